@@ -1,0 +1,72 @@
+"""Build a noisy benchmark corpus from clips, and score any sound-event detector per SNR.
+
+The names in `__all__` are the public interface. Submodules are internal and may change.
+Names load on first use, so that the command line starts without importing NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mixsnr.errors import DetectorError, InputError, MixsnrError, MixsnrWarning
+from mixsnr.version import __version__
+
+if TYPE_CHECKING:
+    from mixsnr.api import evaluate, load_detector, save_detector
+    from mixsnr.corpus.build import build
+    from mixsnr.corpus.example import Example
+    from mixsnr.corpus.reading import Corpus, open_corpus
+    from mixsnr.evaluation.feature_cache import shared_features
+    from mixsnr.evaluation.frame_classifier import FrameClassifier
+    from mixsnr.evaluation.results import Results, open_results
+    from mixsnr.evaluation.scores import Scores
+    from mixsnr.report.plots import plot
+    from mixsnr.synthesis.mix import mix
+
+__all__ = [
+    "Corpus",
+    "DetectorError",
+    "Example",
+    "FrameClassifier",
+    "InputError",
+    "MixsnrError",
+    "MixsnrWarning",
+    "Results",
+    "Scores",
+    "__version__",
+    "build",
+    "evaluate",
+    "load_detector",
+    "mix",
+    "open_corpus",
+    "open_results",
+    "plot",
+    "save_detector",
+    "shared_features",
+]
+
+_HOMES = {
+    "Corpus": "corpus.reading",
+    "Example": "corpus.example",
+    "FrameClassifier": "evaluation.frame_classifier",
+    "Results": "evaluation.results",
+    "Scores": "evaluation.scores",
+    "build": "corpus.build",
+    "evaluate": "api",
+    "load_detector": "api",
+    "mix": "synthesis.mix",
+    "open_corpus": "corpus.reading",
+    "open_results": "evaluation.results",
+    "plot": "report.plots",
+    "save_detector": "api",
+    "shared_features": "evaluation.feature_cache",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mixsnr' has no attribute {name!r}")
+    return getattr(import_module(f"mixsnr.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

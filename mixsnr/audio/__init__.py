@@ -1,0 +1,1 @@
+"""Decoding, writing, power, trimming, and time and frame arithmetic."""

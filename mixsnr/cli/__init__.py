@@ -1,0 +1,1 @@
+"""Thin commands: parse, call, print. Slow imports wait until a command runs."""

@@ -1,0 +1,1 @@
+"""A corpus on disk: build, open, verify, import and export."""

@@ -1,0 +1,86 @@
+"""One mixture with its labels, as `corpus[i]` and a detector's `fit` see it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mixsnr.audio.frames import FrameGrid, as_spans, majority, to_samples
+
+Reader = Callable[[], Iterator[np.ndarray]]
+
+
+class Event(NamedTuple):
+    onset_s: float
+    offset_s: float
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A mixture. `audio` is read each time it is asked for, so examples are cheap to hold."""
+
+    mixture: str
+    scene: str
+    split: str
+    snr_db: float
+    """NaN for an imported recording."""
+    sample_rate: int
+    samples: int
+    events: tuple[Event, ...] = field(repr=False)
+    """Every labelled span, targets and others."""
+    _target_labels: tuple[str, ...] = field(repr=False)
+    _grid: FrameGrid = field(repr=False)
+    _read: Reader = field(repr=False)
+
+    @property
+    def audio(self) -> np.ndarray:
+        """The whole mixture, mono float32."""
+        audio = np.empty(self.samples, dtype=np.float32)
+        position = 0
+        for chunk in self.chunks():
+            audio[position : position + len(chunk)] = chunk
+            position += len(chunk)
+        return audio
+
+    def chunks(self) -> Iterator[np.ndarray]:
+        """The audio in consecutive pieces, for mixtures too long to hold."""
+        return self._read()
+
+    @property
+    def target_events(self) -> tuple[Event, ...]:
+        return tuple(event for event in self.events if event.label in self._target_labels)
+
+    @property
+    def targets(self) -> np.ndarray:
+        """One boolean for each frame of the corpus's grid."""
+        grid = self._grid
+        return self.targets_on(grid.count(self.samples), hop_s=grid.hop_s, length_s=grid.length_s)
+
+    def targets_on(self, frames: int, *, hop_s: float, length_s: float) -> np.ndarray:
+        """One boolean for each of the first `frames` frames of a detector's own grid."""
+        spans = as_spans(to_samples([event[:2] for event in self.target_events], self.sample_rate))
+        return majority(spans, *FrameGrid(self.sample_rate, length_s, hop_s).edges(frames))
+
+
+def excerpt(example: Example, start: int, stop: int) -> Example:
+    """Samples [start, stop) of an example, with its events cut and moved to match."""
+    start_s, stop_s = start / example.sample_rate, stop / example.sample_rate
+    events = tuple(
+        Event(max(onset_s, start_s) - start_s, min(offset_s, stop_s) - start_s, label)
+        for onset_s, offset_s, label in example.events
+        if offset_s > start_s and onset_s < stop_s
+    )
+    read = partial(_read_excerpt, example.chunks, start, stop)
+    return replace(example, samples=stop - start, events=events, _read=read)
+
+
+def _read_excerpt(read: Reader, start: int, stop: int) -> Iterator[np.ndarray]:
+    position = 0
+    for chunk in read():
+        piece = chunk[max(start - position, 0) : max(stop - position, 0)]
+        if len(piece):
+            yield piece
+        position += len(chunk)

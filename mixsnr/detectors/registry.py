@@ -1,0 +1,55 @@
+"""The table of bundled detectors. Nothing is imported until one is asked for."""
+
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from typing import Any
+
+PLUGIN_GROUP = "mixsnr.detectors"
+_EXTRA_MODULES = {"torch": "torch", "hmm": "hmmlearn"}
+
+
+@dataclass(frozen=True)
+class Bundled:
+    target: str
+    """`module:class`, under `mixsnr.detectors`."""
+    summary: str
+    extra: str | None = None
+    arguments: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def available(self) -> bool:
+        return self.extra is None or find_spec(_EXTRA_MODULES[self.extra]) is not None
+
+
+_GRID_FEATURES = {
+    "hu": "local Hu moments",
+    "mfcc": "mel cepstra",
+    "lpcc": "linear-prediction cepstra",
+    "gtcc": "gammatone cepstra",
+    "nase": "normalised audio spectral envelope",
+    "osc": "octave spectral contrast",
+    "ssch": "spectral subband centroid histograms",
+    "specblock13": "13 spectral descriptors",
+}
+_GRID_CLASSIFIERS = {
+    "knn": ("grid:GridKnn", "nearest neighbour"),
+    "svm": ("grid:GridSvm", "4th-order polynomial SVM"),
+}
+
+BUNDLED = {
+    "energy": Bundled("energy:Energy", "frame energy over the noise floor; untrained"),
+    "logmel-gbm": Bundled(
+        "logmel_gbm:LogmelGbm", "log-mel bands in context, gradient boosting; recommended baseline"
+    ),
+    **{
+        f"{feature}-{suffix}": Bundled(target, f"{what}, {how}", arguments={"feature": feature})
+        for feature, what in _GRID_FEATURES.items()
+        for suffix, (target, how) in _GRID_CLASSIFIERS.items()
+    },
+    "fast-moments": Bundled("fast_moments:FastMoments", "simplified moments, gates, 3-NN; streams"),
+    "band-svm": Bundled("band_svm:BandSvm", "descriptors of five bands, 2nd-order polynomial SVM"),
+    "explosive": Bundled("explosive:Explosive", "RMS onsets, logistic regression; returns events"),
+    "cnn": Bundled("cnn:Cnn", "convolutional network on STFT segments", extra="torch"),
+    "rnn": Bundled("rnn:Rnn", "GRU encoder with an LSTM attention decoder", extra="torch"),
+    "mfcc-hmm": Bundled("mfcc_hmm:MfccHmm", "MFCCs with hidden Markov models", extra="hmm"),
+}

@@ -1,0 +1,62 @@
+"""One family of errors and warnings. A message names the file, the place and the remedy."""
+
+import warnings
+from collections.abc import Iterable
+
+from mixsnr.version import FORMAT_VERSION
+
+
+class MixsnrError(Exception):
+    """A failure that mixsnr can explain. The command line exits with status 1."""
+
+
+class InputError(MixsnrError, ValueError):
+    """Bad input: a recipe, clip, table, corpus or option. The command line exits with status 2."""
+
+
+class DetectorError(InputError):
+    """A detector crashed, or returned something that cannot be scored."""
+
+
+class MixsnrWarning(UserWarning):
+    """Something that a reader of the numbers should know."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, MixsnrWarning, stacklevel=2)
+
+
+def listing(items: Iterable[object], *, most: int = 12) -> str:
+    """The first few items joined by commas, and how many more there are."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest if names else "none"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists the known ones."""
+    from difflib import get_close_matches
+
+    by_fold = {name.casefold(): name for name in known}
+    near = get_close_matches(word.casefold(), by_fold, n=1)
+    if near:
+        return f"Did you mean {by_fold[near[0]]!r}?"
+    return f"Choose from: {listing(sorted(by_fold.values()), most=30)}."
+
+
+def install_hint(extra: str) -> str:
+    return f'Install the {extra!r} extra: pip install "mixsnr[{extra}]"'
+
+
+def check_format_version(found: object, *, where: object) -> None:
+    """Refuse a file whose stamp is missing, or newer than this release understands."""
+    if not isinstance(found, int) or isinstance(found, bool) or found < 1:
+        raise InputError(
+            f"{where}: format_version is {found!r}, not a whole number from 1. "
+            "Restore the file from a good copy."
+        )
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{where}: format version {found} is newer than this mixsnr reads "
+            f"({FORMAT_VERSION}). Upgrade mixsnr."
+        )

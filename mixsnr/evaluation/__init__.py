@@ -1,0 +1,1 @@
+"""The detector interface, protocols, metrics and statistics."""

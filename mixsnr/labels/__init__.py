@@ -1,0 +1,1 @@
+"""Tables and annotation formats, read and written."""

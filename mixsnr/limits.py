@@ -1,0 +1,14 @@
+"""Bounds well above real use. Input past them is refused before anything is allocated."""
+
+MAX_SCENE_S = 7 * 24 * 3600
+MAX_SCENES = 1_000_000
+MAX_EVENTS_PER_ENTRY = 100_000
+MAX_CORPUS_S = 100_000 * 3600
+MAX_SNRS = 200
+MAX_ABS_SNR_DB = 120
+MIN_SAMPLE_RATE = 1_000
+MAX_SAMPLE_RATE = 384_000
+MIN_FRAME_S = 0.001
+MAX_FRAME_S = 3600
+MAX_EVENT_S = 1800
+MAX_TEXT_BYTES = 1 << 30
