@@ -1,0 +1,103 @@
+"""The detector of Hoyos-Barceló et al.: gates, a simplified invariant and three neighbours."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixsnr import InputError, Scores
+from mixsnr.detectors import options
+from mixsnr.detectors.features import moments
+from mixsnr.detectors.features.front_end import HOP, HOP_S, LENGTH, LENGTH_S, RATE
+from mixsnr.detectors.features.streaming import stream_frames
+from mixsnr.detectors.model_detector import ModelDetector
+from mixsnr.detectors.models.neighbours import NearestNeighbours
+
+
+@dataclass(frozen=True)
+class GatedMoments:
+    """Row k is of frames k - 4 to k: how many passed the gates, then 13 coefficients."""
+
+    min_level_dbfs: float
+    min_crossings: int
+
+    def __call__(self, audio: np.ndarray, sample_rate: int) -> np.ndarray:
+        return np.concatenate(list(self.stream([audio], sample_rate)))
+
+    def stream(self, chunks: Iterable[np.ndarray], sample_rate: int) -> Iterator[np.ndarray]:
+        history = np.zeros((moments.BLOCK - 1, 1 + moments.BANDS))
+        for frames in stream_frames(chunks, sample_rate, to_rate=RATE, length=LENGTH, hop=HOP):
+            passed = self.passes(frames)
+            new = np.zeros((len(frames), 1 + moments.BANDS))
+            new[:, 0] = passed
+            new[passed, 1:] = moments.log_energies(frames[passed])
+            rows = np.concatenate((history, new))
+            history = rows[len(new) :]
+            counts = sum(rows[lag : lag + len(new), 0] for lag in range(moments.BLOCK))
+            invariants = moments.simplified_invariant(rows[:, 1:])
+            yield np.column_stack((counts, moments.coefficients(invariants)))
+
+    def passes(self, frames: np.ndarray) -> np.ndarray:
+        power = np.mean(frames**2, axis=1)
+        crossings = np.count_nonzero(np.diff(frames < 0, axis=1), axis=1)
+        return (power > 10 ** (self.min_level_dbfs / 10)) & (crossings >= self.min_crossings)
+
+
+class FastMoments(ModelDetector):
+    """Frames under `min_level_dbfs`, or with fewer than `min_crossings` sign changes, are zeroed.
+
+    After five such frames in a row the classifier is not asked, and the score is 0.
+    """
+
+    def __init__(
+        self,
+        *,
+        min_level_dbfs: float = -40.0,
+        min_crossings: int = 45,
+        max_frames: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        self._moments = GatedMoments(
+            options.number("min_level_dbfs", min_level_dbfs, most=0),
+            options.whole_number("min_crossings", min_crossings, least=0),
+        )
+        super().__init__(
+            self._moments,
+            NearestNeighbours(neighbours=3),
+            hop_s=HOP_S,
+            length_s=LENGTH_S,
+            max_frames=max_frames,
+            seed=seed,
+        )
+
+    def fit_frames(self, features: np.ndarray, targets: np.ndarray) -> None:
+        heard = features[:, 0] > 0
+        if targets.any() and not targets[heard].any():
+            raise InputError(
+                "the gates silence every target frame of the training audio. "
+                "Lower min_level_dbfs or min_crossings."
+            )
+        super().fit_frames(features[heard, 1:], targets[heard])
+
+    def score_frames(self, features: np.ndarray) -> np.ndarray:
+        heard = features[:, 0] > 0
+        scores = np.zeros(len(features))
+        scores[heard] = super().score_frames(features[heard, 1:])
+        return scores
+
+    def detect(self, audio: np.ndarray, sample_rate: int) -> Scores:
+        return self._scores([self.features(audio, sample_rate)])
+
+    def detect_chunks(self, chunks: Iterable[np.ndarray], sample_rate: int) -> Scores:
+        """Exactly `detect` of the joined chunks. Nothing but the scores grows with their length."""
+        return self._scores(self._moments.stream(chunks, sample_rate))
+
+    def _scores(self, batches: Iterable[np.ndarray]) -> Scores:
+        scores = np.concatenate([self.score_frames(rows) for rows in batches])
+        return Scores(drop_isolated(scores), hop_s=self.hop_s, length_s=self.length_s)
+
+
+def drop_isolated(scores: np.ndarray) -> np.ndarray:
+    """Cap each score at its higher neighbour's, which removes lone hits at every threshold."""
+    padded = np.pad(scores, 1)
+    return np.minimum(scores, np.maximum(padded[:-2], padded[2:]))

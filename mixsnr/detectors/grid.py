@@ -1,0 +1,37 @@
+"""The comparison grid of Monge-Álvarez et al.: eight feature sets, each with two classifiers."""
+
+from mixsnr import InputError
+from mixsnr.detectors.features.front_end import HOP_S, LENGTH_S
+from mixsnr.detectors.features.grid_sets import FEATURE_SETS
+from mixsnr.detectors.model_detector import ModelDetector
+from mixsnr.detectors.models.base import ArrayModel
+from mixsnr.detectors.models.neighbours import NearestNeighbours
+from mixsnr.detectors.models.svm import PolynomialSvm
+
+
+class _GridDetector(ModelDetector):
+    def __init__(self, feature: str, model: ArrayModel, max_frames: int | None, seed: int) -> None:
+        if not isinstance(feature, str) or feature not in FEATURE_SETS:
+            raise InputError(f"feature is {feature!r}. Choose from: {', '.join(FEATURE_SETS)}.")
+        super().__init__(
+            FEATURE_SETS[feature],
+            model,
+            hop_s=HOP_S,
+            length_s=LENGTH_S,
+            max_frames=max_frames,
+            seed=seed,
+        )
+
+
+class GridKnn(_GridDetector):
+    """The nearest training frame, by standardised Euclidean distance."""
+
+    def __init__(self, *, feature: str, max_frames: int | None = None, seed: int = 0) -> None:
+        super().__init__(feature, NearestNeighbours(neighbours=1), max_frames, seed)
+
+
+class GridSvm(_GridDetector):
+    """A 4th-order polynomial SVM, on a sample of the training frames."""
+
+    def __init__(self, *, feature: str, max_frames: int | None = 10_000, seed: int = 0) -> None:
+        super().__init__(feature, PolynomialSvm(degree=4, balanced=True), max_frames, seed)

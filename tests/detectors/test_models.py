@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+from mixsnr import InputError, MixsnrError, MixsnrWarning
+from mixsnr.detectors.models import boosting, svm
+from mixsnr.detectors.models.boosting import BoostedTrees
+from mixsnr.detectors.models.neighbours import NearestNeighbours
+from mixsnr.detectors.models.svm import PolynomialSvm
+
+_rng = np.random.default_rng(0)
+TRAIN, TEST = _rng.normal(size=(2, 400, 4)) * [1, 10, 0.01, 1] + [0, 5, 0, -3]
+TARGETS = TRAIN[:, 0] * TRAIN[:, 2] * 100 + _rng.normal(0, 0.3, 400) > 0.4
+MODELS = [
+    lambda: NearestNeighbours(neighbours=3),
+    lambda: PolynomialSvm(degree=2),
+    lambda: BoostedTrees(max_iter=5),
+]
+
+
+@pytest.mark.parametrize("neighbours", [1, 3, 5])
+def test_half_is_the_vote_of_the_neighbours(neighbours):
+    model = NearestNeighbours(neighbours=neighbours)
+    model.fit(TRAIN, TARGETS)
+    oracle = make_pipeline(StandardScaler(), KNeighborsClassifier(neighbours)).fit(TRAIN, TARGETS)
+    np.testing.assert_array_equal(model.score(TEST) >= 0.5, oracle.predict(TEST))
+
+
+def test_neighbour_scores_are_graded_and_a_tie_is_no_detection():
+    model = NearestNeighbours(neighbours=1)
+    model.fit(np.array([[0.0], [4], [9], [9]]), np.array([False, True, True, False]))
+    scores = model.score(np.array([[0.0], [1], [4], [9]]))
+    np.testing.assert_allclose(scores[:3], [0, 0.25, 1])
+    assert 0.49 < scores[3] < 0.5
+
+
+@pytest.mark.parametrize(("degree", "balanced"), [(2, False), (4, True)])
+def test_the_svm_margin_is_scikit_learns(degree, balanced):
+    model = PolynomialSvm(degree=degree, balanced=balanced)
+    model.fit(TRAIN, TARGETS)
+    weight = "balanced" if balanced else None
+    machine = SVC(kernel="poly", degree=degree, gamma=1 / 4, coef0=1, class_weight=weight)
+    oracle = make_pipeline(StandardScaler(), machine).fit(TRAIN, TARGETS)
+    np.testing.assert_allclose(model.margin(TEST), oracle.decision_function(TEST), atol=1e-6)
+    np.testing.assert_array_equal(model.score(TEST) >= 0.5, oracle.predict(TEST))
+
+
+def test_an_svm_that_does_not_converge_says_so(monkeypatch):
+    monkeypatch.setattr(svm, "_MOST_ITERATIONS", 3)
+    with pytest.warns(MixsnrWarning, match="not converged"):
+        PolynomialSvm(degree=4).fit(TRAIN, TARGETS)
+
+
+def test_boosted_scores_are_scikit_learns():
+    model = BoostedTrees(max_iter=20)
+    model.fit(TRAIN, TARGETS)
+    oracle = HistGradientBoostingClassifier(max_iter=20).fit(TRAIN, TARGETS)
+    np.testing.assert_allclose(model.score(TEST), oracle.predict_proba(TEST)[:, 1])
+
+
+def test_trees_that_were_copied_wrongly_are_refused(monkeypatch):
+    flatten = boosting._flatten
+    monkeypatch.setattr(boosting, "_flatten", lambda model: flatten(model) | {"bias": 9.0})
+    with pytest.raises(MixsnrError, match="cannot read"):
+        BoostedTrees(max_iter=2).fit(TRAIN, TARGETS)
+
+
+@pytest.mark.parametrize("make", MODELS)
+def test_misuse_is_explained(make):
+    with pytest.raises(InputError, match="not trained"):
+        make().score(TEST)
+    with pytest.raises(InputError, match="0 of the 400 training frames"):
+        make().fit(TRAIN, np.zeros(400, dtype=bool))
+    with pytest.raises(InputError, match="lacks the array"):
+        make().set_state({})
