@@ -35,19 +35,21 @@ _COUGH: Vowel = (400, 1220, 2400)
 
 # The spectra of the sources, before the vocal tract.
 _BLAST = curve({40: -10, 150: 3, 400: 0, 1300: -6, 3000: -13, 7000: -18, 11025: -18})
-_GRUNT = curve({40: -10, 150: 8, 400: 0, 1300: -13, 3000: -21, 11025: -28})
-_INHALE = curve({40: -6, 150: 0, 500: -3, 1600: -4, 4000: -13, 11025: -20})
-_EXHALE = curve({40: 14, 150: 14, 500: 0, 1600: -11, 4000: -19, 11025: -26})
+_GRUNT = curve({40: -10, 150: 11, 400: 0, 1300: -15, 3000: -24, 11025: -30})
+_INHALE = curve({40: -6, 150: 6, 500: -3, 1600: -6, 4000: -17, 11025: -23})
+_EXHALE = curve({40: 20, 150: 18, 500: 0, 1600: -13, 4000: -22, 11025: -28})
 _HISS = curve({40: -12, 400: 0, 2500: -2, 6000: -9, 11025: -10})
 
 
 def cough(rng: RandomState, voice: Voice) -> Signal:
     """An explosive phase, a weaker intermediate one and, in most coughs, a voiced one."""
-    duration_s = draw_duration_s(rng, voice, 0.16, 0.40)
+    duration_s = draw_duration_s(rng, voice, 0.16, 0.44)
     samples = to_samples(duration_s)
     response = tract(rng, voice, _COUGH, width_hz=rng.uniform(170, 320)) * _BLAST
-    explosive = strike(samples, attack_s=rng.uniform(0.004, 0.018), decay_s=rng.uniform(0.02, 0.05))
-    flow = draw_gain(rng, -16, -6)
+    explosive = strike(
+        samples, attack_s=rng.uniform(0.004, 0.018), decay_s=rng.uniform(0.025, 0.06)
+    )
+    flow = draw_gain(rng, -19, -7)
     intermediate = flow * contour(samples, {0: 0, 0.15: 1, 0.65: 0.55, 1: 0})
     parts = [
         (0.0, turbulence(rng, explosive, response * ripple(rng, depth_db=3))),

@@ -61,7 +61,7 @@ def wind(rng: RandomState, samples: int) -> Signal:
 
 def rain(rng: RandomState, samples: int) -> Signal:
     """The hiss of distant drops and the ticks of near ones."""
-    bass_db, treble_db = rng.uniform(-3, 14), rng.uniform(-16, -7)
+    bass_db, treble_db = rng.uniform(0, 20), rng.uniform(-16, -7)
     hiss = curve({15: -10, 60: bass_db, 250: 0, 1200: -2, 4000: -8, 11025: treble_db})
     track = _bed(rng, samples, hiss) * wander(rng, samples, rate_hz=0.4, depth_db=1)
     drops = [_drop(rng) for _ in range(24)]
@@ -90,7 +90,7 @@ def traffic(rng: RandomState, samples: int) -> Signal:
 
 def babble(rng: RandomState, samples: int) -> Signal:
     """A crowd in a reverberant room. Its talkers are none of the voices of the events."""
-    phrases = [unit_power(speech(rng, draw_voice(rng))) for _ in range(10)]
+    phrases = [unit_power(speech(rng, draw_voice(rng))) for _ in range(8)]
     duration_s = samples / SAMPLE_RATE
     crowd = np.zeros(samples)
     count = int(duration_s * rng.uniform(3, 7))

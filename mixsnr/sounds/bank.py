@@ -10,7 +10,7 @@ from numpy.random import RandomState
 from numpy.typing import NDArray
 
 from mixsnr.sounds import airway, backgrounds, talk
-from mixsnr.sounds.room import record
+from mixsnr.sounds.room import add_echoes
 from mixsnr.sounds.signals import Signal, to_samples
 from mixsnr.sounds.voice import Voice, draw_voice
 
@@ -77,7 +77,7 @@ def synthesise(name: str) -> NDArray[np.float32]:
     else:
         utter, _ = _EVENTS[sound.label]
         group_rng = _seeded(sound.group)
-        audio = record(group_rng, utter(rng, draw_voice(group_rng)))
+        audio = add_echoes(group_rng, utter(rng, draw_voice(group_rng)))
     scale = _PEAK / float(np.abs(audio).max())
     return (audio * scale).astype(np.float32)
 

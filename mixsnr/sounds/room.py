@@ -6,7 +6,7 @@ from numpy.random import RandomState
 from mixsnr.sounds.signals import (
     Response,
     Signal,
-    contour,
+    add_at,
     curve,
     draw_gain,
     fft_size,
@@ -16,7 +16,8 @@ from mixsnr.sounds.signals import (
     to_samples,
 )
 
-_TAIL_S = 0.08
+_ECHOES = 10
+_LAST_ECHO_S = 0.06
 
 
 def reverberate(
@@ -33,11 +34,18 @@ def reverberate(
     return np.fft.irfft(shape(spectrum, response), size)[:samples]
 
 
-def record(rng: RandomState, audio: Signal) -> Signal:
-    """Pass an event through a small room and a microphone, both drawn from ``rng``."""
-    bass_db, treble_db = rng.uniform(-8, 5), rng.uniform(-14, 2)
-    microphone = curve({20: -40, 100: bass_db, 500: 0, 2000: 0, 8000: treble_db, 11025: -18})
-    microphone *= ripple(rng, depth_db=2)
-    heard = reverberate(rng, audio, microphone, tail_s=_TAIL_S, wet=draw_gain(rng, -14, -3))
-    edge = to_samples(0.001) / len(heard)
-    return heard * contour(len(heard), {0: 0, edge: 1, 1 - edge: 1, 1: 0})
+def draw_microphone(rng: RandomState) -> Response:
+    """The response of an everyday microphone."""
+    bass_db, treble_db = rng.uniform(-8, 8), rng.uniform(-18, 2)
+    band = curve({20: -40, 100: bass_db, 500: 0, 1500: 0, 8000: treble_db, 11025: treble_db + 3})
+    return band * ripple(rng, depth_db=3.5, knots=12)
+
+
+def add_echoes(rng: RandomState, audio: Signal) -> Signal:
+    """Add the reflections of a small room: much cheaper than a full reverberant tail."""
+    delays_s = rng.uniform(0.002, _LAST_ECHO_S, _ECHOES)
+    gains = draw_gain(rng, -16, -7) * rng.uniform(-1, 1, _ECHOES) * np.exp(-delays_s / 0.04)
+    heard = np.concatenate([audio, np.zeros(to_samples(_LAST_ECHO_S))])
+    for delay_s, gain in zip(delays_s.tolist(), gains.tolist(), strict=True):
+        add_at(heard, gain * audio, delay_s)
+    return heard

@@ -35,7 +35,7 @@ def draw_gain(rng: RandomState, low_db: float, high_db: float) -> float:
 
 def unit_power(audio: Signal) -> Signal:
     """Scale to a mean power of 1."""
-    return audio / float(np.sqrt(np.mean(audio * audio)))
+    return audio / float(np.sqrt((audio * audio).sum() / len(audio)))
 
 
 def contour(samples: int, points: Mapping[float, float]) -> Signal:
@@ -85,7 +85,9 @@ def fft_size(samples: int) -> int:
 
 def shape(spectrum: Spectrum, response: Response) -> Spectrum:
     """Apply a response to a one-sided spectrum."""
-    return spectrum * np.interp(np.linspace(0, SAMPLE_RATE / 2, len(spectrum)), GRID_HZ, response)
+    bins_hz = np.arange(len(spectrum), dtype=np.float64) * (GRID_HZ[-1] / (len(spectrum) - 1))
+    shaped: Spectrum = spectrum * np.interp(bins_hz, GRID_HZ, response)
+    return shaped
 
 
 def coloured_noise(rng: RandomState, samples: int, response: Response) -> Signal:

@@ -32,14 +32,14 @@ from mixsnr.sounds.voice import (
 _VOWELS = (AH, UH, EH, EE, OH, OO, HUM)
 
 # The spectra of the sources, before the vocal tract.
-_SPOKEN = curve({40: -10, 130: 8, 450: 0, 1300: -12, 3000: -20, 11025: -28})
-_LAUGHED = curve({40: -20, 250: 4, 700: 0, 1300: -5, 3000: -15, 11025: -24})
-_PUFFED = curve({40: -10, 500: 0, 1500: -3, 4000: -12, 11025: -17})
+_SPOKEN = curve({40: -10, 130: 10, 450: 0, 1000: -13, 3000: -22, 11025: -27})
+_LAUGHED = curve({40: -20, 250: 8, 700: 0, 1300: -6, 3000: -17, 11025: -24})
+_PUFFED = curve({40: -10, 500: 0, 1500: -4, 4000: -15, 11025: -17})
 
 
 def laughter(rng: RandomState, voice: Voice) -> Signal:
     """A run of breathy "ha"s, about five a second, sinking in pitch and level."""
-    duration_s = draw_duration_s(rng, voice, 0.62, 1.7)
+    duration_s = draw_duration_s(rng, voice, 0.62, 1.72)
     calls = round(duration_s / draw_duration_s(rng, voice, 0.16, 0.25))
     vowel = (AH, UH, EH)[rng.randint(3)]
     voiced = tract(rng, voice, vowel, width_hz=150) * _LAUGHED
@@ -61,7 +61,7 @@ def laughter(rng: RandomState, voice: Voice) -> Signal:
 
 def speech(rng: RandomState, voice: Voice) -> Signal:
     """A phrase of syllables on a falling pitch, most begun by a consonant."""
-    duration_s = draw_duration_s(rng, voice, 0.8, 2.38)
+    duration_s = draw_duration_s(rng, voice, 0.8, 2.4)
     syllables = round(duration_s / draw_duration_s(rng, voice, 0.17, 0.27))
     pitch = rng.uniform(1.0, 1.25)
     parts = []
@@ -93,7 +93,8 @@ def _consonant(rng: RandomState, voice: Voice, duration_s: float) -> Signal:
     else:
         centre_hz = rng.uniform(700, 3800)
         envelope = draw_gain(rng, -18, -7) * contour(samples, {0.5: 0, 0.54: 1, 0.7: 0.3, 1: 0})
-    return turbulence(rng, envelope, resonances([centre_hz * voice.formant_scale], width_hz=700))
+    response = resonances([centre_hz * voice.formant_scale], width_hz=700) * voice.colour
+    return turbulence(rng, envelope, response)
 
 
 def _divide(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import RandomState
 
+from mixsnr.sounds.room import draw_microphone
 from mixsnr.sounds.signals import (
     SAMPLE_RATE,
     Response,
@@ -37,7 +38,7 @@ class Voice(NamedTuple):
     formant_scale: float  # above 1 for a shorter vocal tract
     breathiness: float  # amplitude of the noise in a vowel, against its pulses
     roughness: float  # relative deviation of the pitch period
-    brightness_db: float  # gain of the source at 4 kHz
+    colour: Response  # the brightness of the voice and the microphone it is heard through
     pace: float  # from 0 (brisk) to 1 (slow)
     voiced_coughs: float  # the share of coughs that end in a voiced phase
 
@@ -50,7 +51,7 @@ def draw_voice(rng: RandomState) -> Voice:
         formant_scale=0.92 + 0.22 * height + rng.uniform(-0.05, 0.05),
         breathiness=rng.uniform(0.05, 0.3),
         roughness=rng.uniform(0.004, 0.015),
-        brightness_db=rng.uniform(-6, 5),
+        colour=curve({500: 0, 4000: rng.uniform(-6, 5)}) * draw_microphone(rng),
         pace=rng.uniform(),
         voiced_coughs=rng.uniform(0.45, 0.95),
     )
@@ -65,8 +66,7 @@ def tract(rng: RandomState, voice: Voice, vowel: Vowel, *, width_hz: float) -> R
     """The response of the voice's tract for a vowel, slightly different each time."""
     formants_hz = np.array(vowel + _UPPER_FORMANTS_HZ) * voice.formant_scale
     formants_hz *= rng.uniform(0.93, 1.07, len(formants_hz))
-    tilt = curve({500: 0, 4000: voice.brightness_db})
-    return resonances(formants_hz.tolist(), width_hz=width_hz) * tilt
+    return resonances(formants_hz.tolist(), width_hz=width_hz) * voice.colour
 
 
 def turbulence(rng: RandomState, envelope: Signal, response: Response) -> Signal:
