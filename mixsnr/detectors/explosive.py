@@ -1,0 +1,114 @@
+"""The explosive-cough detector of Rocha et al. (2017): find events, then classify each."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from mixsnr import Example, InputError, shared_features
+from mixsnr.detectors.choices import choice
+from mixsnr.detectors.features.event_descriptors import BASELINE, NAMES, PROPOSED, describe_events
+from mixsnr.detectors.features.onsets import RATE, band_passed, find_events
+from mixsnr.detectors.features.relieff import best, relieff
+from mixsnr.detectors.models.base import ArrayModel
+from mixsnr.detectors.models.logistic import OneAgainstAll
+from mixsnr.detectors.options import flag
+from mixsnr.detectors.progress import progress
+
+_FEATURE_SETS = {"combined": NAMES, "proposed": PROPOSED, "baseline": BASELINE, "best-ten": NAMES}
+_RELIEF_EVENTS = 3000
+_TARGET, _BACKGROUND = "0", "1"  # they sort before "2" + label
+
+
+def _candidates(audio: np.ndarray, sample_rate: int, *, adaptive: bool) -> np.ndarray:
+    """A row for each event: its onset and offset in seconds, then its descriptors."""
+    signal = band_passed(audio, sample_rate)
+    spans = find_events(signal, adaptive=adaptive)
+    times_s = np.minimum(spans / RATE, len(audio) / sample_rate)
+    return np.hstack((times_s, describe_events(signal, spans)))
+
+
+_CANDIDATES = {on: shared_features(partial(_candidates, adaptive=on)) for on in (False, True)}
+
+
+class Explosive(ArrayModel):
+    """Return each event that RMS thresholds find, scored by logistic regression.
+
+    `features` is `combined`, `proposed`, `baseline` or `best-ten`. With `adaptive`, the
+    thresholds rise with the recording's noise floor.
+    """
+
+    FIELDS = ("columns",)
+
+    def __init__(self, *, features: str = "combined", adaptive: bool = False) -> None:
+        self.feature_set = choice("features", features, _FEATURE_SETS)
+        self.adaptive = flag("adaptive", adaptive)
+        self._model = OneAgainstAll()
+
+    @property
+    def selected(self) -> list[str]:
+        """The names of the descriptors that the trained detector uses."""
+        return [NAMES[column] for column in super().get_state()["columns"]]
+
+    def fit(self, examples: Sequence[Example]) -> None:
+        tables, kinds = [], []
+        for example in progress(examples, desc="events"):
+            table = _CANDIDATES[self.adaptive](example.audio, example.sample_rate)
+            tables.append(table[:, 2:])
+            kinds += _kinds(table[:, :2], example)
+        if not 0 < kinds.count(_TARGET) < len(kinds):
+            remedy = "" if self.adaptive else "try adaptive=true, "
+            raise InputError(
+                f"{kinds.count(_TARGET):,} of the {len(kinds):,} events found in the training "
+                "audio are targets, and training needs both kinds. Check the target label, "
+                f"{remedy}or train at higher SNRs."
+            )
+        rows, classes = np.concatenate(tables), np.unique(kinds, return_inverse=True)[1]
+        columns = np.array([NAMES.index(name) for name in _FEATURE_SETS[self.feature_set]])
+        if self.feature_set == "best-ten":
+            columns = _best_ten(rows, classes)
+        self._model.fit(rows[:, columns], classes)
+        super().set_state({"columns": columns})
+
+    def detect(self, audio: np.ndarray, sample_rate: int) -> list[tuple[float, float, float]]:
+        columns = super().get_state()["columns"]
+        table = _CANDIDATES[self.adaptive](audio, sample_rate)
+        scores = self._model.score(table[:, 2:][:, columns])
+        return list(zip(table[:, 0].tolist(), table[:, 1].tolist(), scores.tolist(), strict=True))
+
+    def get_state(self) -> dict[str, np.ndarray]:
+        return super().get_state() | self._model.get_state()
+
+    def set_state(self, state: Mapping[str, np.ndarray]) -> None:
+        super().set_state(state)
+        self._model.set_state(state)
+
+
+def _kinds(times_s: np.ndarray, example: Example) -> list[str]:
+    """For each candidate, the target or other label that covers most of it, or the background."""
+    targets = set(example.target_events)
+    spans: dict[str, list[tuple[float, float]]] = {}
+    for event in example.events:
+        spans.setdefault(_TARGET if event in targets else "2" + event.label, []).append(event[:2])
+    kinds = np.full(len(times_s), _BACKGROUND, dtype=object)
+    for kind in sorted(spans, reverse=True):  # where labels overlap, the target wins
+        covered_s, reach_s = np.zeros(len(times_s)), 0.0
+        for onset_s, offset_s in sorted(spans[kind]):
+            start_s, reach_s = max(onset_s, reach_s), max(offset_s, reach_s)
+            covered_s += np.diff(np.clip(times_s, start_s, reach_s))[:, 0]
+        kinds[2 * covered_s > times_s[:, 1] - times_s[:, 0]] = kind
+    return list(kinds)
+
+
+def _best_ten(rows: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """By ReliefF, among the training events that all the descriptors classify correctly."""
+    model = OneAgainstAll()
+    model.fit(rows, classes)
+    correct = np.flatnonzero(model.log_probabilities(rows).argmax(axis=1) == classes)
+    kept = np.random.default_rng(0).permutation(correct)[:_RELIEF_EVENTS]
+    if len(np.unique(classes[kept])) < 2:
+        raise InputError(
+            "features=best-ten has nothing to rank by: the training events that are classified "
+            "correctly are all of one class. Train on more audio, or use features=combined."
+        )
+    return best(relieff(rows[kept], classes[kept]), 10)

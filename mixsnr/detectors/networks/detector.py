@@ -1,0 +1,158 @@
+"""What `cnn` and `rnn` share: everything but the network and its optimiser."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mixsnr import Example, InputError, MixsnrWarning, Scores
+from mixsnr.detectors.features import admission
+from mixsnr.detectors.models.base import ArrayModel, check_both_classes, standardisation
+from mixsnr.detectors.models.nesting import nest, unnest
+from mixsnr.detectors.options import number, whole_number
+from mixsnr.detectors.progress import progress
+from mixsnr.detectors.sampling import balanced_sample
+
+if TYPE_CHECKING:
+    from mixsnr.detectors.networks.training import Design
+
+_HOP_S = admission.SEGMENT_HOP / admission.RATE
+_LENGTH_S = admission.WINDOW / admission.RATE
+_HELD_OUT_SCENES = 0.15
+_VALIDATION_SEGMENTS = 4000
+_BLOCK_SEGMENTS = 2048
+_WEIGHT = "network."
+
+
+class NetworkDetector(ArrayModel, ABC):
+    """Score each admitted 64 ms segment with a network. A segment not admitted scores 0.
+
+    Training takes at most `epochs` passes over at most `max_segments` segments, half of them
+    targets. `admission_dbfs` is the RMS level that admits a window; by default it is learnt.
+    `device` is a PyTorch device name; by default a CUDA GPU if there is one, else the CPU.
+    """
+
+    FIELDS = ("threshold", "mean", "scale", "validation_losses")
+
+    def __init__(
+        self,
+        *,
+        epochs: int = 8,
+        max_segments: int | None = 16_000,
+        admission_dbfs: float | None = None,
+        device: str | None = None,
+        seed: int = 0,
+    ) -> None:
+        if max_segments is not None:
+            whole_number("max_segments", max_segments, least=2)
+        if admission_dbfs is not None:
+            number("admission_dbfs", admission_dbfs, most=0)
+        if not isinstance(device, str | None):
+            raise InputError(f'device is {device!r}. Give a name such as "cpu" or "cuda:1".')
+        self.epochs = whole_number("epochs", epochs)
+        self.max_segments = max_segments
+        self.admission_dbfs = admission_dbfs
+        self.device = device
+        self.seed = whole_number("seed", seed, least=0)
+        self._weights: dict[str, np.ndarray] = {}
+
+    @abstractmethod
+    def _design(self) -> "Design": ...
+
+    def fit(self, examples: Sequence[Example], validation: Sequence[Example] | None = None) -> None:
+        from mixsnr.detectors.networks.training import choose_device, train
+
+        device = choose_device(self.device)
+        rng = np.random.default_rng(self.seed)
+        if not validation:
+            examples, validation = _hold_out(examples, rng)
+        threshold = admission.admission_threshold(examples, dbfs=self.admission_dbfs)
+        segments, targets = balanced_sample(
+            _labelled(examples, threshold), most=self.max_segments, rng=rng, option="max_segments"
+        )
+        check_both_classes(targets)
+        mean, scale = standardisation(segments.reshape(-1, segments.shape[-1]))
+        checks, check_targets = balanced_sample(
+            _labelled(validation, threshold), most=_VALIDATION_SEGMENTS, rng=rng
+        )
+        can_stop = check_targets.any() and not check_targets.all()
+        if not can_stop:
+            note = (
+                f"trained for all {self.epochs} epochs: stopping early needs validation scenes "
+                "with both targets and other sound."
+            )
+            warnings.warn(note, MixsnrWarning, stacklevel=2)
+        self._weights, losses = train(
+            self._design(),
+            (_standardise(segments, mean, scale), targets),
+            (_standardise(checks, mean, scale), check_targets) if can_stop else None,
+            epochs=self.epochs,
+            seed=int(rng.integers(2**63)),
+            device=device,
+        )
+        fields = (np.array(threshold), mean, scale, np.array(losses))
+        super().set_state(dict(zip(self.FIELDS, fields, strict=True)))
+
+    def detect(self, audio: np.ndarray, sample_rate: int) -> Scores:
+        from mixsnr.detectors.networks.training import choose_device, target_probabilities
+
+        state = super().get_state()
+        segments, chosen = _segments(audio, sample_rate, float(state["threshold"]))
+        blocks = (
+            _standardise(segments[chosen[at : at + _BLOCK_SEGMENTS]], state["mean"], state["scale"])
+            for at in range(0, len(chosen), _BLOCK_SEGMENTS)
+        )
+        values = np.zeros(len(segments))
+        values[chosen] = target_probabilities(
+            self._design(), self._weights, blocks, device=choose_device(self.device)
+        )
+        return Scores(values, hop_s=_HOP_S, length_s=_LENGTH_S)
+
+    def get_state(self) -> dict[str, np.ndarray]:
+        return super().get_state() | nest(_WEIGHT, self._weights)
+
+    def set_state(self, state: Mapping[str, np.ndarray]) -> None:
+        super().set_state(state)
+        self._weights = unnest(_WEIGHT, state)
+
+
+def _segments(audio: np.ndarray, rate: int, threshold: float) -> tuple[np.ndarray, np.ndarray]:
+    """All segments, and the indices of the admitted ones."""
+    levelled, admitted = admission.admit(audio, rate, threshold=threshold)
+    segments = admission.stft_segments(levelled)
+    chosen = admission.centres_admitted(
+        admitted, count=len(segments), hop=admission.SEGMENT_HOP, length=admission.WINDOW
+    )
+    return segments, np.flatnonzero(chosen)
+
+
+def _labelled(
+    examples: Sequence[Example], threshold: float
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    for example in progress(examples, desc="segments"):
+        segments, chosen = _segments(example.audio, example.sample_rate, threshold)
+        targets = example.targets_on(len(segments), hop_s=_HOP_S, length_s=_LENGTH_S)
+        yield segments[chosen], targets[chosen]
+
+
+def _standardise(segments: np.ndarray, mean: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    return (segments - mean.astype(np.float32)) / scale.astype(np.float32)
+
+
+def _hold_out(
+    examples: Sequence[Example], rng: np.random.Generator
+) -> tuple[list[Example], list[Example]]:
+    """Set whole scenes aside for validation, but never the only one with targets."""
+    held: set[str] = set()
+    with_targets = {example.scene for example in examples if example.target_events}
+    without = {example.scene for example in examples} - with_targets
+    if len(with_targets) > 1:
+        for scenes, fewest in ((with_targets, 1), (without, 0)):
+            count = max(fewest, round(_HELD_OUT_SCENES * len(scenes)))
+            held.update(rng.permutation(sorted(scenes))[:count])
+    return (
+        [example for example in examples if example.scene not in held],
+        [example for example in examples if example.scene in held],
+    )
