@@ -1,6 +1,6 @@
 """The comparison grid of Monge-Álvarez et al.: eight feature sets, each with two classifiers."""
 
-from mixsnr import InputError
+from mixsnr.detectors.choices import choice
 from mixsnr.detectors.features.front_end import HOP_S, LENGTH_S
 from mixsnr.detectors.features.grid_sets import FEATURE_SETS
 from mixsnr.detectors.model_detector import ModelDetector
@@ -11,10 +11,8 @@ from mixsnr.detectors.models.svm import PolynomialSvm
 
 class _GridDetector(ModelDetector):
     def __init__(self, feature: str, model: ArrayModel, max_frames: int | None, seed: int) -> None:
-        if not isinstance(feature, str) or feature not in FEATURE_SETS:
-            raise InputError(f"feature is {feature!r}. Choose from: {', '.join(FEATURE_SETS)}.")
         super().__init__(
-            FEATURE_SETS[feature],
+            FEATURE_SETS[choice("feature", feature, FEATURE_SETS)],
             model,
             hop_s=HOP_S,
             length_s=LENGTH_S,
