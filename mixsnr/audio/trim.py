@@ -1,0 +1,60 @@
+"""Find the sound in a clip: where events start and stop, and where backgrounds fall silent."""
+
+import numpy as np
+
+from mixsnr.audio.frames import runs, to_sample
+from mixsnr.audio.power import power_of, row_energies
+
+WINDOW_S = 0.010
+FADE_S = 0.003
+# A 16-bit file's dither lies near -93 dBFS. Raising less than this to the corpus's level would
+# only make noise of rounding errors.
+QUIETEST_DBFS = -80.0
+
+
+def padding(audio: np.ndarray) -> tuple[int, int]:
+    """The span that is left without the runs of one constant value at either end."""
+    changes = audio[1:] != audio[:-1]
+    if not changes.any():
+        return 0, 0
+    before, after = int(changes.argmax()), int(changes[::-1].argmax())
+    # A run of one sample is no run, except that a zero is always padding: a bare clip and a
+    # zero-padded copy must come out the same.
+    start = before + 1 if before >= 32 or audio[0] == 0 else 0
+    stop = len(audio) - (after + 1 if after >= 32 or audio[-1] == 0 else 0)
+    return start, max(start, stop)
+
+
+def window_powers(audio: np.ndarray, window: int) -> np.ndarray:
+    """The mean power of each window, the last filled up with zeros. A flat window has none."""
+    rows = np.zeros((-(-len(audio) // window), window), dtype=np.float32)
+    rows.reshape(-1)[: len(audio)] = audio
+    powers = row_energies(rows) / window
+    # Digital silence inside a clip becomes a constant once the clip's DC offset is removed.
+    offsets = np.einsum("ij->i", rows) / window
+    return np.where(offsets * offsets > 0.9999 * powers, 0, powers)
+
+
+def sounding_spans(
+    powers: np.ndarray, *, window: int, samples: int, trim_db: float, max_pause: int
+) -> np.ndarray:
+    """Spans of windows within `trim_db` of the loudest, joined across pauses under `max_pause`."""
+    spans = runs(powers >= powers.max() * power_of(-trim_db)) * window
+    return np.minimum(bridge(spans, max_pause), samples)
+
+
+def bridge(spans: np.ndarray, shortest_gap: int) -> np.ndarray:
+    """Sorted spans, joined wherever they lie less than `shortest_gap` apart."""
+    if len(spans) < 2:
+        return spans
+    apart = spans[1:, 0] - spans[:-1, 1] >= shortest_gap
+    return np.column_stack((spans[np.append(True, apart), 0], spans[np.append(apart, True), 1]))
+
+
+def fade_edges(audio: np.ndarray, sample_rate: int) -> None:
+    """Fade both ends in place, over at most a quarter of the clip each."""
+    length = min(to_sample(FADE_S, sample_rate), len(audio) // 4)
+    if length:
+        ramp = (np.arange(length, dtype=np.float32) + 0.5) / length
+        audio[:length] *= ramp
+        audio[-length:] *= ramp[::-1]

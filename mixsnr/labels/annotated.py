@@ -1,0 +1,122 @@
+"""A folder of recordings with their labels, beside them or in one table."""
+
+import os
+from collections import defaultdict
+from pathlib import Path
+
+from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio
+from mixsnr.errors import InputError, listing
+from mixsnr.labels.events import LABEL_SUFFIXES, parse_event_table, parse_marks, recording_name
+from mixsnr.labels.marks import Mark, merge_marks, without_points
+from mixsnr.labels.names import fold, strip_suffix
+from mixsnr.labels.text import read_text
+
+
+class NameIndex:
+    """Finds which file a name in a table means: by the most folders that the two share."""
+
+    def __init__(self, paths: list[str]) -> None:
+        self._by_tail: dict[tuple[str, ...], list[str]] = defaultdict(list)
+        for path in paths:
+            parts = self._parts(path)
+            for depth in range(len(parts)):
+                self._by_tail[parts[depth:]].append(path)
+
+    @staticmethod
+    def _parts(name: str) -> tuple[str, ...]:
+        return tuple(strip_suffix(name.replace("\\", "/"), AUDIO_SUFFIXES).split("/"))
+
+    def find(self, name: str, *, where: object) -> str | None:
+        parts = self._parts(name)
+        for depth in range(len(parts)):
+            found = self._by_tail.get(parts[depth:], [])
+            exact = [path for path in found if path == name]
+            if len(exact or found) == 1:
+                return (exact or found)[0]
+            if found:
+                raise InputError(
+                    f"{where}: {name!r} could be any of {listing(found)}. "
+                    "Give its folder too, or rename the files."
+                )
+        return None
+
+
+def has_labels(folder: Path, files: list[str]) -> bool:
+    """Whether a folder holds annotated recordings, and not clips sorted into <label>/ folders."""
+    stems = {os.path.splitext(name)[0].rpartition("/")[2] for name in files if is_audio(name)}
+    texts = [name for name in files if name.lower().endswith(LABEL_SUFFIXES)]
+    named = [name for name in texts if recording_name(Path(name)) in stems]
+    try:
+        if named and 2 * len(named) >= len(stems):
+            return any(parse_marks(read_text(folder / name), where=name) for name in named)
+        return any(parse_event_table(read_text(folder / name), where=name) for name in texts[:20])
+    except InputError:  # transcripts or notes; but loose recordings can only be annotated ones
+        return any(is_audio(name) and "/" not in name for name in files)
+
+
+def read_annotated(
+    folder: Path, files: list[str], *, blank_label: str | None, remedy: str
+) -> dict[str, list[Mark]]:
+    """The marks of every recording, by its relative path. `remedy` says how to name blank labels.
+
+    Point labels are left out, with a warning.
+    """
+    recordings = [name for name in files if is_audio(name)]
+    if not recordings:
+        raise InputError(f"{folder}: holds no audio files. Check the path.")
+    index = NameIndex(recordings)
+    found: dict[str, tuple[str, list[Mark]]] = {}
+    strays = []
+    for name in files:
+        if not name.lower().endswith(LABEL_SUFFIXES):
+            continue
+        for key, marks in _labels_in(folder / name, name, index).items():
+            recording = index.find(key, where=folder / name)
+            if recording is None:
+                strays.append(f"{key} (in {name})")
+                continue
+            other, known = found.setdefault(recording, (name, []))
+            if other == name:
+                known.extend(marks)
+            elif sorted(mark[:3] for mark in known) != sorted(mark[:3] for mark in marks):
+                raise InputError(
+                    f"{folder / recording}: {other} and {name} label it differently. Keep one."
+                )
+    unlabelled = [name for name in recordings if name not in found]
+    if unlabelled or strays:
+        raise InputError(
+            f"{folder}: recordings and labels do not match.\n"
+            f"  recordings without labels: {listing(unlabelled)}\n"
+            f"  labels without a recording: {listing(strays)}\n"
+            "Name each label file after its recording. For a recording with no events, add an "
+            "empty label file, or a row with only its name to the table."
+        )
+    result = {}
+    for recording in recordings:
+        name, marks = found[recording]
+        marks = without_points(marks, where=folder / name)
+        if blank_label is None and not all(mark.label for mark in marks):
+            raise InputError(f"{folder / name}: some labels are blank. {remedy}")
+        result[recording] = [m if m.label else m._replace(label=blank_label or "") for m in marks]
+    return result
+
+
+def respell(marks: list[Mark], spelling: dict[str, str]) -> list[Mark]:
+    """Marks with labels respelled, by `fold`ed label, and overlaps within a label merged."""
+    renamed = [mark._replace(label=spelling.get(fold(mark.label), mark.label)) for mark in marks]
+    return merge_marks(renamed, touching=False)
+
+
+def _labels_in(path: Path, name: str, index: NameIndex) -> dict[str, list[Mark]]:
+    """Marks by the name of the recording that they claim. A README or a licence gives none."""
+    own = name.removesuffix(path.name) + recording_name(path)
+    text = read_text(path)
+    if index.find(own, where=path) is not None:
+        return {own: parse_marks(text, where=path)}
+    if (table := parse_event_table(text, where=path)) is not None:
+        return table
+    try:
+        marks = parse_marks(text, where=path)
+    except InputError:
+        return {}
+    return {own: marks} if marks else {}

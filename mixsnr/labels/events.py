@@ -1,0 +1,101 @@
+"""Read events in any known format: one recording's label file, or a table of many recordings."""
+
+import re
+from pathlib import Path
+
+from mixsnr.errors import InputError
+from mixsnr.labels.audacity import parse_audacity
+from mixsnr.labels.marks import Mark, table_marks
+from mixsnr.labels.raven import parse_raven
+from mixsnr.labels.table import Table, find_table, header_key, headless_table
+from mixsnr.labels.text import parse_number, read_text
+from mixsnr.labels.textgrid import is_textgrid, parse_textgrid
+
+LABEL_SUFFIXES = (".txt", ".tsv", ".csv", ".textgrid", ".lab", ".ann")
+FILE_COLUMN = {"file": ["filename", "file", "mixture", "audio_id", "path", "audio", "recording"]}
+SCORE_COLUMN = {"score": ["score", "confidence", "probability", "prob"]}
+TIME_COLUMNS = {
+    "onset": ["onset", "onset_s", "start", "start_s", "start_time", "event_onset", "begin"],
+    "offset": ["offset", "offset_s", "end", "end_s", "end_time", "event_offset", "stop"],
+}
+DETAIL_COLUMNS = {
+    "label": ["event_label", "label", "class", "event", "category", "annotation"],
+    **SCORE_COLUMN,
+}
+_RAVEN_SUFFIX = re.compile(r"(\.table\.\d+)?\.selections$", re.I)
+
+
+def recording_name(label_file: Path) -> str:
+    """The name of the recording that a label file is called after."""
+    return _RAVEN_SUFFIX.sub("", label_file.stem)
+
+
+def parse_marks(text: str, *, where: object) -> list[Mark]:
+    """One recording's marks, from a TextGrid, Raven table, CSV, TSV or Audacity track."""
+    if is_textgrid(text):
+        return parse_textgrid(text, where=where)
+    if (marks := parse_raven(text, where=where)) is not None:
+        return marks
+    by_file = parse_event_table(text, where=where)
+    if by_file is not None:
+        if len(by_file) > 1:
+            raise InputError(
+                f"{where}: holds events of {len(by_file)} recordings, where one is expected. "
+                "Pass the table itself, or split it."
+            )
+        return next(iter(by_file.values()), [])
+    table = find_table(text, TIME_COLUMNS, DETAIL_COLUMNS, where=where)
+    if table is not None:
+        return [mark for mark in _marks(table) if mark]
+    return parse_audacity(text, where=where)
+
+
+def parse_event_table(text: str, *, where: object) -> dict[str, list[Mark]] | None:
+    """Marks by file name from a DCASE-style table, or None when the text is no such table."""
+    table = find_table(text, {**FILE_COLUMN, **TIME_COLUMNS}, DETAIL_COLUMNS, where=where)
+    if table is None:
+        table = _headless(text, where)
+    if table is None:
+        return None
+    by_file: dict[str, list[Mark]] = {}
+    for row, (name, mark) in enumerate(zip(table.text("file"), _marks(table), strict=True)):
+        if not name:
+            raise InputError(f"{table.at(row)}: the file name is blank. Fill it in.")
+        by_file.setdefault(name, []).extend([mark] if mark else [])
+    return by_file
+
+
+def read_event_table(path: Path) -> dict[str, list[Mark]]:
+    text = read_text(path)
+    by_file = parse_event_table(text, where=path) if text.strip() else {}
+    if by_file is None:
+        first = text.strip().partition("\n")[0]
+        raise InputError(
+            f"{path}: no header row with the columns filename, onset and offset (in seconds). "
+            f"The first line is {first[:120]!r}. Add or correct the header."
+        )
+    return by_file
+
+
+def _marks(table: Table) -> list[Mark | None]:
+    """Refuses to take every row for the target when an unknown column may hold the labels."""
+    if "label" not in table:
+        for name in table.other_headers:
+            if re.search("label|class|type|sound", header_key(name)):
+                raise InputError(
+                    f"{table.where}: does the column {name!r} hold the labels? "
+                    "If so, rename it 'label'; if not, remove it."
+                )
+    return table_marks(table)
+
+
+def _headless(text: str, where: object) -> Table | None:
+    """Older DCASE lists: file name, onset, offset and label, with no header."""
+    for line in text.split("\n", 50)[:50]:
+        for delimiter in "\t;,":
+            cells = [parse_number(cell.strip('" ')) for cell in line.split(delimiter)]
+            has_name = re.match(rf"[^{delimiter}]*\.[A-Za-z]\w+[\" ]*{delimiter}", line)
+            if has_name and len(cells) in (3, 4) and None not in cells[1:3]:
+                names = ["file", "onset", "offset", "label"]
+                return headless_table(text, names, delimiter=delimiter, where=where)
+    return None

@@ -1,0 +1,203 @@
+"""The one reader and writer of tables.
+
+Cells stay text until a caller asks for numbers, so `NA` and `007` are ordinary labels. Text that
+a spreadsheet would run as a formula is written behind an apostrophe, which reading removes.
+"""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mixsnr.errors import InputError, listing
+from mixsnr.labels.text import parse_number, read_text
+
+Aliases = Mapping[str, Sequence[str]]
+"""For each column, the headers that may name it, best first."""
+
+_DELIMITERS = "\t;,| "
+_TITLE_LINES = 30
+_FORMULA = re.compile(r"'*[\t\r]|'*\s*[=+\-@]")
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
+
+
+def header_key(header: str) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", header.casefold())
+
+
+@dataclass(frozen=True)
+class Table:
+    where: object
+    delimiter: str
+    headers: list[str]
+    columns: dict[str, int]
+    rows: list[list[str]]
+    lines: list[int]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.columns
+
+    def at(self, row: int) -> str:
+        return f"{self.where}, line {self.lines[row]}"
+
+    @property
+    def other_headers(self) -> list[str]:
+        """Headers that no asked-for column claimed."""
+        used = set(self.columns.values())
+        return [name for i, name in enumerate(self.headers) if name and i not in used]
+
+    def text(self, column: str, *, strip: bool = True) -> list[str]:
+        """A column, by the name asked for or by its header. An absent column is blank."""
+        if column not in self.columns and column not in self.headers:
+            return [""] * len(self.rows)
+        index = self.columns[column] if column in self.columns else self.headers.index(column)
+        cells = [row[index].strip() if strip else row[index] for row in self.rows]
+        return [c[1:] if c.startswith("'") and _FORMULA.match(c, 1) else c for c in cells]
+
+    def numbers(self, column: str, *, blank_ok: bool = False) -> np.ndarray:
+        """A column as floats, with NaN for blank cells where those are allowed."""
+        cells = self.text(column)
+        self._check_separators(column, cells)
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            if not cell and blank_ok:
+                continue
+            value = parse_number(cell)
+            if value is None or math.isnan(value):
+                raise InputError(
+                    f"{self.at(row)}: {column} is {cell!r}, which is not a number. "
+                    "Write it like 1.25, with no unit."
+                )
+            values[row] = value
+        return values
+
+    def _check_separators(self, column: str, cells: list[str]) -> None:
+        commas = [row for row, cell in enumerate(cells) if "," in cell]
+        if not commas:
+            return
+        grouped = self.delimiter == "," and all(_THOUSANDS.fullmatch(cells[r]) for r in commas)
+        if grouped or any("." in cell for cell in cells):
+            raise InputError(
+                f"{self.at(commas[0])}: {column} is {cells[commas[0]]!r}. Does the comma mark "
+                "decimals or thousands? Use one decimal mark and no thousands separator."
+            )
+
+
+def read_table(path: Path, required: Aliases, optional: Aliases | None = None) -> Table:
+    text = read_text(path)
+    table = find_table(text, required, optional, where=path)
+    if table is None:
+        first = next((line for line in text.split("\n") if line.strip()), "")
+        raise InputError(
+            f"{path}: no header row with the columns "
+            f"{listing(names[0] for names in required.values())}. The first line is "
+            f"{first[:120]!r}. Add or correct the header."
+        )
+    return table
+
+
+def find_table(
+    text: str, required: Aliases, optional: Aliases | None = None, *, where: object
+) -> Table | None:
+    """The table under the first line that holds all the required headers, if there is one."""
+    wanted = {**required, **(optional or {})}
+    start = 0
+    for number, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], start=1):
+        start += len(line) + 1
+        for delimiter in _DELIMITERS:
+            headers = [cell.strip() for cell in _split_line(line, delimiter)]
+            columns = _match(headers, wanted)
+            is_prose = delimiter == " " and len(headers) > 2 * len(columns)
+            if is_prose or not all(name in columns for name in required):
+                continue
+            keys = [header_key(header) for header in headers]
+            for index in columns.values():
+                if keys.count(keys[index]) > 1:
+                    raise InputError(
+                        f"{where}, line {number}: two columns are called {headers[index]!r}. "
+                        "Remove or rename one."
+                    )
+            rows, lines = _read_rows(text[start:], delimiter, headers, number, where)
+            return Table(where, delimiter, headers, columns, rows, lines)
+    return None
+
+
+def headless_table(text: str, names: Sequence[str], *, delimiter: str, where: object) -> Table:
+    """A table with no header row, whose columns come in a known order."""
+    rows, lines = _read_rows(text, delimiter, list(names), 0, where)
+    return Table(where, delimiter, list(names), {n: i for i, n in enumerate(names)}, rows, lines)
+
+
+def _split_line(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _match(headers: list[str], wanted: Aliases) -> dict[str, int]:
+    keys = [header_key(header) for header in headers]
+    found = {
+        name: next((keys.index(key) for key in map(header_key, aliases) if key in keys), None)
+        for name, aliases in wanted.items()
+    }
+    return {name: index for name, index in found.items() if index is not None}
+
+
+def _read_rows(
+    body: str, delimiter: str, headers: list[str], lines_before: int, where: object
+) -> tuple[list[list[str]], list[int]]:
+    # Spaces after a closing quote are the one thing that strict parsing should forgive.
+    if delimiter != " ":
+        body = re.sub(rf'(?<=[^"\n{delimiter}]") +(?=[{delimiter}\n]|$)', "", body)
+    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True, strict=True)
+    width = len(headers)
+    rows, lines = [], []
+    line = lines_before + 1
+    try:
+        for row in reader:
+            if "".join(row).strip() and row != headers:
+                if len(row) != width:
+                    if "".join(row[width:]).strip():
+                        raise InputError(
+                            f"{where}, line {line}: {len(row)} cells where {width} are expected "
+                            f"({listing(headers)}). Put quotes round cells that hold {delimiter!r}."
+                        )
+                    row = (row + [""] * width)[:width]
+                rows.append(row)
+                lines.append(line)
+            line = lines_before + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{where}, line {line}: {error}. Look for a stray quote mark.") from None
+    return rows, lines
+
+
+def format_cell(value: object, *, delimiter: str = ",") -> str:
+    """A cell that a spreadsheet shows as it is. None and NaN are blank."""
+    if isinstance(value, str):
+        text = "'" + value if _FORMULA.match(value) else value
+        needs_quotes = delimiter in text or '"' in text or "\n" in text or "\r" in text
+        return '"' + text.replace('"', '""') + '"' if needs_quotes or text[:1] == " " else text
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value) + 0.0).removesuffix(".0")
+    return "" if value is None else str(value)
+
+
+def write_table(
+    path: Path, headers: Sequence[str], rows: Iterable[Iterable[object]], *, delimiter: str = ","
+) -> None:
+    def line(cells: Iterable[object]) -> str:
+        return delimiter.join([format_cell(cell, delimiter=delimiter) for cell in cells]) + "\n"
+
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.write(line(headers))
+        file.writelines(map(line, rows))
