@@ -1,0 +1,137 @@
+"""Build a corpus: plan every scene, then render them in parallel."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from mixsnr import tasks
+from mixsnr.corpus.description import Description
+from mixsnr.corpus.layout import corpus_bytes
+from mixsnr.corpus.plan_rows import describe, to_manifests, unrendered
+from mixsnr.corpus.reading import Contents, Corpus
+from mixsnr.corpus.scene_files import SceneWriter
+from mixsnr.corpus.staging import Staging
+from mixsnr.corpus.summary import SNR_TOLERANCE_DB, worst_snr_error_db
+from mixsnr.corpus.writing import write_manifests
+from mixsnr.errors import warn
+from mixsnr.synthesis.cache import DECODED
+from mixsnr.synthesis.plan import Plan
+from mixsnr.synthesis.planner import make_plan
+from mixsnr.synthesis.recipe import KINDS, Recipe
+from mixsnr.synthesis.recipe_file import RecipeFile, load_recipe, relative_path
+from mixsnr.synthesis.sources import list_sources
+
+PathLike = str | os.PathLike[str]
+
+
+def build(
+    recipe: PathLike,
+    output: PathLike | None = None,
+    *,
+    events: PathLike | None = None,
+    backgrounds: PathLike | None = None,
+    seed: int | None = None,
+    stems: bool = False,
+    jobs: int | None = None,
+    force: bool = False,
+    skip_bad: bool = False,
+    scheduler: str | None = None,
+) -> Corpus:
+    """Build the corpus that a recipe describes, in `output` (default: corpora/<recipe name>).
+
+    The options are those of `mixsnr build`. An interrupted build resumes when called again.
+    """
+    file = load_recipe(recipe, seed=seed, events=events, backgrounds=backgrounds)
+    jobs = tasks.check_jobs(jobs, default=tasks.cores())
+    staging = Staging(
+        Path(output) if output is not None else default_output(file.path), force=force
+    )
+    staging.check()
+    shortest_s = sum(scene.count * file.recipe.shortest_s(scene) for scene in file.recipe.scenes)
+    staging.check_space(_least_bytes(file.recipe, shortest_s, stems=stems))
+    try:
+        plan, roots = plan_recipe(file, jobs=jobs, skip_bad=skip_bad)
+        seen = {kind: relative_path(root, staging.shown) for kind, root in roots.items()}
+        description = describe(plan, seen)
+        return Corpus(
+            render(plan, description, staging, stems=stems, jobs=jobs, scheduler=scheduler)
+        )
+    finally:
+        DECODED.clear()
+
+
+def preview(
+    recipe: PathLike,
+    *,
+    events: PathLike | None,
+    backgrounds: PathLike | None,
+    seed: int | None,
+    stems: bool,
+    jobs: int | None,
+    skip_bad: bool,
+) -> tuple[Contents, int]:
+    """What `build` would make, without audio, and the bytes that it would take."""
+    file = load_recipe(recipe, seed=seed, events=events, backgrounds=backgrounds)
+    plan, _ = plan_recipe(
+        file, jobs=tasks.check_jobs(jobs, default=tasks.cores()), skip_bad=skip_bad
+    )
+    manifests = to_manifests(plan, (unrendered(scene, plan.recipe) for scene in plan.scenes))
+    size_bytes = corpus_bytes(plan.recipe, duration_s=duration_s(plan), stems=stems)
+    return Contents(file.path, describe(plan, {}), manifests), size_bytes
+
+
+def default_output(recipe: Path) -> Path:
+    return Path("corpora", recipe.stem.strip(".") or "corpus")
+
+
+def plan_recipe(file: RecipeFile, *, jobs: int, skip_bad: bool) -> tuple[Plan, dict[str, Path]]:
+    """The plan, and the folder that each kind of source came from."""
+    catalogues = {kind: list_sources(file, kind) for kind in KINDS}
+    plan = make_plan(file, catalogues, jobs=jobs, skip_bad=skip_bad)
+    if plan.recipe.gain_domain == "amplitude":
+        warn('gain_domain = "amplitude" doubles every SNR in dB: see measured_snr_db.')
+    return plan, {kind: found.root for kind, found in catalogues.items() if found.root is not None}
+
+
+def duration_s(plan: Plan) -> float:
+    return sum(scene.samples for scene in plan.scenes) / plan.recipe.sample_rate
+
+
+def _least_bytes(recipe: Recipe, total_s: float, *, stems: bool) -> int:
+    size = corpus_bytes(recipe, duration_s=total_s, stems=stems)
+    return size // 2 if recipe.format == "flac" else size
+
+
+def render(
+    plan: Plan,
+    description: Description,
+    staging: Staging,
+    *,
+    stems: bool,
+    jobs: int,
+    scheduler: str | None = None,
+) -> Contents:
+    writer = SceneWriter(plan.recipe, stems, staging.new, staging.done)
+    paths = {path for scene in plan.scenes for path in writer.paths(scene)}
+    staging.check_space(_least_bytes(plan.recipe, duration_s(plan), stems=stems))
+    with staging.open():
+        staging.keep_only(paths)
+        for name in ["audio", "stems"] if stems else ["audio"]:
+            (staging.new / name).mkdir(exist_ok=True)
+        if scheduler is None:
+            results = tasks.on_threads(writer, plan.scenes, jobs=jobs)
+        else:
+            results = tasks.on_cluster(writer, plan.scenes, scheduler=scheduler)
+        shown = tasks.progress(results, total=len(plan.scenes), what="rendering", unit="scene")
+        with contextlib.closing(shown):
+            manifests = to_manifests(plan, shown)
+        staging.keep_only(paths)
+        description = write_manifests(staging.new, manifests, description)
+    error_db = worst_snr_error_db(manifests, description)
+    if error_db > SNR_TOLERANCE_DB:
+        deeper = '"float"' if plan.recipe.format == "wav24" else '"wav24" or "float"'
+        warn(
+            f"rounding to format = {plan.recipe.format!r} moved an SNR by {error_db:.3g} dB (see "
+            f"measured_snr_db). To hold it to {SNR_TOLERANCE_DB} dB, use format = {deeper}."
+        )
+    return Contents(staging.shown, description, manifests)

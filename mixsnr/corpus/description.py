@@ -1,0 +1,86 @@
+"""corpus.json: what kind of corpus this is, and how it was made."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mixsnr import limits
+from mixsnr.audio.frames import FrameGrid
+from mixsnr.errors import InputError
+from mixsnr.labels.text import parse_document, read_text, write_json
+from mixsnr.version import FORMAT_VERSION, __version__
+
+FILE_NAME = "corpus.json"
+BUILTIN_NOTE = (
+    "This corpus holds mixsnr's built-in synthetic sounds. They are stand-ins for trying the "
+    "pipeline: scores on them say nothing about real audio."
+)
+
+
+@dataclass(frozen=True)
+class Description:
+    grid: FrameGrid
+    targets: tuple[str, ...]
+    recipe: dict[str, Any] | None
+    """With its defaults filled in; None for imported recordings."""
+    source_roots: dict[str, str] = field(default_factory=dict)
+    """Where each kind of source was found, as seen from the corpus."""
+    skipped: list[dict[str, str]] = field(default_factory=list)
+    builtin_sounds: bool = False
+    fingerprint: str = ""
+    mixsnr_version: str = __version__
+
+    @property
+    def settings(self) -> tuple[object, ...]:
+        """What the fingerprint covers beside the manifests."""
+        return self.grid.sample_rate, self.grid.length_s, self.grid.hop_s, self.targets
+
+    def write(self, folder: Path) -> None:
+        document = {
+            "format_version": FORMAT_VERSION,
+            "mixsnr_version": self.mixsnr_version,
+            "kind": "imported" if self.recipe is None else "synthetic",
+            "fingerprint": self.fingerprint,
+            "sample_rate": self.grid.sample_rate,
+            "frames": {"length_s": self.grid.length_s, "hop_s": self.grid.hop_s},
+            "target": self.targets,
+            "builtin_sounds": self.builtin_sounds,
+            "source_roots": self.source_roots,
+            "skipped": self.skipped,
+            "recipe": self.recipe,
+        }
+        write_json(folder / FILE_NAME, document)
+
+
+def read_description(folder: Path) -> Description:
+    path = folder / FILE_NAME
+    if not path.is_file():
+        what = f"it has no {FILE_NAME}" if folder.exists() else "there is no such folder"
+        raise InputError(f"{folder}: not a corpus: {what}. Check the path, or run `mixsnr build`.")
+    document = parse_document(read_text(path), where=path)
+    try:
+        frames = document["frames"]
+        grid = FrameGrid(
+            int(document["sample_rate"]), float(frames["length_s"]), float(frames["hop_s"])
+        )
+        for time_s in (grid.length_s, grid.hop_s):
+            if not limits.MIN_FRAME_S <= time_s <= limits.MAX_FRAME_S or grid.sample_rate < 1:
+                raise ValueError("frames or sample_rate out of range")
+        return Description(
+            grid=grid,
+            targets=tuple(document["target"]),
+            recipe=document["recipe"] and dict(document["recipe"]),
+            source_roots=dict(document["source_roots"]),
+            skipped=list(document["skipped"]),
+            builtin_sounds=bool(document["builtin_sounds"]),
+            fingerprint=str(document["fingerprint"]),
+            mixsnr_version=str(document["mixsnr_version"]),
+        )
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: damaged ({error!r}). Restore it from a copy.") from None
+
+
+def manifest_folder(corpus: Path) -> Path:
+    """Manifests that are handed on without audio may lie right beside corpus.json."""
+    flat = (corpus / "mixtures.csv").is_file() and not (corpus / "manifests").is_dir()
+    return corpus if flat else corpus / "manifests"

@@ -1,0 +1,173 @@
+"""Make a corpus of real recordings and their labels."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mixsnr import limits, tasks
+from mixsnr.audio.files import file_sha256, walk
+from mixsnr.audio.frames import FrameGrid, as_spans, to_samples
+from mixsnr.audio.read import AudioFile, BadAudio, read_blocks, resample_blocks
+from mixsnr.audio.write import FORMATS, AudioWriter
+from mixsnr.corpus.description import Description
+from mixsnr.corpus.event_snr import estimate_snrs_db
+from mixsnr.corpus.manifests import EventRow, Manifests, MixtureRow, SourceRow, seconds
+from mixsnr.corpus.reading import Contents
+from mixsnr.corpus.staging import Staging
+from mixsnr.corpus.writing import write_manifests
+from mixsnr.errors import InputError, listing, suggestion, warn
+from mixsnr.labels.annotated import read_annotated, respell
+from mixsnr.labels.marks import Mark
+from mixsnr.labels.names import BACKGROUND, clean, file_name, fold, unify
+from mixsnr.labels.times import check_times
+from mixsnr.synthesis.recipe import Frames
+
+
+class _Recording(NamedTuple):
+    name: str
+    sample_rate: int
+    samples: int
+    offset: float
+
+
+def import_recordings(
+    folder: Path,
+    output: Path,
+    *,
+    label: str | None = None,
+    targets: list[str] | None = None,
+    sample_rate: int | None = None,
+    group_by_folder: bool = False,
+    licence: str = "",
+    credit: str = "",
+    force: bool = False,
+) -> Contents:
+    """Every recording becomes a test scene. `label` names blank labels, and is the default target."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder. Give the folder that holds the recordings.")
+    low, high = limits.MIN_SAMPLE_RATE, limits.MAX_SAMPLE_RATE
+    if sample_rate is not None and not low <= sample_rate <= high:
+        raise InputError(f"--sample-rate is {sample_rate}. Give one from {low} to {high}.")
+    staging = Staging(output, force=force)
+    staging.check()
+    inside = output.resolve()
+    files = [name for name in walk(folder) if not (folder.resolve() / name).is_relative_to(inside)]
+    marks = read_annotated(
+        folder, files, blank_label=label and clean(label), remedy="Name them with --label."
+    )
+    target_labels, marks = _settle_labels(marks, targets or ([label] if label else []), folder)
+    recordings = _scan(folder, marks)
+    rate = sample_rate or Counter(found.sample_rate for found in recordings).most_common(1)[0][0]
+    staging.check_space(sum(4 * found.samples * rate // found.sample_rate for found in recordings))
+
+    manifests = Manifests([], [], [], [])
+    stems = Counter(os.path.splitext(name)[0].casefold() for name in marks)
+    with staging.open():
+        staging.keep_only(set())
+        (staging.new / "audio").mkdir(exist_ok=True)
+        for found in tasks.progress(recordings, total=len(marks), what="importing", unit="file"):
+            stem = os.path.splitext(found.name)[0]
+            scene = clean(stem if stems[stem.casefold()] == 1 else found.name)
+            group = clean(found.name.partition("/")[0] if group_by_folder else found.name)
+            row = _convert(folder, found, scene, rate, staging.new)
+            manifests.mixtures.append(row)
+            manifests.events.extend(_events(marks[found.name], row, group, rate, staging.new))
+            sha256 = file_sha256(folder / found.name)
+            terms = (sha256, licence, credit, "recording", None, None)
+            manifests.sources.append(SourceRow(scene, found.name, "", group, "test", *terms))
+        frames = Frames()
+        about = Description(FrameGrid(rate, frames.length_s, frames.hop_s), target_labels, None)
+        about = write_manifests(staging.new, manifests, about)
+    return Contents(output, about, manifests)
+
+
+def _settle_labels(
+    marks: dict[str, list[Mark]], asked: list[str], folder: Path
+) -> tuple[tuple[str, ...], dict[str, list[Mark]]]:
+    """Only targets are respelled: other tiers may use case on purpose, as phonetic ones do."""
+    labels = [mark.label for found in marks.values() for mark in found]
+    known = {fold(label) for label in labels}
+    if BACKGROUND in labels:
+        raise InputError(f"{folder}: the label {BACKGROUND!r} is reserved. Rename or remove it.")
+    if not asked and len(known) != 1 and "cough" not in known:
+        raise InputError(
+            f"{folder}: which label is the target? Found {listing(sorted(set(labels)))}. "
+            "Name it with --target."
+        )
+    wanted = [fold(name) for name in asked] or (list(known) if len(known) == 1 else ["cough"])
+    for name in asked:
+        if known and fold(name) not in known:
+            raise InputError(f"{folder}: no event is labelled {name!r}. {suggestion(name, labels)}")
+    chosen = [label for label in labels if fold(label) in wanted]
+    spelling = unify(chosen, preferred=map(clean, asked), where=folder)
+    by_fold = {fold(name): clean(name) for name in asked} | {fold(v): v for v in spelling.values()}
+    others = set(labels) - set(chosen)
+    folds = Counter(map(fold, others))
+    if alike := sorted(label for label in others if folds[fold(label)] > 1):
+        warn(f"{folder}: kept {listing(map(repr, alike))} apart, though they are spelt alike.")
+    respelled = {name: respell(found, by_fold) for name, found in marks.items()}
+    return tuple(by_fold[name] for name in dict.fromkeys(wanted)), respelled
+
+
+def _scan(folder: Path, marks: dict[str, list[Mark]]) -> list[_Recording]:
+    def scan(name: str) -> _Recording | str:
+        try:
+            with AudioFile(folder / name) as file:
+                sums = [(len(block), float(block.sum(dtype=np.float64))) for block in file.blocks()]
+            samples = sum(count for count, _ in sums)
+            if samples == 0:
+                raise BadAudio(folder / name, "holds no audio. Replace or remove it.")
+            times_s = np.array([mark[:2] for mark in marks[name]])
+            check_times(
+                times_s, duration_s=samples / file.sample_rate, sample_rate=file.sample_rate
+            )
+        except InputError as error:
+            return str(error) if isinstance(error, BadAudio) else f"{folder / name}: {error}"
+        return _Recording(name, file.sample_rate, samples, sum(s for _, s in sums) / samples)
+
+    scanned = tasks.on_threads(scan, marks, jobs=tasks.cores())
+    results = list(tasks.progress(scanned, total=len(marks), what="checking", unit="file"))
+    if faults := [result for result in results if isinstance(result, str)]:
+        raise InputError(f"{len(faults)} recording(s) cannot be used:\n  " + "\n  ".join(faults))
+    return [result for result in results if isinstance(result, _Recording)]
+
+
+def _convert(folder: Path, found: _Recording, scene: str, rate: int, corpus: Path) -> MixtureRow:
+    """Stored as float, since resampling can overshoot full scale."""
+    mixture = file_name(scene)
+    path = f"audio/{mixture}.wav"
+    left = samples = max(found.samples * rate // found.sample_rate, 1)
+    centred = (block - found.offset for block in read_blocks(folder / found.name))
+    with AudioWriter(corpus / path, FORMATS["float"], sample_rate=rate, samples=samples) as writer:
+        for block in resample_blocks(centred, found.sample_rate, rate):
+            writer.write(block[:left])
+            left -= min(len(block), left)
+        writer.write(np.zeros(left, dtype=np.float32))
+        sha256 = writer.finish()
+    nan = math.nan
+    return MixtureRow(mixture, scene, "test", nan, nan, 1.0, nan, samples, path, sha256)
+
+
+def _events(
+    marks: list[Mark], row: MixtureRow, group: str, rate: int, corpus: Path
+) -> Iterator[EventRow]:
+    spans = np.clip(as_spans(to_samples([mark[:2] for mark in marks], rate)), 0, row.samples)
+    audible = spans[:, 1] > spans[:, 0]
+    if not audible.all():
+        warn(f"{row.scene}: left out {(~audible).sum()} label(s) that lie outside the recording.")
+    labels = [mark.label for mark, keep in zip(marks, audible, strict=True) if keep]
+    blocks = read_blocks(corpus / row.path)
+    snrs_db = estimate_snrs_db(blocks, spans[audible], samples=row.samples, sample_rate=rate)
+    for number, (onset, offset) in enumerate(spans[audible].tolist()):
+        times_s = (seconds(onset, rate), seconds(offset, rate))
+        yield EventRow(
+            *(row.scene, number, labels[number], onset, offset, *times_s, row.scene, group),
+            local_snr_offset_db=math.nan,
+            source_onset_sample=onset,
+            estimated_snr_db=round(snrs_db[number], 2),
+        )

@@ -1,0 +1,186 @@
+"""The rows of the manifests, and reading and writing them. docs/corpus.md explains each column."""
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mixsnr.audio.frames import as_spans
+from mixsnr.errors import InputError
+from mixsnr.labels.table import Table, read_table, write_table
+
+
+class MixtureRow(NamedTuple):
+    mixture: str
+    scene: str
+    split: str
+    snr_db: float
+    gain: float
+    scale: float
+    measured_snr_db: float
+    samples: int
+    path: str
+    sha256: str
+
+
+class EventRow(NamedTuple):
+    scene: str
+    placement: int
+    label: str
+    onset_sample: int
+    offset_sample: int
+    onset_s: float
+    offset_s: float
+    source: str
+    group: str
+    local_snr_offset_db: float
+    source_onset_sample: int
+    estimated_snr_db: float
+
+
+class BackgroundRow(NamedTuple):
+    scene: str
+    label: str
+    source: str
+    group: str
+    start_sample: int
+    looped: int
+    loop_onset_sample: int | None
+    loop_offset_sample: int | None
+
+
+class SourceRow(NamedTuple):
+    source: str
+    path: str
+    label: str
+    group: str
+    split: str
+    sha256: str
+    license: str
+    credit: str
+    kind: str
+    onset_s: float | None
+    offset_s: float | None
+
+
+ROW_TYPES: dict[str, Any] = {
+    "mixtures": MixtureRow,
+    "events": EventRow,
+    "backgrounds": BackgroundRow,
+    "sources": SourceRow,
+}
+
+
+def seconds(sample: int, sample_rate: int) -> float:
+    """A time for the manifests: short, but enough to get the sample back by rounding."""
+    return round(sample / sample_rate, 6)
+
+
+def event_spans(events: Iterable[EventRow], labels: Iterable[str] | None = None) -> np.ndarray:
+    wanted = None if labels is None else set(labels)
+    return as_spans(
+        [(e.onset_sample, e.offset_sample) for e in events if wanted is None or e.label in wanted]
+    )
+
+
+@dataclass(frozen=True)
+class Manifests:
+    """All but frames.csv, which follows from the events."""
+
+    mixtures: list[MixtureRow]
+    events: list[EventRow]
+    backgrounds: list[BackgroundRow]
+    sources: list[SourceRow]
+
+    @cached_property
+    def versions(self) -> dict[str, list[MixtureRow]]:
+        """Each scene's mixtures, in the corpus's order."""
+        return dict(_by_scene(self.mixtures))
+
+    @cached_property
+    def events_of(self) -> dict[str, list[EventRow]]:
+        return _by_scene(self.events)
+
+    @cached_property
+    def layers_of(self) -> dict[str, list[BackgroundRow]]:
+        return _by_scene(self.backgrounds)
+
+    @cached_property
+    def source(self) -> dict[str, SourceRow]:
+        return {row.source: row for row in self.sources}
+
+    def sources_of(self, scene: str) -> list[SourceRow]:
+        """An imported recording is the source of the scene that bears its name."""
+        names = [event.source for event in self.events_of[scene]]
+        names += [layer.source for layer in self.layers_of[scene]]
+        if scene in self.source and self.source[scene].kind == "recording":
+            names.append(scene)
+        return [self.source[name] for name in dict.fromkeys(names)]
+
+    def fingerprint(self, settings: object) -> str:
+        """A hash of everything that a score depends on: audio, labels, splits and framing."""
+        digest = hashlib.sha256(ascii(settings).encode())
+        for row in self.mixtures:
+            fields = (row.mixture, row.scene, row.split, row.snr_db, row.samples, row.sha256)
+            digest.update(ascii(fields).encode())
+        for event in self.events:
+            digest.update(ascii(event[:5]).encode())
+        return digest.hexdigest()
+
+    def write(self, folder: Path) -> None:
+        for name, row_type in ROW_TYPES.items():
+            write_table(folder / f"{name}.csv", row_type._fields, getattr(self, name))
+
+
+def _by_scene(rows: Iterable[Any]) -> dict[str, list[Any]]:
+    grouped = defaultdict(list)
+    for row in rows:
+        grouped[row.scene].append(row)
+    return grouped
+
+
+def read_manifests(folder: Path) -> Manifests:
+    manifests = Manifests(
+        **{name: _read_rows(folder / f"{name}.csv", kind) for name, kind in ROW_TYPES.items()}
+    )
+    for row in manifests.mixtures:
+        if any(
+            part in ("", "..") or ":" in part for part in row.path.replace("\\", "/").split("/")
+        ):
+            raise InputError(
+                f"{folder / 'mixtures.csv'}: the path {row.path!r} leads outside the corpus. "
+                "Restore the manifest."
+            )
+    users: list[EventRow | BackgroundRow] = [*manifests.events, *manifests.backgrounds]
+    if lost := next((user for user in users if user.source not in manifests.source), None):
+        raise InputError(
+            f"{folder / 'sources.csv'}: {lost.source!r}, used in the scene {lost.scene!r}, is not "
+            "listed. Restore the manifests."
+        )
+    return manifests
+
+
+def _read_rows(path: Path, row_type: Any) -> list[Any]:
+    table = read_table(path, {name: [name] for name in row_type._fields})
+    columns = [_column(table, name, kind) for name, kind in row_type.__annotations__.items()]
+    return list(map(row_type._make, zip(*columns, strict=True)))
+
+
+def _column(table: Table, name: str, kind: Any) -> list[Any]:
+    if kind is str:
+        return table.text(name, strip=False)
+    values = table.numbers(name, blank_ok=kind is not int).tolist()
+    if kind is float:
+        return values
+    if kind == float | None:
+        return [None if math.isnan(value) else value for value in values]
+    for row, value in enumerate(values):
+        if not (math.isnan(value) or (value.is_integer() and 0 <= value < 1e12)):
+            raise InputError(f"{table.at(row)}: {name} is {value:g}. Restore the whole number.")
+    return [None if math.isnan(value) else int(value) for value in values]

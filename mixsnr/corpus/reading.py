@@ -1,0 +1,197 @@
+"""Open a corpus, and read its mixtures."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, overload
+
+import numpy as np
+
+from mixsnr.audio.files import file_sha256
+from mixsnr.audio.read import AudioFile
+from mixsnr.corpus import frame_labels
+from mixsnr.corpus.description import Description, manifest_folder, read_description
+from mixsnr.corpus.example import Event, Example, Reader
+from mixsnr.corpus.manifests import ROW_TYPES, Manifests, MixtureRow, read_manifests
+from mixsnr.errors import InputError, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Contents:
+    """What the rest of the package knows about a corpus, behind the public `Corpus`."""
+
+    def __init__(
+        self,
+        path: Path,
+        description: Description,
+        manifests: Manifests,
+        reader: Callable[[MixtureRow], Reader] | None = None,
+    ) -> None:
+        self.path = path
+        self.description = description
+        self.manifests = manifests
+        self.on_disk = reader is None
+        self._reader = reader
+        self._folder = path.resolve()
+        self._events: dict[str, tuple[Event, ...]] = {}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return self.manifests.fingerprint(self.description.settings)
+
+    def example(self, row: MixtureRow) -> Example:
+        grid = self.description.grid
+        rate = grid.sample_rate
+        if row.scene not in self._events:
+            self._events[row.scene] = tuple(
+                Event(event.onset_sample / rate, event.offset_sample / rate, event.label)
+                for event in self.manifests.events_of[row.scene]
+            )
+        read = self._reader(row) if self._reader else partial(read_mixture, self._folder, row, rate)
+        return Example(
+            *(row.mixture, row.scene, row.split, row.snr_db, rate, row.samples),
+            *(self._events[row.scene], self.description.targets, grid, read),
+        )
+
+    def ties(self, scene: str) -> set[tuple]:
+        """What a scene could leak through: its sources' groups, and their audio."""
+        recipe = self.description.recipe or {}
+        by_time = recipe.get("backgrounds", {}).get("disjoint") == "time"
+        split = self.manifests.versions[scene][0].split
+        ties: set[tuple] = set()
+        for row in self.manifests.sources_of(scene):
+            stretch = split if by_time and row.kind == "background" else ""
+            ties |= {(row.group, stretch), (row.sha256, row.onset_s, row.offset_s, stretch)}
+        return ties
+
+
+class Corpus(Sequence[Example]):
+    """A corpus's tables, and its mixtures by index. Get one from `build` or `open_corpus`."""
+
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
+
+    def __repr__(self) -> str:
+        return f"<Corpus {str(self.path)!r}: {len(self)} mixtures>"
+
+    def __len__(self) -> int:
+        return len(self._contents.manifests.mixtures)
+
+    @overload
+    def __getitem__(self, index: int) -> Example: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Example]: ...
+    def __getitem__(self, index: int | slice) -> Example | list[Example]:
+        rows = self._contents.manifests.mixtures
+        if isinstance(index, slice):
+            return list(map(self._contents.example, rows[index]))
+        return self._contents.example(rows[index])
+
+    @property
+    def path(self) -> Path:
+        return self._contents.path
+
+    @property
+    def sample_rate(self) -> int:
+        return self._contents.description.grid.sample_rate
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for two corpora exactly when their audio, labels, splits and frames are."""
+        return self._contents.fingerprint
+
+    def _table(self, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        rows = getattr(self._contents.manifests, name)
+        return pd.DataFrame(rows, columns=ROW_TYPES[name]._fields)
+
+    @cached_property
+    def mixtures(self) -> "pd.DataFrame":
+        return self._table("mixtures")
+
+    @cached_property
+    def events(self) -> "pd.DataFrame":
+        return self._table("events")
+
+    @cached_property
+    def backgrounds(self) -> "pd.DataFrame":
+        return self._table("backgrounds")
+
+    @cached_property
+    def sources(self) -> "pd.DataFrame":
+        return self._table("sources")
+
+    @cached_property
+    def frames(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        manifests, description = self._contents.manifests, self._contents.description
+        parts = []
+        for scene, (row, *_) in manifests.versions.items():
+            labeller = frame_labels.FrameLabeller(manifests.events_of[scene], description.targets)
+            edges = description.grid.edges(description.grid.count(row.samples))
+            columns = (
+                scene,
+                np.arange(len(edges[0])),
+                *(np.round(edge / self.sample_rate, 6) for edge in edges),
+                np.array(labeller.labels, dtype=object)[labeller.codes(*edges)],
+                labeller.targets(*edges).astype(np.int64),
+            )
+            parts.append(pd.DataFrame(dict(zip(frame_labels.COLUMNS, columns, strict=True))))
+        return pd.concat(parts, ignore_index=True)
+
+
+def contents_of(corpus: Corpus) -> Contents:
+    return corpus._contents
+
+
+def read_contents(path: str | os.PathLike[str]) -> Contents:
+    folder = Path(path)
+    description = read_description(folder)
+    manifests = read_manifests(manifest_folder(folder))
+    if not manifests.mixtures:
+        raise InputError(f"{folder}: mixtures.csv lists no mixtures. Restore the manifests.")
+    return Contents(folder, description, manifests)
+
+
+def open_corpus(path: str | os.PathLike[str]) -> Corpus:
+    """Open a corpus that `build` or `import` made. Audio is checked as it is read."""
+    contents = read_contents(path)
+    if contents.fingerprint != contents.description.fingerprint:
+        warn(
+            f"{path}: the manifests have changed since this corpus was made, so results will not "
+            "compare with the original's. `mixsnr verify` says more."
+        )
+    return Corpus(contents)
+
+
+def check_mixture(folder: Path, row: MixtureRow) -> Path:
+    """The mixture's file, once it is known to be the one that was written."""
+    path = folder / row.path
+    remedy = "Restore it, or run `mixsnr rebuild` on the corpus."
+    try:
+        sha256 = file_sha256(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). {remedy}") from None
+    if sha256 != row.sha256:
+        raise InputError(f"{path}: truncated or altered: its checksum has changed. {remedy}")
+    return path
+
+
+def read_mixture(folder: Path, row: MixtureRow, sample_rate: int) -> Iterator[np.ndarray]:
+    samples = 0
+    with AudioFile(check_mixture(folder, row)) as file:
+        for block in file.blocks():
+            samples += len(block)
+            if samples > row.samples:
+                break
+            yield block
+    if (samples, file.sample_rate) != (row.samples, sample_rate):
+        raise InputError(
+            f"{file.path}: not the {row.samples} samples at {sample_rate} Hz that the manifests "
+            "state. Restore the manifests."
+        )

@@ -1,0 +1,131 @@
+"""Make a corpus's audio again from its manifests and sources. Nothing is drawn."""
+
+import os
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+from mixsnr import tasks
+from mixsnr.audio.files import walk
+from mixsnr.corpus import description
+from mixsnr.corpus.build import default_output, render
+from mixsnr.corpus.manifests import SourceRow
+from mixsnr.corpus.plan_rows import to_scene, to_source
+from mixsnr.corpus.reading import Contents, read_contents
+from mixsnr.corpus.staging import Staging
+from mixsnr.errors import InputError, listing, warn
+from mixsnr.labels.names import base_name
+from mixsnr.synthesis.cache import DECODED
+from mixsnr.synthesis.decode import source_sha256
+from mixsnr.synthesis.plan import Plan, Source
+from mixsnr.synthesis.recipe import BUILTIN, KINDS
+from mixsnr.synthesis.recipe_file import parse_recipe, relative_path
+from mixsnr.synthesis.sources import on_disk
+
+
+def rebuild(
+    path: Path,
+    output: Path | None = None,
+    *,
+    moved: dict[str, Path],
+    stems: bool = False,
+    jobs: int | None = None,
+    force: bool = False,
+) -> Contents:
+    """In place by default. `moved` gives new homes for "events" or "backgrounds"."""
+    old = read_contents(path)
+    if old.fingerprint != old.description.fingerprint:
+        warn(f"{path}: the manifests have changed since the build; the audio will follow them.")
+    if output is None and description.manifest_folder(path) == path:
+        output = default_output(path.resolve())
+    staging = Staging(output or path, force=force or output is None)
+    staging.check()
+    plan, roots = recover_plan(old, moved)
+    seen = {kind: relative_path(root, staging.shown) for kind, root in roots.items()}
+    try:
+        new = render(
+            plan,
+            replace(old.description, source_roots=seen),
+            staging,
+            stems=stems or (path / "stems").is_dir(),
+            jobs=tasks.check_jobs(jobs, default=tasks.cores()),
+        )
+    finally:
+        DECODED.clear()
+    before = {row.mixture: row.sha256 for row in old.manifests.mixtures}
+    if changed := [r.mixture for r in new.manifests.mixtures if before.get(r.mixture) != r.sha256]:
+        warn(
+            f"{len(changed)} mixture(s) came out with other checksums ({listing(changed, most=3)}), "
+            "though no source changed: decoders and processors can round differently. The "
+            f"manifests now hold the new ones; the fingerprint was {old.description.fingerprint}."
+        )
+    return new
+
+
+def recover_plan(contents: Contents, moved: dict[str, Path]) -> tuple[Plan, dict[str, Path]]:
+    """The plan that the manifests record, once every source is found and unchanged."""
+    about, manifests = contents.description, contents.manifests
+    if about.recipe is None:
+        raise InputError(f"{contents.path}: imported, not built. Run `mixsnr import` again.")
+    recipe = parse_recipe(about.recipe, where=contents.path / description.FILE_NAME)
+    sources: dict[str, Source] = {}
+    roots, faults = {}, []
+    for kind in KINDS:
+        rows = [row for row in manifests.sources if row.kind == kind.removesuffix("s")]
+        if kind not in about.source_roots:
+            sources |= {row.source: to_source(row, None) for row in rows}
+            continue
+        places = (
+            _places(moved[kind]) if kind in moved else [contents.path / about.source_roots[kind]]
+        )
+        finder = _Finder(places, rows, search=kind in moved)
+        roots[kind] = finder.root
+        for row in rows:
+            found = finder.find(row)
+            if isinstance(found, str):
+                faults.append(found)
+            else:
+                sources[row.source] = found
+    if faults:
+        faults = list(dict.fromkeys(faults))
+        shown = faults[:200] + ["and more"] * (len(faults) > 200)
+        raise InputError(
+            f"{contents.path}: {len(faults)} source(s) are not as they were:\n  "
+            + "\n  ".join(shown)
+            + "\nRestore them, or say where they are now with --events and --backgrounds."
+        )
+    scenes = tuple(to_scene(manifests, name, sources) for name in manifests.versions)
+    return Plan(recipe, scenes, about.targets), roots
+
+
+def _places(source: Path) -> list[Path]:
+    """Folders that a moved source may mean: data sets keep audio beside or above their tables."""
+    if not source.exists() and str(source) != BUILTIN:
+        raise InputError(f"{source}: does not exist. Give the sources' folder or catalogue.")
+    folder = source.parent if source.is_file() else source
+    return [folder, folder / "audio", folder.resolve().parent / "audio", folder.resolve().parent]
+
+
+class _Finder:
+    def __init__(self, places: list[Path], rows: list[SourceRow], *, search: bool) -> None:
+        holding = (p for p in places if any(os.path.exists(on_disk(str(p), r.path)) for r in rows))
+        self.root = next(holding, places[0]).resolve()
+        self._search = search
+        self._by_name: dict[str, list[str]] | None = None
+
+    def find(self, row: SourceRow) -> Source | str:
+        """The source, or what is wrong with it."""
+        expected = on_disk(str(self.root), row.path)
+        files = [expected] if os.path.isfile(expected) else self._namesakes(row.path)
+        for file in files:
+            source = to_source(row, file)
+            if source_sha256(source) == row.sha256:
+                return source
+        return f"{files[0]}: its checksum has changed" if files else f"{expected}: missing"
+
+    def _namesakes(self, path: str) -> list[str]:
+        if self._by_name is None:
+            self._by_name = defaultdict(list)
+            for name in walk(self.root) if self._search else ():
+                self._by_name[base_name(name, ())].append(str(self.root / name))
+        return self._by_name[base_name(path, ())]

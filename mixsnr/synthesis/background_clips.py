@@ -1,0 +1,144 @@
+"""Load a background: whole when it is short, and a page at a time when it is long."""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from mixsnr.audio import trim
+from mixsnr.audio.frames import runs
+from mixsnr.audio.loop import crossfade_length, read_looped
+from mixsnr.audio.power import power_of, row_energies
+from mixsnr.audio.read import BadAudio, join, resample
+from mixsnr.synthesis.cache import DECODED, Cache
+from mixsnr.synthesis.decode import check_length, check_signal, open_source, source_sha256
+from mixsnr.synthesis.plan import Layer, Source, Span
+
+SILENCE_S = 0.5
+"""A background is cut where it stays silent for this long."""
+_SHORTEST_PIECE_S = 1.0
+_SILENCE_DBFS = -90.0
+_SILENCE_UNDER_MEAN_DB = 60.0
+_WINDOWS_PER_S = 50
+_WHOLE_SAMPLES = 1 << 23
+_PAGE_S = 30
+_SURVEYS = Cache(16 << 20)  # apart from the audio, which would push them out
+
+
+class Survey(NamedTuple):
+    """What one pass over a background finds. Positions are at the corpus's rate."""
+
+    samples: int
+    stretches: tuple[Span, ...]
+    """The parts that hold no silence."""
+    offset: float
+    is_long: bool
+    content: bytes
+
+
+def survey(source: Source, sha256: str, sample_rate: int) -> Survey:
+    return _SURVEYS.get((source, sha256, sample_rate), lambda: _survey(source, sha256, sample_rate))
+
+
+def inspect_background(source: Source, sample_rate: int) -> tuple[str, Survey]:
+    try:
+        sha256 = source_sha256(source)
+    except OSError as error:
+        raise BadAudio(source, f"cannot be read ({error.strerror}). Check the path.") from None
+    return sha256, survey(source, sha256, sample_rate)
+
+
+class LayerReader:
+    """A layer's samples by their position in the scene."""
+
+    def __init__(self, layer: Layer, sample_rate: int) -> None:
+        self._layer = layer
+        self._rate = sample_rate
+        self._survey = survey(layer.source, layer.sha256, sample_rate)
+        self._page_samples = _PAGE_S * sample_rate if self._survey.is_long else 1 << 62
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Do not modify the result."""
+        start, stop, loop = self._layer.start + start, self._layer.start + stop, self._layer.loop
+        if loop is None:
+            return self._read_source(start, stop)
+        fade = crossfade_length(loop[1] - loop[0], self._rate)
+        return read_looped(self._read_source, loop, fade=fade, start=start, stop=stop)
+
+    def _read_source(self, start: int, stop: int) -> np.ndarray:
+        size = self._page_samples
+        pieces = [
+            self._page(page)[max(start - page * size, 0) : stop - page * size]
+            for page in range(start // size, (stop - 1) // size + 1)
+        ]
+        if sum(map(len, pieces)) < stop - start:
+            raise BadAudio(self._layer.source, "no longer decodes as it did. Build again.")
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+    def _page(self, page: int) -> np.ndarray:
+        key = (self._layer.source, self._layer.sha256, self._rate, page)
+        return DECODED.get(key, lambda: self._decode_page(page))
+
+    def _decode_page(self, page: int) -> np.ndarray:
+        # A second on either side gives the resampler all the context that it needs.
+        from_s = max(page * _PAGE_S - 1, 0)
+        to_s = (page + 1) * _PAGE_S + 1 if self._survey.is_long else None
+        with open_source(self._layer.source, from_s=from_s, to_s=to_s) as stream:
+            audio = _finish(
+                join(stream.blocks), self._survey.offset, stream.sample_rate, self._rate
+            )
+        first = (page * _PAGE_S - from_s) * self._rate
+        return audio[first : first + self._page_samples]
+
+
+def _finish(audio: np.ndarray, offset: float, source_rate: int, sample_rate: int) -> np.ndarray:
+    audio -= np.float32(offset)
+    return resample(audio, source_rate, sample_rate)
+
+
+def _survey(source: Source, sha256: str, sample_rate: int) -> Survey:
+    kept: list[np.ndarray] = []
+    variances = []
+    rest = np.empty(0, dtype=np.float32)
+    digest = hashlib.sha256()
+    samples, total = 0, 0.0
+    with open_source(source) as stream:
+        rate = stream.sample_rate
+        window = max(rate // _WINDOWS_PER_S, 2)
+        longest_whole = _WHOLE_SAMPLES * rate // max(rate, sample_rate)
+        for block in stream.blocks:
+            samples += len(block)
+            total += float(block.sum())
+            digest.update(np.ascontiguousarray(block).data)
+            kept = [*kept, block] if samples <= longest_whole else []
+            rest = np.concatenate((rest, block))
+            rows = rest[: len(rest) // window * window].reshape(-1, window)
+            rest = rest[rows.size :]
+            rows -= np.einsum("ij->i", rows)[:, None] / window
+            variances.append(row_energies(rows) / window)
+    check_length(source, samples, rate)
+    powers = np.concatenate(variances)
+    if len(powers) < 5:
+        raise BadAudio(source, "shorter than 0.1 s, too short for a background. Replace it.")
+    check_signal(source, float(powers.max()), step=stream.step)
+
+    floor = max(power_of(_SILENCE_DBFS), float(powers.mean()) * power_of(-_SILENCE_UNDER_MEAN_DB))
+    pieces = trim.bridge(runs(powers > floor), round(SILENCE_S * _WINDOWS_PER_S)) * window
+    pieces[pieces == len(powers) * window] = samples
+    lengths = pieces[:, 1] - pieces[:, 0]
+    pieces = pieces[lengths >= min(_SHORTEST_PIECE_S * rate, samples / 2)]
+    if len(pieces) == 0:
+        raise BadAudio(
+            source,
+            f"mostly silent: it never sounds for {_SHORTEST_PIECE_S:g} s on end. "
+            "Replace it, or use it as an event.",
+        )
+    if kept:
+        whole = _finish(join(kept), total / samples, rate, sample_rate)
+        DECODED.put((source, sha256, sample_rate, 0), whole)
+    stretches = tuple(
+        (a * sample_rate // rate, b * sample_rate // rate) for a, b in pieces.tolist()
+    )
+    return Survey(
+        samples * sample_rate // rate, stretches, total / samples, not kept, digest.digest()
+    )

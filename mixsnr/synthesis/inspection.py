@@ -1,0 +1,115 @@
+"""Decode sources as the planner comes to them, and report all the bad ones together."""
+
+import contextlib
+import os
+from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from mixsnr.audio.read import BadAudio
+from mixsnr.errors import InputError
+from mixsnr.synthesis.background_clips import Survey, inspect_background
+from mixsnr.synthesis.event_clips import InspectedEvent, inspect_event
+from mixsnr.synthesis.plan import Source
+from mixsnr.synthesis.recipe import Recipe
+from mixsnr.tasks import progress
+
+_SMALL_CLIPS = 500
+_SMALL_BYTES = 200 << 20
+
+
+class Inspector(contextlib.AbstractContextManager):
+    """Remembers what each source holds. Spare threads work ahead on sources about to be used."""
+
+    def __init__(self, recipe: Recipe, *, jobs: int) -> None:
+        self._recipe = recipe
+        self._known: dict[Source, Any] = {}
+        self._ahead: dict[Source, Future] = {}
+        self._pool = ThreadPoolExecutor(jobs - 1) if jobs > 1 else None
+        self.sizes: dict[str, int] = {}
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+
+    def _inspect(self, source: Source) -> Any:
+        try:
+            if source.kind == "events":
+                return inspect_event(source, self._recipe)
+            return inspect_background(source, self._recipe.sample_rate)
+        except BadAudio as error:
+            return BadAudio(source, error.reason)
+
+    def expect(self, sources: Iterable[Source]) -> None:
+        for source in sources:
+            if self._pool is not None and source not in self._known and source not in self._ahead:
+                self._ahead[source] = self._pool.submit(self._inspect, source)
+
+    def _outcome(self, source: Source) -> Any:
+        if source not in self._known:
+            future = self._ahead.pop(source, None)
+            # Rather than wait for a spare thread, do what it has not begun.
+            while future is not None and future.running() and self._take_one_over():
+                pass
+            mine = future is None or future.cancel()
+            self._known[source] = self._inspect(source) if mine else future and future.result()
+        return self._known[source]
+
+    def _take_one_over(self) -> bool:
+        for source in reversed(self._ahead):
+            if self._ahead[source].cancel():
+                del self._ahead[source]
+                self._known[source] = self._inspect(source)
+                return True
+        return False
+
+    def _good(self, source: Source) -> Any:
+        outcome = self._outcome(source)
+        if isinstance(outcome, BadAudio):
+            raise outcome
+        return outcome
+
+    def event(self, source: Source) -> InspectedEvent:
+        return self._good(source)
+
+    def background(self, source: Source) -> tuple[str, Survey]:
+        return self._good(source)
+
+    def content(self, source: Source) -> bytes:
+        return (
+            self.event(source) if source.kind == "events" else self.background(source)[1]
+        ).content
+
+    def all_present(self, sources: list[Source]) -> bool:
+        """Whether every file is there and not empty. Fills in `sizes`."""
+        for file in {source.file for source in sources if source.file}:
+            try:
+                self.sizes[file] = os.stat(file).st_size
+            except (OSError, ValueError):
+                self.sizes[file] = 0
+        return all(self.sizes[source.file] for source in sources if source.file)
+
+    def is_small(self, sources: list[Source]) -> bool:
+        """Whether checking every one of these files costs too little to leave any unchecked."""
+        files = {source.file for source in sources if source.file}
+        return 0 < len(files) <= len(sources) <= _SMALL_CLIPS and (
+            sum(self.sizes[file] for file in files) <= _SMALL_BYTES
+        )
+
+    def find_bad(self, sources: list[Source]) -> dict[Source, str]:
+        """Decode all the files, and give the reason for each that cannot be used."""
+        files = [source for source in sources if source.file]
+        self.expect(files)
+        outcomes = progress(
+            map(self._outcome, files), total=len(files), what="checking", unit="clip"
+        )
+        pairs = zip(outcomes, files, strict=True)
+        return {source: found.reason for found, source in pairs if isinstance(found, BadAudio)}
+
+
+def bad_clips_error(bad: dict[Source, str], *, where: object) -> InputError:
+    lines = [f"  {source}: {reason}" for source, reason in bad.items()]
+    return InputError(
+        f"{where}: {len(bad)} clip(s) cannot be used:\n" + "\n".join(lines) + "\n"
+        "Mend them, or pass --skip-bad to go on without them."
+    )

@@ -1,0 +1,67 @@
+"""Mix two arrays at an SNR, by the corpus's definition."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixsnr.audio.frames import runs
+from mixsnr.audio.loop import read_looped
+from mixsnr.audio.trim import bridge
+from mixsnr.errors import InputError
+
+_SHORTEST_GAP = 64
+_CROSSFADE = 4096
+
+
+def mix(
+    foreground: ArrayLike, background: ArrayLike, snr_db: float, *, active: ArrayLike | None = None
+) -> np.ndarray:
+    """Add a background to a foreground at `snr_db`. Both are mono and at one rate.
+
+    The SNR compares the foreground's mean power over its `active` samples (a boolean mask; by
+    default all but gaps of 64 or more zeros) with the background's over the whole length. The
+    background is cut to length, or looped with a crossfade. The foreground keeps its level, so
+    the result may pass ±1: scale it before writing it as integers.
+    """
+    signal, noise = _mono(foreground, "foreground"), _mono(background, "background")
+    if not snr_db > -1000:
+        raise InputError(f"snr_db is {snr_db}. Give a number, or inf for no background.")
+    mask = _sounding(signal) if active is None else np.asarray(active)
+    if mask.shape != signal.shape or mask.dtype != bool:
+        raise InputError("active must hold one boolean for each sample of the foreground.")
+    if not signal[mask].any():
+        raise InputError("the foreground is silent, so it has no SNR. Pass one with a signal.")
+    dtype = np.float32 if np.asarray(foreground).dtype == np.float32 else np.float64
+    if snr_db == math.inf:
+        return signal.astype(dtype)
+    bed = noise[: len(signal)]
+    if len(noise) < len(signal):
+        fade = min(_CROSSFADE, len(noise) // 4)
+        bed = read_looped(
+            lambda a, b: noise[a:b], (0, len(noise)), fade=fade, start=0, stop=len(signal)
+        )
+    if not bed.any():
+        raise InputError("the background is silent, so no gain reaches the SNR. Pass another.")
+    gain = math.sqrt(np.mean(signal[mask] ** 2) / np.mean(bed**2) * 10 ** (-snr_db / 10))
+    return (signal + gain * bed).astype(dtype)
+
+
+def _mono(audio: ArrayLike, name: str) -> np.ndarray:
+    values = np.asarray(audio, dtype=np.float64)
+    if values.ndim != 1 or len(values) == 0:
+        raise InputError(
+            f"the {name} has shape {values.shape}. Pass mono samples, in one dimension."
+        )
+    if not np.isfinite(values).all():
+        raise InputError(f"the {name} holds NaN or infinite samples. Remove them.")
+    return values
+
+
+def _sounding(signal: np.ndarray) -> np.ndarray:
+    mask = np.zeros(len(signal), dtype=bool)
+    for onset, offset in bridge(runs(signal != 0), _SHORTEST_GAP):
+        if onset < _SHORTEST_GAP:
+            onset = 0
+        mask[onset : offset if len(signal) - offset >= _SHORTEST_GAP else None] = True
+    return mask

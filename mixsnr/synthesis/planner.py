@@ -1,0 +1,123 @@
+"""From a recipe to a plan. Only the clips that are drawn get decoded, unless all are cheap to."""
+
+from mixsnr.audio.read import BadAudio
+from mixsnr.errors import listing, warn
+from mixsnr.synthesis.bandwidth import warn_of_bandwidth_cue
+from mixsnr.synthesis.families import families
+from mixsnr.synthesis.inspection import Inspector, bad_clips_error
+from mixsnr.synthesis.outline import Outline, count_needs, outline_scenes
+from mixsnr.synthesis.placing import Placer
+from mixsnr.synthesis.plan import Plan, Source
+from mixsnr.synthesis.recipe import ANY, KINDS, Kind
+from mixsnr.synthesis.recipe_file import RecipeFile
+from mixsnr.synthesis.sources import Catalogue
+from mixsnr.synthesis.splits import deal_sources
+from mixsnr.tasks import progress
+
+
+def make_plan(
+    file: RecipeFile, catalogues: dict[Kind, Catalogue], *, jobs: int, skip_bad: bool = False
+) -> Plan:
+    recipe = file.recipe
+    outlines = outline_scenes(file, catalogues)
+    place = f"{file.path}: target"
+    targets = tuple(catalogues["events"].spelling(label, place=place) for label in recipe.target)
+    libraries = _in_play(catalogues, outlines)
+    sources = [source for library in libraries for source in library]
+    with Inspector(recipe, jobs=jobs) as inspector:
+        present = inspector.all_present(sources)
+        small = [source for part in libraries if inspector.is_small(part) for source in part]
+        bad = inspector.find_bad(small) if present and not skip_bad else {}
+        if bad or skip_bad or not present:
+            bad = inspector.find_bad(sources)
+        if bad and not skip_bad:
+            raise bad_clips_error(bad, where=file.path)
+        if bad:
+            warn(f"left out {len(bad)} bad clip(s), listed in corpus.json: {listing(bad)}.")
+            sources = [source for source in sources if source not in bad]
+        contents = {source: inspector.content(source) for source in small if source not in bad}
+        dealt = _deal(file, sources, outlines, targets, inspector, contents)
+        placer = Placer(recipe, dealt, inspector, ahead=min(jobs - 1, 4))
+        planned = map(placer.plan, outlines)
+        try:
+            scenes = tuple(progress(planned, total=len(outlines), what="planning", unit="scene"))
+        except BadAudio:
+            raise bad_clips_error(inspector.find_bad(sources), where=file.path) from None
+        plan = Plan(recipe, scenes, targets, tuple((s.name, why) for s, why in bad.items()))
+        warn_of_bandwidth_cue(plan, inspector)
+    _warn_of_gaps(plan, placer, outlines, dealt)
+    return plan
+
+
+def _in_play(catalogues: dict[Kind, Catalogue], outlines: list[Outline]) -> list[list[Source]]:
+    """Each kind's sources of the labels that scenes ask for, under names that are unique."""
+    asked = {
+        "events": {label for o in outlines for label in (*dict(o.script), *o.weights)},
+        "backgrounds": {label for outline in outlines for label in outline.background},
+    }
+    events, backgrounds = (
+        [s for s in catalogues[kind].sources if s.label in asked[kind] or ANY in asked[kind]]
+        for kind in KINDS
+    )
+    taken = {source.name for source in events}
+    return [
+        events,
+        [s._replace(name=f"background:{s.name}") if s.name in taken else s for s in backgrounds],
+    ]
+
+
+def _deal(
+    file: RecipeFile,
+    sources: list[Source],
+    outlines: list[Outline],
+    targets: tuple[str, ...],
+    inspector: Inspector,
+    contents: dict[Source, bytes],
+) -> dict[str, list[Source]]:
+    recipe = file.recipe
+    needs = count_needs(outlines, recipe, targets)
+    everywhere: list[Source] = []
+    if recipe.backgrounds is not None and recipe.backgrounds.disjoint == "time":
+        everywhere = [s for s in sources if s.kind == "backgrounds" and not s.split]
+        sources = [s for s in sources if s.kind == "events" or s.split]
+        for need in needs.values():
+            for good in [good for good in need if good[0] == "backgrounds"]:
+                del need[good]
+    if len(recipe.splits) == 1 and not any(source.split for source in sources):
+        groups = [sources]
+    else:
+        groups = families(sources, sizes=inspector.sizes, contents=contents)
+    dealt = deal_sources(
+        groups, needs=needs, shares=recipe.splits, seed=recipe.seed, where=file.path
+    )
+    return {split: found + everywhere for split, found in dealt.items()}
+
+
+def _warn_of_gaps(
+    plan: Plan, placer: Placer, outlines: list[Outline], dealt: dict[str, list[Source]]
+) -> None:
+    if placer.too_long:
+        names = listing(sorted(source.name for source in placer.too_long), most=4)
+        warn(f"clips longer than a scene were passed over for it: {names}.")
+    if placer.with_silence:
+        names = listing(sorted(source.name for source in placer.with_silence), most=4)
+        warn(f"the silent stretches of these backgrounds were left out: {names}.")
+    labels = {
+        s: {source.label for source in found if source.kind == "events"}
+        for s, found in dealt.items()
+    }
+    for split in dict.fromkeys(o.split for o in outlines if ANY in o.weights):
+        if absent := set().union(*labels.values()) - labels[split]:
+            warn(
+                f"the split {split!r} has no {listing(sorted(absent))}: too few groups to go round."
+            )
+    with_target = {
+        scene.split
+        for scene in plan.scenes
+        if any(placed.clip.source.label in plan.targets for placed in scene.placements)
+    }
+    for split in dealt:
+        if split not in with_target:
+            warn(
+                f"the split {split!r} holds no {listing(plan.targets)}, so SEN is undefined there."
+            )
