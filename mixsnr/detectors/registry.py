@@ -1,6 +1,7 @@
 """The table of bundled detectors. Nothing is imported until one is asked for."""
 
 from dataclasses import dataclass, field
+from importlib import metadata
 from importlib.util import find_spec
 from typing import Any
 
@@ -53,3 +54,8 @@ BUNDLED = {
     "rnn": Bundled("rnn:Rnn", "GRU encoder with an LSTM attention decoder", extra="torch"),
     "mfcc-hmm": Bundled("mfcc_hmm:MfccHmm", "MFCCs with hidden Markov models", extra="hmm"),
 }
+
+
+def plugins() -> dict[str, metadata.EntryPoint]:
+    """Installed detectors. A bundled name cannot be taken over."""
+    return {e.name: e for e in metadata.entry_points(group=PLUGIN_GROUP) if e.name not in BUNDLED}

@@ -8,7 +8,7 @@ import numpy as np
 
 from mixsnr.audio.frames import FrameGrid, expand_ranges, to_samples
 from mixsnr.errors import InputError
-from mixsnr.evaluation.scores import Scores
+from mixsnr.evaluation.scores import Scores, TimedScores
 from mixsnr.labels.times import check_times
 
 _FORMS = "Return one score per frame, mixsnr.Scores, or a list of (onset_s, offset_s[, score])."
@@ -31,13 +31,16 @@ def to_prediction(output: Any, *, grid: FrameGrid, samples: int) -> Prediction:
     duration_s = samples / grid.sample_rate
     if isinstance(output, Scores):
         return _from_own_grid(output, grid, count, duration_s)
+    if isinstance(output, TimedScores):
+        rows = real_numbers(np.column_stack((output.onsets_s, output.offsets_s, output.values)))
+        return (_from_timed_grid if output.is_grid else _from_events)(rows, grid, samples)
     if output is None or isinstance(output, str | bytes | dict):
         raise InputError(f"it returned {type(output).__name__}. {_FORMS}")
     if not hasattr(output, "__len__") and hasattr(output, "__iter__"):
         output = list(output)
     if isinstance(output, list | tuple) and output and isinstance(output[0], list | tuple):
         output = [_with_score(event) for event in output]
-    values = _numbers(output)
+    values = real_numbers(output)
     if values.ndim == 2 and values.shape[1] in (2, 3):
         if len(values) > 20 and abs(len(values) - count) <= 1 and np.all(np.abs(values) <= 1):
             raise InputError(
@@ -70,7 +73,7 @@ def _with_score(event: Any) -> Any:
     return (*event, 1.0) if isinstance(event, list | tuple) and len(event) == 2 else event
 
 
-def _numbers(output: Any) -> np.ndarray:
+def real_numbers(output: Any) -> np.ndarray:
     if hasattr(output, "detach"):  # a torch tensor
         output = output.detach().cpu().numpy()
     try:
@@ -103,7 +106,7 @@ def _from_array(values: np.ndarray, grid: FrameGrid, count: int, duration_s: flo
 
 
 def _from_own_grid(scores: Scores, grid: FrameGrid, count: int, duration_s: float) -> Prediction:
-    values = _numbers(scores.values)
+    values = real_numbers(scores.values)
     if values.ndim != 1:
         raise InputError(f"Scores.values has shape {values.shape}. Give one score per frame.")
     check_coverage(
@@ -117,6 +120,25 @@ def _from_own_grid(scores: Scores, grid: FrameGrid, count: int, duration_s: floa
         return Prediction(np.full(count, -np.inf))
     own = FrameGrid(grid.sample_rate, scores.length_s, scores.hop_s)
     return Prediction(values[grid.nearest(count, other=own, other_count=len(values))])
+
+
+def _from_timed_grid(rows: np.ndarray, grid: FrameGrid, samples: int) -> Prediction:
+    duration_s = samples / grid.sample_rate
+    check_times(rows[:, :2], duration_s=duration_s, sample_rate=grid.sample_rate)
+    onsets_s, offsets_s, values = rows[np.argsort(rows[:, 0], kind="stable")].T
+    step_s = max(np.median(np.diff(onsets_s)) if len(rows) > 1 else 0, offsets_s[0] - onsets_s[0])
+    holes_s = np.append(onsets_s, duration_s) - np.append(0, offsets_s)
+    if holes_s.max() > 2 * step_s + grid.length_s + 0.1:
+        hole = int(holes_s.argmax())
+        raise InputError(
+            f"there are no scores for {holes_s[hole]:.3g} s after "
+            f"{offsets_s[hole - 1] if hole else 0:g} s. Score the whole mixture, or list events."
+        )
+    centres_s = (onsets_s + offsets_s) / 2
+    tiles = np.allclose(onsets_s[1:], offsets_s[:-1], rtol=0, atol=1e-4)
+    borders_s = offsets_s[:-1] if tiles else (centres_s[1:] + centres_s[:-1]) / 2
+    frames_s = np.arange(grid.count(samples)) * grid.hop_s + grid.length_s / 2
+    return Prediction(values[np.searchsorted(borders_s, frames_s - 1e-6)])
 
 
 def _from_events(rows: np.ndarray, grid: FrameGrid, samples: int) -> Prediction:
@@ -143,7 +165,9 @@ def _frame_events(spans: np.ndarray, scores: np.ndarray, grid: FrameGrid, count:
     starts, stops, height = cuts[:-1][covered], cuts[1:][covered], height[covered]
 
     onsets, offsets = grid.edges(count)
-    piece, frame = expand_ranges(np.searchsorted(offsets, starts, "right"), np.searchsorted(onsets, stops))
+    piece, frame = expand_ranges(
+        np.searchsorted(offsets, starts, "right"), np.searchsorted(onsets, stops)
+    )
     order = np.lexsort((-height[piece], frame))
     piece, frame = piece[order], frame[order]
     shared = np.minimum(stops[piece], offsets[frame]) - np.maximum(starts[piece], onsets[frame])

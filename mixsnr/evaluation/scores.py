@@ -31,3 +31,13 @@ class Scores:
         object.__setattr__(self, "values", np.asarray(values))
         object.__setattr__(self, "hop_s", float(hop_s))
         object.__setattr__(self, "length_s", float(length_s))
+
+
+@dataclass(frozen=True, eq=False)
+class TimedScores:
+    """Rows from a file: frames with their own times when `is_grid`, and otherwise events."""
+
+    onsets_s: np.ndarray
+    offsets_s: np.ndarray
+    values: np.ndarray
+    is_grid: bool

@@ -1,0 +1,260 @@
+"""eval, detectors and score."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mixsnr.cli.options import Force, Scheduler, output_option
+from mixsnr.errors import InputError, install_hint
+
+if TYPE_CHECKING:
+    from mixsnr.evaluation.entrants import Entrant
+
+Markdown = Annotated[
+    bool, typer.Option("--markdown", help="Print Markdown; with -o, also results.md.")
+]
+Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX; with -o, also results.tex.")]
+
+
+def evaluate(
+    corpus: Annotated[
+        Path, typer.Argument(metavar="CORPUS", help="A corpus, or a recipe to render in memory.")
+    ],
+    detector: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--detector",
+            "-d",
+            metavar="DETECTOR",
+            help="A name, file.py:object, module:object or saved file. Options: 'name[key=value]'.",
+        ),
+    ] = None,
+    command: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="'PROG {audio}'", help="A program that prints events or frame scores."
+        ),
+    ] = None,
+    predictions: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="One table, or a folder with a file per mixture."),
+    ] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="For every -d that takes it.")
+    ] = None,
+    output: Annotated[
+        Path | None, output_option("Write results.csv and the other tables here.")
+    ] = None,
+    split: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The split to score, or 'all'.  [default: test]"),
+    ] = None,
+    protocol: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="disjoint, k-fold, leave-one-group-out, blocks or random-frames."
+        ),
+    ] = "disjoint",
+    folds: Annotated[
+        int | None, typer.Option(metavar="K", help="For k-fold.  [default: 5]")
+    ] = None,
+    train_snr: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SNRS", help="Train on all, matched, or some: 0,6,12.  [default: all]"
+        ),
+    ] = None,
+    train_on: Annotated[
+        Path | None, typer.Option(metavar="CORPUS", help="Train on this corpus or recipe instead.")
+    ] = None,
+    threshold: Annotated[
+        str, typer.Option(metavar="T", help="A number, or 'tune' for the best MCC on validation.")
+    ] = "0.5",
+    fill_misses: Annotated[
+        bool, typer.Option("--fill-misses", help="Detect a frame that lies between two detections.")
+    ] = False,
+    drop_hits: Annotated[
+        bool, typer.Option("--drop-hits", help="Withdraw a detection that lasts one frame.")
+    ] = False,
+    markdown: Markdown = False,
+    latex: Latex = False,
+    save_scores: Annotated[
+        bool,
+        typer.Option("--save-scores", help="With -o: frame scores, as sed_scores_eval reads them."),
+    ] = False,
+    save_detector: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.npz", help="Save the trained detector, for -d FILE.npz."),
+    ] = None,
+    timeout: Annotated[float, typer.Option(metavar="S", help="For each run of --command.")] = 600,
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="For the bootstrap and random-frames.")
+    ] = 0,
+    jobs: Annotated[
+        int, typer.Option("--jobs", "-j", metavar="N", help="Processes to detect in.")
+    ] = 1,
+    scheduler: Scheduler = None,
+    force: Force = False,
+) -> None:
+    """Score detectors on a corpus, at each SNR.
+
+    Repeat -d, --command or --predictions to compare several.
+
+    \b
+    Example:
+      mixsnr eval corpora/jogger -d energy -d examples/my_detector.py:detect -o results
+      mixsnr eval corpora/real -d logmel-gbm --train-on corpora/jogger
+    """
+    from mixsnr import api
+    from mixsnr.detectors.saved import check_savable
+    from mixsnr.evaluation.result_names import FILE_NAMES
+    from mixsnr.labels.text import parse_number
+    from mixsnr.output_files import check_free, replacing
+
+    if output is not None:
+        check_free(output, [*FILE_NAMES, *["scores"] * save_scores], force=force)
+    elif save_scores:
+        raise InputError("--save-scores needs a folder to write to. Add -o DIR.")
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(
+            contextlib.redirect_stdout(sys.stderr)
+        )  # detectors' prints are no table
+        entrants = _entrants(detector or [], option or [])
+        if save_detector is not None:
+            if len(entrants) != 1 or protocol != "disjoint" or train_snr == "matched":
+                raise InputError(
+                    "--save-detector takes one -d, trained once: the default protocol."
+                )
+            check_savable(entrants[0].detector, name=entrants[0].name)
+            check_free(save_detector.parent, [save_detector.name], force=force)
+        scores = (
+            stack.enter_context(replacing(output)) / "scores" if output and save_scores else None
+        )
+        number = parse_number(threshold)
+        results = api.evaluate(
+            corpus,
+            entrants,
+            command=command or (),
+            predictions=predictions or (),
+            split=split,
+            protocol=protocol,
+            folds=folds,
+            train_snr=_snrs(train_snr),
+            train_on=train_on,
+            threshold=threshold if number is None else number,
+            fill_misses=fill_misses,
+            drop_hits=drop_hits,
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            timeout_s=timeout,
+            save_scores=scores,
+        )
+    asked = [results.to_markdown()] * markdown + [results.to_latex()] * latex
+    print("\n\n".join(asked) or results)
+    if output is not None:
+        results.save(output, markdown=markdown, latex=latex, force=force)
+    if save_detector is not None:
+        api.save_detector(entrants[0].detector, save_detector, force=force)
+
+
+def _snrs(text: str | None) -> str | list[float] | None:
+    from mixsnr.labels.text import parse_number
+
+    values = [parse_number(part) for part in (text or "").split(",")]
+    return text if None in values else [value for value in values if value is not None]
+
+
+def _entrants(specs: list[str], options: list[str]) -> "list[Entrant]":
+    from mixsnr.api import to_entrant
+    from mixsnr.detectors import finding, saved
+
+    shared = dict(map(finding.parse_option, options))
+    unused, entrants = set(shared), []
+    for spec in specs:
+        name, _ = finding.split_options(spec)
+        own = shared
+        if len(specs) > 1:
+            known, takes_any = (
+                ({}, False)
+                if saved.is_saved(name)
+                else finding.option_defaults(name, finding.find(name))
+            )
+            own = {key: value for key, value in shared.items() if takes_any or key in known}
+        unused -= set(own)
+        entrants.append(to_entrant(spec, options=own))
+    if unused:
+        raise InputError(f"no detector takes the option {min(unused)!r}. Check its spelling.")
+    return entrants
+
+
+def detectors() -> None:
+    """List the bundled detectors and installed plug-ins.
+
+    \b
+    Example:
+      mixsnr detectors
+    """
+    from mixsnr.detectors.registry import BUNDLED, plugins
+    from mixsnr.labels.markup import plain_table
+
+    rows = [
+        [name, "yes", entry.summary]
+        if entry.available
+        else [name, "no", f"{entry.summary}. {install_hint(entry.extra or '')}"]
+        for name, entry in BUNDLED.items()
+    ]
+    rows += [[name, "yes", f"plug-in: {entry.value}"] for name, entry in plugins().items()]
+    print(plain_table(["detector", "available", "method"], rows, text_columns=3))
+
+
+def score(
+    reference: Annotated[
+        Path,
+        typer.Argument(metavar="REFERENCE", help="True events: a table, a label file or a folder."),
+    ],
+    predictions: Annotated[
+        Path, typer.Argument(metavar="PREDICTIONS", help="Detected events, likewise.")
+    ],
+    durations: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of filename and duration, for SPE.")
+    ] = None,
+    target: Annotated[
+        str | None,
+        typer.Option(metavar="LABEL", help="Score only this label; blank labels mean it."),
+    ] = None,
+    output: Annotated[Path | None, output_option("Write results.csv here.")] = None,
+    segment: Annotated[float, typer.Option(metavar="S", help="The segments' length.")] = 1.0,
+    collar: Annotated[float, typer.Option(metavar="S", help="How far an onset may be off.")] = 0.2,
+    offset_share: Annotated[
+        float, typer.Option(metavar="X", help="An offset may be off by this share of the length.")
+    ] = 0.2,
+    threshold: Annotated[
+        float, typer.Option(metavar="T", help="For predictions with scores.")
+    ] = 0.5,
+    markdown: Markdown = False,
+    latex: Latex = False,
+    force: Force = False,
+) -> None:
+    """Score predicted events against reference labels, with no audio, by the DCASE rules.
+
+    \b
+    Example:
+      mixsnr score truth.tsv predicted.tsv --durations durations.tsv -o results
+    """
+    from mixsnr.evaluation import label_results
+    from mixsnr.evaluation.label_inputs import read_inputs
+    from mixsnr.evaluation.label_scoring import Rules, score_labels
+
+    rules = Rules(segment, collar, offset_share)
+    inputs = read_inputs(reference, predictions, durations, target=target, threshold=threshold)
+    rows = score_labels(*inputs, rules)
+    styles = ["markdown"] * markdown + ["latex"] * latex
+    if output is not None:
+        files = {"reference": reference, "predictions": predictions, "durations": durations}
+        choices = {"target": target, "threshold": threshold}
+        label_results.save(output, rows, rules, files, choices, styles=styles, force=force)
+    print("\n\n".join(label_results.render(rows, style) for style in styles or ["plain"]))

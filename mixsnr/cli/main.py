@@ -1,0 +1,94 @@
+"""The `mixsnr` command: its subcommands, and how faults become messages and exit statuses."""
+
+import contextlib
+import errno
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from mixsnr.cli import corpus_commands, detector_commands, starter
+from mixsnr.errors import InputError, MixsnrError, MixsnrWarning
+from mixsnr.version import __version__
+
+# Plain help: rich would double the time that --help takes.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mixsnr {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def overview(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Build a noisy benchmark corpus from clips, and score any sound-event detector per SNR.
+
+    \b
+    Example:
+      mixsnr init
+      mixsnr build recipes/jogger.toml
+      mixsnr eval corpora/jogger -d energy
+    """
+
+
+app.command("init")(starter.init)
+app.command("build")(corpus_commands.build)
+app.command("eval")(detector_commands.evaluate)
+app.command("detectors")(detector_commands.detectors)
+app.command("score")(detector_commands.score)
+app.command("import")(corpus_commands.import_)
+app.command("verify")(corpus_commands.verify)
+app.command("rebuild")(corpus_commands.rebuild)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _fail(message: object, status: int) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(
+            AttributeError
+        ):  # a console that cannot show a name must not stop us
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("default", MixsnrWarning)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="mixsnr")
+    except InputError as error:
+        _fail(error, 2)
+    except MixsnrError as error:
+        _fail(error, 1)
+    except MemoryError:
+        _fail("out of memory. For long mixtures, give the detector a detect_chunks method.", 1)
+    except OSError as error:
+        place = (
+            f"{os.fsdecode(error.filename)}: "
+            if isinstance(error.filename, str | os.PathLike)
+            else ""
+        )
+        full = error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
+        remedy = "Make room on the disk" if full else "Put that right"
+        _fail(f"{place}{error.strerror or error}. {remedy}, then run the same command again.", 1)

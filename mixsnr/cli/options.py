@@ -1,0 +1,37 @@
+"""Arguments and options that several commands share."""
+
+import os
+import shlex
+import subprocess
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def output_option(text: str, *, metavar: str = "DIR") -> Any:
+    return typer.Option("--output", "-o", metavar=metavar, help=text, show_default=False)
+
+
+CorpusFolder = Annotated[Path, typer.Argument(metavar="CORPUS", help="A corpus's folder.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace what mixsnr wrote there earlier.")]
+Stems = Annotated[
+    bool, typer.Option("--stems", help="Also write each scene's foreground and background.")
+]
+Threads = Annotated[
+    int | None,
+    typer.Option("--jobs", "-j", metavar="N", help="Threads to use.  [default: all cores]"),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, over a shared file system."),
+]
+
+
+def command_line(*words: object) -> str:
+    """A command that can be pasted into this system's shell, whatever its paths hold."""
+    texts = [
+        f".{os.sep}{word}" if isinstance(word, Path) and str(word).startswith("-") else str(word)
+        for word in words
+    ]
+    return subprocess.list2cmdline(texts) if os.name == "nt" else shlex.join(texts)

@@ -1,0 +1,129 @@
+"""Where a detector goes wrong: by what was sounding, by each event's own SNR, and at its worst."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from mixsnr.corpus.manifests import MixtureRow
+from mixsnr.evaluation.metrics import ratio
+from mixsnr.evaluation.scorecard import Row
+from mixsnr.evaluation.tally import Answers, Tally
+from mixsnr.evaluation.truth import Truth
+
+_SNR_EDGES_DB = np.array([-np.inf, -10, -5, 0, 5, 10, 15, 20, 30, 40, np.inf])
+_WORST = 10
+
+
+def false_alarms_by_label(truth: Truth, answers: Answers) -> Iterator[Row]:
+    """Of the non-target frames in which each label sounds, the share that was detected."""
+    others = ~truth.targets if answers.scored is None else ~truth.targets & answers.scored
+    frames, wrong = (
+        np.bincount(truth.codes[mask], minlength=len(truth.labels)).tolist()
+        for mask in (others, others & answers.detected)
+    )
+    for label, total, fp in zip(truth.labels, frames, wrong, strict=True):
+        if total:
+            yield {"label": label, "frames": total, "fp": fp, "false_alarm_rate": fp / total}
+
+
+def _frames_per_event(truth: Truth, mask: np.ndarray) -> np.ndarray:
+    return np.diff(np.searchsorted(np.flatnonzero(mask & truth.targets), truth.event_frames))[:, 0]
+
+
+def sensitivity_by_event_snr(
+    truth: Truth, answers: list[Answers], snrs_db: list[float]
+) -> Iterator[Row]:
+    """Target events of all mixtures, binned by their own SNR. Blank bounds mean it is unknown."""
+    scored = truth.targets if answers[0].scored is None else answers[0].scored
+    frames = np.tile(_frames_per_event(truth, scored), len(answers))
+    hits = np.concatenate([_frames_per_event(truth, answer.detected) for answer in answers])
+    with np.errstate(invalid="ignore"):
+        own_db = np.concatenate(
+            [truth.event_offsets_db + (0 if np.isnan(s) else s) for s in snrs_db]
+        )
+    bins = np.where(
+        np.isnan(own_db), -1, np.searchsorted(_SNR_EDGES_DB[1:-1], own_db, side="right")
+    )
+    bounds = {**dict(enumerate(pairwise(_SNR_EDGES_DB.tolist()))), -1: (np.nan, np.nan)}
+    for index, (low_db, high_db) in bounds.items():
+        chosen = bins == index
+        if chosen.any():
+            total, tp = int(frames[chosen].sum()), int(hits[chosen].sum())
+            yield {
+                "snr_low_db": low_db,
+                "snr_high_db": high_db,
+                "events": int(chosen.sum()),
+                "events_detected": int((hits[chosen] > 0).sum()),
+                "frames": total,
+                "tp": tp,
+                "sen": float(ratio(tp, total)),
+            }
+
+
+def worst_errors(
+    truth: Truth, answers: list[Answers], tallies: list[Tally], mixtures: list[list[MixtureRow]]
+) -> list[Row]:
+    """The least-detected events at the highest SNRs, and the most confident false alarms.
+
+    `mixtures` is indexed by SNR, then scene. A stretch of a scene appears once, at its worst SNR.
+    """
+    if answers[0].scored is not None:
+        return []
+    frames = _frames_per_event(truth, truth.targets)
+    misses, alarms = [], []
+    for level, (answer, counted) in enumerate(zip(answers, tallies, strict=True)):
+        found = np.nan_to_num(ratio(_frames_per_event(truth, answer.detected), frames), nan=1)
+        peaks = _peaks(answer.scores, truth.event_frames)
+        snr_db = np.nan_to_num(mixtures[level][0].snr_db)
+        for event in np.lexsort((peaks, found))[:_WORST]:
+            if found[event] < 0.5:
+                rank = (found[event], -snr_db, peaks[event])
+                misses.append((rank, level, truth.event_spans[event], truth.event_frames[event]))
+        spans = counted.false_alarm_spans
+        ranges = _frames_of(truth, spans)
+        peaks, lengths = _peaks(answer.scores, ranges), spans[:, 1] - spans[:, 0]
+        for alarm in np.lexsort((-lengths, -peaks))[:_WORST]:
+            alarms.append(((-peaks[alarm], -lengths[alarm], 0), level, spans[alarm], ranges[alarm]))
+
+    rows: list[Row] = []
+    for kind, candidates in (("miss", misses), ("false_alarm", alarms)):
+        shown: list[np.ndarray] = []
+        for _, level, span, (first, last) in sorted(candidates, key=lambda entry: entry[0]):
+            if len(shown) == _WORST or any(span[0] < b and a < span[1] for a, b in shown):
+                continue
+            shown.append(span)
+            scene = int(truth.scene_of_sample(span[0]))
+            onset_s, offset_s = (span - truth.sample_starts[scene]) / truth.grid.sample_rate
+            mixture = mixtures[level][scene]
+            rows.append(
+                {
+                    "kind": kind,
+                    "mixture": mixture.mixture,
+                    "scene": mixture.scene,
+                    "snr_db": mixture.snr_db,
+                    "onset_s": round(float(onset_s), 6),
+                    "offset_s": round(float(offset_s), 6),
+                    "label": truth.labels[
+                        np.bincount(truth.codes[first:last], minlength=1).argmax()
+                    ],
+                    "score": float(answers[level].scores[first:last].max(initial=-np.inf)),
+                }
+            )
+    return rows
+
+
+def _frames_of(truth: Truth, spans: np.ndarray) -> np.ndarray:
+    """The frames whose centres lie in each span."""
+    grid, scene = truth.grid, truth.scene_of_sample(spans[:, 0])
+    times_s = (spans - truth.sample_starts[scene, None]) / grid.sample_rate
+    frames = np.ceil((times_s - grid.length_s / 2) / grid.hop_s).astype(np.int64)
+    first, last = truth.frame_starts[scene, None], truth.frame_starts[scene + 1, None]
+    return np.clip(frames + first, first, last)
+
+
+def _peaks(scores: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    if len(ranges) == 0:
+        return np.empty(0)
+    peaks = np.maximum.reduceat(np.append(scores, -np.inf), ranges.ravel())[::2]
+    return np.where(ranges[:, 1] > ranges[:, 0], peaks, -np.inf)

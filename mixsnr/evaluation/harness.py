@@ -1,0 +1,237 @@
+"""Score detectors on a corpus, and gather everything that was found."""
+
+import contextlib
+import tempfile
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mixsnr.corpus.reading import Contents
+from mixsnr.errors import InputError, MixsnrWarning, listing, warn
+from mixsnr.evaluation import breakdowns
+from mixsnr.evaluation.comparison import Contender, compare
+from mixsnr.evaluation.entrants import Entrant
+from mixsnr.evaluation.feature_cache import caching_in
+from mixsnr.evaluation.material import Material
+from mixsnr.evaluation.metrics import FRAME_COUNTS, half_sensitivity_snr_db
+from mixsnr.evaluation.protocols import make_folds, scored_scenes
+from mixsnr.evaluation.random_frames import check_classifies_frames, run_random_frames
+from mixsnr.evaluation.results import Results, library_versions, results_from_rows
+from mixsnr.evaluation.running import Runner
+from mixsnr.evaluation.score_export import write_all_scores
+from mixsnr.evaluation.scorecard import Row, Scorecard
+from mixsnr.evaluation.settings import DEFAULT_THRESHOLD, Settings
+from mixsnr.evaluation.statistics import FEW_SCENES, RESAMPLES
+from mixsnr.evaluation.trial import Outcome, Trial
+from mixsnr.evaluation.truth import Truth
+
+
+def run_evaluation(
+    contents: Contents,
+    entrants: list[Entrant],
+    settings: Settings,
+    *,
+    train_on: Contents | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    scores_folder: Path | None = None,
+) -> Results:
+    _check(entrants, settings, train_on, scores_folder)
+    scored = Material(contents)
+    trainer = scored if train_on is None else Material(train_on)
+    truth = Truth(contents, scored_scenes(contents, settings))
+    by_frames = settings.protocol == "random-frames"
+    notes: list[str] = []
+    with _noting(notes, ""):
+        folds = [] if by_frames else make_folds(contents, trainer.contents, truth.scenes, settings)
+        _warn_about_corpus(contents, truth)
+
+    tables: dict[str, list[Row]] = defaultdict(list)
+    contenders, about = [], []
+    repeats = sum(entrant.learns for entrant in entrants) > 1 or len(folds) > 1
+    with _feature_folder(wanted=repeats) as cache, caching_in(cache):
+        runner = Runner(jobs, scheduler, cache)
+        for entrant in entrants:
+            with _noting(notes, f"{entrant.name}: "):
+                if by_frames:
+                    outcome = run_random_frames(entrant, scored, truth, settings)
+                else:
+                    parts = {"scored": scored, "trainer": trainer}
+                    outcome = Trial(
+                        entrant, **parts, truth=truth, settings=settings, runner=runner
+                    ).run(folds)
+                _warn_about_outcome(outcome, settings)
+            card = Scorecard(truth, outcome.answers, seed=settings.seed)
+            _add_rows(tables, entrant.name, card, outcome, truth, scored, settings)
+            right = [np.packbits(answer.detected == truth.targets) for answer in outcome.answers]
+            contenders.append(Contender(entrant.name, card, right))
+            about.append(_describe(entrant, outcome))
+            if scores_folder is not None:
+                write_all_scores(scores_folder, entrant.name, outcome.answers, truth, scored)
+    leaky = {entry["name"] for entry in about if entry["leaky"]}
+    tables["comparison"] = [
+        row | {"leaky": int(bool(leaky & {row["detector_a"], row["detector_b"]}))}
+        for row in compare(contenders, scored.snrs_db)
+    ]
+    info = {
+        "corpus": _identify(contents),
+        "train_on": train_on and _identify(train_on),
+        "protocol": asdict(settings)
+        | {
+            "split": settings.scored_split,
+            "folds": len(folds) or None,
+            "train_snr": settings.training
+            if isinstance(settings.training, str)
+            else [f"{s:g}" for s in settings.training],
+            "resamples": RESAMPLES,
+        },
+        "scenes": len(truth.scenes),
+        "detectors": about,
+        "notes": notes,
+        "versions": library_versions(),
+    }
+    return results_from_rows(tables, info)
+
+
+def _check(
+    entrants: list[Entrant],
+    settings: Settings,
+    train_on: Contents | None,
+    scores_folder: Path | None,
+) -> None:
+    if not entrants:
+        raise InputError(
+            "nothing to score. Give -d DETECTOR (try -d energy), --command or --predictions."
+        )
+    if train_on is not None and settings.protocol != "disjoint":
+        raise InputError("--train-on goes with the default protocol only. Leave out --protocol.")
+    if train_on is not None and not settings.tunes and not any(e.learns for e in entrants):
+        raise InputError("--train-on was given, but no detector learns. Leave it out.")
+    if train_on is not None and settings.tunes and any(e.external for e in entrants):
+        raise InputError("a command or predictions cannot be tuned on --train-on. Fix --threshold.")
+    if settings.protocol == "random-frames":
+        if scores_folder is not None:
+            raise InputError("random-frames scores only some frames. Leave out --save-scores.")
+        for entrant in entrants:
+            check_classifies_frames(entrant)
+
+
+@contextlib.contextmanager
+def _feature_folder(*, wanted: bool) -> Iterator[Path | None]:
+    if not wanted:
+        yield None
+        return
+    with tempfile.TemporaryDirectory(
+        prefix="mixsnr-features-", ignore_cleanup_errors=True
+    ) as folder:
+        yield Path(folder)
+
+
+@contextlib.contextmanager
+def _noting(notes: list[str], prefix: str) -> Iterator[None]:
+    """Record each warning once in the results, and pass it on."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", MixsnrWarning)
+            yield
+    finally:
+        for message in dict.fromkeys(prefix + str(warning.message) for warning in caught):
+            notes.append(message)
+            warn(message)
+
+
+def _warn_about_corpus(contents: Contents, truth: Truth) -> None:
+    about = contents.description
+    if len(truth.targets) == 0:
+        raise InputError(f"{contents.path}: the scored scenes are shorter than one frame.")
+    if len(truth.scenes) < FEW_SCENES:
+        warn(
+            f"only {len(truth.scenes)} scene(s) are scored, too few for a trustworthy bootstrap: "
+            f"intervals will be too narrow. Use {FEW_SCENES} or more."
+        )
+    if not truth.targets.any():
+        warn(f"the scored scenes hold no frame of {listing(about.targets)}, so SEN is undefined.")
+    if (about.recipe or {}).get("gain_domain") == "amplitude":
+        warn('this corpus has gain_domain = "amplitude": true SNRs are twice snr_db.')
+
+
+def _warn_about_outcome(outcome: Outcome, settings: Settings) -> None:
+    for leak in outcome.leaks:
+        warn(f"LEAKY: {leak}. Its scores overstate what it does on new sources.")
+    if settings.threshold == DEFAULT_THRESHOLD:
+        high = max(answer.scores.max() for answer in outcome.answers)
+        low = min(a.scores.min(where=a.scores > -np.inf, initial=np.inf) for a in outcome.answers)
+        if low < -1e-6 or high > 1 + 1e-6:
+            warn(
+                f"its scores run from {low:.3g} to {high:.3g}, and the threshold is 0.5. If that is "
+                "not its decision point, give --threshold, or --threshold tune."
+            )
+
+
+def _add_rows(
+    tables: dict[str, list[Row]],
+    name: str,
+    card: Scorecard,
+    outcome: Outcome,
+    truth: Truth,
+    scored: Material,
+    settings: Settings,
+) -> None:
+    snrs_db, answers = scored.snrs_db, outcome.answers
+    mixtures = [
+        [scored.row(scene, level) for scene in truth.scenes] for level in range(len(snrs_db))
+    ]
+    caveats = {
+        "protocol": settings.protocol,
+        "leaky": int(bool(outcome.leaks)),
+        "builtin_sounds": int(scored.contents.description.builtin_sounds),
+    }
+
+    def add(table: str, rows: Any, **keys: Any) -> None:
+        tables[table] += [{"detector": name, **keys, **row, **caveats} for row in rows]
+
+    for level, snr_db in enumerate(snrs_db):
+        thresholds = set(outcome.thresholds[level])
+        threshold = thresholds.pop() if len(thresholds) == 1 else np.nan
+        add("table", [card.row(level) | {"threshold": threshold}], snr_db=snr_db)
+        add("false_alarms", breakdowns.false_alarms_by_label(truth, answers[level]), snr_db=snr_db)
+        add("roc", card.roc(level), snr_db=snr_db)
+        counts = zip(
+            *(card.tallies[level].counts[key].tolist() for key in FRAME_COUNTS), strict=True
+        )
+        rows = [
+            {"mixture": row.mixture, "scene": row.scene, "tp": tp, "fp": fp, "tn": tn, "fn": fn}
+            for row, (tp, fp, tn, fn) in zip(mixtures[level], counts, strict=True)
+        ]
+        add("mixtures", rows, snr_db=snr_db)
+    crossing = {"sen50_snr_db": half_sensitivity_snr_db(snrs_db, card.rates["sen"][:-1])}
+    add("pooled", [card.row(-1) | card.mean_mcc() | crossing])
+    add("event_snr", breakdowns.sensitivity_by_event_snr(truth, answers, snrs_db))
+    add("errors", breakdowns.worst_errors(truth, answers, card.tallies, mixtures))
+
+
+def _describe(entrant: Entrant, outcome: Outcome) -> dict[str, Any]:
+    return {
+        "name": entrant.name,
+        "options": entrant.options,
+        "trained": entrant.learns,
+        "training_time_s": round(outcome.fit_s, 2),
+        "thresholds": outcome.thresholds,
+        "leaky": bool(outcome.leaks),
+    }
+
+
+def _identify(contents: Contents) -> dict[str, Any]:
+    return {
+        "name": contents.path.resolve().name,
+        "fingerprint": contents.fingerprint,
+        "kind": "imported" if contents.description.recipe is None else "synthetic",
+        "target": contents.description.targets,
+        "builtin_sounds": contents.description.builtin_sounds,
+    }

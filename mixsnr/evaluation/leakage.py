@@ -1,0 +1,50 @@
+"""Remember what a detector learnt from, and notice when it is tested on the same sources."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from mixsnr.corpus.reading import Contents
+from mixsnr.errors import listing, warn
+
+BY_PROTOCOL = {
+    "random-frames": "random-frames puts overlapping frames of one event in both training and test",
+    "blocks": "blocks trains and tests on parts of the same scenes, so sources are on both sides",
+}
+
+
+def record_training(contents: Contents, scenes: set[str]) -> dict[str, Any]:
+    """Plain data, since a saved detector carries it."""
+    return {
+        "fingerprint": contents.fingerprint,
+        "sample_rate": contents.description.grid.sample_rate,
+        "target": list(contents.description.targets),
+        "builtin_sounds": contents.description.builtin_sounds,
+        "sources": sorted(_sources(contents, scenes)),
+    }
+
+
+def _sources(contents: Contents, scenes: Iterable[str]) -> dict[str, str]:
+    """A key for each tie, with the name to show for it."""
+    ties = set().union(*map(contents.ties, scenes))
+    return {"|".join(map(str, tie)): str(tie[0])[:40] for tie in ties}
+
+
+def find_leak(
+    training: dict[str, Any], contents: Contents, scenes: set[str], protocol: str
+) -> str | None:
+    if protocol in BY_PROTOCOL:
+        return BY_PROTOCOL[protocol]
+    tested = _sources(contents, scenes)
+    if shared := sorted(tested[key] for key in tested.keys() & set(training["sources"])):
+        return f"it was trained on groups or clips that are also scored ({listing(shared, most=3)})"
+    return None
+
+
+def warn_of_differences(training: dict[str, Any], contents: Contents) -> None:
+    about = contents.description
+    if training["sample_rate"] != about.grid.sample_rate:
+        warn(f"it was trained at {training['sample_rate']} Hz, so it hears the audio at that rate.")
+    if set(training["target"]) != set(about.targets):
+        warn(f"it learnt {listing(training['target'])}, and is scored on {listing(about.targets)}.")
+    if training["builtin_sounds"] and not about.builtin_sounds:
+        warn("it was trained on the built-in synthetic sounds, which are only stand-ins.")

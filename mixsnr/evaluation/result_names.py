@@ -1,0 +1,15 @@
+"""The files of a results folder."""
+
+INFO_FILE = "results.json"
+TABLE_FILES = {
+    "table": "results.csv",
+    "pooled": "pooled.csv",
+    "false_alarms": "false_alarms.csv",
+    "event_snr": "event_snr.csv",
+    "comparison": "comparison.csv",
+    "mixtures": "per_mixture.csv",
+    "roc": "roc.csv",
+    "errors": "errors.csv",
+}
+RENDERED = {"markdown": "results.md", "latex": "results.tex"}
+FILE_NAMES = (*TABLE_FILES.values(), INFO_FILE, *RENDERED.values())

@@ -1,0 +1,102 @@
+"""Read one mixture's predictions from text: events, or frame scores."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mixsnr.corpus.example import Example
+from mixsnr.errors import InputError, listing
+from mixsnr.evaluation.scores import TimedScores
+from mixsnr.labels.events import (
+    DETAIL_COLUMNS,
+    FILE_COLUMN,
+    SCORE_COLUMN,
+    TIME_COLUMNS,
+    parse_marks,
+)
+from mixsnr.labels.marks import Mark
+from mixsnr.labels.names import fold
+from mixsnr.labels.table import Table, find_table, header_key
+from mixsnr.labels.text import parse_number
+
+_FLAGS = {"true": 1.0, "false": 0.0}
+_TIME_COLUMN = {"time": ["time", "time_s", "timestamp", "centre_s", "center_s", "t"]}
+
+
+def parse_prediction(text: str, *, targets: Sequence[str], where: object) -> Any:
+    """Frame scores as an array or `TimedScores`, or else a list of marks."""
+    if (values := _bare_scores(text)) is not None:
+        return values
+    known = {**DETAIL_COLUMNS, **FILE_COLUMN, "index": ["frame", "index"]}
+    table = find_table(text, TIME_COLUMNS, known, where=where)
+    if table is not None and "label" not in table and "score" not in table and len(table):
+        if (values := _class_scores(table, targets)) is not None:
+            return TimedScores(
+                table.numbers("onset"), table.numbers("offset"), values, is_grid=True
+            )
+    if table is None and (table := find_table(text, SCORE_COLUMN, _TIME_COLUMN, where=where)):
+        if "time" in table:
+            times_s = table.numbers("time")
+            return TimedScores(times_s, times_s, table.numbers("score"), is_grid=True)
+        if set(map(header_key, table.other_headers)) <= {"frame", "index"}:
+            return table.numbers("score")
+    return parse_marks(text, where=where)
+
+
+def _bare_scores(text: str) -> np.ndarray | None:
+    """One number on each line, or more than three on a single line."""
+    lines = [line.strip() for line in text.split("\n") if line.strip()]
+    if len(lines) == 1:
+        lines = re.split(r"[\s;,]+", lines[0].strip("[] "))
+        if len(lines) <= 6:  # may be one event, even with decimal commas
+            return None
+    try:
+        return np.array(lines, dtype=np.float64) if lines else None
+    except ValueError:
+        values = [_FLAGS.get(line.lower(), parse_number(line)) for line in lines]
+    # "1,2" on a few lines is likelier to be events in whole seconds than scores.
+    events = all(re.fullmatch(r"\d+,[1-9]\d*", line) for line in lines) and len(lines) < 10
+    return None if None in values or events else np.array(values, dtype=np.float64)
+
+
+def _class_scores(table: Table, targets: Sequence[str]) -> np.ndarray | None:
+    """The targets' scores from a sed_scores_eval file, which has a column for each class."""
+    classes = [
+        name for name in table.other_headers if parse_number(table.text(name)[0]) is not None
+    ]
+    wanted = {*map(header_key, targets), "target"}
+    columns = [name for name in classes if header_key(name) in wanted]
+    if columns:
+        return np.max([table.numbers(name) for name in columns], axis=0)
+    if classes and np.allclose(table.numbers("onset")[1:], table.numbers("offset")[:-1]):
+        raise InputError(
+            f"{table.where}: has scores for {listing(classes)}, but none for {listing(targets)}. "
+            "Name the target's column after it, or 'score'."
+        )
+    return None
+
+
+def marks_to_output(marks: list[Mark], example: Example) -> Any:
+    """Marks as events, unless they are evenly spaced scores over the whole mixture."""
+    rows = np.array([(*mark[:2], 1.0 if mark.score is None else mark.score) for mark in marks])
+    rows = rows.reshape(-1, 3)
+    is_grid = False
+    if len(rows) > 3 and marks[0].score is not None:
+        hops_s = np.diff(rows[:-1, 0])
+        span_s = rows[-1, 1] - rows[0, 0]
+        is_grid = bool(
+            np.ptp(hops_s) < 0.25 * hops_s.mean()
+            and np.all(rows[1:, 0] <= rows[:-1, 1] + 2e-3)
+            and span_s >= example.samples / example.sample_rate - 3 * (rows[1, 1] - rows[1, 0])
+        )
+    return TimedScores(*rows.T, is_grid=is_grid)
+
+
+def numbers_as_scores(marks: list[Mark], labels: set[str]) -> list[Mark]:
+    """Without a header, a third column of numbers is scores, unless they are the corpus's labels."""
+    scores = [parse_number(mark.label) for mark in marks]
+    if None in scores or any(fold(m.label) in labels or m.score is not None for m in marks):
+        return marks
+    return [mark._replace(label="", score=score) for mark, score in zip(marks, scores, strict=True)]
