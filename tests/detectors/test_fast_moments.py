@@ -48,7 +48,9 @@ def test_rows_describe_the_last_five_frames_with_gated_ones_zeroed():
 
 def test_five_gated_frames_score_zero(detector):
     rows = detector.features(bursts(2, 16000), 16000)
-    np.testing.assert_array_equal(detector.score_frames(rows) == 0, rows[:, 0] == 0)
+    scores, heard = detector.score_frames(rows), rows[:, 0] > 0
+    assert scores[heard].all()
+    assert scores[~heard].max() == 0
 
 
 def test_lone_hits_go_and_pairs_stay():

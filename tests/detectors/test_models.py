@@ -23,7 +23,8 @@ MODELS = [
 
 
 @pytest.mark.parametrize("neighbours", [1, 3, 5])
-def test_half_is_the_vote_of_the_neighbours(neighbours):
+def test_half_is_the_vote_of_the_neighbours(neighbours, monkeypatch):
+    monkeypatch.setattr("mixsnr.detectors.models.neighbours._TILE", 50)
     model = NearestNeighbours(neighbours=neighbours)
     model.fit(TRAIN, TARGETS)
     oracle = make_pipeline(StandardScaler(), KNeighborsClassifier(neighbours)).fit(TRAIN, TARGETS)
@@ -34,7 +35,7 @@ def test_neighbour_scores_are_graded_and_a_tie_is_no_detection():
     model = NearestNeighbours(neighbours=1)
     model.fit(np.array([[0.0], [4], [9], [9]]), np.array([False, True, True, False]))
     scores = model.score(np.array([[0.0], [1], [4], [9]]))
-    np.testing.assert_allclose(scores[:3], [0, 0.25, 1])
+    np.testing.assert_allclose(scores[:3], [0, 0.25, 1], atol=1e-5)
     assert 0.49 < scores[3] < 0.5
 
 

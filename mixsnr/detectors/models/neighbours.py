@@ -1,13 +1,15 @@
 """An exact nearest-neighbour vote, with a graded score."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
+from mixsnr.detectors.features.framing import in_blocks
 from mixsnr.detectors.models.base import ArrayModel, check_both_classes, standardisation
 
 _TIE = 0.499
+# On this grid, distances within a few hundred deviations have no rounding error. So a row's score
+# does not depend on the rows scored with it, and rows that differ only by rounding tie.
+_STEPS_PER_DEVIATION = 2**18
+_TILE = 2048
 
 
 class NearestNeighbours(ArrayModel):
@@ -22,12 +24,11 @@ class NearestNeighbours(ArrayModel):
 
     def __init__(self, *, neighbours: int) -> None:
         self.neighbours = neighbours
-        self._trees: list[Any] = []
 
     def fit(self, features: np.ndarray, targets: np.ndarray) -> None:
         check_both_classes(targets)
         mean, scale = standardisation(features)
-        points, is_target = (features - mean) / scale, targets.astype(bool)
+        points, is_target = _on_grid(features, mean, scale), targets.astype(bool)
         self.set_state(
             {
                 "mean": mean,
@@ -37,19 +38,41 @@ class NearestNeighbours(ArrayModel):
             }
         )
 
-    def set_state(self, state: Mapping[str, np.ndarray]) -> None:
-        from scipy.spatial import KDTree
-
-        super().set_state(state)
-        self._trees = [
-            KDTree(state[name], leafsize=32, balanced_tree=False) for name in ("targets", "others")
-        ]
-
     def score(self, features: np.ndarray) -> np.ndarray:
         state = self.get_state()
-        points = (features - state["mean"]) / state["scale"]
-        rank = [self.neighbours // 2 + 1]
-        to_target, to_other = (tree.query(points, rank)[0][:, 0] for tree in self._trees)
+        points = _on_grid(features, state["mean"], state["scale"])
+        rank = self.neighbours // 2 + 1
+        to_target = _distances(points, state["targets"], rank=rank)
+        to_other = _distances(points, state["others"], rank=rank)
         with np.errstate(divide="ignore", invalid="ignore"):
-            scores = 1 / (1 + to_target / to_other)
-        return np.where(to_target == to_other, _TIE, scores)
+            return np.where(to_target == to_other, _TIE, 1 / (1 + to_target / to_other))
+
+
+def _on_grid(features: np.ndarray, mean: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    return np.rint((features - mean) / scale * _STEPS_PER_DEVIATION)
+
+
+def _distances(points: np.ndarray, known: np.ndarray, *, rank: int) -> np.ndarray:
+    """From each point to the `rank`-th nearest known one; infinite if there are too few.
+
+    Every pair is tried, as |k|^2 - 2 k.p in tiles that fit the processor's cache. In 13 dimensions
+    that is several times faster than scikit-learn's search or a k-d tree.
+    """
+    terms = np.column_stack((-2 * known, np.vecdot(known, known)))
+    tiles = [terms[start : start + _TILE].T.copy() for start in range(0, len(terms), _TILE)]
+
+    def of_block(block: np.ndarray) -> np.ndarray:
+        extended = np.column_stack((block, np.ones(len(block))))
+        rows = np.arange(len(block))
+        least = []
+        for tile in tiles:
+            partial = extended @ tile
+            for _ in range(rank - 1):
+                nearest = partial.argmin(axis=1)
+                least.append(partial[rows, nearest])
+                partial[rows, nearest] = np.inf
+            least.append(partial.min(axis=1))
+        squared = np.sort(least, axis=0)[rank - 1] + np.vecdot(block, block)
+        return np.sqrt(np.maximum(squared, 0))
+
+    return in_blocks(of_block, points, size=32)
