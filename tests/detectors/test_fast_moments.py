@@ -46,11 +46,12 @@ def test_rows_describe_the_last_five_frames_with_gated_ones_zeroed():
     np.testing.assert_allclose(rows[:, 1:], expected, atol=1e-9)
 
 
-def test_five_gated_frames_score_zero(detector):
-    rows = detector.features(bursts(2, 16000), 16000)
-    scores, heard = detector.score_frames(rows), rows[:, 0] > 0
-    assert scores[heard].all()
-    assert scores[~heard].max() == 0
+def test_the_classifier_is_asked_only_while_a_frame_is_heard():
+    detector = FastMoments()
+    heard = np.column_stack((np.full(4, 5), np.repeat([[0.0], [0], [1], [1]], 13, axis=1)))
+    detector.fit_frames(heard, np.array([True, True, False, False]))
+    gated = np.zeros(14)
+    assert detector.score_frames(np.array([heard[0], gated])).tolist() == [1, 0]
 
 
 def test_lone_hits_go_and_pairs_stay():

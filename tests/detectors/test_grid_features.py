@@ -48,6 +48,10 @@ def log_mel(frame, n_fft, bands):
     return np.log(np.array(triangles) @ power + FLOOR)
 
 
+def log_density(frame):
+    return log_mel(frame, 4096, 75) - np.log(RATE)
+
+
 def central_moment(block, p, q):
     cells = [(u, v, block[u - 1, v - 1]) for u in range(1, 6) for v in range(1, 6)]
     mean_u = sum(u * g for u, _, g in cells) / block.sum()
@@ -152,7 +156,7 @@ def test_specblock13(audio, frames):
 
 
 def test_hu(audio, frames):
-    energies = np.vstack([*(log_mel(frame, 4096, 75) for frame in frames), np.zeros((4, 75))])
+    energies = np.vstack([*(log_density(frame) for frame in frames), np.zeros((4, 75))])
     invariants = [
         [(central_moment(b, 2, 0) + central_moment(b, 0, 2)) / b.sum() ** 2 for b in row]
         for row in blocks_of(energies)
@@ -163,8 +167,12 @@ def test_hu(audio, frames):
 
 def test_the_short_transform_is_exact_beside_a_full_scale_tone():
     tone = np.sin(2 * np.pi * 300 * np.arange(441) / RATE)
-    slow = log_mel(tone, 4096, 75)
-    np.testing.assert_allclose(moments.log_energies(tone[None])[0], slow, atol=1e-5)
+    np.testing.assert_allclose(moments.log_energies(tone[None])[0], log_density(tone), atol=1e-5)
+
+
+def test_log_energies_stay_negative_at_full_scale():
+    square_waves = np.sign(np.sin(2 * np.pi * np.outer([0, 20, 400], np.arange(441)) / RATE + 1))
+    assert moments.log_energies(square_waves).max() < -1
 
 
 def test_simplified_invariant():

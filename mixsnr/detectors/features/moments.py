@@ -21,10 +21,14 @@ _POSITIONS = np.arange(BLOCK, dtype=np.float64) - BLOCK // 2
 
 
 def log_energies(frames: np.ndarray) -> np.ndarray:
-    """The logs of 75 mel-band energies of each frame's 4,096-point spectrum."""
+    """The logs of 75 mel-band energies of each frame's 4,096-point spectrum.
+
+    The density is per hertz. That keeps every log negative for audio within full scale, so no
+    block's sum, by which the invariants divide, can pass through 0.
+    """
     filters = _short_filters()
     energies = from_spectra(lambda power: power @ filters, frames, n_fft=_SHORT_FFT)
-    return log_power(np.maximum(energies, 0))
+    return log_power(np.maximum(energies, 0)) - np.log(RATE)
 
 
 def hu_invariant(energies: np.ndarray) -> np.ndarray:
