@@ -1,0 +1,72 @@
+"""report and export."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mixsnr.cli.options import CorpusFolder, Force, output_option
+
+
+def report(
+    corpus: CorpusFolder,
+    results: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[RESULTS]...", help="Folders that `mixsnr eval CORPUS -o` wrote."),
+    ] = None,
+    output: Annotated[
+        Path, output_option("The page to write.  [default: report.html]", metavar="FILE")
+    ] = Path("report.html"),
+    plots: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also save each plot in this folder.")
+    ] = None,
+    plot_format: Annotated[
+        str | None, typer.Option(metavar="FORMAT", help="png, svg or pdf.  [default: png]")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write one offline page to see and hear a corpus and its results.
+
+    \b
+    Example:
+      mixsnr report corpora/jogger
+      mixsnr report corpora/jogger results -o page.html --plots figures --plot-format pdf
+    """
+    from mixsnr.corpus.staging import size_text
+    from mixsnr.report.writing import write_report
+
+    saved = write_report(
+        corpus, results or [], output, plots=plots, plot_format=plot_format, force=force
+    )
+    print(f"Wrote {output} ({size_text(output.stat().st_size)}). Open it in a browser.")
+    if saved:
+        print(f"Saved {len(saved)} plots in {plots}.")
+
+
+def export(
+    corpus: CorpusFolder,
+    to: Annotated[
+        str,
+        typer.Option(
+            metavar="FORMAT", help="dcase, audacity, textgrid, raven, lhotse or huggingface."
+        ),
+    ],
+    output: Annotated[
+        Path | None, output_option("Where to write.  [default: exports/<corpus name>-<format>]")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write a corpus in another tool's format, with its data card.
+
+    \b
+    Example:
+      mixsnr export corpora/jogger --to dcase
+      mixsnr export corpora/jogger --to huggingface -o jogger-dataset
+    """
+    from mixsnr.corpus.export.folder import export_corpus
+    from mixsnr.corpus.reading import contents_of, open_corpus
+
+    form = to.lower()
+    folder = output or Path("exports", f"{corpus.resolve().name}-{form}")
+    names = export_corpus(contents_of(open_corpus(corpus)), form, folder, force=force)
+    print(f"Wrote {len(names):,} files in {folder}.")

@@ -1,0 +1,1 @@
+"""A corpus in the formats of other tools. Each format lists its files, and `folder` writes them."""

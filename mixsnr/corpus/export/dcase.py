@@ -1,0 +1,64 @@
+"""DCASE strong labels and durations: for the whole corpus, each split, and each SNR of a split."""
+
+import math
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+
+from mixsnr.corpus.export.parts import Files, audio_name, duration_s, marks_of
+from mixsnr.corpus.layout import mixture_name
+from mixsnr.corpus.manifests import MixtureRow
+from mixsnr.corpus.reading import Contents
+from mixsnr.errors import listing, warn
+from mixsnr.labels.marks import Mark, merge_marks
+from mixsnr.labels.names import file_name
+from mixsnr.labels.table import write_table
+from mixsnr.labels.writers import fixed
+
+_READ_AS_BLANK = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>", "#N/A"}
+
+
+def dcase_files(contents: Contents) -> Files:
+    manifests, targets = contents.manifests, contents.description.targets
+    if lost := _READ_AS_BLANK & {event.label for event in manifests.events}:
+        warn(
+            f"the DCASE tools read tables with pandas, which takes {listing(sorted(lost))} for a "
+            "blank label and drops those events. Rename the label, and build again."
+        )
+    score_column = targets[0] if len(targets) == 1 else "target"
+    labels, targets_only = {}, {}
+    for scene in manifests.versions:
+        marks = marks_of(contents, scene)
+        wanted = [mark._replace(label=score_column) for mark in marks if mark.label in targets]
+        labels[scene] = merge_marks(marks, touching=True)
+        targets_only[scene] = merge_marks(wanted, touching=True)
+    for folder, rows in _subsets(manifests.mixtures).items():
+        yield f"{folder}labels.tsv", partial(_write_events, rows, labels)
+        yield f"{folder}targets.tsv", partial(_write_events, rows, targets_only)
+        yield f"{folder}durations.tsv", partial(_write_durations, rows, contents)
+
+
+def _subsets(rows: list[MixtureRow]) -> dict[str, list[MixtureRow]]:
+    subsets = defaultdict(list)
+    for row in rows:
+        folders = ["", f"{file_name(row.split)}/"]
+        if not math.isnan(row.snr_db):
+            folders.append(f"{folders[1]}{mixture_name('x', row.snr_db).removeprefix('x_')}/")
+        for folder in folders:
+            subsets[folder].append(row)
+    return subsets
+
+
+def _write_events(rows: list[MixtureRow], marks: dict[str, list[Mark]], path: Path) -> None:
+    """A file with no events has a row with only its name."""
+    lines = (
+        (audio_name(row).name, *cells)
+        for row in rows
+        for cells in [(*map(fixed, m[:2]), m.label) for m in marks[row.scene]] or [("", "", "")]
+    )
+    write_table(path, ("filename", "onset", "offset", "event_label"), lines, delimiter="\t")
+
+
+def _write_durations(rows: list[MixtureRow], contents: Contents, path: Path) -> None:
+    lines = ((audio_name(row).name, fixed(duration_s(contents, row))) for row in rows)
+    write_table(path, ("filename", "duration"), lines, delimiter="\t")

@@ -1,0 +1,62 @@
+"""Write an export's folder. A hidden list of its files lets `force` replace those and no others."""
+
+import contextlib
+from functools import partial
+from pathlib import Path
+
+from mixsnr.corpus import card
+from mixsnr.corpus.export.dcase import dcase_files
+from mixsnr.corpus.export.huggingface import huggingface_files
+from mixsnr.corpus.export.label_files import audacity_files, raven_files, textgrid_files
+from mixsnr.corpus.export.lhotse import lhotse_files
+from mixsnr.corpus.reading import Contents
+from mixsnr.errors import InputError, suggestion
+from mixsnr.labels.text import read_text, write_text
+from mixsnr.output_files import check_free, replacing
+
+FORMATS = {
+    "dcase": dcase_files,
+    "audacity": audacity_files,
+    "textgrid": textgrid_files,
+    "raven": raven_files,
+    "lhotse": lhotse_files,
+    "huggingface": huggingface_files,
+}
+_RECORD = ".mixsnr-export"
+
+
+def export_corpus(contents: Contents, form: str, folder: Path, *, force: bool = False) -> list[str]:
+    """Write the export with the corpus's data card, and return its files' relative paths."""
+    if form not in FORMATS:
+        raise InputError(f"--to {form!r}: no such format. {suggestion(form, FORMATS)}")
+    earlier = _earlier_files(folder)
+    check_free(folder, earlier, force=force)
+    files = dict(FORMATS[form](contents))
+    files.setdefault(card.FILE_NAME, partial(_write_card, contents))
+    for name in sorted(files.keys() - set(earlier)):
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder / name}: already exists and is no part of an export, so it is left "
+                "alone, even with --force. Choose another folder with -o."
+            )
+    with replacing(folder, set(earlier) - files.keys()) as scratch:
+        for name, write in files.items():
+            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
+            write(scratch / name)
+        write_text(scratch / _RECORD, "".join(name + "\n" for name in files))
+    for parent in sorted({p for name in earlier for p in Path(name).parents[:-1]}, reverse=True):
+        with contextlib.suppress(OSError):
+            (folder / parent).rmdir()  # only if the earlier export left it empty
+    return list(files)
+
+
+def _write_card(contents: Contents, path: Path) -> None:
+    write_text(path, card.data_card(contents.manifests, contents.description))
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    if not (folder / _RECORD).is_file():
+        return []
+    inside = folder.resolve()
+    paths = {name: (folder / name).resolve() for name in read_text(folder / _RECORD).split("\n")}
+    return [name for name, path in paths.items() if path.is_relative_to(inside) and path.is_file()]

@@ -1,0 +1,58 @@
+"""A Hugging Face audiofolder: for each split, a copy of the audio and a metadata.csv."""
+
+import json
+import math
+import shutil
+from functools import partial
+from pathlib import Path
+
+from mixsnr.corpus import card
+from mixsnr.corpus.export.parts import Files, audio_name, by_split, duration_s, marks_of
+from mixsnr.corpus.manifests import MixtureRow
+from mixsnr.corpus.reading import Contents, check_mixture
+from mixsnr.labels.names import file_name
+from mixsnr.labels.table import write_table
+from mixsnr.labels.text import write_text
+from mixsnr.labels.writers import fixed
+
+
+def huggingface_files(contents: Contents) -> Files:
+    splits = {_split_name(split): rows for split, rows in by_split(contents).items()}
+    yield card.FILE_NAME, partial(_write_card, contents, list(splits))
+    for split, rows in splits.items():
+        yield f"{split}/metadata.csv", partial(_write_metadata, contents, rows)
+        for row in rows:
+            yield f"{split}/{audio_name(row)}", partial(_copy_audio, contents, row)
+
+
+def _split_name(split: str) -> str:
+    """`datasets` allows no hyphen. A name that has to change gains a hash, to stay apart."""
+    return file_name(split.replace("-", "."))
+
+
+def _write_card(contents: Contents, splits: list[str], path: Path) -> None:
+    """The front matter names the splits, which `datasets` would otherwise guess from the paths."""
+    lines = ["---", "configs:", "- config_name: default", "  data_files:"]
+    for split in splits:
+        lines += [f'  - split: "{split}"', f'    path: "{split}/*"']
+    text = card.data_card(contents.manifests, contents.description)
+    write_text(path, "\n".join([*lines, "---", "", text]))
+
+
+def _write_metadata(contents: Contents, rows: list[MixtureRow], path: Path) -> None:
+    targets = contents.description.targets
+    snrs = [] if math.isnan(rows[0].snr_db) else ["snr_db", "measured_snr_db"]
+
+    def cells(row: MixtureRow) -> list[object]:
+        events = [
+            {"onset_s": onset_s, "offset_s": offset_s, "label": label, "target": label in targets}
+            for onset_s, offset_s, label, _ in marks_of(contents, row.scene)
+        ]
+        numbers = map(fixed, [*(getattr(row, name) for name in snrs), duration_s(contents, row)])
+        return [audio_name(row).name, row.scene, *numbers, json.dumps(events, ensure_ascii=False)]
+
+    write_table(path, ["file_name", "scene", *snrs, "duration_s", "events"], map(cells, rows))
+
+
+def _copy_audio(contents: Contents, row: MixtureRow, path: Path) -> None:
+    shutil.copyfile(check_mixture(contents.path, row), path)

@@ -1,0 +1,43 @@
+"""A label file for each mixture, named as its editor expects to find it beside the audio."""
+
+from functools import partial
+
+from mixsnr.corpus.export.parts import Files, audio_name, duration_s, marks_of
+from mixsnr.corpus.reading import Contents
+from mixsnr.errors import InputError
+from mixsnr.labels.writers import write_audacity, write_raven, write_textgrid
+
+
+def audacity_files(contents: Contents) -> Files:
+    _check_one_line(contents)
+    for scene, rows in contents.manifests.versions.items():
+        write = partial(write_audacity, marks=marks_of(contents, scene))
+        yield from ((f"{audio_name(row).stem}.txt", write) for row in rows)
+
+
+def raven_files(contents: Contents) -> Files:
+    _check_one_line(contents)
+    high_hz = contents.description.grid.sample_rate / 2
+    for scene, rows in contents.manifests.versions.items():
+        write = partial(write_raven, marks=marks_of(contents, scene), high_hz=high_hz)
+        yield from ((f"{audio_name(row).stem}.Table.1.selections.txt", write) for row in rows)
+
+
+def textgrid_files(contents: Contents) -> Files:
+    for scene, rows in contents.manifests.versions.items():
+        write = partial(
+            write_textgrid,
+            marks=marks_of(contents, scene),
+            duration_s=duration_s(contents, rows[0]),
+            first_tiers=contents.description.targets,
+        )
+        yield from ((f"{audio_name(row).stem}.TextGrid", write) for row in rows)
+
+
+def _check_one_line(contents: Contents) -> None:
+    for event in contents.manifests.events:
+        if any(character in event.label for character in "\t\r\n"):
+            raise InputError(
+                f"{contents.path}, scene {event.scene!r}: the label {event.label!r} holds a tab or "
+                "a line break, which this format cannot. Rename it, or use --to textgrid."
+            )

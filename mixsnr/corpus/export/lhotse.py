@@ -1,0 +1,81 @@
+"""Lhotse manifests for each split. They point to the corpus's audio where it lies."""
+
+import json
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mixsnr.corpus.export.parts import Files, by_split
+from mixsnr.corpus.manifests import MixtureRow
+from mixsnr.corpus.reading import Contents, check_mixture
+from mixsnr.labels.names import file_name
+
+Entries = Iterator[dict[str, Any]]
+
+
+def lhotse_files(contents: Contents) -> Files:
+    for row in contents.manifests.mixtures:
+        check_mixture(contents.path, row)
+    kinds = {"recordings": _recordings, "supervisions": _supervisions, "cuts": _cuts}
+    for split, rows in by_split(contents).items():
+        for kind, entries in kinds.items():
+            yield f"{kind}_{file_name(split)}.jsonl", partial(_write, entries, contents, rows)
+
+
+def _write(
+    entries: Callable[[Contents, MixtureRow], Entries],
+    contents: Contents,
+    rows: list[MixtureRow],
+    path: Path,
+) -> None:
+    # ASCII only, since Lhotse opens manifests in the system's encoding.
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        for row in rows:
+            file.writelines(json.dumps(e, allow_nan=False) + "\n" for e in entries(contents, row))
+
+
+def _recordings(contents: Contents, row: MixtureRow) -> Entries:
+    rate = contents.description.grid.sample_rate
+    source = str(contents.path.resolve() / row.path)
+    yield {
+        "id": row.mixture,
+        "sources": [{"type": "file", "channels": [0], "source": source}],
+        "sampling_rate": rate,
+        "num_samples": row.samples,
+        "duration": row.samples / rate,
+        "channel_ids": [0],
+    }
+
+
+def _supervisions(contents: Contents, row: MixtureRow) -> Entries:
+    rate, targets = contents.description.grid.sample_rate, contents.description.targets
+    for number, event in enumerate(contents.manifests.events_of[row.scene]):
+        yield {
+            "id": f"{row.mixture}-{number:06d}",
+            "recording_id": row.mixture,
+            "start": event.onset_sample / rate,
+            "duration": (event.offset_sample - event.onset_sample) / rate,
+            "channel": 0,
+            "speaker": event.group,
+            "custom": {"label": event.label, "target": event.label in targets},
+        }
+
+
+def _cuts(contents: Contents, row: MixtureRow) -> Entries:
+    (recording,) = _recordings(contents, row)
+    custom: dict[str, Any] = {"scene": row.scene}
+    for name, value in (("snr_db", row.snr_db), ("measured_snr_db", row.measured_snr_db)):
+        if not math.isnan(value):
+            custom[name] = value if math.isfinite(value) else str(value)  # JSON has no infinity
+    yield {
+        "id": row.mixture,
+        "start": 0,
+        "duration": recording["duration"],
+        "channel": 0,
+        "supervisions": list(_supervisions(contents, row)),
+        "recording": recording,
+        "custom": custom,
+        "type": "MonoCut",
+    }

@@ -1,0 +1,1 @@
+"""Plots, and the HTML page that shows a corpus and its results."""

@@ -1,0 +1,101 @@
+"""Plots of what a corpus holds."""
+
+from collections import Counter
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mixsnr.corpus.description import BUILTIN_NOTE
+from mixsnr.corpus.reading import Contents
+from mixsnr.corpus.summary import worst_snr_error_db
+from mixsnr.report import canvas
+
+_MOST_CLASSES = 16
+_AMPLITUDE = 'This corpus has gain_domain = "amplitude": true SNRs are twice the nominal ones.'
+
+
+def corpus_caveats(contents: Contents) -> list[str]:
+    doubled = (contents.description.recipe or {}).get("gain_domain") == "amplitude"
+    return [BUILTIN_NOTE] * contents.description.builtin_sounds + [_AMPLITUDE] * doubled
+
+
+def class_balance(contents: Contents) -> Figure:
+    events, targets = contents.manifests.events, contents.description.targets
+    counts = Counter(event.label for event in events)
+    seconds = dict.fromkeys(counts, 0.0)
+    for event in events:
+        seconds[event.label] += event.offset_s - event.onset_s
+    labels = sorted(counts, key=lambda name: (name not in targets, -seconds[name]))[:_MOST_CLASSES]
+    notes = ["Dark bars are targets. Each scene counts once, in all splits together."]
+    if len(counts) > len(labels):
+        notes.append(f"{len(counts) - len(labels):,} rarer classes are not shown.")
+    figure, axes = canvas.new_panel(
+        "Class balance",
+        notes=notes + corpus_caveats(contents),
+        height_in=max(3, 0.8 + 0.2 * len(labels)),
+    )
+    if not labels:
+        canvas.say_empty(axes, "No event is labelled.")
+        return figure
+    minutes = [seconds[label] / 60 for label in labels]
+    colours = [canvas.BLUE if label in targets else canvas.GREY for label in labels]
+    bars = axes.barh(range(len(labels)), minutes, color=colours, height=0.65)
+    axes.bar_label(bars, [f"n = {counts[label]:,}" for label in labels], padding=3, size=7.5)
+    canvas.name_rows(axes, [canvas.plain(label, 22) for label in labels])
+    axes.set(xlabel="Labelled minutes (n events)", xlim=(0, 1.3 * max(minutes) or 1))
+    return figure
+
+
+def asked_and_measured(contents: Contents) -> Figure:
+    rows = contents.manifests.mixtures
+    pairs = np.array([(row.snr_db, row.measured_snr_db) for row in rows])
+    pairs = pairs[np.isfinite(pairs).all(axis=1)]
+    notes = []
+    if len(pairs):
+        error_db = worst_snr_error_db(contents.manifests, contents.description)
+        notes.append(f"{len(pairs):,} mixtures; the furthest is {error_db:.3f} dB off its aim.")
+    if len(pairs) < len(rows):
+        notes.append(f"{len(rows) - len(pairs):,} mixtures with no finite SNR are not shown.")
+    figure, axes = canvas.new_panel(
+        "Asked and measured SNR", notes=notes + corpus_caveats(contents)
+    )
+    if not len(pairs):
+        canvas.say_empty(axes, "No mixture has a finite SNR.")
+        return figure
+    ends = [pairs[:, 0].min() - 1, pairs[:, 0].max() + 1]
+    axes.plot(ends, ends, color=canvas.GREY, linewidth=1, label="measured = asked")
+    axes.plot(*np.unique(pairs.round(1), axis=0).T, "o", color=canvas.BLUE, markersize=4.5)
+    axes.legend(fontsize=8, frameon=False, loc="upper left")
+    axes.set(xlabel="Asked SNR (dB)", ylabel="Measured SNR (dB)")
+    if len(asked_db := np.unique(pairs[:, 0])) <= 10:
+        axes.set_xticks(asked_db)
+    return figure
+
+
+def event_snr_spread(contents: Contents) -> Figure:
+    imported = contents.description.recipe is None
+    own_db = np.array(
+        [
+            event.estimated_snr_db if imported else event.local_snr_offset_db
+            for event in contents.manifests.events
+            if event.label in contents.description.targets
+        ]
+    )
+    known_db = own_db[np.isfinite(own_db)]
+    notes = []
+    if len(known_db):
+        low, middle, high = np.percentile(known_db, [5, 50, 95])
+        notes.append(f"Median {middle:.1f} dB; 90% lie between {low:.1f} and {high:.1f} dB.")
+    if len(known_db) < len(own_db):
+        notes.append(f"{len(own_db) - len(known_db):,} events with no finite SNR are not shown.")
+    figure, axes = canvas.new_panel("Each event's own SNR", notes=notes + corpus_caveats(contents))
+    if not len(known_db):
+        canvas.say_empty(axes, "No target event has a finite SNR.")
+        return figure
+    ends = np.floor(known_db.min()) - 1, np.ceil(known_db.max()) + 1
+    axes.hist(known_db, bins=30, range=ends, color=canvas.BLUE, edgecolor="white", linewidth=0.5)
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_xlabel("Estimated SNR (dB)" if imported else "Event's SNR less its mixture's (dB)")
+    axes.set_ylabel("Target events")
+    return figure

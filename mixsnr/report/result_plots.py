@@ -1,0 +1,166 @@
+"""Plots of detectors' results. Lines differ in marker and dashes, so they read in greyscale."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mixsnr.errors import InputError, listing
+from mixsnr.report import canvas
+from mixsnr.report.lineup import Lineup
+
+_TITLES = {"sen": "Sensitivity", "spe": "Specificity", "mcc": "Matthews correlation"}
+_INTERVALS = "95% bootstrap intervals over scenes."
+_MOST_TRIGGERS = 8
+_FEWEST_FRAMES = 20
+
+
+def snr_text(snr_db: float) -> str:
+    return "no background" if math.isinf(snr_db) else f"{snr_db:g} dB".replace("-", "−")
+
+
+def _panel(lineup: Lineup, title: str, *notes: str, **options: Any) -> tuple[Figure, Axes]:
+    options.setdefault("legend", [entry.label for entry in lineup.entries])
+    notes = (*filter(None, notes), *lineup.protocols(), *lineup.caveats())
+    return canvas.new_panel(title, notes=notes, **options)
+
+
+def rate_by_snr(lineup: Lineup, rate: str) -> Figure:
+    snrs_db = lineup.snrs_db
+    if len(snrs_db) < 2:
+        return _rate_by_detector(lineup, rate)
+    figure, axes = _panel(lineup, f"{_TITLES[rate]} against SNR", f"Bands: {_INTERVALS}")
+    finite = [snr_db for snr_db in snrs_db if math.isfinite(snr_db)]
+    clean_x = finite[-1] + ((finite[-1] - finite[0]) / 5 or 3)
+    alpha = min(0.16, 0.7 / len(lineup.entries))
+    for index, entry in enumerate(lineup.entries):
+        style, rows = canvas.line_style(index), entry.rows("table").sort_values("snr_db")
+        x, y, low, high = rows[["snr_db", rate, f"{rate}_low", f"{rate}_high"]].to_numpy(float).T
+        joined = np.isfinite(x) & (len(finite) > 1)
+        x = np.where(np.isfinite(x), x, clean_x)
+        axes.fill_between(
+            x[joined], low[joined], high[joined], color=style["color"], alpha=alpha, linewidth=0
+        )
+        axes.plot(x[joined], y[joined], markevery=math.ceil(len(x) / 16), **style)
+        axes.vlines(x[~joined], low[~joined], high[~joined], style["color"], linewidth=6, alpha=0.2)
+        axes.plot(x[~joined], y[~joined], **canvas.line_style(index, linestyle="none"))
+    ticks = {x: f"{x:g}".replace("-", "−") for x in finite[:: math.ceil(len(finite) / 10)]}
+    ticks |= {clean_x: "∞"} if len(finite) < len(snrs_db) else {}
+    axes.set_xticks(list(ticks), list(ticks.values()))
+    axes.set(xlabel="SNR (dB)", ylabel=rate.upper(), ylim=_limits(lineup, rate))
+    return figure
+
+
+def _limits(lineup: Lineup, rate: str) -> tuple[float, float]:
+    """From 0 to 1, but lower for a negative MCC, and closer for SPE, which is mostly near 1."""
+    values = pd.concat(entry.rows("table")[[rate, f"{rate}_low"]] for entry in lineup.entries)
+    lowest = float(np.nanmin(values.to_numpy(float), initial=0.99 if rate == "spe" else 0))
+    margin = 0.03 * (1 - lowest)
+    return lowest - margin, 1 + margin
+
+
+def _rate_by_detector(lineup: Lineup, rate: str) -> Figure:
+    """With one SNR, or none, there is no curve to draw."""
+    names = [canvas.wrapped(entry.label, 24) for entry in lineup.entries]
+    title = _TITLES[rate] + "".join(f", {snr_text(snr_db)}" for snr_db in lineup.snrs_db)
+    height_in = 1 + canvas.rows_height_in(names)
+    figure, axes = _panel(lineup, title, f"Bars: {_INTERVALS}", legend=(), height_in=height_in)
+    for index, entry in enumerate(lineup.entries):
+        row, style = entry.rows("table").iloc[0], canvas.line_style(index, markersize=6)
+        axes.hlines(index, row[f"{rate}_low"], row[f"{rate}_high"], style["color"])
+        axes.plot([row[rate]], [index], **style)
+    canvas.name_rows(axes, names)
+    axes.set(xlabel=rate.upper(), xlim=_limits(lineup, rate))
+    return figure
+
+
+def roc_curves(lineup: Lineup, snr_db: float | None = None) -> Figure:
+    """At one SNR: by default the middle one."""
+    snrs_db = lineup.snrs_db
+    if snr_db is not None and snr_db not in snrs_db:
+        known = listing(f"{known_db:g}" for known_db in snrs_db)
+        raise InputError(f"snr_db is {snr_db!r}, which was not scored. Choose from: {known}.")
+    if snr_db is None and snrs_db:
+        snr_db = snrs_db[(len(snrs_db) - 1) // 2]
+    title = "ROC" if snr_db is None else f"ROC, {snr_text(snr_db)}"
+    figure, axes = _panel(lineup, title, "Of frames. Each marker is the threshold that was scored.")
+    axes.plot([0, 1], [0, 1], color=canvas.GREY, linewidth=0.8)
+    for index, entry in enumerate(lineup.entries):
+        curve, point = (
+            rows if snr_db is None else rows[rows["snr_db"] == snr_db]
+            for rows in (entry.rows("roc"), entry.rows("table"))
+        )
+        axes.plot(curve["fpr"], curve["tpr"], **canvas.line_style(index, marker="none"))
+        axes.plot(
+            1 - point["spe"], point["sen"], zorder=3, **canvas.line_style(index, markersize=6)
+        )
+    axes.set(xlabel="1 − SPE", ylabel="SEN", xlim=(-0.02, 1.02), ylim=(-0.03, 1.03))
+    return figure
+
+
+def false_alarm_triggers(lineup: Lineup) -> Figure:
+    sums = [e.rows("false_alarms").groupby("label")[["fp", "frames"]].sum() for e in lineup.entries]
+    rates = pd.DataFrame(
+        [(own["fp"] / own["frames"])[own["frames"] >= _FEWEST_FRAMES] for own in sums], dtype=float
+    )
+    shown = rates[rates.mean().nlargest(_MOST_TRIGGERS).index]
+    hidden = len({label for own in sums for label in own.index}) - shown.shape[1]
+    names = [canvas.wrapped(entry.label, 22) for entry in lineup.entries]
+    figure, axes = _panel(
+        lineup,
+        "What triggers false alarms",
+        "Of the non-target frames that hold each sound, the % detected, over all SNRs.",
+        f"{hidden:,} rarer or less often detected sounds are not shown." if hidden else "",
+        legend=(),
+        height_in=1.3 + max(0.7, canvas.rows_height_in(names)),
+    )
+    if shown.empty:
+        canvas.say_empty(axes, "Too few non-target frames were scored.")
+        return figure
+    percent = 100 * shown.to_numpy()
+    edges = (np.arange(count + 1) - 0.5 for count in percent.shape[::-1])
+    axes.grid(visible=False)
+    axes.pcolormesh(*edges, percent, cmap="Blues", vmin=0, vmax=100, edgecolor="white")
+    for (row, column), value in np.ndenumerate(percent):
+        text = "–" if np.isnan(value) else f"{value:.1f}" if 0 < value < 9.95 else f"{value:.0f}"
+        colour = "white" if value > 55 else canvas.INK
+        axes.text(column, row, text, ha="center", va="center", size=7.5, color=colour)
+    canvas.name_rows(axes, names)
+    labels = [canvas.plain(label, 16) for label in shown.columns]
+    axes.set_xticks(range(len(labels)), labels, rotation=40, ha="right", rotation_mode="anchor")
+    axes.spines[:].set_visible(False)
+    axes.tick_params(length=0)
+    return figure
+
+
+def sensitivity_by_event_snr(lineup: Lineup) -> Figure:
+    tables = [entry.rows("event_snr").dropna(subset="snr_low_db") for entry in lineup.entries]
+    counts: dict[tuple[float, float], int] = {}
+    for rows in tables:
+        for low_db, high_db, events in rows[["snr_low_db", "snr_high_db", "events"]].to_numpy():
+            counts[low_db, high_db] = min(int(events), counts.get((low_db, high_db), int(events)))
+    bins = sorted(counts)
+    estimated = "estimated" if lineup.corpus["kind"] == "imported" else "own"
+    figure, axes = _panel(
+        lineup,
+        f"Sensitivity by each event's {estimated} SNR",
+        "In brackets, the events in each bin. Those of unknown SNR are left out.",
+    )
+    if not bins:
+        canvas.say_empty(axes, "No target event has a known SNR.")
+        return figure
+    place = {low_db: index for index, (low_db, _) in enumerate(bins)}
+    for index, rows in enumerate(tables):
+        axes.plot(rows["snr_low_db"].map(place), rows["sen"], **canvas.line_style(index))
+    ticks = [
+        ("under" if math.isinf(low) else f"{low:g}" if math.isinf(high) else f"{low:g} to")
+        + ("\nand up" if math.isinf(high) else f"\n{high:g}")
+        + f"\n({counts[low, high]})"
+        for low, high in bins
+    ]
+    axes.set_xticks(range(len(bins)), [tick.replace("-", "−") for tick in ticks], size=7)
+    axes.set(xlabel="Event's SNR (dB)", ylabel="SEN", ylim=(-0.03, 1.03))
+    return figure

@@ -1,0 +1,69 @@
+"""`mixsnr report`: check the inputs and outputs, draw the plots, and write the files."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from mixsnr.corpus.layout import mixture_name
+from mixsnr.corpus.reading import Contents, contents_of, open_corpus
+from mixsnr.errors import InputError
+from mixsnr.labels.text import write_text
+from mixsnr.output_files import check_free, replacing
+from mixsnr.report.lineup import Lineup
+from mixsnr.report.page import make_page
+from mixsnr.report.players import spread
+from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS, check_format, line_up, save_figures
+
+
+def write_report(
+    corpus: Path,
+    results: Sequence[Path],
+    page: Path,
+    *,
+    plots: Path | None = None,
+    plot_format: str | None = None,
+    force: bool = False,
+) -> list[str]:
+    """Returns the names of the plots saved in `plots`."""
+    if plots is None and plot_format is not None:
+        raise InputError("--plot-format goes with --plots. Give --plots DIR too.")
+    form = (plot_format or "png").lower()
+    check_format(form, where="--plot-format")
+    if page.is_dir() or page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{page}: not a name for a page. Give -o a file that ends in .html.")
+    check_free(page.parent, [page.name], force=force)
+
+    contents = contents_of(open_corpus(corpus))
+    lineup = line_up(list({path.resolve(): path for path in results}.values())) if results else None
+    if lineup:
+        lineup.check_corpus(contents.fingerprint, str(corpus))
+    drawings = _drawings(contents, lineup)
+    names = [f"{kind}.{form}" for kind in drawings]
+    if plots is not None:
+        check_free(plots, names, force=force)
+
+    figures = {kind: draw() for kind, draw in drawings.items()}
+    text = make_page(contents, lineup, figures)
+    with replacing(page.parent) as scratch:
+        write_text(scratch / page.name, text)
+    if plots is None:
+        return []
+    save_figures(dict(zip(names, figures.values(), strict=True)), plots)
+    return names
+
+
+def _drawings(contents: Contents, lineup: Lineup | None) -> dict[str, Callable[[], Figure]]:
+    """Every plot that applies, by its file's stem. ROC comes at a low, middle and high SNR."""
+    drawings: dict[str, Callable[[], Figure]] = {}
+    for kind, draw in RESULT_KINDS.items() if lineup else ():
+        if kind == "roc" and lineup and lineup.snrs_db:
+            for snr_db in spread(lineup.snrs_db, 3):
+                drawings[mixture_name(kind, snr_db)] = partial(draw, lineup, snr_db)
+        else:
+            drawings[kind] = partial(draw, lineup)
+    for kind, draw in CORPUS_KINDS.items():
+        if kind != "snr" or contents.description.recipe is not None:
+            drawings[kind] = partial(draw, contents)
+    return drawings
