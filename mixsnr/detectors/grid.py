@@ -7,6 +7,7 @@ from mixsnr.detectors.model_detector import ModelDetector
 from mixsnr.detectors.models.base import ArrayModel
 from mixsnr.detectors.models.neighbours import NearestNeighbours
 from mixsnr.detectors.models.svm import PolynomialSvm
+from mixsnr.detectors.options import number
 
 
 class _GridDetector(ModelDetector):
@@ -24,12 +25,16 @@ class _GridDetector(ModelDetector):
 class GridKnn(_GridDetector):
     """The nearest training frame, by standardised Euclidean distance."""
 
-    def __init__(self, *, feature: str, max_frames: int | None = None, seed: int = 0) -> None:
+    def __init__(self, *, feature: str, max_frames: int | None = 300_000, seed: int = 0) -> None:
         super().__init__(feature, NearestNeighbours(neighbours=1), max_frames, seed)
 
 
 class GridSvm(_GridDetector):
     """A 4th-order polynomial SVM, on a sample of the training frames."""
 
-    def __init__(self, *, feature: str, max_frames: int | None = 10_000, seed: int = 0) -> None:
-        super().__init__(feature, PolynomialSvm(degree=4, balanced=True), max_frames, seed)
+    def __init__(
+        self, *, feature: str, cost: float = 0.01, max_frames: int | None = 6000, seed: int = 0
+    ) -> None:
+        cost = number("cost", cost, least=1e-6, most=1e6)
+        model = PolynomialSvm(degree=4, cost=cost, balanced=True)
+        super().__init__(feature, model, max_frames, seed)

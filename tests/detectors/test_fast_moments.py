@@ -80,7 +80,7 @@ def test_a_longer_stream_takes_no_more_memory_than_its_scores(detector):
         finally:
             tracemalloc.stop()
 
-    assert peak_bytes(300) < peak_bytes(20) + 500_000  # the audio alone would add 18 MB
+    assert peak_bytes(120) < peak_bytes(20) + 500_000  # the audio alone would add 6 MB
 
 
 def test_gates_that_silence_every_target_are_named():

@@ -22,11 +22,14 @@ class BoostedTrees(ArrayModel):
 
     def fit(self, features: np.ndarray, targets: np.ndarray) -> None:
         from sklearn.ensemble import HistGradientBoostingClassifier
+        from threadpoolctl import threadpool_limits
 
         check_both_classes(targets)
         model = HistGradientBoostingClassifier(early_stopping=False, **self.settings)
-        model.fit(features, targets.astype(bool))
-        self._copy_trees(model, probe=features[:: 1 + len(features) // 500])
+        # Its threads wait for one another by spinning, which is very slow on a busy machine.
+        with threadpool_limits(1, user_api="openmp"):
+            model.fit(features, targets.astype(bool))
+            self._copy_trees(model, probe=features[:: 1 + len(features) // 500])
 
     def log_odds(self, features: np.ndarray) -> np.ndarray:
         state = self.get_state()
