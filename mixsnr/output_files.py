@@ -1,4 +1,4 @@
-"""Write a set of files so that a fault leaves the earlier set, and nothing is overwritten unasked."""
+"""Write a set of files so that a fault leaves the earlier set, and none is replaced unasked."""
 
 import contextlib
 import os
@@ -17,7 +17,7 @@ def check_free(folder: Path, names: Iterable[str], *, force: bool) -> None:
     taken = [name for name in names if (folder / name).exists()]
     if taken and not force:
         raise InputError(
-            f"{folder / taken[0]}: already exists. Pass --force to replace it, or choose another -o."
+            f"{folder / taken[0]}: already exists. Pass --force to replace it, or write elsewhere."
         )
 
 

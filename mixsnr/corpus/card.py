@@ -10,9 +10,9 @@ from mixsnr.labels.markup import markdown_table, markdown_text
 FILE_NAME = "README.md"
 
 _SYNTHETIC = """\
-Events were trimmed, brought to one power ({level_dbfs:g} dBFS over their labelled samples) and placed
-one after another, with gaps of {gap_s[0]:g} to {gap_s[1]:g} s. Each scene was mixed with its background at
-{snrs} dB, with the seed {seed}. Splits share {sharing}.
+Events were trimmed, brought to one power ({level_dbfs:g} dBFS over their labelled samples) and
+placed one after another, with gaps of {gap_s[0]:g} to {gap_s[1]:g} s. Each scene was mixed with its
+background at {snrs} dB. The seed was {seed}. Splits share {sharing}.
 
 **The SNR** is the foreground's mean power over its labelled samples, divided by the background's
 mean power over the scene. It is unweighted, and gaps do not count toward the foreground.{domain}

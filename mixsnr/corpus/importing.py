@@ -47,7 +47,7 @@ def import_recordings(
     credit: str = "",
     force: bool = False,
 ) -> Contents:
-    """Every recording becomes a test scene. `label` names blank labels, and is the default target."""
+    """Each recording becomes a test scene. `label` names blank labels and the default target."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Give the folder that holds the recordings.")
     low, high = limits.MIN_SAMPLE_RATE, limits.MAX_SAMPLE_RATE

@@ -55,7 +55,7 @@ def rebuild(
     before = {row.mixture: row.sha256 for row in old.manifests.mixtures}
     if changed := [r.mixture for r in new.manifests.mixtures if before.get(r.mixture) != r.sha256]:
         warn(
-            f"{len(changed)} mixture(s) came out with other checksums ({listing(changed, most=3)}), "
+            f"{len(changed)} mixture(s) have other checksums ({listing(changed, most=3)}), "
             "though no source changed: decoders and processors can round differently. The "
             f"manifests now hold the new ones; the fingerprint was {old.description.fingerprint}."
         )
@@ -69,7 +69,8 @@ def recover_plan(contents: Contents, moved: dict[str, Path]) -> tuple[Plan, dict
         raise InputError(f"{contents.path}: imported, not built. Run `mixsnr import` again.")
     recipe = parse_recipe(about.recipe, where=contents.path / description.FILE_NAME)
     sources: dict[str, Source] = {}
-    roots, faults = {}, []
+    roots: dict[str, Path] = {}
+    faults = []
     for kind in KINDS:
         rows = [row for row in manifests.sources if row.kind == kind.removesuffix("s")]
         if kind not in about.source_roots:

@@ -51,7 +51,7 @@ def verify(path: Path) -> Verdict:
 def _table_problems(contents: Contents) -> Iterator[str]:
     manifests, folder = contents.manifests, manifest_folder(contents.path)
     if contents.fingerprint != contents.description.fingerprint:
-        yield f"{folder}: mixtures.csv, events.csv or corpus.json changed after the corpus was made."
+        yield f"{folder}: mixtures.csv, events.csv or corpus.json changed after it was made."
     try:
         with (folder / "frames.csv").open(encoding="utf-8-sig", errors="replace") as file:
             pieces = frames_csv(manifests, contents.description)
@@ -73,7 +73,7 @@ def _table_problems(contents: Contents) -> Iterator[str]:
             splits[tie] |= {row.split for row in versions}
         for row in versions:
             if row.snr_db > -math.inf and not math.isclose(row.gain, power_gain(row.snr_db)):
-                yield f"{folder / 'mixtures.csv'}: the gain of {row.mixture} is not that of its SNR."
+                yield f"{folder / 'mixtures.csv'}: the gain of {row.mixture} does not fit its SNR."
     if shared := sorted(str(tie[0]) for tie, found in splits.items() if len(found) > 1):
         yield f"{folder}: these groups or clips are in several splits: {listing(shared)}."
 

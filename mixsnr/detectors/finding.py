@@ -1,4 +1,4 @@
-"""Find a detector by what the user typed: a name, `file.py:object`, `module:object` or a saved file.
+"""Find a detector by what was typed: a name, `file.py:object`, `module:object` or a saved file.
 
 Options follow in brackets: `hu-svm[max_frames=5000]`.
 """

@@ -81,7 +81,7 @@ def load(path: Path) -> Trained:
         text = state.pop(_HEADER).tobytes().decode()
     except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile, zlib.error):
         raise InputError(
-            f"{path}: not a detector that mixsnr saved, or damaged. Save it again with --save-detector."
+            f"{path}: not a detector that mixsnr saved, or damaged. Save it again."
         ) from None
     header = parse_document(text, where=path)
     name, options = str(header.get("detector")), header.get("options")

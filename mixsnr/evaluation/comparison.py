@@ -1,4 +1,4 @@
-"""Compare detectors that were scored on the same frames. Differences are the first less the second."""
+"""Compare detectors scored on the same frames. A difference is the first less the second."""
 
 from collections.abc import Iterator
 from itertools import combinations

@@ -10,6 +10,9 @@ from mixsnr.corpus.description import BUILTIN_NOTE
 from mixsnr.labels import markup
 from mixsnr.labels.markup import number
 
+# Other notes are warnings for whoever runs the evaluation; these change what its numbers mean.
+_CAVEATS = ("LEAKY", "max_frames", "built-in synthetic", "gain_domain")
+
 
 class Shown(Protocol):
     """The part of `Results` that is displayed."""
@@ -50,7 +53,7 @@ def display_name(detector: dict[str, Any]) -> str:
 
 def caveats(info: dict[str, Any]) -> list[str]:
     """What must stand beside these numbers wherever they are shown."""
-    notes = [note for note in info["notes"] if "LEAKY" in note or "max_frames" in note]
+    notes = [note for note in info["notes"] if any(word in note for word in _CAVEATS)]
     leaks = [note for note in notes if "LEAKY" in note]
     if len(leaks) > 1 and len({note.partition("LEAKY")[2] for note in leaks}) == 1:
         notes = ["LEAKY" + leaks[0].partition("LEAKY")[2], *(n for n in notes if n not in leaks)]

@@ -1,4 +1,4 @@
-"""Whatever is being scored, behind one face: Python detectors here, outside programs in `external`."""
+"""One face for whatever is scored: Python detectors here, outside programs in `external`."""
 
 import contextlib
 import copy

@@ -8,7 +8,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -21,6 +20,7 @@ from mixsnr.corpus.example import Example
 from mixsnr.corpus.reading import Contents, check_mixture
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.evaluation.score_files import marks_to_output, numbers_as_scores, parse_prediction
+from mixsnr.labels.annotated import NameIndex
 from mixsnr.labels.events import LABEL_SUFFIXES, read_event_table, recording_name
 from mixsnr.labels.marks import Mark, without_points
 from mixsnr.labels.names import base_name, fold
@@ -52,9 +52,7 @@ class _Interpreter:
                     f"{self._targets[0]!r}? Use that label, or leave labels blank."
                 )
             for label in unknown:
-                warn(
-                    f"predictions labelled {label!r} were ignored: the target is {listing(self._targets)}."
-                )
+                warn(f"ignored predictions of {label!r}: the target is {listing(self._targets)}.")
         return marks_to_output(without_points(kept, where=where), example)
 
     def _is_near_target(self, label: str) -> bool:
@@ -143,7 +141,12 @@ class PredictionFiles:
     def __init__(self, path: Path, contents: Contents, *, needed: list[str]) -> None:
         self._path = path
         self._interpreter = _Interpreter(contents)
-        self._names = _mixture_names(contents)
+        manifests = contents.manifests
+        self._mixtures = {row.mixture for row in manifests.mixtures}
+        # An imported recording also answers to its original name.
+        imported = manifests.mixtures if contents.description.recipe is None else []
+        self._originals = {manifests.source[row.scene].path: row.mixture for row in imported}
+        self._index = NameIndex(list(self._originals))
         self._files: dict[str, Path] = {}
         self._marks: dict[str, list[Mark]] = {}
         if path.is_dir():
@@ -154,7 +157,10 @@ class PredictionFiles:
             self._read_table(needed)
 
     def _mixture(self, name: str) -> str | None:
-        return self._names.get(name) or self._names.get(base_name(name, AUDIO_SUFFIXES))
+        if (original := self._index.find(name, where=self._path)) is not None:
+            return self._originals[original]
+        short = base_name(name, AUDIO_SUFFIXES)
+        return short if short in self._mixtures else None
 
     def _list_folder(self, needed: list[str]) -> None:
         strays = []
@@ -211,16 +217,3 @@ class PredictionFiles:
             return np.load(file, allow_pickle=False) if file.stat().st_size else []
         except (OSError, ValueError, EOFError, MemoryError) as error:
             raise InputError(f"{file}: not a plain NumPy array ({error}). Save it again.") from None
-
-
-def _mixture_names(contents: Contents) -> dict[str, str]:
-    """An imported recording also answers to its original name, with or without its folders."""
-    names = {}
-    if contents.description.recipe is None:
-        rows = contents.manifests.mixtures
-        short = Counter(base_name(row.scene, ()) for row in rows)
-        for row in rows:
-            if short[base_name(row.scene, ())] == 1:
-                names[base_name(row.scene, ())] = row.mixture
-            names[row.scene] = names[contents.manifests.source[row.scene].path] = row.mixture
-    return names | {row.mixture: row.mixture for row in contents.manifests.mixtures}

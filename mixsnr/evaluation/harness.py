@@ -169,8 +169,8 @@ def _warn_about_outcome(outcome: Outcome, settings: Settings) -> None:
         low = min(a.scores.min(where=a.scores > -np.inf, initial=np.inf) for a in outcome.answers)
         if low < -1e-6 or high > 1 + 1e-6:
             warn(
-                f"its scores run from {low:.3g} to {high:.3g}, and the threshold is 0.5. If that is "
-                "not its decision point, give --threshold, or --threshold tune."
+                f"its scores run from {low:.3g} to {high:.3g}, and the threshold is 0.5. If that "
+                "is not its decision point, give --threshold, or --threshold tune."
             )
 
 

@@ -81,6 +81,8 @@ def _read_durations(path: Path) -> dict[str, float]:
     durations_s: dict[str, float] = {}
     pairs = zip(table.text("file"), table.numbers("duration").tolist(), strict=True)
     for row, (name, duration_s) in enumerate(pairs):
+        if fold(name) in ("", "total", "sum"):
+            raise InputError(f"{table.at(row)}: {name!r} is not a recording. Remove the row.")
         if (
             not 0 < duration_s <= MAX_SCENE_S
             or durations_s.setdefault(name, duration_s) != duration_s
@@ -141,7 +143,8 @@ def _under(names: list[str], side: Marks, path: Path, listed: Path, *, complete:
         )
     if missing:
         warn(
-            f"{path}: no rows for {len(missing)} file(s), taken as no events: {listing(missing, most=3)}."
+            f"{path}: no rows for {len(missing)} file(s), taken as no events: "
+            f"{listing(missing, most=3)}."
         )
     return {name: found.get(name, []) for name in names}
 

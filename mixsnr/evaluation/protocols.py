@@ -72,7 +72,7 @@ def _own_splits(
         validation = []
     if settings.tunes and not validation:
         raise InputError(
-            f"{trainer.path}: tuning a threshold needs a validation split that is not being scored. "
+            f"{trainer.path}: tuning needs a validation split that is not being scored. "
             "Add one to the recipe's [splits], or give a fixed --threshold."
         )
     return Fold(*(list(map(Part, names)) for names in (train, validation, scenes)))

@@ -31,11 +31,9 @@ def parse_prediction(text: str, *, targets: Sequence[str], where: object) -> Any
         return values
     known = {**DETAIL_COLUMNS, **FILE_COLUMN, "index": ["frame", "index"]}
     table = find_table(text, TIME_COLUMNS, known, where=where)
-    if table is not None and "label" not in table and "score" not in table and len(table):
-        if (values := _class_scores(table, targets)) is not None:
-            return TimedScores(
-                table.numbers("onset"), table.numbers("offset"), values, is_grid=True
-            )
+    may_have_classes = table and "label" not in table and "score" not in table
+    if table and may_have_classes and (values := _class_scores(table, targets)) is not None:
+        return TimedScores(table.numbers("onset"), table.numbers("offset"), values, is_grid=True)
     if table is None and (table := find_table(text, SCORE_COLUMN, _TIME_COLUMN, where=where)):
         if "time" in table:
             times_s = table.numbers("time")
@@ -63,11 +61,9 @@ def _bare_scores(text: str) -> np.ndarray | None:
 
 def _class_scores(table: Table, targets: Sequence[str]) -> np.ndarray | None:
     """The targets' scores from a sed_scores_eval file, which has a column for each class."""
-    classes = [
-        name for name in table.other_headers if parse_number(table.text(name)[0]) is not None
-    ]
     wanted = {*map(header_key, targets), "target"}
-    columns = [name for name in classes if header_key(name) in wanted]
+    columns = [name for name in table.other_headers if header_key(name) in wanted]
+    classes = [n for n in table.other_headers if parse_number(table.text(n)[0]) is not None]
     if columns:
         return np.max([table.numbers(name) for name in columns], axis=0)
     if classes and np.allclose(table.numbers("onset")[1:], table.numbers("offset")[:-1]):
@@ -91,11 +87,11 @@ def marks_to_output(marks: list[Mark], example: Example) -> Any:
             and np.all(rows[1:, 0] <= rows[:-1, 1] + 2e-3)
             and span_s >= example.samples / example.sample_rate - 3 * (rows[1, 1] - rows[1, 0])
         )
-    return TimedScores(*rows.T, is_grid=is_grid)
+    return TimedScores(rows[:, 0], rows[:, 1], rows[:, 2], is_grid=is_grid)
 
 
 def numbers_as_scores(marks: list[Mark], labels: set[str]) -> list[Mark]:
-    """Without a header, a third column of numbers is scores, unless they are the corpus's labels."""
+    """With no header, a third column of numbers is scores, unless they are the corpus's labels."""
     scores = [parse_number(mark.label) for mark in marks]
     if None in scores or any(fold(m.label) in labels or m.score is not None for m in marks):
         return marks

@@ -64,7 +64,7 @@ class Settings:
     def lessons(
         self, scored_db: list[float], known_db: list[float]
     ) -> list[tuple[list[int], list[int]]]:
-        """For each model to train: the indices of the SNRs it learns from, and of those it scores."""
+        """For each model to train: the indices of the SNRs it learns from, and of those scored."""
         everything = list(range(len(scored_db)))
         if self.training == "all":
             return [(list(range(len(known_db))), everything)]

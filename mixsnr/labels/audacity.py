@@ -16,7 +16,7 @@ def parse_audacity(text: str, *, where: object) -> list[Mark]:
     for number, line in enumerate(text.split("\n"), start=1):
         line = line.strip()
         # A backslash line holds the frequency range of the label above it.
-        if not line.strip(",;\t ") or line.startswith(("\\", "#")):
+        if not line.strip(",;\t ") or line.startswith(("\\", "# ")):
             continue
         cells = _cells(line)
         if cells is None:

@@ -49,7 +49,7 @@ def without_points(marks: Iterable[Mark], *, where: object) -> list[Mark]:
     points = [mark for mark in marks if mark.onset_s == mark.offset_s]
     if points:
         warn(
-            f"{where}: left out {len(points)} point label(s), the first at {points[0].onset_s:g} s, "
+            f"{where}: left out {len(points)} point label(s), first at {points[0].onset_s:g} s, "
             "since they cover no audio. Give them a length if they are events."
         )
     return [mark for mark in marks if mark.onset_s < mark.offset_s]

@@ -5,12 +5,14 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 
 from mixsnr.errors import listing, warn
 
 BACKGROUND = "background"
 """The label of frames that hold no event."""
 
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.I)
 
 
@@ -19,9 +21,11 @@ def clean(name: str) -> str:
     return unicodedata.normalize("NFC", name.replace("\xa0", " ").replace("\u200b", "").strip())
 
 
+@lru_cache(maxsize=4096)
 def fold(label: str) -> str:
     """What two spellings of one label have in common."""
-    return re.sub(r"[\s_]+", " ", clean(label).casefold())
+    plain = unicodedata.normalize("NFKC", _COLOUR_CODE.sub("", clean(label))).casefold()
+    return re.sub(r"[\s_]+", " ", plain.rstrip(".") or plain)
 
 
 def unify(labels: Iterable[str], *, preferred: Iterable[str] = (), where: object) -> dict[str, str]:
@@ -38,7 +42,7 @@ def unify(labels: Iterable[str], *, preferred: Iterable[str] = (), where: object
 
 
 def file_name(name: str) -> str:
-    """A name that is one file on every system. Names that had to change get a hash to stay apart."""
+    """A name that is one file on every system. Changed names get a hash, to stay apart."""
     safe = re.sub(r"[^\w-]+", "_", name).lstrip("-")
     safe = safe.encode()[:120].decode(errors="ignore")
     if safe == name and safe and not _DEVICE.fullmatch(safe):

@@ -42,7 +42,7 @@ def decode(data: bytes, *, where: object) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        text = "\0" if encoding else data.decode("cp1252", errors="replace").replace("\ufffd", "\0")
+        text = "\0" if encoding else "\n".join(map(_decode_line, data.split(b"\n")))
         if "\0" not in text:
             shown = text.split("\n")[line - 1].strip()[:80]
             warn(
@@ -53,6 +53,14 @@ def decode(data: bytes, *, where: object) -> str:
     if "\0" in text:
         raise InputError(f"{where}: not text in a known encoding. Save it as UTF-8.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_line(line: bytes) -> str:
+    """Line by line, so that one stray byte does not garble a file that is otherwise UTF-8."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace").replace("\ufffd", "\0")
 
 
 def parse_number(text: str) -> float | None:

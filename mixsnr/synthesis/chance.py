@@ -1,6 +1,6 @@
 """Random choices that stay the same in every release of Python and NumPy.
 
-`random.Random.random` is the one method whose sequence Python guarantees, so all else is built on it.
+`random.Random.random` is the one method whose sequence Python guarantees, so all is built on it.
 """
 
 import random

@@ -180,7 +180,7 @@ def _catalogue(path: Path, root: Path, kind: Kind, library: Library) -> Iterator
             f"{path}: a source is a folder or a CSV catalogue. Give this file's folder."
         )
     aliases = {name: [name, *_ALSO_CALLED.get(name, ())] for name in get_args(Column)}
-    mapped = {name: [header] for name, header in library.columns.items()}
+    mapped = {str(name): [header] for name, header in library.columns.items()}
     required = {"path": aliases["path"], "label": aliases["label"], **mapped}
     try:
         table = read_table(path, required, {k: v for k, v in aliases.items() if k not in required})

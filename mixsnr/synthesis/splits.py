@@ -42,9 +42,7 @@ def deal_sources(
     """Give each family to one split: first to meet needs, then to follow the shares per label."""
     pins = [_pinned(family, shares, where) for family in families]
     if outside := {pin for pin in pins if pin and pin not in shares}:
-        warn(
-            f"{where}: clips that the catalogue reserves for {listing(sorted(outside))} are not used."
-        )
+        warn(f"{where}: clips catalogued as {listing(sorted(outside))} are not used.")
     kept = [index for index, pin in enumerate(pins) if not pin or pin in shares]
     families, pins = [families[index] for index in kept], [pins[index] for index in kept]
     holdings = [_holding(family) for family in families]
@@ -69,7 +67,8 @@ def deal_sources(
             for family, split in zip(families, deal.owners, strict=True):
                 dealt[split] += family
             return dealt
-    raise _shortage(short, needs, totals, holders, where)
+        scarce = short
+    raise _shortage(scarce, needs, totals, holders, where)
 
 
 def _holding(family: list[Source]) -> dict[Good, int]:

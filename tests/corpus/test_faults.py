@@ -1,0 +1,143 @@
+"""Nothing is lost to an existing folder, a killed process, a full disk or a second build."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from support import checksums, write_recipe
+
+import mixsnr
+from mixsnr.corpus import scene_files, staging
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals or limits")
+
+
+@pytest.fixture
+def long_recipe(clips):
+    scenes = "count = 120\nduration_s = 10"
+    return write_recipe(
+        clips, events="reuse = true", backgrounds="reuse = true", scenes=scenes, name="long.toml"
+    )
+
+
+def start_build(recipe, out):
+    """Start a real build, and return once it has finished some scenes."""
+    command = [sys.executable, "-m", "mixsnr", "build", recipe, "-o", out, "--force", "--jobs", "2"]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    while len(list(out.parent.glob(f".{out.name}.partial/done/*"))) < 4:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.001)
+    return process
+
+
+def test_an_output_is_replaced_only_with_force_and_users_files_survive(clips, cli, refused):
+    recipe, out = write_recipe(clips), clips / "c"
+    mixsnr.build(recipe, out, stems=True)
+    (out / "audio/notes.txt").write_text("mine", encoding="utf-8")
+    before = checksums(out)
+    assert "--force" in refused("build", recipe, "-o", out, "--seed", 1)
+    assert checksums(out) == before
+    assert cli("build", write_recipe(clips, top="snr_db = 1"), "-o", out, "--force").status == 0
+    assert sorted(os.listdir(out / "audio")) == ["notes.txt", "s_001_snr1.wav", "s_002_snr1.wav"]
+    assert not (out / "stems").exists()
+
+
+@pytest.mark.parametrize("content", [None, '{"some": "other tool"}'])
+def test_force_never_touches_a_folder_that_is_not_a_corpus(clips, refused, content):
+    if content:
+        (clips / "events/corpus.json").write_text(content, encoding="utf-8")
+    before = checksums(clips / "events")
+    assert "not a corpus" in refused(
+        "build", write_recipe(clips), "-o", clips / "events", "--force"
+    )
+    assert checksums(clips / "events") == before
+
+
+def test_building_into_the_current_folder(clips, cli, monkeypatch):
+    (clips / "here").mkdir()
+    monkeypatch.chdir(clips / "here")
+    assert cli("build", write_recipe(clips), "-o", ".").status == 0
+    assert cli("build", write_recipe(clips, top="snr_db = 1"), "-o", ".", "--force").status == 0
+    assert sorted(os.listdir()) == ["README.md", "audio", "corpus.json", "manifests"]
+    assert len(os.listdir("audio")) == 2
+
+
+def test_a_dry_run_writes_nothing_and_knows_the_size(clips, long_recipe, cli, monkeypatch):
+    monkeypatch.chdir(clips)
+    dry = cli("build", long_recipe, "--dry-run").out
+    assert not (clips / "corpora").exists()
+    real = cli("build", long_recipe).out
+    assert dry.splitlines()[:2] == real.splitlines()[:2]
+    size = sum(path.stat().st_size for path in (clips / "corpora/long").rglob("*.*"))
+    assert float(dry.split("up to ")[1].split()[0]) * 1e6 == pytest.approx(size, rel=0.05)
+
+
+@posix_only
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT", "SIGTERM"])
+def test_a_killed_build_leaves_the_earlier_corpus_and_resumes(
+    clips, long_recipe, monkeypatch, name
+):
+    out = clips / "c"
+    mixsnr.build(write_recipe(clips), out)
+    earlier = checksums(out)
+    with start_build(long_recipe, out) as process:
+        process.send_signal(getattr(signal, name))
+        assert b"Traceback" not in process.stderr.read()
+    assert process.returncode != 0
+    assert checksums(out) == earlier
+    assert not list(clips.glob(".c.partial/**/corpus.json"))
+
+    mixsnr.build(long_recipe, clips / "whole")
+    next(clips.glob(".c.partial/new/audio/*.wav")).write_bytes(b"torn by a power cut")
+    rendered, real = [], scene_files.SceneAudio
+    monkeypatch.setattr(scene_files, "SceneAudio", lambda *a: rendered.append(a) or real(*a))
+    mixsnr.build(long_recipe, out, force=True)
+    assert checksums(out) == checksums(clips / "whole")
+    assert 0 < len(rendered) < 120
+    assert not (clips / ".c.partial").exists()
+
+
+@posix_only
+def test_two_builds_into_one_folder_do_not_mix(clips, long_recipe, refused):
+    with start_build(long_recipe, clips / "c") as process:
+        process.send_signal(signal.SIGSTOP)
+        try:
+            assert "another mixsnr" in refused("build", write_recipe(clips), "-o", clips / "c")
+        finally:
+            process.kill()
+    mixsnr.build(write_recipe(clips), clips / "c")
+    mixsnr.build(write_recipe(clips), clips / "alone")
+    assert checksums(clips / "c") == checksums(clips / "alone")
+
+
+@posix_only
+@pytest.mark.parametrize("form", ["wav", "flac"])
+def test_a_full_disk_is_one_message_and_the_same_command_then_finishes(clips, form):
+    import resource
+
+    recipe, out = write_recipe(clips, top=f'format = "{form}"'), clips / "c"
+    mixsnr.build(recipe, out, seed=5)
+    earlier = checksums(out)
+    failed = subprocess.run(
+        [sys.executable, "-B", "-m", "mixsnr", "build", recipe, "-o", out, "--force"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (15_000, 15_000)),
+        capture_output=True,
+        text=True,
+    )
+    assert failed.returncode == 1
+    assert failed.stderr.startswith("error:") and "disk" in failed.stderr
+    assert checksums(out) == earlier
+    mixsnr.build(recipe, out, force=True)
+    assert checksums(out) == checksums(mixsnr.build(recipe, clips / "whole").path)
+
+
+def test_a_death_in_the_middle_of_the_swap_is_undone(clips, refused):
+    recipe, out = write_recipe(clips), clips / "c"
+    earlier = checksums(mixsnr.build(recipe, out).path)
+    (clips / ".c.partial").mkdir()
+    out.rename(staging.Staging(out, force=False)._old)
+    assert "already holds a corpus" in refused("build", recipe, "-o", out)
+    assert checksums(out) == earlier

@@ -1,0 +1,292 @@
+"""Metrics against scikit-learn, sed_eval and slow counting."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn import metrics as sk
+from support import counts, label_mask, oracle, rows, slow_frames, slow_majority
+
+import mixsnr
+from mixsnr.evaluation import metrics, smoothing
+
+
+def noisy_scores(example, strength=0.25, seed=0, digits=2):
+    rng = np.random.default_rng([seed, int(example.scene[-3:]), int(example.snr_db)])
+    skill = strength * (1 + example.snr_db / 15) * rng.uniform(0.3, 1.7)
+    return np.round(
+        np.clip(rng.normal(0.3, 0.15, len(example.targets)) + skill * example.targets, 0, 1), digits
+    )
+
+
+def scored(corpus, snr_db=None):
+    return [e for e in corpus if e.split == "test" and snr_db in (None, e.snr_db)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_frame_metrics_equal_scikit_learns(tiny_corpus, seed):
+    def answer(example):
+        return noisy_scores(example, seed=seed, digits=1 + 2 * seed)
+
+    results = mixsnr.evaluate(tiny_corpus, oracle(tiny_corpus, answer))
+    for row, snr_db in zip(
+        [*results.table.itertuples(), *results.pooled.itertuples()], [0, 15, None], strict=True
+    ):
+        examples = scored(tiny_corpus, snr_db)
+        truth, scores = (
+            np.concatenate([e.targets for e in examples]),
+            np.concatenate(list(map(answer, examples))),
+        )
+        found = scores >= 0.5
+        assert [row.tn, row.fp, row.fn, row.tp] == sk.confusion_matrix(
+            truth, found
+        ).ravel().tolist()
+        expected = {
+            "sen": sk.recall_score(truth, found),
+            "spe": sk.recall_score(~truth, ~found),
+            "mcc": sk.matthews_corrcoef(truth, found),
+            "acc": sk.accuracy_score(truth, found),
+            "ppv": sk.precision_score(truth, found),
+            "npv": sk.precision_score(~truth, ~found),
+            "f1": sk.f1_score(truth, found),
+            "auc": sk.roc_auc_score(truth, scores),
+        }
+        for name, value in expected.items():
+            assert getattr(row, name) == pytest.approx(value, abs=1e-12)
+            assert getattr(row, f"{name}_low") <= value <= getattr(row, f"{name}_high")
+        for point in results.roc[results.roc["snr_db"] == snr_db].itertuples():
+            assert point.tpr == pytest.approx(np.mean(scores[truth] >= point.threshold))
+            assert point.fpr == pytest.approx(np.mean(scores[~truth] >= point.threshold))
+
+
+def test_intervals_are_a_bootstrap_over_scenes(tiny_corpus):
+    detect = oracle(tiny_corpus, noisy_scores)
+    row = mixsnr.evaluate(tiny_corpus, detect, split="all").table.iloc[0]
+    scenes = [(e.targets, noisy_scores(e)) for e in tiny_corpus if e.snr_db == 0]
+    rng, resampled = np.random.default_rng(1), []
+    for _ in range(400):
+        truth, scores = (
+            np.concatenate(side)
+            for side in zip(*(scenes[i] for i in rng.integers(20, size=20)), strict=True)
+        )
+        wins = stats.rankdata(scores)[truth].sum() - truth.sum() * (truth.sum() + 1) / 2
+        resampled.append(
+            [np.corrcoef(truth, scores >= 0.5)[0, 1], wins / truth.sum() / (~truth).sum()]
+        )
+    for name, (low, high) in zip(
+        ["mcc", "auc"], np.percentile(resampled, [2.5, 97.5], axis=0).T, strict=True
+    ):
+        assert [row[f"{name}_low"], row[f"{name}_high"]] == pytest.approx(
+            [low, high], abs=0.12 * (high - low)
+        )
+    assert mixsnr.evaluate(tiny_corpus, detect, split="all").table.iloc[0].equals(row)
+    assert (
+        mixsnr.evaluate(tiny_corpus, detect, split="all", seed=1).table["mcc_low"][0]
+        != row["mcc_low"]
+    )
+
+
+def test_few_scenes_draw_a_warning(tiny_corpus):
+    with pytest.warns(mixsnr.MixsnrWarning, match="only 6 scene"):
+        mixsnr.evaluate(tiny_corpus, "energy")
+
+
+def test_billions_do_not_overflow():
+    huge = {
+        name: np.int64(n * 10**9)
+        for name, n in zip(metrics.FRAME_COUNTS, (6, 2, 90, 3), strict=True)
+    }
+    expected = sk.matthews_corrcoef([1, 0, 0, 1], [1, 1, 0, 0], sample_weight=[6, 2, 90, 3])
+    assert metrics.frame_rates(huge)["mcc"] == pytest.approx(expected)
+
+
+def test_an_undefined_rate_is_empty_and_mcc_with_an_empty_margin_is_zero(tiny_corpus, tmp_path):
+    mixsnr.evaluate(tiny_corpus, lambda audio, rate: []).save(tmp_path)
+    row = rows(tmp_path / "results.csv")[0]
+    assert list(row)[:14] == [
+        "detector",
+        "snr_db",
+        "tp",
+        "fp",
+        "tn",
+        "fn",
+        "sen",
+        "spe",
+        "mcc",
+        "acc",
+        "ppv",
+        "npv",
+        "f1",
+        "auc",
+    ]
+    assert [row[name] for name in ("sen", "spe", "mcc", "ppv")] == ["0", "1", "0", ""]
+
+
+def jittered_events(example):
+    rng = np.random.default_rng(int(example.scene[-3:]))
+    events, end_s = [], 0
+    for onset_s, offset_s, _ in example.events:
+        onset_s = max(end_s, onset_s + rng.uniform(-0.3, 0.3))
+        end_s = min(10, max(onset_s + 0.05, offset_s + rng.uniform(-0.3, 0.3)))
+        events += [(round(onset_s, 3), round(end_s, 3))] * (rng.random() < 0.8 and onset_s < end_s)
+    return events
+
+
+def test_event_metrics_equal_sed_evals_and_slow_counting(tiny_corpus):
+    import sed_eval
+
+    row = mixsnr.evaluate(
+        tiny_corpus, oracle(tiny_corpus, jittered_events), split="all"
+    ).table.iloc[0]
+    scorer = sed_eval.sound_event.EventBasedMetrics(["x"], t_collar=0.2, percentage_of_length=0.2)
+    strays, miscounts = 0, []
+    for example in (e for e in tiny_corpus if e.snr_db == 0):
+        true, found = example.target_events, jittered_events(example)
+        scorer.evaluate(
+            *(
+                [{"onset": e[0], "offset": e[1], "event_label": "x"} for e in side]
+                for side in (true, found)
+            )
+        )
+        strays += sum(not any(a < e.offset_s and e.onset_s < b for e in true) for a, b in found)
+        miscounts.append(abs(len(found) - len(true)))
+    assert (
+        0.1
+        < row["event_f1"]
+        == pytest.approx(scorer.results_overall_metrics()["f_measure"]["f_measure"])
+    )
+    assert row["false_alarms_per_hour"] == pytest.approx(strays / 200 * 3600)
+    assert row["count_error"] == pytest.approx(np.mean(miscounts))
+
+
+def test_perfect_frames_make_perfect_events_and_runs_stop_at_a_scenes_end(tiny_corpus):
+    perfect = mixsnr.evaluate(tiny_corpus, oracle(tiny_corpus, lambda e: e.targets))
+    assert perfect.pooled[["event_f1", "false_alarms", "count_error"]].values.tolist() == [
+        [1, 0, 0]
+    ]
+    assert len(perfect.errors) == 0
+    always = mixsnr.evaluate(tiny_corpus, oracle(tiny_corpus, lambda e: np.ones(len(e.targets))))
+    assert always.table["event_fp"].tolist() == [6, 6]
+
+
+def test_false_alarms_are_put_down_to_what_was_sounding(tiny_corpus):
+    detect = oracle(
+        tiny_corpus, lambda e: [event[:2] for event in e.events if event.label == "speech"]
+    )
+    results = mixsnr.evaluate(tiny_corpus, detect, split="all")
+    table = results.false_alarms.query("snr_db == 0").set_index("label")
+    assert table["false_alarm_rate"].to_dict() == {
+        "background": 0,
+        "breathing": 0,
+        "speech": 1,
+        "throat_clear": 0,
+    }
+    assert (
+        table["frames"].to_dict()
+        == tiny_corpus.frames.query("target == 0")["label"].value_counts().to_dict()
+    )
+    assert results.errors.groupby("kind")["label"].agg(set).to_dict() == {
+        "false_alarm": {"speech"},
+        "miss": {"cough"},
+    }
+
+
+@pytest.mark.parametrize("threshold", [0.2, 0.5, 0.8])
+def test_scored_overlapping_events_follow_the_majority_rule_at_any_threshold(
+    tiny_corpus, threshold
+):
+    rng = np.random.default_rng(0)
+    onsets = rng.integers(0, 150_000, 150)
+    events = np.column_stack((onsets, onsets + rng.integers(1, 2000, 150), rng.random(150)))
+    kept = [{"onset_sample": a, "offset_sample": b} for a, b, score in events if score >= threshold]
+    found = np.array(slow_majority(label_mask(kept, 160_000), slow_frames(160_000, 16000)))
+    as_events = mixsnr.evaluate(
+        tiny_corpus, lambda a, r: (events / [r, r, 1]).tolist(), threshold=threshold
+    )
+    assert counts(as_events) == counts(mixsnr.evaluate(tiny_corpus, lambda a, r: found))
+
+
+def test_the_comparison_is_paired_and_its_tests_equal_scipys(tiny_corpus):
+    answers = {"a": noisy_scores, "b": lambda e: noisy_scores(e, 0.24), "same": noisy_scores}
+    detectors = {name: oracle(tiny_corpus, answer) for name, answer in answers.items()}
+    results = mixsnr.evaluate(tiny_corpus, detectors)
+    rows = results.comparison.query("snr_db == 0 and detector_a == 'a'").set_index("detector_b")
+    assert rows.loc["same", ["mcc_diff_low", "mcc_diff_high", "mcnemar_p"]].tolist() == [0, 0, 1]
+    row, alone = rows.loc["b"], results.table.iloc[0]
+    assert (
+        0
+        < row["mcc_diff_low"]
+        < row["mcc_diff_high"]
+        < 0.3 * (alone["mcc_high"] - alone["mcc_low"])
+    )
+    examples = scored(tiny_corpus, 0)
+    a, b = ([(answers[n](e) >= 0.5) == e.targets for e in examples] for n in "ab")
+    only_a, only_b = (
+        int(np.sum(np.concatenate(x) & ~np.concatenate(y))) for x, y in ((a, b), (b, a))
+    )
+    assert row["mcnemar_p"] == pytest.approx(stats.binomtest(only_a, only_a + only_b).pvalue)
+    sensitivities = (
+        [right[e.targets].mean() for right, e in zip(side, examples, strict=True)]
+        for side in (a, b)
+    )
+    assert row["mann_whitney_sen_p"] == pytest.approx(stats.mannwhitneyu(*sensitivities).pvalue)
+
+
+@pytest.mark.parametrize(
+    ("sensitivities", "expected"),
+    [
+        ([0.2, 0.4, 0.8], 1.5),
+        ([0.6, 0.4, 0.5], 6),
+        ([0.6, 0.7, 0.8], np.nan),
+        ([0.1, 0.2, 0.3], np.nan),
+    ],
+)
+def test_the_snr_of_half_sensitivity(sensitivities, expected):
+    assert metrics.half_sensitivity_snr_db([-6, 0, 6], sensitivities) == pytest.approx(
+        expected, nan_ok=True
+    )
+
+
+def test_post_processing_touches_only_isolated_frames(tiny_corpus):
+    def text(step, frames):
+        return "".join(
+            ".#"[int(v)] for v in step(np.array([c == "#" for c in frames], dtype=float))
+        )
+
+    assert text(smoothing.fill_isolated_misses, ".##.##..#..") == ".#####..#.."
+    assert text(smoothing.drop_isolated_hits, "#..##.##..#..") == "#..##.##....."
+    comb = np.arange(399) % 4 == 1
+    assert mixsnr.evaluate(tiny_corpus, lambda a, r: comb, drop_hits=True).pooled["spe"][0] == 1
+    assert mixsnr.evaluate(tiny_corpus, lambda a, r: ~comb, fill_misses=True).pooled["sen"][0] == 1
+
+
+def test_results_open_as_they_were_saved(tiny_corpus, tmp_path):
+    import pandas as pd
+
+    results = mixsnr.evaluate(tiny_corpus, {"=1+1": "energy[margin_db=3]", "NA": "energy"})
+    results.save(tmp_path, latex=True, markdown=True)
+    again = mixsnr.open_results(tmp_path)
+    for name in (
+        "table",
+        "pooled",
+        "false_alarms",
+        "event_snr",
+        "comparison",
+        "mixtures",
+        "roc",
+        "errors",
+    ):
+        pd.testing.assert_frame_equal(getattr(again, name), getattr(results, name))
+    assert rows(tmp_path / "results.csv")[0]["detector"] == "'=1+1"
+    assert again.info["corpus"]["fingerprint"] == tiny_corpus.fingerprint
+    assert [entry["options"] for entry in again.info["detectors"]] == [
+        {"margin_db": 3},
+        {"margin_db": 6},
+    ]
+    assert again.info["versions"]["numpy"] == np.__version__
+    for text in (
+        str(again),
+        *((tmp_path / f"results.{kind}").read_text(encoding="utf-8") for kind in ("md", "tex")),
+    ):
+        assert "synthetic" in text and f"{results.table['mcc'][0]:.3f}" in text
+    with pytest.raises(mixsnr.InputError, match="already exists"):
+        results.save(tmp_path)

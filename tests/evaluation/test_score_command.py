@@ -1,0 +1,152 @@
+"""`mixsnr score`: labels alone."""
+
+import random
+
+import pytest
+from support import SHARED, needs_shared, rows
+
+HEADER = "filename\tonset\toffset\tevent_label\n"
+
+
+@pytest.fixture
+def files(tmp_path):
+    def write(reference, predictions, durations=None):
+        tables = {"r.tsv": reference, "p.tsv": predictions}
+        for name, events in tables.items():
+            (tmp_path / name).write_text(
+                HEADER + "".join("\t".join(map(str, e)) + "\n" for e in events), encoding="utf-8"
+            )
+        lengths = "".join(f"{name}\t{s}\n" for name, s in (durations or {"a.wav": 10}).items())
+        (tmp_path / "d.tsv").write_text("filename\tduration\n" + lengths, encoding="utf-8")
+        return ["score", tmp_path / "r.tsv", tmp_path / "p.tsv", "--durations", tmp_path / "d.tsv"]
+
+    return write
+
+
+@pytest.fixture
+def score(cli, tmp_path):
+    def run(*arguments):
+        result = cli(*arguments, "-o", tmp_path / "out", "--force")
+        assert result.status == 0, result.err
+        table = rows(tmp_path / "out/results.csv")
+        return {row.pop("label"): {k: float(v or "nan") for k, v in row.items()} for row in table}
+
+    return run
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_labels_score_as_sed_eval_scores_them(files, score, seed):
+    import sed_eval
+
+    rng, labels = random.Random(seed), ["a", "b", "c"]
+    durations = {f"f{i}.wav": rng.uniform(4, 6) for i in range(5)}
+
+    def events():  # crowded, so that greedy matching would fall short
+        starts = [(rng.choice(list(durations)), rng.uniform(0, 3)) for _ in range(150)]
+        return [
+            (name, s, s + rng.uniform(0.1, rng.choice([0.5, 2.5])), rng.choice(labels))
+            for name, s in starts
+        ]
+
+    sides = events(), events()
+    ours = score(*files(*sides, durations))
+    by_event = sed_eval.sound_event.EventBasedMetrics(
+        labels, t_collar=0.2, percentage_of_length=0.2
+    )
+    by_segment = sed_eval.sound_event.SegmentBasedMetrics(labels, time_resolution=1.0)
+    for name, duration_s in durations.items():
+        lists = [
+            [{"onset": a, "offset": b, "event_label": c} for f, a, b, c in side if f == name]
+            for side in sides
+        ]
+        by_event.evaluate(*lists)
+        by_segment.evaluate(
+            *lists,
+            evaluated_length_seconds=max(duration_s, *(e["offset"] for s in lists for e in s)),
+        )
+    for kind, scorer in (("event", by_event), ("segment", by_segment)):
+        theirs = {**scorer.results_class_wise_metrics(), "all": scorer.results_overall_metrics()}
+        for label, row in ours.items():
+            assert row[f"{kind}_f1"] == pytest.approx(theirs[label]["f_measure"]["f_measure"])
+    assert ours["all"]["segment_tn"] == by_segment.overall["Ntn"]
+
+
+def test_an_event_exactly_at_the_collar_matches(files, score):
+    assert 1.1 - 0.9 > 0.2
+    reference = [("a.wav", 0.9, 1.5, "x"), ("a.wav", 4, 9, "x")]
+    assert (
+        score(*files(reference, [("a.wav", 1.1, 1.7, "x"), ("a.wav", 4, 10, "x")]))["x"]["event_tp"]
+        == 2
+    )
+    assert (
+        score(*files(reference, [("a.wav", 1.101, 1.7, "x"), ("a.wav", 4, 7.99, "x")]))["x"][
+            "event_tp"
+        ]
+        == 0
+    )
+
+
+def segments(row):
+    return [row[f"segment_{name}"] for name in ("tp", "fp", "tn", "fn")]
+
+
+def test_true_negatives_run_to_the_end_and_event_free_files_count(files, score):
+    event = ("a.wav", 1, 2, "cough")
+    assert segments(score(*files([event], [event]))["cough"]) == [1, 0, 9, 0]
+    nothing = score(*files([event], []))["cough"]
+    assert (nothing["segment_sen"], nothing["segment_spe"]) == (0, 1)
+    stray = score(*files([event], [event, ("b", 3, 4, "Cough")], {"a.wav": 10, "b.wav": 5}))
+    assert list(stray) == ["cough", "all"]
+    assert (segments(stray["cough"]), stray["cough"]["event_fp"]) == ([1, 1, 13, 0], 1)
+
+
+def test_without_durations_specificity_is_left_empty(files, score):
+    row = score(*files([("a.wav", 1, 2, "NA")], [("a.wav", 1, 2, "NA")])[:3])["NA"]
+    assert row["event_f1"] == 1 and str(row["segment_spe"]) == "nan"
+
+
+def test_target_picks_one_label_and_names_blank_ones(files, score):
+    command = files([("a.wav", 1, 2, "007"), ("a.wav", 3, 4, "b")], [("a.wav", 1, 2, "")])
+    assert {
+        label: row["event_f1"] for label, row in score(*command, "--target", "007").items()
+    } == {"007": 1, "all": 1}
+
+
+@pytest.mark.parametrize(
+    ("prediction", "words"),
+    [
+        (("a.wav", 1000, 2000, "x"), "milliseconds"),
+        (("c.wav", 1, 2, "x"), "p.tsv: c.wav"),
+        (("c.wav", 1, 2, "x"), "d.tsv: a.wav"),
+        (("a.wav", 2, 1, "x"), "line 2"),
+    ],
+)
+def test_doubtful_predictions_get_a_question_and_no_score(files, refused, prediction, words):
+    assert words in refused(*files([("a.wav", 1, 2, "x")], [prediction]))
+
+
+def test_a_total_row_adds_no_true_negatives(files, refused):
+    assert "line 3" in refused(*files([("a.wav", 1, 2, "x")], [], {"a.wav": 10, "Total": 10}))
+
+
+def test_folders_and_single_label_files(tmp_path, score):
+    for folder, text in (("r", "1\t2\tx\n5\t6\tx\n"), ("p", "1\t2\n")):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "a.txt").write_text(text, encoding="utf-8")
+    for name in ("", "a.txt"):
+        assert score("score", tmp_path / "r" / name, tmp_path / "p" / name)["x"][
+            "event_f1"
+        ] == pytest.approx(2 / 3)
+
+
+@needs_shared
+def test_the_published_desed_scores(score):
+    home = SHARED / "labels/desed"
+    row = score(
+        "score",
+        home / "validation.tsv",
+        home / "student_predictions.csv",
+        "--durations",
+        home / "validation_durations.tsv",
+    )["all"]
+    assert [row["event_f1"], row["segment_f1"]] == pytest.approx([0.4092, 0.7547], abs=0.002)

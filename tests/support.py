@@ -1,0 +1,139 @@
+"""Clips, recipes and slow, obvious measurements for the tests. None uses mixsnr's own code."""
+
+import csv
+import hashlib
+import math
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile as sf
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+RATE = 8000
+
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="the real audio in ../shared is absent"
+)
+
+
+def noise(duration_s, seed, *, rate=RATE, level=0.1):
+    return np.random.default_rng(seed).normal(0, level, round(duration_s * rate)).clip(-0.99, 0.99)
+
+
+def tone(duration_s, hz, *, rate=RATE, level=0.3):
+    return level * np.sin(2 * np.pi * hz * np.arange(round(duration_s * rate)) / rate)
+
+
+def write(path, audio, rate=RATE, **options):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    sf.write(path, audio, rate, **options)
+    return path
+
+
+def make_clips(folder, *, count=8):
+    """events/cough, events/speech and backgrounds/hum, all different."""
+    for index in range(count):
+        write(folder / f"events/cough/c{index}.wav", noise(0.2 + 0.01 * index, index))
+        write(folder / f"events/speech/s{index}.wav", noise(0.4, 100 + index, level=0.02))
+        write(folder / f"backgrounds/hum/h{index}.wav", noise(3, 200 + index, level=0.05))
+    return folder
+
+
+def write_recipe(folder, *, top="", events="", backgrounds="", scenes=None, name="recipe.toml"):
+    """A small recipe over `make_clips`. Each argument adds lines to its section, or replaces some."""
+
+    def section(defaults, extra):
+        given = {line.partition("=")[0].strip() for line in extra.splitlines()}
+        return "\n".join([f"{k} = {v}" for k, v in defaults.items() if k not in given] + [extra])
+
+    scenes = scenes or 'name = "s"\ncount = 2\nevents = ["cough", "speech"]'
+    text = "\n".join(
+        [
+            section({"sample_rate": RATE, "snr_db": "[-6, 15]"}, top),
+            "[events]",
+            section({"source": '"events"'}, events),
+            "[backgrounds]",
+            section({"source": '"backgrounds"'}, backgrounds),
+            "[[scenes]]",
+            scenes,
+        ]
+    )
+    (folder / name).write_text(text + "\n", encoding="utf-8")
+    return folder / name
+
+
+def rows(path, delimiter=","):
+    with open(path, encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file, delimiter=delimiter))
+
+
+def manifest(corpus, name):
+    return rows(Path(corpus) / "manifests" / f"{name}.csv")
+
+
+def checksums(folder):
+    files = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {
+        p.relative_to(folder).as_posix(): hashlib.sha256(p.read_bytes()).hexdigest() for p in files
+    }
+
+
+def label_mask(events, samples, labels=None):
+    mask = np.zeros(samples, dtype=bool)
+    for event in events:
+        if labels is None or event["label"] in labels:
+            mask[int(event["onset_sample"]) : int(event["offset_sample"])] = True
+    return mask
+
+
+def slow_frames(samples, rate, length_s=0.05, hop_s=0.025):
+    """Frame edges in exact arithmetic."""
+    length, hop, half = Fraction(str(length_s)), Fraction(str(hop_s)), Fraction(1, 2)
+    edges = []
+    while (offset := math.floor((len(edges) * hop + length) * rate + half)) <= samples:
+        edges.append((math.floor(len(edges) * hop * rate + half), offset))
+    return edges
+
+
+def slow_majority(mask, edges):
+    return [bool(2 * mask[onset:offset].sum() > offset - onset) for onset, offset in edges]
+
+
+def db(power, reference=1.0):
+    return 10 * math.log10(power / reference)
+
+
+def measured_snrs(corpus):
+    """(asked, measured) for each mixture, from the written audio and the foreground stem."""
+    events = manifest(corpus, "events")
+    pairs = []
+    for row in manifest(corpus, "mixtures"):
+        mixture, _ = sf.read(Path(corpus) / row["path"])
+        clean, _ = sf.read(Path(corpus) / "stems" / f"{row['scene']}_foreground.wav")
+        mask = label_mask([e for e in events if e["scene"] == row["scene"]], len(mixture))
+        rest = np.mean((mixture - clean) ** 2)
+        if row["snr_db"] != "inf":
+            pairs.append((float(row["snr_db"]), db(np.mean(clean[mask] ** 2), rest)))
+    return pairs
+
+
+def assert_exact_snrs(corpus):
+    asked, measured = zip(*measured_snrs(corpus), strict=True)
+    assert measured == pytest.approx(asked, abs=0.01)
+
+
+def oracle(corpus, answer):
+    """A detector that recognises a mixture by its audio, and returns `answer(example)`."""
+    examples = {example.audio.tobytes(): example for example in corpus}
+
+    def detect(audio, sample_rate):
+        return answer(examples[audio.tobytes()])
+
+    return detect
+
+
+def counts(results):
+    return results.table[["tp", "fp", "tn", "fn"]].values.tolist()
