@@ -33,7 +33,7 @@ def class_balance(contents: Contents) -> Figure:
     figure, axes = canvas.new_panel(
         "Class balance",
         notes=notes + corpus_caveats(contents),
-        height_in=max(3, 0.8 + 0.2 * len(labels)),
+        height_in=1.2 + 0.225 * len(labels),
     )
     if not labels:
         canvas.say_empty(axes, "No event is labelled.")

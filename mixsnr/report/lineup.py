@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from mixsnr.corpus.description import BUILTIN_NOTE
 from mixsnr.errors import InputError, listing
 from mixsnr.evaluation.display import caveats, describe_protocol, display_name
 from mixsnr.evaluation.result_names import TABLE_FILES
@@ -122,11 +121,12 @@ def _protocol(results: Results) -> str:
 
 
 def _caveats(info: dict[str, Any]) -> list[str]:
-    """The usual ones, and the notes that change how an axis or a band is to be read."""
+    """The usual ones, and the notes on the run as a whole, such as too few scenes for the bands."""
     own = tuple(f"{detector['name']}: " for detector in info["detectors"])
-    notes = [note for note in info["notes"] if "built-in" in note or not note.startswith(own)]
-    trained = (info["train_on"] or {}).get("builtin_sounds") and BUILTIN_NOTE not in caveats(info)
-    return caveats(info) + notes + ["Training used the built-in synthetic sounds."] * bool(trained)
+    notes = caveats(info) + [note for note in info["notes"] if not note.startswith(own)]
+    if (info["train_on"] or {}).get("builtin_sounds") and "built-in" not in " ".join(notes):
+        notes.append("Training used the built-in synthetic sounds, which are only stand-ins.")
+    return notes
 
 
 def _check_whole(origin: str, results: Results) -> None:

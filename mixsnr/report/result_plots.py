@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mixsnr.errors import InputError, listing
+from mixsnr.labels.names import BACKGROUND
 from mixsnr.report import canvas
 from mixsnr.report.lineup import Lineup
 
@@ -106,7 +107,8 @@ def false_alarm_triggers(lineup: Lineup) -> Figure:
     rates = pd.DataFrame(
         [(own["fp"] / own["frames"])[own["frames"] >= _FEWEST_FRAMES] for own in sums], dtype=float
     )
-    shown = rates[rates.mean().nlargest(_MOST_TRIGGERS).index]
+    worst = rates.drop(columns=BACKGROUND, errors="ignore").mean().nlargest(_MOST_TRIGGERS).index
+    shown = rates.filter([*worst, BACKGROUND])
     hidden = len({label for own in sums for label in own.index}) - shown.shape[1]
     names = [canvas.wrapped(entry.label, 22) for entry in lineup.entries]
     figure, axes = _panel(
@@ -126,7 +128,7 @@ def false_alarm_triggers(lineup: Lineup) -> Figure:
     axes.pcolormesh(*edges, percent, cmap="Blues", vmin=0, vmax=100, edgecolor="white")
     for (row, column), value in np.ndenumerate(percent):
         text = "–" if np.isnan(value) else f"{value:.1f}" if 0 < value < 9.95 else f"{value:.0f}"
-        colour = "white" if value > 55 else canvas.INK
+        colour = "white" if value > 60 else canvas.INK
         axes.text(column, row, text, ha="center", va="center", size=7.5, color=colour)
     canvas.name_rows(axes, names)
     labels = [canvas.plain(label, 16) for label in shown.columns]

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 import pytest
-import soundfile
 
 
 def consumer(name):
@@ -64,15 +63,16 @@ def test_datasets_loads_every_split(any_corpus, exported, tmp_path, monkeypatch)
     monkeypatch.setenv("HF_HUB_OFFLINE", "1")
     monkeypatch.setenv("HF_HOME", str(tmp_path / "home"))
     datasets = consumer("datasets")
+    if int(datasets.__version__.partition(".")[0]) >= 4:
+        pytest.importorskip("torchcodec", reason="datasets 4 and later need torchcodec for audio")
     folder = exported(any_corpus, "huggingface")
-    # Streamed and undecoded, since from version 4 `datasets` otherwise needs torchcodec and FFmpeg.
-    splits = datasets.load_dataset(str(folder), streaming=True)
+    splits = datasets.load_dataset(str(folder), cache_dir=str(tmp_path / "cache"))
     examples = {(example.scene, str(example.snr_db)): example for example in any_corpus}
     assert len(splits) == any_corpus.mixtures["split"].nunique()
     for name, split in splits.items():
-        for row in split.decode(False):
+        for row in split:
             example = examples.pop((row["scene"], str(row.get("snr_db", math.nan))))
             assert name == example.split or not example.split.isalpha()
-            np.testing.assert_array_equal(soundfile.read(row["audio"]["path"])[0], example.audio)
+            np.testing.assert_array_equal(row["audio"]["array"], example.audio)
             assert_same_events([tuple(e.values()) for e in json.loads(row["events"])], example)
     assert not examples
