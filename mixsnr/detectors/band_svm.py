@@ -21,7 +21,6 @@ _GROUP, _GROUP_HOP = 5, 4
 _CONDITIONS = 3
 _TRIALS, _TRIAL_SHARE, _TRIAL_FRAMES = 5, 0.1, 1500
 _SHORTLIST, _SELECTED = 30, 29
-_COST = 1.0
 
 Labelled = tuple[np.ndarray, np.ndarray]
 
@@ -53,7 +52,7 @@ class BandSvm(FrameClassifier, ArrayModel):
         voters = _CONDITIONS if vote else 1
         super().__init__(
             short_term.band_descriptors,
-            [PolynomialSvm(degree=2, cost=_COST, balanced=True) for _ in range(voters)],
+            [PolynomialSvm(degree=2, cost=0.1, balanced=True) for _ in range(voters)],
             hop_s=_GROUP_HOP * short_term.HOP / short_term.RATE,
             length_s=((_GROUP - 1) * short_term.HOP + short_term.FRAME) / short_term.RATE,
             max_frames=max_frames,
@@ -135,8 +134,10 @@ class BandSvm(FrameClassifier, ArrayModel):
         if self.summary == "words":
             words = learn_words((groups - mean) / scale, targets, rng=rng)
         super().set_state({"columns": columns, "mean": mean, "scale": scale, "words": words})
+        global_state = np.random.get_state()  # an unseeded SVC draws a seed that it never uses
         for machine, (rows, targets) in zip(self.classifier, samples, strict=True):
             machine.fit(self._summarise(rows), targets)
+        np.random.set_state(global_state)
 
     def _summarise(self, rows: np.ndarray) -> np.ndarray:
         state = super().get_state()

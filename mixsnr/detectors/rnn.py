@@ -8,8 +8,6 @@ from mixsnr.detectors.networks.detector import NetworkDetector
 if TYPE_CHECKING:
     from mixsnr.detectors.networks.training import Design
 
-_LEARNING_RATE = 0.005
-
 
 class Rnn(NetworkDetector):
     """A GRU encoder and an LSTM attention decoder on 64 ms STFT segments."""
@@ -20,5 +18,5 @@ class Rnn(NetworkDetector):
         from mixsnr.detectors.networks.architectures import EncoderDecoder
         from mixsnr.detectors.networks.training import Design
 
-        optimiser = partial(Adadelta, lr=_LEARNING_RATE, rho=0.95)
+        optimiser = partial(Adadelta, lr=1.0, rho=0.95)
         return Design(EncoderDecoder, optimiser, batch_size=40, max_gradient_norm=5.0)

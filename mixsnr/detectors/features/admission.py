@@ -13,7 +13,7 @@ WINDOW = 1024
 SEGMENT_HOP = 768
 
 _HELD_WINDOWS = 4
-_RUNNING_WINDOWS = 64
+_RUNNING_WINDOWS = 8
 _ADMITTED_TARGETS = 0.98
 _LEAST_RMS = 1e-6  # digital silence is never admitted
 _FRAME_HOP = 64
@@ -43,7 +43,7 @@ def admit(
     """The audio at `RATE`, and for each window whether it is admitted.
 
     A window whose RMS reaches the threshold is admitted with the four after it. Each is divided
-    by the mean RMS of the last 64 admitted windows, itself included. The others become zeros.
+    by the mean RMS of the last eight admitted windows, itself included. The others become zeros.
     """
     audio = resample(audio, sample_rate, to_rate=RATE)
     rms = _window_rms(audio)

@@ -12,7 +12,7 @@ _FRAME, _HOP = 40, 8  # 10 ms, 80% overlap
 
 # The least that each threshold may be when it adapts, in multiples of the noise floor.
 _FLOOR_QUANTILE = 0.2
-_SILENCE_FLOORS, _ONSET_FLOORS, _ENDING_FLOORS = 4.0, 4.0, 1.5
+_SILENCE_FLOORS, _ONSET_FLOORS, _ENDING_FLOORS = 3.0, 3.0, 1.0
 
 
 def band_passed(audio: np.ndarray, sample_rate: int) -> np.ndarray:

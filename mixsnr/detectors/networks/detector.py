@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _HOP_S = admission.SEGMENT_HOP / admission.RATE
 _LENGTH_S = admission.WINDOW / admission.RATE
 _HELD_OUT_SCENES = 0.15
-_VALIDATION_SEGMENTS = 4000
+_VALIDATION_SEGMENTS = 3000
 _BLOCK_SEGMENTS = 2048
 _WEIGHT = "network."
 
@@ -39,8 +39,8 @@ class NetworkDetector(ArrayModel, ABC):
     def __init__(
         self,
         *,
-        epochs: int = 8,
-        max_segments: int | None = 16_000,
+        epochs: int = 6,
+        max_segments: int | None = 12_000,
         admission_dbfs: float | None = None,
         device: str | None = None,
         seed: int = 0,

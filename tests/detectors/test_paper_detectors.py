@@ -1,0 +1,281 @@
+"""band-svm, explosive, cnn, rnn and mfcc-hmm from end to end, on coughs among speech."""
+
+import copy
+import dataclasses
+import functools
+import random
+from importlib import import_module
+
+import cloudpickle
+import numpy as np
+import pytest
+
+import mixsnr
+from mixsnr import InputError, MixsnrWarning
+from mixsnr.audio.frames import FrameGrid
+from mixsnr.corpus.example import Event
+from mixsnr.detectors.features.framing import resample
+from mixsnr.detectors.registry import BUNDLED
+from mixsnr.evaluation.outputs import to_prediction
+
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "ignore:(trained on a random|ReliefF combined)"
+)
+
+RECIPE = """
+sample_rate = 16000
+snr_db = [12, 24]
+events = { source = "builtin", reuse = true }
+backgrounds = { source = "builtin", reuse = true }
+splits = { train = 0.67, test = 0.33 }
+
+[[scenes]]
+name = "talk"
+count = 18
+duration_s = 8
+background = "*"
+draw = { cough = 3, speech = 2 }
+"""
+QUICK = {
+    "band-svm": {},
+    "explosive": {},
+    "cnn": {"epochs": 2, "max_segments": 2000, "device": "cpu"},
+    "rnn": {"epochs": 2, "max_segments": 1400, "device": "cpu"},
+    "mfcc-hmm": {"max_sequences": 120},
+}
+each_detector = pytest.mark.parametrize("name", QUICK)
+
+
+def make(name, **options):
+    entry = BUNDLED[name]
+    if not entry.available:
+        pytest.skip(f"needs the {entry.extra} extra")
+    module, cls = entry.target.split(":")
+    return getattr(import_module(f"mixsnr.detectors.{module}"), cls)(**QUICK[name] | options)
+
+
+@pytest.fixture(scope="module")
+def corpus(tmp_path_factory):
+    """Easier than the shared tiny corpus, so that seconds of training show a clear result."""
+    recipe = tmp_path_factory.mktemp("talk") / "talk.toml"
+    recipe.write_text(RECIPE, encoding="utf-8")
+    return mixsnr.build(recipe, recipe.parent / "corpus")
+
+
+@pytest.fixture(scope="module")
+def splits(corpus):
+    examples = [corpus[index] for index in range(len(corpus))]
+    return {name: [e for e in examples if e.split == name] for name in ("train", "test")}
+
+
+@pytest.fixture(scope="module")
+def trained(splits):
+    @functools.cache
+    def train(name):
+        detector = make(name)
+        detector.fit(splits["train"])
+        return detector
+
+    return train
+
+
+def frame_scores(detector, audio, rate=16_000):
+    grid = FrameGrid(rate, length_s=0.05, hop_s=0.025)
+    output = detector.detect(audio, rate)
+    return np.maximum(to_prediction(output, grid=grid, samples=len(audio)).scores, 0)
+
+
+def advantage(detector, examples):
+    """How much higher target events score than the others, which are as loud. Chance is 0."""
+    truth, means = [], []
+    for example in examples:
+        scores = frame_scores(detector, example.audio)
+        for event in example.events:
+            truth.append(event in example.target_events)
+            means.append(scores[int(event.onset_s * 40) : int(event.offset_s * 40)].mean())
+    return np.average(means, weights=truth) - np.average(means, weights=np.logical_not(truth))
+
+
+def with_shuffled_labels(examples):
+    """Half of each mixture's half seconds become targets, whatever they hold."""
+    rng = np.random.default_rng(0)
+
+    def shuffled():
+        return tuple(Event(k / 2, k / 2 + 0.5, "cough") for k in sorted(rng.permutation(16)[:8]))
+
+    return [dataclasses.replace(example, events=shuffled()) for example in examples]
+
+
+def restored(detector, fresh, folder):
+    np.savez(folder / "state.npz", **detector.get_state())
+    with np.load(folder / "state.npz", allow_pickle=False) as saved:
+        fresh.set_state(dict(saved))
+    return fresh
+
+
+@each_detector
+def test_it_learns_from_true_labels_and_not_from_shuffled_ones(name, trained, splits):
+    misled = make(name)
+    misled.fit(with_shuffled_labels(splits["train"]))
+    assert advantage(trained(name), splits["test"]) > 0.2
+    assert advantage(misled, splits["test"]) < 0.15
+
+
+@each_detector
+def test_copies_and_restored_detectors_score_the_same(name, trained, splits, tmp_path):
+    detector, audio = trained(name), splits["test"][-1].audio
+    expected = frame_scores(detector, audio)
+    assert np.ptp(expected) > 0
+    for other in (
+        restored(detector, make(name), tmp_path),
+        copy.deepcopy(detector),
+        cloudpickle.loads(cloudpickle.dumps(detector)),
+    ):
+        assert np.array_equal(frame_scores(other, audio), expected)
+
+
+@each_detector
+@pytest.mark.parametrize("rate", [8000, 44_100])
+def test_short_and_silent_audio_get_scores_in_range(name, rate, trained):
+    noise = np.random.default_rng(0).normal(0, 0.1, rate).astype(np.float32)
+    gapped = np.concatenate((0 * noise, noise[: rate // 10], 0 * noise))
+    for audio in (0 * noise, gapped, *(noise[:n] for n in (0, 1, 100, rate // 15, rate // 3))):
+        scores = frame_scores(trained(name), audio, rate)
+        assert np.all(scores <= 1)
+
+
+@each_detector
+def test_the_sample_rate_hardly_moves_the_scores(name, trained, splits):
+    audio = splits["test"][-1].audio
+    higher = frame_scores(trained(name), resample(audio, 16_000, to_rate=44_100), 44_100)
+    assert np.corrcoef(frame_scores(trained(name), audio), higher)[0, 1] > 0.95
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("band-svm", {"summary": "words", "selection": "relieff"}),
+        ("cnn", {"max_segments": 60}),
+        ("rnn", {"max_segments": 60}),
+        ("mfcc-hmm", {"max_sequences": 8}),
+    ],
+)
+def test_the_seed_alone_decides_and_global_generators_are_untouched(name, options, splits):
+    def state_of(seed):
+        detector = make(name, seed=seed, **options)
+        detector.fit(splits["train"][:4])
+        return np.concatenate([value.ravel() for value in detector.get_state().values()])
+
+    def global_state():
+        found = [random.getstate(), np.random.get_state()[1].tolist(), np.random.get_state()[2]]
+        if BUNDLED[name].extra == "torch":
+            torch = pytest.importorskip("torch", reason="needs the torch extra")
+            found += [torch.get_rng_state().tolist(), torch.get_num_threads()]
+        return found
+
+    before = global_state()
+    first = state_of(1)
+    assert np.array_equal(first, state_of(1))
+    assert not np.array_equal(first, state_of(2))
+    assert global_state() == before
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "descriptors"),
+    [
+        ("band-svm", {"selection": "relieff"}, 29),
+        ("band-svm", {"selection": "all"}, 117),
+        ("band-svm", {"summary": "words"}, 29),
+        ("explosive", {"features": "proposed"}, 9),
+        ("explosive", {"features": "baseline"}, 19),
+        ("explosive", {"features": "best-ten"}, 10),
+        ("explosive", {"adaptive": True}, 28),
+    ],
+)
+def test_each_variant_learns_and_is_saved(name, options, descriptors, splits, tmp_path):
+    detector = make(name, **options)
+    detector.fit(splits["train"])
+    detector = restored(detector, make(name, **options), tmp_path)
+    assert len(set(detector.selected)) == descriptors
+    assert advantage(detector, splits["test"]) > 0.2
+
+
+def test_three_svms_vote_and_each_knows_one_third_of_the_snrs(splits, tmp_path):
+    levels = [-6, np.inf, 0, 9, 3, 15] * 4
+    examples = [
+        dataclasses.replace(e, snr_db=snr) for e, snr in zip(splits["train"], levels, strict=True)
+    ]
+    detector = make("band-svm", vote=True)
+    detector.fit(examples)
+    audio, votes = splits["test"][0].audio, 0
+    for third in ((-6, 0), (3, 9), (15, np.inf)):
+        single = make("band-svm")
+        single.fit([example for example in examples if example.snr_db in third])
+        votes += single.detect(audio, 16_000).values >= 0.5
+    assert set(votes) == {0, 1, 2, 3}
+    detector = restored(detector, make("band-svm", vote=True), tmp_path)
+    assert np.array_equal(detector.detect(audio, 16_000).values >= 0.5, votes >= 2)
+
+
+def test_without_three_snrs_voting_is_refused_and_relieff_says_so(splits):
+    imported = [dataclasses.replace(example, snr_db=np.nan) for example in splits["train"][:6]]
+    for examples in (splits["train"], imported):
+        with pytest.raises(InputError, match="three SNRs"):
+            make("band-svm", vote=True).fit(examples)
+    with pytest.warns(MixsnrWarning, match="combined 1 noise condition"):
+        make("band-svm", selection="relieff").fit(imported)
+
+
+@pytest.mark.filterwarnings("ignore:.*random-frames")
+def test_band_svm_runs_on_random_frames_unless_it_needs_snrs(corpus):
+    table = mixsnr.evaluate(corpus, make("band-svm"), protocol="random-frames").table
+    assert table["auc"].min() > 0.7
+    with pytest.raises(InputError, match="whole scenes"):
+        make("band-svm", vote=True).fit_frames(np.zeros((2, 585)), np.array([True, False]))
+
+
+def test_a_network_stops_on_the_validation_scenes_or_says_that_it_cannot(splits):
+    one_scene = splits["train"][:1]
+    detector = make("cnn", max_segments=40)
+    detector.fit(one_scene, validation=splits["train"][-1:])
+    assert len(detector.get_state()["validation_losses"]) == 2
+    with pytest.warns(MixsnrWarning, match="trained for all 2 epochs"):
+        detector.fit(one_scene, validation=[])
+
+
+def test_what_is_not_admitted_scores_zero(splits):
+    detector = make("cnn", max_segments=40, admission_dbfs=-50)
+    detector.fit(splits["train"][:4])
+    assert detector.detect(np.full(8000, 10 ** (-49 / 20)), 16_000).values.all()
+    assert not detector.detect(np.full(8000, 10 ** (-51 / 20)), 16_000).values.any()
+
+
+@each_detector
+def test_it_refuses_to_work_untrained_or_to_train_without_targets(name, splits):
+    with pytest.raises(InputError, match="not trained"):
+        make(name).detect(np.zeros(16_000, dtype=np.float32), 16_000)
+    for examples in ([], [dataclasses.replace(splits["train"][0], events=())]):
+        with pytest.raises(InputError, match="both kinds"):
+            make(name).fit(examples)
+
+
+@pytest.mark.parametrize(
+    ("name", "option", "value"),
+    [
+        ("band-svm", "selection", "best"),
+        ("band-svm", "summary", ["words"]),
+        ("band-svm", "vote", "yes"),
+        ("band-svm", "max_frames", 0),
+        ("explosive", "features", 10),
+        ("explosive", "adaptive", 1),
+        ("cnn", "epochs", 0),
+        ("cnn", "device", "abacus"),
+        ("rnn", "max_segments", 1.5),
+        ("rnn", "admission_dbfs", 3),
+        ("mfcc-hmm", "max_sequences", 1),
+        ("mfcc-hmm", "seed", -1),
+    ],
+)
+def test_a_bad_option_is_named(name, option, value):
+    with pytest.raises(InputError, match=option):
+        make(name, **{option: value}).fit([])
