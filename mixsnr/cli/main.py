@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mixsnr.cli import corpus_commands, detector_commands, starter
+from mixsnr.cli import corpus_commands, detector_commands, sharing_commands, starter
 from mixsnr.errors import InputError, MixsnrError, MixsnrWarning
 from mixsnr.version import __version__
 
@@ -55,6 +55,8 @@ app.command("score")(detector_commands.score)
 app.command("import")(corpus_commands.import_)
 app.command("verify")(corpus_commands.verify)
 app.command("rebuild")(corpus_commands.rebuild)
+app.command("report")(sharing_commands.report)
+app.command("export")(sharing_commands.export)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

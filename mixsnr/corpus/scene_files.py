@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsnr.audio.files import file_sha256
-from mixsnr.audio.power import energy, ratio_db
+from mixsnr.audio.power import quick_energy, ratio_db
 from mixsnr.audio.write import FORMATS, AudioWriter
 from mixsnr.corpus.layout import mixture_paths, stem_paths
 from mixsnr.synthesis.plan import ScenePlan
@@ -94,7 +94,7 @@ class SceneWriter:
                     writers[index].write(mixed)
                     # The noise is all that was stored beside the events, rounding included.
                     mixed -= foreground
-                    noises[index] += energy(mixed)
+                    noises[index] += quick_energy(mixed)
                 for writer, track in zip(
                     writers[len(snrs_db) :], (foreground, background), strict=False
                 ):

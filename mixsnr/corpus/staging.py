@@ -16,7 +16,7 @@ from pathlib import Path
 
 from mixsnr.corpus import card, description
 from mixsnr.corpus.manifests import ROW_TYPES
-from mixsnr.errors import InputError
+from mixsnr.errors import InputError, warn
 from mixsnr.labels.table import read_table
 
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
@@ -85,6 +85,9 @@ class Staging:
             self.check()
             self._swap()
             shutil.rmtree(self.done)
+        except KeyboardInterrupt:
+            warn(f"interrupted before {self.shown} was complete. Run the same command to go on.")
+            raise
         finally:
             for folder in (self.done, self.new / "audio", self.new / "stems", self.new):
                 with contextlib.suppress(OSError):

@@ -12,6 +12,7 @@ COLLAR_S = 0.2
 OFFSET_SHARE = 0.2
 # 1.3 - 1.1 exceeds 0.2 in floating point. Events exactly at the collar must match.
 TOLERANCE_S = 1e-7
+_EASY_ROUNDS = 8
 
 
 def match_events(
@@ -44,12 +45,24 @@ def match_events(
         errors_s[:, 1] <= np.maximum(collar_s, offset_share * lengths_s)
     )
     rows, columns = rows[fits], columns[fits]
-    if np.bincount(columns).max(initial=0) <= 1:  # no detection is claimed twice
-        matched[rows] = True
-        return matched
+    # An event with one candidate can always take it. That settles most real labels, and spares
+    # an import of SciPy that takes longer than all the scoring.
+    for _ in range(_EASY_ROUNDS):
+        if len(rows) == 0:
+            return matched
+        forced = np.flatnonzero(
+            (np.bincount(rows)[rows] == 1) | (np.bincount(columns)[columns] == 1)
+        )
+        for side in (rows, columns):
+            forced = forced[np.unique(side[forced], return_index=True)[1]]
+        matched[rows[forced]] = True
+        taken = np.zeros(len(detected_s), dtype=bool)
+        taken[columns[forced]] = True
+        left = ~matched[rows] & ~taken[columns]
+        rows, columns = rows[left], columns[left]
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import maximum_bipartite_matching
 
     pairs = (rows.astype(np.int32), columns.astype(np.int32))
     graph = csr_array((np.ones(len(rows), dtype=bool), pairs), (len(reference_s), len(detected_s)))
-    return maximum_bipartite_matching(graph, perm_type="column") >= 0
+    return matched | (maximum_bipartite_matching(graph, perm_type="column") >= 0)

@@ -1,6 +1,8 @@
 """Load a background: whole when it is short, and a page at a time when it is long."""
 
 import hashlib
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +24,15 @@ _SILENCE_UNDER_MEAN_DB = 60.0
 _WINDOWS_PER_S = 50
 _WHOLE_SAMPLES = 1 << 23
 _PAGE_S = 30
+_PIECE_S = 3
+_CONTEXT_SAMPLES = 512
 _SURVEYS = Cache(16 << 20)  # apart from the audio, which would push them out
 
 
 class Survey(NamedTuple):
     """What one pass over a background finds. Positions are at the corpus's rate."""
 
+    source_rate: int
     samples: int
     stretches: tuple[Span, ...]
     """The parts that hold no silence."""
@@ -49,16 +54,21 @@ def inspect_background(source: Source, sample_rate: int) -> tuple[str, Survey]:
 
 
 class LayerReader:
-    """A layer's samples by their position in the scene."""
+    """A layer's samples by their position in the scene. Do not modify what it returns.
+
+    A source is held at the lower of its own rate and the corpus's, which takes least memory.
+    One that must be upsampled is upsampled piece by piece, only where the scene uses it.
+    """
 
     def __init__(self, layer: Layer, sample_rate: int) -> None:
         self._layer = layer
         self._rate = sample_rate
         self._survey = survey(layer.source, layer.sha256, sample_rate)
-        self._page_samples = _PAGE_S * sample_rate if self._survey.is_long else 1 << 62
+        self._held_rate = min(sample_rate, self._survey.source_rate)
+        self._page_samples = _PAGE_S * self._held_rate if self._survey.is_long else 1 << 62
+        self._upsampled = Cache(5 * _WHOLE_SAMPLES)
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Do not modify the result."""
         start, stop, loop = self._layer.start + start, self._layer.start + stop, self._layer.loop
         if loop is None:
             return self._read_source(start, stop)
@@ -66,14 +76,29 @@ class LayerReader:
         return read_looped(self._read_source, loop, fade=fade, start=start, stop=stop)
 
     def _read_source(self, start: int, stop: int) -> np.ndarray:
-        size = self._page_samples
-        pieces = [
-            self._page(page)[max(start - page * size, 0) : stop - page * size]
-            for page in range(start // size, (stop - 1) // size + 1)
-        ]
-        if sum(map(len, pieces)) < stop - start:
+        if self._held_rate == self._rate:
+            audio = _from_pages(self._page, self._page_samples, start, stop)
+        else:
+            audio = _from_pages(self._upsampled_piece, _PIECE_S * self._rate, start, stop)
+        if len(audio) < stop - start:
             raise BadAudio(self._layer.source, "no longer decodes as it did. Build again.")
-        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        return audio
+
+    def _upsampled_piece(self, piece: int) -> np.ndarray:
+        def upsample() -> np.ndarray:
+            # The resampler's context, cut where the two rates' samples coincide.
+            held = self._held_rate
+            period = held // math.gcd(held, self._rate)
+            margin = -(-_CONTEXT_SAMPLES // period) * period
+            first = piece * _PIECE_S * held
+            start = max(first - margin, 0)
+            source = _from_pages(
+                self._page, self._page_samples, start, first + _PIECE_S * held + margin
+            )
+            audio = resample(source, held, self._rate)
+            return audio[(first - start) * self._rate // held :][: _PIECE_S * self._rate]
+
+        return self._upsampled.get(piece, upsample)
 
     def _page(self, page: int) -> np.ndarray:
         key = (self._layer.source, self._layer.sha256, self._rate, page)
@@ -87,13 +112,21 @@ class LayerReader:
             audio = _finish(
                 join(stream.blocks), self._survey.offset, stream.sample_rate, self._rate
             )
-        first = (page * _PAGE_S - from_s) * self._rate
+        first = (page * _PAGE_S - from_s) * self._held_rate
         return audio[first : first + self._page_samples]
+
+
+def _from_pages(page: Callable[[int], np.ndarray], size: int, start: int, stop: int) -> np.ndarray:
+    pieces = [
+        page(index)[max(start - index * size, 0) : stop - index * size]
+        for index in range(start // size, (stop - 1) // size + 1)
+    ]
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
 def _finish(audio: np.ndarray, offset: float, source_rate: int, sample_rate: int) -> np.ndarray:
     audio -= np.float32(offset)
-    return resample(audio, source_rate, sample_rate)
+    return resample(audio, source_rate, min(source_rate, sample_rate))
 
 
 def _survey(source: Source, sha256: str, sample_rate: int) -> Survey:
@@ -140,5 +173,5 @@ def _survey(source: Source, sha256: str, sample_rate: int) -> Survey:
         (a * sample_rate // rate, b * sample_rate // rate) for a, b in pieces.tolist()
     )
     return Survey(
-        samples * sample_rate // rate, stretches, total / samples, not kept, digest.digest()
+        rate, samples * sample_rate // rate, stretches, total / samples, not kept, digest.digest()
     )

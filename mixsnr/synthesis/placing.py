@@ -15,16 +15,18 @@ from mixsnr.synthesis.outline import Outline
 from mixsnr.synthesis.plan import Layer, Placement, ScenePlan, Source, Span
 from mixsnr.synthesis.recipe import ANY, KINDS, Kind, Recipe
 
+# How many of a label's next clips spare threads may decode before they are drawn.
+_AHEAD = {"events": 4, "backgrounds": 1}
+
 
 class Placer:
     """Plans scenes one after another, from the clips that each split was dealt."""
 
     def __init__(
-        self, recipe: Recipe, dealt: dict[str, list[Source]], inspector: Inspector, *, ahead: int
+        self, recipe: Recipe, dealt: dict[str, list[Source]], inspector: Inspector
     ) -> None:
         self._recipe = recipe
         self._inspector = inspector
-        self._ahead = ahead
         self._reuse = {
             kind: bool(lib and lib.reuse) for kind in KINDS for lib in [recipe.library(kind)]
         }
@@ -177,7 +179,7 @@ class Placer:
     def _take(self, deck: Deck, source: Source, split: str) -> None:
         deck.take(source)
         self._users[self._identity(source, split)] = split
-        self._inspector.expect(deck.upcoming(self._ahead))
+        self._inspector.expect(deck.upcoming(_AHEAD[source.kind]))
 
     def _exhausted(self, kind: Kind, label: str, outline: Outline, *, unsuited: bool) -> InputError:
         what = kind if label == ANY else f"{label!r} {kind}"

@@ -37,7 +37,7 @@ def make_plan(
             sources = [source for source in sources if source not in bad]
         contents = {source: inspector.content(source) for source in small if source not in bad}
         dealt = _deal(file, sources, outlines, targets, inspector, contents)
-        placer = Placer(recipe, dealt, inspector, ahead=min(jobs - 1, 4))
+        placer = Placer(recipe, dealt, inspector)
         planned = map(placer.plan, outlines)
         try:
             scenes = tuple(progress(planned, total=len(outlines), what="planning", unit="scene"))
