@@ -1,0 +1,65 @@
+"""Measure mixsnr's speed and memory, as ratios within one run. Run it on an idle machine.
+
+    python benchmarks/run.py [SECTION]... [--recipe FILE] [--desed FOLDER] [--peer NAME=PYTHON]...
+
+Sections: build, day, scenes, catalogue, hour, scoring, labels, features (default: all).
+`day` needs 8 GB of disk. docs/benchmarks.md has the current figures.
+"""
+
+import argparse
+import compileall
+import importlib.util
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+import building
+import scaling
+import scoring
+from measuring import Bench
+
+SECTIONS = {
+    "build": building.race,
+    "day": scaling.day_long_scene,
+    "scenes": scaling.ten_times_the_scenes,
+    "catalogue": scaling.large_catalogue,
+    "hour": scaling.hour_long_background,
+    "scoring": scoring.frames_per_second,
+    "labels": scoring.against_sed_eval,
+    "features": scoring.hu_features,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("sections", nargs="*", metavar="SECTION")
+    parser.add_argument(
+        "--recipe", type=Path, help="a recipe of drawn scenes (default: synthetic clips)"
+    )
+    parser.add_argument(
+        "--desed", type=Path, help="the DESED labels' folder (default: random labels)"
+    )
+    parser.add_argument("--peer", action="append", default=[], help="a peer's own interpreter")
+    parser.add_argument("--repeats", type=int, default=5, help="runs of each quick command")
+    parser.add_argument(
+        "--scratch", type=Path, help="where to write (default: the temporary folder)"
+    )
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"unknown section: {', '.join(unknown)}")
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    # An installed copy is byte-compiled; a checkout may not be.
+    compileall.compile_dir(Path(importlib.util.find_spec("mixsnr").origin).parent, quiet=1)
+    with tempfile.TemporaryDirectory(dir=options.scratch) as scratch:
+        peers = dict(peer.split("=", 1) for peer in options.peer)
+        bench = Bench(Path(scratch), options.recipe, options.desed, peers, options.repeats)
+        for name in options.sections or SECTIONS:
+            print(f"\n== {name}", flush=True)
+            SECTIONS[name](bench)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,47 @@
+"""How fast scoring is: of frames, of labels alone, and of the Hu features."""
+
+import json
+import sys
+
+from measuring import HERE, MIXSNR, Bench, median, run
+
+
+def frames_per_second(bench: Bench) -> None:
+    bench.build(bench.variant("count = 600\nduration_s = 48", top="sample_rate = 2000"))
+    corpus = bench.scratch / "out"
+    print(
+        run(sys.executable, HERE / "contenders/given_scores.py", corpus, bench.scratch).output,
+        end="",
+    )
+    whole = run(*MIXSNR, "eval", corpus, "--predictions", bench.scratch / "scores")
+    print(f"the same as a whole process: {whole}")
+    bench.build(bench.variant("count = 30\nduration_s = 10"))
+    command = f"{sys.executable} {HERE.parent / 'examples/command_detector.py'} {{audio}}"
+    one, two = (run(*MIXSNR, "eval", corpus, "--command", command, "--jobs", n) for n in (1, 2))
+    print(
+        f"eval --command: {one.seconds:.1f} s; --jobs 2 is x{one.seconds / two.seconds:.2f} as fast"
+    )
+
+
+def against_sed_eval(bench: Bench) -> None:
+    if bench.desed is None:
+        bench.prepare("labels")
+    folder = bench.desed or bench.scratch
+    files = [folder / "validation.tsv", folder / "student_predictions.csv"]
+    durations = ["--durations", folder / "validation_durations.tsv"]
+    ours = median([run(*MIXSNR, "score", *files, *durations) for _ in range(bench.repeats)])
+    theirs = run(
+        bench.peers.get("sed_eval", sys.executable), HERE / "contenders/with_sed_eval.py", *files
+    )
+    found = json.loads(theirs.output)
+    print(f"mixsnr score, whole process: {ours}; F1", *ours.output.splitlines()[-1].split()[1:3])
+    print(f"sed_eval, whole process: {theirs}; F1 {found['event']:.4f} {found['segment']:.4f}")
+    print(f"sed_eval, scoring alone: {found['seconds']:.2f} s")
+    print(
+        f"x{theirs.seconds / ours.seconds:.1f} faster than its process, "
+        f"x{found['seconds'] / ours.seconds:.1f} than its scoring alone"
+    )
+
+
+def hu_features(bench: Bench) -> None:
+    print(run(sys.executable, HERE / "features.py").output, end="")

@@ -1,0 +1,84 @@
+"""The package's shape: its public names, the direction of its imports, and what it loads."""
+
+import ast
+import pickle
+import re
+import subprocess
+import sys
+
+import pytest
+from support import ROOT, write_recipe
+
+import mixsnr
+
+LAYERS = [
+    *("version", "errors", "limits", "tasks", "output_files", "audio", "labels", "sounds"),
+    *("synthesis", "corpus", "evaluation", "detectors", "api", "report", "cli", "__main__"),
+]
+COMMANDS = [
+    "init",
+    "build",
+    "eval",
+    "detectors",
+    "score",
+    "import",
+    "verify",
+    "rebuild",
+    "report",
+    "export",
+]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_run_one_way():
+    package = ROOT / "mixsnr"
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        layer = path.relative_to(package).parts[0].removesuffix(".py")
+        for name in (name.split(".")[1] for name in imports(path) if name.startswith("mixsnr.")):
+            home = name if name in LAYERS else getattr(mixsnr, name).__module__.split(".")[1]
+            assert LAYERS.index(home) <= LAYERS.index(layer), (path, name)
+
+
+def test_bundled_detectors_use_only_the_public_interface():
+    plumbing = {"finding.py", "saved.py", "registry.py"}
+    for path in (ROOT / "mixsnr/detectors").rglob("*.py"):
+        used = {name.split(".")[1] for name in imports(path) if name.startswith("mixsnr.")}
+        assert path.name in plumbing or used <= {"detectors", *mixsnr.__all__}, path
+
+
+def test_every_public_name_loads_and_is_documented():
+    manual = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
+    for name in set(mixsnr.__all__) - {"__version__"}:
+        assert getattr(mixsnr, name).__doc__
+        assert re.search(rf"(mixsnr\.|`){name}\b", manual), name
+
+
+@pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)])
+def test_every_help_has_an_example(cli, command):
+    assert re.search(r"Examples?:\s+mixsnr ", cli(*command, "--help").out)
+
+
+def loaded_by(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "mixsnr", *arguments]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    return {line.rpartition("|")[2].strip() for line in log.splitlines()}
+
+
+def test_slow_libraries_load_only_where_they_are_used(clips):
+    assert not loaded_by("--help") & {"numpy", "pydantic", "rich"}
+    building = loaded_by("build", write_recipe(clips), "-o", clips / "c")
+    assert "numpy" in building
+    assert not building & {"pandas", "scipy", "librosa", "sklearn", "matplotlib"}
+
+
+def test_a_corpus_survives_being_sent_to_a_data_loaders_worker(tiny_corpus):
+    copy = pickle.loads(pickle.dumps(tiny_corpus))
+    assert len(copy) == 40
+    assert (copy[-1].audio == tiny_corpus[39].audio).all()
