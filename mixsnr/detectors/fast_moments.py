@@ -54,7 +54,7 @@ class FastMoments(ModelDetector):
         *,
         min_level_dbfs: float = -40.0,
         min_crossings: int = 45,
-        max_frames: int | None = 300_000,
+        max_frames: int | None = 100_000,
         seed: int = 0,
     ) -> None:
         self._moments = GatedMoments(

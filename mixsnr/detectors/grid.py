@@ -25,7 +25,7 @@ class _GridDetector(ModelDetector):
 class GridKnn(_GridDetector):
     """The nearest training frame, by standardised Euclidean distance."""
 
-    def __init__(self, *, feature: str, max_frames: int | None = 300_000, seed: int = 0) -> None:
+    def __init__(self, *, feature: str, max_frames: int | None = 100_000, seed: int = 0) -> None:
         super().__init__(feature, NearestNeighbours(neighbours=1), max_frames, seed)
 
 

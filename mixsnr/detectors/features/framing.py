@@ -1,6 +1,8 @@
 """From audio to frames and their power spectra."""
 
 from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -52,4 +54,13 @@ def in_blocks(
 ) -> np.ndarray:
     """`function(rows)` for a function that treats each row alone, with small intermediates."""
     starts = range(0, max(len(rows), 1), size)
-    return np.concatenate([function(rows[start : start + size]) for start in starts])
+    # Products this small gain nothing from threads, and lose much on a busy machine.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        return np.concatenate([function(rows[start : start + size]) for start in starts])
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
