@@ -1,8 +1,8 @@
 """PSDS at each SNR, from saved scores and a DCASE export. Needs `pip install sed_scores_eval`.
 
-mixsnr eval corpora/jogger -d energy -o results --save-scores
+mixsnr eval corpora/jogger -d logmel-gbm -o results --save-scores
 mixsnr export corpora/jogger --to dcase -o labels
-python examples/psds.py results/scores/energy labels/test
+python examples/psds.py results/scores/logmel-gbm labels/test
 """
 
 import argparse

@@ -12,7 +12,7 @@ def report(
     corpus: CorpusFolder,
     results: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[RESULTS]...", help="Folders that `mixsnr eval CORPUS -o` wrote."),
+        typer.Argument(metavar="RESULTS", help="Folders that `mixsnr eval CORPUS -o` wrote."),
     ] = None,
     output: Annotated[
         Path, output_option("The page to write.  [default: report.html]", metavar="FILE")

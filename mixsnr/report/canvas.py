@@ -114,17 +114,18 @@ def say_empty(axes: Axes, reason: str) -> None:
     axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", size=9, color=INK)
 
 
-def render(figure: Figure, form: str) -> bytes:
-    """A file's bytes, with no date in them. An SVG keeps its text as text, in any script."""
+def render(figures: Sequence[Figure], form: str) -> list[bytes]:
+    """Each one's file, with no date in them. An SVG keeps its text as text, in any script."""
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "mixsnr", "pdf.fonttype": 42}
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(form)
-    file = io.BytesIO()
+    files = [io.BytesIO() for _ in figures]
     with matplotlib.rc_context(settings), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph")
-        figure.savefig(file, format=form, dpi=300, metadata=undated)
+        for figure, file in zip(figures, files, strict=True):
+            figure.savefig(file, format=form, dpi=300, metadata=undated)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         if "Glyph" not in message:
             warn(message)
     if form != "svg" and any("Glyph" in str(warning.message) for warning in caught):
         warn("the plots' font lacks some characters of these names. Save them as SVG instead.")
-    return file.getvalue()
+    return [file.getvalue() for file in files]

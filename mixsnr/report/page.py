@@ -30,8 +30,8 @@ _MOST_CREDITS = 200
 
 
 def make_page(contents: Contents, lineup: Lineup | None, figures: Mapping[str, Figure]) -> str:
-    of_corpus = _plots(figure for kind, figure in figures.items() if kind in CORPUS_KINDS)
-    of_results = _plots(figure for kind, figure in figures.items() if kind not in CORPUS_KINDS)
+    of_corpus = _plots([figure for kind, figure in figures.items() if kind in CORPUS_KINDS])
+    of_results = _plots([figure for kind, figure in figures.items() if kind not in CORPUS_KINDS])
     summary = table(SUMMARY_HEADERS, summary_rows(contents.manifests, contents.description))
     sections = {
         "Results": _results(lineup, of_results) if lineup else Html(),
@@ -91,15 +91,15 @@ def _caveats(notes: Iterable[str]) -> Html:
     return joined(tag("p", note, class_="caveat", role="note") for note in notes)
 
 
-def _plots(figures: Iterable[Figure]) -> Html:
+def _plots(figures: list[Figure]) -> Html:
     images = (
         tag(
             "img",
-            src=data_address("image/svg+xml", canvas.render(figure, "svg")),
+            src=data_address("image/svg+xml", svg),
             alt=f"Plot: {figure.get_suptitle()}",
             class_="card plot",
         )
-        for figure in figures
+        for figure, svg in zip(figures, canvas.render(figures, "svg"), strict=True)
     )
     return tag("div", *images, class_="grid")
 

@@ -58,10 +58,11 @@ def plot(
     figure = kinds[kind](subject) if snr_db is None else kinds[kind](subject, snr_db)
     if path is not None:
         file = Path(path)
-        check_format(file.suffix[1:].lower(), where=file)
+        form = file.suffix[1:].lower()
+        check_format(form, where=file)
         if file.exists() and not force:
             raise InputError(f"{file}: already exists. Pass force=True, or choose another path.")
-        save_figures({file.name: figure}, file.parent)
+        save_figures({file.name: figure}, file.parent, form)
     return figure
 
 
@@ -71,12 +72,12 @@ def check_format(form: str, *, where: object) -> None:
         raise InputError(f"{where}: a plot cannot be saved as {form!r}. {advice}")
 
 
-def save_figures(figures: Mapping[str, Figure], folder: Path) -> None:
-    """Save each under its file name, whose suffix gives the format."""
+def save_figures(figures: Mapping[str, Figure], folder: Path, form: str) -> None:
+    """Save each under its file name."""
     check_free(folder, figures, force=True)
     with replacing(folder) as scratch:
-        for name, figure in figures.items():
-            (scratch / name).write_bytes(canvas.render(figure, Path(name).suffix[1:].lower()))
+        for name, data in zip(figures, canvas.render(list(figures.values()), form), strict=True):
+            (scratch / name).write_bytes(data)
 
 
 def line_up(sources: Sequence[Results | PathLike]) -> Lineup:

@@ -56,11 +56,13 @@ def rate_by_snr(lineup: Lineup, rate: str) -> Figure:
 
 
 def _limits(lineup: Lineup, rate: str) -> tuple[float, float]:
-    """From 0 to 1, but lower for a negative MCC, and closer for SPE, which is mostly near 1."""
-    values = pd.concat(entry.rows("table")[[rate, f"{rate}_low"]] for entry in lineup.entries)
-    lowest = float(np.nanmin(values.to_numpy(float), initial=0.99 if rate == "spe" else 0))
-    margin = 0.03 * (1 - lowest)
-    return lowest - margin, 1 + margin
+    """From 0 to 1, except that SPE starts at its lowest value, and MCC ends near its highest."""
+    columns = [rate, f"{rate}_low", f"{rate}_high"]
+    values = pd.concat(entry.rows("table")[columns] for entry in lineup.entries).to_numpy(float)
+    low = float(np.nanmin(values, initial=0.99 if rate == "spe" else 0))
+    high = math.ceil(10 * np.nanmax(values, initial=0.1)) / 10 if rate == "mcc" else 1
+    margin = 0.03 * (high - low)
+    return low - margin, high + margin
 
 
 def _rate_by_detector(lineup: Lineup, rate: str) -> Figure:

@@ -50,7 +50,7 @@ def write_report(
         write_text(scratch / page.name, text)
     if plots is None:
         return []
-    save_figures(dict(zip(names, figures.values(), strict=True)), plots)
+    save_figures(dict(zip(names, figures.values(), strict=True)), plots, form)
     return names
 
 
