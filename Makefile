@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test test-all test-consumers lint benchmark manifests
+.PHONY: demo test test-all test-consumers consumers lint benchmark manifests
 
 demo: $(VENV)/.core  ## build the jogger corpus and score the baseline
 	$(BIN)/mixsnr build recipes/jogger.toml --force
@@ -14,7 +14,10 @@ test: $(VENV)/.test  ## the tests; those of the neural detectors skip unless tor
 
 test-all: $(VENV)/.torch test  ## the same with torch, which is a large download
 
-test-consumers: $(VENV)/.consumers  ## load the exports with Lhotse, datasets and crowsetta
+test-consumers:  ## load the exports with Lhotse, datasets and crowsetta, whose pins need their own venv
+	$(MAKE) VENV=$(VENV)-consumers consumers
+
+consumers: $(VENV)/.consumers
 	$(BIN)/python -m pytest tests/sharing/test_consumers.py
 
 lint: $(VENV)/.lint

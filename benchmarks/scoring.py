@@ -37,10 +37,12 @@ def against_sed_eval(bench: Bench) -> None:
     print(f"mixsnr score, whole process: {ours}; F1", *ours.output.splitlines()[-1].split()[1:3])
     print(f"sed_eval, whole process: {theirs}; F1 {found['event']:.4f} {found['segment']:.4f}")
     print(f"sed_eval, scoring alone: {found['seconds']:.2f} s")
-    print(
-        f"x{theirs.seconds / ours.seconds:.1f} faster than its process, "
-        f"x{found['seconds'] / ours.seconds:.1f} than its scoring alone"
+    work_s = float(
+        run(sys.executable, HERE / "contenders/given_labels.py", *files, durations[1]).output
     )
+    print(f"mixsnr, reading and scoring alone: {work_s:.2f} s")
+    whole, alone = theirs.seconds / ours.seconds, found["seconds"] / work_s
+    print(f"faster by x{whole:.1f} as a whole process, and x{alone:.1f} without start-up")
 
 
 def hu_features(bench: Bench) -> None:

@@ -67,8 +67,16 @@ def overlap(spans: np.ndarray, onsets: np.ndarray, offsets: np.ndarray) -> np.nd
 
 
 def majority(spans: np.ndarray, onsets: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Whether more than half of each [onset, offset) lies in the spans."""
-    return 2 * overlap(spans, onsets, offsets) > offsets - onsets
+    """Whether more than half of each [onset, offset) lies in the spans. Frames are in order."""
+    merged = merge_spans(spans)
+    span, frame = expand_ranges(
+        np.searchsorted(offsets, merged[:, 0], side="right"), np.searchsorted(onsets, merged[:, 1])
+    )
+    first, last = onsets[frame], offsets[frame]
+    shares = (np.minimum(merged[span, 1], last) - np.maximum(merged[span, 0], first)).astype(float)
+    result = np.zeros(len(onsets), dtype=bool)
+    result[frame] = 2 * np.bincount(frame, shares)[frame] > last - first
+    return result
 
 
 @dataclass(frozen=True)

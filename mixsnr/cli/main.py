@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import gc
 import os
 import signal
 import sys
@@ -74,6 +75,7 @@ def main() -> None:
             AttributeError
         ):  # a console that cannot show a name must not stop us
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    gc.set_threshold(200_000)  # imports and tables make many objects, and next to no garbage
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", MixsnrWarning)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -31,6 +31,11 @@ class Description:
     mixsnr_version: str = __version__
 
     @property
+    def target_class(self) -> str:
+        """The one class that a detector scores, for formats that need its name."""
+        return self.targets[0] if len(self.targets) == 1 else "target"
+
+    @property
     def settings(self) -> tuple[object, ...]:
         """What the fingerprint covers beside the manifests."""
         return self.grid.sample_rate, self.grid.length_s, self.grid.hop_s, self.targets

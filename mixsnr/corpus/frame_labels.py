@@ -16,14 +16,26 @@ _CHUNK = 1 << 15
 
 
 class FrameLabeller:
-    """Labels any frames of one scene. `labels[code]` names a code, and code 0 is the background."""
+    """Labels any frames. `labels[code]` names a code, and code 0 is the background.
 
-    def __init__(self, events: Sequence[EventRow], targets: Sequence[str]) -> None:
+    `shifts` moves each event, for scenes that are laid end to end.
+    """
+
+    def __init__(
+        self,
+        events: Sequence[EventRow],
+        targets: Sequence[str],
+        *,
+        shifts: np.ndarray | None = None,
+    ) -> None:
         # Where imported labels overlap, the later in this order wins: targets over the rest.
         names = sorted({event.label for event in events}, key=lambda name: (name in targets, name))
         self.labels = [BACKGROUND, *names]
-        self._spans = [event_spans(events, [name]) for name in names]
-        self._target_spans = event_spans(events, targets)
+        code_of = {name: code for code, name in enumerate(names)}
+        codes = np.array([code_of[event.label] for event in events], dtype=np.int64)
+        spans = event_spans(events) + (0 if shifts is None else shifts[:, None])
+        self._spans = [spans[codes == code] for code in range(len(names))]
+        self.target_spans = spans[codes >= sum(name not in targets for name in names)]
 
     def codes(self, onsets: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         codes = np.zeros(len(onsets), dtype=np.int32)
@@ -32,7 +44,7 @@ class FrameLabeller:
         return codes
 
     def targets(self, onsets: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        return majority(self._target_spans, onsets, offsets)
+        return majority(self.target_spans, onsets, offsets)
 
 
 def frames_csv(manifests: Manifests, description: Description) -> Iterator[str]:

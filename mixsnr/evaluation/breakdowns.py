@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from mixsnr.audio.frames import expand_ranges
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.evaluation.metrics import ratio
 from mixsnr.evaluation.scorecard import Row
@@ -15,16 +16,22 @@ _SNR_EDGES_DB = np.array([-np.inf, -10, -5, 0, 5, 10, 15, 20, 30, 40, np.inf])
 _WORST = 10
 
 
-def false_alarms_by_label(truth: Truth, answers: Answers) -> Iterator[Row]:
-    """Of the non-target frames in which each label sounds, the share that was detected."""
-    others = ~truth.targets if answers.scored is None else ~truth.targets & answers.scored
-    frames, wrong = (
-        np.bincount(truth.codes[mask], minlength=len(truth.labels)).tolist()
-        for mask in (others, others & answers.detected)
-    )
-    for label, total, fp in zip(truth.labels, frames, wrong, strict=True):
-        if total:
-            yield {"label": label, "frames": total, "fp": fp, "false_alarm_rate": fp / total}
+def false_alarms_by_label(truth: Truth, answers: list[Answers]) -> Iterator[list[Row]]:
+    """For each SNR: of the non-target frames in which each label sounds, the share detected."""
+    others = ~truth.targets if answers[0].scored is None else ~truth.targets & answers[0].scored
+
+    def by_label(mask: np.ndarray) -> list[int]:
+        return np.bincount(truth.codes[mask], minlength=len(truth.labels)).tolist()
+
+    frames = by_label(others)
+    for answer in answers:
+        yield [
+            {"label": label, "frames": total, "fp": fp, "false_alarm_rate": fp / total}
+            for label, total, fp in zip(
+                truth.labels, frames, by_label(others & answer.detected), strict=True
+            )
+            if total
+        ]
 
 
 def _frames_per_event(truth: Truth, mask: np.ndarray) -> np.ndarray:
@@ -76,14 +83,14 @@ def worst_errors(
         found = np.nan_to_num(ratio(_frames_per_event(truth, answer.detected), frames), nan=1)
         peaks = _peaks(answer.scores, truth.event_frames)
         snr_db = np.nan_to_num(mixtures[level][0].snr_db)
-        for event in np.lexsort((peaks, found))[:_WORST]:
+        for event in _first(found, peaks):
             if found[event] < 0.5:
                 rank = (found[event], -snr_db, peaks[event])
                 misses.append((rank, level, truth.event_spans[event], truth.event_frames[event]))
         spans = counted.false_alarm_spans
-        ranges = _frames_of(truth, spans)
+        ranges = truth.frames_in(spans)
         peaks, lengths = _peaks(answer.scores, ranges), spans[:, 1] - spans[:, 0]
-        for alarm in np.lexsort((-lengths, -peaks))[:_WORST]:
+        for alarm in _first(-peaks, -lengths):
             alarms.append(((-peaks[alarm], -lengths[alarm], 0), level, spans[alarm], ranges[alarm]))
 
     rows: list[Row] = []
@@ -113,17 +120,15 @@ def worst_errors(
     return rows
 
 
-def _frames_of(truth: Truth, spans: np.ndarray) -> np.ndarray:
-    """The frames whose centres lie in each span."""
-    grid, scene = truth.grid, truth.scene_of_sample(spans[:, 0])
-    times_s = (spans - truth.sample_starts[scene, None]) / grid.sample_rate
-    frames = np.ceil((times_s - grid.length_s / 2) / grid.hop_s).astype(np.int64)
-    first, last = truth.frame_starts[scene, None], truth.frame_starts[scene + 1, None]
-    return np.clip(frames + first, first, last)
+def _first(key: np.ndarray, tie_break: np.ndarray) -> np.ndarray:
+    """The indices of the lowest few."""
+    cutoff = np.partition(key, _WORST)[_WORST] if len(key) > _WORST else np.inf
+    near = np.flatnonzero(key <= cutoff)
+    return near[np.lexsort((tie_break[near], key[near]))[:_WORST]]
 
 
 def _peaks(scores: np.ndarray, ranges: np.ndarray) -> np.ndarray:
-    if len(ranges) == 0:
-        return np.empty(0)
-    peaks = np.maximum.reduceat(np.append(scores, -np.inf), ranges.ravel())[::2]
-    return np.where(ranges[:, 1] > ranges[:, 0], peaks, -np.inf)
+    owner, frame = expand_ranges(ranges[:, 0], ranges[:, 1])
+    peaks = np.full(len(ranges), -np.inf)
+    np.maximum.at(peaks, owner, scores[frame])
+    return peaks

@@ -10,6 +10,7 @@ from mixsnr.corpus.description import BUILTIN_NOTE
 from mixsnr.labels import markup
 from mixsnr.labels.markup import number
 
+BRACKETS = "Brackets: 95% bootstrap intervals over scenes."
 # Other notes are warnings for whoever runs the evaluation; these change what its numbers mean.
 _CAVEATS = ("LEAKY", "max_frames", "built-in synthetic", "gain_domain")
 
@@ -75,7 +76,11 @@ def describe_protocol(info: dict[str, Any]) -> str:
     if protocol["train_snr"] != "all":
         chosen = protocol["train_snr"]
         parts.append(f"training SNRs {chosen if isinstance(chosen, str) else ', '.join(chosen)}")
-    return ", ".join(parts) + ". Brackets: 95% bootstrap intervals over scenes."
+    return ", ".join(parts) + "."
+
+
+def _closing(info: dict[str, Any]) -> list[str]:
+    return [f"{describe_protocol(info)} {BRACKETS}", *caveats(info)]
 
 
 def blocks(results: Shown) -> Iterator[Block]:
@@ -163,7 +168,7 @@ def as_text(results: Shown) -> str:
         )
         for block in blocks(results)
     ]
-    closing = [describe_protocol(results.info), *caveats(results.info)]
+    closing = _closing(results.info)
     return "\n\n".join([*parts, "\n".join(map(markup.printable, closing))])
 
 
@@ -175,12 +180,12 @@ def as_markdown(results: Shown) -> str:
             markup.markdown_table(block.headers, block.rows, text_columns=block.text_columns)
         )
         parts += map(markup.markdown_text, block.footnotes)
-    closing = [describe_protocol(results.info), *caveats(results.info)]
+    closing = _closing(results.info)
     return "\n\n".join([*parts, *map(markup.markdown_text, closing)])
 
 
 def as_latex(results: Shown) -> str:
-    closing = [describe_protocol(results.info), *caveats(results.info)]
+    closing = _closing(results.info)
     return "\n\n".join(
         "\n".join(
             [

@@ -12,8 +12,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mixsnr.audio.files import AUDIO_SUFFIXES, walk
 from mixsnr.audio.write import FORMATS, AudioWriter
 from mixsnr.corpus.example import Example
@@ -21,7 +19,8 @@ from mixsnr.corpus.reading import Contents, check_mixture
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.evaluation.score_files import marks_to_output, numbers_as_scores, parse_prediction
 from mixsnr.labels.annotated import NameIndex
-from mixsnr.labels.events import LABEL_SUFFIXES, read_event_table, recording_name
+from mixsnr.labels.arrays import read_array
+from mixsnr.labels.events import LABEL_SUFFIXES, is_note, read_event_table, recording_name
 from mixsnr.labels.marks import Mark, without_points
 from mixsnr.labels.names import base_name, fold
 from mixsnr.labels.text import decode, read_text
@@ -147,7 +146,7 @@ class PredictionFiles:
         imported = manifests.mixtures if contents.description.recipe is None else []
         self._originals = {manifests.source[row.scene].path: row.mixture for row in imported}
         self._index = NameIndex(list(self._originals))
-        self._files: dict[str, Path] = {}
+        self._files: dict[str, str] = {}
         self._marks: dict[str, list[Mark]] = {}
         if path.is_dir():
             self._list_folder(needed)
@@ -157,20 +156,19 @@ class PredictionFiles:
             self._read_table(needed)
 
     def _mixture(self, name: str) -> str | None:
-        if (original := self._index.find(name, where=self._path)) is not None:
+        if self._originals and (original := self._index.find(name, where=self._path)):
             return self._originals[original]
         short = base_name(name, AUDIO_SUFFIXES)
         return short if short in self._mixtures else None
 
     def _list_folder(self, needed: list[str]) -> None:
-        strays = []
+        folder, strays = os.fspath(self._path), []
         for name in walk(self._path):
-            file = self._path / name
-            if file.suffix.lower() not in (*LABEL_SUFFIXES, ".npy"):
+            if not name.lower().endswith((*LABEL_SUFFIXES, ".npy")):
                 continue
-            mixture = self._mixture(name.removesuffix(file.name) + recording_name(file))
+            file, mixture = os.path.join(folder, name), self._mixture(recording_name(name))
             if mixture is None:
-                strays += [name] * (not file.stem.lower().startswith(("readme", "licen")))
+                strays += [] if is_note(name) else [name]
             elif self._files.setdefault(mixture, file) != file:
                 raise InputError(
                     f"{self._files[mixture]} and {file} both predict {mixture}. Keep one."
@@ -211,9 +209,6 @@ class PredictionFiles:
         if file is None:
             marks = self._marks.get(example.mixture, [])
             return self._interpreter.select(marks, example, where=self._path)
-        if file.suffix.lower() != ".npy":
-            return self._interpreter.read(read_text(file), example, where=file)
-        try:
-            return np.load(file, allow_pickle=False) if file.stat().st_size else []
-        except (OSError, ValueError, EOFError, MemoryError) as error:
-            raise InputError(f"{file}: not a plain NumPy array ({error}). Save it again.") from None
+        if file.lower().endswith(".npy"):
+            return read_array(file)
+        return self._interpreter.read(read_text(Path(file)), example, where=file)

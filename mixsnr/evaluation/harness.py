@@ -196,11 +196,12 @@ def _add_rows(
     def add(table: str, rows: Any, **keys: Any) -> None:
         tables[table] += [{"detector": name, **keys, **row, **caveats} for row in rows]
 
+    false_alarms = list(breakdowns.false_alarms_by_label(truth, answers))
     for level, snr_db in enumerate(snrs_db):
         thresholds = set(outcome.thresholds[level])
         threshold = thresholds.pop() if len(thresholds) == 1 else np.nan
         add("table", [card.row(level) | {"threshold": threshold}], snr_db=snr_db)
-        add("false_alarms", breakdowns.false_alarms_by_label(truth, answers[level]), snr_db=snr_db)
+        add("false_alarms", false_alarms[level], snr_db=snr_db)
         add("roc", card.roc(level), snr_db=snr_db)
         counts = zip(
             *(card.tallies[level].counts[key].tolist() for key in FRAME_COUNTS), strict=True

@@ -13,6 +13,7 @@ from mixsnr.labels.annotated import NameIndex
 from mixsnr.labels.events import (
     FILE_COLUMN,
     LABEL_SUFFIXES,
+    is_note,
     parse_event_table,
     parse_marks,
     recording_name,
@@ -105,10 +106,8 @@ def _read_marks(path: Path) -> Marks:
     marks: Marks = {}
     for name in walk(path):
         file = path / name
-        if file.suffix.lower() in LABEL_SUFFIXES and not file.name.lower().startswith(
-            ("readme", "licen")
-        ):
-            key = strip_suffix(name.removesuffix(file.name) + recording_name(file), AUDIO_SUFFIXES)
+        if file.suffix.lower() in LABEL_SUFFIXES and not is_note(name):
+            key = strip_suffix(recording_name(name), AUDIO_SUFFIXES)
             if key in marks:
                 raise InputError(f"{file}: a second label file for {key}. Keep one.")
             marks[key] = parse_marks(read_text(file), where=file)

@@ -15,8 +15,8 @@ def write_all_scores(
     folder: Path, detector: str, answers: list[Answers], truth: Truth, material: Material
 ) -> None:
     """Rows tile the mixture: each frame stands for the time nearest its centre."""
-    grid, targets = truth.grid, material.contents.description.targets
-    headers = ["onset", "offset", targets[0] if len(targets) == 1 else "target"]
+    grid = truth.grid
+    headers = ["onset", "offset", material.contents.description.target_class]
     folder = folder / file_name(detector)
     folder.mkdir(parents=True, exist_ok=True)
     # The format has no infinities. Frames that no event covered get a score below all others.

@@ -1,24 +1,26 @@
 """One detector's metrics and intervals, at each SNR and pooled."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mixsnr.evaluation import metrics
+from mixsnr.evaluation.ranking import rank
 from mixsnr.evaluation.statistics import interval, resampled_sums
 from mixsnr.evaluation.tally import EVENT_COUNTS, Answers, tally
 from mixsnr.evaluation.truth import Truth
+from mixsnr.tasks import cores, on_threads
 
 Row = dict[str, Any]
-_QUANTILES = 48
 
 
 class Scorecard:
     """Arrays over conditions have one entry for each SNR, and a last one for all SNRs pooled."""
 
     def __init__(self, truth: Truth, answers: list[Answers], *, seed: int) -> None:
-        self.tallies = [tally(truth, answer) for answer in answers]
+        self.tallies = list(on_threads(partial(tally, truth), answers, jobs=cores()))
         names = list(self.tallies[0].counts)
         counts = _with_pooled(
             np.array([[t.counts[name] for t in self.tallies] for name in names]).T
@@ -35,29 +37,21 @@ class Scorecard:
         self._add_auc(truth, answers, seed)
 
     def _add_auc(self, truth: Truth, answers: list[Answers], seed: int) -> None:
-        """The AUC is exact. Its interval comes from per-scene histograms, centred on it."""
+        """The interval comes from per-scene histograms, and is centred on the AUC itself."""
         keep = slice(None) if answers[0].scored is None else answers[0].scored
         targets = truth.targets[keep]
-        sides = [
-            [np.sort(answer.scores[keep][side]) for answer in answers]
-            for side in (targets, ~targets)
-        ]
-        for side in sides:
-            side.append(np.sort(np.concatenate(side)) if len(side) > 1 else side[0])
-        self.rates["auc"] = np.array(list(map(metrics.roc_auc, *sides)))
-
-        pooled = [side[-1] for side in sides if len(side[-1])]
-        picks = [s[np.linspace(0, len(s) - 1, _QUANTILES).astype(int)] for s in pooled]
-        self.edges = np.unique(np.concatenate([[-np.inf], *picks]))
+        ranking = rank([answer.scores[keep] for answer in answers], targets)
+        self.rates["auc"], self.edges = ranking.auc, ranking.edges
         bins, scenes = len(self.edges), len(truth.scenes)
-        cells = np.repeat(np.arange(scenes) * 2, np.diff(truth.frame_starts))[keep] + targets
-        cells = cells * bins - 1
-        histograms = np.empty((scenes, len(answers), 2, bins))
-        for index, answer in enumerate(answers):
-            codes = cells + np.searchsorted(self.edges, answer.scores[keep], side="right")
-            histograms[:, index] = np.bincount(codes, minlength=scenes * 2 * bins).reshape(
-                -1, 2, bins
-            )
+        cells = (
+            np.repeat(np.arange(scenes) * 2, np.diff(truth.frame_starts))[keep] + targets
+        ) * bins
+
+        def count(level: int) -> np.ndarray:
+            counts = np.bincount(cells + ranking.bins(level), minlength=scenes * 2 * bins)
+            return counts.reshape(scenes, 2, bins).astype(np.float64)
+
+        histograms = np.stack(list(on_threads(count, range(len(answers)), jobs=cores())), axis=1)
         self.histograms = _with_pooled(histograms.sum(axis=0, keepdims=True))[0]
         """(conditions, other or target, bins): frames scoring from one edge up to the next."""
         resampled = _with_pooled(resampled_sums(histograms, seed=seed))

@@ -6,11 +6,9 @@ through all the scenes, and so are samples, with a gap after each scene that no 
 
 import numpy as np
 
-from mixsnr.audio.frames import as_spans, merge_spans
+from mixsnr.audio.frames import expand_ranges, merge_spans, runs
 from mixsnr.corpus.frame_labels import FrameLabeller
-from mixsnr.corpus.manifests import event_spans
 from mixsnr.corpus.reading import Contents
-from mixsnr.labels.names import BACKGROUND
 
 
 class Truth:
@@ -21,40 +19,26 @@ class Truth:
         self.samples = np.array([manifests.versions[scene][0].samples for scene in scenes])
         self.frame_starts = np.cumsum([0, *map(grid.count, self.samples.tolist())])
         self.sample_starts = np.cumsum([0, *(self.samples + 1)])
-        present = {event.label for scene in scenes for event in manifests.events_of[scene]}
-        self.labels = [BACKGROUND, *sorted(present)]
-        code_of = {label: code for code, label in enumerate(self.labels)}
+        scene, frame = expand_ranges(np.zeros(len(scenes), np.int64), np.diff(self.frame_starts))
+        longest = grid.edges(int(np.diff(self.frame_starts).max()))
+        onsets, offsets = (edge[frame] + self.sample_starts[scene] for edge in longest)
+        events = [event for name in scenes for event in manifests.events_of[name]]
+        shifts = np.repeat(self.sample_starts[:-1], [len(manifests.events_of[n]) for n in scenes])
+        labeller = FrameLabeller(events, wanted, shifts=shifts)
 
-        self.targets = np.zeros(self.frame_starts[-1], dtype=bool)
-        self.codes = np.zeros(self.frame_starts[-1], dtype=np.int32)
+        self.labels = labeller.labels
+        self.targets = labeller.targets(onsets, offsets)
+        self.codes = labeller.codes(onsets, offsets)
         """For each frame, what sounds in it: an index into `labels`."""
-        all_onsets, all_offsets = grid.edges(int(np.diff(self.frame_starts).max()))
-        centres = (all_onsets + all_offsets) // 2
-        spans, ranges, offsets_db = [], [], []
-        for index, scene in enumerate(scenes):
-            events, frames = manifests.events_of[scene], self.frames(index)
-            count = frames.stop - frames.start
-            labeller = FrameLabeller(events, wanted)
-            edges = all_onsets[:count], all_offsets[:count]
-            self.targets[frames] = labeller.targets(*edges)
-            self.codes[frames] = np.array([code_of[n] for n in labeller.labels])[
-                labeller.codes(*edges)
-            ]
-            own = event_spans(events, wanted)
-            spans.append(own + self.sample_starts[index])
-            ranges.append(np.searchsorted(centres[:count], own) + frames.start)
-            offsets_db += [
-                event.estimated_snr_db
-                if np.isnan(event.local_snr_offset_db)
-                else event.local_snr_offset_db
-                for event in events
-                if event.label in wanted
-            ]
-        self.event_spans = as_spans(np.concatenate(spans))
+        self.event_spans = labeller.target_spans
         """Each target event, in samples."""
-        self.event_frames = as_spans(np.concatenate(ranges))
-        """The frames whose centres lie in it."""
-        self.event_offsets_db = np.array(offsets_db, dtype=np.float64)
+        self.event_frames = self.frames_in(self.event_spans)
+        known_db = [
+            (event.local_snr_offset_db, event.estimated_snr_db)
+            for event in events
+            if event.label in wanted
+        ]
+        self.event_offsets_db = np.fmax.reduce(np.reshape(known_db, (-1, 2)), axis=1)
         """Its SNR less its mixture's; for an imported recording, its estimated SNR."""
         self.reference = merge_spans(self.event_spans, touching=False)
 
@@ -64,17 +48,25 @@ class Truth:
     def scene_of_sample(self, samples: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.sample_starts, samples, side="right") - 1
 
+    def frames_in(self, spans: np.ndarray) -> np.ndarray:
+        """The frames whose centres lie in each span."""
+        grid, scene = self.grid, self.scene_of_sample(spans[:, 0])
+        times_s = (spans - self.sample_starts[scene, None]) / grid.sample_rate
+        frames = np.ceil((times_s - grid.length_s / 2) / grid.hop_s).astype(np.int64)
+        first, last = self.frame_starts[scene, None], self.frame_starts[scene + 1, None]
+        return np.clip(frames + first, first, last)
+
     def per_scene(self, mask: np.ndarray) -> np.ndarray:
         """How many frames of each scene are set."""
         return np.diff(np.searchsorted(np.flatnonzero(mask), self.frame_starts))
 
     def runs(self, mask: np.ndarray) -> np.ndarray:
         """Spans of frames that are set, broken where one scene ends and the next begins."""
-        first = np.zeros(len(mask) + 1, dtype=bool)
-        first[self.frame_starts] = True
-        before, here = np.append(False, mask), np.append(mask, False)
-        starts, stops = here & (first | ~before), before & (first | ~here)
-        return np.column_stack((np.flatnonzero(starts), np.flatnonzero(stops)))
+        borders = self.frame_starts[(self.frame_starts > 0) & (self.frame_starts < len(mask))]
+        crossed = np.unique(borders[mask[borders - 1] & mask[borders]])
+        return np.sort(
+            np.concatenate((runs(mask).ravel(), crossed, crossed)), kind="stable"
+        ).reshape(-1, 2)
 
     def run_samples(self, runs: np.ndarray) -> np.ndarray:
         """Runs of frames as events: each frame stands for one hop around its centre."""

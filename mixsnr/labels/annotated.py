@@ -45,7 +45,7 @@ def has_labels(folder: Path, files: list[str]) -> bool:
     """Whether a folder holds annotated recordings, and not clips sorted into <label>/ folders."""
     stems = {os.path.splitext(name)[0].rpartition("/")[2] for name in files if is_audio(name)}
     texts = [name for name in files if name.lower().endswith(LABEL_SUFFIXES)]
-    named = [name for name in texts if recording_name(Path(name)) in stems]
+    named = [name for name in texts if recording_name(name).rpartition("/")[2] in stems]
     try:
         if named and 2 * len(named) >= len(stems):
             return any(parse_marks(read_text(folder / name), where=name) for name in named)
@@ -109,7 +109,7 @@ def respell(marks: list[Mark], spelling: dict[str, str]) -> list[Mark]:
 
 def _labels_in(path: Path, name: str, index: NameIndex) -> dict[str, list[Mark]]:
     """Marks by the name of the recording that they claim. A README or a licence gives none."""
-    own = name.removesuffix(path.name) + recording_name(path)
+    own = recording_name(name)
     text = read_text(path)
     if index.find(own, where=path) is not None:
         return {own: parse_marks(text, where=path)}

@@ -25,9 +25,14 @@ DETAIL_COLUMNS = {
 _RAVEN_SUFFIX = re.compile(r"(\.table\.\d+)?\.selections$", re.I)
 
 
-def recording_name(label_file: Path) -> str:
-    """The name of the recording that a label file is called after."""
-    return _RAVEN_SUFFIX.sub("", label_file.stem)
+def recording_name(label_file: str) -> str:
+    """The recording that a label file is called after, with the file's folders."""
+    return _RAVEN_SUFFIX.sub("", label_file.rpartition(".")[0])
+
+
+def is_note(name: str) -> bool:
+    """Whether a text file is a README or a licence, and so not labels."""
+    return name.rpartition("/")[2].lower().startswith(("readme", "licen"))
 
 
 def parse_marks(text: str, *, where: object) -> list[Mark]:

@@ -157,7 +157,7 @@ def _read_rows(
     body: str, delimiter: str, headers: list[str], lines_before: int, where: object
 ) -> tuple[list[list[str]], list[int]]:
     # Spaces after a closing quote are the one thing that strict parsing should forgive.
-    if delimiter != " ":
+    if delimiter != " " and '" ' in body:
         body = re.sub(rf'(?<=[^"\n{delimiter}]") +(?=[{delimiter}\n]|$)', "", body)
     reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True, strict=True)
     width = len(headers)

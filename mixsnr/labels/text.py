@@ -65,6 +65,8 @@ def _decode_line(line: bytes) -> str:
 
 def parse_number(text: str) -> float | None:
     """A number with a decimal point or comma and any minus sign; None for anything else."""
+    if text.replace(".", "", 1).isdecimal() and text.isascii():  # nearly every cell
+        return float(text)
     text = text.strip().translate(_MINUS)
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
 

@@ -58,7 +58,7 @@ class Lineup:
             _check_whole(origin, found)
         self.corpus = results[0][1].info["corpus"]
         self.check_corpus(self.corpus["fingerprint"], f"the corpus of {results[0][0]}")
-        self.alike = len({_protocol(found) for _, found in results}) == 1
+        self.alike = len({describe_protocol(found.info) for _, found in results}) == 1
         counts = Counter(d["name"] for _, found in results for d in found.info["detectors"])
         self.entries = [
             Entry(d["name"], "" if self.alike and counts[d["name"]] == 1 else origin, d, found)
@@ -85,7 +85,7 @@ class Lineup:
         )
 
     def protocols(self) -> list[str]:
-        return self._attributed([[_protocol(found)] for _, found in self.results])
+        return self._attributed([[describe_protocol(found.info)] for _, found in self.results])
 
     def caveats(self) -> list[str]:
         """What must stand beside every number: on the page, and on each plot."""
@@ -116,10 +116,6 @@ class Lineup:
         ]
 
 
-def _protocol(results: Results) -> str:
-    return describe_protocol(results.info).partition(" Brackets:")[0]
-
-
 def _caveats(info: dict[str, Any]) -> list[str]:
     """The usual ones, and the notes on the run as a whole, such as too few scenes for the bands."""
     own = tuple(f"{detector['name']}: " for detector in info["detectors"])
@@ -133,7 +129,11 @@ def _check_whole(origin: str, results: Results) -> None:
     remedy = "Restore it, or run `mixsnr eval` again."
     try:
         names = {detector["name"] for detector in results.info["detectors"]}
-        _ = _protocol(results), _caveats(results.info), results.info["corpus"]["fingerprint"]
+        _ = (
+            describe_protocol(results.info),
+            _caveats(results.info),
+            results.info["corpus"]["fingerprint"],
+        )
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{origin}: results.json is damaged ({error!r}). {remedy}") from None
     for table, columns in _NEEDED.items():

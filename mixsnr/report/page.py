@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from mixsnr.corpus.reading import Contents
 from mixsnr.corpus.summary import SUMMARY_HEADERS, summary_rows
 from mixsnr.errors import listing, warn
-from mixsnr.evaluation.display import blocks, with_interval
+from mixsnr.evaluation.display import BRACKETS, blocks, with_interval
 from mixsnr.labels.markup import number
 from mixsnr.report import canvas
 from mixsnr.report.corpus_plots import corpus_caveats
@@ -120,7 +120,7 @@ def _results(lineup: Lineup, plots: Html) -> Html:
         for origin, results in lineup.results
         for block in blocks(results)
     ]
-    about = "Frames pooled over all SNRs. Brackets: 95% bootstrap intervals over scenes."
+    about = f"Frames pooled over all SNRs. {BRACKETS}"
     return joined(
         [
             table(["detector", *map(str.upper, RATES), "AUC"], rows),

@@ -7,7 +7,7 @@ from sklearn import metrics as sk
 from support import counts, label_mask, oracle, rows, slow_frames, slow_majority
 
 import mixsnr
-from mixsnr.evaluation import metrics, smoothing
+from mixsnr.evaluation import metrics, ranking, smoothing
 
 
 def noisy_scores(example, strength=0.25, seed=0, digits=2):
@@ -290,3 +290,30 @@ def test_results_open_as_they_were_saved(tiny_corpus, tmp_path):
         assert "synthetic" in text and f"{results.table['mcc'][0]:.3f}" in text
     with pytest.raises(mixsnr.InputError, match="already exists"):
         results.save(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("shape", "by_histograms"),
+    [
+        (lambda x: 1 / (1 + np.exp(-x)), True),
+        (lambda x: x, True),
+        (lambda x: np.where(x > 0, np.round(x), -np.inf), True),
+        (lambda x: np.round(x) * -1, True),
+        (lambda x: 1000 + x / 1000, False),
+    ],
+)
+def test_the_auc_of_millions_of_frames_is_within_its_bound(shape, by_histograms):
+    rng = np.random.default_rng(0)
+    targets = rng.random(100_000) < 0.2
+    scores = [shape(rng.normal(size=len(targets)) + skill * targets) for skill in (0.5, 2)]
+    quick = ranking._by_histograms(scores, targets)
+    assert (quick is not None) == by_histograms
+    found = quick or ranking.rank(scores, targets)
+    cases = [
+        (targets, scores[0]),
+        (targets, scores[1]),
+        (np.tile(targets, 2), np.concatenate(scores)),
+    ]
+    expected = [sk.roc_auc_score(truth, np.maximum(values, -99)) for truth, values in cases]
+    assert found.auc == pytest.approx(expected, abs=ranking.MAX_ERROR)
+    assert np.array_equal(found.bins(1), np.searchsorted(found.edges, scores[1], "right") - 1)

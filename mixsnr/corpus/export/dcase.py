@@ -25,7 +25,7 @@ def dcase_files(contents: Contents) -> Files:
             f"the DCASE tools read tables with pandas, which takes {listing(sorted(lost))} for a "
             "blank label and drops those events. Rename the label, and build again."
         )
-    score_column = targets[0] if len(targets) == 1 else "target"
+    score_column = contents.description.target_class
     labels, targets_only = {}, {}
     for scene in manifests.versions:
         marks = marks_of(contents, scene)
