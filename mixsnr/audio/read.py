@@ -86,6 +86,8 @@ class AudioFile(contextlib.AbstractContextManager):
 
     def _corrupt(self, error: Exception) -> BadAudio:
         detail = str(getattr(error, "error_string", None) or getattr(error, "strerror", error))
+        if "does not exist" in detail:  # what libsndfile says of an MP3 that it cannot parse
+            detail = "Format not recognised"
         return BadAudio(
             self.path, f"corrupt, or not audio ({detail.rstrip('.')}). Replace or remove it."
         )

@@ -15,6 +15,7 @@ from mixsnr.corpus.description import Description, manifest_folder, read_descrip
 from mixsnr.corpus.example import Event, Example, Reader
 from mixsnr.corpus.manifests import ROW_TYPES, Manifests, MixtureRow, read_manifests
 from mixsnr.errors import InputError, warn
+from mixsnr.labels.names import clean
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,15 +57,18 @@ class Contents:
             *(self._events[row.scene], self.description.targets, grid, read),
         )
 
-    def ties(self, scene: str) -> set[tuple]:
-        """What a scene could leak through: its sources' groups, and their audio."""
+    def ties(self, scene: str) -> dict[tuple, str]:
+        """What a scene could leak through, its sources' groups and audio, each with a name."""
         recipe = self.description.recipe or {}
         by_time = recipe.get("backgrounds", {}).get("disjoint") == "time"
         split = self.manifests.versions[scene][0].split
-        ties: set[tuple] = set()
+        ties: dict[tuple, str] = {}
         for row in self.manifests.sources_of(scene):
             stretch = split if by_time and row.kind == "background" else ""
-            ties |= {(row.group, stretch), (row.sha256, row.onset_s, row.offset_s, stretch)}
+            # A file that is its own group goes by its checksum: two corpora may each have an a.wav.
+            group = row.sha256 if row.group == clean(row.path) else row.group
+            ties[group, stretch] = row.group
+            ties[row.sha256, row.onset_s, row.offset_s, stretch] = row.source
         return ties
 
 

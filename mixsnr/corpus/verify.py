@@ -68,13 +68,15 @@ def _table_problems(contents: Contents) -> Iterator[str]:
         ):
             yield f"{folder / 'events.csv'}: seconds and samples differ in {event.scene!r}."
     splits: dict[tuple, set[str]] = defaultdict(set)
+    names = {}
     for scene, versions in manifests.versions.items():
-        for tie in contents.ties(scene):
+        for tie, name in contents.ties(scene).items():
+            names[tie] = name
             splits[tie] |= {row.split for row in versions}
         for row in versions:
             if row.snr_db > -math.inf and not math.isclose(row.gain, power_gain(row.snr_db)):
                 yield f"{folder / 'mixtures.csv'}: the gain of {row.mixture} does not fit its SNR."
-    if shared := sorted(str(tie[0]) for tie, found in splits.items() if len(found) > 1):
+    if shared := sorted({names[tie] for tie, found in splits.items() if len(found) > 1}):
         yield f"{folder}: these groups or clips are in several splits: {listing(shared)}."
 
 

@@ -25,8 +25,13 @@ def record_training(contents: Contents, scenes: set[str]) -> dict[str, Any]:
 
 def _sources(contents: Contents, scenes: Iterable[str]) -> dict[str, str]:
     """A key for each tie, with the name to show for it."""
-    ties = set().union(*map(contents.ties, scenes))
-    return {"|".join(map(str, tie)): str(tie[0])[:40] for tie in ties}
+    ties = (tie for scene in scenes for tie in contents.ties(scene).items())
+    return {"|".join(map(str, tie)): name for tie, name in ties}
+
+
+def _files(keys: Iterable[str], *, whole: bool) -> set[str]:
+    """The checksums of the files that are used whole, or else of all that are used."""
+    return {key[:64] for key in keys if not whole or key[64:] == "|None|None|"}
 
 
 def find_leak(
@@ -35,7 +40,13 @@ def find_leak(
     if protocol in BY_PROTOCOL:
         return BY_PROTOCOL[protocol]
     tested = _sources(contents, scenes)
-    if shared := sorted(tested[key] for key in tested.keys() & set(training["sources"])):
+    learnt = set(training["sources"])
+    # A slice of a recording leaks into the whole of it, whatever group either was given.
+    files = _files(learnt, whole=True) & _files(tested, whole=False)
+    files |= _files(learnt, whole=False) & _files(tested, whole=True)
+    if shared := sorted(
+        {name for key, name in tested.items() if key in learnt or key[:64] in files}
+    ):
         return f"it was trained on groups or clips that are also scored ({listing(shared, most=3)})"
     return None
 

@@ -141,3 +141,27 @@ def test_a_death_in_the_middle_of_the_swap_is_undone(clips, refused):
     out.rename(staging.Staging(out, force=False)._old)
     assert "already holds a corpus" in refused("build", recipe, "-o", out)
     assert checksums(out) == earlier
+
+
+@posix_only
+def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(clips):
+    import pty
+    import termios
+
+    command = [
+        sys.executable,
+        "-m",
+        "mixsnr",
+        "build",
+        write_recipe(clips),
+        "-o",
+        clips / "c",
+        "--force",
+    ]
+    assert subprocess.run(command, capture_output=True, check=True).stderr == b""
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=theirs, check=True)
+    assert b"rendering" in os.read(ours, 1 << 16)
+    os.close(ours)
+    os.close(theirs)

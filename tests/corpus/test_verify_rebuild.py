@@ -32,6 +32,15 @@ def test_verify_measures_the_snr_and_does_not_take_the_manifests_word(
     assert "dB, but mixtures.csv says" in refused("verify", corpus.path)
 
 
+def test_verify_names_a_source_that_is_in_two_splits(clips, refused):
+    scenes = 'name = "s"\ncount = 2\nevents = [{ label = "cough", count = 8 }]'
+    corpus = mixsnr.build(
+        write_recipe(clips, top="snr_db = 0", events="reuse = true", scenes=scenes), clips / "c"
+    )
+    edit(corpus.path / "manifests/mixtures.csv", ",test,", ",train,")
+    assert "several splits: cough/c0.wav" in refused("verify", corpus.path)
+
+
 def test_verify_says_when_it_cannot_measure(clips, cli):
     corpus = mixsnr.build(write_recipe(clips, top="snr_db = 3"), clips / "c")
     shutil.rmtree(clips / "events")

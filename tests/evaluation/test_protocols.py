@@ -193,6 +193,28 @@ def test_train_on_a_built_corpus_and_test_on_an_imported_one(tiny_corpus, tmp_pa
     assert mixsnr.evaluate(tiny_corpus, saved, split="train").pooled["leaky"][0] == 1
 
 
+def test_a_leak_between_corpora_goes_by_the_audio_and_not_by_file_names(clips, cli):
+    for seed, name in enumerate("ab"):
+        write(clips / name / "take.wav", noise(3, seed)).with_suffix(".txt").write_text(
+            "1\t2\tcough", encoding="utf-8"
+        )
+        cli("import", clips / name, "-o", clips / f"corpus_{name}")
+    (clips / "e.csv").write_text(
+        "path,label,group,onset_s,offset_s\na/take.wav,cough,someone,1,2", encoding="utf-8"
+    )
+    built = mixsnr.build(
+        write_recipe(clips, events='source = "e.csv"', scenes='events = ["cough"]'), clips / "built"
+    )
+
+    def leaky(train, test):
+        return mixsnr.evaluate(clips / test, spy(built)[0], train_on=clips / train).pooled["leaky"][
+            0
+        ]
+
+    assert not leaky("corpus_a", "corpus_b") and not leaky("built", "corpus_b")
+    assert leaky("built", "corpus_a") and leaky("corpus_a", "built")
+
+
 class Trap:
     def __init__(self, path):
         self.path = path
