@@ -31,6 +31,14 @@ def test_half_is_the_vote_of_the_neighbours(neighbours, monkeypatch):
     np.testing.assert_array_equal(model.score(TEST) >= 0.5, oracle.predict(TEST))
 
 
+def test_one_huge_outlier_does_not_blur_the_other_rows():
+    train = np.vstack((TRAIN[:-1], 1e12 * TRAIN.std(axis=0)))
+    model = NearestNeighbours(neighbours=1)
+    model.fit(train, TARGETS)
+    distances = np.linalg.norm((TEST[:, None] - train) / train.std(axis=0), axis=2)
+    np.testing.assert_array_equal(model.score(TEST) >= 0.5, TARGETS[distances.argmin(axis=1)])
+
+
 def test_neighbour_scores_are_graded_and_a_tie_is_no_detection():
     model = NearestNeighbours(neighbours=1)
     model.fit(np.array([[0.0], [4], [9], [9]]), np.array([False, True, True, False]))

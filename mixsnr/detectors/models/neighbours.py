@@ -6,9 +6,9 @@ from mixsnr.detectors.features.framing import in_blocks
 from mixsnr.detectors.models.base import ArrayModel, check_both_classes, standardisation
 
 _TIE = 0.499
-# On this grid, distances within a few hundred deviations have no rounding error. So a row's score
-# does not depend on the rows scored with it, and rows that differ only by rounding tie.
-_STEPS_PER_DEVIATION = 2**18
+# Points are rounded to a grid, on which distances up to a few hundred times the typical spread have
+# no rounding error. So a row's score does not depend on the rows scored with it.
+_STEPS_PER_SPREAD = 2**18
 _TILE = 2048
 
 
@@ -20,19 +20,24 @@ class NearestNeighbours(ArrayModel):
     0.5 is that vote and other thresholds still rank frames. A tie is not a detection.
     """
 
-    FIELDS = ("mean", "scale", "targets", "others")
+    FIELDS = ("centre", "step", "targets", "others")
 
     def __init__(self, *, neighbours: int) -> None:
         self.neighbours = neighbours
 
     def fit(self, features: np.ndarray, targets: np.ndarray) -> None:
         check_both_classes(targets)
-        mean, scale = standardisation(features)
-        points, is_target = _on_grid(features, mean, scale), targets.astype(bool)
+        _, deviation = standardisation(features)
+        # Outliers can inflate the mean and deviation until all other rows share one grid point.
+        # Moving the origin, and scaling all columns alike, changes no ratio of distances.
+        centre = np.median(features, axis=0)
+        spread = np.percentile(np.abs(features - centre) / deviation, 75) or 1.0
+        step = deviation * spread / _STEPS_PER_SPREAD
+        points, is_target = _on_grid(features, centre, step), targets.astype(bool)
         self.set_state(
             {
-                "mean": mean,
-                "scale": scale,
+                "centre": centre,
+                "step": step,
                 "targets": points[is_target],
                 "others": points[~is_target],
             }
@@ -40,7 +45,7 @@ class NearestNeighbours(ArrayModel):
 
     def score(self, features: np.ndarray) -> np.ndarray:
         state = self.get_state()
-        points = _on_grid(features, state["mean"], state["scale"])
+        points = _on_grid(features, state["centre"], state["step"])
         rank = self.neighbours // 2 + 1
         to_target = _distances(points, state["targets"], rank=rank)
         to_other = _distances(points, state["others"], rank=rank)
@@ -48,8 +53,8 @@ class NearestNeighbours(ArrayModel):
             return np.where(to_target == to_other, _TIE, 1 / (1 + to_target / to_other))
 
 
-def _on_grid(features: np.ndarray, mean: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    return np.rint((features - mean) / scale * _STEPS_PER_DEVIATION)
+def _on_grid(features: np.ndarray, centre: np.ndarray, step: np.ndarray) -> np.ndarray:
+    return np.rint((features - centre) / step)
 
 
 def _distances(points: np.ndarray, known: np.ndarray, *, rank: int) -> np.ndarray:
