@@ -24,6 +24,7 @@ def race(bench: Bench) -> None:
     costs = defaultdict(list)
     for _ in range(1 + bench.repeats):  # in turn, so that drift hits all alike
         costs["raw write"].append(contender("raw_write.py"))
+        costs["decode and write"].append(contender("decode_and_write.py"))
         costs["mixsnr"].append(bench.build(job["recipe"]))
         costs["mixsnr --jobs 1"].append(bench.build(job["recipe"], "--jobs", 1))
         costs["plain script"].append(contender("plain_script.py"))

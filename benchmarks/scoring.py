@@ -1,20 +1,24 @@
 """How fast scoring is: of frames, of labels alone, and of the Hu features."""
 
 import json
+import shutil
 import sys
 
 from measuring import HERE, MIXSNR, Bench, median, run
 
 
 def frames_per_second(bench: Bench) -> None:
-    bench.build(bench.variant("count = 600\nduration_s = 48", top="sample_rate = 2000"))
-    corpus = bench.scratch / "out"
-    print(
-        run(sys.executable, HERE / "contenders/given_scores.py", corpus, bench.scratch).output,
-        end="",
-    )
-    whole = run(*MIXSNR, "eval", corpus, "--predictions", bench.scratch / "scores")
-    print(f"the same as a whole process: {whole}")
+    corpus, scores = bench.scratch / "out", bench.scratch / "scores"
+    for scenes, duration_s in ((48, 600), (600, 48)):
+        shutil.rmtree(scores, ignore_errors=True)
+        bench.build(
+            bench.variant(f"count = {scenes}\nduration_s = {duration_s}", top="sample_rate = 2000")
+        )
+        print(
+            run(sys.executable, HERE / "contenders/given_scores.py", corpus, bench.scratch).output,
+            end="",
+        )
+        print(f"  as a whole process: {run(*MIXSNR, 'eval', corpus, '--predictions', scores)}")
     bench.build(bench.variant("count = 30\nduration_s = 10"))
     command = f"{sys.executable} {HERE.parent / 'examples/command_detector.py'} {{audio}}"
     one, two = (run(*MIXSNR, "eval", corpus, "--command", command, "--jobs", n) for n in (1, 2))

@@ -1,9 +1,12 @@
 """One family of errors and warnings. A message names the file, the place and the remedy."""
 
+import inspect
 import warnings
 from collections.abc import Iterable
 
 from mixsnr.version import FORMAT_VERSION
+
+_INTERNAL = ("mixsnr.", "contextlib")
 
 
 class MixsnrError(Exception):
@@ -23,7 +26,11 @@ class MixsnrWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, MixsnrWarning, stacklevel=2)
+    """Warn in the name of the nearest caller outside the package."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_INTERNAL):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, MixsnrWarning, stacklevel=level)
 
 
 def listing(items: Iterable[object], *, most: int = 12) -> str:

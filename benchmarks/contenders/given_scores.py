@@ -18,7 +18,7 @@ for example in corpus:
     np.save(folder / example.mixture, 1 / (1 + np.exp(2 - 3 * example.targets - 3 * wander)))
 
 times_s = []
-for _ in range(3):
+for _ in range(5):
     started = time.perf_counter()
     pooled = mixsnr.evaluate(corpus, predictions=folder).pooled
     times_s.append(time.perf_counter() - started)

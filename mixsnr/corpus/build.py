@@ -86,6 +86,7 @@ def default_output(recipe: Path) -> Path:
 
 def plan_recipe(file: RecipeFile, *, jobs: int, skip_bad: bool) -> tuple[Plan, dict[str, Path]]:
     """The plan, and the folder that each kind of source came from."""
+    tasks.recycle_large_buffers()
     catalogues = {kind: list_sources(file, kind) for kind in KINDS}
     plan = make_plan(file, catalogues, jobs=jobs, skip_bad=skip_bad)
     if plan.recipe.gain_domain == "amplitude":

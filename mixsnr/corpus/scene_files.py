@@ -17,11 +17,12 @@ import numpy as np
 
 from mixsnr.audio.files import file_sha256
 from mixsnr.audio.power import quick_energy, ratio_db
+from mixsnr.audio.read import BLOCK
 from mixsnr.audio.write import FORMATS, AudioWriter
 from mixsnr.corpus.layout import mixture_paths, stem_paths
 from mixsnr.synthesis.plan import ScenePlan
 from mixsnr.synthesis.recipe import Recipe
-from mixsnr.synthesis.render import BLOCK, Levels, SceneAudio
+from mixsnr.synthesis.render import Levels, SceneAudio
 from mixsnr.version import __version__
 
 _OPEN_FILES = 10

@@ -6,14 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from mixsnr import Example, FrameClassifier, InputError, MixsnrWarning
-from mixsnr.detectors.choices import choice
 from mixsnr.detectors.features import band_descriptors as short_term
 from mixsnr.detectors.features.audio_words import count_words, learn_words
 from mixsnr.detectors.features.relieff import combine_conditions, relieff
 from mixsnr.detectors.models.base import ArrayModel, check_both_classes, standardisation
 from mixsnr.detectors.models.nesting import nest, unnest
 from mixsnr.detectors.models.svm import PolynomialSvm
-from mixsnr.detectors.options import flag, whole_number
+from mixsnr.detectors.options import choice, flag, whole_number
 from mixsnr.detectors.progress import progress
 from mixsnr.detectors.sampling import balanced_sample
 
@@ -134,10 +133,8 @@ class BandSvm(FrameClassifier, ArrayModel):
         if self.summary == "words":
             words = learn_words((groups - mean) / scale, targets, rng=rng)
         super().set_state({"columns": columns, "mean": mean, "scale": scale, "words": words})
-        global_state = np.random.get_state()  # an unseeded SVC draws a seed that it never uses
         for machine, (rows, targets) in zip(self.classifier, samples, strict=True):
             machine.fit(self._summarise(rows), targets)
-        np.random.set_state(global_state)
 
     def _summarise(self, rows: np.ndarray) -> np.ndarray:
         state = super().get_state()

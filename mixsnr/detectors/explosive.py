@@ -6,13 +6,12 @@ from functools import partial
 import numpy as np
 
 from mixsnr import Example, InputError, shared_features
-from mixsnr.detectors.choices import choice
 from mixsnr.detectors.features.event_descriptors import BASELINE, NAMES, PROPOSED, describe_events
 from mixsnr.detectors.features.onsets import RATE, band_passed, find_events
 from mixsnr.detectors.features.relieff import best, relieff
 from mixsnr.detectors.models.base import ArrayModel
 from mixsnr.detectors.models.logistic import OneAgainstAll
-from mixsnr.detectors.options import flag
+from mixsnr.detectors.options import choice, flag
 from mixsnr.detectors.progress import progress
 
 _FEATURE_SETS = {"combined": NAMES, "proposed": PROPOSED, "baseline": BASELINE, "best-ten": NAMES}

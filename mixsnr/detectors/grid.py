@@ -1,13 +1,12 @@
 """The comparison grid of Monge-Álvarez et al.: eight feature sets, each with two classifiers."""
 
-from mixsnr.detectors.choices import choice
 from mixsnr.detectors.features.front_end import HOP_S, LENGTH_S
 from mixsnr.detectors.features.grid_sets import FEATURE_SETS
 from mixsnr.detectors.model_detector import ModelDetector
 from mixsnr.detectors.models.base import ArrayModel
 from mixsnr.detectors.models.neighbours import NearestNeighbours
 from mixsnr.detectors.models.svm import PolynomialSvm
-from mixsnr.detectors.options import number
+from mixsnr.detectors.options import choice, number
 
 
 class _GridDetector(ModelDetector):

@@ -1,6 +1,7 @@
 """Checks of the options that the bundled detectors take."""
 
 import math
+from collections.abc import Collection
 
 from mixsnr import InputError
 
@@ -20,4 +21,10 @@ def number(name: str, value: float, *, least: float = -math.inf, most: float = m
 def flag(name: str, value: bool) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{name} is {value!r}. Give true or false.")
+    return value
+
+
+def choice(name: str, value: str, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{name} is {value!r}. Choose from: {', '.join(known)}.")
     return value

@@ -14,6 +14,8 @@ from mixsnr.evaluation.truth import Truth
 
 _SNR_EDGES_DB = np.array([-np.inf, -10, -5, 0, 5, 10, 15, 20, 30, 40, np.inf])
 _WORST = 10
+_Candidate = tuple[tuple[float, ...], int, np.ndarray, np.ndarray]
+"""Its rank (lowest is worst), its SNR's index, its samples and its frames."""
 
 
 def false_alarms_by_label(truth: Truth, answers: list[Answers]) -> Iterator[list[Row]]:
@@ -21,7 +23,9 @@ def false_alarms_by_label(truth: Truth, answers: list[Answers]) -> Iterator[list
     others = ~truth.targets if answers[0].scored is None else ~truth.targets & answers[0].scored
 
     def by_label(mask: np.ndarray) -> list[int]:
-        return np.bincount(truth.codes[mask], minlength=len(truth.labels)).tolist()
+        return np.bincount(
+            truth.codes.take(np.flatnonzero(mask)), minlength=len(truth.labels)
+        ).tolist()
 
     frames = by_label(others)
     for answer in answers:
@@ -78,23 +82,29 @@ def worst_errors(
     if answers[0].scored is not None:
         return []
     frames = _frames_per_event(truth, truth.targets)
-    misses, alarms = [], []
-    for level, (answer, counted) in enumerate(zip(answers, tallies, strict=True)):
+
+    def worst_misses(level: int) -> list[_Candidate]:
+        answer, snr_db = answers[level], np.nan_to_num(mixtures[level][0].snr_db)
         found = np.nan_to_num(ratio(_frames_per_event(truth, answer.detected), frames), nan=1)
-        peaks = _peaks(answer.scores, truth.event_frames)
-        snr_db = np.nan_to_num(mixtures[level][0].snr_db)
-        for event in _first(found, peaks):
-            if found[event] < 0.5:
-                rank = (found[event], -snr_db, peaks[event])
-                misses.append((rank, level, truth.event_spans[event], truth.event_frames[event]))
-        spans = counted.false_alarm_spans
-        ranges = truth.frames_in(spans)
-        peaks, lengths = _peaks(answer.scores, ranges), spans[:, 1] - spans[:, 0]
-        for alarm in _first(-peaks, -lengths):
-            alarms.append(((-peaks[alarm], -lengths[alarm], 0), level, spans[alarm], ranges[alarm]))
+        missed = np.flatnonzero(found < 0.5)
+        found, spans, ranges = found[missed], truth.event_spans[missed], truth.event_frames[missed]
+        peaks = _peaks(answer.scores, ranges)
+        return [
+            ((found[i], -snr_db, peaks[i]), level, spans[i], ranges[i])
+            for i in _first(found, peaks)
+        ]
+
+    def worst_alarms(level: int) -> list[_Candidate]:
+        spans = tallies[level].false_alarm_spans
+        ranges, lengths = truth.frames_in(spans), spans[:, 1] - spans[:, 0]
+        peaks = _peaks(answers[level].scores, ranges)
+        return [
+            ((-peaks[i], -lengths[i]), level, spans[i], ranges[i]) for i in _first(-peaks, -lengths)
+        ]
 
     rows: list[Row] = []
-    for kind, candidates in (("miss", misses), ("false_alarm", alarms)):
+    for kind, find in (("miss", worst_misses), ("false_alarm", worst_alarms)):
+        candidates = [entry for level in range(len(answers)) for entry in find(level)]
         shown: list[np.ndarray] = []
         for _, level, span, (first, last) in sorted(candidates, key=lambda entry: entry[0]):
             if len(shown) == _WORST or any(span[0] < b and a < span[1] for a, b in shown):

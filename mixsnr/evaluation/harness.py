@@ -29,6 +29,7 @@ from mixsnr.evaluation.settings import DEFAULT_THRESHOLD, Settings
 from mixsnr.evaluation.statistics import FEW_SCENES, RESAMPLES
 from mixsnr.evaluation.trial import Outcome, Trial
 from mixsnr.evaluation.truth import Truth
+from mixsnr.tasks import recycle_large_buffers
 
 
 def run_evaluation(
@@ -42,6 +43,7 @@ def run_evaluation(
     scores_folder: Path | None = None,
 ) -> Results:
     _check(entrants, settings, train_on, scores_folder)
+    recycle_large_buffers()
     scored = Material(contents)
     trainer = scored if train_on is None else Material(train_on)
     truth = Truth(contents, scored_scenes(contents, settings))

@@ -6,7 +6,7 @@ through all the scenes, and so are samples, with a gap after each scene that no 
 
 import numpy as np
 
-from mixsnr.audio.frames import expand_ranges, merge_spans, runs
+from mixsnr.audio.frames import merge_spans, runs
 from mixsnr.corpus.frame_labels import FrameLabeller
 from mixsnr.corpus.reading import Contents
 
@@ -19,9 +19,13 @@ class Truth:
         self.samples = np.array([manifests.versions[scene][0].samples for scene in scenes])
         self.frame_starts = np.cumsum([0, *map(grid.count, self.samples.tolist())])
         self.sample_starts = np.cumsum([0, *(self.samples + 1)])
-        scene, frame = expand_ranges(np.zeros(len(scenes), np.int64), np.diff(self.frame_starts))
-        longest = grid.edges(int(np.diff(self.frame_starts).max()))
-        onsets, offsets = (edge[frame] + self.sample_starts[scene] for edge in longest)
+        counts = np.diff(self.frame_starts).tolist()
+        onsets, offsets = (
+            np.concatenate(
+                [edge[:n] + at for n, at in zip(counts, self.sample_starts, strict=False)]
+            )
+            for edge in grid.edges(max(counts))
+        )
         events = [event for name in scenes for event in manifests.events_of[name]]
         shifts = np.repeat(self.sample_starts[:-1], [len(manifests.events_of[n]) for n in scenes])
         labeller = FrameLabeller(events, wanted, shifts=shifts)

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -95,6 +95,25 @@ class Inspector(contextlib.AbstractContextManager):
         return 0 < len(files) <= len(sources) <= _SMALL_CLIPS and (
             sum(self.sizes[file] for file in files) <= _SMALL_BYTES
         )
+
+    @contextlib.contextmanager
+    def checking(
+        self, sources: list[Source], *, among: list[Source], where: object
+    ) -> Iterator[None]:
+        """Check `sources` in the background. One bad clip, there or drawn, has all the rest listed.
+
+        A bad clip also goes before any other fault, which it may have caused.
+        """
+        self.expect(sorted(sources, key=lambda source: -self.sizes[source.file or ""]))
+        try:
+            yield
+        except InputError as error:
+            if not isinstance(error, BadAudio) and not self.find_bad(sources):
+                raise
+        else:
+            if not self.find_bad(sources):
+                return
+        raise bad_clips_error(self.find_bad(among), where=where) from None
 
     def find_bad(self, sources: list[Source]) -> dict[Source, str]:
         """Decode all the files, and give the reason for each that cannot be used."""

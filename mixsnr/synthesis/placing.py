@@ -1,6 +1,8 @@
 """Choose each scene's clips and place them in time (step 4 of the method)."""
 
+from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import accumulate
 
 from mixsnr.audio.frames import to_sample
@@ -16,7 +18,7 @@ from mixsnr.synthesis.plan import Layer, Placement, ScenePlan, Source, Span
 from mixsnr.synthesis.recipe import ANY, KINDS, Kind, Recipe
 
 # How many of a label's next clips spare threads may decode before they are drawn.
-_AHEAD = {"events": 4, "backgrounds": 1}
+_EVENTS_AHEAD = 4
 
 
 class Placer:
@@ -46,15 +48,28 @@ class Placer:
         self.too_long: set[Source] = set()
         self.with_silence: set[Source] = set()
 
-    def plan(self, outline: Outline) -> ScenePlan:
+    def expect_backgrounds(self, outlines: list[Outline]) -> None:
+        """Have spare threads start on the backgrounds that scenes name."""
+        asked = Counter((o.split, label) for o in outlines for label in o.background)
+        for (split, label), count in asked.items():
+            if deck := self._decks["backgrounds", split].get(label):
+                self._inspector.expect(deck.upcoming(count))
+
+    def place_events(self, outline: Outline) -> ScenePlan:
+        """The scene without its background."""
         chance = Chance(self._recipe.seed, "events", *outline.purpose)
         if outline.samples is None:
             placements, samples = self._script(outline, chance)
         else:
             placements, samples = self._draw(outline, outline.samples, chance), outline.samples
+        return ScenePlan(outline.name, outline.split, samples, tuple(placements), ())
+
+    def add_background(self, outline: Outline, scene: ScenePlan) -> ScenePlan:
         chance = Chance(self._recipe.seed, "backgrounds", *outline.purpose)
-        layers = tuple(self._layer(outline, label, samples, chance) for label in outline.background)
-        return ScenePlan(outline.name, outline.split, samples, tuple(placements), layers)
+        layers = (
+            self._layer(outline, label, scene.samples, chance) for label in outline.background
+        )
+        return replace(scene, layers=tuple(layers))
 
     def _script(self, outline: Outline, chance: Chance) -> tuple[list[Placement], int]:
         placements = []
@@ -102,6 +117,8 @@ class Placer:
             "backgrounds", outline, {label: 1}, chance, lambda source: bool(stretches(source))
         )
         self._take(deck, source, outline.split)
+        if label == ANY:
+            self._inspector.expect(deck.upcoming(1))
         sha256, survey = self._inspector.background(source)
         silent = survey.samples - sum(stop - start for start, stop in survey.stretches)
         if silent >= SILENCE_S * self._recipe.sample_rate:
@@ -179,7 +196,8 @@ class Placer:
     def _take(self, deck: Deck, source: Source, split: str) -> None:
         deck.take(source)
         self._users[self._identity(source, split)] = split
-        self._inspector.expect(deck.upcoming(_AHEAD[source.kind]))
+        if source.kind == "events":
+            self._inspector.expect(deck.upcoming(_EVENTS_AHEAD))
 
     def _exhausted(self, kind: Kind, label: str, outline: Outline, *, unsuited: bool) -> InputError:
         what = kind if label == ANY else f"{label!r} {kind}"

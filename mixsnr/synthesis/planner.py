@@ -1,13 +1,14 @@
 """From a recipe to a plan. Only the clips that are drawn get decoded, unless all are cheap to."""
 
-from mixsnr.audio.read import BadAudio
+from collections.abc import Iterable
+
 from mixsnr.errors import listing, warn
 from mixsnr.synthesis.bandwidth import warn_of_bandwidth_cue
 from mixsnr.synthesis.families import families
 from mixsnr.synthesis.inspection import Inspector, bad_clips_error
 from mixsnr.synthesis.outline import Outline, count_needs, outline_scenes
 from mixsnr.synthesis.placing import Placer
-from mixsnr.synthesis.plan import Plan, Source
+from mixsnr.synthesis.plan import Plan, ScenePlan, Source
 from mixsnr.synthesis.recipe import ANY, KINDS, Kind
 from mixsnr.synthesis.recipe_file import RecipeFile
 from mixsnr.synthesis.sources import Catalogue
@@ -27,26 +28,29 @@ def make_plan(
     with Inspector(recipe, jobs=jobs) as inspector:
         present = inspector.all_present(sources)
         small = [source for part in libraries if inspector.is_small(part) for source in part]
-        bad = inspector.find_bad(small) if present and not skip_bad else {}
-        if bad or skip_bad or not present:
-            bad = inspector.find_bad(sources)
+        bad = inspector.find_bad(sources) if skip_bad or not present else {}
         if bad and not skip_bad:
             raise bad_clips_error(bad, where=file.path)
         if bad:
             warn(f"left out {len(bad)} bad clip(s), listed in corpus.json: {listing(bad)}.")
-            sources = [source for source in sources if source not in bad]
-        contents = {source: inspector.content(source) for source in small if source not in bad}
-        dealt = _deal(file, sources, outlines, targets, inspector, contents)
-        placer = Placer(recipe, dealt, inspector)
-        planned = map(placer.plan, outlines)
-        try:
-            scenes = tuple(progress(planned, total=len(outlines), what="planning", unit="scene"))
-        except BadAudio:
-            raise bad_clips_error(inspector.find_bad(sources), where=file.path) from None
+            sources, small = ([s for s in some if s not in bad] for some in (sources, small))
+        with inspector.checking(small, among=sources, where=file.path):
+            dealt = _deal(file, sources, outlines, targets, inspector, small)
+            placer = Placer(recipe, dealt, inspector)
+            # Events come first, while spare threads decode the backgrounds.
+            placer.expect_backgrounds(outlines)
+            bare = _shown(map(placer.place_events, outlines), outlines, "placing events")
+            scenes = _shown(map(placer.add_background, outlines, bare), outlines, "backgrounds")
         plan = Plan(recipe, scenes, targets, tuple((s.name, why) for s, why in bad.items()))
         warn_of_bandwidth_cue(plan, inspector)
     _warn_of_gaps(plan, placer, outlines, dealt)
     return plan
+
+
+def _shown(
+    scenes: Iterable[ScenePlan], outlines: list[Outline], what: str
+) -> tuple[ScenePlan, ...]:
+    return tuple(progress(scenes, total=len(outlines), what=what, unit="scene"))
 
 
 def _in_play(catalogues: dict[Kind, Catalogue], outlines: list[Outline]) -> list[list[Source]]:
@@ -72,7 +76,7 @@ def _deal(
     outlines: list[Outline],
     targets: tuple[str, ...],
     inspector: Inspector,
-    contents: dict[Source, bytes],
+    decoded: list[Source],
 ) -> dict[str, list[Source]]:
     recipe = file.recipe
     needs = count_needs(outlines, recipe, targets)
@@ -86,6 +90,7 @@ def _deal(
     if len(recipe.splits) == 1 and not any(source.split for source in sources):
         groups = [sources]
     else:
+        contents = {source: inspector.content(source) for source in decoded}
         groups = families(sources, sizes=inspector.sizes, contents=contents)
     dealt = deal_sources(
         groups, needs=needs, shares=recipe.splits, seed=recipe.seed, where=file.path

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixsnr.audio.power import energy, power_of, ratio_db, span_energies
+from mixsnr.audio.read import BLOCK
 from mixsnr.audio.write import FORMATS
 from mixsnr.errors import InputError, listing
 from mixsnr.synthesis.background_clips import LayerReader
@@ -19,7 +20,6 @@ from mixsnr.synthesis.plan import ScenePlan
 from mixsnr.synthesis.recipe import Recipe
 from mixsnr.tasks import stop_if_abandoned
 
-BLOCK = 1 << 17
 CEILING = 0.99
 """The highest peak that `scale` lets through."""
 

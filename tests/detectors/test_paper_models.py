@@ -17,7 +17,8 @@ def test_one_against_all_passes_a_half_where_scikit_learn_picks_the_target():
     model = OneAgainstAll()
     model.fit(rows, classes)
     standard = (rows - rows.mean(axis=0)) / rows.std(axis=0)
-    oracle = OneVsRestClassifier(LogisticRegression(C=100)).fit(standard, classes)
+    penalty = {"alpha": 0.01} if hasattr(LogisticRegression(), "alpha") else {"C": 100}
+    oracle = OneVsRestClassifier(LogisticRegression(**penalty)).fit(standard, classes)
     assert np.array_equal(model.score(rows) >= 0.5, oracle.predict(standard) == 0)
 
 

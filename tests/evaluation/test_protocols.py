@@ -147,7 +147,7 @@ def test_features_are_computed_once_per_mixture(tiny_corpus, protocol):
         return np.log(audio.reshape(-1, 400).var(axis=1))
 
     detectors = [
-        mixsnr.FrameClassifier(level, LogisticRegression(C=c), length_s=0.025) for c in (1, 2)
+        mixsnr.FrameClassifier(level, LogisticRegression(), length_s=0.025) for _ in range(2)
     ]
     mixsnr.evaluate(tiny_corpus, detectors, protocol=protocol)
     assert set(calls.values()) == {1}

@@ -18,8 +18,10 @@ class OneAgainstAll(ArrayModel):
 
         mean, scale = standardisation(features)
         standard = (features - mean) / scale
+        # scikit-learn 1.10 names the penalty alpha, and is retiring C.
+        penalty = {"alpha": 1 / _COST} if hasattr(LogisticRegression(), "alpha") else {"C": _COST}
         fits = [
-            LogisticRegression(C=_COST, max_iter=5000).fit(standard, classes == index)
+            LogisticRegression(**penalty, max_iter=5000).fit(standard, classes == index)
             for index in range(classes.max() + 1)
         ]
         weights = np.concatenate([fit.coef_ for fit in fits])

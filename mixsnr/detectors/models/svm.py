@@ -40,6 +40,7 @@ class PolynomialSvm(ArrayModel):
             coef0=1,
             class_weight="balanced" if self.balanced else None,
             max_iter=_MOST_ITERATIONS,
+            random_state=0,  # unused, but otherwise drawn from NumPy's global generator
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
