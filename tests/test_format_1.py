@@ -34,7 +34,7 @@ def test_the_corpus_opens_rebuilds_and_scores_as_its_results_say(tmp_path, cli):
 
 
 def test_a_saved_detector_loads(tmp_path):
-    """Its one target point is where silence lies after standardising, and its other is far off."""
+    """Its one target point is where silence lies at this coarse a step, and its other is not."""
     header = {
         "format_version": 1,
         "detector": "hu-knn",
@@ -42,8 +42,8 @@ def test_a_saved_detector_loads(tmp_path):
         "training": None,
     }
     state = {
-        "mean": np.zeros(13),
-        "scale": np.full(13, 1e9),
+        "centre": np.zeros(13),
+        "step": np.full(13, 1e9),
         "targets": np.zeros((1, 13)),
         "others": np.ones((1, 13)),
     }
