@@ -13,6 +13,11 @@ def cut(path):
     return MonoCut(path, 0, recording.duration, 0, recording=recording)
 
 
+def rendered(track):
+    """In memory, so that the SNRs do not each decode it again."""
+    return track.move_to_memory("wav") if isinstance(track, MonoCut) else track.to_mono("wav")
+
+
 for scene in range(SCENES):
     events = None
     for path, start_s, _ in timeline(lambda path: cut(path).duration):
@@ -24,6 +29,6 @@ for scene in range(SCENES):
     bed = piece = cut(rng.choice(BACKGROUNDS))
     while bed.duration < DURATION_S:
         bed = bed.append(piece)
+    events, bed = (rendered(track) for track in (events, bed.truncate(duration=DURATION_S)))
     for snr_db in SNRS_DB:
-        mixed = events.mix(bed.truncate(duration=DURATION_S), snr=snr_db)
-        sf.write(mixture_path(scene, snr_db), mixed.load_audio()[0], RATE)
+        sf.write(mixture_path(scene, snr_db), events.mix(bed, snr=snr_db).load_audio()[0], RATE)
