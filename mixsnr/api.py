@@ -10,9 +10,10 @@ from mixsnr import tasks
 from mixsnr.corpus.reading import Contents, Corpus, contents_of, open_corpus
 from mixsnr.detectors import finding, saved
 from mixsnr.errors import InputError
+from mixsnr.evaluation.command import Command
 from mixsnr.evaluation.entrants import Entrant, python_entrant
-from mixsnr.evaluation.external import Command, PredictionFiles
 from mixsnr.evaluation.harness import run_evaluation
+from mixsnr.evaluation.prediction_files import PredictionFiles
 from mixsnr.evaluation.protocols import scenes_in, scored_scenes
 from mixsnr.evaluation.results import Results
 from mixsnr.evaluation.settings import DEFAULT_THRESHOLD, Settings

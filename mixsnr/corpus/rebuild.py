@@ -16,11 +16,11 @@ from mixsnr.corpus.staging import Staging
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.names import base_name
 from mixsnr.synthesis.cache import DECODED
+from mixsnr.synthesis.catalogue_file import on_disk
 from mixsnr.synthesis.decode import source_sha256
 from mixsnr.synthesis.plan import Plan, Source
 from mixsnr.synthesis.recipe import BUILTIN, KINDS
 from mixsnr.synthesis.recipe_file import parse_recipe, relative_path
-from mixsnr.synthesis.sources import on_disk
 
 
 def rebuild(

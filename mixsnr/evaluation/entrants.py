@@ -1,4 +1,4 @@
-"""One face for whatever is scored: Python detectors here, outside programs in `external`."""
+"""One face for whatever is scored: a Python detector, a program or its files."""
 
 import contextlib
 import copy

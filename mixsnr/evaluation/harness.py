@@ -5,28 +5,25 @@ import tempfile
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mixsnr.corpus.reading import Contents
 from mixsnr.errors import InputError, MixsnrWarning, listing, warn
-from mixsnr.evaluation import breakdowns
 from mixsnr.evaluation.comparison import Contender, compare
 from mixsnr.evaluation.entrants import Entrant
 from mixsnr.evaluation.feature_cache import caching_in
 from mixsnr.evaluation.material import Material
-from mixsnr.evaluation.metrics import FRAME_COUNTS, half_sensitivity_snr_db
 from mixsnr.evaluation.protocols import make_folds, scored_scenes
 from mixsnr.evaluation.random_frames import check_classifies_frames, run_random_frames
+from mixsnr.evaluation.records import add_rows, describe_detector, describe_settings, identify
 from mixsnr.evaluation.results import Results, library_versions, results_from_rows
 from mixsnr.evaluation.running import Runner
 from mixsnr.evaluation.score_export import write_all_scores
 from mixsnr.evaluation.scorecard import Row, Scorecard
 from mixsnr.evaluation.settings import DEFAULT_THRESHOLD, Settings
-from mixsnr.evaluation.statistics import FEW_SCENES, RESAMPLES
+from mixsnr.evaluation.statistics import FEW_SCENES
 from mixsnr.evaluation.trial import Outcome, Trial
 from mixsnr.evaluation.truth import Truth
 from mixsnr.tasks import recycle_large_buffers
@@ -63,16 +60,13 @@ def run_evaluation(
                 if by_frames:
                     outcome = run_random_frames(entrant, scored, truth, settings)
                 else:
-                    parts = {"scored": scored, "trainer": trainer}
-                    outcome = Trial(
-                        entrant, **parts, truth=truth, settings=settings, runner=runner
-                    ).run(folds)
+                    outcome = Trial(entrant, scored, trainer, truth, settings, runner).run(folds)
                 _warn_about_outcome(outcome, settings)
             card = Scorecard(truth, outcome.answers, seed=settings.seed)
-            _add_rows(tables, entrant.name, card, outcome, truth, scored, settings)
+            add_rows(tables, entrant.name, card, outcome, truth, scored, settings)
             right = [np.packbits(answer.detected == truth.targets) for answer in outcome.answers]
             contenders.append(Contender(entrant.name, card, right))
-            about.append(_describe(entrant, outcome))
+            about.append(describe_detector(entrant, outcome))
             if scores_folder is not None:
                 write_all_scores(scores_folder, entrant.name, outcome.answers, truth, scored)
     leaky = {entry["name"] for entry in about if entry["leaky"]}
@@ -81,17 +75,9 @@ def run_evaluation(
         for row in compare(contenders, scored.snrs_db)
     ]
     info = {
-        "corpus": _identify(contents),
-        "train_on": train_on and _identify(train_on),
-        "protocol": asdict(settings)
-        | {
-            "split": settings.scored_split,
-            "folds": len(folds) or None,
-            "train_snr": settings.training
-            if isinstance(settings.training, str)
-            else [f"{s:g}" for s in settings.training],
-            "resamples": RESAMPLES,
-        },
+        "corpus": identify(contents),
+        "train_on": train_on and identify(train_on),
+        "protocol": describe_settings(settings, folds=len(folds)),
         "scenes": len(truth.scenes),
         "detectors": about,
         "notes": notes,
@@ -174,67 +160,3 @@ def _warn_about_outcome(outcome: Outcome, settings: Settings) -> None:
                 f"its scores run from {low:.3g} to {high:.3g}, and the threshold is 0.5. If that "
                 "is not its decision point, give --threshold, or --threshold tune."
             )
-
-
-def _add_rows(
-    tables: dict[str, list[Row]],
-    name: str,
-    card: Scorecard,
-    outcome: Outcome,
-    truth: Truth,
-    scored: Material,
-    settings: Settings,
-) -> None:
-    snrs_db, answers = scored.snrs_db, outcome.answers
-    mixtures = [
-        [scored.row(scene, level) for scene in truth.scenes] for level in range(len(snrs_db))
-    ]
-    caveats = {
-        "protocol": settings.protocol,
-        "leaky": int(bool(outcome.leaks)),
-        "builtin_sounds": int(scored.contents.description.builtin_sounds),
-    }
-
-    def add(table: str, rows: Any, **keys: Any) -> None:
-        tables[table] += [{"detector": name, **keys, **row, **caveats} for row in rows]
-
-    false_alarms = list(breakdowns.false_alarms_by_label(truth, answers))
-    for level, snr_db in enumerate(snrs_db):
-        thresholds = set(outcome.thresholds[level])
-        threshold = thresholds.pop() if len(thresholds) == 1 else np.nan
-        add("table", [card.row(level) | {"threshold": threshold}], snr_db=snr_db)
-        add("false_alarms", false_alarms[level], snr_db=snr_db)
-        add("roc", card.roc(level), snr_db=snr_db)
-        counts = zip(
-            *(card.tallies[level].counts[key].tolist() for key in FRAME_COUNTS), strict=True
-        )
-        rows = [
-            {"mixture": row.mixture, "scene": row.scene, "tp": tp, "fp": fp, "tn": tn, "fn": fn}
-            for row, (tp, fp, tn, fn) in zip(mixtures[level], counts, strict=True)
-        ]
-        add("mixtures", rows, snr_db=snr_db)
-    crossing = {"sen50_snr_db": half_sensitivity_snr_db(snrs_db, card.rates["sen"][:-1])}
-    add("pooled", [card.row(-1) | card.mean_mcc() | crossing])
-    add("event_snr", breakdowns.sensitivity_by_event_snr(truth, answers, snrs_db))
-    add("errors", breakdowns.worst_errors(truth, answers, card.tallies, mixtures))
-
-
-def _describe(entrant: Entrant, outcome: Outcome) -> dict[str, Any]:
-    return {
-        "name": entrant.name,
-        "options": entrant.options,
-        "trained": entrant.learns,
-        "training_time_s": round(outcome.fit_s, 2),
-        "thresholds": outcome.thresholds,
-        "leaky": bool(outcome.leaks),
-    }
-
-
-def _identify(contents: Contents) -> dict[str, Any]:
-    return {
-        "name": contents.path.resolve().name,
-        "fingerprint": contents.fingerprint,
-        "kind": "imported" if contents.description.recipe is None else "synthetic",
-        "target": contents.description.targets,
-        "builtin_sounds": contents.description.builtin_sounds,
-    }

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mixsnr.corpus.example import Example
-from mixsnr.errors import InputError, listing
+from mixsnr.corpus.reading import Contents
+from mixsnr.errors import InputError, listing, warn
 from mixsnr.evaluation.scores import TimedScores
 from mixsnr.labels.events import (
     DETAIL_COLUMNS,
@@ -16,13 +17,44 @@ from mixsnr.labels.events import (
     TIME_COLUMNS,
     parse_marks,
 )
-from mixsnr.labels.marks import Mark
+from mixsnr.labels.marks import Mark, without_points
 from mixsnr.labels.names import fold
 from mixsnr.labels.table import Table, find_table, header_key
 from mixsnr.labels.text import parse_number
 
 _FLAGS = {"true": 1.0, "false": 0.0}
 _TIME_COLUMN = {"time": ["time", "time_s", "timestamp", "centre_s", "center_s", "t"]}
+
+
+class Interpreter:
+    """Keeps the marks that name a target, or name nothing."""
+
+    def __init__(self, contents: Contents) -> None:
+        self._targets = contents.description.targets
+        self._wanted = {"", *map(fold, self._targets)}
+        self._labels = {fold(event.label) for event in contents.manifests.events} | self._wanted
+
+    def read(self, text: str, example: Example, *, where: object) -> Any:
+        found = parse_prediction(text, targets=self._targets, where=where)
+        if isinstance(found, list):
+            return self.select(_numbers_as_scores(found, self._labels), example, where=where)
+        return found
+
+    def select(self, marks: list[Mark], example: Example, *, where: object) -> Any:
+        kept = [mark for mark in marks if fold(mark.label) in self._wanted]
+        if unknown := {mark.label for mark in marks if fold(mark.label) not in self._labels}:
+            if len(self._targets) == 1 and any(map(self._is_near_target, unknown)):
+                raise InputError(
+                    f"{where}: is {listing(map(repr, sorted(unknown)))} the target "
+                    f"{self._targets[0]!r}? Use that label, or leave labels blank."
+                )
+            for label in unknown:
+                warn(f"ignored predictions of {label!r}: the target is {listing(self._targets)}.")
+        return _marks_to_output(without_points(kept, where=where), example)
+
+    def _is_near_target(self, label: str) -> bool:
+        generic = fold(label) in ("event", "target", "positive", "detection", "true", "yes")
+        return generic or fold(label).startswith(fold(self._targets[0]))
 
 
 def parse_prediction(text: str, *, targets: Sequence[str], where: object) -> Any:
@@ -74,7 +106,7 @@ def _class_scores(table: Table, targets: Sequence[str]) -> np.ndarray | None:
     return None
 
 
-def marks_to_output(marks: list[Mark], example: Example) -> Any:
+def _marks_to_output(marks: list[Mark], example: Example) -> Any:
     """Marks as events, unless they are evenly spaced scores over the whole mixture."""
     rows = np.array([(*mark[:2], 1.0 if mark.score is None else mark.score) for mark in marks])
     rows = rows.reshape(-1, 3)
@@ -90,7 +122,7 @@ def marks_to_output(marks: list[Mark], example: Example) -> Any:
     return TimedScores(rows[:, 0], rows[:, 1], rows[:, 2], is_grid=is_grid)
 
 
-def numbers_as_scores(marks: list[Mark], labels: set[str]) -> list[Mark]:
+def _numbers_as_scores(marks: list[Mark], labels: set[str]) -> list[Mark]:
     """With no header, a third column of numbers is scores, unless they are the corpus's labels."""
     scores = [parse_number(mark.label) for mark in marks]
     if None in scores or any(fold(m.label) in labels or m.score is not None for m in marks):

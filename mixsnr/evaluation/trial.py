@@ -47,7 +47,6 @@ class Trial:
     def __init__(
         self,
         entrant: Entrant,
-        *,
         scored: Material,
         trainer: Material,
         truth: Truth,

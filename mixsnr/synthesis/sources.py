@@ -3,28 +3,18 @@
 Nothing is decoded here. The list is sorted, so the order of files or rows has no effect.
 """
 
-import math
 import os
-import unicodedata
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import get_args
 
 from mixsnr.audio.files import is_audio, walk
-from mixsnr.errors import InputError, listing, suggestion, warn
+from mixsnr.errors import InputError, listing, suggestion
 from mixsnr.labels.annotated import has_labels, read_annotated, respell
 from mixsnr.labels.names import BACKGROUND, clean, fold, unify
-from mixsnr.labels.table import Table, read_table
+from mixsnr.synthesis.catalogue_file import read_catalogue, slice_name
 from mixsnr.synthesis.plan import Source
-from mixsnr.synthesis.recipe import ANY, BUILTIN, Column, Kind, Library, Recipe, split_name
+from mixsnr.synthesis.recipe import ANY, BUILTIN, Kind, Library, Recipe
 from mixsnr.synthesis.recipe_file import RecipeFile
-
-_ALSO_CALLED = {
-    "license": ["licence"],
-    "onset_s": ["onset", "start_s", "start"],
-    "offset_s": ["offset", "end_s", "end"],
-}
 
 
 @dataclass(frozen=True)
@@ -57,7 +47,7 @@ def list_sources(file: RecipeFile, kind: Kind) -> Catalogue:
     elif os.path.isfile(path):
         root = path.parent if library.root is None else file.locate(library.root)
         _require(root, f"{place}.root", library)
-        sources = list(_catalogue(path, root, kind, library))
+        sources = list(read_catalogue(path, root, kind, library))
     else:
         _require(path, f"{place}.source", library)
         root = path
@@ -155,7 +145,7 @@ def _annotated(folder: Path, files: list[str], recipe: Recipe) -> list[Source]:
     return [
         Source(
             "events",
-            _slice_name(name, max(onset_s, 0), offset_s),
+            slice_name(name, max(onset_s, 0), offset_s),
             name,
             os.path.join(base, name),
             label,
@@ -166,84 +156,6 @@ def _annotated(folder: Path, files: list[str], recipe: Recipe) -> list[Source]:
         for name, found in marks.items()
         for onset_s, offset_s, label, _ in respell(found, by_fold)
     ]
-
-
-def _slice_name(path: str, onset_s: float | None, offset_s: float | None) -> str:
-    if onset_s is None and offset_s is None:
-        return path
-    return f"{path}#{onset_s or 0:.10g}-{'' if offset_s is None else f'{offset_s:.10g}'}"
-
-
-def _catalogue(path: Path, root: Path, kind: Kind, library: Library) -> Iterator[Source]:
-    if is_audio(path.name):
-        raise InputError(
-            f"{path}: a source is a folder or a CSV catalogue. Give this file's folder."
-        )
-    aliases = {name: [name, *_ALSO_CALLED.get(name, ())] for name in get_args(Column)}
-    mapped = {str(name): [header] for name, header in library.columns.items()}
-    required = {"path": aliases["path"], "label": aliases["label"], **mapped}
-    try:
-        table = read_table(path, required, {k: v for k, v in aliases.items() if k not in required})
-    except InputError as error:
-        if "no header row" not in str(error):
-            raise
-        raise InputError(
-            f'{error} Or map the headers under [{kind}]: columns = {{ path = "filename", ... }}.'
-        ) from None
-    _warn_of_near_misses(table, list(aliases))
-    base = os.path.abspath(root)
-    times = [table.numbers(name, blank_ok=True).tolist() for name in ("onset_s", "offset_s")]
-    texts = [table.text(name) for name in ("path", "label", "group", "split", "license", "credit")]
-    groups = unify({clean(group) for group in texts[2]}, where=f"{path}, groups")
-    for row, (onset, offset, name, label, group, split, *terms) in enumerate(
-        zip(*times, *texts, strict=True)
-    ):
-        if not name or not label:
-            raise InputError(f"{table.at(row)}: the path or the label is blank. Fill it in.")
-        onset_s, offset_s = (None if math.isnan(time) else time for time in (onset, offset))
-        if not 0 <= (onset_s or 0) < (1e9 if offset_s is None else offset_s) <= 1e9:
-            raise InputError(
-                f"{table.at(row)}: the slice runs from {onset:g} to {offset:g}. "
-                "Give onset_s and then a later offset_s, in seconds."
-            )
-        name = os.path.normpath(clean(name).replace("\\", "/")).replace(os.sep, "/")
-        yield Source(
-            kind,
-            _slice_name(name, onset_s, offset_s),
-            name,
-            on_disk(base, name),
-            clean(label),
-            groups[clean(group)] or name,
-            split and split_name(split),
-            onset_s,
-            offset_s,
-            *terms,
-        )
-
-
-def _warn_of_near_misses(table: Table, known: list[str]) -> None:
-    """An overlooked group column would let one speaker into several splits."""
-    from difflib import get_close_matches
-
-    absent = [name for name in known if name not in table]
-    for header in table.other_headers:
-        near = get_close_matches(header.casefold(), absent, n=1, cutoff=0.75)
-        if "group" in absent and fold(header).startswith(("speaker", "patient", "subject")):
-            near = ["group"]
-        if near:
-            warn(
-                f"{table.where}: the column {header!r} is not used. If it is the {near[0]}, "
-                f'say so in the recipe: columns = {{ {near[0]} = "{header}" }}.'
-            )
-
-
-def on_disk(root: str, path: str) -> str:
-    """A file under a root, whether the disk holds its accents composed or not."""
-    file = os.path.join(root, path)
-    if path.isascii() or os.path.exists(file):
-        return file
-    forms = (os.path.join(root, unicodedata.normalize(form, path)) for form in ("NFC", "NFD"))
-    return next(filter(os.path.exists, forms), file)
 
 
 def _distinct(sources: list[Source], where: str) -> list[Source]:
