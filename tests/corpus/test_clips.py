@@ -222,3 +222,16 @@ def test_targets_of_another_bandwidth_draw_a_warning(tmp_path, cli, stored_rate)
         in cli("build", write_recipe(tmp_path, top="sample_rate = 32000"), "--dry-run").err
     )
     assert cli("build", write_recipe(tmp_path), "--dry-run").err == ""
+
+
+def test_differing_sample_rates_draw_the_warning_even_when_the_treble_is_faint(clips, cli):
+    for index in range(8):
+        write(
+            clips / f"events/cough/c{index}.wav",
+            soxr.resample(noise(0.3, index), 8000, 32000),
+            32000,
+        )
+    assert (
+        "16.0 and 4.0 kHz"
+        in cli("build", write_recipe(clips, top="sample_rate = 32000"), "--dry-run").err
+    )
