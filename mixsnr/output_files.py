@@ -10,9 +10,13 @@ from pathlib import Path
 from mixsnr.errors import InputError
 
 
+def nearest_existing(path: Path) -> Path:
+    return next(place for place in (path, *path.parents) if place.exists())
+
+
 def check_free(folder: Path, names: Iterable[str], *, force: bool) -> None:
     """Call this before long work too, so that a refusal comes at once."""
-    if not next(place for place in (folder, *folder.resolve().parents) if place.exists()).is_dir():
+    if not nearest_existing(folder.resolve()).is_dir():
         raise InputError(f"{folder}: is a file, or lies under one. Give a folder.")
     taken = [name for name in names if (folder / name).exists()]
     if taken and not force:

@@ -41,13 +41,13 @@ def expand_ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np
     return owner, np.arange(len(owner)) - (np.cumsum(lengths) - lengths - starts)[owner]
 
 
-def merge_spans(spans: np.ndarray, *, touching: bool = True) -> np.ndarray:
-    """Sorted spans, with those that overlap (or, by default, also touch) made one."""
+def merge_spans(spans: np.ndarray, *, shortest_gap: int = 1) -> np.ndarray:
+    """Sorted spans, joined where less than `shortest_gap` apart. At 0, touching ones stay two."""
     if len(spans) < 2:
         return spans
     spans = spans[np.argsort(spans[:, 0], kind="stable")]
     reach = np.maximum.accumulate(spans[:, 1])
-    breaks = spans[1:, 0] >= reach[:-1] + touching
+    breaks = spans[1:, 0] >= reach[:-1] + shortest_gap
     return np.column_stack((spans[np.append(True, breaks), 0], reach[np.append(breaks, True)]))
 
 

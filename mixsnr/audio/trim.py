@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixsnr.audio.frames import runs, to_sample
+from mixsnr.audio.frames import merge_spans, runs, to_sample
 from mixsnr.audio.power import power_of, row_energies
 
 WINDOW_S = 0.010
@@ -40,15 +40,7 @@ def sounding_spans(
 ) -> np.ndarray:
     """Spans of windows within `trim_db` of the loudest, joined across pauses under `max_pause`."""
     spans = runs(powers >= powers.max() * power_of(-trim_db)) * window
-    return np.minimum(bridge(spans, max_pause), samples)
-
-
-def bridge(spans: np.ndarray, shortest_gap: int) -> np.ndarray:
-    """Sorted spans, joined wherever they lie less than `shortest_gap` apart."""
-    if len(spans) < 2:
-        return spans
-    apart = spans[1:, 0] - spans[:-1, 1] >= shortest_gap
-    return np.column_stack((spans[np.append(True, apart), 0], spans[np.append(apart, True), 1]))
+    return np.minimum(merge_spans(spans, shortest_gap=max_pause), samples)
 
 
 def fade_edges(audio: np.ndarray, sample_rate: int) -> None:

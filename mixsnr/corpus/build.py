@@ -47,8 +47,7 @@ def build(
         Path(output) if output is not None else default_output(file.path), force=force
     )
     staging.check()
-    shortest_s = sum(scene.count * file.recipe.shortest_s(scene) for scene in file.recipe.scenes)
-    staging.check_space(_least_bytes(file.recipe, shortest_s, stems=stems))
+    staging.check_space(_least_bytes(file.recipe, file.recipe.shortest_total_s, stems=stems))
     try:
         plan, roots = plan_recipe(file, jobs=jobs, skip_bad=skip_bad)
         seen = {kind: relative_path(root, staging.shown) for kind, root in roots.items()}

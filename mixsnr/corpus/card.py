@@ -45,12 +45,12 @@ def data_card(manifests: Manifests, description: Description) -> str:
     grid, recipe = description.grid, description.recipe
     method = _IMPORTED
     if recipe is not None:
-        by_time = recipe.get("backgrounds", {}).get("disjoint") == "time"
+        by_time = description.splits_by_time
         method = _SYNTHETIC.format(
             **recipe,
             snrs=", ".join(f"{float(snr_db):g}" for snr_db in recipe["snr_db"]),
             sharing="no event source, and no stretch of a background" if by_time else "no source",
-            domain=_AMPLITUDE if recipe["gain_domain"] == "amplitude" else "",
+            domain=_AMPLITUDE if description.gain_domain == "amplitude" else "",
         )
     terms = Counter((row.credit, row.license) for row in manifests.sources)
     credits = [

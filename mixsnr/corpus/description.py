@@ -31,6 +31,15 @@ class Description:
     mixsnr_version: str = __version__
 
     @property
+    def gain_domain(self) -> str:
+        return (self.recipe or {}).get("gain_domain", "power")
+
+    @property
+    def splits_by_time(self) -> bool:
+        """Whether splits take separate stretches of the same backgrounds."""
+        return (self.recipe or {}).get("backgrounds", {}).get("disjoint") == "time"
+
+    @property
     def target_class(self) -> str:
         """The one class that a detector scores, for formats that need its name."""
         return self.targets[0] if len(self.targets) == 1 else "target"

@@ -8,9 +8,13 @@ _FRAME_ROW_BYTES = 50
 _MIXTURE_BYTES = 300
 
 
-def mixture_name(scene: str, snr_db: float) -> str:
+def snr_name(snr_db: float) -> str:
     """`p` stands for the decimal point, so that no tool takes part of the name for a suffix."""
-    return f"{file_name(scene)}_snr{snr_db:g}".replace(".", "p")
+    return f"snr{snr_db:g}".replace(".", "p")
+
+
+def mixture_name(scene: str, snr_db: float) -> str:
+    return f"{file_name(scene)}_{snr_name(snr_db)}"
 
 
 def mixture_paths(scene: str, recipe: Recipe) -> list[str]:

@@ -16,9 +16,8 @@ from mixsnr.corpus.manifests import (
     seconds,
 )
 from mixsnr.corpus.scene_files import Rendered
-from mixsnr.corpus.summary import in_split_order
 from mixsnr.synthesis.plan import Clip, Layer, Placement, Plan, ScenePlan, Source
-from mixsnr.synthesis.recipe import Recipe
+from mixsnr.synthesis.recipe import Recipe, in_split_order
 from mixsnr.synthesis.render import power_gain
 
 

@@ -59,8 +59,7 @@ class Contents:
 
     def ties(self, scene: str) -> dict[tuple, str]:
         """What a scene could leak through, its sources' groups and audio, each with a name."""
-        recipe = self.description.recipe or {}
-        by_time = recipe.get("backgrounds", {}).get("disjoint") == "time"
+        by_time = self.description.splits_by_time
         split = self.manifests.versions[scene][0].split
         ties: dict[tuple, str] = {}
         for row in self.manifests.sources_of(scene):

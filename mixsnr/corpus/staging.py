@@ -18,6 +18,7 @@ from mixsnr.corpus import card, description
 from mixsnr.corpus.manifests import ROW_TYPES
 from mixsnr.errors import InputError, warn
 from mixsnr.labels.table import read_table
+from mixsnr.output_files import nearest_existing
 
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
@@ -37,7 +38,7 @@ class Staging:
         """Refuse an output that holds anything, unless it is a corpus and `force` is set."""
         output = self._output
         if not output.exists():
-            if not _nearest_existing(output).is_dir():
+            if not nearest_existing(output).is_dir():
                 raise InputError(f"{self.shown}: part of this path is a file. Choose another -o.")
             return
         if output.is_dir() and not set(os.listdir(output)) - _LITTER - {self._work.name}:
@@ -54,7 +55,7 @@ class Staging:
             )
 
     def check_space(self, needed_bytes: int) -> None:
-        free = shutil.disk_usage(_nearest_existing(self._work)).free
+        free = shutil.disk_usage(nearest_existing(self._work)).free
         if needed_bytes > free:
             free += sum(path.stat().st_size for path in _files(self.new))
         if needed_bytes > free:
@@ -146,10 +147,6 @@ def size_text(size_bytes: float) -> str:
         if size_bytes >= factor:
             return f"{size_bytes / factor:,.1f} {unit}"
     return f"{size_bytes / 1e6:,.1f} MB"
-
-
-def _nearest_existing(path: Path) -> Path:
-    return next(place for place in (path, *path.parents) if place.exists())
 
 
 def _files(folder: Path) -> list[Path]:

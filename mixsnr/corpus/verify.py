@@ -84,6 +84,7 @@ class _SceneChecker:
     def __init__(self, contents: Contents) -> None:
         self._contents = contents
         self._recipe = contents.description.recipe
+        self._domain = contents.description.gain_domain
 
     def __call__(self, scene: str) -> Verdict:
         contents = self._contents
@@ -101,6 +102,9 @@ class _SceneChecker:
         try:
             for first in range(0, len(versions), 16):
                 self._measure(scene, versions[first : first + 16], verdict)
+            stem = contents.path / stem_paths(scene)[1]
+            if verdict.measured and stem.exists() and contents.manifests.layers_of[scene]:
+                verdict.problems += self._stem_problems(scene, stem)
         except ValueError as error:  # unreadable, or of another length
             verdict.problems.append(
                 f"{contents.path}: the stems of {scene!r} are damaged ({error})"
@@ -108,8 +112,8 @@ class _SceneChecker:
         return verdict
 
     def _measure(self, scene: str, rows: list[MixtureRow], verdict: Verdict) -> None:
-        folder, domain = self._contents.path, (self._recipe or {})["gain_domain"]
-        foreground = self._foreground(scene, domain)
+        folder = self._contents.path
+        foreground = self._foreground(scene)
         if foreground is None:
             verdict.unmeasured += len(rows)
             return
@@ -122,39 +126,36 @@ class _SceneChecker:
             verdict.measured += 1
             if row.snr_db == math.inf and snr_db > 20:
                 continue  # only rounding is left beside the foreground
-            error_db = snr_error_db(snr_db, row.snr_db, gain_domain=domain)
+            error_db = snr_error_db(snr_db, row.snr_db, gain_domain=self._domain)
             verdict.worst_error_db = max(verdict.worst_error_db, error_db)
             if not abs(snr_db - row.measured_snr_db) <= SNR_TOLERANCE_DB:
                 verdict.problems.append(
                     f"{folder / row.path}: measures {snr_db:.3f} dB, but mixtures.csv says "
                     f"{row.measured_snr_db:.3f} dB."
                 )
-        stem = folder / stem_paths(scene)[1]
-        if stem.exists() and self._contents.manifests.layers_of[scene]:
-            verdict.problems += self._stem_problems(scene, stem, domain)
 
-    def _stem_problems(self, scene: str, background: Path, domain: str) -> list[str]:
+    def _stem_problems(self, scene: str, background: Path) -> list[str]:
         row = min(self._contents.manifests.versions[scene], key=lambda row: row.snr_db)
         paths = (
             self._contents.path / row.path,
             self._contents.path / stem_paths(scene)[0],
             background,
         )
-        gain = sample_gain(row.snr_db, domain)
+        gain = sample_gain(row.snr_db, self._domain)
         for mixed, events, noise in zip(*map(read_blocks, paths), strict=True):
             if abs(mixed - events - gain * noise).max() > 2.0**-15:
                 return [f"{background}: the stems do not add up to {row.mixture}."]
         return []
 
-    def _foreground(self, scene: str, domain: str) -> remeasure.Blocks | None:
+    def _foreground(self, scene: str) -> remeasure.Blocks | None:
         """From the stem; failing that from two mixtures; failing that from the sources."""
         folder, versions = self._contents.path, self._contents.manifests.versions[scene]
         stem = folder / stem_paths(scene)[0]
         if stem.exists():
             return read_blocks(stem)
         # A foreground taken from mixtures carries their rounding, which matters when it is coarse.
-        if self._rounding_is_negligible(versions, domain):
-            found = remeasure.foreground_from_versions(folder, versions, gain_domain=domain)
+        if self._rounding_is_negligible(versions):
+            found = remeasure.foreground_from_versions(folder, versions, gain_domain=self._domain)
             if found is not None:
                 return found
         if self._planned is None:
@@ -164,9 +165,9 @@ class _SceneChecker:
         full_scale = FORMATS[recipe.format].full_scale
         return (events / full_scale for events, _ in audio.tracks(audio.measure()))
 
-    def _rounding_is_negligible(self, versions: list[MixtureRow], domain: str) -> bool:
+    def _rounding_is_negligible(self, versions: list[MixtureRow]) -> bool:
         recipe = self._recipe or {}
-        gains = [sample_gain(row.snr_db, domain) for row in versions]
+        gains = [sample_gain(row.snr_db, self._domain) for row in versions]
         quietest = min([1.0, *filter(None, gains)]) * versions[0].scale
         steps = 2.0 ** (min(FORMATS[recipe["format"]].bits, 24) - 1)
         return quietest * 10 ** (recipe["level_dbfs"] / 20) * steps > 20

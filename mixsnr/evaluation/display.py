@@ -13,6 +13,7 @@ from mixsnr.labels.markup import number
 BRACKETS = "Brackets: 95% bootstrap intervals over scenes."
 # Other notes are warnings for whoever runs the evaluation; these change what its numbers mean.
 _CAVEATS = ("LEAKY", "max_frames", "built-in synthetic", "gain_domain")
+_FEWEST_FRAMES = 20
 
 
 class Shown(Protocol):
@@ -116,6 +117,12 @@ def _bin_name(row: dict[str, Any]) -> str:
     return f"{low:g} to {high:g}"
 
 
+def false_alarm_rates(rows: pd.DataFrame) -> pd.Series:
+    """From one detector's `false_alarms`: by label over all SNRs, where there are enough frames."""
+    sums = rows.groupby("label")[["fp", "frames"]].sum()
+    return (sums["fp"] / sums["frames"])[sums["frames"] >= _FEWEST_FRAMES]
+
+
 def _footnotes(results: Shown, name: str, pooled: dict[str, Any]) -> list[str]:
     facts = [f"AUC {number(pooled['auc'])}"]
     if not math.isnan(pooled["false_alarms_per_hour"]):
@@ -125,8 +132,7 @@ def _footnotes(results: Shown, name: str, pooled: dict[str, Any]) -> list[str]:
         facts.append(f"SEN crosses 50% at {pooled['sen50_snr_db']:.1f} dB")
     lines = ["Over all: " + ", ".join(facts) + "."]
     if rows := _rows_of(results.false_alarms, name):
-        sums = pd.DataFrame(rows).groupby("label")[["fp", "frames"]].sum()
-        worst = (sums["fp"] / sums["frames"])[sums["frames"] >= 20].nlargest(3)
+        worst = false_alarm_rates(pd.DataFrame(rows)).nlargest(3)
         if triggers := [f"{label} {rate:.0%}" for label, rate in worst.items() if rate >= 0.005]:
             lines.append("Frames wrongly detected: " + ", ".join(triggers) + ".")
     return lines

@@ -145,13 +145,13 @@ def _warn_about_corpus(contents: Contents, truth: Truth) -> None:
         )
     if not truth.targets.any():
         warn(f"the scored scenes hold no frame of {listing(about.targets)}, so SEN is undefined.")
-    if (about.recipe or {}).get("gain_domain") == "amplitude":
+    if about.gain_domain == "amplitude":
         warn('this corpus has gain_domain = "amplitude": true SNRs are twice snr_db.')
 
 
 def _warn_about_outcome(outcome: Outcome, settings: Settings) -> None:
-    for leak in outcome.leaks:
-        warn(f"LEAKY: {leak}. Its scores overstate what it does on new sources.")
+    if outcome.leak:
+        warn(f"LEAKY: {outcome.leak}. Its scores overstate what it does on new sources.")
     if settings.threshold == DEFAULT_THRESHOLD:
         high = max(answer.scores.max() for answer in outcome.answers)
         low = min(a.scores.min(where=a.scores > -np.inf, initial=np.inf) for a in outcome.answers)

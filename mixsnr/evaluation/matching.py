@@ -10,7 +10,7 @@ from mixsnr.audio.frames import expand_ranges
 
 COLLAR_S = 0.2
 OFFSET_SHARE = 0.2
-# 1.3 - 1.1 exceeds 0.2 in floating point. Events exactly at the collar must match.
+# 1.1 - 0.9 exceeds 0.2 in floating point. Events exactly at the collar must match.
 TOLERANCE_S = 1e-7
 _EASY_ROUNDS = 8
 

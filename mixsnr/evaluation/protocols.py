@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mixsnr.corpus.reading import Contents
-from mixsnr.corpus.summary import in_split_order
 from mixsnr.errors import InputError, listing, suggestion, warn
 from mixsnr.evaluation.settings import Settings
 from mixsnr.synthesis.families import connect
+from mixsnr.synthesis.recipe import in_split_order
 
 BLOCKS = 5
 _DEFAULT_FOLDS = 5

@@ -43,7 +43,7 @@ def run_random_frames(
     test = (rank >= round(_TRAIN * count)) & (rank < round((_TRAIN + _TEST) * count))
     validation = rank >= round((_TRAIN + _TEST) * count)
     outcome = Outcome.blank(truth, len(material.snrs_db))
-    outcome.leaks.append(leakage.BY_PROTOCOL["random-frames"])
+    outcome.leak = leakage.BY_PROTOCOL["random-frames"]
     for taught, levels in settings.lessons(material.snrs_db, material.snrs_db):
         detector = entrant.untrained_copy()
         most = getattr(detector, "max_frames", None)

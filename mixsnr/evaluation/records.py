@@ -32,7 +32,7 @@ def add_rows(
     ]
     caveats = {
         "protocol": settings.protocol,
-        "leaky": int(bool(outcome.leaks)),
+        "leaky": int(bool(outcome.leak)),
         "builtin_sounds": int(scored.contents.description.builtin_sounds),
     }
 
@@ -67,7 +67,7 @@ def describe_detector(entrant: Entrant, outcome: Outcome) -> dict[str, Any]:
         "trained": entrant.learns,
         "training_time_s": round(outcome.fit_s, 2),
         "thresholds": outcome.thresholds,
-        "leaky": bool(outcome.leaks),
+        "leaky": bool(outcome.leak),
     }
 
 

@@ -76,7 +76,7 @@ def parse_prediction(text: str, *, targets: Sequence[str], where: object) -> Any
 
 
 def _bare_scores(text: str) -> np.ndarray | None:
-    """One number on each line, or more than three on a single line."""
+    """One number on each line, or more than six on a single line."""
     lines = [line.strip() for line in text.split("\n") if line.strip()]
     if len(lines) == 1:
         lines = re.split(r"[\s;,]+", lines[0].strip("[] "))

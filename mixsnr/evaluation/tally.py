@@ -90,4 +90,4 @@ def _detected_events(truth: Truth, answers: Answers) -> np.ndarray:
         return events
     from_frames = ~np.isin(truth.scene_of_sample(events[:, 0]), list(answers.own_events))
     own = [spans + truth.sample_starts[scene] for scene, spans in answers.own_events.items()]
-    return merge_spans(np.concatenate([events[from_frames], *own]), touching=False)
+    return merge_spans(np.concatenate([events[from_frames], *own]), shortest_gap=0)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,8 @@ class Outcome:
     thresholds: list[list[float]]
     """For each SNR, the threshold of each fold."""
     fit_s: float = 0.0
-    leaks: list[str] = field(default_factory=list)
+    leak: str | None = None
+    """Why the scores are leaky, from the first fold in which they were."""
 
     @classmethod
     def blank(cls, truth: Truth, levels: int) -> "Outcome":
@@ -96,8 +97,9 @@ class Trial:
         if training is None:
             return Listener(detector)
         scenes = {part.scene for part in fold.test}
-        leak = leakage.find_leak(training, self._scored.contents, scenes, self._settings.protocol)
-        self._outcome.leaks += [leak] if leak and not self._outcome.leaks else []
+        self._outcome.leak = self._outcome.leak or leakage.find_leak(
+            training, self._scored.contents, scenes, self._settings.protocol
+        )
         leakage.warn_of_differences(training, self._scored.contents)
         return Listener(detector, training["sample_rate"])
 

@@ -44,7 +44,7 @@ class Truth:
         ]
         self.event_offsets_db = np.fmax.reduce(np.reshape(known_db, (-1, 2)), axis=1)
         """Its SNR less its mixture's; for an imported recording, its estimated SNR."""
-        self.reference = merge_spans(self.event_spans, touching=False)
+        self.reference = merge_spans(self.event_spans, shortest_gap=0)
 
     def frames(self, scene: int) -> slice:
         return slice(int(self.frame_starts[scene]), int(self.frame_starts[scene + 1]))

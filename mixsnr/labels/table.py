@@ -26,6 +26,10 @@ _FORMULA = re.compile(r"'*[\t\r]|'*\s*[=+\-@]")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 
 
+class NoHeader(InputError):
+    """No line of a table names the required columns."""
+
+
 def header_key(header: str) -> str:
     """A header without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", header.casefold())
@@ -97,7 +101,7 @@ def read_table(path: Path, required: Aliases, optional: Aliases | None = None) -
     table = find_table(text, required, optional, where=path)
     if table is None:
         first = next((line for line in text.split("\n") if line.strip()), "")
-        raise InputError(
+        raise NoHeader(
             f"{path}: no header row with the columns "
             f"{listing(names[0] for names in required.values())}. The first line is "
             f"{first[:120]!r}. Add or correct the header."
@@ -109,17 +113,20 @@ def find_table(
     text: str, required: Aliases, optional: Aliases | None = None, *, where: object
 ) -> Table | None:
     """The table under the first line that holds all the required headers, if there is one."""
-    wanted = {**required, **(optional or {})}
+    wanted = {
+        name: list(map(header_key, aliases))
+        for name, aliases in {**required, **(optional or {})}.items()
+    }
     start = 0
     for number, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], start=1):
         start += len(line) + 1
         for delimiter in _DELIMITERS:
             headers = [cell.strip() for cell in _split_line(line, delimiter)]
-            columns = _match(headers, wanted)
+            keys = list(map(header_key, headers))
+            columns = _match(keys, wanted)
             is_prose = delimiter == " " and len(headers) > 2 * len(columns)
             if is_prose or not all(name in columns for name in required):
                 continue
-            keys = [header_key(header) for header in headers]
             for index in columns.values():
                 if keys.count(keys[index]) > 1:
                     raise InputError(
@@ -144,10 +151,10 @@ def _split_line(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _match(headers: list[str], wanted: Aliases) -> dict[str, int]:
-    keys = [header_key(header) for header in headers]
+def _match(keys: list[str], wanted: Aliases) -> dict[str, int]:
+    """Both hold `header_key`s."""
     found = {
-        name: next((keys.index(key) for key in map(header_key, aliases) if key in keys), None)
+        name: next((keys.index(key) for key in aliases if key in keys), None)
         for name, aliases in wanted.items()
     }
     return {name: index for name, index in found.items() if index is not None}

@@ -16,7 +16,7 @@ _AMPLITUDE = 'This corpus has gain_domain = "amplitude": true SNRs are twice the
 
 
 def corpus_caveats(contents: Contents) -> list[str]:
-    doubled = (contents.description.recipe or {}).get("gain_domain") == "amplitude"
+    doubled = contents.description.gain_domain == "amplitude"
     return [BUILTIN_NOTE] * contents.description.builtin_sounds + [_AMPLITUDE] * doubled
 
 

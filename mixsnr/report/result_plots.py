@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mixsnr.errors import InputError, listing
+from mixsnr.evaluation.display import false_alarm_rates
 from mixsnr.labels.names import BACKGROUND
 from mixsnr.report import canvas
 from mixsnr.report.lineup import Lineup
@@ -16,7 +17,6 @@ from mixsnr.report.lineup import Lineup
 _TITLES = {"sen": "Sensitivity", "spe": "Specificity", "mcc": "Matthews correlation"}
 _INTERVALS = "95% bootstrap intervals over scenes."
 _MOST_TRIGGERS = 8
-_FEWEST_FRAMES = 20
 
 
 def snr_text(snr_db: float) -> str:
@@ -105,13 +105,11 @@ def roc_curves(lineup: Lineup, snr_db: float | None = None) -> Figure:
 
 
 def false_alarm_triggers(lineup: Lineup) -> Figure:
-    sums = [e.rows("false_alarms").groupby("label")[["fp", "frames"]].sum() for e in lineup.entries]
-    rates = pd.DataFrame(
-        [(own["fp"] / own["frames"])[own["frames"] >= _FEWEST_FRAMES] for own in sums], dtype=float
-    )
+    tables = [entry.rows("false_alarms") for entry in lineup.entries]
+    rates = pd.DataFrame(list(map(false_alarm_rates, tables)), dtype=float)
     worst = rates.drop(columns=BACKGROUND, errors="ignore").mean().nlargest(_MOST_TRIGGERS).index
     shown = rates.filter([*worst, BACKGROUND])
-    hidden = len({label for own in sums for label in own.index}) - shown.shape[1]
+    hidden = len({label for rows in tables for label in rows["label"]}) - shown.shape[1]
     names = [canvas.wrapped(entry.label, 22) for entry in lineup.entries]
     figure, axes = _panel(
         lineup,

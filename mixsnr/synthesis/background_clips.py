@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsnr.audio import trim
-from mixsnr.audio.frames import runs
+from mixsnr.audio.frames import merge_spans, runs
 from mixsnr.audio.loop import crossfade_length, read_looped
 from mixsnr.audio.power import power_of, row_energies
 from mixsnr.audio.read import BadAudio, join, resample
@@ -156,7 +155,8 @@ def _survey(source: Source, sha256: str, sample_rate: int) -> Survey:
     check_signal(source, float(powers.max()), step=stream.step)
 
     floor = max(power_of(_SILENCE_DBFS), float(powers.mean()) * power_of(-_SILENCE_UNDER_MEAN_DB))
-    pieces = trim.bridge(runs(powers > floor), round(SILENCE_S * _WINDOWS_PER_S)) * window
+    silence = round(SILENCE_S * _WINDOWS_PER_S)
+    pieces = merge_spans(runs(powers > floor), shortest_gap=silence) * window
     pieces[pieces == len(powers) * window] = samples
     lengths = pieces[:, 1] - pieces[:, 0]
     pieces = pieces[lengths >= min(_SHORTEST_PIECE_S * rate, samples / 2)]

@@ -10,7 +10,7 @@ from typing import get_args
 from mixsnr.audio.files import is_audio
 from mixsnr.errors import InputError, warn
 from mixsnr.labels.names import clean, fold, unify
-from mixsnr.labels.table import Table, read_table
+from mixsnr.labels.table import NoHeader, Table, read_table
 from mixsnr.synthesis.plan import Source
 from mixsnr.synthesis.recipe import Column, Kind, Library, split_name
 
@@ -37,9 +37,7 @@ def read_catalogue(path: Path, root: Path, kind: Kind, library: Library) -> Iter
     required = {"path": aliases["path"], "label": aliases["label"], **mapped}
     try:
         table = read_table(path, required, {k: v for k, v in aliases.items() if k not in required})
-    except InputError as error:
-        if "no header row" not in str(error):
-            raise
+    except NoHeader as error:
         raise InputError(
             f'{error} Or map the headers under [{kind}]: columns = {{ path = "filename", ... }}.'
         ) from None

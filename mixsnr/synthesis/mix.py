@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixsnr.audio.frames import runs
+from mixsnr.audio.frames import merge_spans, runs
 from mixsnr.audio.loop import read_looped
-from mixsnr.audio.trim import bridge
 from mixsnr.errors import InputError
 
 _SHORTEST_GAP = 64
@@ -60,7 +59,7 @@ def _mono(audio: ArrayLike, name: str) -> np.ndarray:
 
 def _sounding(signal: np.ndarray) -> np.ndarray:
     mask = np.zeros(len(signal), dtype=bool)
-    for onset, offset in bridge(runs(signal != 0), _SHORTEST_GAP):
+    for onset, offset in merge_spans(runs(signal != 0), shortest_gap=_SHORTEST_GAP):
         if onset < _SHORTEST_GAP:
             onset = 0
         mask[onset : offset if len(signal) - offset >= _SHORTEST_GAP else None] = True

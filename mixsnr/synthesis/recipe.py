@@ -1,6 +1,7 @@
 """What a recipe may say: its keys, their defaults and their bounds."""
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -20,6 +21,7 @@ from mixsnr.version import FORMAT_VERSION
 
 ANY = "*"
 BUILTIN = "builtin"
+USUAL_SPLITS = ("train", "validation", "test")
 Kind = Literal["events", "backgrounds"]
 KINDS: tuple[Kind, Kind] = ("events", "backgrounds")
 
@@ -185,12 +187,10 @@ class Recipe(Section):
         total = sum(splits.values())
         if abs(total - 1) > 0.011 and abs(total - 100) > 1.1:
             raise ValueError(f"the shares add up to {total:g}; make them add up to 1")
-        usual = ("train", "validation", "test")
         shares = {split_name(name): share for name, share in splits.items() if share > 0}
         if "all" in shares or len(shares) < sum(share > 0 for share in splits.values()):
             raise ValueError("give each split a name of its own, other than 'all'")
-        order = [name for name in usual if name in shares] + sorted(set(shares) - set(usual))
-        return {name: shares[name] for name in order}
+        return {name: shares[name] for name in in_split_order(shares)}
 
     @field_validator("scenes", mode="before")
     @classmethod
@@ -223,10 +223,20 @@ class Recipe(Section):
         events = sum(step.count[0] for step in scene.events or ())
         return events * (self.gap_s[0] + 0.001) + self.gap_s[0]
 
+    @property
+    def shortest_total_s(self) -> float:
+        return sum(scene.count * self.shortest_s(scene) for scene in self.scenes)
+
     def to_json(self) -> dict[str, Any]:
         values = self.model_dump(exclude_none=True)
         values["snr_db"] = [snr if snr < math.inf else "inf" for snr in self.snr_db]
         return values
+
+
+def in_split_order(splits: Iterable[str]) -> list[str]:
+    """The usual splits first, and then any others by name."""
+    names = set(splits)
+    return [name for name in USUAL_SPLITS if name in names] + sorted(names - set(USUAL_SPLITS))
 
 
 def split_name(text: str) -> str:

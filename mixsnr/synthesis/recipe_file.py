@@ -156,7 +156,7 @@ def _fault_across_keys(recipe: Recipe) -> str | None:
         )
     if any(recipe.shortest_s(scene) > limits.MAX_SCENE_S for scene in recipe.scenes):
         return f"scenes: one lasts over the limit of {limits.MAX_SCENE_S:,} s. Use fewer events."
-    if sum(scene.count * recipe.shortest_s(scene) for scene in recipe.scenes) > limits.MAX_CORPUS_S:
+    if recipe.shortest_total_s > limits.MAX_CORPUS_S:
         return "scenes: together they last over the limit of 10,000 hours. Lower count."
     counts = {scene.name.casefold(): scene for scene in recipe.scenes if scene.count > 1}
     names = Counter(scene.name.casefold() for scene in recipe.scenes)

@@ -6,14 +6,13 @@ from collections.abc import Mapping
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.synthesis.chance import Chance
 from mixsnr.synthesis.plan import Source
-from mixsnr.synthesis.recipe import ANY, Kind
+from mixsnr.synthesis.recipe import ANY, USUAL_SPLITS, Kind
 
 Good = tuple[Kind, str]
 """A kind and a label. The label "*" counts every clip of the kind."""
 Needs = Mapping[str, Counter[Good]]
 """The fewest clips of each good that each split can do with."""
 
-_USUAL_SPLITS = {"train", "validation", "test"}
 _ATTEMPT_BUDGET = 200_000
 
 
@@ -82,7 +81,7 @@ def _holding(family: list[Source]) -> dict[Good, int]:
 def _pinned(family: list[Source], shares: Mapping[str, float], where: object) -> str:
     pins = {source.split: source for source in family if source.split}
     for split, source in pins.items():
-        if split not in shares and split not in _USUAL_SPLITS:
+        if split not in shares and split not in USUAL_SPLITS:
             raise InputError(
                 f"{where}: the catalogue puts {source.name} in the split {split!r}, but the splits "
                 f"are {listing(shares)}. Correct the catalogue, or add that split."

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from mixsnr.corpus.export.parts import Files, audio_name, duration_s, marks_of
-from mixsnr.corpus.layout import mixture_name
+from mixsnr.corpus.layout import snr_name
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import Contents
 from mixsnr.errors import listing, warn
@@ -43,7 +43,7 @@ def _subsets(rows: list[MixtureRow]) -> dict[str, list[MixtureRow]]:
     for row in rows:
         folders = ["", f"{file_name(row.split)}/"]
         if not math.isnan(row.snr_db):
-            folders.append(f"{folders[1]}{mixture_name('x', row.snr_db).removeprefix('x_')}/")
+            folders.append(f"{folders[1]}{snr_name(row.snr_db)}/")
         for folder in folders:
             subsets[folder].append(row)
     return subsets

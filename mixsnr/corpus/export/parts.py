@@ -5,8 +5,8 @@ from pathlib import Path, PurePosixPath
 
 from mixsnr.corpus.manifests import MixtureRow, seconds
 from mixsnr.corpus.reading import Contents
-from mixsnr.corpus.summary import in_split_order
 from mixsnr.labels.marks import Mark
+from mixsnr.synthesis.recipe import in_split_order
 
 Files = Iterator[tuple[str, Callable[[Path], object]]]
 """Each file's path within the export, and the function that writes it."""

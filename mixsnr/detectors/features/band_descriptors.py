@@ -11,12 +11,11 @@ from mixsnr.detectors.features import spectral, voicing
 from mixsnr.detectors.features.cepstra import cosine_transform, mel_filters
 from mixsnr.detectors.features.framing import (
     in_blocks,
-    log_power,
     power_spectra,
     resample,
     split_frames,
 )
-from mixsnr.detectors.features.subbands import ssch
+from mixsnr.detectors.features.subbands import normalised_envelope, ssch
 
 RATE = 11_025
 FRAME = 827
@@ -120,9 +119,6 @@ def _of_whole_frames(frames: np.ndarray) -> np.ndarray:
     power = power_spectra(frames.astype(np.float64), window=np.hamming(FRAME), n_fft=_FFT)
     parts = np.fft.rfft(_parts(frames) * np.hamming(_WELCH_PART), _WELCH_FFT)
     mel = power @ mel_filters(sample_rate=RATE, n_fft=_FFT, bands=30, high_hz=_HIGH_HZ)
-    envelope = np.column_stack([power[:, band].sum(axis=1) for band in _HALF_OCTAVES])
-    envelope_db = 10 / np.log(10) * log_power(envelope)
-    norm = np.linalg.norm(envelope_db, axis=1, keepdims=True)
     return np.column_stack(
         (
             voicing.harmonic_ratio(frames, lags=_LONGEST_PERIOD + 1),
@@ -131,8 +127,7 @@ def _of_whole_frames(frames: np.ndarray) -> np.ndarray:
             cosine_transform(np.sqrt(mel))[:, 1:14],
             ssch(power, _HZ, high_hz=_HIGH_HZ, bands=30, coefficients=14)[:, 1:],
             *(spectral.flatness(power[:, band]) for band in _HALF_OCTAVES),
-            spectral.ratio(envelope_db, norm),
-            norm,
+            normalised_envelope([power[:, band] for band in _HALF_OCTAVES]),
         )
     )
 

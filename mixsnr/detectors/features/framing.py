@@ -49,6 +49,10 @@ def log_power(power: np.ndarray) -> np.ndarray:
     return np.log(power + POWER_FLOOR)
 
 
+def power_db(power: np.ndarray) -> np.ndarray:
+    return 10 / np.log(10) * log_power(power)
+
+
 def in_blocks(
     function: Callable[[np.ndarray], np.ndarray], rows: np.ndarray, *, size: int = _BLOCK_FRAMES
 ) -> np.ndarray:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mixsnr.detectors.features import cepstra, spectral, subbands
-from mixsnr.detectors.features.framing import in_blocks, log_power
+from mixsnr.detectors.features.framing import in_blocks, power_db
 from mixsnr.detectors.features.front_end import (
     HIGH_HZ,
     RATE,
@@ -69,7 +69,7 @@ def _descriptors(power: np.ndarray, bins_hz: np.ndarray) -> np.ndarray:
             spectral.flux(power),
             spectral.f50_over_f90(power, bins_hz),
             spectral.rolloff(power, bins_hz),
-            *spectral.shape_statistics(10 / np.log(10) * log_power(power)),
+            *spectral.shape_statistics(power_db(power)),
             spectral.peak_entropy(power),
             spectral.renyi_entropy(power),
             spectral.tsallis_entropy(power),

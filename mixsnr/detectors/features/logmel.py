@@ -5,7 +5,7 @@ import numpy as np
 from mixsnr.detectors.features.cepstra import cosine_transform, mel_filters
 from mixsnr.detectors.features.framing import (
     in_blocks,
-    log_power,
+    power_db,
     power_spectra,
     resample,
     split_frames,
@@ -38,7 +38,7 @@ def bands_over_floor(audio: np.ndarray, sample_rate: int) -> np.ndarray:
     power = in_blocks(
         lambda block: power_spectra(block, window=_WINDOW, n_fft=_N_FFT) @ filters, frames
     )
-    levels_db = 10 / np.log(10) * log_power(power)
+    levels_db = power_db(power)
     rows = np.empty(levels_db.shape, dtype=np.float32)
     for start in range(0, len(rows), _FLOOR_STEP):
         stop = start + _FLOOR_STEP

@@ -1,11 +1,12 @@
 """Feature sets that summarise a power spectrum band by band."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from mixsnr.detectors.features.cepstra import cosine_transform
-from mixsnr.detectors.features.framing import POWER_FLOOR, log_power
+from mixsnr.detectors.features.framing import POWER_FLOOR, power_db
 from mixsnr.detectors.features.spectral import ratio
 
 _ENVELOPE_EDGES_HZ = (0, *62.5 * 2 ** (np.arange(11) / 2), np.inf)
@@ -18,8 +19,12 @@ def nase(power: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
 
     The bands are the ten half octaves from 62.5 Hz to 2 kHz, and one on either side.
     """
-    bands = _split(power, frequencies_hz, _ENVELOPE_EDGES_HZ)
-    levels_db = 10 / np.log(10) * log_power(np.column_stack([band.sum(axis=1) for band in bands]))
+    return normalised_envelope(_split(power, frequencies_hz, _ENVELOPE_EDGES_HZ))
+
+
+def normalised_envelope(bands: Sequence[np.ndarray]) -> np.ndarray:
+    """From each band's (frames, bins) power: the levels in dB over their norm, then that norm."""
+    levels_db = power_db(np.column_stack([band.sum(axis=1) for band in bands]))
     norm = np.linalg.norm(levels_db, axis=1, keepdims=True)
     return np.hstack((ratio(levels_db, norm), norm))
 
