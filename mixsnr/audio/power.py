@@ -20,24 +20,28 @@ def energy(audio: np.ndarray) -> float:
     return total + float(np.einsum("i,i", rest, rest)) if len(rest) else total
 
 
-def quick_energy(audio: np.ndarray) -> float:
-    """`energy` through BLAS, for figures that are rounded and that no sample depends on."""
-    whole = len(audio) // _QUICK_ROW * _QUICK_ROW
-    rows, rest = audio[:whole].reshape(-1, _QUICK_ROW), audio[whole:]
-    return sum(np.vecdot(rows, rows).tolist()) + (float(rest @ rest) if len(rest) else 0.0)
+def quick_energies(tracks: np.ndarray) -> np.ndarray:
+    """The `energy` of each row, through BLAS: for figures that no sample depends on."""
+    whole = tracks.shape[1] // _QUICK_ROW * _QUICK_ROW
+    rest = tracks[:, whole:]
+    total = np.vecdot(rest, rest).astype(np.float64)
+    if whole:
+        pieces = tracks[:, :whole].reshape(len(tracks), -1, _QUICK_ROW)
+        total += np.add.reduce(np.vecdot(pieces, pieces), axis=1, dtype=np.float64)
+    return total
 
 
 def row_energies(rows: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->i", rows, rows)
 
 
-def span_energies(block: np.ndarray, spans: np.ndarray, *, start: int = 0) -> np.ndarray:
-    """The energy in each of some sorted spans, of a block that begins at sample `start`."""
-    energies = np.zeros(len(spans))
-    first = np.searchsorted(spans[:, 1], start, side="right")
-    for index in range(first, np.searchsorted(spans[:, 0], start + len(block))):
-        onset, offset = spans[index].tolist()
-        energies[index] = quick_energy(block[max(onset - start, 0) : offset - start])
+def span_energies(tracks: np.ndarray, spans: np.ndarray, *, start: int = 0) -> np.ndarray:
+    """Each track's energy in each of some sorted spans. The tracks begin at sample `start`."""
+    energies = np.zeros((len(tracks), len(spans)))
+    first = int(spans[:, 1].searchsorted(start, side="right"))
+    last = spans[:, 0].searchsorted(start + tracks.shape[1])
+    for index, (onset, offset) in enumerate(spans[first:last].tolist(), start=first):
+        energies[:, index] = quick_energies(tracks[:, max(onset - start, 0) : offset - start])
     return energies
 
 

@@ -38,7 +38,7 @@ def measure_snrs_db(
     signal, samples, peak = 0.0, 0, 0.0
     noises = [0.0] * len(mixtures)
     for clean, *blocks in zip(foreground, *mixtures, strict=True):
-        signal += span_energies(clean, spans, start=samples).sum()
+        signal += span_energies(clean[None], spans, start=samples).sum()
         samples += len(clean)
         for index, block in enumerate(blocks):
             noises[index] += energy(block - clean)

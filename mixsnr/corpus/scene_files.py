@@ -16,8 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsnr.audio.files import file_sha256
-from mixsnr.audio.power import quick_energy, ratio_db
-from mixsnr.audio.read import BLOCK
+from mixsnr.audio.power import quick_energies, ratio_db
 from mixsnr.audio.write import FORMATS, AudioWriter
 from mixsnr.corpus.layout import mixture_paths, stem_paths
 from mixsnr.synthesis.plan import ScenePlan
@@ -26,6 +25,7 @@ from mixsnr.synthesis.render import Levels, SceneAudio
 from mixsnr.version import __version__
 
 _OPEN_FILES = 10
+_AT_ONCE = 2  # SNRs mixed together; more would not stay in the processor's cache
 
 
 class Rendered(NamedTuple):
@@ -79,26 +79,23 @@ class SceneWriter:
         form, rate = FORMATS[self.recipe.format], self.recipe.sample_rate
         drafts = [path.with_name(f".{uuid.uuid4().hex}.part") for path in paths]
         forms = [form] * len(snrs_db) + [FORMATS["float"]] * (len(paths) - len(snrs_db))
-        noises = [0.0] * len(snrs_db)
-        scratch = np.empty(BLOCK, dtype=np.float32)
+        gains, noises = audio.gains(snrs_db), np.zeros(len(snrs_db))
+        groups = [slice(first, first + _AT_ONCE) for first in range(0, len(snrs_db), _AT_ONCE)]
         with contextlib.ExitStack() as stack:
             writers = []
             for draft, kind in zip(drafts, forms, strict=True):
                 stack.callback(draft.unlink, missing_ok=True)
                 writer = AudioWriter(draft, kind, sample_rate=rate, samples=samples)
                 writers.append(stack.enter_context(writer))
-            for foreground, background in audio.tracks(levels):
-                for index, snr_db in enumerate(snrs_db):
-                    mixed = audio.mix(
-                        foreground, background, snr_db, out=scratch[: len(foreground)]
-                    )
-                    writers[index].write(mixed)
+            for tracks in audio.tracks(levels):
+                for rows in groups:
+                    mixed = audio.mix(tracks, gains[rows])
+                    for writer, block in zip(writers[rows], mixed, strict=False):
+                        writer.write(block)
                     # The noise is all that was stored beside the events, rounding included.
-                    mixed -= foreground
-                    noises[index] += quick_energy(mixed)
-                for writer, track in zip(
-                    writers[len(snrs_db) :], (foreground, background), strict=False
-                ):
+                    mixed -= tracks[0]
+                    noises[rows] += quick_energies(mixed)
+                for writer, track in zip(writers[len(snrs_db) :], tracks, strict=False):
                     writer.write(track / form.full_scale)
             rendered.sha256s.extend(writer.finish() for writer in writers)
             for draft, path in zip(drafts, paths, strict=True):
@@ -106,5 +103,5 @@ class SceneWriter:
         signal = levels.foreground_power * audio.unit(levels) ** 2
         rendered.measured_snrs_db.extend(
             math.inf if snr_db == math.inf else ratio_db(signal, noise / samples)
-            for snr_db, noise in zip(snrs_db, noises, strict=True)
+            for snr_db, noise in zip(snrs_db, noises.tolist(), strict=True)
         )

@@ -1,11 +1,11 @@
 """Load a background: whole when it is short, and a page at a time when it is long."""
 
-import hashlib
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import xxhash
 
 from mixsnr.audio.frames import merge_spans, runs
 from mixsnr.audio.loop import crossfade_length, read_looped
@@ -129,20 +129,23 @@ def _finish(audio: np.ndarray, offset: float, source_rate: int, sample_rate: int
 
 
 def _survey(source: Source, sha256: str, sample_rate: int) -> Survey:
-    kept: list[np.ndarray] = []
     variances = []
     rest = np.empty(0, dtype=np.float32)
-    digest = hashlib.sha256()
+    digest = xxhash.xxh3_128()
     samples, total = 0, 0.0
     with open_source(source) as stream:
         rate = stream.sample_rate
         window = max(rate // _WINDOWS_PER_S, 2)
         longest_whole = _WHOLE_SAMPLES * rate // max(rate, sample_rate)
+        kept = np.empty(longest_whole, dtype=np.float32)  # costs memory only where it is filled
         for block in stream.blocks:
             samples += len(block)
             total += float(block.sum())
             digest.update(np.ascontiguousarray(block).data)
-            kept = [*kept, block] if samples <= longest_whole else []
+            if samples <= longest_whole:
+                kept[samples - len(block) : samples] = block
+            else:
+                kept = np.empty(0, dtype=np.float32)
             rest = np.concatenate((rest, block))
             rows = rest[: len(rest) // window * window].reshape(-1, window)
             rest = rest[rows.size :]
@@ -166,12 +169,14 @@ def _survey(source: Source, sha256: str, sample_rate: int) -> Survey:
             f"mostly silent: it never sounds for {_SHORTEST_PIECE_S:g} s on end. "
             "Replace it, or use it as an event.",
         )
-    if kept:
-        whole = _finish(join(kept), total / samples, rate, sample_rate)
+    is_long = samples > longest_whole
+    if not is_long:
+        kept.resize(samples, refcheck=False)
+        whole = _finish(kept, total / samples, rate, sample_rate)
         DECODED.put((source, sha256, sample_rate, 0), whole)
     stretches = tuple(
         (a * sample_rate // rate, b * sample_rate // rate) for a, b in pieces.tolist()
     )
     return Survey(
-        rate, samples * sample_rate // rate, stretches, total / samples, not kept, digest.digest()
+        rate, samples * sample_rate // rate, stretches, total / samples, is_long, digest.digest()
     )

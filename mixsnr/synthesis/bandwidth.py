@@ -3,6 +3,8 @@
 A detector can then tell them apart by the missing treble, and score well for the wrong reason.
 """
 
+from statistics import median
+
 import numpy as np
 
 from mixsnr.errors import warn
@@ -31,7 +33,7 @@ def warn_of_bandwidth_cue(plan: Plan, inspector: Inspector) -> None:
         ratios = targets[:, None] / others
         if abs(np.mean(ratios > _RATIO) - np.mean(ratios < 1 / _RATIO)) < _SEPARATION:
             continue
-        target_hz, other_hz = np.median(targets), np.median(others)
+        target_hz, other_hz = median(targets.tolist()), median(others.tolist())
         warn(
             f"targets and other events differ in source bandwidth (medians {target_hz / 1000:.1f} "
             f"and {other_hz / 1000:.1f} kHz), and a detector can learn that instead of the sound. "

@@ -1,10 +1,10 @@
 """Load an event: decode, trim, fade and equalise (steps 1 to 3 of the method)."""
 
-import hashlib
 import math
 from typing import NamedTuple
 
 import numpy as np
+import xxhash
 
 from mixsnr.audio import trim
 from mixsnr.audio.frames import to_sample
@@ -27,7 +27,7 @@ class InspectedEvent(NamedTuple):
 def inspect_event(source: Source, recipe: Recipe) -> InspectedEvent:
     """Decide where a clip is cut and which parts of it are labelled."""
     raw, source_rate, step = _decode(source, recipe)
-    content = hashlib.sha256(raw.data).digest()
+    content = xxhash.xxh3_128_digest(raw.data)
     audio = _centre_and_resample(raw, source_rate, recipe.sample_rate)
     window = to_sample(trim.WINDOW_S, recipe.sample_rate)
     powers = trim.window_powers(audio, window)
@@ -75,7 +75,7 @@ def _decode(source: Source, recipe: Recipe) -> tuple[np.ndarray, int, float]:
                     "Slice it with onset_s and offset_s in a catalogue.",
                 )
     check_length(source, samples, stream.sample_rate)
-    audio = join(blocks)
+    audio = blocks[0] if len(blocks) == 1 and source.file else join(blocks)
     if recipe.events.trim_db:
         # Padding goes first, so that it moves neither the DC estimate nor the windows.
         audio = audio[slice(*trim.padding(audio))]

@@ -1,11 +1,13 @@
 """Turn a planned scene into samples, a block at a time (steps 3, 5 and 6 of the method).
 
-Nothing is drawn here, and no array is longer than a block, however long the scene.
+Nothing is drawn here, and no array is longer than a block, however long the scene. Tracks are
+the rows of one array: threads run side by side only inside NumPy's calls, so few long calls beat
+many short ones.
 """
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,21 +66,28 @@ class SceneAudio:
             stop_if_abandoned()
             yield start, min(start + BLOCK, self._scene.samples)
 
-    def _foreground(self, start: int, stop: int, gain: float) -> np.ndarray:
-        block = np.zeros(stop - start, dtype=np.float32)
+    def _tracks(self, start: int, stop: int, gain: float, layer_gains: list[float]) -> np.ndarray:
+        """Two rows: the foreground and the background."""
+        tracks = np.empty((2, stop - start), dtype=np.float32)
+        tracks[: 1 if self._layers else 2].view(np.uint8).fill(0)
+        self._add_events(start, stop, gain, out=tracks[0])
+        if self._layers:
+            self._background(start, stop, layer_gains, out=tracks[1])
+        return tracks
+
+    def _add_events(self, start: int, stop: int, gain: float, *, out: np.ndarray) -> None:
         first = max(bisect_right(self._starts, start) - 1, 0)
         for placed in self._scene.placements[first : bisect_left(self._starts, stop)]:
             low, high = max(placed.start, start), min(placed.start + placed.clip.samples, stop)
             if low < high:
                 audio = event_audio(placed.clip, self._recipe)
                 piece = audio[low - placed.start : high - placed.start]
-                np.multiply(piece, gain, out=block[low - start : high - start])
-        return block
+                np.multiply(piece, gain, out=out[low - start : high - start])
 
-    def _background(self, start: int, stop: int, gains: list[float]) -> np.ndarray:
-        if not self._layers:
-            return np.zeros(stop - start, dtype=np.float32)
-        block = self._layers[0].read(start, stop) * gains[0]
+    def _background(
+        self, start: int, stop: int, gains: list[float], *, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        block = np.multiply(self._layers[0].read(start, stop), gains[0], out=out)
         for layer, gain in zip(self._layers[1:], gains[1:], strict=True):
             block += layer.read(start, stop) * gain
         return block
@@ -102,20 +111,16 @@ class SceneAudio:
             gains = [gain * self._to_unit_power(summed) for gain in gains]
 
         # The peak is convex in the gain, so the two extreme SNRs bound all the others.
-        snrs_db = self._recipe.snr_db
-        extremes = {sample_gain(pick(snrs_db), self._recipe.gain_domain) for pick in (min, max)}
+        extremes = self.gains(sorted({pick(self._recipe.snr_db) for pick in (min, max)}))
         spans = self._scene.spans()
-        events, under = np.zeros(len(spans)), np.zeros(len(spans))
+        energies = np.zeros((2, len(spans)))
         peak = 0.0
         for start, stop in self._blocks():
-            foreground = self._foreground(start, stop, 1.0)
-            background = self._background(start, stop, gains)
-            events += span_energies(foreground, spans, start=start)
-            under += span_energies(background, spans, start=start)
-            for gain in extremes:
-                mixed = background * gain
-                mixed += foreground
-                peak = max(peak, float(mixed.max()), -float(mixed.min()))
+            tracks = self._tracks(start, stop, 1.0, gains)
+            energies += span_energies(tracks, spans, start=start)
+            mixed = _add(tracks, extremes)
+            peak = max(peak, float(mixed.max()), -float(mixed.min()))
+        events, under = energies
         return Levels(
             layer_gains=tuple(gains),
             scale=min(1.0, float(f"{CEILING / (peak * self._level):.5g}")),
@@ -127,24 +132,32 @@ class SceneAudio:
         """The stored amplitude of a signal whose power is 1."""
         return self._level * levels.scale * FORMATS[self._recipe.format].full_scale
 
-    def tracks(self, levels: Levels) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Blocks of foreground, and of background at G = 1, scaled and in the format's units."""
+    def tracks(self, levels: Levels) -> Iterator[np.ndarray]:
+        """Blocks of foreground and of background at G = 1, scaled and in the format's units."""
         unit = self.unit(levels)
         gains = [gain * unit for gain in levels.layer_gains]
         for start, stop in self._blocks():
-            yield self._foreground(start, stop, unit), self._background(start, stop, gains)
+            yield self._tracks(start, stop, unit, gains)
 
-    def mix(
-        self, foreground: np.ndarray, background: np.ndarray, snr_db: float, *, out: np.ndarray
-    ) -> np.ndarray:
-        """One block of one mixture, rounded as it is stored."""
-        np.multiply(background, sample_gain(snr_db, self._recipe.gain_domain), out=out)
-        out += foreground
-        return out if FORMATS[self._recipe.format].is_float else np.rint(out, out=out)
+    def gains(self, snrs_db: Sequence[float]) -> np.ndarray:
+        """The background's gain at each SNR, as a column."""
+        domain = self._recipe.gain_domain
+        return np.array([[sample_gain(snr_db, domain)] for snr_db in snrs_db], dtype=np.float32)
+
+    def mix(self, tracks: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        """One block of the mixture for each of `gains`, rounded as it is stored."""
+        mixed = _add(tracks, gains)
+        return mixed if FORMATS[self._recipe.format].is_float else np.rint(mixed, out=mixed)
 
     def mixture(self, levels: Levels, snr_db: float) -> Iterator[np.ndarray]:
         """Blocks of one mixture, exactly as reading its file would give them."""
-        full_scale = FORMATS[self._recipe.format].full_scale
-        for foreground, background in self.tracks(levels):
+        full_scale, gains = FORMATS[self._recipe.format].full_scale, self.gains([snr_db])
+        for tracks in self.tracks(levels):
             # Adding 0 turns the -0.0 that rounding leaves into the 0 that a file holds.
-            yield self.mix(foreground, background, snr_db, out=background) / full_scale + 0.0
+            yield self.mix(tracks, gains)[0] / full_scale + 0.0
+
+
+def _add(tracks: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    mixed = tracks[1] * gains
+    mixed += tracks[0]
+    return mixed
