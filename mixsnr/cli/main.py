@@ -1,5 +1,6 @@
 """The `mixsnr` command: its subcommands, and how faults become messages and exit statuses."""
 
+import atexit
 import contextlib
 import errno
 import gc
@@ -12,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from mixsnr.cli import corpus_commands, detector_commands, sharing_commands, starter
+from mixsnr.cli.shortcut import plain_arguments
 from mixsnr.errors import InputError, MixsnrError, MixsnrWarning
 from mixsnr.version import __version__
 
@@ -69,6 +71,23 @@ def _fail(message: object, status: int) -> None:
     sys.exit(status)
 
 
+def _run(words: list[str]) -> None:
+    if words[:1] in (["build"], ["rebuild"], ["score"]) and "numpy" not in sys.modules:
+        # These multiply no matrices, and OpenBLAS's threads keep the cores busy as they start.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    score = detector_commands.score
+    if words[:1] != ["score"] or (arguments := plain_arguments(score, words[1:])) is None:
+        app(prog_name="mixsnr")
+        return
+    try:
+        score(**arguments)
+    except KeyboardInterrupt:  # these two end as they do under Typer
+        sys.exit(130)
+    except BrokenPipeError:
+        sys.exit(1)
+    sys.exit(0)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(
@@ -76,11 +95,12 @@ def main() -> None:
         ):  # a console that cannot show a name must not stop us
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     gc.set_threshold(200_000)  # imports and tables make many objects, and next to no garbage
+    atexit.register(gc.freeze)  # spares a last search through them all
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", MixsnrWarning)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(prog_name="mixsnr")
+        _run(sys.argv[1:])
     except InputError as error:
         _fail(error, 2)
     except MixsnrError as error:
