@@ -12,7 +12,11 @@ from mixsnr.labels.markup import number
 
 BRACKETS = "Brackets: 95% bootstrap intervals over scenes."
 # Other notes are warnings for whoever runs the evaluation; these change what its numbers mean.
-_CAVEATS = ("LEAKY", "max_frames", "built-in synthetic", "gain_domain")
+# They go by their wording, which is all that a results.json holds of them.
+_CAVEATS = (
+    *("LEAKY", "built-in synthetic", "gain_domain", "max_frames", "trained on a random sample"),
+    *("had not converged", ", and is scored on ", "scored as no detections"),
+)
 _FEWEST_FRAMES = 20
 
 

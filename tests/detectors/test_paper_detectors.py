@@ -226,6 +226,13 @@ def test_without_three_snrs_voting_is_refused_and_relieff_says_so(splits):
         make("band-svm", selection="relieff").fit(imported)
 
 
+@pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
+def test_every_table_says_that_training_took_a_sample(corpus):
+    results = mixsnr.evaluate(corpus, make("mfcc-hmm", max_sequences=8))
+    for text in (str(results), results.to_markdown(), results.to_latex()):
+        assert "random sample of 4 target and 4 other" in text
+
+
 @pytest.mark.filterwarnings("ignore:.*random-frames")
 def test_band_svm_runs_on_random_frames_unless_it_needs_snrs(corpus):
     table = mixsnr.evaluate(corpus, make("band-svm"), protocol="random-frames").table
