@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mixsnr.audio.frames import FrameGrid, majority
+from mixsnr.audio.frames import FrameGrid, majority, majority_frames
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.manifests import EventRow, Manifests, event_spans, seconds
 from mixsnr.labels.names import BACKGROUND
@@ -40,7 +40,7 @@ class FrameLabeller:
     def codes(self, onsets: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         codes = np.zeros(len(onsets), dtype=np.int32)
         for code, spans in enumerate(self._spans, start=1):
-            codes[majority(spans, onsets, offsets)] = code
+            codes[majority_frames(spans, onsets, offsets)] = code
         return codes
 
     def targets(self, onsets: np.ndarray, offsets: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from mixsnr.evaluation.metrics import ratio
 from mixsnr.evaluation.scorecard import Row
 from mixsnr.evaluation.tally import Answers, Tally
 from mixsnr.evaluation.truth import Truth
+from mixsnr.tasks import cores, on_threads
 
 _SNR_EDGES_DB = np.array([-np.inf, -10, -5, 0, 5, 10, 15, 20, 30, 40, np.inf])
 _WORST = 10
@@ -28,12 +29,10 @@ def false_alarms_by_label(truth: Truth, answers: list[Answers]) -> Iterator[list
         ).tolist()
 
     frames = by_label(others)
-    for answer in answers:
+    for alarms in on_threads(lambda a: by_label(others & a.detected), answers, jobs=cores()):
         yield [
             {"label": label, "frames": total, "fp": fp, "false_alarm_rate": fp / total}
-            for label, total, fp in zip(
-                truth.labels, frames, by_label(others & answer.detected), strict=True
-            )
+            for label, total, fp in zip(truth.labels, frames, alarms, strict=True)
             if total
         ]
 
@@ -104,7 +103,8 @@ def worst_errors(
 
     rows: list[Row] = []
     for kind, find in (("miss", worst_misses), ("false_alarm", worst_alarms)):
-        candidates = [entry for level in range(len(answers)) for entry in find(level)]
+        levels = on_threads(find, range(len(answers)), jobs=cores())
+        candidates = [entry for level in levels for entry in level]
         shown: list[np.ndarray] = []
         for _, level, span, (first, last) in sorted(candidates, key=lambda entry: entry[0]):
             if len(shown) == _WORST or any(span[0] < b and a < span[1] for a, b in shown):

@@ -154,9 +154,15 @@ def _warn_about_outcome(outcome: Outcome, settings: Settings) -> None:
         warn(f"LEAKY: {outcome.leak}. Its scores overstate what it does on new sources.")
     if settings.threshold == DEFAULT_THRESHOLD:
         high = max(answer.scores.max() for answer in outcome.answers)
-        low = min(a.scores.min(where=a.scores > -np.inf, initial=np.inf) for a in outcome.answers)
+        low = min(_lowest_given(answer.scores) for answer in outcome.answers)
         if low < -1e-6 or high > 1 + 1e-6:
             warn(
                 f"its scores run from {low:.3g} to {high:.3g}, and the threshold is 0.5. If that "
                 "is not its decision point, give --threshold, or --threshold tune."
             )
+
+
+def _lowest_given(scores: np.ndarray) -> float:
+    """Frames that no event covers have no score."""
+    low = scores.min()
+    return low if low > -np.inf else scores[scores > -np.inf].min(initial=np.inf)

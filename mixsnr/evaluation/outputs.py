@@ -2,16 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from mixsnr.audio.frames import FrameGrid, expand_ranges, to_samples
+from mixsnr.audio.frames import FrameGrid, expand_ranges, majority_frames, to_samples
 from mixsnr.errors import InputError
 from mixsnr.evaluation.scores import Scores, TimedScores
 from mixsnr.labels.times import check_times
 
 _FORMS = "Return one score per frame, mixsnr.Scores, or a list of (onset_s, offset_s[, score])."
+
+_KEPT_FRAMES = 1 << 18
+
+# A scene's SNRs come one after another, and share their frames.
+_count = lru_cache(maxsize=1)(FrameGrid.count)
+_kept_edges = lru_cache(maxsize=1)(FrameGrid.edges)
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class Prediction:
 
 
 def to_prediction(output: Any, *, grid: FrameGrid, samples: int) -> Prediction:
-    count = grid.count(samples)
+    count = _count(grid, samples)
     duration_s = samples / grid.sample_rate
     if isinstance(output, Scores):
         return _from_own_grid(output, grid, count, duration_s)
@@ -84,7 +91,7 @@ def real_numbers(output: Any) -> np.ndarray:
         raise InputError(f"it returned values that are not real numbers. {_FORMS}")
     values = values.astype(np.float64, copy=False)
     missing = np.isnan(values)
-    if missing.any():
+    if np.count_nonzero(missing):
         raise InputError(
             f"it returned {missing.sum()} NaN value(s), the first at index "
             f"{np.argwhere(np.atleast_1d(missing))[0, 0]}. Look for a division by zero on silence."
@@ -145,7 +152,7 @@ def _from_events(rows: np.ndarray, grid: FrameGrid, samples: int) -> Prediction:
     check_times(rows[:, :2], duration_s=samples / grid.sample_rate, sample_rate=grid.sample_rate)
     spans = np.clip(to_samples(rows[:, :2], grid.sample_rate), 0, samples)
     scores = rows[:, 2] if rows.shape[1] == 3 else np.ones(len(rows))
-    return Prediction(_frame_events(spans, scores, grid, grid.count(samples)), spans, scores)
+    return Prediction(_frame_events(spans, scores, grid, _count(grid, samples)), spans, scores)
 
 
 def _frame_events(spans: np.ndarray, scores: np.ndarray, grid: FrameGrid, count: int) -> np.ndarray:
@@ -154,6 +161,10 @@ def _frame_events(spans: np.ndarray, scores: np.ndarray, grid: FrameGrid, count:
     Thresholding these scores equals thresholding the events and then applying the majority rule.
     """
     result = np.full(count, -np.inf)
+    onsets, offsets = _kept_edges(grid, count) if count <= _KEPT_FRAMES else grid.edges(count)
+    if len(scores) and (scores == scores[0]).all():
+        result[majority_frames(spans, onsets, offsets)] = scores[0]
+        return result
     cuts = np.unique(spans)
     if len(cuts) < 2:
         return result
@@ -164,7 +175,6 @@ def _frame_events(spans: np.ndarray, scores: np.ndarray, grid: FrameGrid, count:
     covered = height > -np.inf
     starts, stops, height = cuts[:-1][covered], cuts[1:][covered], height[covered]
 
-    onsets, offsets = grid.edges(count)
     piece, frame = expand_ranges(
         np.searchsorted(offsets, starts, "right"), np.searchsorted(onsets, stops)
     )

@@ -41,15 +41,17 @@ class PredictionFiles:
     def _mixture(self, name: str) -> str | None:
         if self._originals and (original := self._index.find(name, where=self._path)):
             return self._originals[original]
+        if name in self._mixtures and "." not in name:
+            return name
         short = base_name(name, AUDIO_SUFFIXES)
         return short if short in self._mixtures else None
 
     def _list_folder(self, needed: list[str]) -> None:
-        folder, strays = os.fspath(self._path), []
+        folder, strays = os.path.join(self._path, ""), []
         for name in walk(self._path):
             if not name.lower().endswith((*LABEL_SUFFIXES, ".npy")):
                 continue
-            file, mixture = os.path.join(folder, name), self._mixture(recording_name(name))
+            file, mixture = folder + name, self._mixture(recording_name(name))
             if mixture is None:
                 strays += [] if is_note(name) else [name]
             elif self._files.setdefault(mixture, file) != file:

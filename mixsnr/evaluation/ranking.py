@@ -68,22 +68,28 @@ def _by_histograms(scores: list[np.ndarray], targets: np.ndarray) -> Ranking | N
         np.arange(len(starts), dtype=np.uint16), np.diff(starts, append=starts[-1] + 1)
     )
 
+    classes = targets * (2 * len(starts))
+
     def count(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         bins, cells = np.empty(len(values), np.uint16), np.empty(len(values), np.intp)
         for start in range(0, len(values), _CHUNK):  # pieces that stay in the processor's cache
             part = slice(start, start + _CHUNK)
-            bins[part] = table.take(_codes(values[part]) - starts[0], mode="clip")
-            cells[part] = found = bins[part].astype(np.intp)
-            cells[part] *= 4
-            cells[part] += 2 * targets[part].view(np.uint8) + (values[part] == typical.take(found))
-        return bins, np.bincount(cells, minlength=4 * len(starts)).reshape(-1, 2, 2)
+            # When no bin is negative, all negative scores land in the first whatever their order.
+            codes = _codes(values[part]) if starts[0] < 0 else values[part].view(np.int64) >> _SHIFT
+            codes -= starts[0]
+            found = cells[part]
+            found[:] = table.take(codes, mode="clip", out=bins[part])
+            is_typical = values[part] == typical.take(found, mode="clip")
+            found += classes[part]
+            found += is_typical * len(starts)
+        return bins, np.bincount(cells, minlength=4 * len(starts)).reshape(2, 2, -1)
 
     fine, counts = zip(*on_threads(count, scores, jobs=cores()), strict=True)
-    # By condition, bin, class, and whether the score is the bin's typical one.
-    tallies = np.array([*counts, sum(counts)], dtype=np.float64)
-    others, hits = tallies[:, :, 0].sum(axis=2), tallies[:, :, 1].sum(axis=2)
+    # By class, whether the score is its bin's typical one, condition and bin.
+    tallies = np.stack([*counts, sum(counts)], axis=2, dtype=np.float64)
+    others, hits = tallies[:, 0] + tallies[:, 1]
     # Pairs that share a bin count as ties, which is off by a half at most, unless they are equal.
-    doubtful = (others * hits - tallies[:, :, 0, 1] * tallies[:, :, 1, 1]).sum(axis=1)
+    doubtful = (others * hits - tallies[0, 1] * tallies[1, 1]).sum(axis=1)
     if np.any(doubtful / 2 > MAX_ERROR * others.sum(axis=1) * hits.sum(axis=1)):
         return None
 

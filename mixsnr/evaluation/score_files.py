@@ -32,7 +32,8 @@ class Interpreter:
     def __init__(self, contents: Contents) -> None:
         self._targets = contents.description.targets
         self._wanted = {"", *map(fold, self._targets)}
-        self._labels = {fold(event.label) for event in contents.manifests.events} | self._wanted
+        self._labels = {*map(fold, {event.label for event in contents.manifests.events})}
+        self._labels |= self._wanted
 
     def read(self, text: str, example: Example, *, where: object) -> Any:
         found = parse_prediction(text, targets=self._targets, where=where)
@@ -77,7 +78,7 @@ def parse_prediction(text: str, *, targets: Sequence[str], where: object) -> Any
 
 def _bare_scores(text: str) -> np.ndarray | None:
     """One number on each line, or more than six on a single line."""
-    lines = [line.strip() for line in text.split("\n") if line.strip()]
+    lines = list(filter(None, map(str.strip, text.split("\n"))))
     if len(lines) == 1:
         lines = re.split(r"[\s;,]+", lines[0].strip("[] "))
         if len(lines) <= 6:  # may be one event, even with decimal commas
@@ -85,10 +86,16 @@ def _bare_scores(text: str) -> np.ndarray | None:
     try:
         return np.array(lines, dtype=np.float64) if lines else None
     except ValueError:
-        values = [_FLAGS.get(line.lower(), parse_number(line)) for line in lines]
+        if _score(lines[0]) is None:
+            return None
+    values = list(map(_score, lines))
     # "1,2" on a few lines is likelier to be events in whole seconds than scores.
     events = all(re.fullmatch(r"\d+,[1-9]\d*", line) for line in lines) and len(lines) < 10
     return None if None in values or events else np.array(values, dtype=np.float64)
+
+
+def _score(line: str) -> float | None:
+    return _FLAGS.get(line.lower(), parse_number(line))
 
 
 def _class_scores(table: Table, targets: Sequence[str]) -> np.ndarray | None:
@@ -124,6 +131,8 @@ def _marks_to_output(marks: list[Mark], example: Example) -> Any:
 
 def _numbers_as_scores(marks: list[Mark], labels: set[str]) -> list[Mark]:
     """With no header, a third column of numbers is scores, unless they are the corpus's labels."""
+    if not marks or parse_number(marks[0].label) is None:
+        return marks
     scores = [parse_number(mark.label) for mark in marks]
     if None in scores or any(fold(m.label) in labels or m.score is not None for m in marks):
         return marks

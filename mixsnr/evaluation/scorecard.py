@@ -49,12 +49,13 @@ class Scorecard:
 
         def count(level: int) -> np.ndarray:
             counts = np.bincount(cells + ranking.bins(level), minlength=scenes * 2 * bins)
-            return counts.reshape(scenes, 2, bins).astype(np.float64)
+            return counts.reshape(scenes, 2, bins)
 
         histograms = np.stack(list(on_threads(count, range(len(answers)), jobs=cores())), axis=1)
-        self.histograms = _with_pooled(histograms.sum(axis=0, keepdims=True))[0]
+        histograms = _with_pooled(histograms)
+        self.histograms = histograms.sum(axis=0, dtype=np.float64)
         """(conditions, other or target, bins): frames scoring from one edge up to the next."""
-        resampled = _with_pooled(resampled_sums(histograms, seed=seed))
+        resampled = resampled_sums(histograms, seed=seed)
         shift = self.rates["auc"] - metrics.binned_auc(self.histograms[:, 1], self.histograms[:, 0])
         spread = metrics.binned_auc(resampled[:, :, 1], resampled[:, :, 0])
         self.resampled["auc"] = np.clip(spread + shift, 0, 1)

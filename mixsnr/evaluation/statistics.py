@@ -1,5 +1,8 @@
 """Intervals and tests. The scene is the unit: neighbouring frames are far from independent."""
 
+from collections.abc import Iterator
+from functools import lru_cache
+
 import numpy as np
 
 RESAMPLES = 1000
@@ -13,18 +16,31 @@ def resampled_sums(per_scene: np.ndarray, *, seed: int) -> np.ndarray:
     One seed gives the same draws for every detector and SNR, which is what pairs them.
     """
     scenes = len(per_scene)
-    flat = per_scene.reshape(scenes, -1).astype(np.float64, copy=False)
+    flat = per_scene.reshape(scenes, -1)
+    # Single precision is twice as fast, and holds whole numbers exactly up to 2^24.
+    is_small = flat.dtype.kind == "i" and int(flat.max()) * scenes < 1 << 24
+    flat = flat.astype(np.float32 if is_small else np.float64, copy=False)
+    draws = _kept_draws(scenes, seed) if scenes * RESAMPLES <= _CELLS else _draws(scenes, seed)
+    sums = [weights.astype(flat.dtype, copy=False) @ flat for weights in draws]
+    result = np.concatenate(sums, dtype=np.float64).reshape(RESAMPLES, *per_scene.shape[1:])
+    return result if scenes > 1 else np.full_like(result, np.nan)
+
+
+def _draws(scenes: int, seed: int) -> Iterator[np.ndarray]:
+    """How often each scene is drawn, with a row for each resample, some rows at a time."""
     rng = np.random.RandomState(seed % 2**32)  # the one NumPy generator whose stream is frozen
-    sums = []
     step = max(1, _CELLS // scenes)
     for start in range(0, RESAMPLES, step):
         rows = min(step, RESAMPLES - start)
         drawn = rng.randint(scenes, size=(rows, scenes), dtype=np.int64)
         drawn += np.arange(rows)[:, None] * scenes
-        weights = np.bincount(drawn.ravel(), minlength=rows * scenes).reshape(rows, scenes)
-        sums.append(weights.astype(np.float64) @ flat)
-    result = np.concatenate(sums).reshape(RESAMPLES, *per_scene.shape[1:])
-    return result if scenes > 1 else np.full_like(result, np.nan)
+        weights = np.bincount(drawn.ravel(), minlength=rows * scenes)
+        yield weights.reshape(rows, scenes).astype(np.float32)
+
+
+@lru_cache(maxsize=1)
+def _kept_draws(scenes: int, seed: int) -> list[np.ndarray]:
+    return list(_draws(scenes, seed))
 
 
 def interval(resampled: np.ndarray) -> tuple[float, float]:

@@ -8,6 +8,8 @@ import numpy as np
 
 from mixsnr.errors import InputError
 
+_MAGIC = np.lib.format.magic(1, 0)
+
 
 def read_array(path: str) -> np.ndarray:
     """An empty file is an empty array. The result is read-only."""
@@ -16,7 +18,7 @@ def read_array(path: str) -> np.ndarray:
             data = file.read()
         if not data:
             return np.empty(0)
-        if not data.startswith(np.lib.format.magic(1, 0)):
+        if not data.startswith(_MAGIC):
             return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
         start = 10 + int.from_bytes(data[8:10], "little")
         shape, fortran_order, dtype = _header(data[8:start])

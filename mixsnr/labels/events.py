@@ -22,6 +22,7 @@ DETAIL_COLUMNS = {
     "label": ["event_label", "label", "class", "event", "category", "annotation"],
     **SCORE_COLUMN,
 }
+_SUFFIX = re.compile(r"\.[A-Za-z]")
 _RAVEN_SUFFIX = re.compile(r"(\.table\.\d+)?\.selections$", re.I)
 
 
@@ -96,7 +97,7 @@ def _marks(table: Table) -> list[Mark | None]:
 
 def _headless(text: str, where: object) -> Table | None:
     """Older DCASE lists: file name, onset, offset and label, with no header."""
-    for line in text.split("\n", 50)[:50]:
+    for line in filter(_SUFFIX.search, text.split("\n", 50)[:50]):
         for delimiter in "\t;,":
             cells = [parse_number(cell.strip('" ')) for cell in line.split(delimiter)]
             has_name = re.match(rf"[^{delimiter}]*\.[A-Za-z]\w+[\" ]*{delimiter}", line)

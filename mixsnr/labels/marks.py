@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from mixsnr.errors import InputError, warn
 from mixsnr.labels.names import clean
 from mixsnr.labels.table import Table
@@ -29,17 +31,25 @@ def checked_mark(
 
 def table_marks(table: Table, *, label: str = "label") -> list[Mark | None]:
     """A mark for each row; None for a row with no times and no label, which says "no events"."""
-    onsets, offsets = (table.numbers(name, blank_ok=True).tolist() for name in ("onset", "offset"))
-    scores = table.numbers("score", blank_ok=True).tolist()
-    marks: list[Mark | None] = []
-    for row, text in enumerate(table.text(label)):
-        if math.isnan(onsets[row]) and math.isnan(offsets[row]) and not text:
-            marks.append(None)
-            continue
-        if math.isnan(onsets[row] + offsets[row]) or ("score" in table and math.isnan(scores[row])):
+    onsets, offsets, scores = (
+        table.numbers(name, blank_ok=True) for name in ("onset", "offset", "score")
+    )
+    texts = table.text(label)
+    labels = {text: clean(text) for text in set(texts)}
+    usual = (onsets >= -1) & (onsets <= offsets) & (offsets < math.inf)
+    if "score" in table:
+        usual &= ~np.isnan(scores)
+    given = scores.tolist() if "score" in table else [None] * len(table)
+    rows = zip(onsets.tolist(), offsets.tolist(), map(labels.get, texts), given, strict=True)
+    marks: list[Mark | None] = list(map(Mark._make, rows))
+    for row in np.flatnonzero(~usual).tolist():
+        onset_s, offset_s = float(onsets[row]), float(offsets[row])
+        if math.isnan(onset_s) and math.isnan(offset_s) and not texts[row]:
+            marks[row] = None
+        elif any(map(math.isnan, (onset_s, offset_s, given[row] or 0))):
             raise InputError(f"{table.at(row)}: a time or score is blank. Fill it in.")
-        score = scores[row] if "score" in table else None
-        marks.append(checked_mark(onsets[row], offsets[row], text, score, where=table.at(row)))
+        else:
+            marks[row] = checked_mark(onset_s, offset_s, texts[row], where=table.at(row))
     return marks
 
 

@@ -4,12 +4,15 @@ Cells stay text until a caller asks for numbers, so `NA` and `007` are ordinary 
 a spreadsheet would run as a formula is written behind an apostrophe, which reading removes.
 """
 
+import contextlib
 import csv
 import io
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +26,8 @@ Aliases = Mapping[str, Sequence[str]]
 _DELIMITERS = "\t;,| "
 _TITLE_LINES = 30
 _FORMULA = re.compile(r"'*[\t\r]|'*\s*[=+\-@]")
+_NOT_KEY = re.compile(r"[\W_]+")
+_PLAIN_NUMBERS = re.compile(r"[0-9.eE+-]*")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -30,9 +35,10 @@ class NoHeader(InputError):
     """No line of a table names the required columns."""
 
 
+@lru_cache(maxsize=1024)
 def header_key(header: str) -> str:
     """A header without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", header.casefold())
+    return _NOT_KEY.sub("", header.casefold())
 
 
 @dataclass(frozen=True)
@@ -64,14 +70,23 @@ class Table:
         if column not in self.columns and column not in self.headers:
             return [""] * len(self.rows)
         index = self.columns[column] if column in self.columns else self.headers.index(column)
-        cells = [row[index].strip() if strip else row[index] for row in self.rows]
+        found = map(itemgetter(index), self.rows)
+        cells = list(map(str.strip, found) if strip else found)
+        if "'" not in "".join(cells):
+            return cells
         return [c[1:] if c.startswith("'") and _FORMULA.match(c, 1) else c for c in cells]
 
     def numbers(self, column: str, *, blank_ok: bool = False) -> np.ndarray:
         """A column as floats, with NaN for blank cells where those are allowed."""
         cells = self.text(column)
-        self._check_separators(column, cells)
         values = np.full(len(cells), np.nan)
+        joined = "".join(cells)
+        if blank_ok and not joined:
+            return values
+        if _PLAIN_NUMBERS.fullmatch(joined):
+            with contextlib.suppress(ValueError):  # a blank, or a fault that is named below
+                return np.array(cells, dtype=np.float64)
+        self._check_separators(column, cells)
         for row, cell in enumerate(cells):
             if not cell and blank_ok:
                 continue
@@ -113,12 +128,15 @@ def find_table(
     text: str, required: Aliases, optional: Aliases | None = None, *, where: object
 ) -> Table | None:
     """The table under the first line that holds all the required headers, if there is one."""
+    head = text.split("\n", _TITLE_LINES)[:_TITLE_LINES]
+    if not _may_name(" ".join(head), required):
+        return None
     wanted = {
         name: list(map(header_key, aliases))
         for name, aliases in {**required, **(optional or {})}.items()
     }
     start = 0
-    for number, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], start=1):
+    for number, line in enumerate(head, start=1):
         start += len(line) + 1
         for delimiter in _DELIMITERS:
             headers = [cell.strip() for cell in _split_line(line, delimiter)]
@@ -142,6 +160,12 @@ def headless_table(text: str, names: Sequence[str], *, delimiter: str, where: ob
     """A table with no header row, whose columns come in a known order."""
     rows, lines = _read_rows(text, delimiter, list(names), 0, where)
     return Table(where, delimiter, list(names), {n: i for i, n in enumerate(names)}, rows, lines)
+
+
+def _may_name(text: str, required: Aliases) -> bool:
+    """Whether the headers' letters are there at all. Trying each line and delimiter is slow."""
+    letters = _NOT_KEY.sub("", text.casefold())
+    return all(any(header_key(name) in letters for name in names) for names in required.values())
 
 
 def _split_line(line: str, delimiter: str) -> list[str]:

@@ -3,7 +3,7 @@ import pytest
 from support import noise, slow_frames, slow_majority, tone
 
 import mixsnr
-from mixsnr.audio.frames import FrameGrid, majority
+from mixsnr.audio.frames import FrameGrid, majority, runs
 from mixsnr.audio.loop import read_looped
 
 
@@ -34,6 +34,15 @@ def test_majority_equals_counting_samples_even_when_spans_overlap(seed):
         mask[onset:offset] = True
     edges = slow_frames(16000, 8000)
     assert majority(spans, *np.array(edges).T).tolist() == slow_majority(mask, edges)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_majority_sums_short_spans_in_frames_that_overlap_or_leave_holes(seed):
+    rng = np.random.default_rng(seed)
+    mask = np.repeat(rng.random(400) < np.repeat(rng.choice([0, 0.5, 0.6], 10), 40), 5)
+    for length, hop in ((60, 7), (20, 45)):
+        edges = [(onset, onset + length) for onset in range(0, len(mask) - length, hop)]
+        assert majority(runs(mask), *np.array(edges).T).tolist() == slow_majority(mask, edges)
 
 
 def test_exactly_half_is_no_majority():

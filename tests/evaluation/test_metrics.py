@@ -7,7 +7,7 @@ from sklearn import metrics as sk
 from support import counts, label_mask, oracle, rows, slow_frames, slow_majority
 
 import mixsnr
-from mixsnr.evaluation import metrics, ranking, smoothing
+from mixsnr.evaluation import metrics, ranking, smoothing, statistics
 
 
 def noisy_scores(example, strength=0.25, seed=0, digits=2):
@@ -56,6 +56,13 @@ def test_frame_metrics_equal_scikit_learns(tiny_corpus, seed):
         for point in results.roc[results.roc["snr_db"] == snr_db].itertuples():
             assert point.tpr == pytest.approx(np.mean(scores[truth] >= point.threshold))
             assert point.fpr == pytest.approx(np.mean(scores[~truth] >= point.threshold))
+
+
+@pytest.mark.parametrize(("scenes", "most"), [(7, 1000), (7, 2**21), (7, 2**40), (2500, 9)])
+def test_resampled_counts_are_exact_at_any_size(scenes, most):
+    per_scene = np.random.default_rng(0).integers(most, size=(scenes, 3))
+    drawn = np.random.RandomState(5).randint(scenes, size=(1000, scenes), dtype=np.int64)
+    assert np.array_equal(statistics.resampled_sums(per_scene, seed=5), per_scene[drawn].sum(1))
 
 
 def test_intervals_are_a_bootstrap_over_scenes(tiny_corpus):
@@ -190,13 +197,15 @@ def test_false_alarms_are_put_down_to_what_was_sounding(tiny_corpus):
     }
 
 
+@pytest.mark.parametrize("one_score", [None, 0.6])
 @pytest.mark.parametrize("threshold", [0.2, 0.5, 0.8])
 def test_scored_overlapping_events_follow_the_majority_rule_at_any_threshold(
-    tiny_corpus, threshold
+    tiny_corpus, threshold, one_score
 ):
     rng = np.random.default_rng(0)
     onsets = rng.integers(0, 150_000, 150)
     events = np.column_stack((onsets, onsets + rng.integers(1, 2000, 150), rng.random(150)))
+    events[:, 2] = one_score or events[:, 2]
     kept = [{"onset_sample": a, "offset_sample": b} for a, b, score in events if score >= threshold]
     found = np.array(slow_majority(label_mask(kept, 160_000), slow_frames(160_000, 16000)))
     as_events = mixsnr.evaluate(
@@ -297,6 +306,7 @@ def test_results_open_as_they_were_saved(tiny_corpus, tmp_path):
     [
         (lambda x: 1 / (1 + np.exp(-x)), True),
         (lambda x: x, True),
+        (lambda x: np.where(x > 0, x, np.where(x < -1, -0.0, 0.0)), True),
         (lambda x: np.where(x > 0, np.round(x), -np.inf), True),
         (lambda x: np.round(x) * -1, True),
         (lambda x: 1000 + x / 1000, False),

@@ -1,9 +1,12 @@
+import random
+
 import pytest
 
 from mixsnr import InputError, MixsnrWarning
 from mixsnr.labels import markup
 from mixsnr.labels.names import file_name, unify
-from mixsnr.labels.table import read_table, write_table
+from mixsnr.labels.table import headless_table, read_table, write_table
+from mixsnr.labels.text import parse_number
 
 CLEAN = "label,gain\nNA,-1.5\nnull,2.25\n007,3\ntoux é,4\n"
 COLUMNS = {"label": ["label"], "gain": ["gain"]}
@@ -122,3 +125,18 @@ def test_typing_slips_make_no_second_class(typed):
 
 def test_one_stray_byte_garbles_no_other_line(tmp_path):
     assert read(tmp_path, CLEAN.encode() + b"\xe9,5")[0][-2:] == ["toux é", "é"]
+
+
+def test_a_column_of_plain_cells_reads_as_each_cell_does_alone():
+    rng = random.Random(0)
+    accepted = 0
+    for _ in range(3000):
+        cell = "".join(rng.choices("0123456789.eE+-_", k=rng.randrange(1, 5)))
+        table = headless_table(f"1\n{cell}\n", ["gain"], delimiter=",", where="t")
+        if parse_number(cell) is None:
+            with pytest.raises(InputError, match="line 2"):
+                table.numbers("gain")
+        else:
+            assert table.numbers("gain").tolist() == [1, parse_number(cell)]
+            accepted += 1
+    assert 500 < accepted < 2500
