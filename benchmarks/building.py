@@ -13,10 +13,10 @@ def race(bench: Bench) -> None:
     job = bench.job
     print(f"{job['scenes']} scenes of {job['duration_s']:g} s at {len(job['snrs_db'])} SNRs")
 
-    def contender(script: str, python: str = sys.executable) -> Cost:
+    def contender(script: str, *options: object, python: str = sys.executable) -> Cost:
         output = bench.fresh()
         output.mkdir()
-        cost = run(python, HERE / "contenders" / script, bench.scratch / "job.json", output)
+        cost = run(python, HERE / "contenders" / script, bench.scratch / "job.json", output, *options)
         if len(list(output.glob("*.wav"))) != job["scenes"] * len(job["snrs_db"]):
             sys.exit(f"{script} did not write every mixture")
         return cost
@@ -24,7 +24,8 @@ def race(bench: Bench) -> None:
     costs = defaultdict(list)
     for _ in range(1 + bench.repeats):  # in turn, so that drift hits all alike
         costs["raw write"].append(contender("raw_write.py"))
-        costs["decode and write"].append(contender("decode_and_write.py"))
+        costs["raw write, 512 kB"].append(contender("raw_write.py", 1 << 19))
+        costs["bare mixer"].append(contender("bare_mixer.py"))
         costs["mixsnr"].append(bench.build(job["recipe"]))
         costs["mixsnr --jobs 1"].append(bench.build(job["recipe"], "--jobs", 1))
         costs["plain script"].append(contender("plain_script.py"))
@@ -35,7 +36,7 @@ def race(bench: Bench) -> None:
         if subprocess.run([python, "-c", f"import {peer}"], capture_output=True).returncode:
             print(f"{peer} is not installed; name its interpreter with --peer {peer}=PYTHON")
         else:
-            medians[peer] = contender(f"with_{peer}.py", python)
+            medians[peer] = contender(f"with_{peer}.py", python=python)
 
     print(f"{'':18}{'seconds':>8}{'CPU s':>8}{'x raw write':>13}{'x mixsnr':>10}{'peak MB':>9}")
     for name, cost in medians.items():

@@ -18,7 +18,7 @@ import soundfile
 from mixsnr.audio.files import file_sha256
 
 _RIFF_LIMIT = 0xFFFFFFFF
-_BUFFER_BYTES = 1 << 20  # header included, so that writes fall on whole pages
+_BUFFER_BYTES = 1 << 19  # header included, so that writes fall on whole pages
 
 
 @dataclass(frozen=True)
