@@ -16,7 +16,9 @@ def race(bench: Bench) -> None:
     def contender(script: str, *options: object, python: str = sys.executable) -> Cost:
         output = bench.fresh()
         output.mkdir()
-        cost = run(python, HERE / "contenders" / script, bench.scratch / "job.json", output, *options)
+        cost = run(
+            python, HERE / "contenders" / script, bench.scratch / "job.json", output, *options
+        )
         if len(list(output.glob("*.wav"))) != job["scenes"] * len(job["snrs_db"]):
             sys.exit(f"{script} did not write every mixture")
         return cost

@@ -31,7 +31,7 @@ def as_spans(pairs: ArrayLike) -> np.ndarray:
 def runs(mask: np.ndarray) -> np.ndarray:
     """The spans over which a boolean array is true."""
     padded = np.concatenate(([False], mask, [False]))
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def expand_ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -77,8 +77,9 @@ class AudioFile(contextlib.AbstractContextManager):
 
     def _decode(self, size: int) -> Iterator[np.ndarray]:
         while True:
+            block = np.empty((size, self._sound.channels), dtype=np.float32)
             try:
-                block = self._sound.read(size, dtype="float32", always_2d=True)
+                block = block[: self._sound.buffer_read_into(block, "float32")]
             except soundfile.SoundFileError as error:
                 raise self._corrupt(error) from None
             if len(block):

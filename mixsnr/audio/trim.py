@@ -1,5 +1,7 @@
 """Find the sound in a clip: where events start and stop, and where backgrounds fall silent."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from mixsnr.audio.frames import merge_spans, runs, to_sample
@@ -10,29 +12,33 @@ FADE_S = 0.003
 # A 16-bit file's dither lies near -93 dBFS. Raising less than this to the corpus's level would
 # only make noise of rounding errors.
 QUIETEST_DBFS = -80.0
+_RUN = 32  # repeats of one value that count as padding
 
 
 def padding(audio: np.ndarray) -> tuple[int, int]:
     """The span that is left without the runs of one constant value at either end."""
+    first, last = audio[:_RUN].tolist(), audio[-_RUN:].tolist()
+    if len(set(first)) > 1 and len(set(last)) > 1 and first[0] and last[-1]:
+        return 0, len(audio)
     changes = audio[1:] != audio[:-1]
     if not changes.any():
         return 0, 0
     before, after = int(changes.argmax()), int(changes[::-1].argmax())
     # A run of one sample is no run, except that a zero is always padding: a bare clip and a
     # zero-padded copy must come out the same.
-    start = before + 1 if before >= 32 or audio[0] == 0 else 0
-    stop = len(audio) - (after + 1 if after >= 32 or audio[-1] == 0 else 0)
+    start = before + 1 if before >= _RUN or audio[0] == 0 else 0
+    stop = len(audio) - (after + 1 if after >= _RUN or audio[-1] == 0 else 0)
     return start, max(start, stop)
 
 
 def window_powers(audio: np.ndarray, window: int) -> np.ndarray:
     """The mean power of each window, the last filled up with zeros. A flat window has none."""
-    rows = np.zeros((-(-len(audio) // window), window), dtype=np.float32)
-    rows.reshape(-1)[: len(audio)] = audio
+    rows = np.concatenate((audio, np.zeros(-len(audio) % window, np.float32))).reshape(-1, window)
     powers = row_energies(rows) / window
     # Digital silence inside a clip becomes a constant once the clip's DC offset is removed.
     offsets = np.einsum("ij->i", rows) / window
-    return np.where(offsets * offsets > 0.9999 * powers, 0, powers)
+    powers[offsets * offsets > 0.9999 * powers] = 0
+    return powers
 
 
 def sounding_spans(
@@ -47,6 +53,10 @@ def fade_edges(audio: np.ndarray, sample_rate: int) -> None:
     """Fade both ends in place, over at most a quarter of the clip each."""
     length = min(to_sample(FADE_S, sample_rate), len(audio) // 4)
     if length:
-        ramp = (np.arange(length, dtype=np.float32) + 0.5) / length
-        audio[:length] *= ramp
-        audio[-length:] *= ramp[::-1]
+        audio[:length] *= _ramp(length)
+        audio[-length:] *= _ramp(length)[::-1]
+
+
+@lru_cache(maxsize=8)
+def _ramp(length: int) -> np.ndarray:
+    return (np.arange(length, dtype=np.float32) + 0.5) / length

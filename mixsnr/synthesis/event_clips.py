@@ -84,7 +84,7 @@ def _decode(source: Source, recipe: Recipe) -> tuple[np.ndarray, int, float]:
 
 def _centre_and_resample(audio: np.ndarray, source_rate: int, sample_rate: int) -> np.ndarray:
     if len(audio):
-        audio -= np.float32(audio.mean())
+        audio -= np.float32(float(np.add.reduce(audio)) / len(audio))
     return resample(audio, source_rate, sample_rate)
 
 

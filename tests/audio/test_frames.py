@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from support import noise, slow_frames, slow_majority, tone
@@ -5,6 +7,7 @@ from support import noise, slow_frames, slow_majority, tone
 import mixsnr
 from mixsnr.audio.frames import FrameGrid, majority, runs
 from mixsnr.audio.loop import read_looped
+from mixsnr.audio.trim import padding
 
 
 @pytest.mark.parametrize("rate", [8820, 11025, 16000, 22050, 44100])
@@ -85,3 +88,16 @@ def test_mix_sets_the_snr_over_the_sounding_samples(background_s):
 def test_mix_refuses_what_has_no_snr(foreground, background, snr_db, word):
     with pytest.raises(mixsnr.InputError, match=word):
         mixsnr.mix(foreground, background, snr_db)
+
+
+def test_padding_is_the_constant_run_at_either_end():
+    def slow(samples):
+        run = len(list(itertools.takewhile(samples[0].__eq__, samples)))
+        return run if run > 32 or samples[0] == 0 else 0
+
+    rng = np.random.default_rng(0)
+    for _ in range(500):
+        ends = [[rng.choice([0.0, 0.5])] * rng.choice([0, 1, 31, 32, 33, 34]) for _ in range(2)]
+        audio = np.array([*ends[0], *rng.uniform(1, 2, rng.integers(2, 50)), *ends[1]], np.float32)
+        samples = audio.tolist()
+        assert padding(audio) == (slow(samples), len(audio) - slow(samples[::-1]))
