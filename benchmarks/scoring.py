@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import statistics
 import sys
 
 from measuring import HERE, MIXSNR, Bench, median, run
@@ -15,10 +16,10 @@ def frames_per_second(bench: Bench) -> None:
             bench.variant(f"count = {scenes}\nduration_s = {duration_s}", top="sample_rate = 2000")
         )
         print(
-            run(sys.executable, HERE / "contenders/given_scores.py", corpus, bench.scratch).output,
-            end="",
+            run(sys.executable, HERE / "contenders/given_scores.py", corpus, scores).output, end=""
         )
-        print(f"  as a whole process: {run(*MIXSNR, 'eval', corpus, '--predictions', scores)}")
+        command = (*MIXSNR, "eval", corpus, "--predictions", scores / "arrays")
+        print(f"  arrays, as a whole process: {median([run(*command) for _ in range(3)])}")
     bench.build(bench.variant("count = 30\nduration_s = 10"))
     command = f"{sys.executable} {HERE.parent / 'examples/command_detector.py'} {{audio}}"
     one, two = (run(*MIXSNR, "eval", corpus, "--command", command, "--jobs", n) for n in (1, 2))
@@ -33,20 +34,19 @@ def against_sed_eval(bench: Bench) -> None:
     folder = bench.desed or bench.scratch
     files = [folder / "validation.tsv", folder / "student_predictions.csv"]
     durations = ["--durations", folder / "validation_durations.tsv"]
-    ours = median([run(*MIXSNR, "score", *files, *durations) for _ in range(bench.repeats)])
-    theirs = run(
-        bench.peers.get("sed_eval", sys.executable), HERE / "contenders/with_sed_eval.py", *files
-    )
+    peer = (bench.peers.get("sed_eval", sys.executable), HERE / "contenders/with_sed_eval.py")
+    pairs = [  # in turn, so that drift hits both alike
+        (run(*MIXSNR, "score", *files, *durations), run(*peer, *files))
+        for _ in range(bench.repeats)
+    ]
+    ours, theirs = (median(list(costs)) for costs in zip(*pairs, strict=True))
     found = json.loads(theirs.output)
+    scoring_s = statistics.median(json.loads(cost.output)["seconds"] for _, cost in pairs)
     print(f"mixsnr score, whole process: {ours}; F1", *ours.output.splitlines()[-1].split()[1:3])
     print(f"sed_eval, whole process: {theirs}; F1 {found['event']:.4f} {found['segment']:.4f}")
-    print(f"sed_eval, scoring alone: {found['seconds']:.2f} s")
-    work_s = float(
-        run(sys.executable, HERE / "contenders/given_labels.py", *files, durations[1]).output
-    )
-    print(f"mixsnr, reading and scoring alone: {work_s:.2f} s")
-    whole, alone = theirs.seconds / ours.seconds, found["seconds"] / work_s
-    print(f"faster by x{whole:.1f} as a whole process, and x{alone:.1f} without start-up")
+    print(f"sed_eval, scoring alone: {scoring_s:.2f} s")
+    whole, alone = theirs.seconds / ours.seconds, scoring_s / ours.seconds
+    print(f"our whole process is x{whole:.1f} as fast as theirs, and x{alone:.1f} as their scoring")
 
 
 def hu_features(bench: Bench) -> None:

@@ -4,6 +4,8 @@ A pair may match when the onsets lie within the collar, and the offsets within t
 collar and a share of the reference's length. The count is that of a maximum bipartite matching.
 """
 
+from collections import defaultdict
+
 import numpy as np
 
 from mixsnr.audio.frames import expand_ranges
@@ -13,6 +15,7 @@ OFFSET_SHARE = 0.2
 # 1.1 - 0.9 exceeds 0.2 in floating point. Events exactly at the collar must match.
 TOLERANCE_S = 1e-7
 _EASY_ROUNDS = 8
+_FEW_PAIRS = 300
 
 
 def match_events(
@@ -60,9 +63,31 @@ def match_events(
         taken[columns[forced]] = True
         left = ~matched[rows] & ~taken[columns]
         rows, columns = rows[left], columns[left]
+    if len(rows) <= _FEW_PAIRS:
+        matched[_match_few(rows.tolist(), columns.tolist())] = True
+        return matched
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import maximum_bipartite_matching
 
     pairs = (rows.astype(np.int32), columns.astype(np.int32))
     graph = csr_array((np.ones(len(rows), dtype=bool), pairs), (len(reference_s), len(detected_s)))
     return matched | (maximum_bipartite_matching(graph, perm_type="column") >= 0)
+
+
+def _match_few(rows: list[int], columns: list[int]) -> list[int]:
+    """The rows of a maximum matching: each takes a column whose holder, if any, can move on."""
+    choices = defaultdict(list)
+    for row, column in zip(rows, columns, strict=True):
+        choices[row].append(column)
+    holders: dict[int, int] = {}
+
+    def place(row: int, tried: set[int]) -> bool:
+        for column in choices[row]:
+            if column not in tried:
+                tried.add(column)
+                if column not in holders or place(holders[column], tried):
+                    holders[column] = row
+                    return True
+        return False
+
+    return [row for row in choices if place(row, set())]

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import linear_sum_assignment
 from sklearn import metrics as sk
 from support import counts, label_mask, oracle, rows, slow_frames, slow_majority
 
 import mixsnr
 from mixsnr.evaluation import metrics, ranking, smoothing, statistics
+from mixsnr.evaluation.matching import match_events
 
 
 def noisy_scores(example, strength=0.25, seed=0, digits=2):
@@ -327,3 +329,17 @@ def test_the_auc_of_millions_of_frames_is_within_its_bound(shape, by_histograms)
     expected = [sk.roc_auc_score(truth, np.maximum(values, -99)) for truth, values in cases]
     assert found.auc == pytest.approx(expected, abs=ranking.MAX_ERROR)
     assert np.array_equal(found.bins(1), np.searchsorted(found.edges, scores[1], "right") - 1)
+
+
+@pytest.mark.parametrize(("events", "span_s"), [(6, 0.4), (15, 1), (40, 3), (40, 0.5), (300, 9)])
+def test_crowded_events_are_matched_as_well_as_any_assignment(events, span_s):
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        true, found = (
+            rng.uniform(0, span_s, (events, 1)) + rng.uniform([0, 0.5], [0, 0.9], (events, 2))
+            for _ in range(2)
+        )
+        fits = (np.abs(true[:, None] - found) <= 0.2).all(axis=2)
+        best = fits[linear_sum_assignment(fits, maximize=True)].sum()
+        keys = np.zeros(events, dtype=int)
+        assert match_events(true, keys, found, keys).sum() == best
