@@ -12,7 +12,7 @@ from mixsnr.detectors.features.relieff import combine_conditions, relieff
 from mixsnr.detectors.models.base import ArrayModel, check_both_classes, standardisation
 from mixsnr.detectors.models.nesting import nest, unnest
 from mixsnr.detectors.models.svm import PolynomialSvm
-from mixsnr.detectors.options import choice, flag, whole_number
+from mixsnr.detectors.options import choice, flag, limit, whole_number
 from mixsnr.detectors.progress import progress
 from mixsnr.detectors.sampling import balanced_sample
 
@@ -46,15 +46,13 @@ class BandSvm(FrameClassifier, ArrayModel):
         self.selection = choice("selection", selection, ("paper", "relieff", "all"))
         self.summary = choice("summary", summary, ("mean-std", "words"))
         self.vote = flag("vote", vote)
-        if max_frames is not None:
-            whole_number("max_frames", max_frames, least=2 * _CONDITIONS)
         voters = _CONDITIONS if vote else 1
         super().__init__(
             short_term.band_descriptors,
             [PolynomialSvm(degree=2, cost=0.1, balanced=True) for _ in range(voters)],
             hop_s=_GROUP_HOP * short_term.HOP / short_term.RATE,
             length_s=((_GROUP - 1) * short_term.HOP + short_term.FRAME) / short_term.RATE,
-            max_frames=max_frames,
+            max_frames=limit("max_frames", max_frames, least=2 * _CONDITIONS),
             seed=whole_number("seed", seed, least=0),
         )
 

@@ -11,7 +11,7 @@ from mixsnr.detectors.features.framing import in_blocks, power_spectra, split_fr
 from mixsnr.detectors.models.base import ArrayModel, check_both_classes, standardisation
 from mixsnr.detectors.models.hmm import LeftToRightHmm
 from mixsnr.detectors.models.nesting import nest, unnest
-from mixsnr.detectors.options import number, whole_number
+from mixsnr.detectors.options import limit, whole_number
 from mixsnr.detectors.progress import progress
 from mixsnr.detectors.sampling import balanced_sample
 
@@ -37,12 +37,8 @@ class MfccHmm(ArrayModel):
         admission_dbfs: float | None = None,
         seed: int = 0,
     ) -> None:
-        if max_sequences is not None:
-            whole_number("max_sequences", max_sequences, least=2)
-        if admission_dbfs is not None:
-            number("admission_dbfs", admission_dbfs, most=0)
-        self.max_sequences = max_sequences
-        self.admission_dbfs = admission_dbfs
+        self.max_sequences = limit("max_sequences", max_sequences, least=2)
+        self.admission_dbfs = admission.checked_dbfs(admission_dbfs)
         self.seed = whole_number("seed", seed, least=0)
         self._models = {"other.": LeftToRightHmm(), "target.": LeftToRightHmm()}
 

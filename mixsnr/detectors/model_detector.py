@@ -6,7 +6,7 @@ import numpy as np
 
 from mixsnr import FrameClassifier
 from mixsnr.detectors.models.base import ArrayModel
-from mixsnr.detectors.options import whole_number
+from mixsnr.detectors.options import limit, whole_number
 
 
 class ModelDetector(FrameClassifier):
@@ -25,7 +25,7 @@ class ModelDetector(FrameClassifier):
             model,
             hop_s=hop_s,
             length_s=length_s,
-            max_frames=None if max_frames is None else whole_number("max_frames", max_frames),
+            max_frames=limit("max_frames", max_frames),
             seed=whole_number("seed", seed, least=0),
         )
 

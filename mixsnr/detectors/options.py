@@ -12,6 +12,11 @@ def whole_number(name: str, value: int, *, least: int = 1) -> int:
     return value
 
 
+def limit(name: str, value: int | None, *, least: int = 1) -> int | None:
+    """A whole number, or None for no limit."""
+    return None if value is None else whole_number(name, value, least=least)
+
+
 def number(name: str, value: float, *, least: float = -math.inf, most: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
         raise InputError(f"{name} is {value!r}. Give a number from {least:g} to {most:g}.")

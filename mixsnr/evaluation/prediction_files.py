@@ -41,8 +41,6 @@ class PredictionFiles:
     def _mixture(self, name: str) -> str | None:
         if self._originals and (original := self._index.find(name, where=self._path)):
             return self._originals[original]
-        if name in self._mixtures and "." not in name:
-            return name
         short = base_name(name, AUDIO_SUFFIXES)
         return short if short in self._mixtures else None
 

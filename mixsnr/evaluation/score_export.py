@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mixsnr.corpus.manifests import seconds
 from mixsnr.evaluation.material import Material
 from mixsnr.evaluation.tally import Answers
 from mixsnr.evaluation.truth import Truth
@@ -33,6 +34,6 @@ def write_all_scores(
             edges_s = np.round(
                 (np.arange(len(scores) + 1) - 0.5) * grid.hop_s + grid.length_s / 2, 6
             )
-            edges_s[0], edges_s[-1] = 0, round(row.samples / grid.sample_rate, 6)
+            edges_s[0], edges_s[-1] = 0, seconds(row.samples, grid.sample_rate)
             rows = zip(edges_s[:-1].tolist(), edges_s[1:].tolist(), scores.tolist(), strict=True)
             write_table(folder / f"{Path(row.path).stem}.tsv", headers, rows, delimiter="\t")

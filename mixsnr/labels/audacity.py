@@ -8,7 +8,7 @@ from mixsnr.labels.table import Table
 from mixsnr.labels.text import parse_number
 
 _SEPARATORS = ("\t", ";", ",", r"\s+")
-_AS_AUDACITY_WRITES = re.compile(r"([0-9]+\.[0-9]+)\t([0-9]+\.[0-9]+)\t?((?<=\t)[\w.-]+|)")
+_AS_AUDACITY_WRITES = re.compile(r"([0-9]+\.[0-9]+)\t([0-9]+\.[0-9]+)(?:\t([\w.-]+))?")
 
 
 def parse_audacity(text: str, *, where: object) -> list[Mark]:
@@ -35,7 +35,7 @@ def parse_audacity(text: str, *, where: object) -> list[Mark]:
 
 def _cells(line: str) -> list[str] | None:
     if plain := _AS_AUDACITY_WRITES.fullmatch(line):
-        return list(plain.groups())
+        return list(plain.groups(""))
     if re.match(r"\d+,\d+ +\d+,\d+", line):  # decimal commas, split by spaces
         line = re.sub(" +", "\t", line, count=2)
     for separator in _SEPARATORS:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,15 +18,22 @@ class Mark(NamedTuple):
     score: float | None = None
 
 
-def checked_mark(
-    onset_s: float, offset_s: float, label: str, score: float | None = None, *, where: str
-) -> Mark:
-    if not (-1 <= onset_s <= offset_s < math.inf):
-        raise InputError(
-            f"{where}: the event runs from {onset_s:g} to {offset_s:g}. "
-            "Give an onset and then a later offset (not a duration), in seconds from the start."
-        )
-    return Mark(onset_s, offset_s, clean(label), score)
+def checked_mark(onset_s: float, offset_s: float, label: str, *, where: str) -> Mark:
+    if not _run_forward(onset_s, offset_s):
+        raise _bad_times(onset_s, offset_s, where)
+    return Mark(onset_s, offset_s, clean(label))
+
+
+def _run_forward(onsets_s: Any, offsets_s: Any) -> Any:
+    """For two times, or two arrays of them. A blank time does not."""
+    return (onsets_s >= -1) & (onsets_s <= offsets_s) & (offsets_s < math.inf)
+
+
+def _bad_times(onset_s: float, offset_s: float, where: str) -> InputError:
+    return InputError(
+        f"{where}: the event runs from {onset_s:g} to {offset_s:g}. "
+        "Give an onset and then a later offset (not a duration), in seconds from the start."
+    )
 
 
 def table_marks(table: Table, *, label: str = "label") -> list[Mark | None]:
@@ -36,7 +43,7 @@ def table_marks(table: Table, *, label: str = "label") -> list[Mark | None]:
     )
     texts = table.text(label)
     labels = {text: clean(text) for text in set(texts)}
-    usual = (onsets >= -1) & (onsets <= offsets) & (offsets < math.inf)
+    usual = _run_forward(onsets, offsets)
     if "score" in table:
         usual &= ~np.isnan(scores)
     given = scores.tolist() if "score" in table else [None] * len(table)
@@ -49,7 +56,7 @@ def table_marks(table: Table, *, label: str = "label") -> list[Mark | None]:
         elif any(map(math.isnan, (onset_s, offset_s, given[row] or 0))):
             raise InputError(f"{table.at(row)}: a time or score is blank. Fill it in.")
         else:
-            marks[row] = checked_mark(onset_s, offset_s, texts[row], where=table.at(row))
+            raise _bad_times(onset_s, offset_s, table.at(row))
     return marks
 
 

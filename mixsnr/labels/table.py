@@ -35,10 +35,12 @@ class NoHeader(InputError):
     """No line of a table names the required columns."""
 
 
-@lru_cache(maxsize=1024)
 def header_key(header: str) -> str:
     """A header without its case, spaces and punctuation."""
     return _NOT_KEY.sub("", header.casefold())
+
+
+_alias_key = lru_cache(maxsize=1024)(header_key)  # the same few are asked for in every file
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,7 @@ def find_table(
     if not _may_name(" ".join(head), required):
         return None
     wanted = {
-        name: list(map(header_key, aliases))
+        name: list(map(_alias_key, aliases))
         for name, aliases in {**required, **(optional or {})}.items()
     }
     start = 0
@@ -164,8 +166,8 @@ def headless_table(text: str, names: Sequence[str], *, delimiter: str, where: ob
 
 def _may_name(text: str, required: Aliases) -> bool:
     """Whether the headers' letters are there at all. Trying each line and delimiter is slow."""
-    letters = _NOT_KEY.sub("", text.casefold())
-    return all(any(header_key(name) in letters for name in names) for names in required.values())
+    letters = header_key(text)
+    return all(any(_alias_key(name) in letters for name in names) for names in required.values())
 
 
 def _split_line(line: str, delimiter: str) -> list[str]:

@@ -75,7 +75,7 @@ def _decode(source: Source, recipe: Recipe) -> tuple[np.ndarray, int, float]:
                     "Slice it with onset_s and offset_s in a catalogue.",
                 )
     check_length(source, samples, stream.sample_rate)
-    audio = blocks[0] if len(blocks) == 1 and source.file else join(blocks)
+    audio = blocks[0] if len(blocks) == 1 else join(blocks)
     if recipe.events.trim_db:
         # Padding goes first, so that it moves neither the DC estimate nor the windows.
         audio = audio[slice(*trim.padding(audio))]

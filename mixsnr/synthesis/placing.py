@@ -32,7 +32,6 @@ class Placer:
         self._reuse = {
             kind: bool(lib and lib.reuse) for kind in KINDS for lib in [recipe.library(kind)]
         }
-        self._by_time = recipe.backgrounds is not None and recipe.backgrounds.disjoint == "time"
         self._decks = {
             (kind, split): make_decks(
                 [source for source in sources if source.kind == kind],
@@ -133,7 +132,7 @@ class Placer:
 
     def _stretches(self, survey: Survey, source: Source, split: str) -> list[Span]:
         """The silence-free parts of a background that a split may use."""
-        if not self._by_time or source.split:
+        if not self._recipe.splits_by_time or source.split:
             return list(survey.stretches)
         # The shares divide the sounding time, so that no split is left with only the silence.
         shares = self._recipe.splits
@@ -185,7 +184,7 @@ class Placer:
 
     def _identity(self, source: Source, split: str) -> object:
         content = self._inspector.content(source)
-        shared = source.kind == "backgrounds" and self._by_time and not source.split
+        shared = source.kind == "backgrounds" and self._recipe.splits_by_time and not source.split
         return (content, split) if shared else content
 
     def _is_free(self, source: Source, split: str) -> bool:

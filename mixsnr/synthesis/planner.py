@@ -81,7 +81,7 @@ def _deal(
     recipe = file.recipe
     needs = count_needs(outlines, recipe, targets)
     everywhere: list[Source] = []
-    if recipe.backgrounds is not None and recipe.backgrounds.disjoint == "time":
+    if recipe.splits_by_time:
         everywhere = [s for s in sources if s.kind == "backgrounds" and not s.split]
         sources = [s for s in sources if s.kind == "events" or s.split]
         for need in needs.values():

@@ -212,6 +212,11 @@ class Recipe(Section):
     def scene_count(self) -> int:
         return sum(scene.count for scene in self.scenes)
 
+    @property
+    def splits_by_time(self) -> bool:
+        """Whether splits take separate stretches of the same backgrounds."""
+        return self.backgrounds is not None and self.backgrounds.disjoint == "time"
+
     def library(self, kind: Kind) -> Library | None:
         return self.events if kind == "events" else self.backgrounds
 

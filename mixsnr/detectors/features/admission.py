@@ -6,6 +6,7 @@ import numpy as np
 
 from mixsnr import Example
 from mixsnr.detectors.features.framing import in_blocks, power_spectra, resample, split_frames
+from mixsnr.detectors.options import number
 
 RATE = 16_000
 WINDOW = 1024
@@ -19,6 +20,11 @@ _LEAST_RMS = 1e-6  # digital silence is never admitted
 _FRAME_HOP = 64
 _BINS = 64
 _KNEE = 0.03  # magnitudes are compressed above this, 30 dB under the running level
+
+
+def checked_dbfs(dbfs: float | None) -> float | None:
+    """The option `admission_dbfs`. None has the threshold learnt."""
+    return None if dbfs is None else number("admission_dbfs", dbfs, most=0)
 
 
 def admission_threshold(examples: Iterable[Example], *, dbfs: float | None) -> float:

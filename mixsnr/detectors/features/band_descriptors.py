@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from mixsnr.detectors.features.framing import (
     resample,
     split_frames,
 )
-from mixsnr.detectors.features.subbands import normalised_envelope, ssch
+from mixsnr.detectors.features.subbands import band_slices, normalised_envelope, ssch
 
 RATE = 11_025
 FRAME = 827
@@ -29,12 +28,8 @@ _HIGH_HZ = 4000.0
 _LONGEST_PERIOD = RATE // 50
 
 
-def _slices(frequencies_hz: np.ndarray, edges_hz: list[float]) -> list[slice]:
-    return [slice(*ends) for ends in pairwise(np.searchsorted(frequencies_hz, edges_hz))]
-
-
-_BANDS = _slices(_WELCH_HZ, [0, 500, 1000, 1500, 2000, np.inf])
-_HALF_OCTAVES = _slices(_HZ, [0, *62.5 * 2 ** (np.arange(13) / 2)])
+_BANDS = band_slices(_WELCH_HZ, [0, 500, 1000, 1500, 2000, np.inf])
+_HALF_OCTAVES = band_slices(_HZ, [0, *62.5 * 2 ** (np.arange(13) / 2)])
 
 _OF_A_BAND: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     "centroid": spectral.centroid,

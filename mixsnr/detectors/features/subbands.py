@@ -74,10 +74,15 @@ def ssch(
     return cosine_transform(histogram)[:, :coefficients]
 
 
+def band_slices(frequencies_hz: np.ndarray, edges_hz: Sequence[float]) -> list[slice]:
+    """The bins from each edge up to the next."""
+    return [slice(*ends) for ends in pairwise(np.searchsorted(frequencies_hz, edges_hz))]
+
+
 def _split(
     power: np.ndarray, frequencies_hz: np.ndarray, edges_hz: tuple[float, ...]
 ) -> list[np.ndarray]:
-    return [power[:, low:high] for low, high in pairwise(np.searchsorted(frequencies_hz, edges_hz))]
+    return [power[:, band] for band in band_slices(frequencies_hz, edges_hz)]
 
 
 def _bark(frequencies_hz: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixsnr.detectors.features.framing import log_power
+from mixsnr.detectors.features.framing import power_db
 from mixsnr.detectors.features.spectral import ratio, shares
 
 # The first peak this near the highest wins, or a multiple of the period often would.
@@ -58,7 +58,7 @@ def harmonics_over_noise_db(
     The cepstrum's peaks at multiples of the period are the harmonic ripple. The floor runs
     through the ripple's lowest point between each harmonic and the next.
     """
-    cepstra = np.fft.irfft(10 / np.log(10) * log_power(power))
+    cepstra = np.fft.irfft(power_db(power))
     steps = np.arange(cepstra.shape[1])
     quefrencies_s = np.minimum(steps, len(steps) - steps) / (2 * frequencies_hz[-1])
     periods = quefrencies_s * pitch_hz[:, None]

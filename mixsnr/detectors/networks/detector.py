@@ -11,7 +11,7 @@ from mixsnr import Example, InputError, MixsnrWarning, Scores
 from mixsnr.detectors.features import admission
 from mixsnr.detectors.models.base import ArrayModel, check_both_classes, standardisation
 from mixsnr.detectors.models.nesting import nest, unnest
-from mixsnr.detectors.options import number, whole_number
+from mixsnr.detectors.options import limit, whole_number
 from mixsnr.detectors.progress import progress
 from mixsnr.detectors.sampling import balanced_sample
 
@@ -45,15 +45,11 @@ class NetworkDetector(ArrayModel, ABC):
         device: str | None = None,
         seed: int = 0,
     ) -> None:
-        if max_segments is not None:
-            whole_number("max_segments", max_segments, least=2)
-        if admission_dbfs is not None:
-            number("admission_dbfs", admission_dbfs, most=0)
+        self.max_segments = limit("max_segments", max_segments, least=2)
+        self.admission_dbfs = admission.checked_dbfs(admission_dbfs)
         if not isinstance(device, str | None):
             raise InputError(f'device is {device!r}. Give a name such as "cpu" or "cuda:1".')
         self.epochs = whole_number("epochs", epochs)
-        self.max_segments = max_segments
-        self.admission_dbfs = admission_dbfs
         self.device = device
         self.seed = whole_number("seed", seed, least=0)
         self._weights: dict[str, np.ndarray] = {}
