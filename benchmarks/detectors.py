@@ -16,7 +16,7 @@ from scipy.stats import spearmanr
 
 import mixsnr
 from mixsnr.detectors.registry import BUNDLED
-from mixsnr.labels.markup import markdown_table, number
+from mixsnr.text.markup import markdown_table, number
 
 TRAINING, CONDITIONS, RECORDED = "real-benchmark", "field-benchmark", ("recordings", "far-field")
 

@@ -29,8 +29,8 @@ from mixsnr.evaluation.counting.units import SceneSet
 from mixsnr.evaluation.experiment import Experiment
 from mixsnr.evaluation.options import Intervals, Options
 from mixsnr.evaluation.tables.grouping import Counts
-from mixsnr.labels.markup import markdown_table
 from mixsnr.metrics.frame import FRAME_COUNTS, frame_rates
+from mixsnr.text.markup import markdown_table
 
 GRID = FrameGrid(1000, 0.1, 0.1)
 EVENTS, FRAMES_PER_EVENT, FRAMES_PER_GAP = 20, 4, 6
@@ -127,19 +127,19 @@ def one_run(design: Design, rng: np.random.Generator) -> tuple[list, dict]:
     """Each detector's counts, and for each method, the intervals of the rates and differences."""
     corpus, backgrounds, speakers = draw_corpus(design, rng)
     experiment = Experiment(corpus, None, Options())
-    (reference,), (version,) = experiment.references.values(), experiment.scored.versions
+    (reference,), (setting,) = experiment.references.values(), experiment.scored.settings
     counts = []
     for detected in draw_detections(design, backgrounds, speakers, rng):
         found = FramePredictions(reference)
         for scene, frames in zip(experiment.timeline.scenes, detected, strict=True):
             found.add(Part(scene), Prediction(frames.astype(float)), 0.5)
-        counts.append(Counts(reference, {version: found}))
+        counts.append(Counts(reference, {setting: found}))
     whole, intervals = experiment.all_scenes, {}
     by_scenes = SceneSet(
         experiment.timeline, whole.scenes, whole.cells, Options(intervals=Intervals.SCENES)
     )
     for method, scenes in (("sources", whole), ("scenes", by_scenes)):
-        a, b = (own.metrics([version], scenes) for own in counts)
+        a, b = (own.metrics([setting], scenes) for own in counts)
         estimates = [a.rates[name] for name in RATES] + [a.rates[n] - b.rates[n] for n in RATES]
         intervals[method] = [list(estimate.columns("x").values()) for estimate in estimates]
     return [[own.totals[name] for name in FRAME_COUNTS] for own in (a, b)], intervals

@@ -240,4 +240,4 @@ def _mixtures_needed(data: CorpusData, options: Options) -> list[str]:
     scenes = scored_scenes(data, options)
     if options.tunes and options.protocol is Protocol.DISJOINT:
         scenes = list(dict.fromkeys(scenes + scenes_in(data, "validation")))
-    return [row.mixture for scene in scenes for row in data.manifests.versions[scene]]
+    return [row.mixture for scene in scenes for row in data.manifests.mixtures_of[scene]]

@@ -12,19 +12,9 @@ from support import ROOT, write_recipe
 import mixsnr
 
 LAYERS = [
-    *(
-        "version",
-        "errors",
-        "limits",
-        "tasks",
-        "output_files",
-        "audio",
-        "transforms",
-        "labels",
-        "sounds",
-    ),
-    *("synthesis", "corpus", "detection", "metrics", "results", "evaluation", "detectors"),
-    *("api", "report", "cli", "__main__"),
+    *("version", "errors", "limits", "tasks", "output_files", "text", "audio", "transforms"),
+    *("labels", "drawing", "sounds", "synthesis", "corpus", "detection", "metrics", "results"),
+    *("evaluation", "detectors", "api", "report", "cli", "__main__"),
 ]
 COMMANDS = [
     "init",

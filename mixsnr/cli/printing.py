@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 def print_summary(data: "CorpusData") -> None:
     from mixsnr.corpus.description import BUILTIN_NOTE
     from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, summary_rows
-    from mixsnr.labels.markup import plain_table
+    from mixsnr.text.markup import plain_table
 
     print(plain_table(SUMMARY_HEADERS, summary_rows(data.manifests, data.description)))
     if data.description.builtin_sounds:
@@ -30,7 +30,7 @@ def print_built(data: "CorpusData") -> None:
         say(f"Imported {plural(len(manifests.mixtures), 'recording')} into {data.path}.")
     else:
         if data.resumed_scenes:
-            scenes = plural(len(manifests.versions), "scene")
+            scenes = plural(len(manifests.mixtures_of), "scene")
             say(
                 f"Resumed an interrupted build: {data.resumed_scenes} of {scenes} had been written."
             )

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, TextIO
 
 from mixsnr.errors import Caveat, MixsnrWarning, library_message
-from mixsnr.labels.markup import Style, printable, styled, wrapped
+from mixsnr.text.markup import Style, printable, styled, wrapped
 
 if TYPE_CHECKING:
     from mixsnr.results.tables import Results

@@ -8,7 +8,7 @@ from typing import Any
 from mixsnr import limits
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.errors import InputError
-from mixsnr.labels.text import parse_document, read_text, write_json
+from mixsnr.text.files import parse_document, read_text, write_json
 from mixsnr.transforms.weighting import Weighting
 from mixsnr.version import FORMAT_VERSION, __version__
 

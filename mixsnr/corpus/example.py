@@ -1,16 +1,23 @@
 """One mixture with its labels, as `corpus[i]` and a detector's `fit` see it."""
 
+import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from importlib import import_module
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mixsnr.audio.frames import FrameGrid, as_spans, majority, to_samples
 from mixsnr.audio.read import resample_blocks
+from mixsnr.corpus.description import BUILTIN_NOTE
 from mixsnr.corpus.provenance import SourceUse
+from mixsnr.errors import InputError, listing
 from mixsnr.labels.events import Event
+from mixsnr.text.html import tag
+
+if TYPE_CHECKING:
+    from mixsnr.drawing.spectrogram import LabelledSound
 
 Reader = Callable[[], Iterator[np.ndarray]]
 
@@ -92,8 +99,14 @@ class Example:
         return self._target_labels
 
     def _repr_html_(self) -> str:
-        """A labelled spectrogram and a player, in a notebook. `report` imports this module."""
-        return import_module("mixsnr.report.notebook").example_html(self)
+        """A labelled spectrogram and a player, in a notebook."""
+        from mixsnr.drawing.spectrogram import player_html
+
+        try:
+            shown = labelled_sound(self, *first_minute(self), targets=self.target_labels)
+        except InputError as error:
+            return tag("p", f"{self!r} cannot be shown. {error}")
+        return player_html(shown)
 
     def _spans(self, labels: Collection[str]) -> np.ndarray:
         times_s = [event[:2] for event in self.events if event.label in labels]
@@ -119,6 +132,8 @@ def _read_excerpt(read: Reader, start: int, stop: int) -> Iterator[np.ndarray]:
         if len(piece):
             yield piece
         position += len(chunk)
+        if position >= stop:
+            return
 
 
 def resampled(example: Example, sample_rate: int) -> Example:
@@ -139,3 +154,33 @@ def _read_resampled(example: Example, sample_rate: int, samples: int) -> Iterato
         yield chunk[:samples]
         samples -= min(len(chunk), samples)
     yield np.zeros(samples, dtype=np.float32)  # the resampler may round the length down
+
+
+def first_minute(example: Example) -> tuple[int, int]:
+    return 0, min(example.samples, 60 * example.sample_rate)
+
+
+def labelled_sound(
+    example: Example, start: int, stop: int, *, targets: tuple[str, ...]
+) -> "LabelledSound":
+    """Samples [start, stop) of an example, ready to be drawn."""
+    from mixsnr.drawing.canvas import snr_text
+    from mixsnr.drawing.spectrogram import LabelledSound
+
+    facts = [f"target {listing(targets)}", f"{example.split} split"]
+    if not math.isnan(example.snr_db):
+        facts.append(snr_text(example.snr_db))
+    if example.condition:
+        facts.append(f"condition {example.condition}")
+    if stop - start < example.samples:
+        facts.append(f"part of {example.samples / example.sample_rate:,.1f} s")
+    return LabelledSound(
+        title=example.mixture,
+        subtitle="; ".join(facts),
+        notes=[BUILTIN_NOTE] if example._builtin_sounds else [],
+        audio=excerpt(example, start, stop).audio,
+        sample_rate=example.sample_rate,
+        start_s=start / example.sample_rate,
+        events=example.events,
+        targets=targets,
+    )

@@ -9,7 +9,7 @@ from mixsnr.audio.frames import FrameGrid, majority
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.manifests import EventRow, Manifests, event_spans, seconds
 from mixsnr.labels.names import BACKGROUND
-from mixsnr.labels.table import format_cell
+from mixsnr.text.table import format_cell
 
 COLUMNS = ("scene", "frame", "onset_s", "offset_s", "label", "target", "labels")
 FORMAT_1_COLUMNS = COLUMNS[:-1]
@@ -73,7 +73,7 @@ def frames_csv(
     """The file's text, in pieces of bounded size."""
     grid = description.grid
     yield ",".join(columns) + "\n"
-    for scene, versions in manifests.versions.items():
+    for scene, versions in manifests.mixtures_of.items():
         labeller = FrameLabeller(manifests.events_of[scene], description.targets)
         name = format_cell(scene)
         count = grid.count(versions[0].samples)

@@ -13,7 +13,7 @@ import numpy as np
 
 from mixsnr.audio.frames import as_spans
 from mixsnr.errors import InputError
-from mixsnr.labels.table import Table, read_table, write_table
+from mixsnr.text.table import Table, read_table, write_table
 
 
 class MixtureRow(NamedTuple):
@@ -139,7 +139,7 @@ class Manifests:
     conditions: list[ConditionRow] = field(default_factory=list)
 
     @cached_property
-    def versions(self) -> dict[str, list[MixtureRow]]:
+    def mixtures_of(self) -> dict[str, list[MixtureRow]]:
         """Each scene's mixtures, in the corpus's order."""
         return dict(_by_scene(self.mixtures))
 

@@ -111,7 +111,7 @@ class CorpusData:
         )
 
     def source_uses(self, scene: str) -> tuple[SourceUse, ...]:
-        split = self.manifests.versions[scene][0].split
+        split = self.manifests.mixtures_of[scene][0].split
         return source_uses(self.manifests.sources_of(scene), self.description, split)
 
     def with_targets(self, targets: tuple[str, ...]) -> "CorpusData":
@@ -148,7 +148,7 @@ class CorpusData:
     def leakage_keys(self, scene: str) -> dict[tuple, str]:
         """What a scene could leak through, its sources' groups and audio, each with a name."""
         by_time = self.description.splits_by_time
-        split = self.manifests.versions[scene][0].split
+        split = self.manifests.mixtures_of[scene][0].split
         keys: dict[tuple, str] = {}
         for row in self.manifests.sources_of(scene):
             stretch = split if by_time and row.kind == "background" else ""
@@ -240,7 +240,7 @@ class Corpus(Batchable, Sequence[Example]):
 
         manifests, description = self._data.manifests, self._data.description
         parts = []
-        for scene, (row, *_) in manifests.versions.items():
+        for scene, (row, *_) in manifests.mixtures_of.items():
             labeller = frame_labels.FrameLabeller(manifests.events_of[scene], description.targets)
             edges = description.grid.edges(description.grid.count(row.samples))
             cells, kinds = labeller.cells(*edges)

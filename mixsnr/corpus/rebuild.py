@@ -74,7 +74,7 @@ def recover_plan(data: CorpusData, moved: dict[str, Path]) -> tuple[Plan, dict[s
         raise InputError(f"{data.path}: imported, not built. Run `mixsnr import` again.")
     recipe = parse_recipe(description.recipe or {}, where=data.path / FILE_NAME)
     sources, roots = find_sources(data, manifests.sources, moved)
-    scenes = tuple(to_scene(manifests, name, sources) for name in manifests.versions)
+    scenes = tuple(to_scene(manifests, name, sources) for name in manifests.mixtures_of)
     return Plan(recipe, scenes, description.targets), roots
 
 

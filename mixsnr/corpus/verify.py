@@ -43,7 +43,7 @@ class Verification:
 def verify(path: Path) -> Verification:
     data = read_corpus(path)
     result = Verification(problems=list(_table_problems(data)))
-    scenes = data.manifests.versions
+    scenes = data.manifests.mixtures_of
     checked = tasks.on_threads(_SceneChecker(data), scenes, jobs=tasks.cores())
     for part in tasks.progress(checked, total=len(scenes), what="verifying", unit="scene"):
         result.mixtures += part.mixtures
@@ -74,7 +74,7 @@ def _table_problems(data: CorpusData) -> Iterator[str]:
         onset_error = abs(event.onset_s * rate - event.onset_sample)
         if not onset_error + abs(event.offset_s * rate - event.offset_sample) < 1:
             yield f"{folder / 'events.csv'}: seconds and samples differ in {event.scene!r}."
-    lengths = {scene: versions[0].samples for scene, versions in manifests.versions.items()}
+    lengths = {scene: versions[0].samples for scene, versions in manifests.mixtures_of.items()}
     for stretch in manifests.unknown:
         if not stretch.onset_sample <= stretch.offset_sample <= lengths.get(stretch.scene, -1):
             yield f"{folder / UNKNOWN_FILE}: a stretch lies outside the scene {stretch.scene!r}."
@@ -83,7 +83,7 @@ def _table_problems(data: CorpusData) -> Iterator[str]:
         yield f"{folder / 'conditions.csv'}: lacks rows that `mixsnr rebuild` needs."
     splits: dict[tuple, set[str]] = defaultdict(set)
     names = {}
-    for scene, versions in manifests.versions.items():
+    for scene, versions in manifests.mixtures_of.items():
         for key, name in data.leakage_keys(scene).items():
             names[key] = name
             splits[key] |= {row.split for row in versions}
@@ -107,7 +107,7 @@ class _SceneChecker:
 
     def __call__(self, scene: str) -> Verification:
         data = self._data
-        versions = data.manifests.versions[scene]
+        versions = data.manifests.mixtures_of[scene]
         result = Verification(mixtures=len(versions))
         rate = data.description.grid.sample_rate
         for row in versions:

@@ -21,8 +21,8 @@ from mixsnr.detection.training import UNKNOWN, Decision, Training, own_training,
 from mixsnr.detectors.finding import find, named_spec, option_defaults
 from mixsnr.detectors.registry import BUNDLED, plugins
 from mixsnr.errors import InputError, warn
-from mixsnr.labels.text import parse_document
 from mixsnr.output_files import check_free, replacing
+from mixsnr.text.files import parse_document
 from mixsnr.version import FORMAT_VERSION, __version__
 
 _HEADER = "mixsnr.json"

@@ -1,4 +1,4 @@
-"""A corpus as an evaluation draws on it: examples by scene, time block and version."""
+"""A corpus as an evaluation draws on it: examples by scene, time block and setting."""
 
 import copy
 import math
@@ -13,14 +13,14 @@ from mixsnr.corpus.reading import CorpusData
 from mixsnr.errors import InputError
 
 
-class Version(NamedTuple):
-    """What tells the mixtures of one scene apart. An imported recording has no SNR."""
+class Setting(NamedTuple):
+    """A condition and an SNR, which tell the mixtures of a scene apart. Imports have neither."""
 
     condition: str
     snr_db: float | None
 
     @classmethod
-    def of(cls, row: MixtureRow) -> "Version":
+    def of(cls, row: MixtureRow) -> "Setting":
         return cls(row.condition, None if math.isnan(row.snr_db) else row.snr_db)
 
     def columns(self) -> dict[str, Any]:
@@ -44,14 +44,14 @@ class CorpusView:
     def __init__(self, corpus: CorpusData) -> None:
         self.corpus = corpus
         self.grid = corpus.description.grid
-        self._rows = {(row.scene, Version.of(row)): row for row in corpus.manifests.mixtures}
-        self.conditions = list(dict.fromkeys(version.condition for _, version in self._rows))
-        self.versions = sorted(
-            {version for _, version in self._rows},
-            key=lambda version: (self.conditions.index(version.condition), version.snr_db or 0),
+        self._rows = {(row.scene, Setting.of(row)): row for row in corpus.manifests.mixtures}
+        self.conditions = list(dict.fromkeys(setting.condition for _, setting in self._rows))
+        self.settings = sorted(
+            {setting for _, setting in self._rows},
+            key=lambda setting: (self.conditions.index(setting.condition), setting.snr_db or 0),
         )
-        for scene, rows in corpus.manifests.versions.items():
-            if len(rows) != len(self.versions) or len(set(map(Version.of, rows))) != len(rows):
+        for scene, rows in corpus.manifests.mixtures_of.items():
+            if len(rows) != len(self.settings) or len(set(map(Setting.of, rows))) != len(rows):
                 raise InputError(
                     f"{corpus.path}: mixtures.csv does not list the scene {scene!r} once at each "
                     "SNR and condition. Restore the manifests."
@@ -62,8 +62,8 @@ class CorpusView:
         other.corpus = self.corpus.with_targets(target)
         return other
 
-    def row(self, scene: str, version: Version | None = None) -> MixtureRow:
-        return self._rows[scene, version or self.versions[0]]
+    def row(self, scene: str, setting: Setting | None = None) -> MixtureRow:
+        return self._rows[scene, setting or self.settings[0]]
 
     def frame_count(self, scene: str) -> int:
         return self.grid.count(self.row(scene).samples)
@@ -71,9 +71,9 @@ class CorpusView:
     def targets(self, part: Part) -> np.ndarray:
         return self.corpus.example(self.row(part.scene)).targets[part.index]
 
-    def example(self, part: Part, version: Version) -> Example:
+    def example(self, part: Part, setting: Setting) -> Example:
         """Time blocks share no sample: each ends where the next one's first frame begins."""
-        whole, frames = self.corpus.example(self.row(part.scene, version)), part.frames
+        whole, frames = self.corpus.example(self.row(part.scene, setting)), part.frames
         if not isinstance(frames, slice):
             return whole
         if frames.stop - frames.start < 4:
@@ -82,5 +82,5 @@ class CorpusView:
         is_last = frames.stop == self.frame_count(part.scene)
         return excerpt(whole, int(onsets[0]), whole.samples if is_last else int(onsets[-1]))
 
-    def examples(self, parts: list[Part], versions: list[Version]) -> list[Example]:
-        return [self.example(part, version) for part in parts for version in versions]
+    def examples(self, parts: list[Part], settings: list[Setting]) -> list[Example]:
+        return [self.example(part, setting) for part in parts for setting in settings]

@@ -25,7 +25,7 @@ from mixsnr.detection.training import (
 from mixsnr.detection.untrained import remembering
 from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.evaluation import leakage
-from mixsnr.evaluation.corpus_view import CorpusView, Part, Version
+from mixsnr.evaluation.corpus_view import CorpusView, Part, Setting
 from mixsnr.evaluation.counting.counts import FramePredictions
 from mixsnr.evaluation.experiment import Experiment
 from mixsnr.evaluation.models import AudioModel, FrameModel
@@ -42,7 +42,7 @@ class DetectorRun:
         self.spec, self._experiment = spec, experiment
         self._options = options = experiment.options
         self.predictions = {
-            target: {version: FramePredictions(reference) for version in experiment.scored.versions}
+            target: {setting: FramePredictions(reference) for setting in experiment.scored.settings}
             for target, reference in experiment.references.items()
         }
         self.fit_s = 0.0
@@ -69,11 +69,11 @@ class DetectorRun:
         if self._learns or self._options.tunes:
             folds = experiment.folds
             plan = training_plan(
-                experiment.scored.versions, experiment.training.versions, self._options
+                experiment.scored.settings, experiment.training.settings, self._options
             )
         else:
             folds = [Fold([], [], list(map(Part, experiment.timeline.scenes)))]
-            plan = [([], experiment.scored.versions)]
+            plan = [([], experiment.scored.settings)]
         models = len(folds) * len(plan) * len(experiment.targets)
         self._in_place = models == 1 and spec.learns and not self._by_frames
         keeps = self._in_place and spec.remake is None and not starts_afresh(spec.detector)
@@ -87,7 +87,7 @@ class DetectorRun:
                         remaining = remaining[done:]
 
     def _train_tune_score(
-        self, fold: Fold, learnt: list[Version], tested: list[Version], targets: list[Target]
+        self, fold: Fold, learnt: list[Setting], tested: list[Setting], targets: list[Target]
     ) -> int:
         """With one model, for the first of the classes or all of them. Returns how many."""
         experiment = self._experiment
@@ -97,18 +97,18 @@ class DetectorRun:
             thresholds = tune(model, experiment, fold, learnt, targets)
         else:
             thresholds = {target: self._fixed_threshold(target) for target in targets}
-        pairs = [(part, version) for part in fold.test for version in tested]
+        pairs = [(part, setting) for part in fold.test for setting in tested]
         found = model.predict(experiment.scored, pairs, targets)
-        for predictions, (part, version) in zip(found, pairs, strict=True):
+        for predictions, (part, setting) in zip(found, pairs, strict=True):
             for target, prediction in predictions.items():
-                self.predictions[target][version].add(part, prediction, thresholds[target])
+                self.predictions[target][setting].add(part, prediction, thresholds[target])
 
         if isinstance(model, AudioModel) and self._scores_all_classes is None:
             self._scores_all_classes = bool(model.named - set(targets[0]))
         targets = targets if self._scores_all_classes else targets[:1]
         for target in targets:
-            for version in tested:
-                self.predictions[target][version].thresholds.append(thresholds[target])
+            for setting in tested:
+                self.predictions[target][setting].thresholds.append(thresholds[target])
         self._record(fold, thresholds[targets[0]])
         if isinstance(model, AudioModel):
             self._warn_of_classes(model, targets)
@@ -126,27 +126,27 @@ class DetectorRun:
         remembers = self._options.tunes and not self._learns
         return AudioModel(self.spec.name, predictor, self._runner, self.decision, remembers)
 
-    def _train(self, fold: Fold, versions: list[Version], target: Target) -> Model:
+    def _train(self, fold: Fold, settings: list[Setting], target: Target) -> Model:
         spec, view, started = self.spec, self._experiment.training_view(target), time.perf_counter()
         detector = spec.detector if self._in_place else spec.untrained_copy()
         model: Model
         if self._by_frames:
             model = FrameModel(spec.name, detector, self.decision)
-            model.fit(view, fold, versions)
+            model.fit(view, fold, settings)
             self.training = Training()
         else:
-            self._fit(detector, view, fold, versions)
+            self._fit(detector, view, fold, settings)
             self.training = own_training(detector)
             model = self._audio_model(detector)
         self.fit_s += time.perf_counter() - started
         return model
 
-    def _fit(self, detector: Any, view: CorpusView, fold: Fold, versions: list[Version]) -> None:
+    def _fit(self, detector: Any, view: CorpusView, fold: Fold, settings: list[Setting]) -> None:
         name, corpus = self.spec.name, view.corpus
         rate = self._options.sample_rate or view.grid.sample_rate
 
         def examples_of(parts: list[Part]) -> list[Example]:
-            return [resampled(example, rate) for example in view.examples(parts, versions)]
+            return [resampled(example, rate) for example in view.examples(parts, settings)]
 
         if not (examples := examples_of(fold.train)):
             raise InputError(
@@ -166,16 +166,16 @@ class DetectorRun:
                 detector,
                 examples,
                 validation=validation,
-                stream=partial(self._stream, view, versions),
+                stream=partial(self._stream, view, settings),
             )
 
-    def _stream(self, view: CorpusView, versions: list[Version]) -> Any:
+    def _stream(self, view: CorpusView, settings: list[Setting]) -> Any:
         """A stream draws from the train split, which only the default protocol trains on."""
         if self._options.protocol is not Protocol.DISJOINT:
             return None
         return stream_opener(
             view.corpus,
-            snrs_db=sorted({version.snr_db for version in versions if version.snr_db is not None}),
+            snrs_db=sorted({setting.snr_db for setting in settings if setting.snr_db is not None}),
             conditions=self._options.train_conditions or None,
             sample_rate=self._options.sample_rate,
         )

@@ -17,10 +17,10 @@ from mixsnr.detection.running import Runner
 from mixsnr.detection.spec import DetectorSpec, Predictor, detector_errors
 from mixsnr.detection.training import Decision
 from mixsnr.errors import InputError, warn
-from mixsnr.evaluation.corpus_view import CorpusView, Part, Version
+from mixsnr.evaluation.corpus_view import CorpusView, Part, Setting
 from mixsnr.evaluation.protocols import Fold
 
-Pairs = list[tuple[Part, Version]]
+Pairs = list[tuple[Part, Setting]]
 ByTarget = dict[Target, Prediction]
 _FRAME_METHODS = ("features", "fit_frames", "score_frames", "hop_s", "length_s")
 
@@ -38,16 +38,16 @@ class AudioModel:
     named: set[str] = field(default_factory=set)
     """The corpus's labels that it has named so far."""
     has_unlabelled: bool = False
-    _whole: dict[tuple[CorpusView, str, Version], ByTarget] = field(default_factory=dict)
+    _whole: dict[tuple[CorpusView, str, Setting], ByTarget] = field(default_factory=dict)
 
     def predict(self, view: CorpusView, pairs: Pairs, targets: list[Target]) -> Iterator[ByTarget]:
         """The predictions for each pair, with exactly the frames of its part."""
         if not self.remembers:
             yield from self._run(view, pairs, targets)
             return
-        keys = [(view, part.scene, version) for part, version in pairs]
+        keys = [(view, part.scene, setting) for part, setting in pairs]
         new = [key for key in dict.fromkeys(keys) if key not in self._whole]
-        found = self._run(view, [(Part(scene), version) for _, scene, version in new], targets)
+        found = self._run(view, [(Part(scene), setting) for _, scene, setting in new], targets)
         self._whole.update({key: whole for whole, key in zip(found, new, strict=True)})
         for key, (part, _) in zip(keys, pairs, strict=True):
             yield {
@@ -94,17 +94,17 @@ class FrameModel:
     name: str
     detector: Any
     decision: Decision
-    _rows: dict[tuple[str, Version], np.ndarray] = field(default_factory=dict)
+    _rows: dict[tuple[str, Setting], np.ndarray] = field(default_factory=dict)
 
-    def fit(self, view: CorpusView, fold: Fold, versions: list[Version]) -> None:
+    def fit(self, view: CorpusView, fold: Fold, settings: list[Setting]) -> None:
         assert fold.ranks is not None
         count = sum(len(fold.ranks[part.scene][part.index]) for part in fold.train)
         most = getattr(self.detector, "max_frames", None)
-        kept = round(count * training_share(count * len(versions), max_frames=most))
+        kept = round(count * training_share(count * len(settings), max_frames=most))
         parts = [Part(p.scene, np.flatnonzero(fold.ranks[p.scene] < kept)) for p in fold.train]
-        pairs = [(part, version) for version in versions for part in parts]
+        pairs = [(part, setting) for setting in settings for part in parts]
         features = np.concatenate(list(self._features(view, pairs)))
-        targets = np.tile(np.concatenate(list(map(view.targets, parts))), len(versions))
+        targets = np.tile(np.concatenate(list(map(view.targets, parts))), len(settings))
         with detector_errors(self.name, "while training"):
             self.detector.fit_frames(features, targets)
 
@@ -122,9 +122,9 @@ class FrameModel:
     def _features(self, view: CorpusView, pairs: Pairs) -> Iterator[np.ndarray]:
         """For each corpus frame of each part, the feature row whose centre is nearest."""
         own = FrameGrid(view.grid.sample_rate, self.detector.length_s, self.detector.hop_s)
-        for part, version in tasks.progress(pairs, total=len(pairs), what=self.name, unit="scene"):
-            if (key := (part.scene, version)) not in self._rows:
-                example, count = view.example(part, version), view.frame_count(part.scene)
+        for part, setting in tasks.progress(pairs, total=len(pairs), what=self.name, unit="scene"):
+            if (key := (part.scene, setting)) not in self._rows:
+                example, count = view.example(part, setting), view.frame_count(part.scene)
                 with detector_errors(self.name, f"on the mixture {example.mixture}"):
                     rows = self.detector.features(example.audio, example.sample_rate)
                     nearest = view.grid.nearest(count, other=own, other_count=len(rows))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.errors import InputError, listing, plural, suggestion, warn
-from mixsnr.evaluation.corpus_view import CorpusView, Part, Version
+from mixsnr.evaluation.corpus_view import CorpusView, Part, Setting
 from mixsnr.evaluation.options import Options, Protocol
 from mixsnr.synthesis.planning.groups import linked_groups
 from mixsnr.synthesis.recipe.split_names import in_split_order
@@ -28,8 +28,8 @@ class Fold:
 
 
 def scenes_in(corpus: CorpusData, split: str) -> list[str]:
-    versions = corpus.manifests.versions
-    return [scene for scene, (row, *_) in versions.items() if split in ("all", row.split)]
+    settings = corpus.manifests.mixtures_of
+    return [scene for scene, (row, *_) in settings.items() if split in ("all", row.split)]
 
 
 def scored_scenes(corpus: CorpusData, options: Options) -> list[str]:
@@ -110,7 +110,7 @@ def _separable(corpus: CorpusData, scenes: list[str], options: Options) -> list[
     if options.protocol is Protocol.LEAVE_ONE_GROUP_OUT:
         return groups
     count = options.folds or min(_DEFAULT_FOLDS, len(groups))
-    splits = {scene: corpus.manifests.versions[scene][0].split for scene in scenes}
+    splits = {scene: corpus.manifests.mixtures_of[scene][0].split for scene in scenes}
     by_split = linked_groups(
         {scene: [splits[scene], *corpus.leakage_keys(scene)] for scene in scenes}
     )
@@ -129,19 +129,19 @@ def _separable(corpus: CorpusData, scenes: list[str], options: Options) -> list[
 
 
 def training_plan(
-    scored: list[Version], known: list[Version], options: Options
-) -> list[tuple[list[Version], list[Version]]]:
-    """For each model to train: the versions that it learns from, and those that it is scored on."""
+    scored: list[Setting], known: list[Setting], options: Options
+) -> list[tuple[list[Setting], list[Setting]]]:
+    """For each model to train: the settings that it learns from, and those that it is scored on."""
 
-    conditions = {version.condition for version in known} - {""}
+    conditions = {setting.condition for setting in known} - {""}
     for name in options.train_conditions:
         if name not in conditions:
             advice = suggestion(name, conditions) if conditions else "It has none: leave this out."
             raise InputError(f"--train-condition: the training corpus has no {name!r}. {advice}")
     known = [v for v in known if v.condition in (options.train_conditions or [v.condition])]
 
-    def at(*snrs_db: float | None) -> list[Version]:
-        have = dict.fromkeys(version.snr_db for version in known)
+    def at(*snrs_db: float | None) -> list[Setting]:
+        have = dict.fromkeys(setting.snr_db for setting in known)
         for snr_db in snrs_db:
             if snr_db not in have:
                 shown = ", ".join(f"{value:g}" for value in have if value is not None)
@@ -150,11 +150,11 @@ def training_plan(
                     f"{math.nan if snr_db is None else snr_db:g} dB (SNRs: "
                     f"{shown or 'none are set'}). Choose among them, or use 'all'."
                 )
-        return [version for version in known if version.snr_db in snrs_db]
+        return [setting for setting in known if setting.snr_db in snrs_db]
 
     if options.train_snrs == "all":
         return [(known, scored)]
     if options.train_snrs == "matched":
-        snrs_db = dict.fromkeys(version.snr_db for version in scored)
+        snrs_db = dict.fromkeys(setting.snr_db for setting in scored)
         return [(at(snr_db), [v for v in scored if v.snr_db == snr_db]) for snr_db in snrs_db]
     return [(at(*map(float, options.train_snrs)), scored)]

@@ -5,7 +5,7 @@ import numpy as np
 from mixsnr.detection.classes import Target
 from mixsnr.detection.training import DEFAULT_THRESHOLD
 from mixsnr.errors import Caveat, InputError, listing, warn
-from mixsnr.evaluation.corpus_view import Version
+from mixsnr.evaluation.corpus_view import Setting
 from mixsnr.evaluation.counting.reference import Reference
 from mixsnr.evaluation.counting.timeline import Timeline
 from mixsnr.evaluation.experiment import Experiment
@@ -18,12 +18,12 @@ def tune(
     model: AudioModel | FrameModel,
     experiment: Experiment,
     fold: Fold,
-    versions: list[Version],
+    settings: list[Setting],
     targets: list[Target],
 ) -> dict[Target, float]:
     view, options = experiment.training, experiment.options
     timeline = Timeline(view.corpus, list(dict.fromkeys(part.scene for part in fold.validation)))
-    pairs = [(part, version) for part in fold.validation for version in versions]
+    pairs = [(part, setting) for part in fold.validation for setting in settings]
     found = list(model.predict(view, pairs, targets))
     thresholds = {}
     for target in targets:

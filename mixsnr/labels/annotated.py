@@ -21,7 +21,7 @@ from mixsnr.labels.events import (
 from mixsnr.labels.folders import NameIndex, PassedOver, agree, is_plain, labels_in, plain_first
 from mixsnr.labels.names import fold
 from mixsnr.labels.reading import LABEL_SUFFIXES, NotLabels, is_note, parse_labels, recording_name
-from mixsnr.labels.text import read_text
+from mixsnr.text.files import read_text
 
 _SCAPER_STEM = re.compile(r"(.*)_events/(fore|back)ground\d+[^/]*")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mixsnr.errors import InputError, plural, warn
 from mixsnr.labels.names import clean
-from mixsnr.labels.table import Table
+from mixsnr.text.table import Table
 
 
 class _Fields(NamedTuple):

@@ -10,7 +10,7 @@ from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.events import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.names import base_name, strip_suffix
 from mixsnr.labels.reading import PLAIN_SUFFIXES, parse_labels, recording_name
-from mixsnr.labels.text import read_text
+from mixsnr.text.files import read_text
 
 
 class NameIndex:

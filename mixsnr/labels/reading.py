@@ -1,13 +1,12 @@
 """Read a label file in any known format, which its content tells."""
 
 import re
-from pathlib import Path
 
 from mixsnr.errors import InputError
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.headers import headed_table, headless_list
 from mixsnr.labels.columns.rows import annotations_in
-from mixsnr.labels.events import UNNAMED, Annotation, ByRecording, Event
+from mixsnr.labels.events import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.formats.audacity import audacity_table
 from mixsnr.labels.formats.elan import elan_table, is_elan
 from mixsnr.labels.formats.jams import is_jams, jams_table
@@ -15,8 +14,7 @@ from mixsnr.labels.formats.label_studio import is_label_studio, label_studio_tab
 from mixsnr.labels.formats.records import parse_json
 from mixsnr.labels.formats.rttm import is_rttm, rttm_table
 from mixsnr.labels.formats.textgrid import is_textgrid, parse_textgrid
-from mixsnr.labels.table import Table
-from mixsnr.labels.text import read_text
+from mixsnr.text.table import Table
 
 PLAIN_SUFFIXES = (".txt", ".tsv", ".csv", ".textgrid", ".lab", ".ann")
 LABEL_SUFFIXES = (*PLAIN_SUFFIXES, ".rttm", ".eaf", ".jams", ".json")
@@ -95,14 +93,3 @@ def only_recording(found: ByRecording, *, where: object) -> Annotation:
             "Pass the table itself, or split it."
         )
     return next(iter(found.values()), Annotation())
-
-
-def parse_events(text: str, *, where: object) -> list[Event]:
-    """One recording's true events."""
-    return only_recording(parse_labels(text, Columns(), where=where), where=where).events
-
-
-def read_event_table(path: Path) -> dict[str, list[Event]]:
-    """The true events of each recording that a table names."""
-    found = parse_labels(read_text(path), Columns(), where=path)
-    return {name: annotation.events for name, annotation in found.items()}

@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from mixsnr.corpus import description
 from mixsnr.corpus.example import Example
 from mixsnr.corpus.reading import Corpus, data_of, open_corpus
+from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, listing, suggestion
 from mixsnr.output_files import check_free, replacing
-from mixsnr.report.figures import canvas, corpus, errors
+from mixsnr.report.figures import corpus, errors
 from mixsnr.report.figures.example import example_plot
 from mixsnr.report.figures.metrics import METRICS, SPLITS, metric_plot
 from mixsnr.report.result_set import open_all, side_by_side

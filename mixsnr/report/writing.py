@@ -12,7 +12,6 @@ from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.layout import snr_name
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.errors import InputError
-from mixsnr.labels.text import write_text
 from mixsnr.output_files import check_free, replacing
 from mixsnr.report.figures.corpus import corpus_caveats
 from mixsnr.report.figures.errors import confusion
@@ -22,6 +21,7 @@ from mixsnr.report.page.layout import OF_CORPUS, make_page
 from mixsnr.report.page.listening import spread
 from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS, check_format, save_figures
 from mixsnr.report.result_set import ResultSet, open_all, side_by_side
+from mixsnr.text.files import write_text
 
 Drawings = dict[str, Callable[[], Figure]]
 """By the stems of their files."""

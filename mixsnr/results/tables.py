@@ -12,11 +12,12 @@ from typing import Any
 import pandas as pd
 
 from mixsnr.errors import InputError
-from mixsnr.labels.table import read_table, write_table
-from mixsnr.labels.text import parse_document, parse_number, read_text, write_json, write_text
 from mixsnr.output_files import check_free, replacing
 from mixsnr.results import display
 from mixsnr.results.files import FILE_NAMES, INFO_FILE, RENDERED, TABLE_FILES
+from mixsnr.text.files import parse_document, read_text, write_json, write_text
+from mixsnr.text.numbers import parse_number
+from mixsnr.text.table import read_table, write_table
 from mixsnr.version import FORMAT_VERSION, __version__
 
 _TEXT = {

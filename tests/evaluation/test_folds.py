@@ -10,7 +10,7 @@ from mixsnr.audio.frames import FrameGrid
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.manifests import Manifests, MixtureRow, SourceRow
 from mixsnr.corpus.reading import CorpusData
-from mixsnr.evaluation.corpus_view import CorpusView, Version
+from mixsnr.evaluation.corpus_view import CorpusView, Setting
 from mixsnr.evaluation.options import Options, Protocol
 from mixsnr.evaluation.protocols import make_folds, scored_scenes, training_plan
 
@@ -95,23 +95,23 @@ def test_blocks_are_fifths_and_random_frames_are_60_30_10():
 
 
 def test_which_mixtures_each_model_learns_from():
-    dry_0, dry_6, far_0, far_6 = versions = [Version(c, s) for c in ("dry", "far") for s in (0, 6)]
+    dry_0, dry_6, far_0, far_6 = settings = [Setting(c, s) for c in ("dry", "far") for s in (0, 6)]
 
-    def plan(known=versions, **options):
-        return training_plan(versions, known, Options(**options))
+    def plan(known=settings, **options):
+        return training_plan(settings, known, Options(**options))
 
-    assert plan() == [(versions, versions)]
-    assert plan(train_conditions=("far",)) == [([far_0, far_6], versions)]
-    assert plan(train_snr=[6]) == [([dry_6, far_6], versions)]
+    assert plan() == [(settings, settings)]
+    assert plan(train_conditions=("far",)) == [([far_0, far_6], settings)]
+    assert plan(train_snr=[6]) == [([dry_6, far_6], settings)]
     assert plan(train_snr="matched", train_conditions=("dry",)) == [
         ([dry_0], [dry_0, far_0]),
         ([dry_6], [dry_6, far_6]),
     ]
     for options, message in (
         ({"train_snr": [3]}, r"at 3 dB \(SNRs: 0, 6\)"),
-        ({"train_snr": [3], "known": [Version("", None)]}, "none are set"),
+        ({"train_snr": [3], "known": [Setting("", None)]}, "none are set"),
         ({"train_conditions": ("fra",)}, "no 'fra'.*far"),
-        ({"train_conditions": ("far",), "known": [Version("", 0)]}, "It has none"),
+        ({"train_conditions": ("far",), "known": [Setting("", 0)]}, "It has none"),
     ):
         with pytest.raises(mixsnr.InputError, match=message):
             plan(**options)

@@ -6,8 +6,13 @@ from support import SHARED, needs_shared
 from mixsnr import InputError
 from mixsnr.detection.external.parsing import parse_prediction
 from mixsnr.labels.columns.choices import Columns
-from mixsnr.labels.reading import parse_events, parse_labels
-from mixsnr.labels.text import decode, read_text
+from mixsnr.labels.reading import only_recording, parse_labels
+from mixsnr.text.files import decode, read_text
+
+
+def parse_events(text, *, where):
+    return only_recording(parse_labels(text, Columns(), where=where), where=where).events
+
 
 AUDACITY = "0.5\t1.25\tcough\n\\\t100.0\t2000.0\n2\t3\tthroat clear\n"
 RAVEN = (

@@ -10,7 +10,6 @@ import soundfile
 from support import ROOT
 
 import mixsnr
-from mixsnr.report.notebook import example_html
 
 
 def test_the_tutorial_runs_in_a_kernel_and_shows_everything(tmp_path, monkeypatch):
@@ -95,7 +94,7 @@ def test_bad_options_for_an_example_name_a_remedy(tiny_corpus, options, message)
 
 def test_an_example_plays_its_own_audio_and_its_name_stays_text(tiny_corpus):
     example = dataclasses.replace(tiny_corpus[1], mixture='"><b>')
-    text = example_html(example)
+    text = example._repr_html_()
     heard, _ = soundfile.read(io.BytesIO(base64.b64decode(re.search('audio/.*?,(.*?)"', text)[1])))
     assert np.corrcoef(heard[: example.samples], example.audio)[0, 1] > 0.95
     assert "<b>" not in text
@@ -103,4 +102,4 @@ def test_an_example_plays_its_own_audio_and_its_name_stays_text(tiny_corpus):
 
 def test_an_example_without_its_audio_says_so(recorded_corpus, tmp_path):
     shutil.copytree(recorded_corpus.path, tmp_path / "copy", ignore=shutil.ignore_patterns("*.wav"))
-    assert "mixsnr rebuild" in example_html(mixsnr.open_corpus(tmp_path / "copy")[0])
+    assert "mixsnr rebuild" in mixsnr.open_corpus(tmp_path / "copy")[0]._repr_html_()

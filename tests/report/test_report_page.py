@@ -15,11 +15,11 @@ from support import ROOT
 import mixsnr
 from mixsnr.corpus.description import BUILTIN_NOTE
 from mixsnr.corpus.reading import data_of
-from mixsnr.labels.text import read_text
 from mixsnr.report.matching import open_scored
 from mixsnr.report.page import layout
 from mixsnr.report.page.listening import listening_section
 from mixsnr.report.page.media import Media
+from mixsnr.text.files import read_text
 
 
 def section(path, name):

@@ -10,7 +10,7 @@ from support import ROOT
 
 import mixsnr
 from mixsnr.corpus.description import BUILTIN_NOTE
-from mixsnr.report.figures.canvas import line_style
+from mixsnr.drawing.canvas import line_style
 from mixsnr.report.plots import CORPUS_KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")

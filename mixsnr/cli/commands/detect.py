@@ -67,8 +67,8 @@ def detect(
     from mixsnr.detection.recordings.events import EventFinder, Untrained
     from mixsnr.detection.recordings.inputs import find_recordings
     from mixsnr.detection.recordings.running import detect_in_files
-    from mixsnr.labels.markup import printable
     from mixsnr.output_files import check_free
+    from mixsnr.text.markup import printable
 
     files, faults = find_recordings(audio)
     label_files = writing.label_files(files, to or [])

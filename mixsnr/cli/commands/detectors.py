@@ -11,7 +11,7 @@ def detectors() -> None:
       mixsnr detectors
     """
     from mixsnr.detectors.registry import BUNDLED, plugins
-    from mixsnr.labels.markup import plain_table
+    from mixsnr.text.markup import plain_table
 
     rows = [
         [name, "yes", entry.summary]

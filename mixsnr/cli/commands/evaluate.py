@@ -156,9 +156,9 @@ def evaluate(
     """
     from mixsnr import api
     from mixsnr.detectors.saved import check_savable
-    from mixsnr.labels.text import parse_number
     from mixsnr.output_files import check_free, replacing
     from mixsnr.results.files import FILE_NAMES
+    from mixsnr.text.numbers import parse_number
 
     if output is not None:
         check_free(output, [*FILE_NAMES, *["scores"] * save_scores], force=force)
@@ -235,7 +235,7 @@ def _seeds(text: str) -> list[int]:
 
 
 def _snrs(text: str | None) -> str | list[float] | None:
-    from mixsnr.labels.text import parse_number
+    from mixsnr.text.numbers import parse_number
 
     values = [parse_number(part) for part in (text or "").split(",")]
     return text if None in values else [value for value in values if value is not None]

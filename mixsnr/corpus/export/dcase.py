@@ -12,8 +12,8 @@ from mixsnr.corpus.reading import CorpusData
 from mixsnr.errors import listing, plural, warn
 from mixsnr.labels.events import Event, merge_events
 from mixsnr.labels.names import file_name
-from mixsnr.labels.table import write_table
-from mixsnr.labels.text import fixed
+from mixsnr.text.numbers import fixed
+from mixsnr.text.table import write_table
 
 _READ_AS_BLANK = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>", "#N/A"}
 
@@ -28,7 +28,7 @@ def dcase_files(data: CorpusData) -> Files:
     score_column = data.description.target_class
     labels, targets_only = {}, {}
     lost_events = 0
-    for scene in manifests.versions:
+    for scene in manifests.mixtures_of:
         events = events_in(data, scene)
         wanted = [event._replace(label=score_column) for event in events if event.label in targets]
         labels[scene] = merge_events(events, touching=True)

@@ -14,8 +14,8 @@ from mixsnr.corpus.manifests import UNKNOWN_FILE
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing import card
 from mixsnr.errors import InputError, plural, suggestion, warn
-from mixsnr.labels.text import write_text
 from mixsnr.output_files import check_free, replacing
+from mixsnr.text.files import write_text
 
 FORMATS = {
     "dcase": dcase_files,

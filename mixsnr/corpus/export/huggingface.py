@@ -11,8 +11,9 @@ from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData, check_mixture
 from mixsnr.corpus.writing import card
 from mixsnr.labels.names import file_name
-from mixsnr.labels.table import write_table
-from mixsnr.labels.text import fixed, write_text
+from mixsnr.text.files import write_text
+from mixsnr.text.numbers import fixed
+from mixsnr.text.table import write_table
 
 
 def huggingface_files(data: CorpusData) -> Files:

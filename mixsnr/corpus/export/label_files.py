@@ -12,7 +12,7 @@ from mixsnr.labels.formats.textgrid import write_textgrid
 
 def audacity_files(data: CorpusData) -> Files:
     _check_one_line(data)
-    for scene, rows in data.manifests.versions.items():
+    for scene, rows in data.manifests.mixtures_of.items():
         write = partial(write_audacity, events=events_in(data, scene))
         yield from ((f"{audio_name(row).stem}.txt", write) for row in rows)
 
@@ -20,13 +20,13 @@ def audacity_files(data: CorpusData) -> Files:
 def raven_files(data: CorpusData) -> Files:
     _check_one_line(data)
     high_hz = data.description.grid.sample_rate / 2
-    for scene, rows in data.manifests.versions.items():
+    for scene, rows in data.manifests.mixtures_of.items():
         write = partial(write_raven, events=events_in(data, scene), high_hz=high_hz)
         yield from ((f"{audio_name(row).stem}.Table.1.selections.txt", write) for row in rows)
 
 
 def textgrid_files(data: CorpusData) -> Files:
-    for scene, rows in data.manifests.versions.items():
+    for scene, rows in data.manifests.mixtures_of.items():
         write = partial(
             write_textgrid,
             events=events_in(data, scene),

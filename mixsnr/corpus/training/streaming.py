@@ -274,7 +274,7 @@ def _listed_again(data: CorpusData, recipe: Recipe, split: str) -> SplitSources 
         offered = set(_source_uses(sources).values())
         own: set[SourceUse] = set()
         others: set[SourceUse] = set()
-        for scene, (row, *_) in data.whole.manifests.versions.items():
+        for scene, (row, *_) in data.whole.manifests.mixtures_of.items():
             (own if row.split == split else others).update(data.whole.source_uses(scene))
         # A library that has gained or lost a clip is divided anew, and may cross the old splits.
         if own <= offered and not shared_sources(offered, others):
@@ -284,7 +284,7 @@ def _listed_again(data: CorpusData, recipe: Recipe, split: str) -> SplitSources 
 
 def _used_in(data: CorpusData, recipe: Recipe, split: str) -> SplitSources:
     manifests = data.manifests
-    scenes = [scene for scene, (row, *_) in manifests.versions.items() if row.split == split]
+    scenes = [scene for scene, (row, *_) in manifests.mixtures_of.items() if row.split == split]
     rows = sorted({row for scene in scenes for row in manifests.sources_of(scene)})
     found, _ = find_sources(data, rows, {})
     rooms: dict[str, list[Source]] = {}

@@ -7,7 +7,7 @@ from typing import Any
 from mixsnr.corpus.description import BUILTIN_NOTE, CorpusKind, Description
 from mixsnr.corpus.manifests import UNKNOWN_FILE, Manifests
 from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, summary_rows
-from mixsnr.labels.markup import markdown_table, markdown_text
+from mixsnr.text.markup import markdown_table, markdown_text
 
 FILE_NAME = "README.md"
 

@@ -7,7 +7,7 @@ from mixsnr.corpus.description import Description
 from mixsnr.corpus.frame_labels import frames_csv
 from mixsnr.corpus.manifests import Manifests
 from mixsnr.corpus.writing import card
-from mixsnr.labels.text import write_text
+from mixsnr.text.files import write_text
 
 
 def write_manifests(folder: Path, manifests: Manifests, description: Description) -> Description:

@@ -58,14 +58,14 @@ def to_scene(manifests: Manifests, name: str, sources: Mapping[str, Source]) -> 
     )
     recorded = {row.condition: row for row in manifests.conditions_of[name]}
     acoustics = []
-    for condition in dict.fromkeys(row.condition for row in manifests.versions[name]):
+    for condition in dict.fromkeys(row.condition for row in manifests.mixtures_of[name]):
         if not condition:
             acoustics.append(Acoustics())
         elif (row := recorded.get(condition)) is None:
             raise _damaged("conditions", name, f"no row for the condition {condition!r}")
         else:
             acoustics.append(_acoustics(row, MeasuredRoom(*used(row.room)) if row.room else None))
-    mixture = manifests.versions[name][0]
+    mixture = manifests.mixtures_of[name][0]
     placements.sort(key=lambda placed: placed.start)
     return ScenePlan(name, mixture.split, mixture.samples, tuple(placements), layers, (*acoustics,))
 

@@ -19,8 +19,8 @@ from mixsnr.corpus.layout import disk_name
 from mixsnr.corpus.manifests import OPTIONAL_ROW_TYPES, ROW_TYPES
 from mixsnr.corpus.writing import card
 from mixsnr.errors import InputError, warn
-from mixsnr.labels.table import read_table
 from mixsnr.output_files import nearest_existing
+from mixsnr.text.table import read_table
 
 _SYSTEM_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 

@@ -20,7 +20,7 @@ def summary_rows(manifests: Manifests, description: Description) -> list[list[st
     """Minutes are of one version of the scenes, and the target share is of the frames."""
     grid = description.grid
     totals: dict[str, list[int]] = {}
-    for scene, (row, *_) in manifests.versions.items():
+    for scene, (row, *_) in manifests.mixtures_of.items():
         spans = event_spans(manifests.events_of[scene], description.targets)
         frames = grid.count(row.samples)
         hits = sum(

@@ -20,7 +20,7 @@ from mixsnr.corpus.reading import CorpusData, check_mixture
 from mixsnr.detection.external.parsing import for_predictions, parse_prediction
 from mixsnr.errors import InputError
 from mixsnr.labels.columns.choices import Columns
-from mixsnr.labels.text import decode
+from mixsnr.text.files import decode
 
 _PLACEHOLDER = "{audio}"
 

@@ -14,8 +14,8 @@ from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.column import FLAGS
 from mixsnr.labels.events import Annotation, Event, ScoreRows
 from mixsnr.labels.reading import NotLabels, only_recording, parse_labels
-from mixsnr.labels.table import find_table, header_key
-from mixsnr.labels.text import parse_number
+from mixsnr.text.numbers import parse_number
+from mixsnr.text.table import find_table, header_key
 
 
 def for_predictions(

@@ -18,7 +18,7 @@ from mixsnr.labels.events import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.folders import NameIndex, PassedOver, is_plain, plain_first
 from mixsnr.labels.names import base_name
 from mixsnr.labels.reading import LABEL_SUFFIXES, is_note, parse_labels, recording_name
-from mixsnr.labels.text import read_text
+from mixsnr.text.files import read_text
 
 
 class PredictionFiles:

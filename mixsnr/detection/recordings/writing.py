@@ -11,9 +11,9 @@ from mixsnr.labels.events import Event
 from mixsnr.labels.formats.audacity import write_audacity
 from mixsnr.labels.formats.raven import write_raven
 from mixsnr.labels.formats.textgrid import write_textgrid
-from mixsnr.labels.table import write_table
-from mixsnr.labels.text import fixed
 from mixsnr.output_files import replacing
+from mixsnr.text.numbers import fixed
+from mixsnr.text.table import write_table
 
 TABLE = "events.csv"
 COLUMNS = ("filename", "onset", "offset", "event_label", "score")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mixsnr.audio.frames import merge_spans, overlap
 from mixsnr.detection.predictions import Prediction
-from mixsnr.evaluation.corpus_view import Part, Version
+from mixsnr.evaluation.corpus_view import Part, Setting
 from mixsnr.evaluation.counting.reference import Reference
 from mixsnr.metrics.event import intersect, match_events
 from mixsnr.metrics.frame import FRAME_COUNTS, ratio
@@ -24,7 +24,7 @@ COUNTS = (
 
 
 class FramePredictions:
-    """One detector's answers for one class and version."""
+    """One detector's answers for one class and setting."""
 
     def __init__(self, reference: Reference) -> None:
         self._reference, self._timeline = reference, reference.timeline
@@ -72,15 +72,15 @@ def false_alarms(reference: Reference, events: np.ndarray) -> np.ndarray:
     return events[~_touch(events, reference.merged_spans)]
 
 
-def count_table(reference: Reference, predictions: dict[Version, FramePredictions]) -> pd.DataFrame:
-    """The rows of each version lie together, in the order of the timeline's cells."""
+def count_table(reference: Reference, predictions: dict[Setting, FramePredictions]) -> pd.DataFrame:
+    """The rows of each setting lie together, in the order of the timeline's cells."""
     parts = []
-    for version, found in predictions.items():
+    for setting, found in predictions.items():
         counts = _frame_counts(reference, found.detected)
         if reference.counts_events:
             counts |= _event_counts(reference, found.events())
             counts |= _time_counts(reference, found, counts)
-        columns = version.columns() | dict.fromkeys(COUNTS, np.nan) | counts
+        columns = setting.columns() | dict.fromkeys(COUNTS, np.nan) | counts
         parts.append(reference.timeline.cells.assign(**columns))
     return pd.concat(parts, ignore_index=True)
 

@@ -1,7 +1,7 @@
 """The scored scenes laid end to end, so that counting is a few array operations.
 
 Frames are numbered through all the scenes, and so are samples, with a gap after each scene that
-no event can cross. All versions of a scene have the same labels, so one timeline serves them all.
+no event can cross. All settings of a scene have the same labels, so one timeline serves them all.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ class Timeline:
     def __init__(self, corpus: CorpusData, scenes: list[str]) -> None:
         self.corpus, self.scenes, self.grid = corpus, scenes, corpus.description.grid
         self.scene_index = {name: index for index, name in enumerate(scenes)}
-        self.samples = np.array([corpus.manifests.versions[s][0].samples for s in scenes])
+        self.samples = np.array([corpus.manifests.mixtures_of[s][0].samples for s in scenes])
         self.frame_starts = np.cumsum([0, *map(self.grid.count, self.samples.tolist())])
         self.sample_starts = np.cumsum([0, *(self.samples + 1)])
         self.events = [event for name in scenes for event in corpus.manifests.events_of[name]]

@@ -15,9 +15,9 @@ from mixsnr.labels.columns.choices import SIDES, ColumnOption, parse_columns
 from mixsnr.labels.columns.names import FILE
 from mixsnr.labels.events import UNNAMED, ByRecording, merge_events
 from mixsnr.labels.names import fold, unify
-from mixsnr.labels.table import read_table
 from mixsnr.labels.times import check_times
 from mixsnr.limits import MAX_SCENE_S
+from mixsnr.text.table import read_table
 
 _DURATIONS = {"file": FILE, "duration": ["duration", "duration_s", "length", "length_s", "seconds"]}
 

@@ -7,11 +7,11 @@ from typing import Any
 from mixsnr.audio.files import file_sha256
 from mixsnr.errors import plural
 from mixsnr.evaluation.label_files.scoring import MICRO_AVERAGE, Rules
-from mixsnr.labels import markup
-from mixsnr.labels.table import write_table
-from mixsnr.labels.text import write_json, write_text
 from mixsnr.output_files import check_free, replacing
 from mixsnr.results.files import FILE_NAMES, INFO_FILE, RENDERED, TABLE_FILES
+from mixsnr.text import markup
+from mixsnr.text.files import write_json, write_text
+from mixsnr.text.table import write_table
 from mixsnr.version import FORMAT_VERSION, __version__
 
 _STYLES = {

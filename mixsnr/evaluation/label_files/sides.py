@@ -16,7 +16,7 @@ from mixsnr.labels.events import UNNAMED, Annotation, ByRecording, Event, withou
 from mixsnr.labels.folders import NameIndex, PassedOver, agree, is_plain, labels_in, plain_first
 from mixsnr.labels.names import base_name, fold, strip_suffix
 from mixsnr.labels.reading import LABEL_SUFFIXES, NotLabels, is_note, parse_labels, recording_name
-from mixsnr.labels.text import read_text
+from mixsnr.text.files import read_text
 
 _SAVED_TARGET = "target"
 """What --save-scores calls its one column when the target has several labels."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsnr.audio.frames import expand_ranges
-from mixsnr.evaluation.corpus_view import CorpusView, Version
+from mixsnr.evaluation.corpus_view import CorpusView, Setting
 from mixsnr.evaluation.counting.counts import FramePredictions, false_alarms
 from mixsnr.evaluation.counting.reference import Reference
 from mixsnr.evaluation.tables.grouping import Row
@@ -36,7 +36,7 @@ def _frames_per_event(reference: Reference, mask: np.ndarray) -> np.ndarray:
 
 
 def sensitivity_by_event_snr(
-    reference: Reference, predictions: dict[Version, FramePredictions]
+    reference: Reference, predictions: dict[Setting, FramePredictions]
 ) -> Iterator[Row]:
     """Target events of all mixtures, binned by their own SNR. Blank bounds mean it is unknown."""
     frames = np.tile(_frames_per_event(reference, reference.targets), len(predictions))
@@ -65,24 +65,24 @@ def sensitivity_by_event_snr(
 class _Error(NamedTuple):
     rank: tuple[float, ...]
     """The lowest is the worst."""
-    version: Version
+    setting: Setting
     span: np.ndarray
 
 
-def _misses(reference: Reference, version: Version, found: FramePredictions) -> list[_Error]:
+def _misses(reference: Reference, setting: Setting, found: FramePredictions) -> list[_Error]:
     frames = (_frames_per_event(reference, mask) for mask in (found.detected, reference.targets))
     share = np.nan_to_num(ratio(*frames), nan=1)
     share, spans = share[share < 0.5], reference.event_spans[share < 0.5]
-    peaks, snr_db = _peaks(reference, found, spans), version.snr_db or 0
+    peaks, snr_db = _peaks(reference, found, spans), setting.snr_db or 0
     worst = np.lexsort((peaks, share))[:_WORST]
-    return [_Error((share[i], -snr_db, peaks[i]), version, spans[i]) for i in worst]
+    return [_Error((share[i], -snr_db, peaks[i]), setting, spans[i]) for i in worst]
 
 
-def _alarms(reference: Reference, version: Version, found: FramePredictions) -> list[_Error]:
+def _alarms(reference: Reference, setting: Setting, found: FramePredictions) -> list[_Error]:
     spans = false_alarms(reference, found.events())
     peaks, lengths = _peaks(reference, found, spans), spans[:, 1] - spans[:, 0]
     worst = np.lexsort((-lengths, -peaks))[:_WORST]
-    return [_Error((-peaks[i], -lengths[i]), version, spans[i]) for i in worst]
+    return [_Error((-peaks[i], -lengths[i]), setting, spans[i]) for i in worst]
 
 
 def _peaks(reference: Reference, found: FramePredictions, spans: np.ndarray) -> np.ndarray:
@@ -93,7 +93,7 @@ def _peaks(reference: Reference, found: FramePredictions, spans: np.ndarray) -> 
 
 
 def worst_errors(
-    view: CorpusView, reference: Reference, predictions: dict[Version, FramePredictions]
+    view: CorpusView, reference: Reference, predictions: dict[Setting, FramePredictions]
 ) -> Iterator[Row]:
     """The least-detected events at the highest SNRs, and the most confident false alarms.
 
@@ -103,23 +103,23 @@ def worst_errors(
     for kind, find in (("miss", _misses), ("false_alarm", _alarms)):
         errors = [error for item in predictions.items() for error in find(reference, *item)]
         shown: list[np.ndarray] = []
-        for _, version, span in sorted(errors, key=lambda error: error.rank):
+        for _, setting, span in sorted(errors, key=lambda error: error.rank):
             if len(shown) == _WORST or any(span[0] < b and a < span[1] for a, b in shown):
                 continue
             shown.append(span)
             scene = int(timeline.scene_of_sample(span[0]))
             onset_s, offset_s = (span - timeline.sample_starts[scene]) / timeline.grid.sample_rate
-            mixture = view.row(timeline.scenes[scene], version)
+            mixture = view.row(timeline.scenes[scene], setting)
             codes = reference.codes[slice(*timeline.frames_in(span[None])[0])]
             yield {
                 "kind": kind,
                 "mixture": mixture.mixture,
                 "scene": mixture.scene,
-                **version.columns(),
+                **setting.columns(),
                 "onset_s": round(float(onset_s), 6),
                 "offset_s": round(float(offset_s), 6),
                 "label": reference.labels[np.bincount(codes, minlength=1).argmax()],
-                "score": float(_peaks(reference, predictions[version], span[None])[0]),
+                "score": float(_peaks(reference, predictions[setting], span[None])[0]),
             }
 
 

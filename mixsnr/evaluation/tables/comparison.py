@@ -20,7 +20,7 @@ class Compared(NamedTuple):
     metrics: Metrics
     by_scene: dict[str, np.ndarray] | None = None
     right: list[np.ndarray] | None = None
-    """For each version, the scored frames that it got right, as packed bits."""
+    """For each setting, the scored frames that it got right, as packed bits."""
 
 
 class Scored(NamedTuple):

@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from mixsnr.evaluation.corpus_view import Version
+from mixsnr.evaluation.corpus_view import Setting
 from mixsnr.evaluation.counting.counts import FramePredictions
 from mixsnr.evaluation.experiment import Experiment
 from mixsnr.evaluation.tables.grouping import Row
@@ -15,9 +15,9 @@ _MOST_FRAMES = 8000  # so that a row's scores fit one cell of a CSV reader
 
 
 def scene_excerpts(
-    experiment: Experiment, predictions: dict[Version, FramePredictions]
+    experiment: Experiment, predictions: dict[Setting, FramePredictions]
 ) -> Iterator[Row]:
-    """Scenes with different backgrounds, from just before their first target, in every version."""
+    """Scenes with different backgrounds, from just before their first target, in every setting."""
     timeline, targets = experiment.timeline, experiment.scored.corpus.description.targets
     first_s: dict[str, float] = {}
     for event in timeline.events:
@@ -31,22 +31,22 @@ def scene_excerpts(
     for scene in sorted(in_turn, key=lambda scene: scene not in first_s)[:_SCENES]:
         duration_s = timeline.samples[timeline.scene_index[scene]] / timeline.grid.sample_rate
         start_s = max(0, min(first_s.get(scene, 0) - _LEAD_IN_S, duration_s - _SCENE_S))
-        for version, found in predictions.items():
-            row = _excerpt(experiment, found, scene, version, start_s, start_s + _SCENE_S)
+        for setting, found in predictions.items():
+            row = _excerpt(experiment, found, scene, setting, start_s, start_s + _SCENE_S)
             yield {"kind": "scene"} | row
 
 
 def error_excerpts(
-    experiment: Experiment, predictions: dict[Version, FramePredictions], errors: list[Row]
+    experiment: Experiment, predictions: dict[Setting, FramePredictions], errors: list[Row]
 ) -> Iterator[Row]:
     """Around each error, in their order. Of a long one, the beginning."""
     for error in errors:
-        version = Version(
+        setting = Setting(
             error["condition"], None if np.isnan(error["snr_db"]) else error["snr_db"]
         )
         start_s = max(0, error["onset_s"] - _AROUND_ERROR_S)
         stop_s = min(error["offset_s"], error["onset_s"] + _SCENE_S) + _AROUND_ERROR_S
-        row = _excerpt(experiment, predictions[version], error["scene"], version, start_s, stop_s)
+        row = _excerpt(experiment, predictions[setting], error["scene"], setting, start_s, stop_s)
         yield {"kind": error["kind"]} | row
 
 
@@ -54,7 +54,7 @@ def _excerpt(
     experiment: Experiment,
     found: FramePredictions,
     scene: str,
-    version: Version,
+    setting: Setting,
     start_s: float,
     stop_s: float,
 ) -> Row:
@@ -64,9 +64,9 @@ def _excerpt(
     last = min(last, first + _MOST_FRAMES)
     scores, threshold = found.scores[timeline.frames(scene)][first:last], found.threshold_in(scene)
     return {
-        "mixture": experiment.scored.row(scene, version).mixture,
+        "mixture": experiment.scored.row(scene, setting).mixture,
         "scene": scene,
-        **version.columns(),
+        **setting.columns(),
         "first_centre_s": round(first * grid.hop_s + grid.length_s / 2, 6),
         "hop_s": grid.hop_s,
         "threshold": threshold,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from mixsnr.evaluation.corpus_view import Version
+from mixsnr.evaluation.corpus_view import Setting
 from mixsnr.evaluation.counting.counts import COUNTS, EVENT_COUNTS, FramePredictions, count_table
 from mixsnr.evaluation.counting.reference import Reference
 from mixsnr.evaluation.counting.units import ROOMS, SceneSet
@@ -59,7 +59,7 @@ def macro_average(classes: Sequence[Metrics]) -> Metrics:
 class Counts:
     """One detector's counts for one class, with a histogram of the scores beside each row."""
 
-    def __init__(self, reference: Reference, predictions: dict[Version, FramePredictions]) -> None:
+    def __init__(self, reference: Reference, predictions: dict[Setting, FramePredictions]) -> None:
         self._reference, self._predictions = reference, predictions
         timeline = reference.timeline
         self.table = count_table(reference, predictions)
@@ -69,14 +69,14 @@ class Counts:
         cells, bins = len(timeline.cells), len(self.edges)
         first_bin = (2 * timeline.cell_of_frame.astype(np.int64) + reference.targets) * bins - 1
         self._histograms = {}
-        for version, found in predictions.items():
+        for setting, found in predictions.items():
             slots = (first_bin + np.searchsorted(self.edges, found.scores, "right"))[
                 reference.scored
             ]
             counts = np.bincount(slots, minlength=cells * 2 * bins).reshape(cells, -1)
-            self._histograms[version] = csr_array(counts, dtype=float)
+            self._histograms[setting] = csr_array(counts, dtype=float)
 
-    def _sorted(self, versions: Sequence[Version], scenes: Sequence[int]) -> list[np.ndarray]:
+    def _sorted(self, settings: Sequence[Setting], scenes: Sequence[int]) -> list[np.ndarray]:
         """The scores of the target frames, and of the others."""
         reference, timeline, sides = self._reference, self._reference.timeline, []
         frames = [timeline.frames(timeline.scenes[scene]) for scene in scenes]
@@ -84,39 +84,39 @@ class Counts:
             masks = [
                 reference.scored[own] & (reference.targets[own] == is_target) for own in frames
             ]
-            scores = (self._predictions[version].scores for version in versions)
+            scores = (self._predictions[setting].scores for setting in settings)
             parts = [s[own][mask] for s in scores for own, mask in zip(frames, masks, strict=True)]
             sides.append(np.concatenate(parts))
             sides[-1].sort()
         return sides
 
-    def histograms(self, version: Version) -> np.ndarray:
+    def histograms(self, setting: Setting) -> np.ndarray:
         """Other frames, then target frames: how many score from each edge up to the next."""
-        return self._histograms[version].sum(axis=0).reshape(2, -1)
+        return self._histograms[setting].sum(axis=0).reshape(2, -1)
 
-    def by_scene(self, versions: Sequence[Version]) -> dict[str, np.ndarray]:
+    def by_scene(self, settings: Sequence[Setting]) -> dict[str, np.ndarray]:
         """The frame counts of each scene."""
         scenes = self._reference.timeline.cells["scene"]
-        columns = np.sum([self._values[version] for version in versions], axis=0).T
+        columns = np.sum([self._values[setting] for setting in settings], axis=0).T
         return {
             n: np.bincount(scenes, c).astype(int)
             for n, c in zip(FRAME_COUNTS, columns, strict=False)
         }
 
-    def metrics(self, versions: Sequence[Version], scenes: SceneSet) -> Metrics:
+    def metrics(self, settings: Sequence[Setting], scenes: SceneSet) -> Metrics:
         resampling = scenes.resampling
-        values = np.sum([self._values[version][scenes.cells] for version in versions], axis=0)
+        values = np.sum([self._values[setting][scenes.cells] for setting in settings], axis=0)
         totals, resampled = (
             dict(zip(COUNTS, sums.T, strict=True))
             for sums in (values.sum(axis=0), resampling.sums(values))
         )
         # A room has no part in a condition that does not use it.
         measured = self._reference.timeline.corpus.description.measured_room_conditions
-        idle = (resampling.factor == ROOMS) & all(v.condition not in measured for v in versions)
+        idle = (resampling.factor == ROOMS) & all(v.condition not in measured for v in settings)
 
         # The AUC's interval comes from the histograms, and is centred on the exact AUC.
-        histograms: Any = sum(self._histograms[version][scenes.cells] for version in versions)
-        auc = roc.roc_auc(*self._sorted(versions, scenes.scenes))
+        histograms: Any = sum(self._histograms[setting][scenes.cells] for setting in settings)
+        auc = roc.roc_auc(*self._sorted(settings, scenes.scenes))
         binned, spread = (
             roc.binned_auc(*np.split(sums, 2, axis=-1)[::-1])
             for sums in (histograms.sum(axis=0), resampling.sums(histograms))

@@ -9,16 +9,16 @@ import pandas as pd
 from mixsnr.audio.frames import merge_spans
 from mixsnr.corpus.layout import disk_name
 from mixsnr.corpus.manifests import MixtureRow, seconds
-from mixsnr.evaluation.corpus_view import Version
+from mixsnr.evaluation.corpus_view import Setting
 from mixsnr.evaluation.detector_run import DetectorRun
 from mixsnr.evaluation.experiment import MACRO, Experiment
 from mixsnr.labels.names import file_name
-from mixsnr.labels.table import write_table
 from mixsnr.metrics.psds import psds
+from mixsnr.text.table import write_table
 
 
 def _score_tables(
-    run: DetectorRun, experiment: Experiment, versions: Sequence[Version]
+    run: DetectorRun, experiment: Experiment, settings: Sequence[Setting]
 ) -> Iterator[tuple[MixtureRow, np.ndarray]]:
     """Rows of onset, offset and each class's score. Each frame has the time nearest its centre."""
     timeline, grid = experiment.timeline, experiment.timeline.grid
@@ -27,11 +27,11 @@ def _score_tables(
     lowest = min(scores.min(where=np.isfinite(scores), initial=1) for scores in every)
     highest = max(scores.max(where=np.isfinite(scores), initial=0) for scores in every)
     floor = 0.0 if lowest > 0 else lowest - 1
-    for version in versions:
+    for setting in settings:
         for scene in timeline.scenes:
-            row, frames = experiment.scored.row(scene, version), timeline.frames(scene)
+            row, frames = experiment.scored.row(scene, setting), timeline.frames(scene)
             scores = np.column_stack(
-                [own[version].scores[frames] for own in run.predictions.values()]
+                [own[setting].scores[frames] for own in run.predictions.values()]
             )
             scores = np.nan_to_num(scores, neginf=floor, posinf=highest + 1)
             scores = scores if len(scores) else np.full((1, scores.shape[1]), floor)
@@ -46,7 +46,7 @@ def write_scores(folder: Path, run: DetectorRun, experiment: Experiment) -> None
     headers = ["onset", "offset", *(t[0] if len(t) == 1 else "target" for t in run.predictions)]
     folder = folder / disk_name(file_name(run.spec.name))
     folder.mkdir(parents=True, exist_ok=True)
-    for row, table in _score_tables(run, experiment, experiment.scored.versions):
+    for row, table in _score_tables(run, experiment, experiment.scored.settings):
         write_table(
             folder / disk_name(f"{Path(row.path).stem}.tsv"),
             headers,
@@ -56,7 +56,7 @@ def write_scores(folder: Path, run: DetectorRun, experiment: Experiment) -> None
 
 
 def psds_by_label(
-    run: DetectorRun, experiment: Experiment, versions: Sequence[Version]
+    run: DetectorRun, experiment: Experiment, settings: Sequence[Setting]
 ) -> dict[str, dict[str, float]]:
     """For each class that occurs, and over them all as `macro`. Events are as they are exported."""
     timeline, rate = experiment.timeline, experiment.timeline.grid.sample_rate
@@ -77,7 +77,7 @@ def psds_by_label(
         [0, 1, *(2 + index for index in present)],
         ["onset", "offset", *map(str, present)],
     )
-    for row, table in _score_tables(run, experiment, versions):
+    for row, table in _score_tables(run, experiment, settings):
         scores[row.mixture] = pd.DataFrame(table[:, columns], columns=headers)
         truth[row.mixture], durations_s[row.mixture] = events[row.scene], seconds(row.samples, rate)
     overall, by_class = psds(scores, truth, durations_s)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixsnr.evaluation.corpus_view import Version
+from mixsnr.evaluation.corpus_view import Setting
 from mixsnr.evaluation.counting.units import SceneSet
 from mixsnr.evaluation.detector_run import DetectorRun
 from mixsnr.evaluation.experiment import MACRO, Experiment
@@ -38,27 +38,27 @@ class Tabulator:
         }
 
     def add_all(self) -> Scored:
-        versions, scenes = self._view.versions, self._experiment.all_scenes
-        by_version = {version: self._metrics([version], scenes) for version in versions}
-        pooled = self._metrics(versions, scenes)
-        psds = {version: self._psds([version]) for version in versions}
-        pooled_psds = psds[versions[0]] if len(versions) == 1 else self._psds(versions)
+        settings, scenes = self._view.settings, self._experiment.all_scenes
+        by_setting = {setting: self._metrics([setting], scenes) for setting in settings}
+        pooled = self._metrics(settings, scenes)
+        psds = {setting: self._psds([setting]) for setting in settings}
+        pooled_psds = psds[settings[0]] if len(settings) == 1 else self._psds(settings)
         compared = []
         for label, overall in pooled.items():
-            own, keys = {v: metrics[label] for v, metrics in by_version.items()}, self._keys(label)
-            for version, metrics in own.items():
-                row = self._row(metrics, label, version) | psds[version].get(label, {})
-                self._add("table", [row], keys | version.columns())
+            own, keys = {v: metrics[label] for v, metrics in by_setting.items()}, self._keys(label)
+            for setting, metrics in own.items():
+                row = self._row(metrics, label, setting) | psds[setting].get(label, {})
+                self._add("table", [row], keys | setting.columns())
             row = overall.row() | _over_snrs(own) | pooled_psds.get(label, {})
             self._add("pooled", [row], keys)
             if label in self._counts:
                 self._add_breakdowns(label)
             compared += self._compared(label, own, overall)
-        self._add_conditions(by_version)
+        self._add_conditions(by_setting)
         self._add_backgrounds()
-        for version in versions * self._options.per_class:
-            found = {label: own[version] for label, own in self._predictions.items()}
-            self._add("confusion", breakdowns.confusion(self._references, found), version.columns())
+        for setting in settings * self._options.per_class:
+            found = {label: own[setting] for label, own in self._predictions.items()}
+            self._add("confusion", breakdowns.confusion(self._references, found), setting.columns())
         return Scored(self._run.spec.name, bool(self._run.leak), compared)
 
     def _add(self, table: str, rows: Iterable[Any], keys: Row) -> None:
@@ -74,32 +74,32 @@ class Tabulator:
     def _keys(self, label: str, column: str = "label") -> Row:
         return {column: label} if self._options.per_class else {}
 
-    def _metrics(self, versions: Sequence[Version], scenes: SceneSet) -> dict[str, Metrics]:
+    def _metrics(self, settings: Sequence[Setting], scenes: SceneSet) -> dict[str, Metrics]:
         metrics = {
-            label: counts.metrics(versions, scenes) for label, counts in self._counts.items()
+            label: counts.metrics(settings, scenes) for label, counts in self._counts.items()
         }
         if self._options.per_class:
             metrics[MACRO] = macro_average(list(metrics.values()))
         return metrics
 
-    def _psds(self, versions: Sequence[Version]) -> dict[str, dict[str, float]]:
-        return psds_by_label(self._run, self._experiment, versions) if self._options.psds else {}
+    def _psds(self, settings: Sequence[Setting]) -> dict[str, dict[str, float]]:
+        return psds_by_label(self._run, self._experiment, settings) if self._options.psds else {}
 
-    def _row(self, metrics: Metrics, label: str, version: Version) -> Row:
-        used = set(self._predictions[label][version].thresholds if label in self._counts else ())
+    def _row(self, metrics: Metrics, label: str, setting: Setting) -> Row:
+        used = set(self._predictions[label][setting].thresholds if label in self._counts else ())
         return metrics.row() | {"threshold": used.pop() if len(used) == 1 else np.nan}
 
     def _compared(
-        self, label: str, own: dict[Version, Metrics], overall: Metrics
+        self, label: str, own: dict[Setting, Metrics], overall: Metrics
     ) -> list[Compared]:
-        groups = [(version.columns(), [version], metrics) for version, metrics in own.items()]
+        groups = [(setting.columns(), [setting], metrics) for setting, metrics in own.items()]
         groups.append(({"condition": "", "snr_db": POOLED}, list(own), overall))
         if label not in self._counts:
             return [Compared(self._keys(label) | keys, metrics) for keys, _, metrics in groups]
         reference, counts = self._references[label], self._counts[label]
         right = {
-            version: np.packbits((found.detected == reference.targets) & reference.scored)
-            for version, found in self._predictions[label].items()
+            setting: np.packbits((found.detected == reference.targets) & reference.scored)
+            for setting, found in self._predictions[label].items()
         }
         return [
             Compared(
@@ -116,22 +116,22 @@ class Tabulator:
         )
         keys, scenes = self._keys(label), reference.timeline.scenes
         target = self._keys(label, "target")  # in these tables, `label` is what was sounding
-        for version, found in predictions.items():
+        for setting, found in predictions.items():
             alarms = breakdowns.false_alarms_by_label(reference, found)
-            self._add("false_alarms", alarms, target | version.columns())
+            self._add("false_alarms", alarms, target | setting.columns())
             names = {
-                "mixture": [self._view.row(s, version).mixture for s in scenes],
+                "mixture": [self._view.row(s, setting).mixture for s in scenes],
                 "scene": scenes,
             }
             for table, columns in (
-                ("roc", roc_points(counts.histograms(version), counts.edges)),
-                ("mixtures", names | counts.by_scene([version])),
+                ("roc", roc_points(counts.histograms(setting), counts.edges)),
+                ("mixtures", names | counts.by_scene([setting])),
             ):
-                self._add(table, pd.DataFrame(columns).to_dict("records"), keys | version.columns())
+                self._add(table, pd.DataFrame(columns).to_dict("records"), keys | setting.columns())
         # The manifests hold each event's own SNR under the first condition.
         first = self._view.conditions[0]
         own = {
-            version: found for version, found in predictions.items() if version.condition == first
+            setting: found for setting, found in predictions.items() if setting.condition == first
         }
         by_snr = breakdowns.sensitivity_by_event_snr(reference, own)
         self._add("event_snr", by_snr, keys | {"condition": first})
@@ -141,13 +141,13 @@ class Tabulator:
             self._add("excerpts", scene_excerpts(self._experiment, predictions), keys)
             self._add("excerpts", error_excerpts(self._experiment, predictions, errors), keys)
 
-    def _add_conditions(self, by_version: dict[Version, dict[str, Metrics]]) -> None:
+    def _add_conditions(self, by_setting: dict[Setting, dict[str, Metrics]]) -> None:
         """Each condition at each SNR and over all, with its paired difference from the first."""
         first: dict[object, dict[str, Metrics]] = {}
         for condition in filter(None, self._view.conditions):
-            versions = [version for version in by_version if version.condition == condition]
-            groups: dict[object, dict[str, Metrics]] = {v.snr_db: by_version[v] for v in versions}
-            groups[POOLED] = self._metrics(versions, self._experiment.all_scenes)
+            settings = [setting for setting in by_setting if setting.condition == condition]
+            groups: dict[object, dict[str, Metrics]] = {v.snr_db: by_setting[v] for v in settings}
+            groups[POOLED] = self._metrics(settings, self._experiment.all_scenes)
             first = first or groups
             for snr_db, by_label in groups.items():
                 for label, metrics in by_label.items():
@@ -160,17 +160,17 @@ class Tabulator:
 
     def _add_backgrounds(self) -> None:
         for background, scenes in self._experiment.backgrounds.items():
-            for version in self._view.versions:
-                for label, metrics in self._metrics([version], scenes).items():
-                    keys = {"background": background} | self._keys(label) | version.columns()
-                    self._add("by_background", [self._row(metrics, label, version)], keys)
+            for setting in self._view.settings:
+                for label, metrics in self._metrics([setting], scenes).items():
+                    keys = {"background": background} | self._keys(label) | setting.columns()
+                    self._add("by_background", [self._row(metrics, label, setting)], keys)
 
 
-def _over_snrs(by_version: dict[Version, Metrics]) -> Row:
-    mean_mcc = mean_of([metrics.rates["mcc"] for metrics in by_version.values()])
+def _over_snrs(by_setting: dict[Setting, Metrics]) -> Row:
+    mean_mcc = mean_of([metrics.rates["mcc"] for metrics in by_setting.values()])
     sensitivities = pd.Series(
-        [metrics.rates["sen"].value for metrics in by_version.values()],
-        [version.columns()["snr_db"] for version in by_version],
+        [metrics.rates["sen"].value for metrics in by_setting.values()],
+        [setting.columns()["snr_db"] for setting in by_setting],
     )
     by_snr = sensitivities.groupby(level=0).mean()  # every condition has the same target frames
     crossing_db = half_sensitivity_snr_db(by_snr.index.to_numpy(), by_snr.to_numpy())

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from mixsnr.errors import InputError, suggestion
 from mixsnr.labels.names import fold
-from mixsnr.labels.table import header_key
+from mixsnr.text.table import header_key
 
 ROLES = ("file", "onset", "offset", "label", "score", "presence")
 SIDES = ("reference", "predictions")

@@ -9,8 +9,8 @@ import numpy as np
 from mixsnr.audio.files import is_audio
 from mixsnr.labels.columns import names
 from mixsnr.labels.names import fold
-from mixsnr.labels.table import Table, header_key
-from mixsnr.labels.text import parse_number
+from mixsnr.text.numbers import parse_number
+from mixsnr.text.table import Table, header_key
 
 FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 PRESENT, ABSENT, UNKNOWN = {"POS", "PRESENT"}, {"NEG", "NOT_PRESENT", "ABSENT"}, {"UNK"}

@@ -4,7 +4,8 @@ import re
 
 from mixsnr.labels.columns import names
 from mixsnr.labels.columns.choices import Columns, same_header
-from mixsnr.labels.table import (
+from mixsnr.text.numbers import parse_number
+from mixsnr.text.table import (
     DELIMITERS,
     TITLE_LINES,
     Table,
@@ -12,7 +13,6 @@ from mixsnr.labels.table import (
     read_rows,
     split_line,
 )
-from mixsnr.labels.text import parse_number
 
 _FILE_NAME = re.compile(r"[^\t]*\.[A-Za-z]\w+")
 _NUMBER = r'"?[-+−]?[\d.][\d.,]*(?:[eE][-+]?\d+)?"?'

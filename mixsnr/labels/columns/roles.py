@@ -13,8 +13,8 @@ from mixsnr.labels.columns.choices import Columns, same_header
 from mixsnr.labels.columns.column import MARKS, PRESENT, Column
 from mixsnr.labels.columns.questions import SURE_ENOUGH, Questions
 from mixsnr.labels.names import base_name, fold
-from mixsnr.labels.table import Table, header_key
-from mixsnr.labels.text import parse_number
+from mixsnr.text.numbers import parse_number
+from mixsnr.text.table import Table, header_key
 
 _PROSE = re.compile(r"[^\d/\\ ]+( [^\d/\\ ]+){2,}")
 

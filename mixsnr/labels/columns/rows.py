@@ -15,8 +15,8 @@ from mixsnr.labels.columns.roles import Roles
 from mixsnr.labels.events import UNNAMED, Annotation, ByRecording, Event, ScoreRows, table_events
 from mixsnr.labels.formats.raven import place_selections
 from mixsnr.labels.names import clean, fold
-from mixsnr.labels.table import Table, header_key
-from mixsnr.labels.text import parse_number
+from mixsnr.text.numbers import parse_number
+from mixsnr.text.table import Table, header_key
 
 _FEW_SHOT_QUERY = "Q"
 """What DCASE's few-shot tables call the one class that is sought."""

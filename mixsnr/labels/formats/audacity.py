@@ -6,8 +6,9 @@ from pathlib import Path
 
 from mixsnr.errors import InputError
 from mixsnr.labels.events import Event
-from mixsnr.labels.table import Table
-from mixsnr.labels.text import fixed, parse_number, write_text
+from mixsnr.text.files import write_text
+from mixsnr.text.numbers import fixed, parse_number
+from mixsnr.text.table import Table
 
 _SEPARATORS = ("\t", ";", ",", r"\s+")
 _AS_AUDACITY_WRITES = re.compile(r"([0-9]+\.[0-9]+)\t([0-9]+\.[0-9]+)(?:\t([\w.-]+))?")

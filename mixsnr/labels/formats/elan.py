@@ -7,7 +7,7 @@ from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.formats.records import record_table
 from mixsnr.labels.names import base_name
-from mixsnr.labels.table import Table
+from mixsnr.text.table import Table
 
 _UNNAMED_TIER = "default"
 

@@ -5,7 +5,7 @@ from typing import Any
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.formats.records import record_table
-from mixsnr.labels.table import Table
+from mixsnr.text.table import Table
 
 _EVENT_NAMESPACES = ("scaper", "sound_event", "tag_", "segment_")
 

@@ -10,7 +10,7 @@ from mixsnr.audio.files import is_audio
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.formats.records import record_table
-from mixsnr.labels.table import Table
+from mixsnr.text.table import Table
 
 _UPLOADED = re.compile(r"(?:.*/)?upload/\d+/[0-9a-f]{8}-(.+)")
 """Label Studio puts eight digits of its own before the name of an uploaded file."""

@@ -9,8 +9,8 @@ import numpy as np
 from mixsnr.errors import InputError, warn
 from mixsnr.labels.events import Event
 from mixsnr.labels.names import base_name
-from mixsnr.labels.table import Table, header_key, write_table
-from mixsnr.labels.text import fixed
+from mixsnr.text.numbers import fixed
+from mixsnr.text.table import Table, header_key, write_table
 
 _HEADERS = (
     *("Selection", "View", "Channel", "Begin Time (s)", "End Time (s)"),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mixsnr.errors import InputError
-from mixsnr.labels.table import Table
+from mixsnr.text.table import Table
 
 
 def record_table(

@@ -4,8 +4,8 @@ import re
 
 from mixsnr.errors import InputError
 from mixsnr.labels.formats.records import record_table
-from mixsnr.labels.table import Table
-from mixsnr.labels.text import parse_number
+from mixsnr.text.numbers import parse_number
+from mixsnr.text.table import Table
 
 _SOUNDS = ("NON-LEX", "NON-SPEECH")
 _NOT_SOUNDS = (

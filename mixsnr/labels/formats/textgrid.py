@@ -10,7 +10,8 @@ from pathlib import Path
 
 from mixsnr.errors import InputError
 from mixsnr.labels.events import Event, checked_event
-from mixsnr.labels.text import fixed, parse_number, write_text
+from mixsnr.text.files import write_text
+from mixsnr.text.numbers import fixed, parse_number
 
 _TOKEN = re.compile(r'"(?:[^"]|"")*+"|![^\n]*|\[[^\]\n]*\]|[^\s="]+')
 

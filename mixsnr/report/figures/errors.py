@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, listing, plural
 from mixsnr.labels.names import BACKGROUND
 from mixsnr.report.entry import conditions_of
-from mixsnr.report.figures import canvas
 from mixsnr.report.result_set import ResultSet
 from mixsnr.results.display import false_alarm_rates
 

@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, listing, plural
 from mixsnr.report.entry import Entry, classes_of, conditions_of, seeds_of
-from mixsnr.report.figures import canvas
 from mixsnr.report.result_set import ResultSet
 from mixsnr.results.display.figures import MACRO
 

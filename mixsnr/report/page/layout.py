@@ -12,16 +12,16 @@ from matplotlib.figure import Figure
 
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, summary_rows
+from mixsnr.drawing import canvas
 from mixsnr.errors import listing, plural
 from mixsnr.report.entry import classes_of, seeds_of
-from mixsnr.report.figures import canvas
 from mixsnr.report.figures.corpus import corpus_caveats
-from mixsnr.report.page.elements import Html, data_address, escaped, hint, joined, table, tag
 from mixsnr.report.page.listening import listening_section
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.mistakes import mistakes_section
 from mixsnr.report.page.summary import results_section
 from mixsnr.report.result_set import ResultSet
+from mixsnr.text.html import Html, data_address, escaped, hint, joined, table, tag
 from mixsnr.version import __version__
 
 BUDGET_BYTES = 14_000_000
@@ -87,7 +87,7 @@ def _facts(data: CorpusData, result_set: ResultSet | None) -> Html:
     classes = {label: None for found in results for label in classes_of(found)}
     facts = {
         "Classes" if classes else "Target": listing(classes or description.targets),
-        "Scenes": f"{len(manifests.versions):,}",
+        "Scenes": f"{len(manifests.mixtures_of):,}",
         "Mixtures": f"{len(manifests.mixtures):,}",
         "Sample rate": f"{description.grid.sample_rate / 1000:g} kHz",
         "SNR": f"{snrs} dB" if snrs_db else "as recorded",

@@ -9,10 +9,10 @@ import numpy as np
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.errors import listing, warn
 from mixsnr.report.entry import Entry
-from mixsnr.report.page.elements import Html, hint, joined
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.player import player, window_within
 from mixsnr.report.result_set import ResultSet
+from mixsnr.text.html import Html, hint, joined
 
 _SCENES, _SCENE_S, _LEAD_IN_S = 3, 10, 3
 _MOST_SNRS, _MOST_VERSIONS, _MOST_TRACES = 10, 16, 4
@@ -69,7 +69,7 @@ def _mcc(entry: Entry) -> float:
 def _versions(media: Media, scene: str) -> list[MixtureRow]:
     """Every condition, at as many SNRs as the page has room for."""
     by_condition: dict[str, list[MixtureRow]] = {}
-    for row in media.data.manifests.versions.get(scene, ()):
+    for row in media.data.manifests.mixtures_of.get(scene, ()):
         by_condition.setdefault(row.condition, []).append(row)
     present = [rows for rows in by_condition.values() if any(map(media.has_audio, rows))]
     columns = zip(*(sorted(rows, key=lambda row: row.snr_db) for rows in present), strict=False)
@@ -89,7 +89,9 @@ def _scored_scenes(media: Media, entry: Entry) -> dict[str, int]:
 def _varied_scenes(media: Media, targets: set[str]) -> dict[str, int]:
     """Scenes with a target come first; then those with a new background; then the test split's."""
     manifests, ranked, seen = media.data.manifests, [], Counter[object]()
-    for scene in sorted(manifests.versions, key=lambda s: manifests.versions[s][0].split != "test"):
+    for scene in sorted(
+        manifests.mixtures_of, key=lambda s: manifests.mixtures_of[s][0].split != "test"
+    ):
         if _versions(media, scene):
             onsets = [e.onset_sample for e in manifests.events_of[scene] if e.label in targets]
             layers = sorted(layer.label for layer in manifests.layers_of[scene])

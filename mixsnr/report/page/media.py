@@ -9,12 +9,13 @@ import numpy as np
 from matplotlib.image import imsave
 
 from mixsnr.audio.read import AudioFile, join
+from mixsnr.corpus.example import excerpt
 from mixsnr.corpus.layout import disk_name
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData, check_mixture
+from mixsnr.drawing import sound
 from mixsnr.errors import InputError
-from mixsnr.report import sound
-from mixsnr.report.page.elements import Html, data_address
+from mixsnr.text.html import Html, data_address
 
 _LARGEST_HASHED_BYTES = 200e6
 """Hashing days of audio to play seconds of it would take minutes. `mixsnr verify` does that."""
@@ -60,7 +61,7 @@ class Media:
 
     def _read(self, row: MixtureRow, start: int, stop: int) -> np.ndarray:
         if not self.data.on_disk:
-            return sound.read(self.data.example(row), start, stop)
+            return excerpt(self.data.example(row), start, stop).audio
         path = self.data.path / disk_name(row.path)
         if path not in self._checked and path.stat().st_size <= _LARGEST_HASHED_BYTES:
             self._checked.add(check_mixture(self.data.path, row))

@@ -6,13 +6,13 @@ from itertools import zip_longest
 from typing import Any
 
 from mixsnr.corpus.manifests import MixtureRow
+from mixsnr.drawing.canvas import snr_text
 from mixsnr.errors import InputError, listing
 from mixsnr.report.entry import Entry
-from mixsnr.report.figures.canvas import snr_text
-from mixsnr.report.page.elements import Html, folded, hint, joined, tag
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.player import player, window_within
 from mixsnr.report.result_set import ResultSet
+from mixsnr.text.html import Html, folded, hint, joined, tag
 
 _MISTAKES, _MOST_CLASSES, _MISTAKE_S = 3, 6, 3
 _KINDS = {"miss": "Miss", "false_alarm": "False alarm"}

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from mixsnr.corpus.manifests import EventRow, MixtureRow
+from mixsnr.drawing.canvas import snr_text
 from mixsnr.report.entry import Entry
-from mixsnr.report.figures.canvas import snr_text
-from mixsnr.report.page.elements import Html, hint, joined, tag
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.traces import find_traces, trace_strips
+from mixsnr.text.html import Html, hint, joined, tag
 
 Window = tuple[int, int]
 """A stretch of a scene, in samples."""

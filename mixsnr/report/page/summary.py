@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 
-from mixsnr.labels.markup import number
 from mixsnr.report.entry import Entry
 from mixsnr.report.figures.metrics import ALARM_COUNT, ALARM_TIME
-from mixsnr.report.page.elements import Html, folded, hint, joined, table, tag
 from mixsnr.report.result_set import ResultSet
 from mixsnr.results.display import blocks, with_interval
 from mixsnr.results.display.figures import RATES, Figures, has
 from mixsnr.results.display.sentences import frames_left_out
 from mixsnr.results.display.wording import describe_intervals, describe_seeds
+from mixsnr.text.html import Html, folded, hint, joined, table, tag
+from mixsnr.text.markup import number
 
 _ABBREVIATIONS = (
     "SEN (sensitivity), SPE (specificity), MCC (Matthews correlation) and AUC (area under the ROC "

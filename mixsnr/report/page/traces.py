@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsnr.audio.frames import runs
+from mixsnr.drawing.spectrogram import score_limits
 from mixsnr.errors import InputError
-from mixsnr.labels.markup import real_minus
 from mixsnr.report.entry import Entry
-from mixsnr.report.figures.example import score_limits
-from mixsnr.report.page.elements import Html, tag
 from mixsnr.results.display.cells import threshold_name
+from mixsnr.text.html import Html, tag
+from mixsnr.text.markup import real_minus
 
 Span = tuple[float, float]
 

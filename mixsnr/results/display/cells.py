@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from mixsnr.labels.markup import number
+from mixsnr.text.markup import number
 
 
 def display_name(detector: dict[str, Any]) -> str:

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from mixsnr.labels.markup import number
 from mixsnr.results.display import sentences, wording
 from mixsnr.results.display.cells import display_name, snr_name, spread
 from mixsnr.results.display.figures import ALL, MACRO, RATES, Figures, has
 from mixsnr.results.notes import caveats
+from mixsnr.text.markup import number
 
 if TYPE_CHECKING:
     from mixsnr.results.tables import Results

@@ -3,9 +3,9 @@
 from html import escape
 from typing import TYPE_CHECKING
 
-from mixsnr.labels import markup
 from mixsnr.results.display.sections import Block, blocks, closing
 from mixsnr.results.notes import caveats
+from mixsnr.text import markup
 
 if TYPE_CHECKING:
     from mixsnr.results.tables import Results

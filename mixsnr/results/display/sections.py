@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from mixsnr.labels.markup import number
 from mixsnr.results.display import sentences, wording
 from mixsnr.results.display.cells import bin_name, display_name, snr_name, with_interval
 from mixsnr.results.display.figures import ALL, MACRO, RATES, Figures, Row, has, over_seeds
+from mixsnr.text.markup import number
 
 if TYPE_CHECKING:
     from mixsnr.results.tables import Results

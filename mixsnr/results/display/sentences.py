@@ -3,9 +3,9 @@
 import pandas as pd
 
 from mixsnr.corpus.description import CorpusKind
-from mixsnr.labels.markup import number
 from mixsnr.metrics.frame import FRAME_COUNTS, frame_rates
 from mixsnr.results.display.figures import MACRO, Figures, has
+from mixsnr.text.markup import number
 
 _FEWEST_FRAMES = 20
 _OVERALL = {"auc": "AUC", "event_f1": "event F1", "intersection_f1": "intersection F1"}

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mixsnr.labels.markup import column_runs, latex_text, markdown_text, real_minus
 from mixsnr.results.display.figures import RATES
 from mixsnr.results.display.paper import Cell, Column, PaperTable, paper_table
+from mixsnr.text.markup import column_runs, latex_text, markdown_text, real_minus
 
 if TYPE_CHECKING:
     from mixsnr.results.tables import Results

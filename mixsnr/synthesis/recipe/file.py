@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from mixsnr.errors import InputError, check_format_version
-from mixsnr.labels.text import read_text
 from mixsnr.synthesis.recipe.checks import fault_across_keys
 from mixsnr.synthesis.recipe.clips import Backgrounds, Events
 from mixsnr.synthesis.recipe.conditions import Condition, Room, fault_in_conditions
@@ -18,6 +17,7 @@ from mixsnr.synthesis.recipe.library import BUILTIN, CATALOGUE_KEYS, Kind
 from mixsnr.synthesis.recipe.model import Frames, Recipe
 from mixsnr.synthesis.recipe.scenes import Scene, Step
 from mixsnr.synthesis.recipe.values import Section
+from mixsnr.text.files import read_text
 from mixsnr.version import FORMAT_VERSION
 
 RecipeLike = str | os.PathLike[str] | Mapping[str, Any]

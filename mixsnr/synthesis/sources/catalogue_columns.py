@@ -11,8 +11,8 @@ import numpy as np
 from mixsnr.audio.read import AudioFile, BadAudio
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.names import fold
-from mixsnr.labels.table import Table, header_key
 from mixsnr.synthesis.recipe.split_names import USUAL_SPLITS, split_name
+from mixsnr.text.table import Table, header_key
 
 _SAMPLED_ROWS = 100
 _PADDING_S = 0.06  # what an encoder may add to a clip

@@ -12,7 +12,6 @@ import numpy as np
 from mixsnr.audio.files import is_audio
 from mixsnr.errors import InputError
 from mixsnr.labels.names import clean, unify
-from mixsnr.labels.table import NoHeader, Table, header_key, read_table
 from mixsnr.synthesis.recipe.library import Column, Kind, Library
 from mixsnr.synthesis.recipe.pattern import compile_pattern
 from mixsnr.synthesis.recipe.split_names import split_name
@@ -26,6 +25,7 @@ from mixsnr.synthesis.sources.catalogue_columns import (
 from mixsnr.synthesis.sources.catalogue_paths import find_files
 from mixsnr.synthesis.sources.folder import matching
 from mixsnr.synthesis.sources.source import Source, on_disk, slice_name
+from mixsnr.text.table import NoHeader, Table, header_key, read_table
 
 _ALSO_CALLED = {
     "license": ["licence"],

@@ -10,12 +10,18 @@ import pytest
 
 import mixsnr
 from mixsnr.corpus.export.folder import FORMATS
-from mixsnr.labels.reading import parse_events, read_event_table
-from mixsnr.labels.text import read_text
+from mixsnr.labels.columns.choices import Columns
+from mixsnr.labels.reading import parse_labels
+from mixsnr.text.files import read_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 SUFFIXES = {"audacity": ".txt", "textgrid": ".TextGrid", "raven": ".Table.1.selections.txt"}
 PSDS = Path(__file__).parents[3] / "examples" / "psds.py"
+
+
+def read_event_table(path):
+    found = parse_labels(read_text(path), Columns(), where=path)
+    return {name: annotation.events for name, annotation in found.items()}
 
 
 def in_samples(events, rate):
@@ -31,7 +37,7 @@ def test_label_files_read_back_to_the_sample(any_corpus, exported, form):
     folder, rate = exported(any_corpus, form), any_corpus.sample_rate
     for example in any_corpus:
         path = folder / (example.mixture + SUFFIXES[form])
-        marks = parse_events(read_text(path), where=path)
+        (marks,) = read_event_table(path).values()
         assert in_samples(marks, rate) == in_samples(example.events, rate)
 
 

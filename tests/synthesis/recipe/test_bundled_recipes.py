@@ -47,7 +47,7 @@ def test_the_committed_manifests_alone_give_the_audio_back(tmp_path, cli):
 
 def test_the_paper_recipe_has_the_papers_shape():
     planned, _ = preview(load_recipe(ROOT / "recipes/paper.toml"), BuildOptions())
-    lengths_s = [found[0].samples / 44100 for found in planned.manifests.versions.values()]
+    lengths_s = [found[0].samples / 44100 for found in planned.manifests.mixtures_of.values()]
     assert (len(lengths_s), min(lengths_s), max(lengths_s)) == (26, 15, 155)
     assert sum(lengths_s) == pytest.approx(1245, abs=10)
     uses = len({(e.scene, e.placement) for e in planned.manifests.events}) + len(

@@ -4,7 +4,7 @@ import base64
 import html
 from collections.abc import Iterable, Sequence
 
-from mixsnr.labels.markup import printable, real_minus
+from mixsnr.text.markup import printable, real_minus
 
 _VOID = {"img"}
 _LONGEST_TEXT = 2000

@@ -3,10 +3,10 @@ import random
 import pytest
 
 from mixsnr import InputError, MixsnrWarning
-from mixsnr.labels import markup
 from mixsnr.labels.names import file_name, unify
-from mixsnr.labels.table import headless_table, read_table, write_table
-from mixsnr.labels.text import parse_number
+from mixsnr.text import markup
+from mixsnr.text.numbers import parse_number
+from mixsnr.text.table import find_table, read_table, write_table
 
 CLEAN = "label,gain\nNA,-1.5\nnull,2.25\n007,3\ntoux é,4\n"
 COLUMNS = {"label": ["label"], "gain": ["gain"]}
@@ -132,9 +132,9 @@ def test_a_column_of_plain_cells_reads_as_each_cell_does_alone():
     accepted = 0
     for _ in range(3000):
         cell = "".join(rng.choices("0123456789.eE+-_", k=rng.randrange(1, 5)))
-        table = headless_table(f"1\n{cell}\n", ["gain"], delimiter=",", where="t")
+        table = find_table(f"gain\n1\n{cell}\n", {"gain": ["gain"]}, where="t")
         if parse_number(cell) is None:
-            with pytest.raises(InputError, match="line 2"):
+            with pytest.raises(InputError, match="line 3"):
                 table.numbers("gain")
         else:
             assert table.numbers("gain").tolist() == [1, parse_number(cell)]

@@ -1,9 +1,7 @@
-"""Bytes to text, and text to numbers, as editors and spreadsheets write them."""
+"""Text files in the encodings that editors and spreadsheets write, and our own JSON documents."""
 
 import codecs
 import json
-import re
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +15,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBER = re.compile(r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|nan)", re.I)
-_MINUS = str.maketrans("−–", "--")
 
 
 def read_text(path: Path) -> str:
@@ -62,19 +58,6 @@ def _decode_line(line: bytes) -> str:
         return line.decode()
     except UnicodeDecodeError:
         return line.decode("cp1252", errors="replace").replace("\ufffd", "\0")
-
-
-def parse_number(text: str) -> float | None:
-    """A number with a decimal point or comma and any minus sign; None for anything else."""
-    if text.replace(".", "", 1).isdecimal() and text.isascii():  # nearly every cell
-        return float(text)
-    text = text.strip().translate(_MINUS)
-    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
-
-
-def fixed(value: float) -> Decimal:
-    """A number with six decimals, even when whole: other programs guess types from the text."""
-    return Decimal(f"{value:.6f}")
 
 
 def parse_document(text: str, *, where: object) -> dict[str, Any]:

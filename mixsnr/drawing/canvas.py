@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mixsnr.errors import warn
-from mixsnr.labels.markup import printable
+from mixsnr.text.markup import printable
 
 FORMATS = ("png", "svg", "pdf")
 INK, BLUE, ORANGE, GREEN, GREY = "#1c2430", "#0b5fa5", "#d55e00", "#00875f", "#aab3bf"

@@ -18,7 +18,8 @@ from pathlib import Path
 import numpy as np
 
 from mixsnr.errors import InputError, listing
-from mixsnr.labels.text import parse_number, read_text
+from mixsnr.text.files import read_text
+from mixsnr.text.numbers import parse_number
 
 Aliases = Mapping[str, Sequence[str]]
 """For each column, the headers that may name it, best first."""
@@ -157,12 +158,6 @@ def find_table(
             rows, lines = read_rows(text[start:], delimiter, headers, number, where)
             return Table(where, delimiter, headers, columns, rows, lines)
     return None
-
-
-def headless_table(text: str, names: Sequence[str], *, delimiter: str, where: object) -> Table:
-    """A table with no header row, whose columns come in a known order."""
-    rows, lines = read_rows(text, delimiter, list(names), 0, where)
-    return Table(where, delimiter, list(names), {n: i for i, n in enumerate(names)}, rows, lines)
 
 
 def _may_name(text: str, required: Aliases) -> bool:

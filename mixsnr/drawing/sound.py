@@ -6,23 +6,11 @@ import numpy as np
 import soundfile
 
 from mixsnr.audio.read import resample
-from mixsnr.corpus.example import Example
 
 RANGE_DB = 62
 COLOUR_MAP = "magma"
 _WINDOW_S, _HOP_S = 0.024, 0.01
 _MOST_ROWS, _MOST_COLUMNS = 200, 2000
-
-
-def read(example: Example, start: int, stop: int) -> np.ndarray:
-    """Samples [start, stop), without reading or rendering what follows them."""
-    pieces, position = [], 0
-    for chunk in example.chunks():
-        pieces.append(chunk[max(start - position, 0) : stop - position].copy())
-        position += len(chunk)
-        if position >= stop:
-            break
-    return np.concatenate(pieces)
 
 
 def compressed(sound: np.ndarray, rate: int) -> tuple[str, bytes]:
