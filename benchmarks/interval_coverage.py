@@ -29,7 +29,8 @@ from mixsnr.evaluation.counting.units import SceneSet
 from mixsnr.evaluation.experiment import Experiment
 from mixsnr.evaluation.options import Intervals, Options
 from mixsnr.evaluation.tables.grouping import Counts
-from mixsnr.metrics.frame import FRAME_COUNTS, frame_rates
+from mixsnr.metrics.catalogue import compute
+from mixsnr.metrics.frame import FRAME_COUNTS
 from mixsnr.text.markup import markdown_table
 
 GRID = FrameGrid(1000, 0.1, 0.1)
@@ -139,10 +140,12 @@ def one_run(design: Design, rng: np.random.Generator) -> tuple[list, dict]:
         experiment.timeline, whole.scenes, whole.cells, Options(intervals=Intervals.SCENES)
     )
     for method, scenes in (("sources", whole), ("scenes", by_scenes)):
-        a, b = (own.metrics([setting], scenes) for own in counts)
-        estimates = [a.rates[name] for name in RATES] + [a.rates[n] - b.rates[n] for n in RATES]
+        a, b = (own.totals([setting], scenes) for own in counts)
+        estimates = [a.estimates[name] for name in RATES] + [
+            a.estimates[n] - b.estimates[n] for n in RATES
+        ]
         intervals[method] = [list(estimate.columns("x").values()) for estimate in estimates]
-    return [[own.totals[name] for name in FRAME_COUNTS] for own in (a, b)], intervals
+    return [[own.counts[name] for name in FRAME_COUNTS] for own in (a, b)], intervals
 
 
 def held(intervals: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -163,7 +166,7 @@ def cells(by_method: dict[str, np.ndarray], truth: np.ndarray) -> list[str]:
 def simulated(design: Design, runs: int) -> list[str]:
     rng = np.random.default_rng(0)
     counts, intervals = zip(*(one_run(design, rng) for _ in range(runs)), strict=True)
-    rates = frame_rates(dict(zip(FRAME_COUNTS, np.sum(counts, axis=0).T, strict=True)))
+    rates = compute(dict(zip(FRAME_COUNTS, np.sum(counts, axis=0).T, strict=True)))
     truth = np.array([rates[n][0] for n in RATES] + [rates[n][0] - rates[n][1] for n in RATES])
     return cells(
         {method: np.array([run[method] for run in intervals]) for method in intervals[0]}, truth

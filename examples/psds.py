@@ -1,4 +1,4 @@
-"""PSDS at each SNR, from saved scores and a DCASE export. Needs `pip install sed_scores_eval`.
+"""PSDS at each SNR, from saved scores and a DCASE export. Needs the `psds` extra.
 
 mixsnr eval corpora/jogger -d logmel-gbm -o results --save-scores
 mixsnr export corpora/jogger --to dcase -o labels
@@ -27,6 +27,14 @@ def psds(scores: Path, labels: Path) -> float:
     return intersection_based.psds(frames, truth, durations, **SCENARIO)[0]
 
 
+def print_by_snr(scores: Path, labels: Path) -> None:
+    by_snr = {float(p.name[3:].replace("p", ".")): p for p in labels.glob("snr*")}
+    folders = {f"{snr_db:g}": by_snr[snr_db] for snr_db in sorted(by_snr)}
+    print("SNR dB   PSDS")
+    for name, folder in (folders | {"all": labels}).items():
+        print(f"{name:>6}  {psds(scores, folder):.3f}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="PSDS at each SNR.")
     parser.add_argument("scores", type=Path, help="RESULTS/scores/DETECTOR")
@@ -38,11 +46,14 @@ def main() -> None:
     if info["corpus"]["fingerprint"] not in card:
         sys.exit("These scores and labels come from different corpora.")
 
-    by_snr = {float(p.name[3:].replace("p", ".")): p for p in arguments.labels.glob("snr*")}
-    folders = {f"{snr_db:g}": by_snr[snr_db] for snr_db in sorted(by_snr)}
-    print("SNR dB   PSDS")
-    for name, folder in (folders | {"all": arguments.labels}).items():
-        print(f"{name:>6}  {psds(arguments.scores, folder):.3f}")
+    if info.get("conditions"):
+        for folder in sorted(path for path in arguments.labels.iterdir() if path.is_dir()):
+            print(f"Condition {folder.name}")
+            print_by_snr(arguments.scores, folder)
+        print("All conditions")
+        print(f"{'all':>6}  {psds(arguments.scores, arguments.labels):.3f}")
+    else:
+        print_by_snr(arguments.scores, arguments.labels)
     if info["corpus"]["builtin_sounds"]:
         print("These are scores on synthetic stand-ins, and say nothing about real audio.")
     for note in info["notes"]:

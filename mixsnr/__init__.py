@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from mixsnr.detection.frame_classifier import FrameClassifier
     from mixsnr.detection.scores import Scores
     from mixsnr.report.plots import plot
-    from mixsnr.results.tables import Results, open_results
+    from mixsnr.results.reading import open_results
+    from mixsnr.results.results import Results
     from mixsnr.synthesis.mix import mix
 
 __all__ = [
@@ -54,7 +55,7 @@ _HOMES = {
     "Corpus": "corpus.reading",
     "Example": "corpus.example",
     "FrameClassifier": "detection.frame_classifier",
-    "Results": "results.tables",
+    "Results": "results.results",
     "Scores": "detection.scores",
     "build": "corpus.build",
     "collate": "corpus.training.batches",
@@ -64,7 +65,7 @@ _HOMES = {
     "load_detector": "api",
     "mix": "synthesis.mix",
     "open_corpus": "corpus.reading",
-    "open_results": "results.tables",
+    "open_results": "results.reading",
     "plot": "report.plots",
     "save_detector": "api",
     "shared_features": "detection.feature_cache",

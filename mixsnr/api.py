@@ -1,144 +1,120 @@
 """The public functions that join corpora, detectors and the harness."""
 
+import inspect
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mixsnr import tasks
 from mixsnr.audio.files import is_audio
 from mixsnr.corpus.reading import Corpus, CorpusData, data_of, open_corpus
 from mixsnr.detection.external.command import Command
 from mixsnr.detection.external.parsing import for_predictions
 from mixsnr.detection.external.prediction_files import PredictionFiles
+from mixsnr.detection.record import set_training
 from mixsnr.detection.spec import DetectorSpec, python_spec
 from mixsnr.detectors import finding, saved
 from mixsnr.errors import InputError
 from mixsnr.evaluation.harness import run_evaluation
-from mixsnr.evaluation.options import Intervals, Options, Protocol
+from mixsnr.evaluation.options import CorpusLike, Options, PathLike, Protocol
 from mixsnr.evaluation.protocols import scenes_in, scored_scenes
 from mixsnr.labels.columns.choices import parse_columns
+from mixsnr.labels.names import fold
+from mixsnr.metrics import psds
+from mixsnr.results.results import Results
 from mixsnr.results.seeds import join_seeds
-from mixsnr.results.tables import Results
 
 if TYPE_CHECKING:
     import pandas as pd
 
-PathLike = str | os.PathLike[str]
-CorpusLike = Corpus | PathLike | Mapping[str, Any]
 
-
-def evaluate(
-    corpus: CorpusLike,
-    detector: Any = (),
-    *,
-    command: str | Sequence[str] = (),
-    predictions: PathLike | Sequence[PathLike] = (),
-    column: str | Sequence[str] | Mapping[str, str] = (),
-    ignore_column: str | Sequence[str] = (),
-    split: str | None = None,
-    protocol: str = "disjoint",
-    folds: int | None = None,
-    train_snr: str | Sequence[float] | None = None,
-    train_condition: str | Sequence[str] = (),
-    train_on: CorpusLike | None = None,
-    threshold: float | str | None = None,
-    fill_misses: bool | None = None,
-    drop_hits: bool | None = None,
-    target: str | Sequence[str] = (),
-    per_class: bool = False,
-    psds: bool = False,
-    ignore_edges: float = 0,
-    merge_events: bool = False,
-    intervals: str = "sources",
-    seeds: Iterable[int] | None = None,
-    sample_rate: int | None = None,
-    seed: int = 0,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    timeout_s: float = 600,
-    save_scores: PathLike | None = None,
-) -> Results:
+def evaluate(corpus: CorpusLike, detector: Any = (), **options: Any) -> Results:
     """Score detectors on a corpus, or on a recipe (a path or a dict) that is rendered in memory.
 
     `detector` is a function, class, object or name (as for `mixsnr eval -d`), a list of those, or
     a dict of them by the names to show. An object that learns is trained in place when the
     protocol needs one model, and copied when it needs several. The options are the command's.
     """
-    options = Options(
-        protocol=Protocol(protocol),
-        split=split,
-        folds=folds,
-        train_snr=[train_snr] if isinstance(train_snr, int | float) else train_snr,
-        train_conditions=tuple(_several(train_condition)),
-        threshold=threshold,
-        fill_misses=fill_misses,
-        drop_hits=drop_hits,
-        targets=tuple(_several(target)),
-        per_class=per_class,
-        psds=psds,
-        ignore_edges_s=ignore_edges,
-        merge_events=merge_events,
-        intervals=Intervals(intervals),
-        sample_rate=sample_rate,
-        seed=seed,
-        jobs=None if jobs is None else tasks.check_jobs(jobs, default=1),
-        scheduler=scheduler,
-        scores_folder=None if save_scores is None else Path(save_scores),
-    )
+    chosen = Options(**options)
+    if chosen.psds:
+        psds.check_available()
     if isinstance(detector, Mapping):
-        specs = [to_spec(found, shown=name) for name, found in detector.items()]
+        specs = [to_spec(given, shown=name) for name, given in detector.items()]
     else:
         specs = list(map(to_spec, _several(detector)))
+    if chosen.seeds is None:
+        return _evaluate_once(open_data(corpus, None), specs, chosen, None)
+    return _evaluate_seeds(corpus, specs, chosen, list(chosen.seeds))
 
-    def run(own: list[DetectorSpec], options: Options, recipe_seed: int | None) -> Results:
-        data = open_data(corpus, recipe_seed)
-        columns = for_predictions(parse_columns(column, ignore_column), data.labels, threshold)
-        for template in _several(command):
-            program = Command(
-                template, data, timeout_s=timeout_s, sample_rate=sample_rate, columns=columns
+
+# help() and notebooks show the options by name, though they are declared in one place.
+_signature = inspect.signature(evaluate)
+evaluate.__signature__ = _signature.replace(  # type: ignore[attr-defined]
+    parameters=[
+        *list(_signature.parameters.values())[:-1],
+        *inspect.signature(Options).parameters.values(),
+    ]
+)
+
+
+def _evaluate_once(
+    data: CorpusData, specs: list[DetectorSpec], options: Options, recipe_seed: int | None
+) -> Results:
+    specs, seen = [*specs, *_external_specs(data, options)], Counter[str]()
+    for spec in specs:
+        seen[spec.name] += 1
+        spec.name += f" #{seen[spec.name]}" if seen[spec.name] > 1 else ""
+    training = None if options.train_on is None else open_data(options.train_on, recipe_seed)
+    return run_evaluation(data, specs, options, training)
+
+
+def _external_specs(data: CorpusData, options: Options) -> list[DetectorSpec]:
+    columns = parse_columns(options.column, options.ignore_column)
+    columns, specs = for_predictions(columns, data.labels, options.threshold), []
+    for template in options.command:
+        program = Command(
+            template,
+            data,
+            timeout_s=options.timeout_s,
+            sample_rate=options.sample_rate,
+            columns=columns,
+        )
+        specs.append(DetectorSpec(template, options={"command": template}, external=program))
+    for path in map(Path, options.predictions):
+        files = PredictionFiles(path, data, needed=_mixtures_needed(data, options), columns=columns)
+        specs.append(
+            DetectorSpec(
+                path.resolve().name if path.is_dir() else path.stem,
+                options={"predictions": path.as_posix()},
+                external=files,
+                decided_from=files.decided_from,
             )
-            own.append(DetectorSpec(template, options={"command": template}, external=program))
-        for path in map(Path, _several(predictions)):
-            files = PredictionFiles(
-                path, data, needed=_mixtures_needed(data, options), columns=columns
-            )
-            name = path.resolve().name if path.is_dir() else path.stem
-            own.append(DetectorSpec(name, options={"predictions": path.as_posix()}, external=files))
-        seen: Counter[str] = Counter()
-        for spec in own:
-            seen[spec.name] += 1
-            spec.name += f" #{seen[spec.name]}" if seen[spec.name] > 1 else ""
-        training = None if train_on is None else open_data(train_on, recipe_seed)
-        return run_evaluation(data, own, options, training)
-
-    if seeds is None:
-        return run(specs, options, None)
-    by_seed = {}
-    for number in _check_seeds(seeds, corpus, train_on, has_files=bool(_several(predictions))):
-        fresh = [replace(s, detector=s.untrained_copy() if s.learns else s.detector) for s in specs]
-        folder = options.scores_folder and options.scores_folder / f"seed{number}"
-        by_seed[number] = run(fresh, replace(options, scores_folder=folder), number)
-    return join_seeds(by_seed)
+        )
+    return specs
 
 
-def _check_seeds(
-    seeds: Iterable[int], corpus: CorpusLike, train_on: CorpusLike | None, *, has_files: bool
-) -> list[int]:
-    numbers = list(seeds) if isinstance(seeds, Iterable) else [seeds]
-    whole = all(isinstance(number, Integral) and number >= 0 for number in numbers)
-    if not (numbers and whole and len(set(numbers)) == len(numbers)):
-        raise InputError(f"--seeds is {seeds!r}. Give different whole numbers, such as 1,2,3.")
-    if not is_recipe(corpus) and (train_on is None or not is_recipe(train_on)):
+def _evaluate_seeds(
+    corpus: CorpusLike, specs: list[DetectorSpec], options: Options, seeds: list[int]
+) -> Results:
+    if not is_recipe(corpus) and (options.train_on is None or not is_recipe(options.train_on)):
         raise InputError(
             "--seeds plans a corpus for each seed. Give the recipe, not a built corpus."
         )
-    if has_files and is_recipe(corpus):
+    if options.predictions and is_recipe(corpus):
         raise InputError("--predictions belong to one seed's mixtures. Leave out --seeds.")
-    return list(map(int, numbers))
+    corpora = {seed: open_data(corpus, seed) for seed in seeds}
+    # A rare class that was asked for need not be drawn with every seed.
+    asked = set(map(fold, options.target))
+    drawn = {label for data in corpora.values() for label in data.labels if fold(label) in asked}
+    by_seed = {}
+    for seed, data in corpora.items():
+        fresh = [replace(s, detector=s.untrained_copy() if s.learns else s.detector) for s in specs]
+        folder = options.save_scores and Path(options.save_scores, f"seed{seed}")
+        of_seed = replace(options, save_scores=folder)
+        by_seed[seed] = _evaluate_once(data.with_labels(drawn), fresh, of_seed, seed)
+    return join_seeds(by_seed)
 
 
 def detect(
@@ -174,7 +150,10 @@ def load_detector(name: PathLike, **options: Any) -> Any:
 
     The file of a class of your own needs `code`: that class, or "file.py:Class".
     """
-    return to_spec(name, options=options).detector
+    spec = to_spec(name, options=options)
+    if spec.learns and spec.remake is not None:
+        set_training(spec.detector, None)  # so that we can tell if it is trained out of our sight
+    return spec.detector
 
 
 def save_detector(detector: Any, path: PathLike, *, force: bool = False) -> None:
@@ -190,8 +169,8 @@ def to_spec(
     if not isinstance(detector, str | os.PathLike):
         return python_spec(detector, name=shown)
     text = os.fspath(detector)
-    name, own = finding.split_options(text)
-    options = {**(options or {}), **own}
+    name, in_brackets = finding.split_options(text)
+    options = finding.joined_options(options or {}, in_brackets)
     if not saved.is_saved(name):
         return finding.named_spec(name, options, shown=shown or text)
     code = options.pop("code", None)

@@ -1,6 +1,6 @@
 """The release, and the version of the files that it writes."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Stamped on corpora, recipes, results and saved detectors."""

@@ -51,6 +51,11 @@ def merge_spans(spans: np.ndarray, *, shortest_gap: int = 1) -> np.ndarray:
     return np.column_stack((spans[np.append(True, breaks), 0], reach[np.append(breaks, True)]))
 
 
+def count_overlapping(spans: np.ndarray) -> int:
+    """How many spans begin within an earlier one."""
+    return len(spans) - len(merge_spans(spans, shortest_gap=0))
+
+
 def overlap(spans: np.ndarray, onsets: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """How many samples of each [onset, offset) lie in the union of the spans."""
     if len(spans) == 0:
@@ -101,3 +106,8 @@ class FrameGrid:
         centres_s = np.arange(count) * self.hop_s + self.length_s / 2
         position = (centres_s - other.length_s / 2) / other.hop_s
         return np.clip(np.ceil(position - _HALF).astype(np.int64), 0, other_count - 1)
+
+    def run_edges(self, frames: np.ndarray) -> np.ndarray:
+        """Runs of frames as samples, not yet clipped. A frame stands for a hop round its centre."""
+        times_s = (frames - 0.5) * self.hop_s + self.length_s / 2
+        return np.round(times_s * self.sample_rate).astype(np.int64)

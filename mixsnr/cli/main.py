@@ -5,6 +5,7 @@ import errno
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -22,6 +23,8 @@ from mixsnr.cli.commands import (
     score,
     verify,
 )
+from mixsnr.cli.pipes import surviving_closed_pipes
+from mixsnr.cli.repeats import CommandWithoutRepeats
 from mixsnr.cli.terminal import print_error, print_warnings
 from mixsnr.errors import InputError, MixsnrError
 from mixsnr.version import __version__
@@ -59,17 +62,21 @@ def overview(
     """
 
 
-app.command("init")(init.init)
-app.command("build")(build.build)
-app.command("eval")(evaluate.evaluate)
-app.command("detect")(detect.detect)
-app.command("detectors")(detectors.detectors)
-app.command("score")(score.score)
-app.command("import")(import_.import_)
-app.command("verify")(verify.verify)
-app.command("rebuild")(rebuild.rebuild)
-app.command("report")(report.report)
-app.command("export")(export.export)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "init": init.init,
+    "build": build.build,
+    "eval": evaluate.evaluate,
+    "detect": detect.detect,
+    "detectors": detectors.detectors,
+    "score": score.score,
+    "import": import_.import_,
+    "verify": verify.verify,
+    "rebuild": rebuild.rebuild,
+    "report": report.report,
+    "export": export.export,
+}
+for _name, _function in _COMMANDS.items():
+    app.command(_name, cls=CommandWithoutRepeats)(_function)
 
 
 def _fail(message: object, status: int) -> None:
@@ -79,12 +86,16 @@ def _fail(message: object, status: int) -> None:
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(
-            AttributeError
-        ):  # a console that cannot show a name must not stop us
+        # A console that cannot show a name must not stop us.
+        with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     print_warnings()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with surviving_closed_pipes():
+        _run()
+
+
+def _run() -> None:
     try:
         app(prog_name="mixsnr")
     except InputError as error:

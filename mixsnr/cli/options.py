@@ -48,7 +48,7 @@ DropHits = Annotated[
 ]
 MergeEvents = Annotated[
     bool,
-    typer.Option("--merge-events", help="Count events that touch as one, true and detected alike."),
+    typer.Option("--merge-events", help="Count events of a class that touch or overlap as one."),
 ]
 DetectorRate = Annotated[
     int | None, typer.Option(metavar="HZ", help="Give detectors the audio at this rate.")

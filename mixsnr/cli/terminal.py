@@ -12,7 +12,7 @@ from mixsnr.errors import Caveat, MixsnrWarning, library_message
 from mixsnr.text.markup import Style, printable, styled, wrapped
 
 if TYPE_CHECKING:
-    from mixsnr.results.tables import Results
+    from mixsnr.results.results import Results
 
 
 def width_of(stream: TextIO) -> int | None:
@@ -39,10 +39,13 @@ def say(text: str, *, file: TextIO | None = None) -> None:
     print(wrapped(text, width_of(stream)), file=stream)
 
 
-def print_results(results: "Results") -> None:
+def print_results(results: "Results", *, markdown: bool, latex: bool) -> None:
     from mixsnr.results.display import as_text
 
-    print(as_text(results, width=width_of(sys.stdout), colour=_has_colour(sys.stdout)))
+    tables = [results.to_markdown()] if markdown else []
+    tables += [results.to_latex()] if latex else []
+    plain = as_text(results, width=width_of(sys.stdout), colour=_has_colour(sys.stdout))
+    print("\n\n".join(tables or [plain]), flush=True)
 
 
 def _print_message(label: str, message: object, style: Style) -> None:

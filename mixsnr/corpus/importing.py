@@ -25,7 +25,7 @@ from mixsnr.corpus.writing.staging import Staging
 from mixsnr.errors import InputError, listing, plural, suggestion, warn
 from mixsnr.labels.annotated import read_annotations, respell
 from mixsnr.labels.columns.choices import ColumnOption, parse_columns
-from mixsnr.labels.events import Event, merge_events
+from mixsnr.labels.events import Event, merge_events, warn_of_overlaps
 from mixsnr.labels.names import BACKGROUND, clean, file_name, fold, unify
 from mixsnr.labels.times import check_times
 from mixsnr.synthesis.recipe.model import Frames
@@ -50,6 +50,7 @@ def import_recordings(
     credit: str = "",
     column: ColumnOption = (),
     ignore_column: ColumnOption = (),
+    merge: bool = False,
     force: bool = False,
 ) -> CorpusData:
     """Each recording becomes a test scene. `label` names blank labels and the default target."""
@@ -70,6 +71,7 @@ def import_recordings(
     )
     events = {name: own.events for name, own in labels.items()}
     target_labels, events = _settle_labels(events, asked, folder)
+    events = _settle_overlaps(events, folder, merge=merge)
     recordings = _scan(folder, {name: events[name] + own.unknown for name, own in labels.items()})
     rate = sample_rate or max(found.sample_rate for found in recordings)
     staging.check_space(sum(4 * found.samples * rate // found.sample_rate for found in recordings))
@@ -122,6 +124,20 @@ def _settle_labels(
         warn(f"{folder}: kept {listing(map(repr, alike))} apart, though they are spelt alike.")
     respelled = {name: respell(found, by_fold) for name, found in events.items()}
     return tuple(by_fold[name] for name in dict.fromkeys(wanted)), respelled
+
+
+def _settle_overlaps(
+    events: dict[str, list[Event]], folder: Path, *, merge: bool
+) -> dict[str, list[Event]]:
+    """Each recording's events in order of time."""
+    joined = {name: merge_events(listed, touching=merge) for name, listed in events.items()}
+    count = sum(map(len, events.values())) - sum(map(len, joined.values()))
+    if not merge:
+        warn_of_overlaps(count, where=folder)
+        return {name: sorted(listed) for name, listed in events.items()}
+    if count:
+        warn(f"{folder}: merging events that touch left {plural(count, 'event')} fewer.")
+    return joined
 
 
 def _scan(folder: Path, events: dict[str, list[Event]]) -> list[_Recording]:

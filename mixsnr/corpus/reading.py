@@ -4,7 +4,7 @@ import copy
 import hashlib
 import json
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -66,6 +66,10 @@ class CorpusData:
         """The corpus that this is a split of, or else itself."""
         return self._whole or self
 
+    @property
+    def name(self) -> str:
+        return self._folder.name
+
     def locate(self, written: str) -> Path:
         """A path that corpus.json gives."""
         return Path(os.path.normpath(self._folder / written))
@@ -123,6 +127,12 @@ class CorpusData:
         )  # cached first, so that the copy keeps them
         other = copy.copy(self)
         other.description = replace(self.description, targets=targets)
+        return other
+
+    def with_labels(self, labels: Iterable[str]) -> "CorpusData":
+        """The same corpus, which also knows classes that none of its events has."""
+        other = self.with_targets(self.description.targets)
+        other.labels = tuple(sorted({*self.labels, *labels}))
         return other
 
     def only(self, split: str) -> "CorpusData":

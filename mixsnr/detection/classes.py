@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.detection.outputs import Output, labels_of, parse_output
 from mixsnr.detection.predictions import Prediction, to_prediction
+from mixsnr.detection.training import Target
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.names import fold
-
-Target = tuple[str, ...]
-"""The labels that are scored together as one class."""
 
 _GENERIC = ("event", "target", "positive", "detection", "true", "yes")
 

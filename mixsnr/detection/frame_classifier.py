@@ -7,10 +7,11 @@ import numpy as np
 
 from mixsnr.corpus.example import Example
 from mixsnr.detection.feature_cache import Features, shared_features
+from mixsnr.detection.introspection import warm_starts
 from mixsnr.detection.predictions import check_coverage
+from mixsnr.detection.record import records_training
 from mixsnr.detection.scores import Scores
 from mixsnr.detection.threads import on_feature_threads
-from mixsnr.detection.training import keep_record, warm_starts
 from mixsnr.errors import Caveat, InputError, warn
 
 
@@ -70,6 +71,7 @@ class FrameClassifier:
         )
         return rows
 
+    @records_training
     def fit(self, examples: Sequence[Example]) -> None:
         total = sum(example.samples / example.sample_rate for example in examples) / self.hop_s
         share = training_share(total, max_frames=self.max_frames)
@@ -102,6 +104,3 @@ class FrameClassifier:
         rows = self.features(audio, sample_rate)
         values = self.score_frames(rows) if len(rows) else np.zeros(0)
         return Scores(values, hop_s=self.hop_s, length_s=self.length_s)
-
-
-keep_record(FrameClassifier)

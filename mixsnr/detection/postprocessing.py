@@ -4,17 +4,24 @@ They work on scores, so that at every threshold they do what their names say, an
 threshold tuning see them too. The first and last frame have one neighbour, and are left alone.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from mixsnr.detection.decision import Decision
 from mixsnr.detection.predictions import Prediction
-from mixsnr.detection.training import Decision
 
 
 def postprocess(prediction: Prediction, decision: Decision) -> Prediction:
     """After either step, runs of frames stand in for the detector's own events."""
+    if not (decision.fill_misses or decision.drop_hits):
+        return prediction
+    scores = prediction.scores
     if decision.fill_misses:
-        prediction = Prediction(fill_isolated_misses(prediction.scores))
-    return Prediction(drop_isolated_hits(prediction.scores)) if decision.drop_hits else prediction
+        scores = fill_isolated_misses(scores)
+    if decision.drop_hits:
+        scores = drop_isolated_hits(scores)
+    return replace(prediction, scores=scores, event_spans=None)
 
 
 def fill_isolated_misses(scores: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -13,8 +13,7 @@ import numpy as np
 
 from mixsnr.audio.read import join, resample_blocks
 from mixsnr.corpus.example import Example
-from mixsnr.detection.training import fit_on_record
-from mixsnr.detection.untrained import untrained_copy
+from mixsnr.detection.record import untrained_copy
 from mixsnr.errors import DetectorError, InputError
 
 STREAM_FROM_S = 600
@@ -44,8 +43,8 @@ class DetectorSpec:
     options: dict[str, Any] = field(default_factory=dict)
     external: Predictor | None = None
     remake: Callable[[], Any] | None = None
-    to_be_saved: bool = False
-    """Whether it keeps this evaluation's threshold, even if it was trained before."""
+    decided_from: float | None = None
+    """For events that have been decided already: the lowest of their scores."""
 
     @property
     def learns(self) -> bool:
@@ -98,13 +97,6 @@ class ResamplingDetector:
             return self.detector.detect_chunks(chunks, rate)
         audio: np.ndarray = example.audio if rate == example.sample_rate else join(chunks)
         return getattr(self.detector, "detect", self.detector)(audio, rate)
-
-
-def fit(detector: Any, examples: Sequence[Example], **offered: Callable[[], Any]) -> None:
-    """Of what is offered, such as `validation`, it gets what its `fit` has a parameter for."""
-    wanted = inspect.signature(detector.fit).parameters
-    extras = {name: make() for name, make in offered.items() if name in wanted}
-    fit_on_record(detector, detector.fit, examples, **extras)
 
 
 @contextlib.contextmanager

@@ -11,20 +11,20 @@ import inspect
 import json
 import re
 import sys
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from mixsnr.detection.spec import DetectorSpec, Origin, detector_errors, python_spec
-from mixsnr.detection.training import keep_record
 from mixsnr.detectors.registry import BUNDLED, plugins
 from mixsnr.errors import InputError, install_hint, suggestion
 
 _BRACKETS = re.compile(r"(.+?)\[(\s*\w+\s*=.*)\]", re.S)
 
 
-def parse_option(text: str) -> tuple[str, Any]:
+def _parse_option(text: str) -> tuple[str, Any]:
     """`key=value`. The value is JSON where it can be (3, 0.5, true, [1, 2]), and otherwise text."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not key.isidentifier():
@@ -35,11 +35,25 @@ def parse_option(text: str) -> tuple[str, Any]:
         return key, value
 
 
+def parse_options(texts: Iterable[str]) -> dict[str, Any]:
+    return joined_options(*({key: value} for key, value in map(_parse_option, texts)))
+
+
+def joined_options(*parts: Mapping[str, Any]) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for key, value in (item for part in parts for item in part.items()):
+        if options.setdefault(key, value) is not value and options[key] != value:
+            raise InputError(
+                f"the option {key!r} was given twice, as {options[key]!r} and {value!r}. Keep one."
+            )
+    return options
+
+
 def split_options(spec: str) -> tuple[str, dict[str, Any]]:
     match = _BRACKETS.fullmatch(spec)
     if match is None:
         return spec, {}
-    return match[1], dict(map(parse_option, re.split(r",(?=\s*\w+\s*=)", match[2])))
+    return match[1], parse_options(re.split(r",(?=\s*\w+\s*=)", match[2]))
 
 
 def find(name: str) -> Any:
@@ -133,8 +147,6 @@ def named_spec(
             advice = suggestion(key, defaults) if defaults else "It takes none."
             raise InputError(f"{name} has no option {key!r}. {advice}")
     fixed = BUNDLED[name].arguments if name in BUNDLED else {}
-    if inspect.isclass(target):
-        keep_record(target)
     spec = python_spec(target, name=shown or name, options={**options, **fixed})
     # Defaults are recorded too, so that results and saved detectors outlive a change of them.
     known = {key: value for key, value in defaults.items() if value is not inspect.Parameter.empty}

@@ -9,15 +9,16 @@ import json
 import re
 import zipfile
 import zlib
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mixsnr.corpus.provenance import SourceUse
+from mixsnr.detection.record import can_keep_a_record, own_training, set_training
 from mixsnr.detection.spec import Origin, detector_errors, origin_of
-from mixsnr.detection.training import UNKNOWN, Decision, Training, own_training, set_training
+from mixsnr.detection.training import UNKNOWN, Training
+from mixsnr.detectors import saved_record
 from mixsnr.detectors.finding import find, named_spec, option_defaults
 from mixsnr.detectors.registry import BUNDLED, plugins
 from mixsnr.errors import InputError, warn
@@ -81,12 +82,18 @@ def save(detector: Any, path: Path, *, force: bool) -> None:
         state = {key: np.asarray(value) for key, value in detector.get_state().items()}
         if any(value.dtype.hasobject for value in state.values()):
             raise InputError("get_state gave Python objects. Return numeric arrays only.")
+    if not can_keep_a_record(detector):
+        warn(
+            f"{type(detector).__name__} has __slots__, so it keeps no record. It is saved without "
+            "its threshold, its sample rate and its training sources. Remove __slots__."
+        )
+    training = own_training(detector) or UNKNOWN
     header = {
         "format_version": FORMAT_VERSION,
         "mixsnr_version": __version__,
         "detector": origin.name,
         "options": origin.options,
-        "training": _to_header(own_training(detector) or UNKNOWN),
+        "training": saved_record.to_json(training.retuned or training),
     }
     with detector_errors(origin.name, "while its options were being saved as JSON"):
         text = json.dumps(header)
@@ -118,7 +125,7 @@ def load(path: Path, *, code: Any = None) -> Trained:
     header, state = _read(path)
     name, options = str(header.get("detector")), header.get("options")
     try:
-        options, training = dict(options), _from_header(header)  # type: ignore[arg-type]
+        options, training = dict(options), saved_record.from_header(header)  # type: ignore[arg-type]
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path}: its header is damaged ({error!r}). Save it again.") from None
     if name in BUNDLED or name in plugins():
@@ -137,48 +144,3 @@ def load(path: Path, *, code: Any = None) -> Trained:
     with detector_errors(name, f"while loading {path}"):
         detector.set_state(state)
     return Trained(detector, Origin(name, options), replace(training, from_file=True))
-
-
-def _to_header(training: Training) -> dict[str, Any]:
-    return {
-        "sources": sorted(training.sources, key=str),
-        "complete": training.complete,
-        "sample_rate": training.sample_rate,
-        "target": training.target,
-        "builtin_sounds": training.builtin_sounds,
-        "decision": training.decision and asdict(training.decision),
-    }
-
-
-def _from_header(header: dict[str, Any]) -> Training:
-    if (record := header.get("training")) is None:
-        return UNKNOWN
-    if header["format_version"] == 1:
-        record = _from_format_1(record)
-    uses = (SourceUse._make([*use[:5], use[5] and tuple(use[5])]) for use in record["sources"])
-    decision = record["decision"] and Decision(**record["decision"])
-    return Training(
-        frozenset(uses),
-        bool(record["complete"]),
-        record["sample_rate"] and int(record["sample_rate"]),
-        tuple(record["target"]),
-        bool(record["builtin_sounds"]),
-        decision and replace(decision, threshold=float(decision.threshold)),
-    )
-
-
-def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
-    """Its keys are "group|split" and "checksum|onset|offset|split".
-
-    The split is given only for a background that was divided in time, and does not say where.
-    """
-    sources = []
-    whole = [key[:-1] for key in record["sources"] if key.endswith("|")]
-    for key in whole:
-        if found := re.fullmatch(r"([0-9a-f]{64})\|([^|]+)\|([^|]+)", key):
-            times_s = (None if text == "None" else float(text) for text in found.groups()[1:])
-            sources.append(("", "", found[1], *times_s, None))
-        else:
-            sources.append(("", key, "", None, None, None))
-    complete = len(whole) == len(record["sources"])
-    return record | {"sources": sources, "complete": complete, "decision": None}

@@ -4,25 +4,26 @@ from functools import cached_property
 
 import numpy as np
 
+from mixsnr.audio.frames import count_overlapping
 from mixsnr.corpus.reading import CorpusData
-from mixsnr.detection.classes import Target
+from mixsnr.detection.training import Target
 from mixsnr.errors import Caveat, InputError, listing, suggestion, warn
 from mixsnr.evaluation.corpus_view import CorpusView
 from mixsnr.evaluation.counting.reference import Reference
-from mixsnr.evaluation.counting.timeline import Timeline
-from mixsnr.evaluation.counting.units import SceneSet, by_background
+from mixsnr.evaluation.counting.scenes import SceneTimeline
+from mixsnr.evaluation.counting.units import SceneSet, by_background, single_rooms
 from mixsnr.evaluation.options import Intervals, Options, Protocol
 from mixsnr.evaluation.protocols import make_folds, scored_scenes
-from mixsnr.labels.names import fold
+from mixsnr.labels.events import warn_of_overlaps
+from mixsnr.labels.names import MACRO, fold
 
-MACRO = "macro"
 _FEW_SCENES = 10
 
 
 class Experiment:
     def __init__(self, corpus: CorpusData, train_on: CorpusData | None, options: Options) -> None:
         self.options = options
-        asked = tuple(dict.fromkeys(spelling(corpus, label) for label in options.targets))
+        asked = tuple(dict.fromkeys(spelling(corpus, label) for label in options.target))
         self.targets: list[Target] = [asked or corpus.description.targets]
         if options.per_class:
             self.targets = [(label,) for label in asked or corpus.labels]
@@ -30,12 +31,13 @@ class Experiment:
                 raise InputError(f"{corpus.path}: the label {MACRO!r} is reserved. Rename it.")
         self.scored = CorpusView(corpus.with_targets(asked) if asked else corpus)
         self.training = self.scored if train_on is None else CorpusView(train_on)
-        self.timeline = timeline = Timeline(self.scored.corpus, scored_scenes(corpus, options))
+        self.timeline = timeline = SceneTimeline(self.scored.corpus, scored_scenes(corpus, options))
         if timeline.frame_starts[-1] == 0:
             raise InputError(f"{corpus.path}: the scored scenes are shorter than one frame.")
         self.folds = make_folds(self.scored, self.training, timeline.scenes, options)
         self.references = {target: Reference(timeline, target, options) for target in self.targets}
-        if options.protocol is Protocol.RANDOM_FRAMES:
+        self.counts_events = options.protocol is not Protocol.RANDOM_FRAMES
+        if not self.counts_events:
             for reference in self.references.values():
                 reference.keep_only(self.folds[0].test)
         cells = np.arange(len(timeline.cells))
@@ -48,9 +50,16 @@ class Experiment:
 
     def training_view(self, target: Target) -> CorpusView:
         """Another corpus keeps its own target, unless other labels were asked for."""
-        if not (self.options.targets or self.options.per_class):
+        if not (self.options.target or self.options.per_class):
             return self.training
         return self.training.with_target(tuple(spelling(self.training.corpus, n) for n in target))
+
+    def in_training_corpus(self, target: Target) -> Target:
+        """Those of a class's labels that the training corpus has, as it spells them."""
+        if self.training is self.scored:
+            return target
+        labels = set(map(fold, target))
+        return tuple(label for label in self.training.corpus.labels if fold(label) in labels)
 
     def _warn(self) -> None:
         corpus, options, scenes = self.scored.corpus, self.options, len(self.timeline.scenes)
@@ -67,6 +76,12 @@ class Experiment:
                 "others.",
                 Caveat,
             )
+        for condition, room in single_rooms(self.timeline).items():
+            warn(
+                f"under {condition!r} every scored scene is in the measured room {room!r}, so the "
+                "figures hold for that room only. Score more rooms to speak of others.",
+                Caveat,
+            )
         for target, reference in self.references.items():
             self._warn_about_class(target, reference)
         if corpus.description.gain_domain == "amplitude":
@@ -81,7 +96,7 @@ class Experiment:
             )
         groups = {event.group for event in self.timeline.events if event.label in target}
         if not (reference.targets & reference.scored).any():
-            macro = ", and the macro average leaves it out" * self.options.per_class
+            macro = ", and the macro average leaves it out" if self.options.per_class else ""
             warn(f"the scored scenes hold no frame of {name}, so SEN is undefined{macro}.")
         elif (
             len(groups) == 1
@@ -92,7 +107,11 @@ class Experiment:
                 f"every scored {name} comes from {groups.pop()!r}, so SEN holds for it only.",
                 Caveat,
             )
-        if count := len(reference.unknown_spans):
+        if reference.counts_events:
+            warn_of_overlaps(
+                count_overlapping(reference.events.spans), where=f"the labels of {name}"
+            )
+        if count := len(reference.events.unknown):
             if self.options.psds:
                 raise InputError(
                     f"{corpus.path}: PSDS cannot leave out unknown stretches. Drop --psds."

@@ -30,9 +30,9 @@ def find_leak(
     return None
 
 
-def warn_of_training(training: Training, corpus: CorpusData) -> None:
+def warn_of_training(training: Training, corpus: CorpusData, *, leaks: bool = False) -> None:
     about = corpus.description
-    if not training.complete:
+    if not (training.complete or leaks):
         warn(
             "training sources unknown, so a leak cannot be ruled out. Let mixsnr train it, or "
             "check yourself that it has seen none of the scored sources.",

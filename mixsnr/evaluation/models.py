@@ -1,6 +1,6 @@
 """A detector made ready for one fold: trained if it learns, and able to predict any part."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,14 +8,15 @@ import numpy as np
 
 from mixsnr import tasks
 from mixsnr.audio.frames import FrameGrid
-from mixsnr.detection.classes import Classes, Target
+from mixsnr.detection.classes import Classes
+from mixsnr.detection.decision import Decision
 from mixsnr.detection.frame_classifier import training_share
 from mixsnr.detection.outputs import real_numbers
 from mixsnr.detection.postprocessing import postprocess
 from mixsnr.detection.predictions import Prediction
 from mixsnr.detection.running import Runner
 from mixsnr.detection.spec import DetectorSpec, Predictor, detector_errors
-from mixsnr.detection.training import Decision
+from mixsnr.detection.training import Target
 from mixsnr.errors import InputError, warn
 from mixsnr.evaluation.corpus_view import CorpusView, Part, Setting
 from mixsnr.evaluation.protocols import Fold
@@ -32,7 +33,7 @@ class AudioModel:
     name: str
     predictor: Predictor
     runner: Runner
-    decision: Decision
+    decisions: Mapping[Target, Decision]
     remembers: bool = False
     """What does not learn gives the same answer in every fold, so it hears each mixture once."""
     named: set[str] = field(default_factory=set)
@@ -63,20 +64,24 @@ class AudioModel:
         for predictions, (part, _) in zip(found, pairs, strict=True):
             self.named |= predictions.named
             self.has_unlabelled |= predictions.has_unlabelled
-            yield {target: self._finish(p, part) for target, p in predictions.by_target.items()}
+            yield {
+                target: postprocess(_fitted_to(part, prediction), self.decisions[target])
+                for target, prediction in predictions.by_target.items()
+            }
 
-    def _finish(self, prediction: Prediction, part: Part) -> Prediction:
-        if prediction.padded:
-            warn(
-                "its score arrays were one frame off, so a last score was dropped or repeated. If "
-                "the frames are centred, as librosa's are, they are also half a frame late: return "
-                "mixsnr.Scores(values, hop_s=..., length_s=0)."
-            )
-        if isinstance(part.frames, slice):  # a frame across the block's end takes the last score
-            scores = prediction.scores
-            nearest = np.arange(part.frames.stop - part.frames.start).clip(max=len(scores) - 1)
-            prediction = Prediction(np.append(scores, -np.inf)[nearest])
-        return postprocess(prediction, self.decision)
+
+def _fitted_to(part: Part, prediction: Prediction) -> Prediction:
+    if prediction.padded:
+        warn(
+            "its score arrays were one frame off, so a last score was dropped or repeated. If "
+            "the frames are centred, as librosa's are, they are also half a frame late: return "
+            "mixsnr.Scores(values, hop_s=..., length_s=0)."
+        )
+    if not isinstance(part.frames, slice):
+        return prediction
+    scores = prediction.scores  # a frame across the block's end takes the last score
+    nearest = np.arange(part.frames.stop - part.frames.start).clip(max=len(scores) - 1)
+    return Prediction(np.append(scores, -np.inf)[nearest])
 
 
 def check_classifies_frames(spec: DetectorSpec) -> None:
@@ -94,6 +99,8 @@ class FrameModel:
     name: str
     detector: Any
     decision: Decision
+    named = frozenset[str]()
+    has_unlabelled = False
     _rows: dict[tuple[str, Setting], np.ndarray] = field(default_factory=dict)
 
     def fit(self, view: CorpusView, fold: Fold, settings: list[Setting]) -> None:
@@ -130,3 +137,6 @@ class FrameModel:
                     nearest = view.grid.nearest(count, other=own, other_count=len(rows))
                     self._rows[key] = rows[nearest]
             yield self._rows[key][part.index]
+
+
+Model = AudioModel | FrameModel

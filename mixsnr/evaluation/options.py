@@ -1,15 +1,24 @@
-"""The choices that make up an evaluation, checked once."""
+"""The options of an evaluation, declared and checked once.
+
+A field here is a keyword of `mixsnr.evaluate`, and stands in results.json. The parameter of the
+same name in `cli.commands.evaluate` gives it a flag.
+"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from pathlib import Path
+from numbers import Integral, Real
 from typing import Any, NoReturn
 
-from mixsnr import limits
-from mixsnr.detection.training import DEFAULT_THRESHOLD, Decision
+from mixsnr import limits, tasks
+from mixsnr.corpus.reading import Corpus
+from mixsnr.detection.decision import DEFAULT_THRESHOLD, Decision
 from mixsnr.errors import InputError, suggestion
+
+PathLike = str | os.PathLike[str]
+CorpusLike = Corpus | PathLike | Mapping[str, Any]
 
 
 class Protocol(StrEnum):
@@ -33,30 +42,56 @@ class Intervals(StrEnum):
         raise InputError(f"--intervals is {value!r}. {suggestion(str(value), map(str, cls))}")
 
 
-@dataclass(frozen=True, kw_only=True)
+_UNRECORDED = {"key": None}
+"""A field's `key` is its name in the protocol of results.json, where that differs from its own."""
+
+
+@dataclass(kw_only=True)
 class Options:
-    protocol: Protocol = Protocol.DISJOINT
+    """Where the default is (), a single value stands for a list of one."""
+
+    command: Sequence[str] = field(default=(), metadata=_UNRECORDED)
+    predictions: Sequence[PathLike] = field(default=(), metadata=_UNRECORDED)
+    column: Sequence[str] | Mapping[str, str] = ()
+    ignore_column: Sequence[str] = ()
     split: str | None = None
+    protocol: str = "disjoint"
     folds: int | None = None
     train_snr: str | Sequence[float] | None = None
-    train_conditions: tuple[str, ...] = ()
+    train_condition: Sequence[str] = field(default=(), metadata={"key": "train_conditions"})
+    train_on: CorpusLike | None = field(default=None, metadata=_UNRECORDED)
     threshold: float | str | None = None
     """This and the next two are None where a saved detector's own, or the default, holds."""
     fill_misses: bool | None = None
     drop_hits: bool | None = None
-    targets: tuple[str, ...] = ()
+    target: Sequence[str] = ()
     per_class: bool = False
-    ignore_edges_s: float = 0.0
-    merge_events: bool = False
     psds: bool = False
-    intervals: Intervals = Intervals.SOURCES
+    ignore_edges: float = field(default=0.0, metadata={"key": "ignore_edges_s"})
+    merge_events: bool = False
+    intervals: str = "sources"
+    seeds: Iterable[int] | None = field(default=None, metadata=_UNRECORDED)
     sample_rate: int | None = None
     seed: int = 0
-    jobs: int | None = None
-    scheduler: str | None = None
-    scores_folder: Path | None = None
+    jobs: int | None = field(default=None, metadata=_UNRECORDED)
+    scheduler: str | None = field(default=None, metadata=_UNRECORDED)
+    timeout_s: float = field(default=600, metadata=_UNRECORDED)
+    save_scores: PathLike | None = field(default=None, metadata=_UNRECORDED)
 
     def __post_init__(self) -> None:
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if option.default == () and isinstance(value, str | os.PathLike):
+                setattr(self, option.name, (value,))
+        self.protocol, self.intervals = Protocol(self.protocol), Intervals(self.intervals)
+        if isinstance(self.train_snr, Real):
+            self.train_snr = [float(self.train_snr)]
+        if self.seeds is not None:
+            self.seeds = _checked_seeds(self.seeds)
+        self._check()
+
+    def _check(self) -> None:
+        tasks.check_jobs(self.jobs, default=1)
         if self.folds is not None and (self.protocol is not Protocol.K_FOLD or self.folds < 2):
             raise InputError("--folds takes 2 or more, and goes with --protocol k-fold.")
         fixed = 0 if self.tunes or self.threshold is None else self.threshold
@@ -66,12 +101,16 @@ class Options:
             raise InputError(
                 f"--train-snr is {self.train_snr!r}. Give all, matched, or SNRs: 0,6,12."
             )
-        if self.protocol is Protocol.RANDOM_FRAMES and (self.scores_folder or self.psds):
+        if self.protocol is Protocol.RANDOM_FRAMES and (self.save_scores or self.psds):
             raise InputError(
                 "random-frames scores only some frames. Leave out --save-scores and --psds."
             )
-        if not 0 <= self.ignore_edges_s <= 3600:
-            raise InputError(f"--ignore-edges is {self.ignore_edges_s:g}. Give 0 to 3600 seconds.")
+        if self.train_on is not None and self.protocol is not Protocol.DISJOINT:
+            raise InputError(
+                "--train-on goes with the default protocol only. Leave out --protocol."
+            )
+        if not 0 <= self.ignore_edges <= 3600:
+            raise InputError(f"--ignore-edges is {self.ignore_edges:g}. Give 0 to 3600 seconds.")
         low, high = limits.MIN_SAMPLE_RATE, limits.MAX_SAMPLE_RATE
         if self.sample_rate is not None and not low <= self.sample_rate <= high:
             raise InputError(f"--sample-rate is {self.sample_rate}. Give one from {low} to {high}.")
@@ -84,37 +123,37 @@ class Options:
     def tunes(self) -> bool:
         return self.threshold == "tune"
 
-    def decision(self, saved: Decision | None = None) -> Decision:
-        """What was asked for, or else what was saved. A tuned threshold replaces this one."""
-        saved = saved or Decision()
-        return Decision(
-            saved.threshold if self.threshold is None or self.tunes else float(self.threshold),
-            saved.fill_misses if self.fill_misses is None else self.fill_misses,
-            saved.drop_hits if self.drop_hits is None else self.drop_hits,
-        )
-
     @property
     def train_snrs(self) -> str | Sequence[float]:
         """`random-frames` is the paper's protocol, which trains at each SNR apart."""
         if self.train_snr is None:
             return "matched" if self.protocol is Protocol.RANDOM_FRAMES else "all"
-        return self.train_snr
+        return self.train_snr if isinstance(self.train_snr, str) else [*map(float, self.train_snr)]
 
-    def describe(self, *, folds: int) -> dict[str, Any]:
-        """Those that can change a figure, for results.json."""
+    def applied_to(self, decision: Decision) -> Decision:
+        """With what was asked for. A tuned threshold comes later."""
+        return decision.changed(
+            threshold=None if self.threshold is None or self.tunes else float(self.threshold),
+            fill_misses=self.fill_misses,
+            drop_hits=self.drop_hits,
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """What was asked for, with the defaults filled in."""
+        names = {o.metadata.get("key", o.name): o.name for o in fields(self)}
         snrs = self.train_snrs
-        return {
-            "protocol": self.protocol,
+        return {key: getattr(self, name) for key, name in names.items() if key} | {
             "split": self.scored_split,
-            "folds": None if self.protocol is Protocol.RANDOM_FRAMES else folds,
             "train_snr": snrs if isinstance(snrs, str) else [f"{snr_db:g}" for snr_db in snrs],
             "threshold": DEFAULT_THRESHOLD if self.threshold is None else self.threshold,
             "fill_misses": bool(self.fill_misses),
             "drop_hits": bool(self.drop_hits),
-            "seed": self.seed,
-            "train_conditions": self.train_conditions,
-            "per_class": self.per_class,
-            "ignore_edges_s": self.ignore_edges_s,
-            "merge_events": self.merge_events,
-            "sample_rate": self.sample_rate,
         }
+
+
+def _checked_seeds(seeds: Iterable[int]) -> list[int]:
+    numbers = list(seeds) if isinstance(seeds, Iterable) else [seeds]
+    whole = all(isinstance(number, Integral) and number >= 0 for number in numbers)
+    if not (numbers and whole and len(set(numbers)) == len(numbers)):
+        raise InputError(f"--seeds is {seeds!r}. Give different whole numbers, such as 1,2,3.")
+    return list(map(int, numbers))

@@ -134,11 +134,11 @@ def training_plan(
     """For each model to train: the settings that it learns from, and those that it is scored on."""
 
     conditions = {setting.condition for setting in known} - {""}
-    for name in options.train_conditions:
+    for name in options.train_condition:
         if name not in conditions:
             advice = suggestion(name, conditions) if conditions else "It has none: leave this out."
             raise InputError(f"--train-condition: the training corpus has no {name!r}. {advice}")
-    known = [v for v in known if v.condition in (options.train_conditions or [v.condition])]
+    known = [v for v in known if v.condition in (options.train_condition or [v.condition])]
 
     def at(*snrs_db: float | None) -> list[Setting]:
         have = dict.fromkeys(setting.snr_db for setting in known)

@@ -15,7 +15,6 @@ from mixsnr.labels.events import (
     Annotation,
     ByRecording,
     Event,
-    merge_events,
     without_points,
 )
 from mixsnr.labels.folders import NameIndex, PassedOver, agree, is_plain, labels_in, plain_first
@@ -150,8 +149,5 @@ def _match(
 
 
 def respell(events: list[Event], spelling: dict[str, str]) -> list[Event]:
-    """Events with labels respelled, by `fold`ed label, and overlaps within a label merged."""
-    renamed = [
-        event._replace(label=spelling.get(fold(event.label), event.label)) for event in events
-    ]
-    return merge_events(renamed, touching=False)
+    """Events with labels respelled, by `fold`ed label."""
+    return [event._replace(label=spelling.get(fold(event.label), event.label)) for event in events]

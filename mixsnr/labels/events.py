@@ -119,6 +119,14 @@ def without_points(events: Iterable[Event], *, where: object) -> list[Event]:
     return [event for event in events if event.onset_s < event.offset_s]
 
 
+def warn_of_overlaps(count: int, *, where: object) -> None:
+    if count:
+        warn(
+            f"{where}: {plural(count, 'event overlaps', 'events overlap')} another of the same "
+            "class. Each counts as an event, unless you add --merge-events."
+        )
+
+
 def merge_events(events: Iterable[Event], *, touching: bool) -> list[Event]:
     """Events in time order, with those of one label that overlap (or also touch) made one."""
     merged: list[Event] = []

@@ -11,6 +11,8 @@ from mixsnr.errors import listing, warn
 
 BACKGROUND = "background"
 """The label of frames that hold no event."""
+MACRO = "macro"
+"""The label of the mean over classes."""
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.I)
@@ -26,6 +28,10 @@ def fold(label: str) -> str:
     """What two spellings of one label have in common."""
     plain = unicodedata.normalize("NFKC", _COLOUR_CODE.sub("", clean(label))).casefold()
     return re.sub(r"[\s_]+", " ", plain.rstrip(".") or plain)
+
+
+def same_class(labels: Iterable[str], others: Iterable[str]) -> bool:
+    return set(map(fold, labels)) == set(map(fold, others))
 
 
 def unify(labels: Iterable[str], *, preferred: Iterable[str] = (), where: object) -> dict[str, str]:

@@ -4,15 +4,11 @@ A pair may match when the onsets lie within the collar, and the offsets within t
 collar and a share of the reference's length. The count is that of a maximum bipartite matching.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from mixsnr.audio.frames import expand_ranges, overlap
-from mixsnr.metrics.frame import f1_score, ratio
 
 COLLAR_S = 0.2
 OFFSET_SHARE = 0.2
@@ -51,23 +47,6 @@ def match_events(
     pairs = (rows[fits].astype(np.int32), columns[fits].astype(np.int32))
     graph = csr_array((np.ones(fits.sum(), dtype=bool), pairs), (len(reference_s), len(detected_s)))
     return maximum_bipartite_matching(graph, perm_type="column") >= 0
-
-
-def event_rates(counts: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
-    return {
-        "event_f1": f1_score(counts["event_tp"], counts["event_fp"], counts["event_fn"]),
-        "false_alarms_per_hour": ratio(counts["false_alarms"], counts["hours"]),
-        "count_error": ratio(counts["count_miss"], counts["mixtures"]),
-    }
-
-
-def time_rates(counts: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
-    """Figures that go by the time detected, and so cannot be met by never stopping."""
-    intersection = (counts[f"intersection_{name}"] for name in ("tp", "fp", "fn"))
-    return {
-        "false_alarm_s_per_hour": ratio(counts["false_alarm_s"], counts["hours"]),
-        "intersection_f1": f1_score(*intersection),
-    }
 
 
 def intersect(reference: np.ndarray, detected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,10 +1,8 @@
-"""Rates from counts. Count first and divide last, in floating point, so billions do not overflow.
+"""The formulas of the metrics, and what is read off frame scores.
 
-An undefined rate is NaN, which is written as an empty cell. MCC is 0 when the labels or the
-decisions are all of one kind.
+All arithmetic is in floating point, so that counts of billions do not overflow.
 """
 
-from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -18,23 +16,20 @@ def ratio(part: ArrayLike, whole: ArrayLike) -> np.ndarray:
     return np.asarray(part, dtype=np.float64) / np.where(whole > 0, whole, np.nan)
 
 
-def f1_score(tp: ArrayLike, fp: ArrayLike, fn: ArrayLike) -> np.ndarray:
-    doubled = 2 * np.asarray(tp, dtype=np.float64)
-    return ratio(doubled, doubled + np.asarray(fp) + np.asarray(fn))
+def share(part: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    return ratio(part, part + rest)
 
 
-def frame_rates(counts: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
-    tp, fp, tn, fn = (np.asarray(counts[name], dtype=np.float64) for name in FRAME_COUNTS)
+def f1_score(tp: np.ndarray, fp: np.ndarray, fn: np.ndarray) -> np.ndarray:
+    return share(2 * tp, fp + fn)
+
+
+def matthews(tp: np.ndarray, fp: np.ndarray, tn: np.ndarray, fn: np.ndarray) -> np.ndarray:
+    """0 when the labels or the decisions are all of one kind, and NaN when `tn` is unknown."""
+    tp, fp, tn, fn = (np.asarray(count, dtype=np.float64) for count in (tp, fp, tn, fn))
     margins = np.sqrt((tp + fp) * (tp + fn)) * np.sqrt((tn + fp) * (tn + fn))
-    return {
-        "sen": ratio(tp, tp + fn),
-        "spe": ratio(tn, tn + fp),
-        "mcc": np.clip(np.nan_to_num(ratio(tp * tn - fp * fn, margins)), -1, 1),
-        "acc": ratio(tp + tn, tp + fp + tn + fn),
-        "ppv": ratio(tp, tp + fp),
-        "npv": ratio(tn, tn + fn),
-        "f1": f1_score(tp, fp, fn),
-    }
+    correlation = np.clip(np.nan_to_num(ratio(tp * tn - fp * fn, margins)), -1, 1)
+    return np.where(np.isnan(tn), np.nan, correlation)
 
 
 def best_threshold(scores: np.ndarray, targets: np.ndarray) -> float:
@@ -45,8 +40,7 @@ def best_threshold(scores: np.ndarray, targets: np.ndarray) -> float:
     if len(candidates) == 0:
         return 0.5
     fn, tn = np.searchsorted(positives, candidates), np.searchsorted(negatives, candidates)
-    counts = {"tp": len(positives) - fn, "fp": len(negatives) - tn, "tn": tn, "fn": fn}
-    best = candidates[np.argmax(frame_rates(counts)["mcc"])]
+    best = candidates[np.argmax(matthews(len(positives) - fn, len(negatives) - tn, tn, fn))]
     below = scores[scores < best].max(initial=-np.inf)
     middle = below / 2 + best / 2 if np.isfinite(below) and np.isfinite(best) else best
     return float(middle if middle > below else best)

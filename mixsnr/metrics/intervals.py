@@ -145,7 +145,19 @@ def _t(spread: np.ndarray, changes: np.ndarray) -> float:
     return float(stdtrit(max(units - 1, 1), 0.975))
 
 
-Resampling = Bootstrap | Jackknife
+class NoIntervals:
+    """For figures that are given alone."""
+
+    factor = np.zeros(0, dtype=int)
+
+    def sums(self, values: Any) -> np.ndarray:
+        return values[:0]
+
+    def interval(self, value: float, resampled: np.ndarray) -> tuple[float, float]:
+        return np.nan, np.nan
+
+
+Resampling = Bootstrap | Jackknife | NoIntervals
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The polyphonic sound detection score in the two scenarios of DCASE Task 4, by sed_scores_eval."""
 
-from importlib.util import find_spec
+import warnings
+from importlib import import_module
 from typing import Any
 
 import pandas as pd
@@ -14,8 +15,16 @@ _SCENARIOS: dict[str, dict[str, Any]] = {
 
 
 def check_available() -> None:
-    if find_spec("sed_scores_eval") is None:
-        raise InputError(f"--psds needs sed_scores_eval. {install_hint('psds')}")
+    """By importing it: it can be installed and still fail, as it does without pkg_resources."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of old ways in the packages that it imports
+            import_module("sed_scores_eval.intersection_based")
+    except ImportError as error:
+        raise InputError(
+            f"--psds needs sed_scores_eval, which cannot be imported ({error}). "
+            f"{install_hint('psds')}"
+        ) from None
 
 
 def psds(

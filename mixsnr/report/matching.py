@@ -7,12 +7,11 @@ from typing import Any
 from mixsnr.api import is_recipe, open_data
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.errors import InputError, listing
-from mixsnr.report.entry import corpora_of, seeds_of
-from mixsnr.results.tables import Results
+from mixsnr.results.tables import Tables, corpora_of, seeds_of
 
 Identity = Mapping[str, Any]
 """A corpus as results.json records it."""
-Named = Sequence[tuple[str, Results]]
+Named = Sequence[tuple[str, Tables]]
 
 
 def same_corpus(first: Identity, second: Identity) -> bool:
@@ -24,7 +23,7 @@ def same_corpus(first: Identity, second: Identity) -> bool:
     return plans[0] is not None and plans[0] == plans[1] and not both_built
 
 
-def seeds_on(results: Results, corpus: Identity) -> list[int | None]:
+def seeds_on(results: Tables, corpus: Identity) -> list[int | None]:
     return [seed for seed, own in corpora_of(results).items() if same_corpus(own, corpus)]
 
 
@@ -70,7 +69,7 @@ def _identity(data: CorpusData) -> Identity:
     return {name: getattr(data, name) for name in ("fingerprint", "plan_fingerprint", "on_disk")}
 
 
-def _describe(results: Results) -> str:
+def _describe(results: Tables) -> str:
     corpus, seeds = results.info["corpus"], seeds_of(results)
     mark = f"seeds {listing(seeds)}" if seeds else f"fingerprint {corpus['fingerprint'][:12]}"
     return f"{corpus['name']!r} ({mark})"

@@ -13,12 +13,13 @@ from mixsnr.corpus.example import Example
 from mixsnr.corpus.reading import Corpus, data_of, open_corpus
 from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, listing, suggestion
+from mixsnr.metrics.catalogue import METRICS
 from mixsnr.output_files import check_free, replacing
 from mixsnr.report.figures import corpus, errors
 from mixsnr.report.figures.example import example_plot
-from mixsnr.report.figures.metrics import METRICS, SPLITS, metric_plot
+from mixsnr.report.figures.metrics import SPLITS, metric_plot
 from mixsnr.report.result_set import open_all, side_by_side
-from mixsnr.results.tables import Results
+from mixsnr.results.results import Results
 
 PathLike = str | os.PathLike[str]
 
@@ -27,8 +28,9 @@ CORPUS_KINDS: dict[str, Callable[..., Figure]] = {
     "snr": corpus.asked_and_measured,
     "event-snr": corpus.event_snr_spread,
 }
+# The first kind is the default.
 RESULT_KINDS: dict[str, Callable[..., Figure]] = {
-    **{metric: partial(metric_plot, metric=metric) for metric in METRICS},
+    **{metric: partial(metric_plot, metric=metric) for metric in ("mcc", *METRICS)},
     "roc": errors.roc_curves,
     "false-alarms": errors.false_alarm_triggers,
     "sen-by-event-snr": errors.sensitivity_by_event_snr,

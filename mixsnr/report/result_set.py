@@ -8,21 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from mixsnr.errors import InputError, listing, suggestion
-from mixsnr.report.entry import (
-    NEEDED_COLUMNS,
-    Entry,
-    classes_of,
-    conditions_of,
-    corpora_of,
-    seeds_of,
-)
+from mixsnr.labels.names import MACRO
+from mixsnr.report.entry import NEEDED_COLUMNS, Entry
 from mixsnr.report.matching import Identity, Named, seeds_on, shared_corpus
 from mixsnr.results.display import describe_detectors, describe_intervals, describe_protocol
-from mixsnr.results.display.figures import MACRO
+from mixsnr.results.display.sentences import seeds_left_out
 from mixsnr.results.files import TABLE_FILES
 from mixsnr.results.notes import NoteKind, caveats, notes_of, to_info
-from mixsnr.results.tables import Results, open_results
+from mixsnr.results.reading import open_results
+from mixsnr.results.results import Results
+from mixsnr.results.tables import Tables, classes_of, conditions_of, corpora_of, seeds_of
 
+_OVER_SEEDS = "Bands and bars reach one standard deviation over the seeds either side of the mean."
 _UNLIKE = "These results were scored in different ways, so they do not compare directly."
 
 
@@ -81,7 +78,7 @@ class ResultSet:
 
         def meaning(entry: Entry) -> list[str]:
             if entry.averages_seeds:
-                return ["Bands and bars run from the lowest seed to the highest."]
+                return [_OVER_SEEDS, *seeds_left_out(entry)]
             info = entry.results.info
             own = [run for run in info.get("seeds", ()) if run["seed"] == entry.seed]
             text = describe_intervals(info | {"seeds": own}, advice=self.on_page)
@@ -108,7 +105,7 @@ class ResultSet:
         return self.attributed(notes)
 
     def _unlike(self) -> list[str]:
-        return [_UNLIKE] * (not _alike(self.results))
+        return [] if _alike(self.results) else [_UNLIKE]
 
     def footnotes(self, bands: str | None = None) -> list[str]:
         """What a plot needs beneath it to stand alone."""
@@ -168,10 +165,19 @@ def side_by_side(results: Named, corpus: Identity | None = None) -> ResultSet:
     for origin, found in results:
         classes = classes_of(found)
         label = next((own for own in classes if [own] in targets), MACRO if classes else "")
-        scope = label, next(iter(conditions_of(found)), ""), seeds_on(found, corpus)[0]
-        for own in found.info["detectors"]:
-            ambiguous = not alike or counts[own["name"]] > 1
-            entries.append(Entry(own, found, origin, ambiguous, *scope, len(seeds_of(found)) > 1))
+        entries += [
+            Entry(
+                results=found,
+                detector=detector,
+                label=label,
+                condition=next(iter(conditions_of(found)), ""),
+                seed=seeds_on(found, corpus)[0],
+                averages_seeds=len(seeds_of(found)) > 1,
+                origin=origin,
+                shows_origin=not alike or counts[detector["name"]] > 1,
+            )
+            for detector in found.info["detectors"]
+        ]
     return ResultSet(entries)
 
 
@@ -182,7 +188,7 @@ def _folder_name(path: Path) -> str:
 def _alike(results: Named) -> bool:
     """A recipe and its built corpus have different names, which is no difference."""
 
-    def way(found: Results) -> str:
+    def way(found: Tables) -> str:
         info = found.info | {"corpus": found.info["corpus"] | {"name": ""}}
         return describe_protocol(info)
 

@@ -12,10 +12,11 @@ from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.layout import snr_name
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.errors import InputError
+from mixsnr.metrics.catalogue import METRICS
 from mixsnr.output_files import check_free, replacing
 from mixsnr.report.figures.corpus import corpus_caveats
 from mixsnr.report.figures.errors import confusion
-from mixsnr.report.figures.metrics import ALARM_COUNT, SPLITS, has_metric, split_values
+from mixsnr.report.figures.metrics import SPLITS, has_metric, split_values
 from mixsnr.report.matching import open_scored
 from mixsnr.report.page.layout import OF_CORPUS, make_page
 from mixsnr.report.page.listening import spread
@@ -95,9 +96,9 @@ def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
     def drawing(kind: str, **options: object) -> Callable[[], Figure]:
         return partial(RESULT_KINDS[kind], result_set, **options)
 
-    metrics = ["mcc", "sen", "spe", "auc"]
-    if any(entry.rows("table")["event_f1"].notna().any() for entry in result_set.entries):
-        metrics += ["event_f1", ALARM_COUNT, "psds1", "psds2"]
+    beneath_another = {metric.only_beside for metric in METRICS.values()}
+    printed = [name for name, metric in METRICS.items() if metric.printed]
+    metrics = [name for name in dict.fromkeys(["mcc", *printed]) if name not in beneath_another]
     splits = [by for by in SPLITS if len(split_values(result_set, by)) > 1]
     mistakes = ["false-alarms", "sen-by-event-snr"]
     of_classes = [entry for entry in result_set.entries if len(entry.rows("confusion"))]
@@ -110,7 +111,7 @@ def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
         for snr_db in spread(result_set.snrs_db, 3)
     }
     return {
-        "Overall": {own: drawing(own) for own in metrics if has_metric(result_set, own)},
+        "Overall": {name: drawing(name) for name in metrics if has_metric(result_set, name)},
         "In detail": {f"mcc-by-{by}": drawing("mcc", by=by) for by in splits}
         | {kind: drawing(kind) for kind in mistakes},
         "Confusion of classes": confusions,

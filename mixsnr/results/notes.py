@@ -78,7 +78,7 @@ def caveats(info: dict[str, Any]) -> list[str]:
     for note in sorted(notes, key=lambda note: note.kind is not NoteKind.LEAK):
         detectors.setdefault(note.text, []).extend(filter(None, [note.detector]))
     leaks = {note.text for note in notes if note.kind is NoteKind.LEAK}
-    lines = [BUILTIN_NOTE] * info["corpus"]["builtin_sounds"]
+    lines = [BUILTIN_NOTE] if info["corpus"]["builtin_sounds"] else []
     for text, names in detectors.items():
         all_leak = text in leaks and len(names) == len(info["detectors"]) > 1
         lines.append(text if all_leak or not names else f"{', '.join(names)}: {text}")

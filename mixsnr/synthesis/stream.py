@@ -115,7 +115,7 @@ class StreamPlanner:
         recipe = sources.recipe if augment is None else augment.applied_to(sources.recipe)
         self.recipe = recipe.model_copy(update={"format": "float"})
         self._sources, self._seed, self._snrs = sources, seed, snrs
-        self._conditions, self._augment = list(conditions), augment
+        self.conditions, self._augment = list(conditions), augment
         picker = RandomPicker(sources.clips)
         self._placer = Placer(self.recipe, picker, sources.inspector, cuts_long_events=True)
         outlines = [
@@ -130,6 +130,27 @@ class StreamPlanner:
                 "Add clips, or choose another split."
             )
 
+    @property
+    def snr_ranges_db(self) -> list[tuple[float, float]]:
+        """All that a scene's SNR can be drawn from."""
+        ranges = [(a, b) for (a, b), weight in zip(*self._snrs, strict=True) if weight]
+        has_background = any(low < math.inf for low, _ in ranges)
+        if self._augment is not None and self._augment.high_snr.share and has_background:
+            low, high = self._augment.high_snr.snr_db
+            ranges.append((low, high))
+        return ranges
+
+    @property
+    def added_effects(self) -> list[str]:
+        """What augmentation adds to the conditions of some scenes."""
+        if self._augment is None:
+            return []
+        shares = {
+            "simulated rooms": self._augment.room.share,
+            "filters": self._augment.device.share,
+        }
+        return [name for name, share in shares.items() if share]
+
     def scene(self, index: int) -> tuple[ScenePlan, float]:
         """The scene, and its SNR."""
         purpose = "stream", self._sources.split, self._seed, index
@@ -138,8 +159,8 @@ class StreamPlanner:
         outline = replace(rng.weighted(self._outlines, self._counts), name=name, purpose=purpose)
         scene = self._placer.add_background(outline, self._placer.place_events(outline))
         snr_db, acoustics = self._snrs.draw(rng), Acoustics()
-        if self._conditions:
-            condition = rng.choice(self._conditions)
+        if self.conditions:
+            condition = rng.choice(self.conditions)
             rooms = self._sources.rooms.get(condition)
             measured = self._sources.inspector.room(rng.choice(rooms)).room if rooms else None
             acoustics = draw_acoustics(self.recipe, condition, outline, measured)

@@ -29,16 +29,33 @@ def test_each_events_snr_is_estimated_and_sensitivity_is_binned_by_it(tmp_path, 
     assert cli("verify", corpus.path).status == 0
 
 
-def test_overlaps_merge_touching_events_stay_two_and_points_are_reported(tmp_path, cli):
+def test_events_that_overlap_or_touch_stay_apart_and_points_are_reported(tmp_path, cli):
     labels = "1\t2\tcough\n1.5\t2.5\tCough\n2.5\t3\tcough\n4\t4\tcough\n5.5\t6.3\tspeech\n"
     recording(tmp_path / "in", "a.wav", labels)
     result = cli("import", tmp_path / "in", "-o", tmp_path / "c")
     assert "1 point label" in result.err and "'Cough' as 'cough'" in result.err
-    assert mixsnr.open_corpus(tmp_path / "c")[0].events == (
-        (1, 2.5, "cough"),
-        (2.5, 3, "cough"),
-        (5.5, 6, "speech"),
-    )
+    assert "1 event overlaps another" in result.err and "--merge-events" in result.err
+    coughs = [(1, 2, "cough"), (1.5, 2.5, "cough"), (2.5, 3, "cough")]
+    assert mixsnr.open_corpus(tmp_path / "c")[0].events == (*coughs, (5.5, 6, "speech"))
+    assert cli("verify", tmp_path / "c").status == 0
+
+    merged = cli("import", tmp_path / "in", "-o", tmp_path / "m", "--merge-events")
+    assert "2 events fewer" in merged.err
+    assert mixsnr.open_corpus(tmp_path / "m")[0].events == ((1, 3, "cough"), (5.5, 6, "speech"))
+
+
+def test_overlapping_events_go_on_separate_tiers_that_praat_accepts(tmp_path, cli):
+    from praatio import textgrid
+
+    recording(tmp_path / "in", "a.wav", "1\t2\tcough\n1\t2\tcough\n1.5\t3\tcough\n2\t3\tcough\n")
+    assert cli("import", tmp_path / "in", "-o", tmp_path / "c").status == 0
+    assert cli("export", tmp_path / "c", "--to", "textgrid", "-o", tmp_path / "e").status == 0
+    grid = textgrid.openTextgrid(str(tmp_path / "e/a.TextGrid"), includeEmptyIntervals=False)
+    assert {tier.name: [tuple(entry) for entry in tier.entries] for tier in grid.tiers} == {
+        "cough": [(1, 2, "cough"), (2, 3, "cough")],
+        "cough 2": [(1, 2, "cough")],
+        "cough 3": [(1.5, 3, "cough")],
+    }
 
 
 def test_one_dcase_table_labels_a_nested_folder(tmp_path, cli):

@@ -1,5 +1,6 @@
 """The record of what a detector has seen, on bare examples with no audio."""
 
+import copy
 import functools
 from dataclasses import replace
 
@@ -9,17 +10,18 @@ from sklearn.linear_model import LogisticRegression
 
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.corpus.example import Example
+from mixsnr.corpus.material import Material
 from mixsnr.corpus.provenance import SourceUse
-from mixsnr.detection.training import (
-    UNKNOWN,
-    Training,
+from mixsnr.detection.record import (
     fit_on_record,
-    keep_record,
     own_training,
-    seen_in,
+    records_training,
     set_training,
     training_of,
 )
+from mixsnr.detection.training import UNKNOWN, Training, seen_in
+
+AT_0_DB = Material(snrs_db=frozenset([(0, 0)]))
 
 
 def uses(names):
@@ -33,7 +35,16 @@ def example(names, builtin=False):
 
 
 def record(names, **more):
-    return Training(uses(names), **{"sample_rate": 1000, "target": ("cough",), **more})
+    return Training(
+        uses(names),
+        **{
+            "sample_rate": 1000,
+            "target": ("cough",),
+            "frames_s": (0.1, 0.1),
+            "material": AT_0_DB,
+            **more,
+        },
+    )
 
 
 class Learner:
@@ -45,7 +56,7 @@ class Learner:
 
 
 def learn(detector, *data, **named):
-    assert fit_on_record(detector, detector.fit, *data, **named) == "fitted"
+    assert fit_on_record(detector, detector.fit, data, named)[0] == "fitted"
     return own_training(detector)
 
 
@@ -57,8 +68,8 @@ def trained(names):
 def test_records_add_up_and_the_later_task_wins():
     first = record("a", builtin_sounds=True)
     later = record("b", complete=False, sample_rate=8000, target=("snore",))
-    assert first.then(later) == Training(uses("ab"), False, 8000, ("snore",), True)
-    assert later.then(first) == Training(uses("ab"), False, 1000, ("cough",), True)
+    assert first.then(later) == replace(later, sources=uses("ab"), builtin_sounds=True)
+    assert later.then(first) == replace(first, sources=uses("ab"), complete=False)
     assert first.then(Training()) == first == Training().then(first)
 
 
@@ -81,6 +92,9 @@ def test_a_stream_puts_all_of_its_sources_on_the_record_once_it_is_opened():
         def source_uses(self):
             return uses("xyz")
 
+        def material(self):
+            return AT_0_DB
+
     class Streaming(Learner):
         def fit(self, examples, stream):
             assert [stream(seed)[0].sources for seed in (0, 1)] == [("x",), ("y",)]
@@ -97,8 +111,9 @@ def test_a_stream_puts_all_of_its_sources_on_the_record_once_it_is_opened():
 
 @pytest.mark.parametrize(("afresh", "expected"), [(True, "b"), (False, "ab"), ("yes", "ab")])
 def test_earlier_sources_are_dropped_only_when_fit_is_known_to_start_afresh(afresh, expected):
-    detector = trained("a")
+    detector = Learner()
     detector.mixsnr_starts_afresh = afresh
+    learn(detector, [example("a")])
     assert learn(detector, [example("b")]) == record(expected)
 
 
@@ -115,10 +130,11 @@ def test_only_a_fitted_estimator_that_resumes_brings_unknown_sources(warm_start,
 
 
 def test_a_fit_that_fails_adds_to_the_record_even_if_it_starts_afresh():
-    detector = trained("a")
+    detector = Learner()
     detector.mixsnr_starts_afresh = True
+    learn(detector, [example("a")])
     with pytest.raises(ZeroDivisionError):
-        fit_on_record(detector, lambda examples: 1 / 0, [example("b")])
+        fit_on_record(detector, lambda examples: 1 / 0, [[example("b")]], {})
     assert own_training(detector) == record("ab")
 
 
@@ -140,29 +156,24 @@ def test_a_wrapper_has_the_sources_of_what_it_holds_but_not_its_rate():
         functools.partial(lambda *given: a, b),
         functools.partial(a.detect, other=b),
     ):
-        assert training_of(wrapper) == Training(uses("ab"))
-    assert training_of(Holder(a, Network())) == Training(uses("a"), complete=False)
+        assert training_of(wrapper) == Training(uses("ab"), material=AT_0_DB)
+    assert training_of(Holder(a, Network())) == Training(
+        uses("a"), complete=False, material=AT_0_DB
+    )
     assert training_of(Holder(Learner, np, 3, plain)) is None
     set_training(plain, record("p"))
-    assert training_of(Holder(plain)) == Training(uses("p"))
+    assert training_of(Holder(plain)) == Training(uses("p"), material=AT_0_DB)
 
 
-def test_an_object_that_takes_no_attributes_has_a_record():
-    set_training(bare := object(), record("a"))
-    assert own_training(bare) == record("a")
-    assert own_training(object()) is None
-
-
-def test_a_class_can_keep_its_own_record():
+def test_a_record_is_incomplete_once_its_object_has_changed():
     class Kept(Learner):
-        def partial_fit(self):
-            return "more"
+        @records_training
+        def fit(self, examples):
+            self.weights = np.zeros(3)
+            return "fitted"
 
-    keep_record(Kept)
-    once = Kept.fit
-    keep_record(Kept)
-    assert Kept.fit is once and not hasattr(Kept, "set_state")
     detector = Kept()
-    assert detector.fit([example("a")]) == "fitted" and own_training(detector) == record("a")
-    assert detector.partial_fit() == "more"
+    assert detector.fit([example("a")]) == "fitted"
+    assert own_training(detector) == own_training(copy.deepcopy(detector)) == record("a")
+    detector.weights[1] = 1
     assert own_training(detector) == record("a", complete=False)

@@ -101,17 +101,17 @@ def test_which_mixtures_each_model_learns_from():
         return training_plan(settings, known, Options(**options))
 
     assert plan() == [(settings, settings)]
-    assert plan(train_conditions=("far",)) == [([far_0, far_6], settings)]
+    assert plan(train_condition=("far",)) == [([far_0, far_6], settings)]
     assert plan(train_snr=[6]) == [([dry_6, far_6], settings)]
-    assert plan(train_snr="matched", train_conditions=("dry",)) == [
+    assert plan(train_snr="matched", train_condition=("dry",)) == [
         ([dry_0], [dry_0, far_0]),
         ([dry_6], [dry_6, far_6]),
     ]
     for options, message in (
         ({"train_snr": [3]}, r"at 3 dB \(SNRs: 0, 6\)"),
         ({"train_snr": [3], "known": [Setting("", None)]}, "none are set"),
-        ({"train_conditions": ("fra",)}, "no 'fra'.*far"),
-        ({"train_conditions": ("far",), "known": [Setting("", 0)]}, "It has none"),
+        ({"train_condition": ("fra",)}, "no 'fra'.*far"),
+        ({"train_condition": ("far",), "known": [Setting("", 0)]}, "It has none"),
     ):
         with pytest.raises(mixsnr.InputError, match=message):
             plan(**options)

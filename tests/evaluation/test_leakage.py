@@ -1,6 +1,7 @@
 """Whatever a detector has seen, by any route, is on its record."""
 
 import json
+import threading
 from functools import partial
 
 import numpy as np
@@ -115,7 +116,7 @@ def test_a_second_training_in_place_adds_to_the_record(tiny_corpus):
     assert verdict(mixsnr.evaluate(tiny_corpus, bundled)) == (False, False)  # it starts afresh
 
 
-def test_an_object_without_attributes_has_a_record_too(tiny_corpus):
+def test_an_object_without_attributes_is_of_unknown_training(tiny_corpus):
     class Bare:
         __slots__ = ()
 
@@ -125,8 +126,73 @@ def test_an_object_without_attributes_has_a_record_too(tiny_corpus):
         def detect(self, audio, sample_rate):
             return []
 
-    mixsnr.evaluate(tiny_corpus, bare := Bare())
-    assert verdict(mixsnr.evaluate(tiny_corpus, bare.detect, split="train")) == (True, False)
+    assert verdict(mixsnr.evaluate(tiny_corpus, Bare)) == (False, False)
+    assert verdict(mixsnr.evaluate(tiny_corpus, Bare, split="train")) == (True, False)
+    assert verdict(mixsnr.evaluate(tiny_corpus, bare := Bare())) == (False, True)
+    assert verdict(mixsnr.evaluate(tiny_corpus, bare.detect, split="train")) == (False, True)
+
+
+MINE = """
+import numpy as np
+
+class Mine:
+    def __init__(self):
+        self.heard, self.calls = [], 0
+
+    def fit(self, examples):
+        self.heard += [example.samples for example in examples]
+
+    partial_fit = fit
+
+    def detect(self, audio, sample_rate):
+        self.calls += 1
+        return []
+
+    def get_state(self):
+        return {}
+
+    def set_state(self, state):
+        pass
+"""
+
+
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+@pytest.mark.parametrize("evaluated_before", [False, True])
+def test_a_users_class_is_left_alone_and_training_out_of_sight_is_noticed(
+    tiny_corpus, tmp_path, method, evaluated_before
+):
+    (tmp_path / "mine.py").write_text(MINE, encoding="utf-8")
+    detector = mixsnr.load_detector(f"{tmp_path / 'mine.py'}:Mine")
+    kind = type(detector)
+    if evaluated_before:
+        for route in (detector, detector.detect, detector.detect):  # counting calls is no learning
+            assert verdict(mixsnr.evaluate(tiny_corpus, route)) == (False, False)
+            mixsnr.detect(tiny_corpus[0].audio, detector, sample_rate=16000)
+    getattr(detector, method)(tiny_corpus.split("test"))
+    mixsnr.save_detector(detector, tmp_path / "m.npz")
+    loaded = mixsnr.load_detector(tmp_path / "m.npz", code=kind)
+    for route, options in (
+        (detector.detect, {}),
+        (lambda a, r: detector.detect(a, r), {}),
+        (loaded, {}),
+        (loaded.detect, {"threshold": 0.1}),
+        (detector, {"protocol": "k-fold"}),
+        (detector, {}),
+    ):
+        assert any(verdict(mixsnr.evaluate(tiny_corpus, route, **options))), (route, options)
+    for name in ("fit", "partial_fit", "detect", "set_state"):
+        function = vars(kind)[name]
+        assert function.__code__.co_filename.endswith("mine.py") and not vars(function)
+
+
+def test_an_object_that_cannot_be_pickled_is_known_only_while_we_hold_it(tiny_corpus):
+    class Locked(Memory):
+        def __init__(self):
+            self.known, self.lock = {}, threading.Lock()
+
+    assert verdict(mixsnr.evaluate(tiny_corpus, locked := Locked())) == (False, False)
+    assert verdict(mixsnr.evaluate(tiny_corpus, locked.detect)) == (False, True)
+    assert verdict(mixsnr.evaluate(tiny_corpus, locked.detect, split="train"))[0]
 
 
 def test_validation_is_on_the_record_when_fit_or_tuning_saw_it(tiny_corpus):

@@ -234,7 +234,7 @@ def test_loading_a_detector_runs_no_code_from_it(tiny_corpus, tmp_path, refused)
         (lambda: path.write_bytes(pickle.dumps(Trap(sprung))), "not a detector"),
         (lambda: np.savez(path, state=np.array([Trap(sprung)]), **header()), "not a detector"),
         (lambda: np.savez(path, **header(detector=f"{tmp_path / 'code.py'}:x")), "not installed"),
-        (lambda: np.savez(path, **header(format_version=3)), "newer"),
+        (lambda: np.savez(path, **header(format_version=99)), "newer"),
     ]:
         save()
         assert words in refused("eval", tiny_corpus.path, "-d", path)

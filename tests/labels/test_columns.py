@@ -10,6 +10,7 @@ import pytest
 from mixsnr import InputError
 from mixsnr.detection.external.parsing import for_predictions, parse_prediction
 from mixsnr.evaluation.label_files.inputs import read_inputs
+from mixsnr.evaluation.label_files.results import rows_of
 from mixsnr.evaluation.label_files.scoring import Rules, score_labels
 from mixsnr.labels.columns.choices import Columns, parse_columns
 from mixsnr.labels.reading import parse_labels
@@ -219,7 +220,7 @@ def test_renaming_adding_or_reordering_columns_gives_the_same_result_or_a_questi
             rows = [list(table), *zip(*table.values(), strict=True)]
             path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows), "utf-8")
         inputs = read_inputs(*paths, None, target=target, threshold=0.5)
-        return repr(score_labels(inputs, Rules()))
+        return repr(rows_of(score_labels(inputs, Rules())))
 
     same = asked = 0
     for _ in range(10):

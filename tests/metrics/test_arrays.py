@@ -6,6 +6,7 @@ from scipy.optimize import linear_sum_assignment
 from sklearn import metrics as sk
 
 from mixsnr.metrics import frame, roc, significance
+from mixsnr.metrics.catalogue import compute
 from mixsnr.metrics.event import intersect, match_events
 from mixsnr.metrics.intervals import Bootstrap, Estimate, mean_of
 
@@ -66,7 +67,7 @@ def test_rates_the_auc_and_the_curve_equal_scikit_learns(seed):
     tn, fp, fn, tp = sk.confusion_matrix(targets, scores >= 0).ravel()
     measures = (sk.matthews_corrcoef, sk.accuracy_score, sk.precision_score, sk.f1_score)
     expected = [tp / (tp + fn), tn / (tn + fp), *(f(targets, scores >= 0) for f in measures)]
-    rates = frame.frame_rates({"tp": tp, "fp": fp, "tn": tn, "fn": fn})
+    rates = compute({"tp": tp, "fp": fp, "tn": tn, "fn": fn})
     assert [rates[n] for n in ("sen", "spe", "mcc", "acc", "ppv", "f1")] == pytest.approx(expected)
     assert rates["npv"] == tn / (tn + fn)
 
@@ -113,7 +114,7 @@ def test_what_is_undefined_is_nan():
     for figure in (roc.roc_auc, significance.mann_whitney_p):
         assert np.isnan([figure(one, none), figure(none, one)]).all()
     assert roc.roc_auc(one, one) == 0.5
-    assert frame.frame_rates({"tp": 0, "fp": 2, "tn": 0, "fn": 5})["mcc"] == pytest.approx(-1)
+    assert compute({"tp": 0, "fp": 2, "tn": 0, "fn": 5})["mcc"] == pytest.approx(-1)
 
 
 def test_the_tests_of_a_difference_worked_by_hand():
@@ -143,7 +144,7 @@ def test_billions_do_not_overflow():
         name: np.int64(n * 10**9) for name, n in zip(frame.FRAME_COUNTS, (6, 2, 90, 3), strict=True)
     }
     expected = sk.matthews_corrcoef([1, 0, 0, 1], [1, 1, 0, 0], sample_weight=[6, 2, 90, 3])
-    assert frame.frame_rates(huge)["mcc"] == pytest.approx(expected)
+    assert compute(huge)["mcc"] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

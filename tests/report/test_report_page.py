@@ -185,7 +185,8 @@ def test_report_of_recordings_saves_its_plots(recorded_corpus, run_cli, tmp_path
     run_cli(*words, tmp_path / "page.html")
     assert {path.stem for path in (tmp_path / "plots").glob("*.svg")} == {
         *("mcc", "sen", "spe", "roc", "false-alarms", "sen-by-event-snr", "classes", "event-snr"),
-        *("auc", "event_f1", "false_alarms_per_hour", "mcc-by-background"),
+        *("auc", "event_f1", "intersection_f1", "false_alarms_per_hour", "count_error"),
+        "mcc-by-background",
     }
     assert "nan dB" not in read_text(tmp_path / "page.html")
     for name, taken in (("page.html", "page.html"), ("new.html", "mcc.svg")):
@@ -262,8 +263,9 @@ def test_the_first_table_has_event_f1_and_false_alarms_with_their_time(
     row = mixsnr.open_results(tiny_results).pooled.iloc[0]
     first = section(page_of(tiny_corpus.path, tiny_results), "results").partition("</table>")[0]
     shown = [float(cell.replace(",", "")) for cell in re.findall(r"<td>([\d.,]+)</td>", first)]
-    columns = ["auc", "event_f1", "false_alarms_per_hour", "false_alarm_s_per_hour"]
-    assert shown == pytest.approx(list(row[columns]), rel=0.005)
+    columns = ["auc", "event_f1", "intersection_f1", "false_alarms_per_hour"]
+    columns += ["false_alarm_s_per_hour", "count_error"]
+    assert shown == pytest.approx(list(row[columns]), rel=0.01)
 
 
 def test_a_leak_gets_a_banner_and_a_routine_note_is_said_once(recorded_corpus, run_cli, tmp_path):

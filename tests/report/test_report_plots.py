@@ -171,8 +171,9 @@ def test_a_curve_is_of_one_class_and_condition_and_says_which(
     assert words in notes(figure)
     if "seed" not in chosen:
         band = figure.axes[0].collections[0].get_paths()[0].vertices
-        assert set(band[:, 1]) == {*by_snr.min(), *by_snr.max()}
-        assert "lowest seed to the highest" in notes(figure)
+        ends = [*(by_snr.mean() - by_snr.std()), *(by_snr.mean() + by_snr.std())]
+        assert sorted(set(band[:, 1])) == pytest.approx(sorted(ends))
+        assert "one standard deviation" in notes(figure)
 
 
 @pytest.mark.parametrize(
@@ -243,7 +244,7 @@ def test_saving_never_overwrites_unasked(recorded_corpus, tmp_path, suffix, star
         ({"snr_db": 0}, "snr_db does not go with the kind 'mcc'"),
         ({"kind": "psds1"}, "again with --psds"),
         ({"kind": "confusion"}, "--per-class"),
-        ({"kind": "false_alarms_per_hour", "by": "background"}, "without their time"),
+        ({"kind": "false_alarms_per_hour", "by": "background"}, "without false_alarm_s_per_hour"),
         ({"by": "backgrund"}, "Did you mean 'background'"),
         ({"by": "condition"}, "no mcc for each condition"),
         ({"by": "seed", "seed": 1}, "Leave out seed"),

@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -25,6 +26,7 @@ from mixsnr.errors import InputError
 
 if TYPE_CHECKING:
     from mixsnr.detection.spec import DetectorSpec
+    from mixsnr.evaluation.options import Options
 
 
 def evaluate(
@@ -129,7 +131,9 @@ def evaluate(
         Path | None,
         typer.Option(metavar="FILE.npz", help="Save the trained detector, for -d FILE.npz."),
     ] = None,
-    timeout: Annotated[float, typer.Option(metavar="S", help="For each run of --command.")] = 600,
+    timeout_s: Annotated[
+        float, typer.Option("--timeout", metavar="S", help="For each run of --command.")
+    ] = 600,
     seed: Annotated[
         int, typer.Option(metavar="N", help="For the bootstrap and random-frames.")
     ] = 0,
@@ -154,78 +158,74 @@ def evaluate(
       mixsnr eval corpora/jogger -d energy -d examples/my_detector.py:detect -o results
       mixsnr eval corpora/real -d logmel-gbm --train-on corpora/jogger
     """
+    given = dict(locals())
     from mixsnr import api
-    from mixsnr.detectors.saved import check_savable
+    from mixsnr.evaluation.options import Options
     from mixsnr.output_files import check_free, replacing
     from mixsnr.results.files import FILE_NAMES
-    from mixsnr.text.numbers import parse_number
 
     if output is not None:
-        check_free(output, [*FILE_NAMES, *["scores"] * save_scores], force=force)
+        check_free(output, [*FILE_NAMES, "scores"] if save_scores else FILE_NAMES, force=force)
     elif save_scores:
         raise InputError("--save-scores needs a folder to write to. Add -o DIR.")
+    given |= {
+        "threshold": _threshold(threshold),
+        "train_snr": _snrs(train_snr),
+        "seeds": None if seeds is None else _seeds(seeds),
+        "save_scores": None,
+    }
+    options = {o.name: given[o.name] for o in fields(Options) if given[o.name] is not None}
     with contextlib.ExitStack() as stack:
         under_the_table = stack.enter_context(holding_caveats())
-        stack.enter_context(
-            contextlib.redirect_stdout(sys.stderr)
-        )  # detectors' prints are no table
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # for detectors that print
         specs = _specs(detector or [], option or [], code)
         if save_detector is not None:
-            once = protocol == "disjoint" and train_snr != "matched" and not (per_class or seeds)
-            if len(specs) != 1 or not once:
-                raise InputError(
-                    "--save-detector takes one -d, trained once: the default protocol, without "
-                    "--per-class or --seeds."
-                )
-            specs[0].to_be_saved = True
-            check_savable(specs[0].detector, name=specs[0].name)
-            check_free(save_detector.parent, [save_detector.name], force=force)
-        scores = (
-            stack.enter_context(replacing(output)) / "scores" if output and save_scores else None
-        )
-        number = parse_number(threshold or "")
-        results = api.evaluate(
-            corpus,
-            specs,
-            command=command or (),
-            predictions=predictions or (),
-            split=split,
-            protocol=protocol,
-            folds=folds,
-            train_snr=_snrs(train_snr),
-            train_on=train_on,
-            threshold=threshold if number is None else number,
-            fill_misses=fill_misses,
-            drop_hits=drop_hits,
-            train_condition=train_condition or (),
-            target=target or (),
-            per_class=per_class,
-            psds=psds,
-            seeds=None if seeds is None else _seeds(seeds),
-            ignore_edges=ignore_edges,
-            merge_events=merge_events,
-            intervals=intervals,
-            sample_rate=sample_rate,
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
-            column=column or (),
-            ignore_column=ignore_column or (),
-            timeout_s=timeout,
-            save_scores=scores,
-        )
+            _check_saving(specs, Options(**options), save_detector, force=force)
+        if output is not None and save_scores:
+            options["save_scores"] = stack.enter_context(replacing(output)) / "scores"
+        results = api.evaluate(corpus, specs, **options)
         under_the_table.update(results.info["notes"])
-    asked = [results.to_markdown()] * markdown + [results.to_latex()] * latex
-    if asked:
-        print("\n\n".join(asked))
-    else:
-        print_results(results)
-    if output is not None:
-        results.save(output, markdown=markdown, latex=latex, force=force)
-        print(f"Wrote the tables to {output}.", file=sys.stderr)
-    if save_detector is not None:
-        api.save_detector(specs[0].detector, save_detector, force=force)
-        print(f"Saved the detector as {save_detector}.", file=sys.stderr)
+
+    written = []
+    try:
+        if output is not None:
+            results.save(output, markdown=markdown, latex=latex, force=force)
+            written.append(f"Wrote the tables to {output}.")
+        if save_detector is not None:
+            api.save_detector(specs[0].detector, save_detector, force=force)
+            written.append(f"Saved the detector as {save_detector}.")
+    finally:  # the figures are shown even if they could not be written
+        print_results(results, markdown=markdown, latex=latex)
+        for line in written:
+            print(line, file=sys.stderr)
+
+
+def _check_saving(
+    specs: "list[DetectorSpec]", options: "Options", path: Path, *, force: bool
+) -> None:
+    from mixsnr.detectors.saved import check_savable
+    from mixsnr.output_files import check_free
+
+    once = options.protocol == "disjoint" and options.train_snr != "matched" and not options.seeds
+    if len(specs) != 1 or not once:
+        raise InputError(
+            "--save-detector takes one -d, trained once: the default protocol, without --seeds or "
+            "--train-snr matched."
+        )
+    if options.per_class and specs[0].learns:
+        raise InputError(
+            "--save-detector takes one -d, trained once, and --per-class may train one for each "
+            "class. Save it without --per-class; then tune that file with it, and save again."
+        )
+    check_savable(specs[0].detector, name=specs[0].name)
+    check_free(path.parent, [path.name], force=force)
+
+
+def _threshold(text: str | None) -> float | str | None:
+    from mixsnr.text.numbers import parse_number
+
+    number = parse_number(text or "")
+    return text if number is None else number
 
 
 def _seeds(text: str) -> list[int]:
@@ -245,24 +245,30 @@ def _specs(texts: list[str], options: list[str], code: str | None) -> "list[Dete
     from mixsnr.api import to_spec
     from mixsnr.detectors import finding, saved
 
-    shared = dict(map(finding.parse_option, options))
+    shared = finding.parse_options(options)
     unused, specs, code_used = set(shared), [], False
     for text in texts:
-        name, _ = finding.split_options(text)
-        own = shared
+        name, in_brackets = finding.split_options(text)
+        taken = shared
         if len(texts) > 1:
-            known, takes_any = (
-                ({}, False)
-                if saved.is_saved(name)
-                else finding.option_defaults(name, finding.find(name))
-            )
-            own = {key: value for key, value in shared.items() if takes_any or key in known}
-        unused -= set(own)
+            # Among several detectors, --option is for those that take it and do not set it.
+            known, takes_any = dict[str, object](), False
+            if not saved.is_saved(name):
+                known, takes_any = finding.option_defaults(name, finding.find(name))
+            taken = {
+                key: value
+                for key, value in shared.items()
+                if (takes_any or key in known) and in_brackets.get(key, value) == value
+            }
+        unused -= set(taken)
         if code is not None and saved.is_saved(name) and saved.needs_code(Path(name)):
-            own, code_used = own | {"code": code}, True
-        specs.append(to_spec(text, options=own))
+            taken, code_used = taken | {"code": code}, True
+        specs.append(to_spec(text, options=taken))
     if code is not None and not code_used:
         raise InputError("--code goes with the saved file of a class of your own. Leave it out.")
     if unused:
-        raise InputError(f"no detector takes the option {min(unused)!r}. Check its spelling.")
+        raise InputError(
+            f"no detector takes the option {min(unused)!r} from --option. Check its spelling, and "
+            "that it is not set in brackets too."
+        )
     return specs

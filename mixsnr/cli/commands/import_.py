@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from mixsnr.cli.column_options import Column, IgnoreColumn
-from mixsnr.cli.options import Force, output_option
+from mixsnr.cli.options import Force, MergeEvents, output_option
 from mixsnr.cli.printing import print_built
 from mixsnr.cli.terminal import say
 
@@ -32,6 +32,7 @@ def import_(
     ] = False,
     license: Annotated[str, typer.Option(metavar="TEXT", help="For the data card.")] = "",
     credit: Annotated[str, typer.Option(metavar="TEXT", help="For the data card.")] = "",
+    merge_events: MergeEvents = False,
     column: Column = None,
     ignore_column: IgnoreColumn = None,
     force: Force = False,
@@ -59,6 +60,7 @@ def import_(
         credit=credit,
         column=column or (),
         ignore_column=ignore_column or (),
+        merge=merge_events,
         force=force,
     )
     why = "" if sample_rate else ", the highest among the recordings"

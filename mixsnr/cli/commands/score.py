@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -34,8 +34,11 @@ def score(
         float, typer.Option(metavar="X", help="An offset may be off by this share of the length.")
     ] = 0.2,
     threshold: Annotated[
-        float, typer.Option(metavar="T", help="For predictions with scores.")
-    ] = 0.5,
+        float | None,
+        typer.Option(
+            metavar="T", help="The least score that counts.  [default: 0.5 for frames; all events]"
+        ),
+    ] = None,
     merge_events: MergeEvents = False,
     column: Column = None,
     ignore_column: IgnoreColumn = None,
@@ -52,33 +55,36 @@ def score(
     from mixsnr.evaluation.label_files import results
     from mixsnr.evaluation.label_files.inputs import read_inputs
     from mixsnr.evaluation.label_files.scoring import Rules, score_labels
+    from mixsnr.results.notes import Note, recording
 
-    rules = Rules(segment, collar, offset_share)
-    inputs = read_inputs(
-        reference,
-        predictions,
-        durations,
-        target=target,
-        threshold=threshold,
-        merge=merge_events,
-        column=column or (),
-        ignore_column=ignore_column or (),
+    rules = Rules(
+        collar_s=collar, offset_share=offset_share, merge_events=merge_events, segment_s=segment
     )
-    rows = score_labels(inputs, rules)
-    styles = ["markdown"] * markdown + ["latex"] * latex
+    choices: dict[str, Any] = {
+        "target": target,
+        "threshold": threshold,
+        "column": column or [],
+        "ignore_column": ignore_column or [],
+    }
+    notes: list[Note] = []
+    with recording(notes):
+        inputs = read_inputs(reference, predictions, durations, **choices)
+        scores = score_labels(inputs, rules)
+    styles = [style for style, asked in (("markdown", markdown), ("latex", latex)) if asked]
     if output is not None:
-        files = {"reference": reference, "predictions": predictions, "durations": durations}
-        choices = {
-            "target": target,
-            "threshold": threshold,
-            "merge_events": merge_events,
-            "column": column or [],
-            "ignore_column": ignore_column or [],
-        }
-        results.save(output, rows, rules, files, choices, styles=styles, force=force)
-    print("\n\n".join(results.render(rows, style) for style in styles or ["plain"]))
-    notes = sys.stderr if styles else sys.stdout  # a table to paste stands alone
-    if sentence := results.left_out(rows):
-        say(sentence, file=notes)
+        results.save(
+            output,
+            scores,
+            rules,
+            {"reference": reference, "predictions": predictions, "durations": durations},
+            choices,
+            notes=[*inputs.notes, *map(str, notes)],
+            styles=styles,
+            force=force,
+        )
+    print("\n\n".join(results.render(scores, style) for style in styles or ["plain"]))
+    beneath = sys.stderr if styles else sys.stdout  # a table to paste stands alone
+    for sentence in [*results.sentences(scores), *inputs.notes]:
+        say(sentence, file=beneath)
     if output is not None:
-        say(f"Wrote the results to {output}.", file=notes)
+        say(f"Wrote the results to {output}.", file=beneath)

@@ -18,6 +18,7 @@ from mixsnr import limits, tasks
 from mixsnr.audio.frames import to_sample
 from mixsnr.corpus.description import FILE_NAME, CorpusKind, Description
 from mixsnr.corpus.example import Example, resampled
+from mixsnr.corpus.material import Material
 from mixsnr.corpus.provenance import SourceUse, shared_sources, source_uses
 from mixsnr.corpus.reading import Corpus, CorpusData, data_of, open_corpus
 from mixsnr.corpus.rebuild import find_sources
@@ -95,6 +96,14 @@ class Stream:
         """Every source that it can draw."""
         return tuple(self._uses.values())
 
+    def material(self) -> Material:
+        """Every SNR and condition that it can draw."""
+        return Material(
+            snrs_db=frozenset(self._planner.snr_ranges_db),
+            conditions=frozenset(self._planner.conditions),
+            added=frozenset(self._planner.added_effects),
+        )
+
 
 class Examples(Batchable, Sequence[Example]):
     """A stretch of a stream."""
@@ -143,7 +152,7 @@ def stream(
         sources = _corpus_sources(data_of(recipe), name)
     else:
         sources = split_sources(load_recipe(recipe), name, jobs=tasks.cores(), skip_bad=skip_bad)
-    opener = partial(_open, sources, None, list(sources.recipe.conditions), None)
+    opener = partial(_open, sources, None, None, None)
     return opener(duration_s=duration_s, seed=seed, snr_db=snr_db, augment=augment)
 
 
@@ -156,8 +165,8 @@ def stream_opener(
 ) -> Callable[..., Stream] | None:
     """What a detector's `fit` gets as `stream`.
 
-    Where `snrs_db` leaves out some of the corpus's SNRs, the stream has those and no others,
-    whatever the detector asks for: the results will say that it was trained on them.
+    Given `snrs_db`, it has those and no others, whatever the detector asks for. Given
+    `conditions`, likewise, so augmentation then adds no rooms or devices.
     """
     has_train = any(row.split == "train" for row in corpus.manifests.mixtures)
     if corpus.description.kind is CorpusKind.IMPORTED or not has_train:
@@ -171,16 +180,13 @@ def stream_opener(
             f"alone. {first_lines}. `mixsnr rebuild` takes the sources' new place."
         )
         return None
-    recipe = sources.recipe
-    only = None if snrs_db is None or set(snrs_db) >= set(recipe.snr_db) else sorted(set(snrs_db))
-    names = [name for name in recipe.conditions if not conditions or name in conditions]
-    return partial(_open, sources, only, names, sample_rate)
+    return partial(_open, sources, snrs_db, conditions, sample_rate)
 
 
 def _open(
     sources: SplitSources,
     only_snrs_db: Sequence[float] | None,
-    conditions: Sequence[str],
+    only_conditions: Sequence[str] | None,
     sample_rate: int | None,
     *,
     duration_s: float = 4,
@@ -193,9 +199,11 @@ def _open(
     settings = parse_augment(augment, recipe, snr_is_set=snr_db is not None)
     if only_snrs_db is not None:
         snrs = SnrChoice.among(only_snrs_db)
-        if settings is not None:
-            never = settings.high_snr.model_copy(update={"share": 0})
-            settings = settings.model_copy(update={"high_snr": never})
+        settings = settings and settings.without("high_snr")
+    conditions = list(recipe.conditions)
+    if only_conditions is not None:
+        conditions = [name for name in conditions if name in only_conditions]
+        settings = settings and settings.without("room", "device")
     shortest_s = (settings or recipe).gap_s[0] + recipe.frames.length_s
     if not (isinstance(duration_s, Real) and shortest_s <= duration_s <= limits.MAX_SCENE_S):
         raise InputError(

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mixsnr.detection.decision import DEFAULT_THRESHOLD
 from mixsnr.detection.outputs import Output
 from mixsnr.detection.scores import TimedScores
 from mixsnr.errors import InputError, warn
@@ -24,7 +25,7 @@ def for_predictions(
     """`labels` are the classes of the corpus or the reference. `threshold` may be "tune"."""
     columns = (columns or Columns(has_flags=True)).expecting(labels)
     if threshold is None:
-        threshold = 0.5 if columns.threshold is None else columns.threshold
+        threshold = DEFAULT_THRESHOLD if columns.threshold is None else columns.threshold
     return replace(columns, threshold=np.inf if isinstance(threshold, str) else threshold)
 
 

@@ -12,6 +12,7 @@ from mixsnr.corpus.example import Example
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.detection.external.parsing import for_predictions, parse_prediction, to_output
 from mixsnr.detection.outputs import Output
+from mixsnr.detection.recordings.writing import is_own_table
 from mixsnr.errors import Caveat, InputError, listing, plural, warn
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.events import UNNAMED, Annotation, ByRecording
@@ -38,6 +39,8 @@ class PredictionFiles:
         self._index = NameIndex(list(self._originals))
         self._files: dict[str, str] = {}
         self._outputs: dict[str, Output] = {}
+        self.decided_from: float | None = None
+        """For the table that `mixsnr detect` wrote, the lowest score among its events."""
         if path.is_dir():
             self._list_folder(needed)
         elif path.suffix.lower() == ".npy":
@@ -94,6 +97,9 @@ class PredictionFiles:
             else:
                 merged.setdefault(mixture, Annotation()).extend(annotation, where=self._path)
         self._outputs = {mixture: to_output(own) for mixture, own in merged.items()}
+        if is_own_table(self._path, text):
+            scores = [e.score for listed in merged.values() for e in listed.events]
+            self.decided_from = min((s for s in scores if s is not None), default=None)
         missing = [name for name in needed if name not in merged]
         if strays or (merged and len(missing) == len(needed)):
             raise self._mismatch(missing, strays, "Check the corpus and --split too.")

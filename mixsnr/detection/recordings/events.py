@@ -1,8 +1,8 @@
 """From one recording to its events, by the steps that an evaluation takes."""
 
+import contextlib
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,22 +10,17 @@ from mixsnr import limits
 from mixsnr.audio.frames import FrameGrid, merge_spans, runs
 from mixsnr.audio.read import resample_blocks
 from mixsnr.corpus.example import Example
-from mixsnr.detection.classes import Target
+from mixsnr.detection.decision import DEFAULT_THRESHOLD, Decision
+from mixsnr.detection.introspection import is_bundled
 from mixsnr.detection.outputs import Output, labels_of, parse_output
 from mixsnr.detection.postprocessing import postprocess
 from mixsnr.detection.predictions import Prediction, to_prediction
+from mixsnr.detection.record import only_detecting, own_training, training_of
 from mixsnr.detection.recordings import pieces
 from mixsnr.detection.scores import Scores
 from mixsnr.detection.spec import DetectorSpec, ResamplingDetector, detector_errors
-from mixsnr.detection.training import (
-    DEFAULT_THRESHOLD,
-    Decision,
-    Training,
-    is_bundled,
-    own_training,
-    training_of,
-)
-from mixsnr.errors import Caveat, InputError, listing, suggestion, warn
+from mixsnr.detection.training import Target, Training
+from mixsnr.errors import Caveat, InputError, listing, plural, suggestion, warn
 from mixsnr.labels.events import Event
 from mixsnr.labels.names import clean, fold
 
@@ -69,12 +64,7 @@ class EventFinder:
         self._asked = list({fold(label): clean(label) for label in targets}.values())
         self._named: set[str] = set()
         self._threshold = threshold
-        saved = training.decision or Decision()
-        self._decision = Decision(
-            saved.threshold,
-            saved.fill_misses if fill_misses is None else fill_misses,
-            saved.drop_hits if drop_hits is None else drop_hits,
-        )
+        self._fill_misses, self._drop_hits = fill_misses, drop_hits
         if training.builtin_sounds:
             warn(
                 f"{spec.name} was trained on the built-in synthetic sounds, which are only "
@@ -84,22 +74,34 @@ class EventFinder:
 
     def find(self, recording: Example) -> dict[str, list[Event]]:
         """The events of each class, in order of time."""
-        grid, samples, doing = recording._grid, recording.samples, f"on {recording.mixture}"
+        samples, doing = recording.samples, f"on {recording.mixture}"
         with detector_errors(self._name, doing):
             output = self._output(recording)
-        found = {}
+        by_label = {}
         for target in self._targets(output):
+            decision, grid = self._decision(target, output), recording._grid
+            if decision.frames_s is not None:
+                grid = FrameGrid(grid.sample_rate, *decision.frames_s)
             with detector_errors(self._name, doing):
                 prediction = to_prediction(output, grid=grid, samples=samples, labels=target)
-            decision, label = self._decision_for(target), "+".join(target)
-            spans, scores = _detected(postprocess(prediction, decision), decision.threshold, grid)
+            prediction = postprocess(prediction, decision)
+            spans, scores = _detected(prediction, decision.threshold, grid, recording.mixture)
             times_s = (np.clip(spans, 0, samples) / grid.sample_rate).round(6).tolist()
-            found[label] = [
-                Event(a, b, label, s) for (a, b), s in zip(times_s, scores, strict=True)
+            label = "+".join(target)
+            by_label[label] = [
+                Event(onset_s, offset_s, label, score)
+                for (onset_s, offset_s), score in zip(times_s, scores, strict=True)
             ]
-        return found
+        return by_label
 
-    def warn_of_unnamed(self) -> None:
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Around all the calls of `find`."""
+        with only_detecting(self._detector):
+            yield
+        self._warn_of_unnamed()
+
+    def _warn_of_unnamed(self) -> None:
         """Only after the last recording can a misspelt class of labelled events be suspected."""
         for label in self._asked:
             if self._named and fold(label) not in map(fold, self._named):
@@ -138,7 +140,8 @@ class EventFinder:
         if is_unlabelled and names and len(asked) != 1 and not learnt:
             raise InputError(f"{self._name}: some of its events have no label. Label them all.")
         if is_unlabelled and asked:
-            known = set(learnt)
+            tuned = [target[0] for target in self._training.decisions if len(target) == 1]
+            known = {*learnt, *tuned} if learnt else set()
             if max(len(asked), len(learnt)) > 1:
                 raise InputError(f"{self._name} cannot tell classes apart. Leave out --target.")
         spelling = {fold(name): name for name in known}
@@ -150,14 +153,20 @@ class EventFinder:
             return [(spelling.get(fold(label), label),) for label in asked]
         return [learnt] if learnt else [(name,) for name in sorted(names) or [UNNAMED]]
 
-    def _decision_for(self, target: Target) -> Decision:
+    def _decision(self, target: Target, output: Output) -> Decision:
         """A saved threshold belongs to the class that it was chosen for."""
-        learnt = set(map(fold, self._training.target))
-        if self._threshold is not None:
-            return replace(self._decision, threshold=self._threshold)
-        if learnt and learnt != set(map(fold, target)):
-            return replace(self._decision, threshold=DEFAULT_THRESHOLD)
-        return self._decision
+        training = self._training
+        if training.decisions and not training.has_decision(target):
+            if not (training.target or labels_of(output)):  # `target` only names what it finds
+                target = next(iter(training.decisions))
+            elif self._threshold is None:
+                warn(
+                    f"{self._name} has no threshold for {listing(target)}, so it got "
+                    f"{DEFAULT_THRESHOLD}. Give --threshold, or tune one with `mixsnr eval`."
+                )
+        return training.decision(target).changed(
+            threshold=self._threshold, fill_misses=self._fill_misses, drop_hits=self._drop_hits
+        )
 
 
 def check_rate(sample_rate: int) -> int:
@@ -168,18 +177,22 @@ def check_rate(sample_rate: int) -> int:
 
 
 def _detected(
-    prediction: Prediction, threshold: float, grid: FrameGrid
+    prediction: Prediction, threshold: float, grid: FrameGrid, name: str
 ) -> tuple[np.ndarray, list[float]]:
-    """Spans in samples, and the best score in each. A frame stands for a hop round its centre."""
+    """Spans in samples and in order of time, and the best score in each."""
     if prediction.event_spans is None or prediction.event_scores is None:
         frames = runs(prediction.scores >= threshold)
-        times_s = (frames - 0.5) * grid.hop_s + grid.length_s / 2
         best = [float(prediction.scores[first:last].max()) for first, last in frames.tolist()]
-        return np.round(times_s * grid.sample_rate), best
-    kept = prediction.event_scores >= threshold
-    spans = merge_spans(prediction.event_spans[kept], shortest_gap=0)
-    scores = np.full(len(spans), -np.inf)
-    owners = np.searchsorted(spans[:, 0], prediction.event_spans[kept, 0], side="right") - 1
-    np.maximum.at(scores, owners, prediction.event_scores[kept])
-    has_length = spans[:, 1] > spans[:, 0]
-    return spans[has_length], scores[has_length].tolist()
+        return grid.run_edges(frames), best
+    spans = prediction.event_spans
+    kept = np.flatnonzero((prediction.event_scores >= threshold) & (spans[:, 1] > spans[:, 0]))
+    kept = kept[np.lexsort(spans[kept].T[::-1])]
+    spans, scores = spans[kept], prediction.event_scores[kept]
+    joined = merge_spans(spans, shortest_gap=0)
+    if fewer := len(spans) - len(joined):
+        warn(
+            f"{name}: joined events of one class that overlap, leaving {plural(fewer, 'event')} "
+            "fewer. `mixsnr eval` counts them apart."
+        )
+        scores = np.maximum.reduceat(scores, np.searchsorted(spans[:, 0], joined[:, 0]))
+    return joined, scores.tolist()

@@ -28,9 +28,7 @@ def in_pieces(
         seam_s = start_s and start_s + MARGIN_S
         if isinstance(output, list):
             moved = [e._replace(onset_s=e[0] + start_s, offset_s=e[1] + start_s) for e in output]
-            # Where both pieces found an event at the seam, the two overlap, and so count as one.
-            events = [event for event in events if event.onset_s < seam_s]
-            events += [event for event in moved if event.offset_s > seam_s]
+            events = _joined_at(seam_s, events, moved)
         else:
             assert isinstance(output, Scores)
             first, seam = round(start_s / output.hop_s), round(seam_s / output.hop_s)
@@ -40,6 +38,17 @@ def in_pieces(
     if isinstance(output, Scores):
         return Scores(np.concatenate(scores), output.hop_s, output.length_s, labels=output.labels)
     return events
+
+
+def _joined_at(seam_s: float, earlier: list[Event], later: list[Event]) -> list[Event]:
+    """Each piece speaks for its own side. An event that both found at the seam counts once."""
+    before = sorted(event for event in earlier if event.onset_s < seam_s)
+    after = sorted(event for event in later if event.offset_s > seam_s)
+    if before and after and after[0].onset_s < before[-1].offset_s:
+        last, first = before.pop(), after[0]
+        best = max(last, first, key=lambda event: event.score or 0)
+        after[0] = best._replace(onset_s=last.onset_s, offset_s=max(last.offset_s, first.offset_s))
+    return before + after
 
 
 def _outputs(

@@ -20,12 +20,12 @@ if TYPE_CHECKING:
 def detect_in_files(
     finder: EventFinder, files: Mapping[str, Path]
 ) -> Iterator[tuple[str, Detections | InputError]]:
-    for name, path in files.items():
-        try:
-            yield name, _detections(finder, from_file(path))
-        except (BadAudio, DetectorError) as error:
-            yield name, error
-    finder.warn_of_unnamed()
+    with finder.running():
+        for name, path in files.items():
+            try:
+                yield name, _detections(finder, from_file(path))
+            except (BadAudio, DetectorError) as error:
+                yield name, error
 
 
 def event_table(
@@ -40,8 +40,8 @@ def event_table(
         found = _in_paths(finder, list(map(Path, paths)))
     else:
         finder = EventFinder(spec, **options)
-        found = {"": _detections(finder, _in_memory(audio, sample_rate, finder.sample_rate))}
-        finder.warn_of_unnamed()
+        with finder.running():
+            found = {"": _detections(finder, _in_memory(audio, sample_rate, finder.sample_rate))}
     types = dict(zip(COLUMNS, (str, float, float, str, float), strict=True))
     return pd.DataFrame(list(rows(found)), columns=list(COLUMNS)).astype(types)
 

@@ -36,6 +36,10 @@ class Detections:
         return sorted(event for events in self.by_label.values() for event in events)
 
 
+def is_own_table(path: Path, text: str) -> bool:
+    return path.name == TABLE and text.partition("\n")[0] == ",".join(COLUMNS)
+
+
 def rows(found: Mapping[str, Detections]) -> Iterator[tuple[str, float, float, str, float | None]]:
     for name, detections in found.items():
         text = name.encode(errors="backslashreplace").decode()  # a name need not be Unicode

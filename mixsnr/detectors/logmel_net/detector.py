@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mixsnr import Example, InputError, Scores
+from mixsnr.detection.record import records_training
 from mixsnr.detectors.logmel_net import scenes
 from mixsnr.detectors.logmel_net.bands import HOP_S, LENGTH_S, band_levels_db
 from mixsnr.detectors.logmel_net.batches import Batches
@@ -64,6 +65,7 @@ class LogmelNet(ArrayModel):
         self.seed = whole_number("seed", seed, least=0)
         self._weights: dict[str, np.ndarray] = {}
 
+    @records_training
     def fit(self, examples: Sequence[Example], stream: Callable[..., Any] | None = None) -> None:
         from mixsnr.detectors.logmel_net.training import train
 
@@ -84,7 +86,7 @@ class LogmelNet(ArrayModel):
             seed=self.seed,
         )
         labels = np.frombuffer(json.dumps(data.labels).encode(), np.uint8)
-        self._load({"labels": labels} | nest(_WEIGHT, weights))
+        self.set_state({"labels": labels} | nest(_WEIGHT, weights))
 
     def detect(self, audio: np.ndarray, sample_rate: int) -> Scores:
         labels = self._labels()
@@ -95,13 +97,9 @@ class LogmelNet(ArrayModel):
         return super().get_state() | nest(_WEIGHT, self._weights)
 
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
-        self._load(state)
-
-    def _load(self, state: Mapping[str, np.ndarray]) -> None:
-        """Apart from `set_state`, which marks a detector as trained on unknown sources."""
         from mixsnr.detectors.logmel_net.training import Ensemble
 
-        ArrayModel.set_state(self, state)
+        super().set_state(state)
         self._weights = unnest(_WEIGHT, state)
         self._ensemble = Ensemble(self._weights, count=self.networks, classes=len(self._labels()))
 

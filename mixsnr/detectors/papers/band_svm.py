@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from mixsnr import Example, FrameClassifier, InputError, MixsnrWarning
+from mixsnr.detection.record import records_training
 from mixsnr.detectors.features.audio_words import count_words, learn_words
 from mixsnr.detectors.features.papers import band_descriptors as short_term
 from mixsnr.detectors.features.relieff import combine_conditions, relieff
@@ -67,6 +68,7 @@ class BandSvm(FrameClassifier, ArrayModel):
         firsts = np.arange(0, len(rows) - _GROUP + 1, _GROUP_HOP)
         return rows[firsts[:, None] + np.arange(_GROUP)].reshape(-1, _GROUP * rows.shape[1])
 
+    @records_training
     def fit(self, examples: Sequence[Example]) -> None:
         rng = np.random.default_rng(self.seed)
         conditions = _noise_conditions(examples)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from mixsnr import Example, InputError, shared_features
+from mixsnr.detection.record import records_training
 from mixsnr.detectors.features.papers.event_descriptors import (
     BASELINE,
     NAMES,
@@ -54,6 +55,7 @@ class Explosive(ArrayModel):
         """The names of the descriptors that the trained detector uses."""
         return [NAMES[column] for column in super().get_state()["columns"]]
 
+    @records_training
     def fit(self, examples: Sequence[Example]) -> None:
         tables, names = [], []
         for example in progress(examples, desc="events"):

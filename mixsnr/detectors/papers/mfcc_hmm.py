@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from mixsnr import Example, Scores
+from mixsnr.detection.record import records_training
 from mixsnr.detectors.features.cepstra import mfcc
 from mixsnr.detectors.features.framing import in_blocks, power_spectra, split_frames
 from mixsnr.detectors.features.papers import admission
@@ -42,6 +43,7 @@ class MfccHmm(ArrayModel):
         self.seed = whole_number("seed", seed, least=0)
         self._models = {"other.": LeftToRightHmm(), "target.": LeftToRightHmm()}
 
+    @records_training
     def fit(self, examples: Sequence[Example]) -> None:
         rng = np.random.default_rng(self.seed)
         threshold = admission.admission_threshold(examples, dbfs=self.admission_dbfs)

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from mixsnr import Example, InputError, MixsnrWarning, Scores
+from mixsnr.detection.record import records_training
 from mixsnr.detectors.features.papers import admission
 from mixsnr.detectors.models.base import ArrayModel, check_both_classes, standardisation
 from mixsnr.detectors.models.nesting import nest, unnest
@@ -52,6 +53,7 @@ class NetworkDetector(ArrayModel):
         self.seed = whole_number("seed", seed, least=0)
         self._weights: dict[str, np.ndarray] = {}
 
+    @records_training
     def fit(self, examples: Sequence[Example], validation: Sequence[Example] | None = None) -> None:
         from mixsnr.detectors.models.architectures import NETWORKS
         from mixsnr.detectors.models.network_training import choose_device, train

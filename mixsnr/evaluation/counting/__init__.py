@@ -1,1 +1,1 @@
-"""The scored frames and their labels, the table of counts, and the units of its intervals."""
+"""The one counting core of `eval` and `score`: files end to end, their counts, and totals."""

@@ -4,15 +4,16 @@ import numpy as np
 
 from mixsnr.audio.frames import expand_ranges, merge_spans, overlap
 from mixsnr.corpus.frame_labels import FrameLabeller
-from mixsnr.detection.classes import Target
+from mixsnr.detection.training import Target
 from mixsnr.evaluation.corpus_view import Part
-from mixsnr.evaluation.counting.timeline import Timeline
+from mixsnr.evaluation.counting.events import EventRules, TrueEvents
+from mixsnr.evaluation.counting.scenes import SceneTimeline
 from mixsnr.evaluation.options import Options
 from mixsnr.labels.names import fold
 
 
 class Reference:
-    def __init__(self, timeline: Timeline, target: Target, options: Options) -> None:
+    def __init__(self, timeline: SceneTimeline, target: Target, options: Options) -> None:
         self.timeline, events, edges = timeline, timeline.events, timeline.frame_edges()
         labeller = FrameLabeller(events, target, shifts=timeline.shifts(events))
         self.labels = labeller.labels
@@ -20,23 +21,24 @@ class Reference:
         self.codes = labeller.codes(*edges)
         """For each frame, what sounds in it: an index into `labels`."""
 
-        own = [event for event in events if event.label in target]
-        self.event_spans = timeline.spans(own)
+        targets = [event for event in events if event.label in target]
+        self.event_spans = timeline.spans(targets)
+        """Each target event as it is labelled."""
         self.event_frames = timeline.frames_in(self.event_spans)
-        known_db = [(event.local_snr_offset_db, event.estimated_snr_db) for event in own]
+        known_db = [(event.local_snr_offset_db, event.estimated_snr_db) for event in targets]
         self.event_offsets_db = np.fmax.reduce(np.reshape(known_db, (-1, 2)), axis=1)
         """Each one's SNR less its mixture's; for an imported recording, its estimated SNR."""
-        self.shortest_gap = int(options.merge_events)
-        self.merged_spans = merge_spans(self.event_spans, shortest_gap=self.shortest_gap)
 
         open_to = {"", *map(fold, target)}
-        unknown = (row for s in timeline.scenes for row in timeline.corpus.manifests.unknown_of[s])
-        self.unknown_spans = timeline.spans([row for row in unknown if fold(row.label) in open_to])
-        self.ignored = ~self.targets & (overlap(self.unknown_spans, *edges) > 0)
+        rows = (row for s in timeline.scenes for row in timeline.corpus.manifests.unknown_of[s])
+        unknown = timeline.spans([row for row in rows if fold(row.label) in open_to])
+        rules = EventRules(merge_events=options.merge_events)
+        self.events = TrueEvents(timeline, self.event_spans, unknown, rules)
+        self.ignored = ~self.targets & (overlap(unknown, *edges) > 0)
         """Frames that are left out since their label is in doubt."""
-        if options.ignore_edges_s:
+        if options.ignore_edges:
             points = merge_spans(self.event_spans).reshape(-1, 1).repeat(2, axis=1)
-            near = timeline.frames_in(points, margin_s=options.ignore_edges_s)
+            near = timeline.frames_in(points, margin_s=options.ignore_edges)
             self.ignored[expand_ranges(*near.T)[1]] = True
         self.scored = ~self.ignored
         self.counts_events = True

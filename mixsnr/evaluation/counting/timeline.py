@@ -1,107 +1,37 @@
-"""The scored scenes laid end to end, so that counting is a few array operations.
+"""Files laid end to end, so that counting is a few array operations.
 
-Frames are numbered through all the scenes, and so are samples, with a gap after each scene that
-no event can cross. All settings of a scene have the same labels, so one timeline serves them all.
+Samples are numbered through all the files, with a gap after each that no event can cross. Counts
+are taken by *cell*: a file, or a part of one that an interval may leave out on its own.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
-
 import numpy as np
-import pandas as pd
-
-from mixsnr.audio.frames import as_spans, expand_ranges, runs
-from mixsnr.corpus.description import CorpusKind
-from mixsnr.corpus.reading import CorpusData
 
 
 class Timeline:
-    def __init__(self, corpus: CorpusData, scenes: list[str]) -> None:
-        self.corpus, self.scenes, self.grid = corpus, scenes, corpus.description.grid
-        self.scene_index = {name: index for index, name in enumerate(scenes)}
-        self.samples = np.array([corpus.manifests.mixtures_of[s][0].samples for s in scenes])
-        self.frame_starts = np.cumsum([0, *map(self.grid.count, self.samples.tolist())])
-        self.sample_starts = np.cumsum([0, *(self.samples + 1)])
-        self.events = [event for name in scenes for event in corpus.manifests.events_of[name]]
-
-    def frame_edges(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each frame's first sample, and the one after its last."""
-        counts = np.diff(self.frame_starts).tolist()
-        onsets, offsets = (
-            np.concatenate(
-                [edge[:n] + at for n, at in zip(counts, self.sample_starts, strict=False)]
-            )
-            for edge in self.grid.edges(max(counts))
-        )
-        return onsets, offsets
-
-    def shifts(self, rows: Sequence[Any]) -> np.ndarray:
-        """Where the scene of each row of a manifest begins."""
-        return self.sample_starts[np.array([self.scene_index[r.scene] for r in rows], dtype=int)]
-
-    def spans(self, rows: Sequence[Any]) -> np.ndarray:
-        own = as_spans([(row.onset_sample, row.offset_sample) for row in rows])
-        return own + self.shifts(rows)[:, None]
-
-    def frames(self, name: str) -> slice:
-        scene = self.scene_index[name]
-        return slice(int(self.frame_starts[scene]), int(self.frame_starts[scene + 1]))
-
-    def scene_of_sample(self, samples: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.sample_starts, samples, side="right") - 1
-
-    def frames_in(self, spans: np.ndarray, *, margin_s: float = 0) -> np.ndarray:
-        """The frames whose centres lie in each span, widened within its scene by a margin."""
-        grid, scene = self.grid, self.scene_of_sample(spans[:, 0])
-        times_s = (spans - self.sample_starts[scene, None]) / grid.sample_rate
-        if margin_s:  # a centre at just that distance is within it, however the division rounds
-            times_s += np.array([-1, 1]) * (margin_s + 1e-9)
-        frames = np.ceil((times_s - grid.length_s / 2) / grid.hop_s).astype(np.int64)
-        first, last = self.frame_starts[scene, None], self.frame_starts[scene + 1, None]
-        return np.clip(frames + first, first, last)
-
-    def runs(self, mask: np.ndarray) -> np.ndarray:
-        """Runs of frames as spans of samples. Each frame stands for one hop around its centre."""
-        borders = self.frame_starts[(self.frame_starts > 0) & (self.frame_starts < len(mask))]
-        crossed = np.unique(borders[mask[borders - 1] & mask[borders]])
-        frames = np.sort(np.concatenate((runs(mask).ravel(), crossed, crossed))).reshape(-1, 2)
-        scene, grid = np.searchsorted(self.frame_starts, frames[:, 0], side="right") - 1, self.grid
-        times_s = (frames - self.frame_starts[scene, None] - 0.5) * grid.hop_s + grid.length_s / 2
-        spans = np.clip(np.round(times_s * grid.sample_rate), 0, self.samples[scene, None])
-        return spans.astype(np.int64) + self.sample_starts[scene, None]
-
-    @cached_property
-    def _cells(self) -> tuple[pd.DataFrame, np.ndarray]:
-        events = self.events if self.corpus.description.kind is CorpusKind.SYNTHETIC else []
-        events = sorted(events, key=lambda event: event.label in self.corpus.description.targets)
-        cells = {(scene, "", ""): scene for scene in range(len(self.scenes))}
-        own = [
-            cells.setdefault((self.scene_index[e.scene], e.group, e.label), len(cells))
-            for e in events
-        ]
-        of_frame = np.repeat(
-            np.arange(len(self.scenes), dtype=np.int32), np.diff(self.frame_starts)
-        )
-        event, frame = expand_ranges(*self.frames_in(self.spans(events)).T)
-        of_frame[frame] = np.array(own, dtype=np.int32)[event]
-        table = pd.DataFrame(list(cells), columns=["scene", "group", "sound"])
-        return table.assign(frames=np.bincount(of_frame, minlength=len(cells))), of_frame
+    def __init__(self, samples: np.ndarray, sample_rate: int) -> None:
+        self.samples, self.sample_rate = samples, sample_rate
+        self.sample_starts = np.cumsum([0, *(samples + 1)])
 
     @property
-    def cells(self) -> pd.DataFrame:
-        """Each scene (an index) divided by the `group` and label (`sound`) of what is heard.
-
-        Row k is the rest of scene k, and all of it for an imported recording.
-        """
-        return self._cells[0]
-
-    @property
-    def cell_of_frame(self) -> np.ndarray:
-        return self._cells[1]
+    def cell_count(self) -> int:
+        """The first cells are the files themselves, less any parts that have their own."""
+        return len(self.samples)
 
     def cell_of_span(self, spans: np.ndarray) -> np.ndarray:
-        """The cell of the frame in the middle of each."""
-        cells, (first, last) = self.scene_of_sample(spans[:, 0]), self.frames_in(spans).T
-        cells[first < last] = self.cell_of_frame[(first + last)[first < last] // 2]
-        return cells
+        return self.file_of(spans)
+
+    def file_of(self, spans: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.sample_starts, spans[:, 0], side="right") - 1
+
+    def file_spans(self) -> np.ndarray:
+        starts = self.sample_starts[:-1]
+        return np.column_stack((starts, starts + self.samples))
+
+    def times_s(self, spans: np.ndarray) -> np.ndarray:
+        """Each span in seconds from the start of its file."""
+        return (spans - self.sample_starts[self.file_of(spans), None]) / self.sample_rate
+
+    @property
+    def rounding_s(self) -> float:
+        """How far a time may have moved when it was rounded to a sample."""
+        return 0.51 / self.sample_rate

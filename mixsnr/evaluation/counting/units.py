@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from mixsnr.corpus.description import CorpusKind
-from mixsnr.evaluation.counting.timeline import Timeline
+from mixsnr.corpus.manifests import SourceRow
+from mixsnr.evaluation.counting.scenes import SceneTimeline
 from mixsnr.evaluation.options import Intervals, Options
 from mixsnr.metrics.intervals import Bootstrap, Crossed, Jackknife, Resampling
 from mixsnr.synthesis.planning.groups import linked_groups
@@ -22,7 +23,7 @@ class SceneSet:
     """Some scenes of a timeline, with the way to resample them."""
 
     def __init__(
-        self, timeline: Timeline, scenes: Sequence[int], cells: np.ndarray, options: Options
+        self, timeline: SceneTimeline, scenes: Sequence[int], cells: np.ndarray, options: Options
     ) -> None:
         self.scenes, self.cells = scenes, cells
         scene_of_cell = timeline.cells["scene"].to_numpy()[cells]
@@ -59,18 +60,20 @@ class SceneSet:
         self.resampling = Jackknife(by_scene[:, scene_of_cell], crossed)
 
 
-def _shared_sources(timeline: Timeline, scenes: Sequence[int], kind: str) -> list[dict[int, str]]:
+def _shared_sources(
+    timeline: SceneTimeline, scenes: Sequence[int], kind: str
+) -> list[dict[int, str]]:
     """For each group of sources of a kind, its scenes, each with its name. Copies are one."""
     manifests = timeline.corpus.manifests
     uses: dict[tuple[int, str], list[Hashable]] = defaultdict(list)
     for scene in scenes:
         for row in manifests.sources_of(timeline.scenes[scene]):
             if row.kind == kind:
-                uses[scene, row.group] += [row.group, (row.sha256, row.onset_s, row.offset_s)]
+                uses[scene, row.group] += _identity(row)
     return [dict(linked) for linked in linked_groups(uses)]
 
 
-def by_background(timeline: Timeline, options: Options) -> dict[str, SceneSet]:
+def by_background(timeline: SceneTimeline, options: Options) -> dict[str, SceneSet]:
     """By the labels of the scenes' backgrounds; for imported recordings, by their group."""
     manifests, scenes = timeline.corpus.manifests, defaultdict(list)
     for index, scene in enumerate(timeline.scenes):
@@ -84,3 +87,23 @@ def by_background(timeline: Timeline, options: Options) -> dict[str, SceneSet]:
         name: SceneSet(timeline, own, np.concatenate([cells[scene] for scene in own]), options)
         for name, own in sorted(scenes.items())
     }
+
+
+def single_rooms(timeline: SceneTimeline) -> dict[str, str]:
+    """The conditions under which all scenes are in one measured room, each with its name."""
+    manifests = timeline.corpus.manifests
+    rooms: dict[str, dict[str, list[Hashable]]] = defaultdict(dict)
+    for scene in timeline.scenes:
+        for row in manifests.conditions_of[scene]:
+            if row.room:
+                source = manifests.source[row.room]
+                rooms[row.condition][source.group] = _identity(source)
+    return {
+        condition: min(identities)
+        for condition, identities in rooms.items()
+        if len(linked_groups(identities)) == 1
+    }
+
+
+def _identity(source: SourceRow) -> list[Hashable]:
+    return [source.group, (source.sha256, source.onset_s, source.offset_s)]

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from mixsnr.detection.external.parsing import for_predictions
-from mixsnr.errors import InputError, listing, plural, suggestion, warn
+from mixsnr.errors import InputError, listing, suggestion, warn
 from mixsnr.evaluation.label_files import sides
 from mixsnr.evaluation.label_files.scoring import MICRO_AVERAGE, EventsByFile, Inputs
+from mixsnr.evaluation.label_files.thresholding import decide
 from mixsnr.labels.columns.choices import SIDES, ColumnOption, parse_columns
 from mixsnr.labels.columns.names import FILE
-from mixsnr.labels.events import UNNAMED, ByRecording, merge_events
+from mixsnr.labels.events import UNNAMED, ByRecording
 from mixsnr.labels.names import fold, unify
 from mixsnr.labels.times import check_times
 from mixsnr.limits import MAX_SCENE_S
@@ -28,14 +29,11 @@ def read_inputs(
     durations_path: Path | None,
     *,
     target: str | None,
-    threshold: float,
-    merge: bool = False,
+    threshold: float | None = None,
     column: ColumnOption = (),
     ignore_column: ColumnOption = (),
 ) -> Inputs:
     """Reference, predictions and durations under the same file names and label spellings."""
-    if math.isnan(threshold):
-        raise InputError("--threshold is nan. Give a number.")
     durations_s = None if durations_path is None else _read_durations(durations_path)
     headers: set[str] = set()
     of_true, of_found = (
@@ -71,47 +69,31 @@ def read_inputs(
     if durations_s is None and not any(own.scores for own in found.values()):
         _check_scale(true_s, found_s, predictions_path)
 
-    reference = {name: own.events for name, own in true.items()}
-    predicted = {}
-    for name, own in found.items():
-        # Windows are frames only if they cover the recording, which lasts at least this long.
-        end_s = max((event.offset_s for event in reference[name] + own.events), default=None)
-        duration_s = end_s if durations_s is None else durations_s[name]
-        predicted[name] = sides.detections(
-            own, of_found.classes, threshold=threshold, duration_s=duration_s
-        )
+    reference = {name: annotation.events for name, annotation in true.items()}
+    # Windows are frames only if they cover the recording, which lasts at least this long.
+    ends_s = {
+        name: max((event.offset_s for event in reference[name] + annotation.events), default=None)
+        for name, annotation in found.items()
+    }
+    predicted, notes = decide(
+        found,
+        classes=of_found.classes,
+        durations_s=ends_s if durations_s is None else durations_s,
+        threshold=threshold,
+        path=predictions_path,
+    )
     reference, predicted = _settle_labels(
         reference, predicted, target, reference_path, predictions_path
     )
-    if merge:
-        reference, predicted = (
-            {name: merge_events(events, touching=True) for name, events in side.items()}
-            for side in (reference, predicted)
-        )
-    else:
-        _warn_of_neighbours([(reference_path, reference), (predictions_path, predicted)])
-    unknown = {name: own.unknown for name, own in true.items() if own.unknown}
-    return Inputs(reference, predicted, unknown, durations_s)
-
-
-def _warn_of_neighbours(both: list[tuple[Path, EventsByFile]]) -> None:
-    touching = []
-    for path, side in both:
-        crowded = [events for events in side.values() if events[1:]]
-        apart = [merge_events(events, touching=False) for events in crowded]
-        if count := sum(map(len, crowded)) - sum(map(len, apart)):
-            warn(
-                f"{path}: {plural(count, 'event overlaps', 'events overlap')} another of the same "
-                "label. Each counts as an event, unless you add --merge-events."
-            )
-        touching.append(sum(len(e) - len(merge_events(e, touching=True)) for e in apart))
-    for (path, _), count, others in zip(both, touching, touching[::-1], strict=True):
-        if count and not others:
-            warn(
-                f"{path}: {plural(count, 'event begins', 'events begin')} just as another of the "
-                "same label ends, and none does on the other side. To count events that touch as "
-                "one on both sides, add --merge-events."
-            )
+    return Inputs(
+        reference=reference,
+        predicted=predicted,
+        unknown={name: annotation.unknown for name, annotation in true.items()},
+        durations_s=durations_s,
+        reference_path=reference_path,
+        predictions_path=predictions_path,
+        notes=notes,
+    )
 
 
 def _read_durations(path: Path) -> dict[str, float]:

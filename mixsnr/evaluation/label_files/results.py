@@ -6,9 +6,13 @@ from typing import Any
 
 from mixsnr.audio.files import file_sha256
 from mixsnr.errors import plural
+from mixsnr.evaluation.counting.totals import Totals
 from mixsnr.evaluation.label_files.scoring import MICRO_AVERAGE, Rules
+from mixsnr.metrics.catalogue import METRICS
+from mixsnr.metrics.frame import FRAME_COUNTS
 from mixsnr.output_files import check_free, replacing
 from mixsnr.results.files import FILE_NAMES, INFO_FILE, RENDERED, TABLE_FILES
+from mixsnr.results.phrases import printed_metrics, told_in_words
 from mixsnr.text import markup
 from mixsnr.text.files import write_json, write_text
 from mixsnr.text.table import write_table
@@ -19,39 +23,78 @@ _STYLES = {
     "markdown": markup.markdown_table,
     "latex": markup.latex_table,
 }
-_SHOWN = {
-    "event_f1": "event F1",
-    "segment_f1": "segment F1",
-    "segment_sen": "segment SEN",
-    "segment_spe": "SPE",
-    "segment_mcc": "MCC",
-    "segment_error_rate": "segment ER",
-}
+_IN_TABLE = ("event_f1", "f1", "sen", "spe", "mcc", "segment_error_rate")
+_SAID_OF_SEGMENTS = ("f1", "sen")
+"""Events have these too. Only segments have true negatives, so SPE and MCC need no such word."""
+_COUNTS = (*FRAME_COUNTS, "ignored", "event_tp", "event_fp", "event_fn", "event_ignored")
+_FIRST_COLUMNS = (
+    *("label", "event_f1", "segment_f1", "event_tp", "event_fp", "event_fn", "segment_tp"),
+    *("segment_fp", "segment_tn", "segment_fn", "event_precision", "event_recall"),
+    *("segment_precision", "segment_sen", "segment_spe", "segment_mcc", "segment_error_rate"),
+    *("intersection_f1", "false_alarm_s_per_hour", "event_ignored", "segment_ignored"),
+)
+"""The columns of format 2 keep their places. Any others follow them."""
 
 
-def render(rows: list[dict[str, Any]], style: str) -> str:
-    cells = [[row["label"], *(markup.number(row[key], 4) for key in _SHOWN)] for row in rows]
-    return _STYLES[style](["label", *_SHOWN.values()], cells)
+def rows_of(scores: dict[str, Totals]) -> list[dict[str, Any]]:
+    rows = []
+    for label, totals in scores.items():
+        cells = {name: totals.whole(name) for name in _COUNTS} | _values(totals)
+        row = {"label": label} | {_column(name): cell for name, cell in cells.items()}
+        rows.append(dict.fromkeys(_FIRST_COLUMNS) | row)
+    return rows
 
 
-def left_out(rows: list[dict[str, Any]]) -> str:
-    """A sentence on what lay in stretches marked unknown, if anything did."""
-    total = next(row for row in rows if row["label"] == MICRO_AVERAGE)
-    if not total["segment_ignored"] + total["event_ignored"]:
-        return ""
-    return (
-        f"Left out, in stretches marked unknown: {plural(total['segment_ignored'], 'segment')} "
-        f"and {plural(total['event_ignored'], 'detection')}."
-    )
+def _values(totals: Totals) -> dict[str, float]:
+    return {name: estimate.value for name, estimate in totals.estimates.items()}
+
+
+def _counts_segments(name: str) -> bool:
+    """What `eval` counts in frames is counted in segments here, and says so in its name."""
+    counts = METRICS[name].counts if name in METRICS else [name]
+    return set(counts) <= {*FRAME_COUNTS, "ignored"}
+
+
+def _column(name: str) -> str:
+    return "segment_" + name.replace("ppv", "precision") if _counts_segments(name) else name
+
+
+def render(scores: dict[str, Totals], style: str) -> str:
+    headings = [
+        f"segment {METRICS[name].heading}" if name in _SAID_OF_SEGMENTS else METRICS[name].heading
+        for name in _IN_TABLE
+    ]
+    cells = [
+        [label, *(markup.number(totals.estimates[name].value, 4) for name in _IN_TABLE)]
+        for label, totals in scores.items()
+    ]
+    return _STYLES[style](["label", *headings], cells)
+
+
+def sentences(scores: dict[str, Totals]) -> list[str]:
+    """The figures that the table has no room for, and what lay in stretches marked unknown."""
+    total, lines = scores[MICRO_AVERAGE], []
+    values = _values(total)
+    if others := [m for m in printed_metrics(values) if m.name not in _IN_TABLE]:
+        several = len(scores) > 2
+        lines.append(f"Over all: {told_in_words(others, values, several_classes=several)}.")
+    segments, detections = (int(total.counts[name]) for name in ("ignored", "event_ignored"))
+    if segments or detections:
+        lines.append(
+            f"Left out, in stretches marked unknown: {plural(segments, 'segment')} and "
+            f"{plural(detections, 'detection')}."
+        )
+    return lines
 
 
 def save(
     folder: Path,
-    rows: list[dict[str, Any]],
+    scores: dict[str, Totals],
     rules: Rules,
     files: dict[str, Path | None],
     choices: dict[str, Any],
     *,
+    notes: list[str],
     styles: list[str],
     force: bool,
 ) -> None:
@@ -65,10 +108,12 @@ def save(
             if path is not None
         },
         "protocol": asdict(rules) | choices,
+        "notes": notes,
         "versions": {"mixsnr": __version__},
     }
+    rows = rows_of(scores)
     with replacing(folder, FILE_NAMES) as scratch:
         write_table(scratch / TABLE_FILES["table"], list(rows[0]), (row.values() for row in rows))
         for style in styles:
-            write_text(scratch / RENDERED[style], render(rows, style) + "\n")
+            write_text(scratch / RENDERED[style], render(scores, style) + "\n")
         write_json(scratch / INFO_FILE, info)

@@ -6,20 +6,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mixsnr.audio.files import AUDIO_SUFFIXES, walk
-from mixsnr.detection.external.parsing import bare_scores, to_output
-from mixsnr.detection.outputs import labels_of, parse_output, select, to_events
-from mixsnr.detection.scores import TimedScores
+from mixsnr.detection.external.parsing import bare_scores
 from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.evaluation.label_files.thresholding import SAVED_TARGET
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.questions import MayNameRecordings
-from mixsnr.labels.events import UNNAMED, Annotation, ByRecording, Event, without_points
+from mixsnr.labels.events import UNNAMED, Annotation, ByRecording, without_points
 from mixsnr.labels.folders import NameIndex, PassedOver, agree, is_plain, labels_in, plain_first
 from mixsnr.labels.names import base_name, fold, strip_suffix
 from mixsnr.labels.reading import LABEL_SUFFIXES, NotLabels, is_note, parse_labels, recording_name
 from mixsnr.text.files import read_text
 
-_SAVED_TARGET = "target"
-"""What --save-scores calls its one column when the target has several labels."""
 _NO_TIMES = (
     "these scores have no times, and `score` has no corpus to take its frames from. Put an onset "
     "and an offset beside each, or use `mixsnr eval --predictions`."
@@ -148,47 +145,12 @@ def under(
     return {name: found.get(name, Annotation()) for name in names}
 
 
-def detections(
-    annotation: Annotation, classes: frozenset[str], *, threshold: float, duration_s: float | None
-) -> list[Event]:
-    """The events that pass the threshold, as `eval` finds them: a run of frames is one."""
-    output = to_output(annotation)
-    if isinstance(output, list):
-        by_label: dict[str, list[Event]] = {}
-        for event in output:
-            by_label.setdefault(fold(event.label), []).append(event)
-        return [
-            event
-            for own in by_label.values()
-            for event in (
-                own
-                if own[0].score is None
-                else to_events(
-                    select(own, [own[0].label], duration_s=duration_s),
-                    own[0].label,
-                    threshold=threshold,
-                )
-            )
-        ]
-    output = parse_output(output)
-    assert isinstance(output, TimedScores)
-    return [
-        event
-        for label in sorted(labels_of(output)) or [""]
-        for event in to_events(
-            select(output, [label], duration_s=duration_s),
-            "" if label == _SAVED_TARGET and label not in classes else label,
-            threshold=threshold,
-        )
-    ]
-
-
 def check_class_columns(predicted: ByRecording, wanted: list[str], path: Path) -> None:
     """A class with no column is missed throughout, which must not be for a misspelling."""
     scored = {name for own in predicted.values() if own.scores for name in own.scores.labels or ()}
     given = set(map(fold, scored))
     lacking = [label for label in wanted if fold(label) not in given]
-    if not scored or not lacking or _SAVED_TARGET in given:
+    if not scored or not lacking or SAVED_TARGET in given:
         return
     if foreign := sorted(name for name in scored if fold(name) not in map(fold, wanted)):
         raise InputError(

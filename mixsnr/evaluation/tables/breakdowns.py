@@ -8,7 +8,7 @@ import numpy as np
 
 from mixsnr.audio.frames import expand_ranges
 from mixsnr.evaluation.corpus_view import CorpusView, Setting
-from mixsnr.evaluation.counting.counts import FramePredictions, false_alarms
+from mixsnr.evaluation.counting.counts import FramePredictions
 from mixsnr.evaluation.counting.reference import Reference
 from mixsnr.evaluation.tables.grouping import Row
 from mixsnr.labels.names import BACKGROUND
@@ -18,12 +18,12 @@ _SNR_EDGES_DB = np.array([-np.inf, -10, -5, 0, 5, 10, 15, 20, 30, 40, np.inf])
 _WORST = 10
 
 
-def false_alarms_by_label(reference: Reference, found: FramePredictions) -> Iterator[Row]:
+def false_alarms_by_label(reference: Reference, answers: FramePredictions) -> Iterator[Row]:
     """Of the non-target frames in which each label sounds, the share detected."""
     others = ~reference.targets & reference.scored
     frames, alarms = (
         np.bincount(reference.codes[mask], minlength=len(reference.labels)).tolist()
-        for mask in (others, others & found.detected)
+        for mask in (others, others & answers.detected)
     )
     for label, total, fp in zip(reference.labels, frames, alarms, strict=True):
         if total:
@@ -31,7 +31,7 @@ def false_alarms_by_label(reference: Reference, found: FramePredictions) -> Iter
 
 
 def _frames_per_event(reference: Reference, mask: np.ndarray) -> np.ndarray:
-    frames = np.flatnonzero(mask & reference.targets & reference.scored)
+    frames = np.flatnonzero(mask & reference.targets)
     return np.diff(np.searchsorted(frames, reference.event_frames))[:, 0]
 
 
@@ -39,8 +39,11 @@ def sensitivity_by_event_snr(
     reference: Reference, predictions: dict[Setting, FramePredictions]
 ) -> Iterator[Row]:
     """Target events of all mixtures, binned by their own SNR. Blank bounds mean it is unknown."""
-    frames = np.tile(_frames_per_event(reference, reference.targets), len(predictions))
-    hits = np.concatenate([_frames_per_event(reference, p.detected) for p in predictions.values()])
+    frames = np.tile(_frames_per_event(reference, reference.scored), len(predictions))
+    detected = [answers.detected for answers in predictions.values()]
+    hits = np.concatenate([_frames_per_event(reference, d & reference.scored) for d in detected])
+    # An event is detected even if all of its frames that were are left out, near its edges.
+    is_detected = np.concatenate([_frames_per_event(reference, mask) > 0 for mask in detected])
     with np.errstate(invalid="ignore"):
         own_db = np.concatenate([reference.event_offsets_db + (v.snr_db or 0) for v in predictions])
     bins = np.where(
@@ -55,7 +58,7 @@ def sensitivity_by_event_snr(
                 "snr_low_db": low_db,
                 "snr_high_db": high_db,
                 "events": int(chosen.sum()),
-                "events_detected": int((hits[chosen] > 0).sum()),
+                "events_detected": int(is_detected[chosen].sum()),
                 "frames": total,
                 "tp": tp,
                 "sen": float(ratio(tp, total)),
@@ -69,26 +72,26 @@ class _Error(NamedTuple):
     span: np.ndarray
 
 
-def _misses(reference: Reference, setting: Setting, found: FramePredictions) -> list[_Error]:
-    frames = (_frames_per_event(reference, mask) for mask in (found.detected, reference.targets))
+def _misses(reference: Reference, setting: Setting, answers: FramePredictions) -> list[_Error]:
+    frames = (_frames_per_event(reference, mask) for mask in (answers.detected, reference.targets))
     share = np.nan_to_num(ratio(*frames), nan=1)
     share, spans = share[share < 0.5], reference.event_spans[share < 0.5]
-    peaks, snr_db = _peaks(reference, found, spans), setting.snr_db or 0
+    peaks, snr_db = _peaks(reference, answers, spans), setting.snr_db or 0
     worst = np.lexsort((peaks, share))[:_WORST]
     return [_Error((share[i], -snr_db, peaks[i]), setting, spans[i]) for i in worst]
 
 
-def _alarms(reference: Reference, setting: Setting, found: FramePredictions) -> list[_Error]:
-    spans = false_alarms(reference, found.events())
-    peaks, lengths = _peaks(reference, found, spans), spans[:, 1] - spans[:, 0]
+def _alarms(reference: Reference, setting: Setting, answers: FramePredictions) -> list[_Error]:
+    spans = reference.events.false_alarms(answers.events())
+    peaks, lengths = _peaks(reference, answers, spans), spans[:, 1] - spans[:, 0]
     worst = np.lexsort((-lengths, -peaks))[:_WORST]
     return [_Error((-peaks[i], -lengths[i]), setting, spans[i]) for i in worst]
 
 
-def _peaks(reference: Reference, found: FramePredictions, spans: np.ndarray) -> np.ndarray:
+def _peaks(reference: Reference, answers: FramePredictions, spans: np.ndarray) -> np.ndarray:
     owner, frame = expand_ranges(*reference.timeline.frames_in(spans).T)
     peaks = np.full(len(spans), -np.inf)
-    np.maximum.at(peaks, owner, found.scores[frame])
+    np.maximum.at(peaks, owner, answers.scores[frame])
     return peaks
 
 
@@ -107,8 +110,10 @@ def worst_errors(
             if len(shown) == _WORST or any(span[0] < b and a < span[1] for a, b in shown):
                 continue
             shown.append(span)
-            scene = int(timeline.scene_of_sample(span[0]))
-            onset_s, offset_s = (span - timeline.sample_starts[scene]) / timeline.grid.sample_rate
+            (scene,), ((onset_s, offset_s),) = (
+                timeline.file_of(span[None]),
+                timeline.times_s(span[None]),
+            )
             mixture = view.row(timeline.scenes[scene], setting)
             codes = reference.codes[slice(*timeline.frames_in(span[None])[0])]
             yield {
@@ -124,7 +129,7 @@ def worst_errors(
 
 
 def confusion(
-    references: dict[str, Reference], found: dict[str, FramePredictions]
+    references: dict[str, Reference], answers: dict[str, FramePredictions]
 ) -> Iterator[Row]:
     """Of the frames of each class, those in which each class was detected.
 
@@ -132,13 +137,13 @@ def confusion(
     """
     scored = np.logical_and.reduce([reference.scored for reference in references.values()])
     true = {label: reference.targets for label, reference in references.items()}
-    detected = {label: predictions.detected for label, predictions in found.items()}
+    detected = {label: predictions.detected for label, predictions in answers.items()}
     for side in (true, detected):
         side[BACKGROUND] = ~np.logical_or.reduce(list(side.values()))
     for label, mask in true.items():
         frames = np.flatnonzero(mask & scored)
-        for predicted, answers in detected.items():
-            count = np.count_nonzero(answers[frames])
+        for predicted, decisions in detected.items():
+            count = np.count_nonzero(decisions[frames])
             share = float(ratio(count, len(frames)))
             yield {
                 "label": label,

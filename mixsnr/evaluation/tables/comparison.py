@@ -6,18 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsnr.evaluation.tables.grouping import Metrics, Row
-from mixsnr.metrics.frame import frame_rates
+from mixsnr.evaluation.counting.totals import Totals
+from mixsnr.evaluation.tables.grouping import Row
+from mixsnr.metrics.catalogue import compute
 from mixsnr.metrics.significance import mann_whitney_p, mcnemar_p
 
 DIFFERENCES = ("mcc", "sen", "spe", "auc")
 
 
 class Compared(NamedTuple):
-    """What is kept of one row of a detector's results. A macro average has only metrics."""
+    """What is kept of one row of a detector's results. A macro average has only totals."""
 
     keys: Row
-    metrics: Metrics
+    totals: Totals
     by_scene: dict[str, np.ndarray] | None = None
     right: list[np.ndarray] | None = None
     """For each setting, the scored frames that it got right, as packed bits."""
@@ -29,16 +30,18 @@ class Scored(NamedTuple):
     rows: list[Compared]
 
 
-def differences(a: Metrics, b: Metrics) -> Row:
-    columns = ((a.rates[name] - b.rates[name]).columns(f"{name}_diff") for name in DIFFERENCES)
-    return {name: value for own in columns for name, value in own.items()}
+def differences(a: Totals, b: Totals) -> Row:
+    row: Row = {}
+    for name in DIFFERENCES:
+        row |= (a.estimates[name] - b.estimates[name]).columns(f"{name}_diff")
+    return row
 
 
 def compare(detectors: list[Scored]) -> Iterator[Row]:
     for first, second in combinations(detectors, 2):
         for a, b in zip(first.rows, second.rows, strict=True):
             names = {"detector_a": first.name, "detector_b": second.name}
-            row = names | a.keys | differences(a.metrics, b.metrics) | _tests(a, b)
+            row = names | a.keys | differences(a.totals, b.totals) | _tests(a, b)
             yield row | {"leaky": int(first.leaky or second.leaky)}
 
 
@@ -54,7 +57,7 @@ def _tests(a: Compared, b: Compared) -> Row:
         "only_b_right": only_b,
         "mcnemar_p": mcnemar_p(only_a, only_b),
     }
-    by_scene = frame_rates(a.by_scene), frame_rates(b.by_scene)
+    by_scene = compute(a.by_scene), compute(b.by_scene)
     for name in ("mcc", "sen", "spe"):
         row[f"mann_whitney_{name}_p"] = mann_whitney_p(*(rates[name] for rates in by_scene))
     return row

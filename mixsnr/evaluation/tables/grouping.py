@@ -1,76 +1,41 @@
-"""Metrics with their intervals, for any group of one detector's mixtures."""
+"""Totals with their intervals, for any group of one detector's mixtures."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from mixsnr.evaluation.corpus_view import Setting
-from mixsnr.evaluation.counting.counts import COUNTS, EVENT_COUNTS, FramePredictions, count_table
+from mixsnr.evaluation.counting.counts import FramePredictions
 from mixsnr.evaluation.counting.reference import Reference
+from mixsnr.evaluation.counting.totals import Totals, add_up
 from mixsnr.evaluation.counting.units import ROOMS, SceneSet
 from mixsnr.metrics import roc
-from mixsnr.metrics.event import event_rates, time_rates
-from mixsnr.metrics.frame import FRAME_COUNTS, frame_rates
-from mixsnr.metrics.intervals import Estimate, mean_of
+from mixsnr.metrics.frame import FRAME_COUNTS
+from mixsnr.metrics.intervals import Estimate
 
 Row = dict[str, Any]
-_BOUNDS: dict[str, tuple[float, float]] = {
-    "mcc": (-1, 1),
-    "false_alarms_per_hour": (0, np.inf),
-    "count_error": (0, np.inf),
-    "false_alarm_s_per_hour": (0, 3600),
-}
-
-
-@dataclass(frozen=True)
-class Metrics:
-    totals: dict[str, float]
-    """The counts. A macro average has none."""
-    rates: dict[str, Estimate]
-
-    @property
-    def has_targets(self) -> bool:
-        return self.totals["tp"] + self.totals["fn"] > 0
-
-    def row(self) -> Row:
-        def counts(*names: str) -> Row:
-            return {
-                name: int(self.totals[name]) if name in self.totals else np.nan for name in names
-            }
-
-        row = counts(*FRAME_COUNTS) | {name: rate.value for name, rate in self.rates.items()}
-        row |= counts(*EVENT_COUNTS, "ignored")
-        for name, rate in self.rates.items():
-            row |= rate.columns(name)
-        return row
-
-
-def macro_average(classes: Sequence[Metrics]) -> Metrics:
-    """Over the classes that occur: one that does not has no SEN, and an MCC of 0 by convention."""
-    present = [metrics for metrics in classes if metrics.has_targets] or classes
-    return Metrics(
-        {}, {name: mean_of([m.rates[name] for m in present]) for name in present[0].rates}
-    )
 
 
 class Counts:
-    """One detector's counts for one class, with a histogram of the scores beside each row."""
+    """One detector's counts for one class, with a histogram of the scores for each cell."""
 
     def __init__(self, reference: Reference, predictions: dict[Setting, FramePredictions]) -> None:
         self._reference, self._predictions = reference, predictions
         timeline = reference.timeline
-        self.table = count_table(reference, predictions)
-        values = np.split(self.table[list(COUNTS)].to_numpy(float), len(predictions))
-        self._values = dict(zip(predictions, values, strict=True))
+        self._values = {}
+        for setting, answers in predictions.items():
+            by_name = answers.count()
+            self._names = list(by_name)
+            self._values[setting] = np.column_stack(list(by_name.values())).astype(float)
         self.edges = roc.bin_edges(*self._sorted(list(predictions), range(len(timeline.scenes))))
         cells, bins = len(timeline.cells), len(self.edges)
         first_bin = (2 * timeline.cell_of_frame.astype(np.int64) + reference.targets) * bins - 1
         self._histograms = {}
-        for setting, found in predictions.items():
-            slots = (first_bin + np.searchsorted(self.edges, found.scores, "right"))[
+        for setting, answers in predictions.items():
+            slots = (first_bin + np.searchsorted(self.edges, answers.scores, "right"))[
                 reference.scored
             ]
             counts = np.bincount(slots, minlength=cells * 2 * bins).reshape(cells, -1)
@@ -97,41 +62,32 @@ class Counts:
     def by_scene(self, settings: Sequence[Setting]) -> dict[str, np.ndarray]:
         """The frame counts of each scene."""
         scenes = self._reference.timeline.cells["scene"]
-        columns = np.sum([self._values[setting] for setting in settings], axis=0).T
+        values = np.sum([self._values[setting] for setting in settings], axis=0)
         return {
-            n: np.bincount(scenes, c).astype(int)
-            for n, c in zip(FRAME_COUNTS, columns, strict=False)
+            name: np.bincount(scenes, values[:, self._names.index(name)]).astype(int)
+            for name in FRAME_COUNTS
         }
 
-    def metrics(self, settings: Sequence[Setting], scenes: SceneSet) -> Metrics:
-        resampling = scenes.resampling
+    def totals(self, settings: Sequence[Setting], scenes: SceneSet) -> Totals:
         values = np.sum([self._values[setting][scenes.cells] for setting in settings], axis=0)
-        totals, resampled = (
-            dict(zip(COUNTS, sums.T, strict=True))
-            for sums in (values.sum(axis=0), resampling.sums(values))
-        )
-        # A room has no part in a condition that does not use it.
+        totals = add_up(self._names, values, scenes.resampling)
+        estimates = totals.estimates | {"auc": self._auc(settings, scenes)}
         measured = self._reference.timeline.corpus.description.measured_room_conditions
-        idle = (resampling.factor == ROOMS) & all(v.condition not in measured for v in settings)
+        if all(setting.condition not in measured for setting in settings):
+            # Leaving out a room changes nothing under a condition that does not use it.
+            of_rooms = scenes.resampling.factor == ROOMS
+            estimates = {
+                name: replace(e, resampled=np.where(of_rooms, e.value, e.resampled))
+                for name, e in estimates.items()
+            }
+        return Totals(totals.counts, estimates)
 
-        # The AUC's interval comes from the histograms, and is centred on the exact AUC.
+    def _auc(self, settings: Sequence[Setting], scenes: SceneSet) -> Estimate:
+        """The interval comes from the histograms, and is centred on the exact value."""
         histograms: Any = sum(self._histograms[setting][scenes.cells] for setting in settings)
-        auc = roc.roc_auc(*self._sorted(settings, scenes.scenes))
-        binned, spread = (
+        exact = roc.roc_auc(*self._sorted(settings, scenes.scenes))
+        binned, resampled = (
             roc.binned_auc(*np.split(sums, 2, axis=-1)[::-1])
-            for sums in (histograms.sum(axis=0), resampling.sums(histograms))
+            for sums in (histograms.sum(axis=0), scenes.resampling.sums(histograms))
         )
-        rates, spreads = (
-            frame_rates(counts) | {"auc": own} | event_rates(counts) | time_rates(counts)
-            for counts, own in ((totals, auc), (resampled, (spread + (auc - binned)).clip(0, 1)))
-        )
-        estimates = {
-            name: Estimate(
-                float(value),
-                np.where(idle, value, spreads[name]),
-                resampling,
-                _BOUNDS.get(name, (0, 1)),
-            )
-            for name, value in rates.items()
-        }
-        return Metrics({n: total for n, total in totals.items() if not np.isnan(total)}, estimates)
+        return Estimate(float(exact), (resampled + (exact - binned)).clip(0, 1), scenes.resampling)

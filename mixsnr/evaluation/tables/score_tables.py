@@ -11,8 +11,8 @@ from mixsnr.corpus.layout import disk_name
 from mixsnr.corpus.manifests import MixtureRow, seconds
 from mixsnr.evaluation.corpus_view import Setting
 from mixsnr.evaluation.detector_run import DetectorRun
-from mixsnr.evaluation.experiment import MACRO, Experiment
-from mixsnr.labels.names import file_name
+from mixsnr.evaluation.experiment import Experiment
+from mixsnr.labels.names import MACRO, file_name
 from mixsnr.metrics.psds import psds
 from mixsnr.text.table import write_table
 
@@ -67,7 +67,7 @@ def psds_by_label(
     events: dict[str, list[tuple[float, float, str]]] = {scene: [] for scene in timeline.scenes}
     for index in present:
         spans = merge_spans(references[index][1].event_spans)
-        for span, scene in zip(spans, timeline.scene_of_sample(spans[:, 0]), strict=True):
+        for span, scene in zip(spans, timeline.file_of(spans), strict=True):
             onset, offset = (span - timeline.sample_starts[scene]).tolist()
             events[timeline.scenes[scene]].append(
                 (seconds(onset, rate), seconds(offset, rate), str(index))

@@ -7,19 +7,20 @@ import numpy as np
 import pandas as pd
 
 from mixsnr.evaluation.corpus_view import Setting
+from mixsnr.evaluation.counting.totals import Totals, macro_average
 from mixsnr.evaluation.counting.units import SceneSet
 from mixsnr.evaluation.detector_run import DetectorRun
-from mixsnr.evaluation.experiment import MACRO, Experiment
+from mixsnr.evaluation.experiment import Experiment
 from mixsnr.evaluation.tables import breakdowns
 from mixsnr.evaluation.tables.comparison import Compared, Scored, differences
 from mixsnr.evaluation.tables.excerpts import error_excerpts, scene_excerpts
-from mixsnr.evaluation.tables.grouping import Counts, Metrics, Row, macro_average
+from mixsnr.evaluation.tables.grouping import Counts, Row
 from mixsnr.evaluation.tables.score_tables import psds_by_label
+from mixsnr.labels.names import MACRO
 from mixsnr.metrics.frame import half_sensitivity_snr_db
 from mixsnr.metrics.intervals import mean_of
 from mixsnr.metrics.roc import roc_points
-
-POOLED = "all"
+from mixsnr.results.lookup import ALL
 
 
 class Tabulator:
@@ -31,7 +32,7 @@ class Tabulator:
         self._tables, self._run, self._experiment = tables, run, experiment
         self._options, self._view = experiment.options, experiment.scored
         self._references = {t[0]: reference for t, reference in experiment.references.items()}
-        self._predictions = {t[0]: found for t, found in run.predictions.items()}
+        self._predictions = {t[0]: answers for t, answers in run.predictions.items()}
         self._counts = {
             label: Counts(reference, self._predictions[label])
             for label, reference in self._references.items()
@@ -39,26 +40,26 @@ class Tabulator:
 
     def add_all(self) -> Scored:
         settings, scenes = self._view.settings, self._experiment.all_scenes
-        by_setting = {setting: self._metrics([setting], scenes) for setting in settings}
-        pooled = self._metrics(settings, scenes)
+        by_setting = {setting: self._totals([setting], scenes) for setting in settings}
+        pooled = self._totals(settings, scenes)
         psds = {setting: self._psds([setting]) for setting in settings}
         pooled_psds = psds[settings[0]] if len(settings) == 1 else self._psds(settings)
         compared = []
         for label, overall in pooled.items():
-            own, keys = {v: metrics[label] for v, metrics in by_setting.items()}, self._keys(label)
-            for setting, metrics in own.items():
-                row = self._row(metrics, label, setting) | psds[setting].get(label, {})
+            keys = self._keys(label)
+            of_class = {setting: by_label[label] for setting, by_label in by_setting.items()}
+            for setting, totals in of_class.items():
+                row = self._row(totals, label, setting) | psds[setting].get(label, {})
                 self._add("table", [row], keys | setting.columns())
-            row = overall.row() | _over_snrs(own) | pooled_psds.get(label, {})
+            row = overall.row() | _over_snrs(of_class) | pooled_psds.get(label, {})
             self._add("pooled", [row], keys)
             if label in self._counts:
                 self._add_breakdowns(label)
-            compared += self._compared(label, own, overall)
+            compared += self._compared(label, of_class, overall)
         self._add_conditions(by_setting)
         self._add_backgrounds()
-        for setting in settings * self._options.per_class:
-            found = {label: own[setting] for label, own in self._predictions.items()}
-            self._add("confusion", breakdowns.confusion(self._references, found), setting.columns())
+        if self._options.per_class:
+            self._add_confusion()
         return Scored(self._run.spec.name, bool(self._run.leak), compared)
 
     def _add(self, table: str, rows: Iterable[Any], keys: Row) -> None:
@@ -74,38 +75,36 @@ class Tabulator:
     def _keys(self, label: str, column: str = "label") -> Row:
         return {column: label} if self._options.per_class else {}
 
-    def _metrics(self, settings: Sequence[Setting], scenes: SceneSet) -> dict[str, Metrics]:
-        metrics = {
-            label: counts.metrics(settings, scenes) for label, counts in self._counts.items()
-        }
+    def _totals(self, settings: Sequence[Setting], scenes: SceneSet) -> dict[str, Totals]:
+        totals = {label: counts.totals(settings, scenes) for label, counts in self._counts.items()}
         if self._options.per_class:
-            metrics[MACRO] = macro_average(list(metrics.values()))
-        return metrics
+            totals[MACRO] = macro_average(list(totals.values()))
+        return totals
 
     def _psds(self, settings: Sequence[Setting]) -> dict[str, dict[str, float]]:
         return psds_by_label(self._run, self._experiment, settings) if self._options.psds else {}
 
-    def _row(self, metrics: Metrics, label: str, setting: Setting) -> Row:
+    def _row(self, totals: Totals, label: str, setting: Setting) -> Row:
         used = set(self._predictions[label][setting].thresholds if label in self._counts else ())
-        return metrics.row() | {"threshold": used.pop() if len(used) == 1 else np.nan}
+        return totals.row() | {"threshold": used.pop() if len(used) == 1 else np.nan}
 
     def _compared(
-        self, label: str, own: dict[Setting, Metrics], overall: Metrics
+        self, label: str, by_setting: dict[Setting, Totals], overall: Totals
     ) -> list[Compared]:
-        groups = [(setting.columns(), [setting], metrics) for setting, metrics in own.items()]
-        groups.append(({"condition": "", "snr_db": POOLED}, list(own), overall))
+        groups = [(setting.columns(), [setting], totals) for setting, totals in by_setting.items()]
+        groups.append(({"condition": "", "snr_db": ALL}, list(by_setting), overall))
         if label not in self._counts:
-            return [Compared(self._keys(label) | keys, metrics) for keys, _, metrics in groups]
+            return [Compared(self._keys(label) | keys, totals) for keys, _, totals in groups]
         reference, counts = self._references[label], self._counts[label]
         right = {
-            setting: np.packbits((found.detected == reference.targets) & reference.scored)
-            for setting, found in self._predictions[label].items()
+            setting: np.packbits((answers.detected == reference.targets) & reference.scored)
+            for setting, answers in self._predictions[label].items()
         }
         return [
             Compared(
-                self._keys(label) | keys, metrics, counts.by_scene(some), [right[v] for v in some]
+                self._keys(label) | keys, totals, counts.by_scene(some), [right[v] for v in some]
             )
-            for keys, some, metrics in groups
+            for keys, some, totals in groups
         ]
 
     def _add_breakdowns(self, label: str) -> None:
@@ -116,8 +115,8 @@ class Tabulator:
         )
         keys, scenes = self._keys(label), reference.timeline.scenes
         target = self._keys(label, "target")  # in these tables, `label` is what was sounding
-        for setting, found in predictions.items():
-            alarms = breakdowns.false_alarms_by_label(reference, found)
+        for setting, answers in predictions.items():
+            alarms = breakdowns.false_alarms_by_label(reference, answers)
             self._add("false_alarms", alarms, target | setting.columns())
             names = {
                 "mixture": [self._view.row(s, setting).mixture for s in scenes],
@@ -130,10 +129,8 @@ class Tabulator:
                 self._add(table, pd.DataFrame(columns).to_dict("records"), keys | setting.columns())
         # The manifests hold each event's own SNR under the first condition.
         first = self._view.conditions[0]
-        own = {
-            setting: found for setting, found in predictions.items() if setting.condition == first
-        }
-        by_snr = breakdowns.sensitivity_by_event_snr(reference, own)
+        under_first = {s: answers for s, answers in predictions.items() if s.condition == first}
+        by_snr = breakdowns.sensitivity_by_event_snr(reference, under_first)
         self._add("event_snr", by_snr, keys | {"condition": first})
         if reference.counts_events:
             errors = list(breakdowns.worst_errors(self._view, reference, predictions))
@@ -141,35 +138,43 @@ class Tabulator:
             self._add("excerpts", scene_excerpts(self._experiment, predictions), keys)
             self._add("excerpts", error_excerpts(self._experiment, predictions, errors), keys)
 
-    def _add_conditions(self, by_setting: dict[Setting, dict[str, Metrics]]) -> None:
+    def _add_conditions(self, by_setting: dict[Setting, dict[str, Totals]]) -> None:
         """Each condition at each SNR and over all, with its paired difference from the first."""
-        first: dict[object, dict[str, Metrics]] = {}
+        first: dict[object, dict[str, Totals]] = {}
         for condition in filter(None, self._view.conditions):
             settings = [setting for setting in by_setting if setting.condition == condition]
-            groups: dict[object, dict[str, Metrics]] = {v.snr_db: by_setting[v] for v in settings}
-            groups[POOLED] = self._metrics(settings, self._experiment.all_scenes)
+            groups: dict[object, dict[str, Totals]] = {v.snr_db: by_setting[v] for v in settings}
+            groups[ALL] = self._totals(settings, self._experiment.all_scenes)
             first = first or groups
             for snr_db, by_label in groups.items():
-                for label, metrics in by_label.items():
+                for label, totals in by_label.items():
                     keys = self._keys(label) | {"condition": condition, "snr_db": snr_db}
                     self._add(
                         "conditions",
-                        [metrics.row() | differences(metrics, first[snr_db][label])],
+                        [totals.row() | differences(totals, first[snr_db][label])],
                         keys,
                     )
+
+    def _add_confusion(self) -> None:
+        for setting in self._view.settings:
+            answers = {
+                label: by_setting[setting] for label, by_setting in self._predictions.items()
+            }
+            rows = breakdowns.confusion(self._references, answers)
+            self._add("confusion", rows, setting.columns())
 
     def _add_backgrounds(self) -> None:
         for background, scenes in self._experiment.backgrounds.items():
             for setting in self._view.settings:
-                for label, metrics in self._metrics([setting], scenes).items():
+                for label, totals in self._totals([setting], scenes).items():
                     keys = {"background": background} | self._keys(label) | setting.columns()
-                    self._add("by_background", [self._row(metrics, label, setting)], keys)
+                    self._add("by_background", [self._row(totals, label, setting)], keys)
 
 
-def _over_snrs(by_setting: dict[Setting, Metrics]) -> Row:
-    mean_mcc = mean_of([metrics.rates["mcc"] for metrics in by_setting.values()])
+def _over_snrs(by_setting: dict[Setting, Totals]) -> Row:
+    mean_mcc = mean_of([totals.estimates["mcc"] for totals in by_setting.values()])
     sensitivities = pd.Series(
-        [metrics.rates["sen"].value for metrics in by_setting.values()],
+        [totals.estimates["sen"].value for totals in by_setting.values()],
         [setting.columns()["snr_db"] for setting in by_setting],
     )
     by_snr = sensitivities.groupby(level=0).mean()  # every condition has the same target frames

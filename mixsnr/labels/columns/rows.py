@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mixsnr.errors import InputError
+from mixsnr.errors import InputError, plural, warn
 from mixsnr.labels.columns import names
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.column import ABSENT, FLAGS, PRESENT, UNKNOWN, Column
@@ -53,6 +53,7 @@ def annotations_in(table: Table, columns: Columns) -> ByRecording:
         return found | dict(_score_rows(table, rows, roles, columns))
 
     is_birdnet = "label" in filled and filled["label"].key in names.BIRDNET_LABEL
+    unsure = 0
     for row, name, event in rows:
         own = found.setdefault(name, Annotation())
         if is_birdnet and event.label == _BIRDNET_NO_EVENT:
@@ -61,6 +62,7 @@ def annotations_in(table: Table, columns: Columns) -> ByRecording:
             event = _by_expected_name(event, columns)
         if event.score is not None and not columns.predicted:
             if event.score < SURE_ENOUGH:
+                unsure += 1
                 continue
             event = Event(*event)
         marks = [(_class_name(column, columns), column.cells[row]) for column in roles.classes]
@@ -72,6 +74,8 @@ def annotations_in(table: Table, columns: Columns) -> ByRecording:
                 own.unknown.append(labelled)
             elif (mark or not roles.classes) and _is_present(mark, table, row):
                 own.events.append(labelled)
+    if unsure:
+        warn(f"{table.where}: left out {plural(unsure, 'row')} with a score under {SURE_ENOUGH}.")
     return found
 
 

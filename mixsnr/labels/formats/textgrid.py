@@ -97,20 +97,30 @@ class _Tokens:
 def write_textgrid(
     path: Path, events: Iterable[Event], *, duration_s: float, first_tiers: Sequence[str]
 ) -> None:
-    """The long text form, with a tier for each label. Events of one label must not overlap."""
-    tiers: dict[str, list[Event]] = {label: [] for label in first_tiers}
-    for event in events:
-        tiers.setdefault(event.label, []).append(event)
+    """The long text form, with a tier for each label, and more where its events overlap."""
+    by_label: dict[str, list[list[Event]]] = {label: [[]] for label in first_tiers}
+    for event in sorted(events):
+        of_label = by_label.setdefault(event.label, [[]])
+        free = [tier for tier in of_label if not tier or tier[-1].offset_s <= event.onset_s]
+        if free:
+            free[0].append(event)
+        else:
+            of_label.append([event])
+    tiers = [
+        (f"{label} {number}" if number > 1 else label, tier)
+        for label, of_label in by_label.items()
+        for number, tier in enumerate(of_label, start=1)
+    ]
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', ""]
     lines += [*_extent(0, duration_s), "tiers? <exists>", f"size = {len(tiers)}", "item []:"]
-    for tier, (label, own) in enumerate(tiers.items(), start=1):
-        intervals = list(_with_gaps(own, duration_s))
+    for place, (label, tier) in enumerate(tiers, start=1):
+        intervals = list(_with_gaps(tier, duration_s))
         body = ['class = "IntervalTier"', f"name = {_quoted(label)}", *_extent(0, duration_s)]
         body.append(f"intervals: size = {len(intervals)}")
         for number, (onset_s, offset_s, text) in enumerate(intervals, start=1):
             fields = [*_extent(onset_s, offset_s), f"text = {_quoted(text)}"]
             body += [f"intervals [{number}]:", *_indented(fields)]
-        lines += _indented([f"item [{tier}]:", *_indented(body)])
+        lines += _indented([f"item [{place}]:", *_indented(body)])
     write_text(path, "".join(line + "\n" for line in lines))
 
 

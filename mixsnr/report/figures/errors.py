@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, listing, plural
 from mixsnr.labels.names import BACKGROUND
-from mixsnr.report.entry import conditions_of
 from mixsnr.report.result_set import ResultSet
 from mixsnr.results.display import false_alarm_rates
+from mixsnr.results.tables import conditions_of
 
 _MOST_TRIGGERS, _MOST_CLASSES = 8, 14
 _FEWEST_EVENTS = 10

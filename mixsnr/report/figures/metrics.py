@@ -11,44 +11,38 @@ from matplotlib.figure import Figure
 
 from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, listing, plural
-from mixsnr.report.entry import Entry, classes_of, conditions_of, seeds_of
+from mixsnr.labels.names import MACRO
+from mixsnr.metrics.catalogue import METRICS
+from mixsnr.report.entry import Entry
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.display.figures import MACRO
+from mixsnr.results.tables import classes_of, conditions_of, seeds_of
 
-ALARM_COUNT, ALARM_TIME = "false_alarms_per_hour", "false_alarm_s_per_hour"
-METRICS = {
-    "mcc": ("Matthews correlation", "MCC"),
-    "sen": ("Sensitivity", "SEN"),
-    "spe": ("Specificity", "SPE"),
-    "acc": ("Accuracy", "Accuracy"),
-    "ppv": ("Precision", "PPV"),
-    "npv": ("Negative predictive value", "NPV"),
-    "f1": ("Frame F1", "F1"),
-    "auc": ("Area under the ROC curve", "AUC"),
-    "event_f1": ("Event F1", "Event F1"),
-    "intersection_f1": ("Intersection F1", "Intersection F1"),
-    "psds1": ("PSDS, scenario 1", "PSDS1"),
-    "psds2": ("PSDS, scenario 2", "PSDS2"),
-    ALARM_COUNT: ("False alarms", "Count per hour"),
-    ALARM_TIME: ("Time in false alarms", "Seconds per hour"),
-    "count_error": ("Error in the count of events", "Events per mixture"),
-}
-"""Each column's title, and the label of its axis."""
 SPLITS = ("condition", "background", "label", "seed")
 
-_UNBOUNDED = (ALARM_COUNT, ALARM_TIME, "count_error")
-_NEEDS_NO_EVENTS = ("spe", ALARM_TIME)
 _FEWEST_EVENTS = 5
 _MOST_PANELS, _MOST_ROWS = 12, 24
 
 Lines = list[pd.DataFrame]
-"""What `Entry.estimates` gives, in the order of the legend."""
+"""What `View.curve` gives, in the order of the legend."""
+
+
+def _lacking(result_set: ResultSet, metric: str) -> str | None:
+    """The metric, or the one that it is shown only beside, if some results do not have it."""
+    needed = filter(None, (metric, METRICS[metric].only_beside))
+    tables = [entry.results.table for entry in result_set.entries]
+    return next((name for name in needed if any(name not in table for table in tables)), None)
 
 
 def has_metric(result_set: ResultSet, metric: str) -> bool:
-    """A count of false alarms is shown only with their time, which format 1 lacks."""
-    column = ALARM_TIME if metric == ALARM_COUNT else metric
-    return all(column in entry.results.table for entry in result_set.entries)
+    """Whether all the results have it, and any has a value to draw."""
+    if _lacking(result_set, metric):
+        return False
+    return any(entry.curve(metric)["value"].notna().any() for entry in result_set.entries)
+
+
+def _axis_label(metric: str) -> str:
+    heading = METRICS[metric].heading
+    return canvas.wrapped(heading[:1].upper() + heading[1:], 20)
 
 
 def split_values(result_set: ResultSet, by: str) -> list:
@@ -67,13 +61,12 @@ def split_values(result_set: ResultSet, by: str) -> list:
 
 def metric_plot(result_set: ResultSet, metric: str, by: str | None = None) -> Figure:
     """With one SNR, or none, there is no curve to draw, and each line becomes a row."""
-    if not has_metric(result_set, metric):
-        lacking = ALARM_TIME if metric == ALARM_COUNT else metric
-        flag = " with --psds" * metric.startswith("psds")
+    if lacking := _lacking(result_set, metric):
+        flag = " with --psds" if metric.startswith("psds") else ""
         raise InputError(f"these results have no {lacking}. Run `mixsnr eval` again{flag}.")
     if by is not None:
         return _split_plot(result_set, metric, by)
-    metrics = [metric, ALARM_TIME] if metric == ALARM_COUNT else [metric]
+    metrics = list(filter(None, (metric, METRICS[metric].only_beside)))
     entries, has_curves = result_set.entries, len(result_set.snrs_db) > 1
     names = [canvas.wrapped(entry.name, 24) for entry in entries]
     height_in = 2.6 / len(metrics) if has_curves else 0.6 + canvas.rows_height_in(names)
@@ -85,15 +78,15 @@ def metric_plot(result_set: ResultSet, metric: str, by: str | None = None) -> Fi
         panels=len(metrics),
         height_in=height_in * len(metrics),
     )
-    for axes, own in zip(panels, metrics, strict=True):
-        lines = [entry.estimates(own, entry.rows("table")) for entry in entries]
+    for axes, name in zip(panels, metrics, strict=True):
+        lines = [entry.curve(name) for entry in entries]
         if has_curves:
             _draw_curves(axes, lines, result_set.snrs_db, most_ticks=10)
-            axes.set(ylabel=METRICS[own][1], ylim=_limits(own, lines))
+            axes.set(ylabel=_axis_label(name), ylim=_limits(name, lines))
         else:
             _draw_points(axes, lines, range(len(lines)))
             canvas.name_rows(axes, names)
-            axes.set(xlabel=METRICS[own][1], xlim=_limits(own, lines))
+            axes.set(xlabel=_axis_label(name), xlim=_limits(name, lines))
     if has_curves:
         panels[-1].set_xlabel("SNR (dB)")
     return figure
@@ -101,7 +94,7 @@ def metric_plot(result_set: ResultSet, metric: str, by: str | None = None) -> Fi
 
 def _title(result_set: ResultSet, metric: str, noun: str = "") -> str:
     snrs_db = result_set.snrs_db
-    name = METRICS[metric][0]
+    name = METRICS[metric].title
     if noun:
         name = f"{metric.upper() if len(metric) == 3 else name} by {noun}"
     if len(snrs_db) > 1:
@@ -111,17 +104,15 @@ def _title(result_set: ResultSet, metric: str, noun: str = "") -> str:
 
 def _split_plot(result_set: ResultSet, metric: str, by: str) -> Figure:
     noun = {"label": "class", "background": "group" if result_set.imported else by}.get(by, by)
-    if metric == ALARM_COUNT:
-        raise InputError(
-            f"a count of false alarms misleads without their time. Plot {ALARM_TIME} by {by}."
-        )
+    if partner := METRICS[metric].only_beside:
+        raise InputError(f"{metric} misleads without {partner}. Plot that by {by}.")
     values = split_values(result_set, by)
     if not values or (by == "background" and metric.startswith("psds")):
         raise InputError(f"these results have no {metric} for each {noun}. Leave out by.")
     has_curves = len(result_set.snrs_db) > 1
     groups = {
         f"seed {value}" if by == "seed" else value: [
-            _estimates(entry, metric, by, value) for entry in result_set.entries
+            _curve(entry, metric, by, value) for entry in result_set.entries
         ]
         for value in values
     }
@@ -179,24 +170,23 @@ def _split_plot(result_set: ResultSet, metric: str, by: str) -> Figure:
             shifts = (np.arange(len(lines)) - (len(lines) - 1) / 2) * 0.7 / len(lines)
             _draw_points(panels[0], lines, (row + shifts).tolist())
         canvas.name_rows(panels[0], rows)
-        panels[0].set(xlabel=METRICS[metric][1], xlim=_limits(metric, every))
+        panels[0].set(xlabel=_axis_label(metric), xlim=_limits(metric, every))
         return figure
     for index, (axes, (name, lines)) in enumerate(zip(panels, groups.items(), strict=True)):
         _draw_curves(axes, lines, result_set.snrs_db, most_ticks=12 // columns)
         axes.set_title(canvas.wrapped(name, 54 // columns), size=8, color=canvas.INK)
         axes.set_ylim(_limits(metric, [line[["value"]] for line in every]))  # bands may run out
         axes.set_xlabel("SNR (dB)" * (index >= len(groups) - columns))
-        axes.set_ylabel(METRICS[metric][1] * (index % columns == 0))
+        axes.set_ylabel(_axis_label(metric) * (index % columns == 0))
         axes.tick_params(labelleft=index % columns == 0)
     return figure
 
 
-def _estimates(entry: Entry, metric: str, by: str, value: Any) -> pd.DataFrame:
+def _curve(entry: Entry, metric: str, by: str, value: Any) -> pd.DataFrame:
     if by == "background":
-        rows = entry.rows("by_background")
-        return entry.estimates(metric, rows[rows[by] == value])
-    (own,) = ResultSet([entry]).only(**{by: value}).entries
-    return own.estimates(metric, own.rows("table"))
+        return entry.curve(metric, background=value)
+    (narrowed,) = ResultSet([entry]).only(**{by: value}).entries
+    return narrowed.curve(metric)
 
 
 def _worth_showing(
@@ -205,12 +195,12 @@ def _worth_showing(
     """Leaves out those with too few events; then, if too many remain, the best."""
     notes, events = [], _events(result_set.entries[0], by)
     few = [name for name in groups if events.get(name, math.nan) < _FEWEST_EVENTS]
-    if few and metric not in _NEEDS_NO_EVENTS:
+    if few and METRICS[metric].needs_targets:
         groups = {name: lines for name, lines in groups.items() if name not in few}
         notes.append(f"Left out, with under {_FEWEST_EVENTS} events: {listing(few, most=6)}.")
     if len(groups) > most:
         means = pd.Series({name: pd.concat(own)["value"].mean() for name, own in groups.items()})
-        worst = means.sort_values(ascending=metric not in _UNBOUNDED).index[:most]
+        worst = means.sort_values(ascending=not METRICS[metric].lower_is_better).index[:most]
         notes.append(f"These are the worst {most} of {plural(len(groups), noun)}.")
         groups = {name: groups[name] for name in worst}
     return groups, notes
@@ -257,7 +247,8 @@ def _limits(metric: str, lines: Lines) -> tuple[float, float]:
     values = np.concatenate([line.to_numpy(float).ravel() for line in lines])
     low = float(np.nanmin(values, initial=0.99 if metric == "spe" else 0))
     highest = float(np.nanmax(values, initial=0.1))
-    high = highest if metric in _UNBOUNDED else math.ceil(10 * highest) / 10
-    high = high if metric in (*_UNBOUNDED, "mcc", "event_f1") else 1
+    high = highest
+    if METRICS[metric].is_fraction:
+        high = math.ceil(10 * highest) / 10 if metric in ("mcc", "event_f1") else 1
     margin = 0.03 * (high - low)
     return low - margin, high + margin

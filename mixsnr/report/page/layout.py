@@ -14,13 +14,13 @@ from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, summary_rows
 from mixsnr.drawing import canvas
 from mixsnr.errors import listing, plural
-from mixsnr.report.entry import classes_of, seeds_of
 from mixsnr.report.figures.corpus import corpus_caveats
 from mixsnr.report.page.listening import listening_section
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.mistakes import mistakes_section
 from mixsnr.report.page.summary import results_section
 from mixsnr.report.result_set import ResultSet
+from mixsnr.results.tables import classes_of, seeds_of
 from mixsnr.text.html import Html, data_address, escaped, hint, joined, table, tag
 from mixsnr.version import __version__
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -63,7 +64,7 @@ def listening_section(media: Media, result_set: ResultSet | None) -> Html:
 
 
 def _mcc(entry: Entry) -> float:
-    return entry.rows("pooled")["mcc"].mean()
+    return replace(entry, condition="").figures()["mcc"]
 
 
 def _versions(media: Media, scene: str) -> list[MixtureRow]:

@@ -1,4 +1,4 @@
-"""The few numbers that matter, for a terminal, a notebook or a paper. Caveats go where they go."""
+"""The few numbers that matter, for a terminal, a notebook or a paper. Each carries its caveats."""
 
 from mixsnr.results.display.cells import display_name, with_interval
 from mixsnr.results.display.screen import as_html, as_text

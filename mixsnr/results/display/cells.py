@@ -14,8 +14,8 @@ def display_name(detector: dict[str, Any]) -> str:
 
 def spread(row: Any, name: str) -> str:
     """A figure's interval, or its standard deviation over seeds. Blank where it has neither."""
-    if not math.isnan(deviation := row.get(f"{name}_sd", math.nan)):
-        return f"± {number(deviation)}"
+    if (deviation := row.get(f"{name}_sd")) is not None:
+        return "" if math.isnan(deviation) else f"± {number(deviation)}"
     low, high = row.get(f"{name}_low", math.nan), row.get(f"{name}_high", math.nan)
     return "" if math.isnan(low) else f"[{number(low, 2)}, {number(high, 2)}]"
 

@@ -1,15 +1,17 @@
 """What the one table for a paper holds: detectors against SNR, with its caveats in the caption."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
+from mixsnr.labels.names import MACRO
+from mixsnr.metrics.catalogue import MAIN_METRICS, METRICS
 from mixsnr.results.display import sentences, wording
 from mixsnr.results.display.cells import display_name, snr_name, spread
-from mixsnr.results.display.figures import ALL, MACRO, RATES, Figures, has
+from mixsnr.results.lookup import ALL, View, contenders, views_of
 from mixsnr.results.notes import caveats
+from mixsnr.results.phrases import has
+from mixsnr.results.tables import Tables, classes_of, conditions_of, snrs_of
 from mixsnr.text.markup import number
-
-if TYPE_CHECKING:
-    from mixsnr.results.tables import Results
 
 
 class Cell(NamedTuple):
@@ -32,84 +34,96 @@ class PaperTable(NamedTuple):
     detectors: dict[str, dict[str, list[Cell]]]
 
 
-def paper_table(results: "Results", *, digits: int = 3) -> PaperTable:
-    """A detector's rows are its conditions, or else its classes, or else SEN, SPE and MCC."""
-    figures = Figures(results)
-    snrs: list[float | str] = [*figures.snrs_db] if len(figures.snrs_db) > 1 else []
-    if figures.conditions:
-        heading, parts = "Condition", {name: {"condition": name} for name in figures.conditions}
-    elif figures.classes:
-        heading, parts = "Class", {name: {"label": name} for name in [*figures.classes, MACRO]}
-    else:
-        heading, parts = "", {"": {}}
+class _Place(NamedTuple):
+    """Where a cell's figure is found. A blank takes the detector as a whole."""
 
-    spreads: tuple[str, ...] = RATES
+    metric: str
+    snr_db: float | str
+    condition: str = ""
+    label: str = ""
+
+
+def paper_table(results: Tables, *, digits: int = 3) -> PaperTable:
+    """A detector's rows are its conditions, or else its classes, or else SEN, SPE and MCC."""
+    views = views_of(results)
+    snrs: list[float | str] = [*snrs_of(results)] if len(snrs_of(results)) > 1 else []
+    if conditions := conditions_of(results):
+        heading, parts = "Condition", {name: (name, "") for name in conditions}
+    elif classes := classes_of(results):
+        heading, parts = "Class", {name: ("", name) for name in [*classes, MACRO]}
+    else:
+        heading, parts = "", {"": ("", "")}
+
+    with_spread: tuple[str, ...] = MAIN_METRICS
     if snrs and not heading:
         heading, what = "Metric", "SEN, SPE and MCC of frames at each SNR, and over all SNRs"
         columns = [*(Column("SNR (dB)", snr_name(snr)) for snr in snrs), Column("", "All")]
-        rows = {rate.upper(): [_Place(rate, snr, {}) for snr in [*snrs, ALL]] for rate in RATES}
-    else:
-        what = "SEN, SPE and MCC of frames" + _scope(figures)
-        columns = [Column("MCC at SNR (dB)", snr_name(snr)) for snr in snrs]
-        columns += [Column("All SNRs" * bool(snrs), rate.upper()) for rate in RATES]
         rows = {
-            part: [_Place("mcc", snr, keys) for snr in snrs] + [_Place(r, ALL, keys) for r in RATES]
-            for part, keys in parts.items()
+            METRICS[name].heading: [_Place(name, snr) for snr in [*snrs, ALL]]
+            for name in MAIN_METRICS
+        }
+    else:
+        what = "SEN, SPE and MCC of frames" + _scope(results)
+        columns = [Column("MCC at SNR (dB)", snr_name(snr)) for snr in snrs]
+        columns += [Column("All SNRs" if snrs else "", METRICS[n].heading) for n in MAIN_METRICS]
+        places = [("mcc", snr) for snr in snrs] + [(name, ALL) for name in MAIN_METRICS]
+        rows = {
+            part: [_Place(name, snr, condition, label) for name, snr in places]
+            for part, (condition, label) in parts.items()
         }
         if snrs:  # intervals do not fit beside three rates and a column for each SNR
-            spreads = ("mcc",) * (len(figures.seeds) > 1)
+            with_spread = ("mcc",) if views[0].averages_seeds else ()
+    cells = {p: _cells(views, p, with_spread, digits) for places in rows.values() for p in places}
     detectors = {
-        display_name(detector): {
-            name: [_cell(figures, detector["name"], place, spreads, digits) for place in places]
-            for name, places in rows.items()
+        display_name(view.detector): {
+            name: [cells[place][index] for place in places] for name, places in rows.items()
         }
-        for detector in figures.detectors
+        for index, view in enumerate(views)
     }
-    return PaperTable(_caption(figures, what, spreads=bool(spreads)), heading, columns, detectors)
+    return PaperTable(_caption(views, what, spreads=bool(with_spread)), heading, columns, detectors)
 
 
-class _Place(NamedTuple):
-    rate: str
-    snr_db: float | str
-    keys: dict[str, str]
+def _cells(
+    views: list[View], place: _Place, with_spread: tuple[str, ...], digits: int
+) -> list[Cell]:
+    """One for each detector. Figures that are equal as they are printed are bold together."""
+    metric, snr_db, condition, label = place
+    rows = [replace(v, condition=condition, label=label or v.label).figures(snr_db) for v in views]
+    names = [view.detector["name"] for view in contenders(views)] if len(views) > 1 else []
+    competing = [view.detector["name"] in names for view in views]
+    top = max((row[metric] for row, c in zip(rows, competing, strict=True) if c), default=0)
+    return [
+        Cell(
+            number(row[metric], digits),
+            best=competes
+            and has(row, metric)
+            and number(row[metric], digits) == number(top, digits),
+            spread=spread(row, metric) if snr_db == ALL and metric in with_spread else "",
+        )
+        for row, competes in zip(rows, competing, strict=True)
+    ]
 
 
-def _cell(
-    figures: Figures, detector: str, place: _Place, spreads: tuple[str, ...], digits: int
-) -> Cell:
-    """The best is judged as it is printed, so figures that look equal are bold together."""
-    rate, snr_db, keys = place
-    row, contenders = figures.row(detector, snr_db, **keys), figures.contenders()
-    competes = len(figures.detectors) > 1 and detector in contenders
-    defined = has(row, "sen" if rate == "mcc" else rate)  # with no target, MCC is 0 for everyone
-    top = max(figures.row(name, snr_db, **keys)[rate] for name in contenders)
-    figure = number(row[rate], digits)
-    return Cell(
-        figure,
-        best=competes and defined and figure == number(top, digits),
-        spread=spread(row, rate) if snr_db == ALL and rate in spreads else "",
-    )
+def _scope(results: Tables) -> str:
+    snrs_db, classes = snrs_of(results), classes_of(results)
+    scope = f" at an SNR of {snr_name(snrs_db[0])} dB" if len(snrs_db) == 1 else ""
+    if conditions_of(results):
+        return scope + ", by condition" + (", as macro averages over classes" if classes else "")
+    return scope + (", by class and as their macro average" if classes else "")
 
 
-def _scope(figures: Figures) -> str:
-    scope = f" at an SNR of {snr_name(figures.snrs_db[0])} dB" if len(figures.snrs_db) == 1 else ""
-    if figures.conditions:
-        return scope + ", by condition" + ", as macro averages over classes" * bool(figures.classes)
-    return scope + ", by class and as their macro average" * bool(figures.classes)
-
-
-def _caption(figures: Figures, what: str, *, spreads: bool) -> str:
-    info = figures.info
-    parts = [f"{what}.", wording.describe_protocol(info), *sentences.frames_left_out(figures)]
-    parts += sentences.absent_classes(figures)
-    if len(figures.seeds) > 1:
-        parts.append(wording.describe_seeds(info))
+def _caption(views: list[View], what: str, *, spreads: bool) -> str:
+    first, info = views[0], views[0].results.info
+    parts = [f"{what}.", wording.describe_protocol(info), *sentences.frames_left_out(first)]
+    parts += sentences.absent_classes(first)
+    if first.averages_seeds:
+        parts += [wording.describe_seeds(info), *sentences.seeds_left_out(first)]
     elif spreads:
         parts.append(wording.describe_intervals(info, advice=False))
-    if len(figures.detectors) > 1:
-        some_leak = len(figures.contenders()) < len(figures.detectors)
-        parts.append(f"Bold: the best detector{' that does not leak' * some_leak}.")
-    names = tuple(detector["name"] for detector in figures.detectors)
+    if len(views) > 1:
+        some_leak = len(contenders(views)) < len(views)
+        parts.append(f"Bold: the best detector{' that does not leak' if some_leak else ''}.")
+    names = tuple(view.detector["name"] for view in views)
     notes = [
         text if text.startswith(names) else text[:1].upper() + text[1:] for text in caveats(info)
     ]

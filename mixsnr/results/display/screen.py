@@ -1,19 +1,16 @@
 """Results as plain text, and as HTML for a notebook."""
 
 from html import escape
-from typing import TYPE_CHECKING
 
 from mixsnr.results.display.sections import Block, blocks, closing
 from mixsnr.results.notes import caveats
+from mixsnr.results.tables import Tables
 from mixsnr.text import markup
-
-if TYPE_CHECKING:
-    from mixsnr.results.tables import Results
 
 _USUAL_WIDTH = 80
 
 
-def as_text(results: "Results", *, width: int | None = None, colour: bool = False) -> str:
+def as_text(results: Tables, *, width: int | None = None, colour: bool = False) -> str:
     """Without a terminal's `width`, each sentence stays on one line, so that it can be searched."""
 
     def prose(text: str, style: markup.Style | None = None) -> str:
@@ -38,7 +35,7 @@ def as_text(results: "Results", *, width: int | None = None, colour: bool = Fals
     return "\n\n".join(map("\n".join, parts))
 
 
-def as_html(results: "Results") -> str:
+def as_html(results: Tables) -> str:
     """It sets no colour of text or background, so that it suits light and dark themes."""
     marked = "border-left:4px solid #d9822b;padding-left:0.6em"
     parts = [

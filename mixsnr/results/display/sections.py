@@ -1,19 +1,23 @@
 """Which tables are shown of some results, and what stands under them."""
 
+import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
+from mixsnr.labels.names import MACRO
+from mixsnr.metrics.catalogue import MAIN_METRICS, METRICS
 from mixsnr.results.display import sentences, wording
 from mixsnr.results.display.cells import bin_name, display_name, snr_name, with_interval
-from mixsnr.results.display.figures import ALL, MACRO, RATES, Figures, Row, has, over_seeds
+from mixsnr.results.lookup import ALL, Figures, View, contenders, views_of, with_targets
+from mixsnr.results.phrases import has
+from mixsnr.results.tables import Tables, classes_of, conditions_of, seeds_of, snrs_of
 from mixsnr.text.markup import number
 
-if TYPE_CHECKING:
-    from mixsnr.results.tables import Results
-
-_RATE_NAMES = [rate.upper() for rate in RATES]
+_HEADINGS = [METRICS[name].heading for name in MAIN_METRICS]
+_PSDS = ("psds1", "psds2")
 
 
 class Block(NamedTuple):
@@ -24,183 +28,178 @@ class Block(NamedTuple):
     text_columns: int = 1
 
 
-def blocks(results: "Results") -> Iterator[Block]:
-    figures = Figures(results)
-    for detector in figures.detectors:
-        yield from _DetectorBlocks(figures, detector)
+def blocks(results: Tables) -> Iterator[Block]:
+    views = views_of(results)
+    for view in views:
+        yield from _DetectorBlocks(view)
     if len(results.comparison):
-        yield _comparison(figures)
+        yield from _comparison(views)
 
 
-def closing(results: "Results") -> list[str]:
+def closing(results: Tables) -> list[str]:
     """How the figures of all the blocks were made."""
-    figures, info = Figures(results), results.info
-    return [
-        " ".join([wording.describe_protocol(info), *sentences.frames_left_out(figures)]),
-        *sentences.absent_classes(figures),
-        *([wording.describe_seeds(info)] if len(figures.seeds) > 1 else []),
-        wording.describe_intervals(info),
+    view, info = views_of(results)[0], results.info
+    lines = [
+        " ".join([wording.describe_protocol(info), *sentences.frames_left_out(view)]),
+        *sentences.absent_classes(view),
     ]
+    if view.averages_seeds:
+        lines.append(" ".join([wording.describe_seeds(info), *sentences.seeds_left_out(view)]))
+    return [*lines, wording.describe_intervals(info)]
 
 
-def _rates(row: Row) -> list[str]:
-    return [with_interval(row, rate) for rate in RATES]
+def _rates(figures: Figures) -> list[str]:
+    return [with_interval(figures, name) for name in MAIN_METRICS]
 
 
-def _brief_rates(row: Row) -> list[str]:
-    return [number(row["sen"]), number(row["spe"]), with_interval(row, "mcc")]
+def _brief_rates(figures: Figures) -> list[str]:
+    return [number(figures["sen"]), number(figures["spe"]), with_interval(figures, "mcc")]
+
+
+def _scope(results: Tables, *, conditions: bool = True) -> str:
+    """What a figure pools, to end a title with."""
+    if len(snrs_of(results)) > 1:
+        return ", over all SNRs" + (
+            " and conditions" if conditions and conditions_of(results) else ""
+        )
+    return ", over all conditions" if conditions and conditions_of(results) else ""
 
 
 class _DetectorBlocks:
-    def __init__(self, figures: Figures, detector: dict[str, Any]) -> None:
-        self._figures, self._detector = figures, detector
-        self._name, self._title = detector["name"], display_name(detector)
-        self._macro = ", macro average" * bool(figures.classes)
-        self._pooled = ", over all SNRs" * (len(figures.snrs_db) > 1)
-        self._snrs: list[float | str] = [*figures.snrs_db, *[ALL] * (len(figures.snrs_db) != 1)]
+    def __init__(self, view: View) -> None:
+        self._view, self._results = view, view.results
+        self._name = display_name(view.detector)
+        self._title = f"{self._name}, macro average" if view.label else self._name
+        snrs_db = snrs_of(view.results)
+        self._snrs: list[float | str] = [*snrs_db] if len(snrs_db) == 1 else [*snrs_db, ALL]
 
     def __iter__(self) -> Iterator[Block]:
-        figures = self._figures
-        if figures.conditions:
+        if conditions_of(self._results):
             yield self._conditions_by_snr()
             yield self._conditions()
         else:
             yield self._by_snr()
-        if figures.classes:
+        if classes_of(self._results):
             yield self._classes()
             yield self._confusion()
-        elif not figures.snrs_db and len(rows := figures.rows("event_snr", detector=self._name)):
+        elif not snrs_of(self._results) and len(rows := self._view.rows("event_snr")):
             yield self._by_event_snr(rows)
-        if len(figures.seeds) > 1:
+        if self._view.averages_seeds:
             yield self._seeds()
 
     def _footnotes(self) -> list[str]:
-        figures, name = self._figures, self._name
-        facts = ", ".join(wording.facts_of_detector(figures.info, self._detector))
-        return [
-            *sentences.overall(figures, name),
-            *sentences.triggers(figures, name),
-            *sentences.worst_background(figures, name),
-            *[f"This detector: {facts}."] * bool(facts),
-        ]
+        view = self._view
+        lines = [*sentences.overall(view), *sentences.triggers(view)]
+        lines += sentences.worst_background(view)
+        if facts := wording.facts_of_detector(self._results.info, view.detector):
+            lines.append(f"This detector: {', '.join(facts)}.")
+        return lines
 
-    def _with_psds(self, block: Block, rows: list[Row]) -> Block:
-        keys = [key for key in sentences.PSDS if any(has(row, key) for row in rows)]
+    def _with_psds(self, block: Block, rows: list[Figures]) -> Block:
+        names = [name for name in _PSDS if any(has(figures, name) for figures in rows)]
         return block._replace(
-            headers=block.headers + [sentences.PSDS[key] for key in keys],
+            headers=block.headers + [METRICS[name].heading for name in names],
             rows=[
-                cells + [number(row[key]) for key in keys]
-                for cells, row in zip(block.rows, rows, strict=True)
+                cells + [number(figures[name]) for name in names]
+                for cells, figures in zip(block.rows, rows, strict=True)
             ],
         )
 
     def _by_snr(self) -> Block:
-        rows = [self._figures.row(self._name, snr) for snr in self._snrs]
+        rows = [self._view.figures(snr) for snr in self._snrs]
         write = _brief_rates if any(has(row, "psds1") for row in rows) else _rates
         cells = [[snr_name(snr), *write(row)] for snr, row in zip(self._snrs, rows, strict=True)]
-        headers = ["SNR dB", *_RATE_NAMES]
-        block = Block(self._title + self._macro, headers, cells, self._footnotes(), 0)
+        block = Block(self._title, ["SNR dB", *_HEADINGS], cells, self._footnotes(), 0)
         return self._with_psds(block, rows)
+
+    def _under_conditions(self) -> list[View]:
+        return [replace(self._view, condition=name) for name in conditions_of(self._results)]
 
     def _conditions_by_snr(self) -> Block:
         cells = [
-            [
-                own,
-                *(
-                    number(self._figures.row(self._name, snr, condition=own)["mcc"])
-                    for snr in self._snrs
-                ),
-            ]
-            for own in self._figures.conditions
+            [view.condition, *(number(view.figures(snr)["mcc"]) for snr in self._snrs)]
+            for view in self._under_conditions()
         ]
-        title = f"{self._title}{self._macro}, MCC by condition and SNR in dB"
+        title = f"{self._title}, MCC by condition and SNR in dB"
         return Block(title, ["condition", *map(snr_name, self._snrs)], cells, [])
 
     def _conditions(self) -> Block:
-        figures, cells = self._figures, []
-        first = figures.conditions[0]
-        for condition in figures.conditions:
-            keys = {"label": figures.headline, "condition": condition, "snr_db": ALL}
-            paired = over_seeds(figures.rows("conditions", detector=self._name, **keys), "mcc_diff")
-            change = "" if condition == first else with_interval(paired, "mcc_diff")
-            row = figures.row(self._name, condition=condition)
-            cells.append([condition, *_brief_rates(row), change])
-        headers = ["condition", *_RATE_NAMES, f"MCC minus {first}"]
-        title = f"{self._title}{self._macro}, by condition{self._pooled}"
+        first, cells = conditions_of(self._results)[0], []
+        for view in self._under_conditions():
+            figures = view.figures()
+            change = "" if view.condition == first else with_interval(figures, "mcc_diff")
+            cells.append([view.condition, *_brief_rates(figures), change])
+        headers = ["condition", *_HEADINGS, f"MCC minus {first}"]
+        title = f"{self._title}, by condition{_scope(self._results, conditions=False)}"
         return Block(title, headers, cells, self._footnotes())
 
     def _classes(self) -> Block:
-        figures, labels = self._figures, [*self._figures.classes, MACRO]
-        rows = [figures.row(self._name, label=label) for label in labels]
+        info, name = self._results.info, self._view.detector["name"]
+        labels = [*classes_of(self._results), MACRO]
+        rows = [replace(self._view, label=label).figures() for label in labels]
         cells = [
-            [label, *_brief_rates(row), wording.thresholds_used(figures.info, self._name, label)]
-            for label, row in zip(labels, rows, strict=True)
+            [label, *_brief_rates(figures), wording.thresholds_used(info, name, [label])]
+            for label, figures in zip(labels, rows, strict=True)
         ]
-        title = f"{self._title}, by class{self._pooled}{self._and_conditions()}"
-        headers = ["class", *_RATE_NAMES, "threshold"]
-        return self._with_psds(Block(title, headers, cells, []), rows)
-
-    def _and_conditions(self) -> str:
-        if not self._figures.conditions:
-            return ""
-        return " and conditions" if self._pooled else ", over all conditions"
+        title = f"{self._name}, by class{_scope(self._results)}"
+        return self._with_psds(Block(title, ["class", *_HEADINGS, "threshold"], cells, []), rows)
 
     def _confusion(self) -> Block:
-        rows = self._figures.rows("confusion", detector=self._name)
+        rows = self._view.rows("confusion")
         sums = rows.groupby(["label", "predicted"])[["detected", "frames"]].sum()
         shares = (sums["detected"] / sums["frames"]).to_dict()
         labels = rows["label"].unique().tolist()
         cells = [
-            [
-                label,
-                *(number(100 * shares.get((label, other), float("nan")), 0) for other in labels),
-            ]
+            [label, *(number(100 * shares.get((label, other), math.nan), 0) for other in labels)]
             for label in labels
         ]
-        title = f"{self._title}, % of each class's frames detected as each class"
+        title = f"{self._name}, % of each class's frames detected as each class"
         return Block(title, ["true class", *labels], cells, [])
 
     def _by_event_snr(self, rows: pd.DataFrame) -> Block:
-        bins = rows.assign(
-            bin=list(map(bin_name, rows["snr_low_db"], rows["snr_high_db"]))
-        ).groupby("bin", sort=False)
-        # Every seed scores the same recordings.
-        cells = [
-            [str(name), f"{own['events'].iloc[0]:,}", with_interval(over_seeds(own, "sen"), "sen")]
-            for name, own in bins
-        ]
-        title = f"{self._title}, by each event's estimated SNR"
+        names = list(map(bin_name, rows["snr_low_db"], rows["snr_high_db"]))
+        cells = []
+        for name, of_bin in rows.assign(bin=names).groupby("bin", sort=False):
+            events = of_bin["events"].iloc[0]  # every seed scores the same recordings
+            sensitivity = with_interval(self._view.figures_in(of_bin), "sen")
+            cells.append([str(name), f"{events:,}", sensitivity])
+        title = f"{self._name}, by each event's estimated SNR"
         return Block(title, ["SNR dB", "events", "SEN"], cells, [], 0)
 
     def _seeds(self) -> Block:
-        figures = self._figures
-        rows = figures.rows("pooled", detector=self._name, label=figures.headline)
-        cells = [[str(row["seed"]), *_rates(row)] for row in rows.to_dict("records")]
-        cells.append(["mean", *_rates(figures.row(self._name))])
-        title = f"{self._title}{self._macro}, by seed{self._pooled}{self._and_conditions()}"
-        return Block(title, ["seed", *_RATE_NAMES], cells, [], 0)
+        cells = [
+            [str(seed), *_rates(replace(self._view, seed=seed, averages_seeds=False).figures())]
+            for seed in seeds_of(self._results)
+        ]
+        cells.append(["mean", *_rates(self._view.figures())])
+        title = f"{self._title}, by seed{_scope(self._results)}"
+        return Block(title, ["seed", *_HEADINGS], cells, [], 0)
 
 
-def _comparison(figures: Figures) -> Block:
+def _comparison(views: list[View]) -> Iterator[Block]:
     """Each detector against the best one. The file holds every pair at every SNR."""
-    names = {detector["name"]: display_name(detector) for detector in figures.detectors}
-    best = max(figures.contenders(), key=lambda name: figures.row(name)["mcc"])
-    pooled = figures.rows("comparison", snr_db=ALL, label=figures.headline)
-    several, cells = len(figures.seeds) > 1, []
-    for other in (name for name in names if name != best):
-        pair = [best, other]
+    best = max(contenders(views), key=lambda view: view.figures()["mcc"])
+    if not has(best.figures(), "mcc"):
+        return
+    name, pooled = best.detector["name"], best.results.comparison
+    pooled = pooled[pooled["snr_db"] == ALL]
+    pooled = with_targets(pooled[pooled["label"] == MACRO] if best.label else pooled)
+    cells = []
+    for other in (view for view in views if view is not best):
+        pair = [name, other.detector["name"]]
         rows = pooled[pooled["detector_a"].isin(pair) & pooled["detector_b"].isin(pair)]
-        if rows["detector_b"].iloc[0] == best:
+        if rows["detector_b"].iloc[0] == name:
             low, high = -rows["mcc_diff_high"], -rows["mcc_diff_low"]
             rows = rows.assign(mcc_diff=-rows["mcc_diff"], mcc_diff_low=low, mcc_diff_high=high)
-        ahead = [f"{(rows['mcc_diff'] > 0).sum()} of {len(rows)}"] * several
         cells.append(
-            [names[other], with_interval(over_seeds(rows, "mcc_diff"), "mcc_diff"), *ahead]
+            [display_name(other.detector), with_interval(best.figures_in(rows), "mcc_diff")]
         )
-    title = f"{names[best]} compared" + ", macro average" * bool(figures.classes)
-    title += ", over all SNRs" * (len(figures.snrs_db) > 1)
-    title += ", all conditions" * bool(figures.conditions)
-    notes = ["A lead whose paired interval includes 0 may be chance."]
-    has_intervals = not several and pooled["mcc_diff_low"].notna().any()
-    headers = ["against", "MCC lead", *["seeds ahead"] * several]
-    return Block(title, headers, cells, notes if has_intervals else [])
+        if best.averages_seeds:
+            cells[-1].append(f"{(rows['mcc_diff'] > 0).sum()} of {len(rows)}")
+    title = f"{display_name(best.detector)} compared{', macro average' if best.label else ''}"
+    headers, notes = ["against", "MCC lead"], []
+    if best.averages_seeds:
+        headers.append("seeds ahead")
+    elif pooled["mcc_diff_low"].notna().any():
+        notes.append("A lead whose paired interval includes 0 may be chance.")
+    yield Block(title + _scope(best.results), headers, cells, notes)

@@ -1,36 +1,30 @@
 """The figures that are told in a sentence under a detector's table."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from mixsnr.corpus.description import CorpusKind
-from mixsnr.metrics.frame import FRAME_COUNTS, frame_rates
-from mixsnr.results.display.figures import MACRO, Figures, has
+from mixsnr.errors import listing
+from mixsnr.labels.names import MACRO
+from mixsnr.metrics.catalogue import MAIN_METRICS, compute
+from mixsnr.metrics.frame import FRAME_COUNTS
+from mixsnr.results.display.cells import value_range
+from mixsnr.results.lookup import View, with_targets
+from mixsnr.results.phrases import has, printed_metrics, told_in_words
+from mixsnr.results.tables import classes_of, seeds_of
 from mixsnr.text.markup import number
 
 _FEWEST_FRAMES = 20
-_OVERALL = {"auc": "AUC", "event_f1": "event F1", "intersection_f1": "intersection F1"}
-PSDS = {"psds1": "PSDS1", "psds2": "PSDS2"}
 
 
-def overall(figures: Figures, detector: str) -> list[str]:
-    row = figures.row(detector)
-    facts = [f"{name} {number(row[k])}" for k, name in (_OVERALL | PSDS).items() if has(row, k)]
-    # A detector that never stops has no false alarms, so the count is shown only with the time.
-    if has(row, "false_alarm_s_per_hour"):
-        count, time_s = (
-            _per_hour(row[key]) for key in ("false_alarms_per_hour", "false_alarm_s_per_hour")
-        )
-        facts.append(
-            f"{count} false alarm{'s' * (count != '1')} per hour and {time_s} s per hour wrongly "
-            f"detected{' for the average class' * bool(figures.classes)}"
-        )
-    if has(row, "sen50_snr_db"):
-        facts.append(f"SEN crosses 50% at {number(row['sen50_snr_db'], 1)} dB")
-    return ["Over all: " + ", ".join(facts) + "."] * bool(facts)
-
-
-def _per_hour(rate: float) -> str:
-    return f"{rate:.2g}" if rate < 10 else f"{rate:,.0f}"
+def overall(view: View) -> list[str]:
+    figures, facts = view.figures(), []
+    if metrics := [m for m in printed_metrics(figures) if m.name not in MAIN_METRICS]:
+        facts.append(told_in_words(metrics, figures, several_classes=view.label == MACRO))
+    if has(figures, "sen50_snr_db"):
+        facts.append(f"SEN crosses 50% at {number(figures['sen50_snr_db'], 1)} dB")
+    return [f"Over all: {', '.join(facts)}."] if facts else []
 
 
 def false_alarm_rates(rows: pd.DataFrame) -> pd.Series:
@@ -39,29 +33,27 @@ def false_alarm_rates(rows: pd.DataFrame) -> pd.Series:
     return (sums["fp"] / sums["frames"])[sums["frames"] >= _FEWEST_FRAMES]
 
 
-def triggers(figures: Figures, detector: str) -> list[str]:
+def triggers(view: View) -> list[str]:
     """With classes, the confusion table says this."""
-    rows = figures.rows("false_alarms", detector=detector)
-    if figures.classes or rows.empty:
+    if view.label or (rows := view.rows("false_alarms")).empty:
         return []
     worst = false_alarm_rates(rows).nlargest(3)
     labels = [f"{label} {rate:.0%}" for label, rate in worst.items() if rate >= 0.005]
-    return ["Frames wrongly detected: " + ", ".join(labels) + "."] * bool(labels)
+    return [f"Frames wrongly detected: {', '.join(labels)}."] if labels else []
 
 
-def worst_background(figures: Figures, detector: str) -> list[str]:
+def worst_background(view: View) -> list[str]:
     """By MCC. One without a target has an MCC of 0 whatever is detected, so it goes by SPE."""
-    rows = figures.rows("by_background", detector=detector)
+    rows = view.rows("by_background", every_class=True)
     if rows.empty or rows["background"].nunique() < 2:
         return []
-    rows = rows[rows["label"] != MACRO] if figures.classes else rows.assign(label="")
+    rows = rows[rows["label"] != MACRO] if view.label else rows.assign(label="")
     sums = rows.groupby(["background", "label"])[list(FRAME_COUNTS)].sum()
-    counts = {name: sums[name].to_numpy() for name in FRAME_COUNTS}
-    rates = pd.DataFrame(frame_rates(counts), index=sums.index)
+    rates = pd.DataFrame(compute({name: sums[name] for name in FRAME_COUNTS}), index=sums.index)
     mcc = rates["mcc"][rates["sen"].notna() & rates["spe"].notna()].groupby("background").mean()
     empty = rates["sen"].isna().groupby("background").all()
     spe = rates["spe"].groupby("background").mean()[empty].dropna()
-    noun = "group" if figures.info["corpus"]["kind"] == CorpusKind.IMPORTED else "background"
+    noun = "group" if view.results.info["corpus"]["kind"] == CorpusKind.IMPORTED else "background"
     lines = []
     if len(mcc) > 1 and number(mcc.min()) != number(mcc.max()):
         lines.append(
@@ -73,21 +65,52 @@ def worst_background(figures: Figures, detector: str) -> list[str]:
     return lines
 
 
-def frames_left_out(figures: Figures) -> list[str]:
-    """The same for every detector."""
-    rows = figures.rows("pooled", detector=figures.detectors[0]["name"])
+def frames_left_out(view: View) -> list[str]:
+    """This and the next two are the same for every detector."""
+    rows = view.rows("pooled", every_class=True)
     if "ignored" not in rows or not (ignored := rows["ignored"].sum()):
         return []
     share = ignored / (ignored + rows[list(FRAME_COUNTS)].sum().sum())
-    percent = "Under 0.1%" if share < 0.001 else f"{share:.1%}"
-    return [
-        f"{percent} of the frames were left out{' for the average class' * bool(figures.classes)}."
-    ]
+    text = f"{_percent(share).capitalize()} of the frames were left out"
+    text += " for the average class" if view.label else ""
+    if "ignored_targets" not in rows:  # formats 1 and 2
+        return [f"{text}; these older results do not say how many of the target's."]
+    by_class = rows.groupby("label" if view.label else "detector")
+    sums = by_class[["ignored_targets", "tp", "fn"]].sum()
+    shares = (sums["ignored_targets"] / sums.sum(axis=1)).dropna()
+    if not shares.any():
+        return [f"{text}, none of them a target's."]
+    whose = "a class's own" if view.label else "the target's"
+    return [f"{text}, and {value_range(shares, _percent)} of {whose}."]
 
 
-def absent_classes(figures: Figures) -> list[str]:
-    detector = figures.detectors[0]["name"]
-    absent = [c for c in figures.classes if not has(figures.row(detector, label=c), "sen")]
-    if len(absent) in (0, len(figures.classes)):
+def _percent(share: float) -> str:
+    return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+
+
+def _seeds_with(view: View) -> dict[str, int]:
+    """For each class, or for the target: in how many seeds the scored frames hold it."""
+    whole = replace(view, seed=None)
+    views = [replace(whole, label=label) for label in classes_of(view.results)] or [whole]
+    return {listing(one.targets): len(with_targets(one.rows("pooled"))) for one in views}
+
+
+def absent_classes(view: View) -> list[str]:
+    counts = _seeds_with(view)
+    absent = [label for label, seeds in counts.items() if not seeds]
+    if len(absent) in (0, len(counts)):
         return []
     return [f"The macro average leaves out what no scored frame holds: {', '.join(absent)}."]
+
+
+def seeds_left_out(view: View) -> list[str]:
+    total = len(seeds_of(view.results))
+    fewer = [
+        f"{n} of {total} for {label}" for label, n in _seeds_with(view).items() if 0 < n < total
+    ]
+    if not (view.averages_seeds and fewer):
+        return []
+    return [
+        "A seed whose scored scenes lack a class is left out of its figures. That leaves "
+        f"{listing(fewer)}."
+    ]

@@ -3,16 +3,14 @@
 import math
 import re
 from itertools import groupby
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mixsnr.results.display.figures import RATES
+from mixsnr.metrics.catalogue import MAIN_METRICS
 from mixsnr.results.display.paper import Cell, Column, PaperTable, paper_table
+from mixsnr.results.tables import Tables
 from mixsnr.text.markup import column_runs, latex_text, markdown_text, real_minus
-
-if TYPE_CHECKING:
-    from mixsnr.results.tables import Results
 
 _TEXT_WIDTH_PT = 345
 """Of LaTeX's article class at 10 pt, which is narrower than a journal's page."""
@@ -28,7 +26,7 @@ def _column_name(column: Column) -> str:
     return real_minus(column.name).replace("inf", "∞")
 
 
-def as_markdown(results: "Results") -> str:
+def as_markdown(results: Tables) -> str:
     table = paper_table(results)
     has_rows = bool(table.row_heading)
 
@@ -63,7 +61,7 @@ class _Layout(NamedTuple):
     width_pt: float
 
 
-def as_latex(results: "Results") -> str:
+def as_latex(results: Tables) -> str:
     """A table that is too wide gets smaller type, then two decimals, and only then is divided."""
     tables = [paper_table(results, digits=digits) for digits in (3, 2)]
     choices = ((table, _layout(table, size)) for table in tables for size in _EM_PT)
@@ -85,7 +83,9 @@ def _layout(table: PaperTable, size: str) -> _Layout:
     em_pt, rows = _EM_PT[size], _rows(table)
     names = [name or detector for detector, own in table.detectors.items() for name in own]
     names_em = max(map(_width_em, [table.row_heading or "Detector", *names]))
-    longest_em = _LONGEST_NAME_EM if len(table.columns) > len(RATES) else 1.5 * _LONGEST_NAME_EM
+    longest_em = (
+        _LONGEST_NAME_EM if len(table.columns) > len(MAIN_METRICS) else 1.5 * _LONGEST_NAME_EM
+    )
     names_pt = min(names_em, longest_em) * em_pt
     columns = [[cells[index] for cells in rows] for index in range(len(table.columns))]
     widths_pt = np.array(list(map(_column_em, table.columns, columns))) * em_pt

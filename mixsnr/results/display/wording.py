@@ -1,5 +1,6 @@
 """Sentences that say how results were scored, from their `info` in any format."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,11 @@ from mixsnr.results.display.cells import threshold_name, value_range
 Info = dict[str, Any]
 _FEW_UNITS = 5
 """With fewer, Student's t alone makes an interval over half as wide again as a normal one."""
-_ORIGINS = {"tuned": " (tuned on validation)", "saved": " (saved with it)"}
+_ORIGINS = {
+    "tuned": " (tuned on validation)",
+    "saved": " (saved with it)",
+    "decided": " (its lowest score, since `mixsnr detect` had decided these events)",
+}
 _POST_PROCESSING = {"fill_misses": "isolated misses filled", "drop_hits": "isolated hits dropped"}
 
 
@@ -21,7 +26,8 @@ def _runs(info: Info) -> list[Info]:
 
 def _counted(counts: list[int], noun: str, nouns: str | None = None) -> str:
     """A count, which may differ from seed to seed."""
-    return f"{min(counts):,} to " * (len(set(counts)) > 1) + plural(max(counts), noun, nouns)
+    fewest = f"{min(counts):,} to " if len(set(counts)) > 1 else ""
+    return fewest + plural(max(counts), noun, nouns)
 
 
 def describe_protocol(info: Info) -> str:
@@ -32,7 +38,7 @@ def describe_protocol(info: Info) -> str:
         "recording" if corpus["kind"] == CorpusKind.IMPORTED else "scene",
     )
     seeds = [run["seed"] for run in info.get("seeds", [])]
-    seeded = f"; seed{'s' * (len(seeds) > 1)}: {listing(seeds)}" * bool(seeds)
+    seeded = f"; {'seeds' if seeds[1:] else 'seed'}: {listing(seeds)}" if seeds else ""
     parts = [f"{scenes} of {corpus['name']} (split: {protocol['split']}{seeded})"]
     if classes := info.get("classes"):
         parts.append(plural(len(classes), "class", "classes"))
@@ -41,7 +47,7 @@ def describe_protocol(info: Info) -> str:
     parts.append(f"protocol {protocol['protocol']}")
     if protocol["threshold"] == "tune":
         parts.append("threshold tuned on validation")
-    elif all(_origin(info, detector) != "saved" for detector in info["detectors"]):
+    elif all(_origin(info, detector) not in _ORIGINS for detector in info["detectors"]):
         parts.append(f"threshold {protocol['threshold']}")
     parts += [words for key, words in _POST_PROCESSING.items() if protocol[key]]
     if edge_s := protocol.get("ignore_edges_s"):
@@ -50,12 +56,6 @@ def describe_protocol(info: Info) -> str:
         parts.append("events that touch merged")
     if rate := protocol.get("sample_rate"):
         parts.append(f"audio resampled to {rate} Hz")
-    if info["train_on"]:
-        parts.append(f"trained on {info['train_on']['name']}")
-    if (snrs := protocol["train_snr"]) != "all":
-        parts.append(f"training SNRs {snrs if isinstance(snrs, str) else ', '.join(snrs)}")
-    if conditions := protocol.get("train_conditions"):
-        parts.append(f"training condition{'s' * (len(conditions) > 1)} {' and '.join(conditions)}")
     return ", ".join(parts) + "."
 
 
@@ -64,26 +64,81 @@ def _origin(info: Info, detector: Info) -> str:
     return detector.get("threshold_from", in_format_1)
 
 
-def thresholds_used(info: Info, name: str, label: str | None = None) -> str:
+def thresholds_used(info: Info, name: str, labels: Collection[str] = ()) -> str:
     """A detector's threshold, or their range over the folds, SNRs, seeds and classes."""
     used: list[float] = []
     for run in _runs(info):
-        own = next(d["thresholds"] for d in run["detectors"] if d["name"] == name)
-        by_label = own if isinstance(own, dict) else {label: own}
-        for by_version in by_label.values() if label is None else [by_label.get(label, [])]:
-            used += np.ravel(by_version).astype(float).tolist()
+        thresholds = next(d["thresholds"] for d in run["detectors"] if d["name"] == name)
+        by_label = thresholds if isinstance(thresholds, dict) else {"": thresholds}
+        for label in labels or by_label:
+            used += np.ravel(by_label.get(label, [])).astype(float).tolist()
     return value_range(used, threshold_name) if used else ""
+
+
+def _facts_of_decisions(info: Info, detector: Info) -> list[str]:
+    """Classes that were decided in different ways are named."""
+    ways: dict[tuple[str, ...], list[str]] = {}
+    for label, decision in (detector.get("decisions") or {"": detector}).items():
+        saved = [
+            words
+            for key, words in _POST_PROCESSING.items()
+            if decision.get(key) and not info["protocol"][key]
+        ]
+        ways.setdefault((_origin(info, decision), *saved), []).append(label)
+    facts = []
+    for (origin, *post_processing), labels in ways.items():
+        which = f" for {listing(labels)}" if len(ways) > 1 else ""
+        if any(_origin(info, other) in _ORIGINS for other in info["detectors"]):
+            used = thresholds_used(info, detector["name"], labels if which else ())
+            noun = "thresholds" if " to " in used else "threshold"
+            facts.append(f"{noun} {used}{_ORIGINS.get(origin, '')}{which}")
+        facts += [words + which for words in post_processing]
+    return facts
+
+
+def _materials(info: Info, detector: Info) -> tuple[Info | None, Info | None]:
+    """What a detector was trained on, and tuned on. Formats 1 and 2 kept only what was asked."""
+    if "trained_on" in detector:
+        return detector["trained_on"], detector["tuned_on"]
+    protocol, snrs = info["protocol"], info["protocol"]["train_snr"]
+    asked = {
+        "corpora": [info["train_on"]["name"]] if info["train_on"] else [],
+        "snrs_db": [] if isinstance(snrs, str) else snrs,
+        "matched": snrs == "matched",
+        "conditions": protocol.get("train_conditions", []),
+        "added": [],
+    }
+    return asked if detector["trained"] else None, asked if protocol[
+        "threshold"
+    ] == "tune" else None
+
+
+def _facts_of_material(info: Info, material: Info | None, *, verb: str, noun: str) -> list[str]:
+    """Whatever differs from the scored mixtures, or was restricted on purpose."""
+    if material is None:
+        return []
+    facts, protocol = [], info["protocol"]
+    corpora, snrs_db, conditions = (material[k] for k in ("corpora", "snrs_db", "conditions"))
+    if corpora and (info["train_on"] or corpora != [info["corpus"]["name"]]):
+        facts.append(f"{verb} on {' and '.join(corpora)}")
+    if material["matched"]:
+        facts.append(f"{noun} SNRs matched")
+    elif snrs_db and (snrs_db != info.get("snrs_db") or protocol["train_snr"] != "all"):
+        facts.append(f"{noun} SNRs {', '.join(snrs_db)} dB")
+    if conditions and (set(conditions) != set(info["conditions"]) or protocol["train_conditions"]):
+        facts.append(f"{noun} condition{'s' if conditions[1:] else ''} {' and '.join(conditions)}")
+    if material["added"]:
+        facts.append(f"{' and '.join(material['added'])} added to some {noun} scenes")
+    return facts
 
 
 def facts_of_detector(info: Info, detector: Info) -> list[str]:
     """What `describe_protocol` leaves unsaid about one detector."""
-    facts, origin = [], _origin(info, detector)
-    if any(_origin(info, other) in _ORIGINS for other in info["detectors"]):
-        used = thresholds_used(info, detector["name"])
-        facts.append(f"threshold{'s' * (' to ' in used)} {used}{_ORIGINS.get(origin, '')}")
-    for key, words in _POST_PROCESSING.items():
-        if detector.get(key) and not info["protocol"][key]:
-            facts.append(words)
+    trained_on, tuned_on = _materials(info, detector)
+    facts = _facts_of_decisions(info, detector)
+    facts += _facts_of_material(info, trained_on, verb="trained", noun="training")
+    if not detector["trained"]:  # one that learns is tuned on the same corpus, SNRs and conditions
+        facts += _facts_of_material(info, tuned_on, verb="tuned", noun="tuning")
     # Python code that holds a model of unknown training gets a caveat. These cannot be looked into.
     is_external = detector["options"].keys() & {"command", "predictions"}
     if is_external and detector.get("training_sources") == "unknown":
@@ -92,12 +147,12 @@ def facts_of_detector(info: Info, detector: Info) -> list[str]:
 
 
 def describe_detectors(info: Info) -> list[str]:
-    """Tuned or saved thresholds, saved post-processing and unknown training, by detector."""
+    """Each detector's facts, with those that share theirs named together."""
     names: dict[str, list[str]] = {}
     for detector in info["detectors"]:
         if facts := facts_of_detector(info, detector):
             names.setdefault(", ".join(facts), []).append(detector["name"])
-    return [f"{', '.join(own)}: {facts}." for facts, own in names.items()]
+    return [f"{', '.join(alike)}: {facts}." for facts, alike in names.items()]
 
 
 def describe_intervals(info: Info, *, advice: bool = True) -> str:
@@ -121,7 +176,8 @@ def describe_intervals(info: Info, *, advice: bool = True) -> str:
     groups = [run.get("event_groups", 0) for run in runs]
     if not imported and max(groups) > 1:
         units += f" and {_counted(groups, '', 'speakers or source groups')}"
-        few += ["speakers"] * (min(groups) < _FEW_UNITS)
+        if min(groups) < _FEW_UNITS:
+            few.append("speakers")
     text = f"Brackets: 95% jackknife intervals over {units}."
     if few and advice:
         text += f" With so few they tend to be wide. To narrow them, score more {' and '.join(few)}"

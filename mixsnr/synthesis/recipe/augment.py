@@ -46,6 +46,11 @@ class Augment(Section):
     device: DeviceShare
     high_snr: HighSnrShare
 
+    def without(self, *names: str) -> "Augment":
+        """With a share of 0 for the named parts."""
+        never = {name: getattr(self, name).model_copy(update={"share": 0}) for name in names}
+        return self.model_copy(update=never)
+
     def applied_to(self, recipe: Recipe) -> Recipe:
         """The recipe with the keys that both have."""
         changes: dict[str, Any] = {"gap_s": self.gap_s}

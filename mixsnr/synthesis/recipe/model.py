@@ -27,7 +27,6 @@ from mixsnr.synthesis.recipe.values import (
     as_list,
 )
 from mixsnr.transforms.weighting import Weighting
-from mixsnr.version import FORMAT_VERSION
 
 
 def _snr(value: float) -> float:
@@ -49,7 +48,8 @@ class Frames(Section):
 
 
 class Recipe(Section):
-    format_version: int = FORMAT_VERSION
+    format_version: int = 2
+    """Fixed, since it is part of the fingerprint that ties results to a recipe that states none."""
     seed: int = 0
     sample_rate: Annotated[int, Field(ge=limits.MIN_SAMPLE_RATE, le=limits.MAX_SAMPLE_RATE)] = 44100
     snr_db: Annotated[

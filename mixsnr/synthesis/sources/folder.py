@@ -6,6 +6,7 @@ from pathlib import Path
 from mixsnr.audio.files import is_audio, walk
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.annotated import has_labels, read_annotated, respell
+from mixsnr.labels.events import merge_events
 from mixsnr.labels.names import clean, fold, unify
 from mixsnr.synthesis.recipe.library import Kind, Library
 from mixsnr.synthesis.recipe.model import Recipe
@@ -147,5 +148,5 @@ def _annotated(folder: Path, files: list[str], matches: Matches, recipe: Recipe)
             offset_s=offset_s,
         )
         for name, found in events.items()
-        for onset_s, offset_s, label in respell(found, by_fold)
+        for onset_s, offset_s, label in merge_events(respell(found, by_fold), touching=False)
     ]

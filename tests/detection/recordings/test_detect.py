@@ -145,7 +145,8 @@ def test_a_detector_of_one_class_is_not_passed_off_as_another(saved_gbm):
 def test_a_detectors_own_events_keep_their_times_and_labels():
     given = [(1, 2, "dog", 0.6), (1.5, 3, "dog", 0.9), (3, 4, "dog", 0.7), (0, 1, "cat", 0.8)]
     given.append((4, 5, "cat", 0.1))
-    found = mixsnr.detect(bursts(), lambda a, r: given, sample_rate=RATE)
+    with pytest.warns(mixsnr.MixsnrWarning, match="overlap, leaving 1 event fewer"):
+        found = mixsnr.detect(bursts(), lambda a, r: given, sample_rate=RATE)
     expected = [[0, 1, "cat", 0.8], [1, 3, "dog", 0.9], [3, 4, "dog", 0.7]]
     assert found.to_numpy()[:, 1:].tolist() == expected
     with pytest.warns(mixsnr.MixsnrWarning, match="never named 'dgo'"):

@@ -9,7 +9,7 @@ from support import RATE, noise, write
 import mixsnr
 from mixsnr.audio.frames import runs
 from mixsnr.detection.recordings import pieces
-from mixsnr.labels.events import Event, merge_events
+from mixsnr.labels.events import Event
 
 
 @pytest.fixture(autouse=True)
@@ -42,7 +42,7 @@ def test_events_at_a_seam_are_neither_lost_nor_doubled(longest):
         spans_s = runs(audio > 0) / 100
         return [Event(*span, "") for span in spans_s + rng.uniform(-0.02, 0.02, spans_s.shape)]
 
-    found = merge_events(pieces.in_pieces(loud, [audio], 100), touching=False)
+    found = pieces.in_pieces(loud, [audio], 100)
     np.testing.assert_allclose([event[:2] for event in found], runs(audio > 0) / 100, atol=0.021)
 
 

@@ -208,9 +208,12 @@ def test_a_flag_may_be_meant_for_one_side(tmp_path, score, refused):
     path = tmp_path / "soft.csv"
     path.write_text("onset,offset,label,confidence\n0,1,x,0.9\n3,4,x,0.1\n", encoding="utf-8")
     assert "--ignore-column reference:confidence" in refused("score", path, path)
-    row = score("score", path, path, "--ignore-column", "reference:confidence")["x"]
+    flags = ["--ignore-column", "reference:confidence", "--threshold", 0.5]
+    row = score("score", path, path, *flags)["x"]
     assert (row["event_tp"], row["event_fn"]) == (1, 1)
-    assert score("score", path, path, "--column", "score=confidence")["x"]["event_f1"] == 1
+    assert (
+        score("score", path, path, "--column", "score=confidence", *flags[2:])["x"]["event_f1"] == 1
+    )
 
 
 def test_a_column_is_no_recording_s_name_unless_the_other_side_suggests_it(
@@ -230,3 +233,63 @@ def test_windows_that_cover_only_part_of_a_recording_stay_events(tmp_path, score
     (tmp_path / "r.txt").write_text(windows.format("") + "20\t21\tx\n", encoding="utf-8")
     (tmp_path / "p.txt").write_text(windows.format("\t0.9"), encoding="utf-8")
     assert score("score", tmp_path / "r.txt", tmp_path / "p.txt")["x"]["event_tp"] == 4
+
+
+@pytest.fixture
+def scored(tmp_path):
+    """Two true coughs, and a table of predictions that may be written in several ways."""
+    (tmp_path / "r.txt").write_text("1\t2\tcough\n4\t5\tcough\n", encoding="utf-8")
+
+    def write(text):
+        (tmp_path / "p.csv").write_text(text, encoding="utf-8")
+        return ["score", tmp_path / "r.txt", tmp_path / "p.csv"]
+
+    return write
+
+
+def test_listed_events_are_cut_only_when_asked_and_either_way_it_is_said(scored, score, cli):
+    command = scored("onset,offset,label,score\n1,2,cough,0.9\n4,5,cough,0.008\n")
+    assert score(*command)["cough"]["event_tp"] == 2
+    assert "Counted, though their score is under 0.5: 1 of the 2 events" in cli(*command).out
+    assert score(*command, "--threshold", 0.1)["cough"]["event_tp"] == 1
+    assert "Dropped, with a score under 0.1: 1 of the 2" in cli(*command, "--threshold", 0.1).out
+    assert "1 of the 2" in cli(*command, "--threshold", 0.1, "--latex").err
+    assert "under" not in cli(*command, "--threshold", 0.008).out
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("onset,offset,label,score\n1,2,cough,1\n4,5,cough,0\n", "Dropped"),
+        ("onset,offset,cough,owl\n1,2,0.9,0.1\n4,5,0.2,0.1\n", "3 of the 4 events"),
+        (
+            "onset,offset,score\n"
+            + "".join(f"{k},{k + 1},{0.3 + (k == 1) / 2}\n" for k in range(6)),
+            "cut at a threshold of 0.5",
+        ),
+    ],
+)
+def test_scores_that_await_a_decision_are_cut_aloud(scored, score, cli, text, words):
+    command = scored(text)
+    row = score(*command)["cough"]
+    assert (row["event_tp"], row["event_fp"], row["event_fn"]) == (1, 0, 1)
+    assert words in cli(*command).out
+
+
+def test_reference_rows_that_are_dropped_are_counted(tmp_path, cli):
+    path = tmp_path / "soft.csv"
+    path.write_text("onset,offset,label,confidence\n0,1,x,0.9\n3,4,x,0.1\n", encoding="utf-8")
+    assert "left out 1 row with" in cli("score", path, path, "--column", "score=confidence").err
+
+
+def test_the_columns_of_format_2_keep_their_places(files, cli, tmp_path):
+    event = ("a.wav", 1, 2, "x")
+    out = cli(*files([event], [event, ("a.wav", 5, 6, "x")]), "-o", tmp_path / "out").out
+    assert "360 false alarms per hour and 360 s per hour wrongly detected, count error 1.0" in out
+    header = (tmp_path / "out/results.csv").read_text(encoding="utf-8").partition("\n")[0]
+    assert header.startswith(
+        "label,event_f1,segment_f1,event_tp,event_fp,event_fn,segment_tp,segment_fp,segment_tn,"
+        "segment_fn,event_precision,event_recall,segment_precision,segment_sen,segment_spe,"
+        "segment_mcc,segment_error_rate,intersection_f1,false_alarm_s_per_hour,event_ignored,"
+        "segment_ignored,"
+    )

@@ -180,7 +180,7 @@ def test_a_condition_is_set_against_the_first_with_a_paired_interval(clips):
         "",
         change,
     )
-    assert "training condition dry" in str(results)
+    assert "tuning condition dry" in str(results) and "training" not in str(results)
 
 
 def test_saved_results_print_the_same(everything, tmp_path):

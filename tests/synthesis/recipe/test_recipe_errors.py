@@ -30,7 +30,7 @@ THIRDS = "splits = { train = 0.6, validation = 0.1, test = 0.3 }"
         ({"top": 'sample_rate = "8000"'}, "sample_rate = '8000'"),
         ({"top": 'format = "mp3"'}, "'wav24'"),
         ({"top": "frames = { hop_s = 0 }"}, "frames.hop_s = 0"),
-        ({"top": "format_version = 3"}, "Upgrade mixsnr"),
+        ({"top": "format_version = 99"}, "Upgrade mixsnr"),
         ({"top": 'target = "coughs"'}, "target: unknown label 'coughs'"),
         ({"top": "splits = { train = 0.6, test = 0.6 }"}, "add up to 1.2"),
         ({"top": THIRDS}, "2 scenes would be too few for 3 splits"),

@@ -1,0 +1,97 @@
+"""Count detected events against true ones, by the rules of sed_eval (Mesaros et al., 2016).
+
+Events count as they are listed, so those that overlap or repeat stay apart unless they are merged.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixsnr.audio.frames import merge_spans, overlap
+from mixsnr.evaluation.counting.timeline import Timeline
+from mixsnr.metrics.event import COLLAR_S, OFFSET_SHARE, intersect, match_events
+
+
+@dataclass(frozen=True)
+class EventRules:
+    collar_s: float = COLLAR_S
+    offset_share: float = OFFSET_SHARE
+    merge_events: bool = False
+    """Whether events that touch or overlap count as one, on both sides."""
+
+
+class TrueEvents:
+    """The events of one class on a timeline, and the stretches in which it is unknown."""
+
+    def __init__(
+        self, timeline: Timeline, spans: np.ndarray, unknown: np.ndarray, rules: EventRules
+    ) -> None:
+        self.timeline, self.unknown, self._rules = timeline, unknown, rules
+        self.spans = self.as_counted(spans)
+
+    def as_counted(self, spans: np.ndarray) -> np.ndarray:
+        """In order of time, and merged if the rules ask for that."""
+        return merge_spans(spans) if self._rules.merge_events else spans[np.lexsort(spans.T[::-1])]
+
+    def judged(self, detected: np.ndarray) -> np.ndarray:
+        """A detection that touches an unknown stretch and no true event counts neither way."""
+        return detected[_touch(detected, self.spans) | ~_touch(detected, self.unknown)]
+
+    def false_alarms(self, detected: np.ndarray) -> np.ndarray:
+        """The detections that touch neither a true event nor an unknown stretch."""
+        return detected[~_touch(detected, np.concatenate([self.spans, self.unknown]))]
+
+    def count(self, detected: np.ndarray) -> dict[str, np.ndarray]:
+        """Every count of events and of time, for each cell of the timeline."""
+        detected = self.as_counted(detected)
+        true, judged = self.spans, self.judged(detected)
+        hits = self._by_cell(true[self._matched(judged)])
+        # The intersection rule goes by time alone, so events that touch are one.
+        joined_true, joined = merge_spans(true), merge_spans(judged)
+        is_covered, is_false = intersect(joined_true, joined)
+        return {
+            "event_tp": hits,
+            "event_fp": self._by_cell(judged) - hits,
+            "event_fn": self._by_cell(true) - hits,
+            "event_ignored": self._by_cell(detected) - self._by_cell(judged),
+            "false_alarms": self._by_cell(self.false_alarms(detected)),
+            "intersection_tp": self._by_cell(joined_true[is_covered]),
+            "intersection_fp": self._by_cell(joined[is_false]),
+            "intersection_fn": self._by_cell(joined_true[~is_covered]),
+            "miscounted": np.abs(self._by_file(judged) - self._by_file(true)),
+            "files": self._by_file(self.timeline.file_spans()),
+            **self._times(merge_spans(detected)),
+        }
+
+    def _matched(self, detected: np.ndarray) -> np.ndarray:
+        timeline = self.timeline
+        return match_events(
+            timeline.times_s(self.spans),
+            timeline.file_of(self.spans),
+            timeline.times_s(detected),
+            timeline.file_of(detected),
+            collar_s=self._rules.collar_s,
+            offset_share=self._rules.offset_share,
+            tolerance_s=timeline.rounding_s,
+        )
+
+    def _times(self, detected: np.ndarray) -> dict[str, np.ndarray]:
+        """Each file's time that can be judged, and its time that was wrongly detected."""
+        timeline, files = self.timeline, self.timeline.file_spans()
+        excused = np.concatenate([self.spans, self.unknown])
+        unknown = overlap(excused, *files.T) - overlap(self.spans, *files.T)
+        wrong = np.diff(detected)[:, 0] - overlap(excused, *detected.T)
+        return {
+            "hours": self._by_file(files, timeline.samples - unknown) / timeline.sample_rate / 3600,
+            "false_alarm_s": self._by_file(detected, wrong) / timeline.sample_rate,
+        }
+
+    def _by_cell(self, spans: np.ndarray) -> np.ndarray:
+        return np.bincount(self.timeline.cell_of_span(spans), minlength=self.timeline.cell_count)
+
+    def _by_file(self, spans: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(self.timeline.file_of(spans), weights, self.timeline.cell_count)
+
+
+def _touch(spans: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return overlap(others, spans[:, 0], np.maximum(spans[:, 1], spans[:, 0] + 1)) > 0

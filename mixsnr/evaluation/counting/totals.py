@@ -1,0 +1,58 @@
+"""From rows of counts to their sums and metrics, and the macro average of those over classes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mixsnr.metrics.catalogue import METRICS, WRITTEN_COUNTS, compute
+from mixsnr.metrics.intervals import Estimate, Resampling, mean_of
+
+
+@dataclass(frozen=True)
+class Totals:
+    counts: dict[str, float]
+    """NaN where they could not be taken. A macro average has none."""
+    estimates: dict[str, Estimate]
+
+    @property
+    def has_targets(self) -> bool:
+        return self.counts["tp"] + self.counts["fn"] > 0
+
+    def whole(self, name: str) -> float:
+        """A count as an integer, or NaN."""
+        count = self.counts.get(name, math.nan)
+        return count if math.isnan(count) else int(count)
+
+    def row(self) -> dict[str, Any]:
+        """The counts and metrics, and then the ends of each interval."""
+        counts = {name: self.whole(name) for name in WRITTEN_COUNTS}
+        estimates = {name: self.estimates[name] for name in METRICS if name in self.estimates}
+        row = {name: counts[name] for name in ("tp", "fp", "tn", "fn")}
+        row |= {name: estimate.value for name, estimate in estimates.items()} | counts
+        for name, estimate in estimates.items():
+            row |= estimate.columns(name)
+        return row
+
+
+def add_up(names: Sequence[str], rows: np.ndarray, resampling: Resampling) -> Totals:
+    """`rows` has a column for each of the counts in `names`."""
+    sums = dict(zip(names, rows.sum(axis=0).tolist(), strict=True))
+    resampled = compute(dict(zip(names, resampling.sums(rows).T, strict=True)))
+    estimates = {
+        name: Estimate(float(value), resampled[name], resampling, METRICS[name].bounds)
+        for name, value in compute(sums).items()
+    }
+    return Totals(sums, estimates)
+
+
+def macro_average(classes: Sequence[Totals]) -> Totals:
+    """Over the classes that occur and, as in sed_eval, for which the metric is defined."""
+    present = [totals for totals in classes if totals.has_targets] or classes
+    means = {}
+    for name in present[0].estimates:
+        estimates = [totals.estimates[name] for totals in present]
+        means[name] = mean_of([e for e in estimates if not math.isnan(e.value)] or estimates)
+    return Totals({}, means)

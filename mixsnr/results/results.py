@@ -1,0 +1,91 @@
+"""What an evaluation found, as users get it: the tables, with ways to show and save them."""
+
+import json
+import os
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mixsnr.metrics.catalogue import METRICS, WRITTEN_COUNTS
+from mixsnr.output_files import check_free, replacing
+from mixsnr.results import display
+from mixsnr.results.files import FILE_NAMES, INFO_FILE, RENDERED, TABLE_FILES
+from mixsnr.results.tables import Tables
+from mixsnr.text.files import write_json, write_text
+from mixsnr.text.table import write_table
+from mixsnr.version import FORMAT_VERSION, __version__
+
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "librosa", "soundfile", "soxr", "torch", "hmmlearn")
+
+
+class Results(Tables):
+    """DataFrames, with rates as fractions. docs/results.md explains the columns."""
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+    def to_markdown(self) -> str:
+        """One table of detectors against SNR, with a caption that holds the caveats."""
+        return display.as_markdown(self)
+
+    def to_latex(self) -> str:
+        """The same table as `to_markdown`. It needs the booktabs package."""
+        return display.as_latex(self)
+
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        markdown: bool = False,
+        latex: bool = False,
+        force: bool = False,
+    ) -> None:
+        folder = Path(folder)
+        check_free(folder, FILE_NAMES, force=force)
+        with replacing(folder, FILE_NAMES) as scratch:
+            for name, file in TABLE_FILES.items():
+                frame = getattr(self, name)
+                if len(frame):
+                    rows = frame.itertuples(index=False, name=None)
+                    write_table(scratch / file, list(frame.columns), rows)
+            if markdown:
+                write_text(scratch / RENDERED["markdown"], self.to_markdown() + "\n")
+            if latex:
+                write_text(scratch / RENDERED["latex"], self.to_latex() + "\n")
+            write_json(scratch / INFO_FILE, self.info)
+
+
+def results_from_rows(tables: Mapping[str, list[dict[str, Any]]], info: dict[str, Any]) -> Results:
+    stamped = {"format_version": FORMAT_VERSION, "kind": "eval", **info}
+    plain = json.loads(json.dumps(stamped, default=repr), parse_constant=str)
+    return Results(**{name: _to_frame(tables.get(name, [])) for name in TABLE_FILES}, info=plain)
+
+
+def _to_frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """The columns that each format added come after the earlier ones, which keep their places."""
+    frame = pd.DataFrame(rows)
+    formats = WRITTEN_COUNTS | {name: metric.since_format for name, metric in METRICS.items()}
+
+    def place(column: str) -> float:
+        if column == "condition" and not frame[column].any():
+            return 2.5  # the last of format 2
+        return formats.get(column.removesuffix("_low").removesuffix("_high"), 1)
+
+    return frame[sorted(frame.columns, key=place)]
+
+
+def library_versions() -> dict[str, str]:
+    versions = {"mixsnr": __version__, "python": platform.python_version()}
+    for name in _LIBRARIES:
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions
