@@ -56,6 +56,9 @@ def test_the_corpus_scores_as_its_results_say(tmp_path, cli):
     detectors = ["energy", "energy[margin_db=3]"]
     again = mixsnr.evaluate(tmp_path / "c", detectors, per_class=True, target=["cough", "speech"])
     np.testing.assert_array_equal(counts(again), counts(kept))
+    for name in ("table", "pooled", "conditions", "by_background"):  # new columns come last
+        columns = list(getattr(kept, name))
+        assert list(getattr(again, name))[: len(columns)] == columns
 
 
 @pytest.mark.parametrize(("threshold", "labels"), [(0.9, ["cough+sneeze"]), (1.5, [])])

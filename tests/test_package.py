@@ -1,6 +1,7 @@
 """The package's shape: its public names, the direction of its imports, and what it loads."""
 
 import ast
+import graphlib
 import pickle
 import re
 import subprocess
@@ -46,6 +47,21 @@ def test_imports_run_one_way():
         for name in (name.split(".")[1] for name in imports(path) if name.startswith("mixsnr.")):
             home = name if name in LAYERS else getattr(mixsnr, name).__module__.split(".")[1]
             assert LAYERS.index(home) <= LAYERS.index(layer), (path, name)
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    """Imports within functions and for type checking count too, and none goes by a module's name."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "mixsnr").rglob("*.py")
+        if path != ROOT / "mixsnr/__init__.py"
+    }
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports(path)}
+        for module, path in paths.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(paths)
+    assert not [p for p in paths.values() if 'import_module("mixsnr' in p.read_text("utf-8")]
 
 
 def test_bundled_detectors_use_only_the_public_interface():

@@ -118,16 +118,6 @@ _DECLARED = (
         since_format=1,
     ),
     Metric(
-        name="intersection_f1",
-        heading="intersection F1",
-        title="Intersection F1",
-        counts=("intersection_tp", "intersection_fp", "intersection_fn"),
-        formula=f1_score,
-        since_format=2,
-    ),
-    Metric(name="psds1", heading="PSDS1", title="PSDS, scenario 1", since_format=2),
-    Metric(name="psds2", heading="PSDS2", title="PSDS, scenario 2", since_format=2),
-    Metric(
         name="false_alarms_per_hour",
         heading="false alarms per hour",
         title="False alarms",
@@ -165,6 +155,16 @@ _DECLARED = (
         phrase="count error {} events per file",
         since_format=1,
     ),
+    Metric(
+        name="intersection_f1",
+        heading="intersection F1",
+        title="Intersection F1",
+        counts=("intersection_tp", "intersection_fp", "intersection_fn"),
+        formula=f1_score,
+        since_format=2,
+    ),
+    Metric(name="psds1", heading="PSDS1", title="PSDS, scenario 1", since_format=2),
+    Metric(name="psds2", heading="PSDS2", title="PSDS, scenario 2", since_format=2),
     Metric(
         name="event_precision",
         heading="event precision",

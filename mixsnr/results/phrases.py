@@ -17,12 +17,13 @@ def can_be_shown(metric: Metric, figures: Mapping[str, Any]) -> bool:
 
 
 def printed_metrics(*rows: Mapping[str, Any]) -> list[Metric]:
-    """Those that any of the rows of figures can show."""
-    return [
+    """Those that any of the rows of figures can show: fractions first, and then rates."""
+    shown = [
         metric
         for metric in METRICS.values()
         if metric.printed and any(can_be_shown(metric, figures) for figures in rows)
     ]
+    return sorted(shown, key=lambda metric: not metric.is_fraction)
 
 
 def written(metric: Metric, value: float) -> str:

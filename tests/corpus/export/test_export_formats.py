@@ -1,4 +1,5 @@
 import json
+import re
 import runpy
 import shutil
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from support import oracle, write_recipe
 
 import mixsnr
 from mixsnr.corpus.export.folder import FORMATS
@@ -165,3 +167,19 @@ def test_psds_example(tiny_corpus, odd_corpus, exported, run_cli, tmp_path, monk
     exported(odd_corpus, "dcase", "--force")
     with pytest.raises(SystemExit, match="different corpora"):
         psds(results / "scores" / "energy")
+
+
+def test_psds_example_with_conditions(clips, exported, monkeypatch, capsys):
+    top = "conditions = { dry = {}, snr = { lowpass_hz = 1000 } }"
+    corpus = mixsnr.build(write_recipe(clips, top=top), clips / "c")
+    detectors = {"x": oracle(corpus, lambda e: e.targets & (e.condition == "dry" or e.snr_db > 0))}
+    results = mixsnr.evaluate(corpus, detectors, psds=True, save_scores=clips / "r/scores")
+    results.save(clips / "r")
+    labels = exported(corpus, "dcase") / "test"
+    monkeypatch.setattr(sys, "argv", ["psds.py", str(clips / "r/scores/x"), str(labels)])
+    capsys.readouterr()
+    runpy.run_path(str(PSDS), run_name="__main__")
+    values = re.findall(r"(\S+)  (\d\.\d+)$", capsys.readouterr().out, re.M)
+    assert [name for name, _ in values] == [*["-6", "15", "all"] * 2, "all"]
+    assert [float(value) for _, value in values] == [1, 1, 1, 0, 1, 0.5, 0.75]
+    assert [*results.table["psds1"], *results.pooled["psds1"]] == [1, 1, 0, 1, 0.75]

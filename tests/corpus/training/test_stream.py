@@ -8,12 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import soundfile as sf
 from support import RATE, db, make_clips, noise, tone, write, write_recipe
 
 import mixsnr
 from mixsnr.corpus.in_memory import corpus_in_memory
 from mixsnr.corpus.reading import data_of
 from mixsnr.corpus.training.streaming import stream_opener
+from mixsnr.synthesis.planning.inspection import Inspector
 
 SPLITS = "splits = { train = 0.5, test = 0.5 }"
 CONDITIONS = 'conditions = { dry = {}, room = { room = { source = "rooms" } } }'
@@ -90,6 +92,26 @@ def test_no_seed_draws_from_another_split(recipe, corpus):
     data = mixsnr.stream(corpus)
     assert {use.name for use in data.source_uses()} == names["train"]
     assert data[0].labels == corpus.labels
+
+
+def test_a_copy_of_another_splits_clip_is_never_drawn(clips, monkeypatch):
+    """A large library is divided before it is decoded, and only decoding gives these copies away."""
+    monkeypatch.setattr(Inspector, "is_small", lambda *_: False)
+    for index in range(8):
+        audio, rate = sf.read(clips / f"events/cough/c{index}.wav", dtype="int16")
+        write(clips / f"events/cough/copy{index}.flac", audio, rate)
+    top = "splits = { train = 0.5, test = 0.5 }"
+    recipe = write_recipe(clips, top=top, scenes='count = 2\nevents = ["cough"]')
+    drawn = {
+        split: {
+            name.removesuffix(".wav").removesuffix(".flac")[-1]
+            for example in mixsnr.stream(recipe, split).take(40)
+            for name in example.sources
+            if "cough" in name
+        }
+        for split in ("train", "test")
+    }
+    assert drawn["train"] and drawn["test"] and not drawn["train"] & drawn["test"]
 
 
 def test_a_background_divided_in_time_gives_each_split_its_own_part(tmp_path):
