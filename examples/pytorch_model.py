@@ -28,9 +28,9 @@ def main(recipe, steps=500):
     loader = DataLoader(data.take(16 * int(steps)), batch_size=16, collate_fn=mixsnr.collate)
     for batch in loader:
         logits = model(spectrogram(batch["audio"], data.sample_rate))
-        targets = batch["targets"][:, : logits.shape[1]]
+        targets, mask = (batch[name][:, : logits.shape[1]] for name in ("targets", "frame_mask"))
         optimiser.zero_grad()
-        nn.functional.binary_cross_entropy_with_logits(logits, targets).backward()
+        nn.functional.binary_cross_entropy_with_logits(logits, targets, mask.float()).backward()
         optimiser.step()
 
     @torch.no_grad()

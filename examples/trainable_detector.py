@@ -33,9 +33,12 @@ class Template:
     def fit(self, examples: Sequence[mixsnr.Example]) -> None:
         rows, targets = [], []
         for example in examples:
-            rows.append(band_levels(example.audio, example.sample_rate))
+            levels = band_levels(example.audio, example.sample_rate)
             # example.targets is on the corpus's grid; targets_on gives them on ours.
-            targets.append(example.targets_on(len(rows[-1]), hop_s=HOP_S, length_s=HOP_S))
+            truth = example.targets_on(len(levels), hop_s=HOP_S, length_s=HOP_S)
+            known = example.known_on(len(levels), hop_s=HOP_S, length_s=HOP_S)
+            rows.append(levels[known])
+            targets.append(truth[known])
         features, is_target = np.concatenate(rows), np.concatenate(targets)
         self.means = features[~is_target].mean(axis=0), features[is_target].mean(axis=0)
 

@@ -17,7 +17,7 @@ def assert_like_kept(built):
     """Levels depend on every sample, and another processor may round their last digit."""
     kept = mixsnr.open_corpus(KEPT / "corpus")
     for name in ("mixtures", "events", "backgrounds", "conditions", "sources", "frames"):
-        expected = getattr(kept, name).drop(columns="sha256", errors="ignore")
+        expected = getattr(kept, name).drop(columns=["sha256", "origin"], errors="ignore")
         pd.testing.assert_frame_equal(getattr(built, name)[expected.columns], expected, atol=2e-3)
 
 

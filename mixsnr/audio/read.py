@@ -24,11 +24,13 @@ from mixsnr.audio.decoding.ogg import ogg_layout
 from mixsnr.audio.decoding.stderr import without_decoder_remarks
 from mixsnr.audio.files import PHONE_SUFFIXES
 from mixsnr.errors import InputError, install_hint, warn
+from mixsnr.tasks import stop_if_abandoned
 
 BLOCK = 1 << 17
 _STEP = {"PCM_U8": 2.0**-7, "PCM_S8": 2.0**-7, "PCM_16": 2.0**-15}
 # Codecs whose frames lean on earlier ones need a run-up after a seek.
 _RUN_UP = 1 << 14
+_CODECS = {"FLOAT": "PCM", "DOUBLE": "PCM", "MPEG_LAYER_III": "MP3", "MP3FLOAT": "MP3"}
 _UNKNOWN_LENGTH = 1 << 62
 _NOT_MP3 = (b"RIFF", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS", b"caff", b".snd", b"NIST")
 # First bytes that promise audio, perhaps in a codec that only FFmpeg has.
@@ -60,6 +62,7 @@ class AudioFile(contextlib.AbstractContextManager):
         self.step = 0.0
         self.claimed_samples = 0
         self._is_integer = False
+        self._codec = ""
         self._layout = Layout()
         head = self._head()
         is_mp3 = not head.startswith(_NOT_MP3)
@@ -78,6 +81,7 @@ class AudioFile(contextlib.AbstractContextManager):
             self._layout = _layout(os.fspath(path), self._open.enter_context(sound))
         self._sound = sound
         self.sample_rate, self.claimed_samples = sound.samplerate, sound.frames
+        self._codec = "FLAC" if sound.format == "FLAC" else sound.subtype
         self.step = _STEP.get(sound.subtype, 0.0)
         self._is_integer = sound.subtype.startswith("PCM") and not self._layout.parts
 
@@ -104,6 +108,18 @@ class AudioFile(contextlib.AbstractContextManager):
                 yield piece
             if stop is not None and position >= stop:
                 return
+
+    @property
+    def encoding(self) -> str:
+        """Its sample rate and codec, such as "44100 Hz VORBIS". Bit depths are not told apart."""
+        codec = "PCM" if self._codec.startswith("PCM") else _CODECS.get(self._codec, self._codec)
+        return f"{self.sample_rate} Hz {codec}"
+
+    @property
+    def seeks(self) -> bool:
+        """Whether a late part is reached without decoding all that comes before it."""
+        is_plain = len(self._layout.parts) < 2 and self._layout.last_exact_seek_s is None
+        return self._sound is not None and is_plain
 
     def length_hint(self) -> int:
         """In samples: the header's length where that is believable, or else what decodes."""
@@ -216,6 +232,8 @@ class AudioFile(contextlib.AbstractContextManager):
                 open(self.path, "rb") as file,
                 av.open(file, "r", options=options, metadata_errors="ignore") as container,
             ):
+                for stream in container.streams.audio[:1]:
+                    self._codec = stream.codec_context.name.upper()
                 yield container.decode(audio=0) if container.streams.audio else iter(())
         except (av.FFmpegError, OSError, ValueError) as error:
             raise self._corrupt(error) from None
@@ -282,6 +300,13 @@ def _downmix(block: np.ndarray) -> np.ndarray:
         mono += block[:, channel]
     mono /= channels
     return mono
+
+
+def block_spans(samples: int) -> Iterator[tuple[int, int]]:
+    """The blocks that a track is worked through in. A task that was abandoned stops here."""
+    for start in range(0, samples, BLOCK):
+        stop_if_abandoned()
+        yield start, min(start + BLOCK, samples)
 
 
 def read_blocks(path: Path) -> Iterator[np.ndarray]:

@@ -1,5 +1,6 @@
 """What several commands print."""
 
+import math
 from typing import TYPE_CHECKING
 
 from mixsnr.cli.options import command_line
@@ -12,12 +13,16 @@ if TYPE_CHECKING:
 
 def print_summary(data: "CorpusData") -> None:
     from mixsnr.corpus.description import BUILTIN_NOTE
-    from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, summary_rows
+    from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, own_noise_note, summary_rows
     from mixsnr.text.markup import plain_table
 
     print(plain_table(SUMMARY_HEADERS, summary_rows(data.manifests, data.description)))
     if data.description.builtin_sounds:
         say(BUILTIN_NOTE)
+    if note := own_noise_note(data.manifests, data.description):
+        say(note)
+    if unknown := len(data.manifests.unknown):
+        say(f"Scoring will leave out {plural(unknown, 'stretch', 'stretches')} marked unknown.")
 
 
 def print_built(data: "CorpusData") -> None:
@@ -38,9 +43,7 @@ def print_built(data: "CorpusData") -> None:
         if conditions := recipe.get("conditions"):
             axes += f" under {plural(len(conditions), 'condition')}"
         error_db = worst_snr_error_db(manifests, data.description)
-        say(
-            f"Wrote {plural(len(manifests.mixtures), 'mixture')} at {axes} to {data.path}. "
-            f"Worst SNR error: {error_db:.4f} dB."
-        )
+        error = "" if math.isnan(error_db) else f" Worst SNR error: {error_db:.4f} dB."
+        say(f"Wrote {plural(len(manifests.mixtures), 'mixture')} at {axes} to {data.path}.{error}")
     split = [] if any(row.split == "test" for row in manifests.mixtures) else ["--split", "all"]
     print("Next: " + command_line("mixsnr", "eval", data.path, "-d", "energy", *split))

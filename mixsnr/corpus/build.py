@@ -47,6 +47,7 @@ def build(
     *,
     events: PathLike | None = None,
     backgrounds: PathLike | None = None,
+    recordings: PathLike | None = None,
     seed: int | None = None,
     stems: bool = False,
     jobs: int | None = None,
@@ -59,7 +60,9 @@ def build(
     The recipe is a TOML file or a dict of the same keys. The options are those of `mixsnr build`.
     An interrupted build resumes when called again.
     """
-    file = load_recipe(recipe, seed=seed, events=events, backgrounds=backgrounds)
+    file = load_recipe(
+        recipe, seed=seed, events=events, backgrounds=backgrounds, recordings=recordings
+    )
     return Corpus(build_recipe(file, output, BuildOptions(stems, jobs, force, skip_bad, scheduler)))
 
 
@@ -67,7 +70,8 @@ def build_recipe(file: RecipeFile, output: PathLike | None, options: BuildOption
     folder = default_output(file.path) if output is None else Path(output)
     staging = Staging(folder, force=options.force)
     staging.check()
-    staging.check_space(_least_bytes(file.recipe, least_total_s(file.recipe), options))
+    recipe = file.recipe
+    staging.check_space(_least_bytes(recipe, recipe.scene_count, least_total_s(recipe), options))
     try:
         plan, roots = plan_recipe(file, options)
         seen = {kind: relative_path(root, folder) for kind, root in roots.items()}
@@ -81,7 +85,9 @@ def preview(file: RecipeFile, options: BuildOptions) -> tuple[CorpusData, int]:
     """What `build` would make, without audio, and the bytes that it would take."""
     plan, _ = plan_recipe(file, options)
     manifests = to_manifests(plan, (unrendered(scene, plan.recipe) for scene in plan.scenes))
-    size_bytes = corpus_bytes(plan.recipe, duration_s=_duration_s(plan), stems=options.stems)
+    size_bytes = corpus_bytes(
+        plan.recipe, scenes=len(plan.scenes), duration_s=_duration_s(plan), stems=options.stems
+    )
     return CorpusData(file.path, describe(plan, {}), manifests), size_bytes
 
 
@@ -116,8 +122,8 @@ def _duration_s(plan: Plan) -> float:
     return sum(scene.samples for scene in plan.scenes) / plan.recipe.sample_rate
 
 
-def _least_bytes(recipe: Recipe, total_s: float, options: BuildOptions) -> int:
-    size = corpus_bytes(recipe, duration_s=total_s, stems=options.stems)
+def _least_bytes(recipe: Recipe, scenes: int, total_s: float, options: BuildOptions) -> int:
+    size = corpus_bytes(recipe, scenes=scenes, duration_s=total_s, stems=options.stems)
     return size // 2 if recipe.format == "flac" else size
 
 
@@ -126,7 +132,7 @@ def render(
 ) -> CorpusData:
     writer = SceneWriter(plan.recipe, options.stems, staging.new, staging.done)
     paths = {path for scene in plan.scenes for path in writer.paths(scene)}
-    staging.check_space(_least_bytes(plan.recipe, _duration_s(plan), options))
+    staging.check_space(_least_bytes(plan.recipe, len(plan.scenes), _duration_s(plan), options))
     with staging.open():
         staging.keep_only(paths)
         for name in ["audio", "stems"] if options.stems else ["audio"]:

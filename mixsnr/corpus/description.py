@@ -21,6 +21,8 @@ BUILTIN_NOTE = (
 
 class CorpusKind(StrEnum):
     SYNTHETIC = "synthetic"
+    RECORDINGS = "recordings"
+    """Whole recordings, to which a recipe has added backgrounds."""
     IMPORTED = "imported"
 
 
@@ -41,7 +43,9 @@ class Description:
 
     @property
     def kind(self) -> CorpusKind:
-        return CorpusKind.IMPORTED if self.recipe is None else CorpusKind.SYNTHETIC
+        if self.recipe is None:
+            return CorpusKind.IMPORTED
+        return CorpusKind.RECORDINGS if "recordings" in self.recipe else CorpusKind.SYNTHETIC
 
     @property
     def audio_format(self) -> str:

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mixsnr.audio.frames import FrameGrid, as_spans, majority, to_samples
+from mixsnr.audio.frames import FrameGrid, as_spans, majority, overlap, to_samples
 from mixsnr.audio.read import resample_blocks
 from mixsnr.corpus.description import BUILTIN_NOTE
 from mixsnr.corpus.provenance import SourceUse
 from mixsnr.errors import InputError, listing
 from mixsnr.labels.events import Event
+from mixsnr.labels.names import fold
 from mixsnr.text.html import tag
 
 if TYPE_CHECKING:
@@ -44,6 +45,8 @@ class Example:
     """The corpus's classes, in the order of the columns of `class_targets`."""
     _sources: tuple[SourceUse, ...] = field(default=(), repr=False)
     _builtin_sounds: bool = field(default=False, repr=False)
+    unknown: tuple[Event, ...] = field(default=(), repr=False)
+    """Stretches that the labels leave open: for one class or, with a blank label, for all."""
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -80,6 +83,28 @@ class Example:
         return majority(self._spans(self._target_labels), *edges)
 
     @property
+    def known(self) -> np.ndarray:
+        """For each of `targets`, whether it can be trusted. Leave the others out of a loss."""
+        grid = self._grid
+        return self.known_on(grid.count(self.samples), hop_s=grid.hop_s, length_s=grid.length_s)
+
+    def known_on(
+        self, frames: int, *, hop_s: float, length_s: float, label: str | None = None
+    ) -> np.ndarray:
+        """`known` for the first `frames` frames of a detector's own grid, or for another class.
+
+        As in scoring, a frame is in doubt if it touches an unknown stretch and is not labelled.
+        """
+        labels = self._target_labels if label is None else [label]
+        open_to = {"", *map(fold, labels)}
+        times_s = [stretch[:2] for stretch in self.unknown if fold(stretch.label) in open_to]
+        if not times_s:
+            return np.ones(frames, dtype=bool)
+        edges = FrameGrid(self.sample_rate, length_s, hop_s).edges(frames)
+        in_doubt = overlap(as_spans(to_samples(times_s, self.sample_rate)), *edges) > 0
+        return ~in_doubt | majority(self._spans(labels), *edges)
+
+    @property
     def class_targets(self) -> np.ndarray:
         """Booleans of the shape (frames, classes), on the corpus's grid."""
         grid = self._grid
@@ -113,16 +138,36 @@ class Example:
         return as_spans(to_samples(times_s, self.sample_rate))
 
 
+def class_known(example: Example) -> np.ndarray:
+    """`known` for each of `class_targets`."""
+    grid = example._grid
+    frames = grid.count(example.samples)
+    known = np.ones((frames, len(example.labels)), dtype=bool)
+    for column, label in enumerate(example.labels):
+        known[:, column] = example.known_on(
+            frames, hop_s=grid.hop_s, length_s=grid.length_s, label=label
+        )
+    return known
+
+
 def excerpt(example: Example, start: int, stop: int) -> Example:
     """Samples [start, stop) of an example, with its events cut and moved to match."""
     start_s, stop_s = start / example.sample_rate, stop / example.sample_rate
-    events = tuple(
-        Event(max(onset_s, start_s) - start_s, min(offset_s, stop_s) - start_s, label)
-        for onset_s, offset_s, label in example.events
-        if offset_s > start_s and onset_s < stop_s
+
+    def moved(events: tuple[Event, ...]) -> tuple[Event, ...]:
+        return tuple(
+            Event(max(onset_s, start_s) - start_s, min(offset_s, stop_s) - start_s, label)
+            for onset_s, offset_s, label in events
+            if offset_s > start_s and onset_s < stop_s
+        )
+
+    return replace(
+        example,
+        samples=stop - start,
+        events=moved(example.events),
+        unknown=moved(example.unknown),
+        _read=partial(_read_excerpt, example.chunks, start, stop),
     )
-    read = partial(_read_excerpt, example.chunks, start, stop)
-    return replace(example, samples=stop - start, events=events, _read=read)
 
 
 def _read_excerpt(read: Reader, start: int, stop: int) -> Iterator[np.ndarray]:

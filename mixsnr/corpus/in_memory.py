@@ -13,7 +13,8 @@ from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing.plan_rows import describe, to_manifests, unrendered
 from mixsnr.corpus.writing.summary import warn_of_low_scale
-from mixsnr.synthesis.plan import Acoustics, ScenePlan
+from mixsnr.synthesis.effects.chain import Chain
+from mixsnr.synthesis.plan import ScenePlan
 from mixsnr.synthesis.recipe.file import RecipeLike, load_recipe
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.render import Levels, SceneAudio
@@ -26,13 +27,16 @@ def corpus_in_memory(source: RecipeLike, *, seed: int | None = None) -> CorpusDa
     recipe = plan.recipe
     measured = list(tasks.on_threads(partial(_measure, recipe), plan.scenes, jobs=tasks.cores()))
     renderers = {
-        (scene.name, acoustics.condition): partial(_render, recipe, scene, acoustics, levels)
+        (scene.name, chain.condition): partial(_render, recipe, scene, chain, levels)
         for scene, of_scene in zip(plan.scenes, measured, strict=True)
-        for acoustics, levels in zip(scene.acoustics, of_scene, strict=True)
+        for chain, levels in zip(scene.chains, of_scene, strict=True)
     }
     results = (
         [
-            blank._replace(scale=levels.scale, local_offsets_db=list(levels.local_offsets_db))
+            blank._replace(
+                scales=[levels.scales[snr_db] for snr_db in recipe.snr_db],
+                local_offsets_db=list(levels.local_offsets_db),
+            )
             for blank, levels in zip(unrendered(scene, recipe), of_scene, strict=True)
         ]
         for scene, of_scene in zip(plan.scenes, measured, strict=True)
@@ -50,8 +54,8 @@ def corpus_in_memory(source: RecipeLike, *, seed: int | None = None) -> CorpusDa
 def _measure(recipe: Recipe, scene: ScenePlan) -> list[Levels]:
     dry = DryTracks(scene, recipe)
     return [
-        SceneAudio(dry, acoustics).measure(recipe.snr_db, local_offsets=index == 0)
-        for index, acoustics in enumerate(scene.acoustics)
+        SceneAudio(dry, chain).measure(recipe.snr_db, local_offsets=index == 0)
+        for index, chain in enumerate(scene.chains)
     ]
 
 
@@ -60,6 +64,6 @@ def _reader(renderers: Mapping[tuple[str, str], Any], row: MixtureRow) -> Reader
 
 
 def _render(
-    recipe: Recipe, scene: ScenePlan, acoustics: Acoustics, levels: Levels, snr_db: float
+    recipe: Recipe, scene: ScenePlan, chain: Chain, levels: Levels, snr_db: float
 ) -> Iterator[np.ndarray]:
-    return SceneAudio(DryTracks(scene, recipe), acoustics).mixture(levels, snr_db)
+    return SceneAudio(DryTracks(scene, recipe), chain).mixture(levels, snr_db)

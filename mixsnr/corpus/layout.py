@@ -42,10 +42,10 @@ def disk_name(name: str) -> str:
     return name
 
 
-def corpus_bytes(recipe: Recipe, *, duration_s: float, stems: bool) -> int:
+def corpus_bytes(recipe: Recipe, *, scenes: int, duration_s: float, stems: bool) -> int:
     """The size of a corpus whose scenes add up to `duration_s`. FLAC will come in under it."""
     conditions = max(len(recipe.conditions), 1)
     width = len(recipe.snr_db) * FORMATS[recipe.format].bits // 8 + (8 if stems else 0)
     per_second = conditions * width * recipe.sample_rate + _FRAME_ROW_BYTES / recipe.frames.hop_s
-    mixtures = recipe.scene_count * conditions * len(recipe.snr_db)
+    mixtures = scenes * conditions * len(recipe.snr_db)
     return round(duration_s * per_second) + _MIXTURE_BYTES * mixtures

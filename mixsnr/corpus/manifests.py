@@ -2,18 +2,21 @@
 
 import hashlib
 import math
-from collections import defaultdict
+from collections import defaultdict, namedtuple
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from mixsnr.audio.frames import as_spans
 from mixsnr.errors import InputError
+from mixsnr.synthesis.effects.chain import EFFECTS, Chain
 from mixsnr.text.table import Table, read_table, write_table
+
+_FORMAT_2_EFFECT_COLUMNS = 6
 
 
 class MixtureRow(NamedTuple):
@@ -66,18 +69,26 @@ class BackgroundRow(NamedTuple):
     colour_db: str = ""
 
 
-class ConditionRow(NamedTuple):
-    """The room and the device that a condition gave to a scene."""
+def _condition_row_type() -> Any:
+    """What a condition's effects drew for a scene. Each effect declares its own columns."""
+    columns: dict[str, Any] = {"scene": str, "condition": str}
+    for effect in EFFECTS:
+        columns |= effect.COLUMNS
+    blanks = list(Chain().record().values())[_FORMAT_2_EFFECT_COLUMNS:]
+    row_type = namedtuple("ConditionRow", columns, defaults=blanks)  # type: ignore[misc]
+    row_type.__annotations__ = columns
+    return row_type
+
+
+ConditionRow: TypeAlias = _condition_row_type()  # type: ignore[valid-type]
+
+
+class RecordingRow(NamedTuple):
+    """The level that a whole recording's SNRs are set against."""
 
     scene: str
-    condition: str
-    room: str
-    """A measured room's source."""
-    rt60_s: float | None
-    drr_db: float | None
-    room_seed: int | None
-    highpass_hz: float | None
-    lowpass_hz: float | None
+    level_dbfs: float
+    level_from: str
 
 
 class SourceRow(NamedTuple):
@@ -92,6 +103,7 @@ class SourceRow(NamedTuple):
     kind: str
     onset_s: float | None
     offset_s: float | None
+    origin: str = ""
 
 
 class UnknownRow(NamedTuple):
@@ -105,7 +117,11 @@ class UnknownRow(NamedTuple):
 
 
 UNKNOWN_FILE = "unknown.csv"
-OPTIONAL_ROW_TYPES: dict[str, Any] = {"unknown": UnknownRow, "conditions": ConditionRow}
+OPTIONAL_ROW_TYPES: dict[str, Any] = {
+    "unknown": UnknownRow,
+    "conditions": ConditionRow,
+    "recordings": RecordingRow,
+}
 """Tables that are written only when they have rows."""
 ROW_TYPES: dict[str, Any] = {
     "mixtures": MixtureRow,
@@ -137,6 +153,7 @@ class Manifests:
     sources: list[SourceRow]
     unknown: list[UnknownRow] = field(default_factory=list)
     conditions: list[ConditionRow] = field(default_factory=list)
+    recordings: list[RecordingRow] = field(default_factory=list)
 
     @cached_property
     def mixtures_of(self) -> dict[str, list[MixtureRow]]:
@@ -163,12 +180,20 @@ class Manifests:
     def source(self) -> dict[str, SourceRow]:
         return {row.source: row for row in self.sources}
 
+    @cached_property
+    def level_of(self) -> dict[str, RecordingRow]:
+        return {row.scene: row for row in self.recordings}
+
+    def recording_of(self, scene: str) -> SourceRow | None:
+        """A whole recording is the source of the scene that bears its name."""
+        row = self.source.get(scene)
+        return row if row is not None and row.kind == "recording" else None
+
     def sources_of(self, scene: str) -> list[SourceRow]:
-        """An imported recording is the source of the scene that bears its name."""
         names = [event.source for event in self.events_of[scene]]
         names += [layer.source for layer in self.layers_of[scene]]
         names += [row.room for row in self.conditions_of[scene] if row.room]
-        if scene in self.source and self.source[scene].kind == "recording":
+        if self.recording_of(scene):
             names.append(scene)
         return [self.source[name] for name in dict.fromkeys(names)]
 

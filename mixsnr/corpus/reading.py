@@ -92,6 +92,7 @@ class CorpusData:
             [(row.scene, row.source, row.start_sample) for row in manifests.backgrounds],
             [(row.scene, row.condition, row.room) for row in manifests.conditions],
             [row.sha256 for row in manifests.sources],
+            *map(tuple, manifests.unknown),
         )
         return hashlib.sha256(ascii(plan).encode()).hexdigest()
 
@@ -108,10 +109,26 @@ class CorpusData:
             for event in self.manifests.events_of[row.scene]
         )
         read = self._reader(row) if self._reader else partial(read_mixture, self._folder, row, rate)
+        unknown = tuple(
+            Event(stretch.onset_sample / rate, stretch.offset_sample / rate, stretch.label)
+            for stretch in self.manifests.unknown_of[row.scene]
+        )
         return Example(
-            *(row.mixture, row.scene, row.split, row.snr_db, rate, row.samples),
-            *(events, self.description.targets, grid, read, row.condition, self.labels),
-            *(self.source_uses(row.scene), self.description.builtin_sounds),
+            mixture=row.mixture,
+            scene=row.scene,
+            split=row.split,
+            snr_db=row.snr_db,
+            sample_rate=rate,
+            samples=row.samples,
+            events=events,
+            condition=row.condition,
+            labels=self.labels,
+            unknown=unknown,
+            _target_labels=self.description.targets,
+            _grid=grid,
+            _read=read,
+            _sources=self.source_uses(row.scene),
+            _builtin_sounds=self.description.builtin_sounds,
         )
 
     def source_uses(self, scene: str) -> tuple[SourceUse, ...]:

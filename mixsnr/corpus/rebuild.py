@@ -19,7 +19,7 @@ from mixsnr.synthesis.clips.cache import cached_audio
 from mixsnr.synthesis.clips.decode import source_sha256
 from mixsnr.synthesis.plan import Plan
 from mixsnr.synthesis.recipe.file import parse_recipe, relative_path
-from mixsnr.synthesis.recipe.library import BUILTIN
+from mixsnr.synthesis.recipe.library import BUILTIN, KINDS
 from mixsnr.synthesis.sources.misread import misread_in_format_1
 from mixsnr.synthesis.sources.source import Source, on_disk
 
@@ -27,7 +27,7 @@ from mixsnr.synthesis.sources.source import Source, on_disk
 def rebuild(
     path: Path, output: Path | None, moved: dict[str, Path], options: BuildOptions
 ) -> CorpusData:
-    """In place by default. `moved` gives new homes for "events", "backgrounds" or "rooms"."""
+    """In place by default. `moved` gives new homes for kinds of source, such as "events"."""
     old = read_corpus(path)
     if old.fingerprint != old.description.fingerprint:
         warn(f"{path}: the manifests have changed since the build; the audio will follow them.")
@@ -62,9 +62,8 @@ def rebuild(
 
 
 def _misread(plan: Plan) -> str | None:
-    events = (placed.clip.source for scene in plan.scenes for placed in scene.placements)
-    backgrounds = (layer.source for scene in plan.scenes for layer in scene.layers)
-    return misread_in_format_1({*events, *backgrounds}, plan.recipe.sample_rate)
+    used = {use.source for scene in plan.scenes for use in scene.uses()}
+    return misread_in_format_1((s for s in used if s.kind in KINDS), plan.recipe.sample_rate)
 
 
 def recover_plan(data: CorpusData, moved: dict[str, Path]) -> tuple[Plan, dict[str, Path]]:
@@ -74,7 +73,9 @@ def recover_plan(data: CorpusData, moved: dict[str, Path]) -> tuple[Plan, dict[s
         raise InputError(f"{data.path}: imported, not built. Run `mixsnr import` again.")
     recipe = parse_recipe(description.recipe or {}, where=data.path / FILE_NAME)
     sources, roots = find_sources(data, manifests.sources, moved)
-    scenes = tuple(to_scene(manifests, name, sources) for name in manifests.mixtures_of)
+    scenes = tuple(
+        to_scene(manifests, name, sources, description.targets) for name in manifests.mixtures_of
+    )
     return Plan(recipe, scenes, description.targets), roots
 
 
@@ -88,9 +89,13 @@ def find_sources(
     faults = []
     for row_kind, kind in KINDS_BY_ROW.items():
         rows = [row for row in wanted if row.kind == row_kind]
+        # A built-in sound's checksum is that of its name.
+        builtin = {row: to_source(row, None) for row in rows}
+        sources |= {r.source: s for r, s in builtin.items() if source_sha256(s) == r.sha256}
         if kind not in description.source_roots:
-            sources |= {row.source: to_source(row, None) for row in rows}
+            sources |= {row.source: source for row, source in builtin.items()}
             continue
+        rows = [row for row in rows if row.source not in sources]
         places = (
             _places(moved[kind]) if kind in moved else [data.locate(description.source_roots[kind])]
         )
@@ -108,7 +113,8 @@ def find_sources(
         raise InputError(
             f"{data.path}: cannot find {plural(len(faults), 'source')} unchanged:\n  "
             + "\n  ".join(shown)
-            + "\nRestore them, or say where they are now with --events, --backgrounds or --rooms."
+            + "\nRestore them, or say where they are now with --events, --backgrounds, "
+            "--rooms or --recordings."
         )
     return sources, roots
 

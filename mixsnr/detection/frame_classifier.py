@@ -85,7 +85,9 @@ class FrameClassifier:
 
     def _training_rows(self, example: Example) -> tuple[np.ndarray, np.ndarray]:
         rows = self.features(example.audio, example.sample_rate)
-        return rows, example.targets_on(len(rows), hop_s=self.hop_s, length_s=self.length_s)
+        targets = example.targets_on(len(rows), hop_s=self.hop_s, length_s=self.length_s)
+        known = example.known_on(len(rows), hop_s=self.hop_s, length_s=self.length_s)
+        return rows[known], targets[known]
 
     def fit_frames(self, features: np.ndarray, targets: np.ndarray) -> None:
         """Train on feature rows, with one boolean each."""

@@ -71,6 +71,9 @@ class CorpusView:
     def targets(self, part: Part) -> np.ndarray:
         return self.corpus.example(self.row(part.scene)).targets[part.index]
 
+    def known(self, part: Part) -> np.ndarray:
+        return self.corpus.example(self.row(part.scene)).known[part.index]
+
     def example(self, part: Part, setting: Setting) -> Example:
         """Time blocks share no sample: each ends where the next one's first frame begins."""
         whole, frames = self.corpus.example(self.row(part.scene, setting)), part.frames

@@ -97,7 +97,7 @@ class Experiment:
         groups = {event.group for event in self.timeline.events if event.label in target}
         if not (reference.targets & reference.scored).any():
             macro = ", and the macro average leaves it out" if self.options.per_class else ""
-            warn(f"the scored scenes hold no frame of {name}, so SEN is undefined{macro}.")
+            warn(f"the scored scenes hold no frame of {name}, so SEN and MCC are undefined{macro}.")
         elif (
             len(groups) == 1
             and corpus.manifests.backgrounds

@@ -112,6 +112,9 @@ class FrameModel:
         pairs = [(part, setting) for setting in settings for part in parts]
         features = np.concatenate(list(self._features(view, pairs)))
         targets = np.tile(np.concatenate(list(map(view.targets, parts))), len(settings))
+        known = np.tile(np.concatenate(list(map(view.known, parts))), len(settings))
+        if not known.all():
+            features, targets = features[known], targets[known]
         with detector_errors(self.name, "while training"):
             self.detector.fit_frames(features, targets)
 

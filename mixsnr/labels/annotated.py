@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from mixsnr.audio.files import is_audio
-from mixsnr.errors import InputError, listing
+from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.events import (
     UNNAMED,
@@ -63,16 +63,30 @@ def read_annotated(
 
 
 def read_annotations(
-    folder: Path, files: list[str], columns: Columns, *, remedy: str
+    folder: Path, files: list[str], columns: Columns, *, remedy: str, no_events: bool = False
 ) -> ByRecording:
     """The labels of every recording, by its relative path. `remedy` says how to name blank labels.
 
-    Point labels are left out, with a warning.
+    Point labels are left out, with a warning. With `no_events`, a recording that has no label file
+    holds no events.
     """
     passed_over = PassedOver(folder)
     recordings = _recordings(folder, files, passed_over)
     found, strays = _match(folder, files, NameIndex(recordings), columns, passed_over)
     unlabelled = [name for name in recordings if name not in found]
+    if no_events and unlabelled:
+        # A file that is named after a recording, but could not be read, may well hold its labels.
+        beside = NameIndex(
+            [recording_name(name) for name in passed_over.names if not is_audio(name)]
+        )
+        empty = [name for name in unlabelled if not beside.has(name)]
+        found |= {name: (name, Annotation()) for name in empty}
+        unlabelled = [name for name in unlabelled if name not in found]
+        if not (unlabelled or strays):
+            warn(
+                f"{folder}: {len(empty):,} of {plural(len(recordings), 'recording')} had no "
+                f"labels, and count as holding no events: {listing(empty, most=4)}."
+            )
     if unlabelled or strays:
         raise InputError(
             f"{folder}: recordings and labels do not match.\n"
@@ -81,6 +95,11 @@ def read_annotations(
             + "".join(f"  {line}\n" for line in passed_over.lines())
             + "Name each label file after its recording. For a recording with no events, add an "
             "empty label file, or a row with only its name to the table."
+            + (
+                " Or declare them all with --no-events."
+                if columns.has_flags and not no_events
+                else ""
+            )
         )
     passed_over.warn()
     columns.check_found(folder)

@@ -106,6 +106,10 @@ class PassedOver:
         if name not in self._by_reason[text][-1:]:
             self._by_reason[text].append(name)
 
+    @property
+    def names(self) -> list[str]:
+        return [name for names in self._by_reason.values() for name in names]
+
     def lines(self) -> list[str]:
         reasons = list(self._by_reason.items())
         lines = [f"passed over {listing(names, most=4)}: {why}" for why, names in reasons[:5]]

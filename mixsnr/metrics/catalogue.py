@@ -40,6 +40,11 @@ class Metric:
     """A later format's columns come last in a file, so that the others keep their places."""
 
     @property
+    def short_heading(self) -> str:
+        """For a table that must fit a terminal."""
+        return self.heading.replace(" seconds", " s").replace(" per hour", "/h")
+
+    @property
     def is_fraction(self) -> bool:
         return self.bounds[1] == 1
 
@@ -196,7 +201,9 @@ _DECLARED = (
 )
 METRICS = {metric.name: metric for metric in _DECLARED}
 MAIN_METRICS = ("sen", "spe", "mcc")
-"""The columns of the table by SNR."""
+"""The columns of the table by SNR. The last one ranks the detectors."""
+MAIN_WITHOUT_TARGETS = ("spe", "false_alarm_s_per_hour", "false_alarms_per_hour")
+"""The same, where the scored scenes hold no target."""
 
 WRITTEN_COUNTS = {
     **dict.fromkeys((*FRAME_COUNTS, "event_tp", "event_fp", "event_fn", "false_alarms"), 1),

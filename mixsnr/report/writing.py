@@ -22,6 +22,7 @@ from mixsnr.report.page.layout import OF_CORPUS, make_page
 from mixsnr.report.page.listening import spread
 from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS, check_format, save_figures
 from mixsnr.report.result_set import ResultSet, open_all, side_by_side
+from mixsnr.results.lookup import has_targets
 from mixsnr.text.files import write_text
 
 Drawings = dict[str, Callable[[], Figure]]
@@ -81,7 +82,7 @@ def _drawings(
     data: CorpusData, result_set: ResultSet | None, caveats: list[str]
 ) -> dict[str, Drawings]:
     """Every plot that applies, under the page's headings."""
-    measured = data.on_disk and data.description.kind is CorpusKind.SYNTHETIC
+    measured = data.on_disk and data.description.kind is not CorpusKind.IMPORTED
     of_corpus: Drawings = {
         kind: partial(draw, data, caveats)
         for kind, draw in CORPUS_KINDS.items()
@@ -100,7 +101,9 @@ def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
     printed = [name for name, metric in METRICS.items() if metric.printed]
     metrics = [name for name in dict.fromkeys(["mcc", *printed]) if name not in beneath_another]
     splits = [by for by in SPLITS if len(split_values(result_set, by)) > 1]
-    mistakes = ["false-alarms", "sen-by-event-snr"]
+    with_targets = any(has_targets(results) for _, results in result_set.results)
+    ranked = "mcc" if with_targets else "spe"
+    mistakes = ["false-alarms", "sen-by-event-snr"] if with_targets else ["false-alarms"]
     of_classes = [entry for entry in result_set.entries if len(entry.rows("confusion"))]
     confusions: Drawings = {
         f"confusion-{number}": partial(confusion, replace(result_set, entries=[entry]))
@@ -110,10 +113,13 @@ def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
         f"roc_{snr_name(snr_db)}": drawing("roc", snr_db=snr_db)
         for snr_db in spread(result_set.snrs_db, 3)
     }
-    return {
+    drawings = {
         "Overall": {name: drawing(name) for name in metrics if has_metric(result_set, name)},
-        "In detail": {f"mcc-by-{by}": drawing("mcc", by=by) for by in splits}
+        "In detail": {f"{ranked}-by-{by}": drawing(ranked, by=by) for by in splits}
         | {kind: drawing(kind) for kind in mistakes},
         "Confusion of classes": confusions,
-        "ROC curves, marked at the threshold that was scored": curves or {"roc": drawing("roc")},
     }
+    if with_targets:
+        heading = "ROC curves, marked at the threshold that was scored"
+        drawings[heading] = curves or {"roc": drawing("roc")}
+    return drawings

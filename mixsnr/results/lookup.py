@@ -12,7 +12,7 @@ import pandas as pd
 
 from mixsnr.errors import InputError
 from mixsnr.labels.names import MACRO
-from mixsnr.metrics.catalogue import metric_of
+from mixsnr.metrics.catalogue import MAIN_METRICS, MAIN_WITHOUT_TARGETS, metric_of
 from mixsnr.results.files import TABLE_FILES
 from mixsnr.results.tables import Tables, classes_of, conditions_of, seeds_of
 
@@ -105,6 +105,17 @@ def views_of(results: Tables) -> list[View]:
         View(results=results, detector=detector, label=label, averages_seeds=len(seeds) > 1)
         for detector in results.info["detectors"]
     ]
+
+
+def has_targets(results: Tables) -> bool:
+    return not with_targets(results.pooled).empty
+
+
+def main_metrics(results: Tables) -> tuple[str, ...]:
+    """Without a target, SEN and MCC say nothing, and false alarms take their place."""
+    if has_targets(results):
+        return MAIN_METRICS
+    return tuple(name for name in MAIN_WITHOUT_TARGETS if name in results.pooled)
 
 
 def contenders(views: list[View]) -> list[View]:

@@ -4,29 +4,28 @@ Nothing is drawn here, and the memory taken does not grow with the scene's lengt
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import accumulate, starmap
 
 import numpy as np
 
-from mixsnr.audio.frames import as_spans
 from mixsnr.audio.loop import Read
 from mixsnr.audio.power import LevelMeter, power_of, ratio_db
-from mixsnr.audio.read import BLOCK
+from mixsnr.audio.read import BLOCK, block_spans
 from mixsnr.audio.write import FORMATS
 from mixsnr.errors import InputError
-from mixsnr.synthesis.clips.rooms import room_response
+from mixsnr.synthesis.effects.base import Mixture, Process
+from mixsnr.synthesis.effects.chain import Chain
 from mixsnr.synthesis.mix import add_background
-from mixsnr.synthesis.plan import Acoustics
 from mixsnr.synthesis.tracks import DryTracks, KeptTrack
 from mixsnr.transforms.convolution import Response
-from mixsnr.transforms.filters import band_filter
-from mixsnr.transforms.weighting import level_meter, measure_weighted
+from mixsnr.transforms.weighting import level_meter
 
 CEILING = 0.99
 """The highest peak that `scale` lets through."""
+_SAFE_PEAK = 0.4
+"""A codec is not expected to raise a peak from here to the ceiling, so it is not tried."""
 
 
 @dataclass(frozen=True)
@@ -34,36 +33,33 @@ class Levels:
     """What must be measured over a whole scene before its first block can be mixed."""
 
     foreground_gain: float
-    """It brings the foreground, as it is heard, to a power of 1 over its labelled samples."""
+    """It brings the foreground's signal, as it is heard, to a power of 1."""
     layer_gains: tuple[float, ...]
     """They bring the layers to equal power, and their sum to a power of 1."""
     device_gain: float
     """It makes up for what the device takes from that sum."""
-    scale: float = 1.0
+    scales: Mapping[float, float] = field(default_factory=dict)
+    """For each SNR, how far its mixture is turned down."""
+    peaks: Mapping[float, float] = field(default_factory=dict)
+    """For the SNRs that need it, the mixture's peak before the level and the scale."""
     foreground_power: float = 1.0
-    """As measured, before `level_dbfs` and `scale`: 1 but for rounding."""
+    """As measured, before the level and the scale: 1 but for rounding, or NaN without a signal."""
     local_offsets_db: tuple[float, ...] = ()
     """For each span, its SNR against the background under it, less the scene's."""
 
 
 class SceneAudio:
-    def __init__(self, dry: DryTracks, acoustics: Acoustics) -> None:
+    def __init__(self, dry: DryTracks, chain: Chain) -> None:
         self.scene = dry.scene
-        self._dry, self._recipe = dry, dry.recipe
-        self._level = math.sqrt(power_of(dry.recipe.level_dbfs))
+        self._dry, self._recipe, self._chain = dry, dry.recipe, chain
+        own_level, samples = dry.scene.foreground.own_level, dry.scene.samples
+        self._level = math.sqrt(power_of(own_level.dbfs if own_level else dry.recipe.level_dbfs))
         self._format = FORMATS[dry.recipe.format]
-        rate, samples = dry.recipe.sample_rate, dry.scene.samples
-        self._device = self._path = None
-        if acoustics.highpass_hz or acoustics.lowpass_hz:
-            device = band_filter(acoustics.highpass_hz, acoustics.lowpass_hz, rate)
-            self._device = self._path = device
-        if acoustics.room is not None:
-            room = room_response(acoustics.room, rate)
-            self._path = room if self._device is None else room.then(self._device)
+        self._path, self._device = chain.responses(dry.recipe.sample_rate)
         self._heard_foreground: Read | None = None
         self._heard_background: Read | None = None
         if self._path is not None:
-            heard = partial(self._path.read, dry.foreground, samples)
+            heard = partial(self._path.read, dry.foreground.read, samples)
             self._heard_foreground = KeptTrack(heard, samples)
         self._buffers = np.empty((3, min(samples, BLOCK)), dtype=np.float32)
 
@@ -75,29 +71,25 @@ class SceneAudio:
 
     def _gains(self) -> Levels:
         dry = self._dry
-        gains, device_gain, foreground_gain = dry.layer_gains(), 1.0, 1.0
+        gains, device_gain = dry.layer_gains(), 1.0
         if len(gains) > 1:
             of_sum = dry.unit_gain(partial(dry.background, gains=gains))
             gains = [gain * of_sum for gain in gains]
         if self._device is not None and gains:
             device_gain = dry.unit_gain(self._through_device(self._device, gains))
-        if self._path is not None or not dry.has_unit_power:
-            blocks = starmap(self._heard_foreground or dry.foreground, dry.blocks())
-            level = measure_weighted(blocks, dry.weighting, self.scene.samples, dry.labelled)
-            if level.power < 1e-12:
-                raise InputError(
-                    f"the events of the scene {self.scene.name!r} are silent as they are heard, "
-                    "so it has no SNR. Widen the condition's band, or use other clips."
-                )
-            foreground_gain = level.unit_gain
+        if (foreground_gain := dry.foreground.unit_gain(self._heard_foreground)) is None:
+            raise InputError(
+                f"the events of the scene {self.scene.name!r} are silent as they are heard, "
+                "so it has no SNR. Widen the condition's band, or use other clips."
+            )
         return Levels(foreground_gain, tuple(gains), device_gain)
 
     def _tracks(self, levels: Levels, unit: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         gain, gains = levels.foreground_gain * unit, [each * unit for each in levels.layer_gains]
-        for start, stop in self._dry.blocks():
+        for start, stop in block_spans(self.scene.samples):
             events, noise = self._buffers[:2, : stop - start]
             if self._heard_foreground is None:
-                self._dry.foreground(start, stop, gain, events)
+                self._dry.foreground.read(start, stop, gain, events)
             else:
                 np.multiply(self._heard_foreground(start, stop), gain, out=events)
             if self._device is None or not gains:
@@ -112,54 +104,72 @@ class SceneAudio:
         return level_meter(self._dry.weighting, self.scene.samples, spans, for_manifests=True)
 
     def measure(self, snrs_db: Sequence[float], *, local_offsets: bool = False) -> Levels:
-        levels, dry = self._gains(), self._dry
-        events = in_spans = self.meter(dry.labelled)
-        meters = [(events, 0)]
+        levels, foreground = self._gains(), self._dry.foreground
+        signal = in_spans = self.meter(foreground.signal)
+        meters = [(signal, 0)]
         if local_offsets:
-            under = self.meter(dry.spans)
+            spans = self.scene.foreground.spans()
+            under = self.meter(spans)
             meters.append((under, 1))
-            if not np.array_equal(dry.labelled, dry.spans):
-                in_spans = self.meter(dry.spans)
+            if not np.array_equal(foreground.signal, spans):
+                in_spans = self.meter(spans)
                 meters.append((in_spans, 0))
-        peak = 0.0
+        groups = self._sharing_a_scale(snrs_db)
+        # The peak is convex in the gain, so the two extreme SNRs bound all the others.
+        extremes = [pick(group) for group in groups for pick in (min, max)]
+        peaks = dict.fromkeys(snrs_db if self._chain.after_mix else extremes, 0.0)
         for tracks in self._tracks(levels, 1.0):
             for meter, track in meters:
                 meter.add(tracks[track])
-            # The peak is convex in the gain, so the two extreme SNRs bound all the others.
-            for snr_db in {min(snrs_db), max(snrs_db)}:
-                mixed = self._add(*tracks, snr_db)
-                peak = max(peak, float(mixed.max()), -float(mixed.min()))
+            for snr_db, peak in peaks.items():
+                peaks[snr_db] = max(peak, _peak(self._add(*tracks, snr_db)))
         offsets_db: tuple[float, ...] = ()
         if local_offsets:
-            own = self._own_energies(in_spans.energies, levels.foreground_gain)
-            offsets_db = tuple(map(ratio_db, own.tolist(), under.energies.tolist()))
-        scale = min(1.0, float(f"{CEILING / (peak * self._level):.5g}"))
-        return replace(
-            levels, scale=scale, foreground_power=events.power, local_offsets_db=offsets_db
+            energies = foreground.own_energies(
+                in_spans.energies, levels.foreground_gain, self._path
+            )
+            offsets_db = tuple(map(ratio_db, energies.tolist(), under.energies.tolist()))
+        levels = replace(
+            levels,
+            peaks=peaks,
+            foreground_power=signal.power if len(foreground.signal) else math.nan,
+            local_offsets_db=offsets_db,
         )
+        scales: dict[float, float] = {}
+        for group in groups:
+            scales |= dict.fromkeys(group, self._scale(levels, group))
+        return replace(levels, scales=scales)
 
-    def _own_energies(self, energies: np.ndarray, gain: float) -> np.ndarray:
-        """The foreground's energy in each span, without that of any event that overlaps it."""
-        own = energies.copy()
-        firsts = [0, *accumulate(len(placed.clip.spans) for placed in self.scene.placements)]
-        for index, placed in self._dry.overlapping():
-            audio = self._dry.event(index)
-            audio = audio if self._path is None else self._path.apply(audio)
-            spans = as_spans(placed.spans) - placed.start
-            level = measure_weighted([audio], self._dry.weighting, len(audio), spans)
-            own[firsts[index] : firsts[index + 1]] = level.energies * gain**2
-        return own
+    def _sharing_a_scale(self, snrs_db: Sequence[float]) -> list[list[float]]:
+        """A foreground that keeps its own level is not turned down where nothing is added to it."""
+        if self.scene.foreground.own_level is None:
+            return [list(snrs_db)]
+        noisy = [snr_db for snr_db in snrs_db if snr_db < math.inf]
+        return [group for group in (noisy, [math.inf] if math.inf in snrs_db else []) if group]
 
-    def unit(self, levels: Levels) -> float:
+    def _scale(self, levels: Levels, snrs_db: list[float]) -> float:
+        """The largest number up to 1 that keeps these mixtures under the ceiling."""
+        peak = max(levels.peaks.get(snr_db, 0) for snr_db in snrs_db) * self._level
+        scale = min(1.0, float(f"{CEILING / peak:.5g}")) if peak else 1.0
+        while self._chain.is_lossy:
+            at_risk = [s for s in snrs_db if levels.peaks[s] * self._level * scale > _SAFE_PEAK]
+            trial = replace(levels, scales=dict.fromkeys(snrs_db, scale))
+            peaks = (_peak(block) for s in at_risk for block in self._unlimited(trial, s))
+            if (peak := max(peaks, default=0)) <= CEILING:
+                break
+            scale = float(f"{0.9 * scale * CEILING / peak:.5g}")  # another level codes differently
+        return scale
+
+    def unit(self, levels: Levels, snr_db: float) -> float:
         """The stored amplitude of a signal whose power is 1."""
-        return self._level * levels.scale * self._format.full_scale
+        return self._level * levels.scales[snr_db] * self._format.full_scale
 
-    def tracks(self, levels: Levels) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def tracks(self, levels: Levels, snr_db: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Blocks of foreground and of background at G = 1, scaled and in the format's units.
 
-        Each pair is overwritten by the next.
+        They serve every SNR that has this one's scale. Each pair is overwritten by the next.
         """
-        return self._tracks(levels, self.unit(levels))
+        return self._tracks(levels, self.unit(levels, snr_db))
 
     def _add(self, foreground: np.ndarray, background: np.ndarray, snr_db: float) -> np.ndarray:
         out = self._buffers[2, : len(foreground)]
@@ -170,9 +180,37 @@ class SceneAudio:
         mixed = self._add(foreground, background, snr_db)
         return mixed if self._format.is_float else np.rint(mixed, out=mixed)
 
+    def _start(self, levels: Levels, snr_db: float) -> Process:
+        peak = levels.peaks[snr_db] * self._level * levels.scales[snr_db]
+        return self._chain.start(Mixture(self._recipe.sample_rate, self.scene.samples, peak))
+
+    def _unlimited(self, levels: Levels, snr_db: float) -> Iterator[np.ndarray]:
+        process = self._start(levels, snr_db)
+        for tracks in self.tracks(levels, snr_db):
+            yield process(self.mix(*tracks, snr_db) / self._format.full_scale)
+
+    def after_mix(self, levels: Levels, snr_db: float) -> Process:
+        """From the blocks that `mix` gives to those that are stored."""
+        if not self._chain.after_mix:
+            return lambda block: block
+        process, full_scale = self._start(levels, snr_db), self._format.full_scale
+
+        def stored(block: np.ndarray) -> np.ndarray:
+            block = process(block / full_scale) * full_scale
+            if self._format.is_float:
+                return block
+            return np.rint(block).clip(-full_scale, full_scale - 1)  # rather than wrap around
+
+        return stored
+
     def mixture(self, levels: Levels, snr_db: float) -> Iterator[np.ndarray]:
         """Blocks of one mixture, exactly as reading its file would give them."""
-        for tracks in self.tracks(levels):
-            block = self.mix(*tracks, snr_db) / self._format.full_scale
+        after_mix = self.after_mix(levels, snr_db)
+        for tracks in self.tracks(levels, snr_db):
+            block = after_mix(self.mix(*tracks, snr_db)) / self._format.full_scale
             block += 0.0  # turns the -0.0 that rounding leaves into the 0 that a file holds
             yield block
+
+
+def _peak(block: np.ndarray) -> float:
+    return max(float(block.max(initial=0)), -float(block.min(initial=0)))

@@ -8,21 +8,29 @@ from typing import NamedTuple
 
 from mixsnr.errors import InputError, listing, plural, suggestion, warn
 from mixsnr.labels.names import fold
-from mixsnr.synthesis.plan import Acoustics, ScenePlan
-from mixsnr.synthesis.planning.conditions import Rooms, draw_acoustics
-from mixsnr.synthesis.planning.drawing import draw_cutoffs_hz, draw_room
+from mixsnr.synthesis.effects.chain import Chain
+from mixsnr.synthesis.effects.device import Device
+from mixsnr.synthesis.effects.room import Room
+from mixsnr.synthesis.foregrounds.nothing import Nothing
+from mixsnr.synthesis.foregrounds.recording import Recording
+from mixsnr.synthesis.plan import ScenePlan
+from mixsnr.synthesis.planning.allocation import allocating
+from mixsnr.synthesis.planning.conditions import Rooms, draw_chain
 from mixsnr.synthesis.planning.inspection import Inspector
 from mixsnr.synthesis.planning.outline import Outline
 from mixsnr.synthesis.planning.picking import RandomPicker
 from mixsnr.synthesis.planning.placing import Placer
-from mixsnr.synthesis.planning.planner import sharing_out
-from mixsnr.synthesis.planning.seeded_random import SeededRandom
+from mixsnr.synthesis.planning.recordings import plan_recordings
 from mixsnr.synthesis.recipe.augment import Augment
 from mixsnr.synthesis.recipe.file import RecipeFile
+from mixsnr.synthesis.recipe.library import Kind
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.scenes import DEFAULT_POLYPHONY, Scene
 from mixsnr.synthesis.recipe.values import ANY
+from mixsnr.synthesis.seeded_random import SeededRandom
 from mixsnr.synthesis.sources.source import Source
+
+_SLOW_EXCERPTS_S = 600
 
 
 @dataclass(frozen=True)
@@ -33,15 +41,18 @@ class SplitSources:
     split: str
     clips: list[Source]
     """Events and backgrounds."""
+    recordings: list[Recording]
     rooms: Rooms
     inspector: Inspector
     targets: tuple[str, ...]
     labels: tuple[str, ...]
 
     @property
-    def sources(self) -> list[Source]:
-        rooms = [room for found in self.rooms.values() for room in found]
-        return list(dict.fromkeys([*self.clips, *rooms]))
+    def sha256s(self) -> dict[Source, str]:
+        """Every source, with its file's checksum."""
+        rooms = [room for of_condition in self.rooms.values() for room in of_condition]
+        of_clips = {source: self.inspector.sha256(source) for source in (*self.clips, *rooms)}
+        return {recording.source: recording.sha256 for recording in self.recordings} | of_clips
 
 
 def split_sources(file: RecipeFile, split: str, *, jobs: int, skip_bad: bool) -> SplitSources:
@@ -53,10 +64,12 @@ def split_sources(file: RecipeFile, split: str, *, jobs: int, skip_bad: bool) ->
     recipe = file.recipe
     if split not in recipe.splits:
         raise InputError(f"{file.path}: has no split {split!r}. {suggestion(split, recipe.splits)}")
+    whole = plan_recordings(file, jobs=jobs, skip_bad=skip_bad)
+    recipe = whole.file.recipe
     with Inspector(recipe, jobs=jobs) as inspector:
-        with sharing_out(file, inspector, skip_bad=skip_bad) as shared:
-            clips = shared.clips[split]
-        others = [s for name, found in shared.clips.items() if name != split for s in found]
+        with allocating(whole, inspector, skip_bad=skip_bad) as allocation:
+            clips = allocation.clips[split]
+        others = [s for name, found in allocation.clips.items() if name != split for s in found]
         bad = inspector.find_bad([*others, *clips])
     if own_bad := [source for source in clips if source in bad]:
         warn(f"the stream leaves out {plural(len(own_bad), 'bad clip')}: {listing(own_bad)}.")
@@ -68,9 +81,16 @@ def split_sources(file: RecipeFile, split: str, *, jobs: int, skip_bad: bool) ->
         if source not in bad and not (source.file and inspector.audio_hash(source) in foreign)
     ]
     labels = {source.label for source in (*clips, *others) if source.kind == "events"}
-    classes = tuple(sorted({*labels, *shared.targets}))
+    labels |= {event.label for recording in whole.recordings for event in recording.events}
     return SplitSources(
-        recipe, split, usable, shared.rooms[split], inspector, shared.targets, classes
+        recipe=recipe,
+        split=split,
+        clips=usable,
+        recordings=[each for each in whole.recordings if each.source.split == split],
+        rooms=allocation.rooms[split],
+        inspector=inspector,
+        targets=allocation.targets,
+        labels=tuple(sorted({*labels, *allocation.targets})),
     )
 
 
@@ -122,6 +142,8 @@ class StreamPlanner:
             (_outline(scene, number, sources, samples), scene.count)
             for number, scene in enumerate(recipe.scenes, start=1)
         ]
+        outlines += _recording_outlines(sources)
+        self._samples = samples
         self._outlines = [outline for outline, _ in outlines if outline is not None]
         self._counts = [count for outline, count in outlines if outline is not None]
         if not self._outlines:
@@ -157,41 +179,80 @@ class StreamPlanner:
         rng = SeededRandom(self.recipe.seed, "outline", *purpose)
         name = f"{self._sources.split}_{self._seed}_{index}"
         outline = replace(rng.weighted(self._outlines, self._counts), name=name, purpose=purpose)
+        if outline.whole is not None:
+            start = rng.integer(0, max(outline.whole.samples - self._samples, 0))
+            outline = replace(outline, whole=outline.whole.excerpt(start, self._samples))
         scene = self._placer.add_background(outline, self._placer.place_events(outline))
-        snr_db, acoustics = self._snrs.draw(rng), Acoustics()
+        snr_db, chain = self._snrs.draw(rng), Chain()
         if self.conditions:
             condition = rng.choice(self.conditions)
             rooms = self._sources.rooms.get(condition)
-            measured = self._sources.inspector.room(rng.choice(rooms)).room if rooms else None
-            acoustics = draw_acoustics(self.recipe, condition, outline, measured)
+            measured = self._sources.inspector.room(rng.choice(rooms)) if rooms else None
+            chain = draw_chain(self.recipe, condition, outline, measured)
         if (augment := self._augment) is not None:
             if rng.chance(augment.high_snr.share) and snr_db < math.inf:
                 snr_db = rng.uniform(*augment.high_snr.snr_db, decimals=2)
-            if rng.chance(augment.room.share) and acoustics.room is None:
-                room = draw_room(augment.room.rt60_s, augment.room.drr_db, rng)
-                acoustics = acoustics._replace(room=room)
-            has_device = acoustics.highpass_hz or acoustics.lowpass_hz
-            if rng.chance(augment.device.share) and not has_device:
-                highpass_hz, lowpass_hz = draw_cutoffs_hz(augment.device, rng)
-                acoustics = acoustics._replace(highpass_hz=highpass_hz, lowpass_hz=lowpass_hz)
-        return replace(scene, acoustics=(acoustics,)), snr_db
+            if rng.chance(augment.room.share) and not chain.has(Room):
+                chain = chain.adding(Room.simulated(augment.room.rt60_s, augment.room.drr_db, rng))
+            if rng.chance(augment.device.share) and not chain.has(Device):
+                chain = chain.adding(Device.draw(augment.device, rng, None))
+        return replace(scene, chains=(chain,)), snr_db
 
 
 def _outline(scene: Scene, number: int, sources: SplitSources, samples: int) -> Outline | None:
     """A recipe's scene as a drawn one, or None if the split lacks what it takes."""
-    spelling: dict[str, dict[str, str]] = defaultdict(dict)
-    for source in sources.clips:
-        spelling[source.kind] |= {fold(source.label): source.label, ANY: ANY}
+    spelling = _spellings(sources, "events")
     asked = [(step.label, sum(step.count) / 2) for step in scene.events or ()]
     weights: dict[str, float] = defaultdict(float)
-    for label, weight in asked or scene.weights.items():
-        if weight and fold(label) in spelling["events"]:
-            weights[spelling["events"][fold(label)]] += weight
-    layers = scene.background if sources.recipe.backgrounds is not None else []
-    background = tuple(spelling["backgrounds"].get(fold(label), "") for label in layers)
-    if not weights or not all(background):
+    for label, weight in scene.weights.items() if scene.events is None else asked:
+        if weight and fold(label) in spelling:
+            weights[spelling[fold(label)]] += weight
+    background = _background(scene.background, sources)
+    if not (weights or scene.is_quiet) or not all(background):
         return None
     return Outline(
-        *(scene.name, sources.split, f"scenes[{number}]", (), background, (), dict(weights)),
-        *(samples, scene.overlap or 0, scene.polyphony or DEFAULT_POLYPHONY),
+        name=scene.name,
+        split=sources.split,
+        place=f"scenes[{number}]",
+        purpose=(),
+        background=background,
+        whole=Nothing(samples) if scene.is_quiet else None,
+        weights=dict(weights),
+        samples=samples,
+        overlap=scene.overlap or 0,
+        polyphony=scene.polyphony or DEFAULT_POLYPHONY,
     )
+
+
+def _background(labels: list[str], sources: SplitSources) -> tuple[str, ...]:
+    """A label is blank if the split has no such backgrounds."""
+    if sources.recipe.backgrounds is None:
+        return ()
+    spelling = _spellings(sources, "backgrounds")
+    return tuple(spelling.get(fold(label), "") for label in labels)
+
+
+def _spellings(sources: SplitSources, kind: Kind) -> dict[str, str]:
+    labels = {source.label for source in sources.clips if source.kind == kind}
+    return {fold(label): label for label in labels} | ({ANY: ANY} if labels else {})
+
+
+def _recording_outlines(sources: SplitSources) -> list[tuple[Outline | None, int]]:
+    """Each with its length as its weight, so that any second is as likely as another."""
+    keys = sources.recipe.recordings
+    if keys is None or not all(background := _background(keys.background, sources)):
+        return []
+    longest = _SLOW_EXCERPTS_S * sources.recipe.sample_rate
+    if slow := [
+        r.source.path
+        for r in sources.recordings
+        if r.samples > longest and r.info and not r.info.seeks
+    ]:
+        warn(
+            f"{listing(slow, most=3)}: this format is decoded from its start for every excerpt, "
+            "which makes training slow. Convert long recordings to WAV or FLAC."
+        )
+    outline = Outline(
+        name="", split=sources.split, place="recordings", purpose=(), background=background
+    )
+    return [(replace(outline, whole=each), each.samples) for each in sources.recordings]

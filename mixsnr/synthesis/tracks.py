@@ -1,22 +1,18 @@
-"""A scene's events and background layers as they were planned, before any room or device."""
+"""A scene's foreground and background layers as they were planned, before any effect."""
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
 from functools import partial
-from itertools import accumulate, starmap
+from itertools import starmap
 
 import numpy as np
 from cachetools import LRUCache
 
-from mixsnr.audio.frames import merge_spans
 from mixsnr.audio.loop import Read, read_in_pages
-from mixsnr.audio.read import BLOCK
+from mixsnr.audio.read import BLOCK, block_spans
 from mixsnr.errors import InputError, listing
 from mixsnr.synthesis.clips.backgrounds import LayerReader
-from mixsnr.synthesis.clips.events import placed_audio
-from mixsnr.synthesis.plan import UNCHANGED, Layer, Placement, ScenePlan
+from mixsnr.synthesis.parts import UNCHANGED, Layer
+from mixsnr.synthesis.plan import ScenePlan
 from mixsnr.synthesis.recipe.model import Recipe
-from mixsnr.tasks import stop_if_abandoned
 from mixsnr.transforms.filters import colour_filter
 from mixsnr.transforms.pitch_and_time import read_at_speed
 from mixsnr.transforms.weighting import measure_weighted, weighting_filter
@@ -32,60 +28,9 @@ class DryTracks:
         self.scene = scene
         self.recipe = recipe
         self.weighting = weighting_filter(recipe.weighting, recipe.sample_rate)
-        self.spans = scene.spans()
-        self.labelled = merge_spans(self.spans, shortest_gap=0)
+        self.foreground = scene.foreground.track(recipe)
         self.layers = list(map(self._layer, scene.layers))
-        self._starts = [placed.start for placed in scene.placements]
-        self._stops = [placed.stop for placed in scene.placements]
-        self._reached = list(accumulate(self._stops, max))
-        self._events = LRUCache[int, np.ndarray](_KEPT_SAMPLES, lambda a: min(len(a), 1 << 20))
         self._layer_gains: list[float] | None = None
-
-    @property
-    def has_unit_power(self) -> bool:
-        """Whether equalising each event has already set the power of them all."""
-        return (
-            self.weighting is None
-            and all(
-                stop <= start for stop, start in zip(self._stops, self._starts[1:], strict=False)
-            )
-            and self._reached[-1] <= self.scene.samples
-            and not any(placed.change.gain_db for placed in self.scene.placements)
-        )
-
-    def blocks(self) -> Iterator[tuple[int, int]]:
-        for start in range(0, self.scene.samples, BLOCK):
-            stop_if_abandoned()
-            yield start, min(start + BLOCK, self.scene.samples)
-
-    def event(self, index: int) -> np.ndarray:
-        audio = self._events.get(index)
-        if audio is None:
-            audio = self._events[index] = placed_audio(self.scene.placements[index], self.recipe)
-        return audio
-
-    def overlapping(self) -> Iterator[tuple[int, Placement]]:
-        """The events that share some of their time with another."""
-        before, after = [0, *self._reached], [*self._starts[1:], 1 << 62]
-        for index, placed in enumerate(self.scene.placements):
-            if placed.start < before[index] or self._stops[index] > after[index]:
-                yield index, placed
-
-    def foreground(
-        self, start: int, stop: int, gain: float = 1.0, out: np.ndarray | None = None
-    ) -> np.ndarray:
-        block = np.empty(stop - start, dtype=np.float32) if out is None else out
-        block.fill(0)
-        for index in range(bisect_right(self._reached, start), bisect_left(self._starts, stop)):
-            first = self._starts[index]
-            low, high = max(first, start), min(self._stops[index], stop)
-            if low < high:
-                piece = self.event(index)[low - first : high - first]
-                if index and first < self._reached[index - 1]:
-                    block[low - start : high - start] += piece * gain
-                else:
-                    np.multiply(piece, gain, out=block[low - start : high - start])
-        return block
 
     def background(
         self, start: int, stop: int, gains: list[float], out: np.ndarray | None = None
@@ -104,7 +49,7 @@ class DryTracks:
         return self._layer_gains
 
     def unit_gain(self, background: Read) -> float:
-        blocks = starmap(background, self.blocks())
+        blocks = starmap(background, block_spans(self.scene.samples))
         level = measure_weighted(blocks, self.weighting, self.scene.samples)
         if level.power < 1e-12:
             names = listing(layer.source for layer in self.scene.layers)

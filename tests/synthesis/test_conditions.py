@@ -299,7 +299,7 @@ def test_exports_keep_the_conditions_apart(corpus, tmp_path, cli):
     assert "--merge-events" in result.err
     lines = (tmp_path / "d/test/far/snr15/durations.tsv").read_text(encoding="utf-8").splitlines()
     assert len(lines) == 3 and all("_far_snr15" in line for line in lines[1:])
-    assert "| phone | measured |" in (tmp_path / "d/README.md").read_text(encoding="utf-8")
+    assert "| phone | measured room; " in (tmp_path / "d/README.md").read_text(encoding="utf-8")
     for form, name in (("huggingface", "test/metadata.csv"), ("lhotse", "cuts_test.jsonl")):
         assert cli("export", corpus.path, "--to", form, "-o", tmp_path / form).status == 0
         assert "condition" in (tmp_path / form / name).read_text(encoding="utf-8")

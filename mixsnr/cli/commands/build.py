@@ -22,6 +22,10 @@ def build(
         str | None,
         typer.Option(metavar="SRC", help="Backgrounds from this folder or catalogue instead."),
     ] = None,
+    recordings: Annotated[
+        str | None,
+        typer.Option(metavar="FOLDER", help="Whole recordings from this folder instead."),
+    ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Use this seed instead.")] = None,
     stems: Stems = False,
     jobs: Threads = None,
@@ -48,7 +52,9 @@ def build(
     from mixsnr.corpus.writing.staging import size_text
     from mixsnr.synthesis.recipe.file import load_recipe
 
-    file = load_recipe(recipe, seed=seed, events=events, backgrounds=backgrounds)
+    file = load_recipe(
+        recipe, seed=seed, events=events, backgrounds=backgrounds, recordings=recordings
+    )
     options = BuildOptions(stems, jobs, force, skip_bad, scheduler)
     if dry_run:
         planned, size_bytes = preview(file, options)

@@ -32,6 +32,9 @@ def import_(
     ] = False,
     license: Annotated[str, typer.Option(metavar="TEXT", help="For the data card.")] = "",
     credit: Annotated[str, typer.Option(metavar="TEXT", help="For the data card.")] = "",
+    no_events: Annotated[
+        bool, typer.Option("--no-events", help="Recordings with no label file hold no events.")
+    ] = False,
     merge_events: MergeEvents = False,
     column: Column = None,
     ignore_column: IgnoreColumn = None,
@@ -47,7 +50,6 @@ def import_(
       mixsnr import recordings -o corpora/real --label cough
     """
     from mixsnr.corpus.importing import import_recordings
-    from mixsnr.errors import plural
 
     data = import_recordings(
         folder,
@@ -61,10 +63,9 @@ def import_(
         column=column or (),
         ignore_column=ignore_column or (),
         merge=merge_events,
+        no_events=no_events,
         force=force,
     )
     why = "" if sample_rate else ", the highest among the recordings"
     say(f"The sample rate is {data.description.grid.sample_rate} Hz{why}.")
-    if unknown := len(data.manifests.unknown):
-        say(f"Scoring will leave out {plural(unknown, 'stretch', 'stretches')} marked unknown.")
     print_built(data)

@@ -23,6 +23,9 @@ def rebuild(
     rooms: Annotated[
         Path | None, typer.Option(metavar="SRC", help="Where the measured rooms are now.")
     ] = None,
+    recordings: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Where the whole recordings are now.")
+    ] = None,
     stems: Stems = False,
     jobs: Threads = None,
     force: Force = False,
@@ -36,6 +39,11 @@ def rebuild(
     from mixsnr.corpus.build import BuildOptions
     from mixsnr.corpus.rebuild import rebuild as again
 
-    places = {"events": events, "backgrounds": backgrounds, "rooms": rooms}
+    places = {
+        "events": events,
+        "backgrounds": backgrounds,
+        "rooms": rooms,
+        "recordings": recordings,
+    }
     moved = {kind: place for kind, place in places.items() if place is not None}
     print_built(again(corpus, output, moved, BuildOptions(stems, jobs, force)))

@@ -66,12 +66,16 @@ def _write_metadata(data: CorpusData, rows: list[MixtureRow], path: Path) -> Non
         return [
             audio_name(row).name,
             *(
-                values[name] if kind == "string" else fixed(values[name])
+                values[name] if kind == "string" else _number(values[name])
                 for name, kind in columns.items()
             ),
         ]
 
     write_table(path, ["file_name", *columns], map(cells, rows))
+
+
+def _number(value: float) -> object:
+    return "" if math.isnan(value) else fixed(value)
 
 
 def _copy_audio(data: CorpusData, row: MixtureRow, path: Path) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mixsnr.corpus.example import Example
+from mixsnr.corpus.example import Example, class_known
 from mixsnr.errors import InputError
 
 
@@ -14,8 +14,9 @@ def collate(examples: Iterable[Example]) -> dict[str, Any]:
     """A batch as a dict, padded with zeros to its longest example.
 
     `audio` is (batch, samples), `targets` (batch, frames) and `class_targets` (batch, frames,
-    classes), all float32. `samples` and `frames` give each example's own length, and `frame_mask`
-    is true on its own frames. `snr_db`, `mixture` and `condition` have one value for each.
+    classes), all float32. `samples` and `frames` give each example's own length. `frame_mask`
+    and `class_mask` are true where `targets` and `class_targets` belong in a loss: not in the
+    padding, nor in an unknown stretch. `snr_db`, `mixture` and `condition` have one value for each.
     Arrays are torch tensors if the program has imported torch, and NumPy's otherwise.
     """
     batch = list(examples)
@@ -26,7 +27,8 @@ def collate(examples: Iterable[Example]) -> dict[str, Any]:
         "audio": _padded([example.audio for example in batch], np.float32),
         "targets": _padded(targets, np.float32),
         "class_targets": _padded([example.class_targets for example in batch], np.float32),
-        "frame_mask": _padded([np.ones_like(frames) for frames in targets], np.bool_),
+        "frame_mask": _padded([example.known for example in batch], np.bool_),
+        "class_mask": _padded(list(map(class_known, batch)), np.bool_),
         "samples": np.array([example.samples for example in batch], dtype=np.int64),
         "frames": np.array(list(map(len, targets)), dtype=np.int64),
         "snr_db": np.array([example.snr_db for example in batch], dtype=np.float32),

@@ -23,6 +23,7 @@ from mixsnr.corpus.provenance import SourceUse, shared_sources, source_uses
 from mixsnr.corpus.reading import Corpus, CorpusData, data_of, open_corpus
 from mixsnr.corpus.rebuild import find_sources
 from mixsnr.corpus.training.batches import Batchable
+from mixsnr.corpus.writing.plan_reading import to_recording
 from mixsnr.corpus.writing.plan_rows import source_row
 from mixsnr.errors import InputError, suggestion, warn
 from mixsnr.labels.events import Event
@@ -36,6 +37,7 @@ from mixsnr.synthesis.recipe.file import (
     parse_recipe,
     plain_values,
 )
+from mixsnr.synthesis.recipe.library import KINDS
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.split_names import split_name
 from mixsnr.synthesis.render import SceneAudio
@@ -69,16 +71,24 @@ class Stream:
         scene, snr_db = self._planner.scene(index)
         recipe = self._planner.recipe
         rate = recipe.sample_rate
-        events = tuple(
-            Event(onset / rate, offset / rate, placed.clip.source.label)
-            for onset, offset, placed in scene.labels()
-        )
+        foreground = scene.foreground
         used = dict.fromkeys(use.source for use in scene.uses())
         example = Example(
-            *(scene.name, scene.name, scene.split, snr_db, rate, scene.samples, events),
-            *(self._sources.targets, recipe.grid, partial(_render, scene, recipe, snr_db)),
-            condition=scene.acoustics[0].condition,
+            mixture=scene.name,
+            scene=scene.name,
+            split=scene.split,
+            snr_db=snr_db,
+            sample_rate=rate,
+            samples=scene.samples,
+            events=tuple(
+                Event(e.onset / rate, e.offset / rate, e.label) for e in foreground.labels()
+            ),
+            condition=scene.chains[0].condition,
             labels=self.labels,
+            unknown=tuple(Event(a / rate, b / rate, label) for a, b, label in foreground.unknown()),
+            _target_labels=self._sources.targets,
+            _grid=recipe.grid,
+            _read=partial(_render, scene, recipe, snr_db),
             _sources=tuple(self._uses[source] for source in used),
             _builtin_sounds=any(source.file is None for source in used),
         )
@@ -243,15 +253,15 @@ def _snr_range(given: SnrLike, recipe: Recipe) -> list[float]:
 
 
 def _render(scene: ScenePlan, recipe: Recipe, snr_db: float) -> Iterator[np.ndarray]:
-    audio = SceneAudio(DryTracks(scene, recipe), scene.acoustics[0])
+    audio = SceneAudio(DryTracks(scene, recipe), scene.chains[0])
     return audio.mixture(audio.measure([snr_db]), snr_db)
 
 
 def _source_uses(sources: SplitSources) -> dict[Source, SourceUse]:
-    recipe, found = sources.recipe, sources.sources
-    rows = (source_row(source, sources.inspector.sha256(source), sources.split) for source in found)
+    recipe, sha256s = sources.recipe, sources.sha256s
+    rows = (source_row(source, sha256, sources.split) for source, sha256 in sha256s.items())
     description = Description(recipe.grid, sources.targets, recipe.to_json())
-    return dict(zip(found, source_uses(rows, description, sources.split), strict=True))
+    return dict(zip(sha256s, source_uses(rows, description, sources.split), strict=True))
 
 
 def _corpus_sources(data: CorpusData, split: str) -> SplitSources:
@@ -301,5 +311,17 @@ def _used_in(data: CorpusData, recipe: Recipe, split: str) -> SplitSources:
     ):
         if name:
             rooms.setdefault(condition, []).append(found[name])
-    clips = [source for source in found.values() if source.kind != "rooms"]
-    return SplitSources(recipe, split, clips, rooms, Inspector(recipe, jobs=1), (), ())
+    # A recording's level is that of the corpus's own targets, whichever are being scored.
+    targets = tuple(recipe.target)
+    return SplitSources(
+        recipe=recipe,
+        split=split,
+        clips=[source for source in found.values() if source.kind in KINDS],
+        recordings=[
+            to_recording(manifests, s, targets) for s in found.values() if s.kind == "recordings"
+        ],
+        rooms=rooms,
+        inspector=Inspector(recipe, jobs=1),
+        targets=(),
+        labels=(),
+    )

@@ -6,7 +6,9 @@ from typing import Any
 
 from mixsnr.corpus.description import BUILTIN_NOTE, CorpusKind, Description
 from mixsnr.corpus.manifests import UNKNOWN_FILE, Manifests
-from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, summary_rows
+from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, own_noise_note, summary_rows
+from mixsnr.synthesis.effects.base import AfterMix
+from mixsnr.synthesis.effects.chain import EFFECTS
 from mixsnr.text.markup import markdown_table, markdown_text
 
 FILE_NAME = "README.md"
@@ -28,6 +30,24 @@ in `manifests/sources.csv`, the first command makes the audio again and the seco
     mixsnr rebuild CORPUS --events EVENTS --backgrounds BACKGROUNDS{rooms}
     mixsnr verify CORPUS
 """
+_RECORDINGS = """\
+Each scene is a whole real recording with its own labels and level, made mono and brought to one
+sample rate. It was mixed with a background at {snrs} dB, and turned down only where it would
+have clipped. The seed was {seed}. Splits share {sharing}.
+
+**The SNR** is the recording's mean power over its target samples, divided by the mean power of
+the added background. It is {weighted}. A recording with no target takes the median power of those
+in its group, or else in its split, or else of all; `manifests/recordings.csv` gives each one's.
+{own_noise}{domain}{changes}
+
+## Rebuilding
+
+`corpus.json` holds the recipe, and `manifests/` every label and checksum. With the files listed in
+`manifests/sources.csv`, the first command makes the audio again and the second checks it:
+
+    mixsnr rebuild CORPUS --recordings RECORDINGS --backgrounds BACKGROUNDS{rooms}
+    mixsnr verify CORPUS
+"""
 _AMPLITUDE = """
 This corpus applies the power gain to the samples (`gain_domain = "amplitude"`), so the true SNR
 in dB is twice the nominal one: use `measured_snr_db`."""
@@ -47,8 +67,14 @@ The labels leave some stretches open. They are listed in `manifests/{file}`, and
 score them."""
 _CONDITIONS = """\
 **Conditions.** Every scene was rendered under each of these, with the same events at the same
-times. A room acts on the events, and a filter on the whole mixture. The SNR was set last, and a
+times. A room acts on the foreground, and a filter on the whole mixture. The SNR was set last, and a
 reverberant tail is not labelled. `manifests/conditions.csv` gives each scene's values."""
+_AFTER_MIX = """\
+Clipping, a codec and dropouts act on the mixture, in that order, and move nothing in time. The SNR
+and the stems are those from before them."""
+_QUIET = """\
+**Some scenes have no events.** Their background has the level that it would have under events at
+the same SNR, and their `measured_snr_db` is empty."""
 _VARIED = ("pitch_semitones", "stretch", "speed", "colour_db", "gain_db")
 
 
@@ -56,34 +82,54 @@ def _changes(recipe: dict[str, Any]) -> Iterator[str]:
     for kind in ("events", "backgrounds"):
         if keys := _values(recipe.get(kind, {}), _VARIED):
             yield f"**The {kind} vary:** {keys}. `manifests/{kind}.csv` gives the values drawn."
-    if any(scene.get("overlap") for scene in recipe["scenes"]):
+    scenes = recipe.get("scenes", [])
+    if any(scene.get("overlap") for scene in scenes):
         yield "**Events overlap:** some start inside the one before, in place of a gap."
+    if any(scene.get("events") == [] for scene in scenes):
+        yield _QUIET
     if conditions := recipe.get("conditions"):
-        rows = []
-        for name, keys in conditions.items():
-            room = keys.get("room", {})
-            shown = "measured" if room.get("source") else _values(room, ("rt60_s", "drr_db"))
-            device = _values(keys, ("highpass_hz", "lowpass_hz"))
-            rows.append([name, shown or "none", device or "none"])
+        rows = [[name, _effects(keys) or "none"] for name, keys in conditions.items()]
+        after_mix = {
+            key for kind in EFFECTS if issubclass(kind, AfterMix) for key in kind.Keys.model_fields
+        }
         yield _CONDITIONS
-        yield markdown_table(["condition", "room", "filter"], rows, text_columns=3)
+        if any(after_mix & set(keys) for keys in conditions.values()):
+            yield _AFTER_MIX
+        yield markdown_table(["condition", "effects"], rows, text_columns=2)
+
+
+def _effects(keys: dict[str, Any]) -> str:
+    parts = []
+    for key in (key for kind in EFFECTS for key in kind.Keys.model_fields if key in keys):
+        if not isinstance(table := keys[key], dict):
+            parts.append(_values(keys, [key]))
+        elif table.get("source"):
+            parts.append(f"measured {key}")
+        else:
+            parts.append(
+                f"{key}: {_values(table, [k for k in table if table[k] and k != 'reuse'])}"
+            )
+    return "; ".join(parts)
 
 
 def _values(section: dict[str, Any], keys: Sequence[str]) -> str:
-    return ", ".join(
-        f"{key} " + " to ".join(f"{end:g}" for end in dict.fromkeys(section[key]))
-        for key in keys
-        if key in section
-    )
+    def shown(value: Any) -> str:
+        if not isinstance(value, list):
+            return str(value)
+        return " to ".join(f"{end:g}" for end in dict.fromkeys(value))
+
+    return ", ".join(f"{key} {shown(section[key])}" for key in keys if key in section)
 
 
 def data_card(manifests: Manifests, description: Description) -> str:
     grid, recipe = description.grid, description.recipe or {}
     method = _IMPORTED
-    if description.kind is CorpusKind.SYNTHETIC:
+    if description.kind is not CorpusKind.IMPORTED:
         by_time, weighting = description.splits_by_time, description.weighting
-        method = _SYNTHETIC.format(
+        template = _SYNTHETIC if description.kind is CorpusKind.SYNTHETIC else _RECORDINGS
+        method = template.format(
             **recipe,
+            own_noise=own_noise_note(manifests, description) or "The recordings' own noise stays.",
             snrs=", ".join(f"{float(snr_db):g}" for snr_db in recipe["snr_db"]),
             sharing="no event source, and no stretch of a background" if by_time else "no source",
             domain=_AMPLITUDE if description.gain_domain == "amplitude" else "",

@@ -1,33 +1,33 @@
 """Read a plan back from the manifests."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import groupby
-from typing import Any
+from typing import NamedTuple
 
-from pydantic import ValidationError
-
-from mixsnr.corpus.manifests import ConditionRow, EventRow, Manifests, SourceRow
+from mixsnr.corpus.manifests import EventRow, Manifests, SourceRow, UnknownRow
 from mixsnr.errors import InputError
-from mixsnr.synthesis.plan import (
-    UNCHANGED,
-    Acoustics,
-    Change,
-    Clip,
-    Layer,
-    MeasuredRoom,
-    Placement,
-    ScenePlan,
-    SimulatedRoom,
-)
+from mixsnr.labels.recordings import Stretch
+from mixsnr.synthesis.effects.chain import Chain
+from mixsnr.synthesis.foregrounds.base import Foreground, OwnLevel
+from mixsnr.synthesis.foregrounds.clips import PlacedClips
+from mixsnr.synthesis.foregrounds.nothing import Nothing
+from mixsnr.synthesis.foregrounds.recording import Recording
+from mixsnr.synthesis.parts import UNCHANGED, Change, Clip, Layer, Placement, Use
+from mixsnr.synthesis.plan import ScenePlan
 from mixsnr.synthesis.recipe.clips import EventVariation
-from mixsnr.synthesis.recipe.conditions import Condition
 from mixsnr.synthesis.recipe.library import Kind
 from mixsnr.synthesis.sources.source import Source
 from mixsnr.transforms.filters import COLOUR_BANDS_HZ
 
-KINDS_BY_ROW: dict[str, Kind] = {"event": "events", "background": "backgrounds", "room": "rooms"}
+KINDS_BY_ROW: dict[str, Kind] = {
+    "event": "events",
+    "background": "backgrounds",
+    "room": "rooms",
+    "recording": "recordings",
+}
 _MOST_COLOUR_DB = 200
+_MOST_LEVEL_DB = 300
 
 
 def to_source(row: SourceRow, file: str | None) -> Source:
@@ -37,37 +37,77 @@ def to_source(row: SourceRow, file: str | None) -> Source:
         offset_s=row.offset_s,
         license=row.license,
         credit=row.credit,
+        origin=row.origin,
     )
 
 
-def to_scene(manifests: Manifests, name: str, sources: Mapping[str, Source]) -> ScenePlan:
-    def used(source: str) -> tuple[Source, str]:
-        return sources[source], manifests.source[source].sha256
+class Listed(NamedTuple):
+    """A source as sources.csv gives it."""
 
-    placements = []
-    for _, group in groupby(manifests.events_of[name], key=lambda event: event.placement):
-        rows = list(group)
-        placements.append(_placement(rows, *used(rows[0].source)))
+    source: Source
+    sha256: str
+
+
+def to_scene(
+    manifests: Manifests, name: str, sources: Mapping[str, Source], targets: tuple[str, ...]
+) -> ScenePlan:
+    def find(source: str) -> Listed:
+        return Listed(sources[source], manifests.source[source].sha256)
+
     layers = tuple(
         Layer(
-            *(*used(row.source), row.start_sample),
-            (row.loop_onset_sample or 0, row.loop_offset_sample or 0) if row.looped else None,
-            _change("backgrounds", name, row.colour_db, speed=row.speed),
+            *find(row.source),
+            start=row.start_sample,
+            loop=(row.loop_onset_sample or 0, row.loop_offset_sample or 0) if row.looped else None,
+            change=_change("backgrounds", name, row.colour_db, speed=row.speed),
         )
         for row in manifests.layers_of[name]
     )
-    recorded = {row.condition: row for row in manifests.conditions_of[name]}
-    acoustics = []
-    for condition in dict.fromkeys(row.condition for row in manifests.mixtures_of[name]):
-        if not condition:
-            acoustics.append(Acoustics())
-        elif (row := recorded.get(condition)) is None:
-            raise _damaged("conditions", name, f"no row for the condition {condition!r}")
-        else:
-            acoustics.append(_acoustics(row, MeasuredRoom(*used(row.room)) if row.room else None))
-    mixture = manifests.mixtures_of[name][0]
-    placements.sort(key=lambda placed: placed.start)
-    return ScenePlan(name, mixture.split, mixture.samples, tuple(placements), layers, (*acoustics,))
+    mixtures = manifests.mixtures_of[name]
+    conditions = dict.fromkeys(row.condition for row in mixtures)
+    chains = tuple(to_chain(manifests, name, condition, find) for condition in conditions)
+    foreground: Foreground = Nothing(mixtures[0].samples)
+    if manifests.recording_of(name):
+        foreground = to_recording(manifests, sources[name], targets)
+    elif events := manifests.events_of[name]:
+        by_placement = (list(rows) for _, rows in groupby(events, key=lambda row: row.placement))
+        placements = [_placement(rows, *find(rows[0].source)) for rows in by_placement]
+        placements.sort(key=lambda placed: placed.start)
+        foreground = PlacedClips(mixtures[0].samples, tuple(placements))
+    return ScenePlan(name, mixtures[0].split, foreground, layers, chains)
+
+
+def to_recording(manifests: Manifests, source: Source, targets: tuple[str, ...]) -> Recording:
+    scene, events = source.name, manifests.events_of[source.name]
+    level = manifests.level_of.get(scene)
+    if level is None or not abs(level.level_dbfs) < _MOST_LEVEL_DB:
+        raise _damaged("recordings", scene, "no level")
+    return Recording(
+        source=source,
+        sha256=manifests.source[scene].sha256,
+        samples=manifests.mixtures_of[scene][0].samples,
+        events=tuple(map(_stretch, events)),
+        estimated_snrs_db=tuple(row.estimated_snr_db for row in events),
+        unknown_stretches=tuple(map(_stretch, manifests.unknown_of[scene])),
+        targets=targets,
+        own_level=OwnLevel(level.level_dbfs, level.level_from),
+    )
+
+
+def _stretch(row: EventRow | UnknownRow) -> Stretch:
+    return Stretch(row.onset_sample, row.offset_sample, row.label)
+
+
+def to_chain(manifests: Manifests, scene: str, condition: str, find: Callable[[str], Use]) -> Chain:
+    if not condition:
+        return Chain()
+    row = next((row for row in manifests.conditions_of[scene] if row.condition == condition), None)
+    if row is None:
+        raise _damaged("conditions", scene, f"no row for the condition {condition!r}")
+    try:
+        return Chain.from_record(condition, row._asdict(), find)
+    except ValueError:
+        raise _damaged("conditions", scene, "a value that no recipe can ask for") from None
 
 
 def _placement(rows: list[EventRow], source: Source, sha256: str) -> Placement:
@@ -99,19 +139,6 @@ def _change(table: str, scene: str, colour_db: str, **numbers: float) -> Change:
     ):
         raise _damaged(table, scene, f"the colour_db {colour_db}")
     return Change(colour_db=gains_db, **numbers)
-
-
-def _acoustics(row: ConditionRow, measured: MeasuredRoom | None) -> Acoustics:
-    keys: dict[str, Any] = {"highpass_hz": row.highpass_hz, "lowpass_hz": row.lowpass_hz}
-    room: MeasuredRoom | SimulatedRoom | None = measured
-    if row.rt60_s is not None:
-        room = SimulatedRoom(row.rt60_s, row.drr_db or 0.0, row.room_seed or 0)
-        keys["room"] = {"rt60_s": room.rt60_s, "drr_db": room.drr_db}
-    try:
-        Condition.model_validate(keys)
-    except ValidationError:
-        raise _damaged("conditions", row.scene, "a value that no recipe can ask for") from None
-    return Acoustics(row.condition, room, row.highpass_hz, row.lowpass_hz)
 
 
 def _damaged(table: str, scene: str, what: str) -> InputError:

@@ -13,19 +13,15 @@ from mixsnr.corpus.manifests import (
     EventRow,
     Manifests,
     MixtureRow,
+    RecordingRow,
     SourceRow,
+    UnknownRow,
     seconds,
 )
 from mixsnr.corpus.writing.scene_files import Rendered
 from mixsnr.synthesis.mix import power_gain
-from mixsnr.synthesis.plan import (
-    Acoustics,
-    Change,
-    MeasuredRoom,
-    Plan,
-    ScenePlan,
-    SimulatedRoom,
-)
+from mixsnr.synthesis.parts import Change
+from mixsnr.synthesis.plan import Plan, ScenePlan
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.split_names import in_split_order
 from mixsnr.synthesis.sources.source import Source
@@ -48,19 +44,30 @@ def describe(
 
 def unrendered(scene: ScenePlan, recipe: Recipe) -> list[Rendered]:
     """Blanks for what only rendering can tell."""
-    count = len(recipe.snr_db)
-    blank = Rendered(math.nan, [math.nan] * len(scene.spans()), [math.nan] * count, [""] * count)
-    return [blank] * len(scene.acoustics)
+    unknown = [math.nan] * len(recipe.snr_db)
+    blank = Rendered(
+        scales=unknown,
+        local_offsets_db=[math.nan] * len(scene.foreground.labels()),
+        measured_snrs_db=unknown,
+        sha256s=[""] * len(unknown),
+    )
+    return [blank] * len(scene.chains)
 
 
 def to_manifests(plan: Plan, results: Iterable[list[Rendered]]) -> Manifests:
     manifests = Manifests([], [], [], [])
     splits = defaultdict(set)
     for scene, rendered in zip(plan.scenes, results, strict=True):
-        for acoustics, own in zip(scene.acoustics, rendered, strict=True):
-            manifests.mixtures.extend(_mixture_rows(scene, acoustics.condition, plan.recipe, own))
-            if acoustics.condition:
-                manifests.conditions.append(_condition_row(scene.name, acoustics))
+        for chain, own in zip(scene.chains, rendered, strict=True):
+            manifests.mixtures.extend(_mixture_rows(scene, chain.condition, plan.recipe, own))
+            if chain.condition:
+                manifests.conditions.append(
+                    ConditionRow(scene.name, chain.condition, **chain.record())
+                )
+        for onset, offset, label in scene.foreground.unknown():
+            manifests.unknown.append(UnknownRow(scene.name, label, onset, offset))
+        if level := scene.foreground.own_level:
+            manifests.recordings.append(RecordingRow(scene.name, level.dbfs, level.taken_from))
         manifests.events.extend(_event_rows(scene, plan.recipe.sample_rate, rendered[0]))
         for layer in scene.layers:
             source, (loop_onset, loop_offset) = layer.source, layer.loop or (None, None)
@@ -75,7 +82,8 @@ def to_manifests(plan: Plan, results: Iterable[list[Rendered]]) -> Manifests:
             splits[used.source, used.sha256].add(scene.split)
     for source, sha256 in sorted(splits, key=lambda key: key[0].name):
         split = "+".join(in_split_order(splits[source, sha256]))
-        manifests.sources.append(source_row(source, sha256, split))
+        row = source_row(source, sha256, split)
+        manifests.sources.append(row._replace(origin=plan.origins.get(source, source.origin)))
     return manifests
 
 
@@ -100,7 +108,7 @@ def _mixture_rows(
         yield MixtureRow(
             *(mixture_name(scene.name, snr_db, condition), scene.name, scene.split, snr_db),
             gain=float(f"{power_gain(snr_db):.12g}"),
-            scale=rendered.scale,
+            scale=rendered.scales[index],
             measured_snr_db=round(rendered.measured_snrs_db[index], 4),
             samples=scene.samples,
             path=paths[index],
@@ -111,35 +119,29 @@ def _mixture_rows(
         )
 
 
-def _condition_row(scene: str, acoustics: Acoustics) -> ConditionRow:
-    condition, room, highpass_hz, lowpass_hz = acoustics
-    name = room.source.name if isinstance(room, MeasuredRoom) else ""
-    rt60_s, drr_db, seed = room if isinstance(room, SimulatedRoom) else (None, None, None)
-    return ConditionRow(scene, condition, name, rt60_s, drr_db, seed, highpass_hz, lowpass_hz)
-
-
 def _colour_cell(change: Change) -> str:
     return json.dumps(change.colour_db) if change.colour_db else ""
 
 
 def _event_rows(scene: ScenePlan, sample_rate: int, rendered: Rendered) -> Iterator[EventRow]:
-    offsets_db = iter(rendered.local_offsets_db)
-    for number, placed in enumerate(scene.placements):
-        source, change = placed.clip.source, placed.change
-        for (first, last), (onset, offset) in zip(placed.clip.spans, placed.spans, strict=True):
-            yield EventRow(
-                *(scene.name, number, source.label, onset, offset),
-                onset_s=seconds(onset, sample_rate),
-                offset_s=seconds(offset, sample_rate),
-                source=source.name,
-                group=source.group,
-                local_snr_offset_db=round(next(offsets_db), 4),
-                source_onset_sample=placed.clip.start + first,
-                estimated_snr_db=math.nan,
-                source_offset_sample=placed.clip.start + last,
-                pitch_semitones=change.pitch_semitones,
-                stretch=change.stretch,
-                speed=change.speed,
-                colour_db=_colour_cell(change),
-                gain_db=change.gain_db,
-            )
+    for span, offset_db in zip(scene.foreground.labels(), rendered.local_offsets_db, strict=True):
+        yield EventRow(
+            scene=scene.name,
+            placement=span.placement,
+            label=span.label,
+            onset_sample=span.onset,
+            offset_sample=span.offset,
+            onset_s=seconds(span.onset, sample_rate),
+            offset_s=seconds(span.offset, sample_rate),
+            source=span.source.name,
+            group=span.source.group,
+            local_snr_offset_db=round(offset_db, 4),
+            source_onset_sample=span.source_span[0],
+            estimated_snr_db=span.estimated_snr_db,
+            source_offset_sample=span.source_span[1],
+            pitch_semitones=span.change.pitch_semitones,
+            stretch=span.change.stretch,
+            speed=span.change.speed,
+            colour_db=_colour_cell(span.change),
+            gain_db=span.change.gain_db,
+        )

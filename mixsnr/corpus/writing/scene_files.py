@@ -9,7 +9,8 @@ import hashlib
 import json
 import math
 import uuid
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +20,8 @@ from mixsnr.audio.files import file_sha256
 from mixsnr.audio.power import ratio_db
 from mixsnr.audio.write import FORMATS, AudioWriter
 from mixsnr.corpus.layout import disk_name, mixture_paths, stem_paths
-from mixsnr.synthesis.plan import Acoustics, ScenePlan
+from mixsnr.synthesis.effects.chain import Chain
+from mixsnr.synthesis.plan import ScenePlan
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.render import Levels, SceneAudio
 from mixsnr.synthesis.tracks import DryTracks
@@ -31,7 +33,7 @@ _OPEN_FILES = 10
 class Rendered(NamedTuple):
     """One scene under one condition."""
 
-    scale: float
+    scales: list[float]
     local_offsets_db: list[float]
     measured_snrs_db: list[float]
     sha256s: list[str]
@@ -52,7 +54,7 @@ class SceneWriter:
     records: Path
 
     def paths(self, scene: ScenePlan) -> list[str]:
-        return [path for each in scene.acoustics for path in self._paths(scene, each.condition)]
+        return [path for each in scene.chains for path in self._paths(scene, each.condition)]
 
     def _paths(self, scene: ScenePlan, condition: str) -> list[str]:
         stems = stem_paths(scene.name, condition) if self.stems else []
@@ -60,7 +62,10 @@ class SceneWriter:
 
     def __call__(self, scene: ScenePlan) -> SceneResult:
         task = hashlib.sha256(repr((__version__, self.recipe, self.stems)).encode())
-        for part in (replace(scene, placements=()), *scene.placements):  # a day has 100,000
+        foreground = scene.foreground
+        outline = scene.name, scene.samples, scene.layers, scene.chains, foreground.own_level
+        # One by one, since a day has 100,000 labels.
+        for part in (outline, *foreground.labels(), *(use.sha256 for use in foreground.uses())):
             task.update(repr(part).encode())
         record = self.records / task.hexdigest()
         with contextlib.suppress(OSError, ValueError, TypeError):
@@ -69,55 +74,67 @@ class SceneWriter:
             if found == [sha256 for rendered in earlier for sha256 in rendered.sha256s]:
                 return SceneResult(earlier, resumed=True)
         dry = DryTracks(scene, self.recipe)
-        results = [self._render(dry, acoustics) for acoustics in scene.acoustics]
+        results = [self._render(dry, chain) for chain in scene.chains]
         record.write_text(json.dumps(results), encoding="utf-8")
         return SceneResult(results, resumed=False)
 
-    def _render(self, dry: DryTracks, acoustics: Acoustics) -> Rendered:
-        paths = [self.folder / path for path in self._paths(dry.scene, acoustics.condition)]
-        audio = SceneAudio(dry, acoustics)
-        is_first = acoustics == dry.scene.acoustics[0]
-        levels = audio.measure(self.recipe.snr_db, local_offsets=is_first)
-        rendered = Rendered(levels.scale, list(levels.local_offsets_db), [], [])
-        count = len(self.recipe.snr_db)
-        for first in range(0, count, _OPEN_FILES):
-            snrs_db = self.recipe.snr_db[first : first + _OPEN_FILES]
-            batch = paths[first : None if first + _OPEN_FILES >= count else first + _OPEN_FILES]
-            self._write(audio, levels, snrs_db, batch, rendered)
-        return rendered
+    def _render(self, dry: DryTracks, chain: Chain) -> Rendered:
+        snrs_db = self.recipe.snr_db
+        paths = [self.folder / path for path in self._paths(dry.scene, chain.condition)]
+        path_of, stems = dict(zip(snrs_db, paths, strict=False)), paths[len(snrs_db) :]
+        audio = SceneAudio(dry, chain)
+        levels = audio.measure(snrs_db, local_offsets=chain == dry.scene.chains[0])
+        sha256s: dict[Path, str] = {}
+        measured_db: dict[float, float] = {}
+        for _, group in groupby(sorted(snrs_db), key=levels.scales.__getitem__):
+            alike = list(group)
+            for first in range(0, len(alike), _OPEN_FILES):
+                mixtures = {
+                    snr_db: path_of[snr_db] for snr_db in alike[first : first + _OPEN_FILES]
+                }
+                written, measured = self._write(audio, levels, mixtures, stems)
+                sha256s |= written
+                measured_db |= measured
+                stems = []  # they have the scale of the lowest SNR
+        return Rendered(
+            scales=[levels.scales[snr_db] for snr_db in snrs_db],
+            local_offsets_db=list(levels.local_offsets_db),
+            measured_snrs_db=[measured_db[snr_db] for snr_db in snrs_db],
+            sha256s=[sha256s[path] for path in paths],
+        )
 
     def _write(
-        self,
-        audio: SceneAudio,
-        levels: Levels,
-        snrs_db: list[float],
-        paths: list[Path],
-        rendered: Rendered,
-    ) -> None:
-        """One pass over the scene. Paths beyond the SNRs' are the two stems."""
+        self, audio: SceneAudio, levels: Levels, mixtures: dict[float, Path], stems: list[Path]
+    ) -> tuple[dict[Path, str], dict[float, float]]:
+        """One pass, for SNRs that have one scale. It gives the checksums and the measured SNRs."""
         form, rate = FORMATS[self.recipe.format], self.recipe.sample_rate
-        drafts = [path.with_name(f".{uuid.uuid4().hex}.part") for path in paths]
-        forms = [form] * len(snrs_db) + [FORMATS["float"]] * (len(paths) - len(snrs_db))
-        noises = [audio.meter() for _ in snrs_db]
+        forms = dict.fromkeys(mixtures.values(), form) | dict.fromkeys(stems, FORMATS["float"])
+        drafts = {path: path.with_name(f".{uuid.uuid4().hex}.part") for path in forms}
+        noises = {snr_db: audio.meter() for snr_db in mixtures}
+        effects = {snr_db: audio.after_mix(levels, snr_db) for snr_db in mixtures}
         with contextlib.ExitStack() as stack:
-            writers = []
-            for draft, kind in zip(drafts, forms, strict=True):
+            writers = {}
+            for path, draft in drafts.items():
                 stack.callback(draft.unlink, missing_ok=True)
-                writer = AudioWriter(draft, kind, sample_rate=rate, samples=audio.scene.samples)
-                writers.append(stack.enter_context(writer))
-            for tracks in audio.tracks(levels):
-                for snr_db, writer, noise in zip(snrs_db, writers, noises, strict=False):
+                writer = AudioWriter(
+                    draft, forms[path], sample_rate=rate, samples=audio.scene.samples
+                )
+                writers[path] = stack.enter_context(writer)
+            for tracks in audio.tracks(levels, min(mixtures)):
+                for snr_db, path in mixtures.items():
                     mixed = audio.mix(*tracks, snr_db)
-                    writer.write(mixed)
-                    # The noise is all that was stored beside the events, rounding included.
-                    noise.add(np.subtract(mixed, tracks[0], out=mixed))
-                for writer, track in zip(writers[len(snrs_db) :], tracks, strict=False):
-                    writer.write(track / form.full_scale)
-            rendered.sha256s.extend(writer.finish() for writer in writers)
-            for draft, path in zip(drafts, paths, strict=True):
+                    writers[path].write(effects[snr_db](mixed))
+                    # The noise is all that was mixed beside the events, rounding included.
+                    noises[snr_db].add(np.subtract(mixed, tracks[0], out=mixed))
+                for path, track in zip(stems, tracks, strict=False):
+                    writers[path].write(track / form.full_scale)
+            sha256s = {path: writer.finish() for path, writer in writers.items()}
+            for path, draft in drafts.items():
                 draft.replace(path)
-        signal = levels.foreground_power * audio.unit(levels) ** 2
-        rendered.measured_snrs_db.extend(
-            math.inf if snr_db == math.inf else ratio_db(signal, noise.power)
-            for snr_db, noise in zip(snrs_db, noises, strict=True)
-        )
+        signal = levels.foreground_power * audio.unit(levels, min(mixtures)) ** 2
+        if math.isnan(signal):
+            return sha256s, dict.fromkeys(mixtures, math.nan)
+        return sha256s, {
+            snr_db: math.inf if snr_db == math.inf else ratio_db(signal, noise.power)
+            for snr_db, noise in noises.items()
+        }

@@ -4,7 +4,7 @@ import math
 from statistics import median
 
 from mixsnr.audio.frames import majority
-from mixsnr.corpus.description import Description
+from mixsnr.corpus.description import CorpusKind, Description
 from mixsnr.corpus.manifests import Manifests, event_spans
 from mixsnr.errors import warn
 from mixsnr.synthesis.recipe.split_names import in_split_order
@@ -45,9 +45,27 @@ def snr_error_db(measured_db: float, snr_db: float, *, gain_domain: str) -> floa
 
 
 def worst_snr_error_db(manifests: Manifests, description: Description) -> float:
-    return max(
+    """NaN if no scene has a target to measure."""
+    errors_db = (
         snr_error_db(row.measured_snr_db, row.snr_db, gain_domain=description.gain_domain)
         for row in manifests.mixtures
+        if not math.isnan(row.measured_snr_db)
+    )
+    return max(errors_db, default=math.nan)
+
+
+def own_noise_note(manifests: Manifests, description: Description) -> str | None:
+    """How noisy whole recordings were before anything was added to them."""
+    snrs_db = [
+        event.estimated_snr_db
+        for event in manifests.events
+        if event.label in description.targets and not math.isnan(event.estimated_snr_db)
+    ]
+    if description.kind is not CorpusKind.RECORDINGS or not snrs_db:
+        return None
+    return (
+        f"The recordings' own noise stays. Against it, the median target has an estimated SNR of "
+        f"{median(snrs_db):.0f} dB, so a background that is added at a higher SNR changes little."
     )
 
 
@@ -56,12 +74,17 @@ def warn_of_low_scale(manifests: Manifests, description: Description) -> None:
     costs_db = [-20 * math.log10(row.scale) for row in manifests.mixtures]
     usual_db, worst_db = median(costs_db), max(costs_db)
     if usual_db > _USUAL_COST_DB or worst_db > _WORST_COST_DB:
-        recipe = description.recipe or {}
+        where, remedy = "at every SNR but inf", ""
+        if description.kind is CorpusKind.SYNTHETIC:
+            level_dbfs = math.floor((description.recipe or {})["level_dbfs"] - worst_db)
+            where = "at every SNR"
+            remedy = (
+                f", or give all scenes one level with level_dbfs = {level_dbfs} and "
+                'format = "wav24"'
+            )
         warn(
             f"to keep {min(row.snr_db for row in manifests.mixtures):g} dB SNR from clipping, "
-            f"scenes were turned down at every SNR, by {usual_db:.0f} dB at the median and "
+            f"scenes were turned down {where}, by {usual_db:.0f} dB at the median and "
             f"{worst_db:.0f} dB at most (see `scale`). A detector that depends on level will "
-            "score differently. Build the lowest SNRs as a corpus of their own, or give all scenes "
-            f"one level with level_dbfs = {math.floor(recipe['level_dbfs'] - worst_db)} and "
-            'format = "wav24".'
+            f"score differently. Build the lowest SNRs as a corpus of their own{remedy}."
         )

@@ -38,7 +38,7 @@ class Batches:
     ) -> None:
         self._data, self._distractors, self._varies = data, distractors, varies
         self._starts = np.cumsum([0, *(len(scene.classes) for scene in data.scenes)])
-        classes = np.concatenate([scene.classes for scene in data.scenes])
+        classes = np.concatenate([scene.classes == 1 for scene in data.scenes])
         targets = np.max(classes[:, data.target_columns], axis=1)
         check_both_classes(targets)
         self._target_frames = np.flatnonzero(targets)

@@ -23,7 +23,7 @@ class Scene(NamedTuple):
     levels_db: np.ndarray
     """(frames, bands), in half precision."""
     classes: np.ndarray
-    """(frames, classes) booleans."""
+    """(frames, classes): 1, 0, or NaN where the labels leave it open."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,11 @@ def _scenes(examples: Sequence[Example], what: str) -> list[Scene]:
         example = examples[index]
         levels_db = band_levels_db(example.chunks(), example.sample_rate)
         classes = example.class_targets_on(len(levels_db), hop_s=HOP_S, length_s=LENGTH_S)
-        return Scene(levels_db.astype(np.float16), classes)
+        truth = classes.astype(np.float16)
+        for column, label in enumerate(example.labels):
+            known = example.known_on(len(truth), hop_s=HOP_S, length_s=LENGTH_S, label=label)
+            truth[~known, column] = np.nan
+        return Scene(levels_db.astype(np.float16), truth)
 
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(_THREADS) as pool:
         try:

@@ -74,13 +74,19 @@ def _train_one(
             logits = network(inputs)
             # A target of several labels is scored by the highest of them, so it is trained so too.
             score, target = (values[..., target_columns].amax(dim=2) for values in (logits, truth))
-            each_class = binary_cross_entropy_with_logits(logits, truth) * logits.shape[2]
-            loss = binary_cross_entropy_with_logits(score, target) + _CLASS_WEIGHT * each_class
+            each_class = _loss(logits, truth) * logits.shape[2]
+            loss = _loss(score, target) + _CLASS_WEIGHT * each_class
             optimiser.zero_grad()
             torch.autograd.backward(loss)
             optimiser.step()
             if not goes_on():
                 return
+
+
+def _loss(logits: torch.Tensor, truth: torch.Tensor) -> torch.Tensor:
+    """Where the truth is NaN, nothing is learnt."""
+    known = truth.isfinite().float()
+    return binary_cross_entropy_with_logits(logits, truth.nan_to_num(), weight=known)
 
 
 class Ensemble:

@@ -116,7 +116,7 @@ class BandSvm(FrameClassifier, ArrayModel):
     def _labelled(self, examples: Sequence[Example]) -> Iterator[Labelled]:
         for example in progress(examples, desc="descriptors"):
             rows = self.features(example.audio, example.sample_rate)
-            yield rows, example.targets_on(len(rows), hop_s=self.hop_s, length_s=self.length_s)
+            yield _known_rows(rows, example, hop_s=self.hop_s, length_s=self.length_s)
 
     def _train(
         self, samples: list[Labelled], columns: np.ndarray | None, rng: np.random.Generator
@@ -179,6 +179,11 @@ def _select(conditions: list[list[Example]], rng: np.random.Generator) -> np.nda
     return np.lexsort((-weights.mean(axis=(0, 1)), -votes))[:_SELECTED]
 
 
+def _known_rows(rows: np.ndarray, example: Example, *, hop_s: float, length_s: float) -> Labelled:
+    known = example.known_on(len(rows), hop_s=hop_s, length_s=length_s)
+    return rows[known], example.targets_on(len(rows), hop_s=hop_s, length_s=length_s)[known]
+
+
 def _trial_samples(examples: list[Example], rng: np.random.Generator) -> list[Labelled]:
     """Disjoint samples of short-term frames, each with the classes in their natural ratio."""
     hop_s, length_s = short_term.HOP / short_term.RATE, short_term.FRAME / short_term.RATE
@@ -187,9 +192,10 @@ def _trial_samples(examples: list[Example], rng: np.random.Generator) -> list[La
     kept_rows, kept_targets = [np.zeros((0, len(short_term.NAMES)))], [np.zeros(0, dtype=bool)]
     for example in examples:
         rows = short_term.band_descriptors(example.audio, example.sample_rate)
+        rows, targets = _known_rows(rows, example, hop_s=hop_s, length_s=length_s)
         keep = rng.random(len(rows)) < share
         kept_rows.append(rows[keep])
-        kept_targets.append(example.targets_on(len(rows), hop_s=hop_s, length_s=length_s)[keep])
+        kept_targets.append(targets[keep])
     rows, targets = np.concatenate(kept_rows), np.concatenate(kept_targets)
     order = np.lexsort((rng.random(len(rows)), targets))
     samples = [(rows[order[at::_TRIALS]], targets[order[at::_TRIALS]]) for at in range(_TRIALS)]

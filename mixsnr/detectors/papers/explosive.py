@@ -60,6 +60,7 @@ class Explosive(ArrayModel):
         tables, names = [], []
         for example in progress(examples, desc="events"):
             table = _CANDIDATES[self.adaptive](example.audio, example.sample_rate)
+            table = table[_is_known(table[:, :2], example)]
             tables.append(table[:, 2:])
             names += _class_names(table[:, :2], example)
         if not 0 < names.count(_TARGET) < len(names):
@@ -88,6 +89,13 @@ class Explosive(ArrayModel):
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
         super().set_state(state)
         self._model.set_state(state)
+
+
+def _is_known(times_s: np.ndarray, example: Example) -> np.ndarray:
+    """For each candidate, whether its middle lies outside the unknown stretches."""
+    step_s = 0.01
+    frames = (times_s.mean(axis=1) / step_s).astype(int)
+    return example.known_on(frames.max(initial=0) + 1, hop_s=step_s, length_s=step_s)[frames]
 
 
 def _class_names(times_s: np.ndarray, example: Example) -> list[str]:

@@ -106,4 +106,5 @@ def _labelled(
     for example in progress(examples, desc="cepstra"):
         cepstra, starts, admitted = _sequences(example.audio, example.sample_rate, threshold)
         targets = example.targets_on(len(starts), hop_s=_HOP_S, length_s=_LENGTH_S)
+        admitted = admitted & example.known_on(len(starts), hop_s=_HOP_S, length_s=_LENGTH_S)
         yield cepstra[starts[admitted, None] + np.arange(_SEQUENCE_FRAMES)], targets[admitted]

@@ -141,6 +141,7 @@ def _labelled(
     for example in progress(examples, desc="segments"):
         segments, chosen = _segments(example.audio, example.sample_rate, threshold)
         targets = example.targets_on(len(segments), hop_s=_HOP_S, length_s=_LENGTH_S)
+        chosen = chosen[example.known_on(len(segments), hop_s=_HOP_S, length_s=_LENGTH_S)[chosen]]
         yield segments[chosen], targets[chosen]
 
 

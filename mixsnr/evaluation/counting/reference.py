@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixsnr.audio.frames import expand_ranges, merge_spans, overlap
+from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.frame_labels import FrameLabeller
 from mixsnr.detection.training import Target
 from mixsnr.evaluation.corpus_view import Part
@@ -25,9 +26,8 @@ class Reference:
         self.event_spans = timeline.spans(targets)
         """Each target event as it is labelled."""
         self.event_frames = timeline.frames_in(self.event_spans)
-        known_db = [(event.local_snr_offset_db, event.estimated_snr_db) for event in targets]
-        self.event_offsets_db = np.fmax.reduce(np.reshape(known_db, (-1, 2)), axis=1)
-        """Each one's SNR less its mixture's; for an imported recording, its estimated SNR."""
+        self._offsets_db = np.array([event.local_snr_offset_db for event in targets])
+        self._estimates_db = np.array([event.estimated_snr_db for event in targets])
 
         open_to = {"", *map(fold, target)}
         rows = (row for s in timeline.scenes for row in timeline.corpus.manifests.unknown_of[s])
@@ -42,6 +42,19 @@ class Reference:
             self.ignored[expand_ranges(*near.T)[1]] = True
         self.scored = ~self.ignored
         self.counts_events = True
+
+    def event_snrs_db(self, snr_db: float | None) -> np.ndarray:
+        """Each target event's own SNR in a mixture, against all the noise that is known."""
+        if snr_db is None:
+            return self._estimates_db
+        with np.errstate(all="ignore"):
+            added_db = self._offsets_db + snr_db
+            if self.timeline.corpus.description.kind is CorpusKind.SYNTHETIC:
+                return added_db
+            # Both are shares of the event alone. The added noise was set against it with its own.
+            own = 10 ** (-self._estimates_db / 10)
+            added = (1 + own) * 10 ** (-added_db / 10)
+            return np.where(added_db == np.inf, self._estimates_db, -10 * np.log10(own + added))
 
     def keep_only(self, parts: list[Part]) -> None:
         """Score scattered frames, among which events are undefined."""

@@ -70,7 +70,8 @@ class SceneTimeline(Timeline):
     def _cells(self) -> tuple[pd.DataFrame, np.ndarray]:
         events = self.events if self.corpus.description.kind is CorpusKind.SYNTHETIC else []
         events = sorted(events, key=lambda event: event.label in self.corpus.description.targets)
-        cells = {(scene, "", ""): scene for scene in range(len(self.scenes))}
+        recordings = map(self.corpus.manifests.recording_of, self.scenes)
+        cells = {(n, row.group if row else "", ""): n for n, row in enumerate(recordings)}
         cell_of_event = [
             cells.setdefault((self.scene_index[e.scene], e.group, e.label), len(cells))
             for e in events
@@ -87,7 +88,7 @@ class SceneTimeline(Timeline):
     def cells(self) -> pd.DataFrame:
         """Each scene (an index) divided by the `group` and label (`sound`) of what is heard.
 
-        Row k is the rest of scene k, and all of it for an imported recording.
+        Row k is the rest of scene k, and all of it for a whole recording.
         """
         return self._cells[0]
 

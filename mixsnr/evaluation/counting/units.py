@@ -27,14 +27,14 @@ class SceneSet:
     ) -> None:
         self.scenes, self.cells = scenes, cells
         scene_of_cell = timeline.cells["scene"].to_numpy()[cells]
-        imported = timeline.corpus.description.kind is CorpusKind.IMPORTED
-        shared = _shared_sources(timeline, scenes, "recording" if imported else "background")
+        by_group = _has_only_recordings(timeline)
+        shared = _shared_sources(timeline, scenes, "recording" if by_group else "background")
         varying = [set(own) for own in shared if len(own) < len(scenes)]
         if varying and (rest := set(scenes).difference(*varying)):
             varying.append(rest)
         self.about: dict[str, Any] = {
             "method": "jackknife",
-            "unit": ("group" if imported else "background") if varying else "scene",
+            "unit": ("group" if by_group else "background") if varying else "scene",
             "units": len(varying) or len(scenes),
             "in_every_scene": [own[scenes[0]] for own in shared if len(own) == len(scenes)],
         }
@@ -47,7 +47,7 @@ class SceneSet:
         pairs = np.array([(unit, scene) for unit, own in enumerate(units) for scene in own]).T
         by_scene = csr_array((np.ones(pairs.shape[1]), pairs), (len(units), len(timeline.scenes)))
         own_cells = timeline.cells.iloc[cells]
-        speakers = pd.factorize(own_cells["group"].mask(own_cells["group"] == ""))[0]
+        speakers = pd.factorize(own_cells["group"].mask((own_cells["group"] == "") | by_group))[0]
         sizes = own_cells["frames"].to_numpy()
         room_of_scene = np.full(len(timeline.scenes), -1)
         for room, own in enumerate(_shared_sources(timeline, scenes, "room")):
@@ -58,6 +58,12 @@ class SceneSet:
             Crossed(room_of_scene[scene_of_cell], np.zeros_like(speakers), sizes),
         ]
         self.resampling = Jackknife(by_scene[:, scene_of_cell], crossed)
+
+
+def _has_only_recordings(timeline: SceneTimeline) -> bool:
+    """With no background added to them, their groups are the units, and not a second factor."""
+    corpus = timeline.corpus
+    return corpus.description.kind is not CorpusKind.SYNTHETIC and not corpus.manifests.backgrounds
 
 
 def _shared_sources(

@@ -44,8 +44,7 @@ def sensitivity_by_event_snr(
     hits = np.concatenate([_frames_per_event(reference, d & reference.scored) for d in detected])
     # An event is detected even if all of its frames that were are left out, near its edges.
     is_detected = np.concatenate([_frames_per_event(reference, mask) > 0 for mask in detected])
-    with np.errstate(invalid="ignore"):
-        own_db = np.concatenate([reference.event_offsets_db + (v.snr_db or 0) for v in predictions])
+    own_db = np.concatenate([reference.event_snrs_db(setting.snr_db) for setting in predictions])
     bins = np.where(
         np.isnan(own_db), -1, np.searchsorted(_SNR_EDGES_DB[1:-1], own_db, side="right")
     )

@@ -60,7 +60,8 @@ def asked_and_measured(data: CorpusData, caveats: Sequence[str]) -> Figure:
             f"Of {plural(len(pairs), 'mixture')}, the furthest is {error_db:.3f} dB off its aim."
         )
     if len(pairs) < len(rows):
-        notes.append(f"Not shown: {plural(len(rows) - len(pairs), 'mixture')} with no finite SNR.")
+        others = plural(len(rows) - len(pairs), "mixture")
+        notes.append(f"Not shown: {others} with no finite SNR, or no target.")
     figure, (axes,) = canvas.new_figure("Asked and measured SNR", notes=[*notes, *caveats])
     if not len(pairs):
         canvas.say_empty(axes, "No mixture has a finite SNR.")

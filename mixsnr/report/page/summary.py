@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mixsnr.metrics.catalogue import MAIN_METRICS, METRICS, Metric
+from mixsnr.metrics.catalogue import METRICS, Metric
 from mixsnr.report.entry import Entry
 from mixsnr.report.result_set import ResultSet
 from mixsnr.results.display import blocks, with_interval
 from mixsnr.results.display.sentences import frames_left_out
 from mixsnr.results.display.wording import describe_intervals, describe_seeds
-from mixsnr.results.lookup import Figures
+from mixsnr.results.lookup import Figures, main_metrics
 from mixsnr.results.phrases import can_be_shown, printed_metrics, written
 from mixsnr.text.html import Html, folded, hint, joined, table, tag
 
@@ -55,10 +55,13 @@ def _about_seeds(entry: Entry) -> list[str]:
 
 def _first_table(result_set: ResultSet) -> Html:
     pooled = {entry.name: replace(entry, condition="").figures() for entry in result_set.entries}
-    metrics = [METRICS[name] for name in MAIN_METRICS]
+    main = dict.fromkeys(
+        name for _, results in result_set.results for name in main_metrics(results)
+    )
+    metrics = [METRICS[name] for name in main]
     metrics += [metric for metric in printed_metrics(*pooled.values()) if metric not in metrics]
     rows = [
-        [name, *(_cell(metric, figures) for metric in metrics)]
+        [name, *(_cell(metric, figures, interval=metric.name in main) for metric in metrics)]
         for name, figures in sorted(pooled.items(), key=lambda item: -item[1]["mcc"])
     ]
     scope = "Over all SNRs" if len(result_set.snrs_db) > 1 else "Over all mixtures"
@@ -70,9 +73,9 @@ def _first_table(result_set: ResultSet) -> Html:
     return joined([tag("div", table(headers, rows), class_="first"), hint(about)])
 
 
-def _cell(metric: Metric, figures: Figures) -> str:
+def _cell(metric: Metric, figures: Figures, *, interval: bool) -> str:
     if not can_be_shown(metric, figures):
         return "-"
-    if metric.name in MAIN_METRICS:
+    if interval:
         return with_interval(figures, metric.name)
     return written(metric, figures[metric.name])

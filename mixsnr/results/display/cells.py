@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from mixsnr.metrics.catalogue import metric_of
+from mixsnr.results.phrases import written
 from mixsnr.text.markup import number
 
 
@@ -12,16 +14,28 @@ def display_name(detector: dict[str, Any]) -> str:
     return detector["name"] + (" (LEAKY)" if detector["leaky"] else "")
 
 
+def value(row: Any, name: str, digits: int = 3) -> str:
+    """`digits` are a fraction's. A rate has two, or its whole number."""
+    return _written(name, row[name], digits)
+
+
+def _written(name: str, figure: float, digits: int) -> str:
+    metric = metric_of(name)
+    if metric is None or metric.is_fraction:
+        return number(figure, digits)
+    return ("-" if figure < 0 else "") + written(metric, abs(figure))
+
+
 def spread(row: Any, name: str) -> str:
     """A figure's interval, or its standard deviation over seeds. Blank where it has neither."""
     if (deviation := row.get(f"{name}_sd")) is not None:
-        return "" if math.isnan(deviation) else f"± {number(deviation)}"
+        return "" if math.isnan(deviation) else f"± {_written(name, deviation, 3)}"
     low, high = row.get(f"{name}_low", math.nan), row.get(f"{name}_high", math.nan)
-    return "" if math.isnan(low) else f"[{number(low, 2)}, {number(high, 2)}]"
+    return "" if math.isnan(low) else f"[{_written(name, low, 2)}, {_written(name, high, 2)}]"
 
 
 def with_interval(row: Any, name: str) -> str:
-    return f"{number(row[name])} {spread(row, name)}".rstrip()
+    return f"{value(row, name)} {spread(row, name)}".rstrip()
 
 
 def snr_name(snr_db: float | str) -> str:

@@ -1,17 +1,17 @@
 """What the one table for a paper holds: detectors against SNR, with its caveats in the caption."""
 
 from dataclasses import replace
+from operator import itemgetter
 from typing import NamedTuple
 
 from mixsnr.labels.names import MACRO
-from mixsnr.metrics.catalogue import MAIN_METRICS, METRICS
+from mixsnr.metrics.catalogue import METRICS
 from mixsnr.results.display import sentences, wording
-from mixsnr.results.display.cells import display_name, snr_name, spread
-from mixsnr.results.lookup import ALL, View, contenders, views_of
+from mixsnr.results.display.cells import display_name, snr_name, spread, value
+from mixsnr.results.lookup import ALL, View, contenders, has_targets, main_metrics, views_of
 from mixsnr.results.notes import caveats
 from mixsnr.results.phrases import has
 from mixsnr.results.tables import Tables, classes_of, conditions_of, snrs_of
-from mixsnr.text.markup import number
 
 
 class Cell(NamedTuple):
@@ -54,25 +54,28 @@ def paper_table(results: Tables, *, digits: int = 3) -> PaperTable:
     else:
         heading, parts = "", {"": ("", "")}
 
-    with_spread: tuple[str, ...] = MAIN_METRICS
+    metrics = with_spread = main_metrics(results)
+    ranked = METRICS[metrics[-1]]
+    names = (
+        "SEN, SPE and MCC of frames" if has_targets(results) else "False alarms and SPE of frames"
+    )
     if snrs and not heading:
-        heading, what = "Metric", "SEN, SPE and MCC of frames at each SNR, and over all SNRs"
+        heading, what = "Metric", f"{names} at each SNR, and over all SNRs"
         columns = [*(Column("SNR (dB)", snr_name(snr)) for snr in snrs), Column("", "All")]
         rows = {
-            METRICS[name].heading: [_Place(name, snr) for snr in [*snrs, ALL]]
-            for name in MAIN_METRICS
+            METRICS[name].heading: [_Place(name, snr) for snr in [*snrs, ALL]] for name in metrics
         }
     else:
-        what = "SEN, SPE and MCC of frames" + _scope(results)
-        columns = [Column("MCC at SNR (dB)", snr_name(snr)) for snr in snrs]
-        columns += [Column("All SNRs" if snrs else "", METRICS[n].heading) for n in MAIN_METRICS]
-        places = [("mcc", snr) for snr in snrs] + [(name, ALL) for name in MAIN_METRICS]
+        what = names + _scope(results)
+        columns = [Column(f"{ranked.heading} at SNR (dB)", snr_name(snr)) for snr in snrs]
+        columns += [Column("All SNRs" if snrs else "", METRICS[n].heading) for n in metrics]
+        places = [(ranked.name, snr) for snr in snrs] + [(name, ALL) for name in metrics]
         rows = {
             part: [_Place(name, snr, condition, label) for name, snr in places]
             for part, (condition, label) in parts.items()
         }
         if snrs:  # intervals do not fit beside three rates and a column for each SNR
-            with_spread = ("mcc",) if views[0].averages_seeds else ()
+            with_spread = (ranked.name,) if views[0].averages_seeds else ()
     cells = {p: _cells(views, p, with_spread, digits) for places in rows.values() for p in places}
     detectors = {
         display_name(view.detector): {
@@ -91,13 +94,18 @@ def _cells(
     rows = [replace(v, condition=condition, label=label or v.label).figures(snr_db) for v in views]
     names = [view.detector["name"] for view in contenders(views)] if len(views) > 1 else []
     competing = [view.detector["name"] in names for view in views]
-    top = max((row[metric] for row, c in zip(rows, competing, strict=True) if c), default=0)
+    pick = min if METRICS[metric].lower_is_better else max
+    top = pick(
+        (r for r, c in zip(rows, competing, strict=True) if c),
+        key=itemgetter(metric),
+        default=rows[0],
+    )
     return [
         Cell(
-            number(row[metric], digits),
+            value(row, metric, digits),
             best=competes
             and has(row, metric)
-            and number(row[metric], digits) == number(top, digits),
+            and value(row, metric, digits) == value(top, metric, digits),
             spread=spread(row, metric) if snr_db == ALL and metric in with_spread else "",
         )
         for row, competes in zip(rows, competing, strict=True)

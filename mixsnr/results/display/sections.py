@@ -8,15 +8,22 @@ from typing import NamedTuple
 import pandas as pd
 
 from mixsnr.labels.names import MACRO
-from mixsnr.metrics.catalogue import MAIN_METRICS, METRICS
+from mixsnr.metrics.catalogue import METRICS
 from mixsnr.results.display import sentences, wording
-from mixsnr.results.display.cells import bin_name, display_name, snr_name, with_interval
-from mixsnr.results.lookup import ALL, Figures, View, contenders, views_of, with_targets
+from mixsnr.results.display.cells import bin_name, display_name, snr_name, value, with_interval
+from mixsnr.results.lookup import (
+    ALL,
+    Figures,
+    View,
+    contenders,
+    main_metrics,
+    views_of,
+    with_targets,
+)
 from mixsnr.results.phrases import has
 from mixsnr.results.tables import Tables, classes_of, conditions_of, seeds_of, snrs_of
 from mixsnr.text.markup import number
 
-_HEADINGS = [METRICS[name].heading for name in MAIN_METRICS]
 _PSDS = ("psds1", "psds2")
 
 
@@ -48,14 +55,6 @@ def closing(results: Tables) -> list[str]:
     return [*lines, wording.describe_intervals(info)]
 
 
-def _rates(figures: Figures) -> list[str]:
-    return [with_interval(figures, name) for name in MAIN_METRICS]
-
-
-def _brief_rates(figures: Figures) -> list[str]:
-    return [number(figures["sen"]), number(figures["spe"]), with_interval(figures, "mcc")]
-
-
 def _scope(results: Tables, *, conditions: bool = True) -> str:
     """What a figure pools, to end a title with."""
     if len(snrs_of(results)) > 1:
@@ -70,6 +69,8 @@ class _DetectorBlocks:
         self._view, self._results = view, view.results
         self._name = display_name(view.detector)
         self._title = f"{self._name}, macro average" if view.label else self._name
+        self._metrics = main_metrics(view.results)
+        self._headings = [METRICS[name].short_heading for name in self._metrics]
         snrs_db = snrs_of(view.results)
         self._snrs: list[float | str] = [*snrs_db] if len(snrs_db) == 1 else [*snrs_db, ALL]
 
@@ -86,6 +87,13 @@ class _DetectorBlocks:
             yield self._by_event_snr(rows)
         if self._view.averages_seeds:
             yield self._seeds()
+
+    def _rates(self, figures: Figures) -> list[str]:
+        return [with_interval(figures, name) for name in self._metrics]
+
+    def _brief_rates(self, figures: Figures) -> list[str]:
+        *others, last = self._metrics
+        return [*(value(figures, name) for name in others), with_interval(figures, last)]
 
     def _footnotes(self) -> list[str]:
         view = self._view
@@ -107,9 +115,9 @@ class _DetectorBlocks:
 
     def _by_snr(self) -> Block:
         rows = [self._view.figures(snr) for snr in self._snrs]
-        write = _brief_rates if any(has(row, "psds1") for row in rows) else _rates
+        write = self._brief_rates if any(has(row, "psds1") for row in rows) else self._rates
         cells = [[snr_name(snr), *write(row)] for snr, row in zip(self._snrs, rows, strict=True)]
-        block = Block(self._title, ["SNR dB", *_HEADINGS], cells, self._footnotes(), 0)
+        block = Block(self._title, ["SNR dB", *self._headings], cells, self._footnotes(), 0)
         return self._with_psds(block, rows)
 
     def _under_conditions(self) -> list[View]:
@@ -117,19 +125,20 @@ class _DetectorBlocks:
 
     def _conditions_by_snr(self) -> Block:
         cells = [
-            [view.condition, *(number(view.figures(snr)["mcc"]) for snr in self._snrs)]
+            [view.condition, *(value(view.figures(snr), self._metrics[-1]) for snr in self._snrs)]
             for view in self._under_conditions()
         ]
-        title = f"{self._title}, MCC by condition and SNR in dB"
+        title = f"{self._title}, {METRICS[self._metrics[-1]].heading} by condition and SNR in dB"
         return Block(title, ["condition", *map(snr_name, self._snrs)], cells, [])
 
     def _conditions(self) -> Block:
         first, cells = conditions_of(self._results)[0], []
+        compared = "mcc" if "mcc" in self._metrics else "spe"
         for view in self._under_conditions():
             figures = view.figures()
-            change = "" if view.condition == first else with_interval(figures, "mcc_diff")
-            cells.append([view.condition, *_brief_rates(figures), change])
-        headers = ["condition", *_HEADINGS, f"MCC minus {first}"]
+            change = "" if view.condition == first else with_interval(figures, f"{compared}_diff")
+            cells.append([view.condition, *self._brief_rates(figures), change])
+        headers = ["condition", *self._headings, f"{METRICS[compared].heading} minus {first}"]
         title = f"{self._title}, by condition{_scope(self._results, conditions=False)}"
         return Block(title, headers, cells, self._footnotes())
 
@@ -138,11 +147,13 @@ class _DetectorBlocks:
         labels = [*classes_of(self._results), MACRO]
         rows = [replace(self._view, label=label).figures() for label in labels]
         cells = [
-            [label, *_brief_rates(figures), wording.thresholds_used(info, name, [label])]
+            [label, *self._brief_rates(figures), wording.thresholds_used(info, name, [label])]
             for label, figures in zip(labels, rows, strict=True)
         ]
         title = f"{self._name}, by class{_scope(self._results)}"
-        return self._with_psds(Block(title, ["class", *_HEADINGS, "threshold"], cells, []), rows)
+        return self._with_psds(
+            Block(title, ["class", *self._headings, "threshold"], cells, []), rows
+        )
 
     def _confusion(self) -> Block:
         rows = self._view.rows("confusion")
@@ -168,12 +179,15 @@ class _DetectorBlocks:
 
     def _seeds(self) -> Block:
         cells = [
-            [str(seed), *_rates(replace(self._view, seed=seed, averages_seeds=False).figures())]
+            [
+                str(seed),
+                *self._rates(replace(self._view, seed=seed, averages_seeds=False).figures()),
+            ]
             for seed in seeds_of(self._results)
         ]
-        cells.append(["mean", *_rates(self._view.figures())])
+        cells.append(["mean", *self._rates(self._view.figures())])
         title = f"{self._title}, by seed{_scope(self._results)}"
-        return Block(title, ["seed", *_HEADINGS], cells, [], 0)
+        return Block(title, ["seed", *self._headings], cells, [], 0)
 
 
 def _comparison(views: list[View]) -> Iterator[Block]:

@@ -7,10 +7,10 @@ import pandas as pd
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.errors import listing
 from mixsnr.labels.names import MACRO
-from mixsnr.metrics.catalogue import MAIN_METRICS, compute
+from mixsnr.metrics.catalogue import compute
 from mixsnr.metrics.frame import FRAME_COUNTS
 from mixsnr.results.display.cells import value_range
-from mixsnr.results.lookup import View, with_targets
+from mixsnr.results.lookup import View, main_metrics, with_targets
 from mixsnr.results.phrases import has, printed_metrics, told_in_words
 from mixsnr.results.tables import classes_of, seeds_of
 from mixsnr.text.markup import number
@@ -20,7 +20,7 @@ _FEWEST_FRAMES = 20
 
 def overall(view: View) -> list[str]:
     figures, facts = view.figures(), []
-    if metrics := [m for m in printed_metrics(figures) if m.name not in MAIN_METRICS]:
+    if metrics := [m for m in printed_metrics(figures) if m.name not in main_metrics(view.results)]:
         facts.append(told_in_words(metrics, figures, several_classes=view.label == MACRO))
     if has(figures, "sen50_snr_db"):
         facts.append(f"SEN crosses 50% at {number(figures['sen50_snr_db'], 1)} dB")
@@ -98,8 +98,10 @@ def _seeds_with(view: View) -> dict[str, int]:
 def absent_classes(view: View) -> list[str]:
     counts = _seeds_with(view)
     absent = [label for label, seeds in counts.items() if not seeds]
-    if len(absent) in (0, len(counts)):
+    if not absent:
         return []
+    if len(absent) == len(counts):
+        return [f"No scored frame holds {' or '.join(absent)}, so there is no SEN or MCC."]
     return [f"The macro average leaves out what no scored frame holds: {', '.join(absent)}."]
 
 

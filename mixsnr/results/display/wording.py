@@ -35,7 +35,7 @@ def describe_protocol(info: Info) -> str:
     protocol, corpus = info["protocol"], info["corpus"]
     scenes = _counted(
         [run["scenes"] for run in _runs(info)],
-        "recording" if corpus["kind"] == CorpusKind.IMPORTED else "scene",
+        "scene" if corpus["kind"] == CorpusKind.SYNTHETIC else "recording",
     )
     seeds = [run["seed"] for run in info.get("seeds", [])]
     seeded = f"; {'seeds' if seeds[1:] else 'seed'}: {listing(seeds)}" if seeds else ""
@@ -160,9 +160,10 @@ def describe_intervals(info: Info, *, advice: bool = True) -> str:
     in_format_1 = {"method": "bootstrap", "unit": "scene", "units": info["scenes"]}
     runs = [run.get("intervals", in_format_1) for run in _runs(info)]
     imported = info["corpus"]["kind"] == CorpusKind.IMPORTED
+    whole = info["corpus"]["kind"] != CorpusKind.SYNTHETIC
     by_unit: dict[str, list[int]] = {}
     for run in runs:
-        unit = "recording" if imported and run["unit"] == "scene" else run["unit"]
+        unit = "recording" if whole and run["unit"] == "scene" else run["unit"]
         by_unit.setdefault(unit, []).append(run["units"])
     units = " or ".join(_counted(counts, unit) for unit, counts in by_unit.items())
     if max(run["units"] for run in runs) < 2:
@@ -175,7 +176,8 @@ def describe_intervals(info: Info, *, advice: bool = True) -> str:
     few = [f"{unit}s" for unit, counts in by_unit.items() if min(counts) < _FEW_UNITS]
     groups = [run.get("event_groups", 0) for run in runs]
     if not imported and max(groups) > 1:
-        units += f" and {_counted(groups, '', 'speakers or source groups')}"
+        nouns = "speakers or recordings" if whole else "speakers or source groups"
+        units += f" and {_counted(groups, '', nouns)}"
         if min(groups) < _FEW_UNITS:
             few.append("speakers")
     text = f"Brackets: 95% jackknife intervals over {units}."

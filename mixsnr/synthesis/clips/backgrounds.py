@@ -13,8 +13,8 @@ from mixsnr.audio.loop import crossfade_length, read_in_pages, read_looped
 from mixsnr.audio.power import power_of, row_energies
 from mixsnr.audio.read import BadAudio, join, resample
 from mixsnr.synthesis.clips.cache import cached_audio
-from mixsnr.synthesis.clips.decode import check_length, check_signal, open_source, source_sha256
-from mixsnr.synthesis.plan import Layer, Span
+from mixsnr.synthesis.clips.decode import check_length, check_signal, open_source, readable_sha256
+from mixsnr.synthesis.parts import Layer, Span
 from mixsnr.synthesis.sources.source import Source
 
 SILENCE_S = 0.5
@@ -40,13 +40,11 @@ class BackgroundInfo(NamedTuple):
     offset: float
     is_long: bool
     audio_hash: bytes
+    encoding: str
 
 
 def inspect_background(source: Source, sample_rate: int) -> tuple[str, BackgroundInfo]:
-    try:
-        sha256 = source_sha256(source)
-    except OSError as error:
-        raise BadAudio(source, f"cannot be read ({error.strerror}). Check the path.") from None
+    sha256 = readable_sha256(source)
     return sha256, _scan(source, sha256, sample_rate)
 
 
@@ -165,5 +163,11 @@ def _scan(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:
         (a * sample_rate // rate, b * sample_rate // rate) for a, b in pieces.tolist()
     )
     return BackgroundInfo(
-        rate, samples * sample_rate // rate, stretches, total / samples, is_long, digest.digest()
+        source_rate=rate,
+        samples=samples * sample_rate // rate,
+        stretches=stretches,
+        offset=total / samples,
+        is_long=is_long,
+        audio_hash=digest.digest(),
+        encoding=stream.encoding,
     )

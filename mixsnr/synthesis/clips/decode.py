@@ -14,6 +14,7 @@ from mixsnr.audio.frames import to_sample
 from mixsnr.audio.power import power_of, ratio_db
 from mixsnr.audio.read import AudioFile, BadAudio
 from mixsnr.audio.trim import QUIETEST_DBFS
+from mixsnr.synthesis.recipe.library import BUILTIN
 from mixsnr.synthesis.sources.source import Source
 
 
@@ -21,6 +22,8 @@ class OpenSource(NamedTuple):
     sample_rate: int
     step: float
     blocks: Iterator[np.ndarray]
+    encoding: str
+    """Its sample rate and codec, in words."""
 
 
 @contextlib.contextmanager
@@ -33,14 +36,14 @@ def open_source(
 
         rate = sounds.SAMPLE_RATE
         audio = sounds.synthesise(source.path.partition(":")[2])
-        yield OpenSource(rate, 0.0, iter([audio[from_s * rate : to_s and to_s * rate]]))
+        yield OpenSource(rate, 0.0, iter([audio[from_s * rate : to_s and to_s * rate]]), BUILTIN)
         return
     with AudioFile(source.file, channel=channel) as file:
         rate = file.sample_rate
         first = to_sample(source.onset_s or 0, rate)
         end = None if source.offset_s is None else to_sample(source.offset_s, rate)
         stop = end if to_s is None else min(first + to_s * rate, end or 1 << 62)
-        yield OpenSource(rate, file.step, file.blocks(first + from_s * rate, stop))
+        yield OpenSource(rate, file.step, file.blocks(first + from_s * rate, stop), file.encoding)
 
 
 def check_length(source: Source, samples: int, sample_rate: int) -> None:
@@ -72,6 +75,13 @@ def source_sha256(source: Source) -> str:
         return file_sha256(source.file)
     status = os.stat(source.file)
     return _shared_sha256(source.file, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+def readable_sha256(source: Source) -> str:
+    try:
+        return source_sha256(source)
+    except OSError as error:
+        raise BadAudio(source, f"cannot be read ({error.strerror}). Check the path.") from None
 
 
 @functools.lru_cache(maxsize=4096)

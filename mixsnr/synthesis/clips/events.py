@@ -13,8 +13,14 @@ from mixsnr.audio.read import BadAudio, join, resample
 from mixsnr.errors import InputError
 from mixsnr.limits import MAX_EVENT_S
 from mixsnr.synthesis.clips.cache import cached_audio
-from mixsnr.synthesis.clips.decode import check_length, check_signal, open_source, source_sha256
-from mixsnr.synthesis.plan import UNCHANGED, Clip, Placement
+from mixsnr.synthesis.clips.decode import (
+    OpenSource,
+    check_length,
+    check_signal,
+    open_source,
+    source_sha256,
+)
+from mixsnr.synthesis.parts import UNCHANGED, Clip, Placement
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.sources.source import Source
 from mixsnr.transforms.filters import colour_filter
@@ -30,38 +36,40 @@ class InspectedEvent(NamedTuple):
     audio_hash: bytes
     """A hash of the decoded samples, which copies in other lossless formats share."""
     source_rate: int
+    encoding: str
 
 
 def inspect_event(source: Source, recipe: Recipe) -> InspectedEvent:
     """Decide where a clip is cut and which parts of it are labelled."""
-    raw, source_rate, step = _decode(source, recipe)
+    raw, stream = _decode(source, recipe)
     audio_hash = xxhash.xxh3_128_digest(raw.data)
-    audio = _centre_and_resample(raw, source_rate, recipe.sample_rate)
+    audio = _centre_and_resample(raw, stream.sample_rate, recipe.sample_rate)
     window = to_sample(trim.WINDOW_S, recipe.sample_rate)
     powers = trim.window_powers(audio, window)
-    check_signal(source, float(powers.max(initial=0)), step=step)
+    check_signal(source, float(powers.max(initial=0)), step=stream.step)
     spans = np.array([[0, len(audio)]])
-    if recipe.events.trim_db:
+    if recipe.event_keys.trim_db:
         spans = trim.sounding_spans(
             powers,
             window=window,
             samples=len(audio),
-            trim_db=recipe.events.trim_db,
-            max_pause=to_sample(recipe.events.max_pause_s, recipe.sample_rate),
+            trim_db=recipe.event_keys.trim_db,
+            max_pause=to_sample(recipe.event_keys.max_pause_s, recipe.sample_rate),
         )
     start, stop = int(spans[0, 0]), int(spans[-1, 1])
     labelled = tuple((onset, offset) for onset, offset in (spans - start).tolist())
     clip = Clip(source, source_sha256(source), start, stop - start, labelled)
     cached_audio(_key(clip, recipe), lambda: _equalise(audio, clip, recipe))
-    return InspectedEvent(clip, audio_hash, source_rate)
+    return InspectedEvent(clip, audio_hash, stream.sample_rate, stream.encoding)
 
 
 def event_audio(clip: Clip, recipe: Recipe) -> np.ndarray:
     """The clip's samples, with a mean power of 1 over its labelled spans. Do not modify them."""
 
     def load() -> np.ndarray:
-        raw, source_rate, _ = _decode(clip.source, recipe)
-        return _equalise(_centre_and_resample(raw, source_rate, recipe.sample_rate), clip, recipe)
+        raw, stream = _decode(clip.source, recipe)
+        audio = _centre_and_resample(raw, stream.sample_rate, recipe.sample_rate)
+        return _equalise(audio, clip, recipe)
 
     return cached_audio(_key(clip, recipe), load)
 
@@ -78,7 +86,7 @@ def placed_audio(placed: Placement, recipe: Recipe) -> np.ndarray:
     )
     if change.colour_db:
         audio = colour_filter(change.colour_db, rate).apply(audio)
-    if recipe.events.trim_db and (
+    if recipe.event_keys.trim_db and (
         change.colour_db or change.pitch_semitones or change.stretch != 1
     ):
         trim.fade_edges(audio, rate, fade_s=_RINGING_FADE_S)
@@ -91,10 +99,10 @@ def placed_audio(placed: Placement, recipe: Recipe) -> np.ndarray:
 
 
 def _key(clip: Clip, recipe: Recipe) -> tuple[object, ...]:
-    return clip, recipe.sample_rate, bool(recipe.events.trim_db)
+    return clip, recipe.sample_rate, bool(recipe.event_keys.trim_db)
 
 
-def _decode(source: Source, recipe: Recipe) -> tuple[np.ndarray, int, float]:
+def _decode(source: Source, recipe: Recipe) -> tuple[np.ndarray, OpenSource]:
     blocks, samples = [], 0
     with open_source(source) as stream:
         for block in stream.blocks:
@@ -108,10 +116,10 @@ def _decode(source: Source, recipe: Recipe) -> tuple[np.ndarray, int, float]:
                 )
     check_length(source, samples, stream.sample_rate)
     audio = join(blocks)
-    if recipe.events.trim_db:
+    if recipe.event_keys.trim_db:
         # Padding goes first, so that it moves neither the DC estimate nor the windows.
         audio = audio[slice(*trim.padding(audio))]
-    return audio, stream.sample_rate, stream.step
+    return audio, stream
 
 
 def _centre_and_resample(audio: np.ndarray, source_rate: int, sample_rate: int) -> np.ndarray:
@@ -122,7 +130,7 @@ def _centre_and_resample(audio: np.ndarray, source_rate: int, sample_rate: int) 
 
 def _equalise(audio: np.ndarray, clip: Clip, recipe: Recipe) -> np.ndarray:
     cut = audio[clip.start : clip.start + clip.samples]
-    if recipe.events.trim_db:
+    if recipe.event_keys.trim_db:
         trim.fade_edges(cut, recipe.sample_rate)
     level = measure([cut], as_spans(clip.spans))
     if len(cut) < clip.samples or level.power == 0:

@@ -8,11 +8,10 @@ import xxhash
 from cachetools import LRUCache, cached
 
 from mixsnr.audio.read import BadAudio, join
-from mixsnr.synthesis.clips.decode import check_length, open_source, source_sha256
-from mixsnr.synthesis.plan import MeasuredRoom, SimulatedRoom
+from mixsnr.synthesis.clips.decode import check_length, open_source, readable_sha256
 from mixsnr.synthesis.sources.source import Source
 from mixsnr.transforms.convolution import Response
-from mixsnr.transforms.rooms import NotAResponse, measured_response, simulated_response
+from mixsnr.transforms.rooms import NotAResponse, measured_response
 
 _LONGEST_S = 30
 _BUDGET_BYTES = 32 << 20
@@ -20,30 +19,28 @@ _REMEDY = "Give the room's response to a click; a recorded sweep must be deconvo
 
 
 class InspectedRoom(NamedTuple):
-    room: MeasuredRoom
+    source: Source
+    sha256: str
     audio_hash: bytes
+    encoding: str
 
 
 def inspect_room(source: Source, sample_rate: int) -> InspectedRoom:
-    try:
-        room = MeasuredRoom(source, source_sha256(source))
-    except OSError as error:
-        raise BadAudio(source, f"cannot be read ({error.strerror}). Check the path.") from None
-    return InspectedRoom(room, xxhash.xxh3_128_digest(_load(room, sample_rate).taps.tobytes()))
-
-
-def room_response(room: MeasuredRoom | SimulatedRoom, sample_rate: int) -> Response:
-    if isinstance(room, MeasuredRoom):
-        return _load(room, sample_rate)
-    return simulated_response(**room._asdict(), sample_rate=sample_rate)
+    sha256 = readable_sha256(source)
+    taps = load_response(source, sha256, sample_rate).taps
+    with open_source(source) as stream:
+        return InspectedRoom(
+            source, sha256, xxhash.xxh3_128_digest(taps.tobytes()), stream.encoding
+        )
 
 
 @cached(
     LRUCache(_BUDGET_BYTES, lambda response: min(response.taps.nbytes, _BUDGET_BYTES)),
     condition=threading.Condition(),
 )
-def _load(room: MeasuredRoom, sample_rate: int) -> Response:
-    source, blocks, samples = room.source, [], 0
+def load_response(source: Source, sha256: str, sample_rate: int) -> Response:
+    """The checksum keeps the cache from going stale."""
+    blocks, samples = [], 0
     with open_source(source, channel=0) as stream:
         for block in stream.blocks:
             blocks.append(block)

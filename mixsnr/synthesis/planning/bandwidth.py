@@ -9,7 +9,8 @@ import numpy as np
 
 from mixsnr.errors import warn
 from mixsnr.synthesis.clips.events import event_audio
-from mixsnr.synthesis.plan import Clip, Plan
+from mixsnr.synthesis.parts import Clip
+from mixsnr.synthesis.plan import Plan
 from mixsnr.synthesis.planning.inspection import Inspector
 
 _CLIPS_PER_SIDE = 48
@@ -20,7 +21,7 @@ _SEPARATION = 0.4
 
 
 def warn_of_bandwidth_cue(plan: Plan, inspector: Inspector) -> None:
-    clips = {p.clip.source: p.clip for scene in plan.scenes for p in scene.placements}
+    clips = {u.source: u for scene in plan.scenes for u in scene.uses() if isinstance(u, Clip)}
     sides = []
     for is_target in (True, False):
         side = [c for s, c in clips.items() if s.file and (s.label in plan.targets) == is_target]

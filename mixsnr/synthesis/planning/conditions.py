@@ -1,23 +1,23 @@
-"""Share out the measured rooms among the splits, and give each scene its rooms and devices."""
+"""Share out the measured rooms among the splits, and give each scene its chains of effects."""
 
-import os
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from mixsnr.errors import InputError, plural
 from mixsnr.labels.names import clean
-from mixsnr.synthesis.plan import Acoustics, MeasuredRoom, SimulatedRoom
-from mixsnr.synthesis.planning.drawing import draw_cutoffs_hz, draw_room
+from mixsnr.synthesis.effects.chain import Chain
+from mixsnr.synthesis.parts import Use
 from mixsnr.synthesis.planning.groups import linked_sources
 from mixsnr.synthesis.planning.inspection import Inspector
 from mixsnr.synthesis.planning.outline import Outline
 from mixsnr.synthesis.planning.pools import ClipPool
-from mixsnr.synthesis.planning.seeded_random import SeededRandom
 from mixsnr.synthesis.planning.splits import LabelKey, assign_sources
 from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.model import Recipe
-from mixsnr.synthesis.sources.listing import Catalogue, list_rooms
+from mixsnr.synthesis.seeded_random import SeededRandom
+from mixsnr.synthesis.sources.entry import Catalogue
+from mixsnr.synthesis.sources.listing import common_root, list_rooms
 from mixsnr.synthesis.sources.source import Source
 
 Rooms = dict[str, list[Source]]
@@ -42,36 +42,19 @@ def list_measured_rooms(file: RecipeFile, others: list[Source]) -> RoomListing:
         if condition.room is not None and condition.room.source:
             place = f"{file.path}: conditions.{name}.room"
             catalogues[name] = list_rooms(file, condition.room, place=place)
-    if not catalogues:
-        return RoomListing({}, None)
-    roots = {name: os.path.abspath(found.root or "") for name, found in catalogues.items()}
-    try:
-        root = os.path.commonpath(list(roots.values()))
-    except ValueError:
-        raise InputError(
-            f"{file.path}: the rooms lie on several drives. Put them on one."
-        ) from None
+    root, moved = common_root(list(catalogues.values()), place=f"{file.path}: conditions")
     taken = {text for source in others for text in (source.name, source.group)}
     known: dict[tuple[object, ...], Source] = {}
 
-    def from_root(source: Source, folder: str) -> Source:
-        prefix = "" if folder == root else Path(folder).relative_to(root).as_posix() + "/"
-        name, path = prefix + source.name, prefix + source.path
-        group = source.group
-        if group == clean(source.path):
-            group = clean(path)
-        elif group in taken:
+    def set_apart(source: Source) -> Source:
+        name, group = source.name, source.group
+        if group != clean(source.path) and group in taken:
             group = f"room:{group}"
-        moved = source._replace(
-            name=f"room:{name}" if name in taken else name, path=path, group=group
-        )
-        return known.setdefault((source.file, source.onset_s, source.offset_s), moved)
+        source = source._replace(name=f"room:{name}" if name in taken else name, group=group)
+        return known.setdefault((source.file, source.onset_s, source.offset_s), source)
 
-    rooms = {
-        name: [from_root(source, roots[name]) for source in found.sources]
-        for name, found in catalogues.items()
-    }
-    return RoomListing(rooms, Path(root))
+    pairs = zip(catalogues, moved, strict=True)
+    return RoomListing({name: list(map(set_apart, rooms)) for name, rooms in pairs}, root)
 
 
 def assign_rooms(file: RecipeFile, rooms: Rooms, inspector: Inspector) -> dict[str, Rooms]:
@@ -105,20 +88,12 @@ def assign_rooms(file: RecipeFile, rooms: Rooms, inspector: Inspector) -> dict[s
     }
 
 
-def draw_acoustics(
-    recipe: Recipe, name: str, outline: Outline, measured: MeasuredRoom | None
-) -> Acoustics:
-    """The condition's name is no part of the seed: two with equal keys get the same room."""
-    condition = recipe.conditions[name]
-    rng = SeededRandom(recipe.seed, "acoustics", *outline.purpose)
-    cutoffs_hz = draw_cutoffs_hz(condition, rng)
-    room: MeasuredRoom | SimulatedRoom | None = measured
-    if condition.room is not None and condition.room.rt60_s:
-        room = draw_room(condition.room.rt60_s, condition.room.drr_db, rng)
-    return Acoustics(name, room, *cutoffs_hz)
+def draw_chain(recipe: Recipe, name: str, outline: Outline, room: Use | None) -> Chain:
+    keys = recipe.conditions[name]
+    return Chain.draw(name, keys, seed=recipe.seed, scene=outline.purpose, source=room)
 
 
-class RoomRounds:
+class ChainPlanner:
     """Gives scenes their conditions, using all of a split's rooms before repeating one."""
 
     def __init__(self, recipe: Recipe, rooms: dict[str, Rooms], inspector: Inspector) -> None:
@@ -134,16 +109,16 @@ class RoomRounds:
             for name, found in of_split.items()
         }
 
-    def acoustics(self, outline: Outline) -> tuple[Acoustics, ...]:
+    def chains(self, outline: Outline) -> tuple[Chain, ...]:
         drawn = tuple(
-            draw_acoustics(self._recipe, name, outline, self._next_room(outline.split, name))
+            draw_chain(self._recipe, name, outline, self._next_room(outline.split, name))
             for name in self._recipe.conditions
         )
-        return drawn or (Acoustics(),)
+        return drawn or (Chain(),)
 
-    def _next_room(self, split: str, condition: str) -> MeasuredRoom | None:
+    def _next_room(self, split: str, condition: str) -> Use | None:
         pool = self._pools.get((split, condition))
         if pool is None or (source := pool.find(lambda _: True)) is None:
             return None
         pool.take(source)
-        return self._inspector.room(source).room
+        return self._inspector.room(source)

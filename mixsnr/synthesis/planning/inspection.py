@@ -87,16 +87,24 @@ class Inspector(contextlib.AbstractContextManager):
     def room(self, source: Source) -> InspectedRoom:
         return self._usable(source)
 
+    def _findings(self, source: Source) -> InspectedEvent | InspectedRoom | BackgroundInfo:
+        result = self._usable(source)
+        return result[1] if source.kind == "backgrounds" else result
+
     def audio_hash(self, source: Source) -> bytes:
-        found = self._usable(source)
-        return (found[1] if source.kind == "backgrounds" else found).audio_hash
+        return self._findings(source).audio_hash
+
+    def encoding(self, source: Source) -> str:
+        return self._findings(source).encoding
 
     def sha256(self, source: Source) -> str:
         """Without decoding a source that has not been decoded yet."""
         if source not in self._known:
             return source_sha256(source)
-        found = self._usable(source)[0]
-        return found if source.kind == "backgrounds" else found.sha256
+        result = self._usable(source)
+        if source.kind == "backgrounds":
+            return result[0]
+        return result.clip.sha256 if source.kind == "events" else result.sha256
 
     def all_present(self, sources: list[Source]) -> bool:
         """Whether every file is there and not empty. Fills in `sizes`."""
@@ -142,9 +150,9 @@ class Inspector(contextlib.AbstractContextManager):
         return {source: found.reason for found, source in pairs if isinstance(found, BadAudio)}
 
 
-def bad_clips_error(bad: dict[Source, str], *, where: object) -> InputError:
+def bad_clips_error(bad: dict[Source, str], *, where: object, noun: str = "clip") -> InputError:
     lines = [f"  {source}: {reason}" for source, reason in bad.items()]
     return InputError(
-        f"{where}: {plural(len(bad), 'clip')} cannot be used:\n" + "\n".join(lines) + "\n"
+        f"{where}: {plural(len(bad), noun)} cannot be used:\n" + "\n".join(lines) + "\n"
         "Mend them, or pass --skip-bad to go on without them."
     )

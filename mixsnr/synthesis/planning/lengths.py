@@ -1,9 +1,9 @@
 """How long a corpus will be, as far as the recipe alone can tell."""
 
 from mixsnr.audio.frames import to_sample
-from mixsnr.synthesis.planning.seeded_random import SeededRandom
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.scenes import Scene
+from mixsnr.synthesis.seeded_random import SeededRandom
 
 _DRAWN_SCENES = 2000
 _MANY_GAPS = 100

@@ -1,20 +1,22 @@
 """What can be settled about each scene before any clip is chosen."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mixsnr.audio.frames import to_sample
-from mixsnr.synthesis.planning.seeded_random import SeededRandom
+from mixsnr.synthesis.foregrounds.nothing import Nothing
+from mixsnr.synthesis.foregrounds.recording import Recording
 from mixsnr.synthesis.planning.splits import LabelKey, assign_scenes
 from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.library import Kind
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.scenes import DEFAULT_POLYPHONY
 from mixsnr.synthesis.recipe.values import ANY
-from mixsnr.synthesis.sources.listing import Catalogue
+from mixsnr.synthesis.seeded_random import SeededRandom
+from mixsnr.synthesis.sources.entry import Catalogue
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Outline:
     """Labels are in the catalogue's spelling. A drawn scene has `samples`; a scripted one, not."""
 
@@ -24,47 +26,95 @@ class Outline:
     purpose: tuple[object, ...]
     """Seeds this scene's generators."""
     background: tuple[str, ...]
-    script: tuple[tuple[str, int], ...]
-    weights: dict[str, float]
-    samples: int | None
+    whole: Recording | Nothing | None = None
+    """A foreground that needs no clips placed. The fields below are for one that does."""
+    script: tuple[tuple[str, int], ...] = ()
+    weights: dict[str, float] = field(default_factory=dict)
+    samples: int | None = None
     overlap: float = 0
     polyphony: int = DEFAULT_POLYPHONY
 
 
+def outline_recordings(
+    file: RecipeFile, catalogues: dict[Kind, Catalogue], recordings: list[Recording]
+) -> list[Outline]:
+    if (keys := file.recipe.recordings) is None:
+        return []
+    place = f"{file.path}: recordings"
+    background = _background(file.recipe, catalogues, keys.background, place)
+    return [
+        Outline(
+            name=recording.source.name,
+            split=recording.source.split,
+            place=place,
+            purpose=("recording", recording.source.name),
+            background=background,
+            whole=recording,
+        )
+        for recording in recordings
+    ]
+
+
 def outline_scenes(file: RecipeFile, catalogues: dict[Kind, Catalogue]) -> list[Outline]:
-    recipe = file.recipe
-    splits = iter(assign_scenes(recipe.scene_count, recipe.splits))
-    spellings: dict[LabelKey, str] = {}
-
-    def spell(kind: Kind, label: str, place: str) -> str:
-        if label != ANY and (kind, label) not in spellings:
-            spellings[kind, label] = catalogues[kind].spelling(label, place=place)
-        return spellings.get((kind, label), ANY)
-
+    recipe, events = file.recipe, catalogues["events"]
+    splits = iter(_splits_of_scenes(recipe))
     outlines = []
     for position, scene in enumerate(recipe.scenes, start=1):
         place = f"{file.path}: scenes[{position}]"
-        layers = scene.background if recipe.backgrounds is not None else []
-        background = tuple(spell("backgrounds", label, f"{place}.background") for label in layers)
-        steps = [(spell("events", s.label, f"{place}.events"), s.count) for s in scene.events or ()]
+        background = _background(recipe, catalogues, scene.background, place)
+        steps = [(_spell(events, s.label, f"{place}.events"), s.count) for s in scene.events or ()]
         weights: dict[str, float] = {}
         for label, weight in scene.weights.items() if scene.events is None else ():
-            label = spell("events", label, f"{place}.draw")
+            label = _spell(events, label, f"{place}.draw")
             weights[label] = weights.get(label, 0) + weight
         for number in range(1, scene.count + 1):
             purpose = scene.name, number
             rng = SeededRandom(recipe.seed, "outline", *purpose)
-            script = tuple((label, rng.integer(*count)) for label, count in steps)
+            script = [(label, rng.integer(*count)) for label, count in steps]
+            if scene.shuffle:
+                script = SeededRandom(recipe.seed, "order", *purpose).shuffled(script)
             bounds = [to_sample(time_s, recipe.sample_rate) for time_s in scene.duration_s or ()]
             samples = rng.integer(*bounds) if bounds else None
-            name = scene.scene_name(number)
             outlines.append(
                 Outline(
-                    *(name, next(splits), place, purpose, background, script, weights, samples),
-                    *(scene.overlap or 0, scene.polyphony or DEFAULT_POLYPHONY),
+                    name=scene.scene_name(number),
+                    split=next(splits),
+                    place=place,
+                    purpose=purpose,
+                    background=background,
+                    whole=Nothing(samples or 1) if scene.is_quiet else None,
+                    script=tuple(script),
+                    weights=weights,
+                    samples=samples,
+                    overlap=scene.overlap or 0,
+                    polyphony=scene.polyphony or DEFAULT_POLYPHONY,
                 )
             )
     return outlines
+
+
+def _splits_of_scenes(recipe: Recipe) -> list[str]:
+    """Quiet scenes follow the shares among themselves, so adding some moves no other scene."""
+    kinds = [scene.is_quiet for scene in recipe.scenes for _ in range(scene.count)]
+    counts = Counter(kinds)
+    if not kinds or min(counts.values()) < len(recipe.splits):
+        return assign_scenes(len(kinds), recipe.splits) if kinds else []
+    splits = {kind: iter(assign_scenes(count, recipe.splits)) for kind, count in counts.items()}
+    return [next(splits[kind]) for kind in kinds]
+
+
+def _background(
+    recipe: Recipe, catalogues: dict[Kind, Catalogue], labels: list[str], place: str
+) -> tuple[str, ...]:
+    if recipe.backgrounds is None:
+        return ()
+    return tuple(
+        _spell(catalogues["backgrounds"], label, f"{place}.background") for label in labels
+    )
+
+
+def _spell(catalogue: Catalogue, label: str, place: str) -> str:
+    return ANY if label == ANY else catalogue.spelling(label, place=place)
 
 
 def count_needs(

@@ -8,10 +8,10 @@ from mixsnr.errors import InputError
 from mixsnr.synthesis.planning.inspection import Inspector
 from mixsnr.synthesis.planning.outline import Outline
 from mixsnr.synthesis.planning.pools import make_pools
-from mixsnr.synthesis.planning.seeded_random import SeededRandom
 from mixsnr.synthesis.recipe.library import KINDS, Kind
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.values import ANY
+from mixsnr.synthesis.seeded_random import SeededRandom
 from mixsnr.synthesis.sources.source import Source
 
 # How many of a label's next clips spare threads may decode before they are drawn.

@@ -9,14 +9,16 @@ from mixsnr.audio.loop import crossfade_length
 from mixsnr.errors import InputError
 from mixsnr.limits import MAX_SCENE_S
 from mixsnr.synthesis.clips.backgrounds import SILENCE_S, BackgroundInfo
-from mixsnr.synthesis.plan import UNCHANGED, Change, Layer, Placement, ScenePlan, Span
+from mixsnr.synthesis.foregrounds.clips import PlacedClips
+from mixsnr.synthesis.parts import UNCHANGED, Change, Layer, Placement, Span
+from mixsnr.synthesis.plan import ScenePlan
 from mixsnr.synthesis.planning.drawing import draw_background_change, draw_event_change
 from mixsnr.synthesis.planning.inspection import Inspector
 from mixsnr.synthesis.planning.outline import Outline
 from mixsnr.synthesis.planning.picking import Picker
-from mixsnr.synthesis.planning.seeded_random import SeededRandom
 from mixsnr.synthesis.recipe.clips import BackgroundVariation, EventVariation
 from mixsnr.synthesis.recipe.model import Recipe
+from mixsnr.synthesis.seeded_random import SeededRandom
 from mixsnr.synthesis.sources.source import Source
 from mixsnr.transforms.pitch_and_time import source_samples
 
@@ -42,6 +44,9 @@ class Placer:
 
     def place_events(self, outline: Outline) -> ScenePlan:
         """The scene without its background."""
+        return ScenePlan(outline.name, outline.split, outline.whole or self._clips(outline))
+
+    def _clips(self, outline: Outline) -> PlacedClips:
         rng = SeededRandom(self._recipe.seed, "events", *outline.purpose)
         timeline = _Timeline(self._recipe, outline)
         if outline.samples is None:
@@ -49,7 +54,7 @@ class Placer:
         else:
             samples = outline.samples
             self._draw(outline, samples, timeline, rng)
-        return ScenePlan(outline.name, outline.split, samples, tuple(timeline.placements), ())
+        return PlacedClips(samples, tuple(timeline.placements))
 
     def add_background(self, outline: Outline, scene: ScenePlan) -> ScenePlan:
         rng = SeededRandom(self._recipe.seed, "backgrounds", *outline.purpose)
@@ -149,9 +154,9 @@ class _Timeline:
     def __init__(self, recipe: Recipe, outline: Outline) -> None:
         self.placements: list[Placement] = []
         self.end = 0
-        self._outline, self._keys = outline, recipe.events
+        self._outline, self._keys = outline, recipe.event_keys
         self._last_stops: list[int] = []
-        self._varies = any(getattr(recipe.events, key) for key in EventVariation.model_fields)
+        self._varies = any(getattr(self._keys, key) for key in EventVariation.model_fields)
         self._changes = SeededRandom(recipe.seed, "event changes", *outline.purpose)
         self._overlaps = SeededRandom(recipe.seed, "overlap", *outline.purpose)
 

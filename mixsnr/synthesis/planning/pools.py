@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from itertools import islice
 
-from mixsnr.synthesis.planning.seeded_random import SeededRandom
+from mixsnr.synthesis.seeded_random import SeededRandom
 from mixsnr.synthesis.sources.source import Source
 
 

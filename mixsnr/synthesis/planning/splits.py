@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 from mixsnr.errors import InputError, listing, plural, warn
-from mixsnr.synthesis.planning.seeded_random import SeededRandom
 from mixsnr.synthesis.recipe.library import Kind
 from mixsnr.synthesis.recipe.split_names import USUAL_SPLITS
 from mixsnr.synthesis.recipe.values import ANY
+from mixsnr.synthesis.seeded_random import SeededRandom
 from mixsnr.synthesis.sources.source import Source
 
 LabelKey = tuple[Kind, str]

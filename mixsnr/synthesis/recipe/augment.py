@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 from mixsnr import limits
 from mixsnr.errors import InputError
+from mixsnr.synthesis.effects.device import Device, DeviceKeys, usual_bands
+from mixsnr.synthesis.effects.room import Drr, Rt60
 from mixsnr.synthesis.recipe.clips import BackgroundVariation, EventVariation
-from mixsnr.synthesis.recipe.conditions import Device, Drr, Rt60
 from mixsnr.synthesis.recipe.faults import validate
 from mixsnr.synthesis.recipe.file import plain_values
 from mixsnr.synthesis.recipe.model import Recipe
@@ -27,7 +28,7 @@ class RoomShare(Section):
     drr_db: Drr = [-6.0, 12.0]
 
 
-class DeviceShare(Device):
+class DeviceShare(DeviceKeys):
     share: Share = 0.15
 
 
@@ -69,39 +70,25 @@ class Augment(Section):
         return recipe.model_copy(update=changes)
 
 
-_SECTIONS: dict[tuple[str, ...], type[Section]] = {
-    (): Augment,
-    ("events",): EventVariation,
-    ("backgrounds",): BackgroundVariation,
-    ("room",): RoomShare,
-    ("device",): DeviceShare,
-    ("high_snr",): HighSnrShare,
-}
-
-
 def parse_augment(given: object, recipe: Recipe, *, snr_is_set: bool) -> Augment | None:
     """A value that is given goes before the recipe's, and the recipe's before the default."""
     if given is False or given is None:
         return None
     if given is not True and not isinstance(given, Mapping):
         raise InputError(f"augment is {given!r}. Give True, False or a dict of values.")
-    nyquist_hz = recipe.sample_rate / 2
     values: dict[str, Any] = {
         "events": _EVENTS | _set_in(recipe.events, EventVariation),
         "backgrounds": _BACKGROUNDS | _set_in(recipe.backgrounds, BackgroundVariation),
         "gap_s": recipe.gap_s,
         "room": {},
-        "device": {
-            "highpass_hz": [min(50, nyquist_hz / 20), min(300, nyquist_hz / 10)],
-            "lowpass_hz": [min(2000, nyquist_hz / 2), min(7000, nyquist_hz * 0.9)],
-        },
+        "device": usual_bands(recipe.sample_rate),
         "high_snr": {"share": 0} if snr_is_set else {},
     }
     for key, value in plain_values({} if given is True else given).items():
         is_table = isinstance(value, dict) and isinstance(values.get(key), dict)
         values[key] = values[key] | value if is_table else value
-    augment = validate(values, _SECTIONS, Augment, where="augment")
-    if fault := augment.device.fault(recipe.sample_rate):
+    augment = validate(values, Augment, where="augment")
+    if fault := Device.fault(augment.device, recipe.sample_rate):
         raise InputError(f"augment: device.{fault}")
     return augment
 

@@ -12,6 +12,38 @@ from mixsnr.synthesis.recipe.scenes import Scene
 def fault_across_keys(recipe: Recipe) -> str | None:
     if recipe.backgrounds is None and min(recipe.snr_db) < math.inf:
         return 'backgrounds: missing. Add [backgrounds] with a source, such as "builtin".'
+    if recipe.recordings is None:
+        return _fault_in_scenes(recipe) or fault_at_rate(recipe)
+    for key in ("events", "scenes"):
+        if getattr(recipe, key):
+            return (
+                f"{key}: [recordings] stands in place of [events] and [[scenes]]. Keep one kind, "
+                "and build the other from a recipe of its own."
+            )
+    for key in ("level_dbfs", "gap_s"):
+        if getattr(recipe, key) != Recipe.model_fields[key].default:
+            return f"{key}: a recording keeps its own level and timing. Remove this key."
+    return fault_at_rate(recipe) if "sample_rate" in recipe.model_fields_set else None
+
+
+def fault_at_rate(recipe: Recipe) -> str | None:
+    """For [recordings] with no sample_rate, this waits until theirs is known."""
+    for name, condition in recipe.conditions.items():
+        if fault := condition.fault(recipe.sample_rate):
+            return f"conditions.{name}.{fault}"
+    return None
+
+
+def _fault_in_scenes(recipe: Recipe) -> str | None:
+    if recipe.events is None and not (recipe.scenes and all(s.is_quiet for s in recipe.scenes)):
+        return (
+            'events: missing. Add [events] with source = "builtin", or [recordings] to add noise '
+            "to whole recordings."
+        )
+    if not recipe.scenes:
+        return "scenes: missing. Add a [[scenes]] table."
+    if recipe.backgrounds is None and any(scene.is_quiet for scene in recipe.scenes):
+        return "backgrounds: missing, so a scene with no events would be silent. Add [backgrounds]."
     if recipe.scene_count > limits.MAX_SCENES:
         return f"scenes: more than the limit of {limits.MAX_SCENES:,}. Lower count."
     if recipe.scene_count < len(recipe.splits):

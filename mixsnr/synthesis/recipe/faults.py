@@ -1,7 +1,7 @@
 """Turn whatever is wrong with a recipe's values into one message."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
 
@@ -14,14 +14,29 @@ Sections = Mapping[tuple[str, ...], type[Section]]
 S = TypeVar("S", bound=Section)
 
 
-def validate(values: dict[str, Any], sections: Sections, model: type[S], *, where: object) -> S:
+def validate(values: dict[str, Any], model: type[S], *, where: object) -> S:
     try:
         return model.model_validate(values)
     except ValidationError as error:
         # A misspelt key also shows up as a missing one; the misspelling says more.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        sections = _sections(model)
         lines = list(dict.fromkeys(_explain(fault, sections) for fault in faults))[:10]
         raise InputError(f"{where}: " + "\n  ".join(lines)) from None
+
+
+def _sections(model: type[Section]) -> Sections:
+    """The outer tables come first. "NAME" stands for a key that the user chooses."""
+    sections: dict[tuple[str, ...], type[Section]] = {}
+    waiting: list[tuple[tuple[str, ...], Any]] = [((), model)]
+    for keys, kind in waiting:
+        if isinstance(kind, type) and issubclass(kind, Section):
+            sections[keys] = kind
+            waiting += [((*keys, key), f.annotation) for key, f in kind.model_fields.items()]
+        else:
+            inner = (*keys, "NAME") if get_origin(kind) is dict else keys
+            waiting += [(inner, argument) for argument in get_args(kind)]
+    return dict(sorted(sections.items(), key=lambda item: len(item[0])))
 
 
 def _table(keys: tuple[str, ...]) -> str:
@@ -29,7 +44,7 @@ def _table(keys: tuple[str, ...]) -> str:
 
 
 def _explain(fault: Any, sections: Sections) -> str:
-    steps = [step for step in fault["loc"] if step != "[key]"]
+    steps = [step for step in fault["loc"] if step not in ("[key]", "[one]", "[several]")]
     names = tuple(step for step in steps if isinstance(step, str))
     if names[:1] == ("conditions",) and len(names) > 1:
         names = ("conditions", "NAME", *names[2:])
@@ -44,8 +59,7 @@ def _explain(fault: Any, sections: Sections) -> str:
             return f"{key}: this key belongs {home}. Move it."
         return f"{key}: unknown key. {suggestion(names[-1], sections[names[:-1]].model_fields)}"
     if fault["type"] == "missing":
-        example = {"events": '[events] with source = "builtin"', "scenes": "a [[scenes]] table"}
-        return f"{key}: missing. Add {example.get(key, 'it')}."
+        return f"{key}: missing. Add it."
     if fault["type"] == "literal_error" and "columns" in names:
         return f"{key}: unknown column. {suggestion(names[-1], get_args(Column))}"
     message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")

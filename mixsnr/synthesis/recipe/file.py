@@ -10,29 +10,15 @@ from typing import Any
 
 from mixsnr.errors import InputError, check_format_version
 from mixsnr.synthesis.recipe.checks import fault_across_keys
-from mixsnr.synthesis.recipe.clips import Backgrounds, Events
-from mixsnr.synthesis.recipe.conditions import Condition, Room, fault_in_conditions
 from mixsnr.synthesis.recipe.faults import validate
-from mixsnr.synthesis.recipe.library import BUILTIN, CATALOGUE_KEYS, Kind
-from mixsnr.synthesis.recipe.model import Frames, Recipe
-from mixsnr.synthesis.recipe.scenes import Scene, Step
-from mixsnr.synthesis.recipe.values import Section
+from mixsnr.synthesis.recipe.library import BUILTIN, CATALOGUE_KEYS
+from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.text.files import read_text
 from mixsnr.version import FORMAT_VERSION
 
 RecipeLike = str | os.PathLike[str] | Mapping[str, Any]
 """A recipe's file, or its keys. A dict's paths are relative to the current folder."""
 
-_SECTIONS: dict[tuple[str, ...], type[Section]] = {
-    (): Recipe,
-    ("frames",): Frames,
-    ("events",): Events,
-    ("backgrounds",): Backgrounds,
-    ("scenes",): Scene,
-    ("scenes", "events"): Step,
-    ("conditions", "NAME"): Condition,
-    ("conditions", "NAME", "room"): Room,
-}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "\xa0": " "})
 
 
@@ -53,8 +39,9 @@ def load_recipe(
     seed: int | None = None,
     events: str | os.PathLike[str] | None = None,
     backgrounds: str | os.PathLike[str] | None = None,
+    recordings: str | os.PathLike[str] | None = None,
 ) -> RecipeFile:
-    """Read and check a recipe. `events` and `backgrounds` are relative to the current folder."""
+    """Read and check a recipe. The sources given here are relative to the current folder."""
     if isinstance(source, Mapping):
         path, values = Path("recipe"), plain_values(source)
     else:
@@ -64,18 +51,17 @@ def load_recipe(
         values = _parse_toml(read_text(path), path)
     if seed is not None:
         values["seed"] = plain_values(seed)
-    if events is not None:
-        _replace_source(values, "events", os.fspath(events), path.parent)
-    if backgrounds is not None:
-        _replace_source(values, "backgrounds", os.fspath(backgrounds), path.parent)
+    places = {"events": events, "backgrounds": backgrounds, "recordings": recordings}
+    for kind, place in places.items():
+        if place is not None:
+            _replace_source(values, kind, os.fspath(place), path.parent)
     return RecipeFile(path, parse_recipe(values, where=path))
 
 
 def parse_recipe(values: dict[str, Any], *, where: object) -> Recipe:
     check_format_version(values.get("format_version", FORMAT_VERSION), where=where)
-    recipe = validate(values, _SECTIONS, Recipe, where=where)
-    fault = fault_across_keys(recipe) or fault_in_conditions(recipe.conditions, recipe.sample_rate)
-    if fault:
+    recipe = validate(values, Recipe, where=where)
+    if fault := fault_across_keys(recipe):
         raise InputError(f"{where}: {fault}")
     return recipe
 
@@ -118,14 +104,14 @@ def _parse_toml(text: str, path: Path) -> dict[str, Any]:
             raise InputError(f"{path}: not valid TOML: {error}: {line[:100]}\n{remedy}") from None
 
 
-def _replace_source(values: dict[str, Any], kind: Kind, source: str, folder: Path) -> None:
+def _replace_source(values: dict[str, Any], kind: str, source: str, folder: Path) -> None:
     section = values.setdefault(kind, {})
     if not isinstance(section, dict):
         return
     old, root = section.get("source"), section.pop("root", None)
     section["source"] = source if source == BUILTIN else relative_path(Path(source), folder)
     if not Path(source).is_file():
-        for key in (*CATALOGUE_KEYS, *["pattern"] * (source == BUILTIN)):
+        for key in (*CATALOGUE_KEYS, "pattern") if source == BUILTIN else CATALOGUE_KEYS:
             section.pop(key, None)
     elif isinstance(root, str) and isinstance(old, str):
         # A data set that moved keeps its audio in the same place beside its catalogue.

@@ -1,29 +1,24 @@
-"""The keys of [events] and [backgrounds] that say where the sources are."""
+"""The keys that say where events, backgrounds and rooms are."""
 # ruff: noqa: RUF012  # pydantic copies mutable defaults
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    Field,
-)
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from mixsnr.synthesis.recipe.pattern import check_pattern
-from mixsnr.synthesis.recipe.values import (
-    Name,
-    Names,
-    Section,
-)
+from mixsnr.synthesis.recipe.values import Name, Names, Section, as_list
 
 BUILTIN = "builtin"
-Kind = Literal["events", "backgrounds", "rooms"]
+Kind = Literal["events", "backgrounds", "rooms", "recordings"]
 KINDS: tuple[Kind, Kind] = ("events", "backgrounds")
-Column = Literal["path", "label", "group", "split", "onset_s", "offset_s", "license", "credit"]
+Column = Literal[
+    "path", "label", "group", "split", "onset_s", "offset_s", "license", "credit", "origin"
+]
 CATALOGUE_KEYS = ("root", "columns", "ignore_columns", "minimum")
+Place = Annotated[str, Field(min_length=1)]
 
 
-class Library(Section):
-    source: Annotated[str, Field(min_length=1)]
+class SourceKeys(Section):
     root: str | None = None
     columns: dict[Column, str] = {}
     ignore_columns: Names | None = None
@@ -31,5 +26,30 @@ class Library(Section):
     pattern: Annotated[Name, AfterValidator(check_pattern)] | None = None
     label: Name | None = None
     labels: Names | None = None
-    reuse: bool = False
+    origin: Name | None = None
     if_missing: str | None = None
+
+
+class Entry(SourceKeys):
+    """One folder or catalogue, or the built-in bank."""
+
+    source: Place
+
+
+def _as_tables(value: Any) -> list[Any]:
+    return [entry if isinstance(entry, dict) else {"source": entry} for entry in as_list(value)]
+
+
+# A message leaves out the steps of a key's path that are in square brackets.
+Sources = Annotated[
+    Annotated[str, Tag("[one]")]
+    | Annotated[list[Entry], Field(min_length=1), BeforeValidator(_as_tables), Tag("[several]")],
+    Discriminator(lambda value: "[several]" if isinstance(value, list | dict) else "[one]"),
+]
+
+
+class Library(SourceKeys):
+    """With several entries, its own keys serve those that do not set them."""
+
+    source: Annotated[Sources, Field(min_length=1)]
+    reuse: bool = False

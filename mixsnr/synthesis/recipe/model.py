@@ -14,9 +14,10 @@ from pydantic import (
 from mixsnr import limits
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.labels.names import fold
+from mixsnr.synthesis.effects.chain import Condition
 from mixsnr.synthesis.recipe.clips import Backgrounds, Events
-from mixsnr.synthesis.recipe.conditions import MAX_CONDITIONS, Condition
-from mixsnr.synthesis.recipe.library import Kind, Library
+from mixsnr.synthesis.recipe.library import BUILTIN, Kind, Library
+from mixsnr.synthesis.recipe.recordings import Recordings
 from mixsnr.synthesis.recipe.scenes import Scene
 from mixsnr.synthesis.recipe.split_names import in_split_order, split_name
 from mixsnr.synthesis.recipe.values import (
@@ -62,11 +63,12 @@ class Recipe(Section):
     format: Literal["wav", "wav24", "float", "flac"] = "wav"
     weighting: Weighting = "flat"
     frames: Frames = Field(default_factory=Frames)
-    events: Events
+    events: Events | None = None
+    recordings: Recordings | None = None
     backgrounds: Backgrounds | None = None
     splits: dict[Name, Annotated[float, Field(ge=0, le=100)]] = {"test": 1.0}
-    conditions: Annotated[dict[Name, Condition], Field(max_length=MAX_CONDITIONS)] = {}
-    scenes: Annotated[list[Scene], Field(min_length=1)]
+    conditions: Annotated[dict[Name, Condition], Field(max_length=limits.MAX_CONDITIONS)] = {}
+    scenes: list[Scene] = []
 
     @field_validator("weighting", mode="before")
     @classmethod
@@ -126,6 +128,11 @@ class Recipe(Section):
         """Whether splits take separate stretches of the same backgrounds."""
         return self.backgrounds is not None and self.backgrounds.disjoint == "time"
 
+    @property
+    def event_keys(self) -> Events:
+        """How clips are treated, which a recipe without [events] leaves at the defaults."""
+        return self.events or Events(source=BUILTIN)
+
     def library(self, kind: Kind) -> Library | None:
         return self.events if kind == "events" else self.backgrounds
 
@@ -133,7 +140,7 @@ class Recipe(Section):
         values = self.model_dump(exclude_none=True)
         values["snr_db"] = [snr if snr < math.inf else "inf" for snr in self.snr_db]
         # Left out, a recipe without them equals its copy in a corpus of format 1.
-        for key, default in (("weighting", "flat"), ("conditions", {})):
+        for key, default in (("weighting", "flat"), ("conditions", {}), ("scenes", [])):
             if values[key] == default:
                 del values[key]
         return values

@@ -27,6 +27,7 @@ from mixsnr.synthesis.recipe.values import (
 Count = Annotated[int, Field(ge=0, le=limits.MAX_EVENTS_PER_ENTRY)]
 Weight = Annotated[float, Field(ge=0, le=1e12)]
 Polyphony = Annotated[int, Field(ge=1, le=64)]
+Layers = Annotated[Names, Field(max_length=64)]
 DEFAULT_POLYPHONY = 3
 
 
@@ -43,12 +44,13 @@ class Step(Section):
 class Scene(Section):
     name: Name = "scene"
     count: Annotated[int, Field(ge=1, le=limits.MAX_SCENES)] = 1
-    background: Annotated[Names, Field(max_length=64)] = [ANY]
+    background: Layers = [ANY]
     events: Annotated[list[Step], BeforeValidator(as_list)] | None = None
     duration_s: SecondsRange | None = None
     draw: dict[Name, Weight] | None = None
     overlap: Share | None = None
     polyphony: Polyphony | None = None
+    shuffle: bool | None = None
 
     @field_validator("draw", mode="before")
     @classmethod
@@ -60,18 +62,32 @@ class Scene(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if self.events is not None:
+        if self.shuffle and not self.events:
+            raise ValueError("shuffle draws the order of events = [...]; add events, or remove it")
+        if self.is_quiet:
+            if self.duration_s is None:
+                raise ValueError("a scene with no events needs a length; add duration_s")
+            if self.draw is not None:
+                raise ValueError("events = [] leaves nothing to draw; remove it, or remove draw")
+        elif self.events is not None:
             if self.draw is not None or self.duration_s is not None:
                 raise ValueError("give either events (scripted), or duration_s and draw (drawn)")
             if not any(step.count[0] for step in self.events):
-                raise ValueError("events may come to none, and the SNR needs one; add an event")
+                raise ValueError(
+                    "events may come to none, and the SNR needs one; add an event, or write "
+                    "events = [] and duration_s for a scene without any"
+                )
         elif self.duration_s is None:
             raise ValueError("give events = [...] (scripted), or duration_s and draw (drawn)")
-        elif self.duration_s[0] <= 0:
-            raise ValueError("duration_s must be above 0")
         elif not any(self.weights.values()):
             raise ValueError("draw needs a label with a weight above 0")
+        if self.duration_s is not None and self.duration_s[0] <= 0:
+            raise ValueError("duration_s must be above 0")
         return self
+
+    @property
+    def is_quiet(self) -> bool:
+        return self.events == []
 
     @property
     def weights(self) -> dict[str, float]:

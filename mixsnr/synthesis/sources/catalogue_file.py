@@ -12,7 +12,7 @@ import numpy as np
 from mixsnr.audio.files import is_audio
 from mixsnr.errors import InputError
 from mixsnr.labels.names import clean, unify
-from mixsnr.synthesis.recipe.library import Column, Kind, Library
+from mixsnr.synthesis.recipe.library import Column, Entry, Kind
 from mixsnr.synthesis.recipe.pattern import compile_pattern
 from mixsnr.synthesis.recipe.split_names import split_name
 from mixsnr.synthesis.sources.catalogue_columns import (
@@ -35,7 +35,7 @@ _ALSO_CALLED = {
 
 
 def read_catalogue(
-    path: Path, root: Path, kind: Kind, library: Library, *, splits: int
+    path: Path, root: Path, kind: Kind, library: Entry, *, splits: int
 ) -> Iterator[Source]:
     from_paths = set(compile_pattern(library.pattern or "").groupindex)
     default_label = library.label or ("room" if kind == "rooms" else "")
@@ -51,13 +51,14 @@ def read_catalogue(
     settled += find_headers(table, list(library.minimum or ()), key="minimum")
     unused = [header for header in table.other_headers if header not in settled]
     times = _times(table, library, unused, ClipLengths(files))
-    absent = [name for name in get_args(Column) if name not in table and name not in from_paths]
+    present = {*from_paths, "origin"}  # "original" and "region" are no misspelt origins
+    absent = [name for name in get_args(Column) if name not in table and name not in present]
     warn_of_unused(table, unused, absent=absent, files=files, splits=splits)
 
-    roles = ("label", "group", "split", "license", "credit")
+    roles = ("label", "group", "split", "license", "credit", "origin")
     texts = [table.text(name) if name in table else [""] * len(table) for name in roles]
     groups = unify({clean(group) for group in texts[1]}, where=f"{path}, groups")
-    for row, (name, file, onset, offset, label, group, split, *terms) in enumerate(
+    for row, (name, file, onset, offset, label, group, split, licence, credit, origin) in enumerate(
         zip(names, files, *times, *texts, strict=True)
     ):
         if is_audio(name) and name not in matches:  # a name that fits no file is reported later
@@ -74,25 +75,29 @@ def read_catalogue(
             )
         split = split or fields.get("split", "")
         yield Source(
-            kind,
-            slice_name(name, onset_s, offset_s),
-            name,
-            file,
-            label,
-            groups[clean(group)] or fields.get("group") or name,
-            split and split_name(split),
-            onset_s,
-            offset_s,
-            *terms,
+            kind=kind,
+            name=slice_name(name, onset_s, offset_s),
+            path=name,
+            file=file,
+            label=label,
+            group=groups[clean(group)] or fields.get("group") or name,
+            split=split and split_name(split),
+            onset_s=onset_s,
+            offset_s=offset_s,
+            license=licence,
+            credit=credit,
+            origin=clean(origin),
         )
 
 
-def _read(path: Path, kind: Kind, library: Library, *, needs_label: bool) -> Table:
+def _read(path: Path, kind: Kind, library: Entry, *, needs_label: bool) -> Table:
     if is_audio(path.name):
         raise InputError(
             f"{path}: a source is a folder or a CSV catalogue. Give this file's folder."
         )
     ignored = set(map(header_key, library.ignore_columns or ()))
+    if "origin" in map(header_key, [*library.columns.values(), *(library.minimum or ())]):
+        ignored.add("origin")  # the recipe has another use for that column
     aliases = {name: [name, *_ALSO_CALLED.get(name, ())] for name in get_args(Column)}
     required = {name: aliases[name] for name in ["path", "label"][: 1 + needs_label]}
     required |= {name: [header] for name, header in library.columns.items()}
@@ -128,7 +133,7 @@ def _above_minimum(table: Table, minimum: dict[str, float]) -> Table:
 
 
 def _times(
-    table: Table, library: Library, unused: list[str], lengths: ClipLengths
+    table: Table, library: Entry, unused: list[str], lengths: ClipLengths
 ) -> list[list[float]]:
     """Each row's onset and offset, with NaN where the file is not cut."""
     roles, blank = ("onset_s", "offset_s"), np.full(len(table), np.nan)

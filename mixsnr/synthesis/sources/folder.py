@@ -8,7 +8,7 @@ from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.annotated import has_labels, read_annotated, respell
 from mixsnr.labels.events import merge_events
 from mixsnr.labels.names import clean, fold, unify
-from mixsnr.synthesis.recipe.library import Kind, Library
+from mixsnr.synthesis.recipe.library import Entry, Kind
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.pattern import compile_pattern, path_fields
 from mixsnr.synthesis.recipe.split_names import split_name
@@ -18,7 +18,7 @@ Matches = dict[str, dict[str, str]]
 """The files that are taken, and what the pattern reads from each one's path."""
 
 
-def read_folder(folder: Path, kind: Kind, library: Library, recipe: Recipe) -> list[Source]:
+def read_folder(folder: Path, kind: Kind, library: Entry, recipe: Recipe) -> list[Source]:
     files = walk(folder)
     clips = [name for name in files if is_audio(name)]
     if undecodable := [ascii(name) for name in clips if not name.isprintable() and _is_raw(name)]:
@@ -30,7 +30,7 @@ def read_folder(folder: Path, kind: Kind, library: Library, recipe: Recipe) -> l
     if kind == "events" and not by_path:
         kept = _without_labels_of(set(clips) - set(matches), files)
         if has_labels(folder, kept) or (library.label and _has_some_labels(folder, kept)):
-            return _annotated(folder, kept, matches, recipe)
+            return _annotated(folder, kept, matches, library.label, recipe)
     label = None if by_path else _one_label(folder, list(matches), kind, library, recipe)
     loose = [name for name in matches if "/" not in name]
     if kind == "events" and loose and not (label or by_path):
@@ -107,7 +107,7 @@ def _folder_label(name: str) -> str:
 
 
 def _one_label(
-    folder: Path, clips: list[str], kind: Kind, library: Library, recipe: Recipe
+    folder: Path, clips: list[str], kind: Kind, library: Entry, recipe: Recipe
 ) -> str | None:
     """The label of every clip, unless the subfolders' names are the labels."""
     tops = sorted({_folder_label(name) for name in clips if "/" in name})
@@ -128,13 +128,20 @@ def _one_label(
     return library.label
 
 
-def _annotated(folder: Path, files: list[str], matches: Matches, recipe: Recipe) -> list[Source]:
-    blank = recipe.events.label or (recipe.target[0] if len(recipe.target) == 1 else None)
+def _annotated(
+    folder: Path, files: list[str], matches: Matches, label: str | None, recipe: Recipe
+) -> list[Source]:
+    blank = label or (recipe.target[0] if len(recipe.target) == 1 else None)
     remedy = 'Name them with label = "..." under [events].'
     events = read_annotated(folder, files, blank_label=blank, remedy=remedy, classes=recipe.target)
     labels = [event.label for found in events.values() for event in found]
     spelling = unify(labels, preferred=recipe.target, where=folder)
     by_fold = {fold(old): new for old, new in spelling.items()}
+    warn(
+        f"{os.path.normpath(folder)}: holds annotated recordings. Their labelled events are cut "
+        "out and placed in new scenes, and the rest is not used. To add noise to the whole "
+        "recordings, write [recordings] in place of [events] and [[scenes]]."
+    )
     base = os.path.abspath(folder)
     return [
         Source(

@@ -1,41 +1,27 @@
-"""List the clips that a recipe may use, from a folder, a catalogue or the built-in bank.
+"""List the clips that a recipe may use, from one entry or several.
 
 The list is sorted, so the order of files or rows has no effect.
 """
 
 import os
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
 
-from mixsnr.errors import InputError, suggestion
+from mixsnr.errors import InputError
 from mixsnr.labels.names import BACKGROUND, clean, fold, unify
 from mixsnr.synthesis.recipe.file import RecipeFile
-from mixsnr.synthesis.recipe.library import BUILTIN, CATALOGUE_KEYS, Kind, Library
+from mixsnr.synthesis.recipe.library import (
+    BUILTIN,
+    CATALOGUE_KEYS,
+    Entry,
+    Kind,
+    Library,
+    SourceKeys,
+)
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.values import ANY
-from mixsnr.synthesis.sources.catalogue_file import read_catalogue
-from mixsnr.synthesis.sources.folder import read_folder
-from mixsnr.synthesis.sources.label_cells import choose_labels
+from mixsnr.synthesis.sources.entry import Catalogue, in_one_spelling, limited, list_entry
 from mixsnr.synthesis.sources.source import Source
-
-
-@dataclass(frozen=True)
-class Catalogue:
-    sources: list[Source]
-    root: Path | None
-    where: str
-
-    def spelling(self, label: str, *, place: str) -> str:
-        """The catalogue's spelling of a label that a recipe names."""
-        known = {source.label for source in self.sources}
-        for candidate in known:
-            if fold(candidate) == fold(label):
-                return candidate
-        raise InputError(
-            f"{place}: unknown label {label!r}: {self.where} has no such clips. "
-            + suggestion(label, known)
-        )
 
 
 def list_sources(file: RecipeFile, kind: Kind) -> Catalogue:
@@ -47,89 +33,94 @@ def list_sources(file: RecipeFile, kind: Kind) -> Catalogue:
 
 def list_rooms(file: RecipeFile, library: Library, *, place: str) -> Catalogue:
     """Measured impulse responses. They need no labels."""
-    if library.source == BUILTIN:
-        raise InputError(
-            f"{place}.source: there are no built-in rooms. Give a folder or a catalogue of "
-            "impulse responses, or simulate rooms with rt60_s."
-        )
     return _list(file, "rooms", library, place)
 
 
+def common_root(
+    catalogues: Sequence[Catalogue], *, place: str
+) -> tuple[Path | None, list[list[Source]]]:
+    """The one folder that holds the catalogues' roots, and their sources as seen from there."""
+    roots = [os.path.abspath(each.root) for each in catalogues if each.root is not None]
+    try:
+        root = Path(os.path.commonpath(roots)) if roots else None
+    except ValueError:
+        raise InputError(f"{place}: the sources lie on several drives. Put them on one.") from None
+    moved = []
+    for each in catalogues:
+        folder = os.path.relpath(each.root, root) if each.root is not None else "."
+        moved.append([source.under(Path(folder).as_posix()) for source in each.sources])
+    return root, moved
+
+
 def _list(file: RecipeFile, kind: Kind, library: Library, place: str) -> Catalogue:
-    path = file.locate(library.source)
-    root: Path | None = None
     named = [*_labels_named(file.recipe, kind), *(library.labels or ())]
-    if library.source == BUILTIN:
-        if library.pattern:
-            raise InputError(f"{place}.pattern: the built-in sounds have no paths. Remove it.")
-        sources = _builtin("events" if kind == "events" else "backgrounds")
-    elif os.path.isfile(path):
-        root = path.parent if library.root is None else file.locate(library.root)
-        _require(root, f"{place}.root", library)
-        sources = list(read_catalogue(path, root, kind, library, splits=len(file.recipe.splits)))
-        given = [label for label in named if label != ANY]
-        sources = choose_labels(sources, targets=file.recipe.target, named=given, where=path)
+    if isinstance(library.source, str):
+        keys = {key: getattr(library, key) for key in Entry.model_fields}
+        catalogue = list_entry(file, kind, Entry.model_construct(**keys), named, place)
     else:
-        _require(path, f"{place}.source", library)
-        root = path
-        sources = read_folder(path, kind, library, file.recipe)
-    for key in () if os.path.isfile(path) else CATALOGUE_KEYS:
-        if getattr(library, key):
-            raise InputError(f"{place}.{key}: this applies to a CSV catalogue only. Remove it.")
-    where = "the built-in bank" if root is None else os.path.normpath(path)
-    if not sources:
-        raise InputError(f"{place}.source: {where} holds no audio clips. Check the path.")
-    spelling = unify((source.label for source in sources), preferred=named[::-1], where=where)
-    sources = [source._replace(label=spelling[source.label]) for source in sources]
-    sources.sort(key=lambda source: clean(source.name))
-    catalogue = Catalogue(_distinct(sources, where), root, where)
-    if library.labels is not None:
-        keep = {catalogue.spelling(label, place=f"{place}.labels") for label in library.labels}
-        kept = [source for source in catalogue.sources if source.label in keep]
-        catalogue = Catalogue(kept, root, f"{where} (limited by {kind}.labels)")
-    for label in {source.label for source in catalogue.sources}:
+        catalogue = _list_entries(file, kind, library, library.source, named, place)
+        catalogue = limited(catalogue, library.labels, kind, place)
+    for label in catalogue.labels:
         if label == ANY or (kind == "events" and fold(label) == BACKGROUND):
             raise InputError(
-                f"{where}: the label {label!r} is reserved. Rename it, or list the other labels "
-                f"in {kind}.labels."
+                f"{catalogue.where}: the label {label!r} is reserved. Rename it, or list the other "
+                f"labels in {kind}.labels."
             )
     return catalogue
+
+
+def _list_entries(
+    file: RecipeFile,
+    kind: Kind,
+    library: Library,
+    entries: list[Entry],
+    named: list[str],
+    place: str,
+) -> Catalogue:
+    parts = []
+    for number, entry in enumerate(entries, start=1):
+        own_named = [*named, *(entry.labels or ())]
+        filled = _with_defaults(file, entry, library)
+        parts.append(list_entry(file, kind, filled, own_named, f"{place}.source[{number}]"))
+    root, moved = common_root(parts, place=place)
+    where = " and ".join(dict.fromkeys(part.where for part in parts))
+    by_name: dict[str, Source] = {}
+    for number, (entry, sources) in enumerate(zip(entries, moved, strict=True), start=1):
+        for source in sources:
+            if (earlier := by_name.get(source.name)) is not None:
+                if fold(earlier.label) != fold(source.label):
+                    raise InputError(
+                        f"{place}.source: {source.name} is {earlier.label!r} in {earlier.entry}, "
+                        f"and {source.label!r} in {entry.source}. Keep it in one entry."
+                    )
+                # As a copy, it joins the groups that the two entries give it.
+                source = source._replace(name=f"{source.name} (entry {number})")
+            by_name[source.name] = source._replace(entry=entry.source if len(entries) > 1 else "")
+    listed = list(by_name.values())
+    spelling = unify(
+        (s.group for s in listed if s.group != clean(s.path)), where=f"{where}, groups"
+    )
+    listed = [source._replace(group=spelling.get(source.group, source.group)) for source in listed]
+    return Catalogue(in_one_spelling(listed, named, where), root, where)
+
+
+def _with_defaults(file: RecipeFile, entry: Entry, library: Library) -> Entry:
+    """An entry takes those of its section's keys that can apply to it."""
+    keys = set(SourceKeys.model_fields) - {"labels"}
+    if entry.source == BUILTIN:
+        keys.remove("pattern")
+    if not os.path.isfile(file.locate(entry.source)):
+        keys -= set(CATALOGUE_KEYS)
+    return entry.model_copy(
+        update={key: getattr(entry, key) or getattr(library, key) for key in keys}
+    )
 
 
 def _labels_named(recipe: Recipe, kind: Kind) -> list[str]:
     if kind == "rooms":
         return []
     if kind == "backgrounds":
-        return [label for scene in recipe.scenes for label in scene.background]
+        scenes = [recipe.recordings] if recipe.recordings else recipe.scenes
+        return [label for scene in scenes for label in scene.background]
     steps = [step.label for scene in recipe.scenes for step in scene.events or ()]
     return [*recipe.target, *steps, *(label for s in recipe.scenes for label in s.weights)]
-
-
-def _require(folder: Path, place: str, library: Library) -> None:
-    if os.path.isdir(folder):
-        return
-    remedy = 'Paths are relative to the recipe; give a folder, a CSV catalogue or "builtin".'
-    if any(ord(character) < 32 for character in str(folder)):
-        remedy = "A backslash in double quotes is an escape: use forward slashes."
-    shown = repr(os.path.normpath(folder))
-    raise InputError(f"{place}: {shown} does not exist. {library.if_missing or remedy}")
-
-
-def _builtin(kind: Literal["events", "backgrounds"]) -> list[Source]:
-    from mixsnr.sounds import list_sounds
-
-    credit = "Synthesised by mixsnr: a stand-in, not a recording"
-    return [
-        Source(kind, f"{BUILTIN}:{name}", f"{BUILTIN}:{name}", None, label, group, credit=credit)
-        for name, label, group in list_sounds(kind)
-    ]
-
-
-def _distinct(sources: list[Source], where: str) -> list[Source]:
-    seen: dict[str, Source] = {}
-    for source in sources:
-        if seen.setdefault(source.name, source) != source:
-            raise InputError(
-                f"{where}: {source.name} is listed twice, with different details. Keep one row."
-            )
-    return list(seen.values())

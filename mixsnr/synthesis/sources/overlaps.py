@@ -47,11 +47,12 @@ def _events_in_backgrounds(sources: Iterable[Source]) -> list[str]:
         by_file[real_folder(folder), name].append(source)
     both = set()
     for uses in by_file.values():
-        reach_s = {"events": 0.0, "backgrounds": 0.0}
+        reach_s = {True: 0.0, False: 0.0}  # how far it is used as a background, and otherwise
         for use in sorted(uses, key=lambda use: use.onset_s or 0):
-            if (use.onset_s or 0) < reach_s["backgrounds" if use.kind == "events" else "events"]:
-                both.add(next(other.path for other in uses if other.kind == "events"))
-            reach_s[use.kind] = max(reach_s.get(use.kind, 0), use.offset_s or math.inf)
+            is_background = use.kind == "backgrounds"
+            if (use.onset_s or 0) < reach_s[not is_background]:
+                both.add(next(other.path for other in uses if other.kind != "backgrounds"))
+            reach_s[is_background] = max(reach_s[is_background], use.offset_s or math.inf)
     return sorted(both)
 
 

@@ -1,9 +1,11 @@
 """One source: what it is called, and where its file is."""
 
 import os
+import posixpath
 import unicodedata
 from typing import NamedTuple
 
+from mixsnr.labels.names import clean
 from mixsnr.synthesis.recipe.library import Kind
 
 
@@ -23,9 +25,25 @@ class Source(NamedTuple):
     offset_s: float | None = None
     license: str = ""
     credit: str = ""
+    origin: str = ""
+    """The data set or equipment that it comes from, where the recipe or a catalogue says so."""
+    entry: str = ""
+    """The entry that lists it, where a recipe's source has several."""
 
     def __str__(self) -> str:
         return (self.file or self.path) + self.name.partition(self.path)[2]
+
+    def under(self, folder: str) -> "Source":
+        """As it is called from a root further up, in which its own root is `folder`."""
+        if self.file is None or folder == ".":
+            return self
+        path = posixpath.join(folder, self.path)
+        group = clean(path) if self.group == clean(self.path) else self.group
+        return self._replace(name=posixpath.join(folder, self.name), path=path, group=group)
+
+    def origin_given(self, encoding: str) -> str:
+        """With nothing else to go by, its sample rate and codec stand for its equipment."""
+        return self.origin or (f"{self.entry}: {encoding}" if self.entry else encoding)
 
 
 def slice_name(path: str, onset_s: float | None, offset_s: float | None) -> str:

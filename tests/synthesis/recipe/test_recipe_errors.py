@@ -46,7 +46,7 @@ THIRDS = "splits = { train = 0.6, validation = 0.1, test = 0.3 }"
         ({"scenes": 'events = [{ label = "cough", count = 1000000000 }]'}, "events[1].count"),
         ({"scenes": 'events = [{ label = "cough", cuont = 2 }]'}, "Did you mean 'count'?"),
         ({"scenes": 'events = ["cough"]\nduration_s = 5'}, "either"),
-        ({"scenes": "events = []"}, "the SNR needs one"),
+        ({"scenes": "events = []"}, "add duration_s"),
         ({"scenes": 'events = ["cough"]\nbackground = "hmm"'}, "background: unknown label 'hmm'"),
         (
             {"scenes": 'count = 9\nevents = ["cough"]', "backgrounds": "reuse = true"},

@@ -30,6 +30,10 @@ class SeededRandom:
         """Rounded, so that the manifests hold it exactly and in few digits."""
         return min(max(round(low + self._next() * (high - low), decimals), low), high) + 0.0
 
+    def within(self, bounds: Sequence[float] | None, absent: float, *, decimals: int) -> float:
+        """From a recipe's range. An absent key takes its turn too, so adding one moves no other."""
+        return self.uniform(*(bounds or [absent, absent]), decimals=decimals)
+
     def normal(self, deviation: float, *, decimals: int) -> float:
         radius = math.sqrt(-2 * math.log(1 - self._next()))
         return round(deviation * radius * math.cos(2 * math.pi * self._next()), decimals) + 0.0

@@ -1,0 +1,59 @@
+"""Read a whole recording as a corpus holds it: mono, without DC, and at the corpus's rate."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import xxhash
+
+from mixsnr.audio.read import AudioFile, BadAudio, resample_blocks
+
+
+class RecordingInfo(NamedTuple):
+    """What one pass over a recording finds."""
+
+    sample_rate: int
+    samples: int
+    offset: float
+    audio_hash: bytes
+    encoding: str
+    seeks: bool
+
+    def samples_at(self, sample_rate: int) -> int:
+        return max(self.samples * sample_rate // self.sample_rate, 1)
+
+
+def scan_recording(path: Path | str) -> RecordingInfo:
+    samples, total, digest = 0, 0.0, xxhash.xxh3_128()
+    with AudioFile(path) as file:
+        for block in file.blocks():
+            samples += len(block)
+            total += float(block.sum(dtype=np.float64))
+            digest.update(np.ascontiguousarray(block).data)
+    if samples == 0:
+        raise BadAudio(path, "holds no audio. Replace or remove it.")
+    offset = total / samples
+    return RecordingInfo(
+        file.sample_rate, samples, offset, digest.digest(), file.encoding, file.seeks
+    )
+
+
+def recording_blocks(
+    path: Path | str, info: RecordingInfo, sample_rate: int, *, start: int = 0
+) -> Iterator[np.ndarray]:
+    """From sample `start` at `sample_rate` to the end, which is at `info.samples_at` that rate."""
+    # Both rates have a sample on each whole second, and one more gives the resampler its context.
+    from_s = max(start // sample_rate - 1, 0)
+    position, stop = from_s * sample_rate, info.samples_at(sample_rate)
+    with AudioFile(path) as file:
+        centred = (block - info.offset for block in file.blocks(from_s * info.sample_rate))
+        for block in resample_blocks(centred, info.sample_rate, sample_rate):
+            piece = block[max(start - position, 0) : max(stop - position, 0)]
+            position += len(block)
+            if len(piece):
+                yield piece
+    if stop - position > sample_rate // 100:
+        raise BadAudio(path, "no longer decodes as it did. Run the command again.")
+    if position < stop:  # the resampler may round the length down
+        yield np.zeros(stop - max(position, start), dtype=np.float32)

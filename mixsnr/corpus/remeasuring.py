@@ -1,0 +1,271 @@
+"""Measure a scene's SNRs again from its written audio, for `verify`."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib.util import find_spec
+from typing import NamedTuple
+
+import numpy as np
+
+from mixsnr.audio.frames import merge_spans
+from mixsnr.audio.power import measure, power_of, ratio_db
+from mixsnr.audio.read import read_blocks
+from mixsnr.audio.write import FORMATS
+from mixsnr.corpus.description import CorpusKind
+from mixsnr.corpus.layout import disk_name, stem_paths
+from mixsnr.corpus.manifests import MixtureRow, event_spans
+from mixsnr.corpus.reading import CorpusData, read_mixture
+from mixsnr.corpus.rebuild import recover_plan
+from mixsnr.corpus.writing.plan_reading import Listed, to_chain, to_source
+from mixsnr.corpus.writing.summary import SNR_TOLERANCE_DB, snr_error_db
+from mixsnr.errors import InputError
+from mixsnr.synthesis.effects.base import Mixture
+from mixsnr.synthesis.effects.chain import Chain
+from mixsnr.synthesis.mix import add_background, sample_gain
+from mixsnr.synthesis.plan import ScenePlan
+from mixsnr.synthesis.recipe.model import Recipe
+from mixsnr.synthesis.render import SceneAudio
+from mixsnr.synthesis.tracks import DryTracks
+from mixsnr.transforms.weighting import level_meter, weighting_filter
+
+_AT_ONCE = 16
+_LOSSY_TOLERANCE_DB = 0.5
+"""Another version of a codec gives other samples, at much the same level."""
+
+
+@dataclass
+class Verification:
+    mixtures: int = 0
+    measured: int = 0
+    unmeasured: int = 0
+    without_target: int = 0
+    """Of those measured, the backgrounds held against the level that a target would have."""
+    before_effects: int = 0
+    """Of those measured, the mixtures that were made again as they were before their effects."""
+    worst_error_db: float = 0.0
+    """The furthest that a measured SNR lies from the one asked for."""
+    problems: list[str] = field(default_factory=list)
+
+    def add(self, other: "Verification") -> None:
+        self.mixtures += other.mixtures
+        self.measured += other.measured
+        self.unmeasured += other.unmeasured
+        self.without_target += other.without_target
+        self.before_effects += other.before_effects
+        self.worst_error_db = max(self.worst_error_db, other.worst_error_db)
+        self.problems += other.problems
+
+
+class _Tracks(NamedTuple):
+    """A scene under one condition, before it is mixed."""
+
+    scale: float
+    blocks: Callable[[], Iterator[tuple[np.ndarray, ...]]]
+    """The foreground, followed by the background at G = 1 where that is known."""
+
+
+def _stems(row: MixtureRow) -> list[str]:
+    """Format 1 does not list them."""
+    listed = [row.foreground, row.background]
+    return list(map(disk_name, listed if all(listed) else stem_paths(row.scene, row.condition)))
+
+
+class SceneChecker:
+    def __init__(self, data: CorpusData) -> None:
+        self._data = data
+        self._domain = data.description.gain_domain
+        self._rate = data.description.grid.sample_rate
+
+    def __call__(self, scene: str) -> Verification:
+        data = self._data
+        mixtures = data.manifests.mixtures_of[scene]
+        result = Verification(mixtures=len(mixtures), problems=list(self._file_problems(mixtures)))
+        if data.description.kind is CorpusKind.IMPORTED or result.problems:
+            return result
+        for condition in dict.fromkeys(row.condition for row in mixtures):
+            try:
+                chain = to_chain(data.manifests, scene, condition, self._listed)
+            except InputError as error:
+                result.problems.append(f"{data.path}: {error}")
+                continue
+            try:
+                self._check([row for row in mixtures if row.condition == condition], chain, result)
+            except ValueError as error:  # unreadable, or of another length
+                result.problems.append(f"{data.path}: the stems of {scene!r} are damaged ({error})")
+        return result
+
+    def _listed(self, name: str) -> Listed:
+        row = self._data.manifests.source[name]
+        return Listed(to_source(row, None), row.sha256)
+
+    def _file_problems(self, mixtures: list[MixtureRow]) -> Iterator[str]:
+        folder = self._data.path
+        for row in mixtures:
+            try:
+                for _ in read_mixture(folder, row, self._rate):
+                    pass
+            except InputError as error:
+                yield str(error)
+        for stem in sorted({path for row in mixtures for path in (row.foreground, row.background)}):
+            if stem and (folder / "stems").is_dir() and not (folder / disk_name(stem)).exists():
+                yield f"{folder / stem}: missing. Run `mixsnr rebuild`."
+
+    def _check(self, rows: list[MixtureRow], chain: Chain, result: Verification) -> None:
+        """`rows` are all the SNRs of one scene under one condition."""
+        tracks = self._from_stems(rows, both=bool(chain.after_mix))
+        if tracks is None and not chain.after_mix:
+            tracks = self._from_mixtures(rows)
+        tracks = tracks or self._from_sources(rows)
+        if tracks is None or (chain.is_lossy and find_spec("av") is None):
+            result.unmeasured += len(rows)
+            return
+        for first in range(0, len(rows), _AT_ONCE):
+            self._measure(rows[first : first + _AT_ONCE], tracks, chain, result)
+        if chain.after_mix:
+            result.before_effects += len(rows)
+            result.problems += filter(None, (self._effect_problem(r, tracks, chain) for r in rows))
+        elif self._data.manifests.layers_of[rows[0].scene] and (
+            stems := self._from_stems(rows, both=True)
+        ):
+            result.problems += self._stem_problems(min(rows, key=lambda row: row.snr_db), stems)
+
+    def _stored(self, row: MixtureRow) -> Iterator[np.ndarray]:
+        return read_blocks(self._data.path / disk_name(row.path))
+
+    def _mixed(
+        self, row: MixtureRow, tracks: _Tracks, blocks: tuple[np.ndarray, ...]
+    ) -> np.ndarray:
+        """A block of the mixture as it was before any effect after the mix."""
+        form = FORMATS[self._data.description.audio_format]
+        mixed = add_background(blocks[0], blocks[1], row.snr_db, self._domain) * (
+            row.scale / tracks.scale
+        )
+        return mixed if form.is_float else np.rint(mixed * form.full_scale) / form.full_scale
+
+    def _measure(
+        self, rows: list[MixtureRow], tracks: _Tracks, chain: Chain, result: Verification
+    ) -> None:
+        folder, description = self._data.path, self._data.description
+        scene, samples = rows[0].scene, rows[0].samples
+        weighting = weighting_filter(description.weighting, self._rate)
+        labels = description.targets if self._data.manifests.recording_of(scene) else None
+        spans = merge_spans(event_spans(self._data.manifests.events_of[scene], labels))
+        signal = level_meter(weighting, samples, spans)
+        noises, peak = [level_meter(weighting, samples) for _ in rows], 0.0
+        for blocks, *stored in zip(tracks.blocks(), *map(self._stored, rows), strict=True):
+            signal.add(blocks[0])
+            for row, noise, block in zip(rows, noises, stored, strict=True):
+                mixed = self._mixed(row, tracks, blocks) if chain.after_mix else block
+                noise.add(mixed - blocks[0] * (row.scale / tracks.scale))
+                peak = max(peak, float(np.abs(block).max()))
+        if peak >= 1 - 2.0**-15:
+            result.problems.append(f"{folder}: a mixture of {scene!r} clips.")
+        power = signal.power / tracks.scale**2 if len(spans) else power_of(self._level_dbfs(scene))
+        result.measured += len(rows)
+        result.without_target += 0 if len(spans) else len(rows)
+        for row, noise in zip(rows, noises, strict=True):
+            snr_db = ratio_db(power * row.scale**2, noise.power)
+            if row.snr_db == math.inf and snr_db > 20:
+                continue  # only rounding is left beside the foreground
+            error_db = snr_error_db(snr_db, row.snr_db, gain_domain=self._domain)
+            result.worst_error_db = max(result.worst_error_db, error_db)
+            if len(spans) and not abs(snr_db - row.measured_snr_db) <= SNR_TOLERANCE_DB:
+                result.problems.append(
+                    f"{folder / row.path}: measures {snr_db:.3f} dB, but mixtures.csv says "
+                    f"{row.measured_snr_db:.3f} dB."
+                )
+            elif (
+                not len(spans)
+                and error_db > SNR_TOLERANCE_DB
+                and self._rounding_is_negligible([row])
+            ):
+                result.problems.append(
+                    f"{folder / row.path}: its background is {error_db:.3f} dB off the level that "
+                    "its SNR gives."
+                )
+
+    def _level_dbfs(self, scene: str) -> float:
+        own = self._data.manifests.level_of.get(scene)
+        return own.level_dbfs if own else (self._data.description.recipe or {})["level_dbfs"]
+
+    def _effect_problem(self, row: MixtureRow, tracks: _Tracks, chain: Chain) -> str | None:
+        """The SNR was measured on the tracks. This shows that the file was made from them."""
+        peak = max(float(np.abs(self._mixed(row, tracks, each)).max()) for each in tracks.blocks())
+        process = chain.start(Mixture(self._rate, row.samples, peak))
+        again = measure(process(self._mixed(row, tracks, each)) for each in tracks.blocks()).power
+        stored = measure(self._stored(row)).power
+        tolerance_db = _LOSSY_TOLERANCE_DB if chain.is_lossy else SNR_TOLERANCE_DB
+        step = 2.0 ** (1 - min(FORMATS[self._data.description.audio_format].bits, 24))
+        if abs(stored**0.5 - again**0.5) <= again**0.5 * (10 ** (tolerance_db / 20) - 1) + step:
+            return None
+        return (
+            f"{self._data.path / row.path}: its level is {ratio_db(stored, again):+.2f} dB from "
+            f"what its foreground and background give under {row.condition!r}."
+        )
+
+    def _stem_problems(self, row: MixtureRow, stems: _Tracks) -> list[str]:
+        for mixed, (events, noise) in zip(self._stored(row), stems.blocks(), strict=True):
+            if (
+                abs(mixed - add_background(events, noise, row.snr_db, self._domain)).max()
+                > 2.0**-15
+            ):
+                return [
+                    f"{self._data.path / _stems(row)[1]}: the stems do not add up to {row.mixture}."
+                ]
+        return []
+
+    def _from_stems(self, rows: list[MixtureRow], *, both: bool) -> _Tracks | None:
+        paths = [self._data.path / name for name in _stems(rows[0])[: 2 if both else 1]]
+        if not all(path.exists() for path in paths):
+            return None
+        scale = min(rows, key=lambda row: row.snr_db).scale
+        return _Tracks(scale, lambda: zip(*map(read_blocks, paths), strict=True))
+
+    def _from_mixtures(self, rows: list[MixtureRow]) -> _Tracks | None:
+        """It carries their rounding, which matters when that is coarse."""
+        if not self._rounding_is_negligible(rows):
+            return None
+        clean, noisy = (pick(rows, key=lambda row: row.snr_db) for pick in (max, min))
+        low, high = (sample_gain(row.snr_db, self._domain) for row in (clean, noisy))
+        if low == 0:
+            return _Tracks(clean.scale, lambda: ((block,) for block in self._stored(clean)))
+        # They differ only in the background's gain: enough, if rounding is to stay out.
+        if high < 2 * low:
+            return None
+
+        def blocks() -> Iterator[tuple[np.ndarray, ...]]:
+            for a, b in zip(self._stored(clean), self._stored(noisy), strict=True):
+                yield (a - (b - a) * (low / (high - low)),)
+
+        return _Tracks(clean.scale, blocks)
+
+    def _from_sources(self, rows: list[MixtureRow]) -> _Tracks | None:
+        if self._planned is None:
+            return None
+        recipe, scenes = self._planned
+        scene, snr_db = scenes[rows[0].scene], recipe.snr_db[0]
+        chain = next(each for each in scene.chains if each.condition == rows[0].condition)
+        audio = SceneAudio(DryTracks(scene, recipe), chain)
+        levels, full_scale = audio.measure(recipe.snr_db), FORMATS[recipe.format].full_scale
+
+        def blocks() -> Iterator[tuple[np.ndarray, ...]]:
+            for foreground, background in audio.tracks(levels, snr_db):
+                yield foreground / full_scale, background / full_scale
+
+        return _Tracks(levels.scales[snr_db], blocks)
+
+    def _rounding_is_negligible(self, rows: list[MixtureRow]) -> bool:
+        gains = [sample_gain(row.snr_db, self._domain) for row in rows]
+        quietest = min([1.0, *filter(None, gains)]) * min(row.scale for row in rows)
+        steps = 2.0 ** (min(FORMATS[self._data.description.audio_format].bits, 24) - 1)
+        return quietest * 10 ** (self._level_dbfs(rows[0].scene) / 20) * steps > 20
+
+    @cached_property
+    def _planned(self) -> tuple[Recipe, dict[str, ScenePlan]] | None:
+        try:
+            plan, _ = recover_plan(self._data, {})
+        except InputError:
+            return None
+        return plan.recipe, {scene.name: scene for scene in plan.scenes}

@@ -1,0 +1,138 @@
+"""List all that a recipe may use, and give each scene and each source to a split."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from mixsnr.errors import listing, plural, warn
+from mixsnr.labels.names import clean
+from mixsnr.synthesis.planning.conditions import (
+    Rooms,
+    assign_rooms,
+    list_measured_rooms,
+)
+from mixsnr.synthesis.planning.groups import linked_sources
+from mixsnr.synthesis.planning.inspection import Inspector, bad_clips_error
+from mixsnr.synthesis.planning.outline import (
+    Outline,
+    count_needs,
+    outline_recordings,
+    outline_scenes,
+)
+from mixsnr.synthesis.planning.recordings import PlannedRecordings
+from mixsnr.synthesis.planning.splits import assign_sources
+from mixsnr.synthesis.recipe.file import RecipeFile
+from mixsnr.synthesis.recipe.library import KINDS, Kind
+from mixsnr.synthesis.recipe.values import ANY
+from mixsnr.synthesis.sources.entry import Catalogue
+from mixsnr.synthesis.sources.listing import list_sources
+from mixsnr.synthesis.sources.overlaps import warn_of_overlaps
+from mixsnr.synthesis.sources.source import Source
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """A recipe's scenes and sources, each with its split."""
+
+    outlines: list[Outline]
+    targets: tuple[str, ...]
+    clips: dict[str, list[Source]]
+    rooms: dict[str, Rooms]
+    bad: dict[Source, str]
+    roots: dict[str, Path]
+    """The folder that each kind of source came from."""
+
+
+@contextlib.contextmanager
+def allocating(
+    whole: PlannedRecordings, inspector: Inspector, *, skip_bad: bool
+) -> Iterator[Allocation]:
+    """Give each source to a split. Small libraries are checked while the block runs."""
+    file = whole.file
+    catalogues = {kind: list_sources(file, kind) for kind in KINDS}
+    outlines = outline_scenes(file, catalogues) + outline_recordings(
+        file, catalogues, whole.recordings
+    )
+    targets = tuple(file.recipe.target)
+    if file.recipe.events is not None:
+        place = f"{file.path}: target"
+        targets = tuple(catalogues["events"].spelling(name, place=place) for name in targets)
+    recordings = [recording.source for recording in whole.recordings]
+    libraries = _sources_asked_for(catalogues, outlines, recordings)
+    clips = [source for library in libraries for source in library]
+    listed = list_measured_rooms(file, clips + recordings)
+    sources = clips + listed.sources
+    present = inspector.all_present(sources + recordings)
+    small = [source for part in libraries if inspector.is_small(part) for source in part]
+    bad = inspector.find_bad(sources) if skip_bad or not present else {}
+    if bad and not skip_bad:
+        raise bad_clips_error(bad, where=file.path)
+    if bad:
+        warn(f"left out {plural(len(bad), 'bad clip')}, listed in corpus.json: {listing(bad)}.")
+
+    def good(some: list[Source]) -> list[Source]:
+        return [source for source in some if source not in bad] if bad else some
+
+    folders = {kind: found.root for kind, found in catalogues.items()}
+    folders |= {"rooms": listed.root, "recordings": whole.root}
+    roots = {str(kind): root for kind, root in folders.items() if root is not None}
+    with inspector.checking(good(small + listed.sources), among=good(sources), where=file.path):
+        # The recordings have their splits, and take along any background that shares their group.
+        anchors = [
+            s._replace(group=f"recording:{s.group}") if s.group == clean(s.path) else s
+            for s in recordings
+        ]
+        assigned = _assign(file, good(clips) + anchors, outlines, targets, inspector, good(small))
+        warn_of_overlaps(assigned)
+        assigned = {split: [s for s in own if s.kind in KINDS] for split, own in assigned.items()}
+        rooms = assign_rooms(
+            file, {name: good(own) for name, own in listed.rooms.items()}, inspector
+        )
+        yield Allocation(outlines, targets, assigned, rooms, whole.bad | bad, roots)
+
+
+def _sources_asked_for(
+    catalogues: dict[Kind, Catalogue], outlines: list[Outline], recordings: list[Source]
+) -> list[list[Source]]:
+    """Each kind's sources of the labels that scenes ask for, under names that are unique."""
+    asked = {
+        "events": {label for o in outlines for label in (*dict(o.script), *o.weights)},
+        "backgrounds": {label for outline in outlines for label in outline.background},
+    }
+    events, backgrounds = (
+        [s for s in catalogues[kind].sources if s.label in asked[kind] or ANY in asked[kind]]
+        for kind in KINDS
+    )
+    taken = {source.name for source in (*events, *recordings)}
+    return [
+        events,
+        [s._replace(name=f"background:{s.name}") if s.name in taken else s for s in backgrounds],
+    ]
+
+
+def _assign(
+    file: RecipeFile,
+    sources: list[Source],
+    outlines: list[Outline],
+    targets: tuple[str, ...],
+    inspector: Inspector,
+    decoded: list[Source],
+) -> dict[str, list[Source]]:
+    recipe = file.recipe
+    needs = count_needs(outlines, recipe, targets)
+    everywhere: list[Source] = []
+    if recipe.splits_by_time:
+        everywhere = [s for s in sources if s.kind == "backgrounds" and not s.split]
+        sources = [s for s in sources if s.kind == "events" or s.split]
+        for need in needs.values():
+            for key in [key for key in need if key[0] == "backgrounds"]:
+                del need[key]
+    groups = [sources]
+    if len(recipe.splits) > 1 or any(source.split for source in sources):
+        hashes = {source: inspector.audio_hash(source) for source in decoded}
+        groups = linked_sources(sources, sizes=inspector.sizes, audio_hashes=hashes)
+    assigned = assign_sources(
+        groups, needs=needs, shares=recipe.splits, seed=recipe.seed, where=file.path
+    )
+    return {split: found + everywhere for split, found in assigned.items()}

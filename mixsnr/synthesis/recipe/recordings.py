@@ -1,0 +1,28 @@
+"""The keys of [recordings]. Most are the flags of `mixsnr import`."""
+# ruff: noqa: RUF012  # pydantic copies mutable defaults
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from mixsnr.synthesis.recipe.library import Place
+from mixsnr.synthesis.recipe.scenes import Layers
+from mixsnr.synthesis.recipe.values import ANY, Name, Names, Section
+
+
+def _as_flags(value: Any) -> Any:
+    """{ label = "Species" } is another way to write "label=Species"."""
+    return [f"{role}={name}" for role, name in value.items()] if isinstance(value, dict) else value
+
+
+class Recordings(Section):
+    source: Place
+    label: Name | None = None
+    group_by_folder: bool = False
+    column: Annotated[Names, BeforeValidator(_as_flags)] | None = None
+    ignore_column: Names | None = None
+    no_events: bool = False
+    merge_events: bool = False
+    background: Layers = [ANY]
+    origin: Name | None = None
+    if_missing: str | None = None
