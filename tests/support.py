@@ -65,6 +65,48 @@ def write_recipe(folder, *, top="", events="", backgrounds="", scenes=None, name
     return folder / name
 
 
+def make_recordings(folder, *, speakers=3):
+    """nights/p0/a.wav has two coughs and speech; b.wav one cough; c.wav speech alone.
+
+    Each speaker is twice as loud as the one before, and b.wav's cough is twice as loud as a.wav's.
+    """
+    labels = {"a": [(0.5, 0.8, "cough"), (1.2, 1.8, "speech"), (2.2, 2.4, "cough")]}
+    labels |= {"b": [(1.0, 1.4, "cough")], "c": [(0.3, 0.9, "speech")]}
+    for speaker in range(speakers):
+        for number, (name, events) in enumerate(labels.items()):
+            audio = noise(3 + number / 4, 300 + 10 * speaker + number, level=0.001)
+            for onset_s, offset_s, label in events:
+                gain = 2**speaker * (10 * (1 + number) if label == "cough" else 25)
+                audio[round(onset_s * RATE) : round(offset_s * RATE)] *= gain
+            path = write(folder / f"nights/p{speaker}/{name}.wav", audio, subtype="FLOAT")
+            path.with_suffix(".txt").write_text("".join("{}\t{}\t{}\n".format(*e) for e in events))
+    for index in range(6):
+        write(folder / f"backgrounds/hum/h{index}.wav", noise(3, 200 + index, level=0.05))
+    return folder
+
+
+def recordings_recipe(folder, *, recordings=(), **top):
+    """A recipe over `make_recordings`, as a dict."""
+    return {
+        "snr_db": [-6, 15, math.inf],
+        "recordings": {"source": folder / "nights", "group_by_folder": True, **dict(recordings)},
+        "backgrounds": {"source": folder / "backgrounds", "reuse": True},
+        **top,
+    }
+
+
+def three_kinds(folder, **top):
+    """Recipes as dicts: one with placed clips and quiet scenes, and one with recordings."""
+    make_recordings(make_clips(folder))
+    scenes = [
+        {"name": "busy", "count": 2, "events": ["cough", "speech"], "shuffle": True},
+        {"name": "quiet", "count": 2, "events": [], "duration_s": 2},
+    ]
+    whole = recordings_recipe(folder, **top)
+    clips = {"events": {"source": folder / "events"}, "scenes": scenes, "sample_rate": RATE}
+    return {"clips": {k: v for k, v in whole.items() if k != "recordings"} | clips, "whole": whole}
+
+
 def rows(path, delimiter=","):
     with open(path, encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file, delimiter=delimiter))

@@ -6,7 +6,7 @@ import shutil
 from importlib.util import find_spec
 
 import pytest
-from support import ROOT, make_clips, noise, write
+from support import ROOT, make_clips, make_recordings, noise, write
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 
@@ -19,6 +19,7 @@ def test_the_readme_runs_and_prints_what_it_shows(tmp_path, cli, monkeypatch):
     monkeypatch.chdir(tmp_path)
     make_clips(tmp_path / "clips", count=8)
     write(tmp_path / "night.wav", noise(5, 0))
+    shutil.move(make_recordings(tmp_path / "made") / "nights", tmp_path)
     learner = "logmel-net[steps=2]" if find_spec("torch") else "logmel-gbm[trees=2]"
     assert cli("init").status == 0
     ran, printed = [], ""

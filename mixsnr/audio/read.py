@@ -1,7 +1,6 @@
 """The one audio reader. It yields mono float32, and believes only what decodes."""
 
 import contextlib
-import mmap
 import os
 import sys
 import threading
@@ -17,6 +16,7 @@ import soxr
 from cachetools import LRUCache, cached
 
 from mixsnr.audio.decoding.chunks import chunk_layout
+from mixsnr.audio.decoding.file_bytes import FileBytes
 from mixsnr.audio.decoding.flac import flac_layout
 from mixsnr.audio.decoding.layout import Layout, Part, PartFile
 from mixsnr.audio.decoding.mp3 import mp3_layout
@@ -72,7 +72,8 @@ class AudioFile(contextlib.AbstractContextManager):
                 sound = _SoundFile(str(path) if sys.platform == "win32" else os.fsencode(path))
         except (soundfile.SoundFileError, TypeError) as error:
             if head.startswith((b"RIFF", b"FORM")):  # libsndfile refuses two of these joined
-                self._layout = chunk_layout(_mapped(path), subtype="", endian="")
+                with open(path, "rb") as file:
+                    self._layout = chunk_layout(FileBytes(file), subtype="", endian="")
             if not self._layout.parts:
                 self.sample_rate = self._probe_with_ffmpeg(head, error)
                 return
@@ -256,14 +257,6 @@ def _detail(error: Exception) -> str:
     return "Format not recognised" if "does not exist" in detail else detail.rstrip(".")
 
 
-def _mapped(path: Path | str) -> Any:
-    with open(path, "rb", buffering=0) as file:
-        try:
-            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        except OSError:  # some network drives cannot be mapped
-            return file.read()
-
-
 def _file_state(path: str, _sound: Any) -> tuple[object, ...]:
     status = os.stat(path)
     return path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
@@ -272,16 +265,17 @@ def _file_state(path: str, _sound: Any) -> tuple[object, ...]:
 @cached(LRUCache(1024), _file_state, lock=threading.Lock())
 def _layout(path: str, sound: Any) -> Layout:
     """Remembered, as many slices may come from one long file."""
-    data = _mapped(path)
-    match sound.format:
-        case "MP3":
-            return mp3_layout(data, sound.frames, run_up=_RUN_UP)
-        case "OGG":
-            rate = sound.samplerate if sound.subtype == "VORBIS" else None
-            return ogg_layout(data, vorbis_rate=rate, log=sound.extra_info)
-        case "FLAC":
-            return flac_layout(data)
-    return chunk_layout(data, subtype=sound.subtype, endian=sound.endian)
+    with open(path, "rb") as file:
+        data = FileBytes(file)
+        match sound.format:
+            case "MP3":
+                return mp3_layout(data, sound.frames, run_up=_RUN_UP)
+            case "OGG":
+                rate = sound.samplerate if sound.subtype == "VORBIS" else None
+                return ogg_layout(data, vorbis_rate=rate, log=sound.extra_info)
+            case "FLAC":
+                return flac_layout(data)
+        return chunk_layout(data, subtype=sound.subtype, endian=sound.endian)
 
 
 class _SoundFile(soundfile.SoundFile):

@@ -24,6 +24,8 @@ from mixsnr.transforms.weighting import level_meter
 
 CEILING = 0.99
 """The highest peak that `scale` lets through."""
+_OWN_CEILING = 0.9999
+"""For a recording with nothing added, which should stay as `mixsnr import` gives it."""
 _SAFE_PEAK = 0.4
 """A codec is not expected to raise a peak from here to the ceiling, so it is not tried."""
 
@@ -150,7 +152,9 @@ class SceneAudio:
     def _scale(self, levels: Levels, snrs_db: list[float]) -> float:
         """The largest number up to 1 that keeps these mixtures under the ceiling."""
         peak = max(levels.peaks.get(snr_db, 0) for snr_db in snrs_db) * self._level
-        scale = min(1.0, float(f"{CEILING / peak:.5g}")) if peak else 1.0
+        is_bare = self.scene.foreground.own_level is not None and snrs_db == [math.inf]
+        ceiling = _OWN_CEILING if is_bare else CEILING
+        scale = min(1.0, float(f"{ceiling / peak:.5g}")) if peak else 1.0
         while self._chain.is_lossy:
             at_risk = [s for s in snrs_db if levels.peaks[s] * self._level * scale > _SAFE_PEAK]
             trial = replace(levels, scales=dict.fromkeys(snrs_db, scale))

@@ -6,7 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import ROOT, checksums, counts, write_recipe
+from support import ROOT, checksums, counts, three_kinds, write_recipe
 
 import mixsnr
 
@@ -38,6 +38,17 @@ def test_a_cluster_builds_the_same_bytes_even_when_a_worker_is_killed(cluster, c
         assert not build.done()
         build.result()
     assert checksums(clips / "c") == local
+
+
+@pytest.mark.parametrize("kind", ["clips", "whole"])
+def test_a_cluster_builds_every_kind_of_scene_and_its_effects(cluster, tmp_path, kind):
+    conditions = {"damaged": {"clip_db": 6, "dropout": {"share": 0.1}}}
+    recipe = three_kinds(tmp_path, conditions=conditions)[kind]
+    local = mixsnr.build(recipe, tmp_path / "local")
+    mixsnr.build(recipe, tmp_path / "there", scheduler=cluster.scheduler_address)
+    assert checksums(tmp_path / "there") == checksums(local.path)
+    there = mixsnr.evaluate(recipe, "energy", scheduler=cluster.scheduler_address)
+    assert counts(there) == counts(mixsnr.evaluate(local, "energy"))
 
 
 def test_a_cluster_scores_as_one_process_does(cluster, tiny_corpus):

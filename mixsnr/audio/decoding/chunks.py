@@ -4,9 +4,9 @@ A recorder that loses power leaves an old length there, and one past 4 GB cannot
 """
 
 import re
-from mmap import mmap
 from typing import Literal
 
+from mixsnr.audio.decoding.file_bytes import FileBytes
 from mixsnr.audio.decoding.layout import JOINED, Layout, Part
 
 _CHUNK_NAME = re.compile(rb"[ -~]{4}")
@@ -15,7 +15,7 @@ _LEAST_BYTES = 512  # fewer are padding
 _PLAIN = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 
 
-def chunk_layout(data: mmap, *, subtype: str, endian: str) -> Layout:
+def chunk_layout(data: FileBytes, *, subtype: str, endian: str) -> Layout:
     magic = data[:4]
     if magic not in (b"RIFF", b"FORM"):
         return Layout()
@@ -51,7 +51,7 @@ def chunk_layout(data: mmap, *, subtype: str, endian: str) -> Layout:
     return Layout((part,), fault, f"{fault}, so the bytes after it were read as audio too")
 
 
-def _is_not_audio(data: mmap, position: int) -> bool:
+def _is_not_audio(data: FileBytes, position: int) -> bool:
     """Whether the rest is a tag, text such as a chunk that was cut off, or only zeros."""
     head = data[position : position + 64]
     size = int.from_bytes(head[4:8], "little")
@@ -59,5 +59,5 @@ def _is_not_audio(data: mmap, position: int) -> bool:
         head.startswith(_TAGS)
         or (head[:4].isalnum() and size < 1 << 24)
         or re.fullmatch(rb"[\t\n\r -~]+", head) is not None
-        or re.compile(rb"[^\0]").search(data, position) is None
+        or data.find(re.compile(rb"[^\0]"), position) < 0
     )

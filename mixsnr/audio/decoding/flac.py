@@ -1,16 +1,18 @@
 """Find the FLAC frames that lie past the length in the header, where libsndfile stops."""
 
-from mmap import mmap
+import re
 
+from mixsnr.audio.decoding.file_bytes import FileBytes
 from mixsnr.audio.decoding.layout import JOINED, Layout, Part
 
+_MAGIC = re.compile(b"fLaC")
 _INFO_END = 26  # the count of samples takes the 36 bits before this
 _TAIL_BYTES = 1 << 17
 
 
-def flac_layout(data: mmap) -> Layout:
+def flac_layout(data: FileBytes) -> Layout:
     starts, position = [], 0
-    while (position := data.find(b"fLaC", position)) >= 0:
+    while (position := data.find(_MAGIC, position)) >= 0:
         if data[position + 4 : position + 8] in (b"\0\0\0\x22", b"\x80\0\0\x22"):
             starts.append(position)
         position += 4
@@ -25,7 +27,7 @@ def flac_layout(data: mmap) -> Layout:
     return Layout()
 
 
-def _part(data: mmap, start: int, stop: int) -> Part:
+def _part(data: FileBytes, start: int, stop: int) -> Part:
     head = data[start : start + _INFO_END]
     declared = int.from_bytes(head[-5:]) & (1 << 36) - 1
     tail = data[max(start, stop - _TAIL_BYTES) : stop]

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, field
 from functools import lru_cache
-from mmap import mmap
 from typing import NamedTuple
 
+from mixsnr.audio.decoding.file_bytes import FileBytes
 from mixsnr.audio.decoding.layout import JOINED, Layout, Part
 
 _KBPS = {  # by whether it is MPEG-1, and by layer
@@ -45,7 +45,7 @@ class _Run:
         return len(self.positions)
 
 
-def mp3_layout(data: mmap, claimed_samples: int, *, run_up: int) -> Layout:
+def mp3_layout(data: FileBytes, claimed_samples: int, *, run_up: int) -> Layout:
     runs, skipped = _runs(data)
     warning = ""
     if skipped:
@@ -65,7 +65,7 @@ def mp3_layout(data: mmap, claimed_samples: int, *, run_up: int) -> Layout:
     return Layout(parts, "it has a damaged stretch" if skipped else fault, warning, last_seek_s)
 
 
-def _runs(data: mmap) -> tuple[list[_Run], int]:
+def _runs(data: FileBytes) -> tuple[list[_Run], int]:
     """The runs, and how many bytes between frames are neither audio nor tags."""
     runs: list[_Run] = []
     skipped = 0
@@ -95,13 +95,13 @@ def _runs(data: mmap) -> tuple[list[_Run], int]:
     return [run for run in runs if run.frames > _MISCOUNT], skipped
 
 
-def _settles(data: mmap, run: _Run, run_up: int) -> bool:
+def _settles(data: FileBytes, run: _Run, run_up: int) -> bool:
     """Whether each frame's borrowed bytes lie within a run-up. At low bit rates they may not."""
-    if data[run.start + 1] >> 1 & 3 != 1:  # only layer III borrows
+    if data[run.start : run.start + 2][1] >> 1 & 3 != 1:  # only layer III borrows
         return True
     back = run_up // run.first.samples - 3  # the filters take three more frames to settle
     for earlier, position in zip(run.positions, run.positions[back:], strict=False):
-        checksum = 0 if data[position + 1] & 1 else 2
+        checksum = 0 if data[position : position + 2][1] & 1 else 2
         if (held := position - earlier - back * (run.first.tag_at + checksum)) < 512:
             side = int.from_bytes(data[position + 4 + checksum : position + 6 + checksum])
             if side >> (7 if run.first.samples == 1152 else 8) > held:
@@ -116,14 +116,14 @@ def _declared_frames(tag: bytes) -> int | None:
     return int.from_bytes(tag[8:]) if tag[7] & 1 else 0
 
 
-def _resync(data: mmap, position: int) -> int:
+def _resync(data: FileBytes, position: int) -> int:
     """Where the next three frames in a row begin. A tag's picture could hold anything."""
     if data[position : position + 3] == b"TAG":
         position += 128
     while len(head := data[position : position + 10]) == 10 and head.startswith(b"ID3"):
         position += 10 + sum((byte & 127) << 7 * n for n, byte in enumerate(head[:5:-1]))
-    while found := _SYNC.search(data, position):
-        position = ahead = found.start()
+    while (position := data.find(_SYNC, position)) >= 0:
+        ahead = position
         kinds: list[object] = []
         while len(kinds) < 3 and (frame := _frame(data[ahead : ahead + 4])):
             kinds.append(frame[1:4])

@@ -1,20 +1,22 @@
 """Walk an Ogg file's pages. libsndfile reads only the first of several chained streams."""
 
-from mmap import mmap
+import re
 
+from mixsnr.audio.decoding.file_bytes import FileBytes
 from mixsnr.audio.decoding.layout import JOINED, Layout, Part
 
+_PAGE = re.compile(b"OggS\0")
 _HEADER_BYTES = 27
 _FIRST_PAGE = 2
 _LAST_PAGE = 4
 
 
-def ogg_layout(data: mmap, *, vorbis_rate: int | None, log: str) -> Layout:
+def ogg_layout(data: FileBytes, *, vorbis_rate: int | None, log: str) -> Layout:
     """`log` is what libsndfile noted when it opened the file."""
     starts: list[int] = []
     page_ends: list[int] = []  # of the first stream, in samples
     position, opening = 0, False
-    while 0 <= (position := data.find(b"OggS\0", position)) <= len(data) - _HEADER_BYTES:
+    while 0 <= (position := data.find(_PAGE, position)) <= len(data) - _HEADER_BYTES:
         header = data[position : position + _HEADER_BYTES]
         # Streams that play together have their first pages side by side.
         if header[5] & _FIRST_PAGE and not opening:

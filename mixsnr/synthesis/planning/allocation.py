@@ -64,7 +64,8 @@ def allocating(
     listed = list_measured_rooms(file, clips + recordings)
     sources = clips + listed.sources
     present = inspector.all_present(sources + recordings)
-    small = [source for part in libraries if inspector.is_small(part) for source in part]
+    on_disk = [[source for source in library if source.file] for library in libraries]
+    small = [source for library in on_disk if inspector.is_small(library) for source in library]
     bad = inspector.find_bad(sources) if skip_bad or not present else {}
     if bad and not skip_bad:
         raise bad_clips_error(bad, where=file.path)
