@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from kept_results import assert_results_open_whole
 from support import ROOT, counts
 
 import mixsnr
-from mixsnr.results.files import TABLE_FILES
 
 KEPT = ROOT / "tests/format_2"
 
@@ -39,12 +39,7 @@ def test_frames_of_format_1_still_follow_from_their_events(refused):
 
 @pytest.mark.parametrize("name", ["results", "results_of_seeds"])
 def test_results_open_whole(name):
-    results, files = mixsnr.open_results(KEPT / name), {v: k for k, v in TABLE_FILES.items()}
-    for path in (KEPT / name).glob("*.csv"):
-        written, opened = pd.read_csv(path), getattr(results, files[path.name])
-        assert len(opened) == len(written) and set(written) <= set(opened)
-        numbers = list(written.select_dtypes("number").dropna(axis=1, how="all"))
-        np.testing.assert_allclose(opened[numbers].astype(float), written[numbers])
+    results = assert_results_open_whole(KEPT / name)
     for text in (str(results), results.to_markdown(), results.to_latex()):
         assert "synthetic" in text and "far" in text
 

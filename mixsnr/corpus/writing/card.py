@@ -67,8 +67,8 @@ The labels leave some stretches open. They are listed in `manifests/{file}`, and
 score them."""
 _CONDITIONS = """\
 **Conditions.** Every scene was rendered under each of these, with the same events at the same
-times. A room acts on the foreground, and a filter on the whole mixture. The SNR was set last, and a
-reverberant tail is not labelled. `manifests/conditions.csv` gives each scene's values."""
+times. A room acts on the foreground, and a filter on the whole mixture. The SNR was set after them,
+and a reverberant tail is not labelled. `manifests/conditions.csv` gives each scene's values."""
 _AFTER_MIX = """\
 Clipping, a codec and dropouts act on the mixture, in that order, and move nothing in time. The SNR
 and the stems are those from before them."""
