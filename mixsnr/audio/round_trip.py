@@ -91,8 +91,7 @@ def _open(encoder_name: str, decoder_name: str, kbps: int | None, rate: int) -> 
     encoder.open()
     decoder: Any = av.CodecContext.create(decoder_name, "r")
     decoder.sample_rate, decoder.layout = rate, "mono"
-    if (
-        decoder_name == "aac"
-    ):  # its packets do not say their rate; Opus's header would drop the delay
+    # AAC's packets do not say their rate. Opus's header would make the decoder drop the delay.
+    if decoder_name == "aac":
         decoder.extradata = encoder.extradata
     return encoder, decoder

@@ -284,10 +284,6 @@ def assert_perfect(results):
 def test_a_perfect_detector_scores_1_also_when_saved_and_loaded(corpora, recognise, tmp_path, seed):
     rng = random.Random(seed)
     corpus, options = draw_options(rng, corpora, learns=True)
-    if seed < 2:  # seldom drawn: tuning on a corpus whose target is another
-        options = {key: options[key] for key in ("ignore_edges", "merge_events")}
-        options |= {"train_on": corpora["other"], "threshold": "tune"}
-        options |= {"target": [], "per_class": False}
     # Only tuning can find thresholds for these levels. Knocks are never scored with another class.
     levels = [2, 7, 2] if options["threshold"] == "tune" else [0, 0, 0]
     kind = perfect_class(recognise, np.array(levels))

@@ -102,10 +102,13 @@ def test_mu_law_has_the_levels_and_the_noise_of_its_standard(folder, tmp_path):
 
 
 def test_a_codec_that_overshoots_is_turned_down_and_not_clipped(folder, tmp_path):
-    keys = {"clip_db": 1, "codec": codec("mp3", 16), "top": {"level_dbfs": -3}}
-    with pytest.warns(mixsnr.MixsnrWarning, match="turned down"):
-        corpus = mixsnr.build(recipe(folder, **keys), tmp_path / "c")
-    assert 0.5 < abs(corpus[1].audio).max() <= 0.991
+    """A signal with only two values has a far higher peak once a codec has cut its treble."""
+    write(tmp_path / "square/cough/a.wav", 0.5 * np.sign(noise(1, 1, rate=RATE)), RATE)
+    events = {"source": tmp_path / "square", "reuse": True}
+    top = {"level_dbfs": -1, "snr_db": [60], "format": "float", "events": events}
+    corpus = mixsnr.build(recipe(folder, codec=codec("mp3", 32), top=top), tmp_path / "c")
+    clean, damaged = corpus.mixtures["scale"]
+    assert clean == 1 and damaged < 0.7 and 0.5 < abs(corpus[1].audio).max() <= 0.99
 
 
 def test_they_act_in_their_order_after_a_device_and_leave_the_snr_and_stems(folder, tmp_path):
