@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsnr.audio.frames import merge_spans
-from mixsnr.audio.power import measure, power_of, ratio_db
+from mixsnr.audio.power import LevelMeter, measure, power_of, ratio_db
 from mixsnr.audio.read import read_blocks
 from mixsnr.audio.write import FORMATS
 from mixsnr.corpus.description import CorpusKind
@@ -125,7 +125,7 @@ class SceneChecker:
             self._measure(rows[first : first + _AT_ONCE], tracks, chain, result)
         if chain.after_mix:
             result.before_effects += len(rows)
-            result.problems += filter(None, (self._effect_problem(r, tracks, chain) for r in rows))
+            result.problems += self._effect_problems(rows, tracks, chain)
         elif self._data.manifests.layers_of[rows[0].scene] and (
             stems := self._from_stems(rows, both=True)
         ):
@@ -190,20 +190,33 @@ class SceneChecker:
         own = self._data.manifests.level_of.get(scene)
         return own.level_dbfs if own else (self._data.description.recipe or {})["level_dbfs"]
 
-    def _effect_problem(self, row: MixtureRow, tracks: _Tracks, chain: Chain) -> str | None:
-        """The SNR was measured on the tracks. This shows that the file was made from them."""
-        peak = max(float(np.abs(self._mixed(row, tracks, each)).max()) for each in tracks.blocks())
-        process = chain.start(Mixture(self._rate, row.samples, peak))
-        again = measure(process(self._mixed(row, tracks, each)) for each in tracks.blocks()).power
-        stored = measure(self._stored(row)).power
+    def _effect_problems(
+        self, rows: list[MixtureRow], tracks: _Tracks, chain: Chain
+    ) -> Iterator[str]:
+        """The SNRs were measured on the tracks. This shows that the files were made from them."""
         tolerance_db = _LOSSY_TOLERANCE_DB if chain.is_lossy else SNR_TOLERANCE_DB
-        step = 2.0 ** (1 - min(FORMATS[self._data.description.audio_format].bits, 24))
-        if abs(stored**0.5 - again**0.5) <= again**0.5 * (10 ** (tolerance_db / 20) - 1) + step:
-            return None
-        return (
-            f"{self._data.path / row.path}: its level is {ratio_db(stored, again):+.2f} dB from "
-            f"what its foreground and background give under {row.condition!r}."
-        )
+        for row, again in zip(rows, self._powers_after(chain, rows, tracks), strict=True):
+            stored = measure(self._stored(row)).power
+            allowed = again**0.5 * (10 ** (tolerance_db / 20) - 1) + self._step
+            if not abs(stored**0.5 - again**0.5) <= allowed:
+                yield (
+                    f"{self._data.path / row.path}: its level is {ratio_db(stored, again):+.2f} dB "
+                    f"from what its foreground and background give under {row.condition!r}."
+                )
+
+    def _powers_after(self, chain: Chain, rows: list[MixtureRow], tracks: _Tracks) -> list[float]:
+        """The tracks may have to be rendered, so each pass over them serves all the SNRs."""
+        peaks = [0.0] * len(rows)
+        for blocks in tracks.blocks():
+            for index, row in enumerate(rows):
+                peak = float(np.abs(self._mixed(row, tracks, blocks)).max())
+                peaks[index] = max(peaks[index], peak)
+        processes = [chain.start(Mixture(self._rate, rows[0].samples, peak)) for peak in peaks]
+        meters = [LevelMeter() for _ in rows]
+        for blocks in tracks.blocks():
+            for row, process, meter in zip(rows, processes, meters, strict=True):
+                meter.add(process(self._mixed(row, tracks, blocks)))
+        return [meter.power for meter in meters]
 
     def _stem_problems(self, row: MixtureRow, stems: _Tracks) -> list[str]:
         for mixed, (events, noise) in zip(self._stored(row), stems.blocks(), strict=True):
@@ -259,8 +272,12 @@ class SceneChecker:
     def _rounding_is_negligible(self, rows: list[MixtureRow]) -> bool:
         gains = [sample_gain(row.snr_db, self._domain) for row in rows]
         quietest = min([1.0, *filter(None, gains)]) * min(row.scale for row in rows)
-        steps = 2.0 ** (min(FORMATS[self._data.description.audio_format].bits, 24) - 1)
-        return quietest * 10 ** (self._level_dbfs(rows[0].scene) / 20) * steps > 20
+        return quietest * 10 ** (self._level_dbfs(rows[0].scene) / 20) / self._step > 20
+
+    @property
+    def _step(self) -> float:
+        """The size of a stored sample's last bit."""
+        return 2.0 ** (1 - min(FORMATS[self._data.description.audio_format].bits, 24))
 
     @cached_property
     def _planned(self) -> tuple[Recipe, dict[str, ScenePlan]] | None:
