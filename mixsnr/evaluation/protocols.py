@@ -28,8 +28,8 @@ class Fold:
 
 
 def scenes_in(corpus: CorpusData, split: str) -> list[str]:
-    settings = corpus.manifests.mixtures_of
-    return [scene for scene, (row, *_) in settings.items() if split in ("all", row.split)]
+    mixtures = corpus.manifests.mixtures_of
+    return [scene for scene, (row, *_) in mixtures.items() if split in ("all", row.split)]
 
 
 def scored_scenes(corpus: CorpusData, options: Options) -> list[str]:

@@ -108,9 +108,8 @@ def _materials(info: Info, detector: Info) -> tuple[Info | None, Info | None]:
         "conditions": protocol.get("train_conditions", []),
         "added": [],
     }
-    return asked if detector["trained"] else None, asked if protocol[
-        "threshold"
-    ] == "tune" else None
+    was_tuned = protocol["threshold"] == "tune"
+    return asked if detector["trained"] else None, asked if was_tuned else None
 
 
 def _facts_of_material(info: Info, material: Info | None, *, verb: str, noun: str) -> list[str]:

@@ -94,11 +94,8 @@ class _RecordingTrack(ForegroundTrack):
         self, start: int, stop: int, gain: float = 1.0, out: np.ndarray | None = None
     ) -> np.ndarray:
         if self._blocks is None or start < self._first:
-            self._blocks, self._first, self._last = (
-                self._recording.blocks(self.recipe.sample_rate),
-                0,
-                0,
-            )
+            self._blocks = self._recording.blocks(self.recipe.sample_rate)
+            self._first = self._last = 0
             self._kept.clear()
         while self._last < stop and (piece := next(self._blocks, None)) is not None:
             self._kept.append(piece)

@@ -97,8 +97,8 @@ def _splits_of_scenes(recipe: Recipe) -> list[str]:
     """Quiet scenes follow the shares among themselves, so adding some moves no other scene."""
     kinds = [scene.is_quiet for scene in recipe.scenes for _ in range(scene.count)]
     counts = Counter(kinds)
-    if not kinds or min(counts.values()) < len(recipe.splits):
-        return assign_scenes(len(kinds), recipe.splits) if kinds else []
+    if any(count < len(recipe.splits) for count in counts.values()):
+        return assign_scenes(len(kinds), recipe.splits)
     splits = {kind: iter(assign_scenes(count, recipe.splits)) for kind, count in counts.items()}
     return [next(splits[kind]) for kind in kinds]
 
