@@ -1,12 +1,14 @@
 """Files in format 2 must open in every later release. Never rewrite those in format_2/."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
-from kept_results import assert_results_open_whole
-from support import ROOT, counts
+from kept_formats import (
+    assert_results_open_whole,
+    assert_same_counts_and_columns,
+    save_detector_that_scores_1,
+)
+from support import ROOT
 
 import mixsnr
 
@@ -50,15 +52,11 @@ def test_the_corpus_scores_as_its_results_say(tmp_path, cli):
     assert cli("rebuild", KEPT / "corpus", "-o", tmp_path / "c").status == 0
     detectors = ["energy", "energy[margin_db=3]"]
     again = mixsnr.evaluate(tmp_path / "c", detectors, per_class=True, target=["cough", "speech"])
-    np.testing.assert_array_equal(counts(again), counts(kept))
-    for name in ("table", "pooled", "conditions", "by_background"):  # new columns come last
-        columns = list(getattr(kept, name))
-        assert list(getattr(again, name))[: len(columns)] == columns
+    assert_same_counts_and_columns(again, kept)
 
 
 @pytest.mark.parametrize(("threshold", "labels"), [(0.9, ["cough+sneeze"]), (1.5, [])])
 def test_a_saved_detector_keeps_its_target_threshold_and_sources(tmp_path, threshold, labels):
-    """Its one target point is where every frame lies at this coarse a step, so it scores 1."""
     heard = mixsnr.open_corpus(KEPT / "corpus").sources.iloc[0]
     header = {
         "format_version": 2,
@@ -73,14 +71,7 @@ def test_a_saved_detector_keeps_its_target_threshold_and_sources(tmp_path, thres
             "decision": {"threshold": threshold, "fill_misses": True, "drop_hits": False},
         },
     }
-    np.savez(
-        tmp_path / "m.npz",
-        centre=np.zeros(13),
-        step=np.full(13, 1e9),
-        targets=np.zeros((1, 13)),
-        others=np.ones((1, 13)),
-        **{"mixsnr.json": np.frombuffer(json.dumps(header).encode(), np.uint8)},
-    )
+    save_detector_that_scores_1(tmp_path / "m.npz", header)
     audio = np.random.default_rng(0).normal(0, 0.1, 8000).astype(np.float32)
     assert list(mixsnr.detect(audio, tmp_path / "m.npz", sample_rate=8000)["event_label"]) == labels
     results = mixsnr.evaluate(KEPT / "recipe.toml", tmp_path / "m.npz")

@@ -1,14 +1,17 @@
 """Files in format 3 must open in every later release. Never rewrite those in format_3/."""
 
-import json
 import shutil
 import wave
 
 import numpy as np
 import pandas as pd
 import pytest
-from kept_results import assert_results_open_whole
-from support import ROOT, counts, manifest
+from kept_formats import (
+    assert_results_open_whole,
+    assert_same_counts_and_columns,
+    save_detector_that_scores_1,
+)
+from support import ROOT, manifest
 
 import mixsnr
 
@@ -67,14 +70,10 @@ def test_results_open_whole(name):
 def test_the_recipe_scores_as_its_results_say():
     kept = mixsnr.open_results(KEPT / "results")
     again = mixsnr.evaluate(KEPT / "recipe.toml", ["energy", "energy[margin_db=3]"])
-    np.testing.assert_array_equal(counts(again), counts(kept))
-    for name in ("table", "pooled", "conditions", "by_background"):  # new columns come last
-        columns = list(getattr(kept, name))
-        assert list(getattr(again, name))[: len(columns)] == columns
+    assert_same_counts_and_columns(again, kept)
 
 
 def test_a_saved_detector_keeps_a_decision_for_each_class_and_what_it_learnt_from(tmp_path):
-    """Its one target point is where every frame lies at this coarse a step, so it scores 1."""
     heard = mixsnr.open_corpus(KEPT / "corpus").sources.iloc[0]
     decision = {"fill_misses": True, "drop_hits": False, "frames_s": [0.2, 0.1]}
     header = {
@@ -100,14 +99,7 @@ def test_a_saved_detector_keeps_a_decision_for_each_class_and_what_it_learnt_fro
             ],
         },
     }
-    np.savez(
-        tmp_path / "m.npz",
-        centre=np.zeros(13),
-        step=np.full(13, 1e9),
-        targets=np.zeros((1, 13)),
-        others=np.ones((1, 13)),
-        **{"mixsnr.json": np.frombuffer(json.dumps(header).encode(), np.uint8)},
-    )
+    save_detector_that_scores_1(tmp_path / "m.npz", header)
     for target, threshold in (("cough", 0.9), ("speech", 1.5)):
         results = mixsnr.evaluate(KEPT / "recipe.toml", tmp_path / "m.npz", target=target)
         assert results.pooled["leaky"].all() and set(results.table["threshold"]) == {threshold}
