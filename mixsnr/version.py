@@ -1,6 +1,6 @@
 """The release, and the version of the files that it writes."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """Stamped on corpora, recipes, results and saved detectors."""

@@ -65,16 +65,19 @@ def write_recipe(folder, *, top="", events="", backgrounds="", scenes=None, name
     return folder / name
 
 
-def make_recordings(folder, *, speakers=3):
+def make_recordings(folder, *, speakers=3, lead_s=0):
     """nights/p0/a.wav has two coughs and speech; b.wav one cough; c.wav speech alone.
 
     Each speaker is twice as loud as the one before, and b.wav's cough is twice as loud as a.wav's.
+    Each one's recordings begin and end `lead_s` earlier and later than those of the one before.
     """
     labels = {"a": [(0.5, 0.8, "cough"), (1.2, 1.8, "speech"), (2.2, 2.4, "cough")]}
     labels |= {"b": [(1.0, 1.4, "cough")], "c": [(0.3, 0.9, "speech")]}
     for speaker in range(speakers):
-        for number, (name, events) in enumerate(labels.items()):
-            audio = noise(3 + number / 4, 300 + 10 * speaker + number, level=0.001)
+        for number, (name, times) in enumerate(labels.items()):
+            extra_s = speaker * lead_s
+            events = [(onset_s + extra_s, offset_s + extra_s, n) for onset_s, offset_s, n in times]
+            audio = noise(3 + number / 4 + 2 * extra_s, 300 + 10 * speaker + number, level=0.001)
             for onset_s, offset_s, label in events:
                 gain = 2**speaker * (10 * (1 + number) if label == "cough" else 25)
                 audio[round(onset_s * RATE) : round(offset_s * RATE)] *= gain

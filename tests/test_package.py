@@ -14,7 +14,7 @@ import mixsnr
 
 LAYERS = [
     *("version", "errors", "limits", "tasks", "output_files", "text", "audio", "transforms"),
-    *("labels", "drawing", "sounds", "synthesis", "corpus", "detection", "metrics", "results"),
+    *("labels", "drawing", "sounds", "metrics", "synthesis", "corpus", "detection", "results"),
     *("evaluation", "detectors", "api", "report", "cli", "__main__"),
 ]
 COMMANDS = [

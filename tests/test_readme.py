@@ -19,7 +19,7 @@ def test_the_readme_runs_and_prints_what_it_shows(tmp_path, cli, monkeypatch):
     monkeypatch.chdir(tmp_path)
     make_clips(tmp_path / "clips", count=8)
     write(tmp_path / "night.wav", noise(5, 0))
-    shutil.move(make_recordings(tmp_path / "made") / "nights", tmp_path)
+    shutil.move(make_recordings(tmp_path / "made", lead_s=0.4) / "nights", tmp_path)
     learner = "logmel-net[steps=2]" if find_spec("torch") else "logmel-gbm[trees=2]"
     assert cli("init").status == 0
     ran, printed = [], ""
@@ -36,6 +36,7 @@ def test_the_readme_runs_and_prints_what_it_shows(tmp_path, cli, monkeypatch):
             if line.startswith("mixsnr "):
                 result = cli(*shlex.split(line.replace("logmel-net", learner), comments=True)[1:])
                 assert result.status == 0 and "warning" not in result.err, (line, result.err)
+                assert "could score" not in result.out, "a control has raised its caveat"
                 printed = result.out
         ran.append(language)
     assert {"sh", "text", "toml", "python"} <= set(ran)

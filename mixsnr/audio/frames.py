@@ -71,6 +71,18 @@ def overlap(spans: np.ndarray, onsets: np.ndarray, offsets: np.ndarray) -> np.nd
     return covered_until(offsets) - covered_until(onsets)
 
 
+def intersect_spans(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """What lies in both, in pieces that may touch."""
+    pieces = pieces_between(np.vstack((a, b)))
+    return pieces[(overlap(a, *pieces.T) > 0) & (overlap(b, *pieces.T) > 0)]
+
+
+def pieces_between(spans: np.ndarray) -> np.ndarray:
+    """The spans from each of their edges to the next."""
+    cuts = np.unique(spans)
+    return as_spans(np.column_stack((cuts[:-1], cuts[1:])))
+
+
 def majority(spans: np.ndarray, onsets: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """Whether each frame [onset, offset) lies more than half in the spans."""
     return 2 * overlap(spans, onsets, offsets) > offsets - onsets
@@ -94,7 +106,10 @@ class FrameGrid:
 
     def edges(self, stop: int, *, start: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Onset and offset samples of frames `start` to `stop`. A frame has at least one sample."""
-        times_s = np.arange(start, stop) * self.hop_s
+        return self.edges_of(np.arange(start, stop))
+
+    def edges_of(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        times_s = frames * self.hop_s
         onsets = to_samples(times_s, self.sample_rate)
         return onsets, np.maximum(to_samples(times_s + self.length_s, self.sample_rate), onsets + 1)
 

@@ -12,11 +12,14 @@ if TYPE_CHECKING:
 
 
 def print_summary(data: "CorpusData") -> None:
+    from mixsnr.corpus.controls.shortcuts import describe_controls
     from mixsnr.corpus.description import BUILTIN_NOTE
     from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, own_noise_note, summary_rows
     from mixsnr.text.markup import plain_table
 
     print(plain_table(SUMMARY_HEADERS, summary_rows(data.manifests, data.description)))
+    for line in describe_controls(data.controls.mcc, data.description.kind):
+        say(line)
     if data.description.builtin_sounds:
         say(BUILTIN_NOTE)
     if note := own_noise_note(data.manifests, data.description):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mixsnr import tasks
+from mixsnr.corpus.controls.shortcuts import origin_gives_away, warn_of_shortcuts
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.layout import corpus_bytes, mixture_name
 from mixsnr.corpus.reading import Corpus, CorpusData
@@ -18,6 +19,7 @@ from mixsnr.corpus.writing.summary import SNR_TOLERANCE_DB, warn_of_low_scale, w
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.synthesis.clips.cache import cached_audio
 from mixsnr.synthesis.plan import Plan
+from mixsnr.synthesis.planning.bandwidth import warn_of_bandwidth_cue
 from mixsnr.synthesis.planning.lengths import least_total_s
 from mixsnr.synthesis.planning.planner import make_plan
 from mixsnr.synthesis.recipe.file import RecipeFile, RecipeLike, load_recipe, relative_path
@@ -76,7 +78,10 @@ def build_recipe(file: RecipeFile, output: PathLike | None, options: BuildOption
         plan, roots = plan_recipe(file, options)
         seen = {kind: relative_path(root, folder) for kind, root in roots.items()}
         description = describe(plan, seen, relative_path(file.path.parent, folder))
-        return render(plan, description, staging, options)
+        data = render(plan, description, staging, options)
+        warn_of_shortcuts([data.controls], data.description)
+        check_bandwidth(data, plan)
+        return data
     finally:
         cached_audio.cache_clear()
 
@@ -88,7 +93,16 @@ def preview(file: RecipeFile, options: BuildOptions) -> tuple[CorpusData, int]:
     size_bytes = corpus_bytes(
         plan.recipe, scenes=len(plan.scenes), duration_s=_duration_s(plan), stems=options.stems
     )
-    return CorpusData(file.path, describe(plan, {}), manifests), size_bytes
+    data = CorpusData(file.path, describe(plan, {}), manifests)
+    warn_of_shortcuts([data.controls], data.description)
+    check_bandwidth(data, plan)
+    return data, size_bytes
+
+
+def check_bandwidth(data: CorpusData, plan: Plan) -> None:
+    """Where the origins give the answer away, their caveat says all that this could."""
+    if not origin_gives_away(data.controls):
+        warn_of_bandwidth_cue(plan)
 
 
 def default_output(recipe: Path) -> Path:

@@ -11,6 +11,7 @@ from mixsnr.audio.frames import FrameGrid, as_spans
 from mixsnr.audio.read import BadAudio, read_blocks
 from mixsnr.audio.recording import RecordingInfo, recording_blocks, scan_recording
 from mixsnr.audio.write import FORMATS, AudioWriter
+from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.layout import disk_name
 from mixsnr.corpus.manifests import EventRow, Manifests, MixtureRow, SourceRow, UnknownRow, seconds
@@ -97,7 +98,9 @@ def import_recordings(
         frames = Frames()
         about = Description(FrameGrid(rate, frames.length_s, frames.hop_s), target_labels, None)
         about = write_manifests(staging.new, manifests, about)
-    return CorpusData(output, about, manifests)
+    data = CorpusData(output, about, manifests)
+    warn_of_shortcuts([data.controls], about)
+    return data
 
 
 def _scan(folder: Path, recordings: list[LabelledRecording]) -> list[RecordingInfo]:

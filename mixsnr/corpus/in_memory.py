@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mixsnr import tasks
-from mixsnr.corpus.build import BuildOptions, plan_recipe
+from mixsnr.corpus.build import BuildOptions, check_bandwidth, plan_recipe
 from mixsnr.corpus.example import Reader
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData
@@ -46,6 +46,7 @@ def corpus_in_memory(source: RecipeLike, *, seed: int | None = None) -> CorpusDa
     description = describe(plan, folders, str(file.path.parent.resolve()))
     warn_of_low_scale(manifests, description)
     data = CorpusData(file.path, description, manifests, partial(_reader, renderers))
+    check_bandwidth(data, plan)
     # With no files to hash, the plan stands for the audio.
     data.fingerprint = manifests.fingerprint((description.settings, data.plan_fingerprint))
     return data

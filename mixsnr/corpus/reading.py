@@ -15,6 +15,7 @@ import numpy as np
 from mixsnr.audio.files import file_sha256
 from mixsnr.audio.read import AudioFile
 from mixsnr.corpus import frame_labels
+from mixsnr.corpus.controls.rules import Controls, measure_controls
 from mixsnr.corpus.description import (
     CorpusKind,
     Description,
@@ -101,6 +102,21 @@ class CorpusData:
         """The classes: every label of its events, and its targets."""
         return tuple(sorted({*(e.label for e in self.manifests.events), *self.description.targets}))
 
+    @cached_property
+    def controls(self) -> Controls:
+        """For its target, on every frame whose label is known."""
+        manifests, description = self.manifests, self.description
+        known = {
+            scene: self.example(rows[0]).known if manifests.unknown_of[scene] else None
+            for scene, rows in manifests.mixtures_of.items()
+        }
+        return measure_controls(manifests, description.grid, description.targets, known)
+
+    def _copy(self) -> "CorpusData":
+        other = copy.copy(self)
+        vars(other).pop("controls", None)
+        return other
+
     def example(self, row: MixtureRow) -> Example:
         grid = self.description.grid
         rate = grid.sample_rate
@@ -142,7 +158,7 @@ class CorpusData:
             self.plan_fingerprint,
             self.labels,
         )  # cached first, so that the copy keeps them
-        other = copy.copy(self)
+        other = self._copy()
         other.description = replace(self.description, targets=targets)
         return other
 
@@ -166,7 +182,7 @@ class CorpusData:
             ]
             for name, rows in ((f.name, getattr(whole, f.name)) for f in fields(whole))
         }
-        part = copy.copy(self)
+        part = self._copy()
         part._whole, part.plan_fingerprint = self.whole, self.plan_fingerprint
         part.manifests, part.labels = Manifests(**tables), self.labels
         part.fingerprint = part.manifests.fingerprint(self.fingerprint)

@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from mixsnr.audio.frames import count_overlapping
+from mixsnr.corpus.controls.rules import Controls, measure_controls
+from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.detection.training import Target
 from mixsnr.errors import Caveat, InputError, listing, suggestion, warn
@@ -42,7 +44,14 @@ class Experiment:
                 reference.keep_only(self.folds[0].test)
         cells = np.arange(len(timeline.cells))
         self.all_scenes = SceneSet(timeline, range(len(timeline.scenes)), cells, options)
+        self.controls = list(map(self._controls, self.targets))
         self._warn()
+
+    def _controls(self, target: Target) -> Controls:
+        """On just the frames that detectors are scored on."""
+        scored, timeline = self.references[target].scored, self.timeline
+        masks = {scene: scored[timeline.frames(scene)] for scene in timeline.scenes}
+        return measure_controls(timeline.corpus.manifests, timeline.grid, target, masks)
 
     @cached_property
     def backgrounds(self) -> dict[str, SceneSet]:
@@ -84,6 +93,7 @@ class Experiment:
             )
         for target, reference in self.references.items():
             self._warn_about_class(target, reference)
+        warn_of_shortcuts(self.controls, corpus.description)
         if corpus.description.gain_domain == "amplitude":
             warn('this corpus has gain_domain = "amplitude": true SNRs are twice snr_db.', Caveat)
 

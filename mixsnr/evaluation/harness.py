@@ -1,6 +1,7 @@
 """Score detectors on a corpus, and gather everything that was found."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,7 @@ def run_evaluation(
             if options.save_scores is not None:
                 write_scores(Path(options.save_scores), run, experiment)
     tables["comparison"] = list(compare(scored))
+    tables["controls"] = list(_control_rows(experiment))
     folds = None if options.protocol is Protocol.RANDOM_FRAMES else len(experiment.folds)
     info = {
         "corpus": _identify(experiment.scored.corpus),
@@ -58,6 +60,12 @@ def run_evaluation(
         "versions": library_versions(),
     }
     return results_from_rows(tables, info)
+
+
+def _control_rows(experiment: Experiment) -> Iterator[Row]:
+    for found in experiment.controls:
+        keys = {"label": found.target[0]} if experiment.options.per_class else {}
+        yield from (keys | {"control": name, "mcc": mcc} for name, mcc in found.mcc.items())
 
 
 def _check(specs: list[DetectorSpec], options: Options) -> None:

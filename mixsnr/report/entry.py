@@ -21,6 +21,7 @@ NEEDED_COLUMNS = {
     "false_alarms": ["label", "frames", "fp"],
     "event_snr": ["snr_low_db", "snr_high_db", "events", "sen"],
     "confusion": ["snr_db", "label", "predicted", "frames", "detected"],
+    "by_origin": ["snr_db", "origin", "label", "events", "frames", "detected"],
     "errors": ["kind", "mixture", "onset_s", "offset_s", "label", "score"],
     "excerpts": ["kind", "mixture", "scene", "first_centre_s", "hop_s", "threshold", "scores"],
 }

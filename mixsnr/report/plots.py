@@ -15,7 +15,7 @@ from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, listing, suggestion
 from mixsnr.metrics.catalogue import METRICS
 from mixsnr.output_files import check_free, replacing
-from mixsnr.report.figures import corpus, errors
+from mixsnr.report.figures import corpus, errors, origins
 from mixsnr.report.figures.example import example_plot
 from mixsnr.report.figures.metrics import SPLITS, metric_plot
 from mixsnr.report.result_set import open_all, side_by_side
@@ -34,6 +34,7 @@ RESULT_KINDS: dict[str, Callable[..., Figure]] = {
     "roc": errors.roc_curves,
     "false-alarms": errors.false_alarm_triggers,
     "sen-by-event-snr": errors.sensitivity_by_event_snr,
+    "sen-by-origin": origins.sensitivity_plot,
     "confusion": errors.confusion,
 }
 _NARROWING = ("detector", "label", "condition", "seed")
@@ -60,8 +61,8 @@ def plot(
 
     For results, `kind` is a metric to draw against SNR, such as "mcc" (the default) or "event_f1",
     which `by` splits by "condition", "background", "label" or "seed". It may also be "roc" or
-    "confusion" (at `snr_db`), "false-alarms" or "sen-by-event-snr". `detector`, `label`,
-    `condition` and `seed` choose what is shown, and the plot says what that is.
+    "confusion" (at `snr_db`), "false-alarms", "sen-by-event-snr" or "sen-by-origin". `detector`,
+    `label`, `condition` and `seed` choose what is shown, and the plot says what that is.
 
     For a corpus, `kind` is "classes" (the default), "snr" or "event-snr".
 

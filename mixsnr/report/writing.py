@@ -17,6 +17,7 @@ from mixsnr.output_files import check_free, replacing
 from mixsnr.report.figures.corpus import corpus_caveats
 from mixsnr.report.figures.errors import confusion
 from mixsnr.report.figures.metrics import SPLITS, has_metric, split_values
+from mixsnr.report.figures.origins import origins_of
 from mixsnr.report.matching import open_scored
 from mixsnr.report.page.layout import OF_CORPUS, make_page
 from mixsnr.report.page.listening import spread
@@ -104,6 +105,8 @@ def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
     with_targets = any(has_targets(results) for _, results in result_set.results)
     ranked = "mcc" if with_targets else "spe"
     mistakes = ["false-alarms", "sen-by-event-snr"] if with_targets else ["false-alarms"]
+    if len(origins_of(result_set)) > 1:
+        mistakes.append("sen-by-origin")
     of_classes = [entry for entry in result_set.entries if len(entry.rows("confusion"))]
     confusions: Drawings = {
         f"confusion-{number}": partial(confusion, replace(result_set, entries=[entry]))

@@ -15,6 +15,8 @@ TABLE_FILES = {
     "confusion": "confusion.csv",
     "excerpts": "excerpts.csv",
     "seeds": "seeds.csv",
+    "controls": "controls.csv",
+    "by_origin": "by_origin.csv",
 }
 RENDERED = {"markdown": "results.md", "latex": "results.tex"}
 FILE_NAMES = (*TABLE_FILES.values(), INFO_FILE, *RENDERED.values())

@@ -16,7 +16,7 @@ from mixsnr.text.table import read_table
 
 _TEXT = {
     *("detector", "detector_a", "detector_b", "label", "mixture", "scene", "kind", "protocol"),
-    *("condition", "background", "target", "predicted", "scores"),
+    *("condition", "background", "target", "predicted", "scores", "control", "origin"),
 }
 _COUNTS = {
     *WRITTEN_COUNTS,
@@ -42,7 +42,7 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
 def _read_frame(path: Path) -> pd.DataFrame:
     if not path.exists():
         return pd.DataFrame()
-    table = read_table(path, {"key": ["detector", "detector_a"]})
+    table = read_table(path, {"key": ["detector", "detector_a", "control"]})
     columns: dict[str, Any] = {}
     for name in table.headers:
         cells = table.text(name, strip=False)

@@ -25,6 +25,8 @@ class Tables:
     confusion: pd.DataFrame = field(default_factory=pd.DataFrame)
     excerpts: pd.DataFrame = field(default_factory=pd.DataFrame)
     seeds: pd.DataFrame = field(default_factory=pd.DataFrame)
+    controls: pd.DataFrame = field(default_factory=pd.DataFrame)
+    by_origin: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def classes_of(results: Tables) -> list[str]:

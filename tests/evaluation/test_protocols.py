@@ -131,7 +131,8 @@ def test_random_frames_leaks_and_says_so_everywhere(tiny_corpus, tmp_path):
     assert honest.pooled["mcc"][0] < 0.15 < 0.8 < leaky.pooled["mcc"][0] < 1
     assert sum(counts(leaky)[0]) == round(0.3 * 20 * 399)
     leaky.save(tmp_path, markdown=True, latex=True)
-    assert all(row["leaky"] == "1" for path in tmp_path.glob("*.csv") for row in rows(path))
+    of_detector = [path for path in tmp_path.glob("*.csv") if path.name != "controls.csv"]
+    assert all(row["leaky"] == "1" for path in of_detector for row in rows(path))
     assert all("LEAKY" in text for text in (str(leaky), leaky.to_markdown(), leaky.to_latex()))
     assert "LEAKY" not in str(honest)
     with pytest.raises(mixsnr.InputError, match="per-frame features"):

@@ -17,7 +17,7 @@ class Reference:
     def __init__(self, timeline: SceneTimeline, target: Target, options: Options) -> None:
         self.timeline, events, edges = timeline, timeline.events, timeline.frame_edges()
         labeller = FrameLabeller(events, target, shifts=timeline.shifts(events))
-        self.labels = labeller.labels
+        self.target, self.labels = target, labeller.labels
         self.targets = labeller.targets(*edges)
         self.codes = labeller.codes(*edges)
         """For each frame, what sounds in it: an index into `labels`."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsnr.audio.frames import as_spans, merge_spans, overlap
+from mixsnr.audio.frames import as_spans, merge_spans, overlap, pieces_between
 from mixsnr.evaluation.counting.events import TrueEvents
 from mixsnr.evaluation.counting.timeline import Timeline
 
@@ -71,6 +71,5 @@ def _length(spans: np.ndarray) -> int:
 def _without(spans: np.ndarray, *others: np.ndarray) -> np.ndarray:
     """What is left of the spans outside all the others."""
     removed = np.vstack(others)
-    cuts = np.unique(np.vstack((spans, removed)))
-    pieces = as_spans(np.column_stack((cuts[:-1], cuts[1:])))
+    pieces = pieces_between(np.vstack((spans, removed)))
     return pieces[(overlap(spans, *pieces.T) > 0) & (overlap(removed, *pieces.T) == 0)]

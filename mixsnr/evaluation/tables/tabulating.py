@@ -15,6 +15,7 @@ from mixsnr.evaluation.tables import breakdowns
 from mixsnr.evaluation.tables.comparison import Compared, Scored, differences
 from mixsnr.evaluation.tables.excerpts import error_excerpts, scene_excerpts
 from mixsnr.evaluation.tables.grouping import Counts, Row
+from mixsnr.evaluation.tables.origins import OriginFrames
 from mixsnr.evaluation.tables.score_tables import psds_by_label
 from mixsnr.labels.names import MACRO
 from mixsnr.metrics.frame import half_sensitivity_snr_db
@@ -115,7 +116,11 @@ class Tabulator:
         )
         keys, scenes = self._keys(label), reference.timeline.scenes
         target = self._keys(label, "target")  # in these tables, `label` is what was sounding
+        origins = OriginFrames(reference)
         for setting, answers in predictions.items():
+            # Among classes, each has the rows of its own events. The confusion table has the rest.
+            by_origin = [row for row in origins.rows(answers) if not keys or row["label"] == label]
+            self._add("by_origin", by_origin, setting.columns())
             alarms = breakdowns.false_alarms_by_label(reference, answers)
             self._add("false_alarms", alarms, target | setting.columns())
             names = {

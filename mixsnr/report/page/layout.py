@@ -10,6 +10,7 @@ from string import Template
 
 from matplotlib.figure import Figure
 
+from mixsnr.corpus.controls.shortcuts import describe_controls, shortcut_caveats
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, summary_rows
 from mixsnr.drawing import canvas
@@ -37,7 +38,8 @@ def make_page(
     plots = {heading: _plots(own) for heading, own in figures.items() if own}
     summary = table(SUMMARY_HEADERS, summary_rows(data.manifests, data.description))
     once = hint("Each scene counts once, however many mixtures it has.")
-    corpus = joined([summary, once, plots.pop(OF_CORPUS, "")])
+    controls = describe_controls(data.controls.mcc, data.description.kind, scope=", on all splits")
+    corpus = joined([summary, once, *map(hint, controls), plots.pop(OF_CORPUS, "")])
     sections = {
         "Results": results_section(result_set, plots) if result_set else Html(),
         "Mistakes": Html(),
@@ -61,7 +63,7 @@ def make_page(
         title=escaped(data.path.resolve().name),
         facts=_facts(data, result_set),
         links=joined(tag("a", title, href=f"#{title.lower()}") for title in sections),
-        caveats=_caveats(result_set.banners() if result_set else corpus_caveats(data)),
+        caveats=_caveats(result_set.banners() if result_set else _corpus_banners(data)),
         sections=joined(
             tag("section", tag("h2", title), body, id=title.lower())
             for title, body in sections.items()
@@ -73,6 +75,10 @@ def make_page(
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def _corpus_banners(data: CorpusData) -> list[str]:
+    return [*corpus_caveats(data), *shortcut_caveats([data.controls], data.description)]
 
 
 def _asset(name: str) -> str:

@@ -7,6 +7,7 @@ from mixsnr.metrics.catalogue import METRICS, Metric
 from mixsnr.report.entry import Entry
 from mixsnr.report.result_set import ResultSet
 from mixsnr.results.display import blocks, with_interval
+from mixsnr.results.display.origins import controls, uneven_origins
 from mixsnr.results.display.sentences import frames_left_out
 from mixsnr.results.display.wording import describe_intervals, describe_seeds
 from mixsnr.results.lookup import Figures, main_metrics
@@ -24,6 +25,8 @@ def results_section(result_set: ResultSet, plots: Mapping[str, Html]) -> Html:
     notes = [
         *result_set.protocols(),
         *result_set.attributed(frames_left_out),
+        *result_set.attributed(lambda entry: controls(entry.results)),
+        *(f"{e.name}: {text}" for e in result_set.entries for text in uneven_origins(e)),
         *result_set.attributed(_about_seeds),
         *result_set.intervals("Brackets, bands and bars"),
         *result_set.routine_notes(),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mixsnr.labels.names import MACRO
 from mixsnr.metrics.catalogue import METRICS
-from mixsnr.results.display import sentences, wording
+from mixsnr.results.display import origins, sentences, wording
 from mixsnr.results.display.cells import display_name, snr_name, spread, value
 from mixsnr.results.lookup import ALL, View, contenders, has_targets, main_metrics, views_of
 from mixsnr.results.notes import caveats
@@ -123,7 +123,7 @@ def _scope(results: Tables) -> str:
 def _caption(views: list[View], what: str, *, spreads: bool) -> str:
     first, info = views[0], views[0].results.info
     parts = [f"{what}.", wording.describe_protocol(info), *sentences.frames_left_out(first)]
-    parts += sentences.absent_classes(first)
+    parts += [*sentences.absent_classes(first), *origins.controls(first.results)]
     if first.averages_seeds:
         parts += [wording.describe_seeds(info), *sentences.seeds_left_out(first)]
     elif spreads:
@@ -135,4 +135,5 @@ def _caption(views: list[View], what: str, *, spreads: bool) -> str:
     notes = [
         text if text.startswith(names) else text[:1].upper() + text[1:] for text in caveats(info)
     ]
+    parts += [f"{v.detector['name']}: {text}" for v in views for text in origins.uneven_origins(v)]
     return " ".join([*parts, *wording.describe_detectors(info), *notes])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mixsnr.labels.names import MACRO
 from mixsnr.metrics.catalogue import METRICS
-from mixsnr.results.display import sentences, wording
+from mixsnr.results.display import origins, sentences, wording
 from mixsnr.results.display.cells import bin_name, display_name, snr_name, value, with_interval
 from mixsnr.results.lookup import (
     ALL,
@@ -49,6 +49,7 @@ def closing(results: Tables) -> list[str]:
     lines = [
         " ".join([wording.describe_protocol(info), *sentences.frames_left_out(view)]),
         *sentences.absent_classes(view),
+        *origins.controls(results),
     ]
     if view.averages_seeds:
         lines.append(" ".join([wording.describe_seeds(info), *sentences.seeds_left_out(view)]))
@@ -98,7 +99,7 @@ class _DetectorBlocks:
     def _footnotes(self) -> list[str]:
         view = self._view
         lines = [*sentences.overall(view), *sentences.triggers(view)]
-        lines += sentences.worst_background(view)
+        lines += [*sentences.worst_background(view), *origins.uneven_origins(view)]
         if facts := wording.facts_of_detector(self._results.info, view.detector):
             lines.append(f"This detector: {', '.join(facts)}.")
         return lines

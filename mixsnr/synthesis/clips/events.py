@@ -35,7 +35,6 @@ class InspectedEvent(NamedTuple):
     clip: Clip
     audio_hash: bytes
     """A hash of the decoded samples, which copies in other lossless formats share."""
-    source_rate: int
     encoding: str
 
 
@@ -60,7 +59,7 @@ def inspect_event(source: Source, recipe: Recipe) -> InspectedEvent:
     labelled = tuple((onset, offset) for onset, offset in (spans - start).tolist())
     clip = Clip(source, source_sha256(source), start, stop - start, labelled)
     cached_audio(_key(clip, recipe), lambda: _equalise(audio, clip, recipe))
-    return InspectedEvent(clip, audio_hash, stream.sample_rate, stream.encoding)
+    return InspectedEvent(clip, audio_hash, stream.encoding)
 
 
 def event_audio(clip: Clip, recipe: Recipe) -> np.ndarray:

@@ -7,10 +7,7 @@ from pathlib import Path
 from mixsnr.errors import listing, warn
 from mixsnr.synthesis.plan import Plan, ScenePlan
 from mixsnr.synthesis.planning.allocation import allocating
-from mixsnr.synthesis.planning.bandwidth import warn_of_bandwidth_cue
-from mixsnr.synthesis.planning.conditions import (
-    ChainPlanner,
-)
+from mixsnr.synthesis.planning.conditions import ChainPlanner
 from mixsnr.synthesis.planning.inspection import Inspector
 from mixsnr.synthesis.planning.outline import Outline
 from mixsnr.synthesis.planning.picking import RoundPicker
@@ -47,7 +44,6 @@ def make_plan(
         used = {use.source for scene in scenes for use in scene.uses()}
         origins = {s: s.origin_given(inspector.encoding(s)) for s in used if not s.origin}
         plan = Plan(recipe, scenes, allocation.targets, skipped, origins)
-        warn_of_bandwidth_cue(plan, inspector)
     _warn_of_gaps(plan, placer, outlines, allocation.clips)
     return plan, allocation.roots
 

@@ -210,28 +210,13 @@ def test_nested_folders_odd_names_and_a_second_spelling_make_one_class(clips):
     assert "Cough/deep er/咳 é.WAV" in [row["path"] for row in manifest(corpus.path, "sources")]
 
 
-@pytest.mark.parametrize("stored_rate", [8000, 32000])
-def test_targets_of_another_bandwidth_draw_a_warning(tmp_path, cli, stored_rate):
+@pytest.mark.parametrize(("stored_rate", "warning"), [(8000, "origin"), (32000, "bandwidth")])
+def test_targets_of_another_bandwidth_draw_one_warning(tmp_path, cli, stored_rate, warning):
     for index in range(4):
         narrow = soxr.resample(noise(0.3, index), 8000, stored_rate)
         write(tmp_path / f"events/cough/{index}.wav", noise(0.3, index, rate=32000), 32000)
         write(tmp_path / f"events/speech/{index}.wav", narrow, stored_rate)
         write(tmp_path / f"backgrounds/hum/{index}.wav", noise(2, index))
-    assert (
-        "bandwidth"
-        in cli("build", write_recipe(tmp_path, top="sample_rate = 32000"), "--dry-run").err
-    )
-    assert cli("build", write_recipe(tmp_path), "--dry-run").err == ""
-
-
-def test_differing_sample_rates_draw_the_warning_even_when_the_treble_is_faint(clips, cli):
-    for index in range(8):
-        write(
-            clips / f"events/cough/c{index}.wav",
-            soxr.resample(noise(0.3, index), 8000, 32000),
-            32000,
-        )
-    assert (
-        "16.0 and 4.0 kHz"
-        in cli("build", write_recipe(clips, top="sample_rate = 32000"), "--dry-run").err
-    )
+    said = cli("build", write_recipe(tmp_path, top="sample_rate = 32000"), "--dry-run").err
+    assert said.count("warning:") == 1 and warning in said
+    assert "bandwidth" not in cli("build", write_recipe(tmp_path), "--dry-run").err
