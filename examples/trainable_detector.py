@@ -47,7 +47,7 @@ class Template:
         other, target = (np.linalg.norm(features - mean, axis=1) for mean in self.means)
         return mixsnr.Scores(0.5 + 0.5 * np.tanh(self.sharpness * (other - target)), hop_s=HOP_S)
 
-    def get_state(self) -> dict[str, np.ndarray]:  # these two let --save-detector keep it
+    def get_state(self) -> dict[str, np.ndarray]:  # these two let `mixsnr train` save it
         return {"means": np.array(self.means)}
 
     def set_state(self, state: dict[str, np.ndarray]) -> None:

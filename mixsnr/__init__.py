@@ -11,7 +11,7 @@ from mixsnr.errors import Caveat, DetectorError, InputError, MixsnrError, Mixsnr
 from mixsnr.version import __version__
 
 if TYPE_CHECKING:
-    from mixsnr.api import detect, evaluate, load_detector, save_detector
+    from mixsnr.api import detect, evaluate, load_detector, save_detector, train
     from mixsnr.corpus.build import build
     from mixsnr.corpus.example import Example
     from mixsnr.corpus.reading import Corpus, open_corpus
@@ -49,6 +49,7 @@ __all__ = [
     "save_detector",
     "shared_features",
     "stream",
+    "train",
 ]
 
 _HOMES = {
@@ -61,6 +62,7 @@ _HOMES = {
     "collate": "corpus.training.batches",
     "stream": "corpus.training.streaming",
     "detect": "api",
+    "train": "api",
     "evaluate": "api",
     "load_detector": "api",
     "mix": "synthesis.mix",

@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,15 +15,17 @@ from mixsnr.detection.external.command import Command
 from mixsnr.detection.external.parsing import for_predictions
 from mixsnr.detection.external.prediction_files import PredictionFiles
 from mixsnr.detection.record import set_training
-from mixsnr.detection.spec import DetectorSpec, python_spec
+from mixsnr.detection.spec import DetectorSpec, origin_of, python_spec
 from mixsnr.detectors import finding, saved
 from mixsnr.errors import InputError
 from mixsnr.evaluation.harness import run_evaluation
 from mixsnr.evaluation.options import CorpusLike, Options, PathLike, Protocol
 from mixsnr.evaluation.protocols import scenes_in, scored_scenes
+from mixsnr.evaluation.training_run import TrainingRun, run_training
 from mixsnr.labels.columns.choices import parse_columns
 from mixsnr.labels.names import fold
 from mixsnr.metrics import psds
+from mixsnr.metrics.periods import DEFAULT_PERIOD_S
 from mixsnr.results.results import Results
 from mixsnr.results.seeds import join_seeds
 
@@ -117,6 +120,58 @@ def _evaluate_seeds(
     return join_seeds(by_seed)
 
 
+def train(
+    corpus: CorpusLike,
+    detector: Any,
+    output: PathLike | None = None,
+    *,
+    all: bool = False,
+    threshold: float | str | None = None,
+    max_false_alarms: float | None = None,
+    fill_misses: bool | None = None,
+    drop_hits: bool | None = None,
+    sample_rate: int | None = None,
+    jobs: int | None = None,
+    force: bool = False,
+) -> Any:
+    """Train a detector on a corpus or a recipe, and return it. With `output`, also save it.
+
+    `detector` is a name, a class, an object, which is trained in place, or a saved file, which is
+    only tuned. `evaluate` and `detect` use what is returned as it is, with its threshold. The
+    options are those of `mixsnr train`.
+    """
+    options = Options(
+        threshold=threshold,
+        max_false_alarms=max_false_alarms,
+        fill_misses=fill_misses,
+        drop_hits=drop_hits,
+        sample_rate=sample_rate,
+        jobs=jobs,
+    )
+    spec = to_spec(detector)
+    run = train_spec(corpus, spec, output, options, all_splits=all, force=force)
+    if not spec.learns:
+        return spec.detector
+    return saved.Trained(spec.detector, origin_of(spec.detector), run.training)
+
+
+def train_spec(
+    corpus: CorpusLike,
+    spec: DetectorSpec,
+    output: PathLike | None,
+    options: Options,
+    *,
+    all_splits: bool,
+    force: bool,
+) -> TrainingRun:
+    if output is not None:
+        saved.check_destination(spec.detector, Path(output), name=spec.name, force=force)
+    run = run_training(open_data(corpus, None), spec, options, all_splits=all_splits)
+    if output is not None:
+        save_detector(spec.detector, output, force=force)
+    return run
+
+
 def detect(
     audio: Any,
     detector: Any,
@@ -126,23 +181,38 @@ def detect(
     fill_misses: bool | None = None,
     drop_hits: bool | None = None,
     sample_rate: int | None = None,
+    jobs: int | None = None,
+    output: PathLike | None = None,
+    to: str | Sequence[str] = (),
+    period: float = DEFAULT_PERIOD_S,
+    clips: bool = False,
+    force: bool = False,
 ) -> "pd.DataFrame":
     """The events in a file, a folder, a list of those, or an array, as in `events.csv`.
 
     `detector` is a saved file, or anything that `evaluate` takes and that needs no more training.
     The options are those of `mixsnr detect`, but for an array `sample_rate` is the array's own.
+    Files are written only with `output`, which is the folder for them.
     """
-    from mixsnr.detection.recordings.running import event_table
+    from mixsnr.detection.recordings.events import EventFinder
+    from mixsnr.detection.recordings.running import Output, event_table
 
-    return event_table(
-        audio,
+    files = None
+    if output is not None:
+        files = Output(
+            folder=Path(output), formats=_several(to), period_s=period, clips=clips, force=force
+        )
+    elif to or clips or period != DEFAULT_PERIOD_S:
+        raise InputError("to, period and clips are about files. Give their folder as output=.")
+    new_finder = partial(
+        EventFinder,
         to_spec(detector),
         targets=_several(target),
         threshold=threshold,
         fill_misses=fill_misses,
         drop_hits=drop_hits,
-        sample_rate=sample_rate,
     )
+    return event_table(audio, new_finder, files, sample_rate=sample_rate, jobs=jobs)
 
 
 def load_detector(name: PathLike, **options: Any) -> Any:

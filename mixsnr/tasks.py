@@ -115,3 +115,27 @@ def progress(items: Iterable[T], *, total: int, what: str, unit: str) -> Generat
 
             items = stack.enter_context(tqdm(items, what, total, leave=False, unit=unit))
         yield from items
+
+
+@contextlib.contextmanager
+def showing_time(what: str) -> Iterator[None]:
+    """A running clock in place of a bar, for one long call that tells nothing of its progress."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        yield
+        return
+    from tqdm import tqdm
+
+    done = threading.Event()
+    with tqdm(desc=what, bar_format="{desc}: {elapsed}", leave=False) as clock:
+
+        def tick() -> None:
+            while not done.wait(1):
+                clock.refresh()
+
+        ticking = threading.Thread(target=tick, daemon=True)
+        ticking.start()
+        try:
+            yield
+        finally:
+            done.set()
+            ticking.join()

@@ -21,6 +21,7 @@ COMMANDS = [
     "init",
     "build",
     "eval",
+    "train",
     "detect",
     "detectors",
     "score",

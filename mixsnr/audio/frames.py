@@ -34,6 +34,13 @@ def runs(mask: np.ndarray) -> np.ndarray:
     return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
+def runs_within(mask: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The runs of a mask that is made of several, which begin at `starts`."""
+    borders = starts[(starts > 0) & (starts < len(mask))]
+    crossed = np.unique(borders[mask[borders - 1] & mask[borders]])
+    return np.sort(np.concatenate((runs(mask).ravel(), crossed, crossed))).reshape(-1, 2)
+
+
 def expand_ranges(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """All pairs (i, j) with starts[i] <= j < stops[i]."""
     lengths = np.maximum(stops - starts, 0)

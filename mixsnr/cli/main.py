@@ -21,6 +21,7 @@ from mixsnr.cli.commands import (
     rebuild,
     report,
     score,
+    train,
     verify,
 )
 from mixsnr.cli.pipes import surviving_closed_pipes
@@ -66,6 +67,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "init": init.init,
     "build": build.build,
     "eval": evaluate.evaluate,
+    "train": train.train,
     "detect": detect.detect,
     "detectors": detectors.detectors,
     "score": score.score,

@@ -4,9 +4,14 @@ import os
 import shlex
 import subprocess
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from mixsnr.errors import InputError
+
+if TYPE_CHECKING:
+    from mixsnr.detection.spec import DetectorSpec
 
 
 def output_option(text: str, *, metavar: str = "DIR") -> Any:
@@ -50,6 +55,27 @@ MergeEvents = Annotated[
     bool,
     typer.Option("--merge-events", help="Count events of a class that touch or overlap as one."),
 ]
+Threshold = Annotated[
+    str | None,
+    typer.Option(
+        metavar="T",
+        help="A number, or 'tune' for the best MCC on validation.  [default: as saved, or 0.5]",
+    ),
+]
+DetectorJobs = Annotated[
+    int | None,
+    typer.Option(
+        "--jobs",
+        "-j",
+        metavar="N",
+        help="Cores to use.  [default: all for bundled detectors, 1 for others]",
+    ),
+]
+MaxFalseAlarms = Annotated[
+    float | None,
+    typer.Option(metavar="N", help="Tune the threshold on validation to at most N an hour."),
+]
+Period = Annotated[float, typer.Option(metavar="S", help="Count events in periods this long.")]
 DetectorRate = Annotated[
     int | None, typer.Option(metavar="HZ", help="Give detectors the audio at this rate.")
 ]
@@ -57,6 +83,22 @@ Code = Annotated[
     str | None,
     typer.Option(metavar="FILE.py:CLASS", help="The class of a saved detector of your own."),
 ]
+
+
+def parse_threshold(text: str | None) -> float | str | None:
+    from mixsnr.text.numbers import parse_number
+
+    number = parse_number(text or "")
+    return text if number is None else number
+
+
+def one_detector(detector: str, code: str | None) -> "DetectorSpec":
+    from mixsnr.api import to_spec
+    from mixsnr.detectors import saved
+
+    if code is not None and not saved.is_saved(detector):
+        raise InputError("--code goes with the saved file of a class of your own. Leave it out.")
+    return to_spec(detector, options=None if code is None else {"code": code})
 
 
 def command_line(*words: object) -> str:

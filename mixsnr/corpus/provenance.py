@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.manifests import SourceRow
+from mixsnr.labels.clip_names import CHECKSUM_DIGITS, cut_from
 from mixsnr.labels.names import clean
 
 
@@ -42,17 +43,30 @@ def source_uses(
 
 def shared_sources(seen: Iterable[SourceUse], scored: Iterable[SourceUse]) -> list[str]:
     """The names of the scored groups and sources that were also seen."""
-    by_file, by_group = defaultdict(list), defaultdict(set)
+    by_file, by_group, files, recordings = defaultdict(list), defaultdict(set), set(), set()
     for use in seen:
         by_file[use.sha256].append(use)
         by_group[use.group].add(use.share)
-    names = set()
+        files.add(use.sha256[:CHECKSUM_DIGITS])
+        recordings.add(_recording_of(use))
+    recordings.discard(None)
+    files_and_recordings, names = files | recordings, set()
     for use in set(scored):
         if use.group and any(_overlap(use.share, share) for share in by_group[use.group]):
             names.add(use.group)
-        elif any(_same_audio(use, other) for other in by_file[use.sha256]):
+        elif (
+            any(_same_audio(use, other) for other in by_file[use.sha256])
+            or use.sha256[:CHECKSUM_DIGITS] in recordings
+            or _recording_of(use) in files_and_recordings
+        ):
             names.add(use.name)
     return sorted(names)
+
+
+def _recording_of(use: SourceUse) -> str | None:
+    """For a clip that `detect` cut, how the checksum of its recording begins."""
+    recording = cut_from(use.name)
+    return recording.checksum if recording else None
 
 
 def _same_audio(a: SourceUse, b: SourceUse) -> bool:

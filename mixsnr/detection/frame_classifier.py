@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mixsnr import tasks
 from mixsnr.corpus.example import Example
 from mixsnr.detection.feature_cache import Features, shared_features
 from mixsnr.detection.introspection import warm_starts
@@ -77,11 +78,15 @@ class FrameClassifier:
         share = training_share(total, max_frames=self.max_frames)
         rng = np.random.default_rng(self.seed)
         features, targets = [], []
-        for rows, truth in on_feature_threads(self._training_rows, examples):
+        of_each = on_feature_threads(self._training_rows, examples)
+        for rows, truth in tasks.progress(
+            of_each, total=len(examples), what="features", unit="mixture"
+        ):
             keep = rng.random(len(rows)) < share
             features.append(rows[keep])
             targets.append(truth[keep])
-        self.fit_frames(np.concatenate(features), np.concatenate(targets))
+        with tasks.showing_time("training"):
+            self.fit_frames(np.concatenate(features), np.concatenate(targets))
 
     def _training_rows(self, example: Example) -> tuple[np.ndarray, np.ndarray]:
         rows = self.features(example.audio, example.sample_rate)

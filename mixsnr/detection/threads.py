@@ -9,6 +9,7 @@ from mixsnr import tasks
 from mixsnr.corpus.example import Example
 from mixsnr.detection.spec import STREAM_FROM_S
 
+T = TypeVar("T")
 R = TypeVar("R")
 _threads = contextvars.ContextVar("threads", default=1)
 
@@ -24,13 +25,18 @@ def allowing_threads(count: int) -> Iterator[None]:
 
 def on_feature_threads(work: Callable[[Example], R], examples: Sequence[Example]) -> Iterator[R]:
     """In order. Long mixtures go one at a time, so that memory does not grow with the cores."""
-    if _threads.get() == 1 or any(e.samples > STREAM_FROM_S * e.sample_rate for e in examples):
-        yield from map(work, examples)
+    are_long = any(e.samples > STREAM_FROM_S * e.sample_rate for e in examples)
+    return on_threads(work, examples, threads=1 if are_long else _threads.get())
+
+
+def on_threads(work: Callable[[T], R], items: Sequence[T], *, threads: int) -> Iterator[R]:
+    if threads == 1:
+        yield from map(work, items)
         return
     from threadpoolctl import threadpool_limits
 
     context = contextvars.copy_context()  # it holds the feature cache
     with threadpool_limits(1, "blas"):
         yield from tasks.on_threads(
-            lambda example: context.copy().run(work, example), examples, jobs=_threads.get()
+            lambda item: context.copy().run(work, item), items, jobs=threads
         )

@@ -30,16 +30,15 @@ _HEADER = "mixsnr.json"
 
 
 class Trained:
-    """A loaded detector. It has no `fit`, so an evaluation uses it as it is."""
+    """A loaded or trained detector. It has no `fit`, so an evaluation uses it as it is."""
 
-    def __init__(self, detector: Any, origin: Origin, training: Training) -> None:
-        self.mixsnr_origin = origin
-        self.detect = detector.detect
-        self.get_state = detector.get_state
-        if hasattr(detector, "detect_chunks"):
-            self.detect_chunks = detector.detect_chunks
+    def __init__(self, detector: Any, origin: Origin | None, training: Training) -> None:
+        self.mixsnr_origin, self.detector = origin, detector
+        for method in ("detect", "detect_chunks", "get_state"):
+            if hasattr(detector, method):
+                setattr(self, method, getattr(detector, method))
         for holder in (self, detector):
-            set_training(holder, training)
+            set_training(holder, replace(training, from_file=True))
 
 
 def is_saved(name: str) -> bool:
@@ -48,20 +47,31 @@ def is_saved(name: str) -> bool:
     return name.lower().endswith(".npz") or Path(name).is_file()
 
 
+def _inner(detector: Any) -> Any:
+    return detector.detector if isinstance(detector, Trained) else detector
+
+
 def check_savable(detector: Any, *, name: str) -> None:
-    if not isinstance(detector, Trained) and not all(
-        hasattr(detector, method) for method in ("detect", "get_state", "set_state")
-    ):
+    if not all(hasattr(_inner(detector), name) for name in ("detect", "get_state", "set_state")):
         raise InputError(
             f"{name} cannot be saved. That takes a detector that learns: a bundled one, or a class "
             "with get_state(), which returns a dict of numeric arrays, and set_state(state)."
         )
 
 
+def check_destination(detector: Any, path: Path, *, name: str, force: bool) -> None:
+    """Before training, so that a refusal comes at once."""
+    check_savable(detector, name=name)
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Give a file's name, such as detector.npz.")
+    check_free(path.parent, [path.name], force=force)
+
+
 def _origin(detector: Any) -> Origin:
     """Of an object that its owner made, the options are the attributes named like them."""
     if (origin := origin_of(detector)) is not None:
         return origin
+    detector = _inner(detector)
     kind, options = type(detector), {}
     for key in option_defaults("", kind)[0]:
         if isinstance(value := getattr(detector, key, ...), str | int | float | list | None):
@@ -75,7 +85,7 @@ def _origin(detector: Any) -> Origin:
 
 
 def save(detector: Any, path: Path, *, force: bool) -> None:
-    check_savable(detector, name=type(detector).__name__)
+    check_savable(detector, name=type(_inner(detector)).__name__)
     origin = _origin(detector)
     check_free(path.parent, [path.name], force=force)
     with detector_errors(origin.name, "while being saved (is it trained?)"):
@@ -143,4 +153,4 @@ def load(path: Path, *, code: Any = None) -> Trained:
     detector = named_spec(name, options, code=code).detector
     with detector_errors(name, f"while loading {path}"):
         detector.set_state(state)
-    return Trained(detector, Origin(name, options), replace(training, from_file=True))
+    return Trained(detector, Origin(name, options), training)

@@ -7,26 +7,26 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
-from mixsnr import tasks
 from mixsnr.corpus.material import Material
 from mixsnr.corpus.provenance import SourceUse
 from mixsnr.detection import record
 from mixsnr.detection.decision import DEFAULT_THRESHOLD, Decision
-from mixsnr.detection.introspection import is_bundled, starts_afresh
+from mixsnr.detection.introspection import starts_afresh
 from mixsnr.detection.running import Runner
 from mixsnr.detection.spec import DetectorSpec, ResamplingDetector
 from mixsnr.detection.threads import allowing_threads
 from mixsnr.detection.training import Target, Training
-from mixsnr.errors import Caveat, InputError, listing, warn
+from mixsnr.errors import Caveat, listing, warn
 from mixsnr.evaluation import leakage
 from mixsnr.evaluation.corpus_view import Part, Setting
 from mixsnr.evaluation.counting.counts import FramePredictions
 from mixsnr.evaluation.experiment import Experiment
 from mixsnr.evaluation.fitting import fit, material_of
-from mixsnr.evaluation.models import AudioModel, FrameModel, Model
+from mixsnr.evaluation.models import AudioModel, FrameModel, Model, heard_at
 from mixsnr.evaluation.options import Protocol
 from mixsnr.evaluation.protocols import Fold, training_plan
-from mixsnr.evaluation.tuning import Tuned, tune
+from mixsnr.evaluation.tuning.tuner import tune
+from mixsnr.evaluation.tuning.validation import Tuned, Validation
 
 
 class ThresholdFrom(StrEnum):
@@ -57,6 +57,7 @@ class DetectorRun:
             self.decisions[target], self.threshold_from[target] = self._decision(target)
         self.tuned: dict[Target, Tuned] = {}
         """For each class, its latest tuning."""
+        self.tunings: list[Tuned] = []
         self.tuning_material = Material()
         self.named: set[str] = set()
         """The corpus's labels that its outputs named."""
@@ -69,9 +70,10 @@ class DetectorRun:
         self._tuning_sources: frozenset[SourceUse] = frozenset()
         self._serves_all_classes = False if self._by_frames else None if spec.learns else True
         """None until a model has shown whether it names other classes than its target."""
-        on_threads = is_bundled(spec.detector) and options.scheduler is None
-        self._runner = Runner(1 if on_threads else options.jobs or 1, options.scheduler, cache)
-        with allowing_threads((options.jobs or tasks.cores()) if on_threads else 1):
+        self._runner, threads = Runner.for_detector(
+            spec.detector, options.jobs, scheduler=options.scheduler, cache=cache
+        )
+        with allowing_threads(threads):
             self._run()
 
     def _decision(self, target: Target) -> tuple[Decision, ThresholdFrom]:
@@ -140,7 +142,7 @@ class DetectorRun:
         if model is None:
             model, training = self._train(fold, learnt, targets[0])
         targets = targets[:1] if self._serves_all_classes is False else targets
-        tuned = tune(model, self.experiment, fold, learnt, targets) if self._options.tunes else {}
+        tuned = self._tune(model, fold, learnt, targets) if self._options.tunes else {}
         thresholds = {t: (tuned.get(t) or self.decisions[t]).threshold for t in targets}
         pairs = [(part, setting) for part in fold.test for setting in tested]
         answers = model.predict(self.experiment.scored, pairs, targets)
@@ -177,13 +179,27 @@ class DetectorRun:
         self.fit_s += time.perf_counter() - started
         return model, training
 
+    def _tune(
+        self, model: Model, fold: Fold, settings: list[Setting], targets: list[Target]
+    ) -> dict[Target, Tuned]:
+        experiment = self.experiment
+        validation = Validation(
+            view=experiment.training,
+            parts=fold.for_tuning(learns=self.learns),
+            settings=settings,
+            may_draw=fold.has_validation_split and self.spec.external is None,
+        )
+
+        def labels_for(target: Target) -> Target:
+            return experiment.labels_to_tune_on(target, names_classes=bool(model.named))
+
+        tuned = tune(model, validation, targets, self._options, labels_for)
+        self._tuning_sources = validation.sources(tuned.values())
+        return tuned
+
     def _audio_model(self, detector: Any, training: Training | None) -> AudioModel:
-        trained_at, asked = training.sample_rate if training else None, self._options.sample_rate
-        if trained_at and asked and trained_at != asked:
-            raise InputError(
-                f"{self.spec.name} was trained at {trained_at} Hz. Leave out --sample-rate."
-            )
-        predictor = self.spec.external or ResamplingDetector(detector, trained_at or asked)
+        rate = heard_at(self.spec.name, training, self._options.sample_rate)
+        predictor = self.spec.external or ResamplingDetector(detector, rate)
         remembers = self._options.tunes and not self.learns
         return AudioModel(self.spec.name, predictor, self._runner, self.decisions, remembers)
 
@@ -197,12 +213,11 @@ class DetectorRun:
             )
             return
         self.tuned[target], self.threshold_from[target] = tuned, ThresholdFrom.TUNED
+        self.tunings.append(tuned)
         self.tuning_material |= material_of(self.experiment.training, settings)
 
     def _look_for_a_leak(self, fold: Fold, training: Training) -> None:
         experiment, options = self.experiment, self._options
-        if options.tunes:
-            self._tuning_sources = leakage.sources_in(experiment.training.corpus, fold.validation)
         if self.learns or options.tunes:
             self.leak = self.leak or leakage.BY_PROTOCOL.get(Protocol(options.protocol))
         scored = leakage.sources_in(experiment.scored.corpus, fold.test)

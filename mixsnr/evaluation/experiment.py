@@ -63,12 +63,21 @@ class Experiment:
             return self.training
         return self.training.with_target(tuple(spelling(self.training.corpus, n) for n in target))
 
-    def in_training_corpus(self, target: Target) -> Target:
-        """Those of a class's labels that the training corpus has, as it spells them."""
+    def labels_to_tune_on(self, target: Target, *, names_classes: bool) -> Target:
+        """A class as the training corpus spells it. Only if it has none may its target stand in."""
         if self.training is self.scored:
             return target
-        labels = set(map(fold, target))
-        return tuple(label for label in self.training.corpus.labels if fold(label) in labels)
+        corpus, folded = self.training.corpus, set(map(fold, target))
+        labels = tuple(label for label in corpus.labels if fold(label) in folded)
+        if labels or names_classes or self.options.target or self.options.per_class:
+            return labels
+        warn(
+            f"{corpus.path} has no {listing(target)}, so the threshold was tuned on its "
+            f"{listing(corpus.description.targets)}. If that is another sound, give a fixed "
+            "--threshold.",
+            Caveat,
+        )
+        return corpus.description.targets
 
     def _warn(self) -> None:
         corpus, options, scenes = self.scored.corpus, self.options, len(self.timeline.scenes)

@@ -10,9 +10,9 @@ from mixsnr.corpus.training.streaming import stream_opener
 from mixsnr.detection.record import fit_on_record
 from mixsnr.detection.spec import DetectorSpec, detector_errors
 from mixsnr.detection.training import Training
-from mixsnr.errors import InputError, listing
+from mixsnr.errors import InputError, listing, warn
 from mixsnr.evaluation.corpus_view import CorpusView, Part, Setting
-from mixsnr.evaluation.options import Options, Protocol
+from mixsnr.evaluation.options import Options
 from mixsnr.evaluation.protocols import Fold
 
 
@@ -41,7 +41,7 @@ def fit(
         if "validation" in parameters:
             extras["validation"] = examples_of(fold.validation)
         if "stream" in parameters:
-            extras["stream"] = _stream_opener(view, settings, options)
+            extras["stream"] = _stream_opener(view, fold, settings, options)
         is_new = spec.remake is not None
         _, training = fit_on_record(detector, detector.fit, [examples], extras, is_new=is_new)
     return replace(training, material=training.material | material_of(view, settings))
@@ -61,14 +61,19 @@ def _check_examples(examples: list[Example], name: str, view: CorpusView, option
         raise InputError(f"{corpus.path}: the training scenes hold no {targets}. Add some{others}.")
 
 
-def _stream_opener(view: CorpusView, settings: list[Setting], options: Options) -> Any:
-    """A stream draws from the train split, which only the default protocol trains on."""
-    if options.protocol is not Protocol.DISJOINT:
-        return None
+def _stream_opener(view: CorpusView, fold: Fold, settings: list[Setting], options: Options) -> Any:
     snrs_db = sorted({setting.snr_db for setting in settings if setting.snr_db is not None})
-    return stream_opener(
-        view.corpus,
-        snrs_db=None if options.train_snrs == "all" else snrs_db,
-        conditions=options.train_condition or None,
-        sample_rate=options.sample_rate,
-    )
+    try:
+        return stream_opener(
+            view.corpus,
+            fold.train_splits,
+            snrs_db=None if options.train_snrs == "all" else snrs_db,
+            conditions=options.train_condition or None,
+            sample_rate=options.sample_rate,
+        )
+    except InputError as error:
+        warn(
+            "no new scenes can be made to train on, so detectors learn from the stored mixtures "
+            f"alone. {error}"
+        )
+        return None

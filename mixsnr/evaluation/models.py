@@ -8,6 +8,7 @@ import numpy as np
 
 from mixsnr import tasks
 from mixsnr.audio.frames import FrameGrid
+from mixsnr.corpus.example import Example
 from mixsnr.detection.classes import Classes
 from mixsnr.detection.decision import Decision
 from mixsnr.detection.frame_classifier import training_share
@@ -16,7 +17,7 @@ from mixsnr.detection.postprocessing import postprocess
 from mixsnr.detection.predictions import Prediction
 from mixsnr.detection.running import Runner
 from mixsnr.detection.spec import DetectorSpec, Predictor, detector_errors
-from mixsnr.detection.training import Target
+from mixsnr.detection.training import Target, Training
 from mixsnr.errors import InputError, warn
 from mixsnr.evaluation.corpus_view import CorpusView, Part, Setting
 from mixsnr.evaluation.protocols import Fold
@@ -58,29 +59,47 @@ class AudioModel:
 
     def _run(self, view: CorpusView, pairs: Pairs, targets: list[Target]) -> Iterator[ByTarget]:
         examples = [view.example(*pair) for pair in pairs]
+        return self.hear(examples, view, targets, [part.frames for part, _ in pairs])
+
+    def hear(
+        self,
+        examples: list[Example],
+        view: CorpusView,
+        targets: list[Target],
+        frames: list[slice | np.ndarray | None] | None = None,
+    ) -> Iterator[ByTarget]:
+        """On the view's grid. `frames` says which of its scene's frames each example is."""
         labels = dict.fromkeys([*view.corpus.labels, *(name for own in targets for name in own)])
         classes = Classes(tuple(targets), tuple(labels), view.grid)
         found = self.runner.predict(self.name, self.predictor, examples, classes)
-        for predictions, (part, _) in zip(found, pairs, strict=True):
+        for predictions, own in zip(found, frames or [None] * len(examples), strict=True):
             self.named |= predictions.named
             self.has_unlabelled |= predictions.has_unlabelled
             yield {
-                target: postprocess(_fitted_to(part, prediction), self.decisions[target])
+                target: postprocess(_fitted_to(own, prediction), self.decisions[target])
                 for target, prediction in predictions.by_target.items()
             }
 
 
-def _fitted_to(part: Part, prediction: Prediction) -> Prediction:
+def heard_at(name: str, training: Training | None, asked: int | None) -> int | None:
+    """The rate at which a detector gets its audio. None is the corpus's own."""
+    trained_at = training.sample_rate if training else None
+    if trained_at and asked and trained_at != asked:
+        raise InputError(f"{name} was trained at {trained_at} Hz. Leave out --sample-rate.")
+    return trained_at or asked
+
+
+def _fitted_to(frames: slice | np.ndarray | None, prediction: Prediction) -> Prediction:
     if prediction.padded:
         warn(
             "its score arrays were one frame off, so a last score was dropped or repeated. If "
             "the frames are centred, as librosa's are, they are also half a frame late: return "
             "mixsnr.Scores(values, hop_s=..., length_s=0)."
         )
-    if not isinstance(part.frames, slice):
+    if not isinstance(frames, slice):
         return prediction
     scores = prediction.scores  # a frame across the block's end takes the last score
-    nearest = np.arange(part.frames.stop - part.frames.start).clip(max=len(scores) - 1)
+    nearest = np.arange(frames.stop - frames.start).clip(max=len(scores) - 1)
     return Prediction(np.append(scores, -np.inf)[nearest])
 
 

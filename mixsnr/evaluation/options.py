@@ -16,6 +16,7 @@ from mixsnr import limits, tasks
 from mixsnr.corpus.reading import Corpus
 from mixsnr.detection.decision import DEFAULT_THRESHOLD, Decision
 from mixsnr.errors import InputError, suggestion
+from mixsnr.metrics.periods import DEFAULT_PERIOD_S, check_period
 
 PathLike = str | os.PathLike[str]
 CorpusLike = Corpus | PathLike | Mapping[str, Any]
@@ -77,6 +78,8 @@ class Options:
     scheduler: str | None = field(default=None, metadata=_UNRECORDED)
     timeout_s: float = field(default=600, metadata=_UNRECORDED)
     save_scores: PathLike | None = field(default=None, metadata=_UNRECORDED)
+    max_false_alarms: float | None = None
+    period: float = field(default=DEFAULT_PERIOD_S, metadata={"key": "period_s"})
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -94,6 +97,9 @@ class Options:
         tasks.check_jobs(self.jobs, default=1)
         if self.folds is not None and (self.protocol is not Protocol.K_FOLD or self.folds < 2):
             raise InputError("--folds takes 2 or more, and goes with --protocol k-fold.")
+        check_period(self.period)
+        if self.max_false_alarms is not None:
+            self._check_false_alarms(self.max_false_alarms)
         fixed = 0 if self.tunes or self.threshold is None else self.threshold
         if isinstance(fixed, str) or not math.isfinite(fixed):
             raise InputError(f"the threshold is {self.threshold!r}. Give a number, or 'tune'.")
@@ -115,13 +121,23 @@ class Options:
         if self.sample_rate is not None and not low <= self.sample_rate <= high:
             raise InputError(f"--sample-rate is {self.sample_rate}. Give one from {low} to {high}.")
 
+    def _check_false_alarms(self, per_hour: float) -> None:
+        if not (isinstance(per_hour, Real) and 0 < per_hour < math.inf):
+            raise InputError(
+                f"--max-false-alarms is {per_hour!r}. Give a number for each hour, above 0."
+            )
+        if self.threshold is not None:
+            raise InputError("--max-false-alarms chooses the threshold. Leave out --threshold.")
+        if self.protocol is Protocol.RANDOM_FRAMES:
+            raise InputError("random-frames counts no events. Leave out --max-false-alarms.")
+
     @property
     def scored_split(self) -> str:
         return self.split or ("test" if self.protocol is Protocol.DISJOINT else "all")
 
     @property
     def tunes(self) -> bool:
-        return self.threshold == "tune"
+        return self.threshold == "tune" or self.max_false_alarms is not None
 
     @property
     def train_snrs(self) -> str | Sequence[float]:
@@ -142,10 +158,11 @@ class Options:
         """What was asked for, with the defaults filled in."""
         names = {o.metadata.get("key", o.name): o.name for o in fields(self)}
         snrs = self.train_snrs
+        threshold = DEFAULT_THRESHOLD if self.threshold is None else self.threshold
         return {key: getattr(self, name) for key, name in names.items() if key} | {
             "split": self.scored_split,
             "train_snr": snrs if isinstance(snrs, str) else [f"{snr_db:g}" for snr_db in snrs],
-            "threshold": DEFAULT_THRESHOLD if self.threshold is None else self.threshold,
+            "threshold": "tune" if self.tunes else threshold,
             "fill_misses": bool(self.fill_misses),
             "drop_hits": bool(self.drop_hits),
         }

@@ -1,11 +1,13 @@
 """Which scenes train, tune and test a detector."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
+from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.errors import InputError, listing, plural, suggestion, warn
 from mixsnr.evaluation.corpus_view import CorpusView, Part, Setting
@@ -16,6 +18,7 @@ from mixsnr.synthesis.recipe.split_names import in_split_order
 _BLOCKS = 5
 _TRAIN_SHARE, _TEST_SHARE = 0.6, 0.3
 _DEFAULT_FOLDS = 5
+_HELD_OUT_EVERY = 5
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,14 @@ class Fold:
     test: list[Part]
     ranks: dict[str, np.ndarray] | None = None
     """For random frames: each frame's place in the draw, so that training can take fewer."""
+    train_splits: Sequence[str] = ()
+    """The splits that it trains on whole, whose sources a stream may therefore draw from."""
+    has_validation_split: bool = False
+    shares_training: bool = False
+    """Whether a detector that does not learn may tune on the training parts as well."""
+
+    def for_tuning(self, *, learns: bool) -> list[Part]:
+        return self.validation + (self.train if self.shares_training and not learns else [])
 
 
 def scenes_in(corpus: CorpusData, split: str) -> list[str]:
@@ -65,24 +76,58 @@ def make_folds(
     for index, test in enumerate(pieces):
         held = (index + 1) % len(pieces) if options.tunes else None
         train = [part for i, piece in enumerate(pieces) if i not in (index, held) for part in piece]
-        folds.append(Fold(train, [] if held is None else pieces[held], test))
+        validation = [] if held is None else pieces[held]
+        needs_time = options.max_false_alarms is not None
+        folds.append(Fold(train, validation, test, shares_training=needs_time))
     return folds
 
 
 def _own_splits(
     corpus: CorpusData, training: CorpusData, scenes: list[str], options: Options
 ) -> Fold:
-    train, validation = scenes_in(training, "train"), scenes_in(training, "validation")
+    test, splits = list(map(Part, scenes)), ["train"] if scenes_in(training, "train") else []
     if training is not corpus:
-        train = train or [s for s in scenes_in(training, "all") if s not in validation]
-    elif set(validation) & set(scenes):
-        validation = []
+        fold = fold_for_training(training, splits, tunes=options.tunes)
+        return replace(fold, test=test)
+    validation = scenes_in(corpus, "validation")
+    validation = [] if set(validation) & set(scenes) else validation
     if options.tunes and not validation:
-        raise InputError(
-            f"{training.path}: tuning needs a validation split that is not being scored. "
-            "Add one to the recipe's [splits], or give a fixed --threshold."
+        raise _no_validation(corpus)
+    train = list(map(Part, scenes_in(corpus, "train")))
+    return Fold(
+        train, list(map(Part, validation)), test, train_splits=splits, has_validation_split=True
+    )
+
+
+def fold_for_training(corpus: CorpusData, splits: Sequence[str], *, tunes: bool) -> Fold:
+    """For a corpus that is not scored. Without `splits`, it trains on all but the validation."""
+    validation = [] if "validation" in splits else scenes_in(corpus, "validation")
+    train = [scene for split in splits for scene in scenes_in(corpus, split)]
+    train = train or [scene for scene in scenes_in(corpus, "all") if scene not in validation]
+    if validation or not tunes:
+        train_parts, validation_parts = list(map(Part, train)), list(map(Part, validation))
+        return Fold(
+            train_parts, validation_parts, [], train_splits=splits, has_validation_split=True
         )
-    return Fold(list(map(Part, train)), list(map(Part, validation)), list(map(Part, scenes)))
+    if corpus.description.kind is not CorpusKind.IMPORTED:
+        raise _no_validation(corpus)
+    groups = linked_groups({scene: corpus.leakage_keys(scene) for scene in train})
+    held = [scene for group in groups[::_HELD_OUT_EVERY] for scene in group]
+    kept = [scene for scene in train if scene not in held]
+    return Fold(list(map(Part, kept)), list(map(Part, held)), [], shares_training=True)
+
+
+def _no_validation(corpus: CorpusData) -> InputError:
+    if corpus.description.kind is CorpusKind.IMPORTED:
+        return InputError(
+            f"{corpus.path}: tuning needs a validation split, and imported recordings have none. "
+            "Add --protocol k-fold to tune each on the others, or --train-on CORPUS to tune on "
+            "another corpus. To tune a saved detector on all of them, use `mixsnr train`."
+        )
+    return InputError(
+        f"{corpus.path}: tuning needs a validation split that is not being scored. "
+        "Add one to the recipe's [splits], or give a fixed --threshold."
+    )
 
 
 def _random_frames(view: CorpusView, scenes: list[str], seed: int) -> Fold:

@@ -12,6 +12,7 @@ from mixsnr.errors import Caveat, Leak, listing, plural, warn
 from mixsnr.evaluation import leakage
 from mixsnr.evaluation.counting.counts import FramePredictions
 from mixsnr.evaluation.detector_run import DetectorRun, ThresholdFrom
+from mixsnr.evaluation.tuning.false_alarms import warn_of_support
 from mixsnr.labels.events import warn_of_overlaps
 
 
@@ -20,6 +21,7 @@ def warn_about(run: DetectorRun) -> None:
         warn(f"LEAKY: {run.leak}. Its scores overstate what it does on new sources.", Leak)
     if run.training is not None:
         leakage.warn_of_training(run.training, run.experiment.scored.corpus, leaks=bool(run.leak))
+    warn_of_support(run.tunings, run.experiment.options.max_false_alarms)
     _warn_of_classes(run)
     _warn_of_score_range(run)
     _warn_of_other_frames(run)
@@ -121,6 +123,9 @@ def describe(run: DetectorRun) -> dict[str, Any]:
     if run.tuned:
         labels = sorted({label for tuned in run.tuned.values() for label in tuned.against})
         tuned_on = run.tuning_material.to_json() | {"matched": run.matches_snrs, "labels": labels}
+        if run.experiment.options.max_false_alarms is not None:
+            least = min(run.tunings, key=lambda tuned: tuned.hours)
+            tuned_on |= {"hours": least.hours, "drawn_hours": least.drawn_hours}
     return {
         "name": run.spec.name,
         "options": run.spec.options,

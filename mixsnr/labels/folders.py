@@ -12,6 +12,9 @@ from mixsnr.labels.names import base_name, strip_suffix
 from mixsnr.labels.reading import PLAIN_SUFFIXES, parse_labels, recording_name
 from mixsnr.text.files import read_text
 
+COUNT_COLUMNS = ("filename", "start_s", "event_label", "detected_events", "detected_seconds")
+"""Those of the counts.csv that `mixsnr detect` writes beside its label files."""
+
 
 class NameIndex:
     """Finds which file a name in a table means: by the most folders that the two share."""
@@ -55,7 +58,10 @@ def labels_in(
     """
     path, own = folder / name, recording_name(name)
     is_own = find(own) is not None
-    found = parse_labels(read_text(path), columns.of(own if is_own else ""), where=path)
+    text = read_text(path)
+    if text.startswith(",".join(COUNT_COLUMNS)):
+        return {}
+    found = parse_labels(text, columns.of(own if is_own else ""), where=path)
     if not found:
         return {own: Annotation()} if is_own else {}
     first = next(iter(found))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from mixsnr.metrics.exact import binomial_share, poisson_rate
 from mixsnr.metrics.frame import FRAME_COUNTS, f1_score, matthews, ratio, share
 from mixsnr.version import FORMAT_VERSION
 
@@ -27,6 +28,8 @@ class Metric:
     formula: Callable[..., np.ndarray] | None = None
     """Takes the counts in their order. A metric without one is worked out from the scores."""
     bounds: tuple[float, float] = (0, 1)
+    narrowest: Callable[..., tuple[float, float]] | None = None
+    """From the same counts, an interval that its own must hold."""
     lower_is_better: bool = False
     needs_targets: bool = True
     """Whether it says nothing about audio that holds no target."""
@@ -128,6 +131,7 @@ _DECLARED = (
         title="False alarms",
         counts=("false_alarms", "hours"),
         formula=ratio,
+        narrowest=poisson_rate,
         bounds=(0, math.inf),
         lower_is_better=True,
         needs_targets=False,
@@ -198,17 +202,42 @@ _DECLARED = (
         lower_is_better=True,
         since_format=1,
     ),
+    Metric(
+        name="event_sen",
+        heading="event SEN",
+        title="Event sensitivity",
+        counts=("found_events", "true_events"),
+        formula=ratio,
+        narrowest=binomial_share,
+        since_format=4,
+    ),
+    Metric(
+        name="no_target_false_alarms_per_hour",
+        heading="false alarms per hour without targets",
+        title="False alarms without targets",
+        counts=("no_target_false_alarms", "no_target_hours"),
+        formula=ratio,
+        narrowest=poisson_rate,
+        bounds=(0, math.inf),
+        lower_is_better=True,
+        needs_targets=False,
+        only_beside="false_alarm_s_per_hour",
+        since_format=4,
+    ),
 )
 METRICS = {metric.name: metric for metric in _DECLARED}
 MAIN_METRICS = ("sen", "spe", "mcc")
 """The columns of the table by SNR. The last one ranks the detectors."""
 MAIN_WITHOUT_TARGETS = ("spe", "false_alarm_s_per_hour", "false_alarms_per_hour")
 """The same, where the scored scenes hold no target."""
+ONLY_WITH_EVENT_COUNTS = ("event_sen", "no_target_false_alarms_per_hour")
+"""These are told with their intervals, beside the numbers of true and detected events."""
 
 WRITTEN_COUNTS = {
     **dict.fromkeys((*FRAME_COUNTS, "event_tp", "event_fp", "event_fn", "false_alarms"), 1),
     "ignored": 2,
     "ignored_targets": 3,
+    **dict.fromkeys(("true_events", "detected_events", "no_target_hours"), 4),
 }
 """The counts that stand in the files beside the metrics, each with the format that added it."""
 

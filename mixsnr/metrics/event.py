@@ -44,8 +44,27 @@ def match_events(
     fits = (errors_s[:, 0] <= collar_s) & (
         errors_s[:, 1] <= np.maximum(collar_s, offset_share * lengths_s)
     )
-    pairs = (rows[fits].astype(np.int32), columns[fits].astype(np.int32))
-    graph = csr_array((np.ones(fits.sum(), dtype=bool), pairs), (len(reference_s), len(detected_s)))
+    return _paired(rows[fits], columns[fits], (len(reference_s), len(detected_s)))
+
+
+def match_overlapping(reference: np.ndarray, detected: np.ndarray) -> np.ndarray:
+    """Which reference events have a detection of their own that overlaps them at all.
+
+    Both are spans in samples, and the detections are in order of onset.
+    """
+    reach = np.maximum.accumulate(detected[:, 1])
+    firsts = np.searchsorted(reach, reference[:, 0], side="right")
+    rows, columns = expand_ranges(firsts, np.searchsorted(detected[:, 0], reference[:, 1]))
+    fits = detected[columns, 1] > reference[rows, 0]
+    return _paired(rows[fits], columns[fits], (len(reference), len(detected)))
+
+
+def _paired(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Which rows have a partner in a largest choice of these pairs that uses nothing twice."""
+    if len(rows) == 0:
+        return np.zeros(shape[0], dtype=bool)
+    pairs = (rows.astype(np.int32), columns.astype(np.int32))
+    graph = csr_array((np.ones(len(rows), dtype=bool), pairs), shape)
     return maximum_bipartite_matching(graph, perm_type="column") >= 0
 
 

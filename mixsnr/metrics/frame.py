@@ -41,9 +41,16 @@ def best_threshold(scores: np.ndarray, targets: np.ndarray) -> float:
         return 0.5
     fn, tn = np.searchsorted(positives, candidates), np.searchsorted(negatives, candidates)
     best = candidates[np.argmax(matthews(len(positives) - fn, len(negatives) - tn, tn, fn))]
-    below = scores[scores < best].max(initial=-np.inf)
-    middle = below / 2 + best / 2 if np.isfinite(below) and np.isfinite(best) else best
-    return float(middle if middle > below else best)
+    return halfway_above(scores[scores < best].max(initial=-np.inf), scores)
+
+
+def halfway_above(low: float, scores: np.ndarray) -> float:
+    """A threshold between `low` and the next higher score. If there is none, it is just over."""
+    if not (scores > low).any():
+        return 0.5 if low == -np.inf else float(low + max(abs(low), 1) * 1e-6)
+    high = scores[scores > low].min()
+    middle = low / 2 + high / 2 if np.isfinite(low) and np.isfinite(high) else high
+    return float(middle if middle > low else high)
 
 
 def half_sensitivity_snr_db(snrs_db: ArrayLike, sensitivities: ArrayLike) -> float:

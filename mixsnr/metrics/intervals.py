@@ -166,6 +166,8 @@ class Estimate:
     resampled: np.ndarray
     resampling: Resampling
     bounds: tuple[float, float] = (0, 1)
+    narrowest: tuple[float, float] | None = None
+    """The interval is widened to hold this one."""
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         reach = self.bounds[1] - self.bounds[0]
@@ -179,6 +181,8 @@ class Estimate:
             reach = (high - low) / 4 / math.sqrt(self.value * (1 - self.value))
             angles = math.asin(math.sqrt(self.value)) + np.array([-reach, reach])
             low, high = np.sin(angles.clip(0, math.pi / 2)) ** 2
+        if self.narrowest is not None:
+            low, high = np.minimum(low, self.narrowest[0]), np.maximum(high, self.narrowest[1])
         low, high = np.clip([low, high], *self.bounds)
         return {name: self.value, f"{name}_low": float(low), f"{name}_high": float(high)}
 

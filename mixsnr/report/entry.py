@@ -22,6 +22,9 @@ NEEDED_COLUMNS = {
     "event_snr": ["snr_low_db", "snr_high_db", "events", "sen"],
     "confusion": ["snr_db", "label", "predicted", "frames", "detected"],
     "by_origin": ["snr_db", "origin", "label", "events", "frames", "detected"],
+    "counts": ["snr_db", "true_events", "detected_events", "scored_s"],
+    "agreement": ["snr_db", "periods", "concordance", "bias", "limit_low", "limit_high"],
+    "operating_points": ["event_sen", "false_alarms_per_hour"],
     "errors": ["kind", "mixture", "onset_s", "offset_s", "label", "score"],
     "excerpts": ["kind", "mixture", "scene", "first_centre_s", "hop_s", "threshold", "scores"],
 }
@@ -41,6 +44,10 @@ class Entry(View):
         """A table that the results lack still has its columns, so that a plot of it is empty."""
         rows = super().rows(table, every_class=every_class)
         return rows if len(rows.columns) else pd.DataFrame(columns=NEEDED_COLUMNS.get(table))
+
+    def rows_at(self, table: str, snr_db: float | None) -> pd.DataFrame:
+        rows = self.rows(table)
+        return rows if snr_db is None else rows[rows["snr_db"] == snr_db]
 
     def describe(self, table: str, *, apart_from: Collection[str] = ()) -> str:
         """Which rows of a table `rows` takes, in words."""

@@ -15,7 +15,7 @@ from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, listing, suggestion
 from mixsnr.metrics.catalogue import METRICS
 from mixsnr.output_files import check_free, replacing
-from mixsnr.report.figures import corpus, errors, origins
+from mixsnr.report.figures import corpus, counting, errors, origins
 from mixsnr.report.figures.example import example_plot
 from mixsnr.report.figures.metrics import SPLITS, metric_plot
 from mixsnr.report.result_set import open_all, side_by_side
@@ -36,8 +36,11 @@ RESULT_KINDS: dict[str, Callable[..., Figure]] = {
     "sen-by-event-snr": errors.sensitivity_by_event_snr,
     "sen-by-origin": origins.sensitivity_plot,
     "confusion": errors.confusion,
+    "operating-points": counting.operating_points,
+    "bland-altman": counting.bland_altman,
 }
 _NARROWING = ("detector", "label", "condition", "seed")
+_AT_ONE_SNR = ("roc", "confusion", "bland-altman")
 _OTHER_NAMES = {"class": "label", "group": "background"}
 
 
@@ -60,9 +63,10 @@ def plot(
     """Draw results, a list of results on one corpus, a corpus, their folders, or an example.
 
     For results, `kind` is a metric to draw against SNR, such as "mcc" (the default) or "event_f1",
-    which `by` splits by "condition", "background", "label" or "seed". It may also be "roc" or
-    "confusion" (at `snr_db`), "false-alarms", "sen-by-event-snr" or "sen-by-origin". `detector`,
-    `label`, `condition` and `seed` choose what is shown, and the plot says what that is.
+    which `by` splits by "condition", "background", "label" or "seed". It may also be "roc",
+    "confusion" or "bland-altman" (at `snr_db`), "operating-points", "false-alarms",
+    "sen-by-event-snr" or "sen-by-origin". `detector`, `label`, `condition` and `seed` choose what
+    is shown, and the plot says what that is.
 
     For a corpus, `kind` is "classes" (the default), "snr" or "event-snr".
 
@@ -112,7 +116,7 @@ def _draw(source: Any, kind: str | None, options: dict[str, Any]) -> Figure:
 
 def _draw_results(sources: Sequence[Any], kind: str, options: dict[str, Any]) -> Figure:
     allowed = [name for name in _NARROWING if (name, kind) != ("label", "confusion")]
-    allowed += ["by"] * (kind in METRICS) + ["snr_db"] * (kind in ("roc", "confusion"))
+    allowed += ["by"] * (kind in METRICS) + ["snr_db"] * (kind in _AT_ONE_SNR)
     _check_options(options, allowed, f"the kind {kind!r}")
     if "by" in options:
         by = options["by"] = _OTHER_NAMES.get(str(options["by"]), options["by"])

@@ -44,6 +44,17 @@ class ResultSet:
             {snr for entry in self.entries for snr in entry.rows("table").snr_db.dropna()}
         )
 
+    def one_snr_db(self, asked_db: float | None) -> float | None:
+        """The one that was asked for, which must have been scored, or else the middle one."""
+        snrs_db = self.snrs_db
+        if asked_db is None:
+            return snrs_db[(len(snrs_db) - 1) // 2] if snrs_db else None
+        if asked_db not in snrs_db:
+            known = listing(f"{snr_db:g}" for snr_db in snrs_db)
+            advice = f"Choose from: {known}." if snrs_db else "Leave it out."
+            raise InputError(f"snr_db is {asked_db!r}, which was not scored. {advice}")
+        return asked_db
+
     def only(
         self,
         *,
@@ -249,7 +260,7 @@ def _check_whole(origin: str, results: Results) -> None:
         keys = {
             "detector": names,
             "target" if table in ("false_alarms", "errors") else "label": classes_of(results),
-            "condition": table != "pooled" and conditions_of(results),
+            "condition": table not in ("pooled", "operating_points") and conditions_of(results),
             "seed": seeds_of(results),
         }
         needed = [*(key for key, values in keys.items() if values), *columns]

@@ -15,6 +15,7 @@ from mixsnr.errors import InputError
 from mixsnr.metrics.catalogue import METRICS
 from mixsnr.output_files import check_free, replacing
 from mixsnr.report.figures.corpus import corpus_caveats
+from mixsnr.report.figures.counting import counted_entries
 from mixsnr.report.figures.errors import confusion
 from mixsnr.report.figures.metrics import SPLITS, has_metric, split_values
 from mixsnr.report.figures.origins import origins_of
@@ -107,6 +108,8 @@ def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
     mistakes = ["false-alarms", "sen-by-event-snr"] if with_targets else ["false-alarms"]
     if len(origins_of(result_set)) > 1:
         mistakes.append("sen-by-origin")
+    has_counts = with_targets and counted_entries(result_set)
+    counting = ["operating-points", "bland-altman"] if has_counts else []
     of_classes = [entry for entry in result_set.entries if len(entry.rows("confusion"))]
     confusions: Drawings = {
         f"confusion-{number}": partial(confusion, replace(result_set, entries=[entry]))
@@ -118,6 +121,7 @@ def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
     }
     drawings = {
         "Overall": {name: drawing(name) for name in metrics if has_metric(result_set, name)},
+        "Counting events": {kind: drawing(kind) for kind in counting},
         "In detail": {f"{ranked}-by-{by}": drawing(ranked, by=by) for by in splits}
         | {kind: drawing(kind) for kind in mistakes},
         "Confusion of classes": confusions,

@@ -17,6 +17,9 @@ TABLE_FILES = {
     "seeds": "seeds.csv",
     "controls": "controls.csv",
     "by_origin": "by_origin.csv",
+    "counts": "counts.csv",
+    "agreement": "agreement.csv",
+    "operating_points": "operating_points.csv",
 }
 RENDERED = {"markdown": "results.md", "latex": "results.tex"}
 FILE_NAMES = (*TABLE_FILES.values(), INFO_FILE, *RENDERED.values())

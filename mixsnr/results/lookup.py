@@ -24,7 +24,7 @@ ALL = "all"
 """In place of an SNR, for the figures over all of them."""
 METRIC_TABLES = ("table", "pooled", "by_background", "conditions")
 """Only these have a macro average, and only their figures are averaged over seeds."""
-OVER_CONDITIONS = ("pooled", "errors", "excerpts")
+OVER_CONDITIONS = ("pooled", "errors", "excerpts", "operating_points")
 _CLASS_COLUMNS = {"false_alarms": "target", "errors": "target", "confusion": None}
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mixsnr.metrics.catalogue import METRICS, Metric
+from mixsnr.metrics.catalogue import METRICS, ONLY_WITH_EVENT_COUNTS, Metric
 from mixsnr.text.markup import number
 
 
@@ -24,6 +24,12 @@ def printed_metrics(*rows: Mapping[str, Any]) -> list[Metric]:
         if metric.printed and any(can_be_shown(metric, figures) for figures in rows)
     ]
     return sorted(shown, key=lambda metric: not metric.is_fraction)
+
+
+def metrics_in_words(figures: Mapping[str, Any], *, apart_from: Sequence[str]) -> list[Metric]:
+    """Those that neither a table nor the sentence on events gives."""
+    elsewhere = {*apart_from, *ONLY_WITH_EVENT_COUNTS}
+    return [metric for metric in printed_metrics(figures) if metric.name not in elsewhere]
 
 
 def written(metric: Metric, value: float) -> str:
@@ -48,3 +54,12 @@ def told_in_words(
         previous = metric
     has_rates = not all(metric.is_fraction for metric in metrics)
     return f"{text} (rates are for the average class)" if several_classes and has_rates else text
+
+
+def duration(seconds: float) -> str:
+    """To about two digits."""
+    if seconds < 120:
+        return f"{seconds:.3g} s" if seconds < 10 else f"{seconds:.0f} s"
+    if seconds < 3600:
+        return f"{seconds / 60:.1f} min" if seconds < 600 else f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:,.1f} h"

@@ -19,9 +19,9 @@ _TEXT = {
     *("condition", "background", "target", "predicted", "scores", "control", "origin"),
 }
 _COUNTS = {
-    *WRITTEN_COUNTS,
+    *(name for name in WRITTEN_COUNTS if not name.endswith("hours")),
     *("frames", "events", "events_detected", "only_a_right", "only_b_right", "leaky"),
-    *("builtin_sounds", "detected", "seed", "seeds"),
+    *("builtin_sounds", "detected", "seed", "seeds", "true_seconds", "detected_seconds", "periods"),
 }
 
 

@@ -14,6 +14,7 @@ from mixsnr.metrics.catalogue import METRICS, WRITTEN_COUNTS
 from mixsnr.output_files import check_free, replacing
 from mixsnr.results import display
 from mixsnr.results.files import FILE_NAMES, INFO_FILE, RENDERED, TABLE_FILES
+from mixsnr.results.lookup import METRIC_TABLES
 from mixsnr.results.tables import Tables
 from mixsnr.text.files import write_json, write_text
 from mixsnr.text.table import write_table
@@ -65,13 +66,16 @@ class Results(Tables):
 def results_from_rows(tables: Mapping[str, list[dict[str, Any]]], info: dict[str, Any]) -> Results:
     stamped = {"format_version": FORMAT_VERSION, "kind": "eval", **info}
     plain = json.loads(json.dumps(stamped, default=repr), parse_constant=str)
-    return Results(**{name: _to_frame(tables.get(name, [])) for name in TABLE_FILES}, info=plain)
+    return Results(
+        **{name: _to_frame(name, tables.get(name, [])) for name in TABLE_FILES}, info=plain
+    )
 
 
-def _to_frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
+def _to_frame(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
     """The columns that each format added come after the earlier ones, which keep their places."""
     frame = pd.DataFrame(rows)
-    formats = WRITTEN_COUNTS | {name: metric.since_format for name, metric in METRICS.items()}
+    formats = WRITTEN_COUNTS | {metric.name: metric.since_format for metric in METRICS.values()}
+    formats = formats if name in METRIC_TABLES else {}
 
     def place(column: str) -> float:
         if column == "condition" and not frame[column].any():

@@ -27,6 +27,9 @@ class Tables:
     seeds: pd.DataFrame = field(default_factory=pd.DataFrame)
     controls: pd.DataFrame = field(default_factory=pd.DataFrame)
     by_origin: pd.DataFrame = field(default_factory=pd.DataFrame)
+    counts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    agreement: pd.DataFrame = field(default_factory=pd.DataFrame)
+    operating_points: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def classes_of(results: Tables) -> list[str]:

@@ -54,6 +54,16 @@ class SplitSources:
         of_clips = {source: self.inspector.sha256(source) for source in (*self.clips, *rooms)}
         return {recording.source: recording.sha256 for recording in self.recordings} | of_clips
 
+    def joined(self, other: "SplitSources") -> "SplitSources":
+        """With another split's sources too, under its own name."""
+        conditions = dict.fromkeys([*self.rooms, *other.rooms])
+        return replace(
+            self,
+            clips=list(dict.fromkeys([*self.clips, *other.clips])),
+            recordings=[*self.recordings, *other.recordings],
+            rooms={c: [*self.rooms.get(c, ()), *other.rooms.get(c, ())] for c in conditions},
+        )
+
 
 def split_sources(file: RecipeFile, split: str, *, jobs: int, skip_bad: bool) -> SplitSources:
     """The sources that `build` would give to a split.

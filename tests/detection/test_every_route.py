@@ -117,7 +117,7 @@ def test_every_route_gives_the_same_counts(tmp_path, seed, as_frames):
         assert row[["tp", "fp", "tn", "fn"]].tolist() == frame_counts, row["detector"]
     for path in paths:
         inputs = read_inputs(tmp_path / "in", path, None, target=None, threshold=0.5)
-        totals = score_labels(inputs, Rules())["owl"]
+        totals = score_labels(inputs, Rules()).totals["owl"]
         assert [totals.counts[name] for name in EVENT_COUNTS] == expected, path
         assert totals.estimates["intersection_f1"].value == pytest.approx(
             first.table["intersection_f1"][0]

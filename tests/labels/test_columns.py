@@ -220,7 +220,7 @@ def test_renaming_adding_or_reordering_columns_gives_the_same_result_or_a_questi
             rows = [list(table), *zip(*table.values(), strict=True)]
             path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows), "utf-8")
         inputs = read_inputs(*paths, None, target=target, threshold=0.5)
-        return repr(rows_of(score_labels(inputs, Rules())))
+        return repr(rows_of(score_labels(inputs, Rules()).totals))
 
     same = asked = 0
     for _ in range(10):

@@ -186,7 +186,8 @@ def test_report_of_recordings_saves_its_plots(recorded_corpus, run_cli, tmp_path
     assert {path.stem for path in (tmp_path / "plots").glob("*.svg")} == {
         *("mcc", "sen", "spe", "roc", "false-alarms", "sen-by-event-snr", "classes", "event-snr"),
         *("auc", "event_f1", "intersection_f1", "false_alarms_per_hour", "count_error"),
-        "mcc-by-background",
+        *("mcc-by-background", "event_sen", "no_target_false_alarms_per_hour"),
+        *("operating-points", "bland-altman"),
     }
     assert "nan dB" not in read_text(tmp_path / "page.html")
     for name, taken in (("page.html", "page.html"), ("new.html", "mcc.svg")):
@@ -263,7 +264,7 @@ def test_the_first_table_has_event_f1_and_false_alarms_with_their_time(
     row = mixsnr.open_results(tiny_results).pooled.iloc[0]
     first = section(page_of(tiny_corpus.path, tiny_results), "results").partition("</table>")[0]
     shown = [float(cell.replace(",", "")) for cell in re.findall(r"<td>([\d.,]+)</td>", first)]
-    columns = ["auc", "event_f1", "intersection_f1", "false_alarms_per_hour"]
+    columns = ["auc", "event_f1", "intersection_f1", "event_sen", "false_alarms_per_hour"]
     columns += ["false_alarm_s_per_hour", "count_error"]
     assert shown == pytest.approx(list(row[columns]), rel=0.01)
 

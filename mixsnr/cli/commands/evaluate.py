@@ -11,15 +11,20 @@ import typer
 from mixsnr.cli.column_options import Column, IgnoreColumn
 from mixsnr.cli.options import (
     Code,
+    DetectorJobs,
     DetectorRate,
     DropHits,
     FillMisses,
     Force,
     Latex,
     Markdown,
+    MaxFalseAlarms,
     MergeEvents,
+    Period,
     Scheduler,
+    Threshold,
     output_option,
+    parse_threshold,
 )
 from mixsnr.cli.terminal import holding_caveats, print_results
 from mixsnr.errors import InputError
@@ -88,13 +93,8 @@ def evaluate(
             metavar="NAME", help="Train under this condition. May be repeated.  [default: all]"
         ),
     ] = None,
-    threshold: Annotated[
-        str | None,
-        typer.Option(
-            metavar="T",
-            help="A number, or 'tune' for the best MCC on validation.  [default: as saved, or 0.5]",
-        ),
-    ] = None,
+    threshold: Threshold = None,
+    max_false_alarms: MaxFalseAlarms = None,
     fill_misses: FillMisses = None,
     drop_hits: DropHits = None,
     target: Annotated[
@@ -115,6 +115,7 @@ def evaluate(
         float, typer.Option(metavar="S", help="Leave out frames this near a target's edge.")
     ] = 0,
     merge_events: MergeEvents = False,
+    period: Period = 3600,
     intervals: Annotated[
         str,
         typer.Option(metavar="UNIT", help="sources (what scenes share), or scenes (a bootstrap)."),
@@ -137,15 +138,7 @@ def evaluate(
     seed: Annotated[
         int, typer.Option(metavar="N", help="For the bootstrap and random-frames.")
     ] = 0,
-    jobs: Annotated[
-        int | None,
-        typer.Option(
-            "--jobs",
-            "-j",
-            metavar="N",
-            help="Cores to use.  [default: all for bundled detectors, 1 for others]",
-        ),
-    ] = None,
+    jobs: DetectorJobs = None,
     scheduler: Scheduler = None,
     force: Force = False,
 ) -> None:
@@ -169,7 +162,7 @@ def evaluate(
     elif save_scores:
         raise InputError("--save-scores needs a folder to write to. Add -o DIR.")
     given |= {
-        "threshold": _threshold(threshold),
+        "threshold": parse_threshold(threshold),
         "train_snr": _snrs(train_snr),
         "seeds": None if seeds is None else _seeds(seeds),
         "save_scores": None,
@@ -203,8 +196,7 @@ def evaluate(
 def _check_saving(
     specs: "list[DetectorSpec]", options: "Options", path: Path, *, force: bool
 ) -> None:
-    from mixsnr.detectors.saved import check_savable
-    from mixsnr.output_files import check_free
+    from mixsnr.detectors.saved import check_destination
 
     once = options.protocol == "disjoint" and options.train_snr != "matched" and not options.seeds
     if len(specs) != 1 or not once:
@@ -217,15 +209,7 @@ def _check_saving(
             "--save-detector takes one -d, trained once, and --per-class may train one for each "
             "class. Save it without --per-class; then tune that file with it, and save again."
         )
-    check_savable(specs[0].detector, name=specs[0].name)
-    check_free(path.parent, [path.name], force=force)
-
-
-def _threshold(text: str | None) -> float | str | None:
-    from mixsnr.text.numbers import parse_number
-
-    number = parse_number(text or "")
-    return text if number is None else number
+    check_destination(specs[0].detector, path, name=specs[0].name, force=force)
 
 
 def _seeds(text: str) -> list[int]:

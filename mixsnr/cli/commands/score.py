@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from mixsnr.cli.column_options import Column, IgnoreColumn
-from mixsnr.cli.options import Force, Latex, Markdown, MergeEvents, output_option
+from mixsnr.cli.options import Force, Latex, Markdown, MergeEvents, Period, output_option
 from mixsnr.cli.terminal import say
 
 
@@ -27,7 +27,7 @@ def score(
         str | None,
         typer.Option(metavar="LABEL", help="Score only this label; blank labels mean it."),
     ] = None,
-    output: Annotated[Path | None, output_option("Write results.csv here.")] = None,
+    output: Annotated[Path | None, output_option("Write results.csv and the counts here.")] = None,
     segment: Annotated[float, typer.Option(metavar="S", help="The segments' length.")] = 1.0,
     collar: Annotated[float, typer.Option(metavar="S", help="How far an onset may be off.")] = 0.2,
     offset_share: Annotated[
@@ -40,6 +40,7 @@ def score(
         ),
     ] = None,
     merge_events: MergeEvents = False,
+    period: Period = 3600,
     column: Column = None,
     ignore_column: IgnoreColumn = None,
     markdown: Markdown = False,
@@ -58,7 +59,11 @@ def score(
     from mixsnr.results.notes import Note, recording
 
     rules = Rules(
-        collar_s=collar, offset_share=offset_share, merge_events=merge_events, segment_s=segment
+        collar_s=collar,
+        offset_share=offset_share,
+        merge_events=merge_events,
+        segment_s=segment,
+        period_s=period,
     )
     choices: dict[str, Any] = {
         "target": target,
@@ -69,12 +74,12 @@ def score(
     notes: list[Note] = []
     with recording(notes):
         inputs = read_inputs(reference, predictions, durations, **choices)
-        scores = score_labels(inputs, rules)
+        scored = score_labels(inputs, rules)
     styles = [style for style, asked in (("markdown", markdown), ("latex", latex)) if asked]
     if output is not None:
         results.save(
             output,
-            scores,
+            scored,
             rules,
             {"reference": reference, "predictions": predictions, "durations": durations},
             choices,
@@ -82,9 +87,9 @@ def score(
             styles=styles,
             force=force,
         )
-    print("\n\n".join(results.render(scores, style) for style in styles or ["plain"]))
+    print("\n\n".join(results.render(scored.totals, style) for style in styles or ["plain"]))
     beneath = sys.stderr if styles else sys.stdout  # a table to paste stands alone
-    for sentence in [*results.sentences(scores), *inputs.notes]:
+    for sentence in [*results.sentences(scored), *inputs.notes]:
         say(sentence, file=beneath)
     if output is not None:
         say(f"Wrote the results to {output}.", file=beneath)

@@ -27,7 +27,7 @@ def origin_gives_away(found: Controls) -> bool:
 def time_gives_away(found: Controls) -> bool:
     """Short scenes begin and end with a gap, which alone earns a little in any order."""
     events = found.target_events + found.other_events
-    tells_the_order = found.time_among_events >= _level(0.35, 2.5, events)
+    tells_the_order = found.time_among_events >= _level(0.42, 2.5, events)
     return found.mcc["time"] >= (0.25 if tells_the_order else _level(0.5, 2, found.target_events))
 
 

@@ -6,7 +6,7 @@ import operator
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import count
 from numbers import Integral, Real
 from pathlib import Path
@@ -168,28 +168,24 @@ def stream(
 
 def stream_opener(
     corpus: CorpusData,
+    splits: Sequence[str],
     *,
     snrs_db: Sequence[float] | None,
     conditions: Sequence[str] | None,
     sample_rate: int | None,
 ) -> Callable[..., Stream] | None:
-    """What a detector's `fit` gets as `stream`.
+    """Opens streams on the sources of some splits. None where there is nothing to mix.
 
     Given `snrs_db`, it has those and no others, whatever the detector asks for. Given
     `conditions`, likewise, so augmentation then adds no rooms or devices.
     """
-    has_train = any(row.split == "train" for row in corpus.manifests.mixtures)
-    if corpus.description.kind is CorpusKind.IMPORTED or not has_train:
+    if corpus.description.kind is CorpusKind.IMPORTED or not splits:
         return None
     try:
-        sources = _corpus_sources(corpus, "train")
+        sources = reduce(SplitSources.joined, (_corpus_sources(corpus, name) for name in splits))
     except InputError as error:
         first_lines = " ".join(line.strip() for line in str(error).splitlines()[:2])
-        warn(
-            "no new scenes can be made to train on, so detectors learn from the stored mixtures "
-            f"alone. {first_lines}. `mixsnr rebuild` takes the sources' new place."
-        )
-        return None
+        raise InputError(f"{first_lines}. `mixsnr rebuild` takes the sources' new place.") from None
     return partial(_open, sources, snrs_db, conditions, sample_rate)
 
 

@@ -17,15 +17,13 @@ from mixsnr.detection.postprocessing import postprocess
 from mixsnr.detection.predictions import Prediction, to_prediction
 from mixsnr.detection.record import only_detecting, own_training, training_of
 from mixsnr.detection.recordings import pieces
+from mixsnr.detection.recordings.writing import UNNAMED
 from mixsnr.detection.scores import Scores
 from mixsnr.detection.spec import DetectorSpec, ResamplingDetector, detector_errors
 from mixsnr.detection.training import Target, Training
 from mixsnr.errors import Caveat, InputError, listing, plural, suggestion, warn
 from mixsnr.labels.events import Event
 from mixsnr.labels.names import clean, fold
-
-UNNAMED = "event"
-"""The label of what a detector finds when neither it nor the user names a class."""
 
 
 class Untrained(InputError):
@@ -45,12 +43,12 @@ class EventFinder:
         drop_hits: bool | None = None,
         sample_rate: int | None = None,
     ) -> None:
-        self._name, self._detector = spec.name, spec.detector
+        self.name, self.detector = spec.name, spec.detector
         is_new = spec.remake is not None or is_bundled(spec.detector)
         if spec.learns and is_new and own_training(spec.detector) is None:
             raise Untrained(
-                f"{spec.name} is not trained. Train it with mixsnr.evaluate(corpus, detector) on "
-                "detector = mixsnr.load_detector(name), or give the file of a saved one."
+                f"{spec.name} is not trained. Give what mixsnr.train(corpus, detector) returns, or "
+                "the file of a saved one."
             )
         if threshold is not None and (isinstance(threshold, str) or not math.isfinite(threshold)):
             raise InputError(f"the threshold is {threshold!r}. Give a number.")
@@ -62,7 +60,8 @@ class EventFinder:
         if not all(map(clean, targets)):
             raise InputError("--target is blank. Give a label.")
         self._asked = list({fold(label): clean(label) for label in targets}.values())
-        self._named: set[str] = set()
+        self.named: set[str] = set()
+        """The classes that its outputs have named so far."""
         self._threshold = threshold
         self._fill_misses, self._drop_hits = fill_misses, drop_hits
         if training.builtin_sounds:
@@ -75,14 +74,14 @@ class EventFinder:
     def find(self, recording: Example) -> dict[str, list[Event]]:
         """The events of each class, in order of time."""
         samples, doing = recording.samples, f"on {recording.mixture}"
-        with detector_errors(self._name, doing):
+        with detector_errors(self.name, doing):
             output = self._output(recording)
         by_label = {}
         for target in self._targets(output):
             decision, grid = self._decision(target, output), recording._grid
             if decision.frames_s is not None:
                 grid = FrameGrid(grid.sample_rate, *decision.frames_s)
-            with detector_errors(self._name, doing):
+            with detector_errors(self.name, doing):
                 prediction = to_prediction(output, grid=grid, samples=samples, labels=target)
             prediction = postprocess(prediction, decision)
             spans, scores = _detected(prediction, decision.threshold, grid, recording.mixture)
@@ -97,19 +96,19 @@ class EventFinder:
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
         """Around all the calls of `find`."""
-        with only_detecting(self._detector):
+        with only_detecting(self.detector):
             yield
         self._warn_of_unnamed()
 
     def _warn_of_unnamed(self) -> None:
         """Only after the last recording can a misspelt class of labelled events be suspected."""
         for label in self._asked:
-            if self._named and fold(label) not in map(fold, self._named):
-                warn(f"{self._name} never named {label!r}, only {listing(sorted(self._named))}.")
+            if self.named and fold(label) not in map(fold, self.named):
+                warn(f"{self.name} never named {label!r}, only {listing(sorted(self.named))}.")
 
     def _output(self, recording: Example) -> Output:
         """A user's own detector may rely on the whole recording, so only ours are cut up."""
-        detector, rate = self._detector, self.sample_rate or recording.sample_rate
+        detector, rate = self.detector, self.sample_rate or recording.sample_rate
         is_long = recording.samples > pieces.PIECE_S * recording.sample_rate
         if is_long and is_bundled(detector) and not hasattr(detector, "detect_chunks"):
             detect = getattr(detector, "detect", detector)
@@ -132,23 +131,23 @@ class EventFinder:
 
     def _targets(self, output: Output) -> list[Target]:
         names, learnt, asked = labels_of(output), self._training.target, self._asked
-        self._named |= names
+        self.named |= names
         if not isinstance(output, list):
             is_unlabelled, known = not names, names
         else:  # it may know classes that this recording lacks
             is_unlabelled, known = any(not event.label for event in output), set()
         if is_unlabelled and names and len(asked) != 1 and not learnt:
-            raise InputError(f"{self._name}: some of its events have no label. Label them all.")
+            raise InputError(f"{self.name}: some of its events have no label. Label them all.")
         if is_unlabelled and asked:
             tuned = [target[0] for target in self._training.decisions if len(target) == 1]
             known = {*learnt, *tuned} if learnt else set()
             if max(len(asked), len(learnt)) > 1:
-                raise InputError(f"{self._name} cannot tell classes apart. Leave out --target.")
+                raise InputError(f"{self.name} cannot tell classes apart. Leave out --target.")
         spelling = {fold(name): name for name in known}
         missing = [label for label in asked or learnt if known and fold(label) not in spelling]
         if missing and (asked or len(missing) == len(learnt)):
             advice = suggestion(missing[0], known)
-            raise InputError(f"{self._name} has no class {missing[0]!r} (--target). {advice}")
+            raise InputError(f"{self.name} has no class {missing[0]!r} (--target). {advice}")
         if asked:
             return [(spelling.get(fold(label), label),) for label in asked]
         return [learnt] if learnt else [(name,) for name in sorted(names) or [UNNAMED]]
@@ -161,7 +160,7 @@ class EventFinder:
                 target = next(iter(training.decisions))
             elif self._threshold is None:
                 warn(
-                    f"{self._name} has no threshold for {listing(target)}, so it got "
+                    f"{self.name} has no threshold for {listing(target)}, so it got "
                     f"{DEFAULT_THRESHOLD}. Give --threshold, or tune one with `mixsnr eval`."
                 )
         return training.decision(target).changed(

@@ -1,66 +1,176 @@
-"""Go through files, folders or an array. A bad file does not stop the others."""
+"""Go through files, folders or an array, and write what was found. A bad file stops no other."""
 
+import contextlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from mixsnr import tasks
+from mixsnr.audio.files import file_sha256
 from mixsnr.audio.read import BadAudio
 from mixsnr.corpus.example import Example
+from mixsnr.detection.recordings import clips, writing
 from mixsnr.detection.recordings.events import EventFinder, check_rate
 from mixsnr.detection.recordings.inputs import find_recordings, from_array, from_file
-from mixsnr.detection.recordings.writing import COLUMNS, Detections, rows
-from mixsnr.detection.spec import DetectorSpec
+from mixsnr.detection.recordings.writing import COLUMNS, Detections
+from mixsnr.detection.running import Runner
+from mixsnr.detection.threads import on_threads
 from mixsnr.errors import DetectorError, InputError, warn
+from mixsnr.metrics.periods import DEFAULT_PERIOD_S, check_period
+from mixsnr.output_files import check_free, replacing
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def detect_in_files(
-    finder: EventFinder, files: Mapping[str, Path]
-) -> Iterator[tuple[str, Detections | InputError]]:
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """What to write."""
+
+    folder: Path
+    formats: Sequence[str] = ()
+    period_s: float = DEFAULT_PERIOD_S
+    clips: bool = False
+    force: bool = False
+
+    def __post_init__(self) -> None:
+        check_period(self.period_s)
+
+    @property
+    def has_raven_table(self) -> bool:
+        return writing.RAVEN_FOR_ALL in map(str.lower, self.formats)
+
+
+class Outcome(NamedTuple):
+    found: dict[str, Detections]
+    faults: list[InputError]
+    label_files: int = 0
+
+
+def detect_in_paths(
+    finder: EventFinder,
+    paths: Sequence[Path],
+    output: Output | None,
+    *,
+    jobs: int | None,
+    report: Callable[[str, Detections], None] = lambda name, found: None,
+) -> Outcome:
+    """`report` hears of each recording as it is done. Nothing is written if all of them fail."""
+    files, faults = find_recordings(paths)
+    found: dict[str, Detections] = {}
+    label_files = _check_output(output, files) if output else {}
+    with contextlib.ExitStack() as stack:
+        cuts_clips = output is not None and output.clips
+        scratch = stack.enter_context(replacing(output.folder)) if output and cuts_clips else None
+        for name, result in zip(files, _results(finder, files, scratch, jobs), strict=True):
+            if isinstance(result, InputError):
+                faults.append(result)
+            else:
+                found[name] = result
+                report(name, result)
+        if output is None or not found:
+            return Outcome(found, faults)
+        scratch = scratch or stack.enter_context(replacing(output.folder))
+        _write(scratch, output, found, label_files)
+    written = sum(name in found for name, _ in label_files) + output.has_raven_table
+    return Outcome(found, faults, written)
+
+
+def _check_output(output: Output, files: Mapping[str, Path]) -> writing.LabelFiles:
+    label_files = writing.label_files(files, output.formats)
+    names = [writing.TABLE, writing.COUNTS]
+    names += [file for (name, _), file in label_files.items() if files[name].exists()]
+    names += [writing.RAVEN_TABLE] if output.has_raven_table else []
+    names += [clips.FOLDER] if output.clips else []
+    check_free(output.folder, names, force=output.force)
+    return label_files
+
+
+def _write(
+    scratch: Path, output: Output, found: Mapping[str, Detections], label_files: writing.LabelFiles
+) -> None:
+    writing.write_tables(scratch, found, period_s=output.period_s)
+    writing.write_label_files(scratch, found, label_files)
+    if output.has_raven_table:
+        writing.write_raven_table(scratch, found)
+    if output.clips:
+        labels = {label for own in found.values() for label in own.by_label}
+        sha256s = (own.sha256 for own in found.values())
+        for path in clips.earlier_clips(output.folder, labels, sha256s):
+            path.unlink()
+
+
+def _results(
+    finder: EventFinder, files: Mapping[str, Path], clip_folder: Path | None, jobs: int | None
+) -> Iterator[Detections | InputError]:
+    tasks.check_jobs(jobs, default=1)
+    runner, threads = Runner.for_detector(finder.detector, jobs if len(files) > 1 else 1)
+    work = partial(_in_file, finder, clip_folder and clip_folder.absolute())
+    items = list(files.items())
     with finder.running():
-        for name, path in files.items():
-            try:
-                yield name, _detections(finder, from_file(path))
-            except (BadAudio, DetectorError) as error:
-                yield name, error
+        if runner.runs_here:
+            results = on_threads(work, items, threads=threads)
+        else:  # a worker may start in another folder
+            absolute = [(name, path.absolute()) for name, path in items]
+            results = runner.elsewhere(finder.name, work, absolute)
+        for result, named in results:
+            finder.named |= named
+            yield result
+
+
+def _in_file(
+    finder: EventFinder, clip_folder: Path | None, item: tuple[str, Path]
+) -> tuple[Detections | InputError, frozenset[str]]:
+    """With the classes named so far, which a worker must send back."""
+    name, path = item
+    try:
+        recording = from_file(path)
+        sha256 = file_sha256(path) if clip_folder else ""
+        found = _detections(finder, recording, path, sha256)
+        if clip_folder:
+            clips.write_clips(clip_folder, recording, name, sha256, found.events)
+    except (BadAudio, DetectorError) as error:
+        return error, frozenset()
+    return found, frozenset(finder.named)
+
+
+def _detections(
+    finder: EventFinder, recording: Example, path: Path | None = None, sha256: str = ""
+) -> Detections:
+    by_label = finder.find(recording)
+    return Detections(by_label, recording.samples, recording.sample_rate, path, sha256)
 
 
 def event_table(
-    audio: Any, spec: DetectorSpec, *, sample_rate: int | None, **options: Any
+    audio: Any,
+    new_finder: Callable[..., EventFinder],
+    output: Output | None,
+    *,
+    sample_rate: int | None,
+    jobs: int | None,
 ) -> "pd.DataFrame":
-    """`mixsnr.detect`, whose options these are."""
+    """`mixsnr.detect`. `new_finder` takes the rate at which the detector is to hear files."""
     import pandas as pd
 
     paths = audio if isinstance(audio, list | tuple) else [audio]
     if paths and all(isinstance(path, str | os.PathLike) for path in paths):
-        finder = EventFinder(spec, sample_rate=sample_rate, **options)
-        found = _in_paths(finder, list(map(Path, paths)))
+        finder = new_finder(sample_rate=sample_rate)
+        found, faults, _ = detect_in_paths(finder, list(map(Path, paths)), output, jobs=jobs)
+        if not found:
+            raise faults[0]
+        for fault in faults:
+            warn(f"left out: {fault}")
+    elif output is not None:
+        raise InputError("output goes with audio files, and this is an array. Save it first.")
     else:
-        finder = EventFinder(spec, **options)
+        finder = new_finder()
         with finder.running():
             found = {"": _detections(finder, _in_memory(audio, sample_rate, finder.sample_rate))}
     types = dict(zip(COLUMNS, (str, float, float, str, float), strict=True))
-    return pd.DataFrame(list(rows(found)), columns=list(COLUMNS)).astype(types)
-
-
-def _detections(finder: EventFinder, recording: Example) -> Detections:
-    rate = recording.sample_rate
-    return Detections(finder.find(recording), round(recording.samples / rate, 6), rate)
-
-
-def _in_paths(finder: EventFinder, paths: list[Path]) -> dict[str, Detections]:
-    files, faults = find_recordings(paths)
-    results = dict(detect_in_files(finder, files))
-    faults += [result for result in results.values() if isinstance(result, InputError)]
-    found = {name: result for name, result in results.items() if isinstance(result, Detections)}
-    if not found:
-        raise faults[0]
-    for fault in faults:
-        warn(f"left out: {fault}")
-    return found
+    return pd.DataFrame(list(writing.rows(found)), columns=list(COLUMNS)).astype(types)
 
 
 def _in_memory(audio: Any, sample_rate: int | None, detector_rate: int | None) -> Example:

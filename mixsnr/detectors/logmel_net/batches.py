@@ -8,12 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from mixsnr.detectors.logmel_net.bands import BANDS, SILENCE_DB, relative_levels
+from mixsnr.detectors.logmel_net.bouts import with_bout
+from mixsnr.detectors.logmel_net.events import SOUNDS
 from mixsnr.detectors.logmel_net.scenes import Scene, TrainingScenes
 from mixsnr.detectors.models.base import check_both_classes
 
 _EXCERPTS, _FRAMES = 16, 112
-_AROUND_TARGET, _AROUND_OTHER = 0.1, 0.15
-_BACKGROUND_ALONE = 0.06
+_AROUND_BOUT, _AROUND_TARGET, _AROUND_OTHER = 0.08, 0.02, 0.2
+_BACKGROUND_ALONE = 0.08
 
 _LOG_TEMPO = 0.2
 _ADDED_BACKGROUND, _ADDED_DISTRACTOR = 0.3, 0.4
@@ -37,8 +39,8 @@ class Batches:
         self, data: TrainingScenes, distractors: Sequence[np.ndarray], *, varies: bool
     ) -> None:
         self._data, self._distractors, self._varies = data, distractors, varies
-        self._starts = np.cumsum([0, *(len(scene.classes) for scene in data.scenes)])
-        classes = np.concatenate([scene.classes == 1 for scene in data.scenes])
+        self._starts = np.cumsum([0, *(len(scene.truth) for scene in data.scenes)])
+        classes = np.concatenate([scene.truth[..., SOUNDS] == 1 for scene in data.scenes])
         targets = np.max(classes[:, data.target_columns], axis=1)
         check_both_classes(targets)
         self._target_frames = np.flatnonzero(targets)
@@ -46,10 +48,10 @@ class Batches:
         self._other_frames = [np.flatnonzero(column) for column in others if column.any()]
 
     def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """The network's input, and the truth as (excerpts, frames, classes)."""
-        levels_db, classes = zip(*(self._excerpt(rng) for _ in range(_EXCERPTS)), strict=True)
+        """The network's input, and the truth as (excerpts, frames, classes, 2)."""
+        levels_db, truths = zip(*(self._excerpt(rng) for _ in range(_EXCERPTS)), strict=True)
         inputs = relative_levels(np.stack(levels_db, dtype=np.float32))
-        truth = np.stack(classes, dtype=np.float32)
+        truth = np.stack(truths, dtype=np.float32)
         if not self._varies:
             return inputs, truth
         for excerpt in inputs:
@@ -62,13 +64,13 @@ class Batches:
     def _excerpt(self, rng: np.random.Generator) -> Scene:
         tempo = np.exp(rng.uniform(-_LOG_TEMPO, _LOG_TEMPO)) if self._varies else 1
         offsets = np.rint(np.arange(_FRAMES) * tempo).astype(int)
-        levels_db, classes = self._cut(offsets, rng)
+        levels_db, truth = self._cut(offsets, rng)
         if not self._varies:
-            return Scene(levels_db, classes)
+            return Scene(levels_db, truth)
         if rng.random() < _BACKGROUND_ALONE:
-            levels_db, classes = (
+            levels_db, truth = (
                 _part_of(self._data.backgrounds, offsets, rng),
-                np.zeros_like(classes),
+                np.zeros_like(truth),
             )
         if rng.random() < _ADDED_BACKGROUND:
             added_db = _part_of(self._data.backgrounds, offsets, rng)
@@ -82,30 +84,42 @@ class Batches:
         if rng.random() < _SILENT_END:  # as a recorder's first moments, or a noise gate, leave
             count = rng.integers(1, 2 * _FRAMES // 3)
             silent = slice(count) if rng.random() < 0.5 else slice(-count, None)
-            levels_db[silent], classes[silent] = SILENCE_DB, False
-        return Scene(levels_db, classes)
+            levels_db[silent], truth[silent] = SILENCE_DB, False
+        return Scene(levels_db, truth)
 
     def _cut(self, offsets: np.ndarray, rng: np.random.Generator) -> Scene:
         """Some excerpts are taken round a frame of a chosen class, so that rare ones are heard."""
         choice = rng.random()
-        if choice < _AROUND_TARGET:
+        if choice < _AROUND_BOUT + _AROUND_TARGET:
             frame = rng.choice(self._target_frames)
-        elif choice < _AROUND_TARGET + _AROUND_OTHER and self._other_frames:
+        elif choice < _AROUND_BOUT + _AROUND_TARGET + _AROUND_OTHER and self._other_frames:
             frame = rng.choice(self._other_frames[rng.integers(len(self._other_frames))])
         else:
             frame = rng.integers(self._starts[-1])
         index = np.searchsorted(self._starts, frame, side="right") - 1
-        scene = self._data.scenes[index]
-        latest = max(len(scene.classes) - 1 - offsets[-1], 0)
-        frame -= self._starts[index]
+        scene, frame = self._data.scenes[index], frame - self._starts[index]
+        if choice < _AROUND_BOUT and self._varies:
+            scene, frame = self._bout_at(scene, frame, rng)
+        latest = max(len(scene.truth) - 1 - offsets[-1], 0)
         rows = offsets + rng.integers(
             np.clip(frame - offsets[-1], 0, latest), min(frame, latest) + 1
         )
         levels_db = scene.levels_db.take(rows, axis=0, mode="clip").astype(np.float32)
-        classes = scene.classes.take(rows, axis=0, mode="clip")
-        past_end = rows >= len(scene.classes)
-        levels_db[past_end], classes[past_end] = SILENCE_DB, False
-        return Scene(levels_db, classes)
+        truth = scene.truth.take(rows, axis=0, mode="clip")
+        past_end = rows >= len(scene.truth)
+        levels_db[past_end], truth[past_end] = SILENCE_DB, False
+        return Scene(levels_db, truth)
+
+    def _bout_at(self, scene: Scene, frame: int, rng: np.random.Generator) -> tuple[Scene, int]:
+        """The scene round a target's frame with that event made a bout, and a frame in the bout."""
+        near = slice(max(frame - _FRAMES, 0), frame + _FRAMES)
+        part, frame = Scene(scene.levels_db[near], scene.truth[near]), frame - near.start
+        is_target = (part.truth[:, self._data.target_columns, SOUNDS] == 1).any(axis=1)
+        silent = np.flatnonzero(~is_target)
+        before, after = silent[silent < frame], silent[silent > frame]
+        if len(before) == 0 or len(after) == 0:
+            return part, frame
+        return with_bout(part, int(before[-1]) + 1, int(after[0]), rng), int(after[0])
 
 
 def _part_of(

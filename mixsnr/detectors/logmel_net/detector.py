@@ -12,6 +12,7 @@ from mixsnr.detectors.logmel_net import scenes
 from mixsnr.detectors.logmel_net.bands import HOP_S, LENGTH_S, band_levels_db
 from mixsnr.detectors.logmel_net.batches import Batches
 from mixsnr.detectors.logmel_net.distractors import distractor_levels_db
+from mixsnr.detectors.logmel_net.events import BEGINS, SOUNDS, event_scores
 from mixsnr.detectors.models.base import ArrayModel
 from mixsnr.detectors.models.nesting import nest, unnest
 from mixsnr.detectors.options import flag, whole_number
@@ -39,7 +40,7 @@ class LogmelNet(ArrayModel):
 
     `augment` goes to the stream; false also switches off the changes to the band levels, and
     the `distractors`. With `stream` false, or where there is no stream, it learns from the
-    examples.
+    examples. With `split_bouts` false, its scores are the plain probabilities of each frame.
     """
 
     FIELDS = ("labels",)
@@ -53,6 +54,7 @@ class LogmelNet(ArrayModel):
         augment: bool | Mapping[str, Any] = VARIATION,
         distractors: bool = True,
         stream: bool = True,
+        split_bouts: bool = True,
         seed: int = 0,
     ) -> None:
         if not isinstance(augment, bool | Mapping):
@@ -62,6 +64,7 @@ class LogmelNet(ArrayModel):
         self.augment = augment
         self.distractors = flag("distractors", distractors)
         self.stream = flag("stream", stream)
+        self.split_bouts = flag("split_bouts", split_bouts)
         self.seed = whole_number("seed", seed, least=0)
         self._weights: dict[str, np.ndarray] = {}
 
@@ -90,7 +93,10 @@ class LogmelNet(ArrayModel):
 
     def detect(self, audio: np.ndarray, sample_rate: int) -> Scores:
         labels = self._labels()
-        values = self._ensemble.probabilities(band_levels_db([audio], sample_rate))
+        outputs = self._ensemble.probabilities(band_levels_db([audio], sample_rate))
+        values = outputs[..., SOUNDS]
+        if self.split_bouts and outputs.shape[2] > BEGINS and len(outputs):
+            values = np.column_stack([event_scores(own) for own in outputs.swapaxes(0, 1)])
         return Scores(values, hop_s=HOP_S, length_s=LENGTH_S, labels=labels)
 
     def get_state(self) -> dict[str, np.ndarray]:

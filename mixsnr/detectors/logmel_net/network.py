@@ -1,4 +1,4 @@
-"""Convolutions over time and frequency, then dilated ones over time, with an output per class."""
+"""Convolutions over time and frequency, then dilated ones over time, and a linear output."""
 
 import torch
 from torch import nn
@@ -13,7 +13,7 @@ _DILATIONS = (1, 2, 4, 8, 1)
 
 
 class Network(nn.Module):
-    def __init__(self, classes: int) -> None:
+    def __init__(self, outputs: int) -> None:
         super().__init__()
         layers, before = [], 2
         for index, channels in enumerate(_CHANNELS):
@@ -25,11 +25,11 @@ class Network(nn.Module):
             _layer(_WIDTH, _WIDTH, (3, 1), padding=(step, 0), dilation=(step, 1))
             for step in _DILATIONS
         )
-        self.output = nn.Linear(_WIDTH, STRIDE * classes)
+        self.output = nn.Linear(_WIDTH, STRIDE * outputs)
         nn.init.constant_(self.output.bias, -2.0)
 
     def forward(self, levels: torch.Tensor) -> torch.Tensor:
-        """From (scenes, frames, bands, 2) to logits of (scenes, frames, classes)."""
+        """From (scenes, frames, bands, 2) to logits of (scenes, frames, outputs)."""
         hidden = self.front(levels.permute(0, 3, 1, 2))
         for layer in self.context:
             hidden = hidden + layer(hidden)

@@ -1,5 +1,6 @@
 """The training scenes, rendered once and kept as band levels."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,7 @@ import numpy as np
 
 from mixsnr import Caveat, Example, InputError
 from mixsnr.detectors.logmel_net.bands import HOP_S, LENGTH_S, RATE, band_levels_db
+from mixsnr.detectors.logmel_net.events import BEGINS, ONSET_FRAMES, SOUNDS
 from mixsnr.detectors.progress import progress
 
 _SCENE_S = 5
@@ -22,8 +24,11 @@ _THREADS = 2
 class Scene(NamedTuple):
     levels_db: np.ndarray
     """(frames, bands), in half precision."""
-    classes: np.ndarray
-    """(frames, classes): 1, 0, or NaN where the labels leave it open."""
+    truth: np.ndarray
+    """(frames, classes, 2): whether each class sounds, and whether an event of it has just begun.
+
+    A value is 1, 0, or NaN where the labels leave it open.
+    """
 
 
 @dataclass(frozen=True)
@@ -83,12 +88,7 @@ def _scenes(examples: Sequence[Example], what: str) -> list[Scene]:
     def render(index: int) -> Scene:
         example = examples[index]
         levels_db = band_levels_db(example.chunks(), example.sample_rate)
-        classes = example.class_targets_on(len(levels_db), hop_s=HOP_S, length_s=LENGTH_S)
-        truth = classes.astype(np.float16)
-        for column, label in enumerate(example.labels):
-            known = example.known_on(len(truth), hop_s=HOP_S, length_s=LENGTH_S, label=label)
-            truth[~known, column] = np.nan
-        return Scene(levels_db.astype(np.float16), truth)
+        return Scene(levels_db.astype(np.float16), _truth(example, len(levels_db)))
 
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(_THREADS) as pool:
         try:
@@ -96,3 +96,15 @@ def _scenes(examples: Sequence[Example], what: str) -> list[Scene]:
             return list(progress(scenes, desc=what, total=len(examples)))
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _truth(example: Example, frames: int) -> np.ndarray:
+    truth = np.zeros((frames, len(example.labels), 2), dtype=np.float16)
+    truth[..., SOUNDS] = example.class_targets_on(frames, hop_s=HOP_S, length_s=LENGTH_S)
+    for column, label in enumerate(example.labels):
+        for onset_s in (event.onset_s for event in example.events if event.label == label):
+            first = max(math.ceil((onset_s - LENGTH_S / 2) / HOP_S), 0)
+            truth[first : first + ONSET_FRAMES, column, BEGINS] = 1
+        known = example.known_on(frames, hop_s=HOP_S, length_s=LENGTH_S, label=label)
+        truth[~known, column] = np.nan
+    return truth

@@ -5,6 +5,7 @@ the weights do not depend on how many cores there are.
 """
 
 import contextlib
+import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -17,13 +18,15 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from mixsnr import InputError, MixsnrError
 from mixsnr.detectors.logmel_net.bands import relative_levels
 from mixsnr.detectors.logmel_net.batches import Batches
-from mixsnr.detectors.logmel_net.network import Network
+from mixsnr.detectors.logmel_net.events import BEGINS
+from mixsnr.detectors.logmel_net.network import STRIDE, Network
 from mixsnr.detectors.progress import progress
 
 _LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.05
 _RISING, _FALLING = 0.08, 0.7
 """The shares of the steps over which the learning rate rises from zero, and falls to it."""
 _CLASS_WEIGHT = 0.3
+_ONSET_LOG_ODDS = -4.5
 _BLOCK_FRAMES, _MARGIN_FRAMES = 2400, 128
 """Both are whole strides, and the margin is more than the normalisation and the layers reach."""
 
@@ -34,7 +37,10 @@ def train(
     batches: Batches, *, classes: int, target_columns: list[int], count: int, steps: int, seed: int
 ) -> dict[str, np.ndarray]:
     """The weights of `count` networks."""
-    networks, stop = _new_networks(count, classes, seed=seed), threading.Event()
+    networks, stop = _new_networks(count, 2 * classes, seed=seed), threading.Event()
+    for network in networks:
+        # Onsets are rare, and the first steps would be spent on learning just that.
+        network.get_parameter("output.bias").data[BEGINS::2] = _ONSET_LOG_ODDS
     with progress(total=count * steps, desc="training") as bar, ThreadPoolExecutor(count) as pool:
 
         def goes_on() -> bool:
@@ -71,11 +77,11 @@ def _train_one(
             share = min((step + 1) / (_RISING * steps), 1, (steps - step) / (_FALLING * steps))
             optimiser.param_groups[0]["lr"] = share * _LEARNING_RATE
             inputs, truth = map(torch.from_numpy, batches.draw(rng))
-            logits = network(inputs)
+            logits = network(inputs).reshape(truth.shape)
             # A target of several labels is scored by the highest of them, so it is trained so too.
-            score, target = (values[..., target_columns].amax(dim=2) for values in (logits, truth))
+            score, target = (values[:, :, target_columns].amax(dim=2) for values in (logits, truth))
             each_class = _loss(logits, truth) * logits.shape[2]
-            loss = _loss(score, target) + _CLASS_WEIGHT * each_class
+            loss = (_loss(score, target) + _CLASS_WEIGHT * each_class) * logits.shape[3]
             optimiser.zero_grad()
             torch.autograd.backward(loss)
             optimiser.step()
@@ -93,7 +99,10 @@ class Ensemble:
     """Trained networks. Scoring changes nothing in them, so threads may share one."""
 
     def __init__(self, weights: Mapping[str, np.ndarray], *, count: int, classes: int) -> None:
-        self._networks, self._classes = _new_networks(count, classes, seed=0).eval(), classes
+        # The files of formats 1 to 3 have no output for onsets.
+        has_onsets = len(weights.get("0.output.bias", ())) != STRIDE * classes
+        self._shape = classes, 2 if has_onsets else 1
+        self._networks = _new_networks(count, math.prod(self._shape), seed=0).eval()
         try:
             self._networks.load_state_dict({k: torch.tensor(v) for k, v in weights.items()})
         except RuntimeError:
@@ -102,8 +111,8 @@ class Ensemble:
             ) from None
 
     def probabilities(self, levels_db: np.ndarray) -> np.ndarray:
-        """(frames, classes). Working in blocks bounds the memory, and changes no value."""
-        values = np.empty((len(levels_db), self._classes), dtype=np.float32)
+        """(frames, classes, outputs). Working in blocks bounds the memory, and changes no value."""
+        values = np.empty((len(levels_db), math.prod(self._shape)), dtype=np.float32)
         with _one_thread(), torch.inference_mode():
             for start in range(0, len(levels_db), _BLOCK_FRAMES):
                 first, stop = max(start - _MARGIN_FRAMES, 0), start + _BLOCK_FRAMES
@@ -111,14 +120,14 @@ class Ensemble:
                 inputs = torch.from_numpy(relative_levels(block))
                 each = torch.cat([network(inputs) for network in self._networks]).sigmoid()
                 values[start:stop] = each.mean(dim=0)[start - first : stop - first].numpy()
-        return values
+        return values.reshape(len(levels_db), *self._shape)
 
 
-def _new_networks(count: int, classes: int, *, seed: int) -> nn.ModuleList:
+def _new_networks(count: int, outputs: int, *, seed: int) -> nn.ModuleList:
     """Leaves PyTorch's random state as it was."""
     with _creating, _one_thread(), torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
-        networks = nn.ModuleList(Network(classes) for _ in range(count))
+        networks = nn.ModuleList(Network(outputs) for _ in range(count))
         return networks.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
 

@@ -5,13 +5,16 @@ A cell is a scene or, within that, a group of event sources that sounds in it (s
 """
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
+from mixsnr.audio.frames import runs_within
 from mixsnr.detection.predictions import Prediction
 from mixsnr.evaluation.corpus_view import Part
 from mixsnr.evaluation.counting.reference import Reference
 from mixsnr.evaluation.counting.scenes import SceneTimeline
+from mixsnr.evaluation.counting.thresholds import Candidates
 from mixsnr.metrics.frame import FRAME_COUNTS, ratio
 
 
@@ -27,7 +30,8 @@ class FramePredictions:
         self.listed_events = self.dropped_events = 0
         """How many events it gave, and how many of those scored under the threshold."""
         self._thresholds: dict[str, dict[Part, float]] = defaultdict(dict)
-        self._own_events: dict[int, np.ndarray] = {}
+        self._with_events: dict[int, Prediction] = {}
+        self._own_events: list[np.ndarray] = []
 
     def add(self, part: Part, prediction: Prediction, threshold: float) -> None:
         frames, scene = self._timeline.frames(part.scene), self._timeline.scene_index[part.scene]
@@ -40,8 +44,9 @@ class FramePredictions:
         self.listed_events += len(is_kept)
         self.dropped_events += int(np.count_nonzero(~is_kept))
         if prediction.event_spans is not None:
+            self._with_events[scene] = replace(prediction, scores=self.scores[frames])
             start = self._timeline.sample_starts[scene]
-            self._own_events[scene] = prediction.event_spans[is_kept] + start
+            self._own_events.append(prediction.event_spans[is_kept] + start)
 
     def threshold_in(self, scene: str) -> float:
         """NaN when its time blocks had different ones."""
@@ -50,10 +55,14 @@ class FramePredictions:
 
     def events(self) -> np.ndarray:
         """The detector's own events where it gave any. Elsewhere, runs of frames stand in."""
-        runs = self._timeline.runs(self.detected)
-        from_frames = ~np.isin(self._timeline.file_of(runs), list(self._own_events))
-        spans = np.concatenate([runs[from_frames], *self._own_events.values()])
+        timeline = self._timeline
+        runs = timeline.spans_of(runs_within(self.detected, timeline.frame_starts))
+        from_frames = ~np.isin(timeline.file_of(runs), list(self._with_events))
+        spans = np.concatenate([runs[from_frames], *self._own_events])
         return self._reference.events.as_counted(spans)
+
+    def candidates(self) -> Candidates:
+        return Candidates.on(self._timeline, self.scores, self._with_events)
 
     def count(self) -> dict[str, np.ndarray]:
         """Every count, for each cell of the timeline."""
@@ -62,7 +71,8 @@ class FramePredictions:
         events = reference.events.count(self.events())
         # Time is counted by scene. A speaker's cell takes its part with it when it is left out.
         scored = np.sum([frames[name] for name in FRAME_COUNTS], axis=0)
-        events["hours"] = _shared_out(timeline, events["hours"], scored)
+        for name in ("hours", "no_target_hours"):
+            events[name] = _shared_out(timeline, events[name], scored)
         events["false_alarm_s"] = _shared_out(timeline, events["false_alarm_s"], frames["fp"])
         if not reference.counts_events:
             events = dict.fromkeys(events, np.full(timeline.cell_count, np.nan))

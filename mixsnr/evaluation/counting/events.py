@@ -4,12 +4,14 @@ Events count as they are listed, so those that overlap or repeat stay apart unle
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mixsnr.audio.frames import merge_spans, overlap
 from mixsnr.evaluation.counting.timeline import Timeline
-from mixsnr.metrics.event import COLLAR_S, OFFSET_SHARE, intersect, match_events
+from mixsnr.metrics.event import COLLAR_S, OFFSET_SHARE, intersect, match_events, match_overlapping
+from mixsnr.metrics.periods import Periods
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class TrueEvents:
     ) -> None:
         self.timeline, self.unknown, self._rules = timeline, unknown, rules
         self.spans = self.as_counted(spans)
+        self._excused = merge_spans(np.concatenate([self.spans, unknown]))
 
     def as_counted(self, spans: np.ndarray) -> np.ndarray:
         """In order of time, and merged if the rules ask for that."""
@@ -39,7 +42,10 @@ class TrueEvents:
 
     def false_alarms(self, detected: np.ndarray) -> np.ndarray:
         """The detections that touch neither a true event nor an unknown stretch."""
-        return detected[~_touch(detected, np.concatenate([self.spans, self.unknown]))]
+        return detected[self.are_false(detected)]
+
+    def are_false(self, detected: np.ndarray) -> np.ndarray:
+        return ~_touch(detected, self._excused)
 
     def count(self, detected: np.ndarray) -> dict[str, np.ndarray]:
         """Every count of events and of time, for each cell of the timeline."""
@@ -54,14 +60,60 @@ class TrueEvents:
             "event_fp": self._by_cell(judged) - hits,
             "event_fn": self._by_cell(true) - hits,
             "event_ignored": self._by_cell(detected) - self._by_cell(judged),
-            "false_alarms": self._by_cell(self.false_alarms(detected)),
             "intersection_tp": self._by_cell(joined_true[is_covered]),
             "intersection_fp": self._by_cell(joined[is_false]),
             "intersection_fn": self._by_cell(joined_true[~is_covered]),
             "miscounted": np.abs(self._by_file(judged) - self._by_file(true)),
             "files": self._by_file(self.timeline.file_spans()),
-            **self._times(merge_spans(detected)),
+            "detected_events": self._by_cell(judged),
+            **self.count_operating_point(detected),
         }
+
+    def count_operating_point(self, detected: np.ndarray) -> dict[str, np.ndarray]:
+        """Those counts that sensitivity and false alarms need. `detected` is `as_counted`."""
+        alarms, joined = self.false_alarms(detected), merge_spans(detected)
+        wrong = np.diff(joined)[:, 0] - overlap(self._excused, *joined.T)
+        lacks_targets = self._by_file(self.spans) == 0
+        return {
+            "true_events": self._by_cell(self.spans),
+            "found_events": self._by_cell(self.spans[match_overlapping(self.spans, detected)]),
+            "false_alarms": self._by_cell(alarms),
+            "false_alarm_s": self._by_file(joined, wrong) / self.timeline.sample_rate,
+            "hours": self.hours,
+            "no_target_false_alarms": self._by_cell(
+                alarms[lacks_targets[self.timeline.file_of(alarms)]]
+            ),
+            "no_target_hours": self.hours * lacks_targets,
+        }
+
+    def count_periods(self, detected: np.ndarray, period_s: float) -> dict[str, np.ndarray]:
+        """Columns with a value for each period, but none for those that are wholly unknown."""
+        rate = self.timeline.sample_rate
+        periods = Periods(self.timeline.file_spans(), rate, period_s)
+        true_events, true_seconds = periods.count(self.spans[:, 0])
+        events, seconds = periods.count(self.judged(self.as_counted(detected))[:, 0])
+        known = self._known_samples(periods.spans)
+        columns = {
+            "file": periods.file,
+            "start_s": periods.start_s,
+            "true_events": true_events,
+            "detected_events": events,
+            "true_seconds": true_seconds,
+            "detected_seconds": seconds,
+            "scored_s": np.round(known / rate, 6),
+        }
+        is_kept = (known > 0) | (events > 0) | (np.diff(periods.spans)[:, 0] == 0)
+        return {name: column[is_kept] for name, column in columns.items()}
+
+    @cached_property
+    def hours(self) -> np.ndarray:
+        """Each file's time that can be judged."""
+        files = self.timeline.file_spans()
+        return self._by_file(files, self._known_samples(files)) / self.timeline.sample_rate / 3600
+
+    def _known_samples(self, spans: np.ndarray) -> np.ndarray:
+        unknown = overlap(self._excused, *spans.T) - overlap(self.spans, *spans.T)
+        return np.diff(spans)[:, 0] - unknown
 
     def _matched(self, detected: np.ndarray) -> np.ndarray:
         timeline = self.timeline
@@ -74,17 +126,6 @@ class TrueEvents:
             offset_share=self._rules.offset_share,
             tolerance_s=timeline.rounding_s,
         )
-
-    def _times(self, detected: np.ndarray) -> dict[str, np.ndarray]:
-        """Each file's time that can be judged, and its time that was wrongly detected."""
-        timeline, files = self.timeline, self.timeline.file_spans()
-        excused = np.concatenate([self.spans, self.unknown])
-        unknown = overlap(excused, *files.T) - overlap(self.spans, *files.T)
-        wrong = np.diff(detected)[:, 0] - overlap(excused, *detected.T)
-        return {
-            "hours": self._by_file(files, timeline.samples - unknown) / timeline.sample_rate / 3600,
-            "false_alarm_s": self._by_file(detected, wrong) / timeline.sample_rate,
-        }
 
     def _by_cell(self, spans: np.ndarray) -> np.ndarray:
         return np.bincount(self.timeline.cell_of_span(spans), minlength=self.timeline.cell_count)

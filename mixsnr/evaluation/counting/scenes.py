@@ -10,19 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixsnr.audio.frames import as_spans, expand_ranges, runs
+from mixsnr.audio.frames import as_spans, expand_ranges
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.reading import CorpusData
-from mixsnr.evaluation.counting.timeline import Timeline
+from mixsnr.evaluation.counting.timeline import FrameTimeline
 
 
-class SceneTimeline(Timeline):
+class SceneTimeline(FrameTimeline):
     def __init__(self, corpus: CorpusData, scenes: list[str]) -> None:
-        self.corpus, self.scenes, self.grid = corpus, scenes, corpus.description.grid
+        self.corpus, self.scenes, grid = corpus, scenes, corpus.description.grid
         self.scene_index = {name: index for index, name in enumerate(scenes)}
         samples = [corpus.manifests.mixtures_of[scene][0].samples for scene in scenes]
-        super().__init__(np.array(samples), self.grid.sample_rate)
-        self.frame_starts = np.cumsum([0, *map(self.grid.count, samples)])
+        super().__init__(samples, grid, frames=list(map(grid.count, samples)))
         self.events = [event for name in scenes for event in corpus.manifests.events_of[name]]
 
     def frame_edges(self) -> tuple[np.ndarray, np.ndarray]:
@@ -56,15 +55,6 @@ class SceneTimeline(Timeline):
         frames = np.ceil((times_s - grid.length_s / 2) / grid.hop_s).astype(np.int64)
         first, last = self.frame_starts[scene, None], self.frame_starts[scene + 1, None]
         return np.clip(frames + first, first, last)
-
-    def runs(self, mask: np.ndarray) -> np.ndarray:
-        """Runs of frames as spans of samples."""
-        borders = self.frame_starts[(self.frame_starts > 0) & (self.frame_starts < len(mask))]
-        crossed = np.unique(borders[mask[borders - 1] & mask[borders]])
-        frames = np.sort(np.concatenate((runs(mask).ravel(), crossed, crossed))).reshape(-1, 2)
-        scene = np.searchsorted(self.frame_starts, frames[:, 0], side="right") - 1
-        spans = self.grid.run_edges(frames - self.frame_starts[scene, None])
-        return np.clip(spans, 0, self.samples[scene, None]) + self.sample_starts[scene, None]
 
     @cached_property
     def _cells(self) -> tuple[pd.DataFrame, np.ndarray]:

@@ -4,7 +4,11 @@ Samples are numbered through all the files, with a gap after each that no event 
 are taken by *cell*: a file, or a part of one that an interval may leave out on its own.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
+
+from mixsnr.audio.frames import FrameGrid
 
 
 class Timeline:
@@ -35,3 +39,18 @@ class Timeline:
     def rounding_s(self) -> float:
         """How far a time may have moved when it was rounded to a sample."""
         return 0.51 / self.sample_rate
+
+
+class FrameTimeline(Timeline):
+    """With the frames of its files numbered through as well."""
+
+    def __init__(self, samples: Sequence[int], grid: FrameGrid, *, frames: Sequence[int]) -> None:
+        super().__init__(np.array(samples), grid.sample_rate)
+        self.grid = grid
+        self.frame_starts = np.cumsum([0, *frames])
+
+    def spans_of(self, frames: np.ndarray) -> np.ndarray:
+        """Runs of frames, each within one file, as spans of samples."""
+        file = np.searchsorted(self.frame_starts, frames[:, 0], side="right") - 1
+        spans = self.grid.run_edges(frames - self.frame_starts[file, None])
+        return np.clip(spans, 0, self.samples[file, None]) + self.sample_starts[file, None]

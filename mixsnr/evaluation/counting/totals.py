@@ -22,9 +22,9 @@ class Totals:
         return self.counts["tp"] + self.counts["fn"] > 0
 
     def whole(self, name: str) -> float:
-        """A count as an integer, or NaN."""
+        """A count as an integer, or NaN. Hours stay as they are."""
         count = self.counts.get(name, math.nan)
-        return count if math.isnan(count) else int(count)
+        return count if math.isnan(count) or name.endswith("hours") else int(count)
 
     def row(self) -> dict[str, Any]:
         """The counts and metrics, and then the ends of each interval."""
@@ -37,14 +37,21 @@ class Totals:
         return row
 
 
-def add_up(names: Sequence[str], rows: np.ndarray, resampling: Resampling) -> Totals:
-    """`rows` has a column for each of the counts in `names`."""
+def add_up(
+    names: Sequence[str], rows: np.ndarray, resampling: Resampling, *, mixtures_each: int = 1
+) -> Totals:
+    """`rows` has a column for each of the counts in `names`, summed over a scene's mixtures."""
     sums = dict(zip(names, rows.sum(axis=0).tolist(), strict=True))
     resampled = compute(dict(zip(names, resampling.sums(rows).T, strict=True)))
-    estimates = {
-        name: Estimate(float(value), resampled[name], resampling, METRICS[name].bounds)
-        for name, value in compute(sums).items()
-    }
+    estimates = {}
+    for name, value in compute(sums).items():
+        metric, narrowest = METRICS[name], None
+        if metric.narrowest is not None and not np.isnan(value):
+            # A scene's mixtures hold the same events, so they are no more evidence than one.
+            narrowest = metric.narrowest(*(sums[count] / mixtures_each for count in metric.counts))
+        estimates[name] = Estimate(
+            float(value), resampled[name], resampling, metric.bounds, narrowest
+        )
     return Totals(sums, estimates)
 
 

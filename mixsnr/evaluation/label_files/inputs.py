@@ -75,7 +75,7 @@ def read_inputs(
         name: max((event.offset_s for event in reference[name] + annotation.events), default=None)
         for name, annotation in found.items()
     }
-    predicted, notes = decide(
+    answers, predicted, notes = decide(
         found,
         classes=of_found.classes,
         durations_s=ends_s if durations_s is None else durations_s,
@@ -88,6 +88,7 @@ def read_inputs(
     return Inputs(
         reference=reference,
         predicted=predicted,
+        answers=answers,
         unknown={name: annotation.unknown for name, annotation in true.items()},
         durations_s=durations_s,
         reference_path=reference_path,

@@ -7,12 +7,13 @@ from typing import Any
 from mixsnr.audio.files import file_sha256
 from mixsnr.errors import plural
 from mixsnr.evaluation.counting.totals import Totals
-from mixsnr.evaluation.label_files.scoring import MICRO_AVERAGE, Rules
-from mixsnr.metrics.catalogue import METRICS
+from mixsnr.evaluation.label_files.scoring import MICRO_AVERAGE, Rules, Scored
+from mixsnr.metrics.catalogue import METRICS, ONLY_WITH_EVENT_COUNTS
 from mixsnr.metrics.frame import FRAME_COUNTS
 from mixsnr.output_files import check_free, replacing
+from mixsnr.results.counting import agreement_sentence, events_sentence
 from mixsnr.results.files import FILE_NAMES, INFO_FILE, RENDERED, TABLE_FILES
-from mixsnr.results.phrases import printed_metrics, told_in_words
+from mixsnr.results.phrases import has, metrics_in_words, told_in_words
 from mixsnr.text import markup
 from mixsnr.text.files import write_json, write_text
 from mixsnr.text.table import write_table
@@ -27,6 +28,7 @@ _IN_TABLE = ("event_f1", "f1", "sen", "spe", "mcc", "segment_error_rate")
 _SAID_OF_SEGMENTS = ("f1", "sen")
 """Events have these too. Only segments have true negatives, so SPE and MCC need no such word."""
 _COUNTS = (*FRAME_COUNTS, "ignored", "event_tp", "event_fp", "event_fn", "event_ignored")
+_EVENT_COUNTS = ("true_events", "detected_events", "no_target_hours")
 _FIRST_COLUMNS = (
     *("label", "event_f1", "segment_f1", "event_tp", "event_fp", "event_fn", "segment_tp"),
     *("segment_fp", "segment_tn", "segment_fn", "event_precision", "event_recall"),
@@ -41,8 +43,16 @@ def rows_of(scores: dict[str, Totals]) -> list[dict[str, Any]]:
     for label, totals in scores.items():
         cells = {name: totals.whole(name) for name in _COUNTS} | _values(totals)
         row = {"label": label} | {_column(name): cell for name, cell in cells.items()}
-        rows.append(dict.fromkeys(_FIRST_COLUMNS) | row)
+        rows.append(dict.fromkeys(_FIRST_COLUMNS) | row | _counting(totals))
     return rows
+
+
+def _counting(totals: Totals) -> dict[str, float]:
+    """The counts of events, and their rates with intervals."""
+    columns = {name: totals.whole(name) for name in _EVENT_COUNTS}
+    for name in (*ONLY_WITH_EVENT_COUNTS, "false_alarms_per_hour"):
+        columns |= totals.estimates[name].columns(name)
+    return columns
 
 
 def _values(totals: Totals) -> dict[str, float]:
@@ -71,13 +81,21 @@ def render(scores: dict[str, Totals], style: str) -> str:
     return _STYLES[style](["label", *headings], cells)
 
 
-def sentences(scores: dict[str, Totals]) -> list[str]:
+def sentences(scored: Scored) -> list[str]:
     """The figures that the table has no room for, and what lay in stretches marked unknown."""
-    total, lines = scores[MICRO_AVERAGE], []
+    total, lines, several = scored.totals[MICRO_AVERAGE], [], len(scored.totals) > 2
     values = _values(total)
-    if others := [m for m in printed_metrics(values) if m.name not in _IN_TABLE]:
-        several = len(scores) > 2
+    if others := metrics_in_words(values, apart_from=_IN_TABLE):
         lines.append(f"Over all: {told_in_words(others, values, several_classes=several)}.")
+    figures = _counting(total)
+    scope = f", summed over {len(scored.tables['agreement'])} labels" if several else ""
+    periods_s = [row["scored_s"] for row in scored.tables["counts"]]
+    lines += [
+        events_sentence(figures["true_events"], figures["detected_events"], figures, scope),
+        agreement_sentence(scored.tables["agreement"], periods_s),
+    ]
+    if any(has(figures, name) for name in figures if name.endswith("_low")):
+        lines.append("Brackets: 95% jackknife intervals over the files, taken as independent.")
     segments, detections = (int(total.counts[name]) for name in ("ignored", "event_ignored"))
     if segments or detections:
         lines.append(
@@ -89,7 +107,7 @@ def sentences(scores: dict[str, Totals]) -> list[str]:
 
 def save(
     folder: Path,
-    scores: dict[str, Totals],
+    scored: Scored,
     rules: Rules,
     files: dict[str, Path | None],
     choices: dict[str, Any],
@@ -111,9 +129,10 @@ def save(
         "notes": notes,
         "versions": {"mixsnr": __version__},
     }
-    rows = rows_of(scores)
     with replacing(folder, FILE_NAMES) as scratch:
-        write_table(scratch / TABLE_FILES["table"], list(rows[0]), (row.values() for row in rows))
+        for name, rows in ({"table": rows_of(scored.totals)} | scored.tables).items():
+            if rows:
+                write_table(scratch / TABLE_FILES[name], list(rows[0]), map(dict.values, rows))
         for style in styles:
-            write_text(scratch / RENDERED[style], render(scores, style) + "\n")
+            write_text(scratch / RENDERED[style], render(scored.totals, style) + "\n")
         write_json(scratch / INFO_FILE, info)

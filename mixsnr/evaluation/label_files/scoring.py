@@ -4,23 +4,30 @@ The labels are put on a timeline of microseconds, and counted as `eval` counts.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mixsnr.audio.frames import count_overlapping, merge_spans, to_samples
 from mixsnr.errors import InputError, plural, warn
 from mixsnr.evaluation.counting.events import EventRules, TrueEvents
-from mixsnr.evaluation.counting.segments import Segments, errors_over_classes
+from mixsnr.evaluation.counting.segments import SegmentCounts, Segments, errors_over_classes
+from mixsnr.evaluation.counting.thresholds import Sweep
 from mixsnr.evaluation.counting.timeline import Timeline
 from mixsnr.evaluation.counting.totals import Totals, add_up, macro_average
+from mixsnr.evaluation.label_files.candidates import candidates_of
+from mixsnr.evaluation.label_files.thresholding import Answer
 from mixsnr.labels.events import Event, warn_of_overlaps
 from mixsnr.labels.names import MACRO, fold
-from mixsnr.metrics.intervals import NoIntervals
+from mixsnr.metrics.catalogue import METRICS
+from mixsnr.metrics.intervals import Jackknife, NoIntervals, membership
+from mixsnr.metrics.periods import DEFAULT_PERIOD_S, agreement, check_period
 
 MICRO_AVERAGE = "all"
+Row = dict[str, Any]
 EventsByFile = dict[str, list[Event]]
 _SAMPLE_RATE = 1_000_000
 
@@ -28,6 +35,7 @@ _SAMPLE_RATE = 1_000_000
 class Inputs(NamedTuple):
     reference: EventsByFile
     predicted: EventsByFile
+    answers: list[Answer]
     unknown: EventsByFile
     durations_s: dict[str, float] | None
     reference_path: Path
@@ -39,8 +47,10 @@ class Inputs(NamedTuple):
 @dataclass(frozen=True)
 class Rules(EventRules):
     segment_s: float = 1.0
+    period_s: float = DEFAULT_PERIOD_S
 
     def __post_init__(self) -> None:
+        check_period(self.period_s)
         if not (
             1e-3 <= self.segment_s <= 1e6
             and 0 <= self.collar_s <= 1e6
@@ -61,42 +71,93 @@ class _Placed(NamedTuple):
         return self.spans[self.labels == label]
 
 
-def score_labels(inputs: Inputs, rules: Rules) -> dict[str, Totals]:
-    """For each label, and then the averages. True negatives and rates need the durations."""
-    timeline, (true, detected, unknown) = _lay_out(inputs)
+class Scored(NamedTuple):
+    totals: dict[str, Totals]
+    """For each label, and then the averages."""
+    tables: dict[str, list[Row]]
+    """The rows of the counts, their agreement and the operating points."""
+
+
+def score_labels(inputs: Inputs, rules: Rules) -> Scored:
+    """True negatives and rates need the durations."""
+    files = {name: index for index, name in enumerate({**inputs.reference, **inputs.predicted})}
+    timeline, (true, detected, unknown) = _lay_out(inputs, files)
     labels = sorted({*true.labels, *detected.labels})
     if not rules.merge_events:
         _warn_of_neighbours(inputs, true, detected)
     unknown = unknown._replace(labels=np.array(list(map(fold, unknown.labels)), dtype=object))
-    segments, segment_counts, counts = Segments(timeline, rules.segment_s), [], {}
+    segments, segment_counts, counts = Segments(timeline, rules.segment_s), {}, {}
+    tables: dict[str, list[Row]] = defaultdict(list)
     for label in labels or [""]:  # files without any event still have their true negatives
         in_doubt = np.concatenate([unknown.of(""), unknown.of(fold(label))])
         truth = TrueEvents(timeline, true.of(label), in_doubt, rules)
-        segment_counts.append(segments.count(truth, detected.of(label)))
-        by_file = truth.count(detected.of(label))
-        counts[label] = segment_counts[-1].counts | {n: c.sum() for n, c in by_file.items()}
-        if inputs.durations_s is None:
-            counts[label] |= {"tn": math.nan, "hours": math.nan}
+        segment_counts[label] = segments.count(truth, detected.of(label))
+        counts[label] = truth.count(detected.of(label))
+        names = {fold(label), *([""] if len(labels) < 2 else [])}
+        answers = [answer for answer in inputs.answers if fold(answer.label) in names]
+        for name, rows in (
+            *_period_tables(truth, detected.of(label), list(files), rules).items(),
+            ("operating_points", _operating_points(truth, answers, files, inputs)),
+        ):
+            tables[name] += [{"label": label} | row for row in rows]
 
-    together = {name: sum(c[name] for c in counts.values()) for name in counts[label]}
-    together["segment_errors"] = errors_over_classes(segment_counts)
-    by_label = {label: _totals(counts[label]) for label in labels}
-    averages = {MICRO_AVERAGE: _totals(together)}
+    def totals(some: list[str]) -> Totals:
+        of_segments = [segment_counts[label] for label in some]
+        return _totals([counts[label] for label in some], of_segments, inputs)
+
+    by_label = {label: totals([label]) for label in labels}
+    averages = {MICRO_AVERAGE: totals(list(counts))}
     if len(labels) > 1 and averages[MICRO_AVERAGE].has_targets:
         if MACRO in labels:
             warn(f"a label is called {MACRO!r}, so there is no macro average. Rename it.")
         else:
             averages[MACRO] = macro_average(list(by_label.values()))
-    return by_label | averages
+    return Scored(by_label | averages, tables)
 
 
-def _totals(counts: dict[str, float]) -> Totals:
-    return add_up(list(counts), np.array([list(counts.values())], dtype=float), NoIntervals())
+def _period_tables(
+    truth: TrueEvents, detected: np.ndarray, files: list[str], rules: Rules
+) -> dict[str, list[Row]]:
+    columns = truth.count_periods(detected, rules.period_s)
+    agrees = agreement(columns["true_events"], columns["detected_events"])
+    names = {"filename": [files[file] for file in columns.pop("file")]}
+    cells = names | {name: column.tolist() for name, column in columns.items()}
+    rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+    return {"counts": rows, "agreement": [agrees._asdict()]}
 
 
-def _lay_out(inputs: Inputs) -> tuple[Timeline, list[_Placed]]:
+def _operating_points(
+    truth: TrueEvents, answers: list[Answer], files: dict[str, int], inputs: Inputs
+) -> list[Row]:
+    candidates = candidates_of(answers, truth.timeline, files)
+    points = [] if candidates is None else Sweep(truth, [candidates]).curve([])
+    if inputs.durations_s is None:
+        return [point | {name: math.nan for name in point if "hour" in name} for point in points]
+    return points
+
+
+def _totals(
+    by_file: list[dict[str, np.ndarray]], segments: list[SegmentCounts], inputs: Inputs
+) -> Totals:
+    """Over some labels. Only the figures of events have intervals, which are over the files."""
+    of_events = {name: np.sum([own[name] for own in by_file], axis=0) for name in by_file[0]}
+    of_segments = {name: sum(own.counts[name] for own in segments) for name in segments[0].counts}
+    of_segments["segment_errors"] = errors_over_classes(segments)
+    if inputs.durations_s is None:
+        of_segments["tn"] = math.nan
+        for name in ("hours", "no_target_hours"):
+            of_events[name] = of_events[name] * math.nan
+    rows = np.column_stack(list(of_events.values())).astype(float)
+    events = add_up(list(of_events), rows, Jackknife(membership(np.arange(len(rows)))))
+    row = np.array([list(of_segments.values())], dtype=float)
+    others = add_up(list(of_segments), row, NoIntervals())
+    estimates = others.estimates | events.estimates
+    in_order = {name: estimates[name] for name in METRICS if name in estimates}
+    return Totals(others.counts | events.counts, in_order)
+
+
+def _lay_out(inputs: Inputs, files: dict[str, int]) -> tuple[Timeline, list[_Placed]]:
     """An event past its file's end extends the file."""
-    files = {name: index for index, name in enumerate({**inputs.reference, **inputs.predicted})}
     samples = to_samples([(inputs.durations_s or {}).get(name, 0) for name in files], _SAMPLE_RATE)
     sides = []
     for side in (inputs.reference, inputs.predicted, inputs.unknown):

@@ -7,6 +7,7 @@ a threshold. A list of events has been decided, and is cut only if the user give
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from mixsnr.detection.decision import DEFAULT_THRESHOLD
 from mixsnr.detection.external.parsing import to_output
@@ -19,6 +20,14 @@ SAVED_TARGET = "target"
 """What --save-scores calls its one column when the target has several labels."""
 
 
+class Answer(NamedTuple):
+    """What the predictions say of one class in one recording, before any threshold."""
+
+    recording: str
+    label: str
+    output: Output
+
+
 def decide(
     predictions: ByRecording,
     *,
@@ -26,12 +35,12 @@ def decide(
     durations_s: Mapping[str, float | None],
     threshold: float | None,
     path: Path,
-) -> tuple[dict[str, list[Event]], list[str]]:
-    """Each recording's detections, and sentences on what the threshold did to them."""
+) -> tuple[list[Answer], dict[str, list[Event]], list[str]]:
+    """The answers, each recording's detections, and sentences on what the threshold did."""
     if threshold is not None and math.isnan(threshold):
         raise InputError("--threshold is nan. Give a number.")
     outputs = [
-        (name, label, output)
+        Answer(name, label, output)
         for name, annotation in predictions.items()
         for label, output in _by_class(annotation, classes, durations_s[name])
     ]
@@ -59,7 +68,7 @@ def decide(
             else f"Counted, though their score is {which} If they are only candidates, add "
             "--threshold."
         )
-    return detections, notes
+    return outputs, detections, notes
 
 
 def _by_class(

@@ -70,7 +70,7 @@ class Counts:
 
     def totals(self, settings: Sequence[Setting], scenes: SceneSet) -> Totals:
         values = np.sum([self._values[setting][scenes.cells] for setting in settings], axis=0)
-        totals = add_up(self._names, values, scenes.resampling)
+        totals = add_up(self._names, values, scenes.resampling, mixtures_each=len(settings))
         estimates = totals.estimates | {"auc": self._auc(settings, scenes)}
         measured = self._reference.timeline.corpus.description.measured_room_conditions
         if all(setting.condition not in measured for setting in settings):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixsnr.evaluation.corpus_view import Setting
+from mixsnr.evaluation.counting.thresholds import Sweep
 from mixsnr.evaluation.counting.totals import Totals, macro_average
 from mixsnr.evaluation.counting.units import SceneSet
 from mixsnr.evaluation.detector_run import DetectorRun
@@ -20,6 +21,7 @@ from mixsnr.evaluation.tables.score_tables import psds_by_label
 from mixsnr.labels.names import MACRO
 from mixsnr.metrics.frame import half_sensitivity_snr_db
 from mixsnr.metrics.intervals import mean_of
+from mixsnr.metrics.periods import agreement
 from mixsnr.metrics.roc import roc_points
 from mixsnr.results.lookup import ALL
 
@@ -138,10 +140,26 @@ class Tabulator:
         by_snr = breakdowns.sensitivity_by_event_snr(reference, under_first)
         self._add("event_snr", by_snr, keys | {"condition": first})
         if reference.counts_events:
+            self._add_counting(label)
             errors = list(breakdowns.worst_errors(self._view, reference, predictions))
             self._add("errors", errors, target)
             self._add("excerpts", scene_excerpts(self._experiment, predictions), keys)
             self._add("excerpts", error_excerpts(self._experiment, predictions, errors), keys)
+
+    def _add_counting(self, label: str) -> None:
+        truth, predictions = self._references[label].events, self._predictions[label]
+        keys, scenes = self._keys(label), self._experiment.timeline.scenes
+        for setting, answers in predictions.items():
+            columns = truth.count_periods(answers.events(), self._options.period)
+            of_rows = [self._view.row(scenes[file], setting) for file in columns.pop("file")]
+            names = {"mixture": [r.mixture for r in of_rows], "scene": [r.scene for r in of_rows]}
+            rows = pd.DataFrame(names | columns).to_dict("records")
+            agrees = agreement(columns["true_events"], columns["detected_events"])
+            self._add("counts", rows, keys | setting.columns())
+            self._add("agreement", [agrees._asdict()], keys | setting.columns())
+        sweep = Sweep(truth, [answers.candidates() for answers in predictions.values()])
+        used = [threshold for answers in predictions.values() for threshold in answers.thresholds]
+        self._add("operating_points", sweep.curve(used if len(set(used)) == 1 else []), keys)
 
     def _add_conditions(self, by_setting: dict[Setting, dict[str, Totals]]) -> None:
         """Each condition at each SNR and over all, with its paired difference from the first."""

@@ -1,8 +1,9 @@
 """Raven selection tables, as Raven and BirdNET write them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -84,8 +85,31 @@ def _within_files(table: Table, selections: list[Selection]) -> list[Selection]:
 
 def write_raven(path: Path, events: Iterable[Event], *, high_hz: float) -> None:
     """Each selection spans all frequencies up to `high_hz`."""
-    rows = (
-        (number, "Spectrogram 1", 1, *map(fixed, (*event[:2], 0, high_hz)), event.label)
-        for number, event in enumerate(events, start=1)
-    )
+    rows = (_row(number, event, 0, high_hz) for number, event in enumerate(events, start=1))
     write_table(path, _HEADERS, rows, delimiter="\t")
+
+
+class Sound(NamedTuple):
+    """One file of a sequence."""
+
+    path: str
+    duration_s: float
+    high_hz: float
+    events: Sequence[Event]
+
+
+def write_raven_sequence(path: Path, sounds: Iterable[Sound]) -> None:
+    """One table. Raven opens the files that it names, so only their times are run together."""
+    rows: list[tuple[object, ...]] = []
+    start_s = 0.0
+    for sound in (sound for sound in sounds if sound.events):
+        for event in sound.events:
+            row = _row(len(rows) + 1, event, start_s, sound.high_hz)
+            rows.append((*row, sound.path, fixed(event.onset_s)))
+        start_s += sound.duration_s
+    write_table(path, (*_HEADERS, "Begin Path", "File Offset (s)"), rows, delimiter="\t")
+
+
+def _row(number: int, event: Event, start_s: float, high_hz: float) -> tuple[object, ...]:
+    times_s = (round(start_s + time_s, 9) for time_s in event[:2])
+    return (number, "Spectrogram 1", 1, *map(fixed, (*times_s, 0, high_hz)), event.label)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mixsnr.drawing import canvas
-from mixsnr.errors import InputError, listing, plural
+from mixsnr.errors import InputError, plural
 from mixsnr.labels.names import BACKGROUND
 from mixsnr.report.result_set import ResultSet
 from mixsnr.results.display import false_alarm_rates
@@ -20,18 +20,9 @@ _MOST_TRIGGERS, _MOST_CLASSES = 8, 14
 _FEWEST_EVENTS = 10
 
 
-def _check_snr(result_set: ResultSet, snr_db: float | None) -> None:
-    if snr_db is not None and snr_db not in result_set.snrs_db:
-        known = [f"{known_db:g}" for known_db in result_set.snrs_db]
-        advice = f"Choose from: {listing(known)}." if known else "Leave it out."
-        raise InputError(f"snr_db is {snr_db!r}, which was not scored. {advice}")
-
-
 def roc_curves(result_set: ResultSet, snr_db: float | None = None) -> Figure:
     """At one SNR: by default the middle one."""
-    _check_snr(result_set, snr_db)
-    if snr_db is None and (snrs_db := result_set.snrs_db):
-        snr_db = snrs_db[(len(snrs_db) - 1) // 2]
+    snr_db = result_set.one_snr_db(snr_db)
     figure, (axes,) = canvas.new_figure(
         "ROC of frames" + ("" if snr_db is None else f", {canvas.snr_text(snr_db)}"),
         subtitles=result_set.describe("roc"),
@@ -42,10 +33,7 @@ def roc_curves(result_set: ResultSet, snr_db: float | None = None) -> Figure:
     axes.plot([0, 1], [0, 1], color=canvas.GREY, linewidth=0.8)
     for index, entry in enumerate(result_set.entries):
         own = replace(entry, label=entry.one_class, averages_seeds=False)
-        curve, point = (
-            rows if snr_db is None else rows[rows["snr_db"] == snr_db]
-            for rows in (own.rows("roc"), own.rows("table"))
-        )
+        curve, point = own.rows_at("roc", snr_db), own.rows_at("table", snr_db)
         axes.plot(curve["fpr"], curve["tpr"], **canvas.line_style(index, marker="none"))
         axes.plot(
             1 - point["spe"], point["sen"], zorder=3, **canvas.line_style(index, markersize=6)
@@ -79,14 +67,13 @@ def false_alarm_triggers(result_set: ResultSet) -> Figure:
 
 def confusion(result_set: ResultSet, snr_db: float | None = None) -> Figure:
     """A panel for each detector, at one SNR or over all."""
-    _check_snr(result_set, snr_db)
+    result_set.one_snr_db(snr_db)
     entries = [entry for entry in result_set.entries if len(entry.rows("confusion"))]
     if not entries:
         raise InputError("these results have no confusion table. Score with --per-class.")
     result_set, tables = replace(result_set, entries=entries), []
     for entry in entries:
-        rows = entry.rows("confusion")
-        rows = rows if snr_db is None else rows[rows["snr_db"] == snr_db]
+        rows = entry.rows_at("confusion", snr_db)
         sums = (
             rows[rows["frames"] > 0].groupby(["label", "predicted"])[["detected", "frames"]].sum()
         )

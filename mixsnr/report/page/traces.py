@@ -10,7 +10,7 @@ from mixsnr.audio.frames import runs
 from mixsnr.drawing.spectrogram import score_limits
 from mixsnr.errors import InputError
 from mixsnr.report.entry import Entry
-from mixsnr.results.display.cells import threshold_name
+from mixsnr.results.cells import threshold_name
 from mixsnr.text.html import Html, tag
 from mixsnr.text.markup import real_minus
 

@@ -1,6 +1,6 @@
 """The few numbers that matter, for a terminal, a notebook or a paper. Each carries its caveats."""
 
-from mixsnr.results.display.cells import display_name, with_interval
+from mixsnr.results.cells import display_name, with_interval
 from mixsnr.results.display.screen import as_html, as_text
 from mixsnr.results.display.sections import Block, blocks
 from mixsnr.results.display.sentences import false_alarm_rates

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from mixsnr.labels.names import MACRO
 from mixsnr.metrics.catalogue import METRICS
+from mixsnr.results.cells import display_name, snr_name, spread, value
 from mixsnr.results.display import origins, sentences, wording
-from mixsnr.results.display.cells import display_name, snr_name, spread, value
 from mixsnr.results.lookup import ALL, View, contenders, has_targets, main_metrics, views_of
 from mixsnr.results.notes import caveats
 from mixsnr.results.phrases import has

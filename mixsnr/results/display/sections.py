@@ -9,8 +9,8 @@ import pandas as pd
 
 from mixsnr.labels.names import MACRO
 from mixsnr.metrics.catalogue import METRICS
+from mixsnr.results.cells import bin_name, display_name, snr_name, value, with_interval
 from mixsnr.results.display import origins, sentences, wording
-from mixsnr.results.display.cells import bin_name, display_name, snr_name, value, with_interval
 from mixsnr.results.lookup import (
     ALL,
     Figures,
@@ -98,7 +98,7 @@ class _DetectorBlocks:
 
     def _footnotes(self) -> list[str]:
         view = self._view
-        lines = [*sentences.overall(view), *sentences.triggers(view)]
+        lines = [*sentences.overall(view), *sentences.counting(view), *sentences.triggers(view)]
         lines += [*sentences.worst_background(view), *origins.uneven_origins(view)]
         if facts := wording.facts_of_detector(self._results.info, view.detector):
             lines.append(f"This detector: {', '.join(facts)}.")

@@ -9,9 +9,10 @@ from mixsnr.errors import listing
 from mixsnr.labels.names import MACRO
 from mixsnr.metrics.catalogue import compute
 from mixsnr.metrics.frame import FRAME_COUNTS
-from mixsnr.results.display.cells import value_range
+from mixsnr.results.cells import value_range
+from mixsnr.results.counting import agreement_sentence, events_sentence
 from mixsnr.results.lookup import View, main_metrics, with_targets
-from mixsnr.results.phrases import has, printed_metrics, told_in_words
+from mixsnr.results.phrases import has, metrics_in_words, told_in_words
 from mixsnr.results.tables import classes_of, seeds_of
 from mixsnr.text.markup import number
 
@@ -20,11 +21,31 @@ _FEWEST_FRAMES = 20
 
 def overall(view: View) -> list[str]:
     figures, facts = view.figures(), []
-    if metrics := [m for m in printed_metrics(figures) if m.name not in main_metrics(view.results)]:
+    if metrics := metrics_in_words(figures, apart_from=main_metrics(view.results)):
         facts.append(told_in_words(metrics, figures, several_classes=view.label == MACRO))
     if has(figures, "sen50_snr_db"):
         facts.append(f"SEN crosses 50% at {number(figures['sen50_snr_db'], 1)} dB")
     return [f"Over all: {', '.join(facts)}."] if facts else []
+
+
+def counting(view: View) -> list[str]:
+    """Results of formats 1 to 3, and of random frames, have no counts."""
+    periods = view.rows("counts", every_class=True)
+    if periods.empty:
+        return []
+    over = {"snr_db": "SNRs", "condition": "conditions", "label": "classes", "seed": "seeds"}
+    summed = [
+        f"{count} {nouns}"
+        for column, nouns in over.items()
+        if column in periods and (count := periods[column].nunique()) > 1
+    ]
+    scope = f", summed over {' and '.join(summed)}" if summed else ""
+    true, detected = periods["true_events"].sum(), periods["detected_events"].sum()
+    text = events_sentence(true, detected, view.figures(), scope)
+    if view.label == MACRO:
+        text += " The rates are for the average class."
+    agreement = view.rows("agreement", every_class=True)
+    return [text, agreement_sentence(agreement.to_dict("records"), periods["scored_s"])]
 
 
 def false_alarm_rates(rows: pd.DataFrame) -> pd.Series:

@@ -7,7 +7,8 @@ import numpy as np
 
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.errors import listing, plural
-from mixsnr.results.display.cells import threshold_name, value_range
+from mixsnr.results.cells import threshold_name, value_range
+from mixsnr.results.phrases import duration
 
 Info = dict[str, Any]
 _FEW_UNITS = 5
@@ -46,7 +47,9 @@ def describe_protocol(info: Info) -> str:
         parts.append("target " + " or ".join(corpus["target"]))
     parts.append(f"protocol {protocol['protocol']}")
     if protocol["threshold"] == "tune":
-        parts.append("threshold tuned on validation")
+        per_hour = protocol.get("max_false_alarms")
+        aim = f" to at most {per_hour:g} false alarms per hour" if per_hour else ""
+        parts.append(f"threshold tuned on validation{aim}")
     elif all(_origin(info, detector) not in _ORIGINS for detector in info["detectors"]):
         parts.append(f"threshold {protocol['threshold']}")
     parts += [words for key, words in _POST_PROCESSING.items() if protocol[key]]
@@ -138,11 +141,20 @@ def facts_of_detector(info: Info, detector: Info) -> list[str]:
     facts += _facts_of_material(info, trained_on, verb="trained", noun="training")
     if not detector["trained"]:  # one that learns is tuned on the same corpus, SNRs and conditions
         facts += _facts_of_material(info, tuned_on, verb="tuned", noun="tuning")
+    if tuned_on and "hours" in tuned_on:
+        facts.append(describe_tuning_time(tuned_on["hours"], tuned_on["drawn_hours"]))
     # Python code that holds a model of unknown training gets a caveat. These cannot be looked into.
     is_external = detector["options"].keys() & {"command", "predictions"}
     if is_external and detector.get("training_sources") == "unknown":
         facts.append("training sources unknown")
     return facts
+
+
+def describe_tuning_time(hours: float, drawn_hours: float) -> str:
+    stored = duration(3600 * (hours - drawn_hours))
+    if not drawn_hours:
+        return f"tuned on {stored}"
+    return f"tuned on {stored} of validation and {duration(3600 * drawn_hours)} of new scenes"
 
 
 def describe_detectors(info: Info) -> list[str]:

@@ -105,11 +105,25 @@ def _sources_asked_for(
         [s for s in catalogues[kind].sources if s.label in asked[kind] or ANY in asked[kind]]
         for kind in KINDS
     )
+    _warn_of_unused_entries(catalogues, [*events, *backgrounds])
     taken = {source.name for source in (*events, *recordings)}
     return [
         events,
         [s._replace(name=f"background:{s.name}") if s.name in taken else s for s in backgrounds],
     ]
+
+
+def _warn_of_unused_entries(catalogues: dict[Kind, Catalogue], asked_for: list[Source]) -> None:
+    used = {(source.kind, source.entry) for source in asked_for}
+    unused: dict[str, set[str]] = {}
+    for source in (source for catalogue in catalogues.values() for source in catalogue.sources):
+        if source.entry and (source.kind, source.entry) not in used:
+            unused.setdefault(source.entry, set()).add(source.label)
+    for entry, labels in unused.items():
+        warn(
+            f"nothing from {entry} is used, since no scene asks for {listing(sorted(labels))}. "
+            "Add that to a scene's events, draw or background."
+        )
 
 
 def _assign(

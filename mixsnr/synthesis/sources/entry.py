@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from mixsnr.errors import InputError, suggestion
+from mixsnr.labels.clip_names import cut_from
 from mixsnr.labels.names import clean, fold, unify
 from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.library import (
@@ -75,10 +76,18 @@ def list_entry(
     where = "the built-in bank" if root is None else os.path.normpath(path)
     if not sources:
         raise InputError(f"{place}.source: {where} holds no audio clips. Check the path.")
+    sources = list(map(_with_its_recording, sources))
     if entry.origin:
         sources = [source._replace(origin=source.origin or entry.origin) for source in sources]
     catalogue = Catalogue(_distinct(in_one_spelling(sources, named, where), where), root, where)
     return limited(catalogue, entry.labels, kind, place)
+
+
+def _with_its_recording(source: Source) -> Source:
+    """A clip that `detect` cut has its recording as its group, unless it was given another."""
+    if (recording := cut_from(source.path)) and source.group == clean(source.path):
+        return source._replace(group=recording.group)
+    return source
 
 
 def in_one_spelling(sources: list[Source], named: list[str], where: str) -> list[Source]:

@@ -114,7 +114,7 @@ def test_a_saved_class_keeps_its_rate_class_and_threshold(tmp_path, cli, refused
     (tmp_path / "ramp.py").write_text(SAVED_CLASS)
     write(tmp_path / "a.wav", bursts(duration_s=10))
     hint = refused("detect", "a.wav", "-d", "ramp.py:Ramp")
-    assert "mixsnr eval CORPUS -d ramp.py:Ramp --save-detector detector.npz" in hint
+    assert "mixsnr train RECIPE -d ramp.py:Ramp -o detector.npz" in hint
     assert "mixsnr detect a.wav -d detector.npz --code ramp.py:Ramp" in hint
     saving = ["--threshold", "0.8", "--save-detector", "r.npz"]
     assert cli("eval", tiny_corpus.path, "-d", "ramp.py:Ramp", *saving).status == 0
@@ -200,7 +200,7 @@ def test_bad_files_are_named_and_the_rest_kept(tmp_path, refused):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (["-d", "logmel-gbm"], "-d logmel-gbm --save-detector"),
+        (["-d", "logmel-gbm"], "mixsnr train RECIPE -d logmel-gbm"),
         (["-d", "energy", "--to", "praat"], "textgrid"),
         (["-d", "energy", "--threshold", "nan"], "Give a number"),
         (["-d", "energy", "--sample-rate", "16"], "sample rate is 16"),

@@ -131,11 +131,14 @@ def test_only_scenes_without_audible_events_serve_as_backgrounds(recipe, case):
 def test_the_truth_stays_on_its_sound_through_every_change(frames):
     is_loud = np.arange(frames) % 37 > 24
     levels_db = np.repeat(np.where(is_loud, -20.0, -60.0)[:, None], BANDS, axis=1)
-    scene = scenes.Scene(levels_db, is_loud[:, None])
+    scene = scenes.Scene(
+        levels_db, np.c_[is_loud, np.isin(np.arange(frames) % 37, [25, 26])][:, None]
+    )
     data = scenes.TrainingScenes([scene], [np.full((199, BANDS), -60.0)], ("loud",), [0])
     inputs, truth = Batches(data, [], varies=True).draw(np.random.default_rng(0))
     heard = inputs[..., 1].mean(axis=2)
-    fits = [np.corrcoef(np.roll(heard, n, 1).ravel(), truth.ravel())[0, 1] for n in (-1, 0, 1)]
+    sounds = truth[..., 0].ravel()
+    fits = [np.corrcoef(np.roll(heard, n, 1).ravel(), sounds)[0, 1] for n in (-1, 0, 1)]
     assert np.argmax(fits) == 1
 
 

@@ -8,8 +8,8 @@ import pytest
 from support import ROOT, make_clips, noise, oracle, write, write_recipe
 
 import mixsnr
+from mixsnr.results.cells import threshold_name
 from mixsnr.results.display import as_text, blocks
-from mixsnr.results.display.cells import threshold_name
 
 TWO = ["energy", "energy[margin_db=3]"]
 

@@ -1,0 +1,150 @@
+"""What a detector would count at other thresholds, and the threshold for a rate of false alarms.
+
+Neither sensitivity nor the false alarms fall steadily as the threshold rises. Low thresholds join
+events, and a detector that never stops has no false alarms at all.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixsnr.audio.frames import as_spans, merge_spans, runs_within
+from mixsnr.detection.predictions import Prediction
+from mixsnr.evaluation.counting.events import TrueEvents
+from mixsnr.evaluation.counting.timeline import FrameTimeline
+from mixsnr.metrics.catalogue import compute
+from mixsnr.metrics.frame import halfway_above
+
+POINT_METRICS = ("event_sen", "false_alarms_per_hour", "false_alarm_s_per_hour")
+_BY_FALSE_ALARMS, _BY_TARGETS = 16, 10
+"""How many of a curve's thresholds are spread over each kind of peak."""
+_MOST_TRIED = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidates:
+    """A detector's answers before any threshold: runs of frames, and events of its own."""
+
+    scores: np.ndarray
+    frame_starts: np.ndarray
+    """Where each file's frames begin."""
+    spans_of: Callable[[np.ndarray], np.ndarray]
+    """From runs of frames to spans of samples."""
+    event_spans: np.ndarray
+    event_scores: np.ndarray
+
+    @classmethod
+    def on(
+        cls, timeline: FrameTimeline, scores: np.ndarray, with_events: Mapping[int, Prediction]
+    ) -> "Candidates":
+        """In the files that are `with_events`, those stand in place of the frames."""
+        spans, event_scores = [as_spans([])], [np.empty(0)]
+        scores = scores.copy() if with_events else scores
+        for file, prediction in with_events.items():
+            assert prediction.event_spans is not None and prediction.event_scores is not None
+            spans.append(prediction.event_spans + timeline.sample_starts[file])
+            event_scores.append(prediction.event_scores)
+            scores[timeline.frame_starts[file] : timeline.frame_starts[file + 1]] = -np.inf
+        return cls(
+            scores=scores,
+            frame_starts=timeline.frame_starts,
+            spans_of=timeline.spans_of,
+            event_spans=np.concatenate(spans),
+            event_scores=np.concatenate(event_scores),
+        )
+
+    def at(self, threshold: float) -> np.ndarray:
+        runs = self._runs(self.scores >= threshold)
+        return np.concatenate([runs, self.event_spans[self.event_scores >= threshold]])
+
+    def peaks(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where and at what threshold each detection first appears, as the threshold falls."""
+        scores = self.scores
+        rises, stays = np.ones((2, len(scores) + 1), dtype=bool)
+        rises[1:-1], stays[1:-1] = scores[1:] > scores[:-1], scores[1:] <= scores[:-1]
+        rises[self.frame_starts] = stays[self.frame_starts] = True
+        is_peak = rises[:-1] & stays[1:] & (scores > -np.inf)
+        spans = np.concatenate([self._runs(is_peak), self.event_spans])
+        return spans, np.concatenate([scores[is_peak], self.event_scores])
+
+    def _runs(self, mask: np.ndarray) -> np.ndarray:
+        return self.spans_of(runs_within(mask, self.frame_starts))
+
+
+class Sweep:
+    """One class's answers at any threshold. `answers` has those of each mixture of the scenes."""
+
+    def __init__(self, truth: TrueEvents, answers: Sequence[Candidates]) -> None:
+        self._truth, self._answers = truth, answers
+        of_false, of_true = [], []
+        for candidates in answers:
+            spans, heights = candidates.peaks()
+            is_false = truth.are_false(spans)
+            of_false.append(heights[is_false])
+            of_true.append(heights[~is_false])
+        self._false_peaks, self._true_peaks = (
+            np.sort(np.concatenate(heights))[::-1] for heights in (of_false, of_true)
+        )
+
+    def figures(self, threshold: float) -> dict[str, float]:
+        counts = [
+            self._truth.count_operating_point(self._truth.as_counted(candidates.at(threshold)))
+            for candidates in self._answers
+        ]
+        figures = compute({name: sum(own[name].sum() for own in counts) for name in counts[0]})
+        return {name: float(figures[name]) for name in POINT_METRICS}
+
+    def curve(self, used: Sequence[float]) -> list[dict[str, float]]:
+        """From the highest threshold down, in small steps where false alarms are few."""
+        ranks = np.geomspace(1, max(len(self._false_peaks), 1), _BY_FALSE_ALARMS).round() - 1
+        by_false_alarms = self._false_peaks[ranks[ranks < len(self._false_peaks)].astype(int)]
+        thresholds = {*by_false_alarms.tolist(), *_spread(self._true_peaks, _BY_TARGETS), *used}
+        finite = sorted(filter(math.isfinite, thresholds), reverse=True)
+        return [{"threshold": threshold} | self.figures(threshold) for threshold in finite]
+
+    def ceiling(self, per_hour: float) -> float:
+        """The highest threshold that gives more false alarms than that, or else -inf."""
+        truth = self._truth
+        rank = allowed = int(per_hour * len(self._answers) * truth.hours.sum() + 1e-9)
+        while rank < len(self._false_peaks):
+            threshold = float(self._false_peaks[rank])
+            detected = (truth.as_counted(own.at(threshold)) for own in self._answers)
+            alarms = sum(len(truth.false_alarms(spans)) for spans in detected)
+            if alarms > allowed:
+                return threshold
+            # Each further peak adds one false alarm at most.
+            passed = int(np.count_nonzero(self._false_peaks >= threshold))
+            rank = passed + allowed - alarms
+        return -math.inf
+
+    def most_sensitive(self, *, above: float) -> float:
+        """The threshold that finds the most events; of equals, the lowest.
+
+        It never has the detector on for most of the time, which a count of events would not show.
+        """
+        scores = np.concatenate([s for c in self._answers for s in (c.scores, c.event_scores)])
+        lowest = halfway_above(above, scores)
+        tried = {lowest, *_spread(self._true_peaks[self._true_peaks >= lowest], _MOST_TRIED)}
+        tried |= set(_spread(np.unique(scores[scores >= lowest]), _MOST_TRIED // 4))
+
+        def merit(threshold: float) -> tuple[bool, float, float]:
+            figures = self.figures(threshold)
+            is_mostly_off = figures["false_alarm_s_per_hour"] < self._idle_s_per_hour / 2
+            return is_mostly_off, np.nan_to_num(figures["event_sen"]), -threshold
+
+        best = max(filter(math.isfinite, tried), key=merit)
+        return halfway_above(scores[scores < best].max(initial=-math.inf), scores)
+
+    @property
+    def _idle_s_per_hour(self) -> float:
+        truth = self._truth
+        target_s = np.diff(merge_spans(truth.spans)).sum() / truth.timeline.sample_rate
+        return 3600 - target_s / truth.hours.sum()
+
+
+def _spread(values: np.ndarray, count: int) -> list[float]:
+    """So many of them, at even steps from the first to the last."""
+    places = np.linspace(0, len(values) - 1, min(count, len(values))).round().astype(int)
+    return values[places].tolist()

@@ -1,0 +1,1 @@
+"""Choose a threshold on validation data: for the best MCC, or for a rate of false alarms."""

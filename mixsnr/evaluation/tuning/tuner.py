@@ -1,0 +1,54 @@
+"""Run a model on the validation data, and choose each class's threshold."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mixsnr.detection.training import Target
+from mixsnr.errors import InputError, listing
+from mixsnr.evaluation.counting.reference import Reference
+from mixsnr.evaluation.counting.scenes import SceneTimeline
+from mixsnr.evaluation.models import AudioModel, Model
+from mixsnr.evaluation.options import Options
+from mixsnr.evaluation.tuning.false_alarms import tune_false_alarms
+from mixsnr.evaluation.tuning.validation import Tuned, Validation
+from mixsnr.metrics.frame import best_threshold
+
+
+def tune(
+    model: Model,
+    validation: Validation,
+    targets: list[Target],
+    options: Options,
+    labels_for: Callable[[Target], Target] = lambda target: target,
+) -> dict[Target, Tuned]:
+    """`labels_for` gives a class in the validation corpus's labels, once the model has run.
+
+    Among several classes, one that has no best MCC there is left out.
+    """
+    view, pairs = validation.view, validation.pairs
+    answers = list(model.predict(view, pairs, targets))
+    labels = {target: labels_for(target) for target in targets}
+    if options.max_false_alarms is not None:
+        assert isinstance(model, AudioModel)
+        return tune_false_alarms(model, validation, answers, labels, options)
+
+    timeline = SceneTimeline(view.corpus, list(dict.fromkeys(p.scene for p in validation.parts)))
+    tuned = {}
+    for target, against in labels.items():
+        reference = Reference(timeline, against, options)
+        truth, scored = (
+            np.concatenate([mask[timeline.frames(part.scene)][part.index] for part, _ in pairs])
+            for mask in (reference.targets, reference.scored)
+        )
+        scores = np.concatenate([predictions[target].scores for predictions in answers])
+        if truth[scored].any() and not truth[scored].all():
+            threshold = best_threshold(scores[scored], truth[scored])
+            tuned[target] = Tuned(threshold=threshold, against=against)
+        elif len(options.target) == 1 or not options.per_class:
+            raise InputError(
+                f"{view.corpus.path}: the validation data need both target and other frames to "
+                f"tune a threshold for {listing(target)}. Give a fixed --threshold, or a larger "
+                "validation split."
+            )
+    return tuned

@@ -1,0 +1,41 @@
+"""What a threshold is tuned on, and what comes of it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from mixsnr.corpus.provenance import SourceUse
+from mixsnr.detection.training import Target
+from mixsnr.evaluation.corpus_view import CorpusView, Part, Setting
+from mixsnr.evaluation.leakage import sources_in
+from mixsnr.evaluation.models import Pairs
+
+
+@dataclass(frozen=True, kw_only=True)
+class Validation:
+    view: CorpusView
+    parts: list[Part]
+    settings: list[Setting]
+    may_draw: bool
+    """Whether the parts are a validation split, and the detector can hear new scenes of it."""
+
+    @property
+    def pairs(self) -> Pairs:
+        return [(part, setting) for part in self.parts for setting in self.settings]
+
+    def sources(self, tunings: Iterable["Tuned"]) -> frozenset[SourceUse]:
+        """All that those tunings have heard."""
+        return sources_in(self.view.corpus, self.parts).union(*(t.drawn_sources for t in tunings))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuned:
+    threshold: float
+    against: Target
+    """The labels of the training corpus that stood for the class."""
+    hours: float = 0
+    """For a rate of false alarms: the time heard, with each scene counted once."""
+    drawn_hours: float = 0
+    """The part of that which was drawn anew."""
+    drawn_sources: frozenset[SourceUse] = frozenset()
+    figures: Mapping[str, float] = field(default_factory=dict)
+    """Its sensitivity and false alarms there."""
