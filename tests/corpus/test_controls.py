@@ -78,6 +78,14 @@ def test_an_origin_that_gives_only_targets_is_flagged(tmp_path, recwarn, differ_
     assert shortcuts(source, tmp_path, recwarn) == [[], []]
 
 
+def test_a_clip_that_is_used_again_does_not_vouch_for_its_own_origin(tmp_path):
+    header, *lines = (library(tmp_path) / "events.csv").read_text().splitlines()
+    own_origins = [f"{line}{number}" for number, line in enumerate(lines)]
+    (tmp_path / "events.csv").write_text("\n".join([header, *own_origins]))
+    controls = mixsnr.evaluate(recipe(tmp_path, DRAWN), "energy").controls
+    assert controls.set_index("control")["mcc"]["origin"] == 0
+
+
 def test_a_fixed_order_is_flagged_with_the_scenes_that_have_it(tmp_path, recwarn):
     folder, scenes = library(tmp_path, tied=False), {"name": "ward", "count": 30, "events": SCRIPT}
     quiet = {"name": "quiet", "count": 4, "events": [], "duration_s": 20}

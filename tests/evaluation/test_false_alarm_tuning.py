@@ -1,10 +1,16 @@
 """--max-false-alarms searches from the top, on validation alone."""
 
+from itertools import groupby
+
 import numpy as np
 import pytest
 from support import RATE, make_clips, noise, oracle, write
 
 import mixsnr
+from mixsnr.audio.frames import FrameGrid
+from mixsnr.evaluation.counting.events import EventRules, TrueEvents
+from mixsnr.evaluation.counting.thresholds import Candidates, Sweep
+from mixsnr.evaluation.counting.timeline import FrameTimeline
 from mixsnr.results.notes import caveats
 
 FILES_PER_HOUR = 3600 / 12
@@ -20,8 +26,8 @@ def imported(folder, cli, name, count):
 
 
 def steps(*heights):
-    """Scores for each second."""
-    return mixsnr.Scores(np.array(heights, dtype=float), hop_s=1)
+    """Scores for equal parts of a recording."""
+    return mixsnr.Scores(np.array(heights, dtype=float), hop_s=12 / len(heights))
 
 
 @pytest.fixture
@@ -42,7 +48,7 @@ def two_corpora(tmp_path, cli):
 )
 def test_the_threshold_is_the_lowest_before_too_many(two_corpora, alarms, threshold):
     scored, other = two_corpora
-    answer = steps(0, 0.9, 0.4, 0.7, 0, 0.8, 0.5, 0.7, 0, 0.6, 0, 0)
+    answer = steps(0, 0, 0.9, 0.9, 0.4, 0.4, 0.7, 0.7, 0, 0.8, 0.5, 0.7, 0, 0.6, *[0] * 10)
     noisy = steps(*[0, 0.99] * 6)
     detector = oracle([*scored, *other], lambda e: answer if "other" in e.scene else noisy)
     results = mixsnr.evaluate(
@@ -50,6 +56,25 @@ def test_the_threshold_is_the_lowest_before_too_many(two_corpora, alarms, thresh
     )
     assert results.table["threshold"].tolist() == pytest.approx([threshold])
     assert not results.pooled["leaky"].any()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_search_skips_no_threshold_that_has_too_many(seed):
+    rng, grid = np.random.default_rng(seed), FrameGrid(100, 0.1, 0.1)
+    timeline = FrameTimeline([400, 300], grid, frames=[40, 30])
+    true = np.array([[50, 120], [200, 210], [401, 450]])
+    scores, allowed = rng.random(70).round(2), rng.integers(12)
+    sweep = Sweep(
+        TrueEvents(timeline, true, true[:0], EventRules()), [Candidates.on(timeline, scores, {})]
+    )
+    is_true = np.isin(np.arange(70), [*range(5, 12), 20, *range(40, 45)])
+
+    def alarms(threshold):
+        pieces = groupby(range(70), lambda k: (k < 40, scores[k] >= threshold))
+        return sum(is_on and not is_true[list(frames)].any() for (_, is_on), frames in pieces)
+
+    expected = max((s for s in scores if alarms(s) > allowed), default=-np.inf)
+    assert sweep.ceiling(allowed * 3600 / 7) == expected
 
 
 def test_a_detector_is_not_left_on_to_find_the_one_event_of_each_file(two_corpora):

@@ -39,7 +39,8 @@ def counting(view: View) -> list[str]:
         for column, nouns in over.items()
         if column in periods and (count := periods[column].nunique()) > 1
     ]
-    scope = f", summed over {' and '.join(summed)}" if summed else ""
+    groups = " and ".join(filter(None, (", ".join(summed[:-1]), *summed[-1:])))
+    scope = f", summed over {groups}" if summed else ""
     true, detected = periods["true_events"].sum(), periods["detected_events"].sum()
     text = events_sentence(true, detected, view.figures(), scope)
     if view.label == MACRO:
