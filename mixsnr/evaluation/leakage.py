@@ -22,15 +22,11 @@ def sources_in(corpus: CorpusData, parts: Iterable[Part]) -> frozenset[SourceUse
 
 
 def find_leak(
-    scored: frozenset[SourceUse],
-    *,
-    learnt: Iterable[SourceUse],
-    tuned: Iterable[SourceUse],
-    role: str = "scored",
+    scored: frozenset[SourceUse], *, learnt: Iterable[SourceUse], tuned: Iterable[SourceUse]
 ) -> str | None:
     for seen, how in ((learnt, "it has learnt from"), (tuned, "its threshold was tuned on")):
         if shared := shared_sources(seen, scored):
-            return f"{how} groups or clips that are also {role} ({listing(shared, most=3)})"
+            return f"{how} groups or clips that are also scored ({listing(shared, most=3)})"
     return None
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
+from mixsnr.corpus.provenance import shared_sources
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.detection import record
 from mixsnr.detection.decision import Decision
@@ -13,7 +14,6 @@ from mixsnr.detection.spec import DetectorSpec, ResamplingDetector
 from mixsnr.detection.threads import allowing_threads
 from mixsnr.detection.training import Training
 from mixsnr.errors import Caveat, InputError, listing, warn
-from mixsnr.evaluation import leakage
 from mixsnr.evaluation.corpus_view import CorpusView
 from mixsnr.evaluation.fitting import fit
 from mixsnr.evaluation.models import AudioModel, heard_at
@@ -121,6 +121,10 @@ def _after_tuning(
 ) -> Training:
     warn_of_support([tuned], options.max_false_alarms)
     heard = validation.sources([tuned])
-    if leak := leakage.find_leak(heard, learnt=training.sources, tuned=(), role="tuned on"):
-        warn(f"{leak}, so its threshold may give more false alarms on new sources.", Caveat)
+    if known := shared_sources(training.sources, heard):
+        warn(
+            f"it had already heard sources that it is now tuned on ({listing(known, most=3)}). If "
+            "it learnt from them, its threshold will give more false alarms on new ones.",
+            Caveat,
+        )
     return replace(training, sources=training.sources | heard)

@@ -117,11 +117,11 @@ def test_imported_recordings_are_divided_for_a_learner_and_all_tune_a_saved_file
     first = cli("train", "c", "-d", "spy.py:Spy", "-o", "m.npz", "--max-false-alarms", 5)
     assert "on 8 scenes" in first.out and "0.75, tuned on 12 s" in first.out
     assert len({name.split("/")[0] for name in heard("m.npz")}) == 4
-    assert "also tuned on" not in first.err and "cannot show a rate under 900" in first.err
+    assert "already heard" not in first.err and "cannot show a rate under 900" in first.err
     words = ["-d", "m.npz", "--code", "spy.py:Spy", "-o", "again.npz", "--max-false-alarms", 900]
     second = cli("train", "c", *words)
     assert "0.6, tuned on 60 s" in second.out and "Trained" not in second.out
-    assert "also tuned on" in second.err
+    assert "already heard" in second.err
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,17 @@ def test_a_period_that_is_wholly_unknown_is_left_out(tmp_path, cli):
         assert tables["agreement"]["periods"].tolist() == [2]
 
 
+def test_score_gives_exact_intervals_for_a_single_file(tmp_path, cli):
+    labelled(tmp_path, cli, {"a": 36}, {"a": TRUE})
+    _, (printed, tables) = both_ways(tmp_path, cli, {"a": DETECTED["a"]})
+    total = tables["results"].iloc[0]
+    exact = stats.binomtest(4, 6).proportion_ci()
+    assert (total.event_sen_low, total.event_sen_high) == pytest.approx(exact)
+    two_alarms = stats.chi2.ppf([0.025, 0.975], [4, 6]) / 2 * 100
+    rates = [total.false_alarms_per_hour_low, total.false_alarms_per_hour_high]
+    assert rates == pytest.approx(two_alarms) and "take the events as independent" in printed
+
+
 def random_events(rng, count, length_s):
     onsets = np.sort(rng.integers(0, 100 * (length_s - 2), count))
     return [

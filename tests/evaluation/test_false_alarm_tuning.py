@@ -58,12 +58,12 @@ def test_the_threshold_is_the_lowest_before_too_many(two_corpora, alarms, thresh
     assert not results.pooled["leaky"].any()
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_the_search_skips_no_threshold_that_has_too_many(seed):
     rng, grid = np.random.default_rng(seed), FrameGrid(100, 0.1, 0.1)
     timeline = FrameTimeline([400, 300], grid, frames=[40, 30])
     true = np.array([[50, 120], [200, 210], [401, 450]])
-    scores, allowed = rng.random(70).round(2), rng.integers(12)
+    scores = rng.random(70).round(2)
     sweep = Sweep(
         TrueEvents(timeline, true, true[:0], EventRules()), [Candidates.on(timeline, scores, {})]
     )
@@ -73,8 +73,9 @@ def test_the_search_skips_no_threshold_that_has_too_many(seed):
         pieces = groupby(range(70), lambda k: (k < 40, scores[k] >= threshold))
         return sum(is_on and not is_true[list(frames)].any() for (_, is_on), frames in pieces)
 
-    expected = max((s for s in scores if alarms(s) > allowed), default=-np.inf)
-    assert sweep.ceiling(allowed * 3600 / 7) == expected
+    for allowed in range(18):
+        expected = max((s for s in scores if alarms(s) > allowed), default=-np.inf)
+        assert sweep.ceiling(allowed * 3600 / 7) == expected
 
 
 def test_a_detector_is_not_left_on_to_find_the_one_event_of_each_file(two_corpora):

@@ -134,7 +134,7 @@ class Sweep:
             is_mostly_off = figures["false_alarm_s_per_hour"] < self._idle_s_per_hour / 2
             return is_mostly_off, np.nan_to_num(figures["event_sen"]), -threshold
 
-        best = max(filter(math.isfinite, tried), key=merit)
+        best = max(filter(math.isfinite, tried), key=merit, default=lowest)
         return halfway_above(scores[scores < best].max(initial=-math.inf), scores)
 
     @property

@@ -51,7 +51,10 @@ def _counting(totals: Totals) -> dict[str, float]:
     """The counts of events, and their rates with intervals."""
     columns = {name: totals.whole(name) for name in _EVENT_COUNTS}
     for name in (*ONLY_WITH_EVENT_COUNTS, "false_alarms_per_hour"):
-        columns |= totals.estimates[name].columns(name)
+        estimate = totals.estimates[name]
+        columns |= estimate.columns(name)
+        if estimate.narrowest and len(estimate.resampled) == 1:  # a single file
+            columns[f"{name}_low"], columns[f"{name}_high"] = estimate.narrowest
     return columns
 
 
@@ -95,7 +98,8 @@ def sentences(scored: Scored) -> list[str]:
         agreement_sentence(scored.tables["agreement"], periods_s),
     ]
     if any(has(figures, name) for name in figures if name.endswith("_low")):
-        lines.append("Brackets: 95% jackknife intervals over the files, taken as independent.")
+        units = "events" if len(total.estimates["event_sen"].resampled) == 1 else "files"
+        lines.append(f"Brackets: 95% intervals that take the {units} as independent.")
     segments, detections = (int(total.counts[name]) for name in ("ignored", "event_ignored"))
     if segments or detections:
         lines.append(
