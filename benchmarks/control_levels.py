@@ -108,7 +108,7 @@ def one_run(scenes: int, speakers: int, rng: np.random.Generator) -> Iterator[tu
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     rng, flagged = np.random.default_rng(options.seed), Counter()
