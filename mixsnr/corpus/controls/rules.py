@@ -126,7 +126,8 @@ def _of_telling_origins(
     folds = frames.scenes_of(events) % FOLDS
 
     def in_other_folds(names: list[str]) -> np.ndarray:
-        codes = np.unique(names, return_inverse=True)[1]
+        code_of = {name: code for code, name in enumerate(dict.fromkeys(names))}
+        codes = np.array([code_of[name] for name in names])
         cells = codes * FOLDS + folds
         return np.bincount(codes, votes)[codes] - np.bincount(cells, votes)[cells]
 
