@@ -73,10 +73,10 @@ def test_the_networks_loss_has_no_gradient_there(corpus):
     torch = pytest.importorskip("torch")
     from mixsnr.detectors.logmel_net import scenes, training
 
-    truth = torch.from_numpy(scenes.from_examples([corpus[0]], seed=0).scenes[0].classes).float()
+    truth = torch.from_numpy(scenes.from_examples([corpus[0]], seed=0).scenes[0].truth).float()
     logits = torch.zeros_like(truth, requires_grad=True)
     training._loss(logits, truth).backward()
-    silent = (logits.grad == 0).float().mean(dim=0).tolist()
-    assert silent == pytest.approx([0.26, 0], abs=0.02)
+    for silent in (logits.grad == 0).float().mean(dim=0).T.tolist():  # sounding, and onsets
+        assert silent == pytest.approx([0.26, 0], abs=0.02)
     results = mixsnr.evaluate(corpus, "logmel-net[steps=3,networks=1]")
     assert results.table["tp"].item() + results.table["fn"].item() > 0

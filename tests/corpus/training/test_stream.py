@@ -50,7 +50,7 @@ def drawn(data, count=150):
 
 def opener(data, **given):
     return stream_opener(
-        data, **{"snrs_db": None, "conditions": None, "sample_rate": None, **given}
+        data, ["train"], **{"snrs_db": None, "conditions": None, "sample_rate": None, **given}
     )
 
 
@@ -207,8 +207,18 @@ def test_a_changed_library_leaves_the_corpus_its_own_clips(tmp_path):
     with pytest.warns(mixsnr.MixsnrWarning, match="only those that its 'train' scenes used"):
         assert drawn(mixsnr.stream(built.split("train"))) == own
     shutil.rmtree(tmp_path / "rooms")
+
+    class Learner:
+        def fit(self, examples, stream):
+            self.stream = stream
+
+        def detect(self, audio, sample_rate):
+            return []
+
+    learner = Learner()
     with pytest.warns(mixsnr.MixsnrWarning, match="no new scenes.*missing"):
-        assert opener(data_of(built)) is None
+        mixsnr.train(built, learner)
+    assert learner.stream is None
 
 
 @pytest.mark.parametrize(
