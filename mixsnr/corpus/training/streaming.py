@@ -184,7 +184,7 @@ def stream_opener(
     try:
         sources = reduce(SplitSources.joined, (_corpus_sources(corpus, name) for name in splits))
     except InputError as error:
-        first_lines = " ".join(line.strip() for line in str(error).splitlines()[:2])
+        first_lines = " ".join(line.strip() for line in str(error).splitlines()[:2]).rstrip(".")
         raise InputError(f"{first_lines}. `mixsnr rebuild` takes the sources' new place.") from None
     return partial(_open, sources, snrs_db, conditions, sample_rate)
 

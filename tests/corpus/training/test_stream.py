@@ -48,6 +48,14 @@ def drawn(data, count=150):
     return {name for example in data.take(count) for name in example.sources}
 
 
+class Learner:
+    def fit(self, examples, stream):
+        self.stream = stream
+
+    def detect(self, audio, sample_rate):
+        return []
+
+
 def opener(data, **given):
     return stream_opener(
         data, ["train"], **{"snrs_db": None, "conditions": None, "sample_rate": None, **given}
@@ -196,7 +204,9 @@ def test_a_detectors_stream_keeps_to_what_it_may_train_on(corpus):
             ("speech",),
         )
         assert (example.sample_rate, len(example.audio)) == (16000, 32000)
-    assert opener(data.only("test")) is None
+    learner = Learner()
+    mixsnr.evaluate(corpus, learner, train_on=corpus.split("test"))
+    assert learner.stream is None
 
 
 def test_a_changed_library_leaves_the_corpus_its_own_clips(tmp_path):
@@ -207,14 +217,6 @@ def test_a_changed_library_leaves_the_corpus_its_own_clips(tmp_path):
     with pytest.warns(mixsnr.MixsnrWarning, match="only those that its 'train' scenes used"):
         assert drawn(mixsnr.stream(built.split("train"))) == own
     shutil.rmtree(tmp_path / "rooms")
-
-    class Learner:
-        def fit(self, examples, stream):
-            self.stream = stream
-
-        def detect(self, audio, sample_rate):
-            return []
-
     learner = Learner()
     with pytest.warns(mixsnr.MixsnrWarning, match="no new scenes.*missing"):
         mixsnr.train(built, learner)
