@@ -52,7 +52,7 @@ def _inner(detector: Any) -> Any:
 
 
 def check_savable(detector: Any, *, name: str) -> None:
-    if not all(hasattr(_inner(detector), name) for name in ("detect", "get_state", "set_state")):
+    if not all(hasattr(_inner(detector), m) for m in ("detect", "get_state", "set_state")):
         raise InputError(
             f"{name} cannot be saved. That takes a detector that learns: a bundled one, or a class "
             "with get_state(), which returns a dict of numeric arrays, and set_state(state)."

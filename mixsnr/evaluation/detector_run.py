@@ -183,12 +183,7 @@ class DetectorRun:
         self, model: Model, fold: Fold, settings: list[Setting], targets: list[Target]
     ) -> dict[Target, Tuned]:
         experiment = self.experiment
-        validation = Validation(
-            view=experiment.training,
-            parts=fold.for_tuning(learns=self.learns),
-            settings=settings,
-            may_draw=fold.has_validation_split and self.spec.external is None,
-        )
+        validation = Validation.of(fold, experiment.training, settings, self.spec)
 
         def labels_for(target: Target) -> Target:
             return experiment.labels_to_tune_on(target, names_classes=bool(model.named))

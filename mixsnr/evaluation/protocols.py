@@ -34,9 +34,6 @@ class Fold:
     shares_training: bool = False
     """Whether a detector that does not learn may tune on the training parts as well."""
 
-    def for_tuning(self, *, learns: bool) -> list[Part]:
-        return self.validation + (self.train if self.shares_training and not learns else [])
-
 
 def scenes_in(corpus: CorpusData, split: str) -> list[str]:
     mixtures = corpus.manifests.mixtures_of
@@ -113,7 +110,8 @@ def fold_for_training(corpus: CorpusData, splits: Sequence[str], *, tunes: bool)
         raise _no_validation(corpus)
     groups = linked_groups({scene: corpus.leakage_keys(scene) for scene in train})
     held = [scene for group in groups[::_HELD_OUT_EVERY] for scene in group]
-    kept = [scene for scene in train if scene not in held]
+    is_held = set(held)
+    kept = [scene for scene in train if scene not in is_held]
     return Fold(list(map(Part, kept)), list(map(Part, held)), [], shares_training=True)
 
 

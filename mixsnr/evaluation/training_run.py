@@ -18,7 +18,7 @@ from mixsnr.evaluation.corpus_view import CorpusView
 from mixsnr.evaluation.fitting import fit
 from mixsnr.evaluation.models import AudioModel, heard_at
 from mixsnr.evaluation.options import Options
-from mixsnr.evaluation.protocols import Fold, fold_for_training
+from mixsnr.evaluation.protocols import fold_for_training
 from mixsnr.evaluation.tuning.false_alarms import warn_of_support
 from mixsnr.evaluation.tuning.tuner import tune
 from mixsnr.evaluation.tuning.validation import Tuned, Validation
@@ -62,7 +62,7 @@ def run_training(
             training = fit(spec, spec.detector, view, fold, view.settings, options)
         fit_s, tuned = time.perf_counter() - started, None
         decision = options.applied_to(training.decision(target))
-        validation = _validation(view, fold, spec)
+        validation = Validation.of(fold, view, view.settings, spec)
         if options.tunes:
             rate = heard_at(spec.name, training, options.sample_rate)
             predictor = ResamplingDetector(spec.detector, rate)
@@ -105,15 +105,6 @@ def _splits_to_learn(
             "add --all."
         )
     return ["train"]
-
-
-def _validation(view: CorpusView, fold: Fold, spec: DetectorSpec) -> Validation:
-    return Validation(
-        view=view,
-        parts=fold.for_tuning(learns=spec.learns),
-        settings=view.settings,
-        may_draw=fold.has_validation_split,
-    )
 
 
 def _after_tuning(

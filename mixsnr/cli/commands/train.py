@@ -62,6 +62,7 @@ def train(
       mixsnr train recipes/jogger.toml -d logmel-gbm -o cough.npz --max-false-alarms 30
     """
     from mixsnr.api import train_spec
+    from mixsnr.detectors.finding import split_options
     from mixsnr.detectors.saved import needs_code
     from mixsnr.evaluation.options import Options
 
@@ -79,7 +80,7 @@ def train(
     for sentence in _what_was_done(run, spec.name):
         say(sentence)
     say(f"Saved the detector as {output}.")
-    own_code = ["--code", code or detector.partition("[")[0]] if needs_code(output) else []
+    own_code = ["--code", code or split_options(detector)[0]] if needs_code(output) else []
     print("Next: " + command_line("mixsnr", "detect", "AUDIO", "-d", output, *own_code))
 
 

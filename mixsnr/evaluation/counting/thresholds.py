@@ -7,6 +7,7 @@ events, and a detector that never stops has no false alarms at all.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -137,7 +138,7 @@ class Sweep:
         best = max(filter(math.isfinite, tried), key=merit, default=lowest)
         return halfway_above(scores[scores < best].max(initial=-math.inf), scores)
 
-    @property
+    @cached_property
     def _idle_s_per_hour(self) -> float:
         truth = self._truth
         target_s = np.diff(merge_spans(truth.spans)).sum() / truth.timeline.sample_rate

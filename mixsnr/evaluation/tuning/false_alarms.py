@@ -50,11 +50,11 @@ def tune_false_alarms(
     tuned = {}
     for target, against in labels.items():
         predictions = [by_target[target] for by_target in answers]
-        alone, together = (
-            _sweep(examples, predictions[: len(examples)], against, options)
-            for examples in (stored, [*stored, *drawn])
-        )
-        ceiling = max(alone.ceiling(per_hour), together.ceiling(per_hour))
+        together = _sweep([*stored, *drawn], predictions, against, options)
+        ceiling = together.ceiling(per_hour)
+        if drawn:
+            alone = _sweep(stored, predictions[: len(stored)], against, options)
+            ceiling = max(ceiling, alone.ceiling(per_hour))
         threshold = together.most_sensitive(above=ceiling)
         tuned[target] = Tuned(
             threshold=threshold,

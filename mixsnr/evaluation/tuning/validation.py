@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from mixsnr.corpus.provenance import SourceUse
+from mixsnr.detection.spec import DetectorSpec
 from mixsnr.detection.training import Target
 from mixsnr.evaluation.corpus_view import CorpusView, Part, Setting
 from mixsnr.evaluation.leakage import sources_in
 from mixsnr.evaluation.models import Pairs
+from mixsnr.evaluation.protocols import Fold
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +19,19 @@ class Validation:
     settings: list[Setting]
     may_draw: bool
     """Whether the parts are a validation split, and the detector can hear new scenes of it."""
+
+    @classmethod
+    def of(
+        cls, fold: Fold, view: CorpusView, settings: list[Setting], spec: DetectorSpec
+    ) -> "Validation":
+        """A detector that does not learn may also tune on training parts that the fold shares."""
+        spare = fold.train if fold.shares_training and not spec.learns else []
+        return cls(
+            view=view,
+            parts=fold.validation + spare,
+            settings=settings,
+            may_draw=fold.has_validation_split and spec.external is None,
+        )
 
     @property
     def pairs(self) -> Pairs:
