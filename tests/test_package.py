@@ -75,7 +75,7 @@ def test_bundled_detectors_use_only_the_public_interface():
 
 
 def test_every_public_name_loads_and_is_documented():
-    manual = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
+    manual = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").rglob("*.md"))
     for name in set(mixsnr.__all__) - {"__version__"}:
         assert getattr(mixsnr, name).__doc__
         assert re.search(rf"(mixsnr\.|`){name}\b", manual), name
