@@ -23,7 +23,7 @@ from mixsnr.audio.decoding.mp3 import mp3_layout
 from mixsnr.audio.decoding.ogg import ogg_layout
 from mixsnr.audio.decoding.stderr import without_decoder_remarks
 from mixsnr.audio.files import PHONE_SUFFIXES
-from mixsnr.errors import InputError, install_hint, warn
+from mixsnr.errors import InputError, install_hint, plural, warn
 
 BLOCK = 1 << 17
 _STEP = {"PCM_U8": 2.0**-7, "PCM_S8": 2.0**-7, "PCM_16": 2.0**-15}
@@ -50,12 +50,12 @@ class BadAudio(InputError):
 class AudioFile(contextlib.AbstractContextManager):
     """An open file. `step` is the size of its last bit, where that is coarse enough to matter.
 
-    Its channels are averaged, unless `channel` picks one.
+    Its channels are averaged, unless `channel` picks one, counted from 1.
     """
 
     def __init__(self, path: Path | str, *, channel: int | None = None) -> None:
         self.path = path
-        self._channels = slice(None) if channel is None else slice(channel, channel + 1)
+        self._channel = channel
         self._open = contextlib.ExitStack()
         self._sound: Any = None
         self.step = 0.0
@@ -191,7 +191,7 @@ class AudioFile(contextlib.AbstractContextManager):
                 block = np.multiply(block, _STEP["PCM_16"], dtype=np.float32)
             position += len(block)
             if len(block):
-                yield _downmix(block[:, self._channels])
+                yield self._to_mono(block)
             if len(block) < size:
                 break
         lost_s = (sound.frames - position) / sound.samplerate
@@ -200,6 +200,17 @@ class AudioFile(contextlib.AbstractContextManager):
                 f"{self.path}: {lost_s:.2f} s of it are damaged and were skipped, so later sounds "
                 "come too early. Replace it."
             )
+
+    def _to_mono(self, block: np.ndarray) -> np.ndarray:
+        if self._channel is None:
+            return _downmix(block)
+        if not 1 <= self._channel <= block.shape[1]:
+            raise BadAudio(
+                self.path,
+                f"has {plural(block.shape[1], 'channel')}, so there is no channel "
+                f"{self._channel}. Channels are counted from 1.",
+            )
+        return np.ascontiguousarray(block[:, self._channel - 1])
 
     def _decode_later_parts(self) -> Iterator[np.ndarray]:
         for sound in map(self._open_part, self._layout.parts[1:]):
@@ -251,7 +262,7 @@ class AudioFile(contextlib.AbstractContextManager):
                 to_float = av.AudioResampler(format="fltp", rate=self.sample_rate, frame_size=BLOCK)
                 for frame in chain(alike, [None]):
                     for out in to_float.resample(frame):
-                        yield _downmix(out.to_ndarray().T[:, self._channels])
+                        yield self._to_mono(out.to_ndarray().T)
 
 
 def _detail(error: Exception) -> str:
@@ -305,8 +316,8 @@ def block_spans(samples: int) -> Iterator[tuple[int, int]]:
         yield start, min(start + BLOCK, samples)
 
 
-def read_blocks(path: Path) -> Iterator[np.ndarray]:
-    with AudioFile(path) as file:
+def read_blocks(path: Path, *, channel: int | None = None) -> Iterator[np.ndarray]:
+    with AudioFile(path, channel=channel) as file:
         yield from file.blocks()
 
 

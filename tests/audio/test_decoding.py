@@ -177,7 +177,7 @@ def test_what_others_print_during_decoding_is_kept(capfd):
 
 def test_one_channel_can_be_read_alone(tmp_path):
     audio = noise(1, 0).reshape(-1, 2).astype(np.float32)
-    with AudioFile(write(tmp_path / "a.wav", audio, subtype="FLOAT"), channel=0) as file:
+    with AudioFile(write(tmp_path / "a.wav", audio, subtype="FLOAT"), channel=1) as file:
         assert np.array_equal(join(file.blocks()), audio[:, 0])
 
 
