@@ -26,8 +26,8 @@ from mixsnr.cli.commands import (
     train,
     verify,
 )
+from mixsnr.cli.help import Command, summary
 from mixsnr.cli.pipes import surviving_closed_pipes
-from mixsnr.cli.repeats import CommandWithoutRepeats
 from mixsnr.cli.terminal import print_error, print_warnings
 from mixsnr.errors import InputError, MixsnrError
 from mixsnr.version import __version__
@@ -81,7 +81,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "export": export.export,
 }
 for _name, _function in _COMMANDS.items():
-    app.command(_name, cls=CommandWithoutRepeats)(_function)
+    app.command(_name, cls=Command, short_help=summary(_function))(_function)
 
 
 def _fail(message: object, status: int) -> None:

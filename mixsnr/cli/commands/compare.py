@@ -27,7 +27,7 @@ def compare(
 
     \b
     Example:
-      mixsnr compare results/baseline results/team-a results/team-b -o results/all
+      mixsnr compare results/baseline results/team-a results/team-b -o ranking
     """
     from mixsnr.output_files import check_free
     from mixsnr.results.comparing import compare as join

@@ -161,9 +161,9 @@ def evaluate(
     Repeat -d, --command or --predictions to compare several.
 
     \b
-    Example:
-      mixsnr eval corpora/jogger -d energy -d examples/my_detector.py:detect -o results
-      mixsnr eval corpora/real -d logmel-gbm --train-on corpora/jogger
+    Examples:
+      mixsnr eval corpora/jogger -d energy -d examples/my_detector.py:detect
+      mixsnr eval corpora/real -d logmel-gbm --train-on corpora/jogger -o results
     """
     given = dict(locals())
     from mixsnr import api

@@ -32,8 +32,8 @@ def report(
 
     \b
     Examples:
-      mixsnr report corpora/jogger
-      mixsnr report corpora/jogger results -o page.html --plots figures --plot-format pdf
+      mixsnr report corpora/jogger -o page.html
+      mixsnr report corpora/jogger results --plots figures --plot-format pdf
       mixsnr report recipes/jogger.toml results-of-five-seeds
     """
     from mixsnr.corpus.writing.staging import size_text

@@ -59,7 +59,7 @@ def train(
 
     \b
     Example:
-      mixsnr train recipes/jogger.toml -d logmel-gbm -o cough.npz --max-false-alarms 30
+      mixsnr train corpora/jogger -d logmel-gbm -o cough.npz --max-false-alarms 30
     """
     from mixsnr.api import train_spec
     from mixsnr.detectors.finding import split_options

@@ -1,0 +1,88 @@
+"""How `--help` lays out a command's arguments and options.
+
+Typer's own layout changes from version to version, and some versions show Python's types.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from mixsnr.cli.repeats import CommandWithoutRepeats
+
+HEADINGS = {
+    "eval": {
+        "Detectors": "--detector --option --code --name --label-map --sample-rate",
+        "Programs and files as detectors": (
+            "--command --timeout --predictions --key --column --ignore-column"
+        ),
+        "What is scored": "--split --target --per-class --ignore-edges --merge-events",
+        "Training and protocol": (
+            "--protocol --folds --seeds --train-on --train-snr --train-condition"
+        ),
+        "From scores to detections": "--threshold --max-false-alarms --fill-misses --drop-hits",
+        "Metrics and intervals": "--psds --period --intervals --seed",
+        "Output": "--output --markdown --latex --save-scores --save-detector --force",
+    },
+    "train": {
+        "Detector and training": "--detector --code --sample-rate --all",
+        "From scores to detections": "--threshold --max-false-alarms --fill-misses --drop-hits",
+        "Output": "--output --force",
+    },
+    "detect": {
+        "Detector": "--detector --code --target --label-map --sample-rate",
+        "From scores to detections": "--threshold --fill-misses --drop-hits",
+        "Output": "--output --to --period --clips --force",
+    },
+    "score": {
+        "Reading the files": "--durations --target --threshold --column --ignore-column",
+        "Matching and counting": "--segment --collar --offset-share --merge-events --period",
+        "Output": "--output --markdown --latex --force",
+    },
+    "import": {
+        "Labels": "--label --target --no-events --merge-events --column --ignore-column",
+        "Recordings": "--sample-rate --group-by-folder --license --credit",
+        "Output": "--output --force",
+    },
+}
+"""The flags under each heading of a long command. Any other flag comes last."""
+_WIDEST_NAME = 24
+
+
+def summary(command: Callable[..., None]) -> str:
+    """The first paragraph of its docstring, which typer would cut short in the list of commands."""
+    return " ".join((inspect.getdoc(command) or "").partition("\n\n")[0].split())
+
+
+class Command(CommandWithoutRepeats):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = [p for p in self.params if p.param_type_name == "argument"]
+        return ["[OPTIONS]", *map(_argument_name, arguments)]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        headings = HEADINGS.get(self.name or "", {})
+        heading_of = {flag: name for name, flags in headings.items() for flag in flags.split()}
+        last = "Other options" if headings else "Options"
+        sections: dict[str, list[tuple[str, str]]] = {
+            heading: [] for heading in ("Arguments", *headings, last)
+        }
+        for parameter in self.get_params(ctx):
+            if (record := parameter.get_help_record(ctx)) is None:
+                continue
+            if parameter.param_type_name == "argument":
+                sections["Arguments"].append((_argument_name(parameter), record[1]))
+            else:
+                sections[heading_of.get(max(parameter.opts, key=len), last)].append(record)
+        # All sections share one column, so that the descriptions line up.
+        longest = max(len(name) for records in sections.values() for name, _ in records)
+        width = min(longest, _WIDEST_NAME)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    rows = [(name.ljust(width), text) for name, text in records]
+                    formatter.write_dl(rows, col_max=width)
+
+
+def _argument_name(argument: Any) -> str:
+    name = (argument.metavar or argument.name.upper()).strip("[.]")
+    name = name if argument.required else f"[{name}]"
+    return name if argument.nargs == 1 else f"{name}..."
