@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from importlib.util import find_spec
 from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import field_validator
 
 from mixsnr.audio.round_trip import RoundTrip
-from mixsnr.errors import install_hint, listing, suggestion
+from mixsnr.errors import listing, suggestion
 from mixsnr.synthesis.effects.base import AfterMix, Cells, Mixture, Process
 from mixsnr.synthesis.parts import Use
 from mixsnr.synthesis.recipe.values import Section
@@ -88,8 +87,6 @@ class Codec(AfterMix):
             shown = f"{offered[0]} to {offered[-1]}" if is_range else listing(offered, most=20)
             what = "missing" if kbps is None else f"{name} has no bit rate of {kbps}"
             return f"codec.kbps: {what}. At {sample_rate} Hz, {name} has {shown}."
-        if find_spec("av") is None:
-            return f"codec: this needs PyAV. {install_hint('phone')}"
         return None
 
     @classmethod
