@@ -204,6 +204,7 @@ def detect(
     fill_misses: bool | None = None,
     drop_hits: bool | None = None,
     sample_rate: int | None = None,
+    channel: int | None = None,
     jobs: int | None = None,
     output: PathLike | None = None,
     to: str | Sequence[str] = (),
@@ -237,7 +238,9 @@ def detect(
         drop_hits=drop_hits,
         label_map=label_map,
     )
-    return event_table(audio, new_finder, files, sample_rate=sample_rate, jobs=jobs)
+    return event_table(
+        audio, new_finder, files, sample_rate=sample_rate, channel=channel, jobs=jobs
+    )
 
 
 def load_detector(name: PathLike, **options: Any) -> Any:

@@ -1,8 +1,8 @@
 """The release, and the version of the files that it writes."""
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 """Stamped on corpora, recipes, results and saved detectors."""
 
 

@@ -1,6 +1,7 @@
 """Read a whole recording as a corpus holds it: mono, without DC, and at the corpus's rate."""
 
 from collections.abc import Iterator
+from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 import xxhash
 
 from mixsnr.audio.read import AudioFile, BadAudio, resample_blocks
+from mixsnr.errors import InputError
 
 
 class RecordingInfo(NamedTuple):
@@ -19,14 +21,24 @@ class RecordingInfo(NamedTuple):
     audio_hash: bytes
     encoding: str
     seeks: bool
+    channel: int | None
+    """The one that was read, or None for the mean of all."""
 
     def samples_at(self, sample_rate: int) -> int:
         return max(self.samples * sample_rate // self.sample_rate, 1)
 
 
-def scan_recording(path: Path | str) -> RecordingInfo:
+def check_channel(channel: object) -> int | None:
+    if channel is None:
+        return None
+    if isinstance(channel, bool) or not isinstance(channel, Integral) or int(channel) < 1:
+        raise InputError(f"--channel is {channel!r}. Give a whole number: the first channel is 1.")
+    return int(channel)
+
+
+def scan_recording(path: Path | str, *, channel: int | None = None) -> RecordingInfo:
     samples, total, digest = 0, 0.0, xxhash.xxh3_128()
-    with AudioFile(path) as file:
+    with AudioFile(path, channel=channel) as file:
         for block in file.blocks():
             samples += len(block)
             total += float(block.sum(dtype=np.float64))
@@ -35,7 +47,7 @@ def scan_recording(path: Path | str) -> RecordingInfo:
         raise BadAudio(path, "holds no audio. Replace or remove it.")
     offset = total / samples
     return RecordingInfo(
-        file.sample_rate, samples, offset, digest.digest(), file.encoding, file.seeks
+        file.sample_rate, samples, offset, digest.digest(), file.encoding, file.seeks, channel
     )
 
 
@@ -46,7 +58,7 @@ def recording_blocks(
     # Both rates have a sample on each whole second, and one more gives the resampler its context.
     from_s = max(start // sample_rate - 1, 0)
     position, stop = from_s * sample_rate, info.samples_at(sample_rate)
-    with AudioFile(path) as file:
+    with AudioFile(path, channel=info.channel) as file:
         centred = (block - info.offset for block in file.blocks(from_s * info.sample_rate))
         for block in resample_blocks(centred, info.sample_rate, sample_rate):
             piece = block[max(start - position, 0) : max(stop - position, 0)]

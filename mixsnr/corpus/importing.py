@@ -9,7 +9,7 @@ from mixsnr.audio.event_snr import estimate_snrs_db
 from mixsnr.audio.files import file_sha256, walk
 from mixsnr.audio.frames import FrameGrid, as_spans
 from mixsnr.audio.read import BadAudio, read_blocks
-from mixsnr.audio.recording import RecordingInfo, recording_blocks, scan_recording
+from mixsnr.audio.recording import RecordingInfo, check_channel, recording_blocks, scan_recording
 from mixsnr.audio.write import FORMATS, AudioWriter
 from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
 from mixsnr.corpus.description import Description
@@ -32,6 +32,7 @@ def import_recordings(
     label: str | None = None,
     targets: list[str] | None = None,
     sample_rate: int | None = None,
+    channel: int | None = None,
     group_by_folder: bool = False,
     licence: str = "",
     credit: str = "",
@@ -47,6 +48,7 @@ def import_recordings(
     low, high = limits.MIN_SAMPLE_RATE, limits.MAX_SAMPLE_RATE
     if sample_rate is not None and not low <= sample_rate <= high:
         raise InputError(f"--sample-rate is {sample_rate}. Give one from {low} to {high}.")
+    channel = check_channel(channel)
     staging = Staging(output, force=force)
     staging.check()
     inside = output.resolve()
@@ -62,7 +64,7 @@ def import_recordings(
         merge=merge,
         no_events=no_events,
     )
-    infos = _scan(folder, recordings)
+    infos = _scan(folder, recordings, channel)
     rate = sample_rate or max(info.sample_rate for info in infos)
     staging.check_space(sum(4 * info.samples_at(rate) for info in infos))
 
@@ -93,6 +95,7 @@ def import_recordings(
                     onset_s=None,
                     offset_s=None,
                     origin=info.encoding,
+                    channel=channel,
                 )
             )
         frames = Frames()
@@ -103,11 +106,13 @@ def import_recordings(
     return data
 
 
-def _scan(folder: Path, recordings: list[LabelledRecording]) -> list[RecordingInfo]:
+def _scan(
+    folder: Path, recordings: list[LabelledRecording], channel: int | None
+) -> list[RecordingInfo]:
     def scan(recording: LabelledRecording) -> RecordingInfo | str:
         path = folder / recording.path
         try:
-            info = scan_recording(path)
+            info = scan_recording(path, channel=channel)
             recording.check_times(info)
         except InputError as error:
             return str(error) if isinstance(error, BadAudio) else f"{path}: {error}"

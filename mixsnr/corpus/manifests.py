@@ -105,6 +105,7 @@ class SourceRow(NamedTuple):
     onset_s: float | None
     offset_s: float | None
     origin: str = ""
+    channel: int | None = None
 
 
 class UnknownRow(NamedTuple):

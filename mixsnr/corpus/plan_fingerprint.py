@@ -23,6 +23,7 @@ def plan_fingerprint(manifests: Manifests, description: Description) -> str:
         [(row.scene, row.condition, row.room) for row in manifests.conditions],
         [row.sha256 for row in manifests.sources],
         *map(tuple, manifests.unknown),
+        *((row.source, row.channel) for row in manifests.sources if row.channel),
     )
     return hashlib.sha256(ascii(plan).encode()).hexdigest()
 

@@ -7,6 +7,7 @@ from support import checksums, noise, write, write_recipe
 
 import mixsnr
 from mixsnr.audio.files import file_sha256
+from mixsnr.version import FORMAT_VERSION
 
 
 def edit(path, old, new):
@@ -78,7 +79,7 @@ def test_a_truncated_altered_or_missing_mixture_is_refused(clips, refused, comma
 @pytest.mark.parametrize("command", [["verify"], ["rebuild"], ["eval", "-d", "energy"]])
 def test_a_newer_format_is_refused(clips, refused, command):
     corpus = mixsnr.build(write_recipe(clips), clips / "c")
-    edit(corpus.path / "corpus.json", '"format_version": 5', '"format_version": 99')
+    edit(corpus.path / "corpus.json", f'"format_version": {FORMAT_VERSION}', '"format_version": 99')
     assert "newer" in refused(command[0], corpus.path, *command[1:])
 
 

@@ -65,6 +65,10 @@ def detect(
     fill_misses: FillMisses = None,
     drop_hits: DropHits = None,
     sample_rate: DetectorRate = None,
+    channel: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Hear only this channel, from 1.  [default: their mean]"),
+    ] = None,
     label_map: LabelMap = None,
     code: Code = None,
     period: Period = 3600,
@@ -105,7 +109,9 @@ def detect(
             )
         except Untrained:
             raise InputError(_how_to_train(detector, audio)) from None
-        found, faults, label_files = detect_in_paths(finder, audio, files, jobs=jobs, report=report)
+        found, faults, label_files = detect_in_paths(
+            finder, audio, files, channel=channel, jobs=jobs, report=report
+        )
     if found:
         written = [f"{output / TABLE}", "counts.csv"]
         written += [plural(label_files, "label file")] if label_files else []

@@ -27,6 +27,10 @@ def import_(
     sample_rate: Annotated[
         int | None, typer.Option(metavar="HZ", help="Resample to this.  [default: the highest]")
     ] = None,
+    channel: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Keep only this channel, from 1.  [default: their mean]"),
+    ] = None,
     group_by_folder: Annotated[
         bool, typer.Option("--group-by-folder", help="Each subfolder is one speaker or patient.")
     ] = False,
@@ -57,6 +61,7 @@ def import_(
         label=label,
         targets=target,
         sample_rate=sample_rate,
+        channel=channel,
         group_by_folder=group_by_folder,
         licence=license,
         credit=credit,

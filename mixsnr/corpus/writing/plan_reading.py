@@ -38,6 +38,7 @@ def to_source(row: SourceRow, file: str | None) -> Source:
         license=row.license,
         credit=row.credit,
         origin=row.origin,
+        channel=row.channel,
     )
 
 

@@ -96,6 +96,7 @@ def source_row(source: Source, sha256: str, split: str) -> SourceRow:
         kind=source.kind.removesuffix("s"),
         onset_s=source.onset_s,
         offset_s=source.offset_s,
+        channel=source.channel,
     )
 
 

@@ -15,7 +15,7 @@ from mixsnr.audio.frames import FrameGrid
 from mixsnr.audio.read import BLOCK, AudioFile, BadAudio, read_blocks
 from mixsnr.corpus.example import Example, Reader
 from mixsnr.detection.spec import STREAM_FROM_S
-from mixsnr.errors import InputError
+from mixsnr.errors import InputError, plural
 from mixsnr.synthesis.recipe.model import Frames
 
 _MOST_CHANNELS = 32
@@ -48,12 +48,13 @@ def find_recordings(paths: Iterable[Path]) -> tuple[dict[str, Path], list[InputE
     return {Path(os.path.relpath(key, top)).as_posix(): file for key, file in files.items()}, faults
 
 
-def from_file(path: Path) -> Example:
-    with AudioFile(path) as file:
-        return _centred(str(path), partial(read_blocks, path), file.blocks(), file.sample_rate)
+def from_file(path: Path, *, channel: int | None = None) -> Example:
+    read = partial(read_blocks, path, channel=channel)
+    with AudioFile(path, channel=channel) as file:
+        return _centred(str(path), read, file.blocks(), file.sample_rate)
 
 
-def from_array(given: Any, sample_rate: int) -> Example:
+def from_array(given: Any, sample_rate: int, *, channel: int | None = None) -> Example:
     """Channels are the shorter axis. Signed integers span full scale, as in a WAV file."""
     audio = np.asarray(given.detach().cpu() if hasattr(given, "detach") else given)
     has_channels = audio.ndim == 2 and min(audio.shape) <= _MOST_CHANNELS
@@ -66,6 +67,13 @@ def from_array(given: Any, sample_rate: int) -> Example:
         raise InputError("the audio holds NaN or infinite samples. Replace them.")
     full_scale = 2.0 ** (8 * audio.itemsize - 1) if audio.dtype.kind == "i" else 1.0
     rows = audio[:, None] if audio.ndim == 1 else audio if len(audio) >= len(audio.T) else audio.T
+    if channel is not None:
+        if channel > rows.shape[1]:
+            raise InputError(
+                f"the array has {plural(rows.shape[1], 'channel')}, so there is no channel "
+                f"{channel}. Channels are counted from 1."
+            )
+        rows = rows[:, channel - 1 : channel]
 
     def read() -> Iterator[np.ndarray]:
         for start in range(0, len(rows) if rows.size else 0, BLOCK):

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from mixsnr import tasks
 from mixsnr.audio.files import file_sha256
 from mixsnr.audio.read import BadAudio
+from mixsnr.audio.recording import check_channel
 from mixsnr.corpus.example import Example
 from mixsnr.detection.introspection import is_bundled
 from mixsnr.detection.rates import check_rate
@@ -56,17 +57,20 @@ def detect_in_paths(
     paths: Sequence[Path],
     output: Output | None,
     *,
+    channel: int | None = None,
     jobs: int | None,
     report: Callable[[str, Detections], None] = lambda name, found: None,
 ) -> Outcome:
     """`report` hears of each recording as it is done. Nothing is written if all of them fail."""
+    channel = check_channel(channel)
     files, faults = find_recordings(paths)
     found: dict[str, Detections] = {}
     label_files = _check_output(output, files) if output else {}
     with contextlib.ExitStack() as stack:
         cuts_clips = output is not None and output.clips
         scratch = stack.enter_context(replacing(output.folder)) if output and cuts_clips else None
-        for name, result in zip(files, _results(finder, files, scratch, jobs), strict=True):
+        results = _results(finder, files, scratch, channel=channel, jobs=jobs)
+        for name, result in zip(files, results, strict=True):
             if isinstance(result, InputError):
                 faults.append(result)
             else:
@@ -105,11 +109,16 @@ def _write(
 
 
 def _results(
-    finder: EventFinder, files: Mapping[str, Path], clip_folder: Path | None, jobs: int | None
+    finder: EventFinder,
+    files: Mapping[str, Path],
+    clip_folder: Path | None,
+    *,
+    channel: int | None,
+    jobs: int | None,
 ) -> Iterator[Detections | InputError]:
     tasks.check_jobs(jobs, default=1)
     runner = Runner(name=finder.name, is_bundled=is_bundled(finder.detector), jobs=jobs)
-    work = partial(_in_file, finder, clip_folder)
+    work = partial(_in_file, finder, clip_folder, channel)
     # Few files take more than 200 kB for a second, so the audio is about this long or longer.
     least_s = sum(path.stat().st_size for path in files.values() if path.exists()) / 200_000
     with finder.running():
@@ -119,12 +128,12 @@ def _results(
 
 
 def _in_file(
-    finder: EventFinder, clip_folder: Path | None, item: tuple[str, Path]
+    finder: EventFinder, clip_folder: Path | None, channel: int | None, item: tuple[str, Path]
 ) -> tuple[Detections | InputError, frozenset[str]]:
     """With the classes named so far, which a worker must send back."""
     name, path = item
     try:
-        recording = from_file(path)
+        recording = from_file(path, channel=channel)
         sha256 = file_sha256(path) if clip_folder else ""
         found = _detections(finder, recording, path, sha256)
         if clip_folder:
@@ -147,6 +156,7 @@ def event_table(
     output: Output | None,
     *,
     sample_rate: int | None,
+    channel: int | None,
     jobs: int | None,
 ) -> "pd.DataFrame":
     """`mixsnr.detect`. `new_finder` takes the rate at which the detector is to hear files."""
@@ -155,7 +165,9 @@ def event_table(
     paths = audio if isinstance(audio, list | tuple) else [audio]
     if paths and all(isinstance(path, str | os.PathLike) for path in paths):
         finder = new_finder(sample_rate=sample_rate)
-        found, faults, _ = detect_in_paths(finder, list(map(Path, paths)), output, jobs=jobs)
+        found, faults, _ = detect_in_paths(
+            finder, list(map(Path, paths)), output, channel=channel, jobs=jobs
+        )
         if not found:
             raise faults[0]
         for fault in faults:
@@ -165,16 +177,18 @@ def event_table(
     else:
         finder = new_finder()
         with finder.running():
-            found = {"": _detections(finder, _in_memory(audio, sample_rate, finder.sample_rate))}
+            rate = _array_rate(sample_rate, finder.sample_rate)
+            recording = from_array(audio, rate, channel=check_channel(channel))
+            found = {"": _detections(finder, recording)}
     types = dict(zip(COLUMNS, (str, float, float, str, float), strict=True))
     return pd.DataFrame(list(writing.rows(found)), columns=list(COLUMNS)).astype(types)
 
 
-def _in_memory(audio: Any, sample_rate: int | None, detector_rate: int | None) -> Example:
+def _array_rate(sample_rate: int | None, detector_rate: int | None) -> int:
     if sample_rate is None:
         advice = "Give the array's rate as sample_rate=."
         if detector_rate is None:
             raise InputError(f"the audio is not a path, and has no sample rate. {advice}")
         warn(f"took the audio to be at the detector's own {detector_rate} Hz. {advice}")
-        return from_array(audio, detector_rate)
-    return from_array(audio, check_rate(sample_rate))
+        return detector_rate
+    return check_rate(sample_rate)

@@ -28,7 +28,7 @@ class OpenSource(NamedTuple):
 
 @contextlib.contextmanager
 def open_source(
-    source: Source, *, from_s: int = 0, to_s: int | None = None, channel: int | None = None
+    source: Source, *, from_s: int = 0, to_s: int | None = None
 ) -> Iterator[OpenSource]:
     """The source at its own rate, or the part of it between two whole seconds."""
     if source.file is None:
@@ -38,7 +38,7 @@ def open_source(
         audio = sounds.synthesise(source.path.partition(":")[2])
         yield OpenSource(rate, 0.0, iter([audio[from_s * rate : to_s and to_s * rate]]), BUILTIN)
         return
-    with AudioFile(source.file, channel=channel) as file:
+    with AudioFile(source.file, channel=source.channel) as file:
         rate = file.sample_rate
         first = to_sample(source.onset_s or 0, rate)
         end = None if source.offset_s is None else to_sample(source.offset_s, rate)
@@ -64,7 +64,8 @@ def check_signal(source: Source, loudest_power: float, *, step: float) -> None:
     """Refuse a source that holds only silence, or only the dither of its last bit."""
     if loudest_power < max(power_of(QUIETEST_DBFS), 1.1 * step * step):
         level = f"{ratio_db(loudest_power, 1):.0f} dBFS at most" if loudest_power else "no signal"
-        raise BadAudio(source, f"silent ({level}, as mono and without DC). Replace or remove it.")
+        heard = f"in channel {source.channel}" if source.channel else "as mono"
+        raise BadAudio(source, f"silent ({level}, {heard} and without DC). Replace or remove it.")
 
 
 def source_sha256(source: Source) -> str:

@@ -41,7 +41,7 @@ def inspect_room(source: Source, sample_rate: int) -> InspectedRoom:
 def load_response(source: Source, sha256: str, sample_rate: int) -> Response:
     """The checksum keeps the cache from going stale."""
     blocks, samples = [], 0
-    with open_source(source, channel=1) as stream:
+    with open_source(source._replace(channel=source.channel or 1)) as stream:
         for block in stream.blocks:
             blocks.append(block)
             samples += len(block)

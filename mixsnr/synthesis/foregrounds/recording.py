@@ -24,9 +24,9 @@ _KEPT_SAMPLES = 1 << 22
 
 
 @cached(LRUCache(1 << 16), condition=threading.Condition())
-def recording_info(file: str, sha256: str) -> RecordingInfo:
+def recording_info(file: str, sha256: str, channel: int | None) -> RecordingInfo:
     """The checksum keeps the cache from going stale."""
-    return scan_recording(file)
+    return scan_recording(file, channel=channel)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +51,7 @@ class Recording(Foreground):
     def blocks(self, sample_rate: int) -> Iterator[np.ndarray]:
         """From its start to the end of the file."""
         file = self.source.file or ""
-        info = self.info or recording_info(file, self.sha256)
+        info = self.info or recording_info(file, self.sha256, self.source.channel)
         return recording_blocks(file, info, sample_rate, start=self.start)
 
     def _moved(self, stretch: Stretch) -> Stretch | None:

@@ -44,14 +44,19 @@ def list_measured_rooms(file: RecipeFile, others: list[Source]) -> RoomListing:
             catalogues[name] = list_rooms(file, condition.room, place=place)
     root, moved = common_root(list(catalogues.values()), place=f"{file.path}: conditions")
     taken = {text for source in others for text in (source.name, source.group)}
-    known: dict[tuple[object, ...], Source] = {}
+    known: dict[tuple[object, ...], dict[int, Source]] = {}
 
     def set_apart(source: Source) -> Source:
         name, group = source.name, source.group
         if group != clean(source.path) and group in taken:
             group = f"room:{group}"
-        source = source._replace(name=f"room:{name}" if name in taken else name, group=group)
-        return known.setdefault((source.file, source.onset_s, source.offset_s), source)
+        if name in taken:
+            name = f"room:{name}"
+        channels = known.setdefault((source.file, source.onset_s, source.offset_s), {})
+        channel = source.channel or 1
+        if any(other.name == name for other in channels.values()):
+            name = f"{name} (channel {channel})"
+        return channels.setdefault(channel, source._replace(name=name, group=group))
 
     pairs = zip(catalogues, moved, strict=True)
     return RoomListing({name: list(map(set_apart, rooms)) for name, rooms in pairs}, root)

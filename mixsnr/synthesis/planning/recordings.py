@@ -100,7 +100,7 @@ def _attempt(work: Callable[[Source], T], source: Source) -> T | BadAudio:
 
 def _scan(source: Source, labelled: LabelledRecording) -> tuple[str, RecordingInfo]:
     sha256 = readable_sha256(source)
-    info = recording_info(source.file or "", sha256)
+    info = recording_info(source.file or "", sha256, source.channel)
     labelled.check_times(info)
     return sha256, info
 

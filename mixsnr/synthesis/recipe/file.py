@@ -11,7 +11,7 @@ from typing import Any
 from mixsnr.errors import InputError, check_format_version
 from mixsnr.synthesis.recipe.checks import fault_across_keys
 from mixsnr.synthesis.recipe.faults import validate
-from mixsnr.synthesis.recipe.library import BUILTIN, CATALOGUE_KEYS
+from mixsnr.synthesis.recipe.library import BUILTIN, CATALOGUE_KEYS, FILE_KEYS
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.text.files import read_text
 from mixsnr.version import FORMAT_VERSION
@@ -111,7 +111,7 @@ def _replace_source(values: dict[str, Any], kind: str, source: str, folder: Path
     old, root = section.get("source"), section.pop("root", None)
     section["source"] = source if source == BUILTIN else relative_path(Path(source), folder)
     if not Path(source).is_file():
-        for key in (*CATALOGUE_KEYS, "pattern") if source == BUILTIN else CATALOGUE_KEYS:
+        for key in (*CATALOGUE_KEYS, *FILE_KEYS) if source == BUILTIN else CATALOGUE_KEYS:
             section.pop(key, None)
     elif isinstance(root, str) and isinstance(old, str):
         # A data set that moved keeps its audio in the same place beside its catalogue.

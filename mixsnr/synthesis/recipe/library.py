@@ -15,7 +15,19 @@ Column = Literal[
     "path", "label", "group", "split", "onset_s", "offset_s", "license", "credit", "origin"
 ]
 CATALOGUE_KEYS = ("root", "columns", "ignore_columns", "minimum")
+_MOST_CHANNELS = 65535
+FILE_KEYS = ("pattern", "channel")
+"""The built-in sounds have no use for these."""
 Place = Annotated[str, Field(min_length=1)]
+
+
+def _channel(number: int) -> int:
+    if not 1 <= number <= _MOST_CHANNELS:
+        raise ValueError(f"give a number up to {_MOST_CHANNELS:,}; the first channel is 1")
+    return number
+
+
+Channel = Annotated[int, AfterValidator(_channel)]
 
 
 class SourceKeys(Section):
@@ -26,6 +38,7 @@ class SourceKeys(Section):
     pattern: Annotated[Name, AfterValidator(check_pattern)] | None = None
     label: Name | None = None
     labels: Names | None = None
+    channel: Channel | None = None
     origin: Name | None = None
     license: Name | None = None
     credit: Text | None = None

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from mixsnr.synthesis.recipe.library import Place
+from mixsnr.synthesis.recipe.library import Channel, Place
 from mixsnr.synthesis.recipe.scenes import Layers
 from mixsnr.synthesis.recipe.values import ANY, Name, Names, Section, Text
 
@@ -23,6 +23,7 @@ class Recordings(Section):
     ignore_column: Names | None = None
     no_events: bool = False
     merge_events: bool = False
+    channel: Channel | None = None
     background: Layers = [ANY]
     origin: Name | None = None
     license: Name | None = None

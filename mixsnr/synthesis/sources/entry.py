@@ -59,6 +59,8 @@ def list_entry(
             )
         if entry.pattern:
             raise InputError(f"{place}.pattern: the built-in sounds have no paths. Remove it.")
+        if entry.channel not in (None, 1):
+            raise InputError(f"{place}.channel: the built-in sounds are mono. Remove it.")
         sources = _builtin("events" if kind == "events" else "backgrounds")
     elif os.path.isfile(path):
         root = path.parent if entry.root is None else file.locate(entry.root)
@@ -77,7 +79,7 @@ def list_entry(
     if not sources:
         raise InputError(f"{place}.source: {where} holds no audio clips. Check the path.")
     sources = list(map(_with_its_recording, sources))
-    for key in ("origin", "license", "credit"):  # a catalogue's own cells come first
+    for key in ("origin", "license", "credit", "channel"):  # a catalogue's own cells come first
         if given := getattr(entry, key):
             sources = [s if getattr(s, key) else s._replace(**{key: given}) for s in sources]
     catalogue = Catalogue(_distinct(in_one_spelling(sources, named, where), where), root, where)

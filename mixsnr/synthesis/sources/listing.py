@@ -13,6 +13,7 @@ from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.library import (
     BUILTIN,
     CATALOGUE_KEYS,
+    FILE_KEYS,
     Entry,
     Kind,
     Library,
@@ -88,7 +89,7 @@ def _list_entries(
     for number, (entry, sources) in enumerate(zip(entries, moved, strict=True), start=1):
         for source in sources:
             if (earlier := by_name.get(source.name)) is not None:
-                if fold(earlier.label) != fold(source.label):
+                if earlier.channel == source.channel and fold(earlier.label) != fold(source.label):
                     raise InputError(
                         f"{place}.source: {source.name} is {earlier.label!r} in {earlier.entry}, "
                         f"and {source.label!r} in {entry.source}. Keep it in one entry."
@@ -108,7 +109,7 @@ def _with_defaults(file: RecipeFile, entry: Entry, library: Library) -> Entry:
     """An entry takes those of its section's keys that can apply to it."""
     keys = set(SourceKeys.model_fields) - {"labels"}
     if entry.source == BUILTIN:
-        keys.remove("pattern")
+        keys -= set(FILE_KEYS)
     if not os.path.isfile(file.locate(entry.source)):
         keys -= set(CATALOGUE_KEYS)
     return entry.model_copy(

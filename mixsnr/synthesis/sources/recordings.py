@@ -52,6 +52,7 @@ def list_recordings(
             license=keys.license or "",
             credit=keys.credit or "",
             origin=keys.origin or "",
+            channel=keys.channel,
         )
 
     return folder, targets, {source(recording): recording for recording in recordings}

@@ -29,6 +29,8 @@ class Source(NamedTuple):
     """The data set or equipment that it comes from, where the recipe or a catalogue says so."""
     entry: str = ""
     """The entry that lists it, where a recipe's source has several."""
+    channel: int | None = None
+    """The one to read, counted from 1. Without it they are averaged, and a room takes its first."""
 
     def __str__(self) -> str:
         return (self.file or self.path) + self.name.partition(self.path)[2]
