@@ -1,7 +1,25 @@
 """Build a noisy benchmark corpus from clips, and score any sound-event detector per SNR.
 
-The names in `__all__` are the public interface. Submodules are internal and may change.
-Names load on first use, so that the command line starts without importing NumPy.
+Import everything from `mixsnr` itself; its submodules are internal and may change. The examples of
+all functions and classes go on from this one. Its sounds are built in and synthetic, so their
+scores say nothing about real audio.
+
+Examples
+--------
+>>> import mixsnr
+>>> import numpy as np
+>>> recipe = {
+...     "sample_rate": 16000,
+...     "snr_db": [0, 12],
+...     "events": {"source": "builtin"},
+...     "backgrounds": {"source": "builtin"},
+...     "splits": {"train": 0.6, "validation": 0.2, "test": 0.2},
+...     "scenes": [{"count": 10, "duration_s": 5, "draw": {"cough": 2, "speech": 1}}],
+... }
+>>> corpus = mixsnr.build(recipe, "tiny")
+>>> results = mixsnr.evaluate(corpus, "energy")
+>>> results.table["snr_db"].tolist()
+[0.0, 12.0]
 """
 
 from importlib import import_module
@@ -56,6 +74,7 @@ __all__ = [
     "train",
 ]
 
+# Names load on first use, so that the command line starts without importing NumPy.
 _HOMES = {
     "Corpus": "corpus.reading",
     "Example": "corpus.example",

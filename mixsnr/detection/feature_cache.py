@@ -4,6 +4,8 @@ The cache is a temporary folder that lasts for one evaluation, so worker process
 memory stays bounded. Entries are keyed by the audio itself: a detector learns no names from it.
 """
 
+from __future__ import annotations
+
 import contextlib
 import hashlib
 import os
@@ -23,9 +25,25 @@ _tokens: WeakKeyDictionary[Features, str] = WeakKeyDictionary()
 
 
 def shared_features(function: Features) -> Features:
-    """Wrap `function(audio, sample_rate) -> array` so that an evaluation runs it once per mixture.
+    """Have an evaluation compute features once for each mixture, whatever its folds and detectors.
 
-    The result must depend on the two arguments alone. Outside an evaluation nothing is cached.
+    They wait in a temporary folder. Outside an evaluation nothing is cached.
+
+    Parameters
+    ----------
+    function : callable
+        `function(audio, sample_rate)` gives an array that depends on those two alone.
+
+    Returns
+    -------
+    callable
+        A function to call in its place.
+
+    Examples
+    --------
+    >>> power = mixsnr.shared_features(lambda audio, sample_rate: audio**2)
+    >>> power(np.array([1, 2]), 16000).tolist()
+    [1, 4]
     """
     return function if isinstance(function, _Shared) else _Shared(function)
 

@@ -1,5 +1,7 @@
 """A detector made of a feature function and a scikit-learn classifier."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,13 +27,33 @@ def training_share(frames: float, *, max_frames: int | None) -> float:
 
 
 class FrameClassifier:
-    """Classify each row of `features(audio, sample_rate)`, an array of (frames, values).
+    """A detector made of a feature function and a scikit-learn classifier.
 
-    Row k describes [k * hop_s, k * hop_s + length_s); see `Scores`. With `max_frames`, training
-    takes a seeded random sample of about that many frames, and says so.
+    The protocol "random-frames" calls `features`, `fit_frames` and `score_frames`, and a subclass
+    may override them.
 
-    `features`, `fit_frames` and `score_frames` are what the `random-frames` protocol calls, and
-    what a subclass overrides.
+    Parameters
+    ----------
+    features : callable
+        `features(audio, sample_rate)` gives an array of (frames, values). It is wrapped in
+        `shared_features`.
+    classifier : estimator
+        It has `fit`, and `predict_proba`, `decision_function` or `predict`.
+    hop_s, length_s : float
+        The frames of the features, as for `Scores`.
+    max_frames : int
+        Train on a random sample of about this many frames, with a caveat.
+    seed : int
+        The seed of that sample.
+
+    Examples
+    --------
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> def level(audio, sample_rate):
+    ...     return audio.reshape(-1, 400).std(axis=1)
+    >>> detector = mixsnr.FrameClassifier(level, GaussianNB(), length_s=0.025)
+    >>> mixsnr.evaluate(corpus, detector).info["detectors"][0]["trained"]
+    True
     """
 
     def __init__(
@@ -53,12 +75,39 @@ class FrameClassifier:
 
     @property
     def mixsnr_starts_afresh(self) -> bool:
+        """Whether `fit` is known to forget earlier training, which then is no leak.
+
+        Examples
+        --------
+        >>> from sklearn.linear_model import SGDClassifier
+        >>> resuming = SGDClassifier(warm_start=True)
+        >>> mixsnr.FrameClassifier(lambda audio, rate: audio, resuming).mixsnr_starts_afresh
+        False
+        """
         plain = all(
             getattr(type(self), n) is getattr(FrameClassifier, n) for n in ("fit", "fit_frames")
         )
         return plain and hasattr(self.classifier, "get_params") and not warm_starts(self.classifier)
 
     def features(self, audio: np.ndarray, sample_rate: int) -> np.ndarray:
+        """Compute the features, and check that they span the audio.
+
+        Parameters
+        ----------
+        audio, sample_rate : array, int
+            Mono samples, and their rate.
+
+        Returns
+        -------
+        array
+            A row for each frame.
+
+        Examples
+        --------
+        >>> detector = mixsnr.FrameClassifier(lambda audio, rate: audio[::400], None)
+        >>> detector.features(np.zeros(16000), 16000).shape
+        (40, 1)
+        """
         rows = self._features(audio, sample_rate)
         rows = rows[:, None] if rows.ndim == 1 else rows
         if rows.ndim != 2:
@@ -74,6 +123,21 @@ class FrameClassifier:
 
     @records_training
     def fit(self, examples: Sequence[Example]) -> None:
+        """Train on the frames whose labels are known.
+
+        Parameters
+        ----------
+        examples : sequence of Example
+            Such as `corpus.split("train")`.
+
+        Examples
+        --------
+        >>> from sklearn.naive_bayes import GaussianNB
+        >>> detector = mixsnr.FrameClassifier(lambda audio, rate: audio[::400], GaussianNB())
+        >>> detector.fit(corpus.split("train"))
+        >>> int(detector.classifier.class_count_.sum())
+        2400
+        """
         total = sum(example.samples / example.sample_rate for example in examples) / self.hop_s
         share = training_share(total, max_frames=self.max_frames)
         rng = np.random.default_rng(self.seed)
@@ -100,11 +164,44 @@ class FrameClassifier:
         return rows[known], targets[known]
 
     def fit_frames(self, features: np.ndarray, targets: np.ndarray) -> None:
-        """Train on feature rows, with one boolean each."""
+        """Train on rows of features.
+
+        Parameters
+        ----------
+        features, targets : array
+            The rows, and a boolean for each.
+
+        Examples
+        --------
+        >>> from sklearn.naive_bayes import GaussianNB
+        >>> detector = mixsnr.FrameClassifier(lambda audio, rate: audio[::400], GaussianNB())
+        >>> detector.fit_frames(np.array([[0], [1]]), np.array([False, True]))
+        >>> detector.classifier.predict([[0.9]]).tolist()
+        [1]
+        """
         self.classifier.fit(features, targets.astype(np.int64))
 
     def score_frames(self, features: np.ndarray) -> np.ndarray:
-        """A score in [0, 1] for each row; 0.5 is the classifier's own decision boundary."""
+        """Score rows of features.
+
+        Parameters
+        ----------
+        features : array
+            The rows.
+
+        Returns
+        -------
+        array
+            A score from 0 to 1 for each, where 0.5 is the classifier's own decision boundary.
+
+        Examples
+        --------
+        >>> from sklearn.naive_bayes import GaussianNB
+        >>> fitted = GaussianNB().fit([[0], [1]], [0, 1])
+        >>> detector = mixsnr.FrameClassifier(lambda audio, rate: audio[::400], fitted)
+        >>> detector.score_frames(np.array([[0.1], [0.9]])).tolist()
+        [0.0, 1.0]
+        """
         if hasattr(self.classifier, "predict_proba"):
             return self.classifier.predict_proba(features)[:, 1]
         if hasattr(self.classifier, "decision_function"):
@@ -113,6 +210,26 @@ class FrameClassifier:
         return self.classifier.predict(features)
 
     def detect(self, audio: np.ndarray, sample_rate: int) -> Scores:
+        """Score a recording.
+
+        Parameters
+        ----------
+        audio, sample_rate : array, int
+            Mono samples, and their rate.
+
+        Returns
+        -------
+        Scores
+            One for each row of the features.
+
+        Examples
+        --------
+        >>> from sklearn.naive_bayes import GaussianNB
+        >>> fitted = GaussianNB().fit([[0], [1]], [0, 1])
+        >>> detector = mixsnr.FrameClassifier(lambda audio, rate: audio[::400], fitted)
+        >>> detector.detect(np.repeat([0, 1, 0], 400), 16000).values.tolist()
+        [0.0, 1.0, 0.0]
+        """
         rows = self.features(audio, sample_rate)
         values = self.score_frames(rows) if len(rows) else np.zeros(0)
         return Scores(values, hop_s=self.hop_s, length_s=self.length_s)

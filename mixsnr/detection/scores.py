@@ -1,5 +1,7 @@
 """Scores on a detector's own frame grid."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,12 +14,29 @@ from mixsnr.errors import InputError
 
 @dataclass(frozen=True, init=False, eq=False)
 class Scores:
-    """`values[k]` is the score of [k * hop_s, k * hop_s + length_s).
+    """What a detector returns for frames of its own.
 
-    `length_s` defaults to `hop_s`. For frames centred on k * hop_s, as librosa's are by default,
-    pass `length_s=0`. Each corpus frame takes the score whose centre is nearest.
+    Each of the corpus's frames takes the score whose centre is nearest.
 
-    A detector of several classes gives `values` a column for each, and names them in `labels`.
+    Parameters
+    ----------
+    values : array
+        A score for each frame, or (frames, classes). They must span the audio.
+    hop_s : float
+        Frame k starts at `k * hop_s`. Give it exactly, as `hop_samples / sample_rate`.
+    length_s : float
+        The length of a frame, by default `hop_s`. Give 0 for frames that are centred on
+        `k * hop_s`, as librosa's are by default.
+    labels : list of str
+        The class of each column.
+
+    Examples
+    --------
+    >>> def peaks(audio, sample_rate):
+    ...     return mixsnr.Scores(abs(audio).reshape(-1, 160).max(axis=1), 160 / sample_rate)
+    >>> scores = peaks(corpus[0].audio, 16000)
+    >>> scores.values.shape, scores.length_s
+    ((500,), 0.01)
     """
 
     values: np.ndarray

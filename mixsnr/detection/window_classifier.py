@@ -1,5 +1,7 @@
 """A detector made of a model that tags one window of audio at a time."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
@@ -19,28 +21,27 @@ _CHUNK = 1 << 18
 
 
 class WindowClassifier:
-    """Slide a tagger over a recording, and give each of its scores to the window's centre.
+    """A detector made of a model that tags one window of audio at a time.
 
-    Score k stands for the time from `k * hop_s` to `(k + 1) * hop_s`, and its window is centred
-    on that time. Where a window reaches past either end of the recording, it holds silence.
+    Score k stands for the time from `k * hop_s` to `(k + 1) * hop_s`, and its window is centred on
+    that time. Where a window reaches past either end of the recording, it holds silence.
 
     Parameters
     ----------
     function : callable
-        It takes a float32 array of (windows, samples), and returns scores of (windows, classes),
-        or of (windows,) for one class. A torch tensor will do.
+        It takes a float32 array of (windows, samples), and returns scores of (windows, classes), or
+        of (windows,) for one class. A torch tensor will do.
     window_s, hop_s : float
         The length of a window, and the time from one to the next.
-    sample_rate : int, optional
+    sample_rate : int
         The rate that the model needs. By default it gets the audio's own.
-    labels : list of str, optional
-        The name of each class, in the order of the columns.
+    labels : list of str
+        The class of each column.
     batch_size : int
         The most windows that `function` gets in one call.
 
     Examples
     --------
-    >>> import mixsnr, numpy as np
     >>> loud = mixsnr.WindowClassifier(lambda windows: windows.max(axis=1), window_s=1, hop_s=0.5)
     >>> loud.detect(np.repeat([0, 0, 1, 0, 0], 4000), 8000).values.tolist()
     [0.0, 1.0, 1.0, 1.0, 0.0]
@@ -69,7 +70,24 @@ class WindowClassifier:
         self.labels = None if labels is None else _checked_labels(labels)
 
     def detect(self, audio: np.ndarray, sample_rate: int) -> Scores:
-        """The scores for mono audio at any rate."""
+        """Score a recording.
+
+        Parameters
+        ----------
+        audio, sample_rate : array, int
+            Mono samples, and their rate.
+
+        Returns
+        -------
+        Scores
+            One for each hop and class.
+
+        Examples
+        --------
+        >>> length = mixsnr.WindowClassifier(lambda w: [w.shape[1]] * len(w), sample_rate=8000)
+        >>> length.detect(np.zeros(3200), 16000).values.tolist()
+        [8000.0, 8000.0]
+        """
         audio = np.asarray(audio, dtype=np.float32)
         if audio.ndim != 1:
             raise InputError(f"the audio has shape {audio.shape}. Give one channel.")
@@ -81,12 +99,32 @@ class WindowClassifier:
         chunks: Iterable[np.ndarray],
         sample_rate: int,
         *,
-        only: Callable[[str], bool] = lambda label: True,
+        only: Callable[[str], bool] | None = None,
     ) -> Scores:
-        """The same for audio that comes in pieces. `only` says which classes' scores to keep."""
+        """Score a recording that comes in pieces.
+
+        Parameters
+        ----------
+        chunks, sample_rate : iterable of arrays, int
+            Consecutive pieces, and their rate.
+        only : callable
+            Given a label, it says whether to keep that class. By default all are kept.
+
+        Returns
+        -------
+        Scores
+            As from `detect`.
+
+        Examples
+        --------
+        >>> tagger = mixsnr.WindowClassifier(lambda w: w[:, :2], labels=["cough", "speech"])
+        >>> scores = tagger.detect_chunks(corpus[0].chunks(), 16000, only=lambda c: c == "cough")
+        >>> scores.values.shape, scores.labels
+        ((50, 1), ('cough',))
+        """
         rate = self.sample_rate or sample_rate
         length, hop = (max(to_sample(time_s, rate), 1) for time_s in (self.window_s, self.hop_s))
-        kept = [index for index, label in enumerate(self.labels or ()) if only(label)]
+        kept = [index for index, label in enumerate(self.labels or ()) if not only or only(label)]
         parts = [np.empty(0) if self.labels is None else np.empty((0, len(kept)))]
         audio = _padded(resample_blocks(chunks, sample_rate, rate), length, hop)
         for windows in _batches(audio, length, hop, self.batch_size):

@@ -4,6 +4,8 @@ A field here is a keyword of `mixsnr.evaluate`, and stands in results.json. The 
 same name in `cli.commands.evaluate` gives it a flag.
 """
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence

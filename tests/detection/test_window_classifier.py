@@ -1,4 +1,3 @@
-import doctest
 import math
 import pickle
 import tracemalloc
@@ -9,7 +8,6 @@ from support import counts, tone, write
 
 import mixsnr
 from mixsnr import WindowClassifier
-from mixsnr.detection import window_classifier
 
 
 def slow_windows(audio, length, hop):
@@ -134,7 +132,3 @@ def test_a_model_inside_its_function_has_unknown_training_sources(tiny_corpus):
     network = Network()
     results = mixsnr.evaluate(tiny_corpus, WindowClassifier(lambda w: network and level(w)))
     assert "training sources unknown" in results.to_latex()
-
-
-def test_its_example_runs():
-    assert doctest.testmod(window_classifier) == (0, 3)
