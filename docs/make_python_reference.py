@@ -1,0 +1,178 @@
+"""Write docs/reference/python.md from the docstrings of the public names.
+
+Run it after changing one of them: python docs/make_python_reference.py
+"""
+
+import inspect
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mixsnr
+
+DOCS = Path(__file__).resolve().parent
+PAGE = DOCS / "reference/python.md"
+CHAPTERS = {
+    "Corpora": ["build", "open_corpus", "Corpus", "Example", "mix"],
+    "Evaluating": ["evaluate", "Results", "open_results", "compare", "plot"],
+    "Training and detecting": [
+        "train",
+        "detect",
+        "load_detector",
+        "save_detector",
+        "stream",
+        "collate",
+    ],
+    "Writing a detector": ["Scores", "WindowClassifier", "FrameClassifier", "shared_features"],
+    "Errors and warnings": [
+        "MixsnrError",
+        "InputError",
+        "DetectorError",
+        "MixsnrWarning",
+        "Caveat",
+    ],
+}
+
+
+class Entry(NamedTuple):
+    """A line `names : type` and the indented text under it. Under Returns it has only a type."""
+
+    names: list[str]
+    type: str
+    text: str
+
+
+class Docstring(NamedTuple):
+    """A docstring in NumPy's style."""
+
+    description: str
+    parameters: list[Entry]
+    attributes: list[Entry]
+    returns: list[Entry]
+    examples: str
+
+
+def parse(documented: Any) -> Docstring:
+    text = inspect.cleandoc(documented.__doc__ or "")
+    description, *parts = re.split(r"^(\w.*)\n-{3,}\n", text, flags=re.M)
+    sections = dict(zip(parts[::2], parts[1::2], strict=True))
+    if unknown := set(sections) - {"Parameters", "Attributes", "Returns", "Examples"}:
+        raise ValueError(f"{documented}: the page has no place for the sections {unknown}.")
+    return Docstring(
+        description=description.strip(),
+        parameters=_entries(sections.get("Parameters", "")),
+        attributes=_entries(sections.get("Attributes", "")),
+        returns=_entries(sections.get("Returns", "")),
+        examples=sections.get("Examples", "").strip(),
+    )
+
+
+def _entries(section: str) -> list[Entry]:
+    entries = []
+    for heading, text in re.findall(r"^(\S.*)\n((?: .*\n?)*)", section, flags=re.M):
+        names, _, kind = heading.rpartition(" : ")
+        entries.append(Entry(names.split(", ") if names else [], kind, _one_line(text)))
+    return entries
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def members(public: Any) -> dict[str, Any]:
+    """The public methods and properties that mixsnr gives a class, in the order of the source."""
+    if not inspect.isclass(public):
+        return {}
+    return {
+        name: member
+        for base in reversed(public.__mro__)
+        if base.__module__.startswith("mixsnr.")
+        for name, member in vars(base).items()
+        if not name.startswith("_") and hasattr(member, "__get__")
+    }
+
+
+def is_called_by_users(public: Any) -> bool:
+    """Errors are not, nor are the classes that only mixsnr makes, which list their attributes."""
+    if public in (mixsnr.Corpus, mixsnr.Example, mixsnr.Results):
+        return False
+    return not issubclass(public, Exception) if inspect.isclass(public) else callable(public)
+
+
+def parameters(function: Any) -> list[inspect.Parameter]:
+    return [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+
+
+def _call(name: str, function: Any) -> str:
+    """Without annotations, since the entries give the types in words."""
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters(function)]
+    return f"`{name}{inspect.Signature(bare)}`"
+
+
+def _bullet(entry: Entry) -> str:
+    names = ", ".join(f"`{name}`" for name in entry.names)
+    return f"- {names} ({entry.type}): {entry.text}"
+
+
+def _returns(docstring: Docstring) -> list[str]:
+    return [f"Returns ({entry.type}): {entry.text}" for entry in docstring.returns]
+
+
+def _member_lines(name: str, member: Any) -> Iterator[str]:
+    """Their examples are left to help()."""
+    docstring = parse(member)
+    title = _call(name, member) if callable(member) else f"`{name}`"
+    yield f"- {title}: {_one_line(docstring.description)}"
+    yield from (f"  {_bullet(entry)}" for entry in docstring.parameters)
+    yield from (f"  - {line}" for line in _returns(docstring))
+
+
+def _paragraphs(name: str) -> Iterator[str]:
+    public = getattr(mixsnr, name)
+    docstring = parse(public)
+    yield f"### {name}"
+    if is_called_by_users(public):
+        yield _call(name, public)
+    yield docstring.description
+    yield "\n".join(map(_bullet, docstring.parameters))
+    yield from _returns(docstring)
+    lines = list(map(_bullet, docstring.attributes))
+    for member_name, member in members(public).items():
+        lines += _member_lines(member_name, member)
+    if lines:
+        yield "It has:"
+        yield "\n".join(lines)
+    yield _code(docstring.examples)
+
+
+def _code(examples: str) -> str:
+    return f"```pycon\n{examples}\n```"
+
+
+def _link(mention: re.Match[str]) -> str:
+    """A docstring names a page of the manual as docs/guides/name.md."""
+    target = DOCS / mention["page"]
+    title = target.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+    return f"[{title}]({Path(os.path.relpath(target, PAGE.parent)).as_posix()})"
+
+
+def page() -> str:
+    package = parse(mixsnr)
+    paragraphs = [
+        "# Python reference",
+        "<!-- docs/make_python_reference.py writes this page. Edit the docstrings instead. -->",
+        package.description,
+        _code(package.examples),
+    ]
+    for chapter, names in CHAPTERS.items():
+        paragraphs.append(f"## {chapter}")
+        for name in names:
+            paragraphs += _paragraphs(name)
+    text = "\n\n".join(filter(None, paragraphs)) + "\n"
+    return re.sub(r"docs/(?P<page>[\w/-]+\.md)", _link, text)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8", newline="\n")
