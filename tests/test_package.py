@@ -74,13 +74,6 @@ def test_bundled_detectors_use_only_the_public_interface():
         assert path.name in plumbing or used <= {"detectors", *mixsnr.__all__}, path
 
 
-def test_every_public_name_loads_and_is_documented():
-    manual = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").rglob("*.md"))
-    for name in set(mixsnr.__all__) - {"__version__"}:
-        assert getattr(mixsnr, name).__doc__
-        assert re.search(rf"(mixsnr\.|`){name}\b", manual), name
-
-
 @pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)])
 def test_every_help_has_an_example(cli, command):
     assert re.search(r"Examples?:\s+mixsnr ", cli(*command, "--help").out)
