@@ -1,0 +1,1 @@
+"""The reference benchmark: its folds, its runs and its tables."""

@@ -1,0 +1,82 @@
+"""Deal the library's groups into folds, and write the catalogues that the recipes read.
+
+Nothing is drawn at random. Groups are put in order, so that like stands beside like, and dealt
+in turn.
+"""
+
+from pathlib import Path
+
+import pandas as pd
+
+FOLDS = ("fold1", "fold2", "fold3")
+LIBRARIES = ("audio", "more-audio")
+KINDS = ("events", "backgrounds")
+_VALIDATION_EVERY = 4
+_ORIGINS = {
+    "ami": "AMI",
+    "coughvid": "COUGHVID",
+    "dcase": "DCASE",
+    "esc10": "ESC-10",
+    "fsdd": "FSDD",
+}
+_BACKGROUND_ORIGINS = {"audio": "Blanket", "more-audio": "AmbientSounds"}
+
+
+def write_catalogues(data: Path) -> None:
+    """Write data/reference. `split` is the fold, or in without-foldN/ `train` or `validation`."""
+    for kind in KINDS:
+        clips = pd.concat([_read(data, library, kind) for library in LIBRARIES], ignore_index=True)
+        if kind == "events":
+            clips = _by_speaker(clips)
+        groups = _in_order(clips)
+        fold_of = {group: FOLDS[place % len(FOLDS)] for place, group in enumerate(groups)}
+        _write(clips, fold_of, data / "reference" / f"{kind}.csv", up="../")
+        for fold in FOLDS:
+            others = [group for group in groups if fold_of[group] != fold]
+            split_of = dict.fromkeys(others, "train")
+            split_of |= dict.fromkeys(others[1::_VALIDATION_EVERY], "validation")
+            _write(clips, split_of, training_catalogue(data, fold, kind), up="../../")
+
+
+def training_catalogue(data: Path, fold: str, kind: str) -> Path:
+    return data / "reference" / f"without-{fold}" / f"{kind}.csv"
+
+
+def _read(data: Path, library: str, kind: str) -> pd.DataFrame:
+    clips = pd.read_csv(data / library / f"{kind}.csv", dtype=str, keep_default_na=False)
+    if kind == "events":
+        clips["origin"] = [_ORIGINS[Path(path).name.partition("_")[0]] for path in clips["path"]]
+    else:
+        clips["origin"] = _BACKGROUND_ORIGINS[library]
+    return clips.assign(path=f"{library}/" + clips["path"])
+
+
+def _by_speaker(clips: pd.DataFrame) -> pd.DataFrame:
+    """Widen the groups in which one person may be heard under several names.
+
+    People return from one series of AMI's meetings to another at Idiap (IB, IN and IS), where some
+    of the far recordings were made, so those clips are left out. They also return among
+    Edinburgh's EN meetings. DCASE does not say who made its sounds.
+    """
+    groups = clips["group"].replace(
+        {r"^ami_EN.*": "ami_EN", r"^dcase_.*": "dcase"},
+        regex=True,
+    )
+    return clips.assign(group=groups)[~groups.str.startswith("ami_I")]
+
+
+def _in_order(clips: pd.DataFrame) -> list[str]:
+    """By origin, then by the number of coughs, then by the first label and the size."""
+    groups = clips.groupby("group").agg(
+        origin=("origin", "min"),
+        coughs=("label", lambda labels: -(labels == "cough").sum()),
+        label=("label", "min"),
+        size=("label", lambda labels: -len(labels)),
+    )
+    return list(groups.sort_values(["origin", "coughs", "label", "size", "group"]).index)
+
+
+def _write(clips: pd.DataFrame, split_of: dict[str, str], path: Path, *, up: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    rows = clips.assign(path=up + clips["path"], split=clips["group"].map(split_of))
+    rows.dropna(subset="split").to_csv(path, index=False, lineterminator="\n")

@@ -1,0 +1,133 @@
+"""Build, train and score. Each step is done when it is first needed, and kept for the next time.
+
+A fold is scored by detectors that learnt from the other two. Their saved scores are then counted
+together, so that each figure rests on every background, room and speaker.
+"""
+
+import math
+import sys
+import tomllib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import mixsnr
+from mixsnr.labels.names import file_name
+from protocol.folds import FOLDS, KINDS, training_catalogue
+
+DETECTORS = (
+    "logmel-net",
+    "logmel-gbm",
+    "band-svm",
+    "cnn",
+    "explosive",
+    "hu-knn",
+    "fast-moments",
+    "energy",
+)
+MAX_FALSE_ALARMS = 5
+TUNED_ON = ("monitor", "training")
+"""The recipes whose validation splits tune the thresholds for counting. The first is the main."""
+
+
+class BenchmarkError(Exception):
+    """The figures would be wrong."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Runs:
+    recipes: Path
+    data: Path
+    output: Path
+    jobs: int | None = None
+
+    def corpus(self, recipe: str, fold: str | None = None) -> Path:
+        """With a fold, the recipe takes the sources of the other folds."""
+        folder = self.output / "corpora" / (f"{recipe}-without-{fold}" if fold else recipe)
+        if not (folder / "corpus.json").exists():
+            sources = {kind: training_catalogue(self.data, fold, kind) for kind in KINDS if fold}
+            with _step(folder):
+                mixsnr.build(self.recipes / f"{recipe}.toml", folder, jobs=self.jobs, **sources)
+        return folder
+
+    def trained(self, detector: str, fold: str) -> Path | str:
+        """The saved detector that may be scored on this fold, or its name if it does not learn."""
+        saved = self._folder(detector) / f"{fold}.npz"
+        if not saved.exists():
+            if not hasattr(mixsnr.load_detector(detector), "fit"):
+                return detector
+            corpus = self.corpus("training", fold)
+            with _step(saved):
+                mixsnr.train(corpus, detector, saved, jobs=self.jobs)
+        return saved
+
+    def tuned(self, detector: str, fold: str, recipe: str) -> Path:
+        saved = self._folder(detector) / f"{fold}-tuned-on-{recipe}.npz"
+        if not saved.exists():
+            corpus, trained = self.corpus(recipe, fold), self.trained(detector, fold)
+            with _step(saved):
+                mixsnr.train(
+                    corpus, trained, saved, max_false_alarms=MAX_FALSE_ALARMS, jobs=self.jobs
+                )
+        return saved
+
+    def pooled(self, detector: str, recipe: str) -> mixsnr.Results:
+        """The results over all three folds, at the threshold of 0.5."""
+        folder, corpus = self._folder(detector) / recipe, self.corpus(recipe)
+        of_folds = [
+            self._scored(
+                folder / fold,
+                corpus,
+                detector={"scores": self.trained(detector, fold)},
+                split=fold,
+                save_scores=folder,
+            )
+            for fold in FOLDS
+        ]
+        pooled = self._scored(
+            folder / "all", corpus, predictions=folder / "scores", name=detector, split="all"
+        )
+        for count in ("tp", "fp", "tn", "fn"):
+            if pooled.pooled[count].sum() != sum(each.pooled[count].sum() for each in of_folds):
+                raise BenchmarkError(f"{folder}: its folds do not add up. Delete this folder.")
+        return pooled
+
+    def counted(self, detector: str, fold: str, tuned_on: str, recipe: str) -> mixsnr.Results:
+        """One fold's tuned detector. It may hear all real recordings, if no noise is added."""
+        folder = self._folder(detector) / f"tuned-on-{tuned_on}" / f"{recipe}-{fold}"
+        tuned = {detector: self.tuned(detector, fold, tuned_on)}
+        if recipe in ("close", "far"):
+            return self._scored(folder, self._clean(recipe), detector=tuned, split="all")
+        return self._scored(folder, self.corpus(recipe), detector=tuned, split=fold)
+
+    def _clean(self, recipe: str) -> Path:
+        folder = self.output / "corpora" / f"{recipe}-clean"
+        if not (folder / "corpus.json").exists():
+            keys = tomllib.loads((self.recipes / f"{recipe}.toml").read_text(encoding="utf-8"))
+            keys["recordings"]["source"] = str(self.recipes / keys["recordings"]["source"])
+            del keys["backgrounds"], keys["splits"]
+            with _step(folder):
+                mixsnr.build(keys | {"snr_db": [math.inf]}, folder, jobs=self.jobs)
+        return folder
+
+    def _scored(self, folder: Path, corpus: Path, **options: object) -> mixsnr.Results:
+        if not (folder / "results.json").exists():
+            with _step(folder):
+                mixsnr.evaluate(corpus, jobs=self.jobs, **options).save(folder)
+        results = mixsnr.open_results(folder)
+        if results.pooled["leaky"].any():
+            raise BenchmarkError(f"{folder}: the detector has heard sources that it is scored on.")
+        return results
+
+    def _folder(self, detector: str) -> Path:
+        return self.output / file_name(detector)
+
+
+@contextmanager
+def _step(path: Path) -> Iterator[None]:
+    print(f"Making {path}", file=sys.stderr, flush=True)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda text, *_, **__: print(f"  warning: {text}", file=sys.stderr)
+        yield
