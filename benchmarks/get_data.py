@@ -1,10 +1,10 @@
 """Assemble the library of real audio that the benchmark recipes use.
 
-    python benchmarks/get_data.py -o data/audio
+    python benchmarks/get_data.py -o data/audio [--more data/more-audio]
 
 It fetches the chosen files from public git repositories at pinned commits, cuts them, and checks
-each result against library/files.csv. Files that are already right are kept, so a run that was
-stopped goes on where it was.
+each result against its checksum. Files that are already right are kept, so a run that was stopped
+goes on where it was. The reference benchmark needs --more as well.
 """
 
 import argparse
@@ -14,19 +14,51 @@ import io
 import os
 import sys
 from collections import defaultdict
+from collections.abc import Callable, Collection
 from functools import partial
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import soundfile as sf
-from library.origins import CREDITS, REPOSITORIES, SNEEZE_CREDITS, catalogue_row, origin_of
+from library import more_origins, origins
+from library.origins import CREDITS, ESC_CREDITS, REPOSITORIES, Origin, Original
 from library.repositories import Clone, DataError
 from tqdm import tqdm
 
 from mixsnr.errors import listing, plural
 
-FILES = Path(__file__).with_name("library") / "files.csv"
 HOST = "https://github.com"
 _UNREADABLE = (sf.SoundFileError, ValueError, LookupError)
+
+
+class Library(NamedTuple):
+    files: Path
+    """The table of its files, with the `path` and `digest` of each."""
+    origin_of: Callable[[dict[str, str]], Origin]
+    """From a row of that table."""
+    catalogues: tuple[str, ...]
+    catalogue_row: Callable[[str], tuple[str, ...]]
+    notices: dict[str, Original]
+    """The files that give credits and terms, by their names here."""
+
+
+_LISTS = Path(__file__).with_name("library")
+_ESC_NOTICE = {ESC_CREDITS: Original("esc10", "README.txt")}
+AUDIO = Library(
+    files=_LISTS / "files.csv",
+    origin_of=lambda row: origins.origin_of(row["path"]),
+    catalogues=("events", "backgrounds"),
+    catalogue_row=origins.catalogue_row,
+    notices=_ESC_NOTICE,
+)
+MORE_AUDIO = Library(
+    files=_LISTS / "more-files.csv",
+    origin_of=lambda row: more_origins.origin_of(row["path"], row["original"]),
+    catalogues=("events", "backgrounds", "rooms"),
+    catalogue_row=more_origins.catalogue_row,
+    notices=_ESC_NOTICE | {more_origins.ROOM_LICENCE: Original("ir_library", "License.md")},
+)
 
 
 def digest(path: str, content: bytes) -> str:
@@ -37,18 +69,17 @@ def digest(path: str, content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def assemble(output: Path, clones: Path, *, host: str | None) -> int:
+def assemble(library: Library, output: Path, clones: Path, *, host: str | None) -> int:
     """Fill `output` and count its files. With a host, `clones` is a cache that is filled first."""
-    with FILES.open(encoding="utf-8", newline="") as file:
-        digests = {row["path"]: row["digest"] for row in csv.DictReader(file)}
+    with library.files.open(encoding="utf-8", newline="") as file:
+        listed = list(csv.DictReader(file))
+    digests = {row["path"]: row["digest"] for row in listed}
+    origin_of = {row["path"]: library.origin_of(row) for row in listed}
     lacking = [path for path in digests if not _is_right(output, path, digests[path])]
+    notices = {name: own for name, own in library.notices.items() if not (output / name).exists()}
     patterns = defaultdict(set)
-    for path in lacking:
-        for original in origin_of(path).originals:
-            patterns[original.repository].add(original.pattern)
-    lacks_credits = not (output / SNEEZE_CREDITS).exists()
-    if lacks_credits:
-        patterns["esc10"].add("README.txt")
+    for original in chain(*(origin_of[path].originals for path in lacking), notices.values()):
+        patterns[original.repository].add(original.pattern)
     opened = {key: Clone(REPOSITORIES[key], clones) for key in patterns}
     if host is not None:
         for key, clone in opened.items():
@@ -58,24 +89,25 @@ def assemble(output: Path, clones: Path, *, host: str | None) -> int:
 
     wrong = []
     for path in tqdm(lacking, desc="cutting", unit="file", disable=None, leave=False):
-        content = _make(path, opened)
+        content = _make(path, origin_of[path], opened)
         if content is not None and digest(path, content) == digests[path]:
             _write(output / path, content)
         else:
             wrong.append(path)
     if wrong:
-        used = {REPOSITORIES[o.repository] for path in wrong for o in origin_of(path).originals}
+        used = {REPOSITORIES[o.repository] for path in wrong for o in origin_of[path].originals}
         raise DataError(
             f"{plural(len(wrong), 'file')} did not come out as in the benchmark: "
             f"{listing(wrong, most=5)}. Check that {clones} holds "
             f"{listing(f'{r.folder_name} at {r.commit}' for r in sorted(used))}."
         )
-    if lacks_credits:
-        _write(output / SNEEZE_CREDITS, _sneeze_credits(opened["esc10"]))
-    _write(output / "ORIGINS.md", _origins_page().encode())
+    for name, notice in notices.items():
+        _write(output / name, _notice(opened[notice.repository], notice.pattern))
+    credited = {each.repository for origin in origin_of.values() for each in origin.originals}
+    _write(output / "ORIGINS.md", _origins_page(credited).encode())
     # The catalogues come last, so that no recipe builds from a library that is not whole.
-    for kind in ("events", "backgrounds"):
-        rows = [catalogue_row(path) for path in digests if path.startswith(f"{kind}/")]
+    for kind in library.catalogues:
+        rows = [library.catalogue_row(path) for path in digests if path.startswith(f"{kind}/")]
         text = io.StringIO()
         header = "path", "label", "group", "license", "credit"
         csv.writer(text, lineterminator="\n").writerows([header, *rows])
@@ -90,8 +122,7 @@ def _is_right(output: Path, path: str, expected: str) -> bool:
         return False
 
 
-def _make(path: str, clones: dict[str, Clone]) -> bytes | None:
-    origin = origin_of(path)
+def _make(path: str, origin: Origin, clones: dict[str, Clone]) -> bytes | None:
     originals = [
         clones[key].read(pattern) if required or clones[key].find(pattern) else b""
         for key, pattern, required in origin.originals
@@ -104,20 +135,20 @@ def _make(path: str, clones: dict[str, Clone]) -> bytes | None:
     return content
 
 
-def _sneeze_credits(clone: Clone) -> bytes:
-    """Each sneeze has its own author, whom the data set's README names."""
-    if clone.find("README.txt"):
-        return clone.read("README.txt")
-    return f"Each clip's author is named at {HOST}/{clone.repository.name}\n".encode()
+def _notice(clone: Clone, name: str) -> bytes:
+    if clone.find(name):
+        return clone.read(name)
+    return f"The authors and terms are given at {HOST}/{clone.repository.name}\n".encode()
 
 
-def _origins_page() -> str:
+def _origins_page(credited: Collection[str]) -> str:
+    keys = [key for key in REPOSITORIES if key in credited]
     lines = [
         "# Origins and credits\n",
         "Some of the audio is cut from longer files, and is otherwise unchanged.\n",
         "| repository | commit | licence | credit |",
         "|---|---|---|---|",
-        *(f"| {' | '.join([*REPOSITORIES[key], *CREDITS[key]])} |" for key in REPOSITORIES),
+        *(f"| {' | '.join([*REPOSITORIES[key], *CREDITS[key]])} |" for key in keys),
     ]
     return "\n".join(lines) + "\n"
 
@@ -136,20 +167,27 @@ def main(arguments: list[str] | None = None) -> int:
     )
     add = partial(parser.add_argument, type=Path, metavar="FOLDER")
     add("-o", "--output", required=True, help="where the library goes")
-    add("--from", dest="clones", help="fetch nothing, and read clones named <owner>+<name> here")
+    add("--more", help="also fetch everyday sounds, more ambiences and more rooms, into here")
+    add("--from", dest="clones", help="read clones named <owner>+<name> here, bare or not")
     add("--cache", default=cache, help="where downloads are kept (default: %(default)s)")
     add("--host", type=str, default=HOST, metavar="URL", help="a mirror of %(default)s")
     options = parser.parse_args(arguments)
     host = None if options.clones else options.host
+    wanted = [(AUDIO, options.output)]
+    if options.more:
+        if options.more.resolve() == options.output.resolve():
+            parser.error("--more needs a folder of its own, since each library has its catalogues")
+        wanted.append((MORE_AUDIO, options.more))
     try:
-        count = assemble(options.output, options.clones or options.cache, host=host)
+        for library, output in wanted:
+            count = assemble(library, output, options.clones or options.cache, host=host)
+            print(f"{output} holds the benchmark's audio: {plural(count, 'file')}, all checked.")
     except (DataError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("Stopped. Run this again to go on.", file=sys.stderr)
         return 130
-    print(f"{options.output} holds the benchmark library: {plural(count, 'file')}, all checked.")
     return 0
 
 

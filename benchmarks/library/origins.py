@@ -31,8 +31,10 @@ REPOSITORIES = {
     "esc10": Repository("karolpiczak/ESC-10", "553c8f1743b9dba6b282e1323c3ca8fa76923448"),
     "blanket": Repository("rafaelmardojai/blanket", "8b1c27aedde1d6ad8053ce5ad351a2924bcdb766"),
     "rooms": Repository("gdalsanto/rir2fdn", "4840fafebb48b9140492dd6c4f688e881cb9fad0"),
+    "ambient": Repository("Muges/ambientsounds", "7ef9aefeeed93c37bca3cdb246a982dd1afce2f0"),
+    "ir_library": Repository("itsmusician/IR-Library", "07cbb6f8779a4a448d02355c355f0cef8916b78d"),
 }
-SNEEZE_CREDITS = "ESC-10-credits.txt"
+ESC_CREDITS = "ESC-10-credits.txt"
 _AMI = "CC-BY-4.0", "AMI Meeting Corpus; events labelled by Leamy, Berry, Burke and Dorran (2019)"
 CREDITS = {
     "coughvid": (
@@ -43,9 +45,11 @@ CREDITS = {
     "ami_labels": _AMI,
     "dcase": ("CC-BY-3.0", "DCASE 2016 Task 2 training set (Gregoire Lafay, IRCCyN)"),
     "fsdd": ("CC-BY-SA-4.0", "Free Spoken Digit Dataset"),
-    "esc10": ("CC-BY-3.0", f"ESC-10 (K. J. Piczak); see {SNEEZE_CREDITS}"),
+    "esc10": ("CC-BY-3.0", f"ESC-10 (K. J. Piczak); see {ESC_CREDITS}"),
     "blanket": ("various", "see backgrounds.csv"),
     "rooms": ("CC-BY-4.0", "MIT IR Survey (Traer and McDermott, 2016)"),
+    "ambient": ("various", "see backgrounds.csv"),
+    "ir_library": ("MIT", "Conner's Impulse Response Library"),
 }
 _BACKGROUND_CREDITS = {
     "birds": ("CC0", "kvgarlic"),

@@ -30,16 +30,24 @@ class Repository(NamedTuple):
 
 
 class Clone:
-    """Its files are read at the commit if it has that, and otherwise as they lie in its folder."""
+    """Its files are read at the commit if it has that, and otherwise as they lie in its folder.
+
+    A bare clone has no such files, so it must have the commit. Its name may end in `.git`.
+    """
 
     def __init__(self, repository: Repository, parent: Path) -> None:
         self.repository = repository
         self.folder = parent / repository.folder_name
+        as_bare = parent / f"{repository.folder_name}.git"
+        if as_bare.is_dir() and not self.folder.exists():
+            self.folder = as_bare
 
     def download(self, host: str, patterns: Iterable[str]) -> None:
         """Fetch the commit's list of files, and then those that match. What is here is kept."""
         if shutil.which("git") is None:
             raise DataError("git is not installed. Install it, or give clones with --from.")
+        if self._is_bare:
+            raise DataError(f"{self.folder}: a bare clone cannot be a cache. Give it with --from.")
         print(f"Fetching from {self.repository.name}", file=sys.stderr)
         self.folder.mkdir(parents=True, exist_ok=True)
         self._git("init", "--quiet")
@@ -76,13 +84,26 @@ class Clone:
         start = pattern.rpartition("/")[2].partition("*")[0]
         return [name for name in self._names if start in name]
 
+    @property
+    def _is_bare(self) -> bool:
+        return (self.folder / "HEAD").is_file() and (self.folder / "objects").is_dir()
+
     @cached_property
     def _has_commit(self) -> bool:
-        if not (self.folder / ".git").exists() or shutil.which("git") is None:
+        if not (self._is_bare or (self.folder / ".git").exists()):
+            return False
+        if shutil.which("git") is None:
+            if self._is_bare:
+                raise DataError(f"{self.folder}: only git can read a bare clone. Install git.")
             return False
         try:
             self._git("cat-file", "-e", f"{self.repository.commit}^{{commit}}")
-        except DataError:
+        except DataError as error:
+            if self._is_bare:
+                raise DataError(
+                    f"{error}. This bare clone must hold the commit {self.repository.commit}. "
+                    "Fetch that, or clone it again without --depth."
+                ) from None
             return False
         return True
 
@@ -116,6 +137,8 @@ class Clone:
 
     def _run(self, arguments: Iterable[str], *, capture: bool) -> subprocess.CompletedProcess:
         settings = [word for setting in _SETTINGS for word in ("-c", setting)]
+        if self._is_bare:  # git can be set to use a bare clone only where it is named
+            settings.append("--git-dir=.")
         # Inside a git hook, these would point at another repository.
         inherited = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE")
         environment = {key: value for key, value in os.environ.items() if key not in inherited}

@@ -34,9 +34,11 @@ ORIGINALS = {
     "ami_labels": {"Annotations_master.csv": MEETINGS},
     "dcase": {"dcase2016_task2_train/knock014.wav": RAMP[:800]},
     "fsdd": {"recordings/6_theo_0.wav": "six"},
-    "esc10": {"006 - Person sneeze/1-26143-A.ogg": "sneeze", "README.txt": "authors"},
+    "esc10": {"006 - Person sneeze/1-26143-A.ogg": "sneeze", "001 - Dog bark/2-7-B.ogg": "woof", "README.txt": "authors"},
     "blanket": {"data/resources/sounds/coffee-shop.ogg": "cups"},
     "rooms": {"rirs/h001.wav": "room"},
+    "ambient": {"heavy-rain.ogg": "pour"},
+    "ir_library": {"Rooms/Bars & Inns/Al's Inn (XY).wav": "echo", "License.md": "terms"},
 }  # fmt: skip
 EXPECTED = {
     "backgrounds/coffee_shop/coffee-shop.ogg": "cups",
@@ -51,6 +53,11 @@ EXPECTED = {
     "recordings/bbbb0000.flac": np.column_stack([RAMP, -RAMP]),
     "recordings/bbbb0000.txt": "",
     "rooms/h001.wav": "room",
+}
+MORE = {
+    "backgrounds/heavy_rain/heavy-rain.ogg": ("heavy-rain.ogg", "pour"),
+    "events/dog_bark/esc10_2-7-B.ogg": ("001 - Dog bark/2-7-B.ogg", "woof"),
+    "rooms/room/inn.wav": ("Rooms/Bars & Inns/Al's Inn (XY).wav", "echo"),
 }
 
 
@@ -94,7 +101,12 @@ def mock(get_data, tmp_path, monkeypatch):
     for name, content in EXPECTED.items():
         written = put(tmp_path / "expected" / name, content).read_bytes()
         lines.append(f"{name},{get_data.digest(name, written)}")
-    monkeypatch.setattr(get_data, "FILES", put(tmp_path / "files.csv", "\n".join(lines)))
+    more = ["path,digest,original"]
+    for name, (original, content) in MORE.items():
+        more.append(f"{name},{get_data.digest(name, content.encode())},{original}")
+    for library, listed in (("AUDIO", lines), ("MORE_AUDIO", more)):
+        files = put(tmp_path / f"{library}.csv", "\n".join(listed))
+        monkeypatch.setattr(get_data, library, getattr(get_data, library)._replace(files=files))
     monkeypatch.setattr(get_data, "HOST", (tmp_path / "host").as_uri())
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
 
@@ -120,6 +132,17 @@ def assert_whole(folder):
     assert (folder / "ESC-10-credits.txt").read_bytes() == b"authors"
 
 
+def assert_more_is_whole(folder):
+    for name, (_, content) in MORE.items():
+        assert (folder / name).read_bytes() == content.encode()
+    groups = [
+        rows(folder / f"{kind}.csv")[0]["group"] for kind in ("events", "backgrounds", "rooms")
+    ]
+    assert groups == ["freesound_7", "ambientsounds_heavy_rain", "inn"]
+    assert (folder / "ESC-10-credits.txt").read_bytes() == b"authors"
+    assert (folder / "IR-Library-licence.txt").read_bytes() == b"terms"
+
+
 def test_a_download_retries_takes_only_what_it_needs_and_is_cached(
     mock, tmp_path, monkeypatch, capfd
 ):
@@ -131,13 +154,15 @@ def test_a_download_retries_takes_only_what_it_needs_and_is_cached(
 
     back = SimpleNamespace(sleep=lambda _: away.rename(mock.host))
     monkeypatch.setattr("library.repositories.time", back)
-    assert mock.run() == 0
+    assert mock.run("--more", tmp_path / "more") == 0
     assert_whole(mock.out)
+    assert_more_is_whole(tmp_path / "more")
     cached = tmp_path / "cache/mixsnr/roneelsharan+CoughSegmentation"
     assert git(cached, "rev-list", "--objects", "--missing=print", "HEAD").count("?") == 1
 
     mock.host.rename(tmp_path / "gone")
-    assert mock.run(output="again") == 0
+    assert mock.run("--more", tmp_path / "more again", output="again") == 0
+    assert checksums(tmp_path / "more again") == checksums(tmp_path / "more")
     assert checksums(tmp_path / "again") == checksums(mock.out)
 
 
@@ -159,6 +184,30 @@ def test_clones_are_read_at_the_pinned_commit_and_a_wrong_one_is_refused(mock, t
     assert_whole(mock.out)
 
 
+def test_bare_clones_are_read_and_one_without_the_commit_says_so(mock, tmp_path, capfd):
+    clones = tmp_path / "clones"
+    for folder in mock.host.glob("*/*"):
+        ending = ".git" if folder.parent.name == "paulleamy" else ""
+        git(
+            tmp_path,
+            "clone",
+            "--bare",
+            folder,
+            clones / f"{folder.parent.name}+{folder.name}{ending}",
+        )
+    rooms = clones / "gdalsanto+rir2fdn"
+    whole = rooms.rename(tmp_path / "whole")
+    git(tmp_path, "clone", "--bare", "--depth=1", whole.as_uri(), rooms)
+    assert mock.run("--from", clones) == 1
+    assert "This bare clone must hold the commit" in capfd.readouterr().err
+
+    rooms.rename(tmp_path / "shallow")
+    whole.rename(rooms)
+    assert mock.run("--from", clones, "--more", tmp_path / "more") == 0
+    assert_whole(mock.out)
+    assert_more_is_whole(tmp_path / "more")
+
+
 def test_a_digest_follows_the_samples_and_not_the_encoder(get_data):
     def digest(audio, rate, level):
         flac = io.BytesIO()
@@ -170,14 +219,16 @@ def test_a_digest_follows_the_samples_and_not_the_encoder(get_data):
 
 
 @needs_shared
-def test_the_list_of_files_describes_the_real_library(get_data):
-    listed = {row["path"]: row["digest"] for row in rows(get_data.FILES)}
-    audio = SHARED / "audio"
+@pytest.mark.parametrize("name", ["audio", "more-audio"])
+def test_the_list_of_files_describes_the_real_library(get_data, name):
+    library = get_data.AUDIO if name == "audio" else get_data.MORE_AUDIO
+    listed = {row["path"]: row["digest"] for row in rows(library.files)}
+    audio = SHARED / name
     assert set(listed) == {p.relative_to(audio).as_posix() for p in audio.glob("*/**/*.*")}
     for path in list(listed)[::20]:
         assert get_data.digest(path, (audio / path).read_bytes()) == listed[path]
-    for row in rows(audio / "events.csv") + rows(audio / "backgrounds.csv"):
-        assert get_data.catalogue_row(row["path"]) == tuple(row.values())
+    for row in (row for kind in library.catalogues for row in rows(audio / f"{kind}.csv")):
+        assert library.catalogue_row(row["path"]) == tuple(row.values())
 
 
 @needs_shared
