@@ -4,16 +4,22 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 LOWEST_BIN := $(VENV)-lowest/$(notdir $(BIN))
 
-.PHONY: demo demo-real test test-all test-lowest test-consumers consumers lint benchmark manifests
+.PHONY: demo demo-real test test-all test-lowest test-consumers consumers lint benchmark \
+	reference real-audio manifests
 
 demo: $(VENV)/.core  ## build the jogger corpus and score the baseline
 	$(BIN)/mixsnr build recipes/jogger.toml --force
 	$(BIN)/mixsnr eval corpora/jogger -d energy
 
-demo-real: $(VENV)/.core  ## fetch real coughs and score two baselines; FROM=FOLDER reads clones
-	$(BIN)/python benchmarks/get_data.py -o data/audio $(if $(FROM),--from "$(FROM)")
-	$(BIN)/mixsnr build benchmarks/recipes/real-benchmark.toml --force
-	$(BIN)/mixsnr eval corpora/real-benchmark -d energy -d logmel-gbm
+demo-real: real-audio  ## two rows of the reference benchmark's headline table, without torch
+	$(BIN)/python benchmarks/reference.py headline -d logmel-gbm -d energy
+
+reference: real-audio $(VENV)/.reference  ## every table of docs/benchmark.md, or ARGS=TABLE
+	$(BIN)/python benchmarks/reference.py $(ARGS)
+
+real-audio: $(VENV)/.core  ## fetch real clips and recordings; FROM=FOLDER reads clones
+	$(BIN)/python benchmarks/get_data.py -o data/audio --more data/more-audio \
+		$(if $(FROM),--from "$(FROM)")
 
 test: $(VENV)/.test  ## the tests; those of the neural detectors skip unless torch is installed
 	$(BIN)/python -m pytest -n 2
@@ -34,7 +40,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(VENV)/.test
+benchmark: $(VENV)/.test  ## speed and memory
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 manifests: $(VENV)/.core  ## refresh manifests/jogger after a change to its recipe
@@ -43,13 +49,14 @@ manifests: $(VENV)/.core  ## refresh manifests/jogger after a change to its reci
 
 EXTRAS_test := [test,phone,dask,hmm]
 EXTRAS_torch := [examples]
+EXTRAS_reference := [torch,phone]
 EXTRAS_lint := [lint]
 EXTRAS_consumers := [test,consumers]
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
-$(addprefix $(VENV)/.,core test torch lint consumers): $(VENV)/.%: pyproject.toml | $(VENV)/pyvenv.cfg
+$(addprefix $(VENV)/.,core test torch reference lint consumers): $(VENV)/.%: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
 	touch $@
 

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from mixsnr import InputError
+
 FOLDS = ("fold1", "fold2", "fold3")
 LIBRARIES = ("audio", "more-audio")
 KINDS = ("events", "backgrounds")
@@ -43,7 +45,13 @@ def training_catalogue(data: Path, fold: str, kind: str) -> Path:
 
 
 def _read(data: Path, library: str, kind: str) -> pd.DataFrame:
-    clips = pd.read_csv(data / library / f"{kind}.csv", dtype=str, keep_default_na=False)
+    catalogue = data / library / f"{kind}.csv"
+    if not catalogue.exists():
+        raise InputError(
+            f"{catalogue}: not found. Fetch the audio with: "
+            "python benchmarks/get_data.py -o data/audio --more data/more-audio"
+        )
+    clips = pd.read_csv(catalogue, dtype=str, keep_default_na=False)
     if kind == "events":
         clips["origin"] = [_ORIGINS[Path(path).name.partition("_")[0]] for path in clips["path"]]
     else:
@@ -54,14 +62,11 @@ def _read(data: Path, library: str, kind: str) -> pd.DataFrame:
 def _by_speaker(clips: pd.DataFrame) -> pd.DataFrame:
     """Widen the groups in which one person may be heard under several names.
 
-    People return from one series of AMI's meetings to another at Idiap (IB, IN and IS), where some
-    of the far recordings were made, so those clips are left out. They also return among
-    Edinburgh's EN meetings. DCASE does not say who made its sounds.
+    AMI's groups are series of meetings. At Idiap (IB, IN and IS), people return from one series to
+    another: IB4005, which is among the far recordings, has some from IB4001 to IB4004. So Idiap's
+    clips are left out. Edinburgh's EN meetings and DCASE's sounds may share people too.
     """
-    groups = clips["group"].replace(
-        {r"^ami_EN.*": "ami_EN", r"^dcase_.*": "dcase"},
-        regex=True,
-    )
+    groups = clips["group"].replace({"^ami_EN.*": "ami_EN", "^dcase_.*": "dcase"}, regex=True)
     return clips.assign(group=groups)[~groups.str.startswith("ami_I")]
 
 

@@ -33,7 +33,7 @@ TUNED_ON = ("monitor", "training")
 
 
 class BenchmarkError(Exception):
-    """The figures would be wrong."""
+    """A table cannot be made, or would be wrong."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +52,8 @@ class Runs:
                 mixsnr.build(self.recipes / f"{recipe}.toml", folder, jobs=self.jobs, **sources)
         return folder
 
-    def trained(self, detector: str, fold: str) -> Path | str:
-        """The saved detector that may be scored on this fold, or its name if it does not learn."""
+    def trained(self, detector: str, fold: str) -> str:
+        """The name of the saved detector that may hear this fold, or its own if it cannot learn."""
         saved = self._folder(detector) / f"{fold}.npz"
         if not saved.exists():
             if not hasattr(mixsnr.load_detector(detector), "fit"):
@@ -61,17 +61,20 @@ class Runs:
             corpus = self.corpus("training", fold)
             with _step(saved):
                 mixsnr.train(corpus, detector, saved, jobs=self.jobs)
-        return saved
+        return _name_of(saved, detector)
 
-    def tuned(self, detector: str, fold: str, recipe: str) -> Path:
+    def tuned(self, detector: str, fold: str, recipe: str) -> str:
         saved = self._folder(detector) / f"{fold}-tuned-on-{recipe}.npz"
         if not saved.exists():
-            corpus, trained = self.corpus(recipe, fold), self.trained(detector, fold)
+            trained = self.trained(detector, fold)
+            if trained == detector:
+                raise BenchmarkError(f"{detector} does not learn, so it cannot be saved as tuned.")
+            corpus = self.corpus(recipe, fold)
             with _step(saved):
                 mixsnr.train(
                     corpus, trained, saved, max_false_alarms=MAX_FALSE_ALARMS, jobs=self.jobs
                 )
-        return saved
+        return _name_of(saved, detector)
 
     def pooled(self, detector: str, recipe: str) -> mixsnr.Results:
         """The results over all three folds, at the threshold of 0.5."""
@@ -86,13 +89,18 @@ class Runs:
             )
             for fold in FOLDS
         ]
+        scores = self.scores(detector, recipe)
         pooled = self._scored(
-            folder / "all", corpus, predictions=folder / "scores", name=detector, split="all"
+            folder / "all", corpus, predictions=scores, name=detector, split="all"
         )
         for count in ("tp", "fp", "tn", "fn"):
             if pooled.pooled[count].sum() != sum(each.pooled[count].sum() for each in of_folds):
                 raise BenchmarkError(f"{folder}: its folds do not add up. Delete this folder.")
         return pooled
+
+    def scores(self, detector: str, recipe: str) -> Path:
+        """The folder in which `pooled` leaves each mixture's frame scores."""
+        return self._folder(detector) / recipe / "scores"
 
     def counted(self, detector: str, fold: str, tuned_on: str, recipe: str) -> mixsnr.Results:
         """One fold's tuned detector. It may hear all real recordings, if no noise is added."""
@@ -123,6 +131,12 @@ class Runs:
 
     def _folder(self, detector: str) -> Path:
         return self.output / file_name(detector)
+
+
+def _name_of(saved: Path, detector: str) -> str:
+    """As `-d` takes it. The file of a user's own class must be given with that class."""
+    code = detector.partition("[")[0]
+    return f"{saved}[code={code}]" if ":" in code else str(saved)
 
 
 @contextmanager
