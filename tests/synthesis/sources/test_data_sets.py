@@ -1,4 +1,4 @@
-"""The lines of docs/data-sets.md, each on a mock of its data set's layout."""
+"""The lines of docs/reference/public-data-sets.md, each on a mock of its data set's layout."""
 
 import itertools
 import re
@@ -11,8 +11,8 @@ import mixsnr
 from mixsnr.synthesis.recipe.file import load_recipe
 from mixsnr.synthesis.sources.listing import list_sources
 
-PAGE = (ROOT / "docs/data-sets.md").read_text(encoding="utf-8")
-LINES = dict(re.findall(r"^### ([^\n]+)\n.*?```toml\n(.*?)```", PAGE, re.M | re.S))
+PAGE = (ROOT / "docs/reference/public-data-sets.md").read_text(encoding="utf-8")
+LINES = dict(re.findall(r"^## ([^\n]+)\n.*?```toml\n(.*?)```", PAGE, re.M | re.S))
 SEEDS = itertools.count()
 
 
