@@ -90,6 +90,8 @@ def parse_augment(given: object, recipe: Recipe, *, snr_is_set: bool) -> Augment
     augment = validate(values, Augment, where="augment")
     if fault := Device.fault(augment.device, recipe.sample_rate):
         raise InputError(f"augment: device.{fault}")
+    if fault := augment.events.install_fault():
+        raise InputError(f"augment: events.{fault}")
     return augment
 
 

@@ -12,6 +12,8 @@ from mixsnr.synthesis.recipe.scenes import Scene
 def fault_across_keys(recipe: Recipe) -> str | None:
     if recipe.backgrounds is None and min(recipe.snr_db) < math.inf:
         return 'backgrounds: missing. Add [backgrounds] with a source, such as "builtin".'
+    if recipe.events is not None and (fault := recipe.events.install_fault()):
+        return f"events.{fault}"
     if recipe.recordings is None:
         return _fault_in_scenes(recipe) or fault_at_rate(recipe)
     for key in ("events", "scenes"):

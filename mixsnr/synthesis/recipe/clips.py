@@ -1,11 +1,13 @@
 """The keys of [events] and [backgrounds] that say how their clips are treated."""
 
+from importlib.util import find_spec
 from typing import Annotated, Any, Literal
 
 from pydantic import (
     field_validator,
 )
 
+from mixsnr.errors import install_hint
 from mixsnr.synthesis.recipe.library import Library
 from mixsnr.synthesis.recipe.values import (
     Seconds,
@@ -27,6 +29,17 @@ class EventVariation(BackgroundVariation):
     pitch_semitones: Annotated[list[float], range_within(-24, 24)] | None = None
     stretch: Factor | None = None
     gain_db: Annotated[list[float], range_within(-60, 60)] | None = None
+
+    def install_fault(self) -> str | None:
+        """Which key this installation cannot carry out, and what to do about it."""
+        for key, unchanged in (("pitch_semitones", [0, 0]), ("stretch", [1, 1])):
+            if getattr(self, key) not in (None, unchanged) and find_spec("python_stretch") is None:
+                return (
+                    f"{key}: this needs python-stretch, which is not installed. It has no wheel "
+                    "for Linux or Windows on Arm, where it needs a C++ compiler. The key speed "
+                    f"changes pitch and length together without it. {install_hint('stretch')}"
+                )
+        return None
 
 
 class Events(EventVariation, Library):
