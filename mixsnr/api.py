@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from mixsnr.audio.files import is_audio
 from mixsnr.corpus.export.challenge_key import read_key
+from mixsnr.corpus.not_a_corpus import as_part_of_export
 from mixsnr.corpus.reading import Corpus, CorpusData, data_of, open_corpus
 from mixsnr.detection.external.command import Command
 from mixsnr.detection.external.parsing import for_predictions
@@ -308,6 +309,12 @@ def open_data(corpus: CorpusLike, seed: int | None, jobs: int | None = None) -> 
             f"{path}: a recording, not a corpus. To find events in it, use `mixsnr detect`. To "
             "score a detector on it, label it and use `mixsnr import`."
         )
+    if (
+        path.is_file()
+        and path.suffix not in (".toml", ".json")
+        and (advice := as_part_of_export(path))
+    ):
+        raise InputError(f"{path}: {advice}")
     if is_recipe(path):
         return corpus_in_memory(path, seed=seed, jobs=jobs)
     return data_of(open_corpus(path.parent if path.name == "corpus.json" else path))

@@ -8,6 +8,7 @@ from typing import Any
 
 from mixsnr import limits
 from mixsnr.audio.frames import FrameGrid
+from mixsnr.corpus.not_a_corpus import as_part_of_export
 from mixsnr.errors import InputError
 from mixsnr.text.files import parse_document, read_text, write_json
 from mixsnr.transforms.weighting import Weighting
@@ -134,6 +135,10 @@ def read_description(folder: Path) -> Description:
                 f"{folder}: its build was interrupted, or is still running. Run the same "
                 "`mixsnr build` again to finish it."
             )
+        if advice := as_part_of_export(folder):
+            raise InputError(f"{folder}: {advice}")
+        if folder.exists() and (whole.parent / FILE_NAME).is_file():
+            raise InputError(f"{folder}: part of a corpus. Give the whole: {whole.parent}")
         what = f"it has no {FILE_NAME}" if folder.exists() else "there is no such folder"
         raise InputError(f"{folder}: not a corpus: {what}. Check the path, or run `mixsnr build`.")
     document = parse_document(read_text(path), where=path)

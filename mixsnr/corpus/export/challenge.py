@@ -8,10 +8,11 @@ from typing import Any
 
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.export.challenge_key import HIDDEN_SPLIT, hidden_files, write_key
-from mixsnr.corpus.export.challenge_page import SUBMISSION, challenge_page
+from mixsnr.corpus.export.challenge_page import challenge_page
 from mixsnr.corpus.export.dcase import write_events
 from mixsnr.corpus.export.parts import audio_name, by_split, copy_audio, events_in
 from mixsnr.corpus.manifests import Manifests, MixtureRow
+from mixsnr.corpus.not_a_corpus import CHALLENGE_KEY, CHALLENGE_PUBLIC, SUBMISSION
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing import card
 from mixsnr.corpus.writing.licences import licence_warnings
@@ -41,8 +42,10 @@ def challenge_files(data: CorpusData) -> Files:
     for text in licence_warnings(data.manifests.sources):
         warn(text)
     hidden = hidden_files(data)
-    yield "key.csv", partial(write_key, hidden)
-    yield from ((f"public/{name}", write) for name, write in _public_files(data, hidden))
+    yield CHALLENGE_KEY, partial(write_key, hidden)
+    yield from (
+        (f"{CHALLENGE_PUBLIC}/{name}", write) for name, write in _public_files(data, hidden)
+    )
 
 
 def _public_files(data: CorpusData, hidden: dict[str, MixtureRow]) -> Files:

@@ -13,6 +13,7 @@ from mixsnr.corpus.export.label_files import audacity_files, raven_files, textgr
 from mixsnr.corpus.export.lhotse import lhotse_files
 from mixsnr.corpus.layout import disk_name
 from mixsnr.corpus.manifests import UNKNOWN_FILE
+from mixsnr.corpus.not_a_corpus import EXPORT_RECORD, recorded_files
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing import card
 from mixsnr.errors import InputError, plural, suggestion, warn
@@ -28,7 +29,6 @@ FORMATS = {
     "huggingface": huggingface_files,
     "challenge": challenge_files,
 }
-_RECORD = ".mixsnr-export"
 
 
 def export_corpus(data: CorpusData, form: str, folder: Path, *, force: bool = False) -> list[str]:
@@ -56,7 +56,7 @@ def export_corpus(data: CorpusData, form: str, folder: Path, *, force: bool = Fa
         ):
             (scratch / name).parent.mkdir(parents=True, exist_ok=True)
             write(scratch / name)
-        (scratch / _RECORD).write_bytes(b"".join(os.fsencode(name) + b"\n" for name in files))
+        (scratch / EXPORT_RECORD).write_bytes(b"".join(os.fsencode(name) + b"\n" for name in files))
     for parent in sorted({p for name in earlier for p in Path(name).parents[:-1]}, reverse=True):
         with contextlib.suppress(OSError):
             (folder / parent).rmdir()  # only if the earlier export left it empty
@@ -68,9 +68,6 @@ def _write_card(data: CorpusData, path: Path) -> None:
 
 
 def _earlier_files(folder: Path) -> list[str]:
-    if not (folder / _RECORD).is_file():
-        return []
     inside = folder.resolve()
-    names = os.fsdecode((folder / _RECORD).read_bytes()).splitlines()
-    paths = {name: (folder / name).resolve() for name in names}
+    paths = {name: (folder / name).resolve() for name in recorded_files(folder)}
     return [name for name, path in paths.items() if path.is_relative_to(inside) and path.is_file()]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mixsnr.errors import InputError, check_format_version
+from mixsnr.errors import InputError, check_format_version, listing
 from mixsnr.synthesis.recipe.checks import fault_across_keys
 from mixsnr.synthesis.recipe.faults import validate
 from mixsnr.synthesis.recipe.library import BUILTIN, CATALOGUE_KEYS, FILE_KEYS
@@ -46,8 +46,7 @@ def load_recipe(
         path, values = Path("recipe"), plain_values(source)
     else:
         path = Path(source)
-        if not path.is_file():
-            raise InputError(f"{path}: no such recipe. Check the path; `mixsnr init` writes some.")
+        _require_recipe(path)
         values = _parse_toml(read_text(path), path)
     if seed is not None:
         values["seed"] = plain_values(seed)
@@ -56,6 +55,20 @@ def load_recipe(
         if place is not None:
             _replace_source(values, kind, os.fspath(place), path.parent)
     return RecipeFile(path, parse_recipe(values, where=path))
+
+
+def _require_recipe(path: Path) -> None:
+    if os.path.isfile(path if path.name == "corpus.json" else path / "corpus.json"):
+        raise InputError(
+            f"{path}: a corpus, not a recipe. To make its audio again, run `mixsnr rebuild` on its "
+            "folder. To build another, give the recipe's .toml file."
+        )
+    if path.is_dir():
+        inside = sorted(str(file) for file in path.glob("*.toml"))
+        advice = f"Give one of {listing(inside)}." if inside else "`mixsnr init` writes some."
+        raise InputError(f"{path}: a folder, not a recipe, which is a .toml file. {advice}")
+    if not path.is_file():
+        raise InputError(f"{path}: no such recipe. Check the path; `mixsnr init` writes some.")
 
 
 def parse_recipe(values: dict[str, Any], *, where: object) -> Recipe:
