@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from mixsnr.audio.power import power_of, row_energies
+from mixsnr.audio.power import power_of
 from mixsnr.audio.read import resample
 from mixsnr.transforms.convolution import Response
+from mixsnr.transforms.decay import decay_fault, window_powers, window_samples
 
 DIRECT_S = 0.0025
 """What arrives within this time of the direct sound counts as direct."""
@@ -15,10 +16,6 @@ _ARRIVAL_DB = -20
 _ABOVE_NOISE = 6
 _PEAK_WITHIN_S = 0.0005
 _LEAD_S = 0.001
-_WINDOW_S = 0.02
-_LATEST_PEAK_S = 0.5
-_LEAST_DECAY_DB = 15
-_ECHO_DB = -20
 
 
 class NotAResponse(ValueError):
@@ -40,15 +37,22 @@ def simulated_response(*, rt60_s: float, drr_db: float, seed: int, sample_rate: 
     return Response(taps, 0)
 
 
-def measured_response(recording: np.ndarray, from_rate: int, sample_rate: int) -> Response:
+def measured_response(
+    recording: np.ndarray, from_rate: int, sample_rate: int, *, check_decay: bool = True
+) -> Response:
     """A recorded response without the silence before it or the noise after it, at unit energy."""
     sounding = np.flatnonzero(recording)
     audio = recording[: sounding[-1] + 1] / np.abs(recording).max()
-    window = max(round(_WINDOW_S * from_rate), 1)
-    direct = _direct_sound(audio, from_rate, noise_power=_noise_power(_powers(audio, window)))
-    powers = _powers(audio[direct:], window)
-    _check_decay(_powers(recording[direct:], window))
-    audio = audio[: direct + _windows_above_noise(powers) * window]
+    above_noise = _ABOVE_NOISE * math.sqrt(_noise_power(window_powers(audio, from_rate)))
+    if above_noise > 0.5:
+        if check_decay:
+            raise NotAResponse("it does not die away")
+        above_noise = 0
+    direct = _direct_sound(audio, from_rate, least=above_noise)
+    if check_decay and (fault := decay_fault(recording[direct:], from_rate)):
+        raise NotAResponse(fault)
+    windows = _windows_above_noise(window_powers(audio[direct:], from_rate))
+    audio = audio[: direct + windows * window_samples(from_rate)]
 
     # The direct sound is put on a sample that both rates share, with room for the resampler.
     period = from_rate // math.gcd(from_rate, sample_rate)
@@ -61,10 +65,6 @@ def measured_response(recording: np.ndarray, from_rate: int, sample_rate: int) -
     return Response(taps / np.float32(math.sqrt(np.square(taps).sum(dtype=np.float64))), lead)
 
 
-def _powers(audio: np.ndarray, window: int) -> np.ndarray:
-    return row_energies(np.pad(audio, (0, -len(audio) % window)).reshape(-1, window)) / window
-
-
 def _noise_power(powers: np.ndarray) -> float:
     """The power at which the recording levels out, or 0 if it decays to its end."""
     eighth = len(powers) // 8
@@ -74,11 +74,9 @@ def _noise_power(powers: np.ndarray) -> float:
     return float(max(earlier, last)) if earlier < 1.5 * last else 0.0
 
 
-def _direct_sound(audio: np.ndarray, sample_rate: int, *, noise_power: float) -> int:
+def _direct_sound(audio: np.ndarray, sample_rate: int, *, least: float) -> int:
     """The first arrival within 20 dB of the strongest, as in ISO 3382: that may be a reflection."""
-    threshold = max(math.sqrt(power_of(_ARRIVAL_DB)), _ABOVE_NOISE * math.sqrt(noise_power))
-    if threshold > 0.5:
-        raise NotAResponse("it does not die away")
+    threshold = max(math.sqrt(power_of(_ARRIVAL_DB)), least)
     size = np.abs(audio)
     arrival = int(np.argmax(size >= threshold))
     return arrival + int(size[arrival : arrival + round(_PEAK_WITHIN_S * sample_rate) + 1].argmax())
@@ -90,18 +88,3 @@ def _windows_above_noise(powers: np.ndarray) -> int:
     if noise == 0 or len(clear) == 0:
         return len(powers)
     return int(clear[-1] + np.argmax(np.append(powers[clear[-1] :], 0) < 2 * noise))
-
-
-def _check_decay(powers: np.ndarray) -> None:
-    """`powers` starts at the direct sound. Whatever ends within half a second is let through."""
-    early = round(_LATEST_PEAK_S / _WINDOW_S)
-    if len(powers) <= early:
-        return
-    peak, late = powers[:early].max(), powers[early:]
-    quietest = np.minimum.accumulate(powers[powers[:early].argmax() :])[-len(late) :]
-    if np.any((late > peak * power_of(_ECHO_DB)) & (late > 30 * quietest)) or late.max() > peak:
-        raise NotAResponse("it grows loud again long after its first sound")
-    if np.median(powers[-len(powers) // 8 :]) > peak * power_of(-_LEAST_DECAY_DB):
-        raise NotAResponse("it does not die away")
-    if np.median(powers[:early]) > peak * power_of(-3):
-        raise NotAResponse("it stays loud for too long")

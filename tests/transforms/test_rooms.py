@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import soundfile as sf
-from support import SHARED, db, needs_shared, noise
+from support import SHARED, db, needs_shared, noise, tone
 
 from mixsnr.transforms.rooms import NotAResponse, measured_response, simulated_response
 
@@ -61,11 +61,50 @@ def test_other_recordings_are_refused():
             measured_response(audio.astype(np.float32), 8000, 8000)
 
 
+def hall_envelope(*, level_s, rt60_s, seconds=4):
+    """At 8 kHz: level at first, and then falling by 60 dB in `rt60_s`."""
+    return 1000 ** -(np.maximum(np.arange(seconds * 8000) / 8000 - level_s, 0) / rt60_s)
+
+
+@pytest.mark.parametrize(("level_s", "rt60_s"), [(0.3, 1.5), (0.5, 2.5), (0.3, 9)])
+@pytest.mark.parametrize("start", ["level", "swelling", "after a gap"])
+def test_a_hall_with_a_slow_start_is_taken_whole(level_s, rt60_s, start):
+    audio = noise(8, 0) * hall_envelope(level_s=level_s, rt60_s=rt60_s, seconds=8)
+    if start == "swelling":
+        audio[:2400] *= np.linspace(0.1, 1, 2400)
+    elif start == "after a gap":
+        audio[:640], audio[0] = 0, 3
+    audio += noise(8, 1, level=1e-4)
+    taps, _ = measured_response(audio.astype(np.float32), 8000, 8000)
+    assert schroeder_rt60_s(taps[4800:], 8000) == pytest.approx(rt60_s, rel=0.1)
+
+
+def test_sounds_that_also_start_slowly_are_refused_unless_the_check_is_off():
+    hall = hall_envelope(level_s=0.3, rt60_s=2)
+    sounds = {
+        "chord": sum(tone(4, hz, level=0.1) for hz in (262, 330, 392, 523)) * hall,
+        "two bursts": noise(4, 0)
+        * (hall_envelope(level_s=0.1, rt60_s=0.3) + np.pad(hall, (4000, 0))[:32000]),
+        "fade": np.pad(noise(1.5, 0) * np.linspace(1, 0, 12000), (0, 8000)),
+        "noise in a hall": noise(4, 0) * hall_envelope(level_s=1.5, rt60_s=2),
+        "steady": noise(4, 0),
+    }
+    for name, sound in sounds.items():
+        with pytest.raises(NotAResponse):
+            measured_response(sound.astype(np.float32), 8000, 8000)
+            pytest.fail(name)
+        taps, _ = measured_response(sound.astype(np.float32), 8000, 8000, check_decay=False)
+        assert len(taps) > 10000
+
+
 @needs_shared
 def test_real_rooms_are_taken_and_real_backgrounds_are_not():
     for path in (SHARED / "audio/rooms").glob("*.wav"):
         taps, lead = measured_response(*sf.read(path, dtype="float32"), 16000)
         assert abs(abs(taps).argmax() - lead) <= 1
+    for path in (SHARED / "more-audio/rooms").glob("*/*.wav"):
+        audio, rate = sf.read(path, dtype="float32", always_2d=True)
+        measured_response(audio[:, 0], rate, 16000)
     for path in (SHARED / "audio/backgrounds").glob("*/*"):
         audio, rate = sf.read(path, frames=200_000, dtype="float32", always_2d=True)
         with pytest.raises(NotAResponse):

@@ -39,6 +39,7 @@ def to_source(row: SourceRow, file: str | None) -> Source:
         credit=row.credit,
         origin=row.origin,
         channel=row.channel,
+        check_decay=False,  # that was settled when the corpus was planned
     )
 
 

@@ -8,6 +8,7 @@ import xxhash
 from cachetools import LRUCache, cached
 
 from mixsnr.audio.read import BadAudio, join
+from mixsnr.limits import MAX_EVENT_S
 from mixsnr.synthesis.clips.decode import check_length, open_source, readable_sha256
 from mixsnr.synthesis.sources.source import Source
 from mixsnr.transforms.convolution import Response
@@ -15,7 +16,10 @@ from mixsnr.transforms.rooms import NotAResponse, measured_response
 
 _LONGEST_S = 30
 _BUDGET_BYTES = 32 << 20
-_REMEDY = "Give the room's response to a click; a recorded sweep must be deconvolved first."
+_REMEDY = (
+    "Give the room's response to a click; a recorded sweep must be deconvolved first. If it is "
+    "one, add check_decay = false to the condition's room."
+)
 
 
 class InspectedRoom(NamedTuple):
@@ -45,7 +49,9 @@ def load_response(source: Source, sha256: str, sample_rate: int) -> Response:
         for block in stream.blocks:
             blocks.append(block)
             samples += len(block)
-            if samples > _LONGEST_S * stream.sample_rate:
+            if samples > MAX_EVENT_S * stream.sample_rate:
+                raise BadAudio(source, f"longer than the limit of {MAX_EVENT_S} s. Shorten it.")
+            if source.check_decay and samples > _LONGEST_S * stream.sample_rate:
                 raise BadAudio(
                     source, f"not an impulse response: it lasts over {_LONGEST_S} s. {_REMEDY}"
                 )
@@ -54,6 +60,8 @@ def load_response(source: Source, sha256: str, sample_rate: int) -> Response:
     if np.ptp(audio, axis=0) <= 4 * stream.step and (samples > 1 or audio[0] == 0):
         raise BadAudio(source, "silent, so it is no impulse response. Replace or remove it.")
     try:
-        return measured_response(audio, stream.sample_rate, sample_rate)
+        return measured_response(
+            audio, stream.sample_rate, sample_rate, check_decay=source.check_decay
+        )
     except NotAResponse as error:
         raise BadAudio(source, f"not an impulse response: {error}. {_REMEDY}") from None

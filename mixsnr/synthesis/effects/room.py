@@ -25,6 +25,8 @@ class RoomTable(Library):
 
     source: Sources = ""
     reuse: Literal[True] = True
+    check_decay: bool | None = None
+    """False takes the files as impulse responses, whatever they look like."""
     rt60_s: Rt60 | None = None
     drr_db: Drr | None = None
 

@@ -1,7 +1,7 @@
 """Share out the measured rooms among the splits, and give each scene its chains of effects."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mixsnr.errors import InputError, plural
@@ -41,7 +41,11 @@ def list_measured_rooms(file: RecipeFile, others: list[Source]) -> RoomListing:
     for name, condition in file.recipe.conditions.items():
         if condition.room is not None and condition.room.source:
             place = f"{file.path}: conditions.{name}.room"
-            catalogues[name] = list_rooms(file, condition.room, place=place)
+            catalogue = list_rooms(file, condition.room, place=place)
+            if condition.room.check_decay is False:
+                unchecked = [source._replace(check_decay=False) for source in catalogue.sources]
+                catalogue = replace(catalogue, sources=unchecked)
+            catalogues[name] = catalogue
     root, moved = common_root(list(catalogues.values()), place=f"{file.path}: conditions")
     taken = {text for source in others for text in (source.name, source.group)}
     known: dict[tuple[object, ...], dict[int, Source]] = {}

@@ -31,6 +31,8 @@ class Source(NamedTuple):
     """The entry that lists it, where a recipe's source has several."""
     channel: int | None = None
     """The one to read, counted from 1. Without it they are averaged, and a room takes its first."""
+    check_decay: bool = True
+    """Whether a room must look like an impulse response."""
 
     def __str__(self) -> str:
         return (self.file or self.path) + self.name.partition(self.path)[2]
