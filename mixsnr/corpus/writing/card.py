@@ -66,6 +66,8 @@ checks this copy.
 _PLAN = """\
 Its plan and its sources have the fingerprint `{}`.
 That one stays the same on a machine that rounds the audio differently."""
+_CHANNELS = """\
+Where `manifests/sources.csv` gives a `channel`, only that channel of the file was used."""
 _UNKNOWN = """\
 The labels leave some stretches open. They are listed in `manifests/{file}`, and mixsnr does not
 score them."""
@@ -150,6 +152,7 @@ def data_card(manifests: Manifests, description: Description) -> str:
         *([_UNKNOWN.format(file=UNKNOWN_FILE)] if manifests.unknown else []),
         "## How it was made",
         method.rstrip(),
+        *([_CHANNELS] if any(row.channel for row in manifests.sources) else []),
         *credits(manifests.sources),
     ]
     return "\n\n".join(parts) + "\n"
