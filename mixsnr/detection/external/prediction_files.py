@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mixsnr.audio.files import AUDIO_SUFFIXES, walk
+from mixsnr.audio.unread_files import kinds_of_file
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.example import Example
 from mixsnr.corpus.export.challenge_key import HIDDEN_NAME
@@ -95,7 +96,14 @@ class PredictionFiles:
             strays = [name for name in strays if name not in (TABLE, COUNTS)]
         missing = [name for name in needed if name not in self._files]
         if missing or (strays and self._key):
-            raise self._mismatch(missing, strays, "For no detections, leave an empty file.")
+            advice = "For no detections, leave an empty file."
+            readable = (".npy", *LABEL_SUFFIXES)
+            if missing and (unread := [n for n in names if not n.lower().endswith(readable)]):
+                advice += (
+                    f"\nPassed over {kinds_of_file(unread)}. Predictions are read from "
+                    f"{listing(readable)}: convert them to one of those."
+                )
+            raise self._mismatch(missing, strays, advice)
         if strays:
             warn(
                 f"{self._path}: these files match no mixture, and were not read: {listing(strays)}."

@@ -13,6 +13,7 @@ from mixsnr import tasks
 from mixsnr.audio.files import is_audio, walk
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.audio.read import BLOCK, AudioFile, BadAudio, read_blocks
+from mixsnr.audio.unread_files import no_audio_among
 from mixsnr.corpus.example import Example, Reader
 from mixsnr.detection.spec import STREAM_FROM_S
 from mixsnr.errors import InputError, plural
@@ -32,9 +33,10 @@ def find_recordings(paths: Iterable[Path]) -> tuple[dict[str, Path], list[InputE
         found = [path]
         if path.is_dir():
             try:
-                found = [path / name for name in walk(path) if is_audio(name)]
+                names = walk(path)
+                found = [path / name for name in names if is_audio(name)]
                 if not found:
-                    raise InputError(f"{path}: holds no audio files. Check the path.")
+                    raise InputError(f"{path}: {no_audio_among(names)}")
             except InputError as error:
                 faults.append(error)
                 continue

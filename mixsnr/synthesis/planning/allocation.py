@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from mixsnr import tasks
@@ -95,6 +96,7 @@ def allocating(
         rooms = assign_rooms(
             file, {name: good(own) for name, own in listed.rooms.items()}, inspector
         )
+        warn_of_overlaps({split: [*chain(*own.values())] for split, own in rooms.items()})
         yield Allocation(outlines, targets, assigned, rooms, whole.bad | bad, roots)
 
 

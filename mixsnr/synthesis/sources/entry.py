@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
+from mixsnr.audio.files import walk
+from mixsnr.audio.unread_files import no_audio_among
 from mixsnr.errors import InputError, suggestion
 from mixsnr.labels.clip_names import cut_from
 from mixsnr.labels.names import clean, fold, unify
@@ -20,6 +22,7 @@ from mixsnr.synthesis.recipe.values import ANY
 from mixsnr.synthesis.sources.catalogue_file import read_catalogue
 from mixsnr.synthesis.sources.folder import read_folder
 from mixsnr.synthesis.sources.label_cells import choose_labels
+from mixsnr.synthesis.sources.room_folders import warn_of_room_folders
 from mixsnr.synthesis.sources.source import Source
 
 _REMEDY = 'Paths are relative to the recipe; give a folder, a CSV catalogue or "builtin".'
@@ -71,13 +74,16 @@ def list_entry(
     else:
         require_folder(path, f"{place}.source", entry.if_missing or _REMEDY)
         root = path
-        sources = read_folder(path, kind, entry, file.recipe)
+        sources = read_folder(path, kind, entry, file.recipe, named=named)
     for key in () if os.path.isfile(path) else CATALOGUE_KEYS:
         if getattr(entry, key):
             raise InputError(f"{place}.{key}: this applies to a CSV catalogue only. Remove it.")
     where = "the built-in bank" if root is None else os.path.normpath(path)
     if not sources:
-        raise InputError(f"{place}.source: {where} holds no audio clips. Check the path.")
+        what = no_audio_among(walk(path)) if path.is_dir() else "lists no clips. Add rows to it."
+        raise InputError(f"{place}.source: {where} {what}")
+    if kind == "rooms" and len(file.recipe.splits) > 1:
+        warn_of_room_folders(sources, where=where)
     sources = list(map(_with_its_recording, sources))
     for key in ("origin", "license", "credit", "channel"):  # a catalogue's own cells come first
         if given := getattr(entry, key):

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from mixsnr.audio.files import is_audio, walk
+from mixsnr.audio.unread_files import may_hold_sound, no_audio_among
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.annotated import has_labels, read_annotated, respell
 from mixsnr.labels.events import merge_events
@@ -13,14 +14,22 @@ from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.pattern import compile_pattern, path_fields
 from mixsnr.synthesis.recipe.split_names import split_name
 from mixsnr.synthesis.sources.source import Source, slice_name
+from mixsnr.synthesis.sources.transcripts import are_transcripts, text_files
 
 Matches = dict[str, dict[str, str]]
 """The files that are taken, and what the pattern reads from each one's path."""
 
 
-def read_folder(folder: Path, kind: Kind, library: Entry, recipe: Recipe) -> list[Source]:
+def read_folder(
+    folder: Path, kind: Kind, library: Entry, recipe: Recipe, *, named: list[str]
+) -> list[Source]:
+    """`named` are the labels that the recipe asks for."""
     files = walk(folder)
     clips = [name for name in files if is_audio(name)]
+    if not clips:
+        return []
+    if library.pattern is None:
+        _warn_of_folders_without_audio(folder, files)
     if undecodable := [ascii(name) for name in clips if not name.isprintable() and _is_raw(name)]:
         raise InputError(
             f"{folder}: file names are not Unicode: {listing(undecodable)}. Rename them."
@@ -30,7 +39,14 @@ def read_folder(folder: Path, kind: Kind, library: Entry, recipe: Recipe) -> lis
     if kind == "events" and not by_path:
         kept = _without_labels_of(set(clips) - set(matches), files)
         if has_labels(folder, kept) or (library.label and _has_some_labels(folder, kept)):
-            return _annotated(folder, kept, matches, library.label, recipe)
+            texts = text_files(kept)
+            if not (library.label and are_transcripts(folder, texts, [library.label, *named])):
+                return _annotated(folder, kept, matches, library.label, recipe)
+            warn(
+                f"{os.path.normpath(folder)}: the clips are taken whole. The text files beside "
+                f"them ({listing(texts, most=2)}) do not mark {library.label!r}, so they count as "
+                "transcripts. To cut out the stretches that they mark, remove the key label."
+            )
     label = None if by_path else _one_label(folder, list(matches), kind, library, recipe)
     loose = [name for name in matches if "/" not in name]
     if kind == "events" and loose and not (label or by_path):
@@ -51,6 +67,20 @@ def read_folder(folder: Path, kind: Kind, library: Entry, recipe: Recipe) -> lis
         )
         for name, fields in matches.items()
     ]
+
+
+def _warn_of_folders_without_audio(folder: Path, files: list[str]) -> None:
+    """A class whose files all need converting would otherwise be missing without a word."""
+    with_audio = {name.partition("/")[0] for name in files if is_audio(name)}
+    unread = [
+        name
+        for name in files
+        if "/" in name and name.partition("/")[0] not in with_audio and may_hold_sound(name)
+    ]
+    if unread:
+        tops = list(dict.fromkeys(name.partition("/")[0] for name in unread))
+        which = tops[0] if len(tops) == 1 else f"each of {listing(tops, most=4)}"
+        warn(f"{os.path.normpath(folder)}: {which} {no_audio_among(unread)}")
 
 
 def matching(clips: list[str], pattern: str | None, *, where: object) -> Matches:
