@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Sequence
@@ -40,7 +41,18 @@ def plain(text: str, width: int = 200) -> str:
 
 def wrapped(text: str, width: int) -> str:
     """Like `plain`, but on as many lines as it takes, so that no mark in a name is lost."""
-    return "\n".join(map(plain, textwrap.wrap(printable(text), width)))
+    words = (part for word in printable(text).split(" ") for part in _parts(word, width))
+    return "\n".join(map(plain, textwrap.wrap(" ".join(words), width)))
+
+
+def _parts(word: str, width: int) -> list[str]:
+    """A path or a name that is longer than a line is divided after its punctuation."""
+    parts = [""]
+    for piece in re.split(r"(?<=[/\\:,_])", word):
+        if parts[-1] and len(parts[-1] + piece) > width >= len(piece):
+            parts.append("")
+        parts[-1] += piece
+    return parts if max(map(len, parts)) <= width else [word]
 
 
 def line_style(index: int, **changes: Any) -> dict[str, Any]:
@@ -60,8 +72,45 @@ def snr_text(snr_db: float) -> str:
     return "no background" if math.isinf(snr_db) else f"{snr_db:g} dB".replace("-", "−")
 
 
-class NotebookFigure(Figure):
-    """A figure that a notebook shows without `%matplotlib inline`."""
+class Plot(Figure):
+    """Panels between a title and a legend with notes. A notebook shows it without `%matplotlib`."""
+
+    caption: str
+    """The title and the notes as text, a line for each, for a paper that prints them itself."""
+
+    def write(
+        self, title: str, subtitles: Sequence[str], notes: Sequence[str], legend: Sequence[str]
+    ) -> None:
+        """Add the text around the panels, which keep the height that the figure has now."""
+        width_in, self._panels_in = self.get_size_inches()
+        characters = round(_NOTE_CHARACTERS * width_in / WIDTH_IN)
+        heading = "; ".join([title, *filter(None, subtitles)])
+        self.caption = "\n".join(map(printable, [f"{heading}.", *notes]))
+        self._title = plain(title, characters * 2 // 3)
+        self._subtitles = _lines(subtitles, characters * 7 // 8)
+        self._notes = _lines(notes, characters)
+        self._subtitle_text = self.text(0, 0, "", size=8, color=_SOFT, va="top")
+        self._notes_text = self.text(0, 0, "", size=_NOTE_PT, color=_SOFT, va="bottom")
+        self._legend_in = _add_legend(self, legend) if legend else 0
+        self.arrange()
+
+    def arrange(self, *, title: bool = True, footer: bool = True) -> None:
+        """The figure grows to hold its text. The line under the title goes with the title."""
+        subtitles, notes = self._subtitles if title else [], self._notes if footer else []
+        above_in = _TITLE_IN + len(subtitles) * _SUBTITLE_LINE_IN if title else 0.04
+        notes_in = len(notes) * _NOTE_LINE_IN + 0.1 if footer else 0.02
+        below_in = notes_in + self._legend_in
+        total_in = above_in + self._panels_in + below_in
+        self.set_figheight(total_in)
+        panels = (0, below_in / total_in, 1, self._panels_in / total_in)
+        self.set_layout_engine("constrained", rect=panels)
+        left, top = 0.07 / self.get_figwidth(), 1 - 0.06 / total_in
+        words = self._title if title else ""
+        self.suptitle(words, x=left, y=top, ha="left", size=10, weight="bold", c=INK)
+        self._subtitle_text.set(text="\n".join(subtitles), x=left, y=1 - 0.25 / total_in)
+        self._notes_text.set(text="\n".join(notes), x=left, y=0.05 / total_in)
+        for key in self.legends:
+            key.set_bbox_to_anchor((0.5, notes_in / total_in))
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         png, width = screen_png(self)
@@ -84,44 +133,36 @@ def new_figure(
     height_ratios: Sequence[float] | None = None,
     height_in: float = 2.6,
     width_in: float = WIDTH_IN,
-) -> tuple[Figure, list[Axes]]:
-    """The figure grows from `height_in` to hold its text. `legend` is in `line_style`."""
-    characters = round(_NOTE_CHARACTERS * width_in / WIDTH_IN)
-    lines, heading = (
-        [line for text in texts for line in wrapped(text, width).split("\n")]
-        for texts, width in ((notes, characters), (subtitles, characters * 7 // 8))
-    )
-    labels = [wrapped(label, 58) for label in legend]
-    key_columns = 2 if len(labels) > 1 and max(map(len, labels)) <= 24 else 1
-    rows = -(-sum(label.count("\n") + 1 for label in labels) // key_columns)
-    notes_in = len(lines) * _NOTE_LINE_IN + 0.1
-    below_in = notes_in + rows * _LEGEND_LINE_IN + 0.08 * bool(rows)
-    total_in = _TITLE_IN + len(heading) * _SUBTITLE_LINE_IN + height_in + below_in
-
-    figure = NotebookFigure(figsize=(width_in, total_in), facecolor="white")
-    figure.set_layout_engine("constrained", rect=(0, below_in / total_in, 1, height_in / total_in))
-    left = 0.07 / width_in
-    title = plain(title, characters * 2 // 3)
-    figure.suptitle(title, x=left, y=1 - 0.06 / total_in, ha="left", size=10, weight="bold", c=INK)
-    figure.text(left, 1 - 0.25 / total_in, "\n".join(heading), size=8, color=_SOFT, va="top")
-    figure.text(left, 0.05 / total_in, "\n".join(lines), size=_NOTE_PT, color=_SOFT, va="bottom")
-    if labels:
-        key = figure.legend(
-            [Line2D([], [], **line_style(index)) for index in range(len(labels))],
-            ["?"] * len(labels),  # matplotlib would drop a name that starts with an underscore
-            loc="lower center",
-            bbox_to_anchor=(0.5, notes_in / total_in),
-            ncols=key_columns,
-            fontsize=8,
-            frameon=False,
-            handlelength=3.2,
-            borderaxespad=0,
-        )
-        for text, label in zip(key.get_texts(), labels, strict=True):
-            text.set_text(label)
-
+) -> tuple[Plot, list[Axes]]:
+    """`height_in` is that of the panels. `legend` is in `line_style`."""
+    figure = Plot(figsize=(width_in, height_in), facecolor="white")
+    figure.write(title, subtitles, notes, legend)
     grid = figure.add_gridspec(math.ceil(panels / columns), columns, height_ratios=height_ratios)
     return figure, [_styled(figure.add_subplot(grid[index])) for index in range(panels)]
+
+
+def _lines(texts: Sequence[str], width: int) -> list[str]:
+    return [line for text in texts for line in wrapped(text, width).split("\n")]
+
+
+def _add_legend(figure: Figure, names: Sequence[str]) -> float:
+    """Returns the height that it takes, in inches."""
+    labels = [wrapped(name, 58) for name in names]
+    columns = 2 if len(labels) > 1 and max(map(len, labels)) <= 24 else 1
+    key = figure.legend(
+        [Line2D([], [], **line_style(index)) for index in range(len(labels))],
+        ["?"] * len(labels),  # matplotlib would drop a name that starts with an underscore
+        loc="lower center",
+        ncols=columns,
+        fontsize=8,
+        frameon=False,
+        handlelength=3.2,
+        borderaxespad=0,
+    )
+    for text, label in zip(key.get_texts(), labels, strict=True):
+        text.set_text(label)
+    rows = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
+    return rows * _LEGEND_LINE_IN + 0.08
 
 
 def _styled(axes: Axes) -> Axes:

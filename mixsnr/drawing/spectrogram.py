@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mixsnr.drawing import canvas, sound
 from mixsnr.errors import plural
@@ -36,7 +35,7 @@ class FrameScores(NamedTuple):
 
 def spectrogram_plot(
     shown: LabelledSound, traces: Mapping[str, FrameScores], *, threshold: float = 0.5
-) -> Figure:
+) -> canvas.Plot:
     """`traces` are by the name to show beside each."""
     rate, targets, notes = shown.sample_rate, shown.targets, list(shown.notes)
     start_s, stop_s = shown.start_s, shown.start_s + len(shown.audio) / rate

@@ -39,6 +39,8 @@ class Metric:
     """How a sentence gives it, with {} for the number. By default the number follows `heading`."""
     only_beside: str = ""
     """Another metric, without which this one misleads."""
+    only_in_score: bool = False
+    """Whether `score` alone takes its counts, so that the results of `eval` have none to plot."""
     since_format: int = FORMAT_VERSION
     """A later format's columns come last in a file, so that the others keep their places."""
 
@@ -198,6 +200,7 @@ _DECLARED = (
         title="Segment error rate",
         counts=("segment_errors", "tp", "fn"),
         formula=lambda errors, tp, fn: ratio(errors, tp + fn),
+        only_in_score=True,
         bounds=(0, math.inf),
         lower_is_better=True,
         since_format=1,

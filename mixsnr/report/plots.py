@@ -24,14 +24,15 @@ from mixsnr.results.several import open_all
 
 PathLike = str | os.PathLike[str]
 
-CORPUS_KINDS: dict[str, Callable[..., Figure]] = {
+CORPUS_KINDS: dict[str, Callable[..., canvas.Plot]] = {
     "classes": corpus.class_balance,
     "snr": corpus.asked_and_measured,
     "event-snr": corpus.event_snr_spread,
 }
+_METRICS = [name for name, metric in METRICS.items() if not metric.only_in_score]
 # The first kind is the default.
-RESULT_KINDS: dict[str, Callable[..., Figure]] = {
-    **{metric: partial(metric_plot, metric=metric) for metric in ("mcc", *METRICS)},
+RESULT_KINDS: dict[str, Callable[..., canvas.Plot]] = {
+    **{metric: partial(metric_plot, metric=metric) for metric in ("mcc", *_METRICS)},
     "roc": errors.roc_curves,
     "false-alarms": errors.false_alarm_triggers,
     "sen-by-event-snr": errors.sensitivity_by_event_snr,
@@ -59,6 +60,8 @@ def plot(
     scores: Any = None,
     threshold: float | None = None,
     span_s: tuple[float, float] | None = None,
+    title: bool = True,
+    footer: bool = True,
     force: bool = False,
 ) -> Figure:
     """Draw results, a list of results on one corpus, a corpus, their folders, or an example.
@@ -75,6 +78,9 @@ def plot(
     `scores` is what a detector returned for it, or a dict of those by name; they are drawn for
     the target or for `label`, with `threshold` (by default 0.5).
 
+    For a paper, `title=False` leaves out the title with the line under it, and `footer=False` the
+    notes and caveats beneath the plot. The figure's `caption` holds them all as text.
+
     With `path`, the plot is also saved as PNG, SVG or PDF. Only `force` replaces a file.
     """
     options = {
@@ -82,6 +88,10 @@ def plot(
         **{"snr_db": snr_db, "scores": scores, "threshold": threshold, "span_s": span_s},
     }
     figure = _draw(source, kind, {name: own for name, own in options.items() if own is not None})
+    for name, shown in (("title", title), ("footer", footer)):
+        if shown not in (True, False):
+            raise InputError(f"{name} is {shown!r}. Give True, or False to leave it out.")
+    figure.arrange(title=title, footer=footer)
     if path is not None:
         file = Path(path)
         form = file.suffix[1:].lower()
@@ -92,7 +102,7 @@ def plot(
     return figure
 
 
-def _draw(source: Any, kind: str | None, options: dict[str, Any]) -> Figure:
+def _draw(source: Any, kind: str | None, options: dict[str, Any]) -> canvas.Plot:
     if isinstance(source, Example):
         if kind is not None:
             raise InputError("an example takes no kind. Give a detector's output as scores=...")
@@ -115,7 +125,7 @@ def _draw(source: Any, kind: str | None, options: dict[str, Any]) -> Figure:
     return _draw_results(sources, _kind(kind, RESULT_KINDS, "results"), options)
 
 
-def _draw_results(sources: Sequence[Any], kind: str, options: dict[str, Any]) -> Figure:
+def _draw_results(sources: Sequence[Any], kind: str, options: dict[str, Any]) -> canvas.Plot:
     allowed = [name for name in _NARROWING if (name, kind) != ("label", "confusion")]
     allowed += ["by"] * (kind in METRICS) + ["snr_db"] * (kind in _AT_ONE_SNR)
     _check_options(options, allowed, f"the kind {kind!r}")

@@ -12,6 +12,7 @@ from mixsnr.api import open_data
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.layout import snr_name
 from mixsnr.corpus.reading import CorpusData
+from mixsnr.drawing.canvas import Plot
 from mixsnr.errors import InputError
 from mixsnr.metrics.catalogue import METRICS
 from mixsnr.output_files import check_free, replacing
@@ -29,7 +30,9 @@ from mixsnr.results.lookup import has_targets
 from mixsnr.results.several import open_all
 from mixsnr.text.files import write_text
 
-Drawings = dict[str, Callable[[], Figure]]
+CAPTIONS_FILE = "captions.txt"
+
+Drawings = dict[str, Callable[[], Plot]]
 """By the stems of their files."""
 
 
@@ -40,11 +43,14 @@ def write_report(
     *,
     plots: Path | None = None,
     plot_format: str | None = None,
+    title: bool = True,
+    footer: bool = True,
     force: bool = False,
 ) -> list[str]:
-    """Returns the names of the plots saved in `plots`."""
-    if plots is None and plot_format is not None:
-        raise InputError("--plot-format goes with --plots. Give --plots DIR too.")
+    """Returns the names of the plots saved in `plots`, which alone heed `title` and `footer`."""
+    given = {"--plot-format": plot_format, "--no-title": not title, "--no-footer": not footer}
+    if plots is None and (flag := next((flag for flag in given if given[flag]), None)):
+        raise InputError(f"{flag} goes with --plots. Give --plots DIR too.")
     form = (plot_format or "png").lower()
     check_format(form, where="--plot-format")
     if page.is_dir() or page.suffix.lower() not in (".html", ".htm"):
@@ -57,8 +63,9 @@ def write_report(
         for drawings in _drawings(data, result_set, corpus_caveats(data)).values()
         for stem, draw in drawings.items()
     }
+    has_captions = not (title and footer)
     if plots is not None:
-        check_free(plots, alone, force=force)
+        check_free(plots, [*alone, CAPTIONS_FILE] if has_captions else alone, force=force)
 
     result_set = result_set and replace(result_set, on_page=True)
     on_page = _drawings(data, result_set, [])
@@ -73,7 +80,14 @@ def write_report(
     if plots is None:
         return []
     drawings = tasks.progress(alone.items(), total=len(alone), what="plotting", unit="plot")
-    save_figures({name: draw() for name, draw in drawings}, plots, form)
+    saved = {name: draw() for name, draw in drawings}
+    for figure in saved.values():
+        figure.arrange(title=title, footer=footer)
+    save_figures(saved, plots, form)
+    if has_captions:
+        captions = (f"{name}\n{figure.caption}\n" for name, figure in saved.items())
+        with replacing(plots) as scratch:
+            write_text(scratch / CAPTIONS_FILE, "\n".join(captions))
     return list(alone)
 
 
@@ -101,9 +115,9 @@ def _drawings(
 
 
 def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
-    """ROC comes at a low, a middle and a high SNR."""
+    """The plots of all conditions come first. ROC comes at a low, a middle and a high SNR."""
 
-    def drawing(kind: str, **options: object) -> Callable[[], Figure]:
+    def drawing(kind: str, **options: object) -> Callable[[], Plot]:
         return partial(RESULT_KINDS[kind], result_set, **options)
 
     beneath_another = {metric.only_beside for metric in METRICS.values()}
@@ -126,14 +140,28 @@ def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
         f"roc_{snr_name(snr_db)}": drawing("roc", snr_db=snr_db)
         for snr_db in spread(result_set.snrs_db, 3)
     }
+    of_conditions: Drawings = {}
+    only = ""
+    if "condition" in splits:
+        splits.remove("condition")
+        shown = ["mcc", "sen", "spe"] if with_targets else ["spe", "false_alarm_s_per_hour"]
+        of_conditions = {
+            f"{name}-by-condition": drawing(name, by="condition")
+            for name in shown
+            if has_metric(result_set, name)
+        }
+        only = f", under {result_set.entries[0].condition} only"
     drawings = {
-        "Overall": {name: drawing(name) for name in metrics if has_metric(result_set, name)},
+        "Every condition": of_conditions,
+        f"Each metric{only}": {
+            name: drawing(name) for name in metrics if has_metric(result_set, name)
+        },
         "Counting events": {kind: drawing(kind) for kind in counting},
-        "In detail": {f"{ranked}-by-{by}": drawing(ranked, by=by) for by in splits}
+        f"In detail{only}": {f"{ranked}-by-{by}": drawing(ranked, by=by) for by in splits}
         | {kind: drawing(kind) for kind in mistakes},
-        "Confusion of classes": confusions,
+        f"Confusion of classes{only}": confusions,
     }
     if with_targets:
-        heading = "ROC curves, marked at the threshold that was scored"
+        heading = f"ROC curves{only}, marked at the threshold that was scored"
         drawings[heading] = curves or {"roc": drawing("roc")}
     return drawings

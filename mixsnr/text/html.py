@@ -48,6 +48,8 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns
 
 def _number(cell: str) -> Html:
     """An interval or a deviation is set smaller than its number."""
+    if isinstance(cell, Html):
+        return cell
     value, bracket, interval = real_minus(cell).partition("±" if "±" in cell else "[")
     return joined([value, tag("small", bracket + interval) if bracket else ""])
 

@@ -59,6 +59,20 @@ def test_page_loads_alone_and_fits(tab, odd_page, width):
     assert {url for url in asked if not url.startswith("data:")} == {odd_page.as_uri()}
 
 
+@pytest.mark.parametrize("width", [500, 360])
+def test_cells_stay_under_their_headings_on_a_narrow_screen(tab, odd_page, width):
+    tab.open(odd_page, width=width)
+    tables = tab.run("""
+        document.querySelectorAll("details").forEach((details) => { details.open = true; });
+        return [...document.querySelectorAll("table")].map((table) => [...table.rows].map((row) =>
+          [...row.cells].map((cell) => cell.getBoundingClientRect()).map((box) => [box.x, box.y])));
+    """)
+    for table in tables:
+        lefts, tops = np.moveaxis(table, 2, 0)
+        assert (lefts == lefts[0]).all() and (np.diff(lefts) > 0).all()
+        assert (tops == tops[:, :1]).all()
+
+
 def test_names_stay_text(tab, odd_page, odd_names):
     tab.open(odd_page)
     for selector in ("#listen .label", "#results td.text", "#mistakes summary"):

@@ -10,8 +10,9 @@ from support import ROOT
 
 import mixsnr
 from mixsnr.corpus.description import BUILTIN_NOTE
-from mixsnr.drawing.canvas import line_style
-from mixsnr.report.plots import CORPUS_KINDS
+from mixsnr.drawing.canvas import line_style, wrapped
+from mixsnr.metrics.catalogue import METRICS
+from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 
@@ -252,6 +253,7 @@ def test_saving_never_overwrites_unasked(recorded_corpus, tmp_path, suffix, star
         ({"label": "speech"}, "target of results is cough"),
         ({"seed": 1}, "No seeds were"),
         ({"path": "plot.gif"}, "pdf, png, svg"),
+        ({"title": "Mine"}, "Give True, or False"),
     ],
 )
 def test_bad_options_name_a_remedy(tiny_results, options, message):
@@ -271,3 +273,53 @@ def test_unlike_or_damaged_results_are_refused(tiny_results, odd_results):
     for message, source in cases.items():
         with pytest.raises(mixsnr.InputError, match=message):
             mixsnr.plot(source)
+
+
+@pytest.mark.parametrize("title", [True, False])
+@pytest.mark.parametrize("footer", [True, False])
+def test_title_and_footer_can_be_left_out_with_their_room(tiny_results, tmp_path, title, footer):
+    whole = mixsnr.plot(tiny_results)
+    figure = mixsnr.plot(tiny_results, path=tmp_path / "plot.svg", title=title, footer=footer)
+    text = " ".join(ElementTree.parse(tmp_path / "plot.svg").getroot().itertext())
+    assert ("Matthews" in text, "target cough " in text, "stand-ins" in text) == (
+        title,
+        title,
+        footer,
+    )
+    assert "energy" in text
+    assert (figure.get_figheight() < whole.get_figheight()) == (not title or not footer)
+    assert figure.axes[0].get_position().height * figure.get_figheight() == pytest.approx(
+        2.1, abs=0.1
+    )
+    assert figure.legends[0].get_window_extent().y1 < figure.axes[0].get_window_extent().y0
+    assert figure.caption.startswith("Matthews correlation against SNR; target cough.\nBands")
+    assert BUILTIN_NOTE in figure.caption
+
+
+def test_saved_plots_lose_title_and_footer_to_a_file_of_captions(tiny_corpus, run_cli, tmp_path):
+    words = ["report", tiny_corpus.path, "-o", tmp_path / "page.html", "--no-title", "--no-footer"]
+    with pytest.raises(mixsnr.InputError, match="--no-title goes with --plots"):
+        run_cli(*words)
+    run_cli(*words, "--plots", tmp_path, "--plot-format", "svg")
+    plot, captions, page = (
+        (tmp_path / name).read_text("utf-8")
+        for name in ("classes.svg", "captions.txt", "page.html")
+    )
+    assert "Class balance" not in plot and "Dark bars" not in plot
+    assert "classes.svg\nClass balance.\nDark bars" in captions and BUILTIN_NOTE in captions
+    assert "Plot: Class balance" in page
+
+
+def test_every_metric_that_is_offered_is_one_that_eval_gives(tiny_results):
+    offered = {kind for kind in RESULT_KINDS if kind in METRICS}
+    assert offered - set(mixsnr.open_results(tiny_results).table) == {"psds1", "psds2"}
+
+
+def test_a_panel_of_other_audio_than_the_title_names_says_so(tiny_results):
+    assert "lower panel" in notes(mixsnr.plot(tiny_results, "no_target_false_alarms_per_hour"))
+    assert "lower panel" not in notes(mixsnr.plot(tiny_results, "false_alarms_per_hour"))
+
+
+def test_a_long_name_is_divided_at_its_punctuation():
+    assert wrapped("examples/my_detector.py:detect", 18) == "examples/my_\ndetector.py:detect"
+    assert wrapped("a,b c_d", 18) == "a,b c_d"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsnr.audio.frames import expand_ranges
+from mixsnr.corpus.sounding import shares_by_label
 from mixsnr.evaluation.corpus_view import CorpusView, Setting
 from mixsnr.evaluation.counting.counts import FramePredictions
 from mixsnr.evaluation.counting.reference import Reference
@@ -99,7 +100,8 @@ def worst_errors(
 ) -> Iterator[Row]:
     """The least-detected events at the highest SNRs, and the most confident false alarms.
 
-    A stretch of a scene appears once, at its worst SNR.
+    A stretch of a scene appears once, at its worst SNR. Its label is the sound that fills most
+    of it, and `background` only if no labelled sound lies in it.
     """
     timeline = reference.timeline
     for kind, find in (("miss", _misses), ("false_alarm", _alarms)):
@@ -114,7 +116,10 @@ def worst_errors(
                 timeline.times_s(span[None]),
             )
             mixture = view.row(timeline.scenes[scene], setting)
-            codes = reference.codes[slice(*timeline.frames_in(span[None])[0])]
+            events = timeline.corpus.manifests.events_of[mixture.scene]
+            if kind == "miss":
+                events = [event for event in events if event.label in reference.target]
+            sounding = shares_by_label(events, *(span - timeline.sample_starts[scene]))
             yield {
                 "kind": kind,
                 "mixture": mixture.mixture,
@@ -122,7 +127,7 @@ def worst_errors(
                 **setting.columns(),
                 "onset_s": round(float(onset_s), 6),
                 "offset_s": round(float(offset_s), 6),
-                "label": reference.labels[np.bincount(codes, minlength=1).argmax()],
+                "label": next(iter(sounding), BACKGROUND),
                 "score": float(_peaks(reference, predictions[setting], span[None])[0]),
             }
 

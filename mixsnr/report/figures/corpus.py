@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mixsnr.corpus.description import BUILTIN_NOTE, CorpusKind
@@ -22,7 +21,7 @@ def corpus_caveats(data: CorpusData) -> list[str]:
     return [BUILTIN_NOTE] * data.description.builtin_sounds + [_AMPLITUDE] * doubled
 
 
-def class_balance(data: CorpusData, caveats: Sequence[str]) -> Figure:
+def class_balance(data: CorpusData, caveats: Sequence[str]) -> canvas.Plot:
     events, targets = data.manifests.events, data.description.targets
     counts = Counter(event.label for event in events)
     seconds = dict.fromkeys(counts, 0.0)
@@ -49,7 +48,7 @@ def class_balance(data: CorpusData, caveats: Sequence[str]) -> Figure:
     return figure
 
 
-def asked_and_measured(data: CorpusData, caveats: Sequence[str]) -> Figure:
+def asked_and_measured(data: CorpusData, caveats: Sequence[str]) -> canvas.Plot:
     rows = data.manifests.mixtures
     pairs = np.array([(row.snr_db, row.measured_snr_db) for row in rows])
     pairs = pairs[np.isfinite(pairs).all(axis=1)]
@@ -76,7 +75,7 @@ def asked_and_measured(data: CorpusData, caveats: Sequence[str]) -> Figure:
     return figure
 
 
-def event_snr_spread(data: CorpusData, caveats: Sequence[str]) -> Figure:
+def event_snr_spread(data: CorpusData, caveats: Sequence[str]) -> canvas.Plot:
     imported = data.description.kind is CorpusKind.IMPORTED
     own_db = np.array(
         [

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-from matplotlib.figure import Figure
-
 from mixsnr.drawing import canvas
 from mixsnr.errors import InputError
 from mixsnr.metrics.periods import FEWEST_PERIODS
@@ -29,7 +27,7 @@ def _only_counted(result_set: ResultSet) -> tuple[ResultSet, list[str]]:
     return replace(result_set, entries=entries), notes
 
 
-def operating_points(result_set: ResultSet) -> Figure:
+def operating_points(result_set: ResultSet) -> canvas.Plot:
     result_set, notes = _only_counted(result_set)
     where = ", over all SNRs" if len(result_set.snrs_db) > 1 else ""
     notes.append(
@@ -58,7 +56,7 @@ def operating_points(result_set: ResultSet) -> Figure:
     return figure
 
 
-def bland_altman(result_set: ResultSet, snr_db: float | None = None) -> Figure:
+def bland_altman(result_set: ResultSet, snr_db: float | None = None) -> canvas.Plot:
     """A panel for each detector, at one SNR: by default the middle one."""
     result_set, notes = _only_counted(result_set)
     snr_db = result_set.one_snr_db(snr_db)

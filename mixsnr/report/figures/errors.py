@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, plural
@@ -20,7 +19,7 @@ _MOST_TRIGGERS, _MOST_CLASSES = 8, 14
 _FEWEST_EVENTS = 10
 
 
-def roc_curves(result_set: ResultSet, snr_db: float | None = None) -> Figure:
+def roc_curves(result_set: ResultSet, snr_db: float | None = None) -> canvas.Plot:
     """At one SNR: by default the middle one."""
     snr_db = result_set.one_snr_db(snr_db)
     figure, (axes,) = canvas.new_figure(
@@ -42,7 +41,7 @@ def roc_curves(result_set: ResultSet, snr_db: float | None = None) -> Figure:
     return figure
 
 
-def false_alarm_triggers(result_set: ResultSet) -> Figure:
+def false_alarm_triggers(result_set: ResultSet) -> canvas.Plot:
     tables = [entry.rows("false_alarms") for entry in result_set.entries]
     rates = pd.DataFrame(list(map(false_alarm_rates, tables)), dtype=float)
     worst = rates.drop(columns=BACKGROUND, errors="ignore").mean().nlargest(_MOST_TRIGGERS).index
@@ -65,7 +64,7 @@ def false_alarm_triggers(result_set: ResultSet) -> Figure:
     return figure
 
 
-def confusion(result_set: ResultSet, snr_db: float | None = None) -> Figure:
+def confusion(result_set: ResultSet, snr_db: float | None = None) -> canvas.Plot:
     """A panel for each detector, at one SNR or over all."""
     result_set.one_snr_db(snr_db)
     entries = [entry for entry in result_set.entries if len(entry.rows("confusion"))]
@@ -119,7 +118,7 @@ def _draw_shares(axes: Axes, shares: pd.DataFrame, row_names: Sequence[str]) -> 
     axes.tick_params(length=0)
 
 
-def sensitivity_by_event_snr(result_set: ResultSet) -> Figure:
+def sensitivity_by_event_snr(result_set: ResultSet) -> canvas.Plot:
     for entry in result_set.entries:
         if entry.condition and entry.condition != (first := conditions_of(entry.results)[0]):
             raise InputError(

@@ -6,10 +6,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from mixsnr.corpus.example import Example, first_minute, labelled_sound
 from mixsnr.detection.classes import Classes
+from mixsnr.drawing import canvas
 from mixsnr.drawing.spectrogram import FrameScores, spectrogram_plot
 from mixsnr.errors import InputError, suggestion
 
@@ -37,7 +37,7 @@ def example_plot(
     threshold: float = 0.5,
     label: str | None = None,
     span_s: Any = None,
-) -> Figure:
+) -> canvas.Plot:
     start, stop = _window(example, span_s)
     if label is not None and label not in example.labels:
         raise InputError(

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, listing, plural
@@ -42,7 +41,7 @@ def has_metric(result_set: ResultSet, metric: str) -> bool:
 
 def _axis_label(metric: str) -> str:
     heading = METRICS[metric].heading
-    return canvas.wrapped(heading[:1].upper() + heading[1:], 20)
+    return canvas.wrapped(heading[:1].upper() + heading[1:], 16 if len(heading) > 20 else 20)
 
 
 def split_values(result_set: ResultSet, by: str) -> list:
@@ -59,7 +58,7 @@ def split_values(result_set: ResultSet, by: str) -> list:
     return [value for value in first if all(value in values for values in rest)]
 
 
-def metric_plot(result_set: ResultSet, metric: str, by: str | None = None) -> Figure:
+def metric_plot(result_set: ResultSet, metric: str, by: str | None = None) -> canvas.Plot:
     """With one SNR, or none, there is no curve to draw, and each line becomes a row."""
     if lacking := _lacking(result_set, metric):
         flag = " with --psds" if metric.startswith("psds") else ""
@@ -70,10 +69,13 @@ def metric_plot(result_set: ResultSet, metric: str, by: str | None = None) -> Fi
     entries, has_curves = result_set.entries, len(result_set.snrs_db) > 1
     names = [canvas.wrapped(entry.name, 24) for entry in entries]
     height_in = 2.6 / len(metrics) if has_curves else 0.6 + canvas.rows_height_in(names)
+    notes = []
+    if len({METRICS[name].counts[-1:] for name in metrics}) > 1:  # they divide by different hours
+        notes.append("The lower panel is over all the scored audio, with targets or without.")
     figure, panels = canvas.new_figure(
         _title(result_set, metric),
         subtitles=result_set.describe("table"),
-        notes=result_set.footnotes("Bands" if has_curves else "Bars"),
+        notes=notes + result_set.footnotes("Bands" if has_curves else "Bars"),
         legend=[entry.name for entry in entries] if has_curves else (),
         panels=len(metrics),
         height_in=height_in * len(metrics),
@@ -102,7 +104,7 @@ def _title(result_set: ResultSet, metric: str, noun: str = "") -> str:
     return name + "".join(f", {canvas.snr_text(snr_db)}" for snr_db in snrs_db)
 
 
-def _split_plot(result_set: ResultSet, metric: str, by: str) -> Figure:
+def _split_plot(result_set: ResultSet, metric: str, by: str) -> canvas.Plot:
     noun = {"label": "class", "background": "group" if result_set.imported else by}.get(by, by)
     if partner := METRICS[metric].only_beside:
         raise InputError(f"{metric} misleads without {partner}. Plot that by {by}.")

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, plural
@@ -18,7 +17,7 @@ def origins_of(result_set: ResultSet) -> pd.Series:
     return pd.concat(tables).groupby(level=0).max().sort_values(ascending=False, kind="stable")
 
 
-def sensitivity_plot(result_set: ResultSet) -> Figure:
+def sensitivity_plot(result_set: ResultSet) -> canvas.Plot:
     if all(entry.results.by_origin.empty for entry in result_set.entries):
         raise InputError("these results have no by_origin.csv. Run `mixsnr eval` again.")
     origins, entries = origins_of(result_set), result_set.entries

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from string import Template
 
@@ -65,7 +65,7 @@ def make_page(
         title=escaped(title_of(data.description.about) or data.path.resolve().name),
         facts=_facts(data, result_set),
         links=joined(tag("a", title, href=f"#{title.lower()}") for title in sections),
-        caveats=_caveats(result_set.banners() if result_set else _corpus_banners(data)),
+        caveats=_banners(data, result_set),
         sections=joined(
             tag("section", tag("h2", title), body, id=title.lower())
             for title, body in sections.items()
@@ -77,10 +77,6 @@ def make_page(
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
-
-
-def _corpus_banners(data: CorpusData) -> list[str]:
-    return [*corpus_caveats(data), *shortcut_caveats([data.controls], data.description)]
 
 
 def _asset(name: str) -> str:
@@ -107,9 +103,15 @@ def _facts(data: CorpusData, result_set: ResultSet | None) -> Html:
     return joined(tag("div", tag("dt", name), tag("dd", value)) for name, value in facts.items())
 
 
-def _caveats(notes: Iterable[str]) -> Html:
-    """A note may begin with a name and a colon, and a name keeps its case."""
-    texts = (note if ": " in note else note[:1].upper() + note[1:] for note in notes)
+def _banners(data: CorpusData, result_set: ResultSet | None) -> Html:
+    """A note may begin with the name of a detector or of its results, which keeps its case."""
+    names: tuple[str, ...] = ()
+    if result_set:
+        notes = result_set.banners()
+        names = tuple(name for e in result_set.entries for name in (e.detector["name"], e.origin))
+    else:
+        notes = [*corpus_caveats(data), *shortcut_caveats([data.controls], data.description)]
+    texts = (note if note.startswith(names) else note[:1].upper() + note[1:] for note in notes)
     return joined(tag("p", text, class_="caveat", role="note") for text in texts)
 
 

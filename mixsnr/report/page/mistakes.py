@@ -5,9 +5,12 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
+from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.manifests import MixtureRow
+from mixsnr.corpus.sounding import shares_by_label
 from mixsnr.drawing.canvas import snr_text
 from mixsnr.errors import InputError, listing
+from mixsnr.labels.names import BACKGROUND
 from mixsnr.report.entry import Entry
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.player import player, window_within
@@ -15,10 +18,13 @@ from mixsnr.report.result_set import ResultSet
 from mixsnr.text.html import Html, folded, hint, joined, tag
 
 _MISTAKES, _MOST_CLASSES, _MISTAKE_S = 3, 6, 3
-_KINDS = {"miss": "Miss", "false_alarm": "False alarm"}
+_KINDS = ("miss", "false_alarm")
+_MOST_SOUNDS = 3
+_RINGING_S = 0.3
+"""For about this long after its label ends, a sound may still be heard in a room."""
 _ABOUT = (
     "The least detected events, at the highest SNR that lost them, and the most confident false "
-    "alarms. A dashed box marks each."
+    "alarms. A dashed box marks each, and its title names the labelled sounds in the box."
 )
 _ABOUT_SCORES = (
     "Under a spectrogram is the detector's score, shaded where it reaches the dashed threshold."
@@ -72,17 +78,48 @@ def _card(media: Media, entry: Entry, row: MixtureRow, mistake: dict[Any, Any]) 
     facts += [row.condition] * bool(row.condition)
     if math.isfinite(mistake["score"]):
         facts.append(f"top score {mistake['score']:.3g}")
-    what = mistake["label"]
+    if offset > window[1]:
+        facts.append("only its beginning is shown")
     if entry.label:
         entry = replace(entry, label=mistake["target"])
-        what = entry.label if mistake["kind"] == "miss" else f"{what} taken for {entry.label}"
+    events = media.data.manifests.events_of[row.scene]
+    shares = shares_by_label(events, onset, offset)
+    if mistake["kind"] == "miss":
+        title = _title_of_miss(shares, entry)
+    else:
+        title = _title_of_false_alarm(shares, entry, media.data.description.kind)
+        earlier = shares_by_label(events, onset - round(_RINGING_S * media.rate), onset)
+        if earlier and not shares:
+            title += f", just after {listing(earlier, most=_MOST_SOUNDS)}"
     return player(
         media,
         [row],
         window,
-        title=f"{_KINDS[mistake['kind']]}: {what}",
+        title=title,
         about=", ".join(facts),
         targets=entry.targets,
         detectors={"score": entry},
         outlined=(onset, offset),
     )
+
+
+def _title_of_miss(shares: dict[str, float], entry: Entry) -> str:
+    missed = next((label for label in shares if label in entry.targets), listing(entry.targets))
+    others = {label: share for label, share in shares.items() if label != missed}
+    return f"Miss: {missed}" + (f", with {_sounds(others)}" if others else "")
+
+
+def _title_of_false_alarm(shares: dict[str, float], entry: Entry, kind: CorpusKind) -> str:
+    """A whole recording may hold any sound where it has no label."""
+    otherwise = BACKGROUND if kind is CorpusKind.SYNTHETIC else "unlabelled sound"
+    taken_for = f" taken for {entry.label}" if entry.label else ""
+    return f"False alarm: {_sounds(shares) if shares else otherwise}{taken_for}"
+
+
+def _sounds(shares: dict[str, float]) -> str:
+    """One that fills less than half of the box has its share beside it."""
+    names = [
+        label if share >= 0.5 else f"{label} ({max(share, 0.01):.0%} of the box)"
+        for label, share in shares.items()
+    ]
+    return listing(names, most=_MOST_SOUNDS)

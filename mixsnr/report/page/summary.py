@@ -1,54 +1,75 @@
-"""The page's section of results: the first table, the notes, the plots and the other tables."""
+"""The page's section of results, from what a reader needs first to the tables to look up."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from mixsnr.metrics.catalogue import METRICS, Metric
 from mixsnr.report.entry import Entry
+from mixsnr.report.page.conditions import conditions_at_a_glance
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.display import blocks, with_interval
+from mixsnr.results.display import Block, with_interval
 from mixsnr.results.display.origins import controls, uneven_origins
+from mixsnr.results.display.ranking import ranked
+from mixsnr.results.display.sections import comparison_blocks, detector_blocks, ranking_blocks
 from mixsnr.results.display.sentences import frames_left_out
 from mixsnr.results.display.wording import describe_intervals, describe_seeds
 from mixsnr.results.lookup import Figures, main_metrics
 from mixsnr.results.phrases import can_be_shown, printed_metrics, written
+from mixsnr.results.tables import is_compared
 from mixsnr.text.html import Html, folded, hint, joined, table, tag
 
 _ABBREVIATIONS = (
     "SEN (sensitivity), SPE (specificity), MCC (Matthews correlation) and AUC (area under the ROC "
     "curve) count frames."
 )
+_NOT_PAIRED = (
+    "Detectors of different folders are not paired here. For that, join the folders with "
+    "`mixsnr compare -o DIR`, and report on DIR."
+)
 
 
 def results_section(result_set: ResultSet, plots: Mapping[str, Html]) -> Html:
     """`plots` are by heading."""
+    # The tables and the notes on them are over all conditions and seeds, as in the terminal.
+    entries = ranked([replace(entry, condition="", seed=None) for entry in result_set.entries])
+    rankings, pairs, details = [], [], []
+    for origin, results in result_set.results:
+        mark = f" [{origin}]" if len(result_set.results) > 1 else ""
+        if is_compared(results):
+            rankings += [(block.title + mark, block) for block in ranking_blocks(results)]
+        else:
+            pairs += [(block.title + mark, block) for block in comparison_blocks(results)]
+        details += [(block.title + mark, block) for block in detector_blocks(results)]
     notes = [
+        *([_NOT_PAIRED] if len(result_set.results) > 1 else []),
         *result_set.protocols(),
         *result_set.attributed(frames_left_out),
         *result_set.attributed(lambda entry: controls(entry.results)),
-        *(f"{e.name}: {text}" for e in result_set.entries for text in uneven_origins(e)),
+        *(f"{entry.name}: {text}" for entry in entries for text in uneven_origins(entry)),
         *result_set.attributed(_about_seeds),
         *result_set.intervals("Brackets, bands and bars"),
         *result_set.routine_notes(),
     ]
-    details = [
-        folded(
-            block.title + (f" [{origin}]" if len(result_set.results) > 1 else ""),
-            table(block.headers, block.rows, text_columns=block.text_columns),
-            *map(hint, block.footnotes),
-        )
-        for origin, results in result_set.results
-        for block in blocks(results)
-    ]
+    said = {note for _, block in rankings for note in block.footnotes}
+    scope = result_set.describe("pooled", apart_from=["condition", "seed"])
     return joined(
         [
-            _first_table(result_set),
-            *map(hint, notes),
+            conditions_at_a_glance(entries, scope),
+            *(joined([tag("h3", title), _block(block)]) for title, block in rankings),
+            _pooled_table(result_set, entries),
+            tag("h3", "Paired comparison") if pairs else "",
+            *(joined([tag("p", title, class_="finding"), _block(block)]) for title, block in pairs),
+            tag("div", *(hint(note) for note in notes if note not in said), class_="notes"),
             *(joined([tag("h3", heading), grid]) for heading, grid in plots.items()),
             tag("h3", "The numbers"),
-            *details,
+            *(folded(title, _block(block)) for title, block in details),
         ]
     )
+
+
+def _block(block: Block) -> Html:
+    cells = table(block.headers, block.rows, text_columns=block.text_columns)
+    return joined([cells, *map(hint, block.footnotes)])
 
 
 def _about_seeds(entry: Entry) -> list[str]:
@@ -56,8 +77,8 @@ def _about_seeds(entry: Entry) -> list[str]:
     return [describe_seeds(info), describe_intervals(info)] if entry.averages_seeds else []
 
 
-def _first_table(result_set: ResultSet) -> Html:
-    pooled = {entry.name: replace(entry, condition="").figures() for entry in result_set.entries}
+def _pooled_table(result_set: ResultSet, entries: Sequence[Entry]) -> Html:
+    pooled = {entry.name: entry.figures() for entry in entries}
     main = dict.fromkeys(
         name for _, results in result_set.results for name in main_metrics(results)
     )
@@ -65,15 +86,17 @@ def _first_table(result_set: ResultSet) -> Html:
     metrics += [metric for metric in printed_metrics(*pooled.values()) if metric not in metrics]
     rows = [
         [name, *(_cell(metric, figures, interval=metric.name in main) for metric in metrics)]
-        for name, figures in sorted(pooled.items(), key=lambda item: -item[1]["mcc"])
+        for name, figures in pooled.items()
     ]
     scope = "Over all SNRs" if len(result_set.snrs_db) > 1 else "Over all mixtures"
     scope += "".join(f" ({text})" for text in result_set.describe("pooled", apart_from=["seed"]))
-    about = f"{scope}. {_ABBREVIATIONS}"
+    about = _ABBREVIATIONS
     if any("false_alarm_s_per_hour" not in figures for figures in pooled.values()):
         about += " Older results do not give the time of false alarms, so their count is left out."
     headers = ["detector", *(metric.heading for metric in metrics)]
-    return joined([tag("div", table(headers, rows), class_="first"), hint(about)])
+    return joined(
+        [tag("h3", scope), tag("div", table(headers, rows), class_="pooled"), hint(about)]
+    )
 
 
 def _cell(metric: Metric, figures: Figures, *, interval: bool) -> str:

@@ -1,13 +1,15 @@
 """Detectors in their order of merit, each with its paired distance from the best."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
 from mixsnr.labels.names import MACRO
 from mixsnr.results.lookup import ALL, Figures, View, contenders, has_targets, with_targets
 from mixsnr.results.tables import Tables
+
+AnyView = TypeVar("AnyView", bound=View)
 
 
 class Lead(NamedTuple):
@@ -20,10 +22,10 @@ def ranked_by(results: Tables) -> str:
     return "mcc" if has_targets(results) else "spe"
 
 
-def ranked(views: list[View]) -> list[View]:
+def ranked(views: list[AnyView]) -> list[AnyView]:
     """The best comes first. Those that leak come after all that do not."""
     metric = ranked_by(views[0].results)
-    honest = [view.detector["name"] for view in contenders(views)]
+    honest = [view.detector["name"] for view in contenders([*views])]
 
     def place(view: View) -> tuple[bool, float]:
         figure = view.figures()[metric]

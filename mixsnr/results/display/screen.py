@@ -62,7 +62,7 @@ def _html_block(block: Block) -> str:
         sides = ["left"] * block.text_columns + ["right"] * len(cells)
         return "<tr>{}</tr>".format(
             "".join(
-                f'<{tag} style="text-align:{side};white-space:nowrap">'
+                f'<{tag} style="text-align:{side};white-space:nowrap;padding:0.2em 0.6em">'
                 f"{escape(markup.printable(cell))}</{tag}>"
                 for cell, side in zip(cells, sides, strict=False)
             )

@@ -21,7 +21,7 @@ from mixsnr.results.lookup import (
     views_of,
 )
 from mixsnr.results.phrases import has
-from mixsnr.results.tables import Tables, classes_of, conditions_of, is_compared, seeds_of, snrs_of
+from mixsnr.results.tables import Tables, classes_of, conditions_of, seeds_of, snrs_of
 from mixsnr.text.markup import number
 
 _PSDS = ("psds1", "psds2")
@@ -37,13 +37,14 @@ class Block(NamedTuple):
 
 
 def blocks(results: Tables) -> Iterator[Block]:
-    views = views_of(results)
-    if is_compared(results):
-        yield from ranking_blocks(results)
-    for view in views:
+    """What `eval` prints."""
+    yield from detector_blocks(results)
+    yield from comparison_blocks(results)
+
+
+def detector_blocks(results: Tables) -> Iterator[Block]:
+    for view in views_of(results):
         yield from _DetectorBlocks(view)
-    if len(results.comparison) and not is_compared(results):
-        yield from _comparison(views)
 
 
 def closing(results: Tables) -> list[str]:
@@ -198,8 +199,11 @@ class _DetectorBlocks:
         return Block(title, ["seed", *self._headings], cells, [], 0)
 
 
-def _comparison(views: list[View]) -> Iterator[Block]:
+def comparison_blocks(results: Tables) -> Iterator[Block]:
     """Each detector against the best one. The file holds every pair at every SNR."""
+    if results.comparison.empty:
+        return
+    views = views_of(results)
     best = ranked(views)[0]
     if not has(best.figures(), "mcc"):
         return
