@@ -84,7 +84,7 @@ def test_sounds_that_also_start_slowly_are_refused_unless_the_check_is_off():
     sounds = {
         "chord": sum(tone(4, hz, level=0.1) for hz in (262, 330, 392, 523)) * hall,
         "two bursts": noise(4, 0)
-        * (hall_envelope(level_s=0.1, rt60_s=0.3) + np.pad(hall, (4000, 0))[:32000]),
+        * (hall_envelope(level_s=0.15, rt60_s=0.2) + np.pad(hall[2400:], (4400, 0))[:32000]),
         "fade": np.pad(noise(1.5, 0) * np.linspace(1, 0, 12000), (0, 8000)),
         "noise in a hall": noise(4, 0) * hall_envelope(level_s=1.5, rt60_s=2),
         "steady": noise(4, 0),
