@@ -1,5 +1,7 @@
 """The public functions that join corpora, detectors and the harness."""
 
+from __future__ import annotations
+
 import inspect
 import os
 from collections import Counter
@@ -37,11 +39,95 @@ if TYPE_CHECKING:
 
 
 def evaluate(corpus: CorpusLike, detector: Any = (), **options: Any) -> Results:
-    """Score detectors on a corpus, or on a recipe (a path or a dict) that is rendered in memory.
+    """Score detectors on a corpus at each SNR, after training those that learn.
 
-    `detector` is a function, class, object or name (as for `mixsnr eval -d`), a list of those, or
-    a dict of them by the names to show. An object that learns is trained in place when the
-    protocol needs one model, and copied when it needs several. The options are the command's.
+    The keywords are the options of `mixsnr eval`; see docs/reference/protocols.md. Where the
+    default is `()`, give one value or a list.
+
+    Parameters
+    ----------
+    corpus : Corpus, path or dict
+        A corpus or its folder, or a recipe, which is rendered in memory.
+    detector : function, class, object or str
+        One detector, a list, or a dict by the names to show. A string is as for `load_detector`. An
+        object that learns is trained in place when the protocol needs one model, and copied when it
+        needs several.
+    command : str
+        A program that prints events or frame scores, such as `"prog {audio}"`.
+    timeout_s : float
+        The time allowed for each run of `command`.
+    predictions : path
+        A detector's output: one table, or a folder with a file for each mixture.
+    key : path
+        The `key.csv` of the challenge that `predictions` answer.
+    column : dict or str
+        The header of the predictions' column for a role, as `{"onset": "t0"}` or `"onset=t0"`.
+    ignore_column : str
+        A column of the predictions to pass over.
+    sample_rate : int
+        The rate for detectors that have none of their own, by default the corpus's.
+    label_map : dict or str
+        The corpus's name for a detector's class, as `{"Slam": "door"}` or `"Slam=door"`.
+    name : str
+        What the tables call each detector, then each command, then each of the predictions.
+    split : str
+        The split to score, or "all". The default is "test" under "disjoint", and otherwise "all".
+    target : str
+        Labels to score as one class, in place of the corpus's target.
+    per_class : bool
+        Score each label, or each `target`, as a class of its own.
+    ignore_edges : float
+        Leave out the frames within this many seconds of a target's onset or offset.
+    merge_events : bool
+        Count events of a class that touch or overlap as one.
+    psds : bool
+        Add the polyphonic sound detection scores. They need the `psds` extra.
+    period : float
+        The length in seconds of the periods in which events are counted.
+    protocol : str
+        "disjoint", "k-fold", "leave-one-group-out", or the leaky "blocks" or "random-frames".
+    folds : int
+        The number of folds of "k-fold", by default 5.
+    train_on : Corpus, path or dict
+        Another corpus or recipe to train on, under "disjoint".
+    train_snr : str, float or list
+        The SNRs to train on, "all", or "matched" for a model at each. The default is "all", but
+        "matched" under "random-frames".
+    train_condition : str
+        The conditions to train under, by default all.
+    seeds : list of int
+        Plan the recipe, train and score once with each of these seeds.
+    threshold : float or "tune"
+        The least score to detect, by default a saved detector's own, or 0.5. "tune" takes the one
+        with the best MCC on validation.
+    max_false_alarms : float
+        Tune the threshold to at most this many false alarms an hour on validation.
+    fill_misses, drop_hits : bool
+        Detect a frame that lies between two detections; withdraw a detection that lasts one frame.
+        Both are off unless a saved detector has them on.
+    intervals : str
+        "sources" is a jackknife over what scenes share, and "scenes" a bootstrap over scenes.
+    seed : int
+        The seed of the bootstrap and of "random-frames".
+    jobs : int
+        The number of cores to use: by default all for bundled detectors, and one for others.
+    scheduler : str
+        As for `build`.
+    save_scores : path
+        A folder for the frame scores, in the form that sed_scores_eval reads.
+
+    Returns
+    -------
+    Results
+        The tables of all the detectors.
+
+    Examples
+    --------
+    >>> def always(audio, sample_rate):
+    ...     return [(0, len(audio) / sample_rate)]
+    >>> mixsnr.evaluate(corpus, always, target="speech", split="all").pooled[["sen", "spe"]]
+       sen  spe
+    0  1.0  0.0
     """
     chosen = Options(**options)
     if chosen.psds:
@@ -158,11 +244,33 @@ def train(
     jobs: int | None = None,
     force: bool = False,
 ) -> Any:
-    """Train a detector on a corpus or a recipe, and return it. With `output`, also save it.
+    """Train a detector, and choose its threshold.
 
-    `detector` is a name, a class, an object, which is trained in place, or a saved file, which is
-    only tuned. `evaluate` and `detect` use what is returned as it is, with its threshold. The
-    options are those of `mixsnr train`.
+    Parameters
+    ----------
+    corpus : Corpus, path or dict
+        A corpus or a recipe. The detector learns from its "train" split, or from its only one.
+    detector : str, class or object
+        An object is trained in place, and a saved file is only tuned.
+    output : path
+        A file to save it in, such as "cough.npz".
+    all : bool
+        Learn from every split. Tuning still keeps the validation split out.
+    threshold, max_false_alarms, fill_misses, drop_hits, sample_rate, jobs : optional
+        As for `evaluate`.
+    force : bool
+        Replace `output`.
+
+    Returns
+    -------
+    detector
+        `evaluate` and `detect` use it as it is, with its threshold.
+
+    Examples
+    --------
+    >>> trained = mixsnr.train(corpus, "logmel-gbm[trees=5]", threshold=0.3)
+    >>> mixsnr.evaluate(corpus, trained).table["threshold"].tolist()
+    [0.3, 0.3]
     """
     options = Options(
         threshold=threshold,
@@ -213,12 +321,51 @@ def detect(
     clips: bool = False,
     label_map: Sequence[str] | Mapping[str, str] = (),
     force: bool = False,
-) -> "pd.DataFrame":
-    """The events in a file, a folder, a list of those, or an array, as in `events.csv`.
+) -> pd.DataFrame:
+    """Find the events in audio that has no labels.
 
-    `detector` is a saved file, or anything that `evaluate` takes and that needs no more training.
-    The options are those of `mixsnr detect`, but for an array `sample_rate` is the array's own.
-    Files are written only with `output`, which is the folder for them.
+    Parameters
+    ----------
+    audio : path, list of paths, or array
+        Recordings, folders of them, or samples. An array's channels are its shorter axis. Among
+        several files, a bad one is left out with a warning.
+    detector : function, class, object or str
+        A saved file, or any detector that needs no more training.
+    channel : int
+        The channel to hear, counted from 1. By default the channels are averaged.
+    target : str or list
+        The classes to find, by default the one that it learnt.
+    threshold : float
+        The least score to detect, by default a saved detector's own, or 0.5.
+    fill_misses, drop_hits, label_map, jobs : optional
+        As for `evaluate`.
+    sample_rate : int
+        For an array, its own rate. Without it, the array is taken to be at the detector's rate,
+        with a warning. For files, it is as for `evaluate`.
+    output : path
+        The folder for `events.csv` and `counts.csv`. Without it nothing is written. It does not go
+        with an array.
+    to : str or list
+        Also write labels: "audacity", "textgrid", "raven" or "raven-all".
+    period : float
+        The length in seconds of the periods in `counts.csv`.
+    clips : bool
+        Also write each detection to `clips/<label>/`.
+    force : bool
+        Replace earlier files.
+
+    Returns
+    -------
+    DataFrame
+        The table of `events.csv`: `filename`, `onset`, `offset`, `event_label` and `score`.
+
+    Examples
+    --------
+    >>> audio = np.random.default_rng(0).normal(0, 0.001, 48000)
+    >>> audio[16000:24000] *= 100
+    >>> mixsnr.detect(audio, "energy", sample_rate=16000)[["onset", "offset"]].round(1)
+       onset  offset
+    0    1.0     1.5
     """
     from mixsnr.detection.recordings.events import EventFinder
     from mixsnr.detection.recordings.running import Output, event_table
@@ -244,19 +391,54 @@ def detect(
     )
 
 
-def load_detector(name: PathLike, **options: Any) -> Any:
-    """A detector by name (as for `mixsnr eval -d`), or a trained one from its saved file.
+def load_detector(name: PathLike, *, code: type | str | None = None, **options: Any) -> Any:
+    """Make a detector by its name, or load a trained one from its file.
 
-    The file of a class of your own needs `code`: that class, or "file.py:Class".
+    Parameters
+    ----------
+    name : str or path
+        A name that `mixsnr detectors` lists, "file.py:object", "module:object" or a saved file.
+        Options may follow in brackets: `"energy[margin_db=3]"`.
+    code : class or str
+        For the saved file of a class of your own, that class or "file.py:Class".
+    **options : optional
+        The detector's own options. A saved detector takes none.
+
+    Returns
+    -------
+    detector
+        It can be given to `evaluate`, `train` or `detect`.
+
+    Examples
+    --------
+    >>> mixsnr.load_detector("energy", margin_db=3).margin_db
+    3
     """
-    spec = to_spec(name, options=options)
+    spec = to_spec(name, options=options if code is None else options | {"code": code})
     if spec.learns and spec.remake is not None:
         set_training(spec.detector, None)  # so that we can tell if it is trained out of our sight
     return spec.detector
 
 
 def save_detector(detector: Any, path: PathLike, *, force: bool = False) -> None:
-    """Save a trained detector, with its threshold. Loading the file runs no code from it."""
+    """Save a trained detector with its threshold. Loading the file runs no code from it.
+
+    Parameters
+    ----------
+    detector : object
+        A bundled detector that learns, or your own with `get_state` and `set_state`. A loaded one
+        is saved with the threshold that was last chosen for it.
+    path : path
+        The file, such as "cough.npz".
+    force : bool
+        Replace the file.
+
+    Examples
+    --------
+    >>> mixsnr.save_detector(mixsnr.train(corpus, "logmel-gbm[trees=5]"), "cough.npz")
+    >>> mixsnr.load_detector("cough.npz").sample_rate
+    16000
+    """
     saved.save(detector, Path(path), force=force)
 
 

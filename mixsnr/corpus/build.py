@@ -1,5 +1,7 @@
 """Build a corpus: plan every scene, then render them in parallel."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 from collections import Counter
@@ -60,10 +62,40 @@ def build(
     skip_bad: bool = False,
     scheduler: str | None = None,
 ) -> Corpus:
-    """Build the corpus that a recipe describes, in `output` (default: corpora/<recipe name>).
+    """Build the corpus that a recipe describes.
 
-    The recipe is a TOML file or a dict of the same keys. The options are those of `mixsnr build`.
-    An interrupted build resumes when called again.
+    An interrupted build resumes when it is called again.
+
+    Parameters
+    ----------
+    recipe : path or dict
+        A TOML file, or a dict of the same keys. See docs/reference/recipes.md.
+    output : path
+        The corpus's folder, by default `corpora/<recipe name>`.
+    events, backgrounds, recordings : path
+        A source to use in place of the recipe's.
+    seed : int
+        A seed to use in place of the recipe's.
+    stems : bool
+        Also write each scene's foreground and background.
+    jobs : int
+        The number of cores to use, by default all.
+    force : bool
+        Replace an earlier corpus.
+    skip_bad : bool
+        Go on without unusable clips, and record which.
+    scheduler : str
+        The address of a Dask cluster that shares the file system.
+
+    Returns
+    -------
+    Corpus
+        The new corpus.
+
+    Examples
+    --------
+    >>> mixsnr.build(recipe | {"snr_db": [6]}, "other", seed=1)
+    <Corpus 'other': 10 mixtures>
     """
     file = load_recipe(
         recipe, seed=seed, events=events, backgrounds=backgrounds, recordings=recordings

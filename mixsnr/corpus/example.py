@@ -1,5 +1,7 @@
 """One mixture with its labels, as `corpus[i]` and a detector's `fit` see it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
@@ -25,37 +27,69 @@ Reader = Callable[[], Iterator[np.ndarray]]
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """A mixture. `audio` is read each time it is asked for, so examples are cheap to hold."""
+    """One mixture with its labels, from a corpus or a stream.
+
+    A frame belongs to a class when that class's events cover more than half of it.
+
+    Attributes
+    ----------
+    mixture, scene, split, condition : str
+        Where it belongs. `condition` is blank in a corpus without conditions.
+    snr_db : float
+        Its SNR, or NaN for an imported recording.
+    sample_rate, samples : int
+        Its rate in Hz, and its length.
+    events : tuple
+        `(onset_s, offset_s, label)` for every labelled span, target or not.
+    unknown : tuple
+        Likewise, the stretches that the labels leave open. A blank label stands for all classes.
+    labels : tuple of str
+        The corpus's classes, in the order of the columns of `class_targets`.
+
+    Examples
+    --------
+    >>> example = corpus[0]
+    >>> example.audio.shape, example.targets.shape, example.snr_db
+    ((80000,), (199,), 0.0)
+    """
 
     mixture: str
     scene: str
     split: str
     snr_db: float
-    """NaN for an imported recording."""
     sample_rate: int
     samples: int
     events: tuple[Event, ...] = field(repr=False)
-    """Every labelled span, targets and others."""
     _target_labels: tuple[str, ...] = field(repr=False)
     _grid: FrameGrid = field(repr=False)
     _read: Reader = field(repr=False)
     condition: str = ""
-    """Blank in a corpus without conditions."""
     labels: tuple[str, ...] = field(default=(), repr=False)
-    """The corpus's classes, in the order of the columns of `class_targets`."""
     _sources: tuple[SourceUse, ...] = field(default=(), repr=False)
     _builtin_sounds: bool = field(default=False, repr=False)
     unknown: tuple[Event, ...] = field(default=(), repr=False)
-    """Stretches that the labels leave open: for one class or, with a blank label, for all."""
 
     @property
     def sources(self) -> tuple[str, ...]:
-        """What it was made from, named as in sources.csv."""
+        """The names of the clips that it was made from, as in `sources.csv`.
+
+        Examples
+        --------
+        >>> set(corpus[0].sources) <= set(corpus.sources["source"])
+        True
+        """
         return tuple(use.name for use in self._sources)
 
     @property
     def audio(self) -> np.ndarray:
-        """The whole mixture, mono float32."""
+        """The whole mixture as mono float32. It is read anew each time.
+
+        Examples
+        --------
+        >>> audio = corpus[0].audio
+        >>> audio.shape, audio.dtype.name
+        ((80000,), 'float32')
+        """
         audio = np.empty(self.samples, dtype=np.float32)
         position = 0
         for chunk in self.chunks():
@@ -64,36 +98,102 @@ class Example:
         return audio
 
     def chunks(self) -> Iterator[np.ndarray]:
-        """The audio in consecutive pieces, for mixtures too long to hold."""
+        """Read a mixture that is too long to hold.
+
+        Returns
+        -------
+        iterator of arrays
+            Consecutive pieces of `audio`.
+
+        Examples
+        --------
+        >>> sum(len(chunk) for chunk in corpus[0].chunks())
+        80000
+        """
         return self._read()
 
     @property
     def target_events(self) -> tuple[Event, ...]:
+        """Those of `events` that are targets.
+
+        Examples
+        --------
+        >>> {event.label for event in corpus[0].target_events}
+        {'cough'}
+        """
         return tuple(event for event in self.events if event.label in self._target_labels)
 
     @property
     def targets(self) -> np.ndarray:
-        """One boolean for each frame of the corpus's grid."""
+        """For each of the corpus's frames, whether it belongs to the target.
+
+        Examples
+        --------
+        >>> targets = corpus[0].targets
+        >>> targets.shape, targets.dtype.name
+        ((199,), 'bool')
+        """
         grid = self._grid
         return self.targets_on(grid.count(self.samples), hop_s=grid.hop_s, length_s=grid.length_s)
 
     def targets_on(self, frames: int, *, hop_s: float, length_s: float) -> np.ndarray:
-        """One boolean for each of the first `frames` frames of a detector's own grid."""
+        """Give `targets` on a frame grid of your own.
+
+        Parameters
+        ----------
+        frames : int
+            The number of frames.
+        hop_s, length_s : float
+            Frame k starts at `k * hop_s` and lasts `length_s`.
+
+        Returns
+        -------
+        array
+            A boolean for each frame.
+
+        Examples
+        --------
+        >>> corpus[0].targets_on(500, hop_s=0.01, length_s=0.01).shape
+        (500,)
+        """
         edges = FrameGrid(self.sample_rate, length_s, hop_s).edges(frames)
         return majority(self._spans(self._target_labels), *edges)
 
     @property
     def known(self) -> np.ndarray:
-        """For each of `targets`, whether it can be trusted. Leave the others out of a loss."""
+        """For each of `targets`, whether it can be trusted. Leave the others out of a loss.
+
+        As in scoring, a frame is in doubt if it touches an `unknown` stretch and is no target.
+
+        Examples
+        --------
+        >>> bool(corpus[0].known.all())
+        True
+        """
         grid = self._grid
         return self.known_on(grid.count(self.samples), hop_s=grid.hop_s, length_s=grid.length_s)
 
     def known_on(
         self, frames: int, *, hop_s: float, length_s: float, label: str | None = None
     ) -> np.ndarray:
-        """`known` for the first `frames` frames of a detector's own grid, or for another class.
+        """Give `known` on a frame grid of your own.
 
-        As in scoring, a frame is in doubt if it touches an unknown stretch and is not labelled.
+        Parameters
+        ----------
+        frames, hop_s, length_s : number
+            As for `targets_on`.
+        label : str
+            A class to take in place of the target.
+
+        Returns
+        -------
+        array
+            A boolean for each frame.
+
+        Examples
+        --------
+        >>> corpus[0].known_on(2, hop_s=1, length_s=1, label="speech").tolist()
+        [True, True]
         """
         labels = self._target_labels if label is None else [label]
         open_to = {"", *map(fold, labels)}
@@ -106,13 +206,35 @@ class Example:
 
     @property
     def class_targets(self) -> np.ndarray:
-        """Booleans of the shape (frames, classes), on the corpus's grid."""
+        """Booleans of the shape (frames, classes), on the corpus's frames.
+
+        Examples
+        --------
+        >>> corpus[0].class_targets.shape
+        (199, 2)
+        """
         grid = self._grid
         frames = grid.count(self.samples)
         return self.class_targets_on(frames, hop_s=grid.hop_s, length_s=grid.length_s)
 
     def class_targets_on(self, frames: int, *, hop_s: float, length_s: float) -> np.ndarray:
-        """`class_targets` for the first `frames` frames of a detector's own grid."""
+        """Give `class_targets` on a frame grid of your own.
+
+        Parameters
+        ----------
+        frames, hop_s, length_s : number
+            As for `targets_on`.
+
+        Returns
+        -------
+        array
+            Booleans of the shape (frames, classes).
+
+        Examples
+        --------
+        >>> corpus[0].class_targets_on(500, hop_s=0.01, length_s=0.01).shape
+        (500, 2)
+        """
         edges = FrameGrid(self.sample_rate, length_s, hop_s).edges(frames)
         columns = np.zeros((frames, len(self.labels)), dtype=bool)
         for label in {event.label for event in self.events} & set(self.labels):
@@ -121,6 +243,13 @@ class Example:
 
     @property
     def target_labels(self) -> tuple[str, ...]:
+        """The labels that make up the target.
+
+        Examples
+        --------
+        >>> corpus[0].target_labels
+        ('cough',)
+        """
         return self._target_labels
 
     def _repr_html_(self) -> str:
@@ -207,7 +336,7 @@ def first_minute(example: Example) -> tuple[int, int]:
 
 def labelled_sound(
     example: Example, start: int, stop: int, *, targets: tuple[str, ...]
-) -> "LabelledSound":
+) -> LabelledSound:
     """Samples [start, stop) of an example, ready to be drawn."""
     from mixsnr.drawing.canvas import snr_text
     from mixsnr.drawing.spectrogram import LabelledSound

@@ -1,5 +1,7 @@
 """Open a corpus, and read its mixtures."""
 
+from __future__ import annotations
+
 import copy
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -62,7 +64,7 @@ class CorpusData:
         """How many scenes the build that returned it took over from an interrupted one."""
 
     @property
-    def whole(self) -> "CorpusData":
+    def whole(self) -> CorpusData:
         """The corpus that this is a split of, or else itself."""
         return self._whole or self
 
@@ -99,7 +101,7 @@ class CorpusData:
         with tasks.showing_time("measuring the controls"):
             return measure_controls(manifests, description.grid, description.targets, known)
 
-    def _copy(self) -> "CorpusData":
+    def _copy(self) -> CorpusData:
         other = copy.copy(self)
         vars(other).pop("controls", None)
         return other
@@ -138,7 +140,7 @@ class CorpusData:
         split = self.manifests.mixtures_of[scene][0].split
         return source_uses(self.manifests.sources_of(scene), self.description, split)
 
-    def with_targets(self, targets: tuple[str, ...]) -> "CorpusData":
+    def with_targets(self, targets: tuple[str, ...]) -> CorpusData:
         """The same corpus, with its fingerprint, in which other labels are to be detected."""
         _ = (
             self.fingerprint,
@@ -149,13 +151,13 @@ class CorpusData:
         other.description = replace(self.description, targets=targets)
         return other
 
-    def with_labels(self, labels: Iterable[str]) -> "CorpusData":
+    def with_labels(self, labels: Iterable[str]) -> CorpusData:
         """The same corpus, which also knows classes that none of its events has."""
         other = self.with_targets(self.description.targets)
         other.labels = tuple(sorted({*self.labels, *labels}))
         return other
 
-    def only(self, split: str) -> "CorpusData":
+    def only(self, split: str) -> CorpusData:
         """One split, with the classes of the whole."""
         whole = self.manifests
         scenes = {row.scene for row in whole.mixtures if row.split == split}
@@ -183,7 +185,15 @@ class CorpusData:
 
 
 class Corpus(Batchable, Sequence[Example]):
-    """A corpus's tables, and its mixtures by index. Get one from `build` or `open_corpus`."""
+    """A sequence with an `Example` for each mixture. Get one from `build` or `open_corpus`.
+
+    Its DataFrames are the manifests, whose columns are in docs/reference/corpus-format.md.
+
+    Examples
+    --------
+    >>> [example.mixture for example in corpus[:2]]
+    ['scene_001_snr0', 'scene_001_snr12']
+    """
 
     def __init__(self, data: CorpusData) -> None:
         self._data = data
@@ -204,55 +214,140 @@ class Corpus(Batchable, Sequence[Example]):
             return list(map(self._data.example, rows[index]))
         return self._data.example(rows[index])
 
-    def split(self, name: str) -> "Corpus":
-        """The mixtures of one split, such as "train"."""
+    def split(self, name: str) -> Corpus:
+        """Select one split.
+
+        Parameters
+        ----------
+        name : str
+            Such as "train".
+
+        Returns
+        -------
+        Corpus
+            Its mixtures, with the classes of the whole corpus.
+
+        Examples
+        --------
+        >>> len(corpus.split("train")), len(corpus)
+        (12, 20)
+        """
         return Corpus(self._data.only(name))
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The classes, sorted: every label of its events, and its targets.
+
+        Examples
+        --------
+        >>> corpus.labels
+        ('cough', 'speech')
+        """
         return self._data.labels
 
     @property
     def path(self) -> Path:
+        """Its folder.
+
+        Examples
+        --------
+        >>> corpus.path.name
+        'tiny'
+        """
         return self._data.path
 
     @property
     def sample_rate(self) -> int:
+        """The rate of every mixture, in Hz.
+
+        Examples
+        --------
+        >>> corpus.sample_rate
+        16000
+        """
         return self._data.description.grid.sample_rate
 
     @property
     def fingerprint(self) -> str:
-        """Equal for two corpora exactly when their audio, labels, splits and frames are."""
+        """A hash of all that a score depends on: the audio, labels, splits and frames.
+
+        Examples
+        --------
+        >>> mixsnr.open_corpus("tiny").fingerprint == corpus.fingerprint
+        True
+        """
         return self._data.fingerprint
 
-    def _table(self, name: str) -> "pd.DataFrame":
+    def _table(self, name: str) -> pd.DataFrame:
         import pandas as pd
 
         rows = getattr(self._data.manifests, name)
         return pd.DataFrame(rows, columns=(ROW_TYPES | OPTIONAL_ROW_TYPES)[name]._fields)
 
     @cached_property
-    def mixtures(self) -> "pd.DataFrame":
+    def mixtures(self) -> pd.DataFrame:
+        """A DataFrame with a row for each scene, condition and SNR.
+
+        Examples
+        --------
+        >>> corpus.mixtures["measured_snr_db"].round(2).abs().tolist()[:2]
+        [0.0, 12.0]
+        """
         return self._table("mixtures").drop(columns="sketch")
 
     @cached_property
-    def events(self) -> "pd.DataFrame":
+    def events(self) -> pd.DataFrame:
+        """A DataFrame with a row for each labelled span of a scene.
+
+        Examples
+        --------
+        >>> sorted(set(corpus.events["label"]))
+        ['cough', 'speech']
+        """
         return self._table("events")
 
     @cached_property
-    def backgrounds(self) -> "pd.DataFrame":
+    def backgrounds(self) -> pd.DataFrame:
+        """A DataFrame with a row for each layer of a scene's background.
+
+        Examples
+        --------
+        >>> corpus.backgrounds["scene"].tolist()[:2]
+        ['scene_001', 'scene_002']
+        """
         return self._table("backgrounds")
 
     @cached_property
-    def conditions(self) -> "pd.DataFrame":
+    def conditions(self) -> pd.DataFrame:
+        """A DataFrame with a row for each scene and condition, if it has conditions.
+
+        Examples
+        --------
+        >>> corpus.conditions.empty
+        True
+        """
         return self._table("conditions")
 
     @cached_property
-    def sources(self) -> "pd.DataFrame":
+    def sources(self) -> pd.DataFrame:
+        """A DataFrame with a row for each clip that was used.
+
+        Examples
+        --------
+        >>> sorted(set(corpus.sources["kind"]))
+        ['background', 'event']
+        """
         return self._table("sources")
 
     @cached_property
-    def frames(self) -> "pd.DataFrame":
+    def frames(self) -> pd.DataFrame:
+        """A DataFrame with a row for each frame of a scene.
+
+        Examples
+        --------
+        >>> corpus.frames["onset_s"].tolist()[:3]
+        [0.0, 0.025, 0.05]
+        """
         import pandas as pd
 
         return pd.DataFrame(frames_table(self._data.manifests, self._data.description))
@@ -273,7 +368,25 @@ def read_corpus(path: str | os.PathLike[str]) -> CorpusData:
 
 
 def open_corpus(path: str | os.PathLike[str]) -> Corpus:
-    """Open a corpus that `build` or `import` made. Audio is checked as it is read."""
+    """Open a corpus that `build` or `mixsnr import` made.
+
+    Each mixture's checksum is checked when its audio is read.
+
+    Parameters
+    ----------
+    path : path
+        The corpus's folder.
+
+    Returns
+    -------
+    Corpus
+        The corpus.
+
+    Examples
+    --------
+    >>> mixsnr.open_corpus("tiny")
+    <Corpus 'tiny': 20 mixtures>
+    """
     data = read_corpus(path)
     folder = Path(path).resolve()
     if any((home / partial_name(folder) / "done").is_dir() for home in (folder.parent, folder)):

@@ -1,5 +1,7 @@
 """The one mixer: for rendering, for `verify`, and as `mixsnr.mix` for two arrays."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -41,12 +43,32 @@ def add_background(
 def mix(
     foreground: ArrayLike, background: ArrayLike, snr_db: float, *, active: ArrayLike | None = None
 ) -> np.ndarray:
-    """Add a background to a foreground at `snr_db`. Both are mono and at one rate.
+    """Add a background to a foreground, by the definition of SNR that a corpus uses.
 
-    The SNR compares the foreground's mean power over its `active` samples (a boolean mask; by
-    default all but gaps of 64 or more zeros) with the background's over the whole length. The
-    background is cut to length, or looped with a crossfade. The foreground keeps its level, so
-    the result may pass ±1: scale it before writing it as integers.
+    The SNR compares the foreground's mean power over its active samples with the background's over
+    the whole length.
+
+    Parameters
+    ----------
+    foreground, background : array
+        Mono samples at one rate. The background is cut to length, or looped with a crossfade.
+    snr_db : float
+        The SNR, or `inf` for no background.
+    active : array
+        A boolean for each sample of the foreground. By default, all are active but for gaps of 64
+        or more zeros.
+
+    Returns
+    -------
+    array
+        The mixture. The foreground keeps its level, so this may pass ±1: scale it before you write
+        it as integers.
+
+    Examples
+    --------
+    >>> click = np.array([0.0, 1.0, -1.0, 0.0])
+    >>> mixsnr.mix(click, [3, -3, 3, -3], 20, active=click != 0).round(2).tolist()
+    [0.1, 0.9, -0.9, -0.1]
     """
     signal, noise = _mono(foreground, "foreground"), _mono(background, "background")
     if not snr_db > -1000:

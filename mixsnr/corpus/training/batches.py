@@ -1,5 +1,7 @@
 """Stack examples into batches, for PyTorch's DataLoader or for any other loop."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -11,13 +13,29 @@ from mixsnr.errors import InputError
 
 
 def collate(examples: Iterable[Example]) -> dict[str, Any]:
-    """A batch as a dict, padded with zeros to its longest example.
+    """Stack examples into a batch, padded with zeros to the longest.
 
-    `audio` is (batch, samples), `targets` (batch, frames) and `class_targets` (batch, frames,
-    classes), all float32. `samples` and `frames` give each example's own length. `frame_mask`
-    and `class_mask` are true where `targets` and `class_targets` belong in a loss: not in the
-    padding, nor in an unknown stretch. `snr_db`, `mixture` and `condition` have one value for each.
-    Arrays are torch tensors if the program has imported torch, and NumPy's otherwise.
+    It is the `collate_fn` of a PyTorch `DataLoader`. Over a corpus or a stream's `take`, the loader
+    finds it by itself.
+
+    Parameters
+    ----------
+    examples : iterable of Example
+        They must share their sample rate and labels.
+
+    Returns
+    -------
+    dict
+        `audio` is (batch, samples), `targets` is (batch, frames) and `class_targets` is (batch,
+        frames, classes), all float32. `frame_mask` and `class_mask` are true where those two belong
+        in a loss: not in the padding, nor in an unknown stretch. `samples` and `frames` are each
+        example's own length. `snr_db` and the lists `mixture` and `condition` have a value for
+        each. Arrays are torch tensors if your program has imported torch, and otherwise NumPy's.
+
+    Examples
+    --------
+    >>> tuple(mixsnr.collate(corpus[:4])["class_targets"].shape)
+    (4, 199, 2)
     """
     batch = list(examples)
     if len({(example.sample_rate, example.labels) for example in batch}) != 1:

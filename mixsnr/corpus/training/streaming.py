@@ -1,5 +1,7 @@
 """Endless examples to train on, from one split's sources. Nothing is written."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 import operator
@@ -97,8 +99,21 @@ class Stream:
     def __iter__(self) -> Iterator[Example]:
         return map(self.__getitem__, count())
 
-    def take(self, count: int, *, start: int = 0) -> "Examples":
-        """`count` examples from `start` on, as a sequence that makes each when it is asked for."""
+    def take(self, count: int, *, start: int = 0) -> Examples:
+        """Give a stretch of the stream, which has a length, as a `DataLoader` needs.
+
+        Parameters
+        ----------
+        count : int
+            The number of examples.
+        start : int
+            The index of the first.
+
+        Returns
+        -------
+        sequence of Example
+            It makes each example when that is asked for.
+        """
         first = _whole("start", start)
         return Examples(self, range(first, first + _whole("count", count)))
 
@@ -130,8 +145,8 @@ class Examples(Batchable, Sequence[Example]):
     @overload
     def __getitem__(self, index: int) -> Example: ...
     @overload
-    def __getitem__(self, index: slice) -> "Examples": ...
-    def __getitem__(self, index: int | slice) -> "Example | Examples":
+    def __getitem__(self, index: slice) -> Examples: ...
+    def __getitem__(self, index: int | slice) -> Example | Examples:
         if isinstance(index, slice):
             return Examples(self._stream, self._indices[index])
         return self._stream[self._indices[index]]
@@ -147,11 +162,38 @@ def stream(
     augment: AugmentLike = False,
     skip_bad: bool = False,
 ) -> Stream:
-    """New scenes without end, from the sources that a recipe or a corpus gives to one split.
+    """Mix new scenes without end, from the sources of one split. Nothing is written.
 
-    `seed` changes the scenes, and never which sources are in which split. SNRs are drawn over the
-    recipe's range, or over `snr_db=(low, high)`. `augment=True` varies the clips and adds overlap,
-    rooms and devices; a dict changes any of its values (see docs/training.md).
+    Parameters
+    ----------
+    recipe : path, dict or Corpus
+        A recipe, or a built corpus or its folder.
+    split : str
+        The split whose sources are drawn.
+    duration_s : float
+        The length of every example.
+    seed : int
+        It changes the scenes, and never which sources are in which split.
+    snr_db : float or (low, high)
+        One SNR, or a range to draw from uniformly. The default is the recipe's range.
+    augment : bool or dict
+        True varies the clips and adds overlap, rooms and devices. A dict changes the values that it
+        names. See docs/reference/streams.md.
+    skip_bad : bool
+        As for `build`. Give both the same, since it can change the splits.
+
+    Returns
+    -------
+    Stream
+        An iterable with `labels` and `sample_rate`, and no length. Its item `i` is an `Example`
+        that depends only on these arguments and `i`. `take(count, start=0)` gives a stretch of it
+        as a sequence.
+
+    Examples
+    --------
+    >>> examples = mixsnr.stream(recipe, duration_s=2, snr_db=3).take(1000)
+    >>> len(examples), examples[7].audio.shape, examples[7].snr_db
+    (1000, (32000,), 3.0)
     """
     name = split_name(split)
     if isinstance(recipe, str | os.PathLike):
