@@ -18,6 +18,8 @@ def test_the_tutorial_runs_in_a_kernel_and_shows_everything(tmp_path, monkeypatc
     notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or "%matplotlib" in cell.source for cell in cells)
+    not_empty = 'assert mixsnr.plot(results, "sen", by="background").axes[0].lines'
+    notebook.cells.append(nbformat.v4.new_code_cell(not_empty))
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
