@@ -136,6 +136,8 @@ def _paragraphs(name: str) -> Iterator[str]:
     if is_called_by_users(public):
         yield _call(name, public)
     yield docstring.description
+    if inspect.isclass(public) and issubclass(public, Exception):
+        yield f"It is a kind of {' and '.join(f'`{base.__name__}`' for base in public.__bases__)}."
     yield "\n".join(map(_bullet, docstring.parameters))
     yield from _returns(docstring)
     lines = list(map(_bullet, docstring.attributes))
@@ -144,7 +146,8 @@ def _paragraphs(name: str) -> Iterator[str]:
     if lines:
         yield "It has:"
         yield "\n".join(lines)
-    yield _code(docstring.examples)
+    if docstring.examples:
+        yield _code(docstring.examples)
 
 
 def _code(examples: str) -> str:
@@ -152,7 +155,7 @@ def _code(examples: str) -> str:
 
 
 def _link(mention: re.Match[str]) -> str:
-    """A docstring names a page of the manual as docs/guides/name.md."""
+    """A docstring names a page of the manual as docs/reference/name.md."""
     target = DOCS / mention["page"]
     title = target.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
     return f"[{title}]({Path(os.path.relpath(target, PAGE.parent)).as_posix()})"

@@ -343,8 +343,8 @@ def detect(
         For an array, its own rate. Without it, the array is taken to be at the detector's rate,
         with a warning. For files, it is as for `evaluate`.
     output : path
-        The folder for `events.csv` and `counts.csv`. Without it nothing is written. It does not go
-        with an array.
+        The folder for `events.csv` and `counts.csv`, which `to`, `period` and `clips` need. Without
+        it nothing is written. It does not go with an array.
     to : str or list
         Also write labels: "audacity", "textgrid", "raven" or "raven-all".
     period : float

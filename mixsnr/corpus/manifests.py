@@ -1,4 +1,4 @@
-"""The rows of the manifests, and reading and writing them. docs/corpus.md explains each column."""
+"""Read and write the rows of the manifests. docs/reference/corpus-format.md has the columns."""
 
 import hashlib
 from collections import defaultdict, namedtuple

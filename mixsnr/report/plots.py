@@ -1,5 +1,7 @@
 """Every plot by name, for the page and for Python."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -64,24 +66,51 @@ def plot(
     footer: bool = True,
     force: bool = False,
 ) -> Figure:
-    """Draw results, a list of results on one corpus, a corpus, their folders, or an example.
+    """Draw results, a corpus, or an example's labelled spectrogram.
 
-    For results, `kind` is a metric to draw against SNR, such as "mcc" (the default) or "event_f1",
-    which `by` splits by "condition", "background", "label" or "seed". It may also be "roc",
-    "confusion" or "bland-altman" (at `snr_db`), "operating-points", "false-alarms",
-    "sen-by-event-snr" or "sen-by-origin". `detector`, `label`, `condition` and `seed` choose what
-    is shown, and the plot says what that is.
+    Parameters
+    ----------
+    source : Results, Corpus, Example or path
+        What to draw, or its folder. A list of results on one corpus is drawn together.
+    kind : str
+        For results, a metric to draw against SNR, such as "mcc" (the default) or "event_f1"; or
+        "roc", "confusion", "bland-altman", "operating-points", "false-alarms", "sen-by-event-snr"
+        or "sen-by-origin". For a corpus, "classes" (the default), "snr" or "event-snr". See
+        docs/reference/reports-and-plots.md.
+    path : path
+        A PNG, SVG or PDF file to save it in.
+    by : str
+        Split a metric by "condition", "background", "label" or "seed".
+    detector : str or list
+        The detectors to show, by default all.
+    label : str
+        The class to show. The default is the target, or for a metric of several classes their mean.
+    condition : str
+        The condition to show, by default the first.
+    seed : int
+        The seed to show. By default a metric shows their mean, and other kinds the first.
+    snr_db : float
+        The SNR of "roc", "confusion" or "bland-altman".
+    scores : a detector's output, or a dict of them by name
+        Scores to draw under an example, on the corpus's frames.
+    threshold : float
+        The line across those scores, by default at 0.5.
+    span_s : (start, stop)
+        The seconds of an example to draw, by default its first minute.
+    title, footer : bool
+        False leaves out the title and the line under it, or the notes and caveats at the foot.
+    force : bool
+        Replace `path`.
 
-    For a corpus, `kind` is "classes" (the default), "snr" or "event-snr".
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The plot. Its `caption` holds the title, the notes and the caveats as text.
 
-    An example is drawn as a labelled spectrogram of `span_s`, by default its first minute.
-    `scores` is what a detector returned for it, or a dict of those by name; they are drawn for
-    the target or for `label`, with `threshold` (by default 0.5).
-
-    For a paper, `title=False` leaves out the title with the line under it, and `footer=False` the
-    notes and caveats beneath the plot. The figure's `caption` holds them all as text.
-
-    With `path`, the plot is also saved as PNG, SVG or PDF. Only `force` replaces a file.
+    Examples
+    --------
+    >>> mixsnr.plot(results, "sen", "sen.svg").axes[0].get_xlabel()
+    'SNR (dB)'
     """
     options = {
         **{"by": by, "detector": detector, "label": label, "condition": condition, "seed": seed},

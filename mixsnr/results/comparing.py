@@ -1,5 +1,7 @@
 """`mixsnr compare`: join the results of separate runs into those that one run would have given."""
 
+from __future__ import annotations
+
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -45,21 +47,19 @@ def compare(*results: ResultsLike | Iterable[ResultsLike]) -> Results:
 
     Parameters
     ----------
-    *results : Results, or the folders that `mixsnr eval -o` wrote
-        One list of them will do too.
+    *results : Results or path
+        Results or their folders, one by one or in a list.
 
     Returns
     -------
     Results
-        The tables of one joint run, with every pair of detectors in `comparison`. It is shown as
+        The tables of one joint run, with every pair of detectors in `comparison`. They are shown as
         one ranked table.
 
     Examples
     --------
-    >>> import mixsnr
-    >>> first = mixsnr.evaluate("recipes/jogger.toml", "energy")
-    >>> second = mixsnr.evaluate("recipes/jogger.toml", "energy[margin_db=3]")
-    >>> mixsnr.compare(first, second).pooled["detector"].tolist()
+    >>> other = mixsnr.evaluate(corpus, "energy[margin_db=3]")
+    >>> mixsnr.compare(results, other).pooled["detector"].tolist()
     ['energy', 'energy[margin_db=3]']
     """
     named = open_all(_listed(results))

@@ -1,5 +1,7 @@
 """Open a folder of results, of any format."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
 from typing import Any
@@ -27,7 +29,24 @@ _COUNTS = {
 
 
 def open_results(folder: str | os.PathLike[str]) -> Results:
-    """Read what `mixsnr eval -o` or `Results.save` wrote."""
+    """Read results from disk.
+
+    Parameters
+    ----------
+    folder : path
+        What `mixsnr eval -o` or `Results.save` wrote.
+
+    Returns
+    -------
+    Results
+        The saved tables.
+
+    Examples
+    --------
+    >>> results.save("results")
+    >>> mixsnr.open_results("results").pooled["detector"].tolist()
+    ['energy']
+    """
     folder = Path(folder)
     folder = folder.parent if folder.name in FILE_NAMES else folder
     if not all((folder / name).is_file() for name in (INFO_FILE, TABLE_FILES["table"])):

@@ -1,5 +1,7 @@
 """What an evaluation found, as users get it: the tables, with ways to show and save them."""
 
+from __future__ import annotations
+
 import json
 import os
 import platform
@@ -25,7 +27,31 @@ _LIBRARIES = ("numpy", "scipy", "scikit-learn", "librosa", "soundfile", "soxr", 
 
 
 class Results(Tables):
-    """DataFrames, with rates as fractions. docs/results.md explains the columns."""
+    """The tables of an evaluation. Get them from `evaluate`, `open_results` or `compare`.
+
+    `print` and notebooks show what `mixsnr eval` prints. Rates are fractions, and a table that does
+    not apply is empty. The columns are in docs/reference/result-files.md.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The figures of each detector, condition and SNR, as in `results.csv`.
+    pooled : DataFrame
+        The same over all conditions and SNRs.
+    mixtures : DataFrame
+        The counts of each mixture, as in `per_mixture.csv`.
+    by_background, by_origin, event_snr, conditions, seeds, comparison, controls : DataFrame
+        The breakdowns and comparisons, each as in the CSV file of its name.
+    false_alarms, errors, confusion, excerpts, roc, counts, agreement, operating_points : DataFrame
+        Likewise the mistakes, the curves and the counts of events.
+    info : dict
+        How the figures were made, as in `results.json`.
+
+    Examples
+    --------
+    >>> results.info["protocol"]["split"], results.pooled["detector"].tolist()
+    ('test', ['energy'])
+    """
 
     def __repr__(self) -> str:
         return display.as_text(self)
@@ -34,11 +60,33 @@ class Results(Tables):
         return display.as_html(self)
 
     def to_markdown(self) -> str:
-        """One table of detectors against SNR, with a caption that holds the caveats."""
+        """Set out detectors against SNR for a paper.
+
+        Returns
+        -------
+        str
+            A Markdown table, whose caption holds the protocol and the caveats.
+
+        Examples
+        --------
+        >>> results.to_markdown().splitlines()[0]
+        '| Detector | Metric | 0 dB | 12 dB | All |'
+        """
         return display.as_markdown(self)
 
     def to_latex(self) -> str:
-        """The same table as `to_markdown`. It needs the booktabs package."""
+        """Set out the same table in LaTeX.
+
+        Returns
+        -------
+        str
+            A `table` environment, which needs the booktabs package.
+
+        Examples
+        --------
+        >>> "booktabs" in results.to_latex()
+        True
+        """
         return display.as_latex(self)
 
     def save(
@@ -49,6 +97,24 @@ class Results(Tables):
         latex: bool = False,
         force: bool = False,
     ) -> None:
+        """Write the files that `mixsnr eval -o` writes.
+
+        Parameters
+        ----------
+        folder : path
+            Where to write them.
+        markdown, latex : bool
+            Also write `results.md` or `results.tex`.
+        force : bool
+            Replace earlier results.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> results.save("paper", latex=True)
+        >>> sorted(path.name for path in Path("paper").glob("results.*"))
+        ['results.csv', 'results.json', 'results.tex']
+        """
         folder = Path(folder)
         check_free(folder, FILE_NAMES, force=force)
         with replacing(folder, FILE_NAMES) as scratch:

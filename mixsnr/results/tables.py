@@ -1,19 +1,22 @@
 """The tables of an evaluation, and the classes, conditions, seeds and SNRs that they cover."""
 
-from dataclasses import dataclass, field
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
 from typing import Any
 
 import pandas as pd
 
 from mixsnr.results.pairing import Paired
 
+_LEFT_OUT: Any = None
+"""It stands for an empty table. A default factory would show in help() as <factory>."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tables:
     table: pd.DataFrame
-    """One row for each detector, condition and SNR; with `per_class`, for each label too."""
     pooled: pd.DataFrame
-    """One row for each detector, over all SNRs."""
     false_alarms: pd.DataFrame
     event_snr: pd.DataFrame
     comparison: pd.DataFrame
@@ -21,18 +24,22 @@ class Tables:
     roc: pd.DataFrame
     errors: pd.DataFrame
     info: dict[str, Any]
-    """The corpus's fingerprint, the detectors and options, the protocol, notes and versions."""
-    by_background: pd.DataFrame = field(default_factory=pd.DataFrame)
-    conditions: pd.DataFrame = field(default_factory=pd.DataFrame)
-    confusion: pd.DataFrame = field(default_factory=pd.DataFrame)
-    excerpts: pd.DataFrame = field(default_factory=pd.DataFrame)
-    seeds: pd.DataFrame = field(default_factory=pd.DataFrame)
-    controls: pd.DataFrame = field(default_factory=pd.DataFrame)
-    by_origin: pd.DataFrame = field(default_factory=pd.DataFrame)
-    counts: pd.DataFrame = field(default_factory=pd.DataFrame)
-    agreement: pd.DataFrame = field(default_factory=pd.DataFrame)
-    operating_points: pd.DataFrame = field(default_factory=pd.DataFrame)
+    by_background: pd.DataFrame = _LEFT_OUT
+    conditions: pd.DataFrame = _LEFT_OUT
+    confusion: pd.DataFrame = _LEFT_OUT
+    excerpts: pd.DataFrame = _LEFT_OUT
+    seeds: pd.DataFrame = _LEFT_OUT
+    controls: pd.DataFrame = _LEFT_OUT
+    by_origin: pd.DataFrame = _LEFT_OUT
+    counts: pd.DataFrame = _LEFT_OUT
+    agreement: pd.DataFrame = _LEFT_OUT
+    operating_points: pd.DataFrame = _LEFT_OUT
     _pairing: tuple[Paired, ...] = ()
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if getattr(self, field.name) is _LEFT_OUT:
+                object.__setattr__(self, field.name, pd.DataFrame())
 
 
 def pairing_of(results: Tables) -> tuple[Paired, ...]:
