@@ -9,7 +9,7 @@ Column = Annotated[
     typer.Option(
         "--column",
         metavar="ROLE=NAME",
-        help="The column that holds the file, onset, offset, label or score. May be repeated.",
+        help="The column of the file, onset, offset, duration, label or score. May be repeated.",
     ),
 ]
 IgnoreColumn = Annotated[

@@ -27,6 +27,7 @@ class Naming(NamedTuple):
     """All of them, before the label map."""
     has_unlabelled: bool = False
     has_events: bool = False
+    unlabelled_events: int = 0
 
     def __or__(self, other: "Naming") -> "Naming":
         return Naming(
@@ -35,6 +36,7 @@ class Naming(NamedTuple):
             own_names=self.own_names | other.own_names,
             has_unlabelled=self.has_unlabelled or other.has_unlabelled,
             has_events=self.has_events or other.has_events,
+            unlabelled_events=self.unlabelled_events + other.unlabelled_events,
         )
 
 
@@ -58,14 +60,14 @@ class Classes:
         spelling = {fold(label): label for label in self.labels}
         alias = [SAVED_TARGET] if len(self.targets) == 1 and not isinstance(output, list) else []
         known = {*spelling, *alias}
+        unlabelled = sum(not event.label for event in output) if isinstance(output, list) else 0
         naming = Naming(
             named=frozenset(spelling[fold(name)] for name in names if fold(name) in spelling),
             foreign=frozenset(name for name in names if fold(name) not in known),
             own_names=answer.own_names,
             has_events=isinstance(output, list),
-            has_unlabelled=(
-                any(not event.label for event in output) if isinstance(output, list) else not names
-            ),
+            has_unlabelled=unlabelled > 0 if isinstance(output, list) else not names,
+            unlabelled_events=unlabelled,
         )
         if isinstance(output, list):
             self._check_events(naming)

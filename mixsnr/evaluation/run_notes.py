@@ -54,6 +54,12 @@ def _warn_of_classes(run: DetectorRun) -> None:
     present = {event.label for event in experiment.timeline.events}
     scored = [label for target in experiment.targets for label in target if label in present]
     named, foreign, own_names = run.naming.named, run.naming.foreign, run.naming.own_names
+    if own_names and (blank := run.naming.unlabelled_events):
+        warn(
+            f"it left {plural(blank, 'event')} with no label among labelled ones, and they count "
+            "as the target. If that is wrong, label them or leave them out.",
+            Caveat,
+        )
     unnamed = [label for label in scored if label not in named]
     if own_names and unnamed and not run.unlabelled_for:
         average = ", also in the macro average" if experiment.options.per_class else ""

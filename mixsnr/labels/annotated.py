@@ -9,6 +9,7 @@ from pathlib import Path
 
 from mixsnr.audio.files import is_audio
 from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.labels.blanks import unnamed_blanks, warn_of_blanks
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.events import (
     UNNAMED,
@@ -18,8 +19,9 @@ from mixsnr.labels.events import (
     without_points,
 )
 from mixsnr.labels.folders import NameIndex, PassedOver, agree, is_plain, labels_in, plain_first
+from mixsnr.labels.formats.records import NotLabels
 from mixsnr.labels.names import fold
-from mixsnr.labels.reading import LABEL_SUFFIXES, NotLabels, is_note, parse_labels, recording_name
+from mixsnr.labels.reading import LABEL_SUFFIXES, is_note, parse_labels, recording_name
 from mixsnr.text.files import read_text
 
 _SCAPER_STEM = re.compile(r"(.*)_events/(fore|back)ground\d+[^/]*")
@@ -103,14 +105,19 @@ def read_annotations(
         )
     passed_over.warn()
     columns.check_found(folder)
-    result, blank = {}, columns.blank_label
+    result, labels, with_blanks = {}, [], {}
     for recording in recordings:
         name, annotation = found[recording]
         events = without_points(annotation.events, where=folder / name)
-        if blank is None and not all(event.label for event in events):
-            raise InputError(f"{folder / name}: some labels are blank. {remedy}")
-        events = [m if m.label else m._replace(label=blank or "") for m in events]
+        labels += [event.label for event in events]
+        if not all(event.label for event in events):
+            with_blanks[name] = folder / name
+        events = [e if e.label else e._replace(label=columns.blank_label or "") for e in events]
         result[recording] = replace(annotation, events=events)
+    where = listing(with_blanks.values(), most=3)
+    if with_blanks and columns.blank_label is None:
+        raise unnamed_blanks(labels, remedy, where=where)
+    warn_of_blanks(labels, columns.blank_label or "", where=where)
     return result
 
 

@@ -52,6 +52,8 @@ class Annotation:
     unknown: list[Event] = field(default_factory=list)
     """Stretches where the label, or any label if it is blank, may or may not sound."""
     scores: ScoreRows | None = None
+    file: str = field(default="", compare=False)
+    """Which of a folder's files it was read from."""
 
     def extend(self, other: "Annotation", *, where: object) -> None:
         if self.scores is not None and other.scores is not None:
@@ -80,7 +82,8 @@ def _run_forward(onsets_s: Any, offsets_s: Any) -> Any:
 def _bad_times(onset_s: float, offset_s: float, where: str) -> InputError:
     return InputError(
         f"{where}: the event runs from {onset_s:g} to {offset_s:g}. "
-        "Give an onset and then a later offset (not a duration), in seconds from the start."
+        "Give an onset and then a later offset (not a duration), in seconds from the start. For "
+        "durations, call the column duration, or name it or its place with --column duration=NAME."
     )
 
 

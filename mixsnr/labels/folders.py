@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 
 from mixsnr.audio.files import AUDIO_SUFFIXES
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.events import UNNAMED, Annotation, ByRecording
-from mixsnr.labels.names import base_name, strip_suffix
+from mixsnr.labels.names import UploadedName, as_uploaded, base_name, strip_suffix
 from mixsnr.labels.reading import PLAIN_SUFFIXES, parse_labels, recording_name
 from mixsnr.text.files import read_text
 
@@ -20,6 +21,7 @@ class NameIndex:
     """Finds which file a name in a table means: by the most folders that the two share."""
 
     def __init__(self, paths: list[str]) -> None:
+        self._paths = paths
         self._by_tail: dict[tuple[str, ...], list[str]] = defaultdict(list)
         for path in paths:
             parts = self._parts(path)
@@ -36,17 +38,26 @@ class NameIndex:
 
     def find(self, name: str, *, where: object) -> str | None:
         parts = self._parts(name)
-        for depth in range(len(parts)):
-            found = self._by_tail.get(parts[depth:], [])
-            exact = [path for path in found if path == name]
-            if len(exact or found) == 1:
-                return (exact or found)[0]
-            if found:
-                raise InputError(
-                    f"{where}: {name!r} could be any of {listing(found)}. "
-                    "Give its folder too, or rename the files."
-                )
-        return None
+        tails = (self._by_tail.get(parts[depth:]) for depth in range(len(parts)))
+        found = next(filter(None, tails), None) or self._renamed_by_upload(name)
+        found = [path for path in found if path == name] or found
+        if len(found) > 1:
+            raise InputError(
+                f"{where}: {name!r} could be any of {listing(found)}. "
+                "Give its folder too, or rename the files."
+            )
+        return found[0] if found else None
+
+    def _renamed_by_upload(self, name: str) -> list[str]:
+        alike = self._by_uploaded_name.get(as_uploaded(self._parts(name)[-1]), [])
+        return [path for path in alike if UploadedName in (type(name), type(path))]
+
+    @cached_property
+    def _by_uploaded_name(self) -> dict[str, list[str]]:
+        paths = defaultdict(list)
+        for path in self._paths:
+            paths[as_uploaded(self._parts(path)[-1])].append(path)
+        return paths
 
 
 def labels_in(

@@ -18,6 +18,15 @@ _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.I)
 
 
+class UploadedName(str):
+    """A file's name after Label Studio has stored it, which `as_uploaded` imitates."""
+
+
+def as_uploaded(name: str) -> str:
+    """Spaces become underscores, and only letters, digits, hyphens and dots stay beside them."""
+    return re.sub(r"[^-\w.]", "", clean(name).replace(" ", "_"))
+
+
 def clean(name: str) -> str:
     """A name without outer or odd spaces, and with accents composed (macOS decomposes them)."""
     return unicodedata.normalize("NFC", name.replace("\xa0", " ").replace("\u200b", "").strip())

@@ -1,6 +1,7 @@
 """Read a label file in any known format, which its content tells."""
 
 import re
+from typing import Any
 
 from mixsnr.errors import InputError
 from mixsnr.labels.columns.choices import Columns
@@ -10,8 +11,9 @@ from mixsnr.labels.events import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.formats.audacity import audacity_table
 from mixsnr.labels.formats.elan import elan_table, is_elan
 from mixsnr.labels.formats.jams import is_jams, jams_table
-from mixsnr.labels.formats.label_studio import is_label_studio, label_studio_table
-from mixsnr.labels.formats.records import parse_json
+from mixsnr.labels.formats.label_studio import parse_label_studio
+from mixsnr.labels.formats.label_studio_exports import csv_rows, is_label_studio
+from mixsnr.labels.formats.records import NotLabels, parse_json
 from mixsnr.labels.formats.rttm import is_rttm, rttm_table
 from mixsnr.labels.formats.textgrid import is_textgrid, parse_textgrid
 from mixsnr.text.table import Table
@@ -22,10 +24,6 @@ _TOOL_SUFFIX = re.compile(
     r"((\.table\.\d+)?\.selections|\.birdnet\.(selection\.table|selections|results(\.\w+)?))$", re.I
 )
 _JSON = re.compile(r'\s*(\[\s*)?\{\s*["}]')
-
-
-class NotLabels(InputError):
-    """A file is in none of the formats, as opposed to being in one and faulty."""
 
 
 def recording_name(label_file: str) -> str:
@@ -50,21 +48,19 @@ def parse_labels(text: str, columns: Columns, *, where: object) -> ByRecording:
     elif is_rttm(text):
         table = rttm_table(text, where=where)
     elif _JSON.match(text):
-        table = _json_table(text, columns, where)
+        return _parse_document(parse_json(text, where=where), columns, where)
+    elif tasks := csv_rows(text, where=where):
+        return parse_label_studio(tasks, columns, where=where)
     else:
         table = _text_table(text, columns, where)
     return annotations_in(table, columns)
 
 
-def _json_table(text: str, columns: Columns, where: object) -> Table:
-    try:
-        document = parse_json(text, where=where)
-    except InputError as error:
-        raise NotLabels(str(error)) from None
+def _parse_document(document: Any, columns: Columns, where: object) -> ByRecording:
     if is_jams(document):
-        return jams_table(document, columns, where=where)
+        return annotations_in(jams_table(document, columns, where=where), columns)
     if is_label_studio(document):
-        return label_studio_table(document, columns, where=where)
+        return parse_label_studio(document, columns, where=where)
     raise NotLabels(
         f"{where}: JSON, but neither JAMS nor a Label Studio export. Write the events as a table "
         "with the columns onset, offset and label."
@@ -80,10 +76,7 @@ def _text_table(text: str, columns: Columns, where: object) -> Table:
                     "its events sound. Use the strong labels."
                 )
             return table
-    try:
-        return audacity_table(text, where=where)
-    except InputError as error:
-        raise NotLabels(str(error)) from None
+    return audacity_table(text, columns, where=where)
 
 
 def only_recording(found: ByRecording, *, where: object) -> Annotation:

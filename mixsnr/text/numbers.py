@@ -4,6 +4,9 @@ import re
 from decimal import Decimal
 
 _NUMBER = re.compile(r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|nan)", re.I)
+_CLOCK = re.compile(r"(?:([0-9]+):(?=[0-5]?[0-9]:))?([0-9]+):([0-5]?[0-9](?:[.,][0-9]+)?)")
+LIKE_CLOCK = re.compile(r"[0-9]+(:[0-9]+)+([.,;][0-9]+)?")
+"""Also matches what `parse_time` refuses, such as a timecode that ends in frames."""
 _MINUS = str.maketrans("−–", "--")
 
 
@@ -13,6 +16,15 @@ def parse_number(text: str) -> float | None:
         return float(text)
     text = text.strip().translate(_MINUS)
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def parse_time(text: str) -> float | None:
+    """Seconds, from a number or from a clock's m:ss or h:mm:ss, which may have decimals."""
+    if (clock := _CLOCK.fullmatch(text.strip())) is None:
+        return parse_number(text)
+    # Decimal sums make 1:02.1 the very same float as 62.1.
+    hours, minutes, seconds = (Decimal(part.replace(",", ".")) for part in clock.groups("0"))
+    return float(3600 * hours + 60 * minutes + seconds)
 
 
 def fixed(value: float) -> Decimal:

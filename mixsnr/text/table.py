@@ -9,10 +9,10 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, takewhile
 from operator import itemgetter
 from pathlib import Path
 
@@ -20,7 +20,7 @@ import numpy as np
 
 from mixsnr.errors import InputError, listing
 from mixsnr.text.files import read_text
-from mixsnr.text.numbers import parse_number
+from mixsnr.text.numbers import LIKE_CLOCK, parse_number, parse_time
 
 Aliases = Mapping[str, Sequence[str]]
 """For each column, the headers that may name it, best first."""
@@ -106,6 +106,22 @@ class Table:
             values[row] = value
         return values
 
+    def times_s(self, column: str, *, per_second: int = 1) -> np.ndarray:
+        """A column of numbers or of clock times, with NaN for blank cells."""
+        cells = self.text(column)
+        if ":" not in "".join(cells):
+            return self.numbers(column, blank_ok=True) / per_second
+        times_s = np.array(list(map(parse_time, cells)), dtype=np.float64)
+        for row in np.flatnonzero(np.isnan(times_s)).tolist():
+            if cells[row]:
+                is_timecode = LIKE_CLOCK.fullmatch(cells[row])
+                doubt = "Does it end in frames, and at what rate? " if is_timecode else ""
+                raise InputError(
+                    f"{self.at(row)}: {column} is {cells[row]!r}, which is neither seconds nor "
+                    f"h:mm:ss. {doubt}Write the time from the start, like 62.5 or 1:02.5."
+                )
+        return times_s
+
     def _check_separators(self, column: str, cells: list[str]) -> None:
         commas = [row for row, cell in enumerate(cells) if "," in cell]
         if not commas:
@@ -134,33 +150,59 @@ def read_table(path: Path, required: Aliases, optional: Aliases | None = None) -
 def find_table(
     text: str, required: Aliases, optional: Aliases | None = None, *, where: object
 ) -> Table | None:
-    """The table under the first line that holds all the required headers, if there is one."""
+    """The table under the line that holds all the required headers, if there is one."""
     head = text.split("\n", TITLE_LINES)[:TITLE_LINES]
     if not _may_name(" ".join(head), required):
         return None
-    wanted = {
-        name: list(map(_alias_key, aliases))
-        for name, aliases in {**required, **(optional or {})}.items()
-    }
-    start = 0
-    for number, line in enumerate(head, start=1):
-        start += len(line) + 1
-        for delimiter in DELIMITERS:
-            headers = [cell.strip() for cell in split_line(line, delimiter)]
-            keys = list(map(header_key, headers))
-            columns = _match(keys, wanted)
-            is_prose = delimiter == " " and len(headers) > 2 * len(columns)
-            if is_prose or not all(name in columns for name in required):
-                continue
-            for index in columns.values():
-                if keys.count(keys[index]) > 1:
-                    raise InputError(
-                        f"{where}, line {number}: two columns are called {headers[index]!r}. "
-                        "Remove or rename one."
-                    )
-            rows, lines = read_rows(text[start:], delimiter, headers, number, where)
-            return Table(where, delimiter, headers, columns, rows, lines)
+    wanted = {**required, **(optional or {})}
+
+    def is_header(headers: list[str], delimiter: str, _below: str) -> bool:
+        columns = _match(headers, wanted)
+        is_prose = delimiter == " " and len(headers) > 2 * len(columns)
+        return not is_prose and required.keys() <= columns.keys()
+
+    if (table := table_under(text, is_header, where=where)) is None:
+        return None
+    columns, keys = _match(table.headers, wanted), list(map(header_key, table.headers))
+    for index in columns.values():
+        if keys.count(keys[index]) > 1:
+            raise InputError(
+                f"{where}: two columns are called {table.headers[index]!r}. Remove or rename one."
+            )
+    return replace(table, columns=columns)
+
+
+def table_under(
+    text: str,
+    is_header: Callable[[list[str], str, str], bool],
+    *,
+    where: object,
+    is_data: Callable[[str], bool] = lambda line: False,
+) -> Table | None:
+    """The one search for a header, which may stand under a title but not under a row of data.
+
+    `is_header` is given a line's cells, their delimiter, and the next line that is not blank.
+    """
+    lines = text.split("\n", TITLE_LINES)
+    titles = list(takewhile(lambda line: not is_data(line), lines[:TITLE_LINES]))
+    # Words between spaces may be a title, so any other header goes first.
+    for delimiters in (DELIMITERS.strip(" "), " "):
+        for number, line in enumerate(titles, start=1):
+            below = next(filter(str.strip, lines[number:]), "").lstrip().partition("\n")[0].strip()
+            for delimiter in delimiters:
+                headers = _headers(line, delimiter, below)
+                if is_header(headers, delimiter, below):
+                    body = "\n".join(lines[number:])
+                    rows, numbers = read_rows(body, delimiter, headers, number, where)
+                    return Table(where, delimiter, headers, {}, rows, numbers)
     return None
+
+
+def _headers(line: str, delimiter: str, below: str) -> list[str]:
+    """NumPy writes "# " before a header. Between spaces, a # may also head the rows' numbers."""
+    if delimiter != " " or len(split_line(below, " ")) != len(split_line(line, " ")):
+        line = line.strip(" ").removeprefix("# ")
+    return [cell.strip() for cell in split_line(line, delimiter)]
 
 
 def _may_name(text: str, required: Aliases) -> bool:
@@ -176,10 +218,10 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _match(keys: list[str], wanted: Aliases) -> dict[str, int]:
-    """Both hold `header_key`s."""
+def _match(headers: list[str], wanted: Aliases) -> dict[str, int]:
+    keys = list(map(header_key, headers))
     found = {
-        name: next((keys.index(key) for key in aliases if key in keys), None)
+        name: next((keys.index(key) for key in map(_alias_key, aliases) if key in keys), None)
         for name, aliases in wanted.items()
     }
     return {name: index for name, index in found.items() if index is not None}
@@ -193,11 +235,12 @@ def read_rows(
         body = re.sub(rf'(?<=[^"\n{delimiter}]") +(?=[{delimiter}\n]|$)', "", body)
     reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True, strict=True)
     width = len(headers)
+    repeated_headers = (headers, [f"# {headers[0]}", *headers[1:]])
     rows, lines = [], []
     line = lines_before + 1
     try:
         for row in reader:
-            if "".join(row).strip() and row != headers:
+            if "".join(row).strip() and row not in repeated_headers:
                 if len(row) != width:
                     if "".join(row[width:]).strip():
                         raise InputError(

@@ -14,7 +14,8 @@ from mixsnr.labels.columns import names
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.column import FLAGS
 from mixsnr.labels.events import Annotation, Event, ScoreRows
-from mixsnr.labels.reading import NotLabels, only_recording, parse_labels
+from mixsnr.labels.formats.records import NotLabels
+from mixsnr.labels.reading import only_recording, parse_labels
 from mixsnr.text.numbers import parse_number
 from mixsnr.text.table import find_table, header_key
 
@@ -80,7 +81,7 @@ def _are_frames(onsets_s: np.ndarray, offsets_s: np.ndarray) -> bool:
 
 def _score_column(text: str, columns: Columns, where: object) -> np.ndarray | None:
     """A score for each corpus frame under a header, with at most the frames' numbers beside it."""
-    named = [name for role, name in columns.named if role == "score"]
+    named = columns.names_for("score")
     table = find_table(text, {"score": [*named, *names.SCORE]}, where=where)
     if table is None or not all(
         columns.ignores(name) or header_key(name) in ("frame", "index")

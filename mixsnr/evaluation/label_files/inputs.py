@@ -12,6 +12,7 @@ from mixsnr.errors import InputError, listing, suggestion, warn
 from mixsnr.evaluation.label_files import sides
 from mixsnr.evaluation.label_files.scoring import MICRO_AVERAGE, EventsByFile, Inputs
 from mixsnr.evaluation.label_files.thresholding import decide
+from mixsnr.labels.blanks import unnamed_blanks, warn_of_blanks
 from mixsnr.labels.columns.choices import SIDES, ColumnOption, parse_columns
 from mixsnr.labels.columns.names import FILE
 from mixsnr.labels.events import UNNAMED, ByRecording
@@ -100,7 +101,7 @@ def read_inputs(
 def _read_durations(path: Path) -> dict[str, float]:
     table = read_table(path, _DURATIONS)
     durations_s: dict[str, float] = {}
-    pairs = zip(table.text("file"), table.numbers("duration").tolist(), strict=True)
+    pairs = zip(table.text("file"), table.times_s("duration").tolist(), strict=True)
     for row, (name, duration_s) in enumerate(pairs):
         if fold(name) in ("", "total", "sum"):
             raise InputError(f"{table.at(row)}: {name!r} is not a recording. Remove the row.")
@@ -166,9 +167,11 @@ def _settle_labels(
         target = spelling[""] = by_fold.get(fold(target), target)
     elif "" in true or "" in found:
         if len(by_fold) > 1:
-            path = reference_path if "" in true else predictions_path
-            raise InputError(f"{path}: some labels are blank. Name them with --target.")
+            labels, path = (true, reference_path) if "" in true else (found, predictions_path)
+            raise unnamed_blanks([*labels.elements()], "Name them with --target.", where=path)
         spelling[""] = next(iter(by_fold.values()), "event")
+    for labels, path in ((true, reference_path), (found, predictions_path)):
+        warn_of_blanks([*labels.elements()], spelling.get("", ""), where=path)
     if MICRO_AVERAGE in spelling.values():
         raise InputError(f"{reference_path}: the label {MICRO_AVERAGE!r} is reserved. Rename it.")
     expected = {spelling[label] for label in true}

@@ -13,8 +13,9 @@ from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.questions import MayNameRecordings
 from mixsnr.labels.events import UNNAMED, Annotation, ByRecording, without_points
 from mixsnr.labels.folders import NameIndex, PassedOver, agree, is_plain, labels_in, plain_first
+from mixsnr.labels.formats.records import NotLabels
 from mixsnr.labels.names import base_name, fold, strip_suffix
-from mixsnr.labels.reading import LABEL_SUFFIXES, NotLabels, is_note, parse_labels, recording_name
+from mixsnr.labels.reading import LABEL_SUFFIXES, is_note, parse_labels, recording_name
 from mixsnr.text.files import read_text
 
 _NO_TIMES = (
@@ -72,7 +73,7 @@ def place(path: Path, name: str) -> str:
 def _read_folder(
     folder: Path, columns: Columns, find: Callable[[str], str | None] | None
 ) -> ByRecording:
-    found: dict[str, tuple[str, Annotation]] = {}
+    found: ByRecording = {}
     passed_over, names = PassedOver(folder), walk(folder)
     for name in plain_first([name for name in names if name.lower().endswith(LABEL_SUFFIXES)]):
         if is_note(name):
@@ -90,17 +91,25 @@ def _read_folder(
             continue
         for key, annotation in by_name.items():
             key = strip_suffix(key, AUDIO_SUFFIXES) if key == own else key
-            other, known = found.setdefault(key, (name, annotation))
-            if other != name and not agree(known, annotation):
-                if is_plain(name) or not is_plain(other):
-                    raise InputError(f"{path}: a second label file for {key}. Keep one.")
+            annotation.file = name
+            known = found.setdefault(key, annotation)
+            if known.file != name and not agree(known, annotation):
+                if is_plain(name) or not is_plain(known.file):
+                    raise _disagreement(folder, key, known, annotation)
                 passed_over.add(
                     name, "a label track or table says otherwise, and was read instead."
                 )
     if not found and (arrays := [name for name in names if name.lower().endswith(".npy")]):
         raise InputError(f"{folder / arrays[0]}: {_NO_TIMES}")
     passed_over.warn()
-    return {key: annotation for key, (_, annotation) in found.items()}
+    return found
+
+
+def _disagreement(folder: Path, recording: str, one: Annotation, other: Annotation) -> InputError:
+    files = f"{one.file} and {other.file}"
+    if one.file == other.file:
+        files = f"two spellings of its name in {one.file}"
+    return InputError(f"{folder}: {files} label {recording} differently. Keep one.")
 
 
 def under(
@@ -120,7 +129,7 @@ def under(
         elif (first := found.setdefault(name, annotation)) is not annotation:
             if path.is_dir():  # two files speak of it, under different names
                 if not agree(first, annotation):
-                    raise InputError(f"{path}: two files label {name} differently. Keep one.")
+                    raise _disagreement(path, name, first, annotation)
             else:
                 first.extend(annotation, where=path)
     missing = [name for name in names if name not in found]

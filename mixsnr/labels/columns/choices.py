@@ -10,7 +10,7 @@ from mixsnr.errors import InputError, suggestion
 from mixsnr.labels.names import fold
 from mixsnr.text.table import header_key
 
-ROLES = ("file", "onset", "offset", "label", "score", "presence")
+ROLES = ("file", "onset", "offset", "duration", "label", "score", "presence")
 SIDES = ("reference", "predictions")
 ColumnOption = str | Iterable[str] | Mapping[str, str]
 
@@ -47,10 +47,14 @@ class Columns:
     def ignores(self, name: str) -> bool:
         return any(same_header(name, other) for other in self.ignored)
 
+    def names_for(self, role: str) -> list[str]:
+        return [name for given, name in self.named if given == role]
+
     def flag(self, name: str, role: str | None = None, *, one_side: bool = False) -> str:
         """The --column that gives a column a role, or the --ignore-column, ready to paste."""
         value = f"{role}={name}" if role else name
-        value = f"{self.side}:{value}" if one_side and self.side else value
+        if self.side and (one_side or name.isdecimal()):  # the other side has that place too
+            value = f"{self.side}:{value}"
         if not re.fullmatch(r"[\w:=.][\w:=.-]*", value):
             value = f'"{value}"' if os.name == "nt" else shlex.quote(value)
         return f"--column {value}" if role else f"--ignore-column {value}"

@@ -9,7 +9,7 @@ import numpy as np
 from mixsnr.audio.files import is_audio
 from mixsnr.labels.columns import names
 from mixsnr.labels.names import fold
-from mixsnr.text.numbers import parse_number
+from mixsnr.text.numbers import parse_number, parse_time
 from mixsnr.text.table import Table, header_key
 
 FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
@@ -37,12 +37,16 @@ class Column:
         """Every row's, with NaN for a blank. Other text is an error."""
         return self._alone().numbers(self.name, blank_ok=True)
 
-    def lenient_numbers(self) -> np.ndarray:
-        """NaN for whatever is no number."""
-        return np.array(list(map(parse_number, self.cells)), dtype=np.float64)
+    def lenient_times(self) -> np.ndarray:
+        """NaN for whatever is neither a number nor a clock time."""
+        return np.array(list(map(parse_time, self.cells)), dtype=np.float64)
 
     def times_s(self) -> np.ndarray:
-        return self.numbers() / (1000 if names.MILLISECONDS.fullmatch(self.key) else 1)
+        return self._alone().times_s(self.name, per_second=names.per_second(self.header))
+
+    @property
+    def has_clock_times(self) -> bool:
+        return any(":" in cell for cell in self.distinct)
 
     @cached_property
     def distinct(self) -> list[str]:

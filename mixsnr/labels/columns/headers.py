@@ -1,18 +1,13 @@
 """Tell a table's header from its data, and lay out the lists that have none."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 
 from mixsnr.labels.columns import names
 from mixsnr.labels.columns.choices import Columns, same_header
-from mixsnr.text.numbers import parse_number
-from mixsnr.text.table import (
-    DELIMITERS,
-    TITLE_LINES,
-    Table,
-    header_key,
-    read_rows,
-    split_line,
-)
+from mixsnr.text.numbers import parse_number, parse_time
+from mixsnr.text.table import DELIMITERS, Table, header_key, read_rows, split_line, table_under
 
 _FILE_NAME = re.compile(r"[^\t]*\.[A-Za-z]\w+")
 _NUMBER = r'"?[-+−]?[\d.][\d.,]*(?:[eE][-+]?\d+)?"?'
@@ -20,33 +15,19 @@ _TWO_NUMBERS = re.compile(rf"\s*{_NUMBER}( *[\t;,] *| +){_NUMBER}(?:$|[\s;,])")
 
 
 def headed_table(text: str, columns: Columns, *, where: object) -> Table | None:
-    """The table under the line that names the times. No row of data may stand above that line."""
-    lines = text.split("\n", TITLE_LINES + 1)[: TITLE_LINES + 1]
-    candidates = []
-    for number, line in enumerate(lines[:TITLE_LINES]):
-        times = _TWO_NUMBERS.match(line[:200])
-        if times is None and not _list_layout(line):
-            candidates.append(number)
-        elif times is None or times[1].strip(" ") or "." in times[0]:
-            break  # whole numbers between spaces, as in "2024 05 survey", may be a title
-    # Words between spaces may be a title, so any other header goes first.
-    for delimiters in (DELIMITERS.strip(" "), " "):
-        for number in candidates:
-            for delimiter in delimiters:
-                line = lines[number].strip(" ").removeprefix("# ")
-                headers = [cell.strip() for cell in split_line(line, delimiter)]
-                if not _names_times(headers, columns):
-                    continue
-                body = text[sum(len(above) + 1 for above in lines[: number + 1]) :]
-                if delimiter == " " and not _heads(headers, body):
-                    continue
-                rows, numbers = read_rows(body, delimiter, headers, number + 1, where)
-                return Table(where, delimiter, headers, {}, rows, numbers)
-    return None
+    """The table under the line that names the times."""
+    return table_under(text, partial(_names_times, columns), where=where, is_data=_is_data)
 
 
-def _names_times(headers: list[str], columns: Columns) -> bool:
-    if len(headers) < 2:
+def _is_data(line: str) -> bool:
+    if times := _TWO_NUMBERS.match(line[:200]):
+        # Whole numbers between spaces, as in "2024 05 survey", may be a title.
+        return bool(times[1].strip(" ")) or "." in times[0]
+    return _list_layout(line, parse_number) is not None
+
+
+def _names_times(columns: Columns, headers: list[str], delimiter: str, below: str) -> bool:
+    if len(headers) < 2 or (delimiter == " " and not _heads(headers, below)):
         return False
     keys = list(map(header_key, headers))
     named = {r for r, name in columns.named if any(same_header(name, h) for h in headers)}
@@ -55,7 +36,7 @@ def _names_times(headers: list[str], columns: Columns) -> bool:
         for pattern in (names.ONSET, names.OFFSET, names.DURATION, names.TIME)
     )
     if onset or time or "onset" in named:
-        if offset or duration or "offset" in named:
+        if offset or duration or named & {"offset", "duration"}:
             return True
         scored = "score" in named or any(key in names.SCORE for key in keys)
         classes = {"target", *map(header_key, columns.classes)}
@@ -63,26 +44,25 @@ def _names_times(headers: list[str], columns: Columns) -> bool:
     return False
 
 
-def _heads(headers: list[str], body: str) -> bool:
+def _heads(headers: list[str], below: str) -> bool:
     """Whether words between spaces stand over the cells of the next line, and so are no prose."""
-    first = body.lstrip().partition("\n")[0].strip()
-    cells = split_line(first, " ")
+    cells = split_line(below, " ")
     if not cells:
         return len(headers) <= 5
     pairs = zip(map(header_key, headers), cells, strict=False)
     times = [
         cell for key, cell in pairs if names.ONSET.fullmatch(key) or names.OFFSET.fullmatch(key)
     ]
-    fits = len(cells) >= len(headers) or len(times) > 1 or _FILE_NAME.fullmatch(first)
-    return bool(fits) and "\t" not in first and None not in map(parse_number, times)
+    fits = len(cells) >= len(headers) or len(times) > 1 or _FILE_NAME.fullmatch(below)
+    return bool(fits) and "\t" not in below and None not in map(parse_time, times)
 
 
-def _list_layout(line: str) -> tuple[str, int] | None:
+def _list_layout(line: str, parse: Callable[[str], float | None]) -> tuple[str, int] | None:
     """The delimiter and the onset's place, in a row of file, perhaps scene, onset and offset."""
     for delimiter in "\t;, " if "." in line else "":
         cells = [cell.strip() for cell in split_line(line, delimiter)]
         if len(cells) > 2 and _FILE_NAME.fullmatch(cells[0]):
-            numeric = [parse_number(cell) is not None for cell in cells[:4]]
+            numeric = [parse(cell) is not None for cell in cells[:4]]
             for place in (1, 2):
                 if numeric[place : place + 2] == [True, True]:
                     return delimiter, place
@@ -92,12 +72,12 @@ def _list_layout(line: str) -> tuple[str, int] | None:
 def headless_list(text: str, columns: Columns, *, where: object) -> Table | None:
     """TUT's and older DCASE lists, or any table whose times --column gives by their places."""
     lines = text.lstrip().split("\n", 1000)[:1000]
-    if {"onset", "offset"} <= {role for role, name in columns.named if name.isdecimal()}:
+    placed = {role for role, name in columns.named if name.isdecimal()}
+    layouts = (_list_layout(line, parse) for parse in (parse_number, parse_time) for line in lines)
+    if "onset" in placed and placed & {"offset", "duration"}:
         delimiter = next((mark for mark in DELIMITERS if mark in lines[0]), " ")
         roles = {}
-    elif not _TWO_NUMBERS.match(lines[0][:200]) and (
-        layout := next(filter(None, map(_list_layout, lines)), None)
-    ):
+    elif not _TWO_NUMBERS.match(lines[0][:200]) and (layout := next(filter(None, layouts), None)):
         delimiter, place = layout
         first = split_line(lines[0], delimiter)[place : place + 2]
         if not _FILE_NAME.match(lines[0]) or any(c.strip().isalpha() for c in first):

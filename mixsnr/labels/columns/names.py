@@ -1,13 +1,32 @@
-"""Headers whose meaning is known. All patterns are matched against a whole `header_key`."""
+"""The vocabulary of headers, for label files and catalogues alike.
+
+A name or a pattern is matched against a whole `header_key`, unless it says otherwise.
+"""
 
 import re
 
-_UNIT = "(in)?(s|secs?|seconds|ms|msec|milliseconds)?"
+from mixsnr.text.table import header_key
+
+_CLOCK = "(h*m+ss|ss)(ms|msec)?"
+_UNIT = f"(in)?(s|secs?|seconds|ms|msec|milliseconds|{_CLOCK})?"
 ONSET = re.compile(f"(event)?(onset|start|begin)(time)?{_UNIT}")
 OFFSET = re.compile(f"(event)?(offset|end|stop)(time)?{_UNIT}")
 DURATION = re.compile(f"(event)?(duration|deltatime){_UNIT}")
 TIME = re.compile("times?|timestamp|cent(re|er)s|t")
-MILLISECONDS = re.compile(".*(ms|msec|milliseconds)")
+IN_CLOCK_FORM = re.compile(f".*{_CLOCK}")
+"""As in "Start (mm:ss)"."""
+_MILLISECONDS = re.compile(".*(?<!ss)(ms|msec|milliseconds)")
+"""ELAN's "ss.msec" stands over seconds with decimals."""
+LIKE_ONSET = re.compile(r"start|begin|onset|^(from|t0|t ?min)\b")
+LIKE_OFFSET = re.compile(r"\bend|stop|offset|finish|^(to|t1|t ?max)\b")
+LIKE_DURATION = re.compile(r"\bdur|length")
+"""These three are searched for in a header's `words`."""
+FIRST_CHOICES = {
+    "license": ("license", "licence"),
+    "onset_s": ("onset_s", "onset", "start_s", "start"),
+    "offset_s": ("offset_s", "offset", "end_s", "end"),
+}
+"""In a catalogue these outrank the other names, as a column's own name does."""
 
 FILE = (
     *("filename", "file", "mixture", "audioid", "path", "audio", "recording", "audiofilename"),
@@ -33,7 +52,9 @@ MEASUREMENT = re.compile(
 """Harmless when they hold numbers that cannot be probabilities."""
 SETTING = re.compile("overlap|sensitivity|minconf|threshold|lat|lon")
 """Harmless when they never vary."""
-PROVENANCE = re.compile("annotator|observer|author|date|model|split|specieslist|scenelabel|tier")
+PROVENANCE = re.compile(
+    "annotator|observer|author|date|model|split|specieslist|scenelabel|tier|timeformat"
+)
 """Text that names neither a class nor a recording."""
 VIEW_OR_CHANNEL = re.compile(
     r"(waveform|spectrogram|spectrum|ch(annel)?)\b.*|[lrab]|left|right", re.I
@@ -47,3 +68,12 @@ RAVEN_MEASUREMENT = re.compile(
     re.I,
 )
 """Matched against the header as it is written."""
+
+
+def per_second(header: str) -> int:
+    """How many of a column's units of time make a second."""
+    return 1000 if _MILLISECONDS.fullmatch(header_key(header)) else 1
+
+
+def words(header: str) -> str:
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", header).casefold().strip()

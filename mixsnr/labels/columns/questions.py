@@ -14,6 +14,7 @@ _HOLDS = {
     "file": "the recordings' names",
     "onset": "the onsets",
     "offset": "the offsets",
+    "duration": "the durations",
     "label": "the labels",
     "score": "the scores",
     "presence": "whether each event is there",
@@ -65,6 +66,32 @@ class Questions:
         raise InputError(
             f"{self._where}: which of the columns {listing(repr(c.name) for c in found)} "
             f"holds {_HOLDS[role]}? {remedy}"
+        )
+
+    def which_places(self, second: Column, third: Column, rest: list[Column]) -> NoReturn:
+        """For a table with no header, whose columns may not be onset, offset and label."""
+        remedy = "Add a header row, with names such as onset, offset or duration, and label."
+        if self._columns.has_flags:
+            flag = self._columns.flag
+            texts = [column for column in rest if not column.is_numeric]
+            label = [flag(column.name, "label") for column in texts[:1]]
+            as_offsets = [flag(second.name, "offset"), *label]
+            if texts:
+                as_offsets.append(flag(third.name, "score" if third.is_probability else None))
+            elif rest:
+                as_offsets.append(flag(third.name, "label"))
+            as_durations = [flag(third.name, "duration"), *label, flag(second.name)]
+            remedy += (
+                f" Or name the columns by their places. For offsets, add {' '.join(as_offsets)}. "
+                "For Sonic Visualiser's time, value, duration and label, add "
+                f"{' '.join(as_durations)}."
+            )
+        shown = listing(
+            (repr(column.distinct[0][:40]) for column in (second, third, *rest)), most=6
+        )
+        raise InputError(
+            f"{self._where}: has no header, so what do the columns after the onset hold? They "
+            f"begin with {shown}. {remedy}"
         )
 
     def whether_true(self, score: Column) -> NoReturn:

@@ -11,6 +11,7 @@ from mixsnr.errors import InputError, warn
 from mixsnr.labels.columns import names
 from mixsnr.labels.columns.choices import Columns, same_header
 from mixsnr.labels.columns.column import MARKS, PRESENT, Column
+from mixsnr.labels.columns.headless import may_hold_durations
 from mixsnr.labels.columns.questions import SURE_ENOUGH, Questions
 from mixsnr.labels.names import base_name, fold
 from mixsnr.text.numbers import parse_number
@@ -39,11 +40,15 @@ class Roles:
         self._take_named(every)
         self._named = set(self.filled)
         for role, index in table.columns.items():
-            if role not in self.filled and every[index] in self._free:
+            is_replaced = role == "offset" and "duration" in self._named
+            if role not in self.filled and every[index] in self._free and not is_replaced:
                 self._take(role, every[index])
         self._find_times()
+        if table.columns and any(table.headers):  # a format whose fields are fixed
+            self._find_score()
+            return
         if not any(table.headers):
-            self._find_headless_score()
+            self._place_headless()
         self._find_file()
         self._find_label()
         self._find_classes()
@@ -78,41 +83,77 @@ class Roles:
                 self._take(role, found[0])
 
     def _find_times(self) -> None:
-        for role, pattern in (("onset", names.ONSET), ("offset", names.OFFSET)):
-            if role not in self.filled:
-                self._take_time(role, pattern)
-        if "onset" not in self.filled:
-            self._take_time("onset", names.TIME)
-        if "offset" not in self.filled:
-            self._take_time("duration", names.DURATION)
+        where = self._table.where
+        if {"offset", "duration"} <= self._named:
+            raise InputError(f"{where}: --column names both its offsets and durations. Name one.")
+        for column in self._where(lambda column: column.key == "timeformat"):
+            if others := [cell for cell in column.distinct if cell.lower() != "decimal"]:
+                raise InputError(
+                    f"{where}: its time format is {others[0]!r}. Do its times count frames or "
+                    "samples? In Audition, set the time display to Decimal and export it again."
+                )
+        if "duration" in self._named:
+            self._free = [c for c in self._free if not names.OFFSET.fullmatch(c.key)]
+        # Beside plain seconds, a column such as "Start (mm:ss)" is there for people to read.
+        self._take_times([c for c in self._free if not names.IN_CLOCK_FORM.fullmatch(c.key)])
+        self._take_times(self._free)
         if "onset" not in self.filled or not (
             self._columns.predicted or self.filled.keys() & {"offset", "duration"}
         ):
             raise InputError(
-                f"{self._table.where}: no column is left for the onsets or the offsets. Name them "
-                "with --column onset=NAME --column offset=NAME."
+                f"{where}: no column is left for the onsets or the offsets. Name them with "
+                "--column onset=NAME, and --column offset=NAME or --column duration=NAME."
             )
-        # The offsets may stand under a header that is not known.
-        for column in self._unexplained() if "offset" not in self.filled else ():
-            if column.key in names.SCORE or self._is_class(column):
+        if "offset" not in self.filled and "duration" not in self._named:
+            self._ask_about_ends()
+
+    def _ask_about_ends(self) -> None:
+        """The offsets or the durations may stand under a header that is not known."""
+        onset, duration = self.filled["onset"], self.filled.get("duration")
+        for column in self._where(lambda c: c.key not in names.SCORE and not self._is_class(c)):
+            is_like_duration = names.LIKE_DURATION.search(names.words(column.header))
+            if duration is None and is_like_duration and len(column.values) > 1:
+                self._ask.whether([(column, "duration")])
+            is_time_of_day = column.has_clock_times and not onset.has_clock_times
+            if is_time_of_day or column.is_harmless(in_raven=self.is_raven):
                 continue
-            onsets_s, given = self.filled["onset"].times_s(), column.lenient_numbers()
+            onsets_s, given = onset.times_s(), column.lenient_times()
             timed = ~np.isnan(onsets_s)
-            agrees = "duration" in self.filled and np.allclose(
-                given[timed], (onsets_s + self.filled["duration"].times_s())[timed], atol=2e-3
+            agrees = duration is not None and np.allclose(
+                given[timed], (onsets_s + duration.times_s())[timed], atol=2e-3
             )
             if not agrees and np.all(given[timed] >= onsets_s[timed]):
                 self._ask.whether([(column, "offset")])
 
-    def _take_time(self, role: str, pattern: re.Pattern[str]) -> None:
-        found = [column for column in self._free if pattern.fullmatch(column.key)]
+    def _take_times(self, among: list[Column]) -> None:
+        for pattern in (names.ONSET, names.TIME):
+            if "onset" not in self.filled:
+                self._take_time("onset", [c for c in among if pattern.fullmatch(c.key)])
+        for role, pattern in (("offset", names.OFFSET), ("duration", names.DURATION)):
+            if not self.filled.keys() & {"offset", "duration"}:
+                self._take_time(role, [c for c in among if pattern.fullmatch(c.key)])
+
+    def _take_time(self, role: str, found: list[Column]) -> None:
         if len(found) > 1:
             found = [column for column in found if column.is_numeric] or found[:1]
             first = found[0].times_s()
             if not all(np.allclose(first, c.times_s(), 0, 1e-6, equal_nan=True) for c in found):
-                self._ask.which(found, "offset" if role == "duration" else role)
+                self._ask.which(found, role)
         for column in reversed(found):
             self._take(role, column)
+
+    def _place_headless(self) -> None:
+        """Numbers where the label should be may mean that the columns are in another order."""
+        third, rest = self.filled.get("label"), self._where(lambda column: True)
+        self._find_headless_score()
+        if third is None or not third.is_all_numbers or third.hits(self._columns.classes):
+            return
+        if self._named & {"offset", "duration", "label"} or "offset" not in self.filled:
+            return
+        onset, second = self.filled["onset"], self.filled["offset"]
+        has_unplaced = any(column in self._free for column in rest)
+        if second.distinct and (has_unplaced or may_hold_durations(onset, second, third, rest)):
+            self._ask.which_places(second, third, rest)
 
     def _find_headless_score(self) -> None:
         """With no header, a score stands beside the label, or in its place."""
@@ -304,9 +345,9 @@ class Roles:
 
     def _is_length(self, column: Column) -> bool:
         """Whether it only repeats what the times say."""
-        if not column.is_numeric or "offset" not in self.filled:
+        if not (column.is_numeric or column.has_clock_times) or "offset" not in self.filled:
             return False
         if not (names.DURATION.fullmatch(column.key) or column.key in ("length", "lengths", "dur")):
             return False
         lengths_s = self.filled["offset"].times_s() - self.filled["onset"].times_s()
-        return np.allclose(column.lenient_numbers(), lengths_s, atol=0.011, equal_nan=True)
+        return np.allclose(column.lenient_times(), lengths_s, atol=0.011, equal_nan=True)

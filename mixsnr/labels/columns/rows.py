@@ -118,8 +118,8 @@ def _score_rows(
     if rows and (not scored or len(given) > 1):
         raise InputError(
             f"{table.where}: its rows have one time each, which suits only frames with a score, or "
-            "a column of scores for each class. For events, name the offsets with --column "
-            "offset=NAME."
+            "a column of scores for each class. For events, add --column offset=NAME or --column "
+            "duration=NAME."
         )
     labels = tuple(_class_name(c, columns) for c in roles.classes) or tuple(given - {""}) or None
     by_file = defaultdict(list)

@@ -1,15 +1,28 @@
 """ELAN's .eaf files. Times are milliseconds, kept in slots that the annotations refer to."""
 
+from typing import NamedTuple
+from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.columns.choices import Columns
+from mixsnr.labels.formats.elan_times import Span, annotation_spans
 from mixsnr.labels.formats.records import record_table
-from mixsnr.labels.names import base_name
+from mixsnr.labels.names import base_name, fold
 from mixsnr.text.table import Table
 
 _UNNAMED_TIER = "default"
+
+
+class _Note(NamedTuple):
+    tier: str
+    text: str
+    span: Span | None
+
+    @property
+    def label(self) -> str:
+        return self.text or ("" if self.tier == _UNNAMED_TIER else self.tier)
 
 
 def is_elan(text: str) -> bool:
@@ -22,47 +35,82 @@ def elan_table(text: str, columns: Columns, *, where: object) -> Table:
         raise InputError(f"{where}: defines XML entities, as ELAN never does. Save it from ELAN.")
     try:
         root = ElementTree.fromstring(text.lstrip())
-        records, unaligned = _annotations(root, columns, _origin_ms(root, columns, where))
+        notes, origin_ms = _notes(root, columns), _origin_ms(root, columns, where)
     except InputError:
         raise
     except (ElementTree.ParseError, KeyError, ValueError) as error:
         raise InputError(f"{where}: a damaged ELAN file ({error}). Save it from ELAN.") from None
-    if unaligned:
+    if not columns.names_for("label") and not columns.ignores("label"):
+        _check_labels(notes, columns, where)
+    if unaligned := [note for note in notes if note.span is None]:
         warn(
-            f"{where}: left out {plural(len(unaligned), 'annotation')} with no time, on "
-            f"{listing(sorted(set(unaligned)))}. Align them in ELAN if they are events."
+            f"{where}: left out {_some(unaligned, 'with no time')}. Align them if they are events."
         )
+    if estimated := [note for note in notes if note.span and note.span.is_estimated]:
+        warn(
+            f"{where}: gave equal shares of their parent's time, as ELAN draws them, to "
+            f"{_some(estimated, 'that nobody aligned')}."
+        )
+    records = [
+        (*(round(ms + origin_ms) / 1000 for ms in note.span[:2]), note.label, note.tier)
+        for note in notes
+        if note.span
+    ]
     return record_table(["onset", "offset", "label", "tier"], records, where=where)
 
 
-def _annotations(
-    root: ElementTree.Element, columns: Columns, origin_ms: int
-) -> tuple[list[tuple[float, float, str, str]], list[str]]:
-    slots = {slot.attrib["TIME_SLOT_ID"]: slot.get("TIME_VALUE") for slot in root.iter("TIME_SLOT")}
-    by_id = {note.attrib["ANNOTATION_ID"]: note for note in root.iterfind("TIER/ANNOTATION/*")}
-    records, unaligned = [], []
+def _notes(root: ElementTree.Element, columns: Columns) -> list[_Note]:
+    """An empty reference says nothing. Nor does a nameless parent that only lends its times."""
+    spans = annotation_spans(root)
+    described = {note.get("ANNOTATION_REF") for note in root.iter("REF_ANNOTATION") if _text(note)}
+    notes = []
     for tier in root.iterfind("TIER"):
         name = tier.attrib["TIER_ID"]
-        for note in () if columns.ignores(name) else tier.iterfind("ANNOTATION/*"):
-            value, timed = (note.findtext("ANNOTATION_VALUE") or "").strip(), note
-            for _ in by_id:  # one on a dependent tier has its parent's times
-                if timed.tag != "REF_ANNOTATION":
-                    break
-                timed = by_id[timed.attrib["ANNOTATION_REF"]]
-            onset, offset = (slots[timed.attrib[f"TIME_SLOT_REF{end}"]] for end in (1, 2))
-            if onset is None or offset is None:
-                unaligned.append(name)
-            elif value or timed is note:
-                label = value or ("" if name == _UNNAMED_TIER else name)
-                onset_s, offset_s = ((int(ms) + origin_ms) / 1000 for ms in (onset, offset))
-                records.append((onset_s, offset_s, label, name))
-    return records, unaligned
+        for element in () if columns.ignores(name) else tier.iterfind("ANNOTATION/*"):
+            key = element.attrib["ANNOTATION_ID"]
+            note = _Note(name, _text(element), spans[key])
+            is_alignable = element.tag == "ALIGNABLE_ANNOTATION"
+            if note.text or (is_alignable and (note.label or key not in described)):
+                notes.append(note)
+    return notes
+
+
+def _text(annotation: ElementTree.Element) -> str:
+    return (annotation.findtext("ANNOTATION_VALUE") or "").strip()
+
+
+def _check_labels(notes: list[_Note], columns: Columns, where: object) -> None:
+    """People put the class in the annotation's text, or keep a tier for each class."""
+    tiers = sorted({note.tier for note in notes if fold(note.tier) in columns.classes})
+    if tiers and columns.classes.isdisjoint(fold(note.label) for note in notes):
+        remedy = "If so, write the class in each annotation; if not, rename the tier."
+        if columns.has_flags:
+            by_tier, by_text = columns.flag("tier", "label"), columns.flag("label", "label")
+            remedy = f"If so, add {by_tier}; to go by the text, {by_text}."
+        raise InputError(
+            f"{where}: no annotation says {tiers[0]!r}, but a tier is called so. Are the tiers "
+            f"the classes? {remedy}"
+        )
+    filled = {note.tier for note in notes if note.text}
+    if empty := [note for note in notes if note.label and not note.text and note.tier in filled]:
+        warn(
+            f"{where}: the tier's name became the label of {_some(empty, 'with no text')}, where "
+            "others have text. If that is wrong, fill them in or delete them."
+        )
+
+
+def _some(notes: list[_Note], which: str) -> str:
+    tiers = listing(sorted({note.tier for note in notes}))
+    return f"{plural(len(notes), 'annotation')} {which}, on {tiers}"
 
 
 def _origin_ms(root: ElementTree.Element, columns: Columns, where: object) -> int:
     """Where in the recording the annotations' time 0 lies."""
+    for header in root.iterfind("HEADER"):
+        if (units := header.get("TIME_UNITS", "milliseconds")) != "milliseconds":
+            raise InputError(f"{where}: its times are in {units}. Save it with milliseconds.")
     origins = {
-        media.get("MEDIA_URL", ""): int(media.get("TIME_ORIGIN", 0))
+        unquote(media.get("MEDIA_URL", "")): int(media.get("TIME_ORIGIN", 0))
         for media in root.iter("MEDIA_DESCRIPTOR")
     }
     own = base_name(columns.recording, AUDIO_SUFFIXES)

@@ -1,76 +1,127 @@
-"""Label Studio's JSON and JSON-MIN exports of regions in audio."""
+"""Label Studio's exports of regions in audio: which version of each task is read, and as whose."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 from urllib.parse import parse_qs, unquote, urlsplit
 
 from mixsnr.audio.files import is_audio
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.columns.choices import Columns
+from mixsnr.labels.columns.rows import annotations_in
+from mixsnr.labels.events import ByRecording
+from mixsnr.labels.formats.label_studio_exports import Task, full_task, is_short
+from mixsnr.labels.formats.label_studio_regions import Controls, Region
 from mixsnr.labels.formats.records import record_table
-from mixsnr.text.table import Table
+from mixsnr.labels.names import UploadedName
 
-_UPLOADED = re.compile(r"(?:.*/)?upload/\d+/[0-9a-f]{8}-(.+)")
+_UPLOADED = re.compile(r"(?:.*/)?upload/(?:\d+/)?[0-9a-f]{8}-(.+)")
 """Label Studio puts eight digits of its own before the name of an uploaded file."""
-_Region = tuple[float, float, str, float | None]
+_Versions = list[tuple[str, list[Region]]]
+"""Each one's author, and its regions."""
 
 
-def is_label_studio(document: Any) -> bool:
-    task = document[0] if isinstance(document, list) and document else document
-    if not isinstance(task, dict):
-        return False
-    is_full = "data" in task and bool(task.keys() & {"annotations", "predictions"})
-    return is_full or "annotation_id" in task or any(_regions_in_short_task(task))
-
-
-def label_studio_table(document: Any, columns: Columns, *, where: object) -> Table:
+def parse_label_studio(document: Any, columns: Columns, *, where: object) -> ByRecording:
     """A task that nobody has finished gives no row, since it may hold events all the same."""
-    tasks = document if isinstance(document, list) else [document]
-    versions: dict[str, list[list[_Region]]] = defaultdict(list)
+    given = document if isinstance(document, list) else [document]
+    controls = Controls(columns, where=where)
+    versions: dict[str, _Versions] = defaultdict(list)
     try:
-        part = _part(tasks, columns, where)
+        tasks = list(map(full_task, given))
+        part = "annotations"
+        if columns.predicted and all(map(is_short, given)):
+            warn(f"{where}: JSON-MIN and CSV hold no predictions, so its annotations are scored.")
+        elif columns.predicted:
+            part = _part_to_score(tasks, columns, where)
         for task in tasks:
-            versions[_recording(task.get("data", task), where)] += _versions(task, part)
+            versions[_recording(task["data"], where)] += [
+                (_author(one), controls.regions(one["result"] or ()))
+                for one in _finished(task, part, columns, where)
+            ]
     except InputError:
         raise
     except (KeyError, TypeError, AttributeError, ValueError) as error:
         raise InputError(
             f"{where}: a damaged Label Studio export ({error!r}). Export it again as JSON."
         ) from None
+    controls.check()
     if waiting := [name for name, own in versions.items() if not own]:
         warn(f"{where}: no finished {part} for {listing(waiting, most=4)}.")
+    agreed = {n: _agreed(n, own, part, columns, where) for n, own in versions.items() if own}
+    is_scored = any(region.score is not None for own in agreed.values() for region in own)
     records: list[tuple[object, ...]] = []
-    scored = any(r[3] is not None for own in versions.values() for regions in own for r in regions)
-    for name, own in versions.items():
-        if any(set(other) != set(own[0]) for other in own):
-            raise InputError(
-                f"{where}: {name} has {len(own)} {part} that differ. In Label Studio, mark one as "
-                "the ground truth or delete the others, and export again."
-            )
-        for regions in own[:1]:
-            rows = [(name, *r[:3], 1 if scored and r[3] is None else r[3]) for r in regions]
-            records += rows or [(name, None, None, None, None)]
-    return record_table(["file", "onset", "offset", "label", "score"], records, where=where)
+    for name, regions in agreed.items():
+        rows = [(name, *r[:3], 1 if is_scored and r.score is None else r.score) for r in regions]
+        records += rows or [(name, None, None, None, None)]
+    table = record_table(["file", "onset", "offset", "label", "score"], records, where=where)
+    names = {name: name for name in agreed}  # a table's cells forget which names were uploaded
+    return {names.get(name, name): own for name, own in annotations_in(table, columns).items()}
 
 
-def _part(tasks: list[Any], columns: Columns, where: object) -> str:
-    """An export may hold people's annotations and a model's predictions."""
-    parts = ("annotations", "predictions") if columns.predicted else ()
-    held = [
-        part
-        for part in parts
-        if not columns.ignores(part)
-        and any(isinstance(one, dict) for task in tasks for one in task.get(part) or ())
-    ]
-    if len(held) > 1:
+def _part_to_score(tasks: list[Task], columns: Columns, where: object) -> str:
+    """People's annotations stand in for a model's predictions only when the user says so."""
+    if columns.ignores("predictions"):
+        return "annotations"
+    as_annotations = columns.flag("predictions", one_side=True)
+    if not any(_predictions(task, where) for task in tasks):
         raise InputError(
-            f"{where}: holds both annotations and predictions. Which are to be scored? Add "
-            + " or ".join(columns.flag(part, one_side=True) for part in held)
-            + "."
+            f"{where}: holds no predictions. Export them from Label Studio too. To score its "
+            f"annotations, such as a second person's, add {as_annotations}."
         )
-    return held[0] if held else "annotations"
+    if any(task["annotations"] for task in tasks) and not columns.ignores("annotations"):
+        raise InputError(
+            f"{where}: holds both annotations and predictions. Which are to be scored? For the "
+            f"predictions, add {columns.flag('annotations', one_side=True)}; for the annotations, "
+            f"{as_annotations}."
+        )
+    return "predictions"
+
+
+def _predictions(task: Task, where: object) -> list[Any]:
+    """An export may list only their ids. An annotation keeps the one that it was made from."""
+    kept = [one.get("prediction") for one in task["annotations"] or ()]
+    by_id = {one.get("id"): one for one in kept if isinstance(one, dict) and "result" in one}
+    listed = task.get("predictions") or list(by_id)
+    found = [one if isinstance(one, dict) else by_id.get(one) for one in listed]
+    if None in found:
+        raise InputError(
+            f"{where}: holds only the ids of the predictions for {_recording(task['data'], where)}"
+            f" ({listing(listed)}). Export them in full from Label Studio, or give the file that "
+            "the model wrote."
+        )
+    return found
+
+
+def _finished(task: Task, part: str, columns: Columns, where: object) -> list[Any]:
+    every = _predictions(task, where) if part == "predictions" else task["annotations"] or ()
+    finished = [
+        one
+        for one in every
+        if not (one.get("was_cancelled") or one.get("skipped") or columns.ignores(_author(one)))
+    ]
+    return [one for one in finished if one.get("ground_truth")] or finished
+
+
+def _author(version: dict[str, Any]) -> str:
+    """The model's version or the annotator, as --ignore-column names them."""
+    person = version.get("completed_by")
+    person = person.get("id") if isinstance(person, dict) else person
+    return str(version.get("model_version") or f"annotator{person or ''}")
+
+
+def _agreed(
+    name: str, versions: _Versions, part: str, columns: Columns, where: object
+) -> list[Region]:
+    (_, first), authors = versions[0], list(dict.fromkeys(author for author, _ in versions))
+    if all(set(regions) == set(first) for _, regions in versions):
+        return first
+    remedy = "In Label Studio, delete all but one, and export again."
+    if part == "annotations":
+        remedy = "In Label Studio, mark one as the ground truth, and export the project as JSON."
+    if len(authors) > 1 and columns.has_flags:
+        flag = columns.flag(authors[-1], one_side=True)
+        remedy += f" Or leave out all but one of {listing(authors)}, as with {flag}."
+    raise InputError(f"{where}: {name} has {len(versions)} {part} that differ. {remedy}")
 
 
 def _recording(data: dict[str, Any], where: object) -> str:
@@ -89,41 +140,4 @@ def _path(url: str) -> str:
     if url.startswith("/data/") or "://" in url:
         parts = urlsplit(url)
         path = parse_qs(parts.query).get("d", [unquote(parts.path)])[0]
-    return uploaded[1] if (uploaded := _UPLOADED.fullmatch(path)) else path
-
-
-def _versions(task: dict[str, Any], part: str) -> list[list[_Region]]:
-    if "data" not in task:
-        found = [region for value in _regions_in_short_task(task) for region in _regions(value)]
-        return [found] if found or task.get("annotation_id") else []
-    finished = [one for one in task.get(part) or () if not one.get("was_cancelled")]
-    versions = []
-    for one in [one for one in finished if one.get("ground_truth")] or finished:
-        timed = [item for item in one["result"] if "start" in item.get("value", ())]
-        # A region's transcript or rating is a further item with the same id and times.
-        labelled = {item.get("id") for item in timed if "labels" in item["value"]}
-        versions.append(
-            [
-                region
-                for item in timed
-                if "labels" in item["value"] or item.get("id") not in labelled
-                for region in _regions(item["value"], item.get("score"))
-            ]
-        )
-    return versions
-
-
-def _regions_in_short_task(task: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    for values in task.values():
-        for value in values if isinstance(values, list) else ():
-            if isinstance(value, dict) and {"start", "end", "labels"} <= value.keys():
-                yield value
-
-
-def _regions(value: dict[str, Any], score: float | None = None) -> list[_Region]:
-    score = value.get("score", score)
-    labels = value.get("labels") or value.get("choices") or [""]
-    return [
-        (float(value["start"]), float(value["end"]), str(label), score and float(score))
-        for label in labels
-    ]
+    return UploadedName(uploaded[1]) if (uploaded := _UPLOADED.fullmatch(path)) else path

@@ -7,6 +7,12 @@ from typing import Any
 from mixsnr.errors import InputError
 from mixsnr.text.table import Table
 
+_FIXED_ROLES = ("file", "onset", "offset", "label", "presence")
+
+
+class NotLabels(InputError):
+    """A file is in none of the formats, as opposed to being in one and faulty."""
+
 
 def record_table(
     headers: Sequence[str],
@@ -17,7 +23,7 @@ def record_table(
 ) -> Table:
     """Headers that are roles have that role. Without `lines`, a fault names the event's number."""
     rows = [["" if cell is None else str(cell) for cell in record] for record in records]
-    roles = {h: i for i, h in enumerate(headers) if h in ("file", "onset", "offset", "label")}
+    roles = {header: index for index, header in enumerate(headers) if header in _FIXED_ROLES}
     places = list(lines or range(1, len(rows) + 1))
     return Table(where, "\t", list(headers), roles, rows, places, "line" if lines else "event")
 
@@ -26,4 +32,4 @@ def parse_json(text: str, *, where: object) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{where}: not valid JSON ({error}). Export it again.") from None
+        raise NotLabels(f"{where}: not valid JSON ({error}). Export it again.") from None

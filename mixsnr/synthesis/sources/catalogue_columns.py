@@ -10,15 +10,14 @@ import numpy as np
 
 from mixsnr.audio.read import AudioFile, BadAudio
 from mixsnr.errors import InputError, listing, warn
+from mixsnr.labels.columns import names
 from mixsnr.labels.names import fold
 from mixsnr.synthesis.recipe.split_names import USUAL_SPLITS, split_name
+from mixsnr.text.numbers import LIKE_CLOCK
 from mixsnr.text.table import Table, header_key
 
 _SAMPLED_ROWS = 100
 _PADDING_S = 0.06  # what an encoder may add to a clip
-_START = re.compile(r"start|begin|onset|^(from|t0|t ?min)\b")
-_END = re.compile(r"\bend|stop|offset|finish|^(to|t1|t ?max)\b")
-_LENGTH = re.compile(r"\bdur|length")
 _NAMES_AN_ORIGIN = re.compile(r"id$|particip|person|user|talker|spk|session|record|source|site")
 _SAYS_NOTHING_OF_ORIGIN = re.compile(
     r"^(fold|gender|sex|age|status|salience|take|notes?|comments?|format|channels|mids)$"
@@ -69,21 +68,21 @@ def are_slices(table: Table, onsets: np.ndarray, offsets: np.ndarray, lengths: C
     return False
 
 
-def ask_about_times(table: Table, unused: list[str], lengths: ClipLengths) -> None:
-    """Stop at unused columns that may hold a slice's times, by their names or by their values."""
-    if "onset_s" in table and "offset_s" in table:
-        return
+def other_times(table: Table, unused: list[str], lengths: ClipLengths) -> dict[str, int]:
+    """The unused columns that hold a slice's times, if their names are known. Stops at others."""
+    if "onset_s" in table and ("offset_s" in table or "duration_s" in table):
+        return {}
     numbers = {h: values for h in unused if (values := _times(table, h)) is not None}
     fits = partial(_fit_inside, lengths=lengths)
     starts, ends, spans = (
-        [header for header in numbers if words.search(_words(header))]
-        for words in (_START, _END, _LENGTH)
+        [header for header in numbers if words.search(names.words(header))]
+        for words in (names.LIKE_ONSET, names.LIKE_OFFSET, names.LIKE_DURATION)
     )
     if "onset_s" in table:
-        onsets = table.numbers("onset_s", blank_ok=True)
+        onsets = table.times_s("onset_s")
         suspects = [*ends, *spans, *(h for h in numbers if fits(onsets, numbers[h]))][:1]
     elif "offset_s" in table:
-        offsets = table.numbers("offset_s", blank_ok=True)
+        offsets = table.times_s("offset_s")
         suspects = [*starts, *spans, *(h for h in numbers if fits(numbers[h], offsets))][:1]
     elif starts:
         suspects = [starts[0], *[h for h in [*ends, *spans] if h != starts[0]][:1]]
@@ -96,21 +95,28 @@ def ask_about_times(table: Table, unused: list[str], lengths: ClipLengths) -> No
         onsets, offsets = (numbers[header] for header in suspects)
         offsets = offsets + onsets * (suspects[1] in spans)
         if (cut := _already_cut(onsets, offsets, lengths)) and all(cut):
-            return
-    if suspects:
+            return {}
+    if not suspects:
+        return {}
+    known = {
+        role: [header for header in numbers if pattern.fullmatch(header_key(header))]
+        for role, pattern in (("onset_s", names.ONSET), ("offset_s", names.OFFSET))
+        if role not in table
+    }
+    if list(known.values()) != [[header] for header in suspects]:
         raise _times_question(table, suspects, "the recipe does not say")
+    return {role: table.headers.index(header) for role, (header,) in known.items()}
 
 
 def _times(table: Table, header: str) -> np.ndarray | None:
     """A column's values if they could be times: seconds, or a clock's 1:02.5."""
     if not any(cells := table.text(header)):
         return None
-    if all(re.fullmatch(r"(\d+:)+[\d.,]+|", cell) for cell in cells):
-        return np.full(len(cells), np.nan)
     try:
-        values = table.numbers(header, blank_ok=True)
+        values = table.times_s(header)
     except InputError:
-        return None
+        is_timecode = all(map(LIKE_CLOCK.fullmatch, filter(None, cells)))
+        return np.full(len(cells), np.nan) if is_timecode else None
     return values if np.nanmax(values) > 0 <= np.nanmin(values) else None
 
 
@@ -128,14 +134,16 @@ def _fit_inside(onsets: np.ndarray, offsets: np.ndarray, lengths: ClipLengths) -
 
 def _times_question(table: Table, headers: list[str], why: str) -> InputError:
     roles = [role for role in ("onset_s", "offset_s") if role not in table or len(headers) == 2]
+    last = names.words(headers[-1])
+    if len(headers) == 1 and names.LIKE_OFFSET.search(last):
+        roles = roles[-1:]
+    if names.LIKE_DURATION.search(last) and roles[-1] == "offset_s":
+        roles[-1] = "duration_s"
     mapping = ", ".join(f"{role} = {_toml(h)}" for role, h in zip(roles, headers, strict=False))
-    if _LENGTH.search(_words(headers[-1])):
-        how = "add onset_s and offset_s columns, in seconds"
-    else:
-        how = f"add {mapping} to the recipe's columns = {{ ... }}, with the times in seconds"
     return InputError(
         f"{table.where}: {' and '.join(map(repr, headers))} may mark a slice to cut from each "
-        f"file, and {why}. To cut, {how}. Otherwise add ignore_columns = {_toml(headers)}."
+        f"file, and {why}. To cut, add {mapping} to the recipe's columns = {{ ... }}. Otherwise "
+        f"add ignore_columns = {_toml(headers)}."
     )
 
 
@@ -173,27 +181,23 @@ def _could_group(header: str, cells: list[str], files: list[str], labels: list[s
     return (
         len(joined) > 2
         # A property, such as a quality grade, has few values however many clips there are.
-        and (len(joined) ** 2 >= len(cells) or bool(_NAMES_AN_ORIGIN.search(_words(header))))
-        and not _SAYS_NOTHING_OF_ORIGIN.search(_words(header))
+        and (len(joined) ** 2 >= len(cells) or bool(_NAMES_AN_ORIGIN.search(names.words(header))))
+        and not _SAYS_NOTHING_OF_ORIGIN.search(names.words(header))
         and not any(re.fullmatch(r"-?\d+[.,]\d+|true|false", cell, re.I) for cell in joined)
         and any(len(found) > 1 for found in joined.values())
         and len(set(zip(cells, labels, strict=True))) > len(set(labels))
     )
 
 
-def find_headers(table: Table, names: list[str], *, key: str) -> list[str]:
+def find_headers(table: Table, named: list[str], *, key: str) -> list[str]:
     """The table's spelling of the headers that a recipe's key names."""
     headers = {header_key(header): header for header in table.headers}
-    if unknown := [repr(name) for name in names if header_key(name) not in headers]:
+    if unknown := [repr(name) for name in named if header_key(name) not in headers]:
         raise InputError(
             f"{table.where}: the recipe's {key} names {listing(unknown)}, but the columns are "
             f"{listing(filter(None, table.headers), most=30)}. Correct it."
         )
-    return [headers[header_key(name)] for name in names]
-
-
-def _words(header: str) -> str:
-    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", header).casefold().strip()
+    return [headers[header_key(name)] for name in named]
 
 
 def _toml(value: object) -> str:

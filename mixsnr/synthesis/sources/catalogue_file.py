@@ -10,7 +10,9 @@ from typing import get_args
 import numpy as np
 
 from mixsnr.audio.files import is_audio
-from mixsnr.errors import InputError
+from mixsnr.errors import InputError, listing
+from mixsnr.labels.blanks import warn_of_blanks
+from mixsnr.labels.columns import names as vocabulary
 from mixsnr.labels.names import clean, unify
 from mixsnr.synthesis.recipe.library import Column, Entry, Kind
 from mixsnr.synthesis.recipe.pattern import compile_pattern
@@ -18,20 +20,19 @@ from mixsnr.synthesis.recipe.split_names import split_name
 from mixsnr.synthesis.sources.catalogue_columns import (
     ClipLengths,
     are_slices,
-    ask_about_times,
     find_headers,
+    other_times,
     warn_of_unused,
 )
 from mixsnr.synthesis.sources.catalogue_paths import find_files
 from mixsnr.synthesis.sources.folder import matching
 from mixsnr.synthesis.sources.source import Source, on_disk, slice_name
-from mixsnr.text.table import NoHeader, Table, header_key, read_table
+from mixsnr.text.files import read_text
+from mixsnr.text.table import NoHeader, Table, find_table, header_key, read_table
 
-_ALSO_CALLED = {
-    "license": ["licence"],
-    "onset_s": ["onset", "start_s", "start"],
-    "offset_s": ["offset", "end_s", "end"],
-}
+_ALSO_CALLED = {"path": vocabulary.FILE, "label": vocabulary.LABEL + vocabulary.LIKELY_LABEL}
+_BY_HEADER = [name for name in get_args(Column) if name != "duration_s"]
+"""A duration is usually the whole file's, so it marks a slice only where the recipe says so."""
 
 
 def read_catalogue(
@@ -50,13 +51,19 @@ def read_catalogue(
     settled = find_headers(table, library.ignore_columns or [], key="ignore_columns")
     settled += find_headers(table, list(library.minimum or ()), key="minimum")
     unused = [header for header in table.other_headers if header not in settled]
-    times = _times(table, library, unused, ClipLengths(files))
+    lengths = ClipLengths(files)
+    found = other_times(table, unused, lengths)
+    table = replace(table, columns=table.columns | found)
+    unused = [header for header in unused if header in table.other_headers]
+    times = _times(table, library, lengths)
     present = {*from_paths, "origin"}  # "original" and "region" are no misspelt origins
-    absent = [name for name in get_args(Column) if name not in table and name not in present]
+    absent = [name for name in _BY_HEADER if name not in table and name not in present]
     warn_of_unused(table, unused, absent=absent, files=files, splits=splits)
 
     roles = ("label", "group", "split", "license", "credit", "origin")
     texts = [table.text(name) if name in table else [""] * len(table) for name in roles]
+    if library.label and "label" not in from_paths:
+        warn_of_blanks(texts[0], library.label, where=path)
     groups = unify({clean(group) for group in texts[1]}, where=f"{path}, groups")
     for row, (name, file, onset, offset, label, group, split, licence, credit, origin) in enumerate(
         zip(names, files, *times, *texts, strict=True)
@@ -98,9 +105,9 @@ def _read(path: Path, kind: Kind, library: Entry, *, needs_label: bool) -> Table
     ignored = set(map(header_key, library.ignore_columns or ()))
     if "origin" in map(header_key, [*library.columns.values(), *(library.minimum or ())]):
         ignored.add("origin")  # the recipe has another use for that column
-    aliases = {name: [name, *_ALSO_CALLED.get(name, ())] for name in get_args(Column)}
+    aliases = {name: vocabulary.FIRST_CHOICES.get(name, (name,)) for name in _BY_HEADER}
     required = {name: aliases[name] for name in ["path", "label"][: 1 + needs_label]}
-    required |= {name: [header] for name, header in library.columns.items()}
+    required |= {name: (header,) for name, header in library.columns.items()}
     optional = {
         name: [header for header in headers if header_key(header) not in ignored]
         for name, headers in aliases.items()
@@ -109,11 +116,29 @@ def _read(path: Path, kind: Kind, library: Entry, *, needs_label: bool) -> Table
     try:
         return read_table(path, required, optional)
     except NoHeader as error:
+        no_header = error
+    # Failing its own name, a required column may go by any name that it has in label files.
+    others = {
+        name: [header for header in _ALSO_CALLED[name] if header not in ignored]
+        for name in required.keys() - library.columns.keys()
+    }
+    wider = {name: [*own, *others.get(name, ())] for name, own in required.items()}
+    table = find_table(read_text(path), wider, optional, where=path)
+    if table is None:
         one_class = ' If all clips are of one class, set label = "...".' * needs_label
         raise InputError(
-            f'{error} Or map the headers under [{kind}]: columns = {{ path = "filename", ... }}.'
-            + one_class
-        ) from None
+            f"{no_header} Or map the headers under [{kind}]: "
+            f'columns = {{ path = "filename", ... }}.{one_class}'
+        )
+    for name in sorted(others):
+        taken = table.headers[table.columns[name]]
+        rivals = [header for header in table.other_headers if header_key(header) in others[name]]
+        if rivals and header_key(taken) != name:
+            raise InputError(
+                f"{path}: which of the columns {listing(map(repr, [taken, *rivals]))} holds the "
+                f'{name}? Say so under [{kind}], as in columns = {{ {name} = "{taken}" }}.'
+            )
+    return table
 
 
 def _normal(name: str) -> str:
@@ -132,17 +157,25 @@ def _above_minimum(table: Table, minimum: dict[str, float]) -> Table:
     return replace(table, rows=[table.rows[r] for r in rows], lines=[table.lines[r] for r in rows])
 
 
-def _times(
-    table: Table, library: Entry, unused: list[str], lengths: ClipLengths
-) -> list[list[float]]:
+def _times(table: Table, library: Entry, lengths: ClipLengths) -> list[list[float]]:
     """Each row's onset and offset, with NaN where the file is not cut."""
-    roles, blank = ("onset_s", "offset_s"), np.full(len(table), np.nan)
-    onsets, offsets = (table.numbers(r, blank_ok=True) if r in table else blank for r in roles)
-    ask_about_times(table, unused, lengths)
+    roles, blank = ("onset_s", "offset_s", "duration_s"), np.full(len(table), np.nan)
+
+    def seconds(role: str) -> np.ndarray:
+        if role not in table.columns:
+            return blank
+        header = table.headers[table.columns[role]]
+        return table.times_s(role, per_second=vocabulary.per_second(header))
+
+    onsets, offsets, durations = map(seconds, roles)
+    if "duration_s" in library.columns:
+        if "offset_s" in library.columns:
+            raise InputError(f"{table.where}: columns names offset_s and duration_s. Name one.")
+        offsets = np.round(np.nan_to_num(onsets) + durations, 9)
     is_stated = any(
         role in library.columns or header_key(role) in map(header_key, table.headers)
-        for role in roles
+        for role in roles[:2]
     )
-    if not (is_stated or are_slices(table, onsets, offsets, lengths)):
+    if not (is_stated or "duration_s" in table or are_slices(table, onsets, offsets, lengths)):
         onsets = offsets = blank
     return [onsets.tolist(), offsets.tolist()]

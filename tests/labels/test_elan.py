@@ -1,0 +1,99 @@
+"""ELAN's kinds of tier, with times worked by hand."""
+
+import pytest
+
+from mixsnr import InputError, MixsnrWarning
+from mixsnr.labels.columns.choices import parse_columns
+from mixsnr.labels.reading import parse_labels
+
+
+def note(tag, text, **attributes):
+    given = " ".join(f'{key}="{value}"' for key, value in attributes.items() if value)
+    value = f"<ANNOTATION_VALUE>{text}</ANNOTATION_VALUE>"
+    return f"<ANNOTATION><{tag} {given}>{value}</{tag}></ANNOTATION>"
+
+
+def timed(name, first, last, text):
+    slots = {"TIME_SLOT_REF1": f"ts{first}", "TIME_SLOT_REF2": f"ts{last}"}
+    return note("ALIGNABLE_ANNOTATION", text, ANNOTATION_ID=name, **slots)
+
+
+def ref(name, parent, text, after=None):
+    links = {"ANNOTATION_REF": parent, "PREVIOUS_ANNOTATION": after}
+    return note("REF_ANNOTATION", text, ANNOTATION_ID=name, **links)
+
+
+def tier(name, *notes, parent=None):
+    parent_ref = f' PARENT_REF="{parent}"' if parent else ""
+    return f'<TIER TIER_ID="{name}"{parent_ref}>{"".join(notes)}</TIER>'
+
+
+def read(times_ms, *tiers, column=(), ignore=(), classes=(), media="", recording=""):
+    values = ("" if ms is None else f' TIME_VALUE="{ms}"' for ms in times_ms)
+    slots = "".join(f'<TIME_SLOT TIME_SLOT_ID="ts{k}"{value}/>' for k, value in enumerate(values))
+    text = (
+        f'<ANNOTATION_DOCUMENT FORMAT="3.0"><HEADER TIME_UNITS="milliseconds">{media}</HEADER>'
+        f"<TIME_ORDER>{slots}</TIME_ORDER>{''.join(tiers)}</ANNOTATION_DOCUMENT>"
+    )
+    columns = parse_columns(column, ignore).expecting(classes).of(recording)
+    return sorted(parse_labels(text, columns, where="t")[""].events)
+
+
+BOUT = tier("bouts", timed("b", 0, 1, "bout"))
+
+
+def test_symbolic_parts_share_their_parent_in_the_order_of_their_links():
+    parts = [ref("p3", "b", "c", "p2"), ref("p1", "b", "a"), ref("p2", "b", "", "p1")]
+    halves = [ref("h1", "p3", "x"), ref("h2", "p3", "y", "h1")]
+    with pytest.warns(MixsnrWarning, match="equal shares.*5 annotations"):
+        found = read(
+            [1000, 7000],
+            tier("kind", ref("k", "h2", "wet"), parent="halves"),
+            tier("halves", *halves, parent="parts"),
+            tier("parts", *parts, parent="bouts"),
+            BOUT,
+            ignore="bouts",
+        )
+    assert found == [(1, 3, "a"), (5, 6, "x"), (5, 7, "c"), (6, 7, "wet"), (6, 7, "y")]
+
+
+def test_unaligned_slots_are_spread_between_the_aligned_ones():
+    parts = [timed("p1", 0, 2, "a"), timed("p2", 2, 3, "b"), timed("p3", 3, 1, "c")]
+    with pytest.warns(MixsnrWarning, match="equal shares"):
+        found = read(
+            [1000, 9000, None, 5000, None, 1500, 2500],
+            tier("halves", timed("h1", 2, 4, "x"), timed("h2", 4, 3, "y"), parent="parts"),
+            tier("parts", *parts, parent="bouts"),
+            tier("included", timed("i", 5, 6, "i"), parent="bouts"),
+            BOUT,
+        )
+    parts = [(1, 3, "a"), (3, 5, "b"), (5, 9, "c"), (3, 4, "x"), (4, 5, "y")]
+    assert found == sorted([*parts, (1, 9, "bout"), (1.5, 2.5, "i")])
+
+
+def test_a_tier_for_each_class_raises_no_question_about_columns():
+    coughs = tier("cough", timed("a", 0, 1, "wet"), timed("b", 2, 3, "dry"))
+    times_ms = [0, 1000, 2000, 3000]
+    assert read(times_ms, coughs, column="label=tier") == [(0, 1, "cough"), (2, 3, "cough")]
+    with pytest.raises(InputError, match=r"Are the tiers the classes.*label=tier.*label=label"):
+        read(times_ms, coughs, classes=["cough"])
+    assert read(times_ms, coughs, classes=["cough"], column="label=label")[0] == (0, 1, "wet")
+
+
+def test_empty_annotations():
+    coughs = tier("cough", timed("a", 0, 1, "speech"), timed("b", 1, 2, ""))
+    with pytest.warns(MixsnrWarning, match="1 annotation with no text, on cough"):
+        assert read([0, 1000, 2000], coughs) == [(0, 1, "speech"), (1, 2, "cough")]
+    segments = tier("default", timed("a", 0, 1, ""), timed("b", 1, 2, ""))
+    kinds = tier("kind", ref("k", "a", "speech"), parent="default")
+    assert read([0, 1000, 2000], segments, kinds) == [(0, 1, "speech"), (1, 2, "")]
+
+
+def test_the_origin_is_that_of_the_recording_s_own_medium():
+    media = (
+        '<MEDIA_DESCRIPTOR MEDIA_URL="file:///x/room.wav"/>'
+        '<MEDIA_DESCRIPTOR MEDIA_URL="file:///x/lapel%201.wav" TIME_ORIGIN="250"/>'
+    )
+    assert read([0, 1000], BOUT, media=media, recording="lapel 1") == [(0.25, 1.25, "bout")]
+    with pytest.raises(InputError, match="start at different times"):
+        read([0, 1000], BOUT, media=media)

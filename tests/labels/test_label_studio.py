@@ -1,0 +1,215 @@
+"""Label Studio's exports, in the shapes that its editor and its converter write."""
+
+import csv
+import io
+import json
+import re
+import shlex
+import warnings
+
+import pytest
+from support import noise, write
+
+from mixsnr import InputError, MixsnrWarning
+from mixsnr.audio.files import walk
+from mixsnr.detection.external.parsing import for_predictions
+from mixsnr.evaluation.label_files.inputs import read_inputs
+from mixsnr.labels.annotated import read_annotations
+from mixsnr.labels.columns.choices import parse_columns
+from mixsnr.labels.reading import parse_labels
+
+AUDIO = "/data/upload/7/9f3c01ab-a.wav"
+OWL_AND_FROG = [(1, 2, "owl"), (3, 4, "frog")]
+
+
+def item(start, control, kind, value):
+    """One control's result for the region that begins at `start`, or for the whole recording."""
+    times = {} if start is None else {"start": start, "end": start + 1, "channel": 0}
+    value = times | {"text" if kind == "textarea" else kind: value}
+    return {"id": f"r{start}", "from_name": control, "to_name": "au", "type": kind, "value": value}
+
+
+def labels(start, *names):
+    return item(start, "tag", "labels", list(names))
+
+
+def annotation(*result, by=1, **more):
+    return {"id": by, "completed_by": by, "result": result, "prediction": {}, **more}
+
+
+def task(*annotations, audio=AUDIO, predictions=()):
+    return {
+        "id": 1,
+        "data": {"audio": audio},
+        "annotations": annotations,
+        "predictions": predictions,
+    }
+
+
+def read(export, *, column=(), ignore=(), classes=(), predicted=False):
+    columns = parse_columns(column, ignore).expecting(classes)
+    columns = for_predictions(columns, classes) if predicted else columns
+    text = export if isinstance(export, str) else json.dumps(export)
+    found = parse_labels(text, columns, where="export")
+    columns.check_found("export")
+    return [event for own in found.values() for event in own.events]
+
+
+def regions(*result, **options):
+    return read([task(annotation(*result))], **options)
+
+
+@pytest.mark.parametrize(
+    ("kind", "owl", "frog"),
+    [
+        ("choices", ["owl"], ["frog"]),
+        ("choices", [["bird", "owl"]], [["frog"]]),
+        ("taxonomy", [["animal", "bird", "owl"]], [["animal", "frog"]]),
+    ],
+)
+@pytest.mark.parametrize("empty_labels", [[], [labels(1), labels(3)]])
+def test_a_region_s_class_may_be_in_a_control_of_its_own(kind, owl, frog, empty_labels):
+    result = [*empty_labels, item(1, "c", kind, owl), item(3, "c", kind, frog)]
+    with warnings.catch_warnings(action="error"):
+        assert regions(*result) == OWL_AND_FROG
+
+
+def test_a_taxonomy_is_cut_at_the_expected_class():
+    assert regions(item(1, "c", "taxonomy", [["owl", "hoot"]]), classes=["owl"]) == [(1, 2, "owl")]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        item(1, "x", "choices", ["faint"]),
+        item(1, "x", "textarea", ["far off"]),
+        item(1, "x", "rating", 4),
+        item(1, "x", "number", 0.2),
+        item(1, "x", "datetime", "2020-01-01"),
+        item(None, "x", "choices", ["owl"]),
+        item(7, "x", "timeserieslabels", ["owl"]),
+        item(7, "x", "paragraphlabels", ["owl"]),
+        item(7, "x", "labels", ["owl"])
+        | {"value": {"start": 7, "end": 9, "text": "hu", "labels": ["owl"]}},
+    ],
+)
+def test_other_results_are_named_and_make_no_events(other):
+    with pytest.warns(MixsnrWarning, match=r"passed over 'x' \(\w+\)"):
+        assert regions(labels(1, "owl"), other, labels(3, "frog")) == OWL_AND_FROG
+
+
+@pytest.mark.parametrize(
+    "result",
+    [
+        [labels(1, "call"), item(1, "who", "choices", ["owl"]), labels(3, "frog")],
+        [labels(1), item(1, "who", "textarea", ["owl"]), labels(3, "frog")],
+        [item(1, "who", "choices", ["owl"]), item(1, "q", "choices", ["good"]), labels(3, "frog")],
+    ],
+)
+def test_doubt_about_the_control_is_a_question_that_its_flag_settles(result):
+    with pytest.raises(InputError, match="--column label=who"):
+        regions(*result, classes=["owl"])
+    assert regions(*result, classes=["owl"], column="label=who") == OWL_AND_FROG
+
+
+def test_classes_of_whole_recordings_do_not_mean_that_there_are_no_events():
+    whole = item(None, "kind", "choices", ["owl"])
+    with pytest.raises(InputError, match=r"no regions of audio.*--ignore-column kind"):
+        regions(whole)
+    assert regions(whole, ignore="kind") == []
+
+
+def short_rows(*controls):
+    """JSON-MIN has a row for each annotation, and one with no id for a task that has none."""
+    rows = [{"audio": AUDIO, "id": 1, **own, "annotator": by} for by, own in enumerate(controls, 1)]
+    rows = [row | {"annotation_id": row["annotator"], "lead_time": 3.1} for row in rows]
+    return [*rows, {"audio": "b.wav", "id": 2, "annotator": "", "annotation_id": None}]
+
+
+def as_csv(rows, delimiter=","):
+    out, headers = io.StringIO(), sorted(rows[0])
+    writer = csv.DictWriter(out, headers, quoting=csv.QUOTE_NONNUMERIC, delimiter=delimiter)
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({k: json.dumps(v) if isinstance(v, list) else v for k, v in row.items()})
+    return out.getvalue().replace("\r", "")
+
+
+@pytest.mark.parametrize("written", [json.dumps, as_csv, lambda rows: as_csv(rows, "\t")])
+def test_the_short_exports(written):
+    both = {"tag": [labels(1, "owl")["value"], labels(3, "frog")["value"]]}
+    with pytest.warns(MixsnrWarning, match=r"no finished annotations for b\.wav"):
+        assert read(written(short_rows(both, both))) == OWL_AND_FROG
+    tree = {"c": [item(1, "c", "taxonomy", [["bird", "owl"]])["value"]]}
+    assert read(written(short_rows(tree))) == [(1, 2, "owl")]
+    # The converter reduces a single choice to its text, and so loses its region.
+    for first in (labels(1), labels(1, "call")):
+        with pytest.raises(InputError, match=r"'who'.*Export the project as JSON"):
+            read(written(short_rows({"tag": [first["value"]], "who": "owl"})), classes=["owl"])
+    with pytest.raises(InputError, match="Export the project as JSON"):
+        read(written(short_rows({"who": ["owl", "frog"]})), classes=["owl"])
+    rivals = written(short_rows(both, {"tag": both["tag"][:1]}))
+    with pytest.raises(InputError, match=r"2 annotations that differ.*--ignore-column annotator2"):
+        read(rivals)
+    assert read(rivals, ignore="annotator1") == [(1, 2, "owl")]
+
+
+def test_old_exports_and_those_of_cloud_storage():
+    done, skipped = annotation(labels(1, "owl")), annotation(labels(5, "x"), skipped=True)
+    assert read([{"data": {"url": AUDIO}, "completions": [done, skipped]}]) == [(1, 2, "owl")]
+    assert read(done | {"task": {"id": 1, "data": {"audio": AUDIO}}}) == [(1, 2, "owl")]
+
+
+def prediction(number, start):
+    result = [labels(start, "owl") | {"score": 0.75}]
+    return {"id": number, "model_version": f"v{number}", "score": 0.1, "result": result}
+
+
+@pytest.mark.parametrize(
+    ("listed", "words"),
+    [([], "no predictions"), (None, "no predictions"), ([8], r"only the ids.*\(8\)")],
+)
+def test_annotations_never_stand_in_for_missing_predictions(listed, words):
+    export = [task(annotation(labels(1, "owl")), predictions=listed)]
+    for ignore in ((), "annotations"):
+        with pytest.raises(InputError, match=words):
+            read(export, predicted=True, ignore=ignore)
+    assert read(export, predicted=True, ignore="predictions") == [(1, 2, "owl")]
+
+
+def test_a_prediction_is_found_by_its_id_and_chosen_by_its_model():
+    done = annotation(labels(1, "owl"), prediction=prediction(8, 5))
+    (event,) = read([task(done, predictions=[8])], predicted=True, ignore="annotations")
+    assert (*event, event.score) == (5, 6, "owl", 0.75)
+    two = [task(predictions=[prediction(8, 5), prediction(9, 7)])]
+    with pytest.raises(InputError, match="2 predictions that differ") as stop:
+        read(two, predicted=True)
+    flag = shlex.split(re.search(r"--ignore-column \w+", str(stop.value))[0])
+    assert read(two, predicted=True, ignore=flag[1]) == [(5, 6, "owl")]
+
+
+def uploaded(name):
+    return json.dumps([task(annotation(labels(1, "owl")), audio=f"/data/upload/1/00aa11bb-{name}")])
+
+
+def test_an_upload_finds_the_one_recording_that_it_was_renamed_from(tmp_path):
+    def found():
+        return read_annotations(tmp_path, walk(tmp_path), parse_columns(), remedy="")
+
+    write(tmp_path / "Zoë's take (2).wav", noise(3, 0))
+    (tmp_path / "e.json").write_text(uploaded("Zo%C3%ABs_take_2.wav"), "utf-8")
+    assert found()["Zoë's take (2).wav"].events == [(1, 2, "owl")]
+    write(tmp_path / "Zoës take 2.wav", noise(3, 0))
+    with pytest.raises(InputError, match="could be any of"):
+        found()
+
+
+def test_only_an_upload_s_name_is_matched_loosely(tmp_path):
+    table = "file,onset,offset,label\n{},1,2,owl\n".format
+    files = {"e.json": uploaded("a_b.wav"), "p.csv": table("a b.wav"), "t.csv": table("a_b.wav")}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text, "utf-8")
+    inputs = read_inputs(tmp_path / "e.json", tmp_path / "p.csv", None, target=None)
+    assert inputs.predicted == {"a_b.wav": [(1, 2, "owl")]}
+    with pytest.raises(InputError, match="do not name the same files"):
+        read_inputs(tmp_path / "t.csv", tmp_path / "p.csv", None, target=None)
