@@ -12,7 +12,16 @@ BUILTIN = "builtin"
 Kind = Literal["events", "backgrounds", "rooms", "recordings"]
 KINDS: tuple[Kind, Kind] = ("events", "backgrounds")
 Column = Literal[
-    "path", "label", "group", "split", "onset_s", "offset_s", "license", "credit", "origin"
+    "path",
+    "label",
+    "group",
+    "split",
+    "onset_s",
+    "offset_s",
+    "duration_s",
+    "license",
+    "credit",
+    "origin",
 ]
 CATALOGUE_KEYS = ("root", "columns", "ignore_columns", "minimum")
 _MOST_CHANNELS = 65535

@@ -83,7 +83,13 @@ def other_times(table: Table, unused: list[str], lengths: ClipLengths) -> dict[s
         suspects = [*ends, *spans, *(h for h in numbers if fits(onsets, numbers[h]))][:1]
     elif "offset_s" in table:
         offsets = table.times_s("offset_s")
-        suspects = [*starts, *spans, *(h for h in numbers if fits(numbers[h], offsets))][:1]
+        if "duration_s" in table or (spans and not starts):  # then an "offset" is a start
+            length = (
+                table.headers[table.columns["duration_s"]] if "duration_s" in table else spans[0]
+            )
+            start = [*starts, table.headers[table.columns["offset_s"]]][0]
+            raise _times_question(table, [start, length], "the recipe does not say")
+        suspects = [*starts, *(h for h in numbers if fits(numbers[h], offsets))][:1]
     elif starts:
         suspects = [starts[0], *[h for h in [*ends, *spans] if h != starts[0]][:1]]
     elif ends and spans:  # an "offset" beside a duration is a start

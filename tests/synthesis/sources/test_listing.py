@@ -144,17 +144,18 @@ def test_start_and_end_cut_only_files_that_are_not_cut_already(listed):
 @pytest.mark.parametrize(
     ("headers", "cells"),
     [
-        ("Begin Time (s),End Time (s)", "0.25,0.5"),
-        ("startMs,endMs", "250,500"),
-        ("start,duration", "0.25,0.5"),
-        ("offset,duration", "0.25,0.5"),
+        ("start,duration", "0.25,0.25"),
+        ("start_ms,length_ms", "250,250"),
+        ("offset,duration", "0.25,0.25"),
         ("from,to", "0:00.25,0:00.5"),
     ],
 )
 def test_other_columns_of_times_are_a_question(listed, headers, cells):
     table = f"path,label,{headers} / a.wav,cough,{cells}"
-    with pytest.raises(InputError, match="may mark a slice"):
+    with pytest.raises(InputError, match="may mark a slice") as stop:
         listed("a.wav", table)
+    mapping = str(stop.value).partition("To cut, add ")[2].partition(" to the recipe")[0]
+    assert [*listed("", table, f"columns = {{ {mapping} }}")] == ["a.wav#0.25-0.5"]
     assert [*listed("", table, f"ignore_columns = {headers.split(',')}")] == ["a.wav"]
 
 
