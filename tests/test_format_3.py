@@ -48,7 +48,6 @@ def test_the_recipe_and_the_manifests_alone_each_give_the_corpus(tmp_path, cli):
 
 
 def test_so_do_those_of_whole_recordings(tmp_path, cli):
-    pytest.importorskip("av")
     nights = make_nights(tmp_path / "nights")
     mixsnr.build(shutil.copy(KEPT / "recordings.toml", tmp_path), tmp_path / "built")
     again = cli("rebuild", KEPT / "recordings", "-o", tmp_path / "again", "--recordings", nights)

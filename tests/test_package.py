@@ -13,7 +13,17 @@ from support import ROOT, write_recipe
 import mixsnr
 
 LAYERS = [
-    *("version", "errors", "limits", "tasks", "output_files", "text", "audio", "transforms"),
+    *(
+        "version",
+        "errors",
+        "limits",
+        "forking",
+        "tasks",
+        "output_files",
+        "text",
+        "audio",
+        "transforms",
+    ),
     *("labels", "drawing", "sounds", "metrics", "synthesis", "corpus", "detection", "results"),
     *("evaluation", "detectors", "api", "report", "cli", "__main__"),
 ]

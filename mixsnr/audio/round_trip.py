@@ -7,7 +7,7 @@ import numpy as np
 import soxr
 
 from mixsnr.audio.read import join
-from mixsnr.errors import InputError, install_hint
+from mixsnr.errors import InputError
 
 _TAIL_S = 0.25
 """Silence that follows the audio in, so that the codec and the resampler give up all of it."""
@@ -29,8 +29,6 @@ class RoundTrip:
         self._resampler: Any = None
         try:
             self._encoder, self._decoder = _open(encoder, decoder, kbps, sample_rate)
-        except ImportError:
-            raise InputError(f"codecs need PyAV. {install_hint('phone')}") from None
         except ValueError as error:  # FFmpeg's errors for a missing codec or a bad setting
             raise InputError(
                 f"FFmpeg cannot encode with {encoder} at {sample_rate} Hz ({error}). Check the "

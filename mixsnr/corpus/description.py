@@ -48,6 +48,8 @@ class Description:
     builtin_sounds: bool = False
     fingerprint: str = ""
     mixsnr_version: str = __version__
+    format_version: int = FORMAT_VERSION
+    """That of the file that was read. Whatever is written has the current one."""
     plan_fingerprint: str = ""
     libraries: dict[str, str] = field(default_factory=dict)
     """The releases that made its audio."""
@@ -160,6 +162,7 @@ def read_description(folder: Path) -> Description:
             builtin_sounds=bool(document["builtin_sounds"]),
             fingerprint=str(document["fingerprint"]),
             mixsnr_version=str(document["mixsnr_version"]),
+            format_version=document["format_version"],
             plan_fingerprint=str(document.get("plan_fingerprint", "")),
             libraries=dict(document.get("libraries", {})),
             withheld=list(document.get("withheld", [])),

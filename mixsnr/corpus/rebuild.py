@@ -23,8 +23,8 @@ from mixsnr.synthesis.clips.decode import source_sha256
 from mixsnr.synthesis.clips.preload import preload
 from mixsnr.synthesis.plan import Plan
 from mixsnr.synthesis.recipe.file import parse_recipe, relative_path
-from mixsnr.synthesis.recipe.library import BUILTIN, KINDS
-from mixsnr.synthesis.sources.misread import misread_in_format_1
+from mixsnr.synthesis.recipe.library import BUILTIN
+from mixsnr.synthesis.sources.misread import once_misread
 from mixsnr.synthesis.sources.source import Source, on_disk
 
 
@@ -50,10 +50,10 @@ def rebuild(
     folder = old.description.recipe_folder
     folder = folder and relative_path(old.locate(folder), staging.shown)
     description = replace(old.description, source_roots=seen, recipe_folder=folder)
+    misread = partial(_misread, plan, old.description.format_version)
     verdicts = []
 
     def judge(manifests: Manifests, made: Description) -> None:
-        misread = partial(_misread, plan)
         verdicts.append(
             judge_changes(
                 old,
@@ -69,7 +69,7 @@ def rebuild(
         preload(plan, jobs=options.cores)
         new = render(plan, description, staging, options, check=judge)
     except BadAudio as error:
-        if why := _misread(plan):
+        if why := misread({scene.name for scene in plan.scenes}):
             raise InputError(f"{error} {why}") from None
         raise
     finally:
@@ -79,9 +79,9 @@ def rebuild(
     return new
 
 
-def _misread(plan: Plan) -> str | None:
-    used = {use.source for scene in plan.scenes for use in scene.uses()}
-    return misread_in_format_1((s for s in used if s.kind in KINDS), plan.recipe.sample_rate)
+def _misread(plan: Plan, format_version: int, scenes: set[str]) -> str | None:
+    used = {use.source for scene in plan.scenes if scene.name in scenes for use in scene.uses()}
+    return once_misread(used, plan.recipe.sample_rate, format_version)
 
 
 def recover_plan(data: CorpusData, moved: dict[str, Path]) -> tuple[Plan, dict[str, Path]]:

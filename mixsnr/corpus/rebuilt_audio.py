@@ -22,7 +22,7 @@ def judge_changes(
     manifests: Manifests,
     description: Description,
     *,
-    misread: Callable[[], str | None],
+    misread: Callable[[set[str]], str | None],
     jobs: int,
     accept_changes: bool,
 ) -> str | None:
@@ -47,7 +47,7 @@ def judge_changes(
     distances = list(tasks.progress(measured, total=len(plain), what="comparing", unit="mixture"))
     limit = rounding_limit(description)
     real = {row.mixture: size for row, size in zip(plain, distances, strict=True) if size > limit}
-    why = misread()
+    why = misread({row.scene for row in changed})
     libraries = _libraries(old.description, description)
     if real:
         verdict = (

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
@@ -134,7 +133,7 @@ class SceneChecker:
         if tracks is None and not chain.after_mix:
             tracks = self._from_mixtures(rows)
         tracks = tracks or self._from_sources(rows)
-        if tracks is None or (chain.is_lossy and find_spec("av") is None):
+        if tracks is None:
             result.unmeasured += len(rows)
             return
         for first in range(0, len(rows), _AT_ONCE):

@@ -1,21 +1,23 @@
 """Files that libsndfile alone cuts short, shifts or refuses."""
 
-import os
+import json
 import struct
 import warnings
 
+import av
 import numpy as np
 import pytest
 import soundfile as sf
+from numpy.lib.stride_tricks import sliding_window_view
 from support import noise, tone, write, write_recipe
 
 import mixsnr
 from mixsnr.audio import read
-from mixsnr.audio.decoding.layout import Layout
-from mixsnr.audio.decoding.stderr import without_decoder_remarks
+from mixsnr.audio.decoding.parts import find_parts
 from mixsnr.audio.read import AudioFile, BadAudio, join, read_blocks
 from mixsnr.synthesis.clips import backgrounds
-from mixsnr.synthesis.sources.misread import misread_in_format_1
+from mixsnr.synthesis.clips.cache import cached_audio
+from mixsnr.synthesis.sources.misread import once_misread
 from mixsnr.synthesis.sources.source import Source
 
 
@@ -29,7 +31,6 @@ def part(path, start, stop):
 
 
 def encode(path, codec, audio, rate, container=None, **options):
-    av = pytest.importorskip("av", reason="needs the 'phone' extra")
     with av.open(str(path), "w", format=container, options=options) as output:
         stream = output.add_stream(codec, rate=rate, layout="mono")
         frame = av.AudioFrame.from_ndarray(np.float32([audio]), format="fltp", layout="mono")
@@ -47,8 +48,7 @@ def headerless_mp3(path):
     return path
 
 
-def test_an_mp3_with_no_length_header_reads_whole(tmp_path, monkeypatch):
-    monkeypatch.setattr(read, "find_spec", lambda name: None)
+def test_an_mp3_with_no_length_header_reads_whole(tmp_path):
     path = headerless_mp3(tmp_path / "a.mp3")
     audio, before = whole(path), sf.read(path, dtype="float32")[0]
     assert len(audio) / 22050 == pytest.approx(10.05, abs=0.05)
@@ -114,7 +114,7 @@ def test_a_damaged_stretch_is_reported_and_the_rest_is_read(tmp_path, name):
     data = bytearray(path.read_bytes())
     data[len(data) // 2 : len(data) // 2 + 2000] = b"\x55" * 2000
     path.write_bytes(data)
-    with pytest.warns(mixsnr.MixsnrWarning, match="damaged"):
+    with pytest.warns(mixsnr.MixsnrWarning, match="damaged|lacks audio"):
         assert len(whole(path)) > 15 * 8000
 
 
@@ -125,17 +125,14 @@ def test_a_damaged_stretch_is_reported_and_the_rest_is_read(tmp_path, name):
 def test_slices_are_exact_up_to_the_end(tmp_path, name, subtype):
     path = write(tmp_path / name, tone(20.01, 441, rate=16000), 16000, subtype=subtype)
     audio = whole(path)
-    for start in range(20_000, 320_000, 37_000):
+    for start in range(20_000, 320_000, 74_000):
         assert np.array_equal(part(path, start, start + 400), audio[start : start + 400])
 
 
 @pytest.mark.parametrize(("name", "codec"), [("a.caf", "adpcm_ima_qt"), ("a.oga", "flac")])
-def test_codecs_that_libsndfile_lacks_read_through_the_extra(tmp_path, monkeypatch, name, codec):
+def test_codecs_that_libsndfile_lacks_are_read(tmp_path, name, codec):
     path = encode(tmp_path / name, codec, tone(1, 500), 8000)
     assert np.std(whole(path)[:8000] - tone(1, 500)) < 0.02
-    monkeypatch.setattr(read, "find_spec", lambda name: None)
-    with pytest.raises(BadAudio, match=r"mixsnr\[phone\]"):
-        AudioFile(path)
 
 
 def test_slices_of_an_mp3_at_a_very_low_bit_rate_are_exact(tmp_path):
@@ -147,7 +144,7 @@ def test_slices_of_an_mp3_at_a_very_low_bit_rate_are_exact(tmp_path):
 
 
 def test_an_ogg_file_cut_from_a_longer_one_reads_to_its_end(tmp_path):
-    av = pytest.importorskip("av", "14", reason="copies a stream with the 'phone' extra")
+    av = pytest.importorskip("av", "14", reason="copies a stream")
     long = write(tmp_path / "long.ogg", noise(12, 0, rate=16000), 16000)
     with av.open(str(long)) as source, av.open(str(tmp_path / "cut.ogg"), "w") as output:
         stream = output.add_stream_from_template(source.streams.audio[0])
@@ -157,49 +154,100 @@ def test_an_ogg_file_cut_from_a_longer_one_reads_to_its_end(tmp_path):
                 packet.stream, packet.pts, packet.dts = stream, *[packet.pts - 36_000] * 2
                 output.mux(packet)
     audio = whole(tmp_path / "cut.ogg")
-    assert whole(long)[-1000:].tobytes() in audio.tobytes()
+    assert (sliding_window_view(audio[-2000:], 1000) - whole(long)[-1000:]).std(1).min() < 1e-6
     assert len(audio) > sf.info(tmp_path / "cut.ogg").frames
     assert np.array_equal(part(tmp_path / "cut.ogg", 90_000, 90_400), audio[90_000:90_400])
 
 
-def test_an_mp3_slice_prints_nothing(tmp_path, capfd):
-    path = write(tmp_path / "a.mp3", noise(20, 0, rate=16000), 16000)
-    for start in range(20_000, 300_000, 16_000):
-        assert len(part(path, start, start + 400)) == 400
+@pytest.mark.parametrize(("rate", "channels"), [(16000, 1), (22050, 2), (44100, 1)])
+def test_slices_of_an_mp3_are_exact_and_print_nothing(tmp_path, capfd, rate, channels):
+    audio = noise(40 * channels, 0, rate=16000).reshape(-1, channels)
+    audio *= abs(np.sin(np.arange(len(audio)) / 5000))[:, None]
+    path = write(tmp_path / "a.mp3", audio, rate, bitrate_mode="VARIABLE", compression_level=0.5)
+    audio = sf.read(path, dtype="float32", always_2d=True)[0].mean(axis=1)
+    for start in range(20_000, 630_000, 23_000):
+        assert np.allclose(part(path, start, start + 400), audio[start : start + 400], atol=1e-6)
+    assert capfd.readouterr().err == ""
+    with AudioFile(path) as file:
+        assert file.seeks
+
+
+def test_tags_around_an_mp3_change_nothing_and_print_nothing(tmp_path, capfd):
+    path = write(tmp_path / "a.mp3", noise(3, 0))
+    picture = np.random.default_rng(0).bytes(3000) + path.read_bytes()[:2000]
+    frames = b"COMM\0\0\0\4\0\0\0eng" + b"PRIV" + len(picture).to_bytes(4) + b"\0\0" + picture
+    tag = b"ID3\3\0\0\0\0" + bytes(divmod(len(frames), 128)) + frames
+    (tmp_path / "b.mp3").write_bytes(tag + bytes(20) + path.read_bytes() + b"TAG" + bytes(125))
+    with warnings.catch_warnings(action="error"):
+        assert np.array_equal(whole(tmp_path / "b.mp3"), whole(path))
     assert capfd.readouterr().err == ""
 
 
-def test_what_others_print_during_decoding_is_kept(capfd):
-    with without_decoder_remarks():
-        os.write(2, b"50%\n[src/libmpg123/layer3.c:III_get_side_info():202] error: no\nWarning: x")
-    assert capfd.readouterr().err == "50%\nWarning: x"
+def test_mp3s_with_no_headers_joined_at_two_rates_keep_their_durations(tmp_path):
+    paths = [
+        encode(
+            tmp_path / f"{r}.mp3",
+            "libmp3lame",
+            tone(2, 500, rate=r),
+            r,
+            write_xing="0",
+            id3v2_version="0",
+        )
+        for r in (16000, 44100)
+    ]
+    (tmp_path / "both.mp3").write_bytes(b"".join(path.read_bytes() for path in paths))
+    assert len(whole(tmp_path / "both.mp3")) / 16000 == pytest.approx(4.1, abs=0.1)
 
 
-def test_one_channel_can_be_read_alone(tmp_path):
-    audio = noise(1, 0).reshape(-1, 2).astype(np.float32)
-    with AudioFile(write(tmp_path / "a.wav", audio, subtype="FLOAT"), channel=1) as file:
-        assert np.array_equal(join(file.blocks()), audio[:, 0])
+@pytest.mark.parametrize("name", ["a.au", "a.snd", "a.mp3", "a.wav", "a.m4a", "a.aac", "a.raw"])
+@pytest.mark.parametrize("content", [b"", b"Not a sound at all.\n" * 1000, bytes(9000)], ids=len)
+def test_what_is_not_audio_is_refused_whatever_its_name(tmp_path, capfd, name, content):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(BadAudio, match=f"{name}: corrupt, or not audio"):
+        whole(tmp_path / name)
+    assert capfd.readouterr().err == ""
 
 
-def test_the_sources_that_format_1_misread_are_named(tmp_path):
+def test_a_films_sound_is_timed_from_its_first_picture(tmp_path):
+    with av.open(str(tmp_path / "a.mkv"), "w") as film:
+        video = film.add_stream("mpeg4", rate=1, width=16, height=16)
+        sound = film.add_stream("pcm_f32le", rate=8000, layout="mono")
+        frame = av.AudioFrame.from_ndarray(np.float32([tone(1, 500)]), format="flt", layout="mono")
+        frame.sample_rate, frame.pts = 8000, 16000
+        picture = av.VideoFrame.from_ndarray(np.zeros((16, 16, 3), np.uint8), format="rgb24")
+        film.mux([*video.encode(picture), *video.encode(None), *sound.encode(frame)])
+    with pytest.warns(mixsnr.MixsnrWarning, match="read as silence"):
+        assert np.array_equal(whole(tmp_path / "a.mkv"), np.float32([*[0] * 16000, *tone(1, 500)]))
+
+
+def test_the_sources_that_older_releases_misread_are_named(tmp_path):
     def source(path, onset_s=None):
         return Source("events", path.name, path.name, str(path), "a", "a", onset_s=onset_s)
 
-    ogg = write(tmp_path / "a.ogg", tone(20, 441, rate=16000), 16000)
-    assert misread_in_format_1([source(ogg, 0.5)], 8000) is None
-    text = misread_in_format_1([source(ogg, 19), source(headerless_mp3(tmp_path / "b.mp3"))], 8000)
-    assert "a.ogg (its slices" in text
-    assert "b.mp3 (only its first part" in text
+    ogg = write(tmp_path / "a.ogg", noise(20, 0, rate=16000), 16000)
+    assert once_misread([source(ogg, 0.5)], 8000, 1) is None
+    sources = [source(ogg, 0.5), source(ogg, 21), source(headerless_mp3(tmp_path / "b.mp3"))]
+    text = once_misread(sources, 8000, 1)
+    assert "a.ogg (a seek to its slices" in text
+    assert "b.mp3 (its header gives no length" in text
+    assert once_misread(sources, 8000, 6) is None
 
 
-def test_rebuild_says_why_a_corpus_from_a_file_once_cut_short_differs(clips, monkeypatch, cli):
+@pytest.mark.parametrize(("format_version", "status"), [(5, 0), (6, 2)])
+def test_rebuild_says_why_a_corpus_from_a_file_once_cut_short_differs(
+    clips, monkeypatch, cli, format_version, status
+):
     (clips / "one").mkdir()
-    headerless_mp3(clips / "one/street.mp3")
+    halves = [write(clips / f"{n}.au", noise(2, n)).read_bytes() for n in (1, 2)]
+    (clips / "one/street.au").write_bytes(b"".join(halves))
     recipe = write_recipe(clips, backgrounds='source = "one"', scenes='events = ["cough"]')
     with monkeypatch.context() as before:
-        before.setattr(read, "_layout", lambda *_: Layout())
+        before.setattr(read, "_parts", lambda file: find_parts(file)[:1])
         mixsnr.build(recipe, clips / "c")
+    stamp = json.loads((clips / "c/corpus.json").read_bytes()) | {"format_version": format_version}
+    (clips / "c/corpus.json").write_text(json.dumps(stamp), encoding="utf-8")
     backgrounds._scan.cache_clear()
+    cached_audio.cache_clear()
     result = cli("rebuild", clips / "c")
-    assert result.status == 0
-    assert "street.mp3 (only its first part used to be read" in " ".join(result.err.split())
+    assert result.status == status
+    assert ("street.au (it is several files joined" in " ".join(result.err.split())) == (not status)

@@ -2,13 +2,13 @@ import hashlib
 import struct
 import sys
 
+import av
 import numpy as np
 import pytest
 import soundfile as sf
 from support import noise, tone, write
 
-from mixsnr.audio import read
-from mixsnr.audio.read import AudioFile, BadAudio, join, read_blocks
+from mixsnr.audio.read import AudioFile, join, read_blocks
 from mixsnr.audio.write import FORMATS, AudioWriter, wav_header
 
 
@@ -77,8 +77,7 @@ def test_a_flac_stream_of_unknown_length_reads_whole(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "codec"), [("a.m4a", "aac"), ("a.webm", "libopus")])
-def test_phone_recordings_read_through_the_extra(tmp_path, name, codec):
-    av = pytest.importorskip("av", reason="needs the 'phone' extra")
+def test_phone_recordings_are_read(tmp_path, name, codec):
     with av.open(str(tmp_path / name), "w") as container:
         stream = container.add_stream(codec, rate=48000, layout="stereo")
         samples = np.tile(tone(1, 500, rate=48000).astype(np.float32), (2, 1))
@@ -90,13 +89,6 @@ def test_phone_recordings_read_through_the_extra(tmp_path, name, codec):
     assert len(decoded) == pytest.approx(48000, abs=2100)
     assert strongest_hz(decoded, 48000) == pytest.approx(500, abs=2)
     assert np.std(decoded) == pytest.approx(0.3 / np.sqrt(2), rel=0.1)
-
-
-def test_without_the_extra_the_error_names_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(read, "find_spec", lambda name: None)
-    (tmp_path / "a.m4a").write_bytes(b"\0\0\0\x18ftypM4A " + bytes(99))
-    with pytest.raises(BadAudio, match=r"a\.m4a.*mixsnr\[phone\]"):
-        AudioFile(tmp_path / "a.m4a")
 
 
 @pytest.mark.parametrize("buffer_bytes", [1 << 20, 1001, 64])

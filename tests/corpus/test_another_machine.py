@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -106,7 +105,6 @@ def test_an_older_corpus_is_judged_by_its_audio_or_said_to_be_unchecked(
     assert "by more than rounding" in refused("rebuild", old)
 
 
-@pytest.mark.skipif(not find_spec("av"), reason="a codec needs PyAV")
 def test_a_codec_is_not_held_to_rounding(clips, elsewhere, cli):
     top = 'conditions = { dry = {}, phone = { codec = { name = "opus", kbps = 12 } } }'
     first = mixsnr.build(write_recipe(clips, top=top), clips / "first")

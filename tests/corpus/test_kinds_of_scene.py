@@ -1,7 +1,6 @@
 """Every later step, with placed clips, quiet scenes and whole recordings, under every effect."""
 
 import shutil
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -11,8 +10,7 @@ import mixsnr
 from mixsnr.corpus.writing import scene_files
 
 DAMAGE = {"room": {"rt60_s": 0.2}, "lowpass_hz": 3000, "clip_db": 6, "dropout": {"share": 0.1}}
-if find_spec("av"):
-    DAMAGE["codec"] = {"name": "mp3", "kbps": 24}
+DAMAGE["codec"] = {"name": "mp3", "kbps": 24}
 
 
 @pytest.fixture(scope="module", params=["clips", "whole"])

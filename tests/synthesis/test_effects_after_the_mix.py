@@ -41,7 +41,6 @@ def pair(folder, output, **keys):
 
 
 def codec(name, kbps):
-    pytest.importorskip("av")
     return {"name": name} if kbps is None else {"name": name, "kbps": kbps}
 
 

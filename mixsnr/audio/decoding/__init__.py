@@ -1,1 +1,1 @@
-"""What the audio reader needs where libsndfile alone would lose audio, shift it or refuse it."""
+"""Decode any file by one rule, which `parts` states."""

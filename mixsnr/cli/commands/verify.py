@@ -40,6 +40,5 @@ def verify(corpus: CorpusFolder, jobs: Jobs = None) -> None:
     if result.unmeasured:
         warn(
             f"{plural(result.unmeasured, 'SNR')} could not be measured again. That takes stems, "
-            "the sources in their place, or two SNRs 6 dB apart with no effect after the mix. "
-            "A codec also takes the 'phone' extra."
+            "the sources in their place, or two SNRs 6 dB apart with no effect after the mix."
         )

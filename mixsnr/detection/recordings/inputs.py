@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mixsnr import tasks
+from mixsnr.audio.channels import Cancellation
 from mixsnr.audio.files import is_audio, walk
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.audio.read import BLOCK, AudioFile, BadAudio, read_blocks
@@ -81,6 +82,10 @@ def from_array(given: Any, sample_rate: int, *, channel: int | None = None) -> E
         for start in range(0, len(rows) if rows.size else 0, BLOCK):
             yield rows[start : start + BLOCK].mean(axis=1, dtype=np.float32) / full_scale
 
+    cancellation = Cancellation()
+    for start in range(0, len(rows) if rows.size else 0, BLOCK):
+        cancellation.add(rows[start : start + BLOCK].astype(np.float32))
+    cancellation.warn_if_found("the array")
     return _centred("the array", read, read(), sample_rate)
 
 

@@ -1,19 +1,19 @@
 """Load a background: whole when it is short, and a page at a time when it is long."""
 
 import math
-import threading
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xxhash
-from cachetools import LRUCache, cached
+from cachetools import LRUCache
 
 from mixsnr import tasks
 from mixsnr.audio.frames import merge_spans, runs
 from mixsnr.audio.loop import crossfade_length, read_in_pages, read_looped
 from mixsnr.audio.power import power_of, row_energies
 from mixsnr.audio.read import BadAudio, join, resample
+from mixsnr.forking import cached_in
 from mixsnr.synthesis.clips.cache import cached_audio
 from mixsnr.synthesis.clips.decode import check_length, check_signal, open_source, readable_sha256
 from mixsnr.synthesis.parts import Layer, Span
@@ -128,7 +128,7 @@ _scans = LRUCache[Any, BackgroundInfo](1 << 14)
 tasks.hand_down(lambda: partial(_inherit, dict(_scans)))
 
 
-@cached(_scans, condition=threading.Condition())
+@cached_in(_scans)
 def _scan(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:
     variances = []
     rest = np.empty(0, dtype=np.float32)

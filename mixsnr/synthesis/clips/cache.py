@@ -3,14 +3,14 @@
 Workers read what their parent holds, and divide one more such budget among themselves.
 """
 
-import threading
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 
 import numpy as np
-from cachetools import LRUCache, cached
+from cachetools import LRUCache
 
 from mixsnr import tasks
+from mixsnr.forking import Cached
 
 _BUDGET_BYTES = 256 << 20
 
@@ -27,8 +27,7 @@ class _AudioCache:
         self.cache = LRUCache[Hashable, np.ndarray](
             budget_bytes, lambda audio: min(audio.nbytes + 1024, budget_bytes)
         )
-        keeping = cached(self.cache, lambda key, _: key, condition=threading.Condition())
-        self._kept = keeping(lambda key, load: load())
+        self._kept = Cached(lambda key, load: load(), self.cache, lambda key, _: key)
 
     def __call__(self, key: Hashable, load: Callable[[], np.ndarray]) -> np.ndarray:
         audio = self._inherited.get(key)

@@ -1,13 +1,13 @@
 """Load a room's impulse response."""
 
-import threading
 from typing import NamedTuple
 
 import numpy as np
 import xxhash
-from cachetools import LRUCache, cached
+from cachetools import LRUCache
 
 from mixsnr.audio.read import BadAudio, join
+from mixsnr.forking import cached_in
 from mixsnr.limits import MAX_EVENT_S
 from mixsnr.synthesis.clips.decode import check_length, open_source, readable_sha256
 from mixsnr.synthesis.sources.source import Source
@@ -38,10 +38,7 @@ def inspect_room(source: Source, sample_rate: int) -> InspectedRoom:
         )
 
 
-@cached(
-    LRUCache(_BUDGET_BYTES, lambda response: min(response.taps.nbytes, _BUDGET_BYTES)),
-    condition=threading.Condition(),
-)
+@cached_in(LRUCache(_BUDGET_BYTES, lambda response: min(response.taps.nbytes, _BUDGET_BYTES)))
 def load_response(source: Source, sha256: str, sample_rate: int) -> Response:
     """The checksum keeps the cache from going stale."""
     blocks, samples = [], 0

@@ -1,18 +1,18 @@
 """A real recording, with its own labels, noise and level. The SNR refers to its targets alone."""
 
 import math
-import threading
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from cachetools import LRUCache, cached
+from cachetools import LRUCache
 
 from mixsnr.audio.frames import as_spans, merge_spans
 from mixsnr.audio.loop import Read
 from mixsnr.audio.power import power_of
 from mixsnr.audio.recording import RecordingInfo, recording_blocks, scan_recording
+from mixsnr.forking import cached_in
 from mixsnr.labels.recordings import Stretch
 from mixsnr.synthesis.foregrounds.base import Foreground, ForegroundTrack, Label, OwnLevel
 from mixsnr.synthesis.parts import Use
@@ -23,7 +23,7 @@ _KEPT_SAMPLES = 1 << 22
 """A recording up to this length is decoded once, and a longer one in every pass."""
 
 
-@cached(LRUCache(1 << 16), condition=threading.Condition())
+@cached_in(LRUCache(1 << 16))
 def recording_info(file: str, sha256: str, channel: int | None) -> RecordingInfo:
     """The checksum keeps the cache from going stale."""
     return scan_recording(file, channel=channel)

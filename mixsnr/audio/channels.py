@@ -1,0 +1,54 @@
+"""Make one channel of several, and notice when averaging them loses the sound."""
+
+import numpy as np
+
+from mixsnr.errors import warn
+
+_WINDOW = 2048
+_LEAST_SAMPLES = 200
+_STRIDE = 5  # a power needs only some of the samples
+_CANCELLED = 0.1
+"""The average is 10 dB under what unrelated channels would give."""
+_SHARE = 0.2
+
+
+def average(block: np.ndarray) -> np.ndarray:
+    """Of (samples, channels)."""
+    channels = block.shape[1]
+    if channels == 1:
+        return np.ascontiguousarray(block[:, 0])
+    mono = block[:, 0] + block[:, 1]
+    for channel in range(2, channels):
+        mono += block[:, channel]
+    mono /= channels
+    return mono
+
+
+class Cancellation:
+    """Judges short windows, since a rare event may cancel in a background that does not."""
+
+    def __init__(self) -> None:
+        self._energy = self._cancelled_energy = self._peak_power = 0.0
+        self._peak_cancels = False
+
+    def add(self, block: np.ndarray) -> None:
+        if block.shape[1] == 1 or len(block) < _LEAST_SAMPLES:
+            return
+        size = min(_WINDOW, len(block))
+        windows = block[: len(block) // size * size].T.reshape(block.shape[1], -1, size)
+        windows = np.ascontiguousarray(windows[:, :, ::_STRIDE])
+        powers = windows.var(axis=2).mean(axis=0)
+        cancels = windows.mean(axis=0).var(axis=1) < _CANCELLED * powers / len(windows)
+        self._energy += size * float(powers.sum())
+        self._cancelled_energy += size * float(powers[cancels].sum())
+        if size == _WINDOW and powers.max() > self._peak_power:
+            self._peak_power, self._peak_cancels = powers.max(), bool(cancels[powers.argmax()])
+
+    def warn_if_found(self, name: object) -> None:
+        """It is, if the loudest window cancels or those that do hold much of the energy."""
+        if self._peak_cancels or self._cancelled_energy > _SHARE * self._energy:
+            warn(
+                f"{name}: its channels cancel when they are averaged, as when one is wired in "
+                "reverse, so sound is lost. Read one of them with --channel 1, or with "
+                "channel = 1 in a recipe's source or in Python."
+            )
