@@ -11,23 +11,59 @@ _INTERNAL = ("mixsnr.", "contextlib")
 
 
 class MixsnrError(Exception):
-    """A failure that mixsnr can explain. The command line exits with status 1."""
+    """A failure that mixsnr can explain. The command line exits with status 1.
+
+    Examples
+    --------
+    >>> issubclass(mixsnr.InputError, mixsnr.MixsnrError)
+    True
+    """
 
 
 class InputError(MixsnrError, ValueError):
-    """Bad input: a recipe, clip, table, corpus or option. The command line exits with status 2."""
+    """Bad input, such as a recipe, clip, table or option. The command line exits with status 2.
+
+    Examples
+    --------
+    >>> corpus.split("trian")
+    Traceback (most recent call last):
+    mixsnr.errors.InputError: tiny: has no split 'trian'. Did you mean 'train'?
+    """
 
 
 class DetectorError(InputError):
-    """A detector crashed, or returned something that cannot be scored."""
+    """A detector crashed, or returned something that cannot be scored.
+
+    Examples
+    --------
+    >>> mixsnr.evaluate(corpus, lambda audio, sample_rate: 1 / 0)
+    Traceback (most recent call last):
+    mixsnr.errors.DetectorError: ...division by zero...
+    """
 
 
 class MixsnrWarning(UserWarning):
-    """Something that a reader of the numbers should know."""
+    """A warning of something that a reader of the numbers should know.
+
+    Examples
+    --------
+    >>> issubclass(mixsnr.MixsnrWarning, UserWarning)
+    True
+    """
 
 
 class Caveat(MixsnrWarning):
-    """A warning that changes what the numbers mean, so it is printed under every table of them."""
+    """A warning that changes what the numbers mean, and so is printed under every table.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> def hasty(audio, sample_rate):
+    ...     warnings.warn("heard nothing.", mixsnr.Caveat)
+    ...     return []
+    >>> "heard nothing." in mixsnr.evaluate(corpus, hasty).to_latex()
+    True
+    """
 
 
 class Leak(Caveat):

@@ -41,7 +41,7 @@ def shared_variables(tmp_path_factory):
         yield run_examples("mixsnr", mixsnr, {"__name__": "__main__"})
 
 
-@pytest.mark.parametrize("name", sorted(PUBLIC.keys() - reference.CHAPTERS["Errors and warnings"]))
+@pytest.mark.parametrize("name", PUBLIC)
 def test_the_example_prints_what_it_shows(name, shared_variables):
     run_examples(name, PUBLIC[name], shared_variables)
 
