@@ -10,6 +10,8 @@ from mixsnr import InputError, Scores
 _HOP_S = 0.025
 _FLOOR_FRAMES = 2400
 _FLOOR_PERCENTILE = 20
+_MUTED_DBFS = -80
+_STEADY_DB, _STANDS_OUT_DB = 3, 20
 
 
 class Energy:
@@ -39,7 +41,18 @@ class Energy:
         level_db = 10 * np.log10((halves[:-1] + halves[1:]) / (2 * hop) + 1e-10)
         if len(level_db):
             for minute in np.array_split(level_db, max(1, round(len(level_db) / _FLOOR_FRAMES))):
-                minute -= np.percentile(minute, _FLOOR_PERCENTILE)
+                minute -= _floor_db(minute)
         excess_db = level_db - self.margin_db
         values = 0.5 + 0.5 * excess_db / (np.abs(excess_db) + 10)
         return Scores(values, hop_s=hop / sample_rate, length_s=2 * hop / sample_rate)
+
+
+def _floor_db(level_db: np.ndarray) -> float:
+    """Silence is the floor between clean clips, but not where a noisy recording was muted."""
+    floor_db = np.percentile(level_db, _FLOOR_PERCENTILE)
+    sounding_db = level_db[level_db > _MUTED_DBFS]
+    if floor_db <= _MUTED_DBFS and len(sounding_db):
+        noise_db, median_db = np.percentile(sounding_db, [_FLOOR_PERCENTILE, 50])
+        if median_db - noise_db < _STEADY_DB and sounding_db.max() - median_db > _STANDS_OUT_DB:
+            return noise_db
+    return floor_db
