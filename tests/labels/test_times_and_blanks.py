@@ -71,6 +71,7 @@ def test_audition_s_markers_are_read_only_in_decimal_time():
         ("start,end,len,label\n3,9.5,0.5,owl", ["duration=len"]),
         ("offset,dur,label\n3,0.5,owl", ["onset=offset", "duration=dur"]),
         ("3\t0.5\towl", ["duration=2"]),
+        ("3\t5\t0.5\towl", ["duration=3", "label=4"]),
         ("owl,0.5,3", ["onset=3", "duration=2", "label=1"]),
     ],
 )
