@@ -214,7 +214,12 @@ def render(
         description = write_manifests(staging.new, manifests, description, jobs=options.jobs)
     warn_of_low_scale(manifests, description)
     error_db = worst_snr_error_db(manifests, description)
-    if error_db > SNR_TOLERANCE_DB:
+    if error_db > SNR_TOLERANCE_DB and plan.recipe.format == "float":
+        warn(
+            f"an SNR is out by {error_db:.3g} dB (see measured_snr_db), as a source no longer has "
+            "the level that the manifests record. Build again from the recipe."
+        )
+    elif error_db > SNR_TOLERANCE_DB:
         deeper = '"float"' if plan.recipe.format == "wav24" else '"wav24" or "float"'
         warn(
             f"rounding to format = {plan.recipe.format!r} moved an SNR by {error_db:.3g} dB (see "

@@ -199,13 +199,20 @@ def test_mp3s_with_no_headers_joined_at_two_rates_keep_their_durations(tmp_path)
     assert len(whole(tmp_path / "both.mp3")) / 16000 == pytest.approx(4.1, abs=0.1)
 
 
-@pytest.mark.parametrize("name", ["a.au", "a.snd", "a.mp3", "a.wav", "a.m4a", "a.aac", "a.raw"])
+@pytest.mark.parametrize(
+    "name", ["a.au", "a.snd", "a.mp3", "a.wav", "a.m4a", "a.aac", "a.raw", "a.ul"]
+)
 @pytest.mark.parametrize("content", [b"", b"Not a sound at all.\n" * 1000, bytes(9000)], ids=len)
 def test_what_is_not_audio_is_refused_whatever_its_name(tmp_path, capfd, name, content):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(BadAudio, match=f"{name}: corrupt, or not audio"):
         whole(tmp_path / name)
     assert capfd.readouterr().err == ""
+
+
+def test_telephone_formats_that_never_have_a_header_are_known_by_name(tmp_path):
+    path = write(tmp_path / "a.gsm", tone(1, 500), format="RAW", subtype="GSM610")
+    assert np.std(whole(path) - tone(1, 500)) < 0.05
 
 
 def test_a_films_sound_is_timed_from_its_first_picture(tmp_path):

@@ -86,7 +86,8 @@ def _by_packets(file: BinaryIO, span: range) -> Part:
     try:
         packets = ffmpeg.survey(file, span)
     except Undecodable:
-        with _sound(ByteRange(file, span)) as sound:
+        has_no_header = os.fspath(file.name).lower().endswith((".gsm", ".vox"))
+        with _sound(file.name if has_no_header else ByteRange(file, span)) as sound:
             if sound is None:
                 raise
             return _part(sound, span)  # with no second opinion, it neither seeks nor has a length
@@ -147,7 +148,7 @@ def _plain_bytes(sound: Sound) -> int | None:
     return width and width * sound.frames * sound.channels
 
 
-def _sound(data: ByteRange) -> Sound | nullcontext[None]:
+def _sound(data: ByteRange | str) -> Sound | nullcontext[None]:
     try:
         return Sound(data)
     except (soundfile.SoundFileError, TypeError):

@@ -35,6 +35,6 @@ def once_misread(sources: Iterable[Source], sample_rate: int, format_version: in
     named = listing((f"{path} ({reason})" for path, reason in sorted(reasons.items())), most=6)
     return (
         f"Releases before 0.6 could read these sources differently: {named}. They are now read "
-        "whole and on time. Build again from the recipe, or use the release that made the corpus "
-        "to get its old bytes."
+        "whole and on time, but the manifests' times and levels were measured then. Build again "
+        "from the recipe, or use the release that made the corpus to get its old bytes."
     )
