@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import soundfile as sf
-from support import RATE, checksums, manifest, noise, write
+from support import RATE, checksums, manifest, noise, rows, write
 
 import mixsnr
 from mixsnr import InputError
@@ -145,6 +145,13 @@ def test_detect_hears_the_channel_and_cuts_its_clips_from_it(folder, tmp_path, c
         assert result.out == "0.wav: 1 event\n"
     ours, theirs = (sorted(checksums(tmp_path / name).values()) for name in ("stereo", "mono"))
     assert ours == theirs and len(ours) == 3
+
+
+def test_ravens_selections_lie_in_the_channel(folder, tmp_path):
+    file = folder / "stereo/nights/0.wav"
+    mixsnr.detect(file, "energy", channel=2, output=tmp_path, to=["raven", "raven-all"])
+    tables = [rows(path, "\t") for path in tmp_path.glob("*.selections.txt")]
+    assert [row["Channel"] for table in tables for row in table] == ["2", "2"]
 
 
 def test_detect_in_python_takes_a_channel_of_a_file_or_an_array(folder):

@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -135,7 +135,7 @@ def _in_file(
     try:
         recording = from_file(path, channel=channel)
         sha256 = file_sha256(path) if clip_folder else ""
-        found = _detections(finder, recording, path, sha256)
+        found = replace(_detections(finder, recording), path=path, sha256=sha256, channel=channel)
         if clip_folder:
             clips.write_clips(clip_folder, recording, name, sha256, found.events)
     except (BadAudio, DetectorError) as error:
@@ -143,11 +143,9 @@ def _in_file(
     return found, frozenset(finder.named)
 
 
-def _detections(
-    finder: EventFinder, recording: Example, path: Path | None = None, sha256: str = ""
-) -> Detections:
+def _detections(finder: EventFinder, recording: Example) -> Detections:
     by_label = finder.find(recording)
-    return Detections(by_label, recording.samples, recording.sample_rate, path, sha256)
+    return Detections(by_label, recording.samples, recording.sample_rate)
 
 
 def event_table(

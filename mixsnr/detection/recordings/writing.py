@@ -41,6 +41,7 @@ class Detections:
     path: Path | None = None
     sha256: str = ""
     """Taken only if clips were cut."""
+    channel: int | None = None
 
     @property
     def duration_s(self) -> float:
@@ -123,7 +124,8 @@ def write_label_files(folder: Path, found: Mapping[str, Detections], files: Labe
             tiers = list(own.by_label)
             write_textgrid(path, own.events, duration_s=own.duration_s, first_tiers=tiers)
         elif form == "raven":
-            write_raven(path, _on_one_line(own.events), high_hz=own.sample_rate / 2)
+            events = _on_one_line(own.events)
+            write_raven(path, events, high_hz=own.sample_rate / 2, channel=own.channel or 1)
         else:
             write_audacity(path, _on_one_line(own.events))
 
@@ -135,6 +137,7 @@ def write_raven_table(folder: Path, found: Mapping[str, Detections]) -> None:
             duration_s=own.duration_s,
             high_hz=own.sample_rate / 2,
             events=_on_one_line(own.events),
+            channel=own.channel or 1,
         )
         for name, own in found.items()
     )

@@ -83,9 +83,11 @@ def _within_files(table: Table, selections: list[Selection]) -> list[Selection]:
     return placed
 
 
-def write_raven(path: Path, events: Iterable[Event], *, high_hz: float) -> None:
+def write_raven(path: Path, events: Iterable[Event], *, high_hz: float, channel: int = 1) -> None:
     """Each selection spans all frequencies up to `high_hz`."""
-    rows = (_row(number, event, 0, high_hz) for number, event in enumerate(events, start=1))
+    rows = (
+        _row(number, event, 0, high_hz, channel) for number, event in enumerate(events, start=1)
+    )
     write_table(path, _HEADERS, rows, delimiter="\t")
 
 
@@ -96,6 +98,7 @@ class Sound(NamedTuple):
     duration_s: float
     high_hz: float
     events: Sequence[Event]
+    channel: int
 
 
 def write_raven_sequence(path: Path, sounds: Iterable[Sound]) -> None:
@@ -104,12 +107,14 @@ def write_raven_sequence(path: Path, sounds: Iterable[Sound]) -> None:
     start_s = 0.0
     for sound in (sound for sound in sounds if sound.events):
         for event in sound.events:
-            row = _row(len(rows) + 1, event, start_s, sound.high_hz)
+            row = _row(len(rows) + 1, event, start_s, sound.high_hz, sound.channel)
             rows.append((*row, sound.path, fixed(event.onset_s)))
         start_s += sound.duration_s
     write_table(path, (*_HEADERS, "Begin Path", "File Offset (s)"), rows, delimiter="\t")
 
 
-def _row(number: int, event: Event, start_s: float, high_hz: float) -> tuple[object, ...]:
+def _row(
+    number: int, event: Event, start_s: float, high_hz: float, channel: int
+) -> tuple[object, ...]:
     times_s = (round(start_s + time_s, 9) for time_s in event[:2])
-    return (number, "Spectrogram 1", 1, *map(fixed, (*times_s, 0, high_hz)), event.label)
+    return (number, "Spectrogram 1", channel, *map(fixed, (*times_s, 0, high_hz)), event.label)
