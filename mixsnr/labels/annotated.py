@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from mixsnr.audio.files import is_audio
+from mixsnr.audio.unread_files import no_audio_among
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.blanks import unnamed_blanks, warn_of_blanks
 from mixsnr.labels.columns.choices import Columns
@@ -129,7 +130,7 @@ def _recordings(folder: Path, files: list[str], passed_over: PassedOver) -> list
         else:
             recordings.append(name)
     if not recordings:
-        raise InputError(f"{folder}: holds no audio files. Check the path.")
+        raise InputError(f"{folder}: {no_audio_among(files)}")
     return recordings
 
 

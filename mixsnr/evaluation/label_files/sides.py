@@ -5,7 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from mixsnr.audio.files import AUDIO_SUFFIXES, walk
+from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio, walk
+from mixsnr.audio.unread_files import kinds_of_file
 from mixsnr.detection.external.parsing import bare_scores
 from mixsnr.detection.outputs import SAVED_TARGET
 from mixsnr.errors import InputError, listing, plural, warn
@@ -18,6 +19,7 @@ from mixsnr.labels.names import base_name, fold, strip_suffix
 from mixsnr.labels.reading import LABEL_SUFFIXES, is_note, parse_labels, recording_name
 from mixsnr.text.files import read_text
 
+_FORMATS = f"Labels are read from {listing(LABEL_SUFFIXES)}: convert others to one of those."
 _NO_TIMES = (
     "these scores have no times, and `score` has no corpus to take its frames from. Put an onset "
     "and an offset beside each, or use `mixsnr eval --predictions`."
@@ -101,6 +103,18 @@ def _read_folder(
                 )
     if not found and (arrays := [name for name in names if name.lower().endswith(".npy")]):
         raise InputError(f"{folder / arrays[0]}: {_NO_TIMES}")
+    unread = [name for name in names if not name.lower().endswith(LABEL_SUFFIXES)]
+    if unread and all(map(is_note, set(names) - set(unread))):
+        message = f"{folder}: holds no label files. Passed over {kinds_of_file(unread)}. {_FORMATS}"
+        if columns.predicted or find is None:
+            raise InputError(message)
+        warn(message)  # --durations names the recordings, and they may hold no events
+    elif find is not None:
+        labelled = NameIndex(list(found))
+        for name in unread:
+            own = recording_name(name)
+            if not is_audio(name) and not labelled.has(own) and find(own):
+                passed_over.add(name, _FORMATS)
     passed_over.warn()
     return found
 

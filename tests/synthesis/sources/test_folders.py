@@ -165,11 +165,32 @@ def test_a_class_that_seems_empty_names_what_it_holds(tmp_path):
         events_in(tmp_path)
 
 
-@pytest.mark.parametrize("command", ["detect {} -d energy", "eval {corpus} --predictions {}"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        "detect {} -d energy",
+        "import {}",
+        "eval {corpus} --predictions {}",
+        "score {} {labels}",
+        "score {labels} {}",
+    ],
+)
 def test_a_command_names_what_a_folder_that_seems_empty_holds(
     tmp_path, refused, recorded_corpus, command
 ):
     folder = touch(tmp_path / "lib", UNREAD)
-    words = [word.format(folder, corpus=recorded_corpus.path) for word in command.split()]
+    words = [
+        word.format(
+            folder, corpus=recorded_corpus.path, labels=recorded_corpus.path.parent / "a.txt"
+        )
+        for word in command.split()
+    ]
     message = refused(*words, "-o", tmp_path / "out")
     assert all(words in message for words in NAMED)
+
+
+def test_score_names_a_file_that_it_cannot_read_among_those_that_it_can(tmp_path, cli):
+    files = dict.fromkeys(["true/a.txt", "true/b.txt", "found/a.txt"], "1\t2\tcough\n")
+    touch(touch(tmp_path, files), ["found/a.wav", "found/a.pkl", "found/b.xlsx"])
+    result = cli("score", tmp_path / "true", tmp_path / "found")
+    assert result.status == 2 and "passed over b.xlsx: Labels are read from" in result.err
