@@ -13,10 +13,12 @@ import soundfile
 import soxr
 from cachetools import LRUCache
 
+from mixsnr.audio import libsndfile
 from mixsnr.audio.channels import Cancellation, average
 from mixsnr.audio.decoding import ffmpeg, mp3, signatures
-from mixsnr.audio.decoding.byte_range import ByteRange, Sound, Undecodable
+from mixsnr.audio.decoding.byte_range import ByteRange, Undecodable
 from mixsnr.audio.decoding.parts import READ_ON, Part, find_parts, plain_part
+from mixsnr.audio.libsndfile import Sound
 from mixsnr.audio.timestamps import placed_blocks
 from mixsnr.errors import InputError, plural, warn
 from mixsnr.forking import Cached
@@ -112,7 +114,7 @@ class AudioFile(contextlib.AbstractContextManager):
             with self._decoding():
                 for _ in self._by_ffmpeg(part, faults.append):
                     pass
-        elif part.subtype == "VORBIS" and start - _RUN_UP > part.last_seek:
+        elif part.subtype in ("VORBIS", "OPUS") and start - _RUN_UP > part.last_seek:
             faults.append("a seek to its slices would not be exact")
         elif part.mp3_offsets and part.sample_rate < 32000 and start > _RUN_UP:
             faults.append("its slices are decoded from further back, which changes the rounding")
@@ -136,7 +138,7 @@ class AudioFile(contextlib.AbstractContextManager):
             self._warn(part.warning)
         if part.subtype:
             sound, self._sound = self._sound or self._open_part(part, 0)[0], None
-            blocks = _by_libsndfile(sound, part, size, position)
+            blocks = libsndfile.blocks(sound, size, position, least=part.least_samples)
         else:
             blocks = self._open.enter_context(contextlib.closing(self._by_ffmpeg(part, self._warn)))
         mono = (self._to_mono(block) for block in blocks if len(block))
@@ -193,23 +195,6 @@ class AudioFile(contextlib.AbstractContextManager):
             raise BadAudio(
                 self.path, f"corrupt, or not audio ({detail}). Replace or remove it."
             ) from None
-
-
-def _by_libsndfile(sound: Sound, part: Part, size: int, position: int) -> Iterator[np.ndarray]:
-    """Blocks of (samples, channels), from `position`, where it stands."""
-    # NumPy converts 16-bit samples several times as fast as libsndfile, and as exactly.
-    kind = "int16" if sound.subtype == "PCM_16" else "float32"
-    while True:
-        # Asked for more than is left, the FLAC decoder trips over a tag that ends the file.
-        count = min(size, sound.frames - position) if sound.format == "FLAC" else size
-        block = np.empty((count, sound.channels), dtype=kind)
-        block = block[: sound.buffer_read_into(block, kind)]
-        position += len(block)
-        yield np.multiply(block, _STEP["PCM_16"], dtype=np.float32) if kind == "int16" else block
-        if len(block) < size:
-            break
-    if position < part.least_samples:
-        raise Undecodable(f"decoding stopped at {position / part.sample_rate:.2f} s")
 
 
 def _file_state(file: BinaryIO) -> tuple[object, ...]:

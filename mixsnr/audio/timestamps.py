@@ -1,4 +1,4 @@
-"""Place what FFmpeg decodes by its timestamps, so that absent packets shift nothing."""
+"""Decode with FFmpeg, and place the frames by their timestamps, so that gaps shift nothing."""
 
 from collections.abc import Callable, Generator, Iterator
 from itertools import chain, groupby
@@ -13,6 +13,7 @@ _BLOCK = 1 << 17
 _LONGEST_DELAY_S = 0.6  # that an encoder puts before the audio
 _LONGEST_GAP_S = 86400
 _GAP = "it lacks audio at some times, which are read as silence to keep the rest on time"
+DAMAGED = "it has damaged packets, so sounds may be lost and later ones may come too early"
 _COVER_CODECS = ("mjpeg", "png")
 
 
@@ -46,7 +47,7 @@ def placed_blocks(
 
 def _placed_frames(media: Any, report: Callable[[str], None]) -> Iterator[tuple[_Run, Any]]:
     silence_s, position_s, origin_s = 0.0, 0.0, _first_picture_s(media)
-    for frame in ffmpeg.frames(media, report):
+    for frame in frames(media, report):
         if frame.time is not None:
             if origin_s is None and (origin_s := frame.time - position_s) > _LONGEST_DELAY_S:
                 report(f"its timestamps begin at {origin_s:.2f} s, which is read as 0 s")
@@ -70,3 +71,18 @@ def _first_picture_s(media: Any) -> float | None:
         if not is_cover and video.start_time is not None:
             return float(video.start_time * video.time_base)
     return None
+
+
+def frames(media: Any, report: Callable[[str], None]) -> Iterator[Any]:
+    import av
+
+    is_ogg_flac = media.format.name == "ogg" and media.streams.audio[0].codec_context.name == "flac"
+    first_page = None
+    for packet in media.demux(audio=0):
+        first_page = first_page or packet.pos
+        if is_ogg_flac and packet.pos == first_page:  # FFmpeg only assumes that it begins at zero
+            packet.pts = packet.dts = None
+        try:
+            yield from packet.decode()
+        except av.FFmpegError:
+            report(DAMAGED)

@@ -199,6 +199,15 @@ def test_mp3s_with_no_headers_joined_at_two_rates_keep_their_durations(tmp_path)
     assert len(whole(tmp_path / "both.mp3")) / 16000 == pytest.approx(4.1, abs=0.1)
 
 
+def test_a_tag_between_mp3s_with_no_headers_costs_no_frame(tmp_path):
+    path = encode(
+        tmp_path / "a.mp3", "libmp3lame", noise(2, 0), 8000, write_xing="0", id3v2_version="0"
+    )
+    (tmp_path / "b.mp3").write_bytes(2 * (path.read_bytes() + b"TAG" + bytes(125)))
+    with warnings.catch_warnings(action="error"):
+        assert len(whole(tmp_path / "b.mp3")) == 2 * len(whole(path))
+
+
 @pytest.mark.parametrize(
     "name", ["a.au", "a.snd", "a.mp3", "a.wav", "a.m4a", "a.aac", "a.raw", "a.ul"]
 )
@@ -208,6 +217,36 @@ def test_what_is_not_audio_is_refused_whatever_its_name(tmp_path, capfd, name, c
     with pytest.raises(BadAudio, match=f"{name}: corrupt, or not audio"):
         whole(tmp_path / name)
     assert capfd.readouterr().err == ""
+
+
+def opus_voice_note(path, late_by=0):
+    """`late_by` samples are added to the timestamps after two seconds."""
+    with av.open(str(path), "w") as output:
+        stream = output.add_stream(
+            "libopus", rate=48000, layout="mono", options={"application": "voip"}
+        )
+        stream.bit_rate = 12000
+        audio = np.float32([noise(6, 0, rate=48000) + tone(6, 200, rate=48000)])
+        frame = av.AudioFrame.from_ndarray(audio, format="fltp", layout="mono")
+        frame.sample_rate, frame.pts = 48000, 0
+        for packet in [*stream.encode(frame), *stream.encode(None)]:
+            packet.pts = packet.dts = packet.pts + (late_by if packet.pts > 96000 else 0)
+            output.mux(packet)
+    return path
+
+
+def test_slices_of_opus_in_its_speech_mode_are_exact(tmp_path):
+    path = opus_voice_note(tmp_path / "a.opus")
+    audio = whole(path)
+    for start in (60_000, 130_000, 200_000):
+        assert np.array_equal(part(path, start, start + 4000), audio[start : start + 4000])
+
+
+def test_opus_whose_timestamps_are_a_little_out_is_read(tmp_path):
+    path = opus_voice_note(tmp_path / "a.opus", late_by=-488)
+    with pytest.raises(sf.SoundFileError):
+        sf.read(path)
+    assert len(whole(path)) / 48000 == pytest.approx(6, abs=0.02)
 
 
 def test_telephone_formats_that_never_have_a_header_are_known_by_name(tmp_path):

@@ -1,26 +1,12 @@
-"""A range of a file's bytes as a file of its own, and libsndfile's view of one."""
+"""A range of a file's bytes, as a file of its own."""
 
 import io
 import os
 from typing import Any, BinaryIO
 
-import soundfile
-
-from mixsnr.forking import hold_across_forks
-
-if hasattr(soundfile.SoundFile, "_sf_error_lock"):  # held while any file is being opened
-    hold_across_forks(soundfile.SoundFile._sf_error_lock)
-
 
 class Undecodable(Exception):
     """Why some bytes cannot be decoded."""
-
-
-class Sound(soundfile.SoundFile):
-    def seekable(self) -> bool:
-        # Otherwise soundfile seeks after every read. That restarts MP3 and Ogg decoders, and
-        # fails on a stream whose header gives no length.
-        return False
 
 
 class ByteRange(io.RawIOBase):

@@ -2,7 +2,7 @@
 
 import contextlib
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, BinaryIO, NamedTuple
 
 from mixsnr.audio.decoding import mp3, signatures
@@ -10,7 +10,6 @@ from mixsnr.audio.decoding.byte_range import ByteRange, Undecodable
 from mixsnr.forking import fork_waits
 
 GAP_S = 0.05  # timestamps that are out by less may only be rounded, or set by a wall clock
-DAMAGED = "it has damaged packets, so sounds may be lost and later ones may come too early"
 
 
 class Survey(NamedTuple):
@@ -25,6 +24,7 @@ class Survey(NamedTuple):
     end: int  # the byte after the last packet
     mp3_offsets: array  # in an MP3 file, where each frame begins, and then `end`
     has_stray_bytes: bool
+    has_silk: bool  # Opus's speech mode, which never quite settles after a seek
 
 
 @contextlib.contextmanager
@@ -53,7 +53,7 @@ def survey(file: BinaryIO, span: range) -> Survey:
         packets, is_mp3 = media.demux(stream), media.format.name == "mp3"
         first = place = None
         total = longest = drift = last_page = end = 0
-        offsets, strays = array("q"), list[int]()
+        offsets, strays, has_silk = array("q"), list[int](), False
         for packet in mp3.whole_frames(packets, strays) if codec.startswith("MP") else packets:
             if packet.pts is not None:
                 first = packet.pts - total if first is None else first
@@ -65,6 +65,8 @@ def survey(file: BinaryIO, span: range) -> Survey:
                 place, last_page, end = packet.pos, total, span.start + packet.pos + packet.size
                 if is_mp3:
                     offsets.append(span.start + place)
+            if codec == "OPUS" and packet.size:
+                has_silk |= memoryview(packet)[0] < 0x80
             total, longest = total + (packet.duration or 0), max(longest, packet.duration or 0)
         if not end:
             raise Undecodable("no packets of audio")
@@ -80,19 +82,5 @@ def survey(file: BinaryIO, span: range) -> Survey:
         end=end,
         mp3_offsets=offsets + array("q", [end] if is_mp3 else []),
         has_stray_bytes=bool(strays),
+        has_silk=has_silk,
     )
-
-
-def frames(media: Any, report: Callable[[str], None]) -> Iterator[Any]:
-    import av
-
-    is_ogg_flac = media.format.name == "ogg" and media.streams.audio[0].codec_context.name == "flac"
-    first_page = None
-    for packet in media.demux(audio=0):
-        first_page = first_page or packet.pos
-        if is_ogg_flac and packet.pos == first_page:  # FFmpeg only assumes that it begins at zero
-            packet.pts = packet.dts = None
-        try:
-            yield from packet.decode()
-        except av.FFmpegError:
-            report(DAMAGED)

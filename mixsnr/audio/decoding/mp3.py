@@ -15,10 +15,12 @@ def whole_frames(packets: Iterable[Any], strays: list[int]) -> Iterator[Any]:
     """FFmpeg's packets that are frames like the first. `strays` gets the others' first bytes."""
     kind, sizes, since = None, dict[int, int](), list[int]()
     for packet in filter(lambda packet: packet.size > 4, packets):
-        header = int.from_bytes(memoryview(packet)[:4])
+        frame = bytes(packet)
+        frame = frame[128:] if frame.startswith(b"TAG") else frame  # where files were joined
+        header = int.from_bytes(frame[:4])
         its_kind = (header & 0xFFFE0C00, header & 0xC0 == 0xC0)  # the layer, rate and channels
         kind = kind or its_kind
-        if its_kind == kind and sizes.setdefault(header >> 9, packet.size) == packet.size:
+        if its_kind == kind and sizes.setdefault(header >> 9, len(frame)) == len(frame):
             strays += since
             since = []
             yield packet
@@ -35,7 +37,7 @@ def frames(file: BinaryIO, span: range, offsets: Sequence[int], seek: int) -> tu
     start = span.start if re.match(MP3_FRAME, head) else offsets[0]
     data = ByteRange(file, range(start, offsets[-1]))
     # With no header it stops at an estimate, which is never short from 3,000 bytes a frame.
-    data.size = int.from_bytes(header[1]) if header else 3000 * len(offsets)
+    data.size = max(int.from_bytes(header[1]), data.size) if header else 3000 * len(offsets)
     if read_span(file, range(offsets[0], offsets[0] + 2))[1] & 8:  # 32 kHz or more
         return data, seek
     # The decoder complains of a frame that borrows bytes which it has not seen. So it begins

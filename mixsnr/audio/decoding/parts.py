@@ -11,13 +11,11 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any, BinaryIO, NamedTuple
 
-import soundfile
-
+from mixsnr.audio import libsndfile, timestamps
 from mixsnr.audio.decoding import ffmpeg, mp3, signatures
-from mixsnr.audio.decoding.byte_range import ByteRange, Sound, Undecodable, read_span
+from mixsnr.audio.decoding.byte_range import ByteRange, Undecodable, read_span
+from mixsnr.audio.libsndfile import Sound
 
-_SAMPLE_BYTES = {"PCM_S8": 1, "PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3}
-_SAMPLE_BYTES |= {"PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
 _SPARE_PACKETS = {"FLAC": 0, "VORBIS": 2}  # of padding, which the packets count; otherwise 4
 _STALE = "its header gives too short a length"
 READ_ON = f"{_STALE}, so the bytes after that are read as audio too"
@@ -41,12 +39,9 @@ class Part(NamedTuple):
 
 def plain_part(sound: Sound, span: range) -> Part | None:
     """The part, if plain samples fill the file. Most files need no more than this."""
-    size = _plain_bytes(sound)
-    if (
-        size is None
-        or sound.format == "W64"
-        or not 0 <= len(span) - size < signatures.LEAST_AUDIO_BYTES
-    ):
+    size = libsndfile.plain_bytes(sound)
+    is_full = size is not None and 0 <= len(span) - size < signatures.LEAST_AUDIO_BYTES
+    if not is_full or sound.format == "W64":  # there, libsndfile goes by the size itself
         return None
     return _part(sound, span, samples=sound.frames, last_seek=sound.frames)
 
@@ -61,20 +56,20 @@ def find_parts(file: BinaryIO) -> list[Part]:
             failure, is_damaged = error, is_damaged or signatures.could_be_audio(file, span)
     if not parts:
         raise failure
-    return [parts[0]._replace(warning=ffmpeg.DAMAGED), *parts[1:]] if is_damaged else parts
+    return [parts[0]._replace(warning=timestamps.DAMAGED), *parts[1:]] if is_damaged else parts
 
 
 def _by_size(file: BinaryIO, span: range) -> tuple[Part | None, range]:
     """The part if its samples are plain, and where in it the header puts them."""
     data = ByteRange(file, span)
-    with _sound(data) if signatures.is_sized(file, span) else nullcontext() as sound:
-        if sound is None or (size := _plain_bytes(sound)) is None:
+    with libsndfile.try_open(data) if signatures.is_sized(file, span) else nullcontext() as sound:
+        if sound is None or (size := libsndfile.plain_bytes(sound)) is None:
             return None, range(0)
         sound.seek(0)
         samples = range(data.tell(), data.tell() + size)
         if not signatures.could_be_audio(file, span[samples.stop :]):
             part = _part(sound, span, samples=sound.frames, last_seek=sound.frames)
-            return part, range(0) if sound.format == "W64" else samples  # its length is ignored
+            return part, range(0) if sound.format == "W64" else samples
         raw = {key: getattr(sound, key) for key in ("samplerate", "channels", "subtype", "endian")}
         if sound.endian == "FILE":
             raw["endian"] = "BIG" if sound.format in ("AIFF", "AU", "CAF") else "LITTLE"
@@ -87,7 +82,7 @@ def _by_packets(file: BinaryIO, span: range) -> Part:
         packets = ffmpeg.survey(file, span)
     except Undecodable:
         has_no_header = os.fspath(file.name).lower().endswith((".gsm", ".vox"))
-        with _sound(file.name if has_no_header else ByteRange(file, span)) as sound:
+        with libsndfile.try_open(file.name if has_no_header else ByteRange(file, span)) as sound:
             if sound is None:
                 raise
             return _part(sound, span)  # with no second opinion, it neither seeks nor has a length
@@ -103,16 +98,15 @@ def _compare(file: BinaryIO, span: range, packets: ffmpeg.Survey) -> Part:
     """libsndfile's part if the packets bear it out, and otherwise FFmpeg's."""
     slack_s = _SPARE_PACKETS.get(packets.codec, 4) * packets.longest_s + 1e-6
     if packets.has_stray_bytes or packets.drift_s > min(slack_s, ffmpeg.GAP_S):
-        return _by_ffmpeg(file, span, packets, "")
+        return _by_ffmpeg(file, span, packets, "its packets do not follow on from one another")
     # libsndfile drops too little at the start of these, and as much at the end.
     is_cut = {"OPUS": packets.start_s != 0, "VORBIS": packets.start_s < 0 < packets.last_page_s}
     if is_cut.get(packets.codec):
         return _by_ffmpeg(file, span, packets, "it was cut from a longer file")
     offsets = packets.mp3_offsets
-    with _sound(
-        mp3.frames(file, span, offsets, 0)[0] if offsets else ByteRange(file, span)
-    ) as sound:
-        if sound is None:
+    data = mp3.frames(file, span, offsets, 0)[0] if offsets else ByteRange(file, span)
+    with libsndfile.try_open(data) as sound:
+        if sound is None or (packets.drift_s and not libsndfile.decodes(sound)):
             return _by_ffmpeg(file, span, packets, "")
         rate, claimed_s = sound.samplerate, sound.frames / sound.samplerate
         if claimed_s < packets.duration_s - slack_s:
@@ -125,7 +119,8 @@ def _compare(file: BinaryIO, span: range, packets: ffmpeg.Survey) -> Part:
             part = part._replace(fault="its header gives no length, or too long a one")
         if packets.drift_s or (packets.start_s > 0 and not offsets):
             return part._replace(fault="its timestamps do not run on from zero")
-        if not soundfile.SoundFile.seekable(sound) or ("MPEG" in part.codec and not offsets):
+        is_wrapped_mp3 = "MPEG" in part.codec and not offsets
+        if is_wrapped_mp3 or packets.has_silk or not sound.can_seek:
             return part
         # The last page of a Vorbis stream leaves out its padding, so a seek into it lands late.
         return part._replace(last_seek=int((packets.last_page_s - slack_s - ffmpeg.GAP_S) * rate))
@@ -133,7 +128,7 @@ def _compare(file: BinaryIO, span: range, packets: ffmpeg.Survey) -> Part:
 
 def _by_ffmpeg(file: BinaryIO, span: range, packets: ffmpeg.Survey, fault: str) -> Part:
     with ffmpeg.opened(file, span) as media:
-        for frame in ffmpeg.frames(media, lambda _: None):  # HE-AAC's header gives half its rate
+        for frame in timestamps.frames(media, lambda _: None):  # HE-AAC's header halves its rate
             return Part(span, frame.sample_rate, packets.codec, fault=fault)
     raise Undecodable("no packet decodes")
 
@@ -141,15 +136,3 @@ def _by_ffmpeg(file: BinaryIO, span: range, packets: ffmpeg.Survey, fault: str) 
 def _part(sound: Sound, span: range, **findings: Any) -> Part:
     codec = "FLAC" if sound.format == "FLAC" else sound.subtype
     return Part(span, sound.samplerate, codec, sound.subtype, **findings)
-
-
-def _plain_bytes(sound: Sound) -> int | None:
-    width = _SAMPLE_BYTES.get(sound.subtype)
-    return width and width * sound.frames * sound.channels
-
-
-def _sound(data: ByteRange | str) -> Sound | nullcontext[None]:
-    try:
-        return Sound(data)
-    except (soundfile.SoundFileError, TypeError):
-        return nullcontext()

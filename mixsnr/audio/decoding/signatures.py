@@ -27,20 +27,20 @@ _WINDOW = 1 << 20
 _TAG_OR_TEXT = rb"ID3|TAG|APETAGEX|.{6}[\xcf\xd2\xd3]\x11|[\t\n\r -~]{64}"  # the fourth is W64's
 
 
-def signature(head: bytes) -> bytes | None:
-    """The pattern of the format whose files begin so."""
+def _signature(file: BinaryIO, span: range) -> bytes | None:
+    head = read_span(file, span[:64])
     known = (*_SIZED, *_OTHERS, MP3_FRAME, _ADTS_FRAME)
     return next((pattern for pattern in known if re.match(pattern, head, re.S)), None)
 
 
 def is_sized(file: BinaryIO, span: range) -> bool:
-    return signature(read_span(file, span[:64])) in _SIZED
+    return _signature(file, span) in _SIZED
 
 
 def is_promising(file: BinaryIO, span: range) -> bool:
     """Whether to ask FFmpeg, which could take any bytes for some format that has no header."""
     suffix = os.path.splitext(file.name)[1].lower()
-    return suffix in {*PHONE_SUFFIXES, ".mp3"} or bool(signature(read_span(file, span[:64])))
+    return suffix in {*PHONE_SUFFIXES, ".mp3"} or bool(_signature(file, span))
 
 
 def after_tags(file: BinaryIO, span: range) -> range:
@@ -51,7 +51,7 @@ def after_tags(file: BinaryIO, span: range) -> range:
 
 def joined_spans(file: BinaryIO, span: range, *, samples: range) -> list[range]:
     """The files that were joined to make this one. Its known `samples` are not searched."""
-    pattern = signature(read_span(file, span[:64]))
+    pattern = _signature(file, span)
     if pattern == _ADTS_FRAME:
         return [span]
     patterns = [_ID3, XING_FRAME] if pattern in (None, MP3_FRAME) else [pattern]
