@@ -106,11 +106,11 @@ class Table:
             values[row] = value
         return values
 
-    def times_s(self, column: str, *, per_second: int = 1) -> np.ndarray:
+    def times_s(self, column: str) -> np.ndarray:
         """A column of numbers or of clock times, with NaN for blank cells."""
         cells = self.text(column)
         if ":" not in "".join(cells):
-            return self.numbers(column, blank_ok=True) / per_second
+            return self.numbers(column, blank_ok=True)
         times_s = np.array(list(map(parse_time, cells)), dtype=np.float64)
         for row in np.flatnonzero(np.isnan(times_s)).tolist():
             if cells[row]:

@@ -169,12 +169,32 @@ def prediction(number, start):
     ("listed", "words"),
     [([], "no predictions"), (None, "no predictions"), ([8], r"only the ids.*\(8\)")],
 )
-def test_annotations_never_stand_in_for_missing_predictions(listed, words):
+def test_the_reference_never_stands_in_for_missing_predictions(tmp_path, listed, words):
     export = [task(annotation(labels(1, "owl")), predictions=listed)]
-    for ignore in ((), "annotations"):
+    for name in "ab":
+        (tmp_path / f"{name}.json").write_text(json.dumps(export), "utf-8")
+    for name in "ab":
         with pytest.raises(InputError, match=words):
-            read(export, predicted=True, ignore=ignore)
+            read_inputs(tmp_path / "a.json", tmp_path / f"{name}.json", None, target=None)
+    with pytest.raises(InputError, match=words):
+        read(export, predicted=True, ignore="annotations")
     assert read(export, predicted=True, ignore="predictions") == [(1, 2, "owl")]
+
+
+def test_a_second_person_s_export_is_scored_with_a_warning():
+    second = task(annotation(labels(1, "owl"), by=2))
+    with pytest.warns(MixsnrWarning, match="its annotations are scored"):
+        assert read([second], predicted=True) == [(1, 2, "owl")]
+    with pytest.raises(InputError, match="no predictions"):
+        read([second | {"total_predictions": 1}], predicted=True)
+
+
+def test_a_task_s_own_data_and_a_region_s_words_are_no_results():
+    row = {"audio": AUDIO, "site": "north", "id": 1}
+    spoken = {"start": 1.5, "end": 2, "text": "hu", "labels": ["owl"]}
+    with warnings.catch_warnings(action="error"):
+        assert read([row | {"annotator": 1, "annotation_id": 1}]) == []
+        assert read([{"audio": AUDIO, "tag": [spoken]}], ignore="annotator") == [(1.5, 2, "owl")]
 
 
 def test_a_prediction_is_found_by_its_id_and_chosen_by_its_model():

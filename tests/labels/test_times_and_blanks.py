@@ -55,6 +55,30 @@ def test_a_timecode_is_asked_about(time, header):
         read(f"{header}{time}\t{time}\towl")
 
 
+@pytest.mark.parametrize(
+    ("form", "cell"),
+    [("mm:ss", "1.05"), ("m:ss", "01:05:00"), ("hhmmss", "000105"), ("hh:mm", "1:05")],
+)
+def test_a_time_that_its_header_reads_otherwise_is_asked_about(form, cell):
+    with pytest.raises(InputError, match=f"line 3.*'{cell}' can be read in two ways"):
+        read(f"Start ({form}),end\n0:00:01,2\n{cell},9000", f"onset=Start ({form})")
+
+
+def test_times_that_their_header_leaves_in_no_doubt():
+    assert read("Start (mm:ss),End (mm:ss)\n45,1:05") == [(45, 65, "")]
+    assert read("Start (mm:ss),End (mm:ss)\n62.75,65.99") == [(62.75, 65.99, "")]
+    assert read("start_ms,end_ms\n1000,2000\n0:03,0:04") == [(1, 2, ""), (3, 4, "")]
+    twice = "Begin Time - hh:mm:ss.ms\tBegin Time - ss.msec\tend\n00:01:02.100\t62.1\t63"
+    assert read(twice) == [(62.1, 63, "")]
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_score_points_out_times_of_day(tmp_path, side):
+    paths = saved(tmp_path, {"day.txt": "21:03:00\t21:03:02\towl", "s.txt": "780\t782\towl"})
+    with pytest.warns(MixsnrWarning, match=r"day\.txt.*times of day"):
+        read_inputs(paths[side], paths[1 - side], None, target=None)
+
+
 def test_audition_s_markers_are_read_only_in_decimal_time():
     text = "Name\tStart\tDuration\tTime Format\tType\tDescription\nowl\t{}\t{}\t{}\tCue\t\n".format
     assert read(text("0:01.000", "0:00.500", "decimal"), "label=Name") == [(1, 1.5, "owl")]
@@ -108,9 +132,24 @@ def test_time_value_and_duration_are_asked_about_and_the_answer_works(rows, mark
     assert read(text, *column, ignore=ignore, predicted=True) == expected
 
 
+def test_values_are_told_from_offsets():
+    with pytest.raises(InputError, match="has no header"):
+        read("0.5,5,0.6,owl\n2.5,5,0.7,frog", predicted=True)
+    points = "1.000000000,5,owl\n3.000000000,7.25,owl"
+    with pytest.raises(InputError, match=r"times and values.*--column offset=2"):
+        read(points)
+    assert read(points, "offset=2") == [(1, 5, "owl"), (3, 7.25, "owl")]
+    assert read("1.123456789,10.0,owl") == [(1.123456789, 10, "owl")]
+    windows = read("0.0 3.0 0.9 owl\n1.5 4.2 0.7 owl", predicted=True)
+    assert windows == [(0, 3, "owl"), (1.5, 4.2, "owl")]
+
+
 def test_further_columns_never_become_part_of_a_label():
     assert read("1,2,owl,300\n3,4,frog") == [(1, 2, "owl"), (3, 4, "frog")]
     assert read('1,2,Chirp, tweet\n3,4,"a,b"') == [(1, 2, "Chirp, tweet"), (3, 4, "a,b")]
+    assert read("1,2,Boeing, 747\n3,4,dog") == [(1, 2, "Boeing, 747"), (3, 4, "dog")]
+    with pytest.raises(InputError, match="classes are numbers, --column label=3"):
+        read("1\t2\t7\tfaint")
     with pytest.raises(InputError, match="one label or several columns"):
         read("1,2,owl,faint")
     assert read("1,2,owl,faint", "label=3") == [(1, 2, "owl")]
@@ -185,3 +224,25 @@ def test_a_catalogue_s_other_names_never_outrank_what_it_or_the_recipe_says(tmp_
         catalogue(tmp_path, "path,class,species\na.wav,bird,owl")
     with pytest.warns(MixsnrWarning, match="1 of 2 labels is blank, and counted as 'x'"):
         catalogue(tmp_path, "path,label\na.wav,owl\na.wav,", label="x")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "remedy"),
+    [
+        ("class", ("owl", "frog"), 'label = "class"'),
+        ("Confidence", (0.9, 0.1), 'minimum = { "Confidence" = 0.5 }'),
+        ("present", ("POS", "NEG"), "Delete the rows"),
+    ],
+)
+def test_a_catalogue_s_column_that_denies_the_label_is_named(tmp_path, header, cells, remedy):
+    text = "file,start,end,{}\na.wav,1,2,{}\na.wav,2,3,{}".format(header, *cells)
+    with pytest.warns(MixsnrWarning, match=re.escape(remedy)):
+        catalogue(tmp_path, text, label="owl")
+    with warnings.catch_warnings(action="error"):
+        catalogue(tmp_path, text, label="owl", ignore_columns=[header])
+
+
+def test_raven_s_running_times_do_not_cut_a_catalogue_s_files(tmp_path):
+    text = "Begin Time (s),End Time (s),Begin File,File Offset (s),Annotation\n2.5,3,a.wav,0.5,owl"
+    with pytest.raises(InputError, match="give that folder as the source"):
+        catalogue(tmp_path, text)

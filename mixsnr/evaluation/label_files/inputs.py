@@ -1,5 +1,6 @@
 """Read the three inputs of `mixsnr score`, and make sure that they speak of the same things."""
 
+import filecmp
 import math
 from collections import Counter
 from dataclasses import replace
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mixsnr.detection.external.parsing import for_predictions
-from mixsnr.errors import InputError, listing, suggestion, warn
+from mixsnr.errors import Caveat, InputError, listing, suggestion, warn
 from mixsnr.evaluation.label_files import sides
 from mixsnr.evaluation.label_files.scoring import MICRO_AVERAGE, EventsByFile, Inputs
 from mixsnr.evaluation.label_files.thresholding import decide
@@ -21,6 +22,7 @@ from mixsnr.labels.times import check_times
 from mixsnr.limits import MAX_SCENE_S
 from mixsnr.text.table import read_table
 
+_HOUR_S = 3600
 _DURATIONS = {"file": FILE, "duration": ["duration", "duration_s", "length", "length_s", "seconds"]}
 
 
@@ -46,6 +48,10 @@ def read_inputs(
     first = sides.read_side(reference_path, of_true, expected=listed_names)
     named = sorted({event.label for own in first.labels.values() for event in own.events} - {""})
     of_found = for_predictions(of_found, [*named, target or ""], threshold)
+    if predictions_path.exists():
+        is_same = reference_path.samefile(predictions_path)
+        is_copy = filecmp.cmp(reference_path, predictions_path, shallow=False)
+        of_found = replace(of_found, is_reference=is_same or is_copy)
     second = sides.read_side(predictions_path, of_found, expected=listed_names or [*first.labels])
     sides.settle_doubt(first, second, predictions_path, listed_names)
     sides.settle_doubt(second, first, reference_path, listed_names)
@@ -69,6 +75,8 @@ def read_inputs(
     found_s = _latest_time(found, durations_s, predictions_path)
     if durations_s is None and not any(own.scores for own in found.values()):
         _check_scale(true_s, found_s, predictions_path)
+        _warn_of_times_of_day(true, found_s, reference_path)
+        _warn_of_times_of_day(found, true_s, predictions_path)
 
     reference = {name: annotation.events for name, annotation in true.items()}
     # Windows are frames only if they cover the recording, which lasts at least this long.
@@ -140,6 +148,16 @@ def _check_scale(true_s: float, found_s: float, path: Path) -> None:
         raise InputError(
             f"{path}: its events end by {found_s:g} and the reference's by {true_s:g}. Is one in "
             "milliseconds or samples? Give seconds, or settle it with --durations."
+        )
+
+
+def _warn_of_times_of_day(side: ByRecording, other_end_s: float, path: Path) -> None:
+    first_s = min((event.onset_s for own in side.values() for event in own.events), default=0)
+    if first_s > 2 * other_end_s + _HOUR_S:
+        warn(
+            f"{path}: its first event is at {first_s:g} s, and the other side's last ends at "
+            f"{other_end_s:g} s. Are these times of day? Give them from the recording's start.",
+            Caveat,
         )
 
 

@@ -31,6 +31,8 @@ class Columns:
     """For predictions; infinite when it is yet to be tuned. None for true events."""
     recording: str = ""
     """The recording that the file belongs to, when its name or place says so."""
+    is_reference: bool = False
+    """For predictions: whether their file is the reference, or a copy of it."""
     headers: set[str] = field(default_factory=set, compare=False)
     """All that were met, shared among copies, to tell a misspelt --column."""
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mixsnr.audio.files import is_audio
 from mixsnr.labels.columns import names
+from mixsnr.labels.columns.units import seconds_in
 from mixsnr.labels.names import fold
 from mixsnr.text.numbers import parse_number, parse_time
 from mixsnr.text.table import Table, header_key
@@ -42,7 +43,7 @@ class Column:
         return np.array(list(map(parse_time, self.cells)), dtype=np.float64)
 
     def times_s(self) -> np.ndarray:
-        return self._alone().times_s(self.name, per_second=names.per_second(self.header))
+        return seconds_in(self._alone(), self.name)
 
     @property
     def has_clock_times(self) -> bool:

@@ -5,8 +5,6 @@ A name or a pattern is matched against a whole `header_key`, unless it says othe
 
 import re
 
-from mixsnr.text.table import header_key
-
 _CLOCK = "(h*m+ss|ss)(ms|msec)?"
 _UNIT = f"(in)?(s|secs?|seconds|ms|msec|milliseconds|{_CLOCK})?"
 ONSET = re.compile(f"(event)?(onset|start|begin)(time)?{_UNIT}")
@@ -15,8 +13,6 @@ DURATION = re.compile(f"(event)?(duration|deltatime){_UNIT}")
 TIME = re.compile("times?|timestamp|cent(re|er)s|t")
 IN_CLOCK_FORM = re.compile(f".*{_CLOCK}")
 """As in "Start (mm:ss)"."""
-_MILLISECONDS = re.compile(".*(?<!ss)(ms|msec|milliseconds)")
-"""ELAN's "ss.msec" stands over seconds with decimals."""
 LIKE_ONSET = re.compile(r"start|begin|onset|^(from|t0|t ?min)\b")
 LIKE_OFFSET = re.compile(r"\bend|stop|offset|finish|^(to|t1|t ?max)\b")
 LIKE_DURATION = re.compile(r"\bdur|length")
@@ -39,6 +35,7 @@ LABEL = ("eventlabel", "label")
 BIRDNET_LABEL = ("commonname", "scientificname", "speciescode")
 """Three names of one species."""
 LIKELY_LABEL = ("class", "event", "category", "annotation", "species", *BIRDNET_LABEL)
+ANY_LABEL = LABEL + LIKELY_LABEL
 RAVEN_LABEL = ("calltype", "type")
 SCORE = ("score", "confidence", "probability", "prob")
 PRESENCE = ("present", "presence")
@@ -68,11 +65,6 @@ RAVEN_MEASUREMENT = re.compile(
     re.I,
 )
 """Matched against the header as it is written."""
-
-
-def per_second(header: str) -> int:
-    """How many of a column's units of time make a second."""
-    return 1000 if _MILLISECONDS.fullmatch(header_key(header)) else 1
 
 
 def words(header: str) -> str:

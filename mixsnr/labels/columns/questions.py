@@ -80,6 +80,8 @@ class Questions:
                 as_offsets.append(flag(third.name, "score" if third.is_probability else None))
             elif rest:
                 as_offsets.append(flag(third.name, "label"))
+            if texts and third.is_whole:
+                as_offsets.append(f"(or, if the classes are numbers, {flag(third.name, 'label')})")
             as_durations = [flag(third.name, "duration"), *label, flag(second.name)]
             remedy += (
                 f" Or name the columns by their places. For offsets, add {' '.join(as_offsets)}. "
@@ -92,6 +94,16 @@ class Questions:
         raise InputError(
             f"{self._where}: has no header, so what do the columns after the onset hold? They "
             f"begin with {shown}. {remedy}"
+        )
+
+    def whether_offsets(self, second: Column) -> NoReturn:
+        remedy = "If they are offsets, add a header row."
+        if self._columns.has_flags:
+            remedy = f"If they are offsets, add {self._columns.flag(second.name, 'offset')}."
+        raise InputError(
+            f"{self._where}: looks like Sonic Visualiser's times and values, which have no "
+            f"durations. Is {second.distinct[0]!r} a value? Then export a layer of regions. "
+            + remedy
         )
 
     def whether_true(self, score: Column) -> NoReturn:

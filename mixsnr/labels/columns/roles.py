@@ -11,7 +11,7 @@ from mixsnr.errors import InputError, warn
 from mixsnr.labels.columns import names
 from mixsnr.labels.columns.choices import Columns, same_header
 from mixsnr.labels.columns.column import MARKS, PRESENT, Column
-from mixsnr.labels.columns.headless import may_hold_durations
+from mixsnr.labels.columns.headless import are_times_and_values, may_hold_durations
 from mixsnr.labels.columns.questions import SURE_ENOUGH, Questions
 from mixsnr.labels.names import base_name, fold
 from mixsnr.text.numbers import parse_number
@@ -146,11 +146,15 @@ class Roles:
         """Numbers where the label should be may mean that the columns are in another order."""
         third, rest = self.filled.get("label"), self._where(lambda column: True)
         self._find_headless_score()
-        if third is None or not third.is_all_numbers or third.hits(self._columns.classes):
-            return
-        if self._named & {"offset", "duration", "label"} or "offset" not in self.filled:
+        if third is None or self._named & {"offset", "duration"} or "offset" not in self.filled:
             return
         onset, second = self.filled["onset"], self.filled["offset"]
+        if not third.is_all_numbers:
+            if are_times_and_values(onset, second):
+                self._ask.whether_offsets(second)
+            return
+        if "label" in self._named or third.hits(self._columns.classes):
+            return
         has_unplaced = any(column in self._free for column in rest)
         if second.distinct and (has_unplaced or may_hold_durations(onset, second, third, rest)):
             self._ask.which_places(second, third, rest)
@@ -214,7 +218,7 @@ class Roles:
     def _find_label(self) -> None:
         classes = self._columns.classes
         if "label" not in self.filled:
-            keys = names.LABEL + names.LIKELY_LABEL + names.RAVEN_LABEL * self.is_raven
+            keys = names.ANY_LABEL + (names.RAVEN_LABEL if self.is_raven else ())
             known = [c for key in keys for c in self._free if c.key == key]
             if given := [c for c in known if c.distinct and not self._is_class(c)]:
                 self._take("label", self._best_label(given))
@@ -324,7 +328,7 @@ class Roles:
 
     def _empty_role(self, column: Column) -> str:
         """A role that no column has and this one could fill, or else nothing."""
-        if column.names_audio or self._is_length(column):
+        if column.names_audio or self._repeats_times(column):
             return ""
         if not self._has_score and not self.classes and self._could_be_score(column):
             return "presence" if column.is_yes_or_no else "score"
@@ -343,11 +347,17 @@ class Roles:
         )
         return "" if is_remark or column.key in names.LIKELY_LABEL else "file"
 
-    def _is_length(self, column: Column) -> bool:
-        """Whether it only repeats what the times say."""
-        if not (column.is_numeric or column.has_clock_times) or "offset" not in self.filled:
+    def _repeats_times(self, column: Column) -> bool:
+        """Whether it is the events' lengths, or their onsets or offsets in a clock's form."""
+        is_length = names.DURATION.fullmatch(column.key) or column.key in (
+            "length",
+            "lengths",
+            "dur",
+        )
+        if not (is_length or column.has_clock_times) or "offset" not in self.filled:
             return False
-        if not (names.DURATION.fullmatch(column.key) or column.key in ("length", "lengths", "dur")):
-            return False
-        lengths_s = self.filled["offset"].times_s() - self.filled["onset"].times_s()
-        return np.allclose(column.lenient_times(), lengths_s, atol=0.011, equal_nan=True)
+        onsets_s, offsets_s = self.filled["onset"].times_s(), self.filled["offset"].times_s()
+        return any(
+            np.allclose(column.lenient_times(), times_s, atol=0.011, equal_nan=True)
+            for times_s in ([offsets_s - onsets_s] if is_length else [onsets_s, offsets_s])
+        )

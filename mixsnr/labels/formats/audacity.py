@@ -93,7 +93,10 @@ def _further_columns(
         return as_labels
     labels = [split_line(label, separator) for label, *_ in as_labels]
     several = [cells for cells in labels if len(cells) > 1]
+    is_prose = all(rest.count(separator) == rest.count(f"{separator} ") for rest in rests)
     has_numbers = any(parse_number(cell) is not None for cells in several for cell in cells)
+    if is_prose and len(several) < len(rests):  # as in "Boeing, 747" beside "dog"
+        has_numbers = False
     is_placed = any(name.isdecimal() for name in columns.names_for("label"))
     if several and (has_numbers or is_placed):
         return [split_line(rest, separator) or [""] for rest in rests]

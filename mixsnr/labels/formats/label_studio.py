@@ -6,11 +6,11 @@ from typing import Any
 from urllib.parse import parse_qs, unquote, urlsplit
 
 from mixsnr.audio.files import is_audio
-from mixsnr.errors import InputError, listing, warn
+from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.rows import annotations_in
 from mixsnr.labels.events import ByRecording
-from mixsnr.labels.formats.label_studio_exports import Task, full_task, is_short
+from mixsnr.labels.formats.label_studio_exports import Task, full_task
 from mixsnr.labels.formats.label_studio_regions import Controls, Region
 from mixsnr.labels.formats.records import record_table
 from mixsnr.labels.names import UploadedName
@@ -28,11 +28,7 @@ def parse_label_studio(document: Any, columns: Columns, *, where: object) -> ByR
     versions: dict[str, _Versions] = defaultdict(list)
     try:
         tasks = list(map(full_task, given))
-        part = "annotations"
-        if columns.predicted and all(map(is_short, given)):
-            warn(f"{where}: JSON-MIN and CSV hold no predictions, so its annotations are scored.")
-        elif columns.predicted:
-            part = _part_to_score(tasks, columns, where)
+        part = _part_to_score(tasks, columns, where) if columns.predicted else "annotations"
         for task in tasks:
             versions[_recording(task["data"], where)] += [
                 (_author(one), controls.regions(one["result"] or ()))
@@ -59,15 +55,23 @@ def parse_label_studio(document: Any, columns: Columns, *, where: object) -> ByR
 
 
 def _part_to_score(tasks: list[Task], columns: Columns, where: object) -> str:
-    """People's annotations stand in for a model's predictions only when the user says so."""
+    """A second person's annotations may be scored, but the reference never stands in unasked."""
     if columns.ignores("predictions"):
         return "annotations"
     as_annotations = columns.flag("predictions", one_side=True)
     if not any(_predictions(task, where) for task in tasks):
-        raise InputError(
-            f"{where}: holds no predictions. Export them from Label Studio too. To score its "
-            f"annotations, such as a second person's, add {as_annotations}."
+        were_made = any(task.get("total_predictions") for task in tasks)
+        if columns.is_reference or were_made or columns.ignores("annotations"):
+            raise InputError(
+                f"{where}: holds no predictions. Export them from Label Studio too, as JSON. To "
+                f"score its annotations, add {as_annotations}."
+            )
+        warn(
+            f"{where}: holds no predictions, so its annotations are scored. If they are a second "
+            f"person's, confirm it with {as_annotations}.",
+            Caveat,
         )
+        return "annotations"
     if any(task["annotations"] for task in tasks) and not columns.ignores("annotations"):
         raise InputError(
             f"{where}: holds both annotations and predictions. Which are to be scored? For the "
@@ -106,7 +110,7 @@ def _author(version: dict[str, Any]) -> str:
     """The model's version or the annotator, as --ignore-column names them."""
     person = version.get("completed_by")
     person = person.get("id") if isinstance(person, dict) else person
-    return str(version.get("model_version") or f"annotator{person or ''}")
+    return str(version.get("model_version") or f"annotator{person or 0}")
 
 
 def _agreed(

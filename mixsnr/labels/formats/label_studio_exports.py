@@ -77,13 +77,8 @@ def _has_regions(row: Task) -> bool:
     )
 
 
-def is_short(task: Task) -> bool:
-    """Whether it is a row of JSON-MIN or CSV, which holds one annotation and no predictions."""
-    return not any(isinstance(task.get(key), dict) for key in ("data", "task"))
-
-
 def full_task(task: Task) -> Task:
-    if is_short(task):
+    if not any(isinstance(task.get(key), dict) for key in ("data", "task")):
         return _from_short(task)
     if "data" not in task:  # cloud storage gets a file for each annotation
         return {**task["task"], "annotations": [task]}
@@ -91,9 +86,14 @@ def full_task(task: Task) -> Task:
 
 
 def _from_short(row: Task) -> Task:
-    result = []
+    """A row of JSON-MIN or CSV holds one annotation, and no predictions."""
+    keys, result = list(row), []
+    # JSON-MIN has the task's own data, its id, the results and then the annotator. CSV is sorted.
+    id_place = keys.index("id") if "id" in keys else 0
+    data = keys[:id_place] if "annotator" in keys[id_place:] else []
     for control, values in row.items():
-        if control in _BOOKKEEPING or not values:
+        is_data = control in data and not isinstance(values, list)
+        if control in _BOOKKEEPING or is_data or not values:
             continue
         for value in values if isinstance(values, list) else [values]:
             if isinstance(value, dict):
@@ -116,5 +116,7 @@ def type_of(item: dict[str, Any]) -> str:
 def is_region(item: dict[str, Any]) -> bool:
     """Whether it is about a stretch of audio. Spans of text have a start and an end too."""
     value, kind = item.get("value") or {}, type_of(item)
-    is_in_text = "startOffset" in value or (kind != "text" and isinstance(value.get("text"), str))
+    counts_letters = isinstance(value.get("start"), int) and isinstance(value.get("end"), int)
+    has_words = kind != "text" and isinstance(value.get("text"), str) and "channel" not in value
+    is_in_text = "startOffset" in value or (counts_letters and has_words)
     return kind in _TYPES and "start" in value and not is_in_text

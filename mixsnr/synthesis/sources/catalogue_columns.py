@@ -153,6 +153,42 @@ def _times_question(table: Table, headers: list[str], why: str) -> InputError:
     )
 
 
+def check_raven_times(table: Table, files: list[str]) -> None:
+    """In Raven's table of a sequence of files, Begin Time runs on through them all."""
+    keys = {role: header_key(table.headers[index]) for role, index in table.columns.items()}
+    is_sequence = not {"beginfile", "beginpath"}.isdisjoint(map(header_key, table.headers))
+    is_shifted = len(set(files)) > 1 or "fileoffsets" in map(header_key, table.headers)
+    if is_sequence and is_shifted and keys.get("onset_s") == "begintimes":
+        raise InputError(
+            f"{table.where}: Raven's Begin Time may run on through several sound files. Put this "
+            "table in the recordings' folder, and give that folder as the source."
+        )
+
+
+def warn_of_other_classes(table: Table, unused: list[str], *, label: str | None) -> None:
+    """Every row becomes a clip of its label, though a column may say that it is none."""
+    for header in unused:
+        key, cells = header_key(header), set(table.text(header))
+        if label and "label" not in table and key in names.ANY_LABEL and len(cells) > 1:
+            advice = (
+                f"every clip is labelled {label!r}. To take the labels from it, add "
+                f"columns = {{ label = {_toml(header)} }}"
+            )
+        elif key in names.SCORE and len(cells) > 1:
+            advice = (
+                "every row is a clip, whatever its score. To leave some out, add "
+                f"minimum = {{ {_toml(header)} = 0.5 }}"
+            )
+        elif key in names.PRESENCE and len(cells) > 1:
+            advice = "every row is a clip. Delete the rows whose event is absent"
+        else:
+            continue
+        warn(
+            f"{table.where}: the column {header!r} is not used, so {advice}. Otherwise add it to "
+            "ignore_columns."
+        )
+
+
 def warn_of_unused(
     table: Table, unused: list[str], *, absent: list[str], files: list[str], splits: int
 ) -> None:

@@ -13,6 +13,7 @@ from mixsnr.audio.files import is_audio
 from mixsnr.errors import InputError, listing
 from mixsnr.labels.blanks import warn_of_blanks
 from mixsnr.labels.columns import names as vocabulary
+from mixsnr.labels.columns.units import seconds_in
 from mixsnr.labels.names import clean, unify
 from mixsnr.synthesis.recipe.library import Column, Entry, Kind
 from mixsnr.synthesis.recipe.pattern import compile_pattern
@@ -20,8 +21,10 @@ from mixsnr.synthesis.recipe.split_names import split_name
 from mixsnr.synthesis.sources.catalogue_columns import (
     ClipLengths,
     are_slices,
+    check_raven_times,
     find_headers,
     other_times,
+    warn_of_other_classes,
     warn_of_unused,
 )
 from mixsnr.synthesis.sources.catalogue_paths import find_files
@@ -30,7 +33,7 @@ from mixsnr.synthesis.sources.source import Source, on_disk, slice_name
 from mixsnr.text.files import read_text
 from mixsnr.text.table import NoHeader, Table, find_table, header_key, read_table
 
-_ALSO_CALLED = {"path": vocabulary.FILE, "label": vocabulary.LABEL + vocabulary.LIKELY_LABEL}
+_ALSO_CALLED = {"path": vocabulary.FILE, "label": vocabulary.ANY_LABEL}
 _BY_HEADER = [name for name in get_args(Column) if name != "duration_s"]
 """A duration is usually the whole file's, so it marks a slice only where the recipe says so."""
 
@@ -56,14 +59,18 @@ def read_catalogue(
     table = replace(table, columns=table.columns | found)
     unused = [header for header in unused if header in table.other_headers]
     times = _times(table, library, lengths)
+    if "onset_s" not in library.columns:
+        check_raven_times(table, files)
+    own_label = None if "label" in from_paths else library.label
+    warn_of_other_classes(table, unused, label=own_label)
     present = {*from_paths, "origin"}  # "original" and "region" are no misspelt origins
     absent = [name for name in _BY_HEADER if name not in table and name not in present]
     warn_of_unused(table, unused, absent=absent, files=files, splits=splits)
 
     roles = ("label", "group", "split", "license", "credit", "origin")
     texts = [table.text(name) if name in table else [""] * len(table) for name in roles]
-    if library.label and "label" not in from_paths:
-        warn_of_blanks(texts[0], library.label, where=path)
+    if own_label:
+        warn_of_blanks(texts[0], own_label, where=path)
     groups = unify({clean(group) for group in texts[1]}, where=f"{path}, groups")
     for row, (name, file, onset, offset, label, group, split, licence, credit, origin) in enumerate(
         zip(names, files, *times, *texts, strict=True)
@@ -160,14 +167,7 @@ def _above_minimum(table: Table, minimum: dict[str, float]) -> Table:
 def _times(table: Table, library: Entry, lengths: ClipLengths) -> list[list[float]]:
     """Each row's onset and offset, with NaN where the file is not cut."""
     roles, blank = ("onset_s", "offset_s", "duration_s"), np.full(len(table), np.nan)
-
-    def seconds(role: str) -> np.ndarray:
-        if role not in table.columns:
-            return blank
-        header = table.headers[table.columns[role]]
-        return table.times_s(role, per_second=vocabulary.per_second(header))
-
-    onsets, offsets, durations = map(seconds, roles)
+    onsets, offsets, durations = (seconds_in(table, r) if r in table else blank for r in roles)
     if "duration_s" in library.columns:
         if "offset_s" in library.columns:
             raise InputError(f"{table.where}: columns names offset_s and duration_s. Name one.")

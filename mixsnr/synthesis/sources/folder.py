@@ -165,6 +165,11 @@ def _annotated(
     remedy = 'Name them with label = "..." under [events].'
     events = read_annotated(folder, files, blank_label=blank, remedy=remedy, classes=recipe.target)
     labels = [event.label for found in events.values() for event in found]
+    if not labels:
+        raise InputError(
+            f"{folder}: its label files mark no events. Fill them in, or remove them to take the "
+            "clips whole."
+        )
     spelling = unify(labels, preferred=recipe.target, where=folder)
     by_fold = {fold(old): new for old, new in spelling.items()}
     warn(

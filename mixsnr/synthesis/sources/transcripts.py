@@ -35,7 +35,8 @@ def are_transcripts(folder: Path, names: list[str], classes: Iterable[str]) -> b
                 found = parse_labels(text, Columns().of(recording_name(name)), where=folder / name)
         except InputError:
             # Faulty labels must be reported, so that their recordings are not taken whole.
-            if _has_times_and_class(text, known) or _has_only_times(text):
+            is_raven = "Begin Time (s)" in text
+            if is_raven or _has_times_and_class(text, known) or _has_only_times(text):
                 return False
             has_text = True
         else:

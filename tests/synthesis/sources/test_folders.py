@@ -79,11 +79,17 @@ def test_label_files_that_use_the_recipes_classes_still_cut_their_recordings(tmp
         {"a.txt": "2\t1\tspeech\n"},
         {"a.txt": "2\t1\t\n"},
         {"all.csv": "file,onset,offset\na.wav,2,1\n"},
+        {"a.txt": "Begin Time (s)\tEnd Time (s)\tWho\tHow\n1\t2\tann\tloud\n"},
     ],
 )
 def test_faulty_labels_are_not_taken_for_transcripts(tmp_path, labels):
     with pytest.raises(InputError, match=next(iter(labels))):
         events_in(touch(tmp_path, {"a.wav": "", **labels}))
+
+
+def test_empty_label_files_are_not_reported_as_missing_audio(tmp_path):
+    with pytest.raises(InputError, match="label files mark no events"):
+        events_in(touch(tmp_path, ["a.wav", "a.txt"]))
 
 
 def room_warnings(folder, **keys):
