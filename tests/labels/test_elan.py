@@ -86,7 +86,19 @@ def test_empty_annotations():
         assert read([0, 1000, 2000], coughs) == [(0, 1, "speech"), (1, 2, "cough")]
     segments = tier("default", timed("a", 0, 1, ""), timed("b", 1, 2, ""))
     kinds = tier("kind", ref("k", "a", "speech"), parent="default")
-    assert read([0, 1000, 2000], segments, kinds) == [(0, 1, "speech"), (1, 2, "")]
+    with pytest.warns(MixsnrWarning, match="left out 1 annotation with no text but"):
+        assert read([0, 1000, 2000], segments, kinds) == [(0, 1, "speech"), (1, 2, "")]
+    assert read([0, 1000, 2000], segments, kinds, ignore="kind") == [(0, 1, ""), (1, 2, "")]
+
+
+def test_unlinked_references_share_their_parent_only_in_a_subdivision():
+    notes = tier("k", ref("p", "b", "x"), ref("q", "b", "y"), parent="bouts")
+    notes = notes.replace("<TIER ", '<TIER LINGUISTIC_TYPE_REF="t" ')
+    kind = '<LINGUISTIC_TYPE LINGUISTIC_TYPE_ID="t" CONSTRAINTS="Symbolic_{}"/>'.format
+    found = read([0, 2000], BOUT, notes, kind("Association"), ignore="bouts")
+    assert found == [(0, 2, "x"), (0, 2, "y")]
+    found = read([0, 2000], BOUT, notes, kind("Subdivision"), ignore="bouts")
+    assert found == [(0, 1, "x"), (1, 2, "y")]
 
 
 def test_the_origin_is_that_of_the_recording_s_own_medium():

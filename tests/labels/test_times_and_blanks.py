@@ -144,6 +144,14 @@ def test_values_are_told_from_offsets():
     assert windows == [(0, 3, "owl"), (1.5, 4.2, "owl")]
 
 
+def test_numbered_classes_may_stand_before_further_columns():
+    assert read("0.5\t1.5\t0\t0\n1.5\t2.5\t1\t0") == [(0.5, 1.5, "0"), (1.5, 2.5, "1")]
+    found = parse_labels("a.wav,1,2,3,loud", parse_columns().expecting(["1"]), where="t")
+    assert found["a.wav"].events == [(1, 2, "3")]
+    with pytest.raises(InputError, match="has no header"):
+        read("1\t2\t200\t3000")
+
+
 def test_further_columns_never_become_part_of_a_label():
     assert read("1,2,owl,300\n3,4,frog") == [(1, 2, "owl"), (3, 4, "frog")]
     assert read('1,2,Chirp, tweet\n3,4,"a,b"') == [(1, 2, "Chirp, tweet"), (3, 4, "a,b")]

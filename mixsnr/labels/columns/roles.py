@@ -19,6 +19,9 @@ from mixsnr.text.table import Table, header_key
 
 _PROSE = re.compile(r"[^\d/\\ ]+( [^\d/\\ ]+){2,}")
 
+_MOST_CLASSES = 100
+"""Larger numbers in a label's place are more likely to be frequencies."""
+
 
 class Roles:
     """`table.columns` holds the roles that the file's format fixes."""
@@ -155,19 +158,25 @@ class Roles:
             return
         if "label" in self._named or third.hits(self._columns.classes):
             return
-        has_unplaced = any(column in self._free for column in rest)
+        is_numbered = third.is_whole and (
+            self._expects_numbers()
+            or (third.values.max() < _MOST_CLASSES and all(c.is_numeric for c in rest))
+        )
+        has_unplaced = not is_numbered and any(column in self._free for column in rest)
         if second.distinct and (has_unplaced or may_hold_durations(onset, second, third, rest)):
             self._ask.which_places(second, third, rest)
+
+    def _expects_numbers(self) -> bool:
+        return any(parse_number(name) is not None for name in self._columns.classes)
 
     def _find_headless_score(self) -> None:
         """With no header, a score stands beside the label, or in its place."""
         label, rest = self.filled.get("label"), self._where(lambda column: True)
         if label is None or "score" in self.filled or "label" in self._named:
             return
-        classes = self._columns.classes
         if not rest:
-            numbered = label.is_whole and any(parse_number(name) is not None for name in classes)
-            is_class = numbered or label.hits(classes)
+            is_numbered = label.is_whole and self._expects_numbers()
+            is_class = is_numbered or label.hits(self._columns.classes)
             if self._columns.predicted and label.is_all_numbers and not is_class:
                 self.filled["score"] = self.filled.pop("label")
         elif len(rest) == 1 and label.is_probability and not rest[0].is_numeric:

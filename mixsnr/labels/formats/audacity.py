@@ -93,12 +93,11 @@ def _further_columns(
         return as_labels
     labels = [split_line(label, separator) for label, *_ in as_labels]
     several = [cells for cells in labels if len(cells) > 1]
-    is_prose = all(rest.count(separator) == rest.count(f"{separator} ") for rest in rests)
+    is_spaced = all(rest.count(separator) == rest.count(f"{separator} ") for rest in rests)
+    is_prose = is_spaced and len(several) < len(rests)  # as in "Boeing, 747" beside "dog"
     has_numbers = any(parse_number(cell) is not None for cells in several for cell in cells)
-    if is_prose and len(several) < len(rests):  # as in "Boeing, 747" beside "dog"
-        has_numbers = False
     is_placed = any(name.isdecimal() for name in columns.names_for("label"))
-    if several and (has_numbers or is_placed):
+    if several and (is_placed or (has_numbers and not is_prose)):
         return [split_line(rest, separator) or [""] for rest in rests]
     if several and len(several) == len(rests) and f"{separator} " not in "".join(rests):
         flag = f", or add {columns.flag('3', 'label')}" if columns.has_flags else ""

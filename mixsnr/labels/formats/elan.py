@@ -35,7 +35,7 @@ def elan_table(text: str, columns: Columns, *, where: object) -> Table:
         raise InputError(f"{where}: defines XML entities, as ELAN never does. Save it from ELAN.")
     try:
         root = ElementTree.fromstring(text.lstrip())
-        notes, origin_ms = _notes(root, columns), _origin_ms(root, columns, where)
+        notes, origin_ms = _notes(root, columns, where), _origin_ms(root, columns, where)
     except InputError:
         raise
     except (ElementTree.ParseError, KeyError, ValueError) as error:
@@ -59,19 +59,32 @@ def elan_table(text: str, columns: Columns, *, where: object) -> Table:
     return record_table(["onset", "offset", "label", "tier"], records, where=where)
 
 
-def _notes(root: ElementTree.Element, columns: Columns) -> list[_Note]:
+def _notes(root: ElementTree.Element, columns: Columns, where: object) -> list[_Note]:
     """An empty reference says nothing. Nor does a nameless parent that only lends its times."""
     spans = annotation_spans(root)
-    described = {note.get("ANNOTATION_REF") for note in root.iter("REF_ANNOTATION") if _text(note)}
-    notes = []
-    for tier in root.iterfind("TIER"):
-        name = tier.attrib["TIER_ID"]
-        for element in () if columns.ignores(name) else tier.iterfind("ANNOTATION/*"):
-            key = element.attrib["ANNOTATION_ID"]
-            note = _Note(name, _text(element), spans[key])
-            is_alignable = element.tag == "ALIGNABLE_ANNOTATION"
-            if note.text or (is_alignable and (note.label or key not in described)):
-                notes.append(note)
+    elements = [
+        (tier.attrib["TIER_ID"], element)
+        for tier in root.iterfind("TIER")
+        if not columns.ignores(tier.attrib["TIER_ID"])
+        for element in tier.iterfind("ANNOTATION/*")
+    ]
+    described = {element.get("ANNOTATION_REF") for _, element in elements if _text(element)}
+    notes, parents = [], []
+    for tier, element in elements:
+        key = element.attrib["ANNOTATION_ID"]
+        note = _Note(tier, _text(element), spans[key])
+        if not note.text and element.tag == "REF_ANNOTATION":
+            continue
+        if not note.label and key in described:
+            parents.append(note)
+        else:
+            notes.append(note)
+    if parents and not all(note.label for note in notes):
+        remedy = "name it with --ignore-column" if columns.has_flags else "delete it"
+        warn(
+            f"{where}: left out {_some(parents, 'with no text but that of a dependent tier')}. If "
+            f"that tier holds only remarks, {remedy}, and they count as the other blanks do."
+        )
     return notes
 
 

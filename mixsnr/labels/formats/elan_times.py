@@ -20,6 +20,10 @@ def annotation_spans(root: Element) -> dict[str, Span | None]:
     slots = {slot.attrib["TIME_SLOT_ID"]: slot.get("TIME_VALUE") for slot in root.iter("TIME_SLOT")}
     times_ms: dict[str, float] = {slot: int(ms) for slot, ms in slots.items() if ms is not None}
     spans: dict[str, Span | None] = {}
+    subdividing = {
+        kind.get("LINGUISTIC_TYPE_ID")
+        for kind in root.iterfind("LINGUISTIC_TYPE[@CONSTRAINTS='Symbolic_Subdivision']")
+    }
     for tier in _parents_first(root):
         ends = {
             note.attrib["ANNOTATION_ID"]: (
@@ -38,7 +42,13 @@ def annotation_spans(root: Element) -> dict[str, Span | None]:
         for note in tier.iterfind("ANNOTATION/REF_ANNOTATION"):
             by_parent[note.attrib["ANNOTATION_REF"]].append(note)
         for parent, notes in by_parent.items():
-            for place, name in enumerate(_in_order(notes)):
+            names = [note.attrib["ANNOTATION_ID"] for note in notes]
+            if any("PREVIOUS_ANNOTATION" in note.attrib for note in notes):
+                names = _in_order(notes)
+            elif tier.get("LINGUISTIC_TYPE_REF") not in subdividing:
+                spans |= dict.fromkeys(names, spans[parent])
+                continue
+            for place, name in enumerate(names):
                 spans[name] = _part(spans[parent], place, len(notes))
     return spans
 

@@ -99,7 +99,8 @@ def other_times(table: Table, unused: list[str], lengths: ClipLengths) -> dict[s
         suspects = next(([a, b] for a, b in pairs if fits(numbers[a], numbers[b])), ends[:1])
     if len(suspects) == 2:
         onsets, offsets = (numbers[header] for header in suspects)
-        offsets = offsets + onsets * (suspects[1] in spans)
+        if suspects[1] in spans:
+            offsets = onsets + offsets
         if (cut := _already_cut(onsets, offsets, lengths)) and all(cut):
             return {}
     if not suspects:

@@ -113,7 +113,7 @@ def _read(path: Path, kind: Kind, library: Entry, *, needs_label: bool) -> Table
     if "origin" in map(header_key, [*library.columns.values(), *(library.minimum or ())]):
         ignored.add("origin")  # the recipe has another use for that column
     aliases = {name: vocabulary.FIRST_CHOICES.get(name, (name,)) for name in _BY_HEADER}
-    required = {name: aliases[name] for name in ["path", "label"][: 1 + needs_label]}
+    required = {name: aliases[name] for name in (["path", "label"] if needs_label else ["path"])}
     required |= {name: (header,) for name, header in library.columns.items()}
     optional = {
         name: [header for header in headers if header_key(header) not in ignored]
@@ -132,7 +132,7 @@ def _read(path: Path, kind: Kind, library: Entry, *, needs_label: bool) -> Table
     wider = {name: [*own, *others.get(name, ())] for name, own in required.items()}
     table = find_table(read_text(path), wider, optional, where=path)
     if table is None:
-        one_class = ' If all clips are of one class, set label = "...".' * needs_label
+        one_class = ' If all clips are of one class, set label = "...".' if needs_label else ""
         raise InputError(
             f"{no_header} Or map the headers under [{kind}]: "
             f'columns = {{ path = "filename", ... }}.{one_class}'
