@@ -18,7 +18,7 @@ from mixsnr.labels.names import file_name
 from protocol.folds import FOLDS, KINDS, training_catalogue
 
 DETECTORS = (
-    "logmel-net",
+    "logmel-net[networks=1]",
     "logmel-gbm",
     "band-svm",
     "cnn",
