@@ -4,6 +4,7 @@ A fork copies each lock as it is, but only the thread that forks. A PyTorch Data
 workers so, whatever else the program is doing.
 """
 
+import logging  # noqa: F401  # its fork hooks must be older than ours, so that ours run first
 import os
 import threading
 from collections.abc import Callable, Hashable
@@ -40,8 +41,9 @@ class Cached(Generic[Value]):
     def __call__(self, *args: Any) -> Value:
         # A child starts afresh, or it would wait for answers that its parent's threads had begun.
         if (process := os.getpid()) not in self._by_process:
-            keeping = cached(self.cache, self._key, condition=threading.Condition(fork_waits))
-            self._by_process.setdefault(process, keeping(self._function))
+            with fork_waits:  # cachetools imports a module here
+                keeping = cached(self.cache, self._key, condition=threading.Condition(fork_waits))
+                self._by_process.setdefault(process, keeping(self._function))
         return self._by_process[process](*args)
 
     def cache_clear(self) -> None:

@@ -33,7 +33,7 @@ def opened(file: BinaryIO, span: range, *, to_end: bool = False) -> Iterator[Any
     if not signatures.is_promising(file, span):
         raise Undecodable("Format not recognised")
     with fork_waits:
-        import av
+        import av.subtitles.stream  # which PyAV would import later, by itself
     # With no protocols, a playlist that is named .m4a can fetch nothing.
     options = {"protocol_whitelist": "none", "ignore_length": str(int(to_end))}
     try:
