@@ -37,6 +37,8 @@ _ALSO_CALLED = {"path": vocabulary.FILE, "label": vocabulary.ANY_LABEL}
 _BY_HEADER = [name for name in get_args(Column) if name != "duration_s"]
 """A duration is usually the whole file's, so it marks a slice only where the recipe says so."""
 
+_SHORTEST_MS_SLICE_S = 0.02
+
 
 def read_catalogue(
     path: Path, root: Path, kind: Kind, library: Entry, *, splits: int
@@ -168,6 +170,11 @@ def _times(table: Table, library: Entry, lengths: ClipLengths) -> list[list[floa
     """Each row's onset and offset, with NaN where the file is not cut."""
     roles, blank = ("onset_s", "offset_s", "duration_s"), np.full(len(table), np.nan)
     onsets, offsets, durations = (seconds_in(table, r) if r in table else blank for r in roles)
+    spans_s = offsets - np.nan_to_num(onsets)
+    spans_s = spans_s[~np.isnan(spans_s)]
+    if len(spans_s) and spans_s.max() < _SHORTEST_MS_SLICE_S:
+        # Under a header such as start_ms, the times have been converted to seconds already.
+        onsets, offsets = (table.times_s(r) if r in table else blank for r in roles[:2])
     if "duration_s" in library.columns:
         if "offset_s" in library.columns:
             raise InputError(f"{table.where}: columns names offset_s and duration_s. Name one.")

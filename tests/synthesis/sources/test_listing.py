@@ -34,6 +34,13 @@ def labels(sources):
     return {name: source.label for name, source in sources.items()}
 
 
+@pytest.mark.parametrize("cells", ["250,500", "0.25,0.5"])
+def test_times_under_a_header_of_milliseconds_may_be_seconds_already(listed, cells):
+    table = f"path,label,start_ms,end_ms / a.wav,cough,{cells}"
+    keys = 'columns = { onset_s = "start_ms", offset_s = "end_ms" }'
+    assert [*listed("a.wav", table, keys)] == ["a.wav#0.25-0.5"]
+
+
 def test_a_pattern_reads_the_label_the_group_and_the_split(listed):
     files = "Val/a/b/p_1-cough.WAV train/p_2-dog(1).wav"
     found = listed(files, keys='pattern = "{split}/**/{group}-{label}.wav"')
