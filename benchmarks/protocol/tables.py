@@ -68,6 +68,7 @@ def forecast(runs: Runs, detectors: Sequence[str]) -> Rows:
             "mean error": number(error.abs().mean(axis=None), 2),
             "largest error": number(error.abs().max(axis=None), 2),
             "mean error of shape": number((error - error.mean()).abs().mean(axis=None), 2),
+            "that of a flat curve": number((real - real.mean()).abs().mean(axis=None), 2),
             "ρ of detectors at each SNR": ", ".join(number(rho, 2) for rho in ranks),
         }
 
