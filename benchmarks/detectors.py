@@ -2,8 +2,14 @@
 
     python benchmarks/detectors.py CORPORA OUTPUT [DETECTOR]...
 
-CORPORA holds real-benchmark, which trains them, and any of field-benchmark, recordings and
-far-field; docs/baselines.md has the commands that make these, and the tables that this prints.
+CORPORA holds real-benchmark, which trains them, and any of the other three that these make:
+
+    python benchmarks/get_data.py -o data/audio
+    mixsnr build benchmarks/recipes/real-benchmark.toml
+    mixsnr build benchmarks/recipes/field-benchmark.toml
+    mixsnr import data/audio/recordings --label cough
+    mixsnr import data/audio/far-field --label cough --group-by-folder
+
 What is already in OUTPUT is kept, so the run can be stopped and taken up again.
 """
 

@@ -4,7 +4,7 @@
 
 Sections: build, short, serial, workers, changes, stream, stream-memory, day, day-room, night,
 scenes, catalogue, hour, cores, command and features; by default, all.
-`serial` needs 17 GB of disk, and `day` 8 GB. docs/benchmarks.md has the current figures.
+`serial` needs 17 GB of disk, and `day` 8 GB. docs/reference/speed.md has the current figures.
 """
 
 import argparse

@@ -124,3 +124,11 @@ def test_the_index_lists_every_page():
     index = ROOT / "docs/README.md"
     listed = {target for target, _ in links(index)}
     assert {page.resolve() for page in PAGES if page not in (README, index)} <= listed
+
+
+def test_the_pages_that_code_and_recipes_name_exist():
+    for folder in ("mixsnr", "recipes", "examples", "benchmarks"):
+        for file in (ROOT / folder).rglob("*"):
+            if file.suffix in (".py", ".toml", ".ipynb"):
+                for page in re.findall(r"docs/[\w/-]+\.md", text_of(file)):
+                    assert (ROOT / page).is_file(), (file, page)
