@@ -73,7 +73,7 @@ def own_noise_note(manifests: Manifests, description: Description) -> str | None
 
 def warn_of_low_scale(manifests: Manifests, description: Description) -> None:
     """One very low SNR, or a background with sharp peaks, turns down every version of a scene."""
-    costs_db = [-20 * math.log10(row.scale) for row in manifests.mixtures]
+    costs_db = [20 * math.log10(1 / row.scale) for row in manifests.mixtures]
     usual_db, worst_db = median(costs_db), max(costs_db)
     if usual_db > _USUAL_COST_DB or worst_db > _WORST_COST_DB:
         where, remedy = "at every SNR but inf", ""
