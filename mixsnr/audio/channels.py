@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixsnr.errors import warn
+from mixsnr.errors import plural, warn
 
 _WINDOW = 2048
 _LEAST_SAMPLES = 200
@@ -10,6 +10,16 @@ _STRIDE = 5  # a power needs only some of the samples
 _CANCELLED = 0.1
 """The average is 10 dB under what unrelated channels would give."""
 _SHARE = 0.2
+
+
+def channel_fault(block: np.ndarray, channel: int) -> str | None:
+    """Why (samples, channels) lacks that channel, if it does, in words that follow its name."""
+    if 1 <= channel <= block.shape[1]:
+        return None
+    return (
+        f"has {plural(block.shape[1], 'channel')}, so there is no channel {channel}. "
+        "Channels are counted from 1."
+    )
 
 
 def average(block: np.ndarray) -> np.ndarray:

@@ -14,13 +14,13 @@ import soxr
 from cachetools import LRUCache
 
 from mixsnr.audio import libsndfile
-from mixsnr.audio.channels import Cancellation, average
+from mixsnr.audio.channels import Cancellation, average, channel_fault
 from mixsnr.audio.decoding import ffmpeg, mp3, signatures
 from mixsnr.audio.decoding.byte_range import ByteRange, Undecodable
 from mixsnr.audio.decoding.parts import READ_ON, Part, find_parts, plain_part
 from mixsnr.audio.libsndfile import Sound
 from mixsnr.audio.timestamps import placed_blocks
-from mixsnr.errors import InputError, plural, warn
+from mixsnr.errors import InputError, warn
 from mixsnr.forking import Cached
 
 BLOCK = 1 << 17
@@ -154,12 +154,8 @@ class AudioFile(contextlib.AbstractContextManager):
         if self._channel is None:
             self._cancellation.add(block)
             return average(block)
-        if not 1 <= self._channel <= block.shape[1]:
-            raise BadAudio(
-                self.path,
-                f"has {plural(block.shape[1], 'channel')}, so there is no channel "
-                f"{self._channel}. Channels are counted from 1.",
-            )
+        if fault := channel_fault(block, self._channel):
+            raise BadAudio(self.path, fault)
         return np.ascontiguousarray(block[:, self._channel - 1])
 
     def _open_by_name(self) -> Sound:

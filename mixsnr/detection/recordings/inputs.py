@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from mixsnr import tasks
-from mixsnr.audio.channels import Cancellation
+from mixsnr.audio.channels import Cancellation, channel_fault
 from mixsnr.audio.files import is_audio, walk
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.audio.read import BLOCK, AudioFile, BadAudio, read_blocks
 from mixsnr.audio.unread_files import no_audio_among
 from mixsnr.corpus.example import Example, Reader
 from mixsnr.detection.spec import STREAM_FROM_S
-from mixsnr.errors import InputError, plural
+from mixsnr.errors import InputError
 from mixsnr.synthesis.recipe.model import Frames
 
 _MOST_CHANNELS = 32
@@ -71,11 +71,8 @@ def from_array(given: Any, sample_rate: int, *, channel: int | None = None) -> E
     full_scale = 2.0 ** (8 * audio.itemsize - 1) if audio.dtype.kind == "i" else 1.0
     rows = audio[:, None] if audio.ndim == 1 else audio if len(audio) >= len(audio.T) else audio.T
     if channel is not None:
-        if channel > rows.shape[1]:
-            raise InputError(
-                f"the array has {plural(rows.shape[1], 'channel')}, so there is no channel "
-                f"{channel}. Channels are counted from 1."
-            )
+        if fault := channel_fault(rows, channel):
+            raise InputError(f"the array {fault}")
         rows = rows[:, channel - 1 : channel]
 
     def read() -> Iterator[np.ndarray]:
