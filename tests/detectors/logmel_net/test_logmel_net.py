@@ -96,6 +96,19 @@ def test_blocks_threads_and_copies_change_no_score(trained, corpus, monkeypatch)
             np.testing.assert_allclose(scores.values, expected, atol=1e-5)
 
 
+def test_the_fast_layers_give_what_plain_convolutions_give():
+    from mixsnr.detectors.logmel_net.network import Network
+
+    network, conv2d = Network(2), torch.nn.functional.conv2d
+    hidden = torch.rand(3, 64, 21, 4)
+    over_bands = network.front[-1][0]
+    torch.testing.assert_close(over_bands(hidden), conv2d(hidden, over_bands.weight))
+    hidden = torch.rand(3, 96, 21, 1)
+    for (over_time, *_), step in zip(network.context, (1, 2, 4, 8, 1), strict=True):
+        expected = conv2d(hidden, over_time.weight, padding=(step, 0), dilation=(step, 1))
+        torch.testing.assert_close(over_time(hidden), expected)
+
+
 def test_the_seed_alone_decides_the_weights(corpus):
     before = torch.get_rng_state(), torch.get_num_threads()
     first = weights(corpus, networks=2)
