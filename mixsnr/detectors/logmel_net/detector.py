@@ -12,7 +12,7 @@ from mixsnr.detectors.logmel_net import scenes
 from mixsnr.detectors.logmel_net.bands import HOP_S, LENGTH_S, band_levels_db
 from mixsnr.detectors.logmel_net.batches import Batches
 from mixsnr.detectors.logmel_net.distractors import distractor_levels_db
-from mixsnr.detectors.logmel_net.events import BEGINS, SOUNDS, event_scores
+from mixsnr.detectors.logmel_net.events import BEGINS, BOUT_WEIGHT, SOUNDS, event_scores
 from mixsnr.detectors.models.base import ArrayModel
 from mixsnr.detectors.models.nesting import nest, unnest
 from mixsnr.detectors.options import flag, whole_number
@@ -43,7 +43,7 @@ class LogmelNet(ArrayModel):
     examples. With `split_bouts` false, its scores are the plain probabilities of each frame.
     """
 
-    FIELDS = ("labels",)
+    FIELDS = ("labels", "bout_weight")
     _ensemble: "Ensemble"
 
     def __init__(
@@ -89,14 +89,18 @@ class LogmelNet(ArrayModel):
             seed=self.seed,
         )
         labels = np.frombuffer(json.dumps(data.labels).encode(), np.uint8)
-        self.set_state({"labels": labels} | nest(_WEIGHT, weights))
+        state = {"labels": labels, "bout_weight": np.array(BOUT_WEIGHT)}
+        self.set_state(state | nest(_WEIGHT, weights))
 
     def detect(self, audio: np.ndarray, sample_rate: int) -> Scores:
         labels = self._labels()
         outputs = self._ensemble.probabilities(band_levels_db([audio], sample_rate))
         values = outputs[..., SOUNDS]
         if self.split_bouts and outputs.shape[2] > BEGINS and len(outputs):
-            values = np.column_stack([event_scores(own) for own in outputs.swapaxes(0, 1)])
+            weight = float(super().get_state()["bout_weight"])
+            values = np.column_stack(
+                [event_scores(own, bout_weight=weight) for own in outputs.swapaxes(0, 1)]
+            )
         return Scores(values, hop_s=HOP_S, length_s=LENGTH_S, labels=labels)
 
     def get_state(self) -> dict[str, np.ndarray]:
@@ -105,7 +109,8 @@ class LogmelNet(ArrayModel):
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
         from mixsnr.detectors.logmel_net.training import Ensemble
 
-        super().set_state(state)
+        # In the files of formats 1 to 6, each event is scored by itself.
+        super().set_state({"bout_weight": np.array(0.0), **state})
         self._weights = unnest(_WEIGHT, state)
         self._ensemble = Ensemble(self._weights, count=self.networks, classes=len(self._labels()))
 

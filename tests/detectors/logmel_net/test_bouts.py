@@ -18,14 +18,34 @@ def test_scores_worked_by_hand():
     begins = np.zeros(15)
     begins[[1, 2, 8, 9]] = 0.9
     expected = [0.1, *[0.8] * 6, 0, *[0.58] * 4, 0.3, 0.6, 0.2]
-    np.testing.assert_allclose(event_scores(np.c_[sounds, begins]), expected)
+    np.testing.assert_allclose(event_scores(np.c_[sounds, begins], bout_weight=0), expected)
+
+
+@pytest.mark.parametrize(
+    ("own", "gaps", "expected"),
+    [
+        ([0.9], [], [0.9]),
+        ([0.9, 0.9], [11], [0.9, 0.9]),
+        ([0.9, 0.9], [10], [27 / 28, 27 / 28]),  # odds of 9, times the root of 9
+        ([0.8, 0.9], [1], [8 / 9, 18 / 19]),  # odds of 4 and 9, each times the root of 4
+        ([0.8, 0.9, 0.9, 0.8], [1, 1, 11], [8 / 9, 27 / 28, 27 / 28, 0.8]),
+        ([0.5, 1, 1], [1, 1], [0.5, 1, 1]),
+    ],
+)
+def test_events_in_a_row_raise_each_other_by_the_odds_of_the_weaker(own, gaps, expected):
+    def frames(scores):
+        pairs = zip(scores, [*gaps, 1], strict=True)
+        return np.concatenate([[score] * 6 + [0.1] * gap for score, gap in pairs])
+
+    probabilities = np.c_[frames(own), np.zeros_like(frames(own))]
+    np.testing.assert_allclose(event_scores(probabilities, bout_weight=0.5), frames(expected))
 
 
 @pytest.mark.parametrize(("onset", "height"), [(4, 0.9), (17, 0.9), (10, 0.15)])
 def test_an_onset_that_is_faint_or_near_an_edge_splits_nothing(onset, height):
     probabilities = np.c_[np.full(20, 0.9), np.zeros(20)]
     probabilities[onset : onset + 2, 1] = height
-    np.testing.assert_allclose(event_scores(probabilities), 0.9)
+    np.testing.assert_allclose(event_scores(probabilities, bout_weight=0.5), 0.9)
 
 
 def test_a_made_bout_has_an_onset_for_each_repeat_and_a_level_background():
@@ -66,9 +86,11 @@ def test_a_trained_network_counts_strokes_that_touch(tmp_path):
         assert found["onset"].tolist() == pytest.approx([1, 1.4, 1.8], abs=0.06)
     begins = net._ensemble.probabilities(band_levels_db([audio], RATE))[:, 0, 1]
     assert begins[[39, 55, 71]].min() > 2 * begins[[47, 63, 79]].max()
-    assert len(set(net.detect(audio, RATE).values[42:52, 0])) == 1
+    in_bout = net.detect(audio, RATE).values[:, 0]
     net.split_bouts = False
-    assert len(set(net.detect(audio, RATE).values[42:52, 0])) == 10
+    plain = net.detect(audio, RATE).values[:, 0]
+    assert (len(set(in_bout[42:52])), len(set(plain[42:52]))) == (1, 10)
+    assert in_bout[47] > plain[38:55].max()
 
 
 def test_a_file_without_onset_outputs_gives_its_plain_probabilities(tmp_path):
