@@ -14,7 +14,7 @@ from mixsnr.detectors.logmel_net.scenes import Scene, TrainingScenes
 from mixsnr.detectors.models.base import check_both_classes
 
 _EXCERPTS, _FRAMES = 16, 112
-_AROUND_BOUT, _AROUND_TARGET, _AROUND_OTHER = 0.08, 0.02, 0.2
+_AROUND_BOUT, _AROUND_TARGET, _AROUND_OTHER = 0.25, 0.02, 0.2
 _BACKGROUND_ALONE = 0.08
 
 _LOG_TEMPO = 0.2

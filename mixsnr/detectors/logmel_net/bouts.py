@@ -10,7 +10,7 @@ from mixsnr.detectors.logmel_net.scenes import Scene
 
 _MOST_REPEATS = 3
 _TEMPO = (0.85, 1.4)
-_GAIN_DB = (-9, 3)
+_GAIN_DB = (-12, 3)
 _MOST_CUT = 0.35
 """The share of an event's end that the next one may cut off."""
 _MOST_GAP_FRAMES = 4

@@ -30,8 +30,8 @@ VARIATION: Mapping[str, Any] = {
     "device": {"share": 0},
     "high_snr": {"share": 0.4, "snr_db": [15, 45]},
 }
-_SCENES_PER_STEP, _FEWEST_SCENES, _MOST_SCENES = 2, 48, 40_000
-_STEPS_PER_DISTRACTOR, _MOST_DISTRACTORS = 4, 4000
+_SCENES_PER_STEP, _FEWEST_SCENES, _MOST_SCENES = 1.5, 48, 40_000
+_STEPS_PER_DISTRACTOR, _MOST_DISTRACTORS = 5, 4000
 _WEIGHT = "network."
 
 
@@ -49,7 +49,7 @@ class LogmelNet(ArrayModel):
     def __init__(
         self,
         *,
-        steps: int = 3500,
+        steps: int = 4500,
         networks: int = 2,
         augment: bool | Mapping[str, Any] = VARIATION,
         distractors: bool = True,
@@ -73,7 +73,7 @@ class LogmelNet(ArrayModel):
         from mixsnr.detectors.logmel_net.training import train
 
         if stream is not None and self.stream:
-            count = min(max(_SCENES_PER_STEP * self.steps, _FEWEST_SCENES), _MOST_SCENES)
+            count = min(max(int(_SCENES_PER_STEP * self.steps), _FEWEST_SCENES), _MOST_SCENES)
             data = scenes.from_stream(stream, count=count, seed=self.seed, augment=self.augment)
         else:
             data = scenes.from_examples(examples, seed=self.seed)
