@@ -110,3 +110,8 @@ def _what_was_done(run: "TrainingRun", name: str) -> Iterator[str]:
         f"{threshold}, {describe_tuning_time(tuned.hours, tuned.drawn_hours)}. There it gave "
         f"{told_in_words(metrics, tuned.figures, several_classes=False)}."
     )
+    if tuned.lacks_quiet_scenes:
+        yield (
+            "Every one of those scenes held events. If the detector will mostly hear quiet, it may "
+            "find more at the same rate: add scenes with `events = []` to the recipe."
+        )

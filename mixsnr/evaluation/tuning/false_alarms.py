@@ -47,6 +47,7 @@ def tune_false_alarms(
     drawn = _drawn(validation, stored, _ALARMS_TO_DRAW_FOR / per_hour - hours)
     answers = [*answers, *model.hear(drawn, view, list(labels))]
     sources = frozenset(use for example in drawn for use in example._sources)
+    has_scenes = view.corpus.description.kind is CorpusKind.SYNTHETIC
     tuned = {}
     for target, against in labels.items():
         predictions = [by_target[target] for by_target in answers]
@@ -62,6 +63,7 @@ def tune_false_alarms(
             hours=hours + _hours(drawn),
             drawn_hours=_hours(drawn),
             drawn_sources=sources,
+            lacks_quiet_scenes=has_scenes and all(example.events for example in stored),
             figures=together.figures(threshold),
         )
     return tuned

@@ -52,5 +52,7 @@ class Tuned:
     drawn_hours: float = 0
     """The part of that which was drawn anew."""
     drawn_sources: frozenset[SourceUse] = frozenset()
+    lacks_quiet_scenes: bool = False
+    """Whether every scene held events, in a recipe that could have some without."""
     figures: Mapping[str, float] = field(default_factory=dict)
     """Its sensitivity and false alarms there."""
