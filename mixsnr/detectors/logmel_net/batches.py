@@ -8,13 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from mixsnr.detectors.logmel_net.bands import BANDS, SILENCE_DB, relative_levels
-from mixsnr.detectors.logmel_net.bouts import with_bout
+from mixsnr.detectors.logmel_net.bouts import bout_at
 from mixsnr.detectors.logmel_net.events import SOUNDS
 from mixsnr.detectors.logmel_net.scenes import Scene, TrainingScenes
 from mixsnr.detectors.models.base import check_both_classes
 
 _EXCERPTS, _FRAMES = 16, 112
-_AROUND_BOUT, _AROUND_TARGET, _AROUND_OTHER = 0.25, 0.02, 0.2
+_AROUND_TARGET, _AROUND_OTHER = 0.22, 0.3
+_BOUT = 0.75
+"""The share of those that are made bouts. If only targets were, any repeated sound would pass."""
 _BACKGROUND_ALONE = 0.08
 
 _LOG_TEMPO = 0.2
@@ -90,16 +92,17 @@ class Batches:
     def _cut(self, offsets: np.ndarray, rng: np.random.Generator) -> Scene:
         """Some excerpts are taken round a frame of a chosen class, so that rare ones are heard."""
         choice = rng.random()
-        if choice < _AROUND_BOUT + _AROUND_TARGET:
+        may_repeat = self._varies
+        if choice < _AROUND_TARGET:
             frame = rng.choice(self._target_frames)
-        elif choice < _AROUND_BOUT + _AROUND_TARGET + _AROUND_OTHER and self._other_frames:
+        elif choice < _AROUND_TARGET + _AROUND_OTHER and self._other_frames:
             frame = rng.choice(self._other_frames[rng.integers(len(self._other_frames))])
         else:
-            frame = rng.integers(self._starts[-1])
+            frame, may_repeat = rng.integers(self._starts[-1]), False
         index = np.searchsorted(self._starts, frame, side="right") - 1
         scene, frame = self._data.scenes[index], frame - self._starts[index]
-        if choice < _AROUND_BOUT and self._varies:
-            scene, frame = self._bout_at(scene, frame, rng)
+        if may_repeat and rng.random() < _BOUT:
+            scene, frame = bout_at(scene, frame, _FRAMES, rng)
         latest = max(len(scene.truth) - 1 - offsets[-1], 0)
         rows = offsets + rng.integers(
             np.clip(frame - offsets[-1], 0, latest), min(frame, latest) + 1
@@ -109,17 +112,6 @@ class Batches:
         past_end = rows >= len(scene.truth)
         levels_db[past_end], truth[past_end] = SILENCE_DB, False
         return Scene(levels_db, truth)
-
-    def _bout_at(self, scene: Scene, frame: int, rng: np.random.Generator) -> tuple[Scene, int]:
-        """The scene round a target's frame with that event made a bout, and a frame in the bout."""
-        near = slice(max(frame - _FRAMES, 0), frame + _FRAMES)
-        part, frame = Scene(scene.levels_db[near], scene.truth[near]), frame - near.start
-        is_target = (part.truth[:, self._data.target_columns, SOUNDS] == 1).any(axis=1)
-        silent = np.flatnonzero(~is_target)
-        before, after = silent[silent < frame], silent[silent > frame]
-        if len(before) == 0 or len(after) == 0:
-            return part, frame
-        return with_bout(part, int(before[-1]) + 1, int(after[0]), rng), int(after[0])
 
 
 def _part_of(

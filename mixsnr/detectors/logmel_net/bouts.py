@@ -6,6 +6,7 @@ A real bout comes from one, in one room.
 
 import numpy as np
 
+from mixsnr.detectors.logmel_net.events import SOUNDS
 from mixsnr.detectors.logmel_net.scenes import Scene
 
 _MOST_REPEATS = 3
@@ -15,6 +16,18 @@ _MOST_CUT = 0.35
 """The share of an event's end that the next one may cut off."""
 _MOST_GAP_FRAMES = 4
 _FLOOR_PERCENTILE, _OVER_FLOOR_DB = 20, 6
+
+
+def bout_at(scene: Scene, frame: int, reach: int, rng: np.random.Generator) -> tuple[Scene, int]:
+    """The scene within `reach` of a frame, with the event there made a bout, and a frame in it."""
+    near = slice(max(frame - reach, 0), frame + reach)
+    part, frame = Scene(scene.levels_db[near], scene.truth[near]), frame - near.start
+    sounds = part.truth[..., SOUNDS] == 1
+    silent = np.flatnonzero(~sounds[:, sounds[frame]].any(axis=1))
+    before, after = silent[silent < frame], silent[silent > frame]
+    if len(before) == 0 or len(after) == 0:
+        return part, frame
+    return with_bout(part, int(before[-1]) + 1, int(after[0]), rng), int(after[0])
 
 
 def with_bout(scene: Scene, first: int, last: int, rng: np.random.Generator) -> Scene:

@@ -8,9 +8,10 @@ from support import RATE, noise, tone, write
 
 import mixsnr
 from mixsnr.detectors.logmel_net.bands import BANDS, band_levels_db, relative_levels
+from mixsnr.detectors.logmel_net.batches import Batches
 from mixsnr.detectors.logmel_net.bouts import with_bout
 from mixsnr.detectors.logmel_net.events import event_scores
-from mixsnr.detectors.logmel_net.scenes import Scene
+from mixsnr.detectors.logmel_net.scenes import Scene, TrainingScenes
 
 
 def test_scores_worked_by_hand():
@@ -58,6 +59,21 @@ def test_a_made_bout_has_an_onset_for_each_repeat_and_a_level_background():
         assert np.array_equal(sounds, bout.levels_db[:, 1] > -60)
         assert np.array_equal(begins, bout.levels_db[:, 0] > bout.levels_db[:, 1] + 10)
         assert 2 <= np.count_nonzero(np.diff(begins.astype(int)) == 1) <= 4
+
+
+def test_other_sounds_are_made_into_bouts_as_well_as_the_target(monkeypatch):
+    monkeypatch.setattr("mixsnr.detectors.logmel_net.batches._blended", lambda batch, _: batch)
+    truth = np.zeros((400, 2, 2))
+    for column, first in enumerate((100, 300)):
+        truth[first : first + 20, column, 0] = truth[first : first + 2, column, 1] = 1
+    levels_db = np.repeat(truth[..., 0].max(axis=1, keepdims=True) * 40 - 60, BANDS, axis=1)
+    data = TrainingScenes(
+        [Scene(levels_db, truth)], [levels_db[:1].repeat(199, 0)], ("a", "b"), [0]
+    )
+    batches, rng = Batches(data, [], varies=True), np.random.default_rng(0)
+    begins = np.concatenate([batches.draw(rng)[1][..., 1] for _ in range(20)])
+    onsets = np.count_nonzero(np.diff(begins, axis=1) > 0, axis=1)
+    assert np.all(np.mean(onsets > 1, axis=0) > 0.08)
 
 
 def test_a_trained_network_counts_strokes_that_touch(tmp_path):
