@@ -1,9 +1,8 @@
 """Files in format 1 must open in every later release. Never rewrite those in format_1/."""
 
-import json
-
 import numpy as np
 import pytest
+from kept_formats import packed
 from support import ROOT, counts, manifest
 
 import mixsnr
@@ -50,7 +49,7 @@ def test_a_saved_detector_loads(tmp_path):
     np.savez(
         tmp_path / "m.npz",
         **state,
-        **{"mixsnr.json": np.frombuffer(json.dumps(header).encode(), np.uint8)},
+        **{"mixsnr.json": packed(header)},
     )
     scores = mixsnr.load_detector(tmp_path / "m.npz").detect(np.zeros(8820, np.float32), 8820)
     assert len(scores.values) > 30 and (scores.values == 1).all()

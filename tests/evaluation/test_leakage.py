@@ -1,11 +1,11 @@
 """Whatever a detector has seen, by any route, is on its record."""
 
-import json
 import threading
 from functools import partial
 
 import numpy as np
 import pytest
+from kept_formats import packed
 from sklearn.ensemble import RandomForestClassifier
 from support import counts, oracle, write_recipe
 
@@ -269,7 +269,7 @@ def test_the_record_in_a_format_1_file_still_marks_a_leak(tiny_corpus, tmp_path)
             "sources": keys,
         }
         header = {"format_version": 1, "detector": "mfcc-knn", "options": {}, "training": training}
-        text = np.frombuffer(json.dumps(header).encode(), np.uint8)
+        text = packed(header)
         np.savez(tmp_path / "m.npz", **detector.get_state(), **{"mixsnr.json": text})
         assert verdict(mixsnr.evaluate(tiny_corpus, tmp_path / "m.npz")) == expected
 

@@ -1,11 +1,11 @@
 """What each protocol lets a detector learn from."""
 
-import json
 import pickle
 from collections import Counter
 
 import numpy as np
 import pytest
+from kept_formats import packed
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from support import counts, noise, oracle, rows, write, write_recipe
@@ -227,7 +227,7 @@ class Trap:
 def test_loading_a_detector_runs_no_code_from_it(tiny_corpus, tmp_path, refused):
     def header(**values):
         document = {"format_version": 1, "detector": "mfcc-knn", "options": {}, **values}
-        return {"mixsnr.json": np.frombuffer(json.dumps(document).encode(), np.uint8)}
+        return {"mixsnr.json": packed(document)}
 
     sprung, path = tmp_path / "sprung", tmp_path / "model.npz"
     (tmp_path / "code.py").write_text(f"open({str(sprung)!r}, 'w')", encoding="utf-8")

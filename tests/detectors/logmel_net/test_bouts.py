@@ -1,9 +1,8 @@
 """`logmel-net` keeps events whole at any threshold, and those that touch apart."""
 
-import json
-
 import numpy as np
 import pytest
+from kept_formats import packed
 from support import RATE, noise, tone, write
 
 import mixsnr
@@ -119,8 +118,7 @@ def test_a_file_without_onset_outputs_gives_its_plain_probabilities(tmp_path):
     network.output.bias.data += 2.1  # so that some frames reach 0.5, where events would form
     header = {"format_version": 3, "detector": "logmel-net", "options": {"networks": 1}}
     arrays = {f"network.0.{name}": value.numpy() for name, value in network.state_dict().items()}
-    for name, value in (("mixsnr.json", header), ("labels", ["cough", "speech"])):
-        arrays[name] = np.frombuffer(json.dumps(value).encode(), np.uint8)
+    arrays |= {"mixsnr.json": packed(header), "labels": packed(["cough", "speech"])}
     np.savez(tmp_path / "old.npz", **arrays)
     audio = noise(2, 0).astype(np.float32)
     with torch.inference_mode():
