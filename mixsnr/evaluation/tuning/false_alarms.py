@@ -48,6 +48,7 @@ def tune_false_alarms(
     answers = [*answers, *model.hear(drawn, view, list(labels))]
     sources = frozenset(use for example in drawn for use in example._sources)
     has_scenes = view.corpus.description.kind is CorpusKind.SYNTHETIC
+    lacks_quiet_scenes = has_scenes and all(example.events for example in stored)
     tuned = {}
     for target, against in labels.items():
         predictions = [by_target[target] for by_target in answers]
@@ -63,7 +64,7 @@ def tune_false_alarms(
             hours=hours + _hours(drawn),
             drawn_hours=_hours(drawn),
             drawn_sources=sources,
-            lacks_quiet_scenes=has_scenes and all(example.events for example in stored),
+            lacks_quiet_scenes=lacks_quiet_scenes,
             figures=together.figures(threshold),
         )
     return tuned
