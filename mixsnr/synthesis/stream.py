@@ -1,8 +1,9 @@
 """Plan any number of scenes from one split's sources, each from its index alone."""
 
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -183,12 +184,31 @@ class StreamPlanner:
         }
         return [name for name, share in shares.items() if share]
 
-    def scene(self, index: int) -> tuple[ScenePlan, float]:
-        """The scene, and its SNR."""
+    def indices(self, first: int, *, most_quiet: int) -> Iterator[int]:
+        """From `first` on, without the quiet scenes that follow the first `most_quiet` of them."""
+        quiet = 0
+        for index in itertools.count(first):
+            if not _is_quiet(self._draw_outline(index)[0]):
+                yield index
+            elif quiet < most_quiet:
+                quiet += 1
+                yield index
+            elif all(map(_is_quiet, self._outlines)):
+                raise InputError(
+                    f"the split {self._sources.split!r} gives only scenes without events. Add "
+                    "scenes with events to the recipe, and clips for them."
+                )
+
+    def _draw_outline(self, index: int) -> tuple[Outline, SeededRandom]:
+        """With the generator that makes the scene's further choices."""
         purpose = "stream", self._sources.split, self._seed, index
         rng = SeededRandom(self.recipe.seed, "outline", *purpose)
         name = f"{self._sources.split}_{self._seed}_{index}"
-        outline = replace(rng.weighted(self._outlines, self._counts), name=name, purpose=purpose)
+        return replace(rng.weighted(self._outlines, self._counts), name=name, purpose=purpose), rng
+
+    def scene(self, index: int) -> tuple[ScenePlan, float]:
+        """The scene, and its SNR."""
+        outline, rng = self._draw_outline(index)
         if outline.whole is not None:
             start = rng.integer(0, max(outline.whole.samples - self._samples, 0))
             outline = replace(outline, whole=outline.whole.excerpt(start, self._samples))
@@ -207,6 +227,10 @@ class StreamPlanner:
             if rng.chance(augment.device.share) and not chain.has(Device):
                 chain = chain.adding(Device.draw(augment.device, rng, None))
         return replace(scene, chains=(chain,)), snr_db
+
+
+def _is_quiet(outline: Outline) -> bool:
+    return isinstance(outline.whole, Nothing)
 
 
 def _outline(scene: Scene, number: int, sources: SplitSources, samples: int) -> Outline | None:

@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, reduce
-from itertools import count
+from itertools import count, islice
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, overload
@@ -99,7 +99,7 @@ class Stream:
     def __iter__(self) -> Iterator[Example]:
         return map(self.__getitem__, count())
 
-    def take(self, count: int, *, start: int = 0) -> Examples:
+    def take(self, count: int, *, start: int = 0, most_quiet: int | None = None) -> Examples:
         """Give a stretch of the stream, which has a length, as a `DataLoader` needs.
 
         Parameters
@@ -108,14 +108,19 @@ class Stream:
             The number of examples.
         start : int
             The index of the first.
+        most_quiet : int
+            After so many scenes with `events = []`, further ones are passed over.
 
         Returns
         -------
         sequence of Example
             It makes each example when that is asked for.
         """
-        first = _whole("start", start)
-        return Examples(self, range(first, first + _whole("count", count)))
+        first, count = _whole("start", start), _whole("count", count)
+        if most_quiet is None:
+            return Examples(self, range(first, first + count))
+        indices = self._planner.indices(first, most_quiet=_whole("most_quiet", most_quiet))
+        return Examples(self, list(islice(indices, count)))
 
     def source_uses(self) -> tuple[SourceUse, ...]:
         """Every source that it can draw."""
@@ -133,7 +138,7 @@ class Stream:
 class Examples(Batchable, Sequence[Example]):
     """A stretch of a stream."""
 
-    def __init__(self, stream: Stream, indices: range) -> None:
+    def __init__(self, stream: Stream, indices: Sequence[int]) -> None:
         self._stream, self._indices = stream, indices
 
     def __repr__(self) -> str:
@@ -187,7 +192,7 @@ def stream(
     Stream
         An iterable with `labels` and `sample_rate`, and no length. Its item `i` is an `Example`
         that depends only on these arguments and `i`. `take(count, start=0)` gives a stretch of it
-        as a sequence.
+        as a sequence, and with `most_quiet=N` that holds at most N scenes with `events = []`.
 
     Examples
     --------

@@ -16,6 +16,8 @@ from mixsnr.detectors.progress import progress
 
 _SCENE_S = 5
 _SCENES_PER_BACKGROUND = 12
+_MOST_QUIET = 1 / 3
+"""The share of scenes without events. A monitor's recipe has more, and they teach little."""
 _INAUDIBLE_SNR_DB = -60
 _MOST_HOURS = 48
 _THREADS = 2
@@ -52,7 +54,7 @@ def from_stream(
         quiet = []
     # A stream that is held to certain SNRs gives those, whatever it is asked for.
     quiet = quiet if len(quiet) and quiet[0].snr_db == _INAUDIBLE_SNR_DB else []
-    return _rendered(stream.take(count), quiet, stream[0])
+    return _rendered(stream.take(count, most_quiet=int(_MOST_QUIET * count)), quiet, stream[0])
 
 
 def from_examples(examples: Sequence[Example], *, seed: int) -> TrainingScenes:

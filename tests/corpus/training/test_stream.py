@@ -262,3 +262,31 @@ def test_a_data_loader_takes_a_corpus_or_a_stream(recipe, corpus):
         for keys in ({}, {"collate_fn": mixsnr.collate}):
             batch = next(iter(torch.utils.data.DataLoader(data, batch_size=4, **keys)))
             assert torch.equal(batch["audio"], expected)
+
+
+@pytest.mark.parametrize("most_quiet", [0, 3, 12])
+def test_quiet_scenes_beyond_the_most_asked_for_are_passed_over(tmp_path, most_quiet):
+    scenes = f'{SCENES}\n[[scenes]]\nname = "quiet"\ncount = 16\nduration_s = 2\nevents = []'
+    recipe = make_recipe(tmp_path, scenes=scenes, backgrounds="reuse = true")
+    data = mixsnr.stream(recipe, augment=True)
+    plain = list(data.take(150, start=5))
+    passed_over = {e.scene for e in [e for e in plain if not e.events][most_quiet:]}
+    expected = [e for e in plain if e.scene not in passed_over][:12]
+    taken = data.take(12, start=5, most_quiet=most_quiet)
+    assert len(taken) == 12 and digest(taken[2:]) == digest(expected[2:])
+
+
+def test_excerpts_of_recordings_are_never_passed_over_as_quiet(tmp_path):
+    write(tmp_path / "night.wav", noise(100, 0))
+    (tmp_path / "night.txt").write_text("50\t51\tcough\n")
+    keys = {"recordings": {"source": str(tmp_path)}, "snr_db": [np.inf], "splits": {"train": 1}}
+    data = mixsnr.stream(keys)
+    assert digest(data.take(8, most_quiet=0)) == digest(data.take(8))
+
+
+def test_a_stream_of_quiet_scenes_alone_says_that_it_has_no_others(tmp_path):
+    data = mixsnr.stream(make_recipe(tmp_path, scenes=f"{SCENES}\nevents = []"))
+    with pytest.raises(mixsnr.InputError, match="only scenes without events"):
+        data.take(4, most_quiet=3)
+    with pytest.raises(mixsnr.InputError, match="most_quiet is -1"):
+        data.take(4, most_quiet=-1)

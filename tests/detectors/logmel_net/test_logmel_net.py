@@ -4,6 +4,7 @@ import json
 import pickle
 import runpy
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -138,6 +139,14 @@ def test_only_scenes_without_audible_events_serve_as_backgrounds(recipe, case):
     opener = Opener()
     mixsnr.evaluate(recipe, opener, train_snr=[15] if case == "held to an SNR" else None)
     assert len(opener.data.backgrounds) == (2 if case == "usual" else 1)
+
+
+def test_a_recipe_of_mostly_quiet_scenes_still_gives_mostly_events_to_learn_from(recipe):
+    quiet = {"name": "quiet", "count": 171, "duration_s": 6, "events": []}
+    open_stream = partial(mixsnr.stream, recipe | {"scenes": [*recipe["scenes"], quiet]})
+    data = scenes.from_stream(open_stream, count=30, seed=0, augment=False)
+    have_events = [scene.truth.any() for scene in data.scenes]
+    assert (have_events.count(True), have_events.count(False)) == (20, 10)
 
 
 @pytest.mark.parametrize("frames", [40, 1000])
