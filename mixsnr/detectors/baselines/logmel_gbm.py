@@ -12,6 +12,7 @@ from mixsnr.detectors.features import logmel
 from mixsnr.detectors.model_detector import ModelDetector
 from mixsnr.detectors.models.boosting import BoostedTrees
 from mixsnr.detectors.options import flag, whole_number
+from mixsnr.detectors.streams import scenes_to_learn_from
 
 _SMOOTHED_FRAMES = 5
 _MAX_FRAMES = 100_000
@@ -59,7 +60,7 @@ class LogmelGbm(ModelDetector):
         else:
             heard_s = _HEARD_PER_KEPT * (self.max_frames or _MAX_FRAMES) * self.hop_s
             scenes = stream(duration_s=_SCENE_S, seed=self.seed, augment=True)
-            examples = scenes.take(math.ceil(heard_s / _SCENE_S))
+            examples = scenes_to_learn_from(scenes, math.ceil(heard_s / _SCENE_S))
         super().fit(examples)
 
     def fit_frames(self, features: np.ndarray, targets: np.ndarray) -> None:

@@ -13,11 +13,10 @@ from mixsnr import Caveat, Example, InputError
 from mixsnr.detectors.logmel_net.bands import HOP_S, LENGTH_S, RATE, band_levels_db
 from mixsnr.detectors.logmel_net.events import BEGINS, ONSET_FRAMES, SOUNDS
 from mixsnr.detectors.progress import progress
+from mixsnr.detectors.streams import scenes_to_learn_from
 
 _SCENE_S = 5
 _SCENES_PER_BACKGROUND = 12
-_MOST_QUIET = 1 / 3
-"""The share of scenes without events. A monitor's recipe has more, and they teach little."""
 _INAUDIBLE_SNR_DB = -60
 _MOST_HOURS = 48
 _THREADS = 2
@@ -54,7 +53,7 @@ def from_stream(
         quiet = []
     # A stream that is held to certain SNRs gives those, whatever it is asked for.
     quiet = quiet if len(quiet) and quiet[0].snr_db == _INAUDIBLE_SNR_DB else []
-    return _rendered(stream.take(count, most_quiet=int(_MOST_QUIET * count)), quiet, stream[0])
+    return _rendered(scenes_to_learn_from(stream, count), quiet, stream[0])
 
 
 def from_examples(examples: Sequence[Example], *, seed: int) -> TrainingScenes:
