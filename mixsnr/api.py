@@ -29,6 +29,7 @@ from mixsnr.evaluation.protocols import scenes_in, scored_scenes
 from mixsnr.evaluation.training_run import TrainingRun, run_training
 from mixsnr.labels.columns.choices import parse_columns
 from mixsnr.labels.names import clean, fold
+from mixsnr.local_paths import without_local_paths
 from mixsnr.metrics import psds
 from mixsnr.metrics.periods import DEFAULT_PERIOD_S
 from mixsnr.results.results import Results
@@ -59,7 +60,8 @@ def evaluate(corpus: CorpusLike, detector: Any = (), **options: Any) -> Results:
     predictions : path
         A detector's output: one table, or a folder with a file for each mixture.
     key : path
-        The `key.csv` of the challenge that `predictions` answer.
+        The `key.csv` of a challenge. Only the mixtures that it handed out are scored, and
+        `predictions` go by their hidden names.
     column : dict or str
         The header of the predictions' column for a role, as `{"onset": "t0"}` or `"onset=t0"`.
     ignore_column : str
@@ -154,7 +156,8 @@ evaluate.__signature__ = _signature.replace(  # type: ignore[attr-defined]
 def _evaluate_once(
     data: CorpusData, specs: list[DetectorSpec], options: Options, recipe_seed: int | None
 ) -> Results:
-    specs, seen = [*specs, *_external_specs(data, options)], Counter[str]()
+    key = None if options.key is None else read_key(Path(options.key), data)
+    specs, seen = [*specs, *_external_specs(data, options, key)], Counter[str]()
     if options.name:
         names = _checked_names(options.name, len(specs))
         specs = [replace(spec, name=name) for spec, name in zip(specs, names, strict=True)]
@@ -164,7 +167,7 @@ def _evaluate_once(
     training = (
         None if options.train_on is None else open_data(options.train_on, recipe_seed, options.jobs)
     )
-    return run_evaluation(data, specs, options, training)
+    return run_evaluation(data, specs, options, training, key)
 
 
 def _checked_names(names: Sequence[str], count: int) -> list[str]:
@@ -179,11 +182,12 @@ def _checked_names(names: Sequence[str], count: int) -> list[str]:
     return cleaned
 
 
-def _external_specs(data: CorpusData, options: Options) -> list[DetectorSpec]:
+def _external_specs(
+    data: CorpusData, options: Options, key: Mapping[str, str] | None
+) -> list[DetectorSpec]:
     columns = parse_columns(options.column, options.ignore_column)
     classes = [*data.labels, *LabelMap.parse(options.label_map).pairs]
     columns, specs = for_predictions(columns, classes, options.threshold), []
-    key = None if options.key is None else read_key(Path(options.key), data)
     for template in options.command:
         program = Command(
             template,
@@ -192,10 +196,11 @@ def _external_specs(data: CorpusData, options: Options) -> list[DetectorSpec]:
             sample_rate=options.sample_rate,
             columns=columns,
         )
-        specs.append(DetectorSpec(template, options={"command": template}, external=program))
+        shown = without_local_paths(template)
+        specs.append(DetectorSpec(shown, options={"command": template}, external=program))
     for path in map(Path, options.predictions):
         files = PredictionFiles(
-            path, data, needed=_mixtures_needed(data, options), columns=columns, key=key
+            path, data, needed=_mixtures_needed(data, options, key), columns=columns, key=key
         )
         specs.append(
             DetectorSpec(
@@ -453,7 +458,7 @@ def to_spec(
     name, in_brackets = finding.split_options(text)
     options = finding.joined_options(options or {}, in_brackets)
     if not saved.is_saved(name):
-        return finding.named_spec(name, options, shown=shown or text)
+        return finding.named_spec(name, options, shown=shown or without_local_paths(text))
     code = options.pop("code", None)
     if options:
         raise InputError(
@@ -502,8 +507,11 @@ def open_data(corpus: CorpusLike, seed: int | None, jobs: int | None = None) -> 
     return data_of(open_corpus(path.parent if path.name == "corpus.json" else path))
 
 
-def _mixtures_needed(data: CorpusData, options: Options) -> list[str]:
-    scenes = scored_scenes(data, options)
+def _mixtures_needed(
+    data: CorpusData, options: Options, key: Mapping[str, str] | None
+) -> list[str]:
+    scenes = [] if key else scored_scenes(data, options)
     if options.tunes and options.protocol is Protocol.DISJOINT:
         scenes = list(dict.fromkeys(scenes + scenes_in(data, "validation")))
-    return [row.mixture for scene in scenes for row in data.manifests.mixtures_of[scene]]
+    mixtures = (row.mixture for scene in scenes for row in data.manifests.mixtures_of[scene])
+    return [*(key or {}).values(), *mixtures]

@@ -1,13 +1,15 @@
 """One family of errors and warnings. A message names the file, the place and the remedy."""
 
+import contextlib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mixsnr.version import FORMAT_VERSION
 
 _INTERNAL = ("mixsnr.", "contextlib")
+_collections: dict[object, list[tuple[str, type[Warning]]]] = {}
 
 
 class MixsnrError(Exception):
@@ -70,16 +72,32 @@ class Leak(Caveat):
     """A detector was scored on sources that it has seen."""
 
 
+class Overlap(MixsnrWarning):
+    """Events of one class overlap."""
+
+
 class LibraryWarning(UserWarning):
     """Another library's warning, on its way from a worker. Its text says whose it is."""
 
 
 def warn(message: str, category: type[Warning] = MixsnrWarning) -> None:
     """Warn in the name of the nearest caller outside the package."""
+    for collected in list(_collections.values()):
+        collected.append((message, category))
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_INTERNAL):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextlib.contextmanager
+def collecting_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Yield a list that gains each warning of ours, even one that the user's filters hide."""
+    key = object()
+    try:
+        yield _collections.setdefault(key, [])
+    finally:
+        del _collections[key]
 
 
 def own_category(caught: warnings.WarningMessage) -> type[Warning]:

@@ -15,6 +15,7 @@ from mixsnr.text.table import write_table
 
 ODD_NAMES = ["../x", "=1+1", "<b>", "</script>", r"$\frac{$", "$x^2$", '_say "é"']
 ODD_RECIPE = """
+seed = 7203958146027384519
 sample_rate = 8000
 snr_db = [-1.5, 6, inf]
 target = ["=1+1", "<b>"]

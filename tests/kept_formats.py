@@ -78,3 +78,12 @@ def assert_network_scores_as_it_did(sample, format_version, folder):
     mixsnr.save_detector(mixsnr.load_detector(folder / "kept.npz"), folder / "anew.npz")
     for name in ("kept.npz", "anew.npz"):
         np.testing.assert_allclose(network_scores(folder / name), kept[["high", "low"]], atol=1e-4)
+
+
+def assert_key_scores_the_whole_test(corpus, challenge):
+    """Until format 8, a challenge handed out every mixture of its test."""
+    key, empty = challenge / "key.csv", challenge / "public/empty_submission.csv"
+    keyed = mixsnr.evaluate(corpus, "energy", predictions=empty, key=key)
+    direct = mixsnr.evaluate(corpus, ["energy", lambda audio, sample_rate: []])
+    assert counts(keyed) == counts(direct)
+    assert set(keyed.mixtures["mixture"]) == set(pd.read_csv(key)["mixture"])

@@ -13,6 +13,8 @@ import soundfile as sf
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 RATE = 8000
+SECRET_SEED = 4829105736294810573
+"""Nobody could guess it, so a corpus with it can be exported as a challenge."""
 
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the real audio in ../shared is absent"

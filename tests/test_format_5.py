@@ -5,8 +5,12 @@ A saved detector's header is laid out as in format 3, whose tests hold it.
 
 import pandas as pd
 import pytest
-from kept_formats import assert_results_open_whole, assert_same_counts_and_columns
-from support import ROOT, manifest, rows
+from kept_formats import (
+    assert_key_scores_the_whole_test,
+    assert_results_open_whole,
+    assert_same_counts_and_columns,
+)
+from support import ROOT, manifest
 
 import mixsnr
 
@@ -41,8 +45,7 @@ def test_the_manifests_alone_give_the_corpus_and_the_key_of_its_challenge(tmp_pa
         for corpus in (tmp_path / "c", KEPT / "corpus")
     ]
     assert sketches[0] == pytest.approx(sketches[1], abs=1000)
-    assert cli("export", tmp_path / "c", "--to", "challenge", "-o", tmp_path / "out").status == 0
-    assert rows(tmp_path / "out/key.csv") == rows(KEPT / "challenge/key.csv")
+    assert_key_scores_the_whole_test(tmp_path / "c", KEPT / "challenge")
 
 
 @pytest.mark.filterwarnings("error:.*manifests have changed")

@@ -8,8 +8,12 @@ import shutil
 
 import numpy as np
 import pytest
-from kept_formats import assert_results_open_whole, assert_same_counts_and_columns
-from support import ROOT, manifest, rows, write
+from kept_formats import (
+    assert_key_scores_the_whole_test,
+    assert_results_open_whole,
+    assert_same_counts_and_columns,
+)
+from support import ROOT, manifest, write
 
 import mixsnr
 
@@ -42,8 +46,7 @@ def test_the_manifests_give_the_same_channels_and_the_key_of_the_challenge(tmp_p
     places = "--backgrounds", tmp_path / "noise", "--rooms", tmp_path / "rooms"
     assert cli("rebuild", KEPT / "corpus", "-o", tmp_path / "c", *places).status == 0
     assert sketches(tmp_path / "c") == pytest.approx(sketches(KEPT / "corpus"), abs=1000)
-    assert cli("export", tmp_path / "c", "--to", "challenge", "-o", tmp_path / "out").status == 0
-    assert rows(tmp_path / "out/key.csv") == rows(KEPT / "challenge/key.csv")
+    assert_key_scores_the_whole_test(tmp_path / "c", KEPT / "challenge")
 
 
 @pytest.mark.filterwarnings("error:.*manifests have changed")

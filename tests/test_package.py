@@ -17,14 +17,15 @@ LAYERS = [
         "version",
         "errors",
         "limits",
+        "local_paths",
         "forking",
         "tasks",
-        "output_files",
         "text",
         "audio",
+        "output_files",
         "transforms",
     ),
-    *("labels", "drawing", "sounds", "metrics", "synthesis", "corpus", "detection", "results"),
+    *("labels", "drawing", "sounds", "metrics", "synthesis", "corpus", "results", "detection"),
     *("evaluation", "detectors", "api", "report", "cli", "__main__"),
 ]
 COMMANDS = [

@@ -18,6 +18,8 @@ def print_summary(data: "CorpusData") -> None:
     from mixsnr.text.markup import plain_table
 
     print(plain_table(SUMMARY_HEADERS, summary_rows(data.manifests, data.description)))
+    if data.description.grouping:
+        say(data.description.grouping)
     for line in describe_controls(data.controls.mcc, data.description.kind):
         say(line)
     if data.description.builtin_sounds:

@@ -6,9 +6,11 @@ import shutil
 import sys
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from mixsnr.errors import Caveat, MixsnrWarning, library_message
+from mixsnr.local_paths import without_local_paths
 from mixsnr.text.markup import Style, printable, styled, wrapped
 
 if TYPE_CHECKING:
@@ -46,6 +48,13 @@ def print_results(results: "Results", *, markdown: bool, latex: bool) -> None:
     tables += [results.to_latex()] if latex else []
     plain = as_text(results, width=width_of(sys.stdout), colour=_has_colour(sys.stdout))
     print("\n\n".join(tables or [plain]), flush=True)
+
+
+def results_written(results: "Results", folder: Path) -> str:
+    from mixsnr.results.files import PRIVATE_FOLDER
+
+    private = f" Keep {folder / PRIVATE_FOLDER} to yourself, since it shows the test's labels."
+    return f"Wrote the tables to {folder}." + private * bool(results.info.get("key"))
 
 
 def _print_message(label: str, message: object, style: Style) -> None:
@@ -96,5 +105,5 @@ def holding_caveats() -> Iterator[set[str]]:
     finally:
         warnings.showwarning = show
         for message, category, place in held:
-            if str(message) not in under_the_table:
+            if under_the_table.isdisjoint([str(message), without_local_paths(str(message))]):
                 show(message, category, *place)

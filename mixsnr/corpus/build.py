@@ -7,27 +7,27 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from mixsnr import tasks
-from mixsnr.corpus.controls.shortcuts import origin_gives_away, warn_of_shortcuts
+from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.layout import corpus_bytes, mixture_name
-from mixsnr.corpus.manifests import Manifests
 from mixsnr.corpus.reading import Corpus, CorpusData
 from mixsnr.corpus.writing.journal import finished_scenes
 from mixsnr.corpus.writing.metadata import write_manifests
 from mixsnr.corpus.writing.plan_rows import describe, to_manifests, unrendered
 from mixsnr.corpus.writing.scene_files import Rendered, SceneWriter
 from mixsnr.corpus.writing.staging import Staging
-from mixsnr.corpus.writing.summary import SNR_TOLERANCE_DB, warn_of_low_scale, worst_snr_error_db
-from mixsnr.errors import InputError, listing, warn
+from mixsnr.corpus.writing.summary import warn_of_low_scale, warn_of_snr_error
+from mixsnr.errors import InputError, collecting_warnings, listing, warn
 from mixsnr.synthesis.clips.cache import cached_audio
 from mixsnr.synthesis.plan import Plan
 from mixsnr.synthesis.planning.bandwidth import warn_of_bandwidth_cue
 from mixsnr.synthesis.planning.lengths import least_total_s
 from mixsnr.synthesis.planning.planner import make_plan
-from mixsnr.synthesis.recipe.file import RecipeFile, RecipeLike, load_recipe, relative_path
+from mixsnr.synthesis.recipe.file import RecipeFile, RecipeLike, load_recipe
 from mixsnr.synthesis.recipe.model import Recipe
 
 PathLike = str | os.PathLike[str]
@@ -110,47 +110,50 @@ def build_recipe(file: RecipeFile, output: PathLike | None, options: BuildOption
     recipe = file.recipe
     staging.check_space(_least_bytes(recipe, recipe.scene_count, least_total_s(recipe), options))
     try:
-        plan, roots = plan_recipe(file, options)
-        seen = {kind: relative_path(root, folder) for kind, root in roots.items()}
-        description = describe(plan, seen, relative_path(file.path.parent, folder))
-        data = render(plan, description, staging, options)
-        warn_of_shortcuts([data.controls], data.description)
-        check_bandwidth(data, plan)
-        return data
+        plan, description = plan_recipe(file, options, folder)
+        return render(plan, description, staging, options, review=partial(with_cues, plan=plan))
     finally:
         cached_audio.cache_clear()
 
 
 def preview(file: RecipeFile, options: BuildOptions) -> tuple[CorpusData, int]:
     """What `build` would make, without audio, and the bytes that it would take."""
-    plan, _ = plan_recipe(file, options)
+    plan, description = plan_recipe(file, options)
     manifests = to_manifests(plan, (unrendered(scene, plan.recipe) for scene in plan.scenes))
     size_bytes = corpus_bytes(
         plan.recipe, scenes=len(plan.scenes), duration_s=plan.duration_s, stems=options.stems
     )
-    data = CorpusData(file.path, describe(plan, {}), manifests)
-    warn_of_shortcuts([data.controls], data.description)
-    check_bandwidth(data, plan)
+    data = CorpusData(file.path, description, manifests)
+    data.description = with_cues(data, plan)
     return data, size_bytes
 
 
-def check_bandwidth(data: CorpusData, plan: Plan) -> None:
-    """Where the origins give the answer away, their caveat says all that this could."""
-    if not origin_gives_away(data.controls):
-        warn_of_bandwidth_cue(plan)
+def with_cues(data: CorpusData, plan: Plan) -> Description:
+    """Warn of what tells the target apart other than its sound, and store that.
+
+    Where the origins give the answer away, their caveat says all that the bandwidth's could.
+    """
+    with collecting_warnings() as given:
+        shortcuts = warn_of_shortcuts([data.controls], data.description)
+        if "origin" not in shortcuts:
+            warn_of_bandwidth_cue(plan)
+    return data.description.with_warnings(given, shortcuts)
 
 
 def default_output(recipe: Path) -> Path:
     return Path("corpora", recipe.stem.strip(".") or "corpus")
 
 
-def plan_recipe(file: RecipeFile, options: BuildOptions) -> tuple[Plan, dict[str, Path]]:
-    """The plan, and the folder that each kind of source came from."""
-    plan, roots = make_plan(file, jobs=options.cores, skip_bad=options.skip_bad)
+def plan_recipe(
+    file: RecipeFile, options: BuildOptions, folder: Path | None = None
+) -> tuple[Plan, Description]:
+    """Return the plan, and the description of its corpus in `folder`, with the warnings so far."""
+    with collecting_warnings() as given:
+        plan = make_plan(file, jobs=options.cores, skip_bad=options.skip_bad)
     if plan.recipe.gain_domain == "amplitude":
         warn('gain_domain = "amplitude" doubles every SNR in dB: see measured_snr_db.')
     _check_names(plan, file)
-    return plan, roots
+    return plan, describe(plan, file.path.parent, folder).with_warnings(given)
 
 
 def _check_names(plan: Plan, file: RecipeFile) -> None:
@@ -178,12 +181,14 @@ def render(
     staging: Staging,
     options: BuildOptions,
     *,
-    check: Callable[[Manifests, Description], None] = lambda manifests, description: None,
+    review: Callable[[CorpusData], Description],
+    edited_card: Path | None = None,
 ) -> CorpusData:
-    """`check` may refuse the result before it replaces anything."""
+    """`review` returns the description to write, or refuses before anything is replaced."""
     description = description.made_here()
     writer = SceneWriter(plan.recipe, options.stems, staging.new, staging.done)
     paths = {path for scene in plan.scenes for path in writer.paths(scene)}
+    staging.check(paths)
     staging.check_space(_least_bytes(plan.recipe, len(plan.scenes), plan.duration_s, options))
     with staging.open():
         staging.keep_only(paths)
@@ -203,28 +208,20 @@ def render(
                 resumed.append(result.resumed)
                 yield result.conditions
 
-        with contextlib.closing(shown):
+        with contextlib.closing(shown), collecting_warnings() as given:
             manifests = to_manifests(plan, rendered())
         staging.keep_only(paths)
+        with collecting_warnings() as of_levels:
+            warn_of_low_scale(manifests, description)
+            warn_of_snr_error(manifests, description)
+        data = CorpusData(staging.shown, description.with_warnings(given + of_levels), manifests)
         try:
-            check(manifests, description)
+            description = review(data)
         except InputError:
             staging.discard()
             raise
-        description = write_manifests(staging.new, manifests, description, jobs=options.jobs)
-    warn_of_low_scale(manifests, description)
-    error_db = worst_snr_error_db(manifests, description)
-    if error_db > SNR_TOLERANCE_DB and plan.recipe.format == "float":
-        warn(
-            f"an SNR is out by {error_db:.3g} dB (see measured_snr_db), as a source no longer has "
-            "the level that the manifests record. Build again from the recipe."
+        data.description = write_manifests(
+            staging, manifests, description, edited_card=edited_card, jobs=options.jobs
         )
-    elif error_db > SNR_TOLERANCE_DB:
-        deeper = '"float"' if plan.recipe.format == "wav24" else '"wav24" or "float"'
-        warn(
-            f"rounding to format = {plan.recipe.format!r} moved an SNR by {error_db:.3g} dB (see "
-            f"measured_snr_db). To hold it to {SNR_TOLERANCE_DB} dB, use format = {deeper}."
-        )
-    data = CorpusData(staging.shown, description, manifests)
     data.resumed_scenes = sum(resumed)
     return data

@@ -1,21 +1,24 @@
 """corpus.json: what kind of corpus this is, and how it was made."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mixsnr import limits
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.corpus.not_a_corpus import as_part_of_export
-from mixsnr.errors import InputError
+from mixsnr.errors import Caveat, InputError, MixsnrWarning, Overlap
+from mixsnr.local_paths import shareable_path, without_local_paths
 from mixsnr.text.files import parse_document, read_text, write_json
 from mixsnr.transforms.weighting import Weighting
 from mixsnr.version import FORMAT_VERSION, __version__, library_versions
 
 _AUDIO_LIBRARIES = ("numpy", "scipy", "soxr", "soundfile", "av", "python-stretch")
 FILE_NAME = "corpus.json"
+LOCAL_FILE = ".local-paths.json"
+"""It says where the sources are on this machine. No export has it."""
 BUILTIN_NOTE = (
     "This corpus holds mixsnr's built-in synthetic sounds. They are stand-ins for trying the "
     "pipeline: scores on them say nothing about real audio."
@@ -34,16 +37,33 @@ class CorpusKind(StrEnum):
     IMPORTED = "imported"
 
 
+class StoredWarning(NamedTuple):
+    """A warning that `build` or `import` gave."""
+
+    text: str
+    caveat: bool
+    check: str = ""
+    """For a check that an evaluation makes again, its name: "overlap", or that of a control."""
+
+
+@dataclass(frozen=True)
+class Locations:
+    """Where the sources are on this machine. Folders are as seen from the corpus."""
+
+    source_roots: dict[str, list[str]] = field(default_factory=dict)
+    """The folders that the paths of each kind of source start from."""
+    recipe_folder: str | None = None
+    recipe: dict[str, Any] | None = None
+    """With its whole paths, which start from `recipe_folder`."""
+
+
 @dataclass(frozen=True)
 class Description:
     grid: FrameGrid
     targets: tuple[str, ...]
     recipe: dict[str, Any] | None
     """With its defaults filled in; None for imported recordings."""
-    source_roots: dict[str, str] = field(default_factory=dict)
-    """Where each kind of source was found, as seen from the corpus."""
-    recipe_folder: str | None = None
-    """Where the recipe's own paths start, as seen from the corpus."""
+    locations: Locations = field(default_factory=Locations)
     skipped: list[dict[str, str]] = field(default_factory=list)
     builtin_sounds: bool = False
     fingerprint: str = ""
@@ -55,6 +75,21 @@ class Description:
     """The releases that made its audio."""
     withheld: list[str] = field(default_factory=list)
     """The splits that a challenge keeps back. The recipe then has no seed."""
+    grouping: str = ""
+    """A sentence on how the sources were grouped."""
+    warnings: tuple[StoredWarning, ...] = ()
+
+    def with_warnings(
+        self, given: Iterable[tuple[str, type[Warning]]], shortcuts: Mapping[str, str] | None = None
+    ) -> "Description":
+        """Add those that `collecting_warnings` has gathered, and the caveats of the controls."""
+        checks = {text: control for control, text in (shortcuts or {}).items()}
+        new = set()
+        for text, kind in given:
+            if issubclass(kind, MixsnrWarning):
+                check = "overlap" if kind is Overlap else checks.get(text, "")
+                new.add(StoredWarning(without_local_paths(text), issubclass(kind, Caveat), check))
+        return replace(self, warnings=tuple(sorted({*self.warnings, *new})))
 
     def made_here(self) -> "Description":
         return replace(self, libraries=library_versions(*_AUDIO_LIBRARIES))
@@ -114,13 +149,37 @@ class Description:
             "frames": {"length_s": self.grid.length_s, "hop_s": self.grid.hop_s},
             "target": self.targets,
             "builtin_sounds": self.builtin_sounds,
-            "source_roots": self.source_roots,
-            "recipe_folder": self.recipe_folder,
-            "skipped": self.skipped,
+            "grouping": self.grouping,
+            "warnings": [warning._asdict() for warning in self.warnings],
+            "skipped": without_local_paths(self.skipped),
             "withheld": self.withheld,
             "recipe": self.recipe,
         }
+        if self.locations.source_roots:
+            write_json(
+                folder / LOCAL_FILE, {"format_version": FORMAT_VERSION} | asdict(self.locations)
+            )
         write_json(folder / FILE_NAME, document)
+
+
+def with_each_source(section: Any, change: Callable[[dict[str, Any]], dict[str, Any]]) -> Any:
+    """Copy a recipe's values, with a change to every table that has a `source`."""
+    if isinstance(section, list):
+        return [with_each_source(item, change) for item in section]
+    if not isinstance(section, dict):
+        return section
+    copy = {key: with_each_source(value, change) for key, value in section.items()}
+    return change(copy) if isinstance(copy.get("source"), str | list) and copy["source"] else copy
+
+
+def shareable_recipe(recipe: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Copy a recipe's values, without the paths that lead out of its folder."""
+
+    def shareable(table: dict[str, Any]) -> dict[str, Any]:
+        paths = (key for key in ("source", "root") if isinstance(table.get(key), str))
+        return table | {key: shareable_path(table[key]) or "." for key in paths}
+
+    return with_each_source(recipe, shareable)
 
 
 def partial_name(corpus: Path) -> str:
@@ -145,6 +204,7 @@ def read_description(folder: Path) -> Description:
         raise InputError(f"{folder}: not a corpus: {what}. Check the path, or run `mixsnr build`.")
     document = parse_document(read_text(path), where=path)
     try:
+        recipe, locations = _recipe_and_locations(document, folder / LOCAL_FILE)
         frames = document["frames"]
         grid = FrameGrid(
             int(document["sample_rate"]), float(frames["length_s"]), float(frames["hop_s"])
@@ -155,9 +215,8 @@ def read_description(folder: Path) -> Description:
         return Description(
             grid=grid,
             targets=tuple(document["target"]),
-            recipe=document["recipe"] and dict(document["recipe"]),
-            source_roots=dict(document["source_roots"]),
-            recipe_folder=document.get("recipe_folder") and str(document["recipe_folder"]),
+            recipe=recipe,
+            locations=locations,
             skipped=list(document["skipped"]),
             builtin_sounds=bool(document["builtin_sounds"]),
             fingerprint=str(document["fingerprint"]),
@@ -166,9 +225,31 @@ def read_description(folder: Path) -> Description:
             plan_fingerprint=str(document.get("plan_fingerprint", "")),
             libraries=dict(document.get("libraries", {})),
             withheld=list(document.get("withheld", [])),
+            grouping=str(document.get("grouping", "")),
+            warnings=tuple(StoredWarning(**own) for own in document.get("warnings", [])),
         )
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: damaged ({error!r}). Restore it from a copy.") from None
+
+
+def _recipe_and_locations(
+    document: dict[str, Any], local_file: Path
+) -> tuple[dict[str, Any] | None, Locations]:
+    recipe = document["recipe"] and dict(document["recipe"])
+    if document["format_version"] >= 8:
+        if not local_file.is_file():
+            return recipe, Locations()
+        local = parse_document(read_text(local_file), where=local_file)
+        return recipe, Locations(
+            dict(local["source_roots"]), local["recipe_folder"], local["recipe"]
+        )
+    # Until format 8 the paths stood in corpus.json, and no groups were found from names.
+    roots = {kind: [root] for kind, root in dict(document["source_roots"]).items()}
+    if recipe and roots and not document.get("withheld"):
+        by_file = with_each_source(recipe, lambda table: table | {"group_by": "file"})
+        recipe = by_file | {key: recipe[key] for key in recipe.keys() & {"recordings"}}
+    folder = document.get("recipe_folder") and str(document["recipe_folder"])
+    return shareable_recipe(recipe), Locations(roots, folder, recipe)
 
 
 def manifest_folder(corpus: Path) -> Path:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mixsnr import limits, tasks
 from mixsnr.audio.event_snr import estimate_snrs_db
-from mixsnr.audio.files import file_sha256, walk
+from mixsnr.audio.files import file_sha256
 from mixsnr.audio.frames import FrameGrid, as_spans
 from mixsnr.audio.read import BadAudio, read_blocks
 from mixsnr.audio.recording import RecordingInfo, check_channel, recording_blocks, scan_recording
@@ -18,11 +18,14 @@ from mixsnr.corpus.manifests import EventRow, Manifests, MixtureRow, SourceRow, 
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing.metadata import write_manifests
 from mixsnr.corpus.writing.staging import Staging
-from mixsnr.errors import InputError, plural
+from mixsnr.errors import InputError, collecting_warnings, plural
 from mixsnr.labels.columns.choices import ColumnOption, parse_columns
 from mixsnr.labels.names import file_name
 from mixsnr.labels.recordings import LabelledRecording, Stretch, read_recordings
 from mixsnr.synthesis.recipe.model import Frames
+from mixsnr.synthesis.sources.grouping import describe_groups
+from mixsnr.synthesis.sources.recordings import as_sources
+from mixsnr.synthesis.sources.source import source_files
 
 
 def import_recordings(
@@ -33,7 +36,7 @@ def import_recordings(
     targets: list[str] | None = None,
     sample_rate: int | None = None,
     channel: int | None = None,
-    group_by_folder: bool = False,
+    group_by_folder: bool = True,
     licence: str = "",
     credit: str = "",
     column: ColumnOption = (),
@@ -51,42 +54,40 @@ def import_recordings(
     channel = check_channel(channel)
     staging = Staging(output, force=force)
     staging.check()
-    inside = output.resolve()
-    root = folder.resolve()
-    files = [name for name in walk(folder) if not (root / name).is_relative_to(inside)]
-    target_labels, recordings = read_recordings(
-        folder,
-        files,
-        parse_columns(column, ignore_column),
-        label=label,
-        targets=targets or (),
-        group_by_folder=group_by_folder,
-        merge=merge,
-        no_events=no_events,
-    )
-    infos = _scan(folder, recordings, channel)
+    with collecting_warnings() as on_reading:
+        target_labels, recordings = read_recordings(
+            folder,
+            source_files(folder),
+            parse_columns(column, ignore_column),
+            label=label,
+            targets=targets or (),
+            merge=merge,
+            no_events=no_events,
+        )
+        infos = _scan(folder, recordings, channel)
+    sources = as_sources(folder, recordings, grouped=group_by_folder)
     rate = sample_rate or max(info.sample_rate for info in infos)
     staging.check_space(sum(4 * info.samples_at(rate) for info in infos))
 
     manifests = Manifests([], [], [], [])
-    with staging.open():
+    with staging.open(), collecting_warnings() as on_converting:
         staging.keep_only(set())
         (staging.new / "audio").mkdir(exist_ok=True)
-        pairs = zip(recordings, infos, strict=True)
-        for recording, info in tasks.progress(
-            pairs, total=len(infos), what="importing", unit="file"
+        each = zip(recordings, sources, infos, strict=True)
+        for recording, source, info in tasks.progress(
+            each, total=len(infos), what="importing", unit="file"
         ):
             row = _convert(folder / recording.path, info, recording.scene, rate, staging.new)
             events, unknown = recording.in_samples(rate, row.samples)
             manifests.mixtures.append(row)
-            manifests.events.extend(_event_rows(events, row, recording.group, rate, staging.new))
+            manifests.events.extend(_event_rows(events, row, source.group, rate, staging.new))
             manifests.unknown.extend(UnknownRow(row.scene, name, a, b) for a, b, name in unknown)
             manifests.sources.append(
                 SourceRow(
                     source=recording.scene,
                     path=recording.path,
                     label="",
-                    group=recording.group,
+                    group=source.group,
                     split="test",
                     sha256=file_sha256(folder / recording.path),
                     license=licence,
@@ -99,10 +100,13 @@ def import_recordings(
                 )
             )
         frames = Frames()
-        about = Description(FrameGrid(rate, frames.length_s, frames.hop_s), target_labels, None)
-        about = write_manifests(staging.new, manifests, about.made_here())
-    data = CorpusData(output, about, manifests)
-    warn_of_shortcuts([data.controls], about)
+        grid = FrameGrid(rate, frames.length_s, frames.hop_s)
+        grouping = describe_groups(sources)
+        about = Description(grid, target_labels, None, grouping=grouping).made_here()
+        data = CorpusData(output, about, manifests)
+        shortcuts = warn_of_shortcuts([data.controls], about)
+        about = about.with_warnings(on_reading + on_converting, shortcuts)
+        data.description = write_manifests(staging, manifests, about)
     return data
 
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from mixsnr import tasks
-from mixsnr.corpus.build import BuildOptions, check_bandwidth, plan_recipe
+from mixsnr.corpus.build import BuildOptions, plan_recipe, with_cues
 from mixsnr.corpus.example import Reader
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData
-from mixsnr.corpus.writing.plan_rows import describe, to_manifests, unrendered
+from mixsnr.corpus.writing.plan_rows import to_manifests, unrendered
 from mixsnr.corpus.writing.summary import warn_of_low_scale
+from mixsnr.errors import collecting_warnings
 from mixsnr.synthesis.effects.chain import Chain
 from mixsnr.synthesis.plan import ScenePlan
 from mixsnr.synthesis.recipe.file import RecipeLike, load_recipe
@@ -25,7 +26,7 @@ def corpus_in_memory(
     source: RecipeLike, *, seed: int | None = None, jobs: int | None = None
 ) -> CorpusData:
     file = load_recipe(source, seed=seed)
-    plan, roots = plan_recipe(file, BuildOptions(jobs=jobs))
+    plan, description = plan_recipe(file, BuildOptions(jobs=jobs))
     recipe = plan.recipe
     levels_of_scenes = tasks.run(
         partial(_measure, recipe), plan.scenes, jobs=jobs, audio_s=plan.duration_s
@@ -49,11 +50,11 @@ def corpus_in_memory(
         for scene, of_scene in zip(plan.scenes, measured, strict=True)
     )
     manifests = to_manifests(plan, results)
-    folders = {kind: str(root.resolve()) for kind, root in roots.items()}
-    description = describe(plan, folders, str(file.path.parent.resolve()))
-    warn_of_low_scale(manifests, description)
+    with collecting_warnings() as given:
+        warn_of_low_scale(manifests, description)
+    description = description.with_warnings(given)
     data = CorpusData(file.path, description, manifests, partial(_reader, renderers))
-    check_bandwidth(data, plan)
+    data.description = with_cues(data, plan)
     # With no files to hash, the plan stands for the audio.
     data.fingerprint = manifests.fingerprint((description.settings, data.plan_fingerprint))
     return data

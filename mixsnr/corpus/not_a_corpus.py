@@ -3,8 +3,10 @@
 import os
 from pathlib import Path
 
-EXPORT_RECORD = ".mixsnr-export"
-"""The hidden list of an export's files."""
+from mixsnr.output_files import Checksums, OutputKind, checksums, unchanged_since
+
+_LIST_OF_FILES = ".mixsnr-export"
+"""Until release 0.7, an export listed its files here, without checksums."""
 CHALLENGE_KEY, CHALLENGE_PUBLIC, SUBMISSION = "key.csv", "public", "empty_submission.csv"
 _CARD_MARK = b"Made with mixsnr "
 _DEEPEST_FOLDER = 4
@@ -36,15 +38,25 @@ def as_part_of_export(path: Path) -> str | None:
     return None
 
 
-def recorded_files(folder: Path) -> list[str]:
-    """Those that an export in this folder wrote."""
-    record = folder / EXPORT_RECORD
-    return os.fsdecode(record.read_bytes()).splitlines() if os.path.isfile(record) else []
+def _listed_files(folder: Path) -> list[str]:
+    path = folder / _LIST_OF_FILES
+    return os.fsdecode(path.read_bytes()).splitlines() if os.path.isfile(path) else []
+
+
+def _without_a_record(folder: Path) -> Checksums:
+    """The key of such a challenge cannot be made again, so it is never replaced."""
+    if not (names := [name for name in _listed_files(folder) if name != CHALLENGE_KEY]):
+        return {}
+    return checksums(folder, unchanged_since(folder, [*names, _LIST_OF_FILES], _LIST_OF_FILES))
+
+
+EXPORT = OutputKind("export", _without_a_record)
 
 
 def _is_recorded(folder: Path, path: Path) -> bool:
     """An export may share its folder with other things."""
-    return any((folder / name).is_relative_to(path) for name in recorded_files(folder))
+    names = EXPORT.recorded(folder) or _listed_files(folder)
+    return any((folder / name).is_relative_to(path) for name in names)
 
 
 def _has_only_a_card(folder: Path) -> bool:

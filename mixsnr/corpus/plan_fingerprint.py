@@ -8,7 +8,8 @@ from mixsnr.corpus.description import Description
 from mixsnr.corpus.manifests import Manifests
 
 _PLACES = ("source", "root")
-_TERMS = ("license", "credit")
+_TERMS = ("license", "credit", "group_by", "split")
+"""Keys of a source that change nothing, or only what the manifests show."""
 
 
 def plan_fingerprint(manifests: Manifests, description: Description) -> str:

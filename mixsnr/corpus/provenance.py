@@ -1,6 +1,8 @@
 """Which sources an example holds, and whether two sets of examples share any."""
 
+import hashlib
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import accumulate, pairwise
@@ -8,8 +10,10 @@ from typing import NamedTuple
 
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.manifests import SourceRow
-from mixsnr.labels.clip_names import CHECKSUM_DIGITS, cut_from
-from mixsnr.labels.names import clean
+from mixsnr.labels.clip_names import CHECKSUM_DIGITS, clip_name, cut_from
+from mixsnr.labels.names import clean, fold
+
+_HASH = re.compile("h[0-9a-f]{16}")
 
 
 class SourceUse(NamedTuple):
@@ -23,6 +27,37 @@ class SourceUse(NamedTuple):
     offset_s: float | None = None
     share: tuple[float, float] | None = None
     """Of a background that the splits divide in time, the fractions between which it is used."""
+    license: str = ""
+    credit: str = ""
+
+    @property
+    def audio(self) -> tuple[object, ...]:
+        """What it holds, whatever it is called."""
+        return self.sha256, self.onset_s, self.offset_s, self.share
+
+    def anonymous(self) -> "SourceUse":
+        """Return it with hashes for its names. It still matches the sources that it did."""
+        return self._replace(
+            name=anonymous_name(self.name, self.sha256), group=anonymous_group(self.group)
+        )
+
+
+def anonymous_group(group: str) -> str:
+    """Hash a group's name. It has no salt, since another corpus must give the same hash."""
+    return group if not group or _HASH.fullmatch(group) else _hash(fold(group))
+
+
+def anonymous_name(name: str, sha256: str) -> str:
+    """Hash a source's name with its audio. A clip that `detect` cut still shows its recording."""
+    recording = cut_from(name)
+    if not name or _HASH.fullmatch(recording.recording if recording else name):
+        return name
+    hashed = _hash(sha256 + name)
+    return clip_name(hashed, recording.checksum, 0) if recording else hashed
+
+
+def _hash(text: str) -> str:
+    return "h" + hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
 
 
 def source_uses(
@@ -36,6 +71,7 @@ def source_uses(
         SourceUse(
             *(row.source, "" if row.group == clean(row.path) else row.group, row.sha256),
             *(row.onset_s, row.offset_s, share if row.kind == "background" else None),
+            *(row.license, row.credit),
         )
         for row in rows
     )
@@ -46,13 +82,14 @@ def shared_sources(seen: Iterable[SourceUse], scored: Iterable[SourceUse]) -> li
     by_file, by_group, files, recordings = defaultdict(list), defaultdict(set), set(), set()
     for use in seen:
         by_file[use.sha256].append(use)
-        by_group[use.group].add(use.share)
+        by_group[anonymous_group(use.group)].add(use.share)
         files.add(use.sha256[:CHECKSUM_DIGITS])
         recordings.add(_recording_of(use))
     recordings.discard(None)
     files_and_recordings, names = files | recordings, set()
     for use in set(scored):
-        if use.group and any(_overlap(use.share, share) for share in by_group[use.group]):
+        shares = by_group[anonymous_group(use.group)] if use.group else ()
+        if any(_overlap(use.share, share) for share in shares):
             names.add(use.group)
         elif (
             any(_same_audio(use, other) for other in by_file[use.sha256])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -35,7 +35,7 @@ from mixsnr.corpus.manifests import (
 from mixsnr.corpus.plan_fingerprint import plan_fingerprint
 from mixsnr.corpus.provenance import SourceUse, source_uses
 from mixsnr.corpus.training.batches import Batchable
-from mixsnr.errors import InputError, suggestion, warn
+from mixsnr.errors import Caveat, InputError, MixsnrWarning, suggestion, warn
 from mixsnr.labels.events import Event
 from mixsnr.labels.names import clean
 
@@ -149,6 +149,13 @@ class CorpusData:
         )  # cached first, so that the copy keeps them
         other = self._copy()
         other.description = replace(self.description, targets=targets)
+        return other
+
+    def with_caveats_alone(self) -> CorpusData:
+        """The same corpus, without the other warnings of its build, which list files."""
+        other = self.with_targets(self.description.targets)
+        caveats = tuple(warning for warning in self.description.warnings if warning.caveat)
+        other.description = replace(self.description, warnings=caveats)
         return other
 
     def with_labels(self, labels: Iterable[str]) -> CorpusData:
@@ -401,10 +408,19 @@ def open_corpus(path: str | os.PathLike[str]) -> Corpus:
     return Corpus(data)
 
 
+def warn_again(
+    data: CorpusData, *, controls: bool = True, apart_from: Collection[str] = (), prefix: str = ""
+) -> None:
+    """Repeat the warnings of its build. `apart_from` names controls that have just warned."""
+    for text, is_caveat, check in data.description.warnings:
+        if not check or (controls and check not in (*apart_from, "overlap")):
+            warn(prefix + text, Caveat if is_caveat else MixsnrWarning)
+
+
 def check_mixture(folder: Path, row: MixtureRow) -> Path:
     """The mixture's file, once it is known to be the one that was written."""
     path = folder / disk_name(row.path)
-    remedy = "Restore it, or run `mixsnr rebuild` on the corpus."
+    remedy = "Restore it, or run `mixsnr rebuild` on the corpus once this file is out of the way."
     try:
         sha256 = file_sha256(path)
     except OSError as error:

@@ -10,10 +10,19 @@ from mixsnr import tasks
 from mixsnr.audio.files import walk
 from mixsnr.audio.read import BadAudio
 from mixsnr.corpus.build import BuildOptions, default_output, render
-from mixsnr.corpus.description import FILE_NAME, CorpusKind, Description, manifest_folder
-from mixsnr.corpus.manifests import Manifests, SourceRow
+from mixsnr.corpus.description import (
+    FILE_NAME,
+    LOCAL_FILE,
+    CorpusKind,
+    Description,
+    Locations,
+    manifest_folder,
+)
+from mixsnr.corpus.manifests import SourceRow
 from mixsnr.corpus.reading import CorpusData, read_corpus
 from mixsnr.corpus.rebuilt_audio import judge_changes
+from mixsnr.corpus.writing import card
+from mixsnr.corpus.writing.own_files import CORPUS, edited_card, plain_manifests
 from mixsnr.corpus.writing.plan_reading import KINDS_BY_ROW, to_scene, to_source
 from mixsnr.corpus.writing.staging import Staging
 from mixsnr.errors import InputError, plural, warn
@@ -42,32 +51,42 @@ def rebuild(
         warn(f"{path}: the manifests have changed since the build; the audio will follow them.")
     if output is None and manifest_folder(path) == path:
         output = default_output(path.resolve())
-    staging = Staging(output or path, force=options.force or output is None)
+    own_card = edited_card(path)
+    in_place = output is None or output.resolve() == path.resolve()
+    carried_over = _carried_over(path) if in_place else []
+    staging = Staging(
+        output or path, force=options.force or output is None, carried_over=carried_over
+    )
     staging.check()
     plan, roots = recover_plan(old, moved)
-    seen = {kind: relative_path(root, staging.shown) for kind, root in roots.items()}
     options = replace(options, stems=options.stems or (path / "stems").is_dir())
-    folder = old.description.recipe_folder
-    folder = folder and relative_path(old.locate(folder), staging.shown)
-    description = replace(old.description, source_roots=seen, recipe_folder=folder)
+    seen = partial(relative_path, start=staging.shown)
+    earlier = old.description.locations
+    locations = Locations(
+        {kind: list(map(seen, folders)) for kind, folders in sorted(roots.items())},
+        earlier.recipe_folder and seen(old.locate(earlier.recipe_folder)),
+        earlier.recipe,
+    )
+    description = replace(old.description, locations=locations)
     misread = partial(_misread, plan, old.description.format_version)
     verdicts = []
 
-    def judge(manifests: Manifests, made: Description) -> None:
+    def judge(made: CorpusData) -> Description:
         verdicts.append(
             judge_changes(
                 old,
-                manifests,
-                made,
+                made.manifests,
+                made.description,
                 misread=misread,
                 jobs=options.cores,
                 accept_changes=accept_changes,
             )
         )
+        return made.description
 
     try:
         preload(plan, jobs=options.cores)
-        new = render(plan, description, staging, options, check=judge)
+        new = render(plan, description, staging, options, review=judge, edited_card=own_card)
     except BadAudio as error:
         if why := misread({scene.name for scene in plan.scenes}):
             raise InputError(f"{error} {why}") from None
@@ -76,7 +95,16 @@ def rebuild(
         cached_audio.cache_clear()
     for verdict in filter(None, verdicts):
         warn(verdict)
+    if own_card is not None:
+        warn(f"{own_card} differs from the card that mixsnr would write, so it was kept as it is.")
     return new
+
+
+def _carried_over(corpus: Path) -> list[str]:
+    """List the files that a rebuild reads and writes again, with any edits to them."""
+    names = [FILE_NAME, LOCAL_FILE, card.FILE_NAME, *plain_manifests(corpus)]
+    is_recorded = CORPUS.recorded(corpus) is not None
+    return [name for name in names if not (is_recorded and name.endswith("frames.csv"))]
 
 
 def _misread(plan: Plan, format_version: int, scenes: set[str]) -> str | None:
@@ -84,7 +112,7 @@ def _misread(plan: Plan, format_version: int, scenes: set[str]) -> str | None:
     return once_misread(used, plan.recipe.sample_rate, format_version)
 
 
-def recover_plan(data: CorpusData, moved: dict[str, Path]) -> tuple[Plan, dict[str, Path]]:
+def recover_plan(data: CorpusData, moved: dict[str, Path]) -> tuple[Plan, dict[str, list[Path]]]:
     """The plan that the manifests record, once every source is found and unchanged."""
     description, manifests = data.description, data.manifests
     if description.kind is CorpusKind.IMPORTED:
@@ -99,26 +127,30 @@ def recover_plan(data: CorpusData, moved: dict[str, Path]) -> tuple[Plan, dict[s
 
 def find_sources(
     data: CorpusData, wanted: list[SourceRow], moved: dict[str, Path]
-) -> tuple[dict[str, Source], dict[str, Path]]:
-    """The sources by name, each found and unchanged, and the folder of each kind."""
+) -> tuple[dict[str, Source], dict[str, list[Path]]]:
+    """The sources by name, each found and unchanged, and the folders of each kind."""
     description = data.description
     sources: dict[str, Source] = {}
-    roots: dict[str, Path] = {}
+    roots: dict[str, list[Path]] = {}
     faults = []
     for row_kind, kind in KINDS_BY_ROW.items():
         rows = [row for row in wanted if row.kind == row_kind]
-        # A built-in sound's checksum is that of its name.
-        builtin = {row: to_source(row, None) for row in rows}
-        sources |= {r.source: s for r, s in builtin.items() if source_sha256(s) == r.sha256}
-        if kind not in description.source_roots:
-            sources |= {row.source: source for row, source in builtin.items()}
+        builtin = [row for row in rows if row.path.startswith(f"{BUILTIN}:")]
+        known = description.locations.source_roots.get(kind, [])
+        for row in builtin:
+            # A file could have such a name. A built-in sound's checksum is that of its name.
+            if not known or source_sha256(to_source(row, None)) == row.sha256:
+                sources[row.source] = to_source(row, None)
+        if not (rows := [row for row in rows if row.source not in sources]):
             continue
-        rows = [row for row in rows if row.source not in sources]
-        places = (
-            _places(moved[kind]) if kind in moved else [data.locate(description.source_roots[kind])]
-        )
+        if not (known or kind in moved):
+            raise InputError(
+                f"{data.path}: this copy does not say where its {kind} are. Say so with "
+                f"`mixsnr rebuild --{kind} FOLDER`."
+            )
+        places = _places(moved[kind]) if kind in moved else list(map(data.locate, known))
         finder = _Finder(places, rows, search=kind in moved)
-        roots[kind] = finder.root
+        roots[kind] = finder.roots
         for row in tasks.progress(rows, total=len(rows), what=f"finding {kind}", unit="file"):
             found = finder.find(row)
             if isinstance(found, str):
@@ -148,23 +180,23 @@ def _places(source: Path) -> list[Path]:
 class _Finder:
     def __init__(self, places: list[Path], rows: list[SourceRow], *, search: bool) -> None:
         holding = (p for p in places if any(os.path.exists(on_disk(str(p), r.path)) for r in rows))
-        self.root = next(holding, places[0]).resolve()
+        self.roots = list(dict.fromkeys(place.resolve() for place in [*holding] or places[:1]))
         self._search = search
         self._by_name: dict[str, list[str]] | None = None
 
     def find(self, row: SourceRow) -> Source | str:
         """The source, or what is wrong with it."""
-        expected = on_disk(str(self.root), row.path)
-        files = [expected] if os.path.isfile(expected) else self._namesakes(row.path)
+        expected = [on_disk(str(root), row.path) for root in self.roots]
+        files = list(filter(os.path.isfile, expected)) or self._namesakes(row.path)
         for file in files:
             source = to_source(row, file)
             if source_sha256(source) == row.sha256:
                 return source
-        return f"{files[0]}: its checksum has changed" if files else f"{expected}: missing"
+        return f"{files[0]}: its checksum has changed" if files else f"{expected[0]}: missing"
 
     def _namesakes(self, path: str) -> list[str]:
         if self._by_name is None:
             self._by_name = defaultdict(list)
-            for name in walk(self.root) if self._search else ():
-                self._by_name[base_name(name, ())].append(str(self.root / name))
+            for name in walk(self.roots[0]) if self._search else ():
+                self._by_name[base_name(name, ())].append(str(self.roots[0] / name))
         return self._by_name[base_name(path, ())]

@@ -12,6 +12,7 @@ from typing import Any
 from mixsnr.corpus.example import Example
 from mixsnr.detection.record import untrained_copy
 from mixsnr.errors import DetectorError, InputError
+from mixsnr.local_paths import shareable_path
 
 STREAM_FROM_S = 600
 """Longer mixtures go to `detect_chunks`, where a detector has it."""
@@ -60,7 +61,9 @@ def python_spec(
     """From a function, a class or an object. Options go to the constructor or the function."""
     origin = origin_of(detector)
     name = name or (
-        origin.name if origin else getattr(detector, "__name__", type(detector).__name__)
+        shareable_path(origin.name)
+        if origin
+        else getattr(detector, "__name__", type(detector).__name__)
     )
     options = options or {}
     remake = None

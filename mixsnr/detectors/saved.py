@@ -24,7 +24,8 @@ from mixsnr.detectors.finding import find, named_spec, option_defaults
 from mixsnr.detectors.other_models import refuse_other_model
 from mixsnr.detectors.registry import BUNDLED, plugins
 from mixsnr.errors import InputError, warn
-from mixsnr.output_files import check_free, replacing
+from mixsnr.local_paths import shareable_path, without_local_paths
+from mixsnr.output_files import output_file
 from mixsnr.text.files import parse_document
 from mixsnr.version import FORMAT_VERSION, __version__
 
@@ -67,7 +68,15 @@ def check_destination(detector: Any, path: Path, *, name: str, force: bool) -> N
     check_savable(detector, name=name)
     if path.is_dir():
         raise InputError(f"{path}: is a folder. Give a file's name, such as detector.npz.")
-    check_free(path.parent, [path.name], force=force)
+    output_file(path, _is_detector, force=force).check([path.name])
+
+
+def _is_detector(path: Path) -> bool:
+    try:
+        _read(path)
+    except InputError:
+        return False
+    return True
 
 
 def _origin(detector: Any) -> Origin:
@@ -90,7 +99,6 @@ def _origin(detector: Any) -> Origin:
 def save(detector: Any, path: Path, *, force: bool) -> None:
     check_savable(detector, name=type(_inner(detector)).__name__)
     origin = _origin(detector)
-    check_free(path.parent, [path.name], force=force)
     with detector_errors(origin.name, "while being saved (is it trained?)"):
         state = {key: np.asarray(value) for key, value in detector.get_state().items()}
         if any(value.dtype.hasobject for value in state.values()):
@@ -104,14 +112,21 @@ def save(detector: Any, path: Path, *, force: bool) -> None:
     header = {
         "format_version": FORMAT_VERSION,
         "mixsnr_version": __version__,
-        "detector": origin.name,
+        "detector": shareable_path(origin.name),
         "options": origin.options,
         "training": saved_record.to_json(training.retuned or training),
     }
     with detector_errors(origin.name, "while its options were being saved as JSON"):
         text = json.dumps(header)
+    for key, value in origin.options.items():
+        if isinstance(value, str | list) and without_local_paths(value) != value:
+            warn(
+                f"{path}: the option {key!r} is saved with its folders, since loading needs them. "
+                "Before you share this file, train it with a path within the current folder."
+            )
     arrays: dict[str, Any] = {**state, _HEADER: np.frombuffer(text.encode(), np.uint8)}
-    with replacing(path.parent) as scratch, (scratch / path.name).open("wb") as file:
+    output = output_file(path, _is_detector, force=force)
+    with output.writing() as scratch, (scratch / path.name).open("wb") as file:
         np.savez_compressed(file, **arrays)
 
 

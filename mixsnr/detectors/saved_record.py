@@ -13,7 +13,7 @@ from mixsnr.detection.training import UNKNOWN, Training
 
 def to_json(training: Training) -> dict[str, Any]:
     return {
-        "sources": sorted(training.sources, key=str),
+        "sources": sorted({use.anonymous() for use in training.sources}, key=str),
         "complete": training.complete,
         "sample_rate": training.sample_rate,
         "target": training.target,
@@ -34,7 +34,7 @@ def from_header(header: dict[str, Any]) -> Training:
         record = _from_format_1(record)
     if header["format_version"] <= 2:
         record = _from_format_2(record)
-    uses = (SourceUse._make([*use[:5], use[5] and tuple(use[5])]) for use in record["sources"])
+    uses = (SourceUse(*use)._replace(share=use[5] and tuple(use[5])) for use in record["sources"])
     return Training(
         sources=frozenset(uses),
         complete=bool(record["complete"]),

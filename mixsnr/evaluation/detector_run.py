@@ -49,7 +49,10 @@ class DetectorRun:
         self._by_frames = options.protocol is Protocol.RANDOM_FRAMES
         self.learns = spec.learns or self._by_frames
         self.predictions = {
-            target: {setting: FramePredictions(reference) for setting in experiment.scored.settings}
+            target: {
+                setting: FramePredictions(reference.within(scenes))
+                for setting, scenes in experiment.scenes_at.items()
+            }
             for target, reference in experiment.references.items()
         }
         self.training = None if self.learns else record.training_of(spec.detector)
@@ -100,12 +103,10 @@ class DetectorRun:
         experiment, spec = self.experiment, self.spec
         if self.learns or self._options.tunes:
             folds = experiment.folds
-            plan = training_plan(
-                experiment.scored.settings, experiment.training.settings, self._options
-            )
+            plan = training_plan(experiment.settings, experiment.training.settings, self._options)
         else:
             folds = [Fold([], [], list(map(Part, experiment.timeline.scenes)))]
-            plan = [([], experiment.scored.settings)]
+            plan = [([], experiment.settings)]
         self.matches_snrs = len(plan) > 1
         """Whether each SNR was scored by a model, or at a threshold, of its own."""
         runs_once = len(folds) * len(plan) == 1
@@ -152,7 +153,12 @@ class DetectorRun:
         targets = targets[:1] if self._serves_all_classes is False else targets
         tuned = self._tune(model, fold, learnt, targets) if self._options.tunes else {}
         thresholds = {t: (tuned.get(t) or self.decisions[t]).threshold for t in targets}
-        pairs = [(part, setting) for part in fold.test for setting in tested]
+        pairs = [
+            (part, setting)
+            for part in fold.test
+            for setting in tested
+            if self.experiment.is_scored(part.scene, setting)
+        ]
         answers = model.predict(self.experiment.scored, pairs, targets)
         for predictions, (part, setting) in zip(answers, pairs, strict=True):
             for target, prediction in predictions.items():

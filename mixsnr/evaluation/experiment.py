@@ -1,5 +1,6 @@
 """What all the detectors of one evaluation share: the corpora, the classes and the folds."""
 
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -7,11 +8,11 @@ import numpy as np
 from mixsnr.audio.frames import count_overlapping
 from mixsnr.corpus.controls.rules import Controls, measure_controls
 from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
-from mixsnr.corpus.reading import CorpusData
+from mixsnr.corpus.reading import CorpusData, warn_again
 from mixsnr.detection.label_map import LabelMap
 from mixsnr.detection.training import Target
 from mixsnr.errors import Caveat, InputError, listing, suggestion, warn
-from mixsnr.evaluation.corpus_view import CorpusView
+from mixsnr.evaluation.corpus_view import CorpusView, Setting
 from mixsnr.evaluation.counting.reference import Reference
 from mixsnr.evaluation.counting.scenes import SceneTimeline
 from mixsnr.evaluation.counting.units import SceneSet, by_background, single_rooms
@@ -24,7 +25,14 @@ _FEW_SCENES = 10
 
 
 class Experiment:
-    def __init__(self, corpus: CorpusData, train_on: CorpusData | None, options: Options) -> None:
+    def __init__(
+        self,
+        corpus: CorpusData,
+        train_on: CorpusData | None,
+        options: Options,
+        only: Collection[str] | None,
+    ) -> None:
+        """Given `only`, it scores just the mixtures of those names."""
         self.options = options
         asked = tuple(dict.fromkeys(spelling(corpus, label) for label in options.target))
         self.targets: list[Target] = [asked or corpus.description.targets]
@@ -44,6 +52,13 @@ class Experiment:
         self.timeline = timeline = SceneTimeline(self.scored.corpus, scored_scenes(corpus, options))
         if timeline.frame_starts[-1] == 0:
             raise InputError(f"{corpus.path}: the scored scenes are shorter than one frame.")
+        self.scenes_at = self._scenes_at(only)
+        """For each setting that is scored, which scenes are scored at it."""
+        self.settings = list(self.scenes_at)
+        self.conditions = list(dict.fromkeys(setting.condition for setting in self.settings))
+        self.has_all_mixtures = self.settings == self.scored.settings and all(
+            mask.all() for mask in self.scenes_at.values()
+        )
         self.folds = make_folds(self.scored, self.training, timeline.scenes, options)
         self.references = {target: Reference(timeline, target, options) for target in self.targets}
         self.counts_events = options.protocol is not Protocol.RANDOM_FRAMES
@@ -54,6 +69,19 @@ class Experiment:
         self.all_scenes = SceneSet(timeline, range(len(timeline.scenes)), cells, options)
         self.controls = list(map(self._controls, self.targets))
         self._warn()
+
+    def _scenes_at(self, only: Collection[str] | None) -> dict[Setting, np.ndarray]:
+        view, scenes = self.scored, self.timeline.scenes
+        masks = {
+            setting: np.array(
+                [only is None or view.row(s, setting).mixture in only for s in scenes]
+            )
+            for setting in view.settings
+        }
+        return {setting: mask for setting, mask in masks.items() if mask.any()}
+
+    def is_scored(self, scene: str, setting: Setting) -> bool:
+        return self.scenes_at[setting][self.timeline.scene_index[scene]]
 
     def _controls(self, target: Target) -> Controls:
         """On just the frames that detectors are scored on."""
@@ -111,7 +139,11 @@ class Experiment:
             )
         for target, reference in self.references.items():
             self._warn_about_class(target, reference)
-        warn_of_shortcuts(self.controls, corpus.description)
+        found = warn_of_shortcuts(self.controls, corpus.description)
+        # What the controls found for the corpus's own target says nothing of other classes.
+        warn_again(corpus, controls=not (options.target or options.per_class), apart_from=found)
+        if self.training is not self.scored:
+            warn_again(self.training.corpus, prefix=f"{self.training.corpus.name}, for training: ")
         if corpus.description.gain_domain == "amplitude":
             warn('this corpus has gain_domain = "amplitude": true SNRs are twice snr_db.', Caveat)
 

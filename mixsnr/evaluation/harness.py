@@ -1,13 +1,15 @@
 """Score detectors on a corpus, and gather everything that was found."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 from pathlib import Path
 
 from mixsnr import tasks
+from mixsnr.corpus.export.anonymous import name_hider
 from mixsnr.corpus.identity import identity_of
 from mixsnr.corpus.material import Material
+from mixsnr.corpus.provenance import anonymous_group
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.detection.feature_cache import temporary_cache
 from mixsnr.detection.rates import check_asked_rate
@@ -29,12 +31,19 @@ from mixsnr.results.results import Results, results_from_rows, software_versions
 
 
 def run_evaluation(
-    corpus: CorpusData, specs: list[DetectorSpec], options: Options, train_on: CorpusData | None
+    corpus: CorpusData,
+    specs: list[DetectorSpec],
+    options: Options,
+    train_on: CorpusData | None,
+    key: Mapping[str, str] | None,
 ) -> Results:
+    """With the `key` of a challenge, score its mixtures, and keep the results fit to publish."""
+    if key is not None:
+        corpus = corpus.with_caveats_alone()
     notes: list[Note] = []
     with recording(notes), tasks.showing_time("labelling frames"):
         _check(specs, options)
-        experiment = Experiment(corpus, train_on, options)
+        experiment = Experiment(corpus, train_on, options, key and set(key.values()))
     tables: dict[str, list[Row]] = defaultdict(list)
     scored, about, own_names = [], [], set[str]()
     models = sum(spec.learns for spec in specs) * len(experiment.targets)
@@ -54,15 +63,24 @@ def run_evaluation(
     tables["comparison"] = [row for pair in combinations(scored, 2) for row in compare_pair(*pair)]
     tables["controls"] = list(_control_rows(experiment))
     folds = None if options.protocol is Protocol.RANDOM_FRAMES else len(experiment.folds)
+    about_key, intervals = None, experiment.all_scenes.about
+    if key is not None:
+        about_key = {"mixtures": len(key), "each_scene_once": not experiment.has_all_mixtures}
+        hide = name_hider(corpus.manifests)
+        notes = [note._replace(text=hide(note.text)) for note in notes]
+        intervals = intervals | {
+            "in_every_scene": [*map(anonymous_group, intervals["in_every_scene"])]
+        }
     info = {
+        "key": about_key,
         "corpus": identity_of(experiment.scored.corpus),
         "train_on": train_on and identity_of(train_on),
         "protocol": options.to_json() | {"folds": folds, "resamples": RESAMPLES},
         "scenes": len(experiment.timeline.scenes),
-        "snrs_db": Material.of(experiment.scored.settings).to_json()["snrs_db"],
-        "conditions": list(filter(None, experiment.scored.conditions)),
+        "snrs_db": Material.of(experiment.settings).to_json()["snrs_db"],
+        "conditions": list(filter(None, experiment.conditions)),
         "classes": [label for (label,) in experiment.targets] if options.per_class else [],
-        "intervals": experiment.all_scenes.about,
+        "intervals": intervals,
         "detectors": about,
         **to_info(notes),
         "versions": software_versions(),

@@ -26,7 +26,9 @@ def find_leak(
 ) -> str | None:
     for seen, how in ((learnt, "it has learnt from"), (tuned, "its threshold was tuned on")):
         if shared := shared_sources(seen, scored):
-            return f"{how} groups or clips that are also scored ({listing(shared, most=3)})"
+            return (
+                f"{how} groups or clips that are also scored ({listing(map(repr, shared), most=3)})"
+            )
     return None
 
 

@@ -127,8 +127,8 @@ class Options:
             raise InputError(f"--ignore-edges is {self.ignore_edges:g}. Give 0 to 3600 seconds.")
         if self.sample_rate is not None:
             check_rate(self.sample_rate, what="--sample-rate")
-        if self.key is not None and not self.predictions:
-            raise InputError("--key goes with the --predictions for a challenge. Add those.")
+        if self.key is not None and (self.scored_split, self.protocol) != ("test", "disjoint"):
+            raise InputError("--key scores a challenge's test. Leave out --split and --protocol.")
 
     def _check_false_alarms(self, per_hour: float) -> None:
         if not (isinstance(per_hour, Real) and 0 < per_hour < math.inf):

@@ -44,10 +44,9 @@ def scored_scenes(corpus: CorpusData, options: Options) -> list[str]:
     split = options.scored_split
     scenes = scenes_in(corpus, split)
     if not scenes and split in corpus.description.withheld:
-        other = "validation" if scenes_in(corpus, "validation") else "train"
         raise InputError(
-            f"{corpus.path}: this challenge keeps the labels of its {split} split. Score yourself "
-            f"with --split {other}; its README.md says how to submit."
+            f"{corpus.path}: this challenge keeps the labels of its {split} split. Its README.md "
+            "says how to score yourself, and how to submit."
         )
     if not scenes:
         known = [*in_split_order(row.split for row in corpus.manifests.mixtures), "all"]

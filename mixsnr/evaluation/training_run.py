@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
 from mixsnr.corpus.provenance import shared_sources
-from mixsnr.corpus.reading import CorpusData
+from mixsnr.corpus.reading import CorpusData, warn_again
 from mixsnr.detection import record
 from mixsnr.detection.decision import Decision
 from mixsnr.detection.hearing import ResamplingDetector
@@ -57,7 +57,7 @@ def run_training(
     present = in_split_order(row.split for row in corpus.manifests.mixtures)
     splits = _splits_to_learn(present, corpus, options, all_splits=all_splits or not spec.learns)
     fold = fold_for_training(corpus, splits, tunes=options.tunes)
-    warn_of_shortcuts([corpus.controls], corpus.description)
+    warn_again(corpus, apart_from=warn_of_shortcuts([corpus.controls], corpus.description))
 
     runner = Runner(name=spec.name, is_bundled=is_bundled(spec.detector), jobs=options.jobs)
     started = time.perf_counter()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mixsnr.errors import InputError, plural, warn
+from mixsnr.errors import InputError, Overlap, plural, warn
 from mixsnr.labels.names import clean
 from mixsnr.text.table import Table
 
@@ -126,7 +126,8 @@ def warn_of_overlaps(count: int, *, where: object) -> None:
     if count:
         warn(
             f"{where}: {plural(count, 'event overlaps', 'events overlap')} another of the same "
-            "class. Each counts as an event, unless you add --merge-events."
+            "class. Each counts as an event, unless you add --merge-events.",
+            Overlap,
         )
 
 

@@ -33,7 +33,6 @@ class LabelledRecording(NamedTuple):
     path: str
     """From the folder on."""
     scene: str
-    group: str
     events: list[Event]
     unknown: list[Event]
 
@@ -63,7 +62,6 @@ def read_recordings(
     *,
     label: str | None,
     targets: Sequence[str],
-    group_by_folder: bool,
     merge: bool,
     no_events: bool,
 ) -> tuple[tuple[str, ...], list[LabelledRecording]]:
@@ -87,7 +85,6 @@ def read_recordings(
             LabelledRecording(
                 path=name,
                 scene=clean(stem if stems[stem.casefold()] == 1 else name),
-                group=clean(name.partition("/")[0] if group_by_folder else name),
                 events=events[name],
                 unknown=annotation.unknown,
             )

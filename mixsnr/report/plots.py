@@ -16,7 +16,7 @@ from mixsnr.corpus.reading import Corpus, data_of, open_corpus
 from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, listing, suggestion
 from mixsnr.metrics.catalogue import METRICS
-from mixsnr.output_files import check_free, replacing
+from mixsnr.output_files import output_file
 from mixsnr.report.figures import corpus, counting, errors, origins
 from mixsnr.report.figures.example import example_plot
 from mixsnr.report.figures.metrics import SPLITS, metric_plot
@@ -127,7 +127,8 @@ def plot(
         check_format(form, where=file)
         if file.exists() and not force:
             raise InputError(f"{file}: already exists. Pass force=True, or choose another path.")
-        save_figures({file.name: figure}, file.parent, form)
+        with output_file(file, Path.is_file, force=True).writing() as scratch:
+            (scratch / file.name).write_bytes(*canvas.render([figure], form))
     return figure
 
 
@@ -186,11 +187,3 @@ def check_format(form: str, *, where: object) -> None:
     if form not in canvas.FORMATS:
         advice = suggestion(form, canvas.FORMATS)
         raise InputError(f"{where}: a plot cannot be saved as {form!r}. {advice}")
-
-
-def save_figures(figures: Mapping[str, Figure], folder: Path, form: str) -> None:
-    """Save each under its file name."""
-    check_free(folder, figures, force=True)
-    with replacing(folder) as scratch:
-        for name, data in zip(figures, canvas.render(list(figures.values()), form), strict=True):
-            (scratch / name).write_bytes(data)

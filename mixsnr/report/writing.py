@@ -1,5 +1,6 @@
 """`mixsnr report`: check the inputs and outputs, draw the plots, and write the files."""
 
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,10 +13,10 @@ from mixsnr.api import open_data
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.layout import snr_name
 from mixsnr.corpus.reading import CorpusData
-from mixsnr.drawing.canvas import Plot
+from mixsnr.drawing.canvas import Plot, render
 from mixsnr.errors import InputError
 from mixsnr.metrics.catalogue import METRICS
-from mixsnr.output_files import check_free, replacing
+from mixsnr.output_files import OutputFolder, OutputKind, output_file
 from mixsnr.report.figures.corpus import corpus_caveats
 from mixsnr.report.figures.counting import counted_entries
 from mixsnr.report.figures.errors import confusion
@@ -24,13 +25,14 @@ from mixsnr.report.figures.origins import origins_of
 from mixsnr.report.matching import open_scored
 from mixsnr.report.page.layout import OF_CORPUS, make_page
 from mixsnr.report.page.listening import spread
-from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS, check_format, save_figures
+from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS, check_format
 from mixsnr.report.result_set import ResultSet, side_by_side
 from mixsnr.results.lookup import has_targets
 from mixsnr.results.several import open_all
 from mixsnr.text.files import write_text
 
 CAPTIONS_FILE = "captions.txt"
+_PLOTS = OutputKind("plots")
 
 Drawings = dict[str, Callable[[], Plot]]
 """By the stems of their files."""
@@ -55,7 +57,8 @@ def write_report(
     check_format(form, where="--plot-format")
     if page.is_dir() or page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{page}: not a name for a page. Give -o a file that ends in .html.")
-    check_free(page.parent, [page.name], force=force)
+    page_file = output_file(page, _is_unedited, force=force)
+    page_file.check([page.name])
 
     data, result_set = _open(corpus, list({path.resolve(): path for path in results}.values()))
     alone = {
@@ -64,8 +67,9 @@ def write_report(
         for stem, draw in drawings.items()
     }
     has_captions = not (title and footer)
-    if plots is not None:
-        check_free(plots, [*alone, CAPTIONS_FILE] if has_captions else alone, force=force)
+    plot_folder = None if plots is None else OutputFolder(plots, _PLOTS, force=force)
+    if plot_folder is not None:
+        plot_folder.check([*alone, CAPTIONS_FILE] if has_captions else alone)
 
     result_set = result_set and replace(result_set, on_page=True)
     on_page = _drawings(data, result_set, [])
@@ -75,20 +79,31 @@ def write_report(
         figures[heading].append(draw())
     with tasks.showing_time("making the page"):
         text = make_page(data, result_set, figures)
-    with replacing(page.parent) as scratch:
-        write_text(scratch / page.name, text)
-    if plots is None:
+    with page_file.writing() as scratch:
+        write_text(scratch / page.name, text + _last_line(text.encode()))
+    if plot_folder is None:
         return []
     drawings = tasks.progress(alone.items(), total=len(alone), what="plotting", unit="plot")
     saved = {name: draw() for name, draw in drawings}
     for figure in saved.values():
         figure.arrange(title=title, footer=footer)
-    save_figures(saved, plots, form)
-    if has_captions:
-        captions = (f"{name}\n{figure.caption}\n" for name, figure in saved.items())
-        with replacing(plots) as scratch:
+    with plot_folder.writing() as scratch:
+        for name, image in zip(saved, render(list(saved.values()), form), strict=True):
+            (scratch / name).write_bytes(image)
+        if has_captions:
+            captions = (f"{name}\n{figure.caption}\n" for name, figure in saved.items())
             write_text(scratch / CAPTIONS_FILE, "\n".join(captions))
     return list(alone)
+
+
+def _last_line(page: bytes) -> str:
+    """A page ends with its own checksum, so it needs no record beside it."""
+    return f"<!-- sha256 {hashlib.sha256(page).hexdigest()} -->\n"
+
+
+def _is_unedited(path: Path) -> bool:
+    page, length = path.read_bytes(), len(_last_line(b""))
+    return page[-length:] == _last_line(page[:-length]).encode()
 
 
 def _open(corpus: Path, folders: list[Path]) -> tuple[CorpusData, ResultSet | None]:

@@ -8,7 +8,7 @@ from mixsnr.corpus.description import title_of
 from mixsnr.corpus.identity import Identity, Likeness, likeness, other_libraries
 from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.results.several import Named
-from mixsnr.results.tables import Tables, classes_of, corpora_of, seeds_of
+from mixsnr.results.tables import Tables, classes_of, corpora_of, scores_each_scene_once, seeds_of
 
 OF_EACH_DETECTOR = (
     *("threshold", "max_false_alarms", "fill_misses", "drop_hits", "sample_rate", "label_map"),
@@ -79,6 +79,9 @@ def _protocol(results: Tables) -> dict[str, Any]:
         "the split": asked["split"],
         "the protocol": asked["protocol"],
         "the target": f"each of {targets} as a class" if classes else targets,
+        "--key, which scores each scene once": "given"
+        if scores_each_scene_once(results.info)
+        else "not given",
         "--ignore-edges": asked.get("ignore_edges_s", 0),
     }
     flags = {"--merge-events": "merge_events", "--period": "period_s", "--intervals": "intervals"}

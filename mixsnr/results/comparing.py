@@ -224,6 +224,7 @@ def _info(named: Named, newest: Tables) -> dict[str, Any]:
     info: dict[str, Any] = newest.info | {
         "format_version": FORMAT_VERSION,
         "compared": [origin for origin, _ in named],
+        "key": next(filter(None, (found.info.get("key") for _, found in named)), None),
         "corpus": corpus,
         "train_on": trained_on[0] if trained_on.count(trained_on[0]) == len(runs) else None,
         "protocol": protocol,

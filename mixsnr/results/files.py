@@ -1,5 +1,11 @@
 """The files of a results folder."""
 
+import csv
+import json
+from pathlib import Path
+
+from mixsnr.output_files import Checksums, OutputKind, checksums, unchanged_since
+
 INFO_FILE = "results.json"
 PAIRING_FILE = "pairing.npz"
 TABLE_FILES = {
@@ -24,3 +30,49 @@ TABLE_FILES = {
 }
 RENDERED = {"markdown": "results.md", "latex": "results.tex"}
 FILE_NAMES = (*TABLE_FILES.values(), INFO_FILE, PAIRING_FILE, *RENDERED.values())
+SCORES_FOLDER, PRIVATE_FOLDER = "scores", "private"
+_PUBLIC = (
+    *(TABLE_FILES[name] for name in ("table", "pooled", "conditions", "comparison", "controls")),
+    *(TABLE_FILES["seeds"], INFO_FILE, *RENDERED.values()),
+)
+"""These hold only sums over many files. Even a curve would tell of single frames."""
+
+
+def path_of(file: str, *, of_challenge: bool) -> str:
+    """Return a file's path in its folder. A challenge's go into private/ if they show labels."""
+    return f"{PRIVATE_FOLDER}/{file}" if of_challenge and file not in _PUBLIC else file
+
+
+def names_to_write(*, markdown: bool, latex: bool, of_challenge: bool = False) -> list[str]:
+    """List the files that most results have, and those that were asked for."""
+    asked = [RENDERED["markdown"]] * markdown + [RENDERED["latex"]] * latex
+    rare = ("comparison", "conditions", "confusion", "seeds")
+    tables = [file for name, file in TABLE_FILES.items() if name not in rare]
+    files = [INFO_FILE, PAIRING_FILE, *tables, *asked]
+    return [path_of(file, of_challenge=of_challenge) for file in files]
+
+
+def _without_a_record(folder: Path) -> Checksums:
+    """Take the files that are no newer than results.json, and speak of its detectors."""
+    try:
+        info = json.loads((folder / INFO_FILE).read_bytes())
+        detectors = [] if info["kind"] == "score" else [d["name"] for d in info["detectors"]]
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+    def fits(name: str) -> bool:
+        text = (folder / name).read_text(encoding="utf-8", errors="replace")
+        if name.endswith(".tsv"):
+            return text.startswith("onset\toffset\t")
+        if name.endswith(".csv"):
+            header, *rows = [*csv.reader(text.splitlines())] or [[]]
+            named = {"detector", "detector_a", "control"} & set(header[:2])
+            return bool(rows and (named or not detectors)) and {*map(len, rows)} == {len(header)}
+        return name not in RENDERED.values() or "\\begin{tabular}" in text or "| --- |" in text
+
+    scores = (p.relative_to(folder).as_posix() for p in folder.glob(f"{SCORES_FOLDER}/**/*.tsv"))
+    names = unchanged_since(folder, [*FILE_NAMES, *scores], INFO_FILE)
+    return checksums(folder, filter(fits, names))
+
+
+RESULTS = OutputKind("results", _without_a_record)

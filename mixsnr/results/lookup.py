@@ -157,6 +157,8 @@ def over_seeds(rows: pd.DataFrame) -> Figures:
 
 def _of_one_run(rows: pd.DataFrame) -> Figures:
     """Without targets, the metrics that need them are undefined, whatever the files hold."""
+    if rows.empty:  # a small challenge lacks some pairs of a condition and an SNR
+        return dict.fromkeys(rows, math.nan)
     figures: Figures = rows.iloc[0].to_dict()
     if with_targets(rows).empty:
         for column in figures:

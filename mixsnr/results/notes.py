@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from mixsnr.corpus.description import BUILTIN_NOTE
 from mixsnr.errors import Caveat, Leak, LibraryWarning, MixsnrWarning, passed_on, warn
+from mixsnr.local_paths import without_local_paths
 
 # Format 1 kept only the wording.
 _FORMAT_1_CAVEATS = (
@@ -52,6 +53,7 @@ def recording(notes: list[Note], detector: str | None = None) -> Iterator[None]:
 
 
 def to_info(notes: list[Note]) -> dict[str, Any]:
+    notes = list(dict.fromkeys(n._replace(text=without_local_paths(n.text)) for n in notes))
     return {
         "notes": list(map(str, notes)),
         "typed_notes": [note._asdict() | {"kind": note.kind.value} for note in notes],

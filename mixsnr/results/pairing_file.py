@@ -26,9 +26,7 @@ def write_pairing(path: Path, pairing: Sequence[Paired]) -> None:
 
 
 def read_pairing(path: Path) -> tuple[Paired, ...]:
-    """Nothing is unpickled. Results from before format 5 have no such file."""
-    if not path.exists():
-        return ()
+    """Nothing is unpickled."""
     try:
         with np.load(path, allow_pickle=False) as archive:
             return tuple(

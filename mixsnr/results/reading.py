@@ -10,7 +10,7 @@ import pandas as pd
 
 from mixsnr.errors import InputError
 from mixsnr.metrics.catalogue import WRITTEN_COUNTS
-from mixsnr.results.files import FILE_NAMES, INFO_FILE, PAIRING_FILE, TABLE_FILES
+from mixsnr.results.files import FILE_NAMES, INFO_FILE, PAIRING_FILE, RESULTS, TABLE_FILES, path_of
 from mixsnr.results.pairing_file import read_pairing
 from mixsnr.results.results import Results
 from mixsnr.text.files import parse_document, read_text
@@ -54,15 +54,20 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
     info = parse_document(read_text(folder / INFO_FILE), where=folder / INFO_FILE)
     if info.get("kind") != "eval":
         raise InputError(f"{folder}: not the results of `mixsnr eval`. Give a folder that is.")
+    # The folder may also hold the user's own files, under names that other results would have.
+    names = RESULTS.recorded(folder) or [
+        path_of(file, of_challenge=bool(info.get("key"))) for file in FILE_NAMES
+    ]
+    paths = {Path(name).name: folder / name for name in names if (folder / name).is_file()}
     return Results(
-        **{name: _read_frame(folder / file) for name, file in TABLE_FILES.items()},
+        **{name: _read_frame(paths.get(file)) for name, file in TABLE_FILES.items()},
         info=info,
-        _pairing=read_pairing(folder / PAIRING_FILE),
+        _pairing=read_pairing(paths[PAIRING_FILE]) if PAIRING_FILE in paths else (),
     )
 
 
-def _read_frame(path: Path) -> pd.DataFrame:
-    if not path.exists():
+def _read_frame(path: Path | None) -> pd.DataFrame:
+    if path is None:
         return pd.DataFrame()
     table = read_table(path, {"key": ["detector", "detector_a", "control"]})
     columns: dict[str, Any] = {}

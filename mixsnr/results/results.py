@@ -11,14 +11,15 @@ from typing import Any
 
 import pandas as pd
 
+from mixsnr.local_paths import without_local_paths
 from mixsnr.metrics.catalogue import METRICS, WRITTEN_COUNTS
-from mixsnr.output_files import check_free, replacing
+from mixsnr.output_files import OutputFolder
 from mixsnr.results import display
-from mixsnr.results.files import FILE_NAMES, INFO_FILE, PAIRING_FILE, RENDERED, TABLE_FILES
+from mixsnr.results.files import INFO_FILE, PAIRING_FILE, RENDERED, RESULTS, TABLE_FILES, path_of
 from mixsnr.results.lookup import METRIC_TABLES
 from mixsnr.results.pairing import Paired
 from mixsnr.results.pairing_file import write_pairing
-from mixsnr.results.tables import Tables
+from mixsnr.results.tables import Tables, pairing_of
 from mixsnr.text.files import write_json, write_text
 from mixsnr.text.table import write_table
 from mixsnr.version import FORMAT_VERSION, __version__, library_versions
@@ -106,7 +107,7 @@ class Results(Tables):
         markdown, latex : bool
             Also write `results.md` or `results.tex`.
         force : bool
-            Replace earlier results.
+            Replace earlier results. A file of your own, or one that you edited, is never replaced.
 
         Examples
         --------
@@ -115,21 +116,30 @@ class Results(Tables):
         >>> sorted(path.name for path in Path("paper").glob("results.*"))
         ['results.csv', 'results.json', 'results.tex']
         """
-        folder = Path(folder)
-        check_free(folder, FILE_NAMES, force=force)
-        with replacing(folder, FILE_NAMES) as scratch:
-            for name, file in TABLE_FILES.items():
-                frame = getattr(self, name)
-                if len(frame):
-                    rows = frame.itertuples(index=False, name=None)
-                    write_table(scratch / file, list(frame.columns), rows)
-            if markdown:
-                write_text(scratch / RENDERED["markdown"], self.to_markdown() + "\n")
-            if latex:
-                write_text(scratch / RENDERED["latex"], self.to_latex() + "\n")
-            if self._pairing:
-                write_pairing(scratch / PAIRING_FILE, self._pairing)
-            write_json(scratch / INFO_FILE, self.info)
+        with OutputFolder(Path(folder), RESULTS, force=force).writing() as scratch:
+            write_results(self, scratch, markdown=markdown, latex=latex)
+
+
+def write_results(results: Results, folder: Path, *, markdown: bool, latex: bool) -> None:
+    """Write the files into an empty folder."""
+
+    def path(file: str) -> Path:
+        place = folder / path_of(file, of_challenge=bool(results.info.get("key")))
+        place.parent.mkdir(exist_ok=True)
+        return place
+
+    for name, file in TABLE_FILES.items():
+        frame = getattr(results, name)
+        if len(frame):
+            rows = frame.itertuples(index=False, name=None)
+            write_table(path(file), list(frame.columns), rows)
+    if markdown:
+        write_text(folder / RENDERED["markdown"], results.to_markdown() + "\n")
+    if latex:
+        write_text(folder / RENDERED["latex"], results.to_latex() + "\n")
+    if pairing := pairing_of(results):
+        write_pairing(path(PAIRING_FILE), pairing)
+    write_json(folder / INFO_FILE, results.info)
 
 
 def results_from_rows(
@@ -137,6 +147,8 @@ def results_from_rows(
 ) -> Results:
     stamped = {"format_version": FORMAT_VERSION, "kind": "eval", **info}
     plain = json.loads(json.dumps(stamped, default=repr), parse_constant=str)
+    for detector in plain["detectors"]:
+        detector["options"] = without_local_paths(detector["options"])
     return Results(
         **{name: _to_frame(name, tables.get(name, [])) for name in TABLE_FILES},
         info=plain,

@@ -51,6 +51,11 @@ def is_compared(results: Tables) -> bool:
     return "compared" in results.info
 
 
+def scores_each_scene_once(info: dict[str, Any]) -> bool:
+    """Whether a challenge's key chose one mixture of each scene."""
+    return bool(info.get("key") and info["key"]["each_scene_once"])
+
+
 def classes_of(results: Tables) -> list[str]:
     return results.info.get("classes", [])
 

@@ -291,6 +291,7 @@ def test_rebuild_says_why_a_corpus_from_a_file_once_cut_short_differs(
         before.setattr(read, "_parts", lambda file: find_parts(file)[:1])
         mixsnr.build(recipe, clips / "c")
     stamp = json.loads((clips / "c/corpus.json").read_bytes()) | {"format_version": format_version}
+    stamp["source_roots"] = {"events": "../events", "backgrounds": "../one"}
     (clips / "c/corpus.json").write_text(json.dumps(stamp), encoding="utf-8")
     backgrounds._scan.cache_clear()
     cached_audio.cache_clear()

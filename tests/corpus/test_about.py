@@ -1,7 +1,7 @@
 """[about], and the licences and credits of the sources."""
 
 import pytest
-from support import make_recordings, manifest, recordings_recipe, write_recipe
+from support import SECRET_SEED, make_recordings, manifest, recordings_recipe, write_recipe
 
 import mixsnr
 from mixsnr.corpus.manifests import SourceRow
@@ -12,7 +12,7 @@ url = "https://example.org/a_b", citation = "@misc{w,\\n# title}" }"""
 
 
 def test_it_reaches_the_card_the_exports_the_results_and_the_report(clips, cli):
-    corpus = mixsnr.build(write_recipe(clips, top=ABOUT), clips / "c")
+    corpus = mixsnr.build(write_recipe(clips, top=ABOUT), clips / "c", seed=SECRET_SEED)
     for form in ("dcase", "lhotse", "huggingface", "challenge"):
         cli("export", corpus.path, "--to", form, "-o", clips / form)
     for folder in ("c", "dcase", "lhotse", "huggingface", "challenge/public"):

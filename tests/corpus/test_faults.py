@@ -66,7 +66,10 @@ def test_building_into_the_current_folder(clips, cli, monkeypatch):
     monkeypatch.chdir(clips / "here")
     assert cli("build", write_recipe(clips), "-o", ".").status == 0
     assert cli("build", write_recipe(clips, top="snr_db = 1"), "-o", ".", "--force").status == 0
-    assert sorted(os.listdir()) == ["README.md", "audio", "corpus.json", "manifests"]
+    assert sorted(os.listdir()) == [
+        *(".local-paths.json", ".mixsnr-corpus.json"),
+        *("README.md", "audio", "corpus.json", "manifests"),
+    ]
     assert len(os.listdir("audio")) == 2
 
 

@@ -130,7 +130,7 @@ def test_a_stream_of_a_corpus_whose_folder_changed_keeps_to_what_it_used(tmp_pat
 
 def test_intervals_of_noisy_recordings_take_in_backgrounds_and_speakers(tmp_path):
     recipe = three_kinds(tmp_path)["whole"]
-    assert "over 8 backgrounds and 3 speakers or recordings" in " ".join(
+    assert "over 8 backgrounds and 3 groups of recordings" in " ".join(
         str(mixsnr.evaluate(recipe, "energy")).split()
     )
     bare = {"recordings": recipe["recordings"], "snr_db": float("inf")}

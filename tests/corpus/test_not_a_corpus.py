@@ -21,5 +21,5 @@ def test_an_export_is_named_for_what_it_is(recorded_corpus, cli, refused, tmp_pa
         assert words in refused("eval", path, "-d", "energy")
     (tmp_path / "other").mkdir()
     assert "it has no corpus.json" in refused("verify", tmp_path / "other")
-    (tmp_path / ".mixsnr-export").unlink()
+    (tmp_path / ".mixsnr-export.json").unlink()
     assert words in refused("verify", tmp_path)

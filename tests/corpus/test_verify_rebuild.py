@@ -1,4 +1,3 @@
-import json
 import shutil
 
 import pytest
@@ -100,9 +99,7 @@ def test_rebuild_follows_moved_sources_and_names_changed_ones(clips, cli, refuse
     assert "--events" in refused("rebuild", corpus.path)
     assert cli("rebuild", corpus.path, "-o", clips / "d", "--events", clips / "moved").status == 0
     assert checksums(clips / "d/audio") == checksums(clips / "c/audio")
-    assert (
-        json.loads((clips / "d/corpus.json").read_bytes())["source_roots"]["events"] == "../moved"
-    )
+    assert cli("rebuild", clips / "d").status == 0  # it remembers the new place
 
     changed = corpus.events["source"][:2].tolist()
     for name in changed:

@@ -206,7 +206,7 @@ def test_a_map_settles_whether_a_class_like_the_target_is_the_target(tiny_corpus
         (["--label-map", "a=cough", "--label-map", "A=speech"], "both 'cough' and 'speech'"),
         (["--name", "a", "--name", "b"], "2 times for 1 detector"),
         (["-d", "energy", "--name", "a", "--name", "a "], "the same twice"),
-        (["--key", "key.csv"], "--key goes with"),
+        (["--key", "key.csv", "--split", "train"], "--key scores"),
     ],
 )
 def test_bad_flags_are_refused(tiny_corpus, refused, words, said):

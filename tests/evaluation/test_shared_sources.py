@@ -66,7 +66,7 @@ def test_a_leak_says_how_it_arose_and_where():
     assert find_leak(frozenset([a]), learnt=[b], tuned=[b]) is None
     assert "learnt from" in find_leak(frozenset([a]), learnt=[a], tuned=[a])
     message = find_leak(frozenset([a, b]), learnt=[], tuned=[a])
-    assert "tuned on" in message and "(a.wav)" in message
+    assert "tuned on" in message and "('a.wav')" in message
 
 
 @pytest.mark.parametrize(

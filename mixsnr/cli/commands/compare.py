@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mixsnr.cli.options import Force, Latex, Markdown, output_option
-from mixsnr.cli.terminal import holding_caveats, print_results
+from mixsnr.cli.terminal import holding_caveats, print_results, results_written
 from mixsnr.errors import InputError
 
 
@@ -29,14 +29,15 @@ def compare(
     Example:
       mixsnr compare results/baseline results/team-a results/team-b -o ranking
     """
-    from mixsnr.output_files import check_free
+    from mixsnr.output_files import OutputFolder
     from mixsnr.results.comparing import compare as join
-    from mixsnr.results.files import FILE_NAMES
+    from mixsnr.results.files import RESULTS, names_to_write
 
     if output is not None:
-        check_free(output, FILE_NAMES, force=force)
         if output.resolve() in map(Path.resolve, results):
             raise InputError(f"{output}: is one of the results to compare. Give -o another folder.")
+        names = names_to_write(markdown=markdown, latex=latex)
+        OutputFolder(output, RESULTS, force=force).check(names)
     with holding_caveats() as under_the_table:
         joined = join(results)
         under_the_table.update(joined.info["notes"])
@@ -46,4 +47,4 @@ def compare(
     finally:  # the figures are shown even if they could not be written
         print_results(joined, markdown=markdown, latex=latex)
     if output is not None:
-        print(f"Wrote the tables to {output}.", file=sys.stderr)
+        print(results_written(joined, output), file=sys.stderr)

@@ -28,7 +28,7 @@ from mixsnr.cli.options import (
     parse_threshold,
 )
 from mixsnr.cli.repeats import ORDER
-from mixsnr.cli.terminal import holding_caveats, print_results
+from mixsnr.cli.terminal import holding_caveats, print_results, results_written
 from mixsnr.errors import InputError
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def evaluate(
     ] = None,
     key: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The key.csv of the challenge that they answer."),
+        typer.Option(metavar="FILE", help="A challenge's key.csv: score the files that it lists."),
     ] = None,
     name: Annotated[
         list[str] | None,
@@ -168,11 +168,13 @@ def evaluate(
     given = dict(locals())
     from mixsnr import api
     from mixsnr.evaluation.options import Options
-    from mixsnr.output_files import check_free, replacing
-    from mixsnr.results.files import FILE_NAMES
+    from mixsnr.output_files import OutputFolder
+    from mixsnr.results.files import RESULTS, SCORES_FOLDER, names_to_write, path_of
+    from mixsnr.results.results import write_results
 
-    if output is not None:
-        check_free(output, [*FILE_NAMES, "scores"] if save_scores else FILE_NAMES, force=force)
+    folder = None if output is None else OutputFolder(output, RESULTS, force=force)
+    if folder is not None:
+        folder.check(names_to_write(markdown=markdown, latex=latex, of_challenge=key is not None))
     elif save_scores:
         raise InputError("--save-scores needs a folder to write to. Add -o DIR.")
     given |= {
@@ -183,27 +185,31 @@ def evaluate(
         "name": name and _in_order_of_scoring(name, context.meta[ORDER]),
     }
     options = {o.name: given[o.name] for o in fields(Options) if given[o.name] is not None}
-    with contextlib.ExitStack() as stack:
-        under_the_table = stack.enter_context(holding_caveats())
-        stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # for detectors that print
-        specs = _specs(detector or [], option or [], code)
-        if save_detector is not None:
-            _check_saving(specs, Options(**options), save_detector, force=force)
-        if output is not None and save_scores:
-            options["save_scores"] = stack.enter_context(replacing(output)) / "scores"
-        results = api.evaluate(corpus, specs, **options)
-        under_the_table.update(results.info["notes"])
-
-    written = []
+    results, written = None, []
     try:
+        with contextlib.ExitStack() as stack:
+            scratch = None if folder is None else stack.enter_context(folder.writing())
+            under_the_table = stack.enter_context(holding_caveats())
+            stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # for detectors that print
+            specs = _specs(detector or [], option or [], code)
+            if save_detector is not None:
+                _check_saving(specs, Options(**options), save_detector, force=force)
+            if scratch is not None and save_scores:
+                options["save_scores"] = scratch / path_of(
+                    SCORES_FOLDER, of_challenge=key is not None
+                )
+            results = api.evaluate(corpus, specs, **options)
+            under_the_table.update(results.info["notes"])
+            if scratch is not None:
+                write_results(results, scratch, markdown=markdown, latex=latex)
         if output is not None:
-            results.save(output, markdown=markdown, latex=latex, force=force)
-            written.append(f"Wrote the tables to {output}.")
+            written.append(results_written(results, output))
         if save_detector is not None:
             api.save_detector(specs[0].detector, save_detector, force=force)
             written.append(f"Saved the detector as {save_detector}.")
     finally:  # the figures are shown even if they could not be written
-        print_results(results, markdown=markdown, latex=latex)
+        if results is not None:
+            print_results(results, markdown=markdown, latex=latex)
         for line in written:
             print(line, file=sys.stderr)
 

@@ -32,8 +32,12 @@ def import_(
         typer.Option(metavar="N", help="Keep only this channel, from 1.  [default: their mean]"),
     ] = None,
     group_by_folder: Annotated[
-        bool, typer.Option("--group-by-folder", help="Each subfolder is one speaker or patient.")
-    ] = False,
+        bool,
+        typer.Option(
+            "--group-by-folder/--no-group-by-folder",
+            help="A subfolder, or else a name such as p07 in p07_1.wav, is one speaker or place.",
+        ),
+    ] = True,
     license: Annotated[str, typer.Option(metavar="TEXT", help="For the data card.")] = "",
     credit: Annotated[str, typer.Option(metavar="TEXT", help="For the data card.")] = "",
     no_events: Annotated[

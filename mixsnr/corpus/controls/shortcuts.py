@@ -35,32 +35,34 @@ def _level(least: float, deviations: float, count: int) -> float:
     return max(least, deviations / math.sqrt(max(count, 1)))
 
 
-def warn_of_shortcuts(classes: Sequence[Controls], description: Description) -> None:
-    for caveat in shortcut_caveats(classes, description):
+def warn_of_shortcuts(classes: Sequence[Controls], description: Description) -> dict[str, str]:
+    caveats = shortcut_caveats(classes, description)
+    for caveat in caveats.values():
         warn(caveat, Caveat)
+    return caveats
 
 
-def shortcut_caveats(classes: Sequence[Controls], description: Description) -> list[str]:
-    """One for each kind of shortcut. They hold no figures, so that all seeds say the same."""
-    caveats = []
+def shortcut_caveats(classes: Sequence[Controls], description: Description) -> dict[str, str]:
+    """They go by their controls, and hold no figures, so that all seeds say the same."""
+    caveats = {}
     if by_origin := list(filter(origin_gives_away, classes)):
         origins = (
             f"{_name(found)} from {listing(sorted(found.telling_origins[:_MOST_NAMED]))}"
             for found in by_origin
         )
-        caveats.append(
+        caveats["origin"] = (
             "the origin of an event gives the answer away: some origins give mostly the target "
             f"({'; '.join(origins)}). A detector could score well by knowing the equipment; "
             "by_origin.csv shows how it does on each. Take targets and other sounds from the same "
             "origins."
         )
     if by_time := list(filter(time_gives_away, classes)):
-        caveats.append(_about_time(by_time, description))
+        caveats["time"] = _about_time(by_time, description)
     # A real recording holds other sounds, whether or not they are labelled.
     alone = list(filter(_lacks_other_events, classes))
     if alone and description.kind is CorpusKind.SYNTHETIC:
         amount = "almost no" if alone[0].other_events else "no"
-        caveats.append(
+        caveats["any_event"] = (
             f"the scenes hold {amount} other events to tell {_name(alone[0])} from, so a detector "
             "of any sound could score well. Add other sounds to the events."
         )

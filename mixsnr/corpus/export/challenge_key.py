@@ -1,7 +1,8 @@
-"""The names that a challenge gives its test files, and the key that leads back to the mixtures."""
+"""Which mixtures a challenge hands out, under what names, and the key that leads back to them."""
 
 import hashlib
 import hmac
+import math
 import re
 from pathlib import Path
 
@@ -19,10 +20,35 @@ HIDDEN_NAME = re.compile(r"x[0-9a-f]{16}")
 
 
 def hidden_files(data: CorpusData) -> dict[str, MixtureRow]:
-    """The test mixtures by their files' names, in the order of those.
+    """Choose one mixture of each test scene, and return them by their files' names, in order.
 
-    A name is a hash under a secret that only the test's plan gives. So nobody else can work it
-    out, and its author gets the same names from every export, on any machine.
+    With two mixtures of a scene, an answer could be carried from the clear one to the noisy one.
+    The scenes take the SNRs and conditions in turn, in a secret order in which like scenes follow
+    one another. So each SNR gets its share of the quiet scenes and of each background.
+    """
+    manifests, names = data.whole.manifests, _hidden_names(data)
+    test = (row for row in manifests.mixtures if row.mixture in names)
+    rows = {(row.scene, row.condition, str(row.snr_db)): row for row in test}
+    scenes, conditions, snrs = (list(dict.fromkeys(own)) for own in zip(*rows, strict=True))
+
+    def place(scene: str) -> tuple[bool, list[str], str]:
+        labels = {event.label for event in manifests.events_of[scene]}
+        backgrounds = sorted(layer.label for layer in manifests.layers_of[scene])
+        secret = names[manifests.mixtures_of[scene][0].mixture]
+        return labels.isdisjoint(data.description.targets), backgrounds, secret
+
+    chosen, cycle = [], math.lcm(len(snrs), len(conditions))
+    for turn, scene in enumerate(sorted(scenes, key=place)):
+        # Both advance at each turn. Where the pairs would repeat, the condition skips one.
+        condition = conditions[(turn + turn // cycle) % len(conditions)]
+        chosen.append(rows[scene, condition, snrs[turn % len(snrs)]])
+    return dict(sorted((names[row.mixture], row) for row in chosen))
+
+
+def _hidden_names(data: CorpusData) -> dict[str, str]:
+    """Name every test mixture by a hash under a secret that only the test's plan gives.
+
+    So nobody else can work a name out, and the author gets the same from every export.
     """
     manifests = data.whole.manifests
     rows = [row for row in manifests.mixtures if row.split == HIDDEN_SPLIT]
@@ -39,7 +65,7 @@ def hidden_files(data: CorpusData) -> dict[str, MixtureRow]:
         digest = hmac.digest(secret, row.mixture.encode(), "sha256")
         return f"x{digest.hex()[:16]}{audio_name(row).suffix}"
 
-    return dict(sorted((name(row), row) for row in rows))
+    return {row.mixture: name(row) for row in rows}
 
 
 def write_key(files: dict[str, MixtureRow], path: Path) -> None:
@@ -47,13 +73,18 @@ def write_key(files: dict[str, MixtureRow], path: Path) -> None:
 
 
 def read_key(path: Path, data: CorpusData) -> dict[str, str]:
-    """The mixture of each file's name, without its suffix."""
+    """Return the mixture of each file's name, without its suffix.
+
+    A key from before format 8 lists every test mixture, and a later one those of `hidden_files`.
+    """
     table = read_table(path, {"file": ["file"], "mixture": ["mixture"]})
-    true = {Path(name).stem: row.mixture for name, row in hidden_files(data).items()}
+    true = {Path(name).stem: mixture for mixture, name in _hidden_names(data).items()}
     remedy = (
         "Give the corpus that the challenge was exported from. If that is this one, export it "
         "again with --to challenge, which writes the same key."
     )
+    if not true:
+        raise InputError(f"{data.path}: has no test split for {path} to name. {remedy}")
     key = {}
     for row, (file, mixture) in enumerate(
         zip(table.text("file"), table.text("mixture"), strict=True)
@@ -65,6 +96,7 @@ def read_key(path: Path, data: CorpusData) -> dict[str, str]:
                 f"key is another corpus's, or has been changed. {remedy}"
             )
         key[name] = mixture
-    if missing := sorted(true.keys() - key.keys()):
+    handed_out = {Path(name).stem for name in hidden_files(data)}
+    if missing := sorted((handed_out if key.keys() <= handed_out else true.keys()) - key.keys()):
         raise InputError(f"{path}: has no row for {listing(missing)}. {remedy}")
     return key

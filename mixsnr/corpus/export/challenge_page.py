@@ -1,7 +1,7 @@
 """The page that tells those who take part in a challenge what they have, and how to submit."""
 
 from mixsnr.corpus.layout import snr_name
-from mixsnr.corpus.manifests import UNKNOWN_FILE, Manifests
+from mixsnr.corpus.manifests import UNKNOWN_FILE, Manifests, SourceRow
 from mixsnr.corpus.not_a_corpus import SUBMISSION
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing import card
@@ -14,8 +14,21 @@ The task is to say when the target sounds in each file in `test/`. The names of 
 order and their dates tell nothing about them."""
 _RULES = """\
 - Learn and tune on anything but the files in `test/` and the recordings that they were made from.
-- Judge each test file on its own. The same scene can be in several files with more or less noise,
-  and an answer that is carried from one to another does not measure a detector."""
+- Judge each test file on its own. No scene is in more than one file."""
+_RANKING = """\
+Entries are ranked by the Matthews correlation coefficient (MCC) of the frames of all test files
+together. It is 1 if every frame is right, and 0 for chance. The results also give it at each SNR,
+and say whether the best entry's lead is larger than its uncertainty."""
+_SCORING_ONESELF = """\
+This trains on `train/` and scores `validation/` in the way that entries are scored. A saved
+detector can stand in place of the name, unless its threshold was tuned on `validation/`.
+
+    mixsnr eval . -d logmel-gbm --split validation"""
+_WITHOUT_VALIDATION = """\
+There is no validation split, so you can score only a detector that has not learnt from `train/`.
+Give yours in place of `energy`.
+
+    mixsnr eval . -d energy --split train"""
 _SUBMITTING = """\
 Send one CSV table with a row for each detected event. Times are in seconds.
 
@@ -41,9 +54,9 @@ _LEARNING = """\
 _WITHOUT_LEARNING = "    mixsnr detect test -d YOUR_DETECTOR -o submission"
 
 
-def challenge_page(data: CorpusData, public: Manifests, test_files: list[str]) -> str:
-    """It holds no seed, no fingerprint and no count of the test's events."""
-    description, splits = data.description, [row.split for row in public.mixtures]
+def challenge_page(public: CorpusData, test_files: list[str], sources: list[SourceRow]) -> str:
+    """It holds no seed, no fingerprint, no file's name and no count of the test's events."""
+    description, splits = public.description, {row.split for row in public.manifests.mixtures}
     commands = _WITHOUT_LEARNING
     if "train" in splits:
         commands = _LEARNING.format(tune=" --threshold tune" if "validation" in splits else "")
@@ -51,7 +64,7 @@ def challenge_page(data: CorpusData, public: Manifests, test_files: list[str]) -
         *card.heading(description),
         f"{card.what_is_heard(description)}\n{_TASK}",
         "## What is here",
-        markdown_table(["path", "holds"], _contents(public, test_files), text_columns=2),
+        markdown_table(["path", "holds"], _contents(public.manifests, test_files), text_columns=2),
         "## Rules",
         _RULES,
         "## How to submit",
@@ -63,7 +76,12 @@ def challenge_page(data: CorpusData, public: Manifests, test_files: list[str]) -
             submission=SUBMISSION,
         ),
         _WITH_MIXSNR.format(commands=commands),
-        *card.credits(data.manifests.sources),
+        "## How entries are ranked",
+        _RANKING,
+        *([_SCORING_ONESELF] if {"train", "validation"} <= splits else []),
+        *([_WITHOUT_VALIDATION] if splits == {"train"} else []),
+        *card.warnings_of(description),
+        *card.credits(sources),
     ]
     return "\n\n".join(parts) + "\n"
 

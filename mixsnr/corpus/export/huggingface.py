@@ -7,7 +7,14 @@ from functools import partial
 from pathlib import Path
 
 from mixsnr.corpus.description import title_of
-from mixsnr.corpus.export.parts import audio_name, by_split, copy_audio, duration_s, events_in
+from mixsnr.corpus.export.parts import (
+    audio_name,
+    by_split,
+    card_text,
+    copy_audio,
+    duration_s,
+    events_in,
+)
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing import card
@@ -52,8 +59,7 @@ def _write_card(data: CorpusData, splits: list[str], path: Path) -> None:
     lines.append("  features:")
     for name, kind in {"audio": "audio", **_columns(data)}.items():
         lines += [f"  - name: {name}", f"    dtype: {kind}"]
-    text = card.data_card(data.manifests, data.description)
-    write_text(path, "\n".join([*lines, "---", "", text]))
+    write_text(path, "\n".join([*lines, "---", "", card_text(data)]))
 
 
 def _about_lines(about: dict[str, str]) -> list[str]:

@@ -5,8 +5,11 @@ from pathlib import Path, PurePosixPath
 
 from mixsnr.corpus.manifests import MixtureRow, seconds
 from mixsnr.corpus.reading import CorpusData, check_mixture
+from mixsnr.corpus.writing import card
+from mixsnr.corpus.writing.own_files import edited_card
 from mixsnr.labels.events import Event
 from mixsnr.synthesis.recipe.split_names import in_split_order
+from mixsnr.text.files import read_text
 
 
 def audio_name(row: MixtureRow) -> PurePosixPath:
@@ -33,3 +36,10 @@ def by_split(data: CorpusData) -> dict[str, list[MixtureRow]]:
 
 def copy_audio(data: CorpusData, row: MixtureRow, path: Path) -> None:
     shutil.copyfile(check_mixture(data.path, row), path)
+
+
+def card_text(data: CorpusData) -> str:
+    """Return the data card, with whatever its owner has added, such as terms of consent."""
+    if (edited := edited_card(data.path)) is not None:
+        return read_text(edited)
+    return card.data_card(data.manifests, data.description)

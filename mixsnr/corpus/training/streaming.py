@@ -18,7 +18,7 @@ import numpy as np
 
 from mixsnr import limits, tasks
 from mixsnr.audio.frames import to_sample
-from mixsnr.corpus.description import FILE_NAME, CorpusKind, Description
+from mixsnr.corpus.description import FILE_NAME, LOCAL_FILE, CorpusKind, Description
 from mixsnr.corpus.example import Example, resampled
 from mixsnr.corpus.material import Material
 from mixsnr.corpus.provenance import SourceUse, shared_sources, source_uses
@@ -333,9 +333,12 @@ def _corpus_sources(data: CorpusData, split: str) -> SplitSources:
 
 def _listed_again(data: CorpusData, recipe: Recipe, split: str) -> SplitSources | None:
     description = data.description
-    if description.source_roots and description.recipe_folder is None:
+    locations = description.locations
+    if locations.source_roots and locations.recipe_folder is None:
         return None
-    file = RecipeFile(data.locate(description.recipe_folder or "") / "recipe", recipe)
+    if locations.recipe is not None:
+        recipe = parse_recipe(locations.recipe, where=data.path / LOCAL_FILE)
+    file = RecipeFile(data.locate(locations.recipe_folder or "") / "recipe", recipe)
     with contextlib.suppress(InputError):
         sources = split_sources(file, split, jobs=tasks.cores(), skip_bad=bool(description.skipped))
         offered = set(_source_uses(sources).values())
@@ -344,7 +347,9 @@ def _listed_again(data: CorpusData, recipe: Recipe, split: str) -> SplitSources 
         for scene, (row, *_) in data.whole.manifests.mixtures_of.items():
             (own if row.split == split else others).update(data.whole.source_uses(scene))
         # A library that has gained or lost a clip is divided anew, and may cross the old splits.
-        if own <= offered and not shared_sources(offered, others):
+        if {use.audio for use in own} <= {use.audio for use in offered} and not shared_sources(
+            offered, others
+        ):
             return sources
     return None
 

@@ -17,7 +17,7 @@ FILE_NAME = "README.md"
 _SYNTHETIC = """\
 Events were trimmed, brought to one power ({level_dbfs:g} dBFS over their labelled samples) and
 placed one after another, with gaps of {gap_s[0]:g} to {gap_s[1]:g} s. Each scene was mixed with its
-background at {snrs} dB. The seed was {seed}. Splits share {sharing}.
+background at {snrs} dB. The seed was {seed}.
 
 **The SNR** is the foreground's mean power over its labelled samples, divided by the background's
 mean power over the scene. It is {weighted}, and gaps do not count toward the
@@ -34,7 +34,7 @@ in `manifests/sources.csv`, the first command makes the audio again and the seco
 _RECORDINGS = """\
 Each scene is a whole real recording with its own labels and level, made mono and brought to one
 sample rate. It was mixed with a background at {snrs} dB, and turned down only where it would
-have clipped. The seed was {seed}. Splits share {sharing}.
+have clipped. The seed was {seed}.
 
 **The SNR** is the recording's mean power over its target samples, divided by the mean power of
 the added background. It is {weighted}. A recording with no target takes the median power of those
@@ -63,6 +63,10 @@ audio around it, divided by the latter.
 Run `mixsnr import` on the recordings listed in `manifests/sources.csv`. `mixsnr verify CORPUS`
 checks this copy.
 """
+_SPLITS = """\
+No group in `manifests/sources.csv` is in two splits. A speaker or a place whose files are in
+several groups may be."""
+_BY_TIME = " The backgrounds are an exception: each split has its own stretch of the same ones."
 _PLAN = """\
 Its plan and its sources have the fingerprint `{}`.
 That one stays the same on a machine that rounds the audio differently."""
@@ -131,13 +135,12 @@ def data_card(manifests: Manifests, description: Description) -> str:
     recipe = description.recipe or {}
     method = _IMPORTED
     if description.kind is not CorpusKind.IMPORTED:
-        by_time, weighting = description.splits_by_time, description.weighting
+        weighting = description.weighting
         template = _SYNTHETIC if description.kind is CorpusKind.SYNTHETIC else _RECORDINGS
         method = template.format(
             **{"seed": "withheld"} | recipe,
             own_noise=own_noise_note(manifests, description) or "The recordings' own noise stays.",
             snrs=", ".join(f"{float(snr_db):g}" for snr_db in recipe["snr_db"]),
-            sharing="no event source, and no stretch of a background" if by_time else "no source",
             domain=_AMPLITUDE if description.gain_domain == "amplitude" else "",
             weighted="unweighted" if weighting == "flat" else f"{weighting}-weighted",
             changes="".join(f"\n\n{part}" for part in _changes(recipe)),
@@ -150,12 +153,27 @@ def data_card(manifests: Manifests, description: Description) -> str:
         what_is_heard(description),
         markdown_table(SUMMARY_HEADERS, summary_rows(manifests, description)),
         *([_UNKNOWN.format(file=UNKNOWN_FILE)] if manifests.unknown else []),
+        *warnings_of(description),
         "## How it was made",
+        *_about_groups(manifests, description),
         method.rstrip(),
         *([_CHANNELS] if any(row.channel for row in manifests.sources) else []),
         *credits(manifests.sources),
     ]
     return "\n\n".join(parts) + "\n"
+
+
+def _about_groups(manifests: Manifests, description: Description) -> Iterator[str]:
+    if description.grouping:
+        yield markdown_text(description.grouping)
+    if len({row.split for row in manifests.mixtures}) > 1:
+        yield _SPLITS + (_BY_TIME if description.splits_by_time else "")
+
+
+def warnings_of(description: Description) -> Iterator[str]:
+    if description.warnings:
+        yield "## Warnings"
+        yield "\n".join(f"- {markdown_text(warning.text)}" for warning in description.warnings)
 
 
 def heading(description: Description) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Write everything of a corpus but its audio."""
 
+import shutil
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,20 +11,33 @@ from mixsnr.corpus.frame_labels import frames_csv
 from mixsnr.corpus.manifests import Manifests
 from mixsnr.corpus.plan_fingerprint import plan_fingerprint
 from mixsnr.corpus.writing import card
-from mixsnr.output_files import Files
+from mixsnr.corpus.writing.staging import Staging
+from mixsnr.output_files import Files, checksums
 from mixsnr.text.files import write_text
 
 
 def write_manifests(
-    folder: Path, manifests: Manifests, description: Description, *, jobs: int | None = None
+    staging: Staging,
+    manifests: Manifests,
+    description: Description,
+    *,
+    edited_card: Path | None = None,
+    jobs: int | None = None,
 ) -> Description:
-    """Returns the description as it was written, with its fingerprints."""
-    description = fingerprinted(description, manifests)
+    """Return the description as it was written, with its fingerprints.
+
+    An `edited_card` takes the place of the one that mixsnr would write.
+    """
+    description, folder = fingerprinted(description, manifests), staging.new
     (folder / "manifests").mkdir(exist_ok=True)
     write_text(folder / card.FILE_NAME, card.data_card(manifests, description))
+    unedited = checksums(folder, [card.FILE_NAME])  # so that the edits still show as edits
+    if edited_card is not None:
+        shutil.copyfile(edited_card, folder / card.FILE_NAME)
     files = list(manifest_files(manifests, description, jobs=jobs))
     for name, write in tasks.progress(files, total=len(files), what="manifests", unit="file"):
         write(folder / name)
+    staging.add_record(manifests, unedited)
     return description
 
 

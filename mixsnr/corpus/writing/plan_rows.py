@@ -4,8 +4,9 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
-from mixsnr.corpus.description import Description
+from mixsnr.corpus.description import Description, Locations, shareable_recipe
 from mixsnr.corpus.layout import mixture_name, mixture_paths, stem_paths
 from mixsnr.corpus.manifests import (
     BackgroundRow,
@@ -22,21 +23,27 @@ from mixsnr.corpus.writing.scene_files import Rendered
 from mixsnr.synthesis.mix import power_gain
 from mixsnr.synthesis.parts import Change
 from mixsnr.synthesis.plan import Plan, ScenePlan
+from mixsnr.synthesis.recipe.file import relative_path
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.split_names import in_split_order
 from mixsnr.synthesis.sources.source import Source
 
 
-def describe(
-    plan: Plan, source_roots: dict[str, str], recipe_folder: str | None = None
-) -> Description:
+def describe(plan: Plan, recipe_folder: Path, corpus: Path | None) -> Description:
+    """Without the folder of a `corpus` to see them from, the locations are full paths."""
+
+    def seen(folder: Path) -> str:
+        return str(folder.resolve()) if corpus is None else relative_path(folder, corpus)
+
     uses = (used for scene in plan.scenes for used in scene.uses())
+    roots = {kind: list(map(seen, folders)) for kind, folders in plan.source_roots.items()}
+    recipe = plan.recipe.to_json()
     return Description(
         grid=plan.recipe.grid,
         targets=plan.targets,
-        recipe=plan.recipe.to_json(),
-        source_roots=source_roots,
-        recipe_folder=recipe_folder if source_roots else None,
+        recipe=shareable_recipe(recipe),
+        locations=Locations(roots, seen(recipe_folder), recipe),
+        grouping=plan.grouping,
         skipped=[{"source": name, "reason": reason} for name, reason in plan.skipped],
         builtin_sounds=any(used.source.file is None for used in uses),
     )

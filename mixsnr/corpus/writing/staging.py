@@ -11,23 +11,25 @@ Work happens in a hidden folder beside the output, which a later run of the same
 import contextlib
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from mixsnr.corpus import description
 from mixsnr.corpus.layout import disk_name
-from mixsnr.corpus.manifests import OPTIONAL_ROW_TYPES, ROW_TYPES
-from mixsnr.corpus.writing import card
+from mixsnr.corpus.manifests import Manifests
+from mixsnr.corpus.writing.own_files import CORPUS, RESERVED
 from mixsnr.errors import InputError, warn
-from mixsnr.output_files import nearest_existing
-from mixsnr.text.table import read_table
+from mixsnr.output_files import OutputFolder, all_files, move, nearest_existing
 
 _SYSTEM_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 class Staging:
-    def __init__(self, output: Path, *, force: bool) -> None:
+    def __init__(self, output: Path, *, force: bool, carried_over: Collection[str] = ()) -> None:
+        """The files in `carried_over` go into the new corpus, so edits to them are not lost."""
         self.shown = output
+        self._folder = OutputFolder(output, CORPUS, force=True)
+        self._carried_over = carried_over
         self._output = output.resolve()
         self._force = force
         # These folders cannot be renamed, or not without stranding the user's shell.
@@ -36,8 +38,11 @@ class Staging:
         self._work = home / description.partial_name(self._output)
         self.new, self.done, self._old = (self._work / name for name in ("new", "done", "old"))
 
-    def check(self) -> None:
-        """Refuse an output that holds anything, unless it is a corpus and `force` is set."""
+    def check(self, names: Collection[str] = ()) -> None:
+        """Refuse an output that holds anything, unless it is a corpus and `force` is set.
+
+        Even then, refuse if a file of the user's would be lost to the new corpus's `names`.
+        """
         output = self._output
         if not output.exists():
             if not nearest_existing(output).is_dir():
@@ -45,11 +50,12 @@ class Staging:
             return
         if output.is_dir() and not set(os.listdir(output)) - _SYSTEM_FILES - {self._work.name}:
             return
-        if not _is_corpus(output):
+        if not (CORPUS.recorded(output) or _is_corpus(output)):
             raise InputError(
                 f"{self.shown}: exists and is not a corpus, so it is left alone, even with "
                 "--force. Choose another folder with -o."
             )
+        self._folder.check([*RESERVED, *map(disk_name, names)], apart_from=self._carried_over)
         if not self._force:
             raise InputError(
                 f"{self.shown}: already holds a corpus. Pass --force to replace it, or choose "
@@ -85,7 +91,7 @@ class Staging:
             self.new.mkdir(exist_ok=True)
             self.done.mkdir(exist_ok=True)
             yield
-            self.check()
+            self.check(all_files(self.new))
             self._swap()
             shutil.rmtree(self.done)
         except KeyboardInterrupt:
@@ -103,9 +109,13 @@ class Staging:
 
     def keep_only(self, paths: set[str]) -> None:
         """Remove what an interrupted or different build left behind."""
-        for name in _names(self.new):
-            if name not in paths:
-                (self.new / name).unlink(missing_ok=True)
+        for name in set(all_files(self.new)) - set(map(disk_name, paths)):
+            (self.new / name).unlink(missing_ok=True)
+
+    def add_record(self, manifests: Manifests, known: dict[str, str]) -> None:
+        """Record the new corpus's files. `known` has checksums to record for others than audio."""
+        audio = {disk_name(row.path): row.sha256 for row in manifests.mixtures}
+        self._folder.add_record(self.new, audio | known)
 
     def discard(self) -> None:
         """Leave nothing for a later run to take up."""
@@ -114,13 +124,7 @@ class Staging:
 
     def _swap(self) -> None:
         if self._in_place:
-            stale = _own_files(self._output) - {p.relative_to(self.new) for p in _files(self.new)}
-            for path in sorted(
-                _files(self.new), key=lambda path: path.name == description.FILE_NAME
-            ):
-                _move(path, self._output / path.relative_to(self.new))
-            for name in stale:
-                (self._output / name).unlink(missing_ok=True)
+            self._folder.move_in(self.new, last=description.FILE_NAME)
             shutil.rmtree(self.new)
             return
         if self._output.exists():
@@ -139,12 +143,10 @@ class Staging:
         if not self._output.exists():
             self._old.rename(self._output)
             return
-        own = _own_files(self._old)
-        for path in _files(self._old):
-            name = path.relative_to(self._old)
-            if name not in own:
-                clash = (self._output / name).exists()
-                _move(path, self._output / (f"{name}.earlier" if clash else name))
+        own = {CORPUS.record_name, *CORPUS.written(self._old), *self._carried_over}
+        for name in set(all_files(self._old)) - own:
+            clash = os.path.lexists(self._output / name)
+            move(self._old / name, self._output / (f"{name}.earlier" if clash else name))
         self._old.rename(trash)
         shutil.rmtree(trash)
 
@@ -156,26 +158,8 @@ def size_text(size_bytes: float) -> str:
     return f"{size_bytes / 1e6:,.1f} MB"
 
 
-def _names(folder: str | Path) -> Iterator[str]:
-    """Of the files under a folder, from there. Links count as files, and are not followed."""
-    try:
-        entries = list(os.scandir(folder))
-    except OSError:
-        return
-    for entry in entries:
-        if entry.is_dir(follow_symlinks=False):
-            yield from (f"{entry.name}/{name}" for name in _names(entry.path))
-        else:
-            yield entry.name
-
-
 def _files(folder: Path) -> list[Path]:
-    return [folder / name for name in _names(folder)]
-
-
-def _move(path: Path, destination: Path) -> None:
-    destination.parent.mkdir(parents=True, exist_ok=True)
-    path.replace(destination)
+    return [folder / name for name in all_files(folder)]
 
 
 def _is_corpus(folder: Path) -> bool:
@@ -184,21 +168,3 @@ def _is_corpus(folder: Path) -> bool:
     except InputError:
         return False
     return True
-
-
-def _own_files(corpus: Path) -> set[Path]:
-    """The files that mixsnr wrote. Where the manifest is unreadable, audio is kept to be safe."""
-    if not _is_corpus(corpus):
-        return set()
-    folder = description.manifest_folder(corpus)
-    own = {
-        folder.relative_to(corpus) / f"{name}.csv"
-        for name in (*ROW_TYPES, *OPTIONAL_ROW_TYPES, "frames")
-    }
-    own |= {Path(description.FILE_NAME), Path(card.FILE_NAME)}
-    own |= {path.relative_to(corpus) for path in corpus.glob("stems/*ground.wav")}
-    with contextlib.suppress(InputError):
-        names = read_table(folder / "mixtures.csv", {"path": ["path"]}).text("path")
-        paths = (Path(disk_name(name)) for name in names)
-        own |= {path for path in paths if path.parent == Path("audio") and path.name != ".."}
-    return own

@@ -8,7 +8,7 @@ import numpy as np
 from mixsnr.corpus.description import CorpusKind, Description
 from mixsnr.corpus.manifests import Manifests
 from mixsnr.corpus.scene_frames import SceneFrames
-from mixsnr.errors import warn
+from mixsnr.errors import Caveat, warn
 from mixsnr.synthesis.recipe.split_names import in_split_order
 
 SNR_TOLERANCE_DB = 0.01
@@ -88,5 +88,23 @@ def warn_of_low_scale(manifests: Manifests, description: Description) -> None:
             f"to keep {min(row.snr_db for row in manifests.mixtures):g} dB SNR from clipping, "
             f"scenes were turned down {where}, by {usual_db:.0f} dB at the median and "
             f"{worst_db:.0f} dB at most (see `scale`). A detector that depends on level will "
-            f"score differently. Build the lowest SNRs as a corpus of their own{remedy}."
+            f"score differently. Build the lowest SNRs as a corpus of their own{remedy}.",
+            Caveat,
+        )
+
+
+def warn_of_snr_error(manifests: Manifests, description: Description) -> None:
+    error_db, form = worst_snr_error_db(manifests, description), description.audio_format
+    if error_db > SNR_TOLERANCE_DB and form == "float":
+        warn(
+            f"an SNR is out by {error_db:.3g} dB (see measured_snr_db), as a source no longer has "
+            "the level that the manifests record. Build again from the recipe.",
+            Caveat,
+        )
+    elif error_db > SNR_TOLERANCE_DB:
+        deeper = '"float"' if form == "wav24" else '"wav24" or "float"'
+        warn(
+            f"rounding to format = {form!r} moved an SNR by {error_db:.3g} dB (see "
+            f"measured_snr_db). To hold it to {SNR_TOLERANCE_DB} dB, use format = {deeper}.",
+            Caveat,
         )

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from mixsnr.audio.files import AUDIO_SUFFIXES, walk
+from mixsnr.audio.files import AUDIO_SUFFIXES
 from mixsnr.audio.unread_files import kinds_of_file
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.example import Example
-from mixsnr.corpus.export.challenge_key import HIDDEN_NAME
+from mixsnr.corpus.export.challenge_key import HIDDEN_NAME, HIDDEN_SPLIT
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.detection.external.parsing import for_predictions, parse_prediction, to_output
 from mixsnr.detection.outputs import Output
+from mixsnr.detection.recordings.own_files import predictions_in
 from mixsnr.detection.recordings.writing import COUNTS, TABLE, is_own_table, recordings_run
 from mixsnr.errors import Caveat, InputError, listing, plural, warn
 from mixsnr.labels.columns.choices import Columns
@@ -46,7 +47,9 @@ class PredictionFiles:
         self._labels = corpus.labels
         self._columns = for_predictions(columns, corpus.labels)
         manifests = corpus.manifests
-        self._mixtures = {row.mixture for row in manifests.mixtures}
+        self._mixtures = {
+            row.mixture for row in manifests.mixtures if not (key and row.split == HIDDEN_SPLIT)
+        }
         # An imported recording also answers to its original name.
         imported = manifests.mixtures if corpus.description.kind is CorpusKind.IMPORTED else []
         self._originals = {manifests.source[row.scene].path: row.mixture for row in imported}
@@ -65,8 +68,7 @@ class PredictionFiles:
     def _mixture(self, name: str) -> str | None:
         short = base_name(name, AUDIO_SUFFIXES)
         if self._key:
-            is_open = short in self._mixtures and short not in self._hidden
-            return short if is_open else self._key.get(short)
+            return short if short in self._mixtures else self._key.get(short)
         if self._originals and (original := self._index.find(name, where=self._path)):
             return self._originals[original]
         return short if short in self._mixtures else None
@@ -75,7 +77,7 @@ class PredictionFiles:
         # A worker may start in another folder.
         folder, strays = os.path.join(self._path.absolute(), ""), []
         passed_over = PassedOver(self._path)
-        names = walk(self._path)
+        names = predictions_in(self._path)
         arrays = [name for name in names if name.lower().endswith(".npy")]
         for name in arrays + plain_first([n for n in names if n.lower().endswith(LABEL_SUFFIXES)]):
             file, mixture = folder + name, self._mixture(recording_name(name))

@@ -10,7 +10,7 @@ from mixsnr.audio.frames import to_sample
 from mixsnr.audio.write import FORMATS, AudioWriter
 from mixsnr.corpus.example import Example
 from mixsnr.corpus.layout import disk_name
-from mixsnr.labels.clip_names import CHECKSUM_DIGITS, clip_name, cut_from
+from mixsnr.labels.clip_names import clip_name, cut_from
 from mixsnr.labels.events import Event
 from mixsnr.labels.names import file_name
 
@@ -75,12 +75,6 @@ def _due(waiting: deque[_Clip], end: int) -> list[_Clip]:
     return due
 
 
-def earlier_clips(folder: Path, labels: Iterable[str], sha256s: Iterable[str]) -> list[Path]:
-    """Those of these classes and recordings. What a user has moved elsewhere is not among them."""
-    checksums = {sha256[:CHECKSUM_DIGITS] for sha256 in sha256s}
-    return [
-        path
-        for label in labels
-        for path in (folder / folder_of(label)).glob("*.wav")
-        if (recording := cut_from(path.name)) and recording.checksum in checksums
-    ]
+def is_own_clip(path: str) -> bool:
+    """Return whether a relative path has the name and the folders that `write_clips` gives."""
+    return path.split("/")[-3:-2] == [FOLDER] and cut_from(path) is not None

@@ -16,8 +16,9 @@ from mixsnr.audio.frames import FrameGrid
 from mixsnr.audio.read import BLOCK, AudioFile, BadAudio, read_blocks
 from mixsnr.audio.unread_files import no_audio_among
 from mixsnr.corpus.example import Example, Reader
+from mixsnr.detection.recordings.clips import is_own_clip
 from mixsnr.detection.spec import STREAM_FROM_S
-from mixsnr.errors import InputError
+from mixsnr.errors import InputError, plural, warn
 from mixsnr.synthesis.recipe.model import Frames
 
 _MOST_CHANNELS = 32
@@ -34,7 +35,7 @@ def find_recordings(paths: Iterable[Path]) -> tuple[dict[str, Path], list[InputE
         found = [path]
         if path.is_dir():
             try:
-                names = walk(path)
+                names = _without_own_clips(path, walk(path))
                 found = [path / name for name in names if is_audio(name)]
                 if not found:
                     raise InputError(f"{path}: {no_audio_among(names)}")
@@ -49,6 +50,14 @@ def find_recordings(paths: Iterable[Path]) -> tuple[dict[str, Path], list[InputE
     except ValueError:  # none exists, or they lie on several drives
         return {Path(key.replace(":", "")).as_posix(): file for key, file in files.items()}, faults
     return {Path(os.path.relpath(key, top)).as_posix(): file for key, file in files.items()}, faults
+
+
+def _without_own_clips(folder: Path, names: list[str]) -> list[str]:
+    """Clips that `detect` cut earlier would count their recordings' events a second time."""
+    others = [name for name in names if not is_own_clip(name)]
+    if count := len(names) - len(others):
+        warn(f"{folder}: passed over {plural(count, 'clip')} that `mixsnr detect` had cut.")
+    return others
 
 
 def from_file(path: Path, *, channel: int | None = None) -> Example:

@@ -18,11 +18,12 @@ from mixsnr.detection.rates import check_rate
 from mixsnr.detection.recordings import clips, writing
 from mixsnr.detection.recordings.events import EventFinder
 from mixsnr.detection.recordings.inputs import find_recordings, from_array, from_file
+from mixsnr.detection.recordings.own_files import DETECTIONS
 from mixsnr.detection.recordings.writing import COLUMNS, Detections
 from mixsnr.detection.running import Runner
 from mixsnr.errors import DetectorError, InputError, warn
 from mixsnr.metrics.periods import DEFAULT_PERIOD_S, check_period
-from mixsnr.output_files import check_free, replacing
+from mixsnr.output_files import OutputFolder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,10 +66,13 @@ def detect_in_paths(
     channel = check_channel(channel)
     files, faults = find_recordings(paths)
     found: dict[str, Detections] = {}
-    label_files = _check_output(output, files) if output else {}
+    label_files = writing.label_files(files, output.formats if output else ())
     with contextlib.ExitStack() as stack:
-        cuts_clips = output is not None and output.clips
-        scratch = stack.enter_context(replacing(output.folder)) if output and cuts_clips else None
+        scratch = None
+        if output is not None:
+            folder = OutputFolder(output.folder, DETECTIONS, force=output.force)
+            folder.check(_names(output, files, label_files))
+            scratch = stack.enter_context(folder.writing()) if output.clips else None
         results = _results(finder, files, scratch, channel=channel, jobs=jobs)
         for name, result in zip(files, results, strict=True):
             if isinstance(result, InputError):
@@ -78,20 +82,17 @@ def detect_in_paths(
                 report(name, result)
         if output is None or not found:
             return Outcome(found, faults)
-        scratch = scratch or stack.enter_context(replacing(output.folder))
+        scratch = scratch or stack.enter_context(folder.writing())
         _write(scratch, output, found, label_files)
     written = sum(name in found for name, _ in label_files) + output.has_raven_table
     return Outcome(found, faults, written)
 
 
-def _check_output(output: Output, files: Mapping[str, Path]) -> writing.LabelFiles:
-    label_files = writing.label_files(files, output.formats)
+def _names(output: Output, files: Mapping[str, Path], label_files: writing.LabelFiles) -> list[str]:
+    """List the files that will be written, but for the clips, which are not known yet."""
     names = [writing.TABLE, writing.COUNTS]
     names += [file for (name, _), file in label_files.items() if files[name].exists()]
-    names += [writing.RAVEN_TABLE] if output.has_raven_table else []
-    names += [clips.FOLDER] if output.clips else []
-    check_free(output.folder, names, force=output.force)
-    return label_files
+    return names + [writing.RAVEN_TABLE] * output.has_raven_table
 
 
 def _write(
@@ -101,11 +102,6 @@ def _write(
     writing.write_label_files(scratch, found, label_files)
     if output.has_raven_table:
         writing.write_raven_table(scratch, found)
-    if output.clips:
-        labels = {label for own in found.values() for label in own.by_label}
-        sha256s = (own.sha256 for own in found.values())
-        for path in clips.earlier_clips(output.folder, labels, sha256s):
-            path.unlink()
 
 
 def _results(

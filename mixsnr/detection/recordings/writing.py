@@ -25,7 +25,7 @@ RAVEN_FOR_ALL = "raven-all"
 UNNAMED = "event"
 """The label of what a detector finds when neither it nor the user names a class."""
 COLUMNS = ("filename", "onset", "offset", "event_label", "score")
-_SUFFIXES = {"audacity": ".txt", "textgrid": ".TextGrid", "raven": ".Table.1.selections.txt"}
+SUFFIXES = {"audacity": ".txt", "textgrid": ".TextGrid", "raven": ".Table.1.selections.txt"}
 
 LabelFiles = dict[tuple[str, str], str]
 """The path of each label file, by its recording's name and its format."""
@@ -99,12 +99,12 @@ def label_files(names: Iterable[str], formats: Iterable[str]) -> LabelFiles:
     counts = Counter(text.casefold() for pair in stems.items() for text in set(pair))
     files = {}
     for form in (form for form in formats if form.lower() != RAVEN_FOR_ALL):
-        if form.lower() not in _SUFFIXES:
-            advice = suggestion(form, [*_SUFFIXES, RAVEN_FOR_ALL])
+        if form.lower() not in SUFFIXES:
+            advice = suggestion(form, [*SUFFIXES, RAVEN_FOR_ALL])
             raise InputError(f"--to {form!r}: no such format. {advice}")
         for name, stem in stems.items():
             own = stem if counts[stem.casefold()] == 1 else name
-            files[name, form.lower()] = own + _SUFFIXES[form.lower()]
+            files[name, form.lower()] = own + SUFFIXES[form.lower()]
     return files
 
 

@@ -22,7 +22,7 @@ class FramePredictions:
     """One detector's answers for one class and setting."""
 
     def __init__(self, reference: Reference) -> None:
-        self._reference, self._timeline = reference, reference.timeline
+        self.reference, self._timeline = reference, reference.timeline
         self.scores = np.full(len(reference.targets), -np.inf)
         self.detected = np.zeros_like(reference.targets)
         self.thresholds: list[float] = []
@@ -59,14 +59,14 @@ class FramePredictions:
         runs = timeline.spans_of(runs_within(self.detected, timeline.frame_starts))
         from_frames = ~np.isin(timeline.file_of(runs), list(self._with_events))
         spans = np.concatenate([runs[from_frames], *self._own_events])
-        return self._reference.events.as_counted(spans)
+        return self.reference.events.as_counted(spans)
 
     def candidates(self) -> Candidates:
         return Candidates.on(self._timeline, self.scores, self._with_events)
 
     def count(self) -> dict[str, np.ndarray]:
         """Every count, for each cell of the timeline."""
-        reference, timeline = self._reference, self._timeline
+        reference, timeline = self.reference, self._timeline
         frames = _count_frames(reference, self.detected)
         events = reference.events.count(self.events())
         # Time is counted by scene. A speaker's cell takes its part with it when it is left out.

@@ -28,8 +28,16 @@ class TrueEvents:
     """The events of one class on a timeline, and the stretches in which it is unknown."""
 
     def __init__(
-        self, timeline: Timeline, spans: np.ndarray, unknown: np.ndarray, rules: EventRules
+        self,
+        timeline: Timeline,
+        spans: np.ndarray,
+        unknown: np.ndarray,
+        rules: EventRules,
+        files: np.ndarray | None = None,
     ) -> None:
+        """`files` are the numbers of the timeline's files that are scored, by default all."""
+        self._files = np.arange(len(timeline.samples)) if files is None else files
+        self._file_spans = timeline.file_spans()[self._files]
         self.timeline, self.unknown, self._rules = timeline, unknown, rules
         self.spans = self.as_counted(spans)
         self._excused = merge_spans(np.concatenate([self.spans, unknown]))
@@ -66,7 +74,7 @@ class TrueEvents:
             "intersection_fp": self._by_cell(joined[is_false]),
             "intersection_fn": self._by_cell(joined_true[~is_covered]),
             "miscounted": np.abs(self._by_file(judged) - self._by_file(true)),
-            "files": self._by_file(self.timeline.file_spans()),
+            "files": self._by_file(self._file_spans),
             "detected_events": self._by_cell(judged),
             **self.count_operating_point(detected, self._by_cell),
         }
@@ -94,12 +102,12 @@ class TrueEvents:
     def count_periods(self, detected: np.ndarray, period_s: float) -> dict[str, np.ndarray]:
         """Columns with a value for each period, but none for those that are wholly unknown."""
         rate = self.timeline.sample_rate
-        periods = Periods(self.timeline.file_spans(), rate, period_s)
+        periods = Periods(self._file_spans, rate, period_s)
         true_events, true_seconds = periods.count(self.spans[:, 0])
         events, seconds = periods.count(self.judged(self.as_counted(detected))[:, 0])
         known = self._known_samples(periods.spans)
         columns = {
-            "file": periods.file,
+            "file": self._files[periods.file],
             "start_s": periods.start_s,
             "true_events": true_events,
             "detected_events": events,
@@ -113,7 +121,7 @@ class TrueEvents:
     @cached_property
     def hours(self) -> np.ndarray:
         """Each file's time that can be judged."""
-        files = self.timeline.file_spans()
+        files = self._file_spans
         return self._by_file(files, self._known_samples(files)) / self.timeline.sample_rate / 3600
 
     def _known_samples(self, spans: np.ndarray) -> np.ndarray:

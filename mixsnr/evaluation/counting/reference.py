@@ -1,5 +1,7 @@
 """The right answer for one class, on the frames and samples of a timeline."""
 
+import copy
+
 import numpy as np
 
 from mixsnr.audio.frames import expand_ranges, merge_spans, overlap
@@ -32,8 +34,10 @@ class Reference:
         open_to = {"", *map(fold, target)}
         rows = (row for s in timeline.scenes for row in timeline.corpus.manifests.unknown_of[s])
         unknown = timeline.spans([row for row in rows if fold(row.label) in open_to])
-        rules = EventRules(merge_events=options.merge_events)
-        self.events = TrueEvents(timeline, self.event_spans, unknown, rules)
+        self._rules = EventRules(merge_events=options.merge_events)
+        self.events = TrueEvents(timeline, self.event_spans, unknown, self._rules)
+        self.in_scenes = np.ones(len(timeline.scenes), dtype=bool)
+        """Which scenes it covers."""
         self.ignored = np.zeros_like(self.targets)
         """Frames that are left out since their label is in doubt."""
         if len(unknown):
@@ -44,6 +48,23 @@ class Reference:
             self.ignored[expand_ranges(*near.T)[1]] = True
         self.scored = ~self.ignored
         self.counts_events = True
+
+    def within(self, in_scenes: np.ndarray) -> "Reference":
+        """Return the right answer for only some scenes, as a challenge has at one SNR."""
+        if in_scenes.all():
+            return self
+        part, timeline, unknown = copy.copy(self), self.timeline, self.events.unknown
+        frames = np.repeat(in_scenes, np.diff(timeline.frame_starts))
+        events = in_scenes[timeline.file_of(self.event_spans)]
+        part.in_scenes = in_scenes
+        part.scored, part.ignored = self.scored & frames, self.ignored & frames
+        part.event_spans, part.event_frames = self.event_spans[events], self.event_frames[events]
+        part._offsets_db, part._estimates_db = self._offsets_db[events], self._estimates_db[events]
+        unknown = unknown[in_scenes[timeline.file_of(unknown)]]
+        part.events = TrueEvents(
+            timeline, part.event_spans, unknown, self._rules, np.flatnonzero(in_scenes)
+        )
+        return part
 
     def event_snrs_db(self, snr_db: float | None) -> np.ndarray:
         """Each target event's own SNR in a mixture, against all the noise that is known."""

@@ -14,6 +14,7 @@ from mixsnr.audio.frames import as_spans, expand_ranges
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.evaluation.counting.timeline import FrameTimeline
+from mixsnr.labels.names import clean
 
 
 class SceneTimeline(FrameTimeline):
@@ -23,6 +24,12 @@ class SceneTimeline(FrameTimeline):
         samples = [corpus.manifests.mixtures_of[scene][0].samples for scene in scenes]
         super().__init__(samples, grid, frames=list(map(grid.count, samples)))
         self.events = [event for name in scenes for event in corpus.manifests.events_of[name]]
+
+    @cached_property
+    def has_groups(self) -> bool:
+        """Whether any of its clips or recordings has a group other than its own file."""
+        rows = (row for scene in self.scenes for row in self.corpus.manifests.sources_of(scene))
+        return any(r.group != clean(r.path) for r in rows if r.kind in ("event", "recording"))
 
     def frame_edges(self) -> tuple[np.ndarray, np.ndarray]:
         """Each frame's first sample, and the one after its last."""

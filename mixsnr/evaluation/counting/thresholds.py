@@ -6,7 +6,7 @@ events, and a detector that never stops has no false alarms at all.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -54,6 +54,16 @@ class Candidates:
             spans_of=timeline.spans_of,
             event_spans=np.concatenate(spans),
             event_scores=np.concatenate(event_scores),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Candidates"]) -> "Candidates":
+        """Join the answers for different files of one timeline."""
+        return replace(
+            parts[0],
+            scores=np.max([part.scores for part in parts], axis=0),
+            event_spans=np.concatenate([part.event_spans for part in parts]),
+            event_scores=np.concatenate([part.event_scores for part in parts]),
         )
 
     def at(self, threshold: float) -> np.ndarray:

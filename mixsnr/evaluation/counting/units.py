@@ -53,6 +53,7 @@ class SceneSet:
         for room, own in enumerate(_shared_sources(timeline, scenes, "room")):
             room_of_scene[list(own)] = room
         self.about["event_groups"] = int(speakers.max(initial=-1)) + 1
+        self.about["grouped"] = timeline.has_groups
         crossed = [
             Crossed(speakers, pd.factorize(own_cells["sound"])[0], sizes),
             Crossed(room_of_scene[scene_of_cell], np.zeros_like(speakers), sizes),

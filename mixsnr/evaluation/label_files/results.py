@@ -8,11 +8,12 @@ from mixsnr.audio.files import file_sha256
 from mixsnr.errors import plural
 from mixsnr.evaluation.counting.totals import Totals
 from mixsnr.evaluation.label_files.scoring import MICRO_AVERAGE, Rules, Scored
+from mixsnr.local_paths import without_local_paths
 from mixsnr.metrics.catalogue import METRICS, ONLY_WITH_EVENT_COUNTS
 from mixsnr.metrics.frame import FRAME_COUNTS
-from mixsnr.output_files import check_free, replacing
+from mixsnr.output_files import OutputFolder
 from mixsnr.results.counting import agreement_sentence, events_sentence
-from mixsnr.results.files import FILE_NAMES, INFO_FILE, RENDERED, TABLE_FILES
+from mixsnr.results.files import INFO_FILE, RENDERED, RESULTS, TABLE_FILES
 from mixsnr.results.phrases import has, metrics_in_words, told_in_words
 from mixsnr.text import markup
 from mixsnr.text.files import write_json, write_text
@@ -120,7 +121,6 @@ def save(
     styles: list[str],
     force: bool,
 ) -> None:
-    check_free(folder, FILE_NAMES, force=force)
     info = {
         "format_version": FORMAT_VERSION,
         "kind": "score",
@@ -130,10 +130,10 @@ def save(
             if path is not None
         },
         "protocol": asdict(rules) | choices,
-        "notes": notes,
+        "notes": without_local_paths(notes),
         "versions": {"mixsnr": __version__},
     }
-    with replacing(folder, FILE_NAMES) as scratch:
+    with OutputFolder(folder, RESULTS, force=force).writing() as scratch:
         for name, rows in ({"table": rows_of(scored.totals)} | scored.tables).items():
             if rows:
                 write_table(scratch / TABLE_FILES[name], list(rows[0]), map(dict.values, rows))

@@ -5,10 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio, walk
+from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio
 from mixsnr.audio.unread_files import kinds_of_file
 from mixsnr.detection.external.parsing import bare_scores
 from mixsnr.detection.outputs import SAVED_TARGET
+from mixsnr.detection.recordings.own_files import predictions_in
+from mixsnr.detection.recordings.writing import recordings_run
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.questions import MayNameRecordings
@@ -17,6 +19,7 @@ from mixsnr.labels.folders import NameIndex, PassedOver, agree, is_plain, labels
 from mixsnr.labels.formats.records import NotLabels
 from mixsnr.labels.names import base_name, fold, strip_suffix
 from mixsnr.labels.reading import LABEL_SUFFIXES, is_note, parse_labels, recording_name
+from mixsnr.results.files import RESULTS
 from mixsnr.text.files import read_text
 
 _FORMATS = f"Labels are read from {listing(LABEL_SUFFIXES)}: convert others to one of those."
@@ -76,7 +79,8 @@ def _read_folder(
     folder: Path, columns: Columns, find: Callable[[str], str | None] | None
 ) -> ByRecording:
     found: ByRecording = {}
-    passed_over, names = PassedOver(folder), walk(folder)
+    passed_over = PassedOver(folder)
+    names = predictions_in(folder) if columns.predicted else RESULTS.other_files(folder)
     for name in plain_first([name for name in names if name.lower().endswith(LABEL_SUFFIXES)]):
         if is_note(name):
             continue
@@ -101,6 +105,11 @@ def _read_folder(
                 passed_over.add(
                     name, "a label track or table says otherwise, and was read instead."
                 )
+    if columns.predicted:  # the table of `mixsnr detect` has no row where it found nothing
+        with_rows = {strip_suffix(name, AUDIO_SUFFIXES) for name in found}
+        for name in sorted(recordings_run(folder)):
+            if strip_suffix(name, AUDIO_SUFFIXES) not in with_rows:
+                found[name] = Annotation()
     if not found and (arrays := [name for name in names if name.lower().endswith(".npy")]):
         raise InputError(f"{folder / arrays[0]}: {_NO_TIMES}")
     unread = [name for name in names if not name.lower().endswith(LABEL_SUFFIXES)]

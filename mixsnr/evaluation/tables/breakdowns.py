@@ -1,6 +1,6 @@
 """Where a detector goes wrong: by what was sounding, by each event's own SNR, and at its worst."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,8 +19,9 @@ _SNR_EDGES_DB = np.array([-np.inf, -10, -5, 0, 5, 10, 15, 20, 30, 40, np.inf])
 _WORST = 10
 
 
-def false_alarms_by_label(reference: Reference, answers: FramePredictions) -> Iterator[Row]:
+def false_alarms_by_label(answers: FramePredictions) -> Iterator[Row]:
     """Of the non-target frames in which each label sounds, the share detected."""
+    reference = answers.reference
     others = ~reference.targets & reference.scored
     frames, alarms = (
         np.bincount(reference.codes[mask], minlength=len(reference.labels)).tolist()
@@ -36,16 +37,18 @@ def _frames_per_event(reference: Reference, mask: np.ndarray) -> np.ndarray:
     return np.diff(np.searchsorted(frames, reference.event_frames))[:, 0]
 
 
-def sensitivity_by_event_snr(
-    reference: Reference, predictions: dict[Setting, FramePredictions]
-) -> Iterator[Row]:
+def sensitivity_by_event_snr(predictions: dict[Setting, FramePredictions]) -> Iterator[Row]:
     """Target events of all mixtures, binned by their own SNR. Blank bounds mean it is unknown."""
-    frames = np.tile(_frames_per_event(reference, reference.scored), len(predictions))
-    detected = [answers.detected for answers in predictions.values()]
-    hits = np.concatenate([_frames_per_event(reference, d & reference.scored) for d in detected])
+
+    def per_event(frames_of: Callable[[FramePredictions], np.ndarray]) -> np.ndarray:
+        answers = predictions.values()
+        return np.concatenate([_frames_per_event(a.reference, frames_of(a)) for a in answers])
+
+    frames = per_event(lambda answers: answers.reference.scored)
+    hits = per_event(lambda answers: answers.detected & answers.reference.scored)
     # An event is detected even if all of its frames that were are left out, near its edges.
-    is_detected = np.concatenate([_frames_per_event(reference, mask) > 0 for mask in detected])
-    own_db = np.concatenate([reference.event_snrs_db(setting.snr_db) for setting in predictions])
+    is_detected = per_event(lambda answers: answers.detected) > 0
+    own_db = np.concatenate([a.reference.event_snrs_db(s.snr_db) for s, a in predictions.items()])
     bins = np.where(
         np.isnan(own_db), -1, np.searchsorted(_SNR_EDGES_DB[1:-1], own_db, side="right")
     )
@@ -72,7 +75,8 @@ class _Error(NamedTuple):
     span: np.ndarray
 
 
-def _misses(reference: Reference, setting: Setting, answers: FramePredictions) -> list[_Error]:
+def _misses(setting: Setting, answers: FramePredictions) -> list[_Error]:
+    reference = answers.reference
     frames = (_frames_per_event(reference, mask) for mask in (answers.detected, reference.targets))
     share = np.nan_to_num(ratio(*frames), nan=1)
     share, spans = share[share < 0.5], reference.event_spans[share < 0.5]
@@ -81,7 +85,8 @@ def _misses(reference: Reference, setting: Setting, answers: FramePredictions) -
     return [_Error((share[i], -snr_db, peaks[i]), setting, spans[i]) for i in worst]
 
 
-def _alarms(reference: Reference, setting: Setting, answers: FramePredictions) -> list[_Error]:
+def _alarms(setting: Setting, answers: FramePredictions) -> list[_Error]:
+    reference = answers.reference
     spans = reference.events.false_alarms(answers.events())
     peaks, lengths = _peaks(reference, answers, spans), spans[:, 1] - spans[:, 0]
     worst = np.lexsort((-lengths, -peaks))[:_WORST]
@@ -105,7 +110,7 @@ def worst_errors(
     """
     timeline = reference.timeline
     for kind, find in (("miss", _misses), ("false_alarm", _alarms)):
-        errors = [error for item in predictions.items() for error in find(reference, *item)]
+        errors = [error for item in predictions.items() for error in find(*item)]
         shown: list[np.ndarray] = []
         for _, setting, span in sorted(errors, key=lambda error: error.rank):
             if len(shown) == _WORST or any(span[0] < b and a < span[1] for a, b in shown):
@@ -132,13 +137,12 @@ def worst_errors(
             }
 
 
-def confusion(
-    references: dict[str, Reference], answers: dict[str, FramePredictions]
-) -> Iterator[Row]:
+def confusion(answers: dict[str, FramePredictions]) -> Iterator[Row]:
     """Of the frames of each class, those in which each class was detected.
 
     Classes can overlap on either side, so the shares of a `label` need not add up to 1.
     """
+    references = {label: predictions.reference for label, predictions in answers.items()}
     scored = np.logical_and.reduce([reference.scored for reference in references.values()])
     true = {label: reference.targets for label, reference in references.items()}
     detected = {label: predictions.detected for label, predictions in answers.items()}

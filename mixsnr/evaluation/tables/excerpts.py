@@ -32,8 +32,9 @@ def scene_excerpts(
         duration_s = timeline.samples[timeline.scene_index[scene]] / timeline.grid.sample_rate
         start_s = max(0, min(first_s.get(scene, 0) - _LEAD_IN_S, duration_s - _SCENE_S))
         for setting, found in predictions.items():
-            row = _excerpt(experiment, found, scene, setting, start_s, start_s + _SCENE_S)
-            yield {"kind": "scene"} | row
+            if experiment.is_scored(scene, setting):
+                row = _excerpt(experiment, found, scene, setting, start_s, start_s + _SCENE_S)
+                yield {"kind": "scene"} | row
 
 
 def error_excerpts(

@@ -37,7 +37,7 @@ class Counts:
         self._histograms = {}
         for setting, answers in predictions.items():
             slots = (first_bin + np.searchsorted(self.edges, answers.scores, "right"))[
-                reference.scored
+                answers.reference.scored
             ]
             counts = np.bincount(slots, minlength=cells * 2 * bins).reshape(cells, -1)
             self._histograms[setting] = csr_array(counts, dtype=float)
@@ -50,9 +50,10 @@ class Counts:
         if len(scenes) < len(timeline.scenes):
             _, frames = expand_ranges(starts[:-1][list(scenes)], starts[1:][list(scenes)])
         for is_target in (True, False):
-            mask = reference.scored[frames] & (reference.targets[frames] == is_target)
-            scores = (self._predictions[setting].scores for setting in settings)
-            sides.append(np.concatenate([own[frames][mask] for own in scores]))
+            of_side = reference.targets[frames] == is_target
+            answers = (self._predictions[setting] for setting in settings)
+            scores = [own.scores[frames][of_side & own.reference.scored[frames]] for own in answers]
+            sides.append(np.concatenate(scores))
             sides[-1].sort()
         return sides
 
@@ -71,7 +72,8 @@ class Counts:
 
     def totals(self, settings: Sequence[Setting], scenes: SceneSet) -> Totals:
         values = np.sum([self._values[setting][scenes.cells] for setting in settings], axis=0)
-        totals = add_up(self._names, values, scenes.resampling, mixtures_each=len(settings))
+        mixtures = np.sum([self._predictions[own].reference.in_scenes for own in settings], axis=0)
+        totals = add_up(self._names, values, scenes.resampling, mixtures_each=int(mixtures.max()))
         estimates = totals.estimates | {"auc": self._auc(settings, scenes)}
         measured = self._reference.timeline.corpus.description.measured_room_conditions
         if all(setting.condition not in measured for setting in settings):

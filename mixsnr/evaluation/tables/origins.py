@@ -27,20 +27,25 @@ class OriginFrames:
         row_of_frame = np.repeat(row_of_scene, np.diff(timeline.frame_starts))
         for event, frame in _frames_of_events(reference):
             row_of_frame[frame] = row_of_event[event]
-        self._row_of_frame, self._scored = row_of_frame, reference.scored
-        self._events = np.bincount(row_of_event, minlength=len(self._keys)).tolist()
+        self._row_of_frame, self._row_of_event = row_of_frame, row_of_event
+        self._scene_of_event = timeline.file_of(timeline.spans(timeline.events))
 
     def rows(self, answers: FramePredictions) -> Iterator[Row]:
-        frames, detected = (
-            np.bincount(self._row_of_frame[mask], minlength=len(self._keys)).tolist()
-            for mask in (self._scored, self._scored & answers.detected)
+        scored, in_scenes = answers.reference.scored, answers.reference.in_scenes
+        events, frames, detected = (
+            np.bincount(rows, minlength=len(self._keys)).tolist()
+            for rows in (
+                self._row_of_event[in_scenes[self._scene_of_event]],
+                self._row_of_frame[scored],
+                self._row_of_frame[scored & answers.detected],
+            )
         )
         for row, (origin, label) in enumerate(self._keys):
-            if frames[row] or self._events[row]:
+            if frames[row] or events[row]:
                 yield {
                     "origin": origin,
                     "label": label,
-                    "events": self._events[row],
+                    "events": events[row],
                     "frames": frames[row],
                     "detected": detected[row],
                     "share": float(ratio(detected[row], frames[row])),

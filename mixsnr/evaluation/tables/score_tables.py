@@ -1,6 +1,7 @@
 """Frame scores as sed_scores_eval takes them: to save, and to work out PSDS."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,11 @@ from mixsnr.evaluation.detector_run import DetectorRun
 from mixsnr.evaluation.experiment import Experiment
 from mixsnr.labels.names import MACRO, file_name
 from mixsnr.metrics.psds import psds
+from mixsnr.output_files import Checksums, OutputFolder, OutputKind, checksums
+from mixsnr.text.files import read_text
 from mixsnr.text.table import write_table
+
+_HEAD = "onset\toffset\t"
 
 
 def _score_tables(
@@ -28,7 +33,7 @@ def _score_tables(
     highest = max(scores.max(where=np.isfinite(scores), initial=0) for scores in every)
     floor = 0.0 if lowest > 0 else lowest - 1
     for setting in settings:
-        for scene in timeline.scenes:
+        for scene in compress(timeline.scenes, experiment.scenes_at[setting]):
             row, frames = experiment.scored.row(scene, setting), timeline.frames(scene)
             scores = np.column_stack(
                 [own[setting].scores[frames] for own in run.predictions.values()]
@@ -43,16 +48,21 @@ def _score_tables(
 
 
 def write_scores(folder: Path, run: DetectorRun, experiment: Experiment) -> None:
+    """Replace this detector's scores of these mixtures, so that runs on other splits add up."""
     headers = ["onset", "offset", *(t[0] if len(t) == 1 else "target" for t in run.predictions)]
-    folder = folder / disk_name(file_name(run.spec.name))
-    folder.mkdir(parents=True, exist_ok=True)
-    for row, table in _score_tables(run, experiment, experiment.scored.settings):
-        write_table(
-            folder / disk_name(f"{Path(row.path).stem}.tsv"),
-            headers,
-            table.tolist(),
-            delimiter="\t",
-        )
+    tables = _score_tables(run, experiment, experiment.settings)
+    names: list[str] = []
+
+    def earlier(place: Path) -> Checksums:
+        present = (name for name in names if (place / name).is_file())
+        return checksums(place, (n for n in present if read_text(place / n).startswith(_HEAD)))
+
+    # sed_scores_eval allows no other file among the scores, so they have no record.
+    output = folder / disk_name(file_name(run.spec.name))
+    with OutputFolder(output, OutputKind(None, earlier), force=True).writing() as scratch:
+        for row, table in tables:
+            names.append(disk_name(f"{Path(row.path).stem}.tsv"))
+            write_table(scratch / names[-1], headers, table.tolist(), delimiter="\t")
 
 
 def psds_by_label(

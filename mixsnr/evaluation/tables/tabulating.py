@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mixsnr.evaluation.corpus_view import Setting
-from mixsnr.evaluation.counting.thresholds import Sweep
+from mixsnr.evaluation.counting.thresholds import Candidates, Sweep
 from mixsnr.evaluation.counting.totals import Totals, macro_average
 from mixsnr.evaluation.counting.units import SceneSet
 from mixsnr.evaluation.detector_run import DetectorRun
@@ -42,7 +42,7 @@ class Tabulator:
         }
 
     def add_all(self) -> Paired:
-        settings, scenes = self._view.settings, self._experiment.all_scenes
+        settings, scenes = self._experiment.settings, self._experiment.all_scenes
         by_setting = {setting: self._totals([setting], scenes) for setting in settings}
         pooled = by_setting[settings[0]] if len(settings) == 1 else self._totals(settings, scenes)
         psds = {setting: self._psds([setting]) for setting in settings}
@@ -93,7 +93,7 @@ class Tabulator:
         return totals.row() | {"threshold": used.pop() if len(used) == 1 else np.nan}
 
     def _paired(self, compared: list[tuple[Row, Totals]]) -> Paired:
-        scenes, settings = self._experiment.all_scenes, self._view.settings
+        scenes, settings = self._experiment.all_scenes, self._experiment.settings
         figures = [
             [
                 np.append(own.value, own.resampled)
@@ -105,7 +105,8 @@ class Tabulator:
         for label, reference in self._references.items():
             by_scene.append([list(self._counts[label].by_scene([v]).values()) for v in settings])
             detected = np.array([self._predictions[label][v].detected for v in settings])
-            right.append(np.packbits((detected == reference.targets) & reference.scored, axis=1))
+            scored = np.array([self._predictions[label][v].reference.scored for v in settings])
+            right.append(np.packbits((detected == reference.targets) & scored, axis=1))
         return Paired(
             detector=self._run.spec.name,
             leaky=bool(self._run.leak),
@@ -130,21 +131,20 @@ class Tabulator:
             # Among classes, each has the rows of its own events. The confusion table has the rest.
             by_origin = [row for row in origins.rows(answers) if not keys or row["label"] == label]
             self._add("by_origin", by_origin, setting.columns())
-            alarms = breakdowns.false_alarms_by_label(reference, answers)
+            alarms = breakdowns.false_alarms_by_label(answers)
             self._add("false_alarms", alarms, target | setting.columns())
             names = {
                 "mixture": [self._view.row(s, setting).mixture for s in scenes],
                 "scene": scenes,
             }
-            for table, columns in (
-                ("roc", roc_points(counts.histograms(setting), counts.edges)),
-                ("mixtures", names | counts.by_scene([setting])),
-            ):
-                self._add(table, pd.DataFrame(columns).to_dict("records"), keys | setting.columns())
+            curve = pd.DataFrame(roc_points(counts.histograms(setting), counts.edges))
+            mixtures = pd.DataFrame(names | counts.by_scene([setting]))[answers.reference.in_scenes]
+            for table, frame in (("roc", curve), ("mixtures", mixtures)):
+                self._add(table, frame.to_dict("records"), keys | setting.columns())
         # The manifests hold each event's own SNR under the first condition.
-        first = self._view.conditions[0]
+        first = self._experiment.conditions[0]
         under_first = {s: answers for s, answers in predictions.items() if s.condition == first}
-        by_snr = breakdowns.sensitivity_by_event_snr(reference, under_first)
+        by_snr = breakdowns.sensitivity_by_event_snr(under_first)
         self._add("event_snr", by_snr, keys | {"condition": first})
         if reference.counts_events:
             self._add_counting(label)
@@ -157,21 +157,24 @@ class Tabulator:
         truth, predictions = self._references[label].events, self._predictions[label]
         keys, scenes = self._keys(label), self._experiment.timeline.scenes
         for setting, answers in predictions.items():
-            columns = truth.count_periods(answers.events(), self._options.period)
+            columns = answers.reference.events.count_periods(answers.events(), self._options.period)
             of_rows = [self._view.row(scenes[file], setting) for file in columns.pop("file")]
             names = {"mixture": [r.mixture for r in of_rows], "scene": [r.scene for r in of_rows]}
             rows = pd.DataFrame(names | columns).to_dict("records")
             agrees = agreement(columns["true_events"], columns["detected_events"])
             self._add("counts", rows, keys | setting.columns())
             self._add("agreement", [agrees._asdict()], keys | setting.columns())
-        sweep = Sweep(truth, [answers.candidates() for answers in predictions.values()])
+        candidates = [answers.candidates() for answers in predictions.values()]
+        if not self._experiment.has_all_mixtures:  # each scene is then at one setting
+            candidates = [Candidates.joined(candidates)]
+        sweep = Sweep(truth, candidates)
         used = [threshold for answers in predictions.values() for threshold in answers.thresholds]
         self._add("operating_points", sweep.curve(used if len(set(used)) == 1 else []), keys)
 
     def _add_conditions(self, by_setting: dict[Setting, dict[str, Totals]]) -> None:
         """Each condition at each SNR and over all, with its paired difference from the first."""
         first: dict[object, dict[str, Totals]] = {}
-        for condition in filter(None, self._view.conditions):
+        for condition in filter(None, self._experiment.conditions):
             settings = [setting for setting in by_setting if setting.condition == condition]
             groups: dict[object, dict[str, Totals]] = {v.snr_db: by_setting[v] for v in settings}
             groups[ALL] = self._totals(settings, self._experiment.all_scenes)
@@ -179,26 +182,24 @@ class Tabulator:
             for snr_db, by_label in groups.items():
                 for label, totals in by_label.items():
                     keys = self._keys(label) | {"condition": condition, "snr_db": snr_db}
-                    self._add(
-                        "conditions",
-                        [
-                            totals.row()
-                            | differences(totals.estimates, first[snr_db][label].estimates)
-                        ],
-                        keys,
-                    )
+                    row = totals.row()
+                    if snr_db in first:  # a small challenge may lack it
+                        row |= differences(totals.estimates, first[snr_db][label].estimates)
+                    self._add("conditions", [row], keys)
 
     def _add_confusion(self) -> None:
-        for setting in self._view.settings:
+        for setting in self._experiment.settings:
             answers = {
                 label: by_setting[setting] for label, by_setting in self._predictions.items()
             }
-            rows = breakdowns.confusion(self._references, answers)
+            rows = breakdowns.confusion(answers)
             self._add("confusion", rows, setting.columns())
 
     def _add_backgrounds(self) -> None:
         for background, scenes in self._experiment.backgrounds.items():
-            for setting in self._view.settings:
+            for setting, in_scenes in self._experiment.scenes_at.items():
+                if not in_scenes[list(scenes.scenes)].any():
+                    continue
                 for label, totals in self._totals([setting], scenes).items():
                     keys = {"background": background} | self._keys(label) | setting.columns()
                     self._add("by_background", [self._row(totals, label, setting)], keys)

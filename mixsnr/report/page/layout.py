@@ -110,7 +110,9 @@ def _banners(data: CorpusData, result_set: ResultSet | None) -> Html:
         notes = result_set.banners()
         names = tuple(name for e in result_set.entries for name in (e.detector["name"], e.origin))
     else:
-        notes = [*corpus_caveats(data), *shortcut_caveats([data.controls], data.description)]
+        shortcuts = shortcut_caveats([data.controls], data.description)
+        stored = (own.text for own in data.description.warnings if not own.check)
+        notes = [*corpus_caveats(data), *shortcuts.values(), *stored]
     texts = (note if note.startswith(names) else note[:1].upper() + note[1:] for note in notes)
     return joined(tag("p", text, class_="caveat", role="note") for text in texts)
 

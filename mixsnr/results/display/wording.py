@@ -9,6 +9,7 @@ from mixsnr.corpus.description import CorpusKind, title_of
 from mixsnr.errors import listing, plural
 from mixsnr.results.cells import threshold_name, value_range
 from mixsnr.results.phrases import duration
+from mixsnr.results.tables import scores_each_scene_once
 
 Info = dict[str, Any]
 _FEW_UNITS = 5
@@ -43,6 +44,8 @@ def describe_protocol(info: Info) -> str:
     seeded = f"; {'seeds' if seeds[1:] else 'seed'}: {listing(seeds)}" if seeds else ""
     name = title_of(corpus.get("about", {})) or corpus["name"]
     parts = [f"{scenes} of {name} (split: {protocol['split']}{seeded})"]
+    if scores_each_scene_once(info):
+        parts.append("each at one SNR" + " and condition" * bool(info["conditions"]))
     if classes := info.get("classes"):
         parts.append(plural(len(classes), "class", "classes"))
     else:
@@ -222,15 +225,17 @@ def describe_intervals(info: Info, *, advice: bool = True) -> str:
     if runs[0]["method"] == "bootstrap":
         return (
             f"Brackets: 95% bootstrap intervals over {units}, taken as independent. They are too "
-            "narrow where those share backgrounds or speakers."
+            "narrow where those share backgrounds or sources."
         )
     few = [f"{unit}s" for unit, counts in by_unit.items() if min(counts) < _FEW_UNITS]
     groups = [run.get("event_groups", 0) for run in runs]
     if not imported and max(groups) > 1:
-        nouns = "speakers or recordings" if whole else "speakers or source groups"
+        nouns = "recordings" if whole else "clips"
+        if any(run.get("grouped", True) for run in runs):
+            nouns = f"groups of {nouns}"
         units += f" and {_counted(groups, '', nouns)}"
         if min(groups) < _FEW_UNITS:
-            few.append("speakers")
+            few.append(nouns)
     text = f"Brackets: 95% jackknife intervals over {units}."
     if few and advice:
         text += f" With so few they tend to be wide. To narrow them, score more {' and '.join(few)}"

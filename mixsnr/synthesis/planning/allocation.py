@@ -1,20 +1,20 @@
 """List all that a recipe may use, and give each scene and each source to a split."""
 
 import contextlib
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import chain
-from pathlib import Path
+from dataclasses import dataclass, replace
+from typing import Any
 
 from mixsnr import tasks
-from mixsnr.errors import listing, plural, warn
+from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.names import clean
 from mixsnr.synthesis.planning.conditions import (
     Rooms,
     assign_rooms,
     list_measured_rooms,
 )
-from mixsnr.synthesis.planning.groups import linked_sources
+from mixsnr.synthesis.planning.groups import also_backgrounds, linked_sources
 from mixsnr.synthesis.planning.inspection import Inspector, bad_clips_error
 from mixsnr.synthesis.planning.outline import (
     Outline,
@@ -23,13 +23,13 @@ from mixsnr.synthesis.planning.outline import (
     outline_scenes,
 )
 from mixsnr.synthesis.planning.recordings import PlannedRecordings
-from mixsnr.synthesis.planning.splits import assign_sources
+from mixsnr.synthesis.planning.splits import divide_sources
 from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.library import KINDS, Kind
 from mixsnr.synthesis.recipe.values import ANY
 from mixsnr.synthesis.sources.entry import Catalogue
+from mixsnr.synthesis.sources.grouping import describe_groups
 from mixsnr.synthesis.sources.listing import list_sources
-from mixsnr.synthesis.sources.overlaps import warn_of_overlaps
 from mixsnr.synthesis.sources.source import Source
 
 
@@ -42,8 +42,8 @@ class Allocation:
     clips: dict[str, list[Source]]
     rooms: dict[str, Rooms]
     bad: dict[Source, str]
-    roots: dict[str, Path]
-    """The folder that each kind of source came from."""
+    grouping: str
+    """A sentence on how the sources were grouped."""
 
 
 @contextlib.contextmanager
@@ -67,7 +67,12 @@ def allocating(
     listed = list_measured_rooms(file, clips + recordings)
     sources = clips + listed.sources
     present = inspector.all_present(sources + recordings)
-    on_disk = [[source for source in library if source.file] for library in libraries]
+    on_disk = [
+        [source for source in library if source.file and source.split_by_entry == is_added]
+        for library in libraries
+        for is_added in (False, True)
+    ]
+    outlines = _without_labels_of_other_splits(outlines, clips)
     small = [source for library in on_disk if inspector.is_small(library) for source in library]
     bad = inspector.find_bad(sources) if skip_bad or not present else {}
     if bad and not skip_bad:
@@ -78,9 +83,6 @@ def allocating(
     def good(some: list[Source]) -> list[Source]:
         return [source for source in some if source not in bad] if bad else some
 
-    folders = {kind: found.root for kind, found in catalogues.items()}
-    folders |= {"rooms": listed.root, "recordings": whole.root}
-    roots = {str(kind): root for kind, root in folders.items() if root is not None}
     with inspector.checking(good(small + listed.sources), among=good(sources), where=file.path):
         # The recordings have their splits, and take along any background that shares their group.
         anchors = [
@@ -91,13 +93,29 @@ def allocating(
             assigned = _assign(
                 file, good(clips) + anchors, outlines, targets, inspector, good(small)
             )
-        warn_of_overlaps(assigned)
         assigned = {split: [s for s in own if s.kind in KINDS] for split, own in assigned.items()}
         rooms = assign_rooms(
             file, {name: good(own) for name, own in listed.rooms.items()}, inspector
         )
-        warn_of_overlaps({split: [*chain(*own.values())] for split, own in rooms.items()})
-        yield Allocation(outlines, targets, assigned, rooms, whole.bad | bad, roots)
+        grouping = describe_groups(recordings + good(sources))
+        yield Allocation(outlines, targets, assigned, rooms, whole.bad | bad, grouping)
+
+
+def _without_labels_of_other_splits(outlines: list[Outline], clips: list[Source]) -> list[Outline]:
+    """A label that only an entry with a `split` has is drawn in that split's scenes alone."""
+    splits = defaultdict(set)
+    for clip in (clip for clip in clips if clip.kind == "events"):
+        splits[clip.label].add(clip.split if clip.split_by_entry else ANY)
+
+    def narrowed(outline: Outline) -> Outline:
+        weights = {
+            label: weight
+            for label, weight in outline.weights.items()
+            if label == ANY or splits[label] & {ANY, outline.split}
+        }
+        return replace(outline, weights=weights or outline.weights)
+
+    return list(map(narrowed, outlines))
 
 
 def _sources_asked_for(
@@ -143,6 +161,15 @@ def _assign(
 ) -> dict[str, list[Source]]:
     recipe = file.recipe
     needs = count_needs(outlines, recipe, targets)
+    hashes = {source: inspector.audio_hash(source) for source in decoded}
+    known: dict[str, Any] = {"sizes": inspector.sizes, "audio_hashes": hashes}
+    if both := also_backgrounds(sources, **known, jobs=inspector.jobs):
+        raise InputError(
+            f"{file.path}: the backgrounds hold the same audio as "
+            f"{listing(sorted({source.path for source in both}), most=6)}, and a sound in a "
+            "background has no label. Use other backgrounds, or keep the two apart with labels or "
+            "pattern."
+        )
     everywhere: list[Source] = []
     if recipe.splits_by_time:
         everywhere = [s for s in sources if s.kind == "backgrounds" and not s.split]
@@ -150,13 +177,13 @@ def _assign(
         for need in needs.values():
             for key in [key for key in need if key[0] == "backgrounds"]:
                 del need[key]
-    groups = [sources]
-    if len(recipe.splits) > 1 or any(source.split for source in sources):
-        hashes = {source: inspector.audio_hash(source) for source in decoded}
-        groups = linked_sources(
-            sources, sizes=inspector.sizes, audio_hashes=hashes, jobs=inspector.jobs
-        )
-    assigned = assign_sources(
-        groups, needs=needs, shares=recipe.splits, seed=recipe.seed, where=file.path
+
+    def link(some: list[Source]) -> list[list[Source]]:
+        if len(recipe.splits) == 1 and not any(source.split for source in some):
+            return [some]
+        return linked_sources(some, **known, jobs=inspector.jobs)
+
+    assigned = divide_sources(
+        sources, link, needs=needs, shares=recipe.splits, seed=recipe.seed, where=file.path
     )
     return {split: found + everywhere for split, found in assigned.items()}

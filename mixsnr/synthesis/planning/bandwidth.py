@@ -8,7 +8,7 @@ from statistics import median
 
 import numpy as np
 
-from mixsnr.errors import warn
+from mixsnr.errors import Caveat, warn
 from mixsnr.synthesis.clips.events import event_audio
 from mixsnr.synthesis.parts import Clip
 from mixsnr.synthesis.plan import Plan
@@ -37,7 +37,8 @@ def warn_of_bandwidth_cue(plan: Plan) -> None:
             f"targets and other events differ in source bandwidth (medians {target_hz / 1000:.1f} "
             f"and {other_hz / 1000:.1f} kHz), and a detector can learn that instead of the sound. "
             f"Use sources of one bandwidth, or lower sample_rate to about "
-            f"{max(2 * round(min(target_hz, other_hz), -3), 2000):.0f}."
+            f"{max(2 * round(min(target_hz, other_hz), -3), 2000):.0f}.",
+            Caveat,
         )
 
 

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from mixsnr.errors import InputError, plural
 from mixsnr.labels.names import clean
@@ -12,12 +11,12 @@ from mixsnr.synthesis.planning.groups import linked_sources
 from mixsnr.synthesis.planning.inspection import Inspector
 from mixsnr.synthesis.planning.outline import Outline
 from mixsnr.synthesis.planning.pools import ClipPool
-from mixsnr.synthesis.planning.splits import LabelKey, assign_sources
+from mixsnr.synthesis.planning.splits import LabelKey, divide_sources, grouping_advice
 from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.seeded_random import SeededRandom
 from mixsnr.synthesis.sources.entry import Catalogue
-from mixsnr.synthesis.sources.listing import common_root, list_rooms
+from mixsnr.synthesis.sources.listing import joined, list_rooms
 from mixsnr.synthesis.sources.source import Source
 
 Rooms = dict[str, list[Source]]
@@ -27,8 +26,6 @@ Rooms = dict[str, list[Source]]
 @dataclass(frozen=True)
 class RoomListing:
     rooms: Rooms
-    root: Path | None
-    """The one folder that all their paths start from."""
 
     @property
     def sources(self) -> list[Source]:
@@ -46,7 +43,7 @@ def list_measured_rooms(file: RecipeFile, others: list[Source]) -> RoomListing:
                 unchecked = [source._replace(check_decay=False) for source in catalogue.sources]
                 catalogue = replace(catalogue, sources=unchecked)
             catalogues[name] = catalogue
-    root, moved = common_root(list(catalogues.values()), place=f"{file.path}: conditions")
+    _, moved = joined(list(catalogues.values()), place=f"{file.path}: conditions")
     taken = {text for source in others for text in (source.name, source.group)}
     known: dict[tuple[object, ...], dict[int, Source]] = {}
 
@@ -63,7 +60,7 @@ def list_measured_rooms(file: RecipeFile, others: list[Source]) -> RoomListing:
         return channels.setdefault(channel, source._replace(name=name, group=group))
 
     pairs = zip(catalogues, moved, strict=True)
-    return RoomListing({name: list(map(set_apart, rooms)) for name, rooms in pairs}, root)
+    return RoomListing({name: list(map(set_apart, rooms)) for name, rooms in pairs})
 
 
 def assign_rooms(file: RecipeFile, rooms: Rooms, inspector: Inspector) -> dict[str, Rooms]:
@@ -71,10 +68,14 @@ def assign_rooms(file: RecipeFile, rooms: Rooms, inspector: Inspector) -> dict[s
     recipe = file.recipe
     # While they are shared out, a room's label is its condition, so that each gets some of each.
     by_copy = {s._replace(label=name): s for name, found in rooms.items() for s in found}
-    groups = [list(by_copy)]
-    if by_copy and (len(recipe.splits) > 1 or any(source.split for source in by_copy)):
-        hashes = {copy: inspector.audio_hash(source) for copy, source in by_copy.items()}
-        groups = linked_sources(list(by_copy), sizes=inspector.sizes, audio_hashes=hashes, jobs=1)
+
+    def link(copies: list[Source]) -> list[list[Source]]:
+        if not copies or (len(recipe.splits) == 1 and not any(copy.split for copy in copies)):
+            return [copies] if copies else []
+        hashes = {copy: inspector.audio_hash(by_copy[copy]) for copy in copies}
+        return linked_sources(copies, sizes=inspector.sizes, audio_hashes=hashes, jobs=1)
+
+    groups = link(list(by_copy))
     for name in rooms:
         count = sum(any(copy.label == name for copy in group) for group in groups)
         if count < len(recipe.splits):
@@ -82,10 +83,12 @@ def assign_rooms(file: RecipeFile, rooms: Rooms, inspector: Inspector) -> dict[s
                 f"{file.path}: conditions.{name}.room: {plural(count, 'different room')} cannot "
                 f"serve {plural(len(recipe.splits), 'split')}, since a room belongs to one split. "
                 "Add rooms, use fewer splits, or simulate rooms with rt60_s."
+                + grouping_advice(rooms[name])
             )
     need = Counter[LabelKey](("rooms", name) for name in rooms)
-    assigned = assign_sources(
-        groups if rooms else [],
+    assigned = divide_sources(
+        list(by_copy),
+        link,
         needs=dict.fromkeys(recipe.splits, need),
         shares=recipe.splits,
         seed=recipe.seed,

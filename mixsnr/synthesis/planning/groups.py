@@ -38,13 +38,38 @@ def linked_sources(
     jobs: int,
 ) -> list[list[Source]]:
     """`audio_hashes` holds the decoded audio's hash, for the sources that have been decoded."""
+    keys = _audio_keys(sources, sizes, audio_hashes, jobs)
+    return linked_groups({source: [source.group, *keys[source]] for source in sources})
+
+
+def also_backgrounds(
+    sources: list[Source],
+    *,
+    sizes: Mapping[str, int],
+    audio_hashes: Mapping[Source, bytes],
+    jobs: int,
+) -> list[Source]:
+    """Return the events and recordings whose audio is also that of a background."""
+    backgrounds = [s for s in sources if s.file and s.kind == "backgrounds"]
+    others = [s for s in sources if s.file and s.kind != "backgrounds"]
+    # Files of different sizes are no copies, so most libraries need not be opened.
+    ours, theirs = ({sizes[s.file or ""] for s in some} for some in (backgrounds, others))
+    both = ours & theirs
+    alike = [s for s in backgrounds + others if sizes[s.file or ""] in both or s in audio_hashes]
+    keys = _audio_keys(alike, sizes, audio_hashes, jobs)
+    in_backgrounds = {key for source in backgrounds for key in keys.get(source, ())}
+    return [source for source in others if in_backgrounds.intersection(keys.get(source, ()))]
+
+
+def _audio_keys(
+    sources: list[Source], sizes: Mapping[str, int], audio_hashes: Mapping[Source, bytes], jobs: int
+) -> dict[Source, list[Hashable]]:
+    """Give each source keys that it shares with any copy of its audio."""
     identity = _identities({source.file for source in sources if source.file}, sizes, jobs)
     keys: dict[Source, list[Hashable]] = {}
     slices = defaultdict(list)
     for source in sources:
-        keys[source] = (
-            [source.group, audio_hashes[source]] if source in audio_hashes else [source.group]
-        )
+        keys[source] = [audio_hashes[source]] if source in audio_hashes else []
         if source.file:
             slices[identity[source.file]].append(source)
     # Slices of one file may come from different speakers; only those that overlap are copies.
@@ -54,7 +79,7 @@ def linked_sources(
             run += (part.onset_s or 0) >= reach_s
             reach_s = max(reach_s, part.offset_s or float("inf"))
             keys[part].append((file, run))
-    return linked_groups(keys)
+    return keys
 
 
 def _identities(files: set[str], sizes: Mapping[str, int], jobs: int) -> dict[str, Hashable]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 
 from mixsnr.errors import listing, warn
 from mixsnr.synthesis.plan import Plan, ScenePlan
@@ -19,10 +18,7 @@ from mixsnr.synthesis.sources.source import Source
 from mixsnr.tasks import progress
 
 
-def make_plan(
-    file: RecipeFile, *, jobs: int, skip_bad: bool = False
-) -> tuple[Plan, dict[str, Path]]:
-    """The plan, and the folder that each kind of source came from."""
+def make_plan(file: RecipeFile, *, jobs: int, skip_bad: bool = False) -> Plan:
     whole = plan_recordings(file, jobs=jobs, skip_bad=skip_bad)
     recipe = whole.file.recipe
     with Inspector(recipe, jobs=jobs) as inspector:
@@ -43,9 +39,9 @@ def make_plan(
         skipped = tuple((source.name, why) for source, why in allocation.bad.items())
         used = {use.source for scene in scenes for use in scene.uses()}
         origins = {s: s.origin_given(inspector.encoding(s)) for s in used if not s.origin}
-        plan = Plan(recipe, scenes, allocation.targets, skipped, origins)
+        plan = Plan(recipe, scenes, allocation.targets, skipped, origins, allocation.grouping)
     _warn_of_gaps(plan, placer, outlines, allocation.clips)
-    return plan, allocation.roots
+    return plan
 
 
 def _shown(
@@ -67,8 +63,14 @@ def _warn_of_gaps(
         s: {source.label for source in found if source.kind == "events"}
         for s, found in assigned.items()
     }
+    divided = {
+        source.label
+        for found in assigned.values()
+        for source in found
+        if source.kind == "events" and not source.split_by_entry
+    }
     for split in dict.fromkeys(o.split for o in outlines if ANY in o.weights):
-        if absent := set().union(*labels.values()) - labels[split]:
+        if absent := divided - labels[split]:
             warn(
                 f"the split {split!r} has no {listing(sorted(absent))}: too few groups to go round."
             )

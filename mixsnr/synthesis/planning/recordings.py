@@ -6,7 +6,6 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
 from statistics import median
 from typing import TypeVar
 
@@ -25,7 +24,7 @@ from mixsnr.synthesis.foregrounds.base import OwnLevel
 from mixsnr.synthesis.foregrounds.recording import Recording, recording_info
 from mixsnr.synthesis.planning.groups import linked_sources
 from mixsnr.synthesis.planning.inspection import bad_clips_error
-from mixsnr.synthesis.planning.splits import LabelKey, assign_sources
+from mixsnr.synthesis.planning.splits import LabelKey, assign_sources, grouping_advice
 from mixsnr.synthesis.recipe.checks import fault_at_rate
 from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.model import Recipe
@@ -46,13 +45,12 @@ class PlannedRecordings:
     recordings: list[Recording] = field(default_factory=list)
     """Each one's source gives its split."""
     bad: dict[Source, str] = field(default_factory=dict)
-    root: Path | None = None
 
 
 def plan_recordings(file: RecipeFile, *, jobs: int, skip_bad: bool) -> PlannedRecordings:
     if (keys := file.recipe.recordings) is None:
         return PlannedRecordings(file)
-    root, targets, labelled = list_recordings(file, keys)
+    targets, labelled = list_recordings(file, keys)
     bad: dict[Source, str] = {}
 
     def usable(
@@ -67,7 +65,7 @@ def plan_recordings(file: RecipeFile, *, jobs: int, skip_bad: bool) -> PlannedRe
         return {s: each for s, each in results.items() if not isinstance(each, BadAudio)}
 
     scans = usable(lambda source: _scan(source, labelled[source]), labelled, "checking")
-    file = _filled_in(file, targets, max(info.sample_rate for _, info in scans.values()))
+    file = _filled_in(file, targets, scans, max(info.sample_rate for _, info in scans.values()))
     rate, unmeasured = file.recipe.sample_rate, {}
     for source, (sha256, info) in scans.items():
         events, unknown = labelled[source].in_samples(rate, info.samples_at(rate))
@@ -88,7 +86,7 @@ def plan_recordings(file: RecipeFile, *, jobs: int, skip_bad: bool) -> PlannedRe
             f"left out {plural(len(bad), 'bad recording')}, listed in corpus.json: {listing(bad)}."
         )
     recordings = _with_levels(_with_splits(list(measured.values()), file), file)
-    return PlannedRecordings(file, recordings, bad, root)
+    return PlannedRecordings(file, recordings, bad)
 
 
 def _attempt(work: Callable[[Source], T], source: Source) -> T | BadAudio:
@@ -105,13 +103,18 @@ def _scan(source: Source, labelled: LabelledRecording) -> tuple[str, RecordingIn
     return sha256, info
 
 
-def _filled_in(file: RecipeFile, targets: tuple[str, ...], highest_rate: int) -> RecipeFile:
+def _filled_in(
+    file: RecipeFile, targets: tuple[str, ...], sources: Collection[Source], highest_rate: int
+) -> RecipeFile:
     """As `mixsnr import` would have them. A quiet recording needs more than 16 bits."""
     defaults = {"sample_rate": highest_rate, "format": "float"}
     unset = {
         key: value for key, value in defaults.items() if key not in file.recipe.model_fields_set
     }
-    recipe = file.recipe.model_copy(update={**unset, "target": list(targets)})
+    keys = file.recipe.recordings
+    if keys and "group_by_folder" not in keys.model_fields_set:
+        keys = keys.model_copy(update={"group_by_folder": any(s.grouped_by for s in sources)})
+    recipe = file.recipe.model_copy(update={**unset, "target": list(targets), "recordings": keys})
     if fault := fault_at_rate(recipe):
         raise InputError(f"{file.path}: {fault} The rate is the highest among the recordings.")
     return replace(file, recipe=recipe)
@@ -154,7 +157,7 @@ def _with_splits(recordings: list[Recording], file: RecipeFile) -> list[Recordin
         raise InputError(
             f"{file.path}: splits: {plural(len(groups), 'group')} of recordings cannot serve "
             f"{split_count} splits, since a group belongs to one. Add recordings, or "
-            "remove a split."
+            f"remove a split.{grouping_advice(by_copy)}"
         )
     groups_with_target = sum(any(copy.label for copy in group) for group in groups)
     need = Counter[LabelKey](

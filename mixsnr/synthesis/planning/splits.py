@@ -1,13 +1,15 @@
 """Assign scenes, and linked groups of sources, to the splits."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.synthesis.recipe.library import Kind
 from mixsnr.synthesis.recipe.split_names import USUAL_SPLITS
 from mixsnr.synthesis.recipe.values import ANY
 from mixsnr.synthesis.seeded_random import SeededRandom
+from mixsnr.synthesis.sources.grouping import BY_FILE, BY_PATTERN
 from mixsnr.synthesis.sources.source import Source
 
 LabelKey = tuple[Kind, str]
@@ -32,6 +34,57 @@ def assign_scenes(count: int, shares: Mapping[str, float]) -> list[str]:
     return [split for _, split in sorted(slots, key=lambda slot: slot[0])]
 
 
+def divide_sources(
+    sources: list[Source],
+    link: Callable[[list[Source]], list[list[Source]]],
+    *,
+    needs: Needs,
+    shares: Mapping[str, float],
+    seed: int,
+    where: object,
+) -> dict[str, list[Source]]:
+    """Give each source to a split. `link` finds the sets of sources that must stay together.
+
+    The clips of an entry that names its split are added last, so that they move no other clip.
+    """
+    added = [source for source in sources if source.split_by_entry]
+    others = [source for source in sources if not source.split_by_entry]
+    assign = partial(assign_sources, link(others), shares=shares, seed=seed, where=where)
+    if not added:
+        return assign(needs=needs)
+    offered = _count_labels(others)
+    unmet = {
+        split: need - _count_labels([source for source in added if source.split == split])
+        for split, need in needs.items()
+    }
+    as_without_them = {
+        split: unmet[split] | Counter({key: n for key, n in need.items() if key in offered})
+        for split, need in needs.items()
+    }
+    try:
+        assigned = assign(needs=as_without_them)
+    except InputError:  # the recipe never worked without the added clips
+        assigned = assign(needs=unmet)
+    for source in added:
+        assigned[source.split].append(source)
+    split_of = {source: split for split, own in assigned.items() for source in own}
+    for linked in link(list(split_of)):
+        _check_together(linked, split_of, where)
+    return assigned
+
+
+def _check_together(linked: list[Source], split_of: Mapping[Source, str], where: object) -> None:
+    added = [source for source in linked if source.split_by_entry]
+    apart = [source for source in linked if added and split_of[source] != added[0].split]
+    if apart:
+        raise InputError(
+            f'{where}: split = "{added[0].split}" would leak: {listing(s.name for s in added)} '
+            f"cannot be parted from {apart[0].name}, which is in {split_of[apart[0]]}, since they "
+            "share a group or the same audio. Take those clips out of the entry, or remove its "
+            "split."
+        )
+
+
 def assign_sources(
     groups: list[list[Source]],
     *,
@@ -44,6 +97,7 @@ def assign_sources(
     pins = [_pinned(group, shares, where) for group in groups]
     if outside := {pin for pin in pins if pin and pin not in shares}:
         warn(f"{where}: clips catalogued as {listing(sorted(outside))} are not used.")
+    listed = [source for group in groups for source in group]
     kept = [index for index, pin in enumerate(pins) if not pin or pin in shares]
     groups, pins = [groups[index] for index in kept], [pins[index] for index in kept]
     label_counts = [_count_labels(group) for group in groups]
@@ -56,7 +110,7 @@ def assign_sources(
     for key in wanted:
         asked = [need[key] for need in needs.values() if need[key]]
         if sum(asked) > totals.get(key, 0) or len(asked) > len(groups_with[key]):
-            raise _shortage(key, needs, totals, groups_with, where)
+            raise _shortage(key, needs, totals, groups_with, listed, where)
 
     for attempt in range(max(3, min(500, _ATTEMPT_BUDGET // max(len(groups), 1)))):
         assignment = _Assignment(label_counts, pins, shares, totals)
@@ -69,7 +123,7 @@ def assign_sources(
                 assigned[split] += group
             return assigned
         scarce = short
-    raise _shortage(scarce, needs, totals, groups_with, where)
+    raise _shortage(scarce, needs, totals, groups_with, listed, where)
 
 
 def _count_labels(group: list[Source]) -> Counter[LabelKey]:
@@ -88,7 +142,7 @@ def _pinned(group: list[Source], shares: Mapping[str, float], where: object) -> 
         clash = listing(f"{source.name} in {split}" for split, source in pins.items())
         raise InputError(
             f"{where}: the catalogue puts {clash}, but they share a group or the same audio. "
-            "Put them in one split."
+            f"Put them in one split.{grouping_advice(group)}"
         )
     return next(iter(pins), "")
 
@@ -173,6 +227,7 @@ def _shortage(
     needs: Needs,
     totals: Mapping[LabelKey, int],
     groups_with: Mapping[LabelKey, list[int]],
+    listed: list[Source],
     where: object,
 ) -> InputError:
     kind, label = key
@@ -183,10 +238,31 @@ def _shortage(
         remedies.append(f"set reuse = true under [{kind}]")
     if kind == "backgrounds" and len(asked) > 1:
         remedies.append('set disjoint = "time" under [backgrounds]')
+    scarce = [s for s in listed if s.kind == kind and label in (s.label, ANY)]
+    fixed = ""
+    if own_splits := {source.split for source in scarce} - {""}:
+        fixed = (
+            f" The source has splits of its own ({listing(sorted(own_splits))}), which are kept. "
+            "Give the recipe just those, or to divide the clips anew, add that column to "
+            'ignore_columns, or set group_by = "file" for folders.'
+        )
     return InputError(
         f"{where}: too few clips or groups of {what}: found {plural(totals.get(key, 0), 'clip')} "
         f"in {plural(len(groups_with[key]), 'group')}, splits never share a group, and they need "
         f"{listing(f'{count} for {split}' for split, count in asked.items())}. "
         + ", or ".join(remedies)
-        + "."
+        + f".{fixed}{grouping_advice(scarce)}"
+    )
+
+
+def grouping_advice(sources: Collection[Source]) -> str:
+    """Return sentences, after a space, on how to undo the groups that mixsnr found by itself."""
+    found = [s for s in sources if s.grouped_by not in ("", BY_FILE, BY_PATTERN) and s.file]
+    if not (found := [source for source in found if source.grouped_by != "the column 'group'"]):
+        return ""
+    key = "group_by_folder = false" if found[0].kind == "recordings" else 'group_by = "file"'
+    return (
+        f" They were grouped by {' and by '.join(sorted({s.grouped_by for s in found}))}, as "
+        f"{listing(sorted({repr(s.group) for s in found}), most=4)}. If those are not speakers, "
+        f"places or recordings, set {key} in their source."
     )

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from mixsnr.synthesis.recipe.pattern import check_pattern
+from mixsnr.synthesis.recipe.split_names import split_name
 from mixsnr.synthesis.recipe.values import Name, Names, Section, Text, as_list
 
 BUILTIN = "builtin"
@@ -47,6 +48,8 @@ class SourceKeys(Section):
     pattern: Annotated[Name, AfterValidator(check_pattern)] | None = None
     label: Name | None = None
     labels: Names | None = None
+    group_by: Literal["auto", "file"] | None = None
+    split: Annotated[Name, AfterValidator(split_name)] | None = None
     channel: Channel | None = None
     origin: Name | None = None
     license: Name | None = None

@@ -18,7 +18,7 @@ def _as_flags(value: Any) -> Any:
 class Recordings(Section):
     source: Place
     label: Name | None = None
-    group_by_folder: bool = False
+    group_by_folder: bool = True
     column: Annotated[Names, BeforeValidator(_as_flags)] | None = None
     ignore_column: Names | None = None
     no_events: bool = False

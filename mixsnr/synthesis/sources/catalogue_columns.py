@@ -9,15 +9,22 @@ from itertools import permutations
 import numpy as np
 
 from mixsnr.audio.read import AudioFile, BadAudio
-from mixsnr.errors import InputError, listing, warn
+from mixsnr.errors import Caveat, InputError, MixsnrWarning, listing, warn
 from mixsnr.labels.columns import names
-from mixsnr.labels.names import fold
 from mixsnr.synthesis.recipe.split_names import USUAL_SPLITS, split_name
 from mixsnr.text.numbers import LIKE_CLOCK
 from mixsnr.text.table import Table, header_key
 
 _SAMPLED_ROWS = 100
 _PADDING_S = 0.06  # what an encoder may add to a clip
+_OTHER_SPLITS = ("dev", "devel", "development", "eval", "evaluation")
+_AN_ID = "(id|uuid|name|no|nr|num|number|code)?"
+_PERSON = re.compile(
+    "(speaker|spkr?|talker|participant|patient|subject|person|volunteer|client|user|uploader"
+    f"|individual){_AN_ID}|(animal|bird)id"
+)
+_RECORDING = re.compile(f"(recording|session|meeting|(src|source|original)file){_AN_ID}|fsid")
+_ROOM = re.compile(f"room{_AN_ID}")
 _NAMES_AN_ORIGIN = re.compile(r"id$|particip|person|user|talker|spk|session|record|source|site")
 _SAYS_NOTHING_OF_ORIGIN = re.compile(
     r"^(fold|gender|sex|age|status|salience|take|notes?|comments?|format|channels|mids)$"
@@ -190,10 +197,42 @@ def warn_of_other_classes(table: Table, unused: list[str], *, label: str | None)
         )
 
 
+def group_column(table: Table, unused: list[str], files: list[str], *, of_rooms: bool) -> str:
+    """Return the header of a column that names a person or else a recording, or a blank.
+
+    Among several, that with the fewest names keeps the most clips together.
+    """
+    for pattern in (_ROOM if of_rooms else _PERSON, _RECORDING):
+        fitting = [header for header in unused if pattern.fullmatch(header_key(header))]
+        counts = {header: len(set(table.text(header)) - {""}) for header in fitting}
+        # An identifier of each file's own would hide what its folder and its name say.
+        most = len(set(files)) - 1 if pattern is _RECORDING else len(files)
+        if found := [header for header, count in counts.items() if 0 < count <= most]:
+            return min(found, key=counts.__getitem__)
+    return ""
+
+
+def split_column(table: Table, unused: list[str]) -> str:
+    """Return the header of the column that holds the names of splits, or a blank."""
+    found = []
+    for header in unused:
+        names = {split_name(cell) for cell in set(table.text(header))} - {""}
+        is_named_so = header_key(header) in ("subset", "set", "partition")
+        if names & {*USUAL_SPLITS} and (is_named_so or names <= {*USUAL_SPLITS, *_OTHER_SPLITS}):
+            found.append(header)
+    if len({tuple(map(split_name, table.text(header))) for header in found}) > 1:
+        raise InputError(
+            f"{table.where}: which of the columns {listing(map(repr, found))} is the split? Say "
+            f"so in the recipe, as in columns = {{ split = {_toml(found[0])} }}, or add them to "
+            "ignore_columns."
+        )
+    return found[0] if found else ""
+
+
 def warn_of_unused(
     table: Table, unused: list[str], *, absent: list[str], files: list[str], splits: int
 ) -> None:
-    """An overlooked group column would let one speaker into several splits."""
+    """A column of an unknown name may be a misspelt one, or hold groups or splits."""
     from difflib import get_close_matches
 
     labels = table.text("label")
@@ -202,16 +241,14 @@ def warn_of_unused(
         near = get_close_matches(header.casefold(), absent, n=1, cutoff=0.75)
         if "split" in absent and {*map(split_name, set(cells))} & {*USUAL_SPLITS}:
             near = ["split"]
-        elif "group" in absent and (
-            fold(header).startswith(("speaker", "patient", "subject"))
-            or (splits > 1 and _could_group(header, cells, files, labels))
-        ):
+        elif "group" in absent and splits > 1 and _could_group(header, cells, files, labels):
             near = ["group"]
         if near:
             warn(
                 f"{table.where}: the column {header!r} is not used. If it is the {near[0]}, say "
                 f"so in the recipe: columns = {{ {near[0]} = {_toml(header)} }}. If not, add it "
-                "to ignore_columns."
+                "to ignore_columns.",
+                Caveat if near[0] in ("group", "split") else MixsnrWarning,
             )
 
 

@@ -23,12 +23,15 @@ from mixsnr.synthesis.sources.catalogue_columns import (
     are_slices,
     check_raven_times,
     find_headers,
+    group_column,
     other_times,
+    split_column,
     warn_of_other_classes,
     warn_of_unused,
 )
 from mixsnr.synthesis.sources.catalogue_paths import find_files
 from mixsnr.synthesis.sources.folder import matching
+from mixsnr.synthesis.sources.grouping import BY_FILE, BY_PATTERN
 from mixsnr.synthesis.sources.source import Source, on_disk, slice_name
 from mixsnr.text.files import read_text
 from mixsnr.text.table import NoHeader, Table, find_table, header_key, read_table
@@ -65,16 +68,27 @@ def read_catalogue(
         check_raven_times(table, files)
     own_label = None if "label" in from_paths else library.label
     warn_of_other_classes(table, unused, label=own_label)
+    if (
+        "split" not in table
+        and "split" not in from_paths
+        and (header := split_column(table, unused))
+    ):
+        table = replace(table, columns=table.columns | {"split": table.headers.index(header)})
+    named_by = ""
+    if library.group_by != BY_FILE:
+        named_by = group_column(table, unused, files, of_rooms=kind == "rooms")
+    unused = [header for header in unused if header in table.other_headers and header != named_by]
     present = {*from_paths, "origin"}  # "original" and "region" are no misspelt origins
+    present |= {"group"} if named_by or library.group_by == BY_FILE else set()
     absent = [name for name in _BY_HEADER if name not in table and name not in present]
     warn_of_unused(table, unused, absent=absent, files=files, splits=splits)
 
-    roles = ("label", "group", "split", "license", "credit", "origin")
+    roles = ("label", "split", "license", "credit", "origin")
     texts = [table.text(name) if name in table else [""] * len(table) for name in roles]
     if own_label:
         warn_of_blanks(texts[0], own_label, where=path)
-    groups = unify({clean(group) for group in texts[1]}, where=f"{path}, groups")
-    for row, (name, file, onset, offset, label, group, split, licence, credit, origin) in enumerate(
+    groups = _groups(table, named_by, [matches.get(name, {}).get("group", "") for name in names])
+    for row, (name, file, onset, offset, label, split, licence, credit, origin) in enumerate(
         zip(names, files, *times, *texts, strict=True)
     ):
         if is_audio(name) and name not in matches:  # a name that fits no file is reported later
@@ -96,7 +110,8 @@ def read_catalogue(
             path=name,
             file=file,
             label=label,
-            group=groups[clean(group)] or fields.get("group") or name,
+            group=groups[row][0] or name,
+            grouped_by=groups[row][1],
             split=split and split_name(split),
             onset_s=onset_s,
             offset_s=offset_s,
@@ -104,6 +119,21 @@ def read_catalogue(
             credit=credit,
             origin=clean(origin),
         )
+
+
+def _groups(table: Table, named_by: str, from_pattern: list[str]) -> list[tuple[str, str]]:
+    """Return each row's group and what gave it, or two blanks."""
+
+    def column(header: str) -> list[tuple[str, str]]:
+        cells = list(map(clean, table.text(header)))
+        spelling = unify(set(cells), where=f"{table.where}, groups")
+        shown = table.headers[table.columns[header]] if header in table else header
+        return [(spelling[cell], f"the column {shown!r}") for cell in cells]
+
+    choices = [column("group")] if "group" in table else []
+    choices.append([(group, BY_PATTERN) for group in from_pattern])
+    choices += [column(named_by)] if named_by else []
+    return [next((c for c in row if c[0]), ("", "")) for row in zip(*choices, strict=True)]
 
 
 def _read(path: Path, kind: Kind, library: Entry, *, needs_label: bool) -> Table:

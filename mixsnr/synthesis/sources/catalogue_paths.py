@@ -6,11 +6,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
-from mixsnr.audio.files import is_audio, walk
+from mixsnr.audio.files import is_audio
 from mixsnr.errors import InputError, listing
 from mixsnr.labels.names import clean
 from mixsnr.synthesis.recipe.pattern import path_fields
-from mixsnr.synthesis.sources.source import on_disk
+from mixsnr.synthesis.sources.source import on_disk, source_files
 
 _WORTH_LISTING = 100
 
@@ -25,7 +25,7 @@ def find_files(names: list[str], root: str, pattern: str | None, *, where: objec
     if not absent:
         return names
     by_tail = defaultdict(list)
-    for path in filter(is_audio, walk(Path(root))):
+    for path in filter(is_audio, source_files(Path(root))):
         parts = clean(path).split("/")
         for depth in range(len(parts)):
             tail = "/".join(parts[depth:])

@@ -1,10 +1,10 @@
 """List the clips of one entry: a folder, a catalogue or the built-in bank."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from mixsnr.audio.files import walk
 from mixsnr.audio.unread_files import no_audio_among
@@ -18,11 +18,12 @@ from mixsnr.synthesis.recipe.library import (
     Entry,
     Kind,
 )
+from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.values import ANY
 from mixsnr.synthesis.sources.catalogue_file import read_catalogue
 from mixsnr.synthesis.sources.folder import read_folder
+from mixsnr.synthesis.sources.grouping import BY_FILE
 from mixsnr.synthesis.sources.label_cells import choose_labels
-from mixsnr.synthesis.sources.room_folders import warn_of_room_folders
 from mixsnr.synthesis.sources.source import Source
 
 _REMEDY = 'Paths are relative to the recipe; give a folder, a CSV catalogue or "builtin".'
@@ -33,6 +34,8 @@ class Catalogue:
     sources: list[Source]
     root: Path | None
     where: str
+    named_folders: int = 1
+    """How many of the last folders of `root` may stand in a path that is shared."""
 
     @cached_property
     def labels(self) -> set[str]:
@@ -82,21 +85,61 @@ def list_entry(
     if not sources:
         what = no_audio_among(walk(path)) if path.is_dir() else "lists no clips. Add rows to it."
         raise InputError(f"{place}.source: {where} {what}")
-    if kind == "rooms" and len(file.recipe.splits) > 1:
-        warn_of_room_folders(sources, where=where)
+    named_folders = _named_folders(entry, is_file=os.path.isfile(path))
+    if root is not None and any(os.path.isabs(source.path) for source in sources):
+        (root, sources), named_folders = _without_full_paths(sources, root), 1
     sources = list(map(_with_its_recording, sources))
+    if entry.group_by == BY_FILE:
+        sources = [s if s.grouped_by else s._replace(grouped_by=BY_FILE) for s in sources]
+    if entry.split is not None:
+        sources = _in_split(sources, entry.split, file.recipe, f"{place}.split")
     for key in ("origin", "license", "credit", "channel"):  # a catalogue's own cells come first
         if given := getattr(entry, key):
             sources = [s if getattr(s, key) else s._replace(**{key: given}) for s in sources]
-    catalogue = Catalogue(_distinct(in_one_spelling(sources, named, where), where), root, where)
+    sources = _distinct(in_one_spelling(sources, named, where), where)
+    catalogue = Catalogue(sources, root, where, named_folders)
     return limited(catalogue, entry.labels, kind, place)
+
+
+def _named_folders(entry: Entry, *, is_file: bool) -> int:
+    """Count the folders that a relative path to the entry's root goes down. A full path has 1."""
+    written = Path((entry.root or entry.source).replace("\\", "/")).expanduser()
+    root = written.parent if is_file and not entry.root else written
+    return 1 if root.anchor else max(1, sum(part != ".." for part in root.parts))
 
 
 def _with_its_recording(source: Source) -> Source:
     """A clip that `detect` cut has its recording as its group, unless it was given another."""
-    if (recording := cut_from(source.path)) and source.group == clean(source.path):
-        return source._replace(group=recording.group)
+    if (recording := cut_from(source.path)) and not source.grouped_by:
+        return source._replace(group=recording.group, grouped_by="the recording they were cut from")
     return source
+
+
+def _without_full_paths(sources: list[Source], root: Path) -> tuple[Path, list[Source]]:
+    """Return a root that holds a catalogue's files, and the sources with their paths from there.
+
+    Full paths would put the user's home folder into the manifests.
+    """
+    files, base = [os.path.normpath(s.file or "") for s in sources], os.path.abspath(root)
+    top = Path(os.path.commonpath(map(os.path.dirname, files)))
+    top = Path(base) if top.is_relative_to(base) else top
+    return top, [
+        source.at(Path(file).relative_to(top).as_posix())._replace(file=file)
+        for source, file in zip(sources, files, strict=True)
+    ]
+
+
+def _in_split(sources: list[Source], split: str, recipe: Recipe, place: str) -> list[Source]:
+    if split not in recipe.splits:
+        raise InputError(
+            f"{place}: there is no split {split!r}. {suggestion(split, recipe.splits)}"
+        )
+    if other := next((source for source in sources if source.split not in ("", split)), None):
+        raise InputError(
+            f"{place}: this puts {other.name} in {split}, and its catalogue or pattern puts it in "
+            f"{other.split}. Remove this key, or add that column to ignore_columns."
+        )
+    return [source._replace(split=split, split_by_entry=True) for source in sources]
 
 
 def in_one_spelling(sources: list[Source], named: list[str], where: str) -> list[Source]:
@@ -112,7 +155,7 @@ def limited(catalogue: Catalogue, labels: list[str] | None, kind: Kind, place: s
         return catalogue
     keep = {catalogue.spelling(label, place=f"{place}.labels") for label in labels}
     kept = [source for source in catalogue.sources if source.label in keep]
-    return Catalogue(kept, catalogue.root, f"{catalogue.where} (limited by {kind}.labels)")
+    return replace(catalogue, sources=kept, where=f"{catalogue.where} (limited by {kind}.labels)")
 
 
 def require_folder(folder: Path, place: str, remedy: str) -> None:
@@ -128,8 +171,9 @@ def _builtin(kind: Literal["events", "backgrounds"]) -> list[Source]:
     from mixsnr.sounds import list_sounds
 
     credit = "Synthesised by mixsnr: a stand-in, not a recording"
+    known: dict[str, Any] = {"credit": credit, "grouped_by": "the built-in bank"}
     return [
-        Source(kind, f"{BUILTIN}:{name}", f"{BUILTIN}:{name}", None, label, group, credit=credit)
+        Source(kind, f"{BUILTIN}:{name}", f"{BUILTIN}:{name}", None, label, group, **known)
         for name, label, group in list_sounds(kind)
     ]
 

@@ -2,8 +2,9 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
-from mixsnr.audio.files import is_audio, walk
+from mixsnr.audio.files import is_audio
 from mixsnr.audio.unread_files import may_hold_sound, no_audio_among
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.annotated import has_labels, read_annotated, respell
@@ -13,7 +14,8 @@ from mixsnr.synthesis.recipe.library import Entry, Kind
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.pattern import compile_pattern, path_fields
 from mixsnr.synthesis.recipe.split_names import split_name
-from mixsnr.synthesis.sources.source import Source, slice_name
+from mixsnr.synthesis.sources.grouping import BY_PATTERN
+from mixsnr.synthesis.sources.source import Source, slice_name, source_files
 from mixsnr.synthesis.sources.transcripts import are_transcripts, text_files
 
 Matches = dict[str, dict[str, str]]
@@ -24,7 +26,7 @@ def read_folder(
     folder: Path, kind: Kind, library: Entry, recipe: Recipe, *, named: list[str]
 ) -> list[Source]:
     """`named` are the labels that the recipe asks for."""
-    files = walk(folder)
+    files = source_files(folder)
     clips = [name for name in files if is_audio(name)]
     if not clips:
         return []
@@ -63,7 +65,7 @@ def read_folder(
             name,
             os.path.join(base, name),
             fields.get("label") or label or _folder_label(name),
-            *_group_and_split(name, fields),
+            **_from_pattern(name, fields),
         )
         for name, fields in matches.items()
     ]
@@ -103,8 +105,12 @@ def matching(clips: list[str], pattern: str | None, *, where: object) -> Matches
     return found
 
 
-def _group_and_split(name: str, fields: dict[str, str]) -> tuple[str, str]:
-    return fields.get("group") or clean(name), split_name(fields.get("split", ""))
+def _from_pattern(name: str, fields: dict[str, str]) -> dict[str, Any]:
+    return {
+        "group": fields.get("group") or clean(name),
+        "grouped_by": BY_PATTERN if "group" in fields else "",
+        "split": split_name(fields.get("split", "")),
+    }
 
 
 def _is_raw(name: str) -> bool:
@@ -153,7 +159,7 @@ def _one_label(
         return None
     warn(
         f"{folder}: the clips in {listing(tops, most=4)} are all labelled {library.label!r}. To "
-        'confirm it, add pattern = "**/*", or "{group}/**/*" if each subfolder is a speaker.'
+        'confirm it, add pattern = "**/*".'
     )
     return library.label
 
@@ -185,9 +191,9 @@ def _annotated(
             name,
             os.path.join(base, name),
             label,
-            *_group_and_split(name, matches[name]),
             onset_s=max(onset_s, 0),
             offset_s=offset_s,
+            **_from_pattern(name, matches[name]),
         )
         for name, found in events.items()
         for onset_s, offset_s, label in merge_events(respell(found, by_fold), touching=False)

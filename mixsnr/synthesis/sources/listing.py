@@ -5,10 +5,13 @@ The list is sorted, so the order of files or rows has no effect.
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 from mixsnr.errors import InputError
 from mixsnr.labels.names import BACKGROUND, clean, fold, unify
+from mixsnr.local_paths import shareable_path
 from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.library import (
     BUILTIN,
@@ -22,6 +25,7 @@ from mixsnr.synthesis.recipe.library import (
 from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.values import ANY
 from mixsnr.synthesis.sources.entry import Catalogue, in_one_spelling, limited, list_entry
+from mixsnr.synthesis.sources.grouping import with_groups
 from mixsnr.synthesis.sources.source import Source
 
 
@@ -37,20 +41,32 @@ def list_rooms(file: RecipeFile, library: Library, *, place: str) -> Catalogue:
     return _list(file, "rooms", library, place)
 
 
-def common_root(
+def joined(
     catalogues: Sequence[Catalogue], *, place: str
 ) -> tuple[Path | None, list[list[Source]]]:
-    """The one folder that holds the catalogues' roots, and their sources as seen from there."""
-    roots = [os.path.abspath(each.root) for each in catalogues if each.root is not None]
+    """Return the folder that holds the catalogues' roots, and their sources under distinct paths.
+
+    A source's path gains the folders that lead to its root, as far as the recipe names them in
+    relative paths. Those further up, such as a home folder, stay out of the manifests.
+    """
+    depths = {Path(os.path.abspath(c.root)): c.named_folders for c in catalogues if c.root}
     try:
-        root = Path(os.path.commonpath(roots)) if roots else None
+        top = Path(os.path.commonpath(depths)) if depths else None
     except ValueError:
         raise InputError(f"{place}: the sources lie on several drives. Put them on one.") from None
-    moved = []
-    for each in catalogues:
-        folder = os.path.relpath(each.root, root) if each.root is not None else "."
-        moved.append([source.under(Path(folder).as_posix()) for source in each.sources])
-    return root, moved
+    for more in count():
+        prefixes = {
+            root: root.relative_to(top or root).parts[-(depth + more) :]
+            for root, depth in depths.items()
+        }
+        if len(set(prefixes.values())) == len(prefixes):
+            break
+
+    def moved(catalogue: Catalogue) -> list[Source]:
+        prefix = prefixes[Path(os.path.abspath(catalogue.root))] if catalogue.root else ()
+        return [s.at("/".join([*prefix, s.path])) if s.file else s for s in catalogue.sources]
+
+    return top, list(map(moved, catalogues))
 
 
 def _list(file: RecipeFile, kind: Kind, library: Library, place: str) -> Catalogue:
@@ -67,7 +83,7 @@ def _list(file: RecipeFile, kind: Kind, library: Library, place: str) -> Catalog
                 f"{catalogue.where}: the label {label!r} is reserved. Rename it, or list the other "
                 f"labels in {kind}.labels."
             )
-    return catalogue
+    return replace(catalogue, sources=with_groups(catalogue.sources, splits=file.recipe.splits))
 
 
 def _list_entries(
@@ -83,10 +99,13 @@ def _list_entries(
         own_named = [*named, *(entry.labels or ())]
         filled = _with_defaults(file, entry, library)
         parts.append(list_entry(file, kind, filled, own_named, f"{place}.source[{number}]"))
-    root, moved = common_root(parts, place=place)
+    root, moved = joined(parts, place=place)
     where = " and ".join(dict.fromkeys(part.where for part in parts))
     by_name: dict[str, Source] = {}
     for number, (entry, sources) in enumerate(zip(entries, moved, strict=True), start=1):
+        shown = shareable_path(entry.source)
+        if any(shown == shareable_path(e.source) for e in entries if e.source != entry.source):
+            shown += f" (entry {number})"
         for source in sources:
             if (earlier := by_name.get(source.name)) is not None:
                 if earlier.channel == source.channel and fold(earlier.label) != fold(source.label):
@@ -96,7 +115,7 @@ def _list_entries(
                     )
                 # As a copy, it joins the groups that the two entries give it.
                 source = source._replace(name=f"{source.name} (entry {number})")
-            by_name[source.name] = source._replace(entry=entry.source if len(entries) > 1 else "")
+            by_name[source.name] = source._replace(entry=shown if len(entries) > 1 else "")
     listed = list(by_name.values())
     spelling = unify(
         (s.group for s in listed if s.group != clean(s.path)), where=f"{where}, groups"

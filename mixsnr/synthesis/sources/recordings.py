@@ -1,16 +1,19 @@
 """List the recordings of a recipe's [recordings], with their labels."""
 
 import os
+from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
-from mixsnr.audio.files import walk
 from mixsnr.errors import InputError
 from mixsnr.labels.columns.choices import parse_columns
+from mixsnr.labels.names import clean
 from mixsnr.labels.recordings import LabelledRecording, read_recordings
 from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.recordings import Recordings
 from mixsnr.synthesis.sources.entry import require_folder
-from mixsnr.synthesis.sources.source import Source
+from mixsnr.synthesis.sources.grouping import BY_FILE, with_groups
+from mixsnr.synthesis.sources.source import Source, source_files
 
 _REMEDY = "Paths are relative to the recipe; give the folder of recordings and their labels."
 _FLAGS_AS_KEYS = (
@@ -21,18 +24,17 @@ _FLAGS_AS_KEYS = (
 
 def list_recordings(
     file: RecipeFile, keys: Recordings
-) -> tuple[Path, tuple[str, ...], dict[Source, LabelledRecording]]:
-    """Their folder, the target's labels, and the recordings."""
+) -> tuple[tuple[str, ...], dict[Source, LabelledRecording]]:
+    """Return the target's labels, and the recordings."""
     folder, recipe = Path(os.path.normpath(file.locate(keys.source))), file.recipe
     require_folder(folder, f"{file.path}: recordings.source", keys.if_missing or _REMEDY)
     try:
         targets, recordings = read_recordings(
             folder,
-            walk(folder),
+            source_files(folder),
             parse_columns(keys.column or (), keys.ignore_column or ()),
             label=keys.label,
             targets=recipe.target if "target" in recipe.model_fields_set else (),
-            group_by_folder=keys.group_by_folder,
             merge=keys.merge_events,
             no_events=keys.no_events,
         )
@@ -41,18 +43,32 @@ def list_recordings(
             raise
         raise InputError(f"{error}\n{_FLAGS_AS_KEYS}") from None
 
-    def source(recording: LabelledRecording) -> Source:
-        return Source(
+    sources = as_sources(folder, recordings, grouped=keys.group_by_folder, splits=recipe.splits)
+    given: dict[str, Any] = {
+        key: getattr(keys, key) or "" for key in ("license", "credit", "origin")
+    }
+    sources = [source._replace(channel=keys.channel, **given) for source in sources]
+    return targets, dict(zip(sources, recordings, strict=True))
+
+
+def as_sources(
+    folder: Path,
+    recordings: list[LabelledRecording],
+    *,
+    grouped: bool,
+    splits: Collection[str] = (),
+) -> list[Source]:
+    """Unless they are `grouped` by their subfolders or names, each is a group of its own."""
+    sources = [
+        Source(
             kind="recordings",
             name=recording.scene,
             path=recording.path,
             file=os.path.abspath(folder / recording.path),
             label="",
-            group=recording.group,
-            license=keys.license or "",
-            credit=keys.credit or "",
-            origin=keys.origin or "",
-            channel=keys.channel,
+            group=clean(recording.path),
+            grouped_by="" if grouped else BY_FILE,
         )
-
-    return folder, targets, {source(recording): recording for recording in recordings}
+        for recording in recordings
+    ]
+    return with_groups(sources, splits=splits)

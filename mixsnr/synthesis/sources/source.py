@@ -1,10 +1,11 @@
 """One source: what it is called, and where its file is."""
 
 import os
-import posixpath
 import unicodedata
+from pathlib import Path
 from typing import NamedTuple
 
+from mixsnr.audio.files import walk
 from mixsnr.labels.names import clean
 from mixsnr.synthesis.recipe.library import Kind
 
@@ -33,17 +34,25 @@ class Source(NamedTuple):
     """The one to read, counted from 1. Without it they are averaged, and a room takes its first."""
     check_decay: bool = True
     """Whether a room must look like an impulse response."""
+    grouped_by: str = ""
+    """What gave it its group, in words that follow "by". Blank if nothing has."""
+    split_by_entry: bool = False
+    """Whether its entry's `split` key placed it, which must move no other source."""
 
     def __str__(self) -> str:
         return (self.file or self.path) + self.name.partition(self.path)[2]
 
-    def under(self, folder: str) -> "Source":
-        """As it is called from a root further up, in which its own root is `folder`."""
-        if self.file is None or folder == ".":
-            return self
-        path = posixpath.join(folder, self.path)
+    @property
+    def root(self) -> Path | None:
+        """The folder that its `path` starts from."""
+        if self.file is None:
+            return None
+        return Path(os.path.normpath(Path(self.file).parents[len(Path(self.path).parts) - 1]))
+
+    def at(self, path: str) -> "Source":
+        """Return it under the path that it has from another root."""
         group = clean(path) if self.group == clean(self.path) else self.group
-        return self._replace(name=posixpath.join(folder, self.name), path=path, group=group)
+        return self._replace(name=path + self.name.removeprefix(self.path), path=path, group=group)
 
     def origin_given(self, encoding: str) -> str:
         """With nothing else to go by, its sample rate and codec stand for its equipment."""
@@ -63,3 +72,16 @@ def on_disk(root: str, path: str) -> str:
         return file
     forms = (os.path.join(root, unicodedata.normalize(form, path)) for form in ("NFC", "NFD"))
     return next(filter(os.path.exists, forms), file)
+
+
+def source_files(folder: Path) -> list[str]:
+    """List the files under a folder of sources, without those of any corpus that lies in it."""
+    names = walk(folder)
+    corpora = [n.removesuffix("corpus.json") for n in names if f"/{n}".endswith("/corpus.json")]
+    own = tuple(
+        corpus + part
+        for corpus in corpora
+        if f"{corpus}manifests/mixtures.csv" in names
+        for part in ("audio/", "stems/", "manifests/", "corpus.json")
+    )
+    return [name for name in names if not name.startswith(own)]

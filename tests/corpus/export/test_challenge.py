@@ -4,11 +4,11 @@ import shutil
 from types import SimpleNamespace
 
 import pytest
-from support import checksums, counts, make_clips, manifest, rows, write_recipe
+from support import SECRET_SEED, checksums, counts, make_clips, manifest, rows, write_recipe
 
 import mixsnr
 
-SEED = 8675309
+SEED = SECRET_SEED
 TOP = f"seed = {SEED}\nsplits = {{ train = 0.4, validation = 0.2, test = 0.4 }}"
 SCENES = 'name = "ward"\ncount = 5\nevents = ["cough", "speech"]\nshuffle = true'
 
@@ -36,17 +36,28 @@ def test_an_author_and_a_second_party_from_export_to_ranking(tmp_path, cli, monk
         "-o",
         "corpus",
     )
-    cli("eval", "corpus", "-d", "energy", "--name", "Baseline", "-o", "baseline")
     assert "Keep out/key.csv" in cli("export", "corpus", "--to", "challenge", "-o", "out").out
+    cli(
+        "eval",
+        "corpus",
+        "-d",
+        "energy",
+        "--key",
+        "out/key.csv",
+        "--name",
+        "Baseline",
+        "-o",
+        "baseline",
+    )
 
     monkeypatch.chdir(shutil.copytree(home / "out/public", tmp_path / "far/away/public"))
     home = home.rename(tmp_path / "hidden")
     with open("README.md", encoding="utf-8") as page:
         commands = re.findall(r"^    mixsnr (.*)", page.read(), re.M)
-    assert [command.split()[0] for command in commands] == ["train", "detect"]
+    assert [command.split()[0] for command in commands] == ["train", "detect", "eval"]
     for command in commands:
         done = cli(*shlex.split(command.replace("logmel-gbm", "logmel-gbm[trees=20]")))
-        assert done.status == 0, done.err
+        assert done.status == 0 and "LEAKY" not in done.out, done.err
     assert cli("verify", ".").status == 0
     shutil.copytree("submission", home / "submission")
     shutil.copy("model.npz", home)
@@ -54,7 +65,10 @@ def test_an_author_and_a_second_party_from_export_to_ranking(tmp_path, cli, monk
     monkeypatch.chdir(home)
     words = ["--predictions", "submission", "--key", "out/key.csv", "--name", "Team", "-o", "team"]
     assert cli("eval", "corpus", *words).status == 0
-    joint = mixsnr.evaluate("corpus", {"Baseline": "energy", "Team": "model.npz"})
+    joint = mixsnr.evaluate(
+        "corpus", "energy", predictions="submission", key="out/key.csv", name=["Baseline", "Team"]
+    )
+    assert not mixsnr.evaluate("corpus", "model.npz", key="out/key.csv").pooled["leaky"].any()
     shutil.rmtree("corpus")
     done = cli("compare", "baseline", "team", "-o", "all")
     first, second = joint.pooled.sort_values("mcc", ascending=False)["detector"]
@@ -62,7 +76,7 @@ def test_an_author_and_a_second_party_from_export_to_ranking(tmp_path, cli, monk
         re.search(rf"1\. {first} .*\n2\. {second} .*\]\n", done.out) and "of Ward 1.0" in done.out
     )
     compared = mixsnr.open_results("all")
-    assert counts(compared) == counts(joint) and not joint.pooled["leaky"].any()
+    assert counts(compared) == counts(joint)
     for column in ("mcc_diff", "mcc_diff_low", "only_a_right"):
         assert compared.comparison[column].tolist() == joint.comparison[column].tolist()
 
@@ -95,13 +109,13 @@ def test_the_labelled_splits_are_whole(author, refused):
         if e.split == "train"
         for event in e.events
     ]
-    assert "--split validation" in refused("eval", public.path, "-d", "energy")
+    assert "how to score yourself" in refused("eval", public.path, "-d", "energy")
     with pytest.raises(mixsnr.InputError, match="a challenge comes without its clips"):
         mixsnr.stream(public)
 
 
 def test_the_key_can_be_made_again_and_fits_no_other_corpus(author, tmp_path, cli, refused):
-    for seed, name in ((SEED, "same"), (1, "other")):
+    for seed, name in ((SEED, "same"), (SEED + 1, "other")):
         mixsnr.build(recipe_in(tmp_path), tmp_path / name, seed=seed)
         cli("export", tmp_path / name, "--to", "challenge", "-o", tmp_path / f"{name}-out")
     assert rows(tmp_path / "same-out/key.csv") == rows(author.out / "key.csv")
@@ -182,7 +196,7 @@ def test_recordings_make_a_challenge_with_nothing_to_train_on(recorded_corpus, t
 
 def test_other_splits_are_named_and_a_test_is_needed(tmp_path, cli, refused):
     for name, splits in (("a", "test = 0.6, extra = 0.4"), ("b", "train = 1")):
-        mixsnr.build(recipe_in(tmp_path, f"splits = {{ {splits} }}"), tmp_path / name)
+        mixsnr.build(recipe_in(tmp_path, f"splits = {{ {splits} }}"), tmp_path / name, seed=SEED)
     assert (
         "Left out: extra"
         in cli("export", tmp_path / "a", "--to", "challenge", "-o", tmp_path / "x").err
@@ -190,3 +204,26 @@ def test_other_splits_are_named_and_a_test_is_needed(tmp_path, cli, refused):
     assert "no test split" in refused(
         "export", tmp_path / "b", "--to", "challenge", "-o", tmp_path / "y"
     )
+
+
+@pytest.mark.parametrize("seed", [0, 42, 20261231235959, 10**18, 1234567890123456789])
+def test_a_seed_that_could_be_guessed_is_refused_and_the_offered_one_is_not(
+    tmp_path, cli, refused, seed
+):
+    mixsnr.build(recipe_in(tmp_path), tmp_path / "c", seed=seed)
+    export = ["export", tmp_path / "c", "--to", "challenge", "-o", tmp_path / "out"]
+    first, second = (re.search(r"--seed (\d+)", refused(*export))[1] for _ in range(2))
+    assert first != second and not (tmp_path / "out").exists()
+    mixsnr.build(recipe_in(tmp_path, TOP.replace(str(SEED), first)), tmp_path / "c", force=True)
+    assert cli(*export).status == 0
+
+
+def test_without_validation_the_page_offers_a_score_that_does_not_leak(tmp_path, cli, monkeypatch):
+    recipe = recipe_in(tmp_path, f"seed = {SEED}\nsplits = {{ train = 0.6, test = 0.4 }}")
+    mixsnr.build(recipe, tmp_path / "c")
+    done = cli("export", tmp_path / "c", "--to", "challenge", "-o", tmp_path / "out")
+    assert "no validation split" in done.err
+    monkeypatch.chdir(tmp_path / "out/public")
+    page = (tmp_path / "out/public/README.md").read_text(encoding="utf-8")
+    done = cli(*shlex.split(re.search(r"^    mixsnr (eval .*)", page, re.M)[1]))
+    assert done.status == 0 and "LEAKY" not in done.out and "ranked by" in page

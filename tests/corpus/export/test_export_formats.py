@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import oracle, write_recipe
+from support import checksums, oracle, write_recipe
 
 import mixsnr
 from mixsnr.corpus.export.folder import FORMATS
@@ -104,7 +104,9 @@ def test_an_export_stays_in_its_folder_and_carries_the_card(odd_corpus, exported
     folder = exported(odd_corpus, form)
     assert list(tmp_path.iterdir()) == [folder]
     assert odd_corpus.fingerprint in read_text(folder / "README.md")
-    assert files_in(folder) == {".mixsnr-export", *read_text(folder / ".mixsnr-export").split()}
+    written = checksums(folder)
+    del written[".mixsnr-export.json"]
+    assert json.loads(read_text(folder / ".mixsnr-export.json"))["sha256"] == written
 
 
 def test_force_replaces_the_earlier_export_and_nothing_else(
@@ -113,20 +115,21 @@ def test_force_replaces_the_earlier_export_and_nothing_else(
     folder = exported(odd_corpus, "dcase")
     for mine in (folder / "notes.md", tmp_path / "outside"):
         mine.touch()
-    with (folder / ".mixsnr-export").open("a", encoding="utf-8") as record:
-        record.write("../outside\n")
+    record = json.loads(read_text(folder / ".mixsnr-export.json"))
+    record["sha256"]["../outside"] = checksums(tmp_path)["outside"]
+    (folder / ".mixsnr-export.json").write_text(json.dumps(record), encoding="utf-8")
     with pytest.raises(mixsnr.InputError, match="--force"):
         exported(recorded_corpus, "audacity")
     exported(recorded_corpus, "audacity", "--force")
     kept = {path.name for path in folder.iterdir()}
-    assert kept == {".mixsnr-export", "README.md", "a.txt", "b.txt", "notes.md"}
+    assert kept == {".mixsnr-export.json", "README.md", "a.txt", "b.txt", "notes.md"}
     assert (tmp_path / "outside").exists()
 
 
 def test_a_users_own_file_survives_force(recorded_corpus, exported, tmp_path):
     (tmp_path / "export").mkdir()
     (tmp_path / "export" / "README.md").write_text("mine", encoding="utf-8")
-    with pytest.raises(mixsnr.InputError, match="left alone"):
+    with pytest.raises(mixsnr.InputError, match=r"README\.md: mixsnr has no record"):
         exported(recorded_corpus, "raven", "--force")
     assert read_text(tmp_path / "export" / "README.md") == "mine"
 

@@ -58,7 +58,7 @@ def test_another_run_replaces_its_own_clips_and_no_others(tmp_path):
         mixsnr.detect("in", listed, output="out", clips=True)
     mixsnr.detect("in/x", lambda a, r: [(20, 21, "cough")], output="out", clips=True, force=True)
     names = sorted(path.name[:-17] for path in tmp_path.glob("out/clips/[cw]*/*"))
-    assert names == ["night_00020.000s", "x_night_00000.100s", "z_00001.000s"]
+    assert names == ["night_00020.000s", "x_night_00000.100s"]
 
 
 def test_a_clip_and_its_recording_are_one_source_either_way_round():
@@ -107,7 +107,7 @@ def test_workers_give_the_same_files_warnings_and_faults(tmp_path):
         said = " ".join(str(warning.message) for warning in caught)
         assert "bad.wav" in said and "never named 'cuogh', only cough, sneeze" in said
         assert (f"process {os.getpid()}" in said) == (jobs == 1)
-    assert checksums("1") == checksums("2") and len(checksums("1")) == 3
+    assert checksums("1") == checksums("2") and len(checksums("1")) == 4
 
 
 def test_a_bundled_detector_hears_several_files_on_all_cores(monkeypatch, cli):

@@ -171,16 +171,6 @@ def test_files_of_one_name_stay_apart(tmp_path, cli):
     assert [(tmp_path / "detections" / f).read_text().count("\n") for f in files] == [0, 1, 2]
 
 
-def test_labels_are_not_replaced_unasked(tmp_path, cli, refused):
-    write(tmp_path / "a.wav", bursts())
-    (tmp_path / "a.txt").write_text("mine")
-    command = ["detect", "a.wav", "-d", "energy", "--to", "audacity", "-o", "."]
-    assert "a.txt: already exists" in refused(*command)
-    assert (tmp_path / "a.txt").read_text() == "mine"
-    assert cli(*command, "--force").status == 0
-    assert (tmp_path / "a.txt").read_text().count("event") == 2
-
-
 def test_bad_files_are_named_and_the_rest_kept(tmp_path, refused):
     write(tmp_path / "in/good.wav", bursts())
     write(tmp_path / "in/empty.wav", np.zeros(0))

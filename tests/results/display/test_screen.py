@@ -67,7 +67,7 @@ def test_the_footer_names_the_unit_and_advises_only_when_there_are_few(patients,
     )
     many = mixsnr.evaluate(tiny_corpus, "energy", split="all")
     about = many.info["intervals"]
-    assert f"over {about['units']} backgrounds and {about['event_groups']} speakers" in str(many)
+    assert f"over {about['units']} backgrounds and {about['event_groups']} groups" in str(many)
     assert "narrow" not in str(many)
     assert "bootstrap intervals over 6 scenes" in str(
         mixsnr.evaluate(tiny_corpus, "energy", intervals="scenes")

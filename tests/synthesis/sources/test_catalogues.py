@@ -63,14 +63,6 @@ def test_a_bad_catalogue_is_refused(clips, refused, lines, words):
     assert words in refused("build", recipe, "-o", clips / "c")
 
 
-def test_an_unused_speaker_column_is_pointed_out(clips):
-    catalogue(clips, "path,label,speaker_id", ["cough/c0.wav,cough,a"])
-    with pytest.warns(mixsnr.MixsnrWarning, match='group = "speaker_id"'):
-        mixsnr.build(
-            write_recipe(clips, events=CATALOGUE, scenes='events = ["cough"]'), clips / "c"
-        )
-
-
 def test_the_catalogues_own_splits_are_kept(clips):
     catalogue(
         clips,
@@ -166,12 +158,6 @@ def test_a_large_catalogue_decodes_only_what_is_drawn(clips, monkeypatch):
     )
     corpus = mixsnr.build(recipe, clips / "c", jobs=1)
     assert decoded == Counter(corpus.events["source"])
-
-
-def test_a_build_warns_of_files_that_are_events_and_backgrounds(clips):
-    recipe = write_recipe(clips, backgrounds='source = "events/speech"')
-    with pytest.warns(mixsnr.MixsnrWarning, match="8 files may be drawn both"):
-        mixsnr.build(recipe, clips / "c")
 
 
 def test_a_full_folder_is_listed_and_gives_what_asking_after_each_file_gives(tmp_path):

@@ -1,9 +1,5 @@
 """Folders with transcripts, with a room in each subfolder, and with nothing that can be read."""
 
-import re
-import warnings
-
-import numpy as np
 import pytest
 from support import RATE, manifest, noise, write
 
@@ -11,7 +7,6 @@ import mixsnr
 from mixsnr import InputError, MixsnrWarning
 from mixsnr.labels.events import Event
 from mixsnr.labels.formats.textgrid import write_textgrid
-from mixsnr.synthesis.planning.conditions import list_measured_rooms
 from mixsnr.synthesis.recipe.file import load_recipe
 from mixsnr.synthesis.sources.listing import list_sources
 
@@ -90,53 +85,6 @@ def test_faulty_labels_are_not_taken_for_transcripts(tmp_path, labels):
 def test_empty_label_files_are_not_reported_as_missing_audio(tmp_path):
     with pytest.raises(InputError, match="label files mark no events"):
         events_in(touch(tmp_path, ["a.wav", "a.txt"]))
-
-
-def room_warnings(folder, **keys):
-    conditions = {"hall": {"room": {"source": folder, **keys}}}
-    file = load_recipe(recipe(conditions=conditions, splits={"train": 0.5, "test": 0.5}))
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        rooms = list_measured_rooms(file, []).sources
-    return [str(w.message) for w in caught], len({room.group for room in rooms})
-
-
-@pytest.mark.parametrize(
-    "files",
-    [
-        "R1/R1-01.wav R1/R1-02.wav R2/R2-01.wav R2/R2-02.wav",
-        "all/attic/near.wav all/attic/far.wav all/cellar/front.wav all/cellar/back.wav",
-        "small/R1/R1-1.wav small/R1/R1-2.wav large/R2/R2-1.wav small/R3/R3-1.wav",
-        "attic/mic1/ir.wav attic/mic2/ir.wav cellar/mic1/ir.wav cellar/mic2/ir.wav",
-    ],
-)
-def test_folders_of_one_room_are_pointed_out_with_a_pattern_that_groups_them(tmp_path, files):
-    (warning,), _ = room_warnings(touch(tmp_path, files.split()))
-    by_folder, by_file = re.findall(r'pattern = "(.*?)"', warning)
-    assert room_warnings(tmp_path, pattern=by_folder) == ([], 3 if "R3" in files else 2)
-    assert room_warnings(tmp_path, pattern=by_file)[0] == []
-
-
-@pytest.mark.parametrize(
-    "files",
-    [
-        "a.wav b.wav",
-        "audio/a.wav audio/b.wav",
-        "attic/ir.wav cellar/ir.wav",
-        "small/office.wav small/kitchen.wav large/church.wav large/gym.wav",
-    ],
-)
-def test_folders_of_different_rooms_are_not(tmp_path, files):
-    assert room_warnings(touch(tmp_path, files.split()))[0] == []
-
-
-def test_channels_of_one_room_in_two_splits_are_pointed_out(tmp_path):
-    for n in (1, 2):
-        write(tmp_path / f"rooms/attic_ch{n}.wav", noise(0.2, n) * np.linspace(1, 0, 1600) ** 4)
-    conditions = {"hall": {"room": {"source": tmp_path / "rooms"}}}
-    with pytest.warns(MixsnrWarning, match="channels of one recording"):
-        mixsnr.build(
-            recipe(conditions=conditions, splits={"a": 0.5, "b": 0.5}), tmp_path / "c", jobs=1
-        )
 
 
 def test_the_check_of_a_room_can_be_overruled_and_the_corpus_rebuilds(tmp_path, cli):

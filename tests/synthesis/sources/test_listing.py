@@ -10,8 +10,6 @@ from support import noise, write, write_recipe
 from mixsnr import InputError, MixsnrWarning
 from mixsnr.synthesis.recipe.file import load_recipe
 from mixsnr.synthesis.sources.listing import list_sources
-from mixsnr.synthesis.sources.overlaps import warn_of_overlaps
-from mixsnr.synthesis.sources.source import Source
 
 
 @pytest.fixture
@@ -208,38 +206,6 @@ def test_changing_a_catalogues_columns_gives_the_same_sources_or_a_question(list
             assert result(dict(items)) == expected, items
             same += 1
     assert same > 10
-
-
-def source(path, kind="backgrounds", *times):
-    return Source(kind, path, path, f"/lib/{path}", "x", path, "", *times)
-
-
-@pytest.mark.parametrize(
-    ("a", "b", "warns"),
-    [
-        ("K/ch01.wav", "K/ch02.wav", True),
-        ("F01_BUS.CH1.wav", "F01_BUS.CH6.wav", True),
-        ("mic1/take.wav", "mic2/take.wav", True),
-        ("ES2002a.Array1-01.wav", "ES2002a.Array1-02.wav", True),
-        ("street_L.wav", "street_R.wav", True),
-        ("K/ch01.wav", "T/ch02.wav", False),
-        ("speech01.wav", "speech02.wav", False),
-        ("left/a.wav", "right/a.wav", False),
-    ],
-)
-def test_channels_in_different_splits_are_pointed_out(a, b, warns):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        warn_of_overlaps({"test": [source(a), source(b)]})
-        warn_of_overlaps({"train": [source(a)], "test": [source(b)]})
-    assert ["channels of one recording" in str(w.message) for w in caught] == [True] * warns
-
-
-def test_only_audio_that_is_both_event_and_background_is_pointed_out():
-    event = source("a.wav", "events", 1, 2)
-    with warnings.catch_warnings(action="error"):
-        warn_of_overlaps({"test": [event, source("a.wav", "backgrounds", 2, 9)]})
-    with pytest.warns(MixsnrWarning, match=r"1 file may be drawn both .*: a\.wav"):
-        warn_of_overlaps({"test": [event, source("a.wav")]})
 
 
 def test_a_pattern_does_not_hide_a_row_whose_file_is_missing(listed):

@@ -1,0 +1,78 @@
+"""Tell the files that mixsnr wrote in a corpus's folder from the user's own."""
+
+import re
+from pathlib import Path
+
+from mixsnr.audio.files import file_sha256
+from mixsnr.corpus.description import (
+    FILE_NAME,
+    LOCAL_FILE,
+    Description,
+    manifest_folder,
+    read_description,
+)
+from mixsnr.corpus.frame_labels import COLUMNS
+from mixsnr.corpus.layout import disk_name
+from mixsnr.corpus.manifests import OPTIONAL_ROW_TYPES, ROW_TYPES, Manifests, read_manifests
+from mixsnr.corpus.writing import card
+from mixsnr.errors import InputError
+from mixsnr.output_files import Checksums, OutputKind, checksums
+from mixsnr.text.files import read_text
+from mixsnr.text.table import read_table
+
+_COLUMNS = {name: row._fields for name, row in (ROW_TYPES | OPTIONAL_ROW_TYPES).items()} | {
+    "frames": COLUMNS
+}
+RESERVED = (FILE_NAME, card.FILE_NAME, *(f"manifests/{name}.csv" for name in _COLUMNS))
+"""A file with one of these names would be read as part of a corpus, whoever wrote it."""
+
+
+def plain_manifests(corpus: Path) -> list[str]:
+    """List the manifests to which nobody has added a column."""
+    return [
+        path.relative_to(corpus).as_posix()
+        for name, columns in _COLUMNS.items()
+        if (path := manifest_folder(corpus) / f"{name}.csv").is_file()
+        and set(read_table(path, {columns[0]: [columns[0]]}).headers) <= set(columns)
+    ]
+
+
+def _without_a_record(corpus: Path) -> Checksums:
+    """The manifests vouch for the audio, and the fingerprint vouches for them."""
+    if not (corpus / FILE_NAME).is_file():
+        return {}
+    try:
+        description, manifests = read_description(corpus), read_manifests(manifest_folder(corpus))
+        is_intact = manifests.fingerprint(description.settings) == description.fingerprint
+        names = [FILE_NAME, *(plain_manifests(corpus) if is_intact else ())]
+    except InputError:
+        return {}
+    if _is_own_card(corpus / card.FILE_NAME, manifests, description):
+        names.append(card.FILE_NAME)
+    names += [LOCAL_FILE] * (corpus / LOCAL_FILE).is_file()
+    stems = {disk_name(stem) for r in manifests.mixtures for stem in (r.foreground, r.background)}
+    names += [stem for stem in stems if (corpus / stem).is_file()]
+    return checksums(corpus, names) | {disk_name(r.path): r.sha256 for r in manifests.mixtures}
+
+
+def _is_own_card(path: Path, manifests: Manifests, description: Description) -> bool:
+    """Return whether every paragraph is one that mixsnr would write, or did until release 0.7."""
+
+    def paragraphs(text: str) -> set[str]:
+        text = re.sub(r"Splits share no (source|event source, and no stretch of a \w+)\.", "", text)
+        return {" ".join(paragraph.split()) for paragraph in text.split("\n\n")}
+
+    return path.is_file() and paragraphs(read_text(path)) <= paragraphs(
+        card.data_card(manifests, description)
+    )
+
+
+CORPUS = OutputKind("corpus", _without_a_record)
+
+
+def edited_card(corpus: Path) -> Path | None:
+    """Return the corpus's data card if it is not as mixsnr wrote it."""
+    path = corpus / card.FILE_NAME
+    if path.is_file() and CORPUS.written(corpus).get(card.FILE_NAME) != file_sha256(path):
+        return path
+    return None
