@@ -8,7 +8,7 @@ CORPORA holds real-benchmark, which trains them, and any of the other three that
     mixsnr build benchmarks/recipes/real-benchmark.toml
     mixsnr build benchmarks/recipes/field-benchmark.toml
     mixsnr import data/audio/recordings --label cough
-    mixsnr import data/audio/far-field --label cough --group-by-folder
+    mixsnr import data/audio/far-field --label cough
 
 What is already in OUTPUT is kept, so the run can be stopped and taken up again.
 """

@@ -30,7 +30,6 @@ def make_corpora(audio: Path, recipe: Path, scratch: Path) -> None:
     for name in RECORDED:
         if not (scratch / name / "corpus.json").exists():
             command = ["import", audio / name, "-o", scratch / name, "--label", "cough"]
-            command += ["--group-by-folder"] * (name == "far-field")
             subprocess.run(
                 [sys.executable, "-m", "mixsnr", *command], check=True, stdout=sys.stderr
             )

@@ -116,7 +116,8 @@ def evaluate(corpus: CorpusLike, detector: Any = (), **options: Any) -> Results:
     scheduler : str
         As for `build`.
     save_scores : path
-        A folder for the frame scores, in the form that sed_scores_eval reads.
+        A folder for the frame scores, in the form that sed_scores_eval reads. They replace any
+        earlier scores there of the same detector and mixture.
 
     Returns
     -------
@@ -220,8 +221,9 @@ def _evaluate_seeds(
         raise InputError(
             "--seeds plans a corpus for each seed. Give the recipe, not a built corpus."
         )
-    if options.predictions and is_recipe(corpus):
-        raise InputError("--predictions belong to one seed's mixtures. Leave out --seeds.")
+    if (options.predictions or options.key) and is_recipe(corpus):
+        given = "--predictions belong" if options.predictions else "--key belongs"
+        raise InputError(f"{given} to one seed's mixtures. Leave out --seeds.")
     corpora = {seed: open_data(corpus, seed, options.jobs) for seed in seeds}
     # A rare class that was asked for need not be drawn with every seed.
     asked = set(map(fold, options.target))

@@ -11,7 +11,8 @@ from support import ROOT, make_clips, make_recordings, noise, rows, write
 
 README = ROOT / "README.md"
 GUIDES = ROOT / "docs/guides"
-PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
+CHANGELOG = ROOT / "CHANGELOG.md"
+PAGES = [README, CHANGELOG, *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
 # A block that starts with one of these comments is text for the reader to put in that file.
 FILE_COMMENT = re.compile(r"# (?P<append>at the end of )?(?P<name>\S+\.(toml|py))\n")
@@ -90,13 +91,20 @@ def test_add_noise_to_recordings(follow):
 
 
 def test_train_and_count(follow, first_guide):
-    follow(text_of(GUIDES / "train-and-count.md"))
+    training, teaching = text_of(GUIDES / "train-and-count.md").split("## Teach it")
+    follow(training)
     assert Path("detections/p1/a.txt").is_file()
-    assert list(Path("detections/clips/cough").glob("*.wav"))
+    Path("wrong/door").mkdir(parents=True)
+    shutil.move(min(Path("detections/clips/cough").glob("*.wav")), "wrong/door")
+    source, recipe = re.search(r"`source` to `(.*?)`", teaching)[1], Path("ward.toml")
+    recipe.write_text(text_of(recipe).replace('"clips/events"', source), encoding="utf-8")
+    both = follow(teaching)[-1]
+    assert "MCC lead" in both and "LEAKY" not in both
 
 
-def test_publish(follow, first_guide):
-    ranking = follow(text_of(GUIDES / "publish.md"))[-1]
+def test_publish(follow, first_guide, refused):
+    seed = re.search(r"--seed (\d+)", refused("export", "corpora/ward", "--to", "challenge"))[1]
+    ranking = follow(text_of(GUIDES / "publish.md").replace("SEED", seed))[-1]
     assert "Ward coughs" in text_of(Path("challenge/public/README.md"))
     assert "Team A" in ranking and "energy" in ranking
 
@@ -123,7 +131,7 @@ def test_links_lead_somewhere(page):
 def test_the_index_lists_every_page():
     index = ROOT / "docs/README.md"
     listed = {target for target, _ in links(index)}
-    assert {page.resolve() for page in PAGES if page not in (README, index)} <= listed
+    assert {page.resolve() for page in PAGES if page not in (README, CHANGELOG, index)} <= listed
 
 
 def test_the_pages_that_code_and_recipes_name_exist():

@@ -150,10 +150,15 @@ def _separable(corpus: CorpusData, scenes: list[str], options: Options) -> list[
     """Sets of scenes that share no source, group or audio with one another."""
     groups = linked_groups({scene: corpus.leakage_keys(scene) for scene in scenes})
     if len(groups) < (options.folds or 2):
+        remedy = (
+            "Build it with one split for each fold: [splits] with fold1 = 0.2, fold2 = 0.2 and "
+            "so on."
+        )
+        if corpus.description.kind is CorpusKind.IMPORTED:
+            remedy = "If its groups are not speakers, import it with --no-group-by-folder."
         raise InputError(
             f"{corpus.path}: shared sources link its scenes into {plural(len(groups), 'set')}, "
-            f"too few for {options.protocol} with {options.folds or 'two or more'} folds. Build it "
-            "with one split for each fold: [splits] with fold1 = 0.2, fold2 = 0.2 and so on."
+            f"too few for {options.protocol} with {options.folds or 'two or more'} folds. {remedy}"
         )
     if options.protocol is Protocol.LEAVE_ONE_GROUP_OUT:
         return groups

@@ -136,7 +136,8 @@ def _pinned(group: list[Source], shares: Mapping[str, float], where: object) -> 
         if split not in shares and split not in USUAL_SPLITS:
             raise InputError(
                 f"{where}: the catalogue puts {source.name} in the split {split!r}, but the splits "
-                f"are {listing(shares)}. Correct the catalogue, or add that split."
+                f"are {listing(shares)}. Correct the catalogue, add that split, or add its column "
+                "to ignore_columns."
             )
     if len(pins) > 1:
         clash = listing(f"{source.name} in {split}" for split, source in pins.items())

@@ -72,12 +72,14 @@ def with_groups(sources: list[Source], *, splits: Collection[str]) -> list[Sourc
 
 def _split_folders(sources: list[Source]) -> dict[str, str]:
     """Folders such as train/ beside test/ are a data set's own splits."""
-    found = {
-        source.path: name
-        for source in sources
-        for folder in source.path.split("/")[:-1]
-        if source.grouped_by != BY_FILE and (name := split_name(folder)) in USUAL_SPLITS
-    }
+    found = {}
+    for source in sources:
+        folders = source.path.split("/")[:-1] if source.grouped_by != BY_FILE else []
+        names = [name for name in map(split_name, folders) if name in USUAL_SPLITS]
+        if len(names) > 1 and split_name(source.label) in names:  # as in test/train/whistle.wav
+            names.remove(split_name(source.label))
+        if names:
+            found[source.path] = names[0]
     return found if len(set(found.values())) > 1 else {}
 
 
