@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 _PATH_START = re.compile(r"(?<![\w./\\~-])(~|\.\.|[A-Za-z]:)?[/\\]")
-_SEPARATOR = re.compile(r"[/\\](?=[^\s/\\])")
+_SEPARATOR = re.compile(r"(?<![/\\])[/\\]+(?=[^\s/\\])")
 _LONGEST_PATH = 1024
 
 

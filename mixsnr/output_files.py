@@ -103,6 +103,18 @@ class OutputFolder:
                 "there, or write elsewhere."
             )
 
+    def check_inputs(self, inputs: Iterable[Path]) -> None:
+        """Refuse an input within the folder that is itself the earlier run's output."""
+        folder = self.path.resolve()
+        for given in inputs:
+            if folder in (place := given.resolve()).parents and any(
+                (folder / name).is_relative_to(place) for name in self.earlier()
+            ):
+                raise InputError(
+                    f"{given}: this is the output of an earlier run, which writing to {self.path} "
+                    "would replace. Write elsewhere."
+                )
+
     @contextlib.contextmanager
     def writing(self, names: Collection[str] = ()) -> Iterator[Path]:
         """Yield a scratch folder, whose files then take the place of the earlier run's.

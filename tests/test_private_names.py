@@ -85,6 +85,12 @@ def test_only_the_local_file_says_where_the_sources_are(study, tmp_path, cli):
     assert mixsnr.open_results(tmp_path / "r").pooled["detector"][0] == "own.py:Learner"
 
 
+def test_what_only_looks_like_a_local_path_stays(tiny_corpus):
+    rest = "-S -c pass https://example.org/a/b /m/01b_21 a/b {audio}"
+    results = mixsnr.evaluate(tiny_corpus, command=f"{shlex.quote(sys.executable)} {rest}")
+    assert results.pooled["detector"][0].endswith(f" {rest}")
+
+
 @pytest.mark.filterwarnings("error:.*cannot be listed")
 def test_the_local_file_serves_rebuild_and_streams_and_a_copy_without_it_asks(
     study, tmp_path, cli, refused

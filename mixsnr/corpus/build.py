@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from mixsnr import tasks
@@ -111,6 +112,7 @@ def build_recipe(file: RecipeFile, output: PathLike | None, options: BuildOption
     staging.check_space(_least_bytes(recipe, recipe.scene_count, least_total_s(recipe), options))
     try:
         plan, description = plan_recipe(file, options, folder)
+        staging.folder.check_inputs(chain(*plan.source_roots.values()))
         return render(plan, description, staging, options, review=partial(with_cues, plan=plan))
     finally:
         cached_audio.cache_clear()

@@ -53,6 +53,7 @@ def import_recordings(
         raise InputError(f"--sample-rate is {sample_rate}. Give one from {low} to {high}.")
     channel = check_channel(channel)
     staging = Staging(output, force=force)
+    staging.folder.check_inputs([folder])
     staging.check()
     with collecting_warnings() as on_reading:
         target_labels, recordings = read_recordings(

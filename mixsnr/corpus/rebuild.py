@@ -51,7 +51,7 @@ def rebuild(
         warn(f"{path}: the manifests have changed since the build; the audio will follow them.")
     if output is None and manifest_folder(path) == path:
         output = default_output(path.resolve())
-    own_card = edited_card(path)
+    own_card = edited_card(old)
     in_place = output is None or output.resolve() == path.resolve()
     carried_over = _carried_over(path) if in_place else []
     staging = Staging(

@@ -131,6 +131,22 @@ def test_detect_does_not_hear_its_own_clips(cli):
     )
 
 
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("detect nights -d energy --clips", "detect out/clips -d energy"),
+        ("eval c -d energy --save-scores", "eval c --predictions out/scores/energy"),
+        ("build recipe.toml", "build recipe.toml --backgrounds out/audio"),
+    ],
+)
+def test_a_run_does_not_replace_what_it_reads(cli, refused, first, second):
+    write_recipe(Path(), scenes='events = ["cough"]\nbackground = "*"')
+    assert cli(*first.split(), "-o", "out").status == 0
+    before = checksums("out")
+    assert "output of an earlier run" in refused(*second.split(), "-o", "out", "--force")
+    assert checksums("out") == before
+
+
 def test_no_corpus_or_result_becomes_the_input_of_the_next_run(cli):
     recipe = write_recipe(Path(), scenes="count = 2\nduration_s = 3")
     built = [mixsnr.build(recipe, f"events/cough/{name}") for name in "ab"]

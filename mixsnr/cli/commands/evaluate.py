@@ -174,6 +174,7 @@ def evaluate(
 
     folder = None if output is None else OutputFolder(output, RESULTS, force=force)
     if folder is not None:
+        folder.check_inputs(predictions or ())
         folder.check(names_to_write(markdown=markdown, latex=latex, of_challenge=key is not None))
     elif save_scores:
         raise InputError("--save-scores needs a folder to write to. Add -o DIR.")

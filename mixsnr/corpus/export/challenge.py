@@ -83,7 +83,7 @@ def _warn_of_gaps(data: CorpusData, splits: list[str], scenes: int) -> None:
         )
     if "train" in splits and "validation" not in splits:
         warn("teams cannot score what they train, since the recipe has no validation split.")
-    if (edited := edited_card(data.path)) is not None:
+    if (edited := edited_card(data)) is not None:
         warn(
             f"the page for teams lacks your edits to {edited}, which also gives the seed. Copy "
             f"what they must know into {CHALLENGE_PUBLIC}/{card.FILE_NAME}."

@@ -40,6 +40,6 @@ def copy_audio(data: CorpusData, row: MixtureRow, path: Path) -> None:
 
 def card_text(data: CorpusData) -> str:
     """Return the data card, with whatever its owner has added, such as terms of consent."""
-    if (edited := edited_card(data.path)) is not None:
+    if (edited := edited_card(data)) is not None:
         return read_text(edited)
     return card.data_card(data.manifests, data.description)

@@ -12,13 +12,13 @@ from mixsnr.corpus.description import (
     read_description,
 )
 from mixsnr.corpus.frame_labels import COLUMNS
-from mixsnr.corpus.layout import disk_name
+from mixsnr.corpus.layout import disk_name, stem_paths
 from mixsnr.corpus.manifests import OPTIONAL_ROW_TYPES, ROW_TYPES, Manifests, read_manifests
+from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing import card
 from mixsnr.errors import InputError
 from mixsnr.output_files import Checksums, OutputKind, checksums
 from mixsnr.text.files import read_text
-from mixsnr.text.table import read_table
 
 _COLUMNS = {name: row._fields for name, row in (ROW_TYPES | OPTIONAL_ROW_TYPES).items()} | {
     "frames": COLUMNS
@@ -29,12 +29,17 @@ RESERVED = (FILE_NAME, card.FILE_NAME, *(f"manifests/{name}.csv" for name in _CO
 
 def plain_manifests(corpus: Path) -> list[str]:
     """List the manifests to which nobody has added a column."""
+    paths = {name: manifest_folder(corpus) / f"{name}.csv" for name in _COLUMNS}
     return [
         path.relative_to(corpus).as_posix()
-        for name, columns in _COLUMNS.items()
-        if (path := manifest_folder(corpus) / f"{name}.csv").is_file()
-        and set(read_table(path, {columns[0]: [columns[0]]}).headers) <= set(columns)
+        for name, path in paths.items()
+        if path.is_file() and _headers(path) <= set(_COLUMNS[name])
     ]
+
+
+def _headers(path: Path) -> set[str]:
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        return set(re.findall(r"\w+", file.readline()))
 
 
 def _without_a_record(corpus: Path) -> Checksums:
@@ -50,7 +55,7 @@ def _without_a_record(corpus: Path) -> Checksums:
     if _is_own_card(corpus / card.FILE_NAME, manifests, description):
         names.append(card.FILE_NAME)
     names += [LOCAL_FILE] * (corpus / LOCAL_FILE).is_file()
-    stems = {disk_name(stem) for r in manifests.mixtures for stem in (r.foreground, r.background)}
+    stems = {disk_name(s) for r in manifests.mixtures for s in stem_paths(r.scene, r.condition)}
     names += [stem for stem in stems if (corpus / stem).is_file()]
     return checksums(corpus, names) | {disk_name(r.path): r.sha256 for r in manifests.mixtures}
 
@@ -70,9 +75,10 @@ def _is_own_card(path: Path, manifests: Manifests, description: Description) -> 
 CORPUS = OutputKind("corpus", _without_a_record)
 
 
-def edited_card(corpus: Path) -> Path | None:
+def edited_card(data: CorpusData) -> Path | None:
     """Return the corpus's data card if it is not as mixsnr wrote it."""
-    path = corpus / card.FILE_NAME
-    if path.is_file() and CORPUS.written(corpus).get(card.FILE_NAME) != file_sha256(path):
-        return path
-    return None
+    if not (path := data.path / card.FILE_NAME).is_file():
+        return None
+    if (recorded := CORPUS.recorded(data.path)) is None:
+        return None if _is_own_card(path, data.manifests, data.description) else path
+    return None if recorded.get(card.FILE_NAME) == file_sha256(path) else path

@@ -28,7 +28,7 @@ class Staging:
     def __init__(self, output: Path, *, force: bool, carried_over: Collection[str] = ()) -> None:
         """The files in `carried_over` go into the new corpus, so edits to them are not lost."""
         self.shown = output
-        self._folder = OutputFolder(output, CORPUS, force=True)
+        self.folder = OutputFolder(output, CORPUS, force=True)
         self._carried_over = carried_over
         self._output = output.resolve()
         self._force = force
@@ -55,7 +55,7 @@ class Staging:
                 f"{self.shown}: exists and is not a corpus, so it is left alone, even with "
                 "--force. Choose another folder with -o."
             )
-        self._folder.check([*RESERVED, *map(disk_name, names)], apart_from=self._carried_over)
+        self.folder.check([*RESERVED, *map(disk_name, names)], apart_from=self._carried_over)
         if not self._force:
             raise InputError(
                 f"{self.shown}: already holds a corpus. Pass --force to replace it, or choose "
@@ -115,7 +115,7 @@ class Staging:
     def add_record(self, manifests: Manifests, known: dict[str, str]) -> None:
         """Record the new corpus's files. `known` has checksums to record for others than audio."""
         audio = {disk_name(row.path): row.sha256 for row in manifests.mixtures}
-        self._folder.add_record(self.new, audio | known)
+        self.folder.add_record(self.new, audio | known)
 
     def discard(self) -> None:
         """Leave nothing for a later run to take up."""
@@ -124,7 +124,7 @@ class Staging:
 
     def _swap(self) -> None:
         if self._in_place:
-            self._folder.move_in(self.new, last=description.FILE_NAME)
+            self.folder.move_in(self.new, last=description.FILE_NAME)
             shutil.rmtree(self.new)
             return
         if self._output.exists():

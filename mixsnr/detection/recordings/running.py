@@ -71,6 +71,7 @@ def detect_in_paths(
         scratch = None
         if output is not None:
             folder = OutputFolder(output.folder, DETECTIONS, force=output.force)
+            folder.check_inputs(paths)
             folder.check(_names(output, files, label_files))
             scratch = stack.enter_context(folder.writing()) if output.clips else None
         results = _results(finder, files, scratch, channel=channel, jobs=jobs)

@@ -133,7 +133,9 @@ def save(
         "notes": without_local_paths(notes),
         "versions": {"mixsnr": __version__},
     }
-    with OutputFolder(folder, RESULTS, force=force).writing() as scratch:
+    output = OutputFolder(folder, RESULTS, force=force)
+    output.check_inputs(filter(None, files.values()))
+    with output.writing() as scratch:
         for name, rows in ({"table": rows_of(scored.totals)} | scored.tables).items():
             if rows:
                 write_table(scratch / TABLE_FILES[name], list(rows[0]), map(dict.values, rows))

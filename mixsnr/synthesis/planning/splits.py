@@ -245,7 +245,7 @@ def _shortage(
         fixed = (
             f" The source has splits of its own ({listing(sorted(own_splits))}), which are kept. "
             "Give the recipe just those, or to divide the clips anew, add that column to "
-            'ignore_columns, or set group_by = "file" for folders.'
+            f"ignore_columns, or set {_key_against_groups(kind)} for folders."
         )
     return InputError(
         f"{where}: too few clips or groups of {what}: found {plural(totals.get(key, 0), 'clip')} "
@@ -261,9 +261,12 @@ def grouping_advice(sources: Collection[Source]) -> str:
     found = [s for s in sources if s.grouped_by not in ("", BY_FILE, BY_PATTERN) and s.file]
     if not (found := [source for source in found if source.grouped_by != "the column 'group'"]):
         return ""
-    key = "group_by_folder = false" if found[0].kind == "recordings" else 'group_by = "file"'
     return (
         f" They were grouped by {' and by '.join(sorted({s.grouped_by for s in found}))}, as "
         f"{listing(sorted({repr(s.group) for s in found}), most=4)}. If those are not speakers, "
-        f"places or recordings, set {key} in their source."
+        f"places or recordings, set {_key_against_groups(found[0].kind)} in their source."
     )
+
+
+def _key_against_groups(kind: Kind) -> str:
+    return "group_by_folder = false" if kind == "recordings" else 'group_by = "file"'
