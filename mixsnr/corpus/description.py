@@ -137,8 +137,9 @@ class Description:
         """What the fingerprint covers beside the manifests."""
         return self.grid.sample_rate, self.grid.length_s, self.grid.hop_s, self.targets
 
-    def write(self, folder: Path) -> None:
-        document = {
+    def to_json(self) -> dict[str, Any]:
+        """Return what corpus.json holds."""
+        return {
             "format_version": FORMAT_VERSION,
             "mixsnr_version": self.mixsnr_version,
             "kind": self.kind,
@@ -155,11 +156,13 @@ class Description:
             "withheld": self.withheld,
             "recipe": self.recipe,
         }
+
+    def write(self, folder: Path) -> None:
         if self.locations.source_roots:
             write_json(
                 folder / LOCAL_FILE, {"format_version": FORMAT_VERSION} | asdict(self.locations)
             )
-        write_json(folder / FILE_NAME, document)
+        write_json(folder / FILE_NAME, self.to_json())
 
 
 def with_each_source(section: Any, change: Callable[[dict[str, Any]], dict[str, Any]]) -> Any:

@@ -22,7 +22,7 @@ from mixsnr.corpus.manifests import SourceRow
 from mixsnr.corpus.reading import CorpusData, read_corpus
 from mixsnr.corpus.rebuilt_audio import judge_changes
 from mixsnr.corpus.writing import card
-from mixsnr.corpus.writing.own_files import CORPUS, edited_card, plain_manifests
+from mixsnr.corpus.writing.own_files import CORPUS, edited_card, plain_files
 from mixsnr.corpus.writing.plan_reading import KINDS_BY_ROW, to_scene, to_source
 from mixsnr.corpus.writing.staging import Staging
 from mixsnr.errors import InputError, plural, warn
@@ -53,7 +53,7 @@ def rebuild(
         output = default_output(path.resolve())
     own_card = edited_card(old)
     in_place = output is None or output.resolve() == path.resolve()
-    carried_over = _carried_over(path) if in_place else []
+    carried_over = _carried_over(old, with_card=own_card is not None) if in_place else []
     staging = Staging(
         output or path, force=options.force or output is None, carried_over=carried_over
     )
@@ -100,10 +100,11 @@ def rebuild(
     return new
 
 
-def _carried_over(corpus: Path) -> list[str]:
+def _carried_over(corpus: CorpusData, *, with_card: bool) -> list[str]:
     """List the files that a rebuild reads and writes again, with any edits to them."""
-    names = [FILE_NAME, LOCAL_FILE, card.FILE_NAME, *plain_manifests(corpus)]
-    is_recorded = CORPUS.recorded(corpus) is not None
+    names = [LOCAL_FILE, *plain_files(corpus.path, corpus.description)]
+    names += [card.FILE_NAME] * with_card
+    is_recorded = CORPUS.recorded(corpus.path) is not None
     return [name for name in names if not (is_recorded and name.endswith("frames.csv"))]
 
 

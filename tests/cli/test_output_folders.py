@@ -181,9 +181,12 @@ def test_rebuild_keeps_edited_audio_and_added_columns(cli, refused):
     edit("c/audio/s_001_snr15.wav")
     table = Path("c/manifests/sources.csv")
     table.write_bytes(table.read_bytes().replace(b"\n", b",consent\n"))
+    about = Path("c/corpus.json")
+    about.write_bytes(about.read_bytes().replace(b"{", b'{"ethics": 123,', 1))
     before = checksums("c")
     said = refused("rebuild", "c")
-    assert "s_001_snr15.wav" in said and "sources.csv" in said and checksums("c") == before
+    assert all(name in said for name in ("s_001_snr15.wav", "sources.csv", "corpus.json"))
+    assert checksums("c") == before
     assert cli("rebuild", "c", "-o", "d").status == 0
 
 

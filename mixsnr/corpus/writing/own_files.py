@@ -1,5 +1,6 @@
 """Tell the files that mixsnr wrote in a corpus's folder from the user's own."""
 
+import json
 import re
 from pathlib import Path
 
@@ -27,14 +28,16 @@ RESERVED = (FILE_NAME, card.FILE_NAME, *(f"manifests/{name}.csv" for name in _CO
 """A file with one of these names would be read as part of a corpus, whoever wrote it."""
 
 
-def plain_manifests(corpus: Path) -> list[str]:
-    """List the manifests to which nobody has added a column."""
+def plain_files(corpus: Path, description: Description) -> list[str]:
+    """List those of corpus.json and the manifests to which nobody has added a key or a column."""
     paths = {name: manifest_folder(corpus) / f"{name}.csv" for name in _COLUMNS}
-    return [
+    names = [
         path.relative_to(corpus).as_posix()
         for name, path in paths.items()
         if path.is_file() and _headers(path) <= set(_COLUMNS[name])
     ]
+    known = {*description.to_json(), "source_roots", "recipe_folder"}  # these until format 8
+    return names + [FILE_NAME] * (json.loads(read_text(corpus / FILE_NAME)).keys() <= known)
 
 
 def _headers(path: Path) -> set[str]:
@@ -49,7 +52,7 @@ def _without_a_record(corpus: Path) -> Checksums:
     try:
         description, manifests = read_description(corpus), read_manifests(manifest_folder(corpus))
         is_intact = manifests.fingerprint(description.settings) == description.fingerprint
-        names = [FILE_NAME, *(plain_manifests(corpus) if is_intact else ())]
+        names = [n for n in plain_files(corpus, description) if is_intact or n == FILE_NAME]
     except InputError:
         return {}
     if _is_own_card(corpus / card.FILE_NAME, manifests, description):
