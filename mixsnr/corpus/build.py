@@ -210,13 +210,13 @@ def render(
                 resumed.append(result.resumed)
                 yield result.conditions
 
-        with contextlib.closing(shown), collecting_warnings() as given:
-            manifests = to_manifests(plan, rendered())
-        staging.keep_only(paths)
-        with collecting_warnings() as of_levels:
+        with collecting_warnings() as given:
+            with contextlib.closing(shown):
+                manifests = to_manifests(plan, rendered())
+            staging.keep_only(paths)
             warn_of_low_scale(manifests, description)
             warn_of_snr_error(manifests, description)
-        data = CorpusData(staging.shown, description.with_warnings(given + of_levels), manifests)
+        data = CorpusData(staging.shown, description.with_warnings(given), manifests)
         try:
             description = review(data)
         except InputError:

@@ -104,6 +104,7 @@ def _carried_over(corpus: CorpusData, *, with_card: bool) -> list[str]:
     """List the files that a rebuild reads and writes again, with any edits to them."""
     names = [LOCAL_FILE, *plain_files(corpus.path, corpus.description)]
     names += [card.FILE_NAME] * with_card
+    # frames.csv is not read, so edits to it would be lost. Only a record can show them.
     is_recorded = CORPUS.recorded(corpus.path) is not None
     return [name for name in names if not (is_recorded and name.endswith("frames.csv"))]
 

@@ -52,8 +52,14 @@ def names_to_write(*, markdown: bool, latex: bool, of_challenge: bool = False) -
     return [path_of(file, of_challenge=of_challenge) for file in files]
 
 
+def is_score_table(path: Path) -> bool:
+    """Return whether a file begins as the frame scores that `eval` saves do."""
+    with path.open("rb") as file:
+        return file.readline().startswith(b"onset\toffset\t")
+
+
 def _without_a_record(folder: Path) -> Checksums:
-    """Take the files that are no newer than results.json, and speak of its detectors."""
+    """Take the files that are no newer than results.json, and are laid out as ours are."""
     try:
         info = json.loads((folder / INFO_FILE).read_bytes())
         detectors = [] if info["kind"] == "score" else [d["name"] for d in info["detectors"]]
@@ -61,9 +67,9 @@ def _without_a_record(folder: Path) -> Checksums:
         return {}
 
     def fits(name: str) -> bool:
-        text = (folder / name).read_text(encoding="utf-8", errors="replace")
         if name.endswith(".tsv"):
-            return text.startswith("onset\toffset\t")
+            return is_score_table(folder / name)
+        text = (folder / name).read_text(encoding="utf-8", errors="replace")
         if name.endswith(".csv"):
             header, *rows = [*csv.reader(text.splitlines())] or [[]]
             named = {"detector", "detector_a", "control"} & set(header[:2])

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from mixsnr.synthesis.effects.chain import Chain
@@ -44,7 +45,7 @@ class Plan:
     grouping: str = ""
     """A sentence on how the sources were grouped."""
 
-    @property
+    @cached_property
     def source_roots(self) -> dict[str, list[Path]]:
         """The folders that the paths of each kind of source start from."""
         roots = defaultdict(set)

@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import pytest
@@ -99,6 +100,8 @@ def test_rebuild_follows_moved_sources_and_names_changed_ones(clips, cli, refuse
     assert "--events" in refused("rebuild", corpus.path)
     assert cli("rebuild", corpus.path, "-o", clips / "d", "--events", clips / "moved").status == 0
     assert checksums(clips / "d/audio") == checksums(clips / "c/audio")
+    local = json.loads((clips / "d/.local-paths.json").read_bytes())
+    assert local["source_roots"]["events"] == ["../moved"]
     assert cli("rebuild", clips / "d").status == 0  # it remembers the new place
 
     changed = corpus.events["source"][:2].tolist()

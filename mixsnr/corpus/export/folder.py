@@ -1,6 +1,5 @@
 """Write an export's folder."""
 
-from functools import partial
 from pathlib import Path
 
 from mixsnr import tasks
@@ -41,7 +40,7 @@ def export_corpus(data: CorpusData, form: str, folder: Path, *, force: bool = Fa
             f"({plural(count, 'row')}). Other tools will score that time as holding no event."
         )
     files = {disk_name(name): write for name, write in FORMATS[form](data)}
-    files.setdefault(card.FILE_NAME, partial(write_text, text=card_text(data)))
+    files.setdefault(card.FILE_NAME, lambda path: write_text(path, card_text(data)))
     with output.writing(files) as scratch:
         for name, write in tasks.progress(
             files.items(), total=len(files), what="exporting", unit="file"

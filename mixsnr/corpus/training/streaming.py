@@ -347,9 +347,8 @@ def _listed_again(data: CorpusData, recipe: Recipe, split: str) -> SplitSources 
         for scene, (row, *_) in data.whole.manifests.mixtures_of.items():
             (own if row.split == split else others).update(data.whole.source_uses(scene))
         # A library that has gained or lost a clip is divided anew, and may cross the old splits.
-        if {use.audio for use in own} <= {use.audio for use in offered} and not shared_sources(
-            offered, others
-        ):
+        has_all = {use.audio for use in own} <= {use.audio for use in offered}
+        if has_all and not shared_sources(offered, others):
             return sources
     return None
 

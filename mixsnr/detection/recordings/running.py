@@ -131,10 +131,9 @@ def _in_file(
     name, path = item
     try:
         recording = from_file(path, channel=channel)
-        sha256 = file_sha256(path) if clip_folder else ""
-        found = replace(_detections(finder, recording), path=path, sha256=sha256, channel=channel)
+        found = replace(_detections(finder, recording), path=path, channel=channel)
         if clip_folder:
-            clips.write_clips(clip_folder, recording, name, sha256, found.events)
+            clips.write_clips(clip_folder, recording, name, file_sha256(path), found.events)
     except (BadAudio, DetectorError) as error:
         return error, frozenset()
     return found, frozenset(finder.named)

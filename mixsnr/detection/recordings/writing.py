@@ -39,8 +39,6 @@ class Detections:
     samples: int
     sample_rate: int
     path: Path | None = None
-    sha256: str = ""
-    """Taken only if clips were cut."""
     channel: int | None = None
 
     @property

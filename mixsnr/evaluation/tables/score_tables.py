@@ -16,10 +16,8 @@ from mixsnr.evaluation.experiment import Experiment
 from mixsnr.labels.names import MACRO, file_name
 from mixsnr.metrics.psds import psds
 from mixsnr.output_files import Checksums, OutputFolder, OutputKind, checksums
-from mixsnr.text.files import read_text
+from mixsnr.results.files import is_score_table
 from mixsnr.text.table import write_table
-
-_HEAD = "onset\toffset\t"
 
 
 def _score_tables(
@@ -50,19 +48,17 @@ def _score_tables(
 def write_scores(folder: Path, run: DetectorRun, experiment: Experiment) -> None:
     """Replace this detector's scores of these mixtures, so that runs on other splits add up."""
     headers = ["onset", "offset", *(t[0] if len(t) == 1 else "target" for t in run.predictions)]
-    tables = _score_tables(run, experiment, experiment.settings)
-    names: list[str] = []
 
     def earlier(place: Path) -> Checksums:
-        present = (name for name in names if (place / name).is_file())
-        return checksums(place, (n for n in present if read_text(place / n).startswith(_HEAD)))
+        files = filter(Path.is_file, place.glob("*.tsv"))
+        return checksums(place, (file.name for file in files if is_score_table(file)))
 
     # sed_scores_eval allows no other file among the scores, so they have no record.
     output = folder / disk_name(file_name(run.spec.name))
     with OutputFolder(output, OutputKind(None, earlier), force=True).writing() as scratch:
-        for row, table in tables:
-            names.append(disk_name(f"{Path(row.path).stem}.tsv"))
-            write_table(scratch / names[-1], headers, table.tolist(), delimiter="\t")
+        for row, table in _score_tables(run, experiment, experiment.settings):
+            path = scratch / disk_name(f"{Path(row.path).stem}.tsv")
+            write_table(path, headers, table.tolist(), delimiter="\t")
 
 
 def psds_by_label(

@@ -4,6 +4,7 @@ import contextlib
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from mixsnr import tasks
@@ -64,8 +65,9 @@ def allocating(
     recordings = [recording.source for recording in whole.recordings]
     libraries = _sources_asked_for(catalogues, outlines, recordings)
     clips = [source for library in libraries for source in library]
-    listed = list_measured_rooms(file, clips + recordings)
-    sources = clips + listed.sources
+    rooms_of = list_measured_rooms(file, clips + recordings)
+    all_rooms = list(dict.fromkeys(room for found in rooms_of.values() for room in found))
+    sources = clips + all_rooms
     present = inspector.all_present(sources + recordings)
     on_disk = [
         [source for source in library if source.file and source.split_by_entry == is_added]
@@ -83,7 +85,7 @@ def allocating(
     def good(some: list[Source]) -> list[Source]:
         return [source for source in some if source not in bad] if bad else some
 
-    with inspector.checking(good(small + listed.sources), among=good(sources), where=file.path):
+    with inspector.checking(good(small + all_rooms), among=good(sources), where=file.path):
         # The recordings have their splits, and take along any background that shares their group.
         anchors = [
             s._replace(group=f"recording:{s.group}") if s.group == clean(s.path) else s
@@ -94,9 +96,7 @@ def allocating(
                 file, good(clips) + anchors, outlines, targets, inspector, good(small)
             )
         assigned = {split: [s for s in own if s.kind in KINDS] for split, own in assigned.items()}
-        rooms = assign_rooms(
-            file, {name: good(own) for name, own in listed.rooms.items()}, inspector
-        )
+        rooms = assign_rooms(file, {name: good(own) for name, own in rooms_of.items()}, inspector)
         grouping = describe_groups(recordings + good(sources))
         yield Allocation(outlines, targets, assigned, rooms, whole.bad | bad, grouping)
 
@@ -162,8 +162,12 @@ def _assign(
     recipe = file.recipe
     needs = count_needs(outlines, recipe, targets)
     hashes = {source: inspector.audio_hash(source) for source in decoded}
-    known: dict[str, Any] = {"sizes": inspector.sizes, "audio_hashes": hashes}
-    if both := also_backgrounds(sources, **known, jobs=inspector.jobs):
+    known: dict[str, Any] = {
+        "sizes": inspector.sizes,
+        "audio_hashes": hashes,
+        "jobs": inspector.jobs,
+    }
+    if both := also_backgrounds(sources, **known):
         raise InputError(
             f"{file.path}: the backgrounds hold the same audio as "
             f"{listing(sorted({source.path for source in both}), most=6)}, and a sound in a "
@@ -177,12 +181,7 @@ def _assign(
         for need in needs.values():
             for key in [key for key in need if key[0] == "backgrounds"]:
                 del need[key]
-
-    def link(some: list[Source]) -> list[list[Source]]:
-        if len(recipe.splits) == 1 and not any(source.split for source in some):
-            return [some]
-        return linked_sources(some, **known, jobs=inspector.jobs)
-
+    link = partial(linked_sources, splits=len(recipe.splits), **known)
     assigned = divide_sources(
         sources, link, needs=needs, shares=recipe.splits, seed=recipe.seed, where=file.path
     )

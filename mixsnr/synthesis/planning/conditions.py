@@ -1,7 +1,8 @@
 """Share out the measured rooms among the splits, and give each scene its chains of effects."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 from mixsnr.errors import InputError, plural
 from mixsnr.labels.names import clean
@@ -23,16 +24,7 @@ Rooms = dict[str, list[Source]]
 """The measured rooms of each condition that has them."""
 
 
-@dataclass(frozen=True)
-class RoomListing:
-    rooms: Rooms
-
-    @property
-    def sources(self) -> list[Source]:
-        return list(dict.fromkeys(source for found in self.rooms.values() for source in found))
-
-
-def list_measured_rooms(file: RecipeFile, others: list[Source]) -> RoomListing:
+def list_measured_rooms(file: RecipeFile, others: list[Source]) -> Rooms:
     """Their names and groups are kept apart from those of the `others`."""
     catalogues: dict[str, Catalogue] = {}
     for name, condition in file.recipe.conditions.items():
@@ -60,7 +52,7 @@ def list_measured_rooms(file: RecipeFile, others: list[Source]) -> RoomListing:
         return channels.setdefault(channel, source._replace(name=name, group=group))
 
     pairs = zip(catalogues, moved, strict=True)
-    return RoomListing({name: list(map(set_apart, rooms)) for name, rooms in pairs})
+    return {name: list(map(set_apart, rooms)) for name, rooms in pairs}
 
 
 def assign_rooms(file: RecipeFile, rooms: Rooms, inspector: Inspector) -> dict[str, Rooms]:
@@ -68,13 +60,14 @@ def assign_rooms(file: RecipeFile, rooms: Rooms, inspector: Inspector) -> dict[s
     recipe = file.recipe
     # While they are shared out, a room's label is its condition, so that each gets some of each.
     by_copy = {s._replace(label=name): s for name, found in rooms.items() for s in found}
-
-    def link(copies: list[Source]) -> list[list[Source]]:
-        if not copies or (len(recipe.splits) == 1 and not any(copy.split for copy in copies)):
-            return [copies] if copies else []
-        hashes = {copy: inspector.audio_hash(by_copy[copy]) for copy in copies}
-        return linked_sources(copies, sizes=inspector.sizes, audio_hashes=hashes, jobs=1)
-
+    hashes = {copy: inspector.audio_hash(source) for copy, source in by_copy.items()}
+    link = partial(
+        linked_sources,
+        splits=len(recipe.splits),
+        sizes=inspector.sizes,
+        audio_hashes=hashes,
+        jobs=1,
+    )
     groups = link(list(by_copy))
     for name in rooms:
         count = sum(any(copy.label == name for copy in group) for group in groups)

@@ -33,11 +33,16 @@ def linked_groups(keys: Mapping[T, Iterable[Hashable]]) -> list[list[T]]:
 def linked_sources(
     sources: list[Source],
     *,
+    splits: int,
     sizes: Mapping[str, int],
     audio_hashes: Mapping[Source, bytes],
     jobs: int,
 ) -> list[list[Source]]:
     """`audio_hashes` holds the decoded audio's hash, for the sources that have been decoded."""
+    if not sources:
+        return []
+    if splits == 1 and not any(source.split for source in sources):
+        return [sources]  # nothing can be parted, so no file need be compared
     keys = _audio_keys(sources, sizes, audio_hashes, jobs)
     return linked_groups({source: [source.group, *keys[source]] for source in sources})
 

@@ -152,7 +152,9 @@ def _with_splits(recordings: list[Recording], file: RecipeFile) -> list[Recordin
     by_copy = {r.source._replace(label=r.own_level.taken_from): r for r in recordings}
     hashes = {copy: r.info.audio_hash for copy, r in by_copy.items() if r.info}
     sizes = {source.file: os.path.getsize(source.file) for source in by_copy if source.file}
-    groups = linked_sources(list(by_copy), sizes=sizes, audio_hashes=hashes, jobs=1)
+    groups = linked_sources(
+        list(by_copy), splits=split_count, sizes=sizes, audio_hashes=hashes, jobs=1
+    )
     if len(groups) < split_count:
         raise InputError(
             f"{file.path}: splits: {plural(len(groups), 'group')} of recordings cannot serve "

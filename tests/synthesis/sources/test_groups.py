@@ -80,6 +80,7 @@ def test_events_are_grouped_by_subfolder_or_else_by_name(tmp_path, layout):
         "ES2002a.Array1-01.wav ES2002a.Array1-02.wav | street_L.wav street_R.wav",
         "street/site1/a.wav street/site1/b.wav | street/site2/a.wav",
         "street/speech01.wav | street/speech02.wav",
+        "left/a.wav | right/a.wav",
     ],
 )
 def test_backgrounds_are_grouped_too(clips, layout):
@@ -97,6 +98,8 @@ def test_backgrounds_are_grouped_too(clips, layout):
         "attic/mic1/ir.wav attic/mic2/ir.wav | cellar/mic1/ir.wav cellar/mic2/ir.wav",
         "attic_ch1.wav attic_ch2.wav | cellar.wav",
         "room/attic.wav | room/cellar.wav",
+        "attic/ir.wav | cellar/ir.wav",
+        "small/office.wav small/kitchen.wav | large/church.wav large/gym.wav",
     ],
 )
 def test_rooms_are_grouped_too(clips, layout):
