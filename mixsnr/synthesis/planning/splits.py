@@ -9,7 +9,7 @@ from mixsnr.synthesis.recipe.library import Kind
 from mixsnr.synthesis.recipe.split_names import USUAL_SPLITS
 from mixsnr.synthesis.recipe.values import ANY
 from mixsnr.synthesis.seeded_random import SeededRandom
-from mixsnr.synthesis.sources.grouping import BY_FILE, BY_PATTERN
+from mixsnr.synthesis.sources.grouping import BY_COLUMN, BY_FILE, BY_PATTERN, BY_RECORDING
 from mixsnr.synthesis.sources.source import Source
 
 LabelKey = tuple[Kind, str]
@@ -258,8 +258,9 @@ def _shortage(
 
 def grouping_advice(sources: Collection[Source]) -> str:
     """Return sentences, after a space, on how to undo the groups that mixsnr found by itself."""
-    found = [s for s in sources if s.grouped_by not in ("", BY_FILE, BY_PATTERN) and s.file]
-    if not (found := [source for source in found if source.grouped_by != "the column 'group'"]):
+    given = ("", BY_FILE, BY_COLUMN, BY_PATTERN, BY_RECORDING)
+    found = [source for source in sources if source.file and source.grouped_by not in given]
+    if not found:
         return ""
     return (
         f" They were grouped by {' and by '.join(sorted({s.grouped_by for s in found}))}, as "

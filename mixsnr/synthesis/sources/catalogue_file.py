@@ -31,7 +31,7 @@ from mixsnr.synthesis.sources.catalogue_columns import (
 )
 from mixsnr.synthesis.sources.catalogue_paths import find_files
 from mixsnr.synthesis.sources.folder import matching
-from mixsnr.synthesis.sources.grouping import BY_FILE, BY_PATTERN
+from mixsnr.synthesis.sources.grouping import BY_COLUMN, BY_FILE, BY_PATTERN
 from mixsnr.synthesis.sources.source import Source, on_disk, slice_name
 from mixsnr.text.files import read_text
 from mixsnr.text.table import NoHeader, Table, find_table, header_key, read_table
@@ -124,15 +124,14 @@ def read_catalogue(
 def _groups(table: Table, named_by: str, from_pattern: list[str]) -> list[tuple[str, str]]:
     """Return each row's group and what gave it, or two blanks."""
 
-    def column(header: str) -> list[tuple[str, str]]:
+    def column(header: str, rule: str) -> list[tuple[str, str]]:
         cells = list(map(clean, table.text(header)))
         spelling = unify(set(cells), where=f"{table.where}, groups")
-        shown = table.headers[table.columns[header]] if header in table else header
-        return [(spelling[cell], f"the column {shown!r}") for cell in cells]
+        return [(spelling[cell], rule) for cell in cells]
 
-    choices = [column("group")] if "group" in table else []
+    choices = [column("group", BY_COLUMN)] if "group" in table else []
     choices.append([(group, BY_PATTERN) for group in from_pattern])
-    choices += [column(named_by)] if named_by else []
+    choices += [column(named_by, f"the column {named_by!r}")] if named_by else []
     return [next((c for c in row if c[0]), ("", "")) for row in zip(*choices, strict=True)]
 
 

@@ -22,7 +22,7 @@ from mixsnr.synthesis.recipe.model import Recipe
 from mixsnr.synthesis.recipe.values import ANY
 from mixsnr.synthesis.sources.catalogue_file import read_catalogue
 from mixsnr.synthesis.sources.folder import read_folder
-from mixsnr.synthesis.sources.grouping import BY_FILE
+from mixsnr.synthesis.sources.grouping import BY_FILE, BY_RECORDING
 from mixsnr.synthesis.sources.label_cells import choose_labels
 from mixsnr.synthesis.sources.source import Source
 
@@ -111,7 +111,7 @@ def _named_folders(entry: Entry, *, is_file: bool) -> int:
 def _with_its_recording(source: Source) -> Source:
     """A clip that `detect` cut has its recording as its group, unless it was given another."""
     if (recording := cut_from(source.path)) and not source.grouped_by:
-        return source._replace(group=recording.group, grouped_by="the recording they were cut from")
+        return source._replace(group=recording.group, grouped_by=BY_RECORDING)
     return source
 
 

@@ -15,7 +15,9 @@ from mixsnr.labels.names import clean, fold
 from mixsnr.synthesis.recipe.split_names import USUAL_SPLITS, split_name
 from mixsnr.synthesis.sources.source import Source
 
+BY_COLUMN = "the group column"
 BY_PATTERN = "the pattern"
+BY_RECORDING = "the recording they were cut from"
 BY_FILE = "file"
 """The `grouped_by` of a source that must stay a group of its own."""
 

@@ -183,6 +183,29 @@ def test_build_says_how_it_grouped_and_too_few_groups_name_the_key(tmp_path, cli
 
 
 @pytest.mark.parametrize(
+    ("header", "keys", "helps"),
+    [
+        ("speaker", {}, True),
+        ("group", {}, False),
+        ("Group", {}, False),
+        ("who", {"columns": {"group": "who"}}, False),
+    ],
+)
+def test_group_by_file_is_advised_only_where_it_would_help(clips, header, keys, helps):
+    events = {"source": catalogue(clips, header, lambda n: f"s{n // 8}"), **keys}
+    thirds = {"train": 0.4, "validation": 0.3, "test": 0.3}
+    with pytest.raises(mixsnr.InputError, match="too few clips or groups") as refusal:
+        mixsnr.build(recipe(events, splits=thirds), clips / "c")
+    assert ('group_by = "file"' in str(refusal.value)) == helps
+    by_file = recipe(events | {"group_by": "file"}, splits=thirds)
+    if helps:
+        assert mixsnr.build(by_file, clips / "c").sources["split"].nunique() == 3
+    else:
+        with pytest.raises(mixsnr.InputError, match="too few clips or groups"):
+            mixsnr.build(by_file, clips / "c")
+
+
+@pytest.mark.parametrize(
     ("header", "names"), [("subset", "train test"), ("Use", "Training TESTING")]
 )
 def test_a_catalogues_own_splits_are_kept(clips, header, names):
