@@ -420,7 +420,7 @@ def warn_again(
 def check_mixture(folder: Path, row: MixtureRow) -> Path:
     """The mixture's file, once it is known to be the one that was written."""
     path = folder / disk_name(row.path)
-    remedy = "Restore it, or run `mixsnr rebuild` on the corpus once this file is out of the way."
+    remedy = "Restore it, or delete what is left of it and run `mixsnr rebuild` on the corpus."
     try:
         sha256 = file_sha256(path)
     except OSError as error:

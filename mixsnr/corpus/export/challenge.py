@@ -82,11 +82,15 @@ def _warn_of_gaps(data: CorpusData, splits: list[str], scenes: int) -> None:
             f"{versions} rows of the table by SNR. Raise the scenes' count."
         )
     if "train" in splits and "validation" not in splits:
-        warn("teams cannot score what they train, since the recipe has no validation split.")
+        warn(
+            "the recipe has no validation split, so teams have no held-out audio on which to "
+            "score their detectors. Add one under [splits], and build again."
+        )
     if (edited := edited_card(data)) is not None:
         warn(
-            f"the page for teams lacks your edits to {edited}, which also gives the seed. Copy "
-            f"what they must know into {CHALLENGE_PUBLIC}/{card.FILE_NAME}."
+            f"your edits to {edited} were not copied to the page for teams, because that file "
+            "also holds the secret seed. Copy what teams must know into "
+            f"{CHALLENGE_PUBLIC}/{card.FILE_NAME}."
         )
 
 

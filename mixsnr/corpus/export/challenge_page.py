@@ -20,8 +20,8 @@ Entries are ranked by the Matthews correlation coefficient (MCC) of the frames o
 together. It is 1 if every frame is right, and 0 for chance. The results also give it at each SNR,
 and say whether the best entry's lead is larger than its uncertainty."""
 _SCORING_ONESELF = """\
-This trains on `train/` and scores `validation/` in the way that entries are scored. A saved
-detector can stand in place of the name, unless its threshold was tuned on `validation/`.
+This trains on `train/` and scores `validation/` in the way that entries are scored. You can give
+a saved detector in place of `logmel-gbm`, unless its threshold was tuned on `validation/`.
 
     mixsnr eval . -d logmel-gbm --split validation"""
 _WITHOUT_VALIDATION = """\

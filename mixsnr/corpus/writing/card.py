@@ -64,8 +64,8 @@ Run `mixsnr import` on the recordings listed in `manifests/sources.csv`. `mixsnr
 checks this copy.
 """
 _SPLITS = """\
-No group in `manifests/sources.csv` is in two splits. A speaker or a place whose files are in
-several groups may be."""
+No group in `manifests/sources.csv` is in two splits. If the files of one speaker or place are
+in several groups, that speaker or place can still be in two splits."""
 _BY_TIME = " The backgrounds are an exception: each split has its own stretch of the same ones."
 _PLAN = """\
 Its plan and its sources have the fingerprint `{}`.

@@ -79,9 +79,8 @@ def _check_together(linked: list[Source], split_of: Mapping[Source, str], where:
     if apart:
         raise InputError(
             f'{where}: split = "{added[0].split}" would leak: {listing(s.name for s in added)} '
-            f"cannot be parted from {apart[0].name}, which is in {split_of[apart[0]]}, since they "
-            "share a group or the same audio. Take those clips out of the entry, or remove its "
-            "split."
+            f"must stay with {apart[0].name}, which is in {split_of[apart[0]]}, since they share "
+            "a group or the same audio. Take those clips out of the entry, or remove its split."
         )
 
 
@@ -263,9 +262,9 @@ def grouping_advice(sources: Collection[Source]) -> str:
     if not found:
         return ""
     return (
-        f" They were grouped by {' and by '.join(sorted({s.grouped_by for s in found}))}, as "
-        f"{listing(sorted({repr(s.group) for s in found}), most=4)}. If those are not speakers, "
-        f"places or recordings, set {_key_against_groups(found[0].kind)} in their source."
+        f" They were grouped by {' and by '.join(sorted({s.grouped_by for s in found}))}, which "
+        f"gave {listing(sorted({repr(s.group) for s in found}), most=4)}. If those are not "
+        f"speakers, places or recordings, set {_key_against_groups(found[0].kind)} in their source."
     )
 
 
