@@ -23,7 +23,7 @@ def channel_fault(block: np.ndarray, channel: int) -> str | None:
 
 
 def average(block: np.ndarray) -> np.ndarray:
-    """Of (samples, channels)."""
+    """Average an array of shape (samples, channels) to mono."""
     channels = block.shape[1]
     if channels == 1:
         return np.ascontiguousarray(block[:, 0])
@@ -40,6 +40,8 @@ class Cancellation:
     def __init__(self) -> None:
         self._energy = self._cancelled_energy = self._peak_power = 0.0
         self._peak_cancels = False
+        self._loudest = np.zeros(1)
+        """Each channel's power in the loudest window that cancels."""
 
     def add(self, block: np.ndarray) -> None:
         if block.shape[1] == 1 or len(block) < _LEAST_SAMPLES:
@@ -47,18 +49,31 @@ class Cancellation:
         size = min(_WINDOW, len(block))
         windows = block[: len(block) // size * size].T.reshape(block.shape[1], -1, size)
         windows = np.ascontiguousarray(windows[:, :, ::_STRIDE])
-        powers = windows.var(axis=2).mean(axis=0)
+        by_channel = windows.var(axis=2)
+        powers = by_channel.mean(axis=0)
         cancels = windows.mean(axis=0).var(axis=1) < _CANCELLED * powers / len(windows)
+        if cancels.any():
+            loudest = by_channel[:, (powers * cancels).argmax()]
+            if loudest.sum() > self._loudest.sum():
+                self._loudest = loudest
         self._energy += size * float(powers.sum())
         self._cancelled_energy += size * float(powers[cancels].sum())
         if size == _WINDOW and powers.max() > self._peak_power:
             self._peak_power, self._peak_cancels = powers.max(), bool(cancels[powers.argmax()])
 
-    def warn_if_found(self, name: object) -> None:
-        """It is, if the loudest window cancels or those that do hold much of the energy."""
-        if self._peak_cancels or self._cancelled_energy > _SHARE * self._energy:
-            warn(
-                f"{name}: its channels cancel when they are averaged, as when one is wired in "
-                "reverse, so sound is lost. Read one of them with --channel 1, or with "
-                "channel = 1 in a recipe's source or in Python."
-            )
+    def better_channel(self) -> int | None:
+        """Return the channel to read, counted from 1, if averaging them would lose the sound.
+
+        It would if the loudest window cancels, or if those that cancel hold much of the energy.
+        The channel is the first that holds that sound.
+        """
+        if not (self._peak_cancels or self._cancelled_energy > _SHARE * self._energy):
+            return None
+        return int(np.argmax(self._loudest >= self._loudest.max() / 4)) + 1
+
+
+def say_that_one_channel_is_read(name: object, channel: int) -> None:
+    warn(
+        f"{name}: read channel {channel} alone, since its channels cancel when they are averaged, "
+        "as when one is wired in reverse."
+    )

@@ -5,15 +5,28 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from mixsnr.errors import InputError
+from cachetools import LRUCache
 
-PHONE_SUFFIXES = frozenset(
-    {".m4a", ".mp4", ".aac", ".webm", ".3gp", ".amr", ".wma", ".mka", ".mov"}
+from mixsnr.errors import InputError
+from mixsnr.forking import cached_in
+
+BLOCK = 1 << 17
+"""The number of samples that are read or worked on at a time."""
+AUDIO_SUFFIXES = frozenset(
+    {
+        *(".wav", ".wave", ".w64", ".rf64", ".aif", ".aiff", ".aifc", ".au", ".caf", ".sph"),
+        *(".flac", ".wv", ".ape", ".ogg", ".oga", ".opus", ".mp3", ".aac", ".ac3", ".amr", ".wma"),
+        *(".m4a", ".m4b", ".mp4", ".mov", ".3gp", ".mka", ".mkv", ".webm"),
+    }
 )
-AUDIO_SUFFIXES = PHONE_SUFFIXES | {
-    *(".wav", ".wave", ".w64", ".rf64", ".flac", ".ogg", ".oga", ".opus", ".mp3"),
-    *(".aif", ".aiff", ".aifc", ".au", ".caf", ".sph"),
-}
+
+
+class Undecodable(Exception):
+    """Why a file gives no audio, and what to do, in sentences that follow its name."""
+
+    @classmethod
+    def corrupt(cls, detail: object) -> "Undecodable":
+        return cls(f"corrupt, or not audio ({str(detail).rstrip('.')}). Replace or remove it.")
 
 
 def walk(folder: Path) -> list[str]:
@@ -48,3 +61,15 @@ def file_sha256(path: Path | str) -> str:
         while block := file.read(1 << 18):
             digest.update(block)
         return digest.hexdigest()
+
+
+def file_state(path: Path | str) -> tuple[object, ...]:
+    """Return a key that changes whenever the file is written to or replaced."""
+    status = os.stat(path)
+    return str(path), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@cached_in(LRUCache(1 << 16), file_state)
+def current_sha256(path: Path | str) -> str:
+    """Return the checksum of a source, which is read again only if the file has been touched."""
+    return file_sha256(path)

@@ -7,14 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 import xxhash
+from cachetools import LRUCache
 
-from mixsnr.audio.read import AudioFile, BadAudio, resample_blocks
+from mixsnr.audio.channels import say_that_one_channel_is_read
+from mixsnr.audio.read import AudioFile, BadAudio, readable_sha256
+from mixsnr.audio.resampling import resample_blocks
 from mixsnr.errors import InputError
+from mixsnr.forking import cached_in
 
 
 class RecordingInfo(NamedTuple):
     """What one pass over a recording finds."""
 
+    sha256: str
     sample_rate: int
     samples: int
     offset: float
@@ -36,19 +41,39 @@ def check_channel(channel: object) -> int | None:
     return int(channel)
 
 
-def scan_recording(path: Path | str, *, channel: int | None = None) -> RecordingInfo:
+def inspect_recording(path: Path | str, *, channel: int | None) -> RecordingInfo:
+    """Scan a recording. If its channels cancel, one of them is chosen in place of their mean."""
+    info, better = scan_recording(path, readable_sha256(path), channel)
+    if better is None:
+        return info
+    say_that_one_channel_is_read(path, better)
+    return scan_recording(path, info.sha256, better)[0]
+
+
+@cached_in(LRUCache(1 << 16))
+def scan_recording(
+    path: Path | str, sha256: str, channel: int | None
+) -> tuple[RecordingInfo, int | None]:
+    """Return what one pass finds, and the channel that would be better to read, if any."""
     samples, total, digest = 0, 0.0, xxhash.xxh3_128()
-    with AudioFile(path, channel=channel) as file:
+    with AudioFile(path, channel=channel, sha256=sha256) as file:
         for block in file.blocks():
             samples += len(block)
             total += float(block.sum(dtype=np.float64))
             digest.update(np.ascontiguousarray(block).data)
     if samples == 0:
         raise BadAudio(path, "holds no audio. Replace or remove it.")
-    offset = total / samples
-    return RecordingInfo(
-        file.sample_rate, samples, offset, digest.digest(), file.encoding, file.seeks, channel
+    info = RecordingInfo(
+        sha256=sha256,
+        sample_rate=file.sample_rate,
+        samples=samples,
+        offset=total / samples,
+        audio_hash=digest.digest(),
+        encoding=file.encoding,
+        seeks=file.seeks,
+        channel=channel,
     )
+    return info, file.better_channel()
 
 
 def recording_blocks(
@@ -58,7 +83,7 @@ def recording_blocks(
     # Both rates have a sample on each whole second, and one more gives the resampler its context.
     from_s = max(start // sample_rate - 1, 0)
     position, stop = from_s * sample_rate, info.samples_at(sample_rate)
-    with AudioFile(path, channel=info.channel) as file:
+    with AudioFile(path, channel=info.channel, sha256=info.sha256) as file:
         centred = (block - info.offset for block in file.blocks(from_s * info.sample_rate))
         for block in resample_blocks(centred, info.sample_rate, sample_rate):
             piece = block[max(start - position, 0) : max(stop - position, 0)]

@@ -64,8 +64,11 @@ class RoundTrip:
         """Only the packet's bytes go in: some versions of FFmpeg would drop the delay too."""
         import av
 
-        pieces = []
-        for frame in self._decoder.decode(av.Packet(bytes(packet))):
+        # A decoder reads a little past a packet's end, where FFmpeg's own packets have zeros.
+        # One made straight from a bytes object would have whatever lies there in memory.
+        bare, pieces = av.Packet(packet.size), []
+        bare.update(bytes(packet))
+        for frame in self._decoder.decode(bare):
             audio = frame.to_ndarray()[0]
             if audio.dtype == np.int16:
                 audio = audio / np.float32(2**15)

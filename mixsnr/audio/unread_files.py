@@ -10,8 +10,7 @@ _ARCHIVES = frozenset({".zip", ".tar", ".gz", ".tgz", ".bz2", ".xz", ".zst", ".7
 _OTHER_SOUND = frozenset(
     {
         *(".mat", ".sofa", ".npy", ".npz", ".h5", ".hdf5", ".parquet", ".arrow", ".raw", ".pcm"),
-        *(".wv", ".ape", ".shn", ".ac3", ".m4b", ".amb", ".wir", ".sdir", ".w4v", ".wac"),
-        *(".mkv", ".avi", ".wmv", ".mpg", ".mts", ".aup3"),
+        *(".shn", ".amb", ".wir", ".sdir", ".w4v", ".wac", ".avi", ".wmv", ".mpg", ".mts", ".aup3"),
     }
 )
 

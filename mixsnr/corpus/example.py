@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mixsnr.audio.frames import FrameGrid, as_spans, majority, overlap, to_samples
-from mixsnr.audio.read import resample_blocks
+from mixsnr.audio.resampling import resample_blocks
 from mixsnr.corpus.description import BUILTIN_NOTE
 from mixsnr.corpus.provenance import SourceUse
 from mixsnr.errors import InputError, listing

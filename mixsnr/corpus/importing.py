@@ -6,10 +6,9 @@ from pathlib import Path
 
 from mixsnr import limits, tasks
 from mixsnr.audio.event_snr import estimate_snrs_db
-from mixsnr.audio.files import file_sha256
 from mixsnr.audio.frames import FrameGrid, as_spans
 from mixsnr.audio.read import BadAudio, read_blocks
-from mixsnr.audio.recording import RecordingInfo, check_channel, recording_blocks, scan_recording
+from mixsnr.audio.recording import RecordingInfo, check_channel, inspect_recording, recording_blocks
 from mixsnr.audio.write import FORMATS, AudioWriter
 from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
 from mixsnr.corpus.description import Description
@@ -90,14 +89,14 @@ def import_recordings(
                     label="",
                     group=source.group,
                     split="test",
-                    sha256=file_sha256(folder / recording.path),
+                    sha256=info.sha256,
                     license=licence,
                     credit=credit,
                     kind="recording",
                     onset_s=None,
                     offset_s=None,
                     origin=info.encoding,
-                    channel=channel,
+                    channel=info.channel,
                 )
             )
         frames = Frames()
@@ -117,7 +116,7 @@ def _scan(
     def scan(recording: LabelledRecording) -> RecordingInfo | str:
         path = folder / recording.path
         try:
-            info = scan_recording(path, channel=channel)
+            info = inspect_recording(path, channel=channel)
             recording.check_times(info)
         except InputError as error:
             return str(error) if isinstance(error, BadAudio) else f"{path}: {error}"

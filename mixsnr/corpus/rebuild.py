@@ -8,7 +8,6 @@ from pathlib import Path
 
 from mixsnr import tasks
 from mixsnr.audio.files import walk
-from mixsnr.audio.read import BadAudio
 from mixsnr.corpus.build import BuildOptions, default_output, render
 from mixsnr.corpus.description import (
     FILE_NAME,
@@ -33,7 +32,6 @@ from mixsnr.synthesis.clips.preload import preload
 from mixsnr.synthesis.plan import Plan
 from mixsnr.synthesis.recipe.file import parse_recipe, relative_path
 from mixsnr.synthesis.recipe.library import BUILTIN
-from mixsnr.synthesis.sources.misread import once_misread
 from mixsnr.synthesis.sources.source import Source, on_disk
 
 
@@ -68,7 +66,6 @@ def rebuild(
         earlier.recipe,
     )
     description = replace(old.description, locations=locations)
-    misread = partial(_misread, plan, old.description.format_version)
     verdicts = []
 
     def judge(made: CorpusData) -> Description:
@@ -77,7 +74,6 @@ def rebuild(
                 old,
                 made.manifests,
                 made.description,
-                misread=misread,
                 jobs=options.cores,
                 accept_changes=accept_changes,
             )
@@ -87,10 +83,6 @@ def rebuild(
     try:
         preload(plan, jobs=options.cores)
         new = render(plan, description, staging, options, review=judge, edited_card=own_card)
-    except BadAudio as error:
-        if why := misread({scene.name for scene in plan.scenes}):
-            raise InputError(f"{error} {why}") from None
-        raise
     finally:
         cached_audio.cache_clear()
     for verdict in filter(None, verdicts):
@@ -107,11 +99,6 @@ def _carried_over(corpus: CorpusData, *, with_card: bool) -> list[str]:
     # frames.csv is not read, so edits to it would be lost. Only a record can show them.
     is_recorded = CORPUS.recorded(corpus.path) is not None
     return [name for name in names if not (is_recorded and name.endswith("frames.csv"))]
-
-
-def _misread(plan: Plan, format_version: int, scenes: set[str]) -> str | None:
-    used = {use.source for scene in plan.scenes if scene.name in scenes for use in scene.uses()}
-    return once_misread(used, plan.recipe.sample_rate, format_version)
 
 
 def recover_plan(data: CorpusData, moved: dict[str, Path]) -> tuple[Plan, dict[str, list[Path]]]:

@@ -1,7 +1,6 @@
 """Judge rebuilt audio whose checksums have changed: is it rounding, or another sound?"""
 
 import math
-from collections.abc import Callable
 
 from mixsnr import tasks
 from mixsnr.audio import sketch
@@ -22,7 +21,6 @@ def judge_changes(
     manifests: Manifests,
     description: Description,
     *,
-    misread: Callable[[set[str]], str | None],
     jobs: int,
     accept_changes: bool,
 ) -> str | None:
@@ -47,14 +45,13 @@ def judge_changes(
     distances = list(tasks.progress(measured, total=len(plain), what="comparing", unit="mixture"))
     limit = rounding_limit(description)
     real = {row.mixture: size for row, size in zip(plain, distances, strict=True) if size > limit}
-    why = misread({row.scene for row in changed})
     libraries = _libraries(old.description, description)
     if real:
         verdict = (
             f"{plural(len(real), 'mixture')} came out different by more than rounding, by up to "
             f"{20 * math.log10(max(real.values())):.0f} dBFS RMS ({listing(real, most=3)})."
         )
-        if not (why or accept_changes or _was_edited(old)):
+        if not (accept_changes or _was_edited(old)):
             raise InputError(
                 f"{old.path}: {verdict} No source changed. {libraries} "
                 "Nothing was replaced. Restore the manifests if they were edited, or install the "
@@ -79,7 +76,7 @@ def judge_changes(
     names = listing((row.mixture for row in changed), most=3)
     return (
         f"the checksum has changed for {plural(len(changed), 'mixture')} ({names}), though no "
-        f"source changed. {verdict} {why or libraries} The "
+        f"source changed. {verdict} {libraries} The "
         f"manifests now hold the new checksums; the fingerprint was {old.description.fingerprint}."
     )
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from mixsnr.audio.read import join, resample_blocks
+from mixsnr.audio.read import join
+from mixsnr.audio.resampling import resample_blocks
 from mixsnr.corpus.example import Example
 from mixsnr.detection import spec
 from mixsnr.detection.label_map import LabelMap

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mixsnr.audio.frames import to_sample
-from mixsnr.audio.read import resample_blocks
+from mixsnr.audio.resampling import resample_blocks
 from mixsnr.detection.outputs import real_numbers
 from mixsnr.detection.rates import check_rate
 from mixsnr.detection.scores import Scores

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import soundfile
 
-from mixsnr.audio.read import resample
+from mixsnr.audio.resampling import resample
 
 RANGE_DB = 62
 COLOUR_MAP = "magma"

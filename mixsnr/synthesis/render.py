@@ -10,9 +10,10 @@ from functools import partial
 
 import numpy as np
 
+from mixsnr.audio.files import BLOCK
 from mixsnr.audio.loop import Read
 from mixsnr.audio.power import LevelMeter, power_of, ratio_db
-from mixsnr.audio.read import BLOCK, block_spans
+from mixsnr.audio.read import block_spans
 from mixsnr.audio.write import FORMATS
 from mixsnr.errors import InputError
 from mixsnr.synthesis.effects.base import Mixture, Process

@@ -6,8 +6,9 @@ from itertools import starmap
 import numpy as np
 from cachetools import LRUCache
 
+from mixsnr.audio.files import BLOCK
 from mixsnr.audio.loop import Read, read_in_pages
-from mixsnr.audio.read import BLOCK, block_spans
+from mixsnr.audio.read import block_spans
 from mixsnr.errors import InputError, listing
 from mixsnr.synthesis.clips.backgrounds import LayerReader
 from mixsnr.synthesis.parts import UNCHANGED, Layer

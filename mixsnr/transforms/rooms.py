@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mixsnr.audio.power import power_of
-from mixsnr.audio.read import resample
+from mixsnr.audio.resampling import resample
 from mixsnr.transforms.convolution import Response
 from mixsnr.transforms.decay import decay_fault, window_powers, window_samples
 

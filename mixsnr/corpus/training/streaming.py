@@ -91,7 +91,7 @@ class Stream:
             _target_labels=self._sources.targets,
             _grid=recipe.grid,
             _read=partial(_render, scene, recipe, snr_db),
-            _sources=tuple(self._uses[source] for source in used),
+            _sources=tuple(self._uses[source.kind, source.name] for source in used),
             _builtin_sounds=any(source.file is None for source in used),
         )
         return resampled(example, self.sample_rate)
@@ -301,11 +301,13 @@ def _render(scene: ScenePlan, recipe: Recipe, snr_db: float) -> Iterator[np.ndar
     return audio.mixture(audio.measure([snr_db]), snr_db)
 
 
-def _source_uses(sources: SplitSources) -> dict[Source, SourceUse]:
+def _source_uses(sources: SplitSources) -> dict[tuple[str, str], SourceUse]:
+    """Return them by each source's kind and name."""
     recipe, sha256s = sources.recipe, sources.sha256s
     rows = (source_row(source, sha256, sources.split) for source, sha256 in sha256s.items())
     description = Description(recipe.grid, sources.targets, recipe.to_json())
-    return dict(zip(sha256s, source_uses(rows, description, sources.split), strict=True))
+    keys = [(source.kind, source.name) for source in sha256s]
+    return dict(zip(keys, source_uses(rows, description, sources.split), strict=True))
 
 
 def _corpus_sources(data: CorpusData, split: str) -> SplitSources:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mixsnr.audio.frames import FrameGrid, merge_spans, runs
-from mixsnr.audio.read import resample_blocks
+from mixsnr.audio.resampling import resample_blocks
 from mixsnr.corpus.example import Example
 from mixsnr.detection.decision import DEFAULT_THRESHOLD, Decision
 from mixsnr.detection.hearing import Answer, ResamplingDetector, Wanted, to_answer

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from mixsnr import tasks
-from mixsnr.audio.channels import Cancellation, channel_fault
-from mixsnr.audio.files import is_audio, walk
+from mixsnr.audio.channels import Cancellation, channel_fault, say_that_one_channel_is_read
+from mixsnr.audio.files import BLOCK, is_audio, walk
 from mixsnr.audio.frames import FrameGrid
-from mixsnr.audio.read import BLOCK, AudioFile, BadAudio, read_blocks
+from mixsnr.audio.read import AudioFile, BadAudio, read_blocks
 from mixsnr.audio.unread_files import no_audio_among
 from mixsnr.corpus.example import Example, Reader
 from mixsnr.detection.recordings.clips import is_own_clip
@@ -60,10 +60,15 @@ def _without_own_clips(folder: Path, names: list[str]) -> list[str]:
     return others
 
 
-def from_file(path: Path, *, channel: int | None = None) -> Example:
+def from_file(path: Path, *, channel: int | None = None) -> tuple[Example, int | None]:
+    """Return the recording and the channel that it holds, which is None for the mean of all."""
     read = partial(read_blocks, path, channel=channel)
     with AudioFile(path, channel=channel) as file:
-        return _centred(str(path), read, file.blocks(), file.sample_rate)
+        recording = _centred(str(path), read, file.blocks(), file.sample_rate)
+    if better := file.better_channel():
+        say_that_one_channel_is_read(path, better)
+        return from_file(path, channel=better)
+    return recording, channel
 
 
 def from_array(given: Any, sample_rate: int, *, channel: int | None = None) -> Example:
@@ -79,19 +84,22 @@ def from_array(given: Any, sample_rate: int, *, channel: int | None = None) -> E
         raise InputError("the audio holds NaN or infinite samples. Replace them.")
     full_scale = 2.0 ** (8 * audio.itemsize - 1) if audio.dtype.kind == "i" else 1.0
     rows = audio[:, None] if audio.ndim == 1 else audio if len(audio) >= len(audio.T) else audio.T
+    starts = range(0, len(rows) if rows.size else 0, BLOCK)
+    if channel is None:
+        cancellation = Cancellation()
+        for start in starts:
+            cancellation.add(rows[start : start + BLOCK].astype(np.float32))
+        if channel := cancellation.better_channel():
+            say_that_one_channel_is_read("the array", channel)
     if channel is not None:
         if fault := channel_fault(rows, channel):
             raise InputError(f"the array {fault}")
         rows = rows[:, channel - 1 : channel]
 
     def read() -> Iterator[np.ndarray]:
-        for start in range(0, len(rows) if rows.size else 0, BLOCK):
+        for start in starts:
             yield rows[start : start + BLOCK].mean(axis=1, dtype=np.float32) / full_scale
 
-    cancellation = Cancellation()
-    for start in range(0, len(rows) if rows.size else 0, BLOCK):
-        cancellation.add(rows[start : start + BLOCK].astype(np.float32))
-    cancellation.warn_if_found("the array")
     return _centred("the array", read, read(), sample_rate)
 
 

@@ -130,7 +130,7 @@ def _in_file(
     """With the classes named so far, which a worker must send back."""
     name, path = item
     try:
-        recording = from_file(path, channel=channel)
+        recording, channel = from_file(path, channel=channel)
         found = replace(_detections(finder, recording), path=path, channel=channel)
         if clip_folder:
             clips.write_clips(clip_folder, recording, name, file_sha256(path), found.events)
@@ -168,21 +168,15 @@ def event_table(
             warn(f"left out: {fault}")
     elif output is not None:
         raise InputError("output goes with audio files, and this is an array. Save it first.")
+    elif sample_rate is None:
+        raise InputError(
+            "the audio is not a path, and an array does not say its sample rate. Give that as "
+            "sample_rate=."
+        )
     else:
+        recording = from_array(audio, check_rate(sample_rate), channel=check_channel(channel))
         finder = new_finder()
         with finder.running():
-            rate = _array_rate(sample_rate, finder.sample_rate)
-            recording = from_array(audio, rate, channel=check_channel(channel))
             found = {"": _detections(finder, recording)}
     types = dict(zip(COLUMNS, (str, float, float, str, float), strict=True))
     return pd.DataFrame(list(writing.rows(found)), columns=list(COLUMNS)).astype(types)
-
-
-def _array_rate(sample_rate: int | None, detector_rate: int | None) -> int:
-    if sample_rate is None:
-        advice = "Give the array's rate as sample_rate=."
-        if detector_rate is None:
-            raise InputError(f"the audio is not a path, and has no sample rate. {advice}")
-        warn(f"took the audio to be at the detector's own {detector_rate} Hz. {advice}")
-        return detector_rate
-    return check_rate(sample_rate)

@@ -12,10 +12,17 @@ from mixsnr import tasks
 from mixsnr.audio.frames import merge_spans, runs
 from mixsnr.audio.loop import crossfade_length, read_in_pages, read_looped
 from mixsnr.audio.power import power_of, row_energies
-from mixsnr.audio.read import BadAudio, join, resample
+from mixsnr.audio.read import BadAudio, join
+from mixsnr.audio.resampling import resample
 from mixsnr.forking import cached_in
 from mixsnr.synthesis.clips.cache import cached_audio
-from mixsnr.synthesis.clips.decode import check_length, check_signal, open_source, readable_sha256
+from mixsnr.synthesis.clips.decode import (
+    check_length,
+    check_signal,
+    in_one_channel,
+    open_source,
+    source_sha256,
+)
 from mixsnr.synthesis.parts import Layer, Span
 from mixsnr.synthesis.sources.source import Source
 
@@ -35,6 +42,8 @@ _CONTEXT_SAMPLES = 512
 class BackgroundInfo(NamedTuple):
     """What one pass over a background finds. Positions are at the corpus's rate."""
 
+    source: Source
+    sha256: str
     source_rate: int
     samples: int
     stretches: tuple[Span, ...]
@@ -43,11 +52,15 @@ class BackgroundInfo(NamedTuple):
     is_long: bool
     audio_hash: bytes
     encoding: str
+    better_channel: int | None
+    """The channel to read instead, if the channels cancel."""
 
 
-def inspect_background(source: Source, sample_rate: int) -> tuple[str, BackgroundInfo]:
-    sha256 = readable_sha256(source)
-    return sha256, _scan(source, sha256, sample_rate)
+def inspect_background(source: Source, sample_rate: int) -> BackgroundInfo:
+    info = scan_background(source, source_sha256(source), sample_rate)
+    if info.better_channel:
+        return inspect_background(in_one_channel(source, info.better_channel), sample_rate)
+    return info
 
 
 class LayerReader:
@@ -60,7 +73,7 @@ class LayerReader:
     def __init__(self, layer: Layer, sample_rate: int) -> None:
         self._layer = layer
         self._rate = sample_rate
-        self._info = _scan(layer.source, layer.sha256, sample_rate)
+        self._info = scan_background(layer.source, layer.sha256, sample_rate)
         self._held_rate = min(sample_rate, self._info.source_rate)
         self._page_samples = _PAGE_S * self._held_rate if self._info.is_long else 1 << 62
         self._latest: tuple[int, np.ndarray] | None = None
@@ -109,7 +122,9 @@ class LayerReader:
         # A second on either side gives the resampler all the context that it needs.
         from_s = max(page * _PAGE_S - 1, 0)
         to_s = (page + 1) * _PAGE_S + 1 if self._info.is_long else None
-        with open_source(self._layer.source, from_s=from_s, to_s=to_s) as stream:
+        with open_source(
+            self._layer.source, self._layer.sha256, from_s=from_s, to_s=to_s
+        ) as stream:
             audio = _finish(join(stream.blocks), self._info.offset, stream.sample_rate, self._rate)
         first = (page * _PAGE_S - from_s) * self._held_rate
         return audio[first : first + self._page_samples]
@@ -129,12 +144,12 @@ tasks.hand_down(lambda: partial(_inherit, dict(_scans)))
 
 
 @cached_in(_scans)
-def _scan(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:
+def scan_background(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:
     variances = []
     rest = np.empty(0, dtype=np.float32)
     digest = xxhash.xxh3_128()
     samples, total = 0, 0.0
-    with open_source(source) as stream:
+    with open_source(source, sha256) as stream:
         rate = stream.sample_rate
         window = max(rate // _WINDOWS_PER_S, 2)
         longest_whole = _WHOLE_SAMPLES * rate // max(rate, sample_rate)
@@ -154,7 +169,8 @@ def _scan(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:
     powers = np.concatenate(variances)
     if len(powers) < 5:
         raise BadAudio(source, "shorter than 0.1 s, too short for a background. Replace it.")
-    check_signal(source, float(powers.max()), step=stream.step)
+    if not stream.better_channel():
+        check_signal(source, float(powers.max()), step=stream.step)
 
     floor = max(power_of(_SILENCE_DBFS), float(powers.mean()) * power_of(-_SILENCE_UNDER_MEAN_DB))
     silence = round(SILENCE_S * _WINDOWS_PER_S)
@@ -162,7 +178,7 @@ def _scan(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:
     pieces[pieces == len(powers) * window] = samples
     lengths = pieces[:, 1] - pieces[:, 0]
     pieces = pieces[lengths >= min(_SHORTEST_PIECE_S * rate, samples / 2)]
-    if len(pieces) == 0:
+    if len(pieces) == 0 and not stream.better_channel():
         raise BadAudio(
             source,
             f"mostly silent: it never sounds for {_SHORTEST_PIECE_S:g} s on end. "
@@ -177,6 +193,8 @@ def _scan(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:
         (a * sample_rate // rate, b * sample_rate // rate) for a, b in pieces.tolist()
     )
     return BackgroundInfo(
+        source=source,
+        sha256=sha256,
         source_rate=rate,
         samples=samples * sample_rate // rate,
         stretches=stretches,
@@ -184,4 +202,5 @@ def _scan(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:
         is_long=is_long,
         audio_hash=digest.digest(),
         encoding=stream.encoding,
+        better_channel=stream.better_channel(),
     )

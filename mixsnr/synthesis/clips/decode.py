@@ -1,18 +1,16 @@
 """Open a source, whether it is a file, a slice of one or a built-in sound."""
 
 import contextlib
-import functools
 import hashlib
-import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from mixsnr.audio.files import file_sha256
+from mixsnr.audio.channels import say_that_one_channel_is_read
 from mixsnr.audio.frames import to_sample
 from mixsnr.audio.power import power_of, ratio_db
-from mixsnr.audio.read import AudioFile, BadAudio
+from mixsnr.audio.read import AudioFile, BadAudio, readable_sha256
 from mixsnr.audio.trim import QUIETEST_DBFS
 from mixsnr.synthesis.recipe.library import BUILTIN
 from mixsnr.synthesis.sources.source import Source
@@ -24,13 +22,15 @@ class OpenSource(NamedTuple):
     blocks: Iterator[np.ndarray]
     encoding: str
     """Its sample rate and codec, in words."""
+    better_channel: Callable[[], int | None] = lambda: None
+    """Once the blocks are read, it gives the channel to read instead if the channels cancel."""
 
 
 @contextlib.contextmanager
 def open_source(
-    source: Source, *, from_s: int = 0, to_s: int | None = None
+    source: Source, sha256: str, *, from_s: int = 0, to_s: int | None = None
 ) -> Iterator[OpenSource]:
-    """The source at its own rate, or the part of it between two whole seconds."""
+    """Open the source at its own rate, or the part of it between two whole seconds."""
     if source.file is None:
         from mixsnr import sounds
 
@@ -38,12 +38,19 @@ def open_source(
         audio = sounds.synthesise(source.path.partition(":")[2])
         yield OpenSource(rate, 0.0, iter([audio[from_s * rate : to_s and to_s * rate]]), BUILTIN)
         return
-    with AudioFile(source.file, channel=source.channel) as file:
+    with AudioFile(source.file, channel=source.channel, sha256=sha256) as file:
         rate = file.sample_rate
         first = to_sample(source.onset_s or 0, rate)
         end = None if source.offset_s is None else to_sample(source.offset_s, rate)
         stop = end if to_s is None else min(first + to_s * rate, end or 1 << 62)
-        yield OpenSource(rate, file.step, file.blocks(first + from_s * rate, stop), file.encoding)
+        blocks = file.blocks(first + from_s * rate, stop)
+        yield OpenSource(rate, file.step, blocks, file.encoding, file.better_channel)
+
+
+def in_one_channel(source: Source, channel: int) -> Source:
+    """Return a source whose channels cancel as it will be read instead, and say so."""
+    say_that_one_channel_is_read(source, channel)
+    return source._replace(channel=channel)
 
 
 def check_length(source: Source, samples: int, sample_rate: int) -> None:
@@ -72,20 +79,4 @@ def source_sha256(source: Source) -> str:
     """The file's checksum. A built-in sound never changes, so its name stands for it."""
     if source.file is None:
         return hashlib.sha256(source.path.encode()).hexdigest()
-    if source.onset_s is None and source.offset_s is None:
-        return file_sha256(source.file)
-    status = os.stat(source.file)
-    return _shared_sha256(source.file, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-
-
-def readable_sha256(source: Source) -> str:
-    try:
-        return source_sha256(source)
-    except OSError as error:
-        raise BadAudio(source, f"cannot be read ({error.strerror}). Check the path.") from None
-
-
-@functools.lru_cache(maxsize=4096)
-def _shared_sha256(file: str, *_state: int) -> str:
-    """Many slices may come from one long file."""
-    return file_sha256(file)
+    return readable_sha256(source.file)

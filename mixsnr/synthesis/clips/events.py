@@ -9,7 +9,8 @@ import xxhash
 from mixsnr.audio import trim
 from mixsnr.audio.frames import as_spans, to_sample
 from mixsnr.audio.power import measure, power_of
-from mixsnr.audio.read import BadAudio, join, resample
+from mixsnr.audio.read import BadAudio, join
+from mixsnr.audio.resampling import resample
 from mixsnr.errors import InputError
 from mixsnr.limits import MAX_EVENT_S
 from mixsnr.synthesis.clips.cache import cached_audio
@@ -17,6 +18,7 @@ from mixsnr.synthesis.clips.decode import (
     OpenSource,
     check_length,
     check_signal,
+    in_one_channel,
     open_source,
     source_sha256,
 )
@@ -40,7 +42,10 @@ class InspectedEvent(NamedTuple):
 
 def inspect_event(source: Source, recipe: Recipe) -> InspectedEvent:
     """Decide where a clip is cut and which parts of it are labelled."""
-    raw, stream = _decode(source, recipe)
+    sha256 = source_sha256(source)
+    raw, stream = _decode(source, sha256, recipe)
+    if channel := stream.better_channel():
+        return inspect_event(in_one_channel(source, channel), recipe)
     audio_hash = xxhash.xxh3_128_digest(raw.data)
     audio = _centre_and_resample(raw, stream.sample_rate, recipe.sample_rate)
     window = to_sample(trim.WINDOW_S, recipe.sample_rate)
@@ -57,7 +62,7 @@ def inspect_event(source: Source, recipe: Recipe) -> InspectedEvent:
         )
     start, stop = int(spans[0, 0]), int(spans[-1, 1])
     labelled = tuple((onset, offset) for onset, offset in (spans - start).tolist())
-    clip = Clip(source, source_sha256(source), start, stop - start, labelled)
+    clip = Clip(source, sha256, start, stop - start, labelled)
     cached_audio(_key(clip, recipe), lambda: _equalise(audio, clip, recipe))
     return InspectedEvent(clip, audio_hash, stream.encoding)
 
@@ -66,7 +71,7 @@ def event_audio(clip: Clip, recipe: Recipe) -> np.ndarray:
     """The clip's samples, with a mean power of 1 over its labelled spans. Do not modify them."""
 
     def load() -> np.ndarray:
-        raw, stream = _decode(clip.source, recipe)
+        raw, stream = _decode(clip.source, clip.sha256, recipe)
         audio = _centre_and_resample(raw, stream.sample_rate, recipe.sample_rate)
         return _equalise(audio, clip, recipe)
 
@@ -101,9 +106,9 @@ def _key(clip: Clip, recipe: Recipe) -> tuple[object, ...]:
     return clip, recipe.sample_rate, bool(recipe.event_keys.trim_db)
 
 
-def _decode(source: Source, recipe: Recipe) -> tuple[np.ndarray, OpenSource]:
+def _decode(source: Source, sha256: str, recipe: Recipe) -> tuple[np.ndarray, OpenSource]:
     blocks, samples = [], 0
-    with open_source(source) as stream:
+    with open_source(source, sha256) as stream:
         for block in stream.blocks:
             blocks.append(block)
             samples += len(block)

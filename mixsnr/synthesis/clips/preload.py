@@ -10,8 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 from mixsnr import tasks
 from mixsnr.audio.read import BadAudio
-from mixsnr.synthesis.clips.backgrounds import inspect_background
+from mixsnr.synthesis.clips.backgrounds import scan_background
 from mixsnr.synthesis.clips.cache import cached_audio
+from mixsnr.synthesis.clips.decode import source_sha256
 from mixsnr.synthesis.clips.events import event_audio
 from mixsnr.synthesis.parts import Clip
 from mixsnr.synthesis.plan import Plan
@@ -31,7 +32,7 @@ def preload(plan: Plan, *, jobs: int) -> None:
             if isinstance(used, Clip):
                 event_audio(used, plan.recipe)
             else:
-                inspect_background(used, plan.recipe.sample_rate)
+                scan_background(used, source_sha256(used), plan.recipe.sample_rate)
 
     if jobs > 1:
         with ThreadPoolExecutor(jobs) as pool:

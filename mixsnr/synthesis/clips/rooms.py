@@ -9,7 +9,7 @@ from cachetools import LRUCache
 from mixsnr.audio.read import BadAudio, join
 from mixsnr.forking import cached_in
 from mixsnr.limits import MAX_EVENT_S
-from mixsnr.synthesis.clips.decode import check_length, open_source, readable_sha256
+from mixsnr.synthesis.clips.decode import check_length, open_source, source_sha256
 from mixsnr.synthesis.sources.source import Source
 from mixsnr.transforms.convolution import Response
 from mixsnr.transforms.rooms import NotAResponse, measured_response
@@ -30,9 +30,9 @@ class InspectedRoom(NamedTuple):
 
 
 def inspect_room(source: Source, sample_rate: int) -> InspectedRoom:
-    sha256 = readable_sha256(source)
+    sha256 = source_sha256(source)
     taps = load_response(source, sha256, sample_rate).taps
-    with open_source(source) as stream:
+    with open_source(source, sha256) as stream:
         return InspectedRoom(
             source, sha256, xxhash.xxh3_128_digest(taps.tobytes()), stream.encoding
         )
@@ -40,9 +40,8 @@ def inspect_room(source: Source, sample_rate: int) -> InspectedRoom:
 
 @cached_in(LRUCache(_BUDGET_BYTES, lambda response: min(response.taps.nbytes, _BUDGET_BYTES)))
 def load_response(source: Source, sha256: str, sample_rate: int) -> Response:
-    """The checksum keeps the cache from going stale."""
     blocks, samples = [], 0
-    with open_source(source._replace(channel=source.channel or 1)) as stream:
+    with open_source(source._replace(channel=source.channel or 1), sha256) as stream:
         for block in stream.blocks:
             blocks.append(block)
             samples += len(block)

@@ -6,13 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from cachetools import LRUCache
 
 from mixsnr.audio.frames import as_spans, merge_spans
 from mixsnr.audio.loop import Read
 from mixsnr.audio.power import power_of
 from mixsnr.audio.recording import RecordingInfo, recording_blocks, scan_recording
-from mixsnr.forking import cached_in
 from mixsnr.labels.recordings import Stretch
 from mixsnr.synthesis.foregrounds.base import Foreground, ForegroundTrack, Label, OwnLevel
 from mixsnr.synthesis.parts import Use
@@ -21,12 +19,6 @@ from mixsnr.synthesis.sources.source import Source
 
 _KEPT_SAMPLES = 1 << 22
 """A recording up to this length is decoded once, and a longer one in every pass."""
-
-
-@cached_in(LRUCache(1 << 16))
-def recording_info(file: str, sha256: str, channel: int | None) -> RecordingInfo:
-    """The checksum keeps the cache from going stale."""
-    return scan_recording(file, channel=channel)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +43,7 @@ class Recording(Foreground):
     def blocks(self, sample_rate: int) -> Iterator[np.ndarray]:
         """From its start to the end of the file."""
         file = self.source.file or ""
-        info = self.info or recording_info(file, self.sha256, self.source.channel)
+        info = self.info or scan_recording(file, self.sha256, self.source.channel)[0]
         return recording_blocks(file, info, sample_rate, start=self.start)
 
     def _moved(self, stretch: Stretch) -> Stretch | None:

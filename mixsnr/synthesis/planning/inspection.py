@@ -76,29 +76,23 @@ class Inspector(contextlib.AbstractContextManager):
     def event(self, source: Source) -> InspectedEvent:
         return self._usable(source)
 
-    def background(self, source: Source) -> tuple[str, BackgroundInfo]:
+    def background(self, source: Source) -> BackgroundInfo:
         return self._usable(source)
 
     def room(self, source: Source) -> InspectedRoom:
         return self._usable(source)
 
-    def _findings(self, source: Source) -> InspectedEvent | InspectedRoom | BackgroundInfo:
-        result = self._usable(source)
-        return result[1] if source.kind == "backgrounds" else result
-
     def audio_hash(self, source: Source) -> bytes:
-        return self._findings(source).audio_hash
+        return self._usable(source).audio_hash
 
     def encoding(self, source: Source) -> str:
-        return self._findings(source).encoding
+        return self._usable(source).encoding
 
     def sha256(self, source: Source) -> str:
         """Without decoding a source that has not been decoded yet."""
         if source not in self._known:
             return source_sha256(source)
         result = self._usable(source)
-        if source.kind == "backgrounds":
-            return result[0]
         return result.clip.sha256 if source.kind == "events" else result.sha256
 
     def all_present(self, sources: list[Source]) -> bool:

@@ -111,23 +111,23 @@ class Placer:
 
     def _layer(self, outline: Outline, label: str, samples: int, rng: SeededRandom) -> Layer:
         def stretches(source: Source) -> list[Span]:
-            return self._stretches(self._inspector.background(source)[1], source, outline.split)
+            return self._stretches(self._inspector.background(source), source, outline.split)
 
         source = self._picker.find(
             "backgrounds", outline, {label: 1}, rng, lambda source: bool(stretches(source))
         )
         self._picker.take(source, outline)
-        sha256, info = self._inspector.background(source)
+        info = self._inspector.background(source)
         silent = info.samples - sum(stop - start for start, stop in info.stretches)
         if silent >= SILENCE_S * self._recipe.sample_rate:
             self.with_silence.add(source)
         long_enough = [(a, b) for a, b in stretches(source) if b - a >= samples]
         if long_enough:
             start, stop = rng.weighted(long_enough, [b - a - samples + 1 for a, b in long_enough])
-            return Layer(source, sha256, rng.integer(start, stop - samples), None)
+            return Layer(info.source, info.sha256, rng.integer(start, stop - samples), None)
         start, stop = max(stretches(source), key=lambda span: span[1] - span[0])
         fade = crossfade_length(stop - start, self._recipe.sample_rate)
-        return Layer(source, sha256, rng.integer(start, stop - fade - 1), (start, stop))
+        return Layer(info.source, info.sha256, rng.integer(start, stop - fade - 1), (start, stop))
 
     def _stretches(self, info: BackgroundInfo, source: Source, split: str) -> list[Span]:
         """The silence-free parts of a background that a split may use."""

@@ -16,12 +16,11 @@ from mixsnr.audio.event_snr import estimate_snrs_db
 from mixsnr.audio.frames import as_spans, merge_spans
 from mixsnr.audio.power import power_of, ratio_db
 from mixsnr.audio.read import BadAudio
-from mixsnr.audio.recording import RecordingInfo
+from mixsnr.audio.recording import RecordingInfo, inspect_recording
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.recordings import LabelledRecording
-from mixsnr.synthesis.clips.decode import readable_sha256
 from mixsnr.synthesis.foregrounds.base import OwnLevel
-from mixsnr.synthesis.foregrounds.recording import Recording, recording_info
+from mixsnr.synthesis.foregrounds.recording import Recording
 from mixsnr.synthesis.planning.groups import linked_sources
 from mixsnr.synthesis.planning.inspection import bad_clips_error
 from mixsnr.synthesis.planning.splits import LabelKey, assign_sources, grouping_advice
@@ -65,13 +64,13 @@ def plan_recordings(file: RecipeFile, *, jobs: int, skip_bad: bool) -> PlannedRe
         return {s: each for s, each in results.items() if not isinstance(each, BadAudio)}
 
     scans = usable(lambda source: _scan(source, labelled[source]), labelled, "checking")
-    file = _filled_in(file, targets, scans, max(info.sample_rate for _, info in scans.values()))
+    file = _filled_in(file, targets, scans, max(info.sample_rate for info in scans.values()))
     rate, unmeasured = file.recipe.sample_rate, {}
-    for source, (sha256, info) in scans.items():
+    for source, info in scans.items():
         events, unknown = labelled[source].in_samples(rate, info.samples_at(rate))
         unmeasured[source] = Recording(
-            source=source._replace(origin=source.origin_given(info.encoding)),
-            sha256=sha256,
+            source=source._replace(origin=source.origin_given(info.encoding), channel=info.channel),
+            sha256=info.sha256,
             samples=info.samples_at(rate),
             events=tuple(events),
             estimated_snrs_db=(),
@@ -96,11 +95,10 @@ def _attempt(work: Callable[[Source], T], source: Source) -> T | BadAudio:
         return error if isinstance(error, BadAudio) else BadAudio(source, str(error))
 
 
-def _scan(source: Source, labelled: LabelledRecording) -> tuple[str, RecordingInfo]:
-    sha256 = readable_sha256(source)
-    info = recording_info(source.file or "", sha256, source.channel)
+def _scan(source: Source, labelled: LabelledRecording) -> RecordingInfo:
+    info = inspect_recording(source.file or "", channel=source.channel)
     labelled.check_times(info)
-    return sha256, info
+    return info
 
 
 def _filled_in(

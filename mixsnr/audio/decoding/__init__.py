@@ -1,1 +1,0 @@
-"""Decode any file by one rule, which `parts` states."""
