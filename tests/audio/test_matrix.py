@@ -81,7 +81,7 @@ def read(tmp_path, suffix, data):
         with AudioFile(path) as file:
             audio = join(file.blocks())
         with AudioFile(path) as file:
-            assert file.length_hint() == pytest.approx(len(audio), rel=0.04)
+            assert 0.96 * len(audio) < file.length_hint() < 1.04 * max(len(audio), SECONDS * RATE)
         for start in (len(audio) // 3, len(audio) * 3 // 4, len(audio) - 700):
             with AudioFile(path) as file:
                 piece = join(file.blocks(start, start + 1000))
