@@ -1,8 +1,8 @@
 """The release, and the version of the files that it writes."""
 
-__version__ = "0.8.0"
+__version__ = "0.9.0"
 
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 """Stamped on corpora, recipes, results and saved detectors."""
 
 

@@ -21,7 +21,7 @@ from mixsnr.corpus.writing.metadata import write_manifests
 from mixsnr.corpus.writing.plan_rows import describe, to_manifests, unrendered
 from mixsnr.corpus.writing.scene_files import Rendered, SceneWriter
 from mixsnr.corpus.writing.staging import Staging
-from mixsnr.corpus.writing.summary import warn_of_low_scale, warn_of_snr_error
+from mixsnr.corpus.writing.summary import check_snrs
 from mixsnr.errors import InputError, collecting_warnings, listing, warn
 from mixsnr.synthesis.clips.cache import cached_audio
 from mixsnr.synthesis.plan import Plan
@@ -210,14 +210,14 @@ def render(
                 resumed.append(result.resumed)
                 yield result.conditions
 
-        with collecting_warnings() as given:
-            with contextlib.closing(shown):
-                manifests = to_manifests(plan, rendered())
-            staging.keep_only(paths)
-            warn_of_low_scale(manifests, description)
-            warn_of_snr_error(manifests, description)
-        data = CorpusData(staging.shown, description.with_warnings(given), manifests)
+        with collecting_warnings() as given, contextlib.closing(shown):
+            manifests = to_manifests(plan, rendered())
+        staging.keep_only(paths)
         try:
+            with collecting_warnings() as on_checking:
+                check_snrs(manifests, description, where=staging.shown)
+            description = description.with_warnings(given + on_checking)
+            data = CorpusData(staging.shown, description, manifests)
             description = review(data)
         except InputError:
             staging.discard()

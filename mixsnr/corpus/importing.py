@@ -8,7 +8,7 @@ from mixsnr import limits, tasks
 from mixsnr.audio.event_snr import estimate_snrs_db
 from mixsnr.audio.frames import FrameGrid, as_spans
 from mixsnr.audio.read import BadAudio, read_blocks
-from mixsnr.audio.recording import RecordingInfo, check_channel, inspect_recording, recording_blocks
+from mixsnr.audio.recording import RecordingInfo, check_channel, recording_blocks
 from mixsnr.audio.write import FORMATS, AudioWriter
 from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
 from mixsnr.corpus.description import Description
@@ -20,7 +20,8 @@ from mixsnr.corpus.writing.staging import Staging
 from mixsnr.errors import InputError, collecting_warnings, plural
 from mixsnr.labels.columns.choices import ColumnOption, parse_columns
 from mixsnr.labels.names import file_name
-from mixsnr.labels.recordings import LabelledRecording, Stretch, read_recordings
+from mixsnr.labels.recordings import LabelledRecording, Stretch, read_recordings, target_lengths_s
+from mixsnr.synthesis.planning.fitting import check_frames, frames_for
 from mixsnr.synthesis.recipe.model import Frames
 from mixsnr.synthesis.sources.grouping import describe_groups
 from mixsnr.synthesis.sources.recordings import as_sources
@@ -34,6 +35,7 @@ def import_recordings(
     label: str | None = None,
     targets: list[str] | None = None,
     sample_rate: int | None = None,
+    frames: str | None = None,
     channel: int | None = None,
     group_by_folder: bool = True,
     licence: str = "",
@@ -50,7 +52,7 @@ def import_recordings(
     low, high = limits.MIN_SAMPLE_RATE, limits.MAX_SAMPLE_RATE
     if sample_rate is not None and not low <= sample_rate <= high:
         raise InputError(f"--sample-rate is {sample_rate}. Give one from {low} to {high}.")
-    channel = check_channel(channel)
+    channel, given_frames = check_channel(channel), _parse_frames(frames)
     staging = Staging(output, force=force)
     staging.folder.check_inputs([folder])
     staging.check()
@@ -64,7 +66,10 @@ def import_recordings(
             merge=merge,
             no_events=no_events,
         )
-        infos = _scan(folder, recordings, channel)
+        lengths_s = target_lengths_s(recordings, target_labels)
+        framing = given_frames or frames_for(lengths_s)
+        check_frames(lengths_s, framing, where=folder, key="--frames")
+        infos = _scan(folder, recordings, target_labels, channel, sample_rate)
     sources = as_sources(folder, recordings, grouped=group_by_folder)
     rate = sample_rate or max(info.sample_rate for info in infos)
     staging.check_space(sum(4 * info.samples_at(rate) for info in infos))
@@ -99,8 +104,7 @@ def import_recordings(
                     channel=info.channel,
                 )
             )
-        frames = Frames()
-        grid = FrameGrid(rate, frames.length_s, frames.hop_s)
+        grid = FrameGrid(rate, framing.length_s, framing.hop_s)
         grouping = describe_groups(sources)
         about = Description(grid, target_labels, None, grouping=grouping).made_here()
         data = CorpusData(output, about, manifests)
@@ -110,17 +114,32 @@ def import_recordings(
     return data
 
 
+def _parse_frames(text: str | None) -> Frames | None:
+    if text is None:
+        return None
+    try:
+        length_s, hop_s = map(float, text.split(","))
+        return Frames(length_s=length_s, hop_s=hop_s)
+    except ValueError:
+        raise InputError(
+            f"--frames is {text!r}. Give the length and the hop in seconds, each from "
+            f"{limits.MIN_FRAME_S:g} to {limits.MAX_FRAME_S}, as in --frames 0.01,0.005."
+        ) from None
+
+
 def _scan(
-    folder: Path, recordings: list[LabelledRecording], channel: int | None
+    folder: Path,
+    recordings: list[LabelledRecording],
+    targets: tuple[str, ...],
+    channel: int | None,
+    rate: int | None,
 ) -> list[RecordingInfo]:
     def scan(recording: LabelledRecording) -> RecordingInfo | str:
         path = folder / recording.path
         try:
-            info = inspect_recording(path, channel=channel)
-            recording.check_times(info)
+            return recording.inspect(path, targets, channel=channel, rate=rate)
         except InputError as error:
             return str(error) if isinstance(error, BadAudio) else f"{path}: {error}"
-        return info
 
     scanned = tasks.run(scan, recordings, jobs=None)
     results = list(tasks.progress(scanned, total=len(recordings), what="checking", unit="file"))

@@ -12,8 +12,6 @@ from mixsnr.corpus.example import Reader
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing.plan_rows import to_manifests, unrendered
-from mixsnr.corpus.writing.summary import warn_of_low_scale
-from mixsnr.errors import collecting_warnings
 from mixsnr.synthesis.effects.chain import Chain
 from mixsnr.synthesis.plan import ScenePlan
 from mixsnr.synthesis.recipe.file import RecipeLike, load_recipe
@@ -50,9 +48,6 @@ def corpus_in_memory(
         for scene, of_scene in zip(plan.scenes, measured, strict=True)
     )
     manifests = to_manifests(plan, results)
-    with collecting_warnings() as given:
-        warn_of_low_scale(manifests, description)
-    description = description.with_warnings(given)
     data = CorpusData(file.path, description, manifests, partial(_reader, renderers))
     data.description = with_cues(data, plan)
     # With no files to hash, the plan stands for the audio.

@@ -19,7 +19,13 @@ from mixsnr.corpus.manifests import MixtureRow, event_spans
 from mixsnr.corpus.reading import CorpusData, check_length, check_mixture
 from mixsnr.corpus.rebuild import recover_plan
 from mixsnr.corpus.writing.plan_reading import Listed, to_chain, to_source
-from mixsnr.corpus.writing.summary import SNR_TOLERANCE_DB, snr_error_db
+from mixsnr.corpus.writing.summary import (
+    SNR_TOLERANCE_DB,
+    is_beyond_rounding,
+    level_dbfs,
+    sample_step,
+    snr_error_db,
+)
 from mixsnr.errors import InputError
 from mixsnr.synthesis.clips.preload import preload
 from mixsnr.synthesis.effects.base import Mixture
@@ -77,6 +83,7 @@ class SceneChecker:
         self._data = data
         self._domain = data.description.gain_domain
         self._rate = data.description.grid.sample_rate
+        self._step = sample_step(data.description)
 
     def prepare(self, *, jobs: int) -> None:
         """Where scenes must be mixed again, find and decode their sources once for all workers."""
@@ -191,19 +198,15 @@ class SceneChecker:
                     f"{folder / row.path}: measures {snr_db:.3f} dB, but mixtures.csv says "
                     f"{row.measured_snr_db:.3f} dB."
                 )
-            elif (
-                not len(spans)
-                and error_db > SNR_TOLERANCE_DB
-                and self._rounding_is_negligible([row])
-            ):
+            elif is_beyond_rounding(snr_db, row, self._data.manifests, description):
+                what = "SNR" if len(spans) else "background"
                 result.problems.append(
-                    f"{folder / row.path}: its background is {error_db:.3f} dB off the level that "
-                    "its SNR gives."
+                    f"{folder / row.path}: its {what} is {error_db:.3f} dB off what "
+                    f"{row.snr_db:g} dB SNR should give. Build the corpus again."
                 )
 
     def _level_dbfs(self, scene: str) -> float:
-        own = self._data.manifests.level_of.get(scene)
-        return own.level_dbfs if own else (self._data.description.recipe or {})["level_dbfs"]
+        return level_dbfs(scene, self._data.manifests, self._data.description)
 
     def _effect_problems(
         self, rows: list[MixtureRow], tracks: _Tracks, chain: Chain
@@ -235,10 +238,8 @@ class SceneChecker:
 
     def _stem_problems(self, row: MixtureRow, stems: _Tracks) -> list[str]:
         for mixed, (events, noise) in zip(self._stored(row), stems.blocks(), strict=True):
-            if (
-                abs(mixed - add_background(events, noise, row.snr_db, self._domain)).max()
-                > 2.0**-15
-            ):
+            summed = add_background(events, noise, row.snr_db, self._domain)
+            if abs(mixed - summed * (row.scale / stems.scale)).max() > 2.0**-15:
                 return [
                     f"{self._data.path / _stems(row)[1]}: the stems do not add up to {row.mixture}."
                 ]
@@ -248,7 +249,9 @@ class SceneChecker:
         paths = [self._data.path / name for name in _stems(rows[0])[: 2 if both else 1]]
         if not all(path.exists() for path in paths):
             return None
-        scale = min(rows, key=lambda row: row.snr_db).scale
+        scale = 1.0
+        if self._data.description.format_version < 9:  # until then they were turned down too
+            scale = min(rows, key=lambda row: row.snr_db).scale
         return _Tracks(scale, lambda: zip(*map(read_blocks, paths), strict=True))
 
     def _from_mixtures(self, rows: list[MixtureRow]) -> _Tracks | None:
@@ -265,6 +268,7 @@ class SceneChecker:
 
         def blocks() -> Iterator[tuple[np.ndarray, ...]]:
             for a, b in zip(self._stored(clean), self._stored(noisy), strict=True):
+                b *= clean.scale / noisy.scale
                 yield (a - (b - a) * (low / (high - low)),)
 
         return _Tracks(clean.scale, blocks)
@@ -281,11 +285,6 @@ class SceneChecker:
         gains = [sample_gain(row.snr_db, self._domain) for row in rows]
         quietest = min([1.0, *filter(None, gains)]) * min(row.scale for row in rows)
         return quietest * 10 ** (self._level_dbfs(rows[0].scene) / 20) / self._step > 20
-
-    @property
-    def _step(self) -> float:
-        """The size of a stored sample's last bit."""
-        return 2.0 ** (1 - min(FORMATS[self._data.description.audio_format].bits, 24))
 
     @cached_property
     def _plan(self) -> Plan | None:

@@ -2,10 +2,11 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from mixsnr.audio.files import is_audio
 from mixsnr.audio.unread_files import no_audio_among
@@ -21,6 +22,7 @@ from mixsnr.labels.events import (
 )
 from mixsnr.labels.folders import NameIndex, PassedOver, agree, is_plain, labels_in, plain_first
 from mixsnr.labels.formats.records import NotLabels
+from mixsnr.labels.formats.uem import is_uem, restrict_to_uems
 from mixsnr.labels.names import fold
 from mixsnr.labels.reading import LABEL_SUFFIXES, is_note, parse_labels, recording_name
 from mixsnr.text.files import read_text
@@ -57,12 +59,15 @@ def read_annotated(
     *,
     blank_label: str | None,
     remedy: str,
-    classes: Iterable[str] = (),
+    classes: Sequence[str] = (),
 ) -> dict[str, list[Event]]:
     """The events of `read_annotations`, for a caller that has no --column to offer."""
     columns = Columns(blank_label=blank_label).expecting([blank_label or "", *classes])
     found = read_annotations(folder, files, columns, remedy=remedy)
-    return {name: annotation.events for name, annotation in found.items()}
+    return {
+        name: without_points(annotation.events, where=folder / annotation.file, targets=classes)
+        for name, annotation in found.items()
+    }
 
 
 def read_annotations(
@@ -70,13 +75,22 @@ def read_annotations(
 ) -> ByRecording:
     """The labels of every recording, by its relative path. `remedy` says how to name blank labels.
 
-    Point labels are left out, with a warning. With `no_events`, a recording that has no label file
-    holds no events.
+    With `no_events`, a recording that has no label file holds no events.
     """
     passed_over = PassedOver(folder)
     recordings = _recordings(folder, files, passed_over)
-    found, strays = _match(folder, files, NameIndex(recordings), columns, passed_over)
+    index = NameIndex(recordings)
+    found, strays, read = _match(folder, files, index, columns, passed_over)
     unlabelled = [name for name in recordings if name not in found]
+    # A table often lists more recordings than were downloaded. But while a recording has no labels,
+    # a name that matches nothing may be its own, misspelt.
+    if strays and not unlabelled and all(key != recording_name(name) for key, name in strays):
+        absent = list(dict.fromkeys(key for key, _ in strays))
+        warn(
+            f"{folder}: left out the labels of {plural(len(absent), 'recording')} that "
+            f"{'is' if len(absent) == 1 else 'are'} not in the folder: {listing(absent, most=4)}."
+        )
+        strays = []
     if no_events and unlabelled:
         # A file that is named after a recording, but could not be read, may well hold its labels.
         beside = NameIndex(
@@ -91,10 +105,11 @@ def read_annotations(
                 f"labels, and count as holding no events: {listing(empty, most=4)}."
             )
     if unlabelled or strays:
+        named = (f"{key} (in {name})" for key, name in strays)
         raise InputError(
             f"{folder}: recordings and labels do not match.\n"
             f"  recordings without labels: {listing(unlabelled)}\n"
-            f"  labels without a recording: {listing(strays)}\n"
+            f"  labels without a recording: {listing(named)}\n"
             + "".join(f"  {line}\n" for line in passed_over.lines())
             + "Name each label file after its recording. For a recording with no events, add an "
             "empty label file, or a row with only its name to the table."
@@ -104,17 +119,20 @@ def read_annotations(
                 else ""
             )
         )
-    passed_over.warn()
+    uems = list(filter(is_uem, files))
+    passed_over.warn(set(files) - {*recordings, *read, *uems})
     columns.check_found(folder)
+    annotations = {recording: annotation for recording, (_, annotation) in found.items()}
+    restrict_to_uems(annotations, folder, uems, partial(index.find, where=folder))
     result, labels, with_blanks = {}, [], {}
     for recording in recordings:
         name, annotation = found[recording]
-        events = without_points(annotation.events, where=folder / name)
-        labels += [event.label for event in events]
-        if not all(event.label for event in events):
+        labels += (own := [e.label for e in annotation.events if e.onset_s < e.offset_s])
+        if not all(own):
             with_blanks[name] = folder / name
-        events = [e if e.label else e._replace(label=columns.blank_label or "") for e in events]
-        result[recording] = replace(annotation, events=events)
+        blank = columns.blank_label or ""
+        events = [e if e.label else e._replace(label=blank) for e in annotation.events]
+        result[recording] = replace(annotation, events=events, file=name)
     where = listing(with_blanks.values(), most=3)
     if with_blanks and columns.blank_label is None:
         raise unnamed_blanks(labels, remedy, where=where)
@@ -134,13 +152,21 @@ def _recordings(folder: Path, files: list[str], passed_over: PassedOver) -> list
     return recordings
 
 
+class _Matched(NamedTuple):
+    found: dict[str, tuple[str, Annotation]]
+    """Each recording's label file, with what it says."""
+    strays: list[tuple[str, str]]
+    """The names that match no recording, each with the file that has it."""
+    read: set[str]
+    """The label files that speak of some recording."""
+
+
 def _match(
     folder: Path, files: list[str], index: NameIndex, columns: Columns, passed_over: PassedOver
-) -> tuple[dict[str, tuple[str, Annotation]], list[str]]:
-    """Each recording's label file with what it says, and the names that match no recording."""
+) -> _Matched:
     found: dict[str, tuple[str, Annotation]] = {}
-    strays = []
-    for name in plain_first([name for name in files if not is_audio(name)]):
+    strays, read = [], set()
+    for name in plain_first([name for name in files if not (is_audio(name) or is_uem(name))]):
         path, own = folder / name, recording_name(name)
         find = partial(index.find, where=path)
         if not name.lower().endswith(LABEL_SUFFIXES):
@@ -162,8 +188,9 @@ def _match(
             if (recording := find(key)) is not None:
                 merged.setdefault(recording, Annotation()).extend(annotation, where=path)
             elif key != own or annotation.events:
-                strays.append(f"{key} (in {name})")
+                strays.append((key, name))
         for recording, annotation in merged.items():
+            read.add(name)
             other, known = found.setdefault(recording, (name, annotation))
             if other == name or agree(known, annotation):
                 continue
@@ -172,7 +199,7 @@ def _match(
                     f"{folder / recording}: {other} and {name} label it differently. Keep one."
                 )
             passed_over.add(name, "a label track or table says otherwise, and was read instead.")
-    return found, strays
+    return _Matched(found, strays, read)
 
 
 def respell(events: list[Event], spelling: dict[str, str]) -> list[Event]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixsnr.errors import InputError, Overlap, plural, warn
-from mixsnr.labels.names import clean
+from mixsnr.labels.names import clean, fold
 from mixsnr.text.table import Table
 
 
@@ -52,8 +52,18 @@ class Annotation:
     unknown: list[Event] = field(default_factory=list)
     """Stretches where the label, or any label if it is blank, may or may not sound."""
     scores: ScoreRows | None = None
+    covered: list[tuple[float, float]] | None = None
+    """The stretches that a UEM file gives, in order. All that lies outside them is unknown."""
     file: str = field(default="", compare=False)
     """Which of a folder's files it was read from."""
+
+    def all_unknown(self, end_s: float) -> list[Event]:
+        """Return the unknown stretches, with all before `end_s` that is not covered."""
+        if self.covered is None:
+            return self.unknown
+        edges_s = [0.0, *(time_s for stretch in self.covered for time_s in stretch), end_s]
+        gaps = zip(edges_s[::2], edges_s[1::2], strict=True)
+        return self.unknown + [Event(a, min(b, end_s), "") for a, b in gaps if a < min(b, end_s)]
 
     def extend(self, other: "Annotation", *, where: object) -> None:
         if self.scores is not None and other.scores is not None:
@@ -110,16 +120,41 @@ def table_events(table: Table, onsets: np.ndarray, offsets: np.ndarray) -> list[
     return events
 
 
-def without_points(events: Iterable[Event], *, where: object) -> list[Event]:
-    """The events that have a length, with a warning about the others."""
-    events = list(events)
+def without_points(
+    events: Iterable[Event], *, where: object, targets: Iterable[str] = ()
+) -> list[Event]:
+    """Return the events that have a length, and say how many have none.
+
+    A point that marks a true target is refused, since the frames that it covers are not known.
+    """
+    events, wanted = list(events), set(map(fold, targets))
     points = [event for event in events if event.onset_s == event.offset_s]
+    if of_target := [event for event in points if fold(event.label) in wanted]:
+        raise InputError(
+            f"{where}: {plural(len(of_target), 'label')} of {of_target[0].label!r} "
+            f"{'is a point' if len(of_target) == 1 else 'are points'} with no length, the first at "
+            f"{of_target[0].onset_s:g} s. A point does not say which frames hold the sound, and "
+            "without it a hit would count as a false alarm. Give each an onset and an offset, or "
+            "delete those that are slips."
+        )
     if points:
         warn(
             f"{where}: left out {plural(len(points), 'point label')}, first at "
             f"{points[0].onset_s:g} s. A point covers no audio: give it a length if it is an event."
         )
     return [event for event in events if event.onset_s < event.offset_s]
+
+
+def without_duplicates(found: ByRecording, *, where: object) -> ByRecording:
+    """Count an event once, however often its row is repeated."""
+    repeats = 0
+    for annotation in found.values():
+        once = list({(event, event.score): event for event in annotation.events}.values())
+        repeats += len(annotation.events) - len(once)
+        annotation.events = once
+    if repeats:
+        warn(f"{where}: left out {plural(repeats, 'exact duplicate')} of other rows.")
+    return found
 
 
 def warn_of_overlaps(count: int, *, where: object) -> None:

@@ -1,11 +1,12 @@
 """Find which recording each label file in a folder, and each name in it, is about."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from pathlib import Path
 
 from mixsnr.audio.files import AUDIO_SUFFIXES
+from mixsnr.audio.unread_files import say_what_is_unused
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.events import UNNAMED, Annotation, ByRecording
@@ -133,6 +134,8 @@ class PassedOver:
         rest = [name for _, names in reasons[5:] for name in names]
         return lines + [f"also passed over {listing(rest, most=4)}."] * bool(rest)
 
-    def warn(self) -> None:
+    def warn(self, unread: Iterable[str]) -> None:
+        """Give the reasons, and count by kind those of the `unread` files that have none."""
         for line in self.lines():
             warn(f"{self._folder}: {line}")
+        say_what_is_unused(self._folder, set(unread) - set(self.names))

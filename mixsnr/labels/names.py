@@ -4,10 +4,11 @@ import hashlib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from functools import lru_cache
 
-from mixsnr.errors import listing, warn
+from mixsnr.errors import InputError, listing, warn
 
 BACKGROUND = "background"
 """The label of frames that hold no event."""
@@ -15,6 +16,7 @@ MACRO = "macro"
 """The label of the mean over classes."""
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
+_VOWELS = "aeiou"
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.I)
 
 
@@ -41,6 +43,54 @@ def fold(label: str) -> str:
 
 def same_class(labels: Iterable[str], others: Iterable[str]) -> bool:
     return set(map(fold, labels)) == set(map(fold, others))
+
+
+def is_variant(label: str, other: str) -> bool:
+    """Return whether two labels look like one word with another ending or a slip of the hand.
+
+    "coughs", "coughing", "cough copy", "cuogh", "cogh" and "caugh" are variants of "cough". Codes
+    that differ in a digit or a consonant, such as those of speakers and species, are not.
+    """
+    shorter, longer = sorted((fold(label), fold(other)), key=len)
+    if shorter == longer or len(shorter) < 3:
+        return False
+    if re.fullmatch(rf"{re.escape(shorter.removesuffix('e'))}e?(s|ing|\W+copy|\W*\(\d+\))", longer):
+        return True
+    if len(longer) < 5 or not longer.isalpha():
+        return False
+    inner = range(1, len(longer) - 1)
+    slips = {longer[:n] + longer[n + 1 :] for n in inner}
+    slips |= {longer[:n] + longer[n + 1] + longer[n] + longer[n + 2 :] for n in inner}
+    slips |= {
+        longer[:n] + vowel + longer[n + 1 :]
+        for n in inner
+        if longer[n] in _VOWELS
+        for vowel in _VOWELS
+    }
+    return shorter in slips
+
+
+def check_for_variants(
+    labels: Iterable[str], targets: Sequence[str], *, where: object, remedy: str
+) -> None:
+    """Ask about a label that looks like a target, since it would count as another sound."""
+    for label in sorted(set(labels)):
+        for target in targets if fold(label) not in map(fold, targets) else ():
+            if is_variant(label, target):
+                raise InputError(
+                    f"{where}: is {label!r} the same sound as the target {target!r}? As it is, "
+                    f"finding it would count as a false alarm. {remedy}"
+                )
+
+
+def absent_target(target: str, labels: Iterable[str], *, where: object) -> InputError:
+    labels = sorted(set(labels))
+    near = get_close_matches(target, labels, n=1)
+    advice = f"Did you mean {near[0]!r}?" if near else "Choose one of them as the target."
+    return InputError(
+        f"{where}: no event is labelled {target!r}. Its labels are {listing(labels, most=30)}. "
+        f"{advice}"
+    )
 
 
 def unify(labels: Iterable[str], *, preferred: Iterable[str] = (), where: object) -> dict[str, str]:

@@ -7,14 +7,14 @@ from mixsnr.errors import InputError
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.headers import headed_table, headless_list
 from mixsnr.labels.columns.rows import annotations_in
-from mixsnr.labels.events import UNNAMED, Annotation, ByRecording
+from mixsnr.labels.events import UNNAMED, Annotation, ByRecording, without_duplicates
 from mixsnr.labels.formats.audacity import audacity_table
 from mixsnr.labels.formats.elan import elan_table, is_elan
 from mixsnr.labels.formats.jams import is_jams, jams_table
 from mixsnr.labels.formats.label_studio import parse_label_studio
 from mixsnr.labels.formats.label_studio_exports import csv_rows, is_label_studio
 from mixsnr.labels.formats.records import NotLabels, parse_json
-from mixsnr.labels.formats.rttm import is_rttm, rttm_table
+from mixsnr.labels.formats.rttm import is_rttm, parse_rttm
 from mixsnr.labels.formats.textgrid import is_textgrid, parse_textgrid
 from mixsnr.text.table import Table
 
@@ -41,12 +41,16 @@ def is_note(name: str) -> bool:
 
 def parse_labels(text: str, columns: Columns, *, where: object) -> ByRecording:
     """By the recordings' names as the file gives them, or under `UNNAMED`."""
+    return without_duplicates(_parse(text, columns, where), where=where)
+
+
+def _parse(text: str, columns: Columns, where: object) -> ByRecording:
     if is_textgrid(text):
         return {UNNAMED: Annotation(parse_textgrid(text, where=where))}
     if is_elan(text):
         table = elan_table(text, columns, where=where)
     elif is_rttm(text):
-        table = rttm_table(text, where=where)
+        return parse_rttm(text, columns, where=where)
     elif _JSON.match(text):
         return _parse_document(parse_json(text, where=where), columns, where)
     elif tasks := csv_rows(text, where=where):

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsnr.audio.frames import as_spans, to_samples
-from mixsnr.audio.recording import RecordingInfo
-from mixsnr.errors import InputError, listing, plural, suggestion, warn
+from mixsnr.audio.lost_band import check_recording_rate
+from mixsnr.audio.recording import RecordingInfo, inspect_recording
+from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.annotated import read_annotations, respell
 from mixsnr.labels.columns.choices import Columns
-from mixsnr.labels.events import Event, merge_events, warn_of_overlaps
-from mixsnr.labels.names import BACKGROUND, clean, fold, unify
+from mixsnr.labels.events import Annotation, Event, merge_events, warn_of_overlaps, without_points
+from mixsnr.labels.names import BACKGROUND, absent_target, check_for_variants, clean, fold, unify
 from mixsnr.labels.times import check_times
 
 _USUAL_TARGET = "cough"
@@ -33,13 +34,19 @@ class LabelledRecording(NamedTuple):
     path: str
     """From the folder on."""
     scene: str
-    events: list[Event]
-    unknown: list[Event]
+    labels: Annotation
 
-    def check_times(self, info: RecordingInfo) -> None:
-        times_s = np.array([event[:2] for event in self.events + self.unknown])
+    def inspect(
+        self, file: Path | str, targets: Collection[str], *, channel: int | None, rate: int | None
+    ) -> RecordingInfo:
+        """Scan its audio. Refuse labels that do not fit it, and a `rate` that loses the target."""
+        info = inspect_recording(file, channel=channel)
+        times_s = np.array([event[:2] for event in self.labels.events + self.labels.unknown])
         duration_s = info.samples / info.sample_rate
         check_times(times_s, duration_s=duration_s, sample_rate=info.sample_rate)
+        targets_s = (event[:2] for event in self.labels.events if event.label in targets)
+        check_recording_rate(file, info, targets_s, rate or info.sample_rate)
+        return info
 
     def in_samples(self, sample_rate: int, samples: int) -> tuple[list[Stretch], list[Stretch]]:
         """Its events and its unknown stretches, cut to its length."""
@@ -49,10 +56,18 @@ class LabelledRecording(NamedTuple):
             pairs = zip(spans.clip(0, samples).tolist(), events, strict=True)
             return [Stretch(a, b, event.label) for (a, b), event in pairs if a < b]
 
-        events = placed(self.events)
-        if outside := len(self.events) - len(events):
+        events = placed(self.labels.events)
+        if outside := len(self.labels.events) - len(events):
             warn(f"{self.scene}: left out {plural(outside, 'label')} outside the recording.")
-        return events, placed(merge_events(self.unknown, touching=True))
+        unknown = self.labels.all_unknown(samples / sample_rate)
+        return events, placed(merge_events(unknown, touching=True))
+
+
+def target_lengths_s(
+    recordings: Iterable[LabelledRecording], targets: Collection[str]
+) -> list[float]:
+    events = (event for recording in recordings for event in recording.labels.events)
+    return [event.offset_s - event.onset_s for event in events if event.label in targets]
 
 
 def read_recordings(
@@ -76,6 +91,10 @@ def read_recordings(
         warn(f"{folder}: no event is labelled, so the target is {_USUAL_TARGET!r} (see --target).")
         asked = [_USUAL_TARGET]
     target_labels, events = _settle_labels(events, asked, folder)
+    events = {
+        name: without_points(own, where=folder / annotations[name].file, targets=target_labels)
+        for name, own in events.items()
+    }
     events = _settle_overlaps(events, folder, merge=merge)
     stems = Counter(os.path.splitext(name)[0].casefold() for name in events)
     recordings = []
@@ -85,8 +104,7 @@ def read_recordings(
             LabelledRecording(
                 path=name,
                 scene=clean(stem if stems[stem.casefold()] == 1 else name),
-                events=events[name],
-                unknown=annotation.unknown,
+                labels=replace(annotation, events=events[name]),
             )
         )
     return target_labels, recordings
@@ -96,7 +114,13 @@ def _settle_labels(
     events: dict[str, list[Event]], asked: list[str], folder: Path
 ) -> tuple[tuple[str, ...], dict[str, list[Event]]]:
     """Only targets are respelled: other tiers may use case on purpose, as phonetic ones do."""
-    labels = [event.label for found in events.values() for event in found]
+    listed = [event for found in events.values() for event in found]
+    # Points, such as a tier of tones, count only if they are all there is or they are the target.
+    labels = [
+        event.label
+        for event in listed
+        if event.onset_s < event.offset_s or fold(event.label) in map(fold, asked)
+    ] or [event.label for event in listed]
     known = {fold(label) for label in labels}
     if BACKGROUND in labels:
         raise InputError(f"{folder}: the label {BACKGROUND!r} is reserved. Rename or remove it.")
@@ -108,11 +132,15 @@ def _settle_labels(
     wanted = [fold(name) for name in asked] or (list(known) if len(known) == 1 else [_USUAL_TARGET])
     for name in asked:
         if known and fold(name) not in known:
-            raise InputError(f"{folder}: no event is labelled {name!r}. {suggestion(name, labels)}")
+            raise absent_target(name, labels, where=folder)
     chosen = [label for label in labels if fold(label) in wanted]
     spelling = unify(chosen, preferred=map(clean, asked), where=folder)
     by_fold = {fold(name): clean(name) for name in asked} | {fold(v): v for v in spelling.values()}
     others = set(labels) - set(chosen)
+    remedy = (
+        "If it is, rename it or give it as another --target. If not, rename it to look different."
+    )
+    check_for_variants(others, sorted(set(chosen)), where=folder, remedy=remedy)
     folds = Counter(map(fold, others))
     if alike := sorted(label for label in others if folds[fold(label)] > 1):
         warn(f"{folder}: kept {listing(map(repr, alike))} apart, though they are spelt alike.")

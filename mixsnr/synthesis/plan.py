@@ -23,6 +23,8 @@ class ScenePlan:
     layers: tuple[Layer, ...] = ()
     chains: tuple[Chain, ...] = (Chain(),)
     """One for each condition."""
+    stored_scales: Mapping[tuple[str, float], float] = field(default_factory=dict)
+    """For a scene that is rebuilt, the scale that the manifests give each condition and SNR."""
 
     @property
     def samples(self) -> int:

@@ -18,7 +18,7 @@ from mixsnr.audio.write import FORMATS
 from mixsnr.errors import InputError
 from mixsnr.synthesis.effects.base import Mixture, Process
 from mixsnr.synthesis.effects.chain import Chain
-from mixsnr.synthesis.mix import add_background
+from mixsnr.synthesis.mix import add_background, sample_gain
 from mixsnr.synthesis.tracks import DryTracks, KeptTrack
 from mixsnr.transforms.convolution import Response
 from mixsnr.transforms.weighting import level_meter
@@ -44,7 +44,10 @@ class Levels:
     scales: Mapping[float, float] = field(default_factory=dict)
     """For each SNR, how far its mixture is turned down."""
     peaks: Mapping[float, float] = field(default_factory=dict)
-    """For the SNRs that need it, the mixture's peak before the level and the scale."""
+    """For each SNR, the mixture's peak before the level and the scale.
+
+    Where no effect needs it and it stays under the ceiling, it may be too low.
+    """
     foreground_power: float = 1.0
     """As measured, before the level and the scale: 1 but for rounding, or NaN without a signal."""
     local_offsets_db: tuple[float, ...] = ()
@@ -117,15 +120,12 @@ class SceneAudio:
             if not np.array_equal(foreground.signal, spans):
                 in_spans = self.meter(spans)
                 meters.append((in_spans, 0))
-        groups = self._sharing_a_scale(snrs_db)
-        # The peak is convex in the gain, so the two extreme SNRs bound all the others.
-        extremes = [pick(group) for group in groups for pick in (min, max)]
-        peaks = dict.fromkeys(snrs_db if self._chain.after_mix else extremes, 0.0)
+        peaks = dict.fromkeys(snrs_db, 0.0)
         for tracks in self._tracks(levels, 1.0):
             for meter, track in meters:
                 meter.add(tracks[track])
-            for snr_db, peak in peaks.items():
-                peaks[snr_db] = max(peak, _peak(self._add(*tracks, snr_db)))
+            for snr_db in self._needing_peaks(tracks, snrs_db):
+                peaks[snr_db] = max(peaks[snr_db], _peak(self._add(*tracks, snr_db)))
         offsets_db: tuple[float, ...] = ()
         if local_offsets:
             energies = foreground.own_energies(
@@ -138,43 +138,43 @@ class SceneAudio:
             foreground_power=signal.power if len(foreground.signal) else math.nan,
             local_offsets_db=offsets_db,
         )
-        scales: dict[float, float] = {}
-        for group in groups:
-            scales |= dict.fromkeys(group, self._scale(levels, group))
-        return replace(levels, scales=scales)
+        return replace(levels, scales={snr_db: self._scale(levels, snr_db) for snr_db in snrs_db})
 
-    def _sharing_a_scale(self, snrs_db: Sequence[float]) -> list[list[float]]:
-        """A foreground that keeps its own level is not turned down where nothing is added to it."""
-        if self.scene.foreground.own_level is None:
-            return [list(snrs_db)]
-        noisy = [snr_db for snr_db in snrs_db if snr_db < math.inf]
-        return [group for group in (noisy, [math.inf] if math.inf in snrs_db else []) if group]
+    def _needing_peaks(
+        self, tracks: tuple[np.ndarray, np.ndarray], snrs_db: Sequence[float]
+    ) -> Sequence[float]:
+        """Leave out the SNRs at which this block is sure not to clip, to save mixing it."""
+        if self._chain.after_mix:
+            return snrs_db
+        events, noise = (_peak(track) * self._level for track in tracks)
+        domain = self._recipe.gain_domain
+        return [s for s in snrs_db if events + noise * sample_gain(s, domain) > 0.99 * CEILING]
 
-    def _scale(self, levels: Levels, snrs_db: list[float]) -> float:
-        """The largest number up to 1 that keeps these mixtures under the ceiling."""
-        peak = max(levels.peaks.get(snr_db, 0) for snr_db in snrs_db) * self._level
-        is_bare = self.scene.foreground.own_level is not None and snrs_db == [math.inf]
+    def _scale(self, levels: Levels, snr_db: float) -> float:
+        """Return the largest number up to 1 that keeps this mixture under the ceiling."""
+        peak = levels.peaks[snr_db] * self._level
+        is_bare = self.scene.foreground.own_level is not None and snr_db == math.inf
         ceiling = _OWN_CEILING if is_bare else CEILING
-        scale = min(1.0, float(f"{ceiling / peak:.5g}")) if peak else 1.0
-        while self._chain.is_lossy:
-            at_risk = [s for s in snrs_db if levels.peaks[s] * self._level * scale > _SAFE_PEAK]
-            trial = replace(levels, scales=dict.fromkeys(snrs_db, scale))
-            peaks = (_peak(block) for s in at_risk for block in self._unlimited(trial, s))
-            if (peak := max(peaks, default=0)) <= CEILING:
+        scale = self.scene.stored_scales.get((self._chain.condition, snr_db), 1.0)
+        scale = min(scale, float(f"{ceiling / peak:.5g}")) if peak else scale
+        while self._chain.is_lossy and peak * scale > _SAFE_PEAK:
+            trial = replace(levels, scales={snr_db: scale})
+            if (coded_peak := max(map(_peak, self._unlimited(trial, snr_db)))) <= CEILING:
                 break
-            scale = float(f"{0.9 * scale * CEILING / peak:.5g}")  # another level codes differently
+            # Another level codes differently, so this goes a little further than it must.
+            scale = float(f"{0.9 * scale * CEILING / coded_peak:.5g}")
         return scale
 
-    def unit(self, levels: Levels, snr_db: float) -> float:
-        """The stored amplitude of a signal whose power is 1."""
-        return self._level * levels.scales[snr_db] * self._format.full_scale
+    def unit(self, scale: float) -> float:
+        """Return the stored amplitude of a signal whose power is 1."""
+        return self._level * scale * self._format.full_scale
 
-    def tracks(self, levels: Levels, snr_db: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Blocks of foreground and of background at G = 1, scaled and in the format's units.
+    def tracks(self, levels: Levels, scale: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield blocks of foreground and of background at G = 1, in the format's units.
 
-        They serve every SNR that has this one's scale. Each pair is overwritten by the next.
+        They serve every SNR that has this scale. Each pair is overwritten by the next.
         """
-        return self._tracks(levels, self.unit(levels, snr_db))
+        return self._tracks(levels, self.unit(scale))
 
     def unscaled_tracks(self) -> Callable[[], Iterator[tuple[np.ndarray, np.ndarray]]]:
         """The same as floats at a scale of 1, which needs no pass to find the peaks."""
@@ -195,7 +195,7 @@ class SceneAudio:
 
     def _unlimited(self, levels: Levels, snr_db: float) -> Iterator[np.ndarray]:
         process = self._start(levels, snr_db)
-        for tracks in self.tracks(levels, snr_db):
+        for tracks in self.tracks(levels, levels.scales[snr_db]):
             yield process(self.mix(*tracks, snr_db) / self._format.full_scale)
 
     def after_mix(self, levels: Levels, snr_db: float) -> Process:
@@ -215,7 +215,7 @@ class SceneAudio:
     def mixture(self, levels: Levels, snr_db: float) -> Iterator[np.ndarray]:
         """Blocks of one mixture, exactly as reading its file would give them."""
         after_mix = self.after_mix(levels, snr_db)
-        for tracks in self.tracks(levels, snr_db):
+        for tracks in self.tracks(levels, levels.scales[snr_db]):
             block = after_mix(self.mix(*tracks, snr_db)) / self._format.full_scale
             block += 0.0  # turns the -0.0 that rounding leaves into the 0 that a file holds
             yield block

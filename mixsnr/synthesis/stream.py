@@ -15,13 +15,12 @@ from mixsnr.synthesis.effects.room import Room
 from mixsnr.synthesis.foregrounds.nothing import Nothing
 from mixsnr.synthesis.foregrounds.recording import Recording
 from mixsnr.synthesis.plan import ScenePlan
-from mixsnr.synthesis.planning.allocation import allocating
+from mixsnr.synthesis.planning.allocation import allocating, list_all
 from mixsnr.synthesis.planning.conditions import Rooms, draw_chain
 from mixsnr.synthesis.planning.inspection import Inspector
 from mixsnr.synthesis.planning.outline import Outline
 from mixsnr.synthesis.planning.picking import RandomPicker
 from mixsnr.synthesis.planning.placing import Placer
-from mixsnr.synthesis.planning.recordings import plan_recordings
 from mixsnr.synthesis.recipe.augment import Augment
 from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.library import Kind
@@ -75,10 +74,10 @@ def split_sources(file: RecipeFile, split: str, *, jobs: int, skip_bad: bool) ->
     recipe = file.recipe
     if split not in recipe.splits:
         raise InputError(f"{file.path}: has no split {split!r}. {suggestion(split, recipe.splits)}")
-    whole = plan_recordings(file, jobs=jobs, skip_bad=skip_bad)
-    recipe = whole.file.recipe
+    listed = list_all(file, jobs=jobs, skip_bad=skip_bad)
+    recipe, whole = listed.file.recipe, listed.whole
     with Inspector(recipe, jobs=jobs) as inspector:
-        with allocating(whole, inspector, skip_bad=skip_bad) as allocation:
+        with allocating(listed, inspector, skip_bad=skip_bad) as allocation:
             clips = allocation.clips[split]
         others = [s for name, found in allocation.clips.items() if name != split for s in found]
         bad = inspector.find_bad([*others, *clips])

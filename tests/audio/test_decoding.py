@@ -86,7 +86,9 @@ def test_tags_and_padding_after_the_audio_are_not_audio(tmp_path, name, tail):
     with warnings.catch_warnings(action="error"):
         audio = whole(tmp_path / f"b{name}")
     assert np.array_equal(audio[:8000], whole(path)[:8000])
-    assert len(audio) - 8000 <= (576 if name in ("a.mp3", "a.ogg") else 0)  # the encoder's own padding
+    assert len(audio) - 8000 <= (
+        576 if name in ("a.mp3", "a.ogg") else 0
+    )  # the encoder's own padding
 
 
 def test_flac_frames_past_the_headers_length_are_read(tmp_path):

@@ -27,6 +27,13 @@ def import_(
     sample_rate: Annotated[
         int | None, typer.Option(metavar="HZ", help="Resample to this.  [default: the highest]")
     ] = None,
+    frames: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LENGTH,HOP",
+            help="The frames, in seconds.  [default: 0.05,0.025, or shorter to fit the events]",
+        ),
+    ] = None,
     channel: Annotated[
         int | None,
         typer.Option(metavar="N", help="Keep only this channel, from 1.  [default: their mean]"),
@@ -65,6 +72,7 @@ def import_(
         label=label,
         targets=target,
         sample_rate=sample_rate,
+        frames=frames,
         channel=channel,
         group_by_folder=group_by_folder,
         licence=license,

@@ -76,7 +76,10 @@ def to_scene(
         placements = [_placement(rows, *find(rows[0].source)) for rows in by_placement]
         placements.sort(key=lambda placed: placed.start)
         foreground = PlacedClips(mixtures[0].samples, tuple(placements))
-    return ScenePlan(name, mixtures[0].split, foreground, layers, chains)
+    scales = {(row.condition, row.snr_db): row.scale for row in mixtures}
+    if not all(0 < scale <= 1 for scale in scales.values()):
+        raise _damaged("mixtures", name, "a scale that is not between 0 and 1")
+    return ScenePlan(name, mixtures[0].split, foreground, layers, chains, scales)
 
 
 def to_recording(manifests: Manifests, source: Source, targets: tuple[str, ...]) -> Recording:

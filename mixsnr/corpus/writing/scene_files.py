@@ -10,7 +10,6 @@ import math
 import uuid
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -78,7 +77,12 @@ class SceneWriter:
         foreground = scene.foreground
         outline = scene.name, scene.samples, scene.layers, scene.chains, foreground.own_level
         # One by one, since a day has 100,000 labels.
-        for part in (outline, *foreground.labels(), *(use.sha256 for use in foreground.uses())):
+        for part in (
+            outline,
+            scene.stored_scales,
+            *foreground.labels(),
+            *(use.sha256 for use in foreground.uses()),
+        ):
             task.update(repr(part).encode())
         for digest, written in records:
             with contextlib.suppress(OSError, TypeError):
@@ -100,16 +104,17 @@ class SceneWriter:
         levels = audio.measure(snrs_db, local_offsets=chain == dry.scene.chains[0])
         files: dict[Path, _Written] = {}
         measured_db: dict[float, float] = {}
-        for _, group in groupby(sorted(snrs_db), key=levels.scales.__getitem__):
-            alike = list(group)
-            for first in range(0, len(alike), _OPEN_FILES):
+        scales = {*levels.scales.values(), *([1.0] if stems else [])}
+        for scale in sorted(scales, reverse=True):  # the stems are not turned down
+            alike = [snr_db for snr_db in snrs_db if levels.scales[snr_db] == scale]
+            for first in range(0, max(len(alike), 1), _OPEN_FILES):
                 mixtures = {
                     snr_db: path_of[snr_db] for snr_db in alike[first : first + _OPEN_FILES]
                 }
-                written, measured = self._write(audio, levels, mixtures, stems)
+                written, measured = self._write(audio, levels, scale, mixtures, stems)
                 files |= written
                 measured_db |= measured
-                stems = []  # they have the scale of the lowest SNR
+                stems = []
         return Rendered(
             scales=[levels.scales[snr_db] for snr_db in snrs_db],
             local_offsets_db=list(levels.local_offsets_db),
@@ -119,7 +124,12 @@ class SceneWriter:
         )
 
     def _write(
-        self, audio: SceneAudio, levels: Levels, mixtures: dict[float, Path], stems: list[Path]
+        self,
+        audio: SceneAudio,
+        levels: Levels,
+        scale: float,
+        mixtures: dict[float, Path],
+        stems: list[Path],
     ) -> tuple[dict[Path, _Written], dict[float, float]]:
         """One pass, for SNRs that have one scale. It gives the checksums and the measured SNRs."""
         form, rate = FORMATS[self.recipe.format], self.recipe.sample_rate
@@ -135,7 +145,7 @@ class SceneWriter:
                     draft, forms[path], sample_rate=rate, samples=audio.scene.samples
                 )
                 writers[path] = stack.enter_context(writer)
-            for tracks in audio.tracks(levels, min(mixtures)):
+            for tracks in audio.tracks(levels, scale):
                 for snr_db, path in mixtures.items():
                     mixed = audio.mix(*tracks, snr_db)
                     writers[path].write(effects[snr_db](mixed))
@@ -149,7 +159,7 @@ class SceneWriter:
             }
             for path, draft in drafts.items():
                 draft.replace(path)
-        signal = levels.foreground_power * audio.unit(levels, min(mixtures)) ** 2
+        signal = levels.foreground_power * audio.unit(scale) ** 2
         if math.isnan(signal):
             return files, dict.fromkeys(mixtures, math.nan)
         return files, {

@@ -5,16 +5,16 @@ from statistics import median
 
 import numpy as np
 
+from mixsnr.audio.write import FORMATS
 from mixsnr.corpus.description import CorpusKind, Description
-from mixsnr.corpus.manifests import Manifests
+from mixsnr.corpus.manifests import Manifests, MixtureRow
 from mixsnr.corpus.scene_frames import SceneFrames
-from mixsnr.errors import Caveat, warn
+from mixsnr.errors import Caveat, InputError, warn
+from mixsnr.synthesis.mix import sample_gain
 from mixsnr.synthesis.recipe.split_names import in_split_order
 
 SNR_TOLERANCE_DB = 0.01
 SUMMARY_HEADERS = ("split", "scenes", "minutes", "target events", "target share")
-_USUAL_COST_DB = 6
-_WORST_COST_DB = 15
 
 
 def summary_rows(manifests: Manifests, description: Description) -> list[list[str]]:
@@ -71,40 +71,50 @@ def own_noise_note(manifests: Manifests, description: Description) -> str | None
     )
 
 
-def warn_of_low_scale(manifests: Manifests, description: Description) -> None:
-    """One very low SNR, or a background with sharp peaks, turns down every version of a scene."""
-    costs_db = [20 * math.log10(1 / row.scale) for row in manifests.mixtures]
-    usual_db, worst_db = median(costs_db), max(costs_db)
-    if usual_db > _USUAL_COST_DB or worst_db > _WORST_COST_DB:
-        where, remedy = "at every SNR but inf", ""
-        if description.kind is CorpusKind.SYNTHETIC:
-            level_dbfs = math.floor((description.recipe or {})["level_dbfs"] - worst_db)
-            where = "at every SNR"
-            remedy = (
-                f", or give all scenes one level with level_dbfs = {level_dbfs} and "
-                'format = "wav24"'
-            )
-        warn(
-            f"to keep {min(row.snr_db for row in manifests.mixtures):g} dB SNR from clipping, "
-            f"scenes were turned down {where}, by {usual_db:.0f} dB at the median and "
-            f"{worst_db:.0f} dB at most (see `scale`). A detector that depends on level will "
-            f"score differently. Build the lowest SNRs as a corpus of their own{remedy}.",
-            Caveat,
+def check_snrs(manifests: Manifests, description: Description, *, where: object) -> None:
+    """Refuse new audio whose SNRs are wrong. Warn where only the format's rounding moves them."""
+    wrong = [
+        row
+        for row in manifests.mixtures
+        if is_beyond_rounding(row.measured_snr_db, row, manifests, description)
+    ]
+    if wrong:
+        raise InputError(
+            f"{where}: {wrong[0].mixture} came out at {wrong[0].measured_snr_db:.2f} dB SNR, so "
+            "nothing was written. A source no longer has the level that was recorded for it. "
+            "Build again from the recipe."
         )
-
-
-def warn_of_snr_error(manifests: Manifests, description: Description) -> None:
     error_db, form = worst_snr_error_db(manifests, description), description.audio_format
-    if error_db > SNR_TOLERANCE_DB and form == "float":
-        warn(
-            f"an SNR is out by {error_db:.3g} dB (see measured_snr_db), as a source no longer has "
-            "the level that the manifests record. Build again from the recipe.",
-            Caveat,
-        )
-    elif error_db > SNR_TOLERANCE_DB:
+    if error_db > SNR_TOLERANCE_DB:
         deeper = '"float"' if form == "wav24" else '"wav24" or "float"'
         warn(
             f"rounding to format = {form!r} moved an SNR by {error_db:.3g} dB (see "
             f"measured_snr_db). To hold it to {SNR_TOLERANCE_DB} dB, use format = {deeper}.",
             Caveat,
         )
+
+
+def is_beyond_rounding(
+    measured_db: float, row: MixtureRow, manifests: Manifests, description: Description
+) -> bool:
+    """Return whether a mixture's SNR is out by more than the rounding of its samples can explain.
+
+    Rounding moves each sample by at most half a step, and so the noise's RMS by no more.
+    """
+    if math.isnan(measured_db) or row.snr_db == math.inf:
+        return False
+    level = row.scale * 10 ** (level_dbfs(row.scene, manifests, description) / 20)
+    intended = level * sample_gain(row.snr_db, description.gain_domain)
+    allowed = intended * (10 ** (SNR_TOLERANCE_DB / 20) - 1) + sample_step(description) / 2
+    return abs(level * 10 ** (-measured_db / 20) - intended) > allowed
+
+
+def level_dbfs(scene: str, manifests: Manifests, description: Description) -> float:
+    """Return the level that a scene's SNRs are set against, before it is turned down."""
+    own = manifests.level_of.get(scene)
+    return own.level_dbfs if own else (description.recipe or {})["level_dbfs"]
+
+
+def sample_step(description: Description) -> float:
+    """Return the size of a stored sample's last bit."""
+    return 2.0 ** (1 - min(FORMATS[description.audio_format].bits, 24))

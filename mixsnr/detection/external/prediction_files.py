@@ -89,8 +89,9 @@ class PredictionFiles:
                     shown = self._hidden.get(mixture, mixture)
                     raise InputError(f"{other} and {file} both predict {shown}. Keep one.")
                 passed_over.add(name, "another file holds that mixture's predictions.")
-        passed_over.warn()
         table = self._path / TABLE
+        read = {file.removeprefix(folder) for file in self._files.values()}
+        passed_over.warn(set(names) - read - set(strays))
         if TABLE in strays and is_own_table(table, read_text(table)):
             if not self._files:
                 self._read_table(table, needed)

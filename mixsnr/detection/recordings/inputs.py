@@ -14,7 +14,7 @@ from mixsnr.audio.channels import Cancellation, channel_fault, say_that_one_chan
 from mixsnr.audio.files import BLOCK, is_audio, walk
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.audio.read import AudioFile, BadAudio, read_blocks
-from mixsnr.audio.unread_files import no_audio_among
+from mixsnr.audio.unread_files import no_audio_among, say_what_is_unused
 from mixsnr.corpus.example import Example, Reader
 from mixsnr.detection.recordings.clips import is_own_clip
 from mixsnr.detection.spec import STREAM_FROM_S
@@ -39,6 +39,7 @@ def find_recordings(paths: Iterable[Path]) -> tuple[dict[str, Path], list[InputE
                 found = [path / name for name in names if is_audio(name)]
                 if not found:
                     raise InputError(f"{path}: {no_audio_among(names)}")
+                say_what_is_unused(path, (name for name in names if not is_audio(name)))
             except InputError as error:
                 faults.append(error)
                 continue

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mixsnr.audio.frames import merge_spans, overlap
+from mixsnr.audio.frames import merge_spans, overlap, pieces_between
 from mixsnr.evaluation.counting.timeline import Timeline
 from mixsnr.metrics.event import COLLAR_S, OFFSET_SHARE, intersect, match_events, match_overlapping
 from mixsnr.metrics.periods import Periods
@@ -47,8 +47,24 @@ class TrueEvents:
         return merge_spans(spans) if self._rules.merge_events else spans[np.lexsort(spans.T[::-1])]
 
     def judged(self, detected: np.ndarray) -> np.ndarray:
-        """A detection that touches an unknown stretch and no true event counts neither way."""
-        return detected[_touch(detected, self.spans) | ~_touch(detected, self.unknown)]
+        """A detection that touches an unknown stretch and no true event counts neither way.
+
+        One that runs on from a true event into such a stretch is cut there, as the event may be.
+        """
+        kept = detected[_touch(detected, self.spans) | ~_touch(detected, self.unknown)]
+        if len(doubtful := self._doubtful) == 0:
+            return kept
+        around = doubtful[
+            np.maximum(np.searchsorted(doubtful[:, 0], kept - [0, 1], "right") - 1, 0)
+        ]
+        is_inside = (around[..., 0] <= kept - [0, 1]) & (kept - [0, 1] < around[..., 1])
+        return np.where(is_inside, np.column_stack((around[:, 0, 1], around[:, 1, 0])), kept)
+
+    @cached_property
+    def _doubtful(self) -> np.ndarray:
+        """The unknown stretches, without the true events in them."""
+        pieces = pieces_between(np.vstack((self.unknown, self.spans)))
+        return merge_spans(pieces[_touch(pieces, self.unknown) & ~_touch(pieces, self.spans)])
 
     def false_alarms(self, detected: np.ndarray) -> np.ndarray:
         """The detections that touch neither a true event nor an unknown stretch."""

@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from mixsnr.detection.external.parsing import for_predictions
-from mixsnr.errors import Caveat, InputError, listing, suggestion, warn
+from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.evaluation.label_files import sides
 from mixsnr.evaluation.label_files.scoring import MICRO_AVERAGE, EventsByFile, Inputs
 from mixsnr.evaluation.label_files.thresholding import decide
 from mixsnr.labels.blanks import unnamed_blanks, warn_of_blanks
 from mixsnr.labels.columns.choices import SIDES, ColumnOption, parse_columns
 from mixsnr.labels.columns.names import FILE
-from mixsnr.labels.events import UNNAMED, ByRecording
-from mixsnr.labels.names import fold, unify
+from mixsnr.labels.events import UNNAMED, Annotation, ByRecording, without_points
+from mixsnr.labels.names import absent_target, check_for_variants, fold, unify
 from mixsnr.labels.times import check_times
 from mixsnr.limits import MAX_SCENE_S
 from mixsnr.text.table import read_table
@@ -71,6 +71,13 @@ def read_inputs(
         )
     true = sides.under(names, true, reference_path, listed, complete=False)
     found = sides.under(names, found, predictions_path, listed, complete=predictions_path.is_dir())
+    sides.restrict_reference(true, reference_path)
+    for name, own in true.items():
+        labels = [target, ""] if target else [event.label for event in own.events]
+        where = sides.place(reference_path, name)
+        own.events = without_points(own.events, where=where, targets=labels)
+    for name, own in found.items():
+        own.events = without_points(own.events, where=sides.place(predictions_path, name))
     true_s = _latest_time(true, durations_s, reference_path)
     found_s = _latest_time(found, durations_s, predictions_path)
     if durations_s is None and not any(own.scores for own in found.values()):
@@ -98,7 +105,10 @@ def read_inputs(
         reference=reference,
         predicted=predicted,
         answers=answers,
-        unknown={name: annotation.unknown for name, annotation in true.items()},
+        unknown={
+            name: own.all_unknown(durations_s[name] if durations_s else _end_s(own, found[name]))
+            for name, own in true.items()
+        },
         durations_s=durations_s,
         reference_path=reference_path,
         predictions_path=predictions_path,
@@ -142,6 +152,13 @@ def _latest_time(side: ByRecording, durations_s: dict[str, float] | None, path: 
     return max(ends_s, default=math.nan)
 
 
+def _end_s(*sides_of_one: Annotation) -> float:
+    """Return how long a recording is at least, by what is said of it."""
+    ends_s = [event.offset_s for own in sides_of_one for event in own.events]
+    ends_s += [float(own.scores.offsets_s.max()) for own in sides_of_one if own.scores]
+    return max(ends_s, default=0.0)
+
+
 def _check_scale(true_s: float, found_s: float, path: Path) -> None:
     """With no durations to go by, the two sides must at least be on one scale."""
     if found_s > 200 * true_s or true_s > 200 * found_s:
@@ -177,10 +194,11 @@ def _settle_labels(
     preferred = list(spelling.values())
     spelling |= unify(filter(None, found), preferred=preferred, where=predictions_path)
     by_fold = {fold(label): label for label in spelling.values()}
-    if target is not None and fold(target) not in by_fold and named and "" not in true:
-        raise InputError(
-            f"{reference_path}: no event is labelled {target!r}. {suggestion(target, named)}"
-        )
+    if target is not None and named and "" not in true:
+        if fold(target) not in map(fold, named):
+            raise absent_target(target, named, where=reference_path)
+        remedy = "Rename it: as the target if it is that, and to look different if not."
+        check_for_variants(named, [target], where=reference_path, remedy=remedy)
     if target is not None:
         target = spelling[""] = by_fold.get(fold(target), target)
     elif "" in true or "" in found:

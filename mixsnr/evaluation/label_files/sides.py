@@ -1,5 +1,6 @@
 """Read the reference or the predictions of `mixsnr score`: a table, a label file or a folder."""
 
+import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,9 +15,10 @@ from mixsnr.detection.recordings.writing import recordings_run
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.questions import MayNameRecordings
-from mixsnr.labels.events import UNNAMED, Annotation, ByRecording, without_points
+from mixsnr.labels.events import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.folders import NameIndex, PassedOver, agree, is_plain, labels_in, plain_first
 from mixsnr.labels.formats.records import NotLabels
+from mixsnr.labels.formats.uem import is_uem, restrict_to_uems
 from mixsnr.labels.names import base_name, fold, strip_suffix
 from mixsnr.labels.reading import LABEL_SUFFIXES, is_note, parse_labels, recording_name
 from mixsnr.results.files import RESULTS
@@ -66,9 +68,24 @@ def _read(path: Path, columns: Columns, expected: list[str]) -> ByRecording:
             raise InputError(f"{path}: {_NO_TIMES}")
         is_blank = columns.predicted and not text.strip()
         found = {} if is_blank else parse_labels(text, columns, where=path)
-    for name, annotation in found.items():
-        annotation.events = without_points(annotation.events, where=place(path, name))
     return found
+
+
+def restrict_reference(reference: ByRecording, path: Path) -> None:
+    """Apply the UEM files in the reference's folder, or the one that has its file's name."""
+    folder = path if path.is_dir() else path.parent
+    if path.is_dir():
+        names = list(filter(is_uem, RESULTS.other_files(path)))
+    else:
+        names = [n for n in os.listdir(folder) if is_uem(n) and Path(n).stem == path.stem]
+    index = NameIndex(list(reference))
+
+    def find(name: str) -> str | None:
+        if UNNAMED in reference:
+            return UNNAMED if base_name(name, AUDIO_SUFFIXES) == path.stem else None
+        return index.find(name, where=path)
+
+    restrict_to_uems(reference, folder, names, find)
 
 
 def place(path: Path, name: str) -> str:
@@ -112,19 +129,21 @@ def _read_folder(
                 found[name] = Annotation()
     if not found and (arrays := [name for name in names if name.lower().endswith(".npy")]):
         raise InputError(f"{folder / arrays[0]}: {_NO_TIMES}")
+    names = [name for name in names if columns.predicted or not is_uem(name)]
     unread = [name for name in names if not name.lower().endswith(LABEL_SUFFIXES)]
     if unread and all(map(is_note, set(names) - set(unread))):
         message = f"{folder}: holds no label files. Passed over {kinds_of_file(unread)}. {_FORMATS}"
         if columns.predicted or find is None:
             raise InputError(message)
         warn(message)  # --durations names the recordings, and they may hold no events
-    elif find is not None:
+        return found
+    if find is not None:
         labelled = NameIndex(list(found))
         for name in unread:
             own = recording_name(name)
             if not is_audio(name) and not labelled.has(own) and find(own):
                 passed_over.add(name, _FORMATS)
-    passed_over.warn()
+    passed_over.warn([*unread, *filter(is_note, names)])
     return found
 
 

@@ -32,7 +32,7 @@ FILE = (
 LIKE_FILE = re.compile(".*(file|path|clip|rec|wav|audio|segment|video|track|session|utt).*")
 LIKE_SCORE = re.compile(".*(score|conf|prob|logit|likel).*")
 LABEL = ("eventlabel", "label")
-BIRDNET_LABEL = ("commonname", "scientificname", "speciescode")
+BIRDNET_LABEL = ("commonname", "scientificname", "speciescode", "speciesname")
 """Three names of one species."""
 LIKELY_LABEL = ("class", "event", "category", "annotation", "species", *BIRDNET_LABEL)
 ANY_LABEL = LABEL + LIKELY_LABEL

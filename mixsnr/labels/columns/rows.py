@@ -1,5 +1,6 @@
 """Turn a table's rows into each recording's events, unknown stretches or frame scores."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,6 +22,8 @@ from mixsnr.text.table import Table, header_key
 _FEW_SHOT_QUERY = "Q"
 """What DCASE's few-shot tables call the one class that is sought."""
 _BIRDNET_NO_EVENT = "nocall"
+_BIRDNET_NAMES = re.compile(r"[A-Z][a-z]+( [a-z-]+){1,2}_[^_]+|([A-Z][^_]+)_\2")
+"""A species, or another sound with its one name twice, as in "Engine_Engine"."""
 
 
 def annotations_in(table: Table, columns: Columns) -> ByRecording:
@@ -58,8 +61,10 @@ def annotations_in(table: Table, columns: Columns) -> ByRecording:
         own = found.setdefault(name, Annotation())
         if is_birdnet and event.label == _BIRDNET_NO_EVENT:
             continue
-        if event.score is not None and not any(table.headers):
-            event = _by_expected_name(event, columns)
+        if _BIRDNET_NAMES.fullmatch(event.label) or (
+            event.score is not None and not any(table.headers)
+        ):
+            event = _by_one_name(event, columns)
         if event.score is not None and not columns.predicted:
             if event.score < SURE_ENOUGH:
                 unsure += 1
@@ -79,12 +84,18 @@ def annotations_in(table: Table, columns: Columns) -> ByRecording:
     return found
 
 
-def _by_expected_name(event: Event, columns: Columns) -> Event:
-    """In a label track, BirdNET gives both of a species' names: "Strix aluco, Tawny Owl"."""
-    parts = event.label.split(", ")
+def _by_one_name(event: Event, columns: Columns) -> Event:
+    """BirdNET gives both of a species' names: "Strix aluco_Tawny Owl", or once with a comma.
+
+    The one that is expected is kept, and otherwise the common name.
+    """
+    both = _BIRDNET_NAMES.fullmatch(event.label)
+    parts = event.label.split("_" if both else ", ")
+    if len(parts) != 2 or fold(event.label) in columns.classes:
+        return event
     expected = [part for part in parts if fold(part) in columns.classes]
-    if len(parts) == 2 and len(expected) == 1 and fold(event.label) not in columns.classes:
-        return event._replace(label=expected[0])
+    if expected or (both and event.score is not None):
+        return event._replace(label=(expected or parts)[-1])
     return event
 
 

@@ -2,11 +2,16 @@
 
 import re
 
-from mixsnr.errors import InputError
+from mixsnr.errors import InputError, warn
+from mixsnr.labels.columns.choices import Columns
+from mixsnr.labels.columns.rows import annotations_in
+from mixsnr.labels.events import ByRecording, merge_events
 from mixsnr.labels.formats.records import record_table
+from mixsnr.labels.names import fold
 from mixsnr.text.numbers import parse_number
 from mixsnr.text.table import Table
 
+SPEECH = "speech"
 _SOUNDS = ("NON-LEX", "NON-SPEECH")
 _NOT_SOUNDS = (
     *("SPKR-INFO", "SEGMENT", "LEXEME", "NO_RT_METADATA", "FILLER", "EDIT", "IP", "SU", "CB"),
@@ -22,7 +27,19 @@ def is_rttm(text: str) -> bool:
     return bool(_FIRST_LINE.match(text))
 
 
-def rttm_table(text: str, *, where: object) -> Table:
+def parse_rttm(text: str, columns: Columns, *, where: object) -> ByRecording:
+    """Where the class "speech" is expected, the turns of all speakers are joined into that."""
+    found = annotations_in(_table(text, columns.classes, where), columns)
+    for annotation in found.values() if SPEECH in columns.classes else ():
+        turns = [e for e in annotation.events if e.label == SPEECH and e.score is None]
+        if len(joined := merge_events(turns, touching=True)) < len(turns):
+            warn(f"in RTTM, {SPEECH!r} means any speaker, so turns that meet count as one event.")
+            others = [e for e in annotation.events if e.label != SPEECH or e.score is not None]
+            annotation.events = sorted(joined + others)
+    return found
+
+
+def _table(text: str, classes: frozenset[str], where: object) -> Table:
     """A turn's label is its speaker, and a noise's its subtype. NOSCORE stretches are unknown."""
     records: list[tuple[object, ...]] = []
     lines = []
@@ -42,6 +59,8 @@ def rttm_table(text: str, *, where: object) -> Table:
                 f"{where}, line {number}: expected RTTM's fields, as in 'SPEAKER file 1 onset "
                 f"duration <NA> <NA> name <NA> <NA>', but found {line[:80]!r}. Correct the line."
             )
+        if SPEECH in classes and fold(speaker) not in classes - {SPEECH}:
+            speaker = SPEECH
         label = {"SPEAKER": speaker, "NOSCORE": ""}.get(kind, subtype or kind.lower())
         mark = "UNK" if kind == "NOSCORE" else "POS"
         records.append((file, onset_s, round(onset_s + duration_s, 9), label, mark, confidence))

@@ -8,10 +8,12 @@ import xxhash
 
 from mixsnr.audio import trim
 from mixsnr.audio.frames import as_spans, to_sample
+from mixsnr.audio.lost_band import check_power_is_kept
 from mixsnr.audio.power import measure, power_of
 from mixsnr.audio.read import BadAudio, join
 from mixsnr.audio.resampling import resample
 from mixsnr.errors import InputError
+from mixsnr.labels.names import fold
 from mixsnr.limits import MAX_EVENT_S
 from mixsnr.synthesis.clips.cache import cached_audio
 from mixsnr.synthesis.clips.decode import (
@@ -50,6 +52,14 @@ def inspect_event(source: Source, recipe: Recipe) -> InspectedEvent:
     audio = _centre_and_resample(raw, stream.sample_rate, recipe.sample_rate)
     window = to_sample(trim.WINDOW_S, recipe.sample_rate)
     powers = trim.window_powers(audio, window)
+    if stream.sample_rate > recipe.sample_rate and fold(source.label) in map(fold, recipe.target):
+        check_power_is_kept(
+            source,
+            measure([raw]).power,
+            measure([audio]).power,
+            own_rate=stream.sample_rate,
+            sample_rate=recipe.sample_rate,
+        )
     check_signal(source, float(powers.max(initial=0)), step=stream.step)
     spans = np.array([[0, len(audio)]])
     if recipe.event_keys.trim_db:

@@ -5,16 +5,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from mixsnr import tasks
 from mixsnr.errors import InputError, listing, plural, warn
-from mixsnr.labels.names import clean
+from mixsnr.labels.names import clean, fold, is_variant
 from mixsnr.synthesis.planning.conditions import (
     Rooms,
     assign_rooms,
     list_measured_rooms,
 )
+from mixsnr.synthesis.planning.fitting import fitted_to_clips
 from mixsnr.synthesis.planning.groups import also_backgrounds, linked_sources
 from mixsnr.synthesis.planning.inspection import Inspector, bad_clips_error
 from mixsnr.synthesis.planning.outline import (
@@ -23,7 +24,7 @@ from mixsnr.synthesis.planning.outline import (
     outline_recordings,
     outline_scenes,
 )
-from mixsnr.synthesis.planning.recordings import PlannedRecordings
+from mixsnr.synthesis.planning.recordings import PlannedRecordings, plan_recordings
 from mixsnr.synthesis.planning.splits import divide_sources
 from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.library import KINDS, Kind
@@ -47,14 +48,26 @@ class Allocation:
     """A sentence on how the sources were grouped."""
 
 
-@contextlib.contextmanager
-def allocating(
-    whole: PlannedRecordings, inspector: Inspector, *, skip_bad: bool
-) -> Iterator[Allocation]:
-    """Give each source to a split. Small libraries are checked while the block runs."""
-    file = whole.file
+class Listed(NamedTuple):
+    """All that a recipe may use."""
+
+    file: RecipeFile
+    """With the keys filled in that the recipe left to its sources."""
+    catalogues: dict[Kind, Catalogue]
+    whole: PlannedRecordings
+
+
+def list_all(file: RecipeFile, *, jobs: int, skip_bad: bool) -> Listed:
+    whole = plan_recordings(file, jobs=jobs, skip_bad=skip_bad)
     with tasks.showing_time("listing the sources"):
-        catalogues = {kind: list_sources(file, kind) for kind in KINDS}
+        catalogues = {kind: list_sources(whole.file, kind) for kind in KINDS}
+    return Listed(fitted_to_clips(whole.file, catalogues["events"].sources), catalogues, whole)
+
+
+@contextlib.contextmanager
+def allocating(listed: Listed, inspector: Inspector, *, skip_bad: bool) -> Iterator[Allocation]:
+    """Give each source to a split. Small libraries are checked while the block runs."""
+    file, catalogues, whole = listed
     outlines = outline_scenes(file, catalogues) + outline_recordings(
         file, catalogues, whole.recordings
     )
@@ -65,6 +78,7 @@ def allocating(
     recordings = [recording.source for recording in whole.recordings]
     libraries = _sources_asked_for(catalogues, outlines, recordings)
     clips = [source for library in libraries for source in library]
+    _check_backgrounds_are_not_targets(clips, targets, file)
     rooms_of = list_measured_rooms(file, clips + recordings)
     all_rooms = list(dict.fromkeys(room for found in rooms_of.values() for room in found))
     sources = clips + all_rooms
@@ -99,6 +113,20 @@ def allocating(
         rooms = assign_rooms(file, {name: good(own) for name, own in rooms_of.items()}, inspector)
         grouping = describe_groups(recordings + good(sources))
         yield Allocation(outlines, targets, assigned, rooms, whole.bad | bad, grouping)
+
+
+def _check_backgrounds_are_not_targets(
+    clips: list[Source], targets: tuple[str, ...], file: RecipeFile
+) -> None:
+    for label in sorted({source.label for source in clips if source.kind == "backgrounds"}):
+        for target in targets:
+            if fold(label) == fold(target) or is_variant(label, target):
+                raise InputError(
+                    f"{file.path}: some backgrounds are labelled {label!r}, and the target is "
+                    f"{target!r}. Do they hold the target? Nothing in a background is labelled, so "
+                    "finding it there would count as a false alarm. If they do, leave them out "
+                    "with backgrounds.labels. If not, rename them."
+                )
 
 
 def _without_labels_of_other_splits(outlines: list[Outline], clips: list[Source]) -> list[Outline]:

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from mixsnr.errors import listing, warn
 from mixsnr.synthesis.plan import Plan, ScenePlan
-from mixsnr.synthesis.planning.allocation import allocating
+from mixsnr.synthesis.planning.allocation import allocating, list_all
 from mixsnr.synthesis.planning.conditions import ChainPlanner
+from mixsnr.synthesis.planning.fitting import check_frames
 from mixsnr.synthesis.planning.inspection import Inspector
 from mixsnr.synthesis.planning.outline import Outline
 from mixsnr.synthesis.planning.picking import RoundPicker
 from mixsnr.synthesis.planning.placing import Placer
-from mixsnr.synthesis.planning.recordings import plan_recordings
 from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.values import ANY
 from mixsnr.synthesis.sources.source import Source
@@ -19,10 +19,10 @@ from mixsnr.tasks import progress
 
 
 def make_plan(file: RecipeFile, *, jobs: int, skip_bad: bool = False) -> Plan:
-    whole = plan_recordings(file, jobs=jobs, skip_bad=skip_bad)
-    recipe = whole.file.recipe
+    listed = list_all(file, jobs=jobs, skip_bad=skip_bad)
+    recipe = listed.file.recipe
     with Inspector(recipe, jobs=jobs) as inspector:
-        with allocating(whole, inspector, skip_bad=skip_bad) as allocation:
+        with allocating(listed, inspector, skip_bad=skip_bad) as allocation:
             outlines = allocation.outlines
             picker = RoundPicker(recipe, allocation.clips, inspector)
             placer = Placer(recipe, picker, inspector)
@@ -40,6 +40,13 @@ def make_plan(file: RecipeFile, *, jobs: int, skip_bad: bool = False) -> Plan:
         used = {use.source for scene in scenes for use in scene.uses()}
         origins = {s: s.origin_given(inspector.encoding(s)) for s in used if not s.origin}
         plan = Plan(recipe, scenes, allocation.targets, skipped, origins, allocation.grouping)
+    lengths_s = [
+        (each.offset - each.onset) / recipe.sample_rate
+        for scene in scenes
+        for each in scene.foreground.labels()
+        if each.label in plan.targets
+    ]
+    check_frames(lengths_s, recipe.frames, where=file.path, key="frames.length_s")
     _warn_of_gaps(plan, placer, outlines, allocation.clips)
     return plan
 

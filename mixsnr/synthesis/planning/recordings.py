@@ -16,11 +16,11 @@ from mixsnr.audio.event_snr import estimate_snrs_db
 from mixsnr.audio.frames import as_spans, merge_spans
 from mixsnr.audio.power import power_of, ratio_db
 from mixsnr.audio.read import BadAudio
-from mixsnr.audio.recording import RecordingInfo, inspect_recording
 from mixsnr.errors import InputError, listing, plural, warn
-from mixsnr.labels.recordings import LabelledRecording
+from mixsnr.labels.recordings import target_lengths_s
 from mixsnr.synthesis.foregrounds.base import OwnLevel
 from mixsnr.synthesis.foregrounds.recording import Recording
+from mixsnr.synthesis.planning.fitting import frames_for
 from mixsnr.synthesis.planning.groups import linked_sources
 from mixsnr.synthesis.planning.inspection import bad_clips_error
 from mixsnr.synthesis.planning.splits import LabelKey, assign_sources, grouping_advice
@@ -63,8 +63,16 @@ def plan_recordings(file: RecipeFile, *, jobs: int, skip_bad: bool) -> PlannedRe
             raise bad_clips_error(bad, where=file.path, noun="recording")
         return {s: each for s, each in results.items() if not isinstance(each, BadAudio)}
 
-    scans = usable(lambda source: _scan(source, labelled[source]), labelled, "checking")
+    named_rate = file.recipe.sample_rate if "sample_rate" in file.recipe.model_fields_set else None
+    scans = usable(
+        lambda s: labelled[s].inspect(s.file or "", targets, channel=s.channel, rate=named_rate),
+        labelled,
+        "checking",
+    )
     file = _filled_in(file, targets, scans, max(info.sample_rate for info in scans.values()))
+    if "frames" not in file.recipe.model_fields_set:
+        frames = frames_for(target_lengths_s([labelled[source] for source in scans], targets))
+        file = replace(file, recipe=file.recipe.model_copy(update={"frames": frames}))
     rate, unmeasured = file.recipe.sample_rate, {}
     for source, info in scans.items():
         events, unknown = labelled[source].in_samples(rate, info.samples_at(rate))
@@ -93,12 +101,6 @@ def _attempt(work: Callable[[Source], T], source: Source) -> T | BadAudio:
         return work(source)
     except InputError as error:
         return error if isinstance(error, BadAudio) else BadAudio(source, str(error))
-
-
-def _scan(source: Source, labelled: LabelledRecording) -> RecordingInfo:
-    info = inspect_recording(source.file or "", channel=source.channel)
-    labelled.check_times(info)
-    return info
 
 
 def _filled_in(

@@ -10,6 +10,7 @@ from typing import get_args
 import numpy as np
 
 from mixsnr.audio.files import is_audio
+from mixsnr.audio.unread_files import say_what_is_unused
 from mixsnr.errors import InputError, listing
 from mixsnr.labels.blanks import warn_of_blanks
 from mixsnr.labels.columns import names as vocabulary
@@ -55,6 +56,7 @@ def read_catalogue(
     names = find_files(written, base, library.pattern, where=path)
     files = [on_disk(base, name) for name in names]
     matches = matching([*filter(is_audio, dict.fromkeys(names))], library.pattern, where=root)
+    say_what_is_unused(root, set(filter(is_audio, names)) - set(matches))
 
     settled = find_headers(table, library.ignore_columns or [], key="ignore_columns")
     settled += find_headers(table, list(library.minimum or ()), key="minimum")

@@ -1,6 +1,8 @@
 """List the clips of one entry: a folder, a catalogue or the built-in bank."""
 
+import math
 import os
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Any, Literal
 
 from mixsnr.audio.files import walk
 from mixsnr.audio.unread_files import no_audio_among
-from mixsnr.errors import InputError, suggestion
+from mixsnr.errors import InputError, listing, plural, suggestion, warn
 from mixsnr.labels.clip_names import cut_from
 from mixsnr.labels.names import clean, fold, unify
 from mixsnr.synthesis.recipe.file import RecipeFile
@@ -97,8 +99,49 @@ def list_entry(
         if given := getattr(entry, key):
             sources = [s if getattr(s, key) else s._replace(**{key: given}) for s in sources]
     sources = _distinct(in_one_spelling(sources, named, where), where)
+    if kind == "events":
+        sources = _without_hidden_targets(sources, file.recipe.target, named, where)
     catalogue = Catalogue(sources, root, where, named_folders)
     return limited(catalogue, entry.labels, kind, place)
+
+
+def _without_hidden_targets(
+    sources: list[Source], targets: list[str], named: list[str], where: str
+) -> list[Source]:
+    """Leave out the slices of other sounds that overlap a target, which would lose its label."""
+    wanted = set(map(fold, targets))
+
+    def times_s(source: Source) -> tuple[float, float]:
+        return source.onset_s or 0, source.offset_s or math.inf
+
+    target_times_s: dict[str | None, list[tuple[float, float]]] = defaultdict(list)
+    for source in sources:
+        if source.file and fold(source.label) in wanted:
+            target_times_s[source.file].append(times_s(source))
+
+    def hides_a_target(source: Source) -> bool:
+        if fold(source.label) in wanted or source.file not in target_times_s:
+            return False
+        onset_s, offset_s = times_s(source)
+        return any(a < offset_s and onset_s < b for a, b in target_times_s[source.file])
+
+    hiding = dict.fromkeys(filter(hides_a_target, sources))
+    if not hiding:
+        return sources
+    kept = [source for source in sources if source not in hiding]
+    stretches = plural(len(hiding), "stretch", "stretches")
+    warn(
+        f"{where}: left out {stretches} of other sounds in which the target sounds too, and would "
+        f"have no label: {listing((source.name for source in hiding), most=4)}."
+    )
+    gone = {source.label for source in hiding} - {source.label for source in kept}
+    if needed := sorted(label for label in gone if fold(label) in map(fold, named)):
+        raise InputError(
+            f"{where}: the target sounds in every stretch of {listing(map(repr, needed))}, so none "
+            "can be used as another sound. Label stretches without the target, or add noise to the "
+            "whole recordings with [recordings]."
+        )
+    return kept
 
 
 def _named_folders(entry: Entry, *, is_file: bool) -> int:

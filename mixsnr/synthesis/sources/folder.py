@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from mixsnr.audio.files import is_audio
-from mixsnr.audio.unread_files import may_hold_sound, no_audio_among
-from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.audio.unread_files import say_what_is_unused
+from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.annotated import has_labels, read_annotated, respell
 from mixsnr.labels.events import merge_events
 from mixsnr.labels.names import clean, fold, unify
@@ -30,25 +30,27 @@ def read_folder(
     clips = [name for name in files if is_audio(name)]
     if not clips:
         return []
-    if library.pattern is None:
-        _warn_of_folders_without_audio(folder, files)
     if undecodable := [ascii(name) for name in clips if not name.isprintable() and _is_raw(name)]:
         raise InputError(
             f"{folder}: file names are not Unicode: {listing(undecodable)}. Rename them."
         )
     matches = matching(clips, library.pattern, where=folder)
+    unused = set(files) - set(matches)
     by_path = library.pattern and "label" in compile_pattern(library.pattern).groupindex
     if kind == "events" and not by_path:
         kept = _without_labels_of(set(clips) - set(matches), files)
         if has_labels(folder, kept) or (library.label and _has_some_labels(folder, kept)):
             texts = text_files(kept)
             if not (library.label and are_transcripts(folder, texts, [library.label, *named])):
+                say_what_is_unused(folder, set(files) - set(kept))
                 return _annotated(folder, kept, matches, library.label, recipe)
             warn(
                 f"{os.path.normpath(folder)}: the clips are taken whole. The text files beside "
                 f"them ({listing(texts, most=2)}) do not mark {library.label!r}, so they count as "
                 "transcripts. To cut out the stretches that they mark, remove the key label."
             )
+            unused -= set(texts)
+    say_what_is_unused(folder, unused)
     label = None if by_path else _one_label(folder, list(matches), kind, library, recipe)
     loose = [name for name in matches if "/" not in name]
     if kind == "events" and loose and not (label or by_path):
@@ -71,36 +73,12 @@ def read_folder(
     ]
 
 
-def _warn_of_folders_without_audio(folder: Path, files: list[str]) -> None:
-    """A class whose files all need converting would otherwise be missing without a word."""
-    with_audio = {name.partition("/")[0] for name in files if is_audio(name)}
-    unread = [
-        name
-        for name in files
-        if "/" in name and name.partition("/")[0] not in with_audio and may_hold_sound(name)
-    ]
-    if unread:
-        tops = list(dict.fromkeys(name.partition("/")[0] for name in unread))
-        which = tops[0] if len(tops) == 1 else f"each of {listing(tops, most=4)}"
-        warn(f"{os.path.normpath(folder)}: {which} {no_audio_among(unread)}")
-
-
 def matching(clips: list[str], pattern: str | None, *, where: object) -> Matches:
     found = {name: fields for name in clips if (fields := path_fields(pattern, name)) is not None}
-    if pattern is None or not clips:
-        return found
-    if not found:
+    if clips and not found:
         raise InputError(
             f"{where}: the pattern {pattern!r} matches none of its files, such as "
             f"{listing(clips[:3])}. Write it for the whole path from this folder on."
-        )
-    # Leaving out whole folders, or asking for one name, is plainly meant. This may not be.
-    folders = {os.path.dirname(name) for name in found}
-    odd = [name for name in clips if name not in found and os.path.dirname(name) in folders]
-    if odd and set("{*?") & set(pattern.rpartition("/")[2]):
-        warn(
-            f"{where}: the pattern {pattern!r} leaves out {plural(len(odd), 'file')} lying beside "
-            f"those that it takes: {listing(odd, most=4)}."
         )
     return found
 

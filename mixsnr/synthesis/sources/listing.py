@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from mixsnr.errors import InputError
-from mixsnr.labels.names import BACKGROUND, clean, fold, unify
+from mixsnr.labels.names import BACKGROUND, check_for_variants, clean, fold, unify
 from mixsnr.local_paths import shareable_path
 from mixsnr.synthesis.recipe.file import RecipeFile
 from mixsnr.synthesis.recipe.library import (
@@ -83,7 +83,21 @@ def _list(file: RecipeFile, kind: Kind, library: Library, place: str) -> Catalog
                 f"{catalogue.where}: the label {label!r} is reserved. Rename it, or list the other "
                 f"labels in {kind}.labels."
             )
+    if kind == "events":
+        _check_labels(catalogue, file.recipe, library, named)
     return replace(catalogue, sources=with_groups(catalogue.sources, splits=file.recipe.splits))
+
+
+def _check_labels(catalogue: Catalogue, recipe: Recipe, library: Library, named: list[str]) -> None:
+    """A label that the recipe itself names is meant as it is."""
+    entries = [] if isinstance(library.source, str) else library.source
+    meant = {*map(fold, named), *(fold(label) for e in entries for label in e.labels or ())}
+    check_for_variants(
+        (label for label in catalogue.labels if fold(label) not in meant),
+        [target for target in recipe.target if fold(target) in map(fold, catalogue.labels)],
+        where=catalogue.where,
+        remedy="If it is, rename it or add it to target. If not, list the labels in events.labels.",
+    )
 
 
 def _list_entries(
