@@ -77,7 +77,10 @@ def odd_names():
 def odd_corpus(tmp_path_factory):
     """Noise bursts under names that are markup, formulas and paths; one SNR is infinite."""
     folder, rng = tmp_path_factory.mktemp("odd"), np.random.default_rng(0)
-    for kind, labels, samples in (("events", ODD_NAMES, 2400), ("backgrounds", ["<b>"], 40000)):
+    for kind, labels, samples in (
+        ("events", ODD_NAMES, 2400),
+        ("backgrounds", ["</script>"], 40000),
+    ):
         rows = [(f"{kind}{n}.wav", label, "<b>", "</script>") for n, label in enumerate(labels * 2)]
         for name, *_ in rows:
             soundfile.write(folder / name, rng.normal(0, 0.1, samples), 8000)

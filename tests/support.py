@@ -25,6 +25,13 @@ def noise(duration_s, seed, *, rate=RATE, level=0.1):
     return np.random.default_rng(seed).normal(0, level, round(duration_s * rate)).clip(-0.99, 0.99)
 
 
+def dull_noise(duration_s, seed, *, rate=RATE, level=0.1):
+    """Nearly all of its power lies under 3 kHz, so that it survives a sample rate of 8 kHz."""
+    spectrum = np.fft.rfft(audio := noise(duration_s, seed, rate=rate, level=level))
+    spectrum[np.fft.rfftfreq(len(audio), 1 / rate) > 3000] *= 0.1
+    return np.fft.irfft(spectrum, len(audio))
+
+
 def tone(duration_s, hz, *, rate=RATE, level=0.3):
     return level * np.sin(2 * np.pi * hz * np.arange(round(duration_s * rate)) / rate)
 
@@ -160,6 +167,7 @@ def measured_snrs(corpus):
     for row in manifest(corpus, "mixtures"):
         mixture, _ = sf.read(Path(corpus) / row["path"])
         clean, _ = sf.read(Path(corpus) / "stems" / f"{row['scene']}_foreground.wav")
+        clean *= float(row["scale"])
         mask = label_mask([e for e in events if e["scene"] == row["scene"]], len(mixture))
         rest = np.mean((mixture - clean) ** 2)
         if row["snr_db"] != "inf":

@@ -137,6 +137,9 @@ class Compressed:
                 position += len(block)
                 if stop is not None and position >= stop:
                     return
+        is_cut_off = self._has_failed and _DAMAGED not in self.remarks
+        if self.codec == "FLAC" and is_cut_off and position < (self._stream.duration or 0):
+            raise Undecodable.corrupt("it breaks off in the middle of a frame")
 
     def _packets_before(self, start: int) -> tuple[Iterator[Any], _Bookmark]:
         """Return the packets from the last bookmark before a sample on, or else all of them."""

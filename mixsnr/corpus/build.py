@@ -213,12 +213,12 @@ def render(
         with collecting_warnings() as given, contextlib.closing(shown):
             manifests = to_manifests(plan, rendered())
         staging.keep_only(paths)
+        data = CorpusData(staging.shown, description.with_warnings(given), manifests)
         try:
-            with collecting_warnings() as on_checking:
-                check_snrs(manifests, description, where=staging.shown)
-            description = description.with_warnings(given + on_checking)
-            data = CorpusData(staging.shown, description, manifests)
             description = review(data)
+            with collecting_warnings() as given:
+                check_snrs(manifests, description, where=staging.shown)
+            description = description.with_warnings(given)
         except InputError:
             staging.discard()
             raise

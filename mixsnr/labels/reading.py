@@ -41,7 +41,10 @@ def is_note(name: str) -> bool:
 
 def parse_labels(text: str, columns: Columns, *, where: object) -> ByRecording:
     """By the recordings' names as the file gives them, or under `UNNAMED`."""
-    return without_duplicates(_parse(text, columns, where), where=where)
+    found = _parse(text, columns, where)
+    # A detector that reports an event twice has made a mistake, which must count against it.
+    is_truth = columns.is_reference or not columns.predicted
+    return without_duplicates(found, where=where) if is_truth else found
 
 
 def _parse(text: str, columns: Columns, where: object) -> ByRecording:

@@ -9,6 +9,7 @@ import pytest
 from support import (
     RATE,
     ROOT,
+    dull_noise,
     label_mask,
     make_recordings,
     manifest,
@@ -36,7 +37,7 @@ def library(folder, *, differ_in="origin", tied=True, labels=LABELS):
             is_clinic = label == "cough" if tied else index % 2
             rate = 16000 if is_clinic and differ_in == "rate" else RATE
             name = f"{label}{index}.{'flac' if is_clinic and differ_in == 'codec' else 'wav'}"
-            write(folder / name, noise(0.25 + 0.03 * index, len(lines), rate=rate), rate)
+            write(folder / name, dull_noise(0.25 + 0.03 * index, len(lines), rate=rate), rate)
             origin = ",clinic" if is_clinic else ",web"
             lines.append(f"{name},{label}" + (origin if differ_in == "origin" else ""))
     (folder / "events.csv").write_text("\n".join(lines), encoding="utf-8")

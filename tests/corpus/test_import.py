@@ -30,7 +30,7 @@ def test_each_events_snr_is_estimated_and_sensitivity_is_binned_by_it(tmp_path, 
 
 
 def test_events_that_overlap_or_touch_stay_apart_and_points_are_reported(tmp_path, cli):
-    labels = "1\t2\tcough\n1.5\t2.5\tCough\n2.5\t3\tcough\n4\t4\tcough\n5.5\t6.3\tspeech\n"
+    labels = "1\t2\tcough\n1.5\t2.5\tCough\n2.5\t3\tcough\n4\t4\tclick\n5.5\t6.3\tspeech\n"
     recording(tmp_path / "in", "a.wav", labels)
     result = cli("import", tmp_path / "in", "-o", tmp_path / "c")
     assert "1 point label" in result.err and "'Cough' as 'cough'" in result.err
@@ -47,13 +47,13 @@ def test_events_that_overlap_or_touch_stay_apart_and_points_are_reported(tmp_pat
 def test_overlapping_events_go_on_separate_tiers_that_praat_accepts(tmp_path, cli):
     from praatio import textgrid
 
-    recording(tmp_path / "in", "a.wav", "1\t2\tcough\n1\t2\tcough\n1.5\t3\tcough\n2\t3\tcough\n")
+    recording(tmp_path / "in", "a.wav", "1\t2\tcough\n1.25\t2\tcough\n1.5\t3\tcough\n2\t3\tcough\n")
     assert cli("import", tmp_path / "in", "-o", tmp_path / "c").status == 0
     assert cli("export", tmp_path / "c", "--to", "textgrid", "-o", tmp_path / "e").status == 0
     grid = textgrid.openTextgrid(str(tmp_path / "e/a.TextGrid"), includeEmptyIntervals=False)
     assert {tier.name: [tuple(entry) for entry in tier.entries] for tier in grid.tiers} == {
         "cough": [(1, 2, "cough"), (2, 3, "cough")],
-        "cough 2": [(1, 2, "cough")],
+        "cough 2": [(1.25, 2, "cough")],
         "cough 3": [(1.5, 3, "cough")],
     }
 
@@ -120,14 +120,16 @@ def test_the_real_recordings_import_with_their_190_coughs(tmp_path, cli):
     assert perfect[["sen", "spe", "event_f1", "event_tp"]].values.tolist() == [[1, 1, 1, 190]]
 
 
-def test_no_band_is_lost_unless_asked(tmp_path, cli):
+def test_no_band_is_lost_unless_asked_and_never_the_targets(tmp_path, cli, refused):
     for index in range(2):
         recording(tmp_path / "in", f"low{index}.wav", "", seed=index)
     high = write(tmp_path / "in/high.wav", tone(1, 6000, rate=16000), 16000)
     high.with_suffix(".txt").write_text("0\t1\tbeep\n", encoding="utf-8")
     assert "16000 Hz" in cli("import", tmp_path / "in", "-o", tmp_path / "c").out
     assert mixsnr.open_corpus(tmp_path / "c")[0].audio.std() == pytest.approx(0.3 / 2**0.5, 0.01)
-    assert "8000 Hz" in cli("import", high.parent, "-o", tmp_path / "d", "--sample-rate", 8000).out
+    lower = ["import", high.parent, "-o", tmp_path / "d", "--sample-rate"]
+    assert "high.wav: 100% of the target's power lies above 4 kHz" in refused(*lower, 8000)
+    assert "14000 Hz" in cli(*lower, 14000).out
 
 
 def test_an_unknown_stretch_is_kept_and_not_scored(tmp_path, cli):

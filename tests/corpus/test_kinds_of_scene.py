@@ -68,7 +68,7 @@ def test_verify_notices_a_wrong_level_where_there_is_no_target(made, tmp_path, r
     else:
         text = (copy / "corpus.json").read_text()
         (copy / "corpus.json").write_text(text.replace('"level_dbfs": -26', '"level_dbfs": -25'))
-    assert "off the level that its SNR gives" in refused("verify", copy)
+    assert "its background is" in refused("verify", copy)
 
 
 def test_a_recipe_in_memory_scores_as_its_corpus(made):

@@ -23,7 +23,7 @@ SPLITS = "splits = { train = 0.34, validation = 0.33, test = 0.33 }"
 
 @pytest.fixture(scope="module")
 def corpora(tmp_path_factory):
-    """Two built ones with other clips, frames and targets, and an imported one with duplicates."""
+    """Two built ones with other clips, frames and targets, and an imported one with a duplicate."""
     made = {}
     for number, (name, top) in enumerate(
         [("built", "frames = { length_s = 0.1, hop_s = 0.05 }"), ("other", 'target = "speech"')]

@@ -231,7 +231,7 @@ def test_a_file_that_is_passed_over_is_named_with_the_reason(tmp_path):
         found = read_annotations(*folder_of(tmp_path, files), parse_columns(), remedy="")
     assert found["a.wav"].events == [(1, 2, "owl")]
     named = sorted(str(w.message).split("passed over ")[1].split(":")[0] for w in caught)
-    assert named == ["a.eaf", "a.json", "a.xlsx", "log.txt"]
+    assert named == ["1 .txt file (README.txt).", "a.eaf", "a.json", "a.xlsx", "log.txt"]
 
 
 @pytest.mark.parametrize(

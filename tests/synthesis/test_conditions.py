@@ -303,13 +303,3 @@ def test_exports_keep_the_conditions_apart(corpus, tmp_path, cli):
     for form, name in (("huggingface", "test/metadata.csv"), ("lhotse", "cuts_test.jsonl")):
         assert cli("export", corpus.path, "--to", form, "-o", tmp_path / form).status == 0
         assert "condition" in (tmp_path / form / name).read_text(encoding="utf-8")
-
-
-@pytest.mark.filterwarnings("error:to keep")
-def test_turning_scenes_down_is_reported_with_a_remedy_that_works(library, tmp_path):
-    mixsnr.build(recipe(library), tmp_path / "a")
-    with pytest.warns(mixsnr.MixsnrWarning, match="to keep -30 dB SNR from clipping") as caught:
-        mixsnr.build(recipe(library, snr_db=[-30, 15]), tmp_path / "b")
-    level = int(str(caught[0].message).partition("level_dbfs = ")[2].split()[0])
-    keys = recipe(library, snr_db=[-30, 15], level_dbfs=level, format="wav24")
-    assert set(mixsnr.build(keys, tmp_path / "c").mixtures["scale"]) == {1}

@@ -1,6 +1,8 @@
 """Clipping, codecs and dropouts, each measured against the same scene without them."""
 
+import ctypes
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from scipy.signal import correlate, welch
 from support import db, make_clips, manifest, noise, write
 
 import mixsnr
+from mixsnr.audio import round_trip
 from mixsnr.synthesis.effects.chain import EFFECTS, Condition
 
 RATE = 16000
@@ -192,3 +195,22 @@ def test_every_effect_has_its_keys_in_a_condition_and_its_columns_in_the_manifes
     mixsnr.build(recipe(folder), tmp_path / "c")
     columns = [column for effect in EFFECTS for column in effect.COLUMNS]
     assert list(manifest(tmp_path / "c", "conditions")[0]) == ["scene", "condition", *columns]
+
+
+def test_a_decoder_gets_packets_with_the_padding_that_it_reads_into(monkeypatch):
+    """Without FFmpeg's zeros after a packet, Opus's samples depend on what lies there in memory."""
+    decoded, open_codecs = [], round_trip._open
+
+    def watched(*settings):
+        encoder, decoder = open_codecs(*settings)
+
+        def decode(packet):
+            decoded.append(ctypes.string_at(packet.buffer_ptr + packet.size, 16))
+            return decoder.decode(packet)
+
+        return encoder, SimpleNamespace(decode=decode)
+
+    monkeypatch.setattr(round_trip, "_open", watched)
+    settings = {"encoder": "libopus", "decoder": "opus", "kbps": 16, "sample_rate": 8000}
+    round_trip.RoundTrip(**settings, samples=24000)(noise(3, 0).astype(np.float32))
+    assert set(decoded) == {bytes(16)}

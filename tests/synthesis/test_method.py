@@ -12,6 +12,7 @@ from support import (
     assert_exact_snrs,
     checksums,
     db,
+    dull_noise,
     label_mask,
     manifest,
     measured_snrs,
@@ -38,7 +39,7 @@ def library(tmp_path_factory):
     lines = ["path,label,group"]
     for index in range(270):
         label, rate = ["cough", "speech", "door"][index % 3], rng.choice([8000, 11025, 16000])
-        parts = [noise(rng.uniform(0.05, 0.3), index, rate=rate, level=rng.uniform(0.01, 0.3))]
+        parts = [dull_noise(rng.uniform(0.05, 0.3), index, rate=rate, level=rng.uniform(0.01, 0.3))]
         parts += [np.zeros(round(rng.choice([0.1, 0.4]) * rate)), parts[0][::-1]] * (index % 5 == 0)
         audio = np.pad(np.concatenate(parts), rng.choice([0, 999])) * 0.9 + rng.choice([0, 0.05])
         write(folder / f"e{index}.flac", np.column_stack([audio] * rng.choice([1, 2])), rate)
@@ -98,9 +99,7 @@ def test_random_recipes_hold_every_invariant(library, tmp_path, seed):
     for scene in {row["scene"] for row in mixtures}:
         clean, bed = (sf.read(out / f"stems/{scene}_{n}ground.wav")[0] for n in ("fore", "back"))
         versions = [row for row in mixtures if row["scene"] == scene]
-        (scale,) = {float(row["scale"]) for row in versions}
-        level_db = asked["level"] + db(scale**2)
-        assert scale <= 1
+        level_db = asked["level"]
         assert db(np.mean(bed**2)) == pytest.approx(level_db, abs=1e-3)
         assert abs(bed.mean()) < 0.05 * bed.std()
         for row in versions:
@@ -108,7 +107,10 @@ def test_random_recipes_hold_every_invariant(library, tmp_path, seed):
             assert (file_rate, len(audio)) == (rate, int(row["samples"]))
             assert np.abs(audio).max() < 0.991
             assert float(row["gain"]) == pytest.approx(10 ** (-float(row["snr_db"]) / 10))
-            assert np.abs(audio - clean - np.sqrt(float(row["gain"])) * bed).max() < 2e-5
+            whole = clean + np.sqrt(float(row["gain"])) * bed
+            scale = float(row["scale"])
+            assert scale == pytest.approx(min(1, 0.99 / np.abs(whole).max()), rel=1e-4)
+            assert np.abs(audio - scale * whole).max() < 2e-5
 
         own = [event for event in events if event["scene"] == scene]
         placed, end = defaultdict(list), 0

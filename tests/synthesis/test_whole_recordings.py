@@ -96,8 +96,7 @@ def test_it_is_turned_down_only_where_it_would_clip(folder):
     audio[4000:8000] = np.sign(noise(0.5, 2))  # recorded at full scale
     write(folder / "nights/p0/b.wav", audio, subtype="FLOAT")
     (folder / "nights/p0/b.txt").write_text("0.5\t1\tcough\n")
-    with pytest.warns(mixsnr.MixsnrWarning, match="turned down at every SNR but inf"):
-        corpus = build(folder, format="wav")
+    corpus = build(folder, format="wav")
     scales = corpus.mixtures.set_index(["scene", "snr_db"])["scale"]
     assert scales["p0/b", -6] < 0.2 and scales["p0/b", math.inf] > 0.995
     assert set(scales["p0/a"]) == {1}

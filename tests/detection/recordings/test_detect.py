@@ -210,10 +210,9 @@ def test_an_array_gives_what_its_file_gives(tmp_path, saved_gbm, tiny_corpus):
     assert len(expected)
     for audio in (sf.read(path)[0], sf.read(path)[0].T, sf.read(path, dtype="int16")[0][:, 0]):
         assert (times(mixsnr.detect(audio, saved_gbm, sample_rate=16000)) == expected).all()
-    with pytest.warns(mixsnr.MixsnrWarning, match="own 16000 Hz"):
-        mixsnr.detect(audio, saved_gbm)
-    with pytest.raises(mixsnr.InputError, match="sample_rate="):
-        mixsnr.detect(audio, "energy")
+    for detector in (saved_gbm, "energy"):
+        with pytest.raises(mixsnr.InputError, match="sample_rate="):
+            mixsnr.detect(audio, detector)
 
 
 def test_a_recording_shorter_than_a_frame_has_no_events(saved_gbm):

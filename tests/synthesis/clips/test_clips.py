@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 import soundfile as sf
 import soxr
-from support import assert_exact_snrs, checksums, db, manifest, noise, tone, write, write_recipe
+from support import (
+    assert_exact_snrs,
+    checksums,
+    db,
+    dull_noise,
+    manifest,
+    noise,
+    tone,
+    write,
+    write_recipe,
+)
 
 import mixsnr
 from mixsnr.synthesis.clips import backgrounds
@@ -28,7 +38,9 @@ def stem(corpus, name):
     return sf.read(corpus.path / f"stems/s_{name}.wav")[0]
 
 
-@pytest.mark.parametrize("burst", [noise(0.5, 0, rate=44100) + 0.02, tone(0.5, 440, rate=44100)])
+@pytest.mark.parametrize(
+    "burst", [dull_noise(0.5, 0, rate=44100) + 0.02, tone(0.5, 440, rate=44100)]
+)
 def test_padding_changes_neither_label_nor_level(tmp_path, burst):
     bare = build_one(tmp_path / "a", burst, rate=44100)
     padded = build_one(tmp_path / "b", np.pad(burst, (77_777, 120_673)), rate=44100)
@@ -80,7 +92,7 @@ def test_a_spike_lowers_the_scale_and_leaves_the_snr(tmp_path):
     background = noise(0.5, 1, level=0.001)
     background[2000] = 0.9
     corpus = build_one(tmp_path, noise(0.5, 0), background)
-    assert corpus.mixtures["scale"].max() < 0.5
+    assert corpus.mixtures["scale"][0] < 0.5
     assert np.abs(corpus[0].audio).max() == pytest.approx(0.99, abs=1e-3)
     assert_exact_snrs(corpus.path)
 
@@ -167,9 +179,10 @@ def spoil(clips):
         np.random.default_rng(0).integers(-1, 2, 4000).astype("int16"),
     )
     write(clips / "events/speech/nan.wav", np.append(noise(0.2, 0), np.nan), subtype="FLOAT")
-    write(clips / "events/speech/opposed.wav", np.outer(noise(0.2, 0), [1, -1]), subtype="FLOAT")
+    cut = write(clips / "events/speech/cut.wav", noise(3, 0), format="FLAC")
+    cut.write_bytes(cut.read_bytes()[:-3000])
     write(clips / "backgrounds/hum/blip.wav", np.pad(noise(0.1, 0), 40000))
-    return ["corrupt", "empty", "silent", "offset", "dither", "nan", "opposed", "blip"]
+    return ["corrupt", "empty", "silent", "offset", "dither", "nan", "cut", "blip"]
 
 
 def test_all_bad_clips_are_listed_in_one_run(clips, refused):

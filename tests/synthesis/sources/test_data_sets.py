@@ -162,6 +162,7 @@ def test_a_data_set_builds_from_the_documented_lines_without_a_warning(clips, na
     with warnings.catch_warnings(action="error", category=mixsnr.MixsnrWarning):
         warnings.filterwarnings("ignore", "the split .* (has|holds) no")  # the mocks are tiny
         warnings.filterwarnings("ignore", "the scenes hold no other events")
+        warnings.filterwarnings("ignore", ".*: passed over ")  # their notes and transcripts
         corpus = mixsnr.build(clips / "r.toml", clips / "c", jobs=1)
     used = corpus.sources[corpus.sources["kind"] == kind]
     assert set(used["split"]) == {"train", "test"}

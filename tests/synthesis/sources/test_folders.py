@@ -113,9 +113,7 @@ def test_a_source_that_seems_empty_names_what_it_holds(tmp_path, kind):
 
 def test_a_class_that_seems_empty_names_what_it_holds(tmp_path):
     touch(tmp_path, ["speech/a.wav", "speech/a.npy", "cough/a.mat", "docs/a.pdf"])
-    with pytest.warns(
-        MixsnrWarning, match=r": cough holds no audio.* 1 \.mat file \(cough/a\.mat\)\."
-    ):
+    with pytest.warns(MixsnrWarning, match=r"passed over 1 \.mat file \(cough/a\.mat\).* Convert"):
         events_in(tmp_path)
 
 

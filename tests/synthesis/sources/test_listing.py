@@ -49,7 +49,7 @@ def test_a_pattern_reads_the_label_the_group_and_the_split(listed):
 
 
 def test_a_pattern_names_what_it_leaves_out_beside_what_it_takes(listed):
-    with pytest.warns(MixsnrWarning, match=r"leaves out 1 file .*cough/odd\.wav"):
+    with pytest.warns(MixsnrWarning, match=r"passed over 1 \.wav file .*cough/odd\.wav"):
         found = listed("cough/a_1.wav cough/odd.wav", keys='pattern = "{label}/{group}_*"')
     assert list(found) == ["cough/a_1.wav"]
 

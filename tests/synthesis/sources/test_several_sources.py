@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import soundfile as sf
-from support import RATE, checksums, noise, write, write_recipe
+from support import RATE, checksums, dull_noise, noise, write, write_recipe
 
 import mixsnr
 
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(bandwidth|spel|differ only)")
 def folder(clips):
     for index in range(2):
         write(clips / f"clinic/c{index}.wav", noise(0.3, 400 + index))
-        write(clips / f"tables/c{index}.flac", noise(0.3, 500 + index, rate=16000), 16000)
+        write(clips / f"tables/c{index}.flac", dull_noise(0.3, 500 + index, rate=16000), 16000)
     text = "path,label,group,origin\nc0.flac,cough,ann,phone\nc1.flac,cough,bo,\n"
     (clips / "tables/more.csv").write_text(text)
     return clips
