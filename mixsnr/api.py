@@ -339,7 +339,8 @@ def detect(
     detector : function, class, object or str
         A saved file, or any detector that needs no more training.
     channel : int
-        The channel to hear, counted from 1. By default the channels are averaged.
+        The channel to hear, counted from 1. By default the channels are averaged, unless they
+        cancel.
     target : str or list
         The classes to find, by default the one that it learnt.
     threshold : float
@@ -347,8 +348,7 @@ def detect(
     fill_misses, drop_hits, label_map, jobs : optional
         As for `evaluate`.
     sample_rate : int
-        For an array, its own rate. Without it, the array is taken to be at the detector's rate,
-        with a warning. For files, it is as for `evaluate`.
+        For an array, its own rate, which you must give. For files, it is as for `evaluate`.
     output : path
         The folder for `events.csv` and `counts.csv`, which `to`, `period` and `clips` need. Without
         it nothing is written. It does not go with an array.

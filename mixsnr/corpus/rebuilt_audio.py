@@ -14,6 +14,7 @@ from mixsnr.corpus.identity import (
 from mixsnr.corpus.manifests import Manifests, MixtureRow
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.errors import InputError, listing, plural
+from mixsnr.version import __version__
 
 
 def judge_changes(
@@ -92,4 +93,6 @@ def _libraries(earlier: Description, now: Description) -> str:
         return "It does not record which releases of NumPy, SciPy, soxr and the decoders built it."
     if others := other_libraries(earlier.libraries, now.libraries):
         return f"It was built with {listing(others)} here."
+    if earlier.mixsnr_version != __version__:
+        return f"It was built by mixsnr {earlier.mixsnr_version}, which may have decoded otherwise."
     return "The libraries are those that built it, but processors can round differently."

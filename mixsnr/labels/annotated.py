@@ -118,6 +118,7 @@ def read_annotations(
                 if columns.has_flags and not no_events
                 else ""
             )
+            + " Remove the labels of recordings that you do not have." * bool(strays)
         )
     uems = list(filter(is_uem, files))
     passed_over.warn(set(files) - {*recordings, *read, *uems})
@@ -127,7 +128,8 @@ def read_annotations(
     result, labels, with_blanks = {}, [], {}
     for recording in recordings:
         name, annotation = found[recording]
-        labels += (own := [e.label for e in annotation.events if e.onset_s < e.offset_s])
+        own = [e.label for e in annotation.events if e.onset_s < e.offset_s]
+        labels += own
         if not all(own):
             with_blanks[name] = folder / name
         blank = columns.blank_label or ""
