@@ -150,15 +150,21 @@ def plural(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or else lists the known ones."""
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """Return the known word that this one may be a slip for, if there is one."""
     from difflib import get_close_matches
 
     by_fold = {name.casefold(): name for name in known}
     near = get_close_matches(word.casefold(), by_fold, n=1)
-    if near:
-        return f"Did you mean {by_fold[near[0]]!r}?"
-    return f"Choose from: {listing(sorted(by_fold.values()), most=30)}."
+    return by_fold[near[0]] if near else None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists the known ones."""
+    names = list({name.casefold(): name for name in known}.values())
+    if (near := nearest(word, names)) is not None:
+        return f"Did you mean {near!r}?"
+    return f"Choose from: {listing(sorted(names), most=30)}."
 
 
 def install_hint(extra: str) -> str:

@@ -5,10 +5,9 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
 from functools import lru_cache
 
-from mixsnr.errors import InputError, listing, warn
+from mixsnr.errors import InputError, listing, nearest, warn
 
 BACKGROUND = "background"
 """The label of frames that hold no event."""
@@ -85,8 +84,8 @@ def check_for_variants(
 
 def absent_target(target: str, labels: Iterable[str], *, where: object) -> InputError:
     labels = sorted(set(labels))
-    near = get_close_matches(target, labels, n=1)
-    advice = f"Did you mean {near[0]!r}?" if near else "Choose one of them as the target."
+    near = nearest(target, labels)
+    advice = f"Did you mean {near!r}?" if near else "Choose one of them as the target."
     return InputError(
         f"{where}: no event is labelled {target!r}. Its labels are {listing(labels, most=30)}. "
         f"{advice}"
