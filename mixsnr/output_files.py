@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from mixsnr.audio.files import file_sha256, walk
+from mixsnr.audio.files import file_sha256, file_state, walk
 from mixsnr.errors import InputError, plural
 from mixsnr.text.files import write_text
 
@@ -69,7 +69,7 @@ class OutputKind:
 class OutputFolder:
     def __init__(self, path: Path, kind: OutputKind, *, force: bool) -> None:
         self.path, self._kind, self._force = path, kind, force
-        self._sha256s: dict[tuple[str, int, int], str] = {}
+        self._sha256s: dict[tuple[object, ...], str] = {}
 
     def earlier(self) -> Checksums:
         """Return the earlier run's files that are still there, as they were written."""
@@ -169,9 +169,7 @@ class OutputFolder:
         """A large corpus is checked before and after the work, but is read only once."""
         if not os.path.isfile(path := self.path / name):
             return None
-        status = path.stat()
-        state = name, status.st_size, status.st_mtime_ns
-        if state not in self._sha256s:
+        if (state := file_state(path)) not in self._sha256s:
             self._sha256s[state] = file_sha256(path)
         return self._sha256s[state]
 

@@ -84,6 +84,7 @@ class Compressed:
         self._bookmarks = _bookmarks(file_state(file.name))
         self.remarks: list[str] = []
         self._has_failed = False
+        self._origin_s: float | None = None
         if not file.seek(0, os.SEEK_END):
             raise Undecodable.corrupt("it is empty")
         is_chained = _is_chained_ogg(file)
@@ -172,7 +173,7 @@ class Compressed:
     def _placed_frames(self, packets: Iterator[Any], at: _Bookmark) -> Iterator[tuple[_Run, Any]]:
         """Decode the packets, and work out how much silence belongs before each frame."""
         rate, silence, is_resampled = self.sample_rate, 0, False
-        position, byte, origin_s = float(at.sample), at.byte, at.origin_s
+        position, byte, self._origin_s = float(at.sample), at.byte, at.origin_s
         is_ogg_flac = (self._media.format.name, self.codec) == ("ogg", "FLAC")
         for packet in packets:
             if is_ogg_flac and byte < 0:  # FFmpeg only assumes that such a file begins at 0
@@ -180,29 +181,33 @@ class Compressed:
             if packet.pos not in (None, byte):  # the packets of one Ogg page share their place
                 byte = packet.pos
                 if self.seeks and packet.pts is not None and not is_resampled:
-                    self._add_bookmark(_Bookmark(round(position), byte, packet.pts, origin_s))
+                    self._add_bookmark(round(position), packet)
             for frame in self._decode(packet):
-                if (time_s := frame.time) is not None:
-                    if (
-                        origin_s is None
-                        and (origin_s := time_s - position / rate) > _LONGEST_DELAY_S
-                    ):
-                        self._remark(
-                            f"its timestamps begin at {origin_s:.2f} s, which is read as 0"
-                        )
-                    gap_s = time_s - origin_s - position / rate
-                    if gap_s > _LONGEST_GAP_S:
-                        raise ValueError("its timestamps leap by more than a day")
-                    if gap_s > _GAP_S:
-                        self._remark(_GAP)
-                        silence += round(gap_s * rate)
-                        position += round(gap_s * rate)
-                    elif gap_s < -_GAP_S:  # the clock was set back, which drops no sample
-                        origin_s += gap_s
+                gap = round(self._gap_s(frame.time, position / rate) * rate)
+                silence += gap
+                position += gap
                 position += frame.samples * rate / frame.sample_rate
                 is_resampled |= frame.sample_rate != rate
                 layout = frame.layout.name, frame.layout.nb_channels
                 yield _Run(silence, frame.sample_rate, frame.format.name, *layout), frame
+
+    def _gap_s(self, timestamp_s: float | None, position_s: float) -> float:
+        """Return the silence that belongs before a frame, where the audio so far ends."""
+        if timestamp_s is None:
+            return 0.0
+        if self._origin_s is None:
+            self._origin_s = timestamp_s - position_s
+            if self._origin_s > _LONGEST_DELAY_S:
+                self._remark(f"its timestamps begin at {self._origin_s:.2f} s, which is read as 0")
+        gap_s = timestamp_s - self._origin_s - position_s
+        if gap_s > _LONGEST_GAP_S:
+            raise ValueError("its timestamps leap by more than a day")
+        if gap_s > _GAP_S:
+            self._remark(_GAP)
+            return gap_s
+        if gap_s < -_GAP_S:  # the clock was set back, which drops no sample
+            self._origin_s += gap_s
+        return 0.0
 
     def _decode(self, packet: Any) -> list[Any]:
         """Bytes that fail after the last good packet are tags or padding, and get no remark."""
@@ -217,15 +222,11 @@ class Compressed:
             self._remark(_DAMAGED)
         return frames
 
-    def _add_bookmark(self, bookmark: _Bookmark) -> None:
-        def is_due() -> bool:
+    def _add_bookmark(self, sample: int, packet: Any) -> None:
+        with fork_waits:  # other threads may be reading the same file
             last = self._bookmarks[-1].sample if self._bookmarks else 0
-            return bookmark.sample >= last + _BOOKMARK_SAMPLES
-
-        if is_due():
-            with fork_waits:  # other threads may be reading the same file
-                if is_due():
-                    self._bookmarks.append(bookmark)
+            if sample >= last + _BOOKMARK_SAMPLES:
+                self._bookmarks.append(_Bookmark(sample, packet.pos, packet.pts, self._origin_s))
 
     def _as_arrays(self, frames: Iterator[tuple[_Run, Any]], size: int) -> Iterator[np.ndarray]:
         silence = 0

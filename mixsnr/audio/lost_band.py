@@ -20,6 +20,10 @@ _LEAST_KEPT = 0.5
 class RateTooLow(BadAudio):
     """Most of a target's power lies above half of the corpus's sample rate."""
 
+    def __init__(self, path: object, reason: str, own_rate: int = 0) -> None:
+        super().__init__(path, reason)
+        self.own_rate = own_rate
+
 
 def check_power_is_kept(
     name: object, own_power: float, resampled_power: float, *, own_rate: int, sample_rate: int
@@ -31,6 +35,7 @@ def check_power_is_kept(
             f"{1 - resampled_power / own_power:.0%} of the target's power lies above "
             f"{sample_rate / 2000:g} kHz, and a sample rate of {sample_rate} Hz would remove that. "
             f"Raise the sample rate, up to the file's own {own_rate} Hz.",
+            own_rate,
         )
 
 

@@ -28,6 +28,8 @@ class RecordingInfo(NamedTuple):
     seeks: bool
     channel: int | None
     """The one that was read, or None for the mean of all."""
+    better_channel: int | None
+    """The channel to read instead, if the channels cancel."""
 
     def samples_at(self, sample_rate: int) -> int:
         return max(self.samples * sample_rate // self.sample_rate, 1)
@@ -43,18 +45,15 @@ def check_channel(channel: object) -> int | None:
 
 def inspect_recording(path: Path | str, *, channel: int | None) -> RecordingInfo:
     """Scan a recording. If its channels cancel, one of them is chosen in place of their mean."""
-    info, better = scan_recording(path, readable_sha256(path), channel)
-    if better is None:
-        return info
-    say_that_one_channel_is_read(path, better)
-    return scan_recording(path, info.sha256, better)[0]
+    info = scan_recording(path, readable_sha256(path), channel)
+    if info.better_channel:
+        say_that_one_channel_is_read(path, info.better_channel)
+        return inspect_recording(path, channel=info.better_channel)
+    return info
 
 
 @cached_in(LRUCache(1 << 16))
-def scan_recording(
-    path: Path | str, sha256: str, channel: int | None
-) -> tuple[RecordingInfo, int | None]:
-    """Return what one pass finds, and the channel that would be better to read, if any."""
+def scan_recording(path: Path | str, sha256: str, channel: int | None) -> RecordingInfo:
     samples, total, digest = 0, 0.0, xxhash.xxh3_128()
     with AudioFile(path, channel=channel, sha256=sha256) as file:
         for block in file.blocks():
@@ -63,7 +62,7 @@ def scan_recording(
             digest.update(np.ascontiguousarray(block).data)
     if samples == 0:
         raise BadAudio(path, "holds no audio. Replace or remove it.")
-    info = RecordingInfo(
+    return RecordingInfo(
         sha256=sha256,
         sample_rate=file.sample_rate,
         samples=samples,
@@ -72,8 +71,8 @@ def scan_recording(
         encoding=file.encoding,
         seeks=file.seeks,
         channel=channel,
+        better_channel=file.better_channel(),
     )
-    return info, file.better_channel()
 
 
 def recording_blocks(

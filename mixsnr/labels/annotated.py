@@ -97,7 +97,7 @@ def read_annotations(
             [recording_name(name) for name in passed_over.names if not is_audio(name)]
         )
         empty = [name for name in unlabelled if not beside.has(name)]
-        found |= {name: (name, Annotation()) for name in empty}
+        found |= {name: Annotation(file=name) for name in empty}
         unlabelled = [name for name in unlabelled if name not in found]
         if not (unlabelled or strays):
             warn(
@@ -123,18 +123,17 @@ def read_annotations(
     uems = list(filter(is_uem, files))
     passed_over.warn(set(files) - {*recordings, *read, *uems})
     columns.check_found(folder)
-    annotations = {recording: annotation for recording, (_, annotation) in found.items()}
-    restrict_to_uems(annotations, folder, uems, partial(index.find, where=folder))
+    restrict_to_uems(found, folder, uems, partial(index.find, where=folder))
     result, labels, with_blanks = {}, [], {}
     for recording in recordings:
-        name, annotation = found[recording]
+        annotation = found[recording]
         own = [e.label for e in annotation.events if e.onset_s < e.offset_s]
         labels += own
         if not all(own):
-            with_blanks[name] = folder / name
+            with_blanks[annotation.file] = folder / annotation.file
         blank = columns.blank_label or ""
         events = [e if e.label else e._replace(label=blank) for e in annotation.events]
-        result[recording] = replace(annotation, events=events, file=name)
+        result[recording] = replace(annotation, events=events)
     where = listing(with_blanks.values(), most=3)
     if with_blanks and columns.blank_label is None:
         raise unnamed_blanks(labels, remedy, where=where)
@@ -155,8 +154,7 @@ def _recordings(folder: Path, files: list[str], passed_over: PassedOver) -> list
 
 
 class _Matched(NamedTuple):
-    found: dict[str, tuple[str, Annotation]]
-    """Each recording's label file, with what it says."""
+    found: ByRecording
     strays: list[tuple[str, str]]
     """The names that match no recording, each with the file that has it."""
     read: set[str]
@@ -166,7 +164,7 @@ class _Matched(NamedTuple):
 def _match(
     folder: Path, files: list[str], index: NameIndex, columns: Columns, passed_over: PassedOver
 ) -> _Matched:
-    found: dict[str, tuple[str, Annotation]] = {}
+    found: ByRecording = {}
     strays, read = [], set()
     for name in plain_first([name for name in files if not (is_audio(name) or is_uem(name))]):
         path, own = folder / name, recording_name(name)
@@ -188,13 +186,13 @@ def _match(
         merged: ByRecording = {}
         for key, annotation in by_name.items():
             if (recording := find(key)) is not None:
-                merged.setdefault(recording, Annotation()).extend(annotation, where=path)
+                merged.setdefault(recording, Annotation(file=name)).extend(annotation, where=path)
             elif key != own or annotation.events:
                 strays.append((key, name))
         for recording, annotation in merged.items():
             read.add(name)
-            other, known = found.setdefault(recording, (name, annotation))
-            if other == name or agree(known, annotation):
+            known = found.setdefault(recording, annotation)
+            if (other := known.file) == name or agree(known, annotation):
                 continue
             if is_plain(name) or not is_plain(other):
                 raise InputError(

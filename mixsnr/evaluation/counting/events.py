@@ -54,11 +54,11 @@ class TrueEvents:
         kept = detected[_touch(detected, self.spans) | ~_touch(detected, self.unknown)]
         if len(doubtful := self._doubtful) == 0:
             return kept
-        around = doubtful[
-            np.maximum(np.searchsorted(doubtful[:, 0], kept - [0, 1], "right") - 1, 0)
-        ]
-        is_inside = (around[..., 0] <= kept - [0, 1]) & (kept - [0, 1] < around[..., 1])
-        return np.where(is_inside, np.column_stack((around[:, 0, 1], around[:, 1, 0])), kept)
+        onsets, offsets = kept.T
+        at_onset, at_offset = _holding(doubtful, onsets), _holding(doubtful, offsets - 1)
+        onsets = np.where(at_onset < 0, onsets, doubtful[at_onset, 1])
+        offsets = np.where(at_offset < 0, offsets, doubtful[at_offset, 0])
+        return np.column_stack((onsets, offsets))
 
     @cached_property
     def _doubtful(self) -> np.ndarray:
@@ -165,3 +165,9 @@ class TrueEvents:
 
 def _touch(spans: np.ndarray, others: np.ndarray) -> np.ndarray:
     return overlap(others, spans[:, 0], np.maximum(spans[:, 1], spans[:, 0] + 1)) > 0
+
+
+def _holding(spans: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Return which of some sorted, separate spans each sample lies in, or -1 for none."""
+    index = np.searchsorted(spans[:, 0], samples, side="right") - 1
+    return np.where(samples < spans[index, 1], index, -1)

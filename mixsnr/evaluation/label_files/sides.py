@@ -78,6 +78,8 @@ def restrict_reference(reference: ByRecording, path: Path) -> None:
         names = list(filter(is_uem, RESULTS.other_files(path)))
     else:
         names = [n for n in os.listdir(folder) if is_uem(n) and Path(n).stem == path.stem]
+    if not names:
+        return
     index = NameIndex(list(reference))
 
     def find(name: str) -> str | None:

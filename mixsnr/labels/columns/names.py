@@ -33,7 +33,7 @@ LIKE_FILE = re.compile(".*(file|path|clip|rec|wav|audio|segment|video|track|sess
 LIKE_SCORE = re.compile(".*(score|conf|prob|logit|likel).*")
 LABEL = ("eventlabel", "label")
 BIRDNET_LABEL = ("commonname", "scientificname", "speciescode", "speciesname")
-"""Three names of one species."""
+"""The columns in which BirdNET names one species in different ways."""
 LIKELY_LABEL = ("class", "event", "category", "annotation", "species", *BIRDNET_LABEL)
 ANY_LABEL = LABEL + LIKELY_LABEL
 RAVEN_LABEL = ("calltype", "type")

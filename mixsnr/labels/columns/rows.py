@@ -56,15 +56,12 @@ def annotations_in(table: Table, columns: Columns) -> ByRecording:
         return found | dict(_score_rows(table, rows, roles, columns))
 
     is_birdnet = "label" in filled and filled["label"].key in names.BIRDNET_LABEL
-    unsure = 0
+    is_track, unsure = not any(table.headers), 0
     for row, name, event in rows:
         own = found.setdefault(name, Annotation())
         if is_birdnet and event.label == _BIRDNET_NO_EVENT:
             continue
-        if _BIRDNET_NAMES.fullmatch(event.label) or (
-            event.score is not None and not any(table.headers)
-        ):
-            event = _by_one_name(event, columns)
+        event = _by_one_name(event, columns, is_track=is_track)
         if event.score is not None and not columns.predicted:
             if event.score < SURE_ENOUGH:
                 unsure += 1
@@ -84,12 +81,15 @@ def annotations_in(table: Table, columns: Columns) -> ByRecording:
     return found
 
 
-def _by_one_name(event: Event, columns: Columns) -> Event:
-    """BirdNET gives both of a species' names: "Strix aluco_Tawny Owl", or once with a comma.
+def _by_one_name(event: Event, columns: Columns, *, is_track: bool) -> Event:
+    """Keep one of the two names that BirdNET gives a species, as in "Strix aluco_Tawny Owl".
 
-    The one that is expected is kept, and otherwise the common name.
+    It is the one that is expected, and otherwise the common name. BirdNET's older label tracks
+    have a comma between the names.
     """
     both = _BIRDNET_NAMES.fullmatch(event.label)
+    if not (both or (is_track and event.score is not None)):
+        return event
     parts = event.label.split("_" if both else ", ")
     if len(parts) != 2 or fold(event.label) in columns.classes:
         return event

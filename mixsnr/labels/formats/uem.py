@@ -36,7 +36,7 @@ def restrict_to_uems(
     for name in names:
         listed, own = _parse(folder / name), find(name[: -len(SUFFIX)])
         if own is not None and len(listed) == 1:
-            [(key, events)] = listed.items()
+            [events] = listed.values()
             stretches[own] += events
             continue
         beside = name[: name.rfind("/") + 1]

@@ -43,7 +43,7 @@ class Recording(Foreground):
     def blocks(self, sample_rate: int) -> Iterator[np.ndarray]:
         """From its start to the end of the file."""
         file = self.source.file or ""
-        info = self.info or scan_recording(file, self.sha256, self.source.channel)[0]
+        info = self.info or scan_recording(file, self.sha256, self.source.channel)
         return recording_blocks(file, info, sample_rate, start=self.start)
 
     def _moved(self, stretch: Stretch) -> Stretch | None:

@@ -1,6 +1,5 @@
 """Fit the sample rate and the frames to the target, where the user has not named them."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,7 +10,6 @@ from mixsnr.audio.lost_band import RateTooLow
 from mixsnr.audio.read import BadAudio
 from mixsnr.errors import Caveat, InputError, plural, warn
 from mixsnr.labels.names import fold
-from mixsnr.synthesis.clips.decode import open_source, source_sha256
 from mixsnr.synthesis.clips.events import inspect_event
 from mixsnr.synthesis.recipe.checks import fault_at_rate
 from mixsnr.synthesis.recipe.file import RecipeFile
@@ -52,13 +50,14 @@ def _inspect(sources: Sequence[Source], recipe: Recipe) -> tuple[list[float], li
     """Return the lengths of their labelled spans, and the rates of those that need a higher one."""
     lengths_s, own_rates = [], []
     for source in sources:
-        with contextlib.suppress(BadAudio):  # planning names the bad clips, all together
-            try:
-                spans = inspect_event(source, recipe).clip.spans
-                lengths_s += [(offset - onset) / recipe.sample_rate for onset, offset in spans]
-            except RateTooLow:
-                with open_source(source, source_sha256(source)) as stream:
-                    own_rates.append(stream.sample_rate)
+        try:
+            spans = inspect_event(source, recipe).clip.spans
+        except RateTooLow as error:
+            own_rates.append(error.own_rate)
+        except BadAudio:  # planning names the bad clips, all together
+            continue
+        else:
+            lengths_s += [(offset - onset) / recipe.sample_rate for onset, offset in spans]
     return lengths_s, own_rates
 
 
