@@ -88,8 +88,8 @@ class AudioFile(contextlib.AbstractContextManager):
         if self._sha256 is not None and current_sha256(self.path) != self._sha256:
             raise BadAudio(
                 self.path,
-                "it has changed since mixsnr took its checksum. Restore it or leave it as it is "
-                "now, and run the command again.",
+                "it has changed since mixsnr took its checksum. Restore it if the change was a "
+                "mistake, and run the command again.",
             )
 
 

@@ -57,8 +57,8 @@ def sounding_spans(
     """Return the spans of a clip that hold its sound, in samples.
 
     A window sounds if it is within `trim_db` of the loudest and well above any noise floor. Such
-    windows are joined across pauses under `max_pause`. Spans that are slight beside the one with
-    the most energy are left out, since they are clicks, breaths and handling noise.
+    windows are joined across pauses under `max_pause`. Spans that are much weaker or shorter than
+    the one with the most energy are left out, since they are clicks, breaths and handling noise.
     """
     sounds = (powers >= powers.max() * power_of(-trim_db)) & _above_noise_floor(powers)
     spans = merge_spans(runs(sounds) * window, shortest_gap=max_pause) // window

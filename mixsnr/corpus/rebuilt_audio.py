@@ -94,5 +94,5 @@ def _libraries(earlier: Description, now: Description) -> str:
     if others := other_libraries(earlier.libraries, now.libraries):
         return f"It was built with {listing(others)} here."
     if earlier.mixsnr_version != __version__:
-        return f"It was built by mixsnr {earlier.mixsnr_version}, which may have decoded otherwise."
+        return f"It was built by mixsnr {earlier.mixsnr_version}, whose decoding may differ."
     return "The libraries are those that built it, but processors can round differently."

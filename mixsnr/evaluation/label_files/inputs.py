@@ -197,7 +197,7 @@ def _settle_labels(
     if target is not None and named and "" not in true:
         if fold(target) not in map(fold, named):
             raise absent_target(target, named, where=reference_path)
-        remedy = "Rename it: as the target if it is that, and to look different if not."
+        remedy = "If it is, give it the target's name. If not, give it a clearly different name."
         check_for_variants(named, [target], where=reference_path, remedy=remedy)
     if target is not None:
         target = spelling[""] = by_fold.get(fold(target), target)

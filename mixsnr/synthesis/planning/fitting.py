@@ -84,7 +84,7 @@ def check_frames(lengths_s: Sequence[float], frames: Frames, *, where: object, k
         f"frame of {_ms(frames.length_s)}, so no frame would be labelled with them."
     )
     if count > len(lengths_s) / 2:
-        raise InputError(f"{where}: {fault} Shorten {key}, or leave that out for frames that fit.")
+        raise InputError(f"{where}: {fault} Shorten {key}, or omit it and let mixsnr choose.")
     if count > _SHORT_SHARE * len(lengths_s):
         warn(f"{fault} They count only in the figures of events.", Caveat)
 

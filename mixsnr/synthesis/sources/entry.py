@@ -131,8 +131,8 @@ def _without_hidden_targets(
     kept = [source for source in sources if source not in hiding]
     stretches = plural(len(hiding), "stretch", "stretches")
     warn(
-        f"{where}: left out {stretches} of other sounds in which the target sounds too, and would "
-        f"have no label: {listing((source.name for source in hiding), most=4)}."
+        f"{where}: left out {stretches} of other sounds, because the target can be heard there "
+        f"and would have no label: {listing((source.name for source in hiding), most=4)}."
     )
     gone = {source.label for source in hiding} - {source.label for source in kept}
     if needed := sorted(label for label in gone if fold(label) in map(fold, named)):
