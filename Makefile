@@ -47,9 +47,9 @@ manifests: $(VENV)/.core  ## refresh manifests/jogger after a change to its reci
 	$(BIN)/mixsnr build recipes/jogger.toml --force
 	cp corpora/jogger/corpus.json corpora/jogger/manifests/*.csv manifests/jogger/
 
-EXTRAS_test := [test,phone,dask,hmm]
+EXTRAS_test := [test,dask,hmm]
 EXTRAS_torch := [examples]
-EXTRAS_reference := [torch,phone]
+EXTRAS_reference := [torch]
 EXTRAS_lint := [lint]
 EXTRAS_consumers := [test,consumers]
 

@@ -25,24 +25,35 @@ Examples
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mixsnr.errors import Caveat, DetectorError, InputError, MixsnrError, MixsnrWarning
+from mixsnr.errors import Caveat, DetectorError, InputError, MixsnrError, MixsnrWarning, TuningError
 from mixsnr.version import __version__
 
 if TYPE_CHECKING:
-    from mixsnr.api import detect, evaluate, load_detector, save_detector, train
     from mixsnr.corpus.build import build
     from mixsnr.corpus.example import Example
+    from mixsnr.corpus.export.folder import export
+    from mixsnr.corpus.importing import import_recordings
     from mixsnr.corpus.reading import Corpus, open_corpus
+    from mixsnr.corpus.rebuild import rebuild
     from mixsnr.corpus.training.batches import collate
     from mixsnr.corpus.training.streaming import stream
+    from mixsnr.corpus.verify import verify
     from mixsnr.detection.feature_cache import shared_features
     from mixsnr.detection.frame_classifier import FrameClassifier
+    from mixsnr.detection.loading import load_detector, save_detector
+    from mixsnr.detection.recordings.detecting import detect
+    from mixsnr.detection.registry import list_detectors
     from mixsnr.detection.scores import Scores
     from mixsnr.detection.window_classifier import WindowClassifier
+    from mixsnr.evaluation.evaluating import evaluate
+    from mixsnr.evaluation.label_files.scoring import score
+    from mixsnr.evaluation.training import train
     from mixsnr.report.plots import plot
+    from mixsnr.report.writing import write_report
     from mixsnr.results.comparing import compare
     from mixsnr.results.reading import open_results
     from mixsnr.results.results import Results
+    from mixsnr.starter_files import init
     from mixsnr.synthesis.mix import mix
 
 __all__ = [
@@ -56,6 +67,7 @@ __all__ = [
     "MixsnrWarning",
     "Results",
     "Scores",
+    "TuningError",
     "WindowClassifier",
     "__version__",
     "build",
@@ -63,15 +75,23 @@ __all__ = [
     "compare",
     "detect",
     "evaluate",
+    "export",
+    "import_recordings",
+    "init",
+    "list_detectors",
     "load_detector",
     "mix",
     "open_corpus",
     "open_results",
     "plot",
+    "rebuild",
     "save_detector",
+    "score",
     "shared_features",
     "stream",
     "train",
+    "verify",
+    "write_report",
 ]
 
 # Names load on first use, so that the command line starts without importing NumPy.
@@ -82,20 +102,28 @@ _HOMES = {
     "Results": "results.results",
     "Scores": "detection.scores",
     "WindowClassifier": "detection.window_classifier",
-    "compare": "results.comparing",
     "build": "corpus.build",
     "collate": "corpus.training.batches",
-    "stream": "corpus.training.streaming",
-    "detect": "api",
-    "train": "api",
-    "evaluate": "api",
-    "load_detector": "api",
+    "compare": "results.comparing",
+    "detect": "detection.recordings.detecting",
+    "evaluate": "evaluation.evaluating",
+    "export": "corpus.export.folder",
+    "import_recordings": "corpus.importing",
+    "init": "starter_files",
+    "list_detectors": "detection.registry",
+    "load_detector": "detection.loading",
     "mix": "synthesis.mix",
     "open_corpus": "corpus.reading",
     "open_results": "results.reading",
     "plot": "report.plots",
-    "save_detector": "api",
+    "rebuild": "corpus.rebuild",
+    "save_detector": "detection.loading",
+    "score": "evaluation.label_files.scoring",
     "shared_features": "detection.feature_cache",
+    "stream": "corpus.training.streaming",
+    "train": "evaluation.training",
+    "verify": "corpus.verify",
+    "write_report": "report.writing",
 }
 
 

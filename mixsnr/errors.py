@@ -1,12 +1,17 @@
 """One family of errors and warnings. A message names the file, the place and the remedy."""
 
 import contextlib
+import functools
 import inspect
+import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 from mixsnr.version import FORMAT_VERSION
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _INTERNAL = ("mixsnr.", "contextlib")
 _collections: dict[object, list[tuple[str, type[Warning]]]] = {}
@@ -44,6 +49,30 @@ class DetectorError(InputError):
     """
 
 
+class TuningError(InputError):
+    """A rate of false alarms would cost a detector most of its sensitivity, so it was not saved.
+
+    Attributes
+    ----------
+    detector : detector
+        The trained detector. Give it to `train` with a threshold, and it is not trained again.
+    threshold : float
+        The threshold that would have met the rate.
+
+    Examples
+    --------
+    >>> issubclass(mixsnr.TuningError, mixsnr.InputError)
+    True
+    """
+
+    detector: Any = None
+    threshold: float = math.nan
+
+
+class UnknownKeyword(InputError, TypeError):
+    """A public function was given a keyword that it does not have."""
+
+
 class MixsnrWarning(UserWarning):
     """A warning of something that a reader of the numbers should know.
 
@@ -70,6 +99,10 @@ class Caveat(MixsnrWarning):
 
 class Leak(Caveat):
     """A detector was scored on sources that it has seen."""
+
+
+class LeftOut(MixsnrWarning):
+    """`detect` went on without a file."""
 
 
 class Overlap(MixsnrWarning):
@@ -165,6 +198,23 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if (near := nearest(word, names)) is not None:
         return f"Did you mean {near!r}?"
     return f"Choose from: {listing(sorted(names), most=30)}."
+
+
+def checks_keywords(function: Function) -> Function:
+    """Have a public function answer a mistyped keyword with the nearest name."""
+    parameters = inspect.signature(function).parameters.values()
+    known = [own.name for own in parameters if own.kind is not own.VAR_POSITIONAL]
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        for name in keywords:
+            if name not in known:
+                called = function.__qualname__.removesuffix(".__init__")
+                advice = suggestion(name, set(known) - {"self"})
+                raise UnknownKeyword(f"{called} has no keyword {name!r}. {advice}")
+        return function(*arguments, **keywords)
+
+    return cast(Function, checked)
 
 
 def install_hint(extra: str) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
 
@@ -37,3 +38,23 @@ def without_local_paths(value: Any) -> Any:
         value = value[:start] + value[max(folders, default=start) :]
         position = start if folders else found.end()
     return value
+
+
+def with_each_source(section: Any, change: Callable[[dict[str, Any]], dict[str, Any]]) -> Any:
+    """Copy a recipe's values, with a change to every table that has a `source`."""
+    if isinstance(section, list):
+        return [with_each_source(item, change) for item in section]
+    if not isinstance(section, dict):
+        return section
+    copy = {key: with_each_source(value, change) for key, value in section.items()}
+    return change(copy) if isinstance(copy.get("source"), str | list) and copy["source"] else copy
+
+
+def shareable_recipe(recipe: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Copy a recipe's values, without the paths that lead out of its folder."""
+
+    def shareable(table: dict[str, Any]) -> dict[str, Any]:
+        paths = (key for key in ("source", "root") if isinstance(table.get(key), str))
+        return table | {key: shareable_path(table[key]) or "." for key in paths}
+
+    return with_each_source(recipe, shareable)

@@ -1,8 +1,8 @@
 """The release, and the version of the files that it writes."""
 
-__version__ = "0.9.0"
+__version__ = "0.10.0"
 
-FORMAT_VERSION = 9
+FORMAT_VERSION = 10
 """Stamped on corpora, recipes, results and saved detectors."""
 
 

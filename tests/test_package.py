@@ -13,20 +13,10 @@ from support import ROOT, write_recipe
 import mixsnr
 
 LAYERS = [
-    *(
-        "version",
-        "errors",
-        "limits",
-        "local_paths",
-        "forking",
-        "tasks",
-        "text",
-        "audio",
-        "output_files",
-        "transforms",
-    ),
-    *("labels", "drawing", "sounds", "metrics", "synthesis", "corpus", "results", "detection"),
-    *("evaluation", "detectors", "api", "report", "cli", "__main__"),
+    *("version", "errors", "limits", "local_paths", "forking", "migrations", "tasks", "text"),
+    *("options", "audio", "output_files", "starter_files", "transforms", "labels", "drawing"),
+    *("sounds", "metrics", "synthesis", "corpus", "results", "detection", "evaluation"),
+    *("detectors", "report", "cli", "__main__"),
 ]
 COMMANDS = [
     "init",

@@ -12,15 +12,10 @@ import numpy as np
 
 
 class LevelMeter:
-    """The power of a track that arrives in blocks: over some spans, or over all of it.
+    """The power of a track that arrives in blocks: over some spans, or over all of it."""
 
-    `for_manifests` sums through BLAS, as the figures in existing manifests were: another order of
-    summing moves their last digit. BLAS rounds by the processor, so it must never set a gain.
-    """
-
-    def __init__(self, spans: np.ndarray | None = None, *, for_manifests: bool = False) -> None:
+    def __init__(self, spans: np.ndarray | None = None) -> None:
         self._spans = np.array([[0, 1 << 62]]) if spans is None else spans
-        self._energy = _blas_energy if for_manifests else _energy
         self._position = self._samples = 0
         # Spans may overlap, and so be out of order: these bound the ones that a block can touch.
         self._reached = np.maximum.accumulate(self._spans[:, 1]).tolist()
@@ -32,7 +27,7 @@ class LevelMeter:
         first, last = bisect_right(self._reached, start), bisect_left(self._begun, self._position)
         for index, (onset, offset) in enumerate(self._spans[first:last].tolist(), start=first):
             part = block[max(onset - start, 0) : max(offset - start, 0)]
-            self.energies[index] += self._energy(part)
+            self.energies[index] += _energy(part)
             self._samples += len(part)
 
     @property
@@ -57,18 +52,10 @@ def row_energies(rows: np.ndarray) -> np.ndarray:
 
 
 def _energy(audio: np.ndarray) -> float:
-    rows, rest = _in_rows(audio, 1024)
+    """Sum the squares without BLAS, whose rounding depends on the processor."""
+    whole = len(audio) // 1024 * 1024
+    rows, rest = audio[:whole].reshape(-1, 1024), audio[whole:]
     return float(row_energies(rows).sum(dtype=np.float64)) + float(np.einsum("i,i", rest, rest))
-
-
-def _blas_energy(audio: np.ndarray) -> float:
-    rows, rest = _in_rows(audio, 8192)  # short enough that BLAS uses one thread
-    return float(np.vecdot(rows, rows).sum(dtype=np.float64)) + float(np.vecdot(rest, rest))
-
-
-def _in_rows(audio: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
-    whole = len(audio) // length * length
-    return audio[:whole].reshape(-1, length), audio[whole:]
 
 
 def power_of(level_db: float) -> float:

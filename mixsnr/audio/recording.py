@@ -1,7 +1,6 @@
 """Read a whole recording as a corpus holds it: mono, without DC, and at the corpus's rate."""
 
 from collections.abc import Iterator
-from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +11,6 @@ from cachetools import LRUCache
 from mixsnr.audio.channels import say_that_one_channel_is_read
 from mixsnr.audio.read import AudioFile, BadAudio, readable_sha256
 from mixsnr.audio.resampling import resample_blocks
-from mixsnr.errors import InputError
 from mixsnr.forking import cached_in
 
 
@@ -33,14 +31,6 @@ class RecordingInfo(NamedTuple):
 
     def samples_at(self, sample_rate: int) -> int:
         return max(self.samples * sample_rate // self.sample_rate, 1)
-
-
-def check_channel(channel: object) -> int | None:
-    if channel is None:
-        return None
-    if isinstance(channel, bool) or not isinstance(channel, Integral) or int(channel) < 1:
-        raise InputError(f"--channel is {channel!r}. Give a whole number: the first channel is 1.")
-    return int(channel)
 
 
 def inspect_recording(path: Path | str, *, channel: int | None) -> RecordingInfo:

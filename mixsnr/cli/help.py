@@ -8,43 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 from mixsnr.cli.repeats import CommandWithoutRepeats
+from mixsnr.options import Heading
 
-HEADINGS = {
-    "eval": {
-        "Detectors": "--detector --option --code --name --label-map --sample-rate",
-        "Programs and files as detectors": (
-            "--command --timeout --predictions --key --column --ignore-column"
-        ),
-        "What is scored": "--split --target --per-class --ignore-edges --merge-events",
-        "Training and protocol": (
-            "--protocol --folds --seeds --train-on --train-snr --train-condition"
-        ),
-        "From scores to detections": "--threshold --max-false-alarms --fill-misses --drop-hits",
-        "Metrics and intervals": "--psds --period --intervals --seed",
-        "Output": "--output --markdown --latex --save-scores --save-detector --force",
-    },
-    "train": {
-        "Detector and training": "--detector --code --sample-rate --all",
-        "From scores to detections": "--threshold --max-false-alarms --fill-misses --drop-hits",
-        "Output": "--output --force",
-    },
-    "detect": {
-        "Detector": "--detector --code --target --label-map --sample-rate",
-        "From scores to detections": "--threshold --fill-misses --drop-hits",
-        "Output": "--output --to --period --clips --force",
-    },
-    "score": {
-        "Reading the files": "--durations --target --threshold --column --ignore-column",
-        "Matching and counting": "--segment --collar --offset-share --merge-events --period",
-        "Output": "--output --markdown --latex --force",
-    },
-    "import": {
-        "Labels": "--label --target --no-events --merge-events --column --ignore-column",
-        "Recordings": "--sample-rate --group-by-folder --license --credit",
-        "Output": "--output --force",
-    },
-}
-"""The flags under each heading of a long command. Any other flag comes last."""
+_FEW_OPTIONS = 12
+"""A command with no more than these needs no headings."""
 _WIDEST_NAME = 24
 
 
@@ -59,8 +26,7 @@ class Command(CommandWithoutRepeats):
         return ["[OPTIONS]", *map(_argument_name, arguments)]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        headings = HEADINGS.get(self.name or "", {})
-        heading_of = {flag: name for name, flags in headings.items() for flag in flags.split()}
+        headings = list(Heading) if len(self.params) > _FEW_OPTIONS else []
         last = "Other options" if headings else "Options"
         sections: dict[str, list[tuple[str, str]]] = {
             heading: [] for heading in ("Arguments", *headings, last)
@@ -71,7 +37,8 @@ class Command(CommandWithoutRepeats):
             if parameter.param_type_name == "argument":
                 sections["Arguments"].append((_argument_name(parameter), record[1]))
             else:
-                sections[heading_of.get(max(parameter.opts, key=len), last)].append(record)
+                heading = getattr(parameter, "rich_help_panel", None)
+                sections[heading if heading in headings else last].append(record)
         # All sections share one column, so that the descriptions line up.
         longest = max(len(name) for records in sections.values() for name, _ in records)
         width = min(longest, _WIDEST_NAME)

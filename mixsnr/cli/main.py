@@ -11,21 +11,7 @@ from typing import Annotated
 
 import typer
 
-from mixsnr.cli.commands import (
-    build,
-    compare,
-    detect,
-    detectors,
-    evaluate,
-    export,
-    import_,
-    init,
-    rebuild,
-    report,
-    score,
-    train,
-    verify,
-)
+from mixsnr.cli.commands import corpora, detectors, results
 from mixsnr.cli.help import Command, summary
 from mixsnr.cli.pipes import surviving_closed_pipes
 from mixsnr.cli.terminal import print_error, print_warnings
@@ -66,19 +52,19 @@ def overview(
 
 
 _COMMANDS: dict[str, Callable[..., None]] = {
-    "init": init.init,
-    "build": build.build,
-    "eval": evaluate.evaluate,
-    "train": train.train,
-    "detect": detect.detect,
+    "init": corpora.init,
+    "build": corpora.build,
+    "eval": detectors.evaluate,
+    "train": detectors.train,
+    "detect": detectors.detect,
     "detectors": detectors.detectors,
-    "score": score.score,
-    "import": import_.import_,
-    "verify": verify.verify,
-    "rebuild": rebuild.rebuild,
-    "compare": compare.compare,
-    "report": report.report,
-    "export": export.export,
+    "score": results.score,
+    "import": corpora.import_,
+    "verify": corpora.verify,
+    "rebuild": corpora.rebuild,
+    "compare": results.compare,
+    "report": results.report,
+    "export": corpora.export,
 }
 for _name, _function in _COMMANDS.items():
     app.command(_name, cls=Command, short_help=summary(_function))(_function)

@@ -2,14 +2,16 @@
 
 import contextlib
 import os
+import shlex
 import shutil
+import subprocess
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from mixsnr.errors import Caveat, MixsnrWarning, library_message
+from mixsnr.errors import Caveat, InputError, MixsnrWarning, library_message
 from mixsnr.local_paths import without_local_paths
 from mixsnr.text.markup import Style, printable, styled, wrapped
 
@@ -41,20 +43,47 @@ def say(text: str, *, file: TextIO | None = None) -> None:
     print(wrapped(text, width_of(stream)), file=stream)
 
 
-def print_results(results: "Results", *, markdown: bool, latex: bool) -> None:
-    from mixsnr.results.display import as_text
+def command_line(*words: object) -> str:
+    """Return a command that can be pasted into this system's shell, whatever its paths hold."""
+    texts = [
+        f".{os.sep}{word}" if isinstance(word, Path) and str(word).startswith("-") else str(word)
+        for word in words
+    ]
+    return subprocess.list2cmdline(texts) if os.name == "nt" else shlex.join(texts)
+
+
+def run_and_print(function: Callable[..., "Results"], *arguments: Any, **keywords: Any) -> None:
+    """Call a function that makes results, and print them even if they could not be written."""
+    from mixsnr.results.files import PRIVATE_FOLDER
+
+    results = None
+    try:
+        # What a detector prints is no part of the table.
+        with _holding_caveats() as under_the_table, contextlib.redirect_stdout(sys.stderr):
+            try:
+                results = function(*arguments, **keywords)
+            except (OSError, InputError) as error:
+                results = getattr(error, "results", None)
+                raise
+            finally:
+                under_the_table.update(map(str, results.record.typed_notes if results else ()))
+    finally:
+        if results is not None:
+            _print_results(results, markdown=keywords["markdown"], latex=keywords["latex"])
+    if folder := keywords.get("output"):
+        private = f" Keep {folder / PRIVATE_FOLDER} to yourself, since it shows the test's labels."
+        print(
+            f"Wrote the tables to {folder}." + private * bool(results.record.key), file=sys.stderr
+        )
+
+
+def _print_results(results: "Results", *, markdown: bool, latex: bool) -> None:
+    from mixsnr.results.display.screen import as_text
 
     tables = [results.to_markdown()] if markdown else []
     tables += [results.to_latex()] if latex else []
     plain = as_text(results, width=width_of(sys.stdout), colour=_has_colour(sys.stdout))
     print("\n\n".join(tables or [plain]), flush=True)
-
-
-def results_written(results: "Results", folder: Path) -> str:
-    from mixsnr.results.files import PRIVATE_FOLDER
-
-    private = f" Keep {folder / PRIVATE_FOLDER} to yourself, since it shows the test's labels."
-    return f"Wrote the tables to {folder}." + private * bool(results.info.get("key"))
 
 
 def _print_message(label: str, message: object, style: Style) -> None:
@@ -85,7 +114,7 @@ def print_warnings() -> None:
 
 
 @contextlib.contextmanager
-def holding_caveats() -> Iterator[set[str]]:
+def _holding_caveats() -> Iterator[set[str]]:
     """Print caveats only at the end, and only those that were not added to the set.
 
     The set is for those that will stand under a table. If the run fails, it stays empty.

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import os
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import Any, NoReturn
 
 from mixsnr import tasks
 from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
@@ -23,6 +22,7 @@ from mixsnr.corpus.writing.scene_files import Rendered, SceneWriter
 from mixsnr.corpus.writing.staging import Staging
 from mixsnr.corpus.writing.summary import check_snrs
 from mixsnr.errors import InputError, collecting_warnings, listing, warn
+from mixsnr.options import BuildOptions, PathLike, takes
 from mixsnr.synthesis.clips.cache import cached_audio
 from mixsnr.synthesis.plan import Plan
 from mixsnr.synthesis.planning.bandwidth import warn_of_bandwidth_cue
@@ -31,38 +31,9 @@ from mixsnr.synthesis.planning.planner import make_plan
 from mixsnr.synthesis.recipe.file import RecipeFile, RecipeLike, load_recipe
 from mixsnr.synthesis.recipe.model import Recipe
 
-PathLike = str | os.PathLike[str]
 
-
-@dataclass(frozen=True)
-class BuildOptions:
-    """How to build, beyond what the recipe says."""
-
-    stems: bool = False
-    jobs: int | None = None
-    force: bool = False
-    skip_bad: bool = False
-    scheduler: str | None = None
-
-    @property
-    def cores(self) -> int:
-        return tasks.check_jobs(self.jobs, default=tasks.cores())
-
-
-def build(
-    recipe: RecipeLike,
-    output: PathLike | None = None,
-    *,
-    events: PathLike | None = None,
-    backgrounds: PathLike | None = None,
-    recordings: PathLike | None = None,
-    seed: int | None = None,
-    stems: bool = False,
-    jobs: int | None = None,
-    force: bool = False,
-    skip_bad: bool = False,
-    scheduler: str | None = None,
-) -> Corpus:
+@takes(BuildOptions)
+def build(recipe: RecipeLike, output: PathLike | None = None, **keywords: Any) -> Corpus:
     """Build the corpus that a recipe describes.
 
     An interrupted build resumes when it is called again.
@@ -73,38 +44,29 @@ def build(
         A TOML file, or a dict of the same keys. See docs/reference/recipes.md.
     output : path
         The corpus's folder, by default `corpora/<recipe name>`.
-    events, backgrounds, recordings : path
-        A source to use in place of the recipe's.
-    seed : int
-        A seed to use in place of the recipe's.
-    stems : bool
-        Also write each scene's foreground and background.
-    jobs : int
-        The number of cores to use, by default all.
-    force : bool
-        Replace an earlier corpus.
-    skip_bad : bool
-        Go on without unusable clips, and record which.
-    scheduler : str
-        The address of a Dask cluster that shares the file system.
 
     Returns
     -------
     Corpus
-        The new corpus.
+        The new corpus. After a dry run it has its manifests, and no audio.
 
     Examples
     --------
     >>> mixsnr.build(recipe | {"snr_db": [6]}, "other", seed=1)
     <Corpus 'other': 10 mixtures>
     """
+    options = BuildOptions(**keywords)
     file = load_recipe(
-        recipe, seed=seed, events=events, backgrounds=backgrounds, recordings=recordings
+        recipe,
+        seed=options.seed,
+        events=options.events,
+        backgrounds=options.backgrounds,
+        recordings=options.recordings,
     )
-    return Corpus(build_recipe(file, output, BuildOptions(stems, jobs, force, skip_bad, scheduler)))
+    return Corpus(_preview(file, options) if options.dry_run else _build(file, output, options))
 
 
-def build_recipe(file: RecipeFile, output: PathLike | None, options: BuildOptions) -> CorpusData:
+def _build(file: RecipeFile, output: PathLike | None, options: BuildOptions) -> CorpusData:
     folder = default_output(file.path) if output is None else Path(output)
     staging = Staging(folder, force=options.force)
     staging.check()
@@ -118,16 +80,20 @@ def build_recipe(file: RecipeFile, output: PathLike | None, options: BuildOption
         cached_audio.cache_clear()
 
 
-def preview(file: RecipeFile, options: BuildOptions) -> tuple[CorpusData, int]:
-    """What `build` would make, without audio, and the bytes that it would take."""
+def _preview(file: RecipeFile, options: BuildOptions) -> CorpusData:
+    """Return what `build` would make, without its audio."""
     plan, description = plan_recipe(file, options)
     manifests = to_manifests(plan, (unrendered(scene, plan.recipe) for scene in plan.scenes))
-    size_bytes = corpus_bytes(
+    data = CorpusData(file.path, description, manifests, lambda row: partial(_no_audio, file.path))
+    data.description = with_cues(data, plan)
+    data.needed_bytes = corpus_bytes(
         plan.recipe, scenes=len(plan.scenes), duration_s=plan.duration_s, stems=options.stems
     )
-    data = CorpusData(file.path, description, manifests)
-    data.description = with_cues(data, plan)
-    return data, size_bytes
+    return data
+
+
+def _no_audio(recipe: Path) -> NoReturn:
+    raise InputError(f"{recipe}: a dry run makes no audio. Build it without dry_run.")
 
 
 def with_cues(data: CorpusData, plan: Plan) -> Description:
@@ -151,7 +117,7 @@ def plan_recipe(
 ) -> tuple[Plan, Description]:
     """Return the plan, and the description of its corpus in `folder`, with the warnings so far."""
     with collecting_warnings() as given:
-        plan = make_plan(file, jobs=options.cores, skip_bad=options.skip_bad)
+        plan = make_plan(file, jobs=options.jobs or tasks.cores(), skip_bad=options.skip_bad)
     if plan.recipe.gain_domain == "amplitude":
         warn('gain_domain = "amplitude" doubles every SNR in dB: see measured_snr_db.')
     _check_names(plan, file)

@@ -1,6 +1,6 @@
 """corpus.json: what kind of corpus this is, and how it was made."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
@@ -10,7 +10,9 @@ from mixsnr import limits
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.corpus.not_a_corpus import as_part_of_export
 from mixsnr.errors import Caveat, InputError, MixsnrWarning, Overlap
-from mixsnr.local_paths import shareable_path, without_local_paths
+from mixsnr.local_paths import shareable_recipe, without_local_paths
+from mixsnr.migrations.corpora import upgrade_description
+from mixsnr.synthesis.recipe.split_names import USUAL_SPLITS
 from mixsnr.text.files import parse_document, read_text, write_json
 from mixsnr.transforms.weighting import Weighting
 from mixsnr.version import FORMAT_VERSION, __version__, library_versions
@@ -19,6 +21,9 @@ _AUDIO_LIBRARIES = ("numpy", "scipy", "soxr", "soundfile", "av", "python-stretch
 FILE_NAME = "corpus.json"
 LOCAL_FILE = ".local-paths.json"
 """It says where the sources are on this machine. No export has it."""
+FRAMES_FILE = ".mixsnr-frames.json"
+"""It tells `detect` the frames of a challenge's test files, which it lies among."""
+
 BUILTIN_NOTE = (
     "This corpus holds mixsnr's built-in synthetic sounds. They are stand-ins for trying the "
     "pipeline: scores on them say nothing about real audio."
@@ -68,8 +73,6 @@ class Description:
     builtin_sounds: bool = False
     fingerprint: str = ""
     mixsnr_version: str = __version__
-    format_version: int = FORMAT_VERSION
-    """That of the file that was read. Whatever is written has the current one."""
     plan_fingerprint: str = ""
     libraries: dict[str, str] = field(default_factory=dict)
     """The releases that made its audio."""
@@ -78,6 +81,12 @@ class Description:
     grouping: str = ""
     """A sentence on how the sources were grouped."""
     warnings: tuple[StoredWarning, ...] = ()
+    challenge_salt: str = ""
+    """If it is set, a challenge's names come from it, and not from the plan's fingerprint."""
+    scaled_stems: bool = False
+    """Whether the stems on disk were turned down with their mixtures. New stems never are."""
+    absent_frame_columns: tuple[str, ...] = ()
+    """The columns that the frames.csv on disk does not have."""
 
     def with_warnings(
         self, given: Iterable[tuple[str, type[Warning]]], shortcuts: Mapping[str, str] | None = None
@@ -154,8 +163,12 @@ class Description:
             "warnings": [warning._asdict() for warning in self.warnings],
             "skipped": without_local_paths(self.skipped),
             "withheld": self.withheld,
+            "challenge_salt": self.challenge_salt,
             "recipe": self.recipe,
         }
+
+    def write_frames(self, path: Path) -> None:
+        write_json(path, {key: self.to_json()[key] for key in ("format_version", "frames")})
 
     def write(self, folder: Path) -> None:
         if self.locations.source_roots:
@@ -163,26 +176,6 @@ class Description:
                 folder / LOCAL_FILE, {"format_version": FORMAT_VERSION} | asdict(self.locations)
             )
         write_json(folder / FILE_NAME, self.to_json())
-
-
-def with_each_source(section: Any, change: Callable[[dict[str, Any]], dict[str, Any]]) -> Any:
-    """Copy a recipe's values, with a change to every table that has a `source`."""
-    if isinstance(section, list):
-        return [with_each_source(item, change) for item in section]
-    if not isinstance(section, dict):
-        return section
-    copy = {key: with_each_source(value, change) for key, value in section.items()}
-    return change(copy) if isinstance(copy.get("source"), str | list) and copy["source"] else copy
-
-
-def shareable_recipe(recipe: dict[str, Any] | None) -> dict[str, Any] | None:
-    """Copy a recipe's values, without the paths that lead out of its folder."""
-
-    def shareable(table: dict[str, Any]) -> dict[str, Any]:
-        paths = (key for key in ("source", "root") if isinstance(table.get(key), str))
-        return table | {key: shareable_path(table[key]) or "." for key in paths}
-
-    return with_each_source(recipe, shareable)
 
 
 def partial_name(corpus: Path) -> str:
@@ -207,55 +200,59 @@ def read_description(folder: Path) -> Description:
         raise InputError(f"{folder}: not a corpus: {what}. Check the path, or run `mixsnr build`.")
     document = parse_document(read_text(path), where=path)
     try:
-        recipe, locations = _recipe_and_locations(document, folder / LOCAL_FILE)
-        frames = document["frames"]
-        grid = FrameGrid(
-            int(document["sample_rate"]), float(frames["length_s"]), float(frames["hop_s"])
-        )
-        for time_s in (grid.length_s, grid.hop_s):
-            if not limits.MIN_FRAME_S <= time_s <= limits.MAX_FRAME_S or grid.sample_rate < 1:
-                raise ValueError("frames or sample_rate out of range")
+        document = upgrade_description(document)
+        grid = FrameGrid(int(document["sample_rate"]), *_frames_s(document))
+        if grid.sample_rate < 1:
+            raise ValueError("sample_rate out of range")
         return Description(
             grid=grid,
             targets=tuple(document["target"]),
-            recipe=recipe,
-            locations=locations,
+            recipe=shareable_recipe(document["recipe"] and dict(document["recipe"])),
+            locations=_locations(document.get("locations"), folder / LOCAL_FILE),
             skipped=list(document["skipped"]),
             builtin_sounds=bool(document["builtin_sounds"]),
             fingerprint=str(document["fingerprint"]),
             mixsnr_version=str(document["mixsnr_version"]),
-            format_version=document["format_version"],
-            plan_fingerprint=str(document.get("plan_fingerprint", "")),
-            libraries=dict(document.get("libraries", {})),
-            withheld=list(document.get("withheld", [])),
-            grouping=str(document.get("grouping", "")),
-            warnings=tuple(StoredWarning(**own) for own in document.get("warnings", [])),
+            plan_fingerprint=str(document["plan_fingerprint"]),
+            libraries=dict(document["libraries"]),
+            withheld=list(document["withheld"]),
+            grouping=str(document["grouping"]),
+            warnings=tuple(StoredWarning(**own) for own in document["warnings"]),
+            challenge_salt=str(document["challenge_salt"]),
+            scaled_stems=document.get("scaled_stems", False),
+            absent_frame_columns=tuple(document.get("absent_frame_columns", ())),
         )
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: damaged ({error!r}). Restore it from a copy.") from None
 
 
-def _recipe_and_locations(
-    document: dict[str, Any], local_file: Path
-) -> tuple[dict[str, Any] | None, Locations]:
-    recipe = document["recipe"] and dict(document["recipe"])
-    if document["format_version"] >= 8:
-        if not local_file.is_file():
-            return recipe, Locations()
-        local = parse_document(read_text(local_file), where=local_file)
-        return recipe, Locations(
-            dict(local["source_roots"]), local["recipe_folder"], local["recipe"]
-        )
-    # Until format 8 the paths stood in corpus.json, and no groups were found from names.
-    roots = {kind: [root] for kind, root in dict(document["source_roots"]).items()}
-    if recipe and roots and not document.get("withheld"):
-        by_file = with_each_source(recipe, lambda table: table | {"group_by": "file"})
-        recipe = by_file | {key: recipe[key] for key in recipe.keys() & {"recordings"}}
-    folder = document.get("recipe_folder") and str(document["recipe_folder"])
-    return shareable_recipe(recipe), Locations(roots, folder, recipe)
+def _locations(values: dict[str, Any] | None, local_file: Path) -> Locations:
+    if values is None and local_file.is_file():
+        values = parse_document(read_text(local_file), where=local_file)
+    if values is None:
+        return Locations()
+    return Locations(dict(values["source_roots"]), values["recipe_folder"], values["recipe"])
 
 
 def manifest_folder(corpus: Path) -> Path:
     """Manifests that are handed on without audio may lie right beside corpus.json."""
     flat = (corpus / "mixtures.csv").is_file() and not (corpus / "manifests").is_dir()
     return corpus if flat else corpus / "manifests"
+
+
+def frames_of_mixture(file: Path) -> tuple[float, float] | None:
+    """Return the length and the hop of its frames, if a file belongs to a corpus or a challenge."""
+    folder = file.absolute().parent
+    places = [folder / FRAMES_FILE]
+    if folder.name in ("audio", *USUAL_SPLITS):
+        places.append(folder.parent / FILE_NAME)
+    for path in filter(Path.is_file, places):
+        try:
+            return _frames_s(parse_document(read_text(path), where=path))
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{path}: damaged ({error!r}). Restore it from a copy.") from None
+    return None
+
+
+def _frames_s(document: dict[str, Any]) -> tuple[float, float]:
+    return limits.check_frames((document["frames"]["length_s"], document["frames"]["hop_s"]))

@@ -68,6 +68,7 @@ class Example:
     _sources: tuple[SourceUse, ...] = field(default=(), repr=False)
     _builtin_sounds: bool = field(default=False, repr=False)
     unknown: tuple[Event, ...] = field(default=(), repr=False)
+    _event_sources: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -294,6 +295,7 @@ def excerpt(example: Example, start: int, stop: int) -> Example:
         example,
         samples=stop - start,
         events=moved(example.events),
+        _event_sources=(),
         unknown=moved(example.unknown),
         _read=partial(_read_excerpt, example.chunks, start, stop),
     )

@@ -15,7 +15,6 @@ from mixsnr.labels.names import BACKGROUND
 from mixsnr.text.table import format_cell
 
 COLUMNS = ("scene", "frame", "onset_s", "offset_s", "label", "target", "labels")
-FORMAT_1_COLUMNS = COLUMNS[:-1]
 _CHUNK, _FRAMES_IN_A_TASK = 1 << 15, 1 << 16
 
 

@@ -1,23 +1,52 @@
 """Whether two corpora are one benchmark: the same plan and sources, and audio equal to rounding."""
 
+import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from enum import Enum, auto
-from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 from mixsnr.audio import sketch
 from mixsnr.audio.write import FORMATS
-from mixsnr.corpus.description import Description
+from mixsnr.corpus.description import CorpusKind, Description, title_of
 from mixsnr.corpus.manifests import Manifests, MixtureRow
 from mixsnr.corpus.reading import CorpusData, read_mixture
 from mixsnr.errors import InputError
 
-Identity = Mapping[str, Any]
-"""A corpus as results.json records it."""
 _PARTS = 32
 _ROUNDING_STEPS, _FINEST_ROUNDING = 2, 1e-5
+
+
+class AudioIdentity(BaseModel, frozen=True):
+    fingerprint: str
+    checksum: str = ""
+    """Of the mixtures' checksums, in whatever order the recipe lists its SNRs."""
+    sketches: list[str]
+    rounding: float
+    coded_conditions: list[str]
+    libraries: dict[str, str]
+
+
+class Identity(BaseModel, frozen=True):
+    """A corpus as results.json records it."""
+
+    name: str
+    fingerprint: str
+    plan_fingerprint: str = ""
+    former_fingerprint: str = ""
+    """It stands in for the plan's where the other side has none."""
+    on_disk: bool = False
+    kind: CorpusKind
+    target: list[str]
+    builtin_sounds: bool = False
+    about: dict[str, str] = {}
+    audio: AudioIdentity | None = None
+
+    @property
+    def title(self) -> str:
+        return title_of(self.about) or self.name
 
 
 class Likeness(Enum):
@@ -29,37 +58,42 @@ class Likeness(Enum):
     OTHER_PLAN = auto()
 
 
-def identity_of(corpus: CorpusData) -> dict[str, Any]:
-    return {
-        "name": corpus.name,
-        "fingerprint": corpus.fingerprint,
-        "plan_fingerprint": corpus.plan_fingerprint,
-        "on_disk": corpus.on_disk,
-        "kind": corpus.description.kind,
-        "target": corpus.description.targets,
-        "builtin_sounds": corpus.description.builtin_sounds,
-        "about": corpus.description.about,
-        "audio": _audio(corpus.whole) if corpus.on_disk else None,
-    }
+def identity_of(corpus: CorpusData) -> Identity:
+    return Identity(
+        name=corpus.name,
+        fingerprint=corpus.fingerprint,
+        plan_fingerprint=corpus.plan_fingerprint,
+        former_fingerprint=corpus.former_fingerprint,
+        on_disk=corpus.on_disk,
+        kind=corpus.description.kind,
+        target=list(corpus.description.targets),
+        builtin_sounds=corpus.description.builtin_sounds,
+        about=corpus.description.about,
+        audio=_audio(corpus.whole) if corpus.on_disk else None,
+    )
 
 
 def likeness(first: Identity, second: Identity) -> Likeness:
     """A recipe in memory has no files to hash, so it goes by its plan."""
-    if first["fingerprint"] == second["fingerprint"]:
+    if first.fingerprint and first.fingerprint == second.fingerprint:
         return Likeness.SAME
-    plan = first.get("plan_fingerprint")
-    if plan is None or plan != second.get("plan_fingerprint"):
+    plans = first.plan_fingerprint, second.plan_fingerprint
+    if not all(plans):
+        plans = first.former_fingerprint, second.former_fingerprint
+    if not all(plans) or plans[0] != plans[1]:
         return Likeness.OTHER_PLAN
-    if not (first.get("on_disk") and second.get("on_disk")):
+    if not (first.on_disk and second.on_disk):
         return Likeness.SAME
-    ours, theirs = first.get("audio"), second.get("audio")
-    if ours and theirs and ours["fingerprint"] == theirs["fingerprint"]:
-        return Likeness.SAME
-    if not (ours and theirs and ours["sketches"] and theirs["sketches"]):
+    ours, theirs = first.audio, second.audio
+    if ours is None or theirs is None:
         return Likeness.UNCHECKED
-    for pair in zip(ours["sketches"], theirs["sketches"], strict=True):
+    if ours.fingerprint == theirs.fingerprint or "" != ours.checksum == theirs.checksum:
+        return Likeness.SAME
+    if not (ours.sketches and theirs.sketches):
+        return Likeness.UNCHECKED
+    for pair in zip(ours.sketches, theirs.sketches, strict=True):
         one, other = map(sketch.from_text, pair)
-        if one is None or other is None or sketch.distance(one, other) > ours["rounding"]:
+        if one is None or other is None or sketch.distance(one, other) > ours.rounding:
             return Likeness.OTHER_AUDIO
     return Likeness.ROUNDING
 
@@ -92,20 +126,22 @@ def other_libraries(first: Mapping[str, str], second: Mapping[str, str]) -> list
     ]
 
 
-def _audio(corpus: CorpusData) -> dict[str, Any]:
+def _audio(corpus: CorpusData) -> AudioIdentity:
     coded = coded_conditions(corpus.manifests)
     rows = [row for row in corpus.manifests.mixtures if row.condition not in coded]
     if corpus.fingerprint == corpus.description.fingerprint:
         sketches = [sketch.from_text(row.sketch) for row in rows]
     else:  # whoever changed the checksums may have left the sketches
         sketches = [measured_sketch(corpus, row) for row in rows]
-    return {
-        "fingerprint": corpus.fingerprint,
-        "sketches": _in_parts(sketches),
-        "rounding": rounding_limit(corpus.description),
-        "coded_conditions": sorted(coded),
-        "libraries": corpus.description.libraries,
-    }
+    checksums = "".join(sorted(row.sha256 for row in corpus.manifests.mixtures))
+    return AudioIdentity(
+        fingerprint=corpus.fingerprint,
+        checksum=hashlib.sha256(checksums.encode()).hexdigest(),
+        sketches=_in_parts(sketches),
+        rounding=rounding_limit(corpus.description),
+        coded_conditions=sorted(coded),
+        libraries=corpus.description.libraries,
+    )
 
 
 def _in_parts(sketches: Sequence[np.ndarray | None]) -> list[str]:

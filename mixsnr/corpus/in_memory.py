@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from mixsnr import tasks
-from mixsnr.corpus.build import BuildOptions, plan_recipe, with_cues
+from mixsnr.corpus.build import plan_recipe, with_cues
 from mixsnr.corpus.example import Reader
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing.plan_rows import to_manifests, unrendered
+from mixsnr.options import BuildOptions
 from mixsnr.synthesis.effects.chain import Chain
 from mixsnr.synthesis.plan import ScenePlan
 from mixsnr.synthesis.recipe.file import RecipeLike, load_recipe

@@ -16,8 +16,6 @@ from mixsnr.output_files import Files
 from mixsnr.synthesis.effects.chain import EFFECTS, Chain
 from mixsnr.text.table import Table, read_table, write_table
 
-_FORMAT_2_EFFECT_COLUMNS = 6
-
 
 class MixtureRow(NamedTuple):
     mixture: str
@@ -75,7 +73,7 @@ def _condition_row_type() -> Any:
     columns: dict[str, Any] = {"scene": str, "condition": str}
     for effect in EFFECTS:
         columns |= effect.COLUMNS
-    blanks = list(Chain().record().values())[_FORMAT_2_EFFECT_COLUMNS:]
+    blanks = list(Chain().record().values())
     row_type = namedtuple("ConditionRow", columns, defaults=blanks)  # type: ignore[misc]
     row_type.__annotations__ = columns
     return row_type
@@ -259,12 +257,12 @@ def read_manifests(folder: Path) -> Manifests:
 
 
 def _read_rows(path: Path, row_type: Any) -> list[Any]:
-    """Columns that have a default came after format 1, and may be absent."""
-    later = row_type._field_defaults
-    required = {name: [name] for name in row_type._fields if name not in later}
-    table = read_table(path, required, {name: [name] for name in later})
+    """A column that has a default may be absent."""
+    optional = row_type._field_defaults
+    required = {name: [name] for name in row_type._fields if name not in optional}
+    table = read_table(path, required, {name: [name] for name in optional})
     columns = [
-        _column(table, name, kind) if name in table else [later[name]] * len(table)
+        _column(table, name, kind) if name in table else [optional[name]] * len(table)
         for name, kind in row_type.__annotations__.items()
     ]
     return list(map(row_type._make, zip(*columns, strict=True)))

@@ -1,12 +1,10 @@
 """Say what a folder is, when it was given as a corpus and is something else of ours."""
 
-import os
 from pathlib import Path
 
+from mixsnr.migrations.corpora import EXPORT_LIST, listed_export_files
 from mixsnr.output_files import Checksums, OutputKind, checksums, unchanged_since
 
-_LIST_OF_FILES = ".mixsnr-export"
-"""Until release 0.7, an export listed its files here, without checksums."""
 CHALLENGE_KEY, CHALLENGE_PUBLIC, SUBMISSION = "key.csv", "public", "empty_submission.csv"
 _CARD_MARK = b"Made with mixsnr "
 _DEEPEST_FOLDER = 4
@@ -38,16 +36,11 @@ def as_part_of_export(path: Path) -> str | None:
     return None
 
 
-def _listed_files(folder: Path) -> list[str]:
-    path = folder / _LIST_OF_FILES
-    return os.fsdecode(path.read_bytes()).splitlines() if os.path.isfile(path) else []
-
-
 def _without_a_record(folder: Path) -> Checksums:
     """The key of such a challenge cannot be made again, so it is never replaced."""
-    if not (names := [name for name in _listed_files(folder) if name != CHALLENGE_KEY]):
+    if not (names := [name for name in listed_export_files(folder) if name != CHALLENGE_KEY]):
         return {}
-    return checksums(folder, unchanged_since(folder, [*names, _LIST_OF_FILES], _LIST_OF_FILES))
+    return checksums(folder, unchanged_since(folder, [*names, EXPORT_LIST], EXPORT_LIST))
 
 
 EXPORT = OutputKind("export", _without_a_record)
@@ -55,7 +48,7 @@ EXPORT = OutputKind("export", _without_a_record)
 
 def _is_recorded(folder: Path, path: Path) -> bool:
     """An export may share its folder with other things."""
-    names = EXPORT.recorded(folder) or _listed_files(folder)
+    names = EXPORT.recorded(folder) or listed_export_files(folder)
     return any((folder / name).is_relative_to(path) for name in names)
 
 

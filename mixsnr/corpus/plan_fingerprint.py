@@ -1,36 +1,58 @@
-"""A hash of what a corpus is made of, which does not depend on the machine that renders it."""
+"""A hash of what makes a corpus's audio and labels, and of nothing else.
+
+It covers what `rebuild` reads. So it does not depend on the machine that renders the corpus, on
+the names and places of the sources, or on how the recipe was worded.
+"""
 
 import hashlib
-import json
+from collections.abc import Iterator
+from numbers import Real
 from typing import Any
 
-from mixsnr.corpus.description import Description
+from mixsnr.audio.write import FORMATS
+from mixsnr.corpus.description import CorpusKind, Description
 from mixsnr.corpus.manifests import Manifests
-
-_PLACES = ("source", "root")
-_TERMS = ("license", "credit", "group_by", "split")
-"""Keys of a source that change nothing, or only what the manifests show."""
 
 
 def plan_fingerprint(manifests: Manifests, description: Description) -> str:
-    """Results are matched to corpora by it, so for a released recipe it must never change."""
-    recipe = description.recipe and {k: v for k, v in description.recipe.items() if k != "about"}
-    plan = (
-        description.settings,
-        json.dumps(_without_paths_and_terms(recipe), sort_keys=True),
-        [(row.mixture, row.split, row.samples) for row in manifests.mixtures],
-        [(*event[:5], event.source) for event in manifests.events],
-        [(row.scene, row.source, row.start_sample) for row in manifests.backgrounds],
-        [(row.scene, row.condition, row.room) for row in manifests.conditions],
-        [row.sha256 for row in manifests.sources],
-        *map(tuple, manifests.unknown),
-        *((row.source, row.channel) for row in manifests.sources if row.channel),
-    )
-    return hashlib.sha256(ascii(plan).encode()).hexdigest()
+    digest = hashlib.sha256()
+    for row in (_settings(description), *_scenes(manifests)):
+        # A number is the same whether it was planned as an integer or read back as a float.
+        cells = [float(cell) if isinstance(cell, Real) else cell for cell in row]
+        digest.update(ascii(cells).encode())
+    return digest.hexdigest()
 
 
-def _without_paths_and_terms(section: Any) -> Any:
-    if not isinstance(section, dict):
-        return section
-    dropped = _PLACES + _TERMS if "source" in section else _PLACES
-    return {k: _without_paths_and_terms(v) for k, v in section.items() if k not in dropped}
+def _settings(description: Description) -> list[Any]:
+    grid, recipe = description.grid, description.recipe or {}
+    settings = [grid.sample_rate, grid.length_s, grid.hop_s, *sorted(description.targets)]
+    settings += [FORMATS[description.audio_format].full_scale, description.gain_domain]
+    settings += [description.weighting]
+    if description.kind is CorpusKind.SYNTHETIC:
+        fades_clips = bool(recipe.get("events", {}).get("trim_db", True))
+        settings += [recipe.get("level_dbfs"), fades_clips]
+    return settings
+
+
+def _scenes(manifests: Manifests) -> Iterator[tuple[Any, ...]]:
+    def audio_of(source: str) -> tuple[Any, ...]:
+        row = manifests.source[source]
+        return row.sha256, row.onset_s, row.offset_s, row.channel
+
+    for scene, mixtures in manifests.mixtures_of.items():
+        yield from sorted((row.mixture, row.split, row.samples) for row in mixtures)
+        if manifests.recording_of(scene):
+            level = manifests.level_of.get(scene)
+            # The level was measured, and machines differ in its last digits.
+            yield *audio_of(scene), level and round(level.level_dbfs, 1)
+        for event in manifests.events_of[scene]:
+            yield *event[1:5], *audio_of(event.source), event.source_onset_sample
+            yield event.pitch_semitones, event.stretch, event.speed, event.colour_db, event.gain_db
+        for layer in manifests.layers_of[scene]:
+            yield *audio_of(layer.source), layer.start_sample, layer.speed, layer.colour_db
+            yield layer.loop_onset_sample, layer.loop_offset_sample
+        for condition in manifests.conditions_of[scene]:
+            cells = condition._asdict() | {"room": condition.room and audio_of(condition.room)}
+            # Blanks are left out, so that a new effect leaves all earlier corpora as they are.
+            yield from ((name, cell) for name, cell in cells.items() if cell not in (None, ""))
+        yield from manifests.unknown_of[scene]

@@ -35,9 +35,11 @@ from mixsnr.corpus.manifests import (
 from mixsnr.corpus.plan_fingerprint import plan_fingerprint
 from mixsnr.corpus.provenance import SourceUse, source_uses
 from mixsnr.corpus.training.batches import Batchable
-from mixsnr.errors import Caveat, InputError, MixsnrWarning, suggestion, warn
+from mixsnr.errors import Caveat, InputError, MixsnrWarning, checks_keywords, suggestion, warn
 from mixsnr.labels.events import Event
 from mixsnr.labels.names import clean
+from mixsnr.migrations.corpora import former_plan_fingerprint
+from mixsnr.synthesis.recipe.split_names import split_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,6 +64,8 @@ class CorpusData:
         self._whole: CorpusData | None = None
         self.resumed_scenes = 0
         """How many scenes the build that returned it took over from an interrupted one."""
+        self.needed_bytes = 0
+        """After a dry run, the most that it would take on disk."""
 
     @property
     def whole(self) -> CorpusData:
@@ -84,6 +88,18 @@ class CorpusData:
     def plan_fingerprint(self) -> str:
         """Leaves out the stored audio, so a recipe rendered in memory and its corpus share it."""
         return plan_fingerprint(self.manifests, self.description)
+
+    @cached_property
+    def former_fingerprint(self) -> str:
+        """What results and challenge keys that lack the plan's fingerprint know the corpus by."""
+        return former_plan_fingerprint(self.manifests, self.description)
+
+    @property
+    def was_edited(self) -> bool:
+        """Whether the manifests or corpus.json have changed since they were written."""
+        written = self.description
+        plans = ("", self.plan_fingerprint)
+        return self.fingerprint != written.fingerprint or written.plan_fingerprint not in plans
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
@@ -133,6 +149,7 @@ class CorpusData:
             _grid=grid,
             _read=read,
             _sources=self.source_uses(row.scene),
+            _event_sources=tuple(event.source for event in self.manifests.events_of[row.scene]),
             _builtin_sounds=self.description.builtin_sounds,
         )
 
@@ -142,11 +159,8 @@ class CorpusData:
 
     def with_targets(self, targets: tuple[str, ...]) -> CorpusData:
         """The same corpus, with its fingerprint, in which other labels are to be detected."""
-        _ = (
-            self.fingerprint,
-            self.plan_fingerprint,
-            self.labels,
-        )  # cached first, so that the copy keeps them
+        # These are cached first, so that the copy keeps them.
+        _ = self.fingerprint, self.plan_fingerprint, self.former_fingerprint, self.labels
         other = self._copy()
         other.description = replace(self.description, targets=targets)
         return other
@@ -164,15 +178,21 @@ class CorpusData:
         other.labels = tuple(sorted({*self.labels, *labels}))
         return other
 
+    def split_called(self, name: str) -> str:
+        """Return the corpus's name for a split that a recipe may have called `val` or `Test`."""
+        is_known = any(row.split == name for row in self.manifests.mixtures)
+        return name if is_known else split_name(name)
+
     def only(self, split: str) -> CorpusData:
         """One split, with the classes of the whole."""
-        whole = self.manifests
+        whole, split = self.manifests, self.split_called(split)
         scenes = {row.scene for row in whole.mixtures if row.split == split}
         if not scenes:
             known = {row.split for row in whole.mixtures}
             raise InputError(f"{self.path}: has no split {split!r}. {suggestion(split, known)}")
         part = self._copy()
         part._whole, part.plan_fingerprint = self.whole, self.plan_fingerprint
+        part.former_fingerprint = self.former_fingerprint
         part.manifests, part.labels = whole.of_scenes(scenes), self.labels
         part.fingerprint = part.manifests.fingerprint(self.fingerprint)
         return part
@@ -364,6 +384,10 @@ def data_of(corpus: Corpus) -> CorpusData:
     return corpus._data
 
 
+def path_of_corpus(corpus: Corpus | str | os.PathLike[str]) -> Path:
+    return corpus.path if isinstance(corpus, Corpus) else Path(corpus)
+
+
 def read_corpus(path: str | os.PathLike[str]) -> CorpusData:
     folder = Path(path)
     description = read_description(folder)
@@ -374,6 +398,7 @@ def read_corpus(path: str | os.PathLike[str]) -> CorpusData:
     return CorpusData(folder, description, manifests)
 
 
+@checks_keywords
 def open_corpus(path: str | os.PathLike[str]) -> Corpus:
     """Open a corpus that `build` or `mixsnr import` made.
 
@@ -400,7 +425,7 @@ def open_corpus(path: str | os.PathLike[str]) -> Corpus:
         warn(
             f"{path}: a later build here was interrupted or is running. This is the earlier corpus."
         )
-    if data.fingerprint != data.description.fingerprint:
+    if data.was_edited:
         warn(
             f"{path}: the manifests have changed since this corpus was made, so results will not "
             "compare with the original's. `mixsnr verify` says more."

@@ -1,14 +1,17 @@
 """Make a corpus's audio again from its manifests and sources. Nothing is drawn."""
 
+from __future__ import annotations
+
 import os
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from mixsnr import tasks
 from mixsnr.audio.files import walk
-from mixsnr.corpus.build import BuildOptions, default_output, render
+from mixsnr.corpus.build import default_output, render
 from mixsnr.corpus.description import (
     FILE_NAME,
     LOCAL_FILE,
@@ -18,7 +21,7 @@ from mixsnr.corpus.description import (
     manifest_folder,
 )
 from mixsnr.corpus.manifests import SourceRow
-from mixsnr.corpus.reading import CorpusData, read_corpus
+from mixsnr.corpus.reading import Corpus, CorpusData, path_of_corpus, read_corpus
 from mixsnr.corpus.rebuilt_audio import judge_changes
 from mixsnr.corpus.writing import card
 from mixsnr.corpus.writing.own_files import CORPUS, edited_card, plain_files
@@ -26,6 +29,7 @@ from mixsnr.corpus.writing.plan_reading import KINDS_BY_ROW, to_scene, to_source
 from mixsnr.corpus.writing.staging import Staging
 from mixsnr.errors import InputError, plural, warn
 from mixsnr.labels.names import base_name
+from mixsnr.options import BuildOptions, PathLike, RebuildOptions, takes
 from mixsnr.synthesis.clips.cache import cached_audio
 from mixsnr.synthesis.clips.decode import source_sha256
 from mixsnr.synthesis.clips.preload import preload
@@ -35,17 +39,37 @@ from mixsnr.synthesis.recipe.library import BUILTIN
 from mixsnr.synthesis.sources.source import Source, on_disk
 
 
-def rebuild(
-    path: Path,
-    output: Path | None,
-    moved: dict[str, Path],
-    options: BuildOptions,
-    *,
-    accept_changes: bool = False,
-) -> CorpusData:
-    """In place by default. `moved` gives new homes for kinds of source, such as "events"."""
+@takes(RebuildOptions)
+def rebuild(corpus: Corpus | PathLike, output: PathLike | None = None, **keywords: Any) -> Corpus:
+    """Make a corpus's audio again from its manifests and sources.
+
+    Parameters
+    ----------
+    corpus : Corpus or path
+        The corpus, or a folder of its manifests.
+    output : path
+        Where to rebuild it, by default in place.
+
+    Returns
+    -------
+    Corpus
+        The rebuilt corpus.
+
+    Examples
+    --------
+    >>> mixsnr.rebuild(corpus, "again").fingerprint == corpus.fingerprint
+    True
+    """
+    asked, path = RebuildOptions(**keywords), path_of_corpus(corpus)
+    output, cores = None if output is None else Path(output), asked.jobs or tasks.cores()
+    places: dict[str, PathLike | None] = {
+        kind: getattr(asked, kind) for kind in KINDS_BY_ROW.values()
+    }
+    moved = {kind: Path(place) for kind, place in places.items() if place is not None}
+    has_stems = asked.stems or (path / "stems").is_dir()
+    options = BuildOptions(stems=has_stems, jobs=asked.jobs, force=asked.force)
     old = read_corpus(path)
-    if old.fingerprint != old.description.fingerprint:
+    if old.was_edited:
         warn(f"{path}: the manifests have changed since the build; the audio will follow them.")
     if output is None and manifest_folder(path) == path:
         output = default_output(path.resolve())
@@ -57,7 +81,6 @@ def rebuild(
     )
     staging.check()
     plan, roots = recover_plan(old, moved)
-    options = replace(options, stems=options.stems or (path / "stems").is_dir())
     seen = partial(relative_path, start=staging.shown)
     earlier = old.description.locations
     locations = Locations(
@@ -74,14 +97,14 @@ def rebuild(
                 old,
                 made.manifests,
                 made.description,
-                jobs=options.cores,
-                accept_changes=accept_changes,
+                jobs=cores,
+                accept_changes=asked.accept_changes,
             )
         )
         return made.description
 
     try:
-        preload(plan, jobs=options.cores)
+        preload(plan, jobs=cores)
         new = render(plan, description, staging, options, review=judge, edited_card=own_card)
     finally:
         cached_audio.cache_clear()
@@ -89,7 +112,7 @@ def rebuild(
         warn(verdict)
     if own_card is not None:
         warn(f"{own_card} differs from the card that mixsnr would write, so it was kept as it is.")
-    return new
+    return Corpus(new)
 
 
 def _carried_over(corpus: CorpusData, *, with_card: bool) -> list[str]:

@@ -52,7 +52,7 @@ def judge_changes(
             f"{plural(len(real), 'mixture')} came out different by more than rounding, by up to "
             f"{20 * math.log10(max(real.values())):.0f} dBFS RMS ({listing(real, most=3)})."
         )
-        if not (accept_changes or _was_edited(old)):
+        if not (accept_changes or old.was_edited):
             raise InputError(
                 f"{old.path}: {verdict} No source changed. {libraries} "
                 "Nothing was replaced. Restore the manifests if they were edited, or install the "
@@ -60,16 +60,18 @@ def judge_changes(
                 "--accept-changes."
             )
         verdict += " Results will not compare with the original's."
+    elif old.was_edited:
+        verdict = "The manifests were edited, so results will not compare with the original's."
     elif any(map(math.isnan, distances)):
         verdict = (
-            "Without the earlier audio, manifests from before format 5 cannot show whether that "
+            "Without the earlier audio, manifests that have no sketches cannot show whether that "
             "is only rounding."
         )
     elif plain:
         verdict = "The audio differs only by rounding, so it is the same benchmark."
     else:
         verdict = "The plan is the same."
-    if in_codecs := len(changed) - len(plain):
+    if (in_codecs := len(changed) - len(plain)) and not old.was_edited:
         verdict += (
             f" The {plural(in_codecs, 'mixture')} that went through a codec could not be judged, "
             "since a codec can turn rounding into a large difference."
@@ -80,12 +82,6 @@ def judge_changes(
         f"source changed. {verdict} {libraries} The "
         f"manifests now hold the new checksums; the fingerprint was {old.description.fingerprint}."
     )
-
-
-def _was_edited(corpus: CorpusData) -> bool:
-    if written := corpus.description.plan_fingerprint:
-        return written != corpus.plan_fingerprint
-    return corpus.description.fingerprint != corpus.fingerprint
 
 
 def _libraries(earlier: Description, now: Description) -> str:

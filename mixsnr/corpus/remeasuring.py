@@ -73,7 +73,7 @@ class _Tracks(NamedTuple):
 
 
 def _stems(row: MixtureRow) -> list[str]:
-    """Format 1 does not list them."""
+    """Return the stems' paths: those in the manifest, or else the usual ones."""
     listed = [row.foreground, row.background]
     return list(map(disk_name, listed if all(listed) else stem_paths(row.scene, row.condition)))
 
@@ -250,7 +250,7 @@ class SceneChecker:
         if not all(path.exists() for path in paths):
             return None
         scale = 1.0
-        if self._data.description.format_version < 9:  # until then they were turned down too
+        if self._data.description.scaled_stems:
             scale = min(rows, key=lambda row: row.snr_db).scale
         return _Tracks(scale, lambda: zip(*map(read_blocks, paths), strict=True))
 

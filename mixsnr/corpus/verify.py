@@ -1,23 +1,51 @@
 """Check a corpus against its manifests, and measure its SNRs again."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
+from typing import Any
 
 from mixsnr import tasks
 from mixsnr.corpus.description import manifest_folder
-from mixsnr.corpus.frame_labels import COLUMNS, FORMAT_1_COLUMNS, frames_csv
+from mixsnr.corpus.frame_labels import COLUMNS, frames_csv
 from mixsnr.corpus.manifests import UNKNOWN_FILE
-from mixsnr.corpus.reading import CorpusData, read_corpus
+from mixsnr.corpus.reading import Corpus, CorpusData, path_of_corpus, read_corpus
 from mixsnr.corpus.remeasuring import SceneChecker, Verification
-from mixsnr.errors import listing
+from mixsnr.corpus.writing.summary import SNR_TOLERANCE_DB
+from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.options import PathLike, VerifyOptions, takes
 from mixsnr.synthesis.mix import power_gain
 
+_MOST_SHOWN = 50
 
-def verify(path: Path, *, jobs: int | None = None) -> Verification:
-    jobs = tasks.check_jobs(jobs, default=tasks.cores())
+
+@takes(VerifyOptions)
+def verify(corpus: Corpus | PathLike, **keywords: Any) -> Verification:
+    """Check a corpus's audio against its manifests, and measure its SNRs again.
+
+    Any problem raises an `InputError` that lists them all.
+
+    Parameters
+    ----------
+    corpus : Corpus or path
+        The corpus, or its folder.
+
+    Returns
+    -------
+    object
+        It has the number of `mixtures`, the number of SNRs that were `measured` again, and their
+        `worst_error_db`.
+
+    Examples
+    --------
+    >>> found = mixsnr.verify(corpus)
+    >>> found.mixtures, found.worst_error_db < 0.01
+    (20, True)
+    """
+    jobs, path = VerifyOptions(**keywords).jobs or tasks.cores(), path_of_corpus(corpus)
     data = read_corpus(path)
     result = Verification(problems=list(_table_problems(data, jobs)))
     scenes, checker = list(data.manifests.mixtures_of), SceneChecker(data)
@@ -28,18 +56,26 @@ def verify(path: Path, *, jobs: int | None = None) -> Verification:
     )
     for part in tasks.progress(checked, total=len(scenes), what="verifying", unit="scene"):
         result.add(part)
+    if problems := list(dict.fromkeys(result.problems)):
+        shown = problems[:_MOST_SHOWN] + ["and more"] * (len(problems) > _MOST_SHOWN)
+        raise InputError(f"{path}: {plural(len(problems), 'problem')}:\n  " + "\n  ".join(shown))
+    if result.worst_error_db > SNR_TOLERANCE_DB:
+        warn("the format is too shallow for some of these SNRs: use measured_snr_db.")
+    if result.unmeasured:
+        warn(
+            f"{plural(result.unmeasured, 'SNR')} could not be measured again. That takes stems, "
+            "the sources in their place, or two SNRs 6 dB apart with no effect after the mix."
+        )
     return result
 
 
 def _table_problems(data: CorpusData, jobs: int) -> Iterator[str]:
     manifests, folder = data.manifests, manifest_folder(data.path)
-    if data.fingerprint != data.description.fingerprint:
+    if data.was_edited:
         yield f"{folder}: a manifest or corpus.json changed after it was made."
     try:
         with (folder / "frames.csv").open(encoding="utf-8-sig", errors="replace") as file:
-            is_format_1 = file.readline().rstrip() == ",".join(FORMAT_1_COLUMNS)
-            file.seek(0)
-            columns = FORMAT_1_COLUMNS if is_format_1 else COLUMNS
+            columns = tuple(c for c in COLUMNS if c not in data.description.absent_frame_columns)
             pieces = frames_csv(manifests, data.description, columns, jobs=jobs)
             with contextlib.closing(pieces):
                 differs = any(file.read(len(piece)) != piece for piece in pieces)

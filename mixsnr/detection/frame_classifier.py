@@ -11,11 +11,11 @@ from mixsnr import tasks
 from mixsnr.corpus.example import Example
 from mixsnr.detection.feature_cache import Features, shared_features
 from mixsnr.detection.introspection import warm_starts
-from mixsnr.detection.predictions import check_coverage
+from mixsnr.detection.outputs import check_coverage
 from mixsnr.detection.record import records_training
 from mixsnr.detection.running import for_training
 from mixsnr.detection.scores import Scores
-from mixsnr.errors import Caveat, InputError, warn
+from mixsnr.errors import Caveat, InputError, checks_keywords, warn
 
 
 def training_share(frames: float, *, max_frames: int | None) -> float:
@@ -56,6 +56,7 @@ class FrameClassifier:
     True
     """
 
+    @checks_keywords
     def __init__(
         self,
         features: Features,

@@ -9,9 +9,33 @@ from typing import Any
 from mixsnr.detection.window_classifier import WindowClassifier
 
 
+def owner_of(detector: Any) -> Any:
+    """Return the object whose method does the detecting, or else the function that does."""
+    detect = getattr(detector, "detect", detector)
+    return getattr(detect, "__self__", detect)
+
+
 def is_bundled(detector: Any) -> bool:
-    owner = getattr(getattr(detector, "detect", detector), "__self__", None)
-    return type(owner).__module__.startswith("mixsnr.detectors.")
+    return type(owner_of(detector)).__module__.startswith("mixsnr.detectors.")
+
+
+def tags_windows(detector: Any) -> bool:
+    """Return whether it is a `WindowClassifier` that has no way of detecting of its own."""
+    return all(
+        getattr(type(detector), method, None) is getattr(WindowClassifier, method)
+        for method in ("detect", "detect_chunks")
+    )
+
+
+def stated_rate(detector: Any) -> Any:
+    """Return its `sample_rate`. A method has its object's, and a partial has its function's."""
+    while isinstance(detector, functools.partial) and not hasattr(detector, "sample_rate"):
+        detector = detector.func
+    for holder in (detector, getattr(detector, "__self__", None)):
+        rate = getattr(holder, "sample_rate", None)
+        if rate and not callable(rate):
+            return rate
+    return None
 
 
 def starts_afresh(detector: Any) -> bool:

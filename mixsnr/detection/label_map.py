@@ -2,13 +2,9 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 
-import numpy as np
-
-from mixsnr.detection.outputs import Output
-from mixsnr.detection.scores import Scores
 from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.labels.events import Event
 from mixsnr.labels.names import clean, fold
@@ -47,24 +43,10 @@ class LabelMap:
     def gives(self, label: str) -> bool:
         return fold(label) in map(fold, self.pairs.values())
 
-    def apply(self, output: Output) -> Output:
-        """Classes that come to have one name give their highest score."""
-        if isinstance(output, np.ndarray) or not self.pairs:
-            return output
-        if isinstance(output, list):
-            return self._renamed_events(output)
-        if not output.labels:
-            return output
-        columns: dict[str, list[int]] = {}
-        for index, name in enumerate(output.labels):
-            columns.setdefault(self.ours(name), []).append(index)
-        values = np.column_stack([output.values[:, own].max(axis=1) for own in columns.values()])
-        if isinstance(output, Scores):
-            return Scores(values, output.hop_s, output.length_s, labels=list(columns))
-        return replace(output, values=values, labels=tuple(columns))
-
-    def _renamed_events(self, events: list[Event]) -> list[Event]:
-        """A stretch that was listed under several of their classes is one event of ours."""
+    def apply(self, events: list[Event]) -> list[Event]:
+        """Rename events. A stretch that is listed under several of their classes is one of ours."""
+        if not self.pairs:
+            return events
         names = {name: self.ours(name) for name in {event.label for event in events}}
         mapped = {name for name, ours in names.items() if self.gives(ours)}
         best: dict[tuple[float, float, str], Event] = {}
@@ -74,11 +56,15 @@ class LabelMap:
                 best[event.onset_s, event.offset_s, fold(label)] = event._replace(label=label)
         return [*(event for event in events if event.label not in mapped), *best.values()]
 
+    def used_for(self, named: Iterable[str]) -> dict[str, str]:
+        """Return the pairs that apply to a detector which has named these classes."""
+        known = set(map(fold, named))
+        return {theirs: ours for theirs, ours in self.pairs.items() if fold(theirs) in known}
+
     def warn_of_unused(self, named: Collection[str]) -> None:
         """`named` are the classes of all the detectors, in their own words."""
-        known = set(map(fold, named))
         for theirs, ours in self.pairs.items():
-            if fold(theirs) not in known:
+            if theirs not in self.used_for(named):
                 near = near_names(theirs, named)
                 advice = f"Did you mean {near[0]!r}?" if near else "Check its spelling."
                 warn(

@@ -1,45 +1,57 @@
-"""The one parser of what a detector gave, whether from Python, a program or a file.
+"""Turn whatever a detector gave into an `Annotation`, or say why that cannot be done.
 
-`parse_output` checks its form, `select` takes one class from it, and `to_events` applies a
-threshold. `predictions` puts it on a corpus's frames.
+Its output may come from Python, from a program or from a file.
 """
 
-from collections.abc import Collection
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mixsnr.audio.frames import runs
-from mixsnr.detection.scores import Scores, TimedScores
-from mixsnr.errors import InputError, plural
-from mixsnr.labels.events import Event
-from mixsnr.labels.names import clean, fold
-
-Output = np.ndarray | Scores | TimedScores | list[Event]
-"""A bare array has one score for each corpus frame."""
-SAVED_TARGET = "target"
-"""What --save-scores calls its one column when the target has several labels."""
+from mixsnr.audio.frames import FrameGrid, to_sample
+from mixsnr.detection.scores import Scores
+from mixsnr.errors import InputError, plural, warn
+from mixsnr.labels.annotation import Annotation, FrameScores
+from mixsnr.labels.events import Event, without_points
+from mixsnr.labels.names import clean
+from mixsnr.labels.times import check_times
 
 _FORMS = (
     "Return one score per frame, mixsnr.Scores, or a list of (onset_s, offset_s[, label][, score])."
 )
 
 
-def parse_output(output: Any, *, frames: int | None = None) -> Output:
-    """Keeps no array of the detector's. `frames` is how many the corpus has for this audio."""
-    if isinstance(output, Scores | TimedScores):
-        values = real_numbers(output.values)
-        if values.shape[1:] != (() if output.labels is None else (len(output.labels),)):
-            raise InputError(
-                f"Scores.values has shape {values.shape}. Give one score per frame, or "
-                "(frames, classes) with a name for each class in labels."
-            )
-        if isinstance(output, Scores):
-            return Scores(values, output.hop_s, output.length_s, labels=output.labels)
-        times_s = real_numbers([output.onsets_s, output.offsets_s])
-        order = np.argsort(times_s[0], kind="stable")
-        return TimedScores(times_s[0, order], times_s[1, order], values[order], output.labels)
+def to_annotation(output: Any, *, duration_s: float, grid: FrameGrid | None) -> Annotation:
+    """Check an output against its recording. `grid` has the corpus's frames, if there is a corpus.
+
+    The result has no untimed scores, and keeps no array of the detector's.
+    """
+    if isinstance(output, Annotation) and output.untimed_scores is not None:
+        output = output.untimed_scores
+    if isinstance(output, Scores):
+        return _from_own_frames(output, duration_s)
+    if not isinstance(output, Annotation):
+        frames = grid.count(to_sample(duration_s, grid.sample_rate)) if grid else None
+        parsed = _events_or_scores(output, frames)
+        if isinstance(parsed, np.ndarray):
+            return _from_corpus_frames(parsed, duration_s, grid)
+        output = Annotation(parsed)
+    rate = grid.sample_rate if grid else None
+    if output.scores is not None:
+        scores = replace(output.scores, values=real_numbers(output.scores.values)).in_order()
+        times_s = np.column_stack((scores.onsets_s, scores.offsets_s))
+        check_times(times_s, duration_s=duration_s, sample_rate=rate)
+        if scores.labels is not None and not scores.run_from_the_start():
+            return _from_stretches(scores, scores.labels)
+        if grid is not None:
+            _check_for_holes(scores, duration_s, grid)
+        return Annotation(scores=scores)
+    check_times(np.array([e[:2] for e in output.events]), duration_s=duration_s, sample_rate=rate)
+    return Annotation(without_points(output.events, where="its output"))
+
+
+def _events_or_scores(output: Any, frames: int | None) -> list[Event] | np.ndarray:
     if output is None or isinstance(output, str | bytes | dict):
         raise InputError(f"it returned {type(output).__name__}. {_FORMS}")
     if not hasattr(output, "__len__") and hasattr(output, "__iter__"):
@@ -106,65 +118,81 @@ def real_numbers(output: Any) -> np.ndarray:
     return values
 
 
-def labels_of(output: Output) -> set[str]:
-    """The classes that it names."""
-    if isinstance(output, list):
-        return {event.label for event in output} - {""}
-    return set() if isinstance(output, np.ndarray) else set(output.labels or ())
-
-
-def select(output: Output, labels: Collection[str], *, duration_s: float | None) -> Output:
-    """What it says of these labels, taken as one class. What has no label counts for any."""
-    wanted = {"", *map(fold, labels)}
-    if isinstance(output, list):
-        return _windows_or_events([e for e in output if fold(e.label) in wanted], duration_s)
-    if isinstance(output, np.ndarray) or output.labels is None:
-        return output
-    columns = [fold(label) in wanted for label in output.labels]
-    values = output.values[:, columns].max(axis=1, initial=-np.inf)
-    if isinstance(output, Scores):
-        return Scores(values, output.hop_s, output.length_s)
-    return replace(output, values=values, labels=None)
-
-
-def _windows_or_events(events: list[Event], duration_s: float | None) -> Output:
-    """Scored windows, evenly spaced over the whole recording, are frames and not events."""
-    best: dict[tuple[float, float], float] = {}
-    for event in events:
-        if event.score is None:
-            return events
-        best[event[:2]] = max(event.score, best.get(event[:2], -np.inf))
-    if len(best) < 4:
-        return events
-    onsets_s, offsets_s, values = np.array([(*times, best[times]) for times in sorted(best)]).T
-    hops_s, length_s = np.diff(onsets_s[:-1]), offsets_s[1] - onsets_s[1]
-    if (
-        np.ptp(hops_s) < 0.25 * hops_s.mean()
-        and np.all(onsets_s[1:] <= offsets_s[:-1] + 2e-3)
-        and offsets_s[-1] - onsets_s[0] >= (duration_s or offsets_s[-1]) - 3 * length_s
+def _from_own_frames(scores: Scores, duration_s: float) -> Annotation:
+    values, hop_s, length_s = real_numbers(scores.values), scores.hop_s, scores.length_s
+    if values.ndim == 0 or values.shape[1:] != (
+        (len(scores.labels),) if scores.labels is not None else ()
     ):
-        return TimedScores(onsets_s, offsets_s, values)
-    return events
-
-
-def to_events(output: Output, label: str, *, threshold: float) -> list[Event]:
-    """The detections in what `select` gave. A run of frames is one event, with its best score."""
-    if isinstance(output, list):
-        kept = (
-            event for event in output if (1 if event.score is None else event.score) >= threshold
-        )
-        return [event._replace(label=label) for event in kept]
-    if isinstance(output, np.ndarray):
         raise InputError(
-            "these scores have no times, and there is no corpus to take its frames from. Give "
-            "each an onset and an offset, or return mixsnr.Scores(values, hop_s=...)."
+            f"Scores.values has shape {values.shape}. Give one score per frame, or "
+            "(frames, classes) with a name for each class in labels."
         )
-    if isinstance(output, Scores):
-        edges_s = (np.arange(len(output.values) + 1) - 0.5) * output.hop_s + output.length_s / 2
-    else:
-        edges_s = output.edges_s()
-    edges_s, values = np.maximum(edges_s, 0).tolist(), output.values
-    return [
-        Event(edges_s[first], edges_s[last], label, float(values[first:last].max()))
-        for first, last in runs(values >= threshold).tolist()
+    check_coverage(
+        len(values), hop_s=hop_s, length_s=length_s, duration_s=duration_s, what="scores"
+    )
+    onsets_s = np.arange(len(values)) * hop_s
+    return Annotation(scores=FrameScores(onsets_s, onsets_s + length_s, values, scores.labels))
+
+
+def check_coverage(
+    count: int, *, hop_s: float, length_s: float, duration_s: float, what: str
+) -> None:
+    """Refuse a grid that does not span the audio. Padded and unpadded framings both pass."""
+    fewest = math.floor((duration_s - max(length_s, 0.1)) / hop_s)
+    most = math.ceil((duration_s + length_s) / hop_s) + 1
+    if not fewest <= count <= most:
+        implied = f"implies a hop of {duration_s / count:.6g} s" if count else "covers nothing"
+        raise InputError(
+            f"{count} {what} at hop_s={hop_s:.6g} do not span {duration_s:.6g} s of audio: that "
+            f"number {implied}. Give the exact hop (hop samples / sample rate) and frame length."
+        )
+
+
+def _from_corpus_frames(
+    values: np.ndarray, duration_s: float, grid: FrameGrid | None
+) -> Annotation:
+    if grid is None:
+        raise InputError(
+            "these scores have no times, and `score` has no corpus to take its frames from. Put "
+            "an onset and an offset beside each, or use `mixsnr eval --predictions`."
+        )
+    count = grid.count(to_sample(duration_s, grid.sample_rate))
+    if abs(len(values) - count) > 1:
+        raise InputError(
+            f"it gave {len(values)} scores for {count} frames. That implies a hop of "
+            f"{duration_s / len(values):.4g} s, and the corpus's is {grid.hop_s:g} s. State your "
+            "own grid: mixsnr.Scores(values, hop_s=..., length_s=...), with length_s=0 for centred "
+            "frames such as librosa's, or an onset and an offset beside each score in a file."
+        )
+    if len(values) != count:
+        warn(
+            "its score arrays were one frame off, so a last score was dropped or repeated. If "
+            "the frames are centred, as librosa's are, they are also half a frame late: return "
+            "mixsnr.Scores(values, hop_s=..., length_s=0)."
+        )
+        values = np.append(values, values[-1])[:count]
+    onsets_s = np.arange(count) * grid.hop_s
+    return Annotation(scores=FrameScores(onsets_s, onsets_s + grid.length_s, values))
+
+
+def _from_stretches(scores: FrameScores, labels: tuple[str, ...]) -> Annotation:
+    """Some stretches with a score for every class are candidates for each of those classes."""
+    rows = zip(scores.onsets_s.tolist(), scores.offsets_s.tolist(), scores.values, strict=True)
+    events = [
+        Event(onset_s, offset_s, label, score)
+        for onset_s, offset_s, values in rows
+        for label, score in zip(labels, values.tolist(), strict=True)
     ]
+    return Annotation(without_points(events, where="its output"), has_candidates=True)
+
+
+def _check_for_holes(scores: FrameScores, duration_s: float, grid: FrameGrid) -> None:
+    onsets_s, offsets_s = scores.onsets_s, scores.offsets_s
+    hop_s = np.median(np.diff(onsets_s)) if len(onsets_s) > 1 else 0
+    holes_s = np.append(onsets_s, duration_s) - np.append(0, offsets_s)
+    if holes_s.max() > 2 * max(hop_s, offsets_s[0] - onsets_s[0]) + grid.length_s + 0.1:
+        hole = int(holes_s.argmax())
+        raise InputError(
+            f"there are no scores for {holes_s[hole]:.3g} s after "
+            f"{offsets_s[hole - 1] if hole else 0:g} s. Score the whole mixture, or list events."
+        )

@@ -1,117 +1,91 @@
-"""Turn what a detector returned into one score for each corpus frame, or say why not."""
+"""What a detector says of one class in one recording, on the frames that are scored."""
 
-import math
-from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mixsnr.audio.frames import FrameGrid, as_spans, expand_ranges, to_samples
-from mixsnr.detection.outputs import Output, select
-from mixsnr.detection.scores import Scores, TimedScores
-from mixsnr.errors import InputError
-from mixsnr.labels.events import Event, without_points
-from mixsnr.labels.times import check_times
+from mixsnr.detection.decision import Decision, default_threshold
+from mixsnr.errors import warn
+from mixsnr.labels.annotation import Annotation, FrameScores
+from mixsnr.labels.events import Event
+
+_ON_THE_GRID_S = 1e-4
+"""How far a time can move on its way through a file and another sample rate."""
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """A detector's answer for one mixture. A frame that no event covers scores -inf."""
-
     scores: np.ndarray
+    """One for each frame. A frame that no event covers scores -inf."""
     event_spans: np.ndarray | None = None
-    """The detector's own events in samples, when it returned events."""
+    """The detector's own events in samples. Without them, runs of frames are its events."""
     event_scores: np.ndarray | None = None
-    padded: bool = False
-    """The array was one frame too short or too long."""
+    is_decided: bool = False
+    """Whether it comes from a list of events, which all count unless there is a threshold."""
+
+    def post_processed(self, decision: Decision) -> "Prediction":
+        if not decision.has_post_processing:
+            return self
+        return replace(self, scores=decision.post_process(self.scores), event_spans=None)
+
+    def threshold(self, decision: Decision, *, where: object) -> float:
+        if decision.threshold is not None:
+            return decision.threshold
+        scores = self.scores if self.event_scores is None else self.event_scores
+        return default_threshold(scores, are_decided=self.is_decided, where=where)
 
 
-def to_prediction(
-    output: Output, *, grid: FrameGrid, samples: int, labels: Collection[str] = ()
-) -> Prediction:
-    """`labels` says which of a labelled output's classes are the target."""
-    count, duration_s = grid.count(samples), samples / grid.sample_rate
-    output = select(output, labels, duration_s=duration_s)
-    if isinstance(output, Scores):
-        return _from_own_grid(output, grid, count, duration_s)
-    if isinstance(output, TimedScores):
-        return _from_timed_grid(output, grid, samples)
-    if isinstance(output, list):
-        return _from_events(output, grid, samples)
-    return _from_array(output, grid, count, duration_s)
+def on_frames(annotation: Annotation, grid: FrameGrid, samples: int) -> Prediction:
+    """Put the result of `Annotation.of_class` on a grid."""
+    if annotation.scores is not None:
+        return Prediction(_nearest_scores(annotation.scores, grid, grid.count(samples)))
+    spans, scores = spans_and_scores(annotation.events, grid.sample_rate, samples)
+    frames = _scores_of_events(spans, scores, grid, samples)
+    return Prediction(frames, spans, scores, is_decided=not annotation.has_candidates)
 
 
-def check_coverage(
-    count: int, *, hop_s: float, length_s: float, duration_s: float, what: str
-) -> None:
-    """Refuse a grid that does not span the audio. Padded and unpadded framings both pass."""
-    fewest = math.floor((duration_s - max(length_s, 0.1)) / hop_s)
-    most = math.ceil((duration_s + length_s) / hop_s) + 1
-    if not fewest <= count <= most:
-        implied = f"implies a hop of {duration_s / count:.6g} s" if count else "covers nothing"
-        raise InputError(
-            f"{count} {what} at hop_s={hop_s:.6g} do not span {duration_s:.6g} s of audio: that "
-            f"number {implied}. Give the exact hop (hop samples / sample rate) and frame length."
-        )
-
-
-def _from_array(values: np.ndarray, grid: FrameGrid, count: int, duration_s: float) -> Prediction:
-    if len(values) == count:
-        return Prediction(values)
-    if abs(len(values) - count) == 1:
-        return Prediction(np.append(values, values[-1])[:count], padded=True)
-    raise InputError(
-        f"it gave {len(values)} scores for {count} frames. That implies a hop of "
-        f"{duration_s / len(values):.4g} s, and the corpus's is {grid.hop_s:g} s. State your own "
-        "grid: mixsnr.Scores(values, hop_s=..., length_s=...), with length_s=0 for centred "
-        "frames such as librosa's, or an onset and an offset beside each score in a file."
-    )
-
-
-def _from_own_grid(scores: Scores, grid: FrameGrid, count: int, duration_s: float) -> Prediction:
-    values = scores.values
-    check_coverage(
-        len(values),
-        hop_s=scores.hop_s,
-        length_s=scores.length_s,
-        duration_s=duration_s,
-        what="scores",
-    )
-    if len(values) == 0:  # audio shorter than the detector's one frame
-        return Prediction(np.full(count, -np.inf))
-    own = FrameGrid(grid.sample_rate, scores.length_s, scores.hop_s)
-    return Prediction(values[grid.nearest(count, other=own, other_count=len(values))])
-
-
-def _from_timed_grid(scores: TimedScores, grid: FrameGrid, samples: int) -> Prediction:
-    duration_s, onsets_s, offsets_s = samples / grid.sample_rate, scores.onsets_s, scores.offsets_s
-    if len(onsets_s) == 0:
-        return _from_events([], grid, samples)
-    check_times(np.c_[onsets_s, offsets_s], duration_s=duration_s, sample_rate=grid.sample_rate)
-    step_s = max(
-        np.median(np.diff(onsets_s)) if len(onsets_s) > 1 else 0, offsets_s[0] - onsets_s[0]
-    )
-    holes_s = np.append(onsets_s, duration_s) - np.append(0, offsets_s)
-    if holes_s.max() > 2 * step_s + grid.length_s + 0.1:
-        hole = int(holes_s.argmax())
-        raise InputError(
-            f"there are no scores for {holes_s[hole]:.3g} s after "
-            f"{offsets_s[hole - 1] if hole else 0:g} s. Score the whole mixture, or list events."
-        )
-    frames_s = np.arange(grid.count(samples)) * grid.hop_s + grid.length_s / 2
-    return Prediction(scores.values[np.searchsorted(scores.edges_s()[1:-1], frames_s - 1e-6)])
-
-
-def _from_events(events: list[Event], grid: FrameGrid, samples: int) -> Prediction:
-    rate = grid.sample_rate
-    check_times(np.array([e[:2] for e in events]), duration_s=samples / rate, sample_rate=rate)
-    events = without_points(events, where="its output")
-    spans = np.clip(as_spans(to_samples([event[:2] for event in events], rate)), 0, samples)
+def spans_and_scores(
+    events: list[Event], sample_rate: int, samples: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the events that lie in a recording, cut to its length. One with no score has 1."""
+    spans = as_spans(to_samples([event[:2] for event in events], sample_rate)).clip(0, samples)
     scores = np.array([1.0 if event.score is None else event.score for event in events])
-    return Prediction(_frame_events(spans, scores, grid, grid.count(samples)), spans, scores)
+    if not (is_inside := spans[:, 0] < spans[:, 1]).all():
+        warn("left out detections that lie outside their recording, or hold no sample of it.")
+    return spans[is_inside], scores[is_inside]
 
 
-def _frame_events(spans: np.ndarray, scores: np.ndarray, grid: FrameGrid, count: int) -> np.ndarray:
+def _nearest_scores(scores: FrameScores, grid: FrameGrid, count: int) -> np.ndarray:
+    """Give each frame the score whose centre is nearest. Of two equally near, it is the earlier."""
+    if len(scores.values) == 0:  # the audio is shorter than the detector's one frame
+        return np.full(count, -np.inf)
+    centres_s = np.arange(count) * grid.hop_s + grid.length_s / 2
+    hop_s = np.ptp(scores.onsets_s) / max(len(scores.values) - 1, 1)
+    tie_s = max(1e-4 * hop_s, 1e-6)
+    return scores.values[np.searchsorted(scores.edges_s()[1:-1], centres_s - tie_s)]
+
+
+def _scores_of_events(
+    spans: np.ndarray, scores: np.ndarray, grid: FrameGrid, samples: int
+) -> np.ndarray:
+    """Give each frame the highest threshold at which the events detect it.
+
+    An event that has just the edges of a run of frames, as those of `detect` have, stands for that
+    run. It could not be told by the majority rule, since a single frame's event lasts only a hop.
+    """
+    count, rate = grid.count(samples), grid.sample_rate
+    runs = np.rint((spans / rate - grid.length_s / 2) / grid.hop_s + 0.5).astype(np.int64)
+    runs = runs.clip(0, count)
+    moved = np.abs(grid.run_edges(runs).clip(0, samples) - spans).max(axis=1, initial=0)
+    is_run = (moved <= max(_ON_THE_GRID_S * rate, 1)) & (runs[:, 0] < runs[:, 1])
+    result = _by_majority(spans[~is_run], scores[~is_run], grid, count)
+    event, frame = expand_ranges(*runs[is_run].T)
+    np.maximum.at(result, frame, scores[is_run][event])
+    return result
+
+
+def _by_majority(spans: np.ndarray, scores: np.ndarray, grid: FrameGrid, count: int) -> np.ndarray:
     """Give each frame the highest threshold at which events still cover most of it.
 
     Thresholding these scores equals thresholding the events and then applying the majority rule.

@@ -2,21 +2,26 @@
 
 import contextlib
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from mixsnr import tasks
 from mixsnr.corpus.example import Example
-from mixsnr.detection.classes import Classes, ClassPredictions
 from mixsnr.detection.feature_cache import caching_in
-from mixsnr.detection.spec import STREAM_FROM_S, Predictor, detector_errors
+from mixsnr.detection.model import STREAM_FROM_S, Model, detector_errors
+from mixsnr.errors import InputError
 
 T = TypeVar("T")
 R = TypeVar("R")
+Numbers = Callable[[Any], list[np.ndarray]]
+"""It gives the numbers in an answer, so that two answers can be compared."""
+
+_MOST_CHECKED = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,23 +33,29 @@ class Runner:
     scheduler: str | None = None
     cache: Path | None = None
 
-    def predict(
-        self, predictor: Predictor, examples: list[Example], classes: Classes
-    ) -> Iterator[ClassPredictions]:
-        results = self.on_mixtures(partial(_predict, self.name, predictor, classes), examples)
-        return tasks.progress(results, total=len(examples), what=self.name, unit="mixture")
+    @classmethod
+    def of(cls, model: Model, **settings: Any) -> "Runner":
+        return cls(name=model.name, is_bundled=model.is_bundled, **settings)
 
-    def on_mixtures(self, work: Callable[[Example], R], examples: Sequence[Example]) -> Iterator[R]:
+    def on_mixtures(
+        self,
+        work: Callable[[Example], R],
+        examples: Sequence[Example],
+        numbers: Numbers | None = None,
+    ) -> Iterator[R]:
         """Unasked, long ones go one at a time, so that memory does not grow with the cores."""
         lengths_s = [example.samples / example.sample_rate for example in examples]
         if max(lengths_s, default=0) > STREAM_FROM_S and not (self.jobs or self.scheduler):
             return map(work, examples)
-        return self.run(work, examples, audio_s=sum(lengths_s))
+        return self.run(work, examples, numbers, audio_s=sum(lengths_s))
 
-    def run(self, work: Callable[[T], R], items: Sequence[T], *, audio_s: float) -> Iterator[R]:
+    def run(
+        self, work: Callable[[T], R], items: Sequence[T], numbers: Numbers | None, *, audio_s: float
+    ) -> Iterator[R]:
+        """Given `numbers`, the workers that run a user's code are checked against this process."""
         jobs = self.jobs if self.is_bundled else self.jobs or 1
         portable = _Portable(self.name, work, self.cache)
-        return tasks.run(
+        results = tasks.run(
             portable if self.scheduler is None else _Packed(*portable.packed()),
             items,
             jobs=jobs,
@@ -52,6 +63,38 @@ class Runner:
             scheduler=self.scheduler,
             is_users_code=not self.is_bundled,
         )
+        stays_here = self.scheduler is None and (jobs == 1 or len(items) < 2)
+        if numbers is None or self.is_bundled or stays_here:
+            return results
+        return self._checked(results, portable, items, numbers)
+
+    def _checked(
+        self,
+        results: Generator[R, None, None],
+        work: Callable[[T], R],
+        items: Sequence[T],
+        numbers: Numbers,
+    ) -> Iterator[R]:
+        """Do a few of the tasks here as well, and stop if a worker answers differently.
+
+        A worker lacks what a detector keeps outside its object, and each carries a state of its
+        own from call to call. The last task shows that state best, so it is always among them.
+        """
+        count = min(max(len(items) // 3, 1), _MOST_CHECKED)
+        checked = np.linspace(len(items) - 1, 0, count).round().astype(int).tolist()
+        expected: dict[int, list[np.ndarray]] = {}
+        with contextlib.closing(results):
+            for index, result in enumerate(results):
+                # By now the workers have started, and they go on meanwhile.
+                expected = expected or {own: numbers(work(items[own])) for own in checked}
+                if index in expected and not _are_close(numbers(result), expected[index]):
+                    raise InputError(
+                        f"detector {self.name!r} answered differently in a worker than in this "
+                        "process, so its figures would depend on the workers. It may keep its "
+                        "model outside its object, as in a module, remember earlier calls, or "
+                        "draw random numbers. Change that, or run it here with --jobs 1."
+                    )
+                yield result
 
     @contextlib.contextmanager
     def training(self) -> Iterator[None]:
@@ -73,11 +116,12 @@ def for_training() -> Runner:
     return _for_training.get() or Runner(name="", is_bundled=True, jobs=1)
 
 
-def _predict(
-    name: str, predictor: Predictor, classes: Classes, example: Example
-) -> ClassPredictions:
-    with detector_errors(name, f"on the mixture {example.mixture}"):
-        return classes.read(predictor(example), example.samples)
+def _are_close(first: list[np.ndarray], second: list[np.ndarray]) -> bool:
+    """Another number of threads may round differently."""
+    return len(first) == len(second) and all(
+        a.shape == b.shape and np.allclose(a, b, rtol=1e-3, atol=1e-4)
+        for a, b in zip(first, second, strict=True)
+    )
 
 
 @dataclass(frozen=True)

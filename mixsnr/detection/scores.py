@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixsnr.errors import InputError
+from mixsnr.errors import InputError, checks_keywords
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -44,6 +44,7 @@ class Scores:
     length_s: float
     labels: tuple[str, ...] | None
 
+    @checks_keywords
     def __init__(
         self,
         values: ArrayLike,
@@ -64,21 +65,3 @@ class Scores:
         object.__setattr__(self, "values", np.asarray(values))
         object.__setattr__(self, "hop_s", float(hop_s))
         object.__setattr__(self, "length_s", float(length_s))
-
-
-@dataclass(frozen=True, eq=False)
-class TimedScores:
-    """Frames with their own times: one score each or, with `labels`, a column for each class."""
-
-    onsets_s: np.ndarray
-    offsets_s: np.ndarray
-    values: np.ndarray
-    labels: tuple[str, ...] | None = None
-
-    def edges_s(self) -> np.ndarray:
-        """Times that divide the audio among the frames, which must be in order."""
-        onsets_s, offsets_s = self.onsets_s, self.offsets_s
-        centres_s = (onsets_s + offsets_s) / 2
-        tiles = np.allclose(onsets_s[1:], offsets_s[:-1], rtol=0, atol=1e-4)
-        borders_s = offsets_s[:-1] if tiles else (centres_s[1:] + centres_s[:-1]) / 2
-        return np.concatenate((onsets_s[:1], borders_s, offsets_s[-1:]))

@@ -7,8 +7,9 @@ from typing import Any
 from mixsnr.corpus.example import Example
 from mixsnr.corpus.material import Material
 from mixsnr.corpus.provenance import SourceUse
-from mixsnr.detection.decision import DEFAULT_THRESHOLD, Decision
+from mixsnr.detection.decision import Decision
 from mixsnr.labels.names import same_class
+from mixsnr.results.record import ThresholdFrom
 
 Target = tuple[str, ...]
 """The labels that are scored together as one class."""
@@ -48,18 +49,15 @@ class Training:
     def has_learnt(self, target: Target) -> bool:
         return not self.target or same_class(self.target, target)
 
-    def has_decision(self, target: Target) -> bool:
-        return any(not known or same_class(known, target) for known in self.decisions)
-
     def decision(self, target: Target) -> Decision:
-        """A class without its own takes the default threshold, and the rest from another's."""
-        for known, decision in self.decisions.items():
-            if same_class(known, target):
-                return decision
-        if () in self.decisions:
-            return self.decisions[()]
-        other = next(iter(self.decisions.values()), Decision(frames_s=self.frames_s))
-        return replace(other, threshold=DEFAULT_THRESHOLD)
+        """A class without its own has no threshold, and takes the rest from another's."""
+        own = (d for known, d in self.decisions.items() if same_class(known, target))
+        decision = next(own, self.decisions.get(()))
+        if decision is None:
+            other = next(iter(self.decisions.values()), Decision(frames_s=self.frames_s))
+            decision = replace(other, threshold=None)
+        origin = ThresholdFrom.DEFAULT if decision.threshold is None else ThresholdFrom.SAVED
+        return replace(decision, threshold_from=origin)
 
     def deciding(self, target: Target, decision: Decision) -> "Training":
         """With this decision for one class, in place of any earlier one."""

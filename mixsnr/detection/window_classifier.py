@@ -13,9 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mixsnr.audio.frames import to_sample
 from mixsnr.audio.resampling import resample_blocks
 from mixsnr.detection.outputs import real_numbers
-from mixsnr.detection.rates import check_rate
 from mixsnr.detection.scores import Scores
-from mixsnr.errors import InputError, plural
+from mixsnr.errors import InputError, checks_keywords, plural
+from mixsnr.limits import check_rate
 
 _CHUNK = 1 << 18
 
@@ -47,6 +47,7 @@ class WindowClassifier:
     [0.0, 1.0, 1.0, 1.0, 0.0]
     """
 
+    @checks_keywords
     def __init__(
         self,
         function: Callable[[np.ndarray], Any],

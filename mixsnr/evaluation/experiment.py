@@ -16,12 +16,10 @@ from mixsnr.evaluation.corpus_view import CorpusView, Setting
 from mixsnr.evaluation.counting.reference import Reference
 from mixsnr.evaluation.counting.scenes import SceneTimeline
 from mixsnr.evaluation.counting.units import SceneSet, by_background, single_rooms
-from mixsnr.evaluation.options import Intervals, Options, Protocol
 from mixsnr.evaluation.protocols import make_folds, scored_scenes
 from mixsnr.labels.events import warn_of_overlaps
 from mixsnr.labels.names import MACRO, fold
-
-_FEW_SCENES = 10
+from mixsnr.options import EvalOptions, Protocol
 
 
 class Experiment:
@@ -29,7 +27,7 @@ class Experiment:
         self,
         corpus: CorpusData,
         train_on: CorpusData | None,
-        options: Options,
+        options: EvalOptions,
         only: Collection[str] | None,
     ) -> None:
         """Given `only`, it scores just the mixtures of those names."""
@@ -66,7 +64,7 @@ class Experiment:
             for reference in self.references.values():
                 reference.keep_only(self.folds[0].test)
         cells = np.arange(len(timeline.cells))
-        self.all_scenes = SceneSet(timeline, range(len(timeline.scenes)), cells, options)
+        self.all_scenes = SceneSet(timeline, range(len(timeline.scenes)), cells)
         self.controls = list(map(self._controls, self.targets))
         self._warn()
 
@@ -92,7 +90,7 @@ class Experiment:
 
     @cached_property
     def backgrounds(self) -> dict[str, SceneSet]:
-        return by_background(self.timeline, self.options)
+        return by_background(self.timeline)
 
     def training_view(self, target: Target) -> CorpusView:
         """Another corpus keeps its own target, unless other labels were asked for."""
@@ -117,13 +115,8 @@ class Experiment:
         return corpus.description.targets
 
     def _warn(self) -> None:
-        corpus, options, scenes = self.scored.corpus, self.options, len(self.timeline.scenes)
-        if options.intervals is Intervals.SCENES and scenes < _FEW_SCENES:
-            warn(
-                f"only {scenes} scene{' is' if scenes == 1 else 's are'} scored, too few for a "
-                f"trustworthy bootstrap: intervals will be too narrow. Use {_FEW_SCENES} or more."
-            )
-        if common := self.all_scenes.about["in_every_scene"]:
+        corpus, options = self.scored.corpus, self.options
+        if common := self.all_scenes.about.in_every_scene:
             what = "background" if corpus.manifests.backgrounds else "group"
             warn(
                 f"every scored scene has the {what} {listing(map(repr, common))}, so the figures "

@@ -7,7 +7,7 @@ from mixsnr.corpus.reading import CorpusData
 from mixsnr.detection.training import Training
 from mixsnr.errors import Caveat, listing, warn
 from mixsnr.evaluation.corpus_view import Part
-from mixsnr.evaluation.options import Protocol
+from mixsnr.options import Protocol
 
 BY_PROTOCOL = {
     Protocol.RANDOM_FRAMES: "random-frames puts overlapping frames of one event in both "

@@ -11,7 +11,7 @@ from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.errors import InputError, listing, plural, suggestion, warn
 from mixsnr.evaluation.corpus_view import CorpusView, Part, Setting
-from mixsnr.evaluation.options import Options, Protocol
+from mixsnr.options import EvalOptions, Protocol
 from mixsnr.synthesis.planning.groups import linked_groups
 from mixsnr.synthesis.recipe.split_names import in_split_order
 
@@ -40,8 +40,8 @@ def scenes_in(corpus: CorpusData, split: str) -> list[str]:
     return [scene for scene, (row, *_) in mixtures.items() if split in ("all", row.split)]
 
 
-def scored_scenes(corpus: CorpusData, options: Options) -> list[str]:
-    split = options.scored_split
+def scored_scenes(corpus: CorpusData, options: EvalOptions) -> list[str]:
+    split = corpus.split_called(options.scored_split)
     scenes = scenes_in(corpus, split)
     if not scenes and split in corpus.description.withheld:
         raise InputError(
@@ -58,7 +58,7 @@ def scored_scenes(corpus: CorpusData, options: Options) -> list[str]:
 
 
 def make_folds(
-    scored: CorpusView, training: CorpusView, scenes: list[str], options: Options
+    scored: CorpusView, training: CorpusView, scenes: list[str], options: EvalOptions
 ) -> list[Fold]:
     """Training and validation parts belong to `training`, which is usually `scored` itself."""
     match options.protocol:
@@ -85,7 +85,7 @@ def make_folds(
 
 
 def _own_splits(
-    corpus: CorpusData, training: CorpusData, scenes: list[str], options: Options
+    corpus: CorpusData, training: CorpusData, scenes: list[str], options: EvalOptions
 ) -> Fold:
     test, splits = list(map(Part, scenes)), ["train"] if scenes_in(training, "train") else []
     if training is not corpus:
@@ -146,7 +146,7 @@ def _random_frames(view: CorpusView, scenes: list[str], seed: int) -> Fold:
     return Fold(train, validation, test, ranks)
 
 
-def _separable(corpus: CorpusData, scenes: list[str], options: Options) -> list[list[str]]:
+def _separable(corpus: CorpusData, scenes: list[str], options: EvalOptions) -> list[list[str]]:
     """Sets of scenes that share no source, group or audio with one another."""
     groups = linked_groups({scene: corpus.leakage_keys(scene) for scene in scenes})
     if len(groups) < (options.folds or 2):
@@ -182,7 +182,7 @@ def _separable(corpus: CorpusData, scenes: list[str], options: Options) -> list[
 
 
 def training_plan(
-    scored: list[Setting], known: list[Setting], options: Options
+    scored: list[Setting], known: list[Setting], options: EvalOptions
 ) -> list[tuple[list[Setting], list[Setting]]]:
     """For each model to train: the settings that it learns from, and those that it is scored on."""
 

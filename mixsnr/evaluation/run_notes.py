@@ -1,21 +1,23 @@
 """What a reader must be told of one detector's run, and its entry in results.json."""
 
+from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
-
 from mixsnr.audio.frames import count_overlapping
-from mixsnr.detection.decision import DEFAULT_THRESHOLD
-from mixsnr.detection.introspection import is_bundled
+from mixsnr.corpus.material import Material
+from mixsnr.detection.decision import ListedEvents
 from mixsnr.detection.label_map import mapping_advice
 from mixsnr.detection.training import Target
 from mixsnr.errors import Caveat, Leak, listing, plural, warn
 from mixsnr.evaluation import leakage
 from mixsnr.evaluation.counting.counts import FramePredictions
-from mixsnr.evaluation.detector_run import DetectorRun, ThresholdFrom
+from mixsnr.evaluation.detector_run import DetectorRun
+from mixsnr.evaluation.experiment import Experiment
 from mixsnr.evaluation.tuning.false_alarms import warn_of_support
 from mixsnr.labels.events import warn_of_overlaps
-from mixsnr.labels.names import fold
+from mixsnr.local_paths import without_local_paths
+from mixsnr.options import Protocol
+from mixsnr.results.record import Asked, Decided, Detector, ThresholdFrom, TrainingAudio, plain
 
 _FEW_CLASSES = 5
 
@@ -27,10 +29,11 @@ def warn_about(run: DetectorRun) -> None:
         leakage.warn_of_training(run.training, run.experiment.scored.corpus, leaks=bool(run.leak))
     warn_of_support(run.tunings, run.experiment.options.max_false_alarms)
     _warn_of_classes(run)
-    _warn_of_score_range(run)
     _warn_of_other_frames(run)
-    if run.spec.external:
-        _warn_of_dropped_events(run)
+    had_threshold = all(own.threshold is not None for own in run.decisions.values())
+    if run.model.is_external or not had_threshold:
+        listed = sum((answers.listed for answers in _all_answers(run)), ListedEvents())
+        listed.warn(had_threshold=had_threshold)
     if run.experiment.counts_events:
         overlapping = sum(count_overlapping(answers.events()) for answers in _all_answers(run))
         warn_of_overlaps(overlapping, where="its detections")
@@ -53,8 +56,8 @@ def _warn_of_classes(run: DetectorRun) -> None:
     experiment = run.experiment
     present = {event.label for event in experiment.timeline.events}
     scored = [label for target in experiment.targets for label in target if label in present]
-    named, foreign, own_names = run.naming.named, run.naming.foreign, run.naming.own_names
-    if own_names and (blank := run.naming.unlabelled_events):
+    named, foreign, own_names = run.named.known, run.named.foreign, run.named.own_names
+    if own_names and (blank := run.named.unlabelled_events):
         warn(
             f"it left {plural(blank, 'event')} with no label among labelled ones, and they count "
             "as the target. If that is wrong, label them or leave them out.",
@@ -75,33 +78,17 @@ def _warn_of_classes(run: DetectorRun) -> None:
             f"{len(foreign):,} of its {len(own_names):,} classes were not used, since the corpus "
             "has no such labels."
         )
-    elif foreign and run.naming.has_events:
+    elif foreign and run.named.has_events:
         names = listing(map(repr, sorted(foreign)))
         warn(f"ignored predictions of {names}: the corpus has no such label.")
     elif foreign:
         warn(f"ignored its scores for {listing(sorted(foreign))}: the corpus has no such label.")
 
 
-def _warn_of_score_range(run: DetectorRun) -> None:
-    scores = [
-        answers.scores
-        for target, by_setting in run.predictions.items()
-        if target not in run.tuned and run.decisions[target].threshold == DEFAULT_THRESHOLD
-        for answers in by_setting.values()
-    ]
-    high = max((values.max() for values in scores), default=0)
-    low = min((v.min(where=v > -np.inf, initial=np.inf) for v in scores), default=0)
-    if low < -1e-6 or high > 1 + 1e-6:
-        warn(
-            f"its scores run from {low:.3g} to {high:.3g}, and the threshold is 0.5. If that "
-            "is not its decision point, give --threshold, or --threshold tune."
-        )
-
-
 def _warn_of_other_frames(run: DetectorRun) -> None:
     grid = run.experiment.scored.grid
-    for target, decision in run.decisions.items():
-        is_saved = run.threshold_from[target] is ThresholdFrom.SAVED
+    for decision in run.decisions.values():
+        is_saved = decision.threshold_from is ThresholdFrom.SAVED
         if is_saved and decision.frames_s and decision.frames_s != (grid.length_s, grid.hop_s):
             length_s, hop_s = decision.frames_s
             warn(
@@ -111,70 +98,64 @@ def _warn_of_other_frames(run: DetectorRun) -> None:
             )
 
 
-def _warn_of_dropped_events(run: DetectorRun) -> None:
-    """A program's or a file's events may have been decided already."""
-    listed = sum(answers.listed_events for answers in _all_answers(run))
-    if not (dropped := sum(answers.dropped_events for answers in _all_answers(run))):
-        return
-    text = (
-        f"dropped, with a score under the threshold: {dropped:,} of its {plural(listed, 'event')}."
-    )
-    if ThresholdFrom.DEFAULT in run.threshold_from.values():
-        warn(f"{text} If all of them are detections, add --threshold 0.", Caveat)
-    else:
-        warn(text)
+def describe_options(experiment: Experiment) -> Asked:
+    """Return what was asked for, with the defaults filled in."""
+    options, snrs = experiment.options, experiment.options.train_snrs
+    filled_in = {
+        "split": experiment.scored.corpus.split_called(options.scored_split),
+        "folds": None if options.protocol is Protocol.RANDOM_FRAMES else len(experiment.folds),
+        "train_snr": snrs if isinstance(snrs, str) else [f"{snr_db:g}" for snr_db in snrs],
+        "threshold": "tune" if options.tunes else options.given_threshold,
+        "label_map": experiment.label_map.pairs,
+    }
+    return Asked.model_validate(plain(options.recorded() | filled_in))
 
 
-def describe(run: DetectorRun) -> dict[str, Any]:
+def describe(run: DetectorRun) -> Detector:
     """Where classes are scored apart, `decisions` tells how each one was decided."""
-    per_class, training = run.experiment.options.per_class, run.training
+    experiment, model, training = run.experiment, run.model, run.training
+    per_class, trained_on, tuned_on = experiment.options.per_class, None, None
     thresholds = {
         target[0]: [answers.thresholds for answers in by_setting.values()]
         for target, by_setting in run.predictions.items()
     }
-    if training is None:
-        sources = "none" if is_bundled(run.spec.detector) else "unknown"
-    else:
-        sources = "known" if training.complete else "unknown"
-    decisions = {target[0]: _describe_decision(run, target) for target in run.decisions}
+    decisions = {target[0]: _describe_decision(run, target) for target in experiment.targets}
     # For the detector as a whole stands a class whose threshold is not just the default.
-    foremost = min(decisions.values(), key=lambda d: d["threshold_from"] is ThresholdFrom.DEFAULT)
-    trained_on: dict[str, Any] | None = None
-    tuned_on: dict[str, Any] | None = None
+    foremost = min(decisions.values(), key=lambda own: own.threshold_from is ThresholdFrom.DEFAULT)
+    sources: Any = "none" if model.is_bundled else "unknown"
     if training is not None:
-        trained_on = training.material.to_json() | {"matched": run.learns and run.matches_snrs}
-    if run.tuned:
-        labels = sorted({label for tuned in run.tuned.values() for label in tuned.against})
-        tuned_on = run.tuning_material.to_json() | {"matched": run.matches_snrs, "labels": labels}
-        if run.experiment.options.max_false_alarms is not None:
+        sources, matched = "known" if training.complete else "unknown", run.matches_snrs
+        trained_on = _audio(training.material, matched=run.learns and matched)
+    if run.tunings:
+        labels = sorted({label for tuned in run.tunings for label in tuned.against})
+        tuned_on = _audio(run.tuning_material, matched=run.matches_snrs, labels=labels)
+        if experiment.options.max_false_alarms is not None:
             least = min(run.tunings, key=lambda tuned: tuned.hours)
-            tuned_on |= {"hours": least.hours, "drawn_hours": least.drawn_hours}
-    return {
-        "name": run.spec.name,
-        "options": run.spec.options,
-        "trained": run.spec.learns,
-        "training_time_s": round(run.fit_s, 2),
-        "thresholds": thresholds if per_class else next(iter(thresholds.values())),
-        "leaky": bool(run.leak),
-        "training_sources": sources,
-        **foremost,
-        "decisions": decisions if per_class else {},
-        "trained_on": trained_on,
-        "tuned_on": tuned_on,
-        "sample_rate": None
-        if run.sample_rate == run.experiment.scored.grid.sample_rate
-        else run.sample_rate,
-        "label_map": {
-            theirs: ours
-            for theirs, ours in run.experiment.label_map.pairs.items()
-            if fold(theirs) in map(fold, run.naming.own_names)
-        },
-    }
+            tuned_on = tuned_on.changed(hours=least.hours, drawn_hours=least.drawn_hours)
+    is_resampled = run.sample_rate != experiment.scored.grid.sample_rate
+    return Detector(
+        name=model.name,
+        options=without_local_paths(plain(model.options)),
+        trained=model.learns,
+        training_time_s=round(run.fit_s, 2),
+        thresholds=thresholds if per_class else next(iter(thresholds.values())),
+        leaky=bool(run.leak),
+        training_sources=sources,
+        **foremost.model_dump(),
+        decisions=decisions if per_class else {},
+        trained_on=trained_on,
+        tuned_on=tuned_on,
+        sample_rate=run.sample_rate if is_resampled else None,
+        label_map=model.label_map.used_for(run.named.own_names),
+    )
 
 
-def _describe_decision(run: DetectorRun, target: Target) -> dict[str, Any]:
-    return {
-        "threshold_from": run.threshold_from[target],
-        "fill_misses": run.decisions[target].fill_misses,
-        "drop_hits": run.decisions[target].drop_hits,
-    }
+def _audio(material: Material, **more: Any) -> TrainingAudio:
+    return TrainingAudio.model_validate(material.to_json() | more)
+
+
+def _describe_decision(run: DetectorRun, target: Target) -> Decided:
+    decision, answers = run.decisions[target], run.predictions[target].values()
+    if decision.threshold is None and all(own.is_decided for own in answers):
+        decision = replace(decision, threshold_from=ThresholdFrom.DECIDED)
+    return Decided.model_validate(asdict(decision))

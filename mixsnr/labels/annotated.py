@@ -6,25 +6,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from mixsnr.audio.files import is_audio
 from mixsnr.audio.unread_files import no_audio_among
 from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.blanks import unnamed_blanks, warn_of_blanks
 from mixsnr.labels.columns.choices import Columns
-from mixsnr.labels.events import (
-    UNNAMED,
-    Annotation,
-    ByRecording,
-    Event,
-    without_points,
-)
-from mixsnr.labels.folders import NameIndex, PassedOver, agree, is_plain, labels_in, plain_first
+from mixsnr.labels.events import Event, without_points
+from mixsnr.labels.folders import NameIndex, PassedOver, is_plain, match_folder, plain_first
 from mixsnr.labels.formats.records import NotLabels
 from mixsnr.labels.formats.uem import is_uem, restrict_to_uems
 from mixsnr.labels.names import fold
-from mixsnr.labels.reading import LABEL_SUFFIXES, is_note, parse_labels, recording_name
+from mixsnr.labels.reading import LABEL_SUFFIXES, parse_labels, recording_name
 from mixsnr.text.files import read_text
 
 _SCAPER_STEM = re.compile(r"(.*)_events/(fore|back)ground\d+[^/]*")
@@ -80,7 +74,9 @@ def read_annotations(
     passed_over = PassedOver(folder)
     recordings = _recordings(folder, files, passed_over)
     index = NameIndex(recordings)
-    found, strays, read = _match(folder, files, index, columns, passed_over)
+    find = partial(index.find, where=folder)
+    matches = match_folder(folder, files, columns, find, passed_over)
+    found, strays = matches.found, [stray[:2] for stray in matches.strays]
     unlabelled = [name for name in recordings if name not in found]
     # A table often lists more recordings than were downloaded. But while a recording has no labels,
     # a name that matches nothing may be its own, misspelt.
@@ -121,9 +117,9 @@ def read_annotations(
             + " Remove the labels of recordings that you do not have." * bool(strays)
         )
     uems = list(filter(is_uem, files))
-    passed_over.warn(set(files) - {*recordings, *read, *uems})
+    passed_over.warn(set(files) - {*recordings, *matches.read, *uems})
     columns.check_found(folder)
-    restrict_to_uems(found, folder, uems, partial(index.find, where=folder))
+    restrict_to_uems(found, folder, uems, find)
     result, labels, with_blanks = {}, [], {}
     for recording in recordings:
         annotation = found[recording]
@@ -151,55 +147,6 @@ def _recordings(folder: Path, files: list[str], passed_over: PassedOver) -> list
     if not recordings:
         raise InputError(f"{folder}: {no_audio_among(files)}")
     return recordings
-
-
-class _Matched(NamedTuple):
-    found: ByRecording
-    strays: list[tuple[str, str]]
-    """The names that match no recording, each with the file that has it."""
-    read: set[str]
-    """The label files that speak of some recording."""
-
-
-def _match(
-    folder: Path, files: list[str], index: NameIndex, columns: Columns, passed_over: PassedOver
-) -> _Matched:
-    found: ByRecording = {}
-    strays, read = [], set()
-    for name in plain_first([name for name in files if not (is_audio(name) or is_uem(name))]):
-        path, own = folder / name, recording_name(name)
-        find = partial(index.find, where=path)
-        if not name.lower().endswith(LABEL_SUFFIXES):
-            if index.has(own):
-                passed_over.add(name, f"labels are read from {listing(LABEL_SUFFIXES)}.")
-            continue
-        try:
-            by_name = labels_in(folder, name, columns, find)
-        except InputError as error:
-            if is_plain(name) and (index.has(own) or not isinstance(error, NotLabels)):
-                raise
-            if not isinstance(error, NotLabels) and find(own) not in found:
-                raise
-            if not is_note(name):
-                passed_over.add(name, error)
-            continue
-        merged: ByRecording = {}
-        for key, annotation in by_name.items():
-            if (recording := find(key)) is not None:
-                merged.setdefault(recording, Annotation(file=name)).extend(annotation, where=path)
-            elif key != own or annotation.events:
-                strays.append((key, name))
-        for recording, annotation in merged.items():
-            read.add(name)
-            known = found.setdefault(recording, annotation)
-            if (other := known.file) == name or agree(known, annotation):
-                continue
-            if is_plain(name) or not is_plain(other):
-                raise InputError(
-                    f"{folder / recording}: {other} and {name} label it differently. Keep one."
-                )
-            passed_over.add(name, "a label track or table says otherwise, and was read instead.")
-    return _Matched(found, strays, read)
 
 
 def respell(events: list[Event], spelling: dict[str, str]) -> list[Event]:

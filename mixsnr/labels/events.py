@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,49 +32,6 @@ class Event(_Fields):
 
     def _replace(self, /, **changes: Any) -> "Event":
         return Event(**{**self._asdict(), "score": self.score, **changes})
-
-
-class ScoreRows(NamedTuple):
-    """Stretches with one score each or, with `labels`, a score for each class."""
-
-    onsets_s: np.ndarray
-    offsets_s: np.ndarray
-    values: np.ndarray
-    labels: tuple[str, ...] | None
-
-
-@dataclass
-class Annotation:
-    """What a file says of one recording."""
-
-    events: list[Event] = field(default_factory=list)
-    unknown: list[Event] = field(default_factory=list)
-    """Stretches where the label, or any label if it is blank, may or may not sound."""
-    scores: ScoreRows | None = None
-    covered: list[tuple[float, float]] | None = None
-    """The stretches that a UEM file gives, in order. All that lies outside them is unknown."""
-    file: str = field(default="", compare=False)
-    """Which of a folder's files it was read from."""
-
-    def all_unknown(self, end_s: float) -> list[Event]:
-        """Return the unknown stretches, with all before `end_s` that is not covered."""
-        if self.covered is None:
-            return self.unknown
-        edges_s = [0.0, *(time_s for stretch in self.covered for time_s in stretch), end_s]
-        gaps = zip(edges_s[::2], edges_s[1::2], strict=True)
-        return self.unknown + [Event(a, min(b, end_s), "") for a, b in gaps if a < min(b, end_s)]
-
-    def extend(self, other: "Annotation", *, where: object) -> None:
-        if self.scores is not None and other.scores is not None:
-            raise InputError(f"{where}: one recording has scores under two names. Use one name.")
-        self.events += other.events
-        self.unknown += other.unknown
-        self.scores = self.scores or other.scores
-
-
-ByRecording = dict[str, Annotation]
-UNNAMED = ""
-"""The key of a file's one recording, when the file does not say which it is."""
 
 
 def checked_event(onset_s: float, offset_s: float, label: str, *, where: str) -> Event:
@@ -143,18 +99,6 @@ def without_points(
             f"{points[0].onset_s:g} s. A point covers no audio: give it a length if it is an event."
         )
     return [event for event in events if event.onset_s < event.offset_s]
-
-
-def without_duplicates(found: ByRecording, *, where: object) -> ByRecording:
-    """Count an event once, however often its row is repeated."""
-    repeats = 0
-    for annotation in found.values():
-        once = list({(event, event.score): event for event in annotation.events}.values())
-        repeats += len(annotation.events) - len(once)
-        annotation.events = once
-    if repeats:
-        warn(f"{where}: left out {plural(repeats, 'exact duplicate')} of other rows.")
-    return found
 
 
 def warn_of_overlaps(count: int, *, where: object) -> None:

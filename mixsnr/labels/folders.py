@@ -1,21 +1,34 @@
-"""Find which recording each label file in a folder, and each name in it, is about."""
+"""Match labels to recordings. `import`, `eval` and `score` all do it here."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
-from mixsnr.audio.files import AUDIO_SUFFIXES
+from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio
 from mixsnr.audio.unread_files import say_what_is_unused
 from mixsnr.errors import InputError, listing, warn
+from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.columns.choices import Columns
-from mixsnr.labels.events import UNNAMED, Annotation, ByRecording
+from mixsnr.labels.formats.frame_scores import ARRAY_SUFFIX
+from mixsnr.labels.formats.records import NotLabels
+from mixsnr.labels.formats.uem import is_uem
 from mixsnr.labels.names import UploadedName, as_uploaded, base_name, strip_suffix
-from mixsnr.labels.reading import PLAIN_SUFFIXES, parse_labels, recording_name
-from mixsnr.text.files import read_text
+from mixsnr.labels.reading import (
+    LABEL_SUFFIXES,
+    PLAIN_SUFFIXES,
+    is_note,
+    is_table_of_counts,
+    read_labels,
+    recording_name,
+)
 
-COUNT_COLUMNS = ("filename", "start_s", "event_label", "detected_events", "detected_seconds")
-"""Those of the counts.csv that `mixsnr detect` writes beside its label files."""
+Find = Callable[[str], str | None]
+"""Given a name from a label file, it returns the recording that is meant, if there is one."""
+
+_PREDICTION_SUFFIXES = (ARRAY_SUFFIX, *LABEL_SUFFIXES)
 
 
 class NameIndex:
@@ -61,19 +74,107 @@ class NameIndex:
         return paths
 
 
-def labels_in(
-    folder: Path, name: str, columns: Columns, find: Callable[[str], str | None]
-) -> ByRecording:
-    """One file's labels, by the recordings that they claim. `find` knows the recordings.
+class Stray(NamedTuple):
+    """Labels under a name that matches no recording."""
+
+    name: str
+    file: str
+    labels: Annotation
+
+
+@dataclass
+class Matches:
+    """The labels that were found for each recording."""
+
+    found: ByRecording = field(default_factory=dict)
+    strays: list[Stray] = field(default_factory=list)
+    read: set[str] = field(default_factory=set)
+    """The label files that speak of some recording."""
+
+    def adopt_for(self, recording: str) -> None:
+        """Give the only labels there are to the only recording, whatever they call it."""
+        if not self.found and len(self.strays) == 1:
+            self.found[recording] = self.strays.pop().labels
+
+
+def match_file(path: Path, columns: Columns, find: Find | None) -> Matches:
+    """Read one table or label file. Without `find`, the recordings are those that it names."""
+    return _match_names(read_labels(path, columns), find or str, path, path.name)
+
+
+def match_folder(
+    folder: Path, files: list[str], columns: Columns, find: Find | None, passed_over: "PassedOver"
+) -> Matches:
+    """Read the label files of a folder. Without `find`, the recordings are those that they name.
+
+    Two files about one recording must agree, unless a label track or a table outranks the other.
+    """
+    suffixes = _PREDICTION_SUFFIXES if columns.predicted else LABEL_SUFFIXES
+    matches = Matches()
+    spelling: dict[str, str] = {}
+
+    def as_first_named(name: str) -> str:
+        return spelling.get(strip_suffix(name, AUDIO_SUFFIXES), name)
+
+    for name in plain_first([n for n in files if not (is_audio(n) or is_uem(n))]):
+        own = recording_name(name)
+        if (is_note(name) and not (find and find(own))) or is_table_of_counts(folder / name):
+            continue
+        if not name.lower().endswith(suffixes):
+            if find and find(own):
+                passed_over.add(name, f"labels are read from {listing(suffixes)}.")
+            continue
+        find_here = find or {own: own}.get
+        try:
+            by_name = _labels_in(folder, name, columns, find_here)
+        except InputError as error:
+            recording, is_labels = (find or as_first_named)(own), not isinstance(error, NotLabels)
+            if is_plain(name) and (is_labels or recording is not None):
+                raise
+            if is_labels and recording not in matches.found:
+                raise
+            passed_over.add(name, error)
+            continue
+        new = _match_names(by_name, find or as_first_named, folder / name, name)
+        # An empty file that is called after no recording says nothing.
+        matches.strays += [
+            stray
+            for stray in new.strays
+            if stray.name != own or stray.labels.events or stray.labels.has_scores
+        ]
+        matches.read |= new.read
+        spelling = {strip_suffix(key, AUDIO_SUFFIXES): key for key in new.found} | spelling
+        for recording, labels in new.found.items():
+            known = matches.found.setdefault(recording, labels)
+            if known is labels or agree(known, labels):
+                continue
+            if is_plain(name) or not is_plain(known.file):
+                raise InputError(
+                    f"{folder / recording}: {known.file} and {name} label it differently. Keep one."
+                )
+            passed_over.add(name, "a label track or table says otherwise, and was read instead.")
+    return matches
+
+
+def _match_names(by_name: ByRecording, find: Find, path: Path, file: str) -> Matches:
+    matches = Matches()
+    for name, labels in by_name.items():
+        if (recording := find(name)) is None:
+            matches.strays.append(Stray(name, file, labels))
+        else:
+            matches.found.setdefault(recording, Annotation(file=file)).extend(labels, where=path)
+            matches.read.add(file)
+    return matches
+
+
+def _labels_in(folder: Path, name: str, columns: Columns, find: Find) -> ByRecording:
+    """Return one file's labels, by the recordings that they claim.
 
     A file that is called after a recording is about that one, unless it names others.
     """
-    path, own = folder / name, recording_name(name)
+    own = recording_name(name)
     is_own = find(own) is not None
-    text = read_text(path)
-    if text.startswith(",".join(COUNT_COLUMNS)):
-        return {}
-    found = parse_labels(text, columns.of(own if is_own else ""), where=path)
+    found = read_labels(folder / name, columns.of(own if is_own else ""))
     if not found:
         return {own: Annotation()} if is_own else {}
     first = next(iter(found))
@@ -94,12 +195,12 @@ def plain_first(names: list[str]) -> list[str]:
 
 
 def is_plain(name: str) -> bool:
-    return name.lower().endswith(PLAIN_SUFFIXES)
+    return name.lower().endswith((ARRAY_SUFFIX, *PLAIN_SUFFIXES))
 
 
 def agree(one: Annotation, other: Annotation) -> bool:
     """To the millisecond, since formats round differently."""
-    if one.scores is not None or other.scores is not None:
+    if one.has_scores or other.has_scores:
         return False
     for first, second in ((one.events, other.events), (one.unknown, other.unknown)):
         pairs = zip(

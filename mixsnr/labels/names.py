@@ -13,6 +13,8 @@ BACKGROUND = "background"
 """The label of frames that hold no event."""
 MACRO = "macro"
 """The label of the mean over classes."""
+MICRO = "all"
+"""In the results of `score`, the label of the counts summed over classes."""
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _VOWELS = "aeiou"

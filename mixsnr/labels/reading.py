@@ -1,25 +1,30 @@
 """Read a label file in any known format, which its content tells."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 from mixsnr.errors import InputError
+from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording, without_duplicates
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.headers import headed_table, headless_list
 from mixsnr.labels.columns.rows import annotations_in
-from mixsnr.labels.events import UNNAMED, Annotation, ByRecording, without_duplicates
 from mixsnr.labels.formats.audacity import audacity_table
 from mixsnr.labels.formats.elan import elan_table, is_elan
+from mixsnr.labels.formats.frame_scores import ARRAY_SUFFIX, bare_scores, read_array, score_column
 from mixsnr.labels.formats.jams import is_jams, jams_table
 from mixsnr.labels.formats.label_studio import parse_label_studio
 from mixsnr.labels.formats.label_studio_exports import csv_rows, is_label_studio
 from mixsnr.labels.formats.records import NotLabels, parse_json
 from mixsnr.labels.formats.rttm import is_rttm, parse_rttm
 from mixsnr.labels.formats.textgrid import is_textgrid, parse_textgrid
+from mixsnr.text.files import read_text
 from mixsnr.text.table import Table
 
 PLAIN_SUFFIXES = (".txt", ".tsv", ".csv", ".textgrid", ".lab", ".ann")
 LABEL_SUFFIXES = (*PLAIN_SUFFIXES, ".rttm", ".eaf", ".jams", ".json")
+COUNT_COLUMNS = ("filename", "start_s", "event_label", "detected_events", "detected_seconds")
+"""Those of the counts.csv that `mixsnr detect` writes beside its label files."""
 _TOOL_SUFFIX = re.compile(
     r"((\.table\.\d+)?\.selections|\.birdnet\.(selection\.table|selections|results(\.\w+)?))$", re.I
 )
@@ -39,12 +44,37 @@ def is_note(name: str) -> bool:
     )
 
 
+def read_labels(path: Path, columns: Columns) -> ByRecording:
+    """Read a file of true labels or, if the columns are `predicted`, of a detector's output."""
+    if columns.predicted and path.suffix.lower() == ARRAY_SUFFIX:
+        return {UNNAMED: Annotation(untimed_scores=read_array(path))}
+    return parse_labels(read_text(path), columns, where=path)
+
+
+def is_table_of_counts(path: Path) -> bool:
+    """Return whether a file is the counts.csv of `mixsnr detect`, which holds no events."""
+    is_named_so = path.name == "counts.csv" and path.is_file()
+    return is_named_so and read_text(path).startswith(",".join(COUNT_COLUMNS))
+
+
 def parse_labels(text: str, columns: Columns, *, where: object) -> ByRecording:
-    """By the recordings' names as the file gives them, or under `UNNAMED`."""
-    found = _parse(text, columns, where)
+    """Return the labels by the recordings' names as the text gives them, or under `UNNAMED`."""
+    found = (_parse_predictions if columns.predicted else _parse)(text, columns, where)
     # A detector that reports an event twice has made a mistake, which must count against it.
     is_truth = columns.is_reference or not columns.predicted
     return without_duplicates(found, where=where) if is_truth else found
+
+
+def _parse_predictions(text: str, columns: Columns, where: object) -> ByRecording:
+    if not text.strip():
+        return {}
+    if (scores := bare_scores(text)) is None:
+        try:
+            return _parse(text, columns, where)
+        except NotLabels:
+            if (scores := score_column(text, columns, where=where)) is None:
+                raise
+    return {UNNAMED: Annotation(untimed_scores=scores)}
 
 
 def _parse(text: str, columns: Columns, where: object) -> ByRecording:

@@ -14,8 +14,9 @@ from mixsnr.audio.lost_band import check_recording_rate
 from mixsnr.audio.recording import RecordingInfo, inspect_recording
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.annotated import read_annotations, respell
+from mixsnr.labels.annotation import Annotation
 from mixsnr.labels.columns.choices import Columns
-from mixsnr.labels.events import Annotation, Event, merge_events, warn_of_overlaps, without_points
+from mixsnr.labels.events import Event, merge_events, warn_of_overlaps, without_points
 from mixsnr.labels.names import BACKGROUND, absent_target, check_for_variants, clean, fold, unify
 from mixsnr.labels.times import check_times
 

@@ -6,14 +6,13 @@ are summed first and divided last. An undefined value is NaN, which is written a
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mixsnr.metrics.exact import binomial_share, poisson_rate
 from mixsnr.metrics.frame import FRAME_COUNTS, f1_score, matthews, ratio, share
-from mixsnr.version import FORMAT_VERSION
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,10 +38,6 @@ class Metric:
     """How a sentence gives it, with {} for the number. By default the number follows `heading`."""
     only_beside: str = ""
     """Another metric, without which this one misleads."""
-    only_in_score: bool = False
-    """Whether `score` alone takes its counts, so that the results of `eval` have none to plot."""
-    since_format: int = FORMAT_VERSION
-    """A later format's columns come last in a file, so that the others keep their places."""
 
     @property
     def short_heading(self) -> str:
@@ -61,7 +56,6 @@ _DECLARED = (
         title="Sensitivity",
         counts=("tp", "fn"),
         formula=share,
-        since_format=1,
     ),
     Metric(
         name="spe",
@@ -70,7 +64,6 @@ _DECLARED = (
         counts=("tn", "fp"),
         formula=share,
         needs_targets=False,
-        since_format=1,
     ),
     Metric(
         name="mcc",
@@ -79,7 +72,6 @@ _DECLARED = (
         counts=FRAME_COUNTS,
         formula=matthews,
         bounds=(-1, 1),
-        since_format=1,
     ),
     Metric(
         name="acc",
@@ -89,7 +81,6 @@ _DECLARED = (
         formula=lambda tp, fp, tn, fn: share(tp + tn, fp + fn),
         needs_targets=False,
         printed=False,
-        since_format=1,
     ),
     Metric(
         name="ppv",
@@ -98,7 +89,6 @@ _DECLARED = (
         counts=("tp", "fp"),
         formula=share,
         printed=False,
-        since_format=1,
     ),
     Metric(
         name="npv",
@@ -107,7 +97,6 @@ _DECLARED = (
         counts=("tn", "fn"),
         formula=share,
         printed=False,
-        since_format=1,
     ),
     Metric(
         name="f1",
@@ -116,16 +105,14 @@ _DECLARED = (
         counts=("tp", "fp", "fn"),
         formula=f1_score,
         printed=False,
-        since_format=1,
     ),
-    Metric(name="auc", heading="AUC", title="Area under the ROC curve", since_format=1),
+    Metric(name="auc", heading="AUC", title="Area under the ROC curve"),
     Metric(
         name="event_f1",
         heading="event F1",
         title="Event F1",
         counts=("event_tp", "event_fp", "event_fn"),
         formula=f1_score,
-        since_format=1,
     ),
     Metric(
         name="false_alarms_per_hour",
@@ -140,7 +127,6 @@ _DECLARED = (
         phrase="{} false alarms per hour",
         # A detector that never stops makes one detection, which touches a target.
         only_beside="false_alarm_s_per_hour",
-        since_format=1,
     ),
     Metric(
         name="false_alarm_s_per_hour",
@@ -152,7 +138,6 @@ _DECLARED = (
         lower_is_better=True,
         needs_targets=False,
         phrase="{} s per hour wrongly detected",
-        since_format=2,
     ),
     Metric(
         name="count_error",
@@ -164,7 +149,6 @@ _DECLARED = (
         lower_is_better=True,
         needs_targets=False,
         phrase="count error {} events per file",
-        since_format=1,
     ),
     Metric(
         name="intersection_f1",
@@ -172,10 +156,9 @@ _DECLARED = (
         title="Intersection F1",
         counts=("intersection_tp", "intersection_fp", "intersection_fn"),
         formula=f1_score,
-        since_format=2,
     ),
-    Metric(name="psds1", heading="PSDS1", title="PSDS, scenario 1", since_format=2),
-    Metric(name="psds2", heading="PSDS2", title="PSDS, scenario 2", since_format=2),
+    Metric(name="psds1", heading="PSDS1", title="PSDS, scenario 1"),
+    Metric(name="psds2", heading="PSDS2", title="PSDS, scenario 2"),
     Metric(
         name="event_precision",
         heading="event precision",
@@ -183,7 +166,6 @@ _DECLARED = (
         counts=("event_tp", "event_fp"),
         formula=share,
         printed=False,
-        since_format=3,
     ),
     Metric(
         name="event_recall",
@@ -192,18 +174,15 @@ _DECLARED = (
         counts=("event_tp", "event_fn"),
         formula=share,
         printed=False,
-        since_format=3,
     ),
     Metric(
         name="segment_error_rate",
         heading="segment ER",
         title="Segment error rate",
-        counts=("segment_errors", "tp", "fn"),
+        counts=("segment_errors", "segment_tp", "segment_fn"),
         formula=lambda errors, tp, fn: ratio(errors, tp + fn),
-        only_in_score=True,
         bounds=(0, math.inf),
         lower_is_better=True,
-        since_format=1,
     ),
     Metric(
         name="event_sen",
@@ -212,7 +191,6 @@ _DECLARED = (
         counts=("found_events", "true_events"),
         formula=ratio,
         narrowest=binomial_share,
-        since_format=4,
     ),
     Metric(
         name="no_target_false_alarms_per_hour",
@@ -225,24 +203,42 @@ _DECLARED = (
         lower_is_better=True,
         needs_targets=False,
         only_beside="false_alarm_s_per_hour",
-        since_format=4,
     ),
 )
-METRICS = {metric.name: metric for metric in _DECLARED}
+
+
+def _of_segments(metric: Metric) -> Metric:
+    """`score` has no frames, and gives their metrics for segments."""
+    return replace(
+        metric,
+        name="segment_" + metric.name.replace("ppv", "precision"),
+        heading=f"segment {metric.heading}",
+        title=f"{metric.title.removeprefix('Frame ')} of segments",
+        counts=tuple(f"segment_{count}" for count in metric.counts),
+    )
+
+
+_OF_SEGMENTS = [_of_segments(m) for m in _DECLARED if m.counts and {*m.counts} <= {*FRAME_COUNTS}]
+METRICS = {metric.name: metric for metric in (*_DECLARED, *_OF_SEGMENTS)}
 MAIN_METRICS = ("sen", "spe", "mcc")
 """The columns of the table by SNR. The last one ranks the detectors."""
 MAIN_WITHOUT_TARGETS = ("spe", "false_alarm_s_per_hour", "false_alarms_per_hour")
 """The same, where the scored scenes hold no target."""
+MAIN_OF_LABELS = (
+    *("event_f1", "segment_f1", "segment_sen", "segment_spe", "segment_mcc"),
+    "segment_error_rate",
+)
+"""The columns of the table of `score`. The first one ranks the detectors."""
 ONLY_WITH_EVENT_COUNTS = ("event_sen", "no_target_false_alarms_per_hour")
 """These are told with their intervals, beside the numbers of true and detected events."""
 
-WRITTEN_COUNTS = {
-    **dict.fromkeys((*FRAME_COUNTS, "event_tp", "event_fp", "event_fn", "false_alarms"), 1),
-    "ignored": 2,
-    "ignored_targets": 3,
-    **dict.fromkeys(("true_events", "detected_events", "no_target_hours"), 4),
-}
-"""The counts that stand in the files beside the metrics, each with the format that added it."""
+WRITTEN_COUNTS = (
+    *(*FRAME_COUNTS, "ignored", "ignored_targets"),
+    *(f"segment_{count}" for count in (*FRAME_COUNTS, "ignored")),
+    *("event_tp", "event_fp", "event_fn", "event_ignored"),
+    *("true_events", "detected_events", "false_alarms", "no_target_hours"),
+)
+"""The counts that stand in the files beside the metrics."""
 
 
 def compute(counts: Mapping[str, Any]) -> dict[str, np.ndarray]:

@@ -1,6 +1,6 @@
 """95% intervals for figures that are worked out from sums over rows of counts.
 
-Frames are never the unit, since neighbours are nearly copies. One `Resampling` serves every
+Frames are never the unit, since neighbours are nearly copies. One `Jackknife` serves every
 detector and SNR, which is what pairs their differences.
 """
 
@@ -13,8 +13,6 @@ import numpy as np
 from scipy.sparse import csr_array, issparse
 from scipy.special import stdtrit
 
-RESAMPLES = 1000
-
 
 def membership(units: np.ndarray) -> csr_array:
     """A matrix of units by rows, from each row's unit. A row whose unit is negative has none."""
@@ -25,36 +23,6 @@ def membership(units: np.ndarray) -> csr_array:
 
 def _dense(values: Any) -> np.ndarray:
     return values.toarray() if issparse(values) else values
-
-
-class Percentiles:
-    """The interval of a bootstrap's resamples."""
-
-    ends = np.zeros(0, dtype=int)
-
-    def interval(self, value: float, resampled: np.ndarray) -> tuple[float, float]:
-        defined = resampled[~np.isnan(resampled)]
-        low, high = np.percentile(defined, [2.5, 97.5]) if len(defined) else (np.nan, np.nan)
-        return float(low), float(high)
-
-
-class Bootstrap(Percentiles):
-    """The percentile bootstrap over scenes, which takes them as independent."""
-
-    def __init__(self, scene_of_row: np.ndarray, *, seed: int) -> None:
-        self._scenes = membership(scene_of_row)
-        count = self._scenes.shape[0]
-        rng = np.random.RandomState(seed % 2**32)  # the one NumPy generator whose stream is frozen
-        draws = (
-            rng.randint(count, size=count, dtype=np.int64) for _ in range(RESAMPLES * (count > 1))
-        )
-        weights = [np.bincount(drawn, minlength=count).astype(np.uint8) for drawn in draws]
-        self._weights = np.reshape(weights, (-1, count))
-        self.factor = np.zeros(len(weights), dtype=int)
-
-    def sums(self, values: Any) -> np.ndarray:
-        """The sum of the rows, for each resample."""
-        return self._weights @ _dense(self._scenes @ values)
 
 
 class Crossed(NamedTuple):
@@ -158,26 +126,11 @@ def _t(spread: np.ndarray, changes: np.ndarray) -> float:
     return float(stdtrit(max(units - 1, 1), 0.975))
 
 
-class NoIntervals:
-    """For figures that are given alone."""
-
-    factor = ends = np.zeros(0, dtype=int)
-
-    def sums(self, values: Any) -> np.ndarray:
-        return values[:0]
-
-    def interval(self, value: float, resampled: np.ndarray) -> tuple[float, float]:
-        return np.nan, np.nan
-
-
-Resampling = Bootstrap | Jackknife | NoIntervals
-
-
 @dataclass(frozen=True)
 class Estimate:
     value: float
     resampled: np.ndarray
-    resampling: Percentiles | LeftOut | NoIntervals
+    resampling: LeftOut
     bounds: tuple[float, float] = (0, 1)
     narrowest: tuple[float, float] | None = None
     """The interval is widened to hold this one."""
@@ -189,7 +142,7 @@ class Estimate:
 
     def columns(self, name: str) -> dict[str, float]:
         low, high = self.resampling.interval(self.value, self.resampled)
-        if isinstance(self.resampling, LeftOut) and self.bounds == (0, 1) and 0 < self.value < 1:
+        if self.bounds == (0, 1) and 0 < self.value < 1:
             # A share near 0 or 1 is skewed, and on the arcsine scale it is less so.
             reach = (high - low) / 4 / math.sqrt(self.value * (1 - self.value))
             angles = math.asin(math.sqrt(self.value)) + np.array([-reach, reach])

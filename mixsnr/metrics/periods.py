@@ -1,24 +1,15 @@
 """Counts of events in each period of a recording, and how well two such counts agree."""
 
 import math
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from mixsnr.audio.frames import expand_ranges, to_samples
-from mixsnr.errors import InputError
 from mixsnr.metrics.frame import ratio
 
-DEFAULT_PERIOD_S = 3600.0
 FEWEST_PERIODS = 20
 """With fewer, each limit of agreement is uncertain by more than 0.8 of a standard deviation."""
-_SHORTEST_S, _LONGEST_S = 0.1, 1e7
-
-
-def check_period(period_s: float) -> None:
-    if not (isinstance(period_s, Real) and _SHORTEST_S <= period_s <= _LONGEST_S):
-        raise InputError(f"--period is {period_s!r}. Give seconds, from {_SHORTEST_S} up.")
 
 
 class Periods:

@@ -14,15 +14,15 @@ from mixsnr.corpus import description
 from mixsnr.corpus.example import Example
 from mixsnr.corpus.reading import Corpus, data_of, open_corpus
 from mixsnr.drawing import canvas
-from mixsnr.errors import InputError, listing, suggestion
+from mixsnr.errors import InputError, checks_keywords, listing, suggestion
 from mixsnr.metrics.catalogue import METRICS
 from mixsnr.output_files import output_file
 from mixsnr.report.figures import corpus, counting, errors, origins
 from mixsnr.report.figures.example import example_plot
 from mixsnr.report.figures.metrics import SPLITS, metric_plot
 from mixsnr.report.result_set import side_by_side
+from mixsnr.results.reading import Named, open_all
 from mixsnr.results.results import Results
-from mixsnr.results.several import open_all
 
 PathLike = str | os.PathLike[str]
 
@@ -31,10 +31,8 @@ CORPUS_KINDS: dict[str, Callable[..., canvas.Plot]] = {
     "snr": corpus.asked_and_measured,
     "event-snr": corpus.event_snr_spread,
 }
-_METRICS = [name for name, metric in METRICS.items() if not metric.only_in_score]
-# The first kind is the default.
 RESULT_KINDS: dict[str, Callable[..., canvas.Plot]] = {
-    **{metric: partial(metric_plot, metric=metric) for metric in ("mcc", *_METRICS)},
+    **{metric: partial(metric_plot, metric=metric) for metric in METRICS},
     "roc": errors.roc_curves,
     "false-alarms": errors.false_alarm_triggers,
     "sen-by-event-snr": errors.sensitivity_by_event_snr,
@@ -43,11 +41,13 @@ RESULT_KINDS: dict[str, Callable[..., canvas.Plot]] = {
     "operating-points": counting.operating_points,
     "bland-altman": counting.bland_altman,
 }
+COUNTING_KINDS = ("operating-points", "bland-altman")
 _NARROWING = ("detector", "label", "condition", "seed")
 _AT_ONE_SNR = ("roc", "confusion", "bland-altman")
 _OTHER_NAMES = {"class": "label", "group": "background"}
 
 
+@checks_keywords
 def plot(
     source: Corpus | Example | Results | PathLike | Sequence[Results | PathLike],
     kind: str | None = None,
@@ -73,7 +73,8 @@ def plot(
     source : Results, Corpus, Example or path
         What to draw, or its folder. A list of results on one corpus is drawn together.
     kind : str
-        For results, a metric to draw against SNR, such as "mcc" (the default) or "event_f1"; or
+        For results, a metric to draw against SNR, such as "mcc" (the default) or "event_f1" (that
+        of `score`); or
         "roc", "confusion", "bland-altman", "operating-points", "false-alarms", "sen-by-event-snr"
         or "sen-by-origin". For a corpus, "classes" (the default), "snr" or "event-snr". See
         docs/reference/reports-and-plots.md.
@@ -152,10 +153,19 @@ def _draw(source: Any, kind: str | None, options: dict[str, Any]) -> canvas.Plot
             f"cannot plot this {type(source).__name__}. Give a Corpus, one Example, the Results of "
             "mixsnr.evaluate (not one of their tables), a list of Results, or their folders."
         )
-    return _draw_results(sources, _kind(kind, RESULT_KINDS, "results"), options)
+    return _draw_results(open_all(sources), kind, options)
 
 
-def _draw_results(sources: Sequence[Any], kind: str, options: dict[str, Any]) -> canvas.Plot:
+def _draw_results(results: Named, kind: str | None, options: dict[str, Any]) -> canvas.Plot:
+    has_frames = results[0][1].record.has_frames
+    kind = _kind(
+        ("mcc" if has_frames else "event_f1") if kind is None else kind, RESULT_KINDS, "results"
+    )
+    if not has_frames and kind not in (*METRICS, *COUNTING_KINDS):
+        raise InputError(
+            f"the kind {kind!r} is drawn from frames, and `score` has none. Use `mixsnr eval "
+            "--predictions` on the recordings."
+        )
     allowed = [name for name in _NARROWING if (name, kind) != ("label", "confusion")]
     allowed += ["by"] * (kind in METRICS) + ["snr_db"] * (kind in _AT_ONE_SNR)
     _check_options(options, allowed, f"the kind {kind!r}")
@@ -166,7 +176,7 @@ def _draw_results(sources: Sequence[Any], kind: str, options: dict[str, Any]) ->
         if by in options:
             raise InputError(f"by={by!r} shows every {by}. Leave out {by}={options[by]!r}.")
     narrowing = {name: options.pop(name) for name in _NARROWING if name in options}
-    return RESULT_KINDS[kind](side_by_side(open_all(sources)).only(**narrowing), **options)
+    return RESULT_KINDS[kind](side_by_side(results).only(**narrowing), **options)
 
 
 def _kind(kind: str | None, kinds: Mapping[str, object], what: str) -> str:

@@ -3,18 +3,17 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from mixsnr.corpus.identity import Identity
 from mixsnr.errors import InputError, listing, suggestion
-from mixsnr.labels.names import MACRO
-from mixsnr.report.entry import Entry
 from mixsnr.report.matching import seeds_on, shared_corpus
-from mixsnr.results.display import describe_detectors, describe_intervals, describe_protocol
 from mixsnr.results.display.sentences import seeds_left_out
-from mixsnr.results.notes import NoteKind, caveats, notes_of, to_info
-from mixsnr.results.several import Named
-from mixsnr.results.tables import Tables, classes_of, conditions_of, seeds_of
+from mixsnr.results.display.wording import describe_detectors, describe_intervals, describe_protocol
+from mixsnr.results.lookup import View
+from mixsnr.results.notes import caveats
+from mixsnr.results.reading import Named
+from mixsnr.results.record import NoteKind, Record
+from mixsnr.results.tables import Tables
 
 _OVER_SEEDS = "Bands and bars reach one standard deviation over the seeds either side of the mean."
 _UNLIKE = "These results were scored in different ways, so they do not compare directly."
@@ -22,7 +21,7 @@ _UNLIKE = "These results were scored in different ways, so they do not compare d
 
 @dataclass(frozen=True)
 class ResultSet:
-    entries: list[Entry]
+    entries: list[View]
     on_page: bool = False
     """The page states the protocol and the caveats once, so its plots leave them out."""
 
@@ -32,7 +31,11 @@ class ResultSet:
 
     @property
     def imported(self) -> bool:
-        return self.entries[0].results.info["corpus"]["kind"] == "imported"
+        return self.entries[0].results.record.corpus.kind == "imported"
+
+    @property
+    def has_frames(self) -> bool:
+        return self.entries[0].results.record.has_frames
 
     @property
     def snrs_db(self) -> list[float]:
@@ -64,8 +67,8 @@ class ResultSet:
         if detector is not None:
             names = [detector] if isinstance(detector, str) else list(detector)
             for name in names or [""]:
-                _check_scored("detector", name, [entry.detector["name"] for entry in entries])
-            entries = [entry for entry in entries if entry.detector["name"] in names]
+                _check_scored("detector", name, [entry.detector.name for entry in entries])
+            entries = [entry for entry in entries if entry.detector.name in names]
         return replace(self, entries=[_narrowed(e, label, condition, seed) for e in entries])
 
     def describe(self, table: str, *, apart_from: Sequence[str] = ()) -> list[str]:
@@ -78,37 +81,37 @@ class ResultSet:
 
     def protocols(self) -> list[str]:
         return self.attributed(
-            lambda e: [describe_protocol(e.results.info), *describe_detectors(e.results.info)]
+            lambda e: [describe_protocol(e.results.record), *describe_detectors(e.results.record)]
         )
 
     def intervals(self, what: str) -> list[str]:
         """The meaning of the bands, bars or brackets."""
 
-        def meaning(entry: Entry) -> list[str]:
+        def meaning(entry: View) -> list[str]:
             if entry.averages_seeds:
                 return [_OVER_SEEDS, *seeds_left_out(entry)]
-            info = entry.results.info
-            own = [run for run in info.get("seeds", ()) if run["seed"] == entry.seed]
-            text = describe_intervals(info | {"seeds": own}, advice=self.on_page)
+            record = entry.results.record
+            own = [run for run in record.seeds if run.seed == entry.seed]
+            text = describe_intervals(record.changed(seeds=own), advice=self.on_page)
             return [text.replace("Brackets", what, 1)]
 
         return self.attributed(meaning)
 
     def caveats(self) -> list[str]:
         """What must go with the numbers wherever they go."""
-        return self.attributed(lambda entry: _caveats(entry.results.info)) + self._unlike()
+        return self.attributed(lambda entry: _caveats(entry.results.record)) + self._unlike()
 
     def banners(self) -> list[str]:
         """Leaks, and the caveats that bear on every figure."""
-        return self.attributed(lambda entry: _banners(entry.results.info)) + self._unlike()
+        return self.attributed(lambda entry: _banners(entry.results.record)) + self._unlike()
 
     def routine_notes(self) -> list[str]:
         """Warnings, and caveats on how one detector was run."""
 
-        def notes(entry: Entry) -> list[str]:
-            info = entry.results.info
-            warnings = [str(note) for note in notes_of(info) if note.kind is NoteKind.WARNING]
-            return [note for note in _caveats(info) + warnings if note not in _banners(info)]
+        def notes(entry: View) -> list[str]:
+            record = entry.results.record
+            warnings = [str(note) for note in record.typed_notes if note.kind is NoteKind.WARNING]
+            return [note for note in _caveats(record) + warnings if note not in _banners(record)]
 
         return self.attributed(notes)
 
@@ -122,14 +125,14 @@ class ResultSet:
         general = self.attributed(
             lambda entry: [
                 note.text
-                for note in notes_of(entry.results.info)
+                for note in entry.results.record.typed_notes
                 if note.kind is NoteKind.WARNING and not note.detector
             ]
         )
         meaning = self.intervals(bands) if bands else []
         return [*meaning, *self.protocols(), *self.caveats(), *general]
 
-    def attributed(self, notes_for: Callable[[Entry], Iterable[str]]) -> list[str]:
+    def attributed(self, notes_for: Callable[[View], Iterable[str]]) -> list[str]:
         """Each note once, after the names of its results unless all of them have it."""
         one_each = {entry.origin: entry for entry in self.entries}
         origins: dict[str, list[str]] = {}
@@ -149,24 +152,24 @@ def side_by_side(results: Named, corpus: Identity | None = None) -> ResultSet:
     comes from the seed of `corpus`.
     """
     corpus, alike = corpus or shared_corpus(results), _alike(results)
-    counts = Counter(d["name"] for _, found in results for d in found.info["detectors"])
-    targets = [found.info["corpus"]["target"] for _, found in results if not classes_of(found)]
+    counts = Counter(d.name for _, found in results for d in found.record.detectors)
+    targets = [found.record.corpus.target for _, found in results if not found.record.classes]
     entries = []
     for origin, found in results:
-        classes = classes_of(found)
-        label = next((own for own in classes if [own] in targets), MACRO if classes else "")
+        classes = found.record.classes
+        label = next((own for own in classes if [own] in targets), found.record.overall_label)
         entries += [
-            Entry(
+            View(
                 results=found,
                 detector=detector,
                 label=label,
-                condition=next(iter(conditions_of(found)), ""),
+                condition=next(iter(found.record.conditions), ""),
                 seed=seeds_on(found, corpus)[0],
-                averages_seeds=len(seeds_of(found)) > 1,
+                averages_seeds=len(found.record.seed_numbers) > 1,
                 origin=origin,
-                shows_origin=not alike or counts[detector["name"]] > 1,
+                shows_origin=not alike or counts[detector.name] > 1,
             )
-            for detector in found.info["detectors"]
+            for detector in found.record.detectors
         ]
     return ResultSet(entries)
 
@@ -175,15 +178,15 @@ def _alike(results: Named) -> bool:
     """A recipe and its built corpus have different names, which is no difference."""
 
     def way(found: Tables) -> str:
-        info = found.info | {"corpus": found.info["corpus"] | {"name": ""}}
-        return describe_protocol(info)
+        corpus = found.record.corpus.model_copy(update={"name": ""})
+        return describe_protocol(found.record.changed(corpus=corpus))
 
-    return len({(way(found), *classes_of(found)) for _, found in results}) == 1
+    return len({(way(found), *found.record.classes) for _, found in results}) == 1
 
 
-def _narrowed(entry: Entry, label: str | None, condition: str | None, seed: int | None) -> Entry:
+def _narrowed(entry: View, label: str | None, condition: str | None, seed: int | None) -> View:
     if label is not None and entry.label:
-        _check_scored("label", label, [*classes_of(entry.results), MACRO])
+        _check_scored("label", label, list(entry.results.pooled["label"].unique()))
         entry = replace(entry, label=label)
     elif label is not None and [label] != entry.targets:
         raise InputError(
@@ -191,10 +194,10 @@ def _narrowed(entry: Entry, label: str | None, condition: str | None, seed: int 
             "Leave it out, or score with --target or --per-class."
         )
     if condition is not None:
-        _check_scored("condition", condition, conditions_of(entry.results))
+        _check_scored("condition", condition, entry.results.record.conditions)
         entry = replace(entry, condition=condition)
     if seed is not None:
-        _check_scored("seed", seed, seeds_of(entry.results))
+        _check_scored("seed", seed, entry.results.record.seed_numbers)
         entry = replace(entry, seed=seed, averages_seeds=False)
     return entry
 
@@ -206,13 +209,13 @@ def _check_scored(what: str, value: object, known: Sequence[object]) -> None:
         raise InputError(f"{what} is {value!r}, which was not scored. {advice}")
 
 
-def _caveats(info: dict[str, Any]) -> list[str]:
-    notes = caveats(info)
-    if (info["train_on"] or {}).get("builtin_sounds") and "built-in" not in " ".join(notes):
+def _caveats(record: Record) -> list[str]:
+    notes = caveats(record)
+    if record.train_on and record.train_on.builtin_sounds and "built-in" not in " ".join(notes):
         notes.append("Training used the built-in synthetic sounds, which are only stand-ins.")
     return notes
 
 
-def _banners(info: dict[str, Any]) -> list[str]:
-    grave = [note for note in notes_of(info) if note.kind is NoteKind.LEAK or not note.detector]
-    return _caveats(info | to_info(grave))
+def _banners(record: Record) -> list[str]:
+    grave = [note for note in record.typed_notes if note.kind is NoteKind.LEAK or not note.detector]
+    return _caveats(record.changed(typed_notes=grave))

@@ -1,21 +1,27 @@
 """`mixsnr report`: check the inputs and outputs, draw the plots, and write the files."""
 
+from __future__ import annotations
+
 import hashlib
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from mixsnr import tasks
-from mixsnr.api import open_data
+from mixsnr.audio.files import is_audio, walk
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.layout import snr_name
+from mixsnr.corpus.opening import CorpusLike, open_data
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.drawing.canvas import Plot, render
 from mixsnr.errors import InputError
 from mixsnr.metrics.catalogue import METRICS
+from mixsnr.options import PathLike, ReportOptions, takes
 from mixsnr.output_files import OutputFolder, OutputKind, output_file
 from mixsnr.report.figures.corpus import corpus_caveats
 from mixsnr.report.figures.counting import counted_entries
@@ -25,10 +31,12 @@ from mixsnr.report.figures.origins import origins_of
 from mixsnr.report.matching import open_scored
 from mixsnr.report.page.layout import OF_CORPUS, make_page
 from mixsnr.report.page.listening import spread
-from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS, check_format
+from mixsnr.report.plots import CORPUS_KINDS, COUNTING_KINDS, RESULT_KINDS, check_format
 from mixsnr.report.result_set import ResultSet, side_by_side
-from mixsnr.results.lookup import has_targets
-from mixsnr.results.several import open_all
+from mixsnr.results.files import INFO_FILE
+from mixsnr.results.lookup import has_targets, main_metrics
+from mixsnr.results.reading import open_all
+from mixsnr.results.results import Results
 from mixsnr.text.files import write_text
 
 CAPTIONS_FILE = "captions.txt"
@@ -38,18 +46,41 @@ Drawings = dict[str, Callable[[], Plot]]
 """By the stems of their files."""
 
 
+ResultsLike = Results | PathLike
+
+
+@takes(ReportOptions)
 def write_report(
-    corpus: Path,
-    results: Sequence[Path],
-    page: Path,
-    *,
-    plots: Path | None = None,
-    plot_format: str | None = None,
-    title: bool = True,
-    footer: bool = True,
-    force: bool = False,
-) -> list[str]:
-    """Returns the names of the plots saved in `plots`, which alone heed `title` and `footer`."""
+    corpus: CorpusLike | Results,
+    results: ResultsLike | Sequence[ResultsLike] = (),
+    output: PathLike = "report.html",
+    **keywords: Any,
+) -> list[Path]:
+    """Write one offline page to see and hear a corpus and its results.
+
+    Parameters
+    ----------
+    corpus : Corpus, path or dict
+        As for `evaluate`. Results may stand here instead, and the page then has no audio.
+    results : Results, path or list
+        Results that were scored on it, or their folders.
+    output : path
+        The page's file.
+
+    Returns
+    -------
+    list of paths
+        The page, and then any plots that were saved apart.
+
+    Examples
+    --------
+    >>> [path.name for path in mixsnr.write_report(corpus, results)]
+    ['report.html']
+    """
+    options, page = ReportOptions(**keywords), Path(output)
+    plots = None if options.plots is None else Path(options.plots)
+    plot_format, force = options.plot_format, options.force
+    title, footer = not options.no_title, not options.no_footer
     given = {"--plot-format": plot_format, "--no-title": not title, "--no-footer": not footer}
     if plots is None and (flag := next((flag for flag in given if given[flag]), None)):
         raise InputError(f"{flag} goes with --plots. Give --plots DIR too.")
@@ -60,10 +91,12 @@ def write_report(
     page_file = output_file(page, _is_unedited, force=force)
     page_file.check([page.name])
 
-    data, result_set = _open(corpus, list({path.resolve(): path for path in results}.values()))
+    data, result_set = _open(
+        corpus, list(results) if isinstance(results, list | tuple) else [results]
+    )
     alone = {
         f"{stem}.{form}": draw
-        for drawings in _drawings(data, result_set, corpus_caveats(data)).values()
+        for drawings in _drawings(data, result_set, corpus_caveats(data) if data else []).values()
         for stem, draw in drawings.items()
     }
     has_captions = not (title and footer)
@@ -82,7 +115,7 @@ def write_report(
     with page_file.writing() as scratch:
         write_text(scratch / page.name, text + _last_line(text.encode()))
     if plot_folder is None:
-        return []
+        return [page]
     drawings = tasks.progress(alone.items(), total=len(alone), what="plotting", unit="plot")
     saved = {name: draw() for name, draw in drawings}
     for figure in saved.values():
@@ -93,7 +126,7 @@ def write_report(
         if has_captions:
             captions = (f"{name}\n{figure.caption}\n" for name, figure in saved.items())
             write_text(scratch / CAPTIONS_FILE, "\n".join(captions))
-    return list(alone)
+    return [page, *(plot_folder.path / name for name in alone)]
 
 
 def _last_line(page: bytes) -> str:
@@ -106,27 +139,41 @@ def _is_unedited(path: Path) -> bool:
     return page[-length:] == _last_line(page[:-length]).encode()
 
 
-def _open(corpus: Path, folders: list[Path]) -> tuple[CorpusData, ResultSet | None]:
+def _open(corpus: Any, sources: list[Any]) -> tuple[CorpusData | None, ResultSet | None]:
     """The corpus takes the targets that were scored, which `--target` may have changed."""
-    if not folders:
-        return open_data(corpus, None), None
-    results = open_all(folders)
+    is_path = isinstance(corpus, str | os.PathLike)
+    if isinstance(corpus, Results) or (is_path and _holds_only_results(Path(corpus))):
+        corpus, sources = None, [corpus, *sources]
+    if not sources:
+        return open_data(corpus), None
+    once = {own if isinstance(own, Results) else Path(own).resolve(): own for own in sources}
+    results = open_all(list(once.values()))
+    if corpus is None:
+        return None, side_by_side(results)
     data, identity = open_scored(corpus, results)
-    targets = dict.fromkeys(own for _, found in results for own in found.info["corpus"]["target"])
+    targets = dict.fromkeys(own for _, found in results for own in found.record.corpus.target)
     return data.with_targets(tuple(targets)), side_by_side(results, identity)
 
 
+def _holds_only_results(folder: Path) -> bool:
+    """Results may have been written into the folder of a corpus or of recordings."""
+    return (folder / INFO_FILE).is_file() and not any(map(is_audio, walk(folder)))
+
+
 def _drawings(
-    data: CorpusData, result_set: ResultSet | None, caveats: list[str]
+    data: CorpusData | None, result_set: ResultSet | None, caveats: list[str]
 ) -> dict[str, Drawings]:
     """Every plot that applies, under the page's headings."""
+    of_results = _result_drawings(result_set) if result_set else {}
+    if data is None:
+        return of_results
     measured = data.on_disk and data.description.kind is not CorpusKind.IMPORTED
     of_corpus: Drawings = {
         kind: partial(draw, data, caveats)
         for kind, draw in CORPUS_KINDS.items()
         if kind != "snr" or measured
     }
-    return (_result_drawings(result_set) if result_set else {}) | {OF_CORPUS: of_corpus}
+    return of_results | {OF_CORPUS: of_corpus}
 
 
 def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
@@ -135,6 +182,8 @@ def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
     def drawing(kind: str, **options: object) -> Callable[[], Plot]:
         return partial(RESULT_KINDS[kind], result_set, **options)
 
+    if not result_set.has_frames:
+        return _score_drawings(result_set)
     beneath_another = {metric.only_beside for metric in METRICS.values()}
     printed = [name for name, metric in METRICS.items() if metric.printed]
     metrics = [name for name in dict.fromkeys(["mcc", *printed]) if name not in beneath_another]
@@ -145,7 +194,7 @@ def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
     if len(origins_of(result_set)) > 1:
         mistakes.append("sen-by-origin")
     has_counts = with_targets and counted_entries(result_set)
-    counting = ["operating-points", "bland-altman"] if has_counts else []
+    counting = COUNTING_KINDS if has_counts else ()
     of_classes = [entry for entry in result_set.entries if len(entry.rows("confusion"))]
     confusions: Drawings = {
         f"confusion-{number}": partial(confusion, replace(result_set, entries=[entry]))
@@ -179,4 +228,21 @@ def _result_drawings(result_set: ResultSet) -> dict[str, Drawings]:
     if with_targets:
         heading = f"ROC curves{only}, marked at the threshold that was scored"
         drawings[heading] = curves or {"roc": drawing("roc")}
+    return drawings
+
+
+def _score_drawings(result_set: ResultSet) -> dict[str, Drawings]:
+    """`score` has no frames, and so no curves by SNR and no breakdown of its mistakes."""
+    results, drawings = result_set.entries[0].results, dict[str, Drawings]()
+    by = "label" if len(results.record.classes) > 1 else None
+    drawings["Each metric"] = {
+        name: partial(RESULT_KINDS[name], result_set, by=by)
+        for name in main_metrics(results)
+        if has_metric(result_set, name)
+    }
+    has_curve = has_metric(result_set, "false_alarms_per_hour") and len(results.operating_points)
+    kinds = COUNTING_KINDS if has_curve else ["bland-altman"]
+    drawings["Counting events"] = {
+        kind: partial(RESULT_KINDS[kind], result_set) for kind in kinds if len(results.counts)
+    }
     return drawings

@@ -4,17 +4,10 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
-from mixsnr.corpus.description import title_of
 from mixsnr.corpus.identity import Identity, Likeness, likeness, other_libraries
 from mixsnr.errors import Caveat, InputError, listing, warn
-from mixsnr.results.several import Named
-from mixsnr.results.tables import Tables, classes_of, corpora_of, scores_each_scene_once, seeds_of
-
-OF_EACH_DETECTOR = (
-    *("threshold", "max_false_alarms", "fill_misses", "drop_hits", "sample_rate", "label_map"),
-    *("train_snr", "train_conditions", "column", "ignore_column", "psds"),
-)
-"""The options that are a detector's own business, so that runs may differ in them."""
+from mixsnr.results.reading import Named
+from mixsnr.results.tables import Tables
 
 
 def check_agreement(results: Named) -> None:
@@ -30,16 +23,23 @@ def check_agreement(results: Named) -> None:
 
 
 def _corpus_pairs(first: Tables, second: Tables) -> Iterator[tuple[Identity, Identity]]:
-    theirs = corpora_of(second)
-    return ((corpus, theirs[seed]) for seed, corpus in corpora_of(first).items())
+    theirs = second.record.corpora
+    return ((corpus, theirs[seed]) for seed, corpus in first.record.corpora.items())
 
 
 def _other_corpora(first: Tables, second: Tables) -> Iterator[str]:
-    if set(seeds_of(first)) != set(seeds_of(second)):
-        yield f"the seeds: {listing(seeds_of(first))} against {listing(seeds_of(second))}"
+    if first.record.kind != second.record.kind:
+        yield f"the command: {first.record.kind} against {second.record.kind}"
+        return
+    if set(first.record.seed_numbers) != set(second.record.seed_numbers):
+        ours, theirs = (listing(own.record.seed_numbers) for own in (first, second))
+        yield f"the seeds: {ours} against {theirs}"
         return
     for one, other in _corpus_pairs(first, second):
         names, found = f"{_called(one)} against {_called(other)}", likeness(one, other)
+        if found is Likeness.OTHER_PLAN and not first.record.has_frames:
+            yield f"the true labels or the recordings' durations: {names}"
+            return
         if found is Likeness.OTHER_PLAN:
             yield f"the corpus, which has another recipe, other scenes or other sources: {names}"
             return
@@ -49,12 +49,11 @@ def _other_corpora(first: Tables, second: Tables) -> Iterator[str]:
 
 
 def _called(corpus: Identity) -> str:
-    title = title_of(corpus.get("about") or {}) or corpus["name"]
-    return f"{title!r} (fingerprint {corpus['fingerprint'][:12]})"
+    return f"{corpus.title!r} (fingerprint {corpus.fingerprint[:12]})"
 
 
 def _built_with(one: Identity, other: Identity) -> str:
-    libraries = ((corpus.get("audio") or {}).get("libraries", {}) for corpus in (one, other))
+    libraries = (corpus.audio.libraries if corpus.audio else {} for corpus in (one, other))
     others = other_libraries(*libraries)
     return f" (built with {listing(others)})" if others else ""
 
@@ -72,32 +71,35 @@ def _other_protocols(first: Tables, second: Tables) -> Iterator[str]:
 
 
 def _protocol(results: Tables) -> dict[str, Any]:
-    """What must be equal, by the name that a user knows. Older formats had fewer options."""
-    asked, classes = results.info["protocol"], classes_of(results)
-    targets = listing(sorted(classes or results.info["corpus"]["target"]), most=1000)
+    """Return what must be equal, by the name that a user knows.
+
+    The other options are each detector's own business. What is not known is left out.
+    """
+    record = results.record
+    asked, classes = record.protocol, record.classes * record.has_frames
+    targets = listing(sorted(classes or record.corpus.target), most=1000)
     way = {
-        "the split": asked["split"],
-        "the protocol": asked["protocol"],
+        "the split": asked.split,
+        "the protocol": asked.protocol,
         "the target": f"each of {targets} as a class" if classes else targets,
         "--key, which scores each scene once": "given"
-        if scores_each_scene_once(results.info)
+        if record.scores_each_scene_once
         else "not given",
-        "--ignore-edges": asked.get("ignore_edges_s", 0),
+        "--ignore-edges": asked.ignore_edges_s,
+        "--merge-events": asked.merge_events,
+        "--period": asked.period_s,
+        "--segment": asked.segment_s,
+        "--collar": asked.collar_s,
+        "--offset-share": asked.offset_share,
+        "--folds": asked.folds if asked.protocol == "k-fold" else None,
+        "--seed": asked.seed if asked.protocol == "random-frames" else None,
     }
-    flags = {"--merge-events": "merge_events", "--period": "period_s", "--intervals": "intervals"}
-    way |= {flag: asked[key] for flag, key in flags.items() if key in asked}
-    if asked["protocol"] == "k-fold":
-        way["--folds"] = asked["folds"]
-    if asked["protocol"] == "random-frames" or asked.get("intervals") == "scenes":
-        way["--seed"] = asked["seed"]
-    return way
+    return {name: value for name, value in way.items() if value is not None}
 
 
 def _warn_of_audio(results: Named) -> None:
     """Each is held against the first, or against the first that has audio if that is a recipe."""
-    (one, first), *others = sorted(
-        results, key=lambda own: not own[1].info["corpus"].get("on_disk")
-    )
+    (one, first), *others = sorted(results, key=lambda own: not own[1].record.corpus.on_disk)
     for other, second in others:
         for ours, theirs in _corpus_pairs(first, second):
             found = likeness(ours, theirs)
@@ -106,13 +108,13 @@ def _warn_of_audio(results: Named) -> None:
                     f"{one} and {other} were scored on audio that differs only by rounding"
                     f"{_built_with(ours, theirs)}. Its plan and its sources are the same."
                 )
-                if coded := ours["audio"]["coded_conditions"]:
+                if coded := ours.audio and ours.audio.coded_conditions:
                     text += f" Under {listing(coded)}, a codec may have made the difference larger."
                 warn(text, Caveat)
             elif found is Likeness.UNCHECKED:
                 warn(
                     f"{one} and {other} were scored on audio with the same plan and sources, but "
-                    "other checksums. A codec, or a corpus or results from before format 5, "
-                    "cannot show whether that is only rounding.",
+                    "other checksums. Whether that is only rounding cannot be told after a codec, "
+                    "or without the sketches that new corpora and results have.",
                     Caveat,
                 )

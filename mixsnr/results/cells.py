@@ -9,11 +9,6 @@ from mixsnr.results.phrases import written
 from mixsnr.text.markup import number
 
 
-def display_name(detector: dict[str, Any]) -> str:
-    """A detector's name from `info["detectors"]`, marked when its results leak."""
-    return detector["name"] + (" (LEAKY)" if detector["leaky"] else "")
-
-
 def value(row: Any, name: str, digits: int = 3) -> str:
     """`digits` are a fraction's. A rate has two, or its whole number."""
     return _written(name, row[name], digits)

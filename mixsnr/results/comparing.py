@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,24 +14,20 @@ import numpy as np
 import pandas as pd
 
 from mixsnr.errors import Caveat, InputError, listing, warn
-from mixsnr.results.agreeing import OF_EACH_DETECTOR, check_agreement
+from mixsnr.metrics.catalogue import MAIN_OF_LABELS
+from mixsnr.options import TableOptions, takes
+from mixsnr.results.agreeing import check_agreement
 from mixsnr.results.files import PAIRING_FILE, TABLE_FILES
 from mixsnr.results.lookup import ALL
-from mixsnr.results.notes import Note, notes_of, recording, to_info
+from mixsnr.results.notes import recording, shareable
 from mixsnr.results.pairing import DIFFERENCES, Paired, Row, compare_pair
-from mixsnr.results.renaming import with_names
-from mixsnr.results.results import Results
+from mixsnr.results.reading import Named, open_all
+from mixsnr.results.record import Asked, Note, Record, Run, Scoring
+from mixsnr.results.results import Results, Saving, from_tables
 from mixsnr.results.seeds import summary_over_seeds
-from mixsnr.results.several import Named, open_all
-from mixsnr.results.tables import Tables, classes_of, corpora_of, pairing_of, seeds_of
-from mixsnr.version import FORMAT_VERSION
+from mixsnr.results.tables import Tables
 
 ResultsLike = Results | str | os.PathLike[str]
-_OLDER_FORMATS = {
-    1: "Its own intervals are a bootstrap over scenes, which is too narrow, and events that "
-    "overlap were counted as one.",
-    2: "Events that overlap were counted as one.",
-}
 
 
 class _Entry(NamedTuple):
@@ -40,7 +37,8 @@ class _Entry(NamedTuple):
     paired: Paired
 
 
-def compare(*results: ResultsLike | Iterable[ResultsLike]) -> Results:
+@takes(TableOptions)
+def compare(*results: ResultsLike | Iterable[ResultsLike], **keywords: Any) -> Results:
     """Join results that were scored apart on one corpus, and rank their detectors.
 
     No audio is needed. Results of another corpus, split or protocol are refused.
@@ -62,29 +60,37 @@ def compare(*results: ResultsLike | Iterable[ResultsLike]) -> Results:
     >>> mixsnr.compare(results, other).pooled["detector"].tolist()
     ['energy', 'energy[margin_db=3]']
     """
-    named = open_all(_listed(results))
+    options, sources = TableOptions(**keywords), _listed(results)
+    folders = [Path(own).resolve() for own in sources if not isinstance(own, Results)]
+    if options.output is not None and Path(options.output).resolve() in folders:
+        raise InputError(
+            f"{options.output}: is one of the results to compare. Give -o another folder."
+        )
+    saving = Saving(options, ())
+    with saving.writing():
+        saving.write(joined := _join(open_all(sources)))
+    return joined
+
+
+def _join(named: Named) -> Results:
     notes: list[Note] = []
     with recording(notes):
         check_agreement(named)
         named = _named_apart(named)
         entries = [entry for origin, found in named for entry in _entries(origin, found)]
         _warn_of_unpaired(named, entries)
-    newest = max((found for _, found in named), key=lambda found: found.info["format_version"])
-    seeds = seeds_of(newest)
+    record = _record(named, notes)
     tables = {
-        name: _joined([getattr(found, name) for _, found in named], getattr(newest, name), seeds)
+        name: _joined([getattr(found, name) for _, found in named], record.seed_numbers)
         for name in TABLE_FILES
     }
-    tables["controls"] = newest.controls
+    tables["controls"] = max((found.controls for _, found in named), key=len)
     tables["comparison"] = pd.DataFrame(
-        [row for seed in corpora_of(newest) for row in _comparison(entries, seed)]
+        [row for seed in record.corpora for row in _comparison(entries, seed)]
     )
-    if seeds:
+    if record.seeds:
         tables["seeds"] = summary_over_seeds(tables)
-    notes = [*(note for _, found in named for note in notes_of(found.info)), *notes]
-    info = _info(named, newest) | to_info(list(dict.fromkeys(notes)))
-    pairing = tuple(entry.paired for entry in entries if entry.paired.right.size)
-    return Results(**tables, info=info, _pairing=pairing)
+    return from_tables(tables, record, (own.paired for own in entries if own.paired.ends.size))
 
 
 def _listed(given: Sequence[Any]) -> list[ResultsLike]:
@@ -100,28 +106,52 @@ def _listed(given: Sequence[Any]) -> list[ResultsLike]:
 
 def _named_apart(named: Named) -> Named:
     """Detectors of one name get the name of their results after it."""
-    counts = Counter(d["name"] for _, found in named for d in found.info["detectors"])
+    counts = Counter(d.name for _, found in named for d in found.record.detectors)
     return [
         (
             origin,
-            with_names(found, {name: f"{name} [{origin}]" for name in counts if counts[name] > 1}),
+            _renamed(found, {name: f"{name} [{origin}]" for name in counts if counts[name] > 1}),
         )
         for origin, found in named
     ]
 
 
+def _renamed(results: Tables, names: dict[str, str]) -> Tables:
+    def new(name: str) -> str:
+        return names.get(name, name)
+
+    def detectors(scoring: Scoring) -> dict[str, Any]:
+        return {"detectors": [own.changed(name=new(own.name)) for own in scoring.detectors]}
+
+    tables = {}
+    for name in TABLE_FILES:
+        table = getattr(results, name)
+        columns = table.filter(["detector", "detector_a", "detector_b"])
+        tables[name] = table.assign(**{column: columns[column].map(new) for column in columns})
+    record = results.record.changed(
+        **detectors(results.record),
+        seeds=[own.changed(**detectors(own)) for own in results.record.seeds],
+        typed_notes=[
+            note.model_copy(update={"detector": note.detector and new(note.detector)})
+            for note in results.record.typed_notes
+        ],
+    )
+    pairing = (replace(own, detector=new(own.detector)) for own in results.pairing)
+    return from_tables(tables, record, pairing)
+
+
 def _entries(origin: str, results: Tables) -> Iterator[_Entry]:
-    stored = {(own.detector, own.seed): own for own in pairing_of(results)}
-    for seed in corpora_of(results):
-        for detector in results.info["detectors"]:
-            in_tables = _from_tables(results, detector["name"], seed)
-            paired = stored.get((detector["name"], seed), in_tables)
+    stored = {(own.detector, own.seed): own for own in results.pairing}
+    for seed in results.record.corpora:
+        for detector in results.record.detectors:
+            in_tables = _from_tables(results, detector.name, seed)
+            paired = stored.get((detector.name, seed), in_tables)
             if paired.row_of != in_tables.row_of or not np.allclose(
                 paired.figures[..., 0], in_tables.figures[..., 0], atol=1e-5, equal_nan=True
             ):
                 raise InputError(
                     f"{origin}: its tables and its {PAIRING_FILE} give different figures for "
-                    f"{detector['name']}, so one of them has been changed. Restore the folder, or "
+                    f"{detector.name}, so one of them has been changed. Restore the folder, or "
                     "run `mixsnr eval` again."
                 )
             yield _Entry(results, paired)
@@ -129,12 +159,13 @@ def _entries(origin: str, results: Tables) -> Iterator[_Entry]:
 
 def _from_tables(results: Tables, detector: str, seed: int | None) -> Paired:
     """Its figures alone, in the order of a `Paired`."""
-    both = pd.concat([results.table, results.pooled.assign(snr_db=ALL)], ignore_index=True)
-    both["condition"] = both["condition"].fillna("") if "condition" in both else ""
+    record, pooled = results.record, results.pooled.assign(condition="", snr_db=ALL)
+    both = pd.concat([results.table, pooled]) if record.has_frames else pooled
+    metrics = DIFFERENCES if record.has_frames else MAIN_OF_LABELS
     own = both[both["detector"] == detector]
     own = own if seed is None else own[own["seed"] == seed]
     keys = ["condition", "snr_db"]
-    if classes_of(results):
+    if record.overall_label:
         own = pd.concat(rows for _, rows in own.groupby("label", sort=False))
         keys.insert(0, "label")
     return Paired(
@@ -142,7 +173,8 @@ def _from_tables(results: Tables, detector: str, seed: int | None) -> Paired:
         leaky=bool(own["leaky"].any()),
         seed=seed,
         rows=[dict(zip(keys, values, strict=True)) for values in own[keys].to_numpy().tolist()],
-        figures=own[list(DIFFERENCES)].to_numpy(float)[..., None],
+        metrics=metrics,
+        figures=own[list(metrics)].to_numpy(float)[..., None],
     )
 
 
@@ -150,20 +182,14 @@ def _warn_of_unpaired(named: Named, entries: list[_Entry]) -> None:
     if len(named) == 1:
         return
     for origin, found in named:
-        for entry in (own for own in entries if own.results is found and not own.paired.right.size):
-            name = entry.paired.detector
-            run = next(d for d in found.info["detectors"] if d["name"] == name).get(
-                "run", found.info
-            )
-            version = run["format_version"]
-            why = f"are of format {version}" if version < 5 else f"lack {PAIRING_FILE}"
+        for entry in (own for own in entries if own.results is found and not own.paired.ends.size):
             warn(
-                f"{name} has no paired interval against a detector of another run, since its "
-                f"results ({origin}) {why}. Score it again to get one. "
-                f"{_OLDER_FORMATS.get(version, '')}".rstrip(),
+                f"{entry.paired.detector} has no paired interval against a detector of another "
+                f"run, since its results ({origin}) have no jackknife in a {PAIRING_FILE}. Score "
+                "it again to get one.",
                 Caveat,
             )
-    whole = [entry.paired for entry in entries if entry.paired.right.size]
+    whole = [entry.paired for entry in entries if entry.paired.ends.size]
     for a, b in combinations(whole, 2):
         if a.seed == b.seed and not a.pairs_with(b):
             warn(
@@ -173,21 +199,18 @@ def _warn_of_unpaired(named: Named, entries: list[_Entry]) -> None:
             )
 
 
-def _joined(frames: list[pd.DataFrame], newest: pd.DataFrame, seeds: list[int]) -> pd.DataFrame:
+def _joined(frames: list[pd.DataFrame], seeds: list[int]) -> pd.DataFrame:
     frames = [frame for frame in frames if len(frame)]
     if not frames:
         return pd.DataFrame()
     table = pd.concat(frames, ignore_index=True)
-    table = table[list(dict.fromkeys([*newest.columns, *table.columns]))]
-    if "condition" in table:  # format 1 has no such column
-        table["condition"] = table["condition"].fillna("")
     if "seed" in table:
         table = table.sort_values("seed", key=lambda own: own.map(seeds.index), kind="stable")
     return table.reset_index(drop=True)
 
 
 def _comparison(entries: list[_Entry], seed: int | None) -> Iterator[Row]:
-    """Two detectors of one run were compared there, whatever its format."""
+    """Two detectors of one run that cannot be paired here were compared there."""
     keys = {} if seed is None else {"seed": seed}
     for a, b in combinations([entry for entry in entries if entry.paired.seed == seed], 2):
         rows: Iterable[Any] = compare_pair(a.paired, b.paired)
@@ -201,55 +224,52 @@ def _comparison(entries: list[_Entry], seed: int | None) -> Iterator[Row]:
             is_theirs = np.logical_and.reduce(
                 [table[key] == value for key, value in wanted.items()]
             )
-            table = table if "condition" in table else table.assign(condition="")
             rows = table[is_theirs].to_dict("records")
         yield from (keys | row for row in rows)
 
 
-def _info(named: Named, newest: Tables) -> dict[str, Any]:
+def _record(named: Named, notes: list[Note]) -> Record:
     """What the runs may differ in moves into each detector's `run`."""
+    records = [found.record for _, found in named]
     detectors = [
-        {"run": _run(origin, found.info)} | detector
+        detector.changed(run=detector.run or _run(origin, found.record))
         for origin, found in named
-        for detector in found.info["detectors"]
+        for detector in found.record.detectors
     ]
-    runs = [detector["run"] for detector in detectors]
-    protocol = dict(newest.info["protocol"])
-    for key in OF_EACH_DETECTOR:
-        if any(run["protocol"].get(key) != protocol.get(key) for run in runs):
-            protocol[key] = None
-    corpora = [found.info["corpus"] for _, found in named]
-    corpus = max(corpora, key=lambda own: (bool(own.get("audio")), bool(own.get("on_disk"))))
-    trained_on = [run["train_on"] for run in runs]
-    info: dict[str, Any] = newest.info | {
-        "format_version": FORMAT_VERSION,
-        "compared": [origin for origin, _ in named],
-        "key": next(filter(None, (found.info.get("key") for _, found in named)), None),
-        "corpus": corpus,
-        "train_on": trained_on[0] if trained_on.count(trained_on[0]) == len(runs) else None,
-        "protocol": protocol,
-        "detectors": detectors,
+    # The best known of each is taken, since not all results record as much.
+    base = max(records, key=lambda own: (own.intervals.method == "jackknife", bool(own.snrs_db)))
+    corpus = max(
+        (own.corpus for own in records),
+        key=lambda own: (bool(own.plan_fingerprint), bool(own.audio), own.on_disk),
+    )
+    asked = [own.protocol.model_dump() for own in records]
+    shared = {
+        key: value
+        for key, value in base.protocol.model_dump().items()
+        if all(own.get(key) == value for own in asked)
     }
-    if "seeds" in info:
-        of_seeds = [run for _, found in named for run in found.info["seeds"]]
-        info["seeds"] = [
-            run
-            | {
-                "detectors": [
-                    d for own in of_seeds if own["seed"] == run["seed"] for d in own["detectors"]
-                ]
-            }
-            for run in info["seeds"]
-        ]
-    return info
+    seeds = []
+    for seed in base.seeds:
+        of_seed = (own for record in records for own in record.seeds if own.seed == seed.seed)
+        seeds.append(seed.changed(detectors=[d for own in of_seed for d in own.detectors]))
+    return base.changed(
+        compared=[origin for origin, _ in named],
+        key=next(filter(None, (own.key for own in records)), None),
+        corpus=corpus,
+        train_on=base.train_on if all(own.train_on == base.train_on for own in records) else None,
+        protocol=Asked.model_validate(shared),
+        classes=list({label: None for own in records for label in own.classes}),
+        detectors=detectors,
+        seeds=seeds,
+        typed_notes=shareable([*(note for own in records for note in own.typed_notes), *notes]),
+    )
 
 
-def _run(origin: str, info: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "results": origin,
-        "format_version": info["format_version"],
-        "corpus": info["corpus"]["name"],
-        "train_on": info["train_on"],
-        "protocol": {key: info["protocol"].get(key) for key in OF_EACH_DETECTOR},
-        "versions": info["versions"],
-    }
+def _run(origin: str, record: Record) -> Run:
+    return Run(
+        results=origin,
+        corpus=record.corpus.name,
+        train_on=record.train_on,
+        protocol=record.protocol,
+        versions=record.versions,
+    )

@@ -1,36 +1,13 @@
-"""The warnings of an evaluation. A note's kind, not its wording, decides where it is shown."""
+"""Record the warnings of a run, and find those that must stand beside its figures."""
 
 import contextlib
 import warnings
-from collections.abc import Iterator
-from enum import StrEnum
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
 
 from mixsnr.corpus.description import BUILTIN_NOTE
 from mixsnr.errors import Caveat, Leak, LibraryWarning, MixsnrWarning, passed_on, warn
 from mixsnr.local_paths import without_local_paths
-
-# Format 1 kept only the wording.
-_FORMAT_1_CAVEATS = (
-    *("built-in synthetic", "gain_domain", "(max_frames)", "trained on a random sample"),
-    *("had not converged", ", and is scored on ", "scored as no detections"),
-)
-
-
-class NoteKind(StrEnum):
-    LEAK = "leak"
-    CAVEAT = "caveat"
-    WARNING = "warning"
-    LIBRARY = "library"
-
-
-class Note(NamedTuple):
-    kind: NoteKind
-    detector: str | None
-    text: str
-
-    def __str__(self) -> str:
-        return self.text if self.detector is None else f"{self.detector}: {self.text}"
+from mixsnr.results.record import Note, NoteKind, Record
 
 
 @contextlib.contextmanager
@@ -44,44 +21,30 @@ def recording(notes: list[Note], detector: str | None = None) -> Iterator[None]:
     finally:
         for (text, category), own in {passed_on(w): w for w in caught}.items():
             if category is LibraryWarning:
-                notes.append(Note(NoteKind.LIBRARY, None, text))
+                notes.append(Note(kind=NoteKind.LIBRARY, detector=None, text=text))
                 warnings.showwarning(own.message, own.category, own.filename, own.lineno)
                 continue
             kind = NoteKind.CAVEAT if issubclass(category, Caveat) else NoteKind.WARNING
-            notes.append(Note(NoteKind.LEAK if category is Leak else kind, detector, text))
+            kind = NoteKind.LEAK if category is Leak else kind
+            notes.append(Note(kind=kind, detector=detector, text=text))
             warn(str(notes[-1]), category)
 
 
-def to_info(notes: list[Note]) -> dict[str, Any]:
-    notes = list(dict.fromkeys(n._replace(text=without_local_paths(n.text)) for n in notes))
-    return {
-        "notes": list(map(str, notes)),
-        "typed_notes": [note._asdict() | {"kind": note.kind.value} for note in notes],
-    }
+def shareable(notes: Iterable[Note]) -> list[Note]:
+    """Return each note once, without this machine's folders."""
+    cut = (note.model_copy(update={"text": without_local_paths(note.text)}) for note in notes)
+    return list(dict.fromkeys(cut))
 
 
-def notes_of(info: dict[str, Any]) -> list[Note]:
-    if "typed_notes" in info:
-        return [Note(NoteKind(n["kind"]), n["detector"], n["text"]) for n in info["typed_notes"]]
-    return [_from_wording(text, [d["name"] for d in info["detectors"]]) for text in info["notes"]]
-
-
-def _from_wording(text: str, detectors: list[str]) -> Note:
-    detector = max((name for name in detectors if text.startswith(f"{name}: ")), default=None)
-    text = text.removeprefix(f"{detector}: ")
-    kind = NoteKind.CAVEAT if any(w in text for w in _FORMAT_1_CAVEATS) else NoteKind.WARNING
-    return Note(NoteKind.LEAK if text.startswith("LEAKY") else kind, detector, text)
-
-
-def caveats(info: dict[str, Any]) -> list[str]:
-    """What must stand beside these numbers wherever they are shown. Each is said once."""
+def caveats(record: Record) -> list[str]:
+    """Return what must stand beside these numbers wherever they are shown. Each is said once."""
     detectors: dict[str, list[str]] = {}
-    notes = [note for note in notes_of(info) if note.kind in (NoteKind.LEAK, NoteKind.CAVEAT)]
+    notes = [note for note in record.typed_notes if note.kind in (NoteKind.LEAK, NoteKind.CAVEAT)]
     for note in sorted(notes, key=lambda note: note.kind is not NoteKind.LEAK):
         detectors.setdefault(note.text, []).extend(filter(None, [note.detector]))
     leaks = {note.text for note in notes if note.kind is NoteKind.LEAK}
-    lines = [BUILTIN_NOTE] if info["corpus"]["builtin_sounds"] else []
+    lines = [BUILTIN_NOTE] if record.corpus.builtin_sounds else []
     for text, names in detectors.items():
-        all_leak = text in leaks and len(names) == len(info["detectors"]) > 1
+        all_leak = text in leaks and len(names) == len(record.detectors) > 1
         lines.append(text if all_leak or not names else f"{', '.join(names)}: {text}")
     return lines

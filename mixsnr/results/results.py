@@ -2,33 +2,38 @@
 
 from __future__ import annotations
 
-import json
+import contextlib
 import os
-import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mixsnr.local_paths import without_local_paths
-from mixsnr.metrics.catalogue import METRICS, WRITTEN_COUNTS
+from mixsnr.errors import InputError, checks_keywords
+from mixsnr.options import PathLike, TableOptions
 from mixsnr.output_files import OutputFolder
-from mixsnr.results import display
-from mixsnr.results.files import INFO_FILE, PAIRING_FILE, RENDERED, RESULTS, TABLE_FILES, path_of
-from mixsnr.results.lookup import METRIC_TABLES
-from mixsnr.results.pairing import Paired
-from mixsnr.results.pairing_file import write_pairing
-from mixsnr.results.tables import Tables, pairing_of
+from mixsnr.results.display.screen import as_html, as_text
+from mixsnr.results.display.typesetting import as_latex, as_markdown
+from mixsnr.results.files import (
+    INFO_FILE,
+    PAIRING_FILE,
+    RENDERED,
+    RESULTS,
+    TABLE_FILES,
+    names_to_write,
+    path_of,
+)
+from mixsnr.results.pairing import Paired, write_pairing
+from mixsnr.results.record import Record
+from mixsnr.results.tables import Tables
 from mixsnr.text.files import write_json, write_text
 from mixsnr.text.table import write_table
-from mixsnr.version import FORMAT_VERSION, __version__, library_versions
-
-_LIBRARIES = ("numpy", "scipy", "scikit-learn", "librosa", "soundfile", "soxr", "torch", "hmmlearn")
 
 
 class Results(Tables):
-    """The tables of an evaluation. Get them from `evaluate`, `open_results` or `compare`.
+    """The tables of a run, from `evaluate`, `score`, `open_results` or `compare`.
 
     `print` and notebooks show what `mixsnr eval` prints. Rates are fractions, and a table that does
     not apply is empty. The columns are in docs/reference/result-files.md.
@@ -45,8 +50,8 @@ class Results(Tables):
         The breakdowns and comparisons, each as in the CSV file of its name.
     false_alarms, errors, confusion, excerpts, roc, counts, agreement, operating_points : DataFrame
         Likewise the mistakes, the curves and the counts of events.
-    info : dict
-        How the figures were made, as in `results.json`.
+    record, pairing : internal
+        What `info` and `compare` are made from.
 
     Examples
     --------
@@ -54,11 +59,22 @@ class Results(Tables):
     ('test', ['energy'])
     """
 
+    @cached_property
+    def info(self) -> dict[str, Any]:
+        """How the figures were made, as in `results.json`.
+
+        Examples
+        --------
+        >>> results.info["detectors"][0]["threshold_from"]
+        'default'
+        """
+        return self.record.to_json()
+
     def __repr__(self) -> str:
-        return display.as_text(self)
+        return as_text(self)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self)
+        return as_html(self)
 
     def to_markdown(self) -> str:
         """Set out detectors against SNR for a paper.
@@ -73,7 +89,7 @@ class Results(Tables):
         >>> results.to_markdown().splitlines()[0]
         '| Detector | Metric | 0 dB | 12 dB | All |'
         """
-        return display.as_markdown(self)
+        return as_markdown(self)
 
     def to_latex(self) -> str:
         """Set out the same table in LaTeX.
@@ -88,8 +104,9 @@ class Results(Tables):
         >>> "booktabs" in results.to_latex()
         True
         """
-        return display.as_latex(self)
+        return as_latex(self)
 
+    @checks_keywords
     def save(
         self,
         folder: str | os.PathLike[str],
@@ -124,7 +141,7 @@ def write_results(results: Results, folder: Path, *, markdown: bool, latex: bool
     """Write the files into an empty folder."""
 
     def path(file: str) -> Path:
-        place = folder / path_of(file, of_challenge=bool(results.info.get("key")))
+        place = folder / path_of(file, of_challenge=results.record.key is not None)
         place.parent.mkdir(exist_ok=True)
         return place
 
@@ -137,39 +154,58 @@ def write_results(results: Results, folder: Path, *, markdown: bool, latex: bool
         write_text(folder / RENDERED["markdown"], results.to_markdown() + "\n")
     if latex:
         write_text(folder / RENDERED["latex"], results.to_latex() + "\n")
-    if pairing := pairing_of(results):
-        write_pairing(path(PAIRING_FILE), pairing)
+    if results.pairing:
+        write_pairing(path(PAIRING_FILE), results.pairing)
     write_json(folder / INFO_FILE, results.info)
 
 
-def results_from_rows(
-    tables: Mapping[str, list[dict[str, Any]]], info: dict[str, Any], pairing: Sequence[Paired]
+def from_tables(
+    tables: Mapping[str, pd.DataFrame | list[dict[str, Any]]],
+    record: Record,
+    pairing: Iterable[Paired],
 ) -> Results:
-    stamped = {"format_version": FORMAT_VERSION, "kind": "eval", **info}
-    plain = json.loads(json.dumps(stamped, default=repr), parse_constant=str)
-    for detector in plain["detectors"]:
-        detector["options"] = without_local_paths(detector["options"])
-    return Results(
-        **{name: _to_frame(name, tables.get(name, [])) for name in TABLE_FILES},
-        info=plain,
-        _pairing=tuple(pairing),
-    )
+    """Take DataFrames or lists of rows. A table that is not given is empty."""
+    frames = {name: pd.DataFrame(tables.get(name, [])) for name in TABLE_FILES}
+    return Results(**frames, record=record, pairing=tuple(pairing))
 
 
-def _to_frame(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """The columns that each format added come after the earlier ones, which keep their places."""
-    frame = pd.DataFrame(rows)
-    formats = WRITTEN_COUNTS | {metric.name: metric.since_format for metric in METRICS.values()}
-    formats = formats if name in METRIC_TABLES else {}
+class Saving:
+    """Write the results of a command where its options ask, if they do."""
 
-    def place(column: str) -> float:
-        if column == "condition" and not frame[column].any():
-            return 2.5  # the last of format 2
-        return formats.get(column.removesuffix("_low").removesuffix("_high"), 1)
+    def __init__(
+        self, options: TableOptions, inputs: Iterable[PathLike], *, of_challenge: bool = False
+    ) -> None:
+        """Any refusal comes here, before the work."""
+        self._markdown, self._latex, self._folder = options.markdown, options.latex, None
+        self._results: Results | None = None
+        self.scratch: Path | None = None
+        """While `writing`, the folder whose files will take their place in the output."""
+        if options.output is not None:
+            self._folder = OutputFolder(Path(options.output), RESULTS, force=options.force)
+            self._folder.check_inputs(map(Path, inputs))
+            self._folder.check(
+                names_to_write(
+                    markdown=self._markdown, latex=self._latex, of_challenge=of_challenge
+                )
+            )
 
-    return frame[sorted(frame.columns, key=place)]
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """The files that are written meanwhile take their places at the end."""
+        folder = self._folder.writing() if self._folder else contextlib.nullcontext()
+        with self.keeping_results(), folder as self.scratch:
+            yield
 
+    @contextlib.contextmanager
+    def keeping_results(self) -> Iterator[None]:
+        """An error after `write` was called has the `results`, so that no finished work is lost."""
+        try:
+            yield
+        except (OSError, InputError) as error:
+            vars(error)["results"] = self._results
+            raise
 
-def software_versions() -> dict[str, str]:
-    ours = {"mixsnr": __version__, "python": platform.python_version()}
-    return ours | library_versions(*_LIBRARIES)
+    def write(self, results: Results) -> None:
+        self._results = results
+        if self.scratch is not None:
+            write_results(results, self.scratch, markdown=self._markdown, latex=self._latex)

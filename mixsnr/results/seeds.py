@@ -7,11 +7,9 @@ import pandas as pd
 
 from mixsnr.results.files import TABLE_FILES
 from mixsnr.results.lookup import ALL, over_seeds
-from mixsnr.results.notes import notes_of, to_info
-from mixsnr.results.results import Results
-from mixsnr.results.tables import classes_of, pairing_of
-
-_OF_EACH_SEED = ("corpus", "train_on", "scenes", "intervals", "detectors")
+from mixsnr.results.notes import shareable
+from mixsnr.results.record import Decided, Detector, Scoring, SeedScoring, ThresholdFrom
+from mixsnr.results.results import Results, from_tables
 
 
 def join_seeds(by_seed: dict[int, Results]) -> Results:
@@ -21,34 +19,32 @@ def join_seeds(by_seed: dict[int, Results]) -> Results:
         frames = [frame[["seed", *frame.columns[:-1]]] for frame in frames if len(frame)]
         tables[name] = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
     tables["seeds"] = summary_over_seeds(tables)
-    infos = [results.info for results in by_seed.values()]
-    joined = {
-        "classes": list({label: None for r in by_seed.values() for label in classes_of(r)}),
-        "detectors": list(
-            map(_joined_detector, zip(*(i["detectors"] for i in infos), strict=True))
-        ),
-        "seeds": [
-            {"seed": seed} | {key: results.info[key] for key in _OF_EACH_SEED}
-            for seed, results in by_seed.items()
+    records = [results.record for results in by_seed.values()]
+    record = records[0].changed(
+        classes=list({label: None for own in records for label in own.classes}),
+        detectors=list(map(_joined, zip(*(own.detectors for own in records), strict=True))),
+        seeds=[
+            SeedScoring(seed=seed, **{key: getattr(own, key) for key in Scoring.model_fields})
+            for seed, own in zip(by_seed, records, strict=True)
         ],
-    }
-    notes = to_info(list(dict.fromkeys(note for info in infos for note in notes_of(info))))
-    pairing = tuple(
-        replace(own, seed=seed) for seed, results in by_seed.items() for own in pairing_of(results)
+        typed_notes=shareable(note for own in records for note in own.typed_notes),
     )
-    return Results(**tables, info=infos[0] | joined | notes, _pairing=pairing)
+    pairing = (
+        replace(own, seed=seed) for seed, results in by_seed.items() for own in results.pairing
+    )
+    return from_tables(tables, record, pairing)
 
 
-def _joined_detector(runs: tuple[dict[str, Any], ...]) -> dict[str, Any]:
-    """The first seed's entry, with what any of the seeds gives reason to doubt."""
-    joined: dict[str, Any] = runs[0] | {"leaky": any(run["leaky"] for run in runs), "decisions": {}}
+def _joined(runs: tuple[Detector, ...]) -> Detector:
+    """Return the first seed's entry, with what any of the seeds gives reason to doubt."""
+    sources, decisions = runs[0].training_sources, dict[str, Decided]()
     for run in runs:
-        if run["training_sources"] == "unknown":
-            joined["training_sources"] = "unknown"
-        for label, decision in run["decisions"].items():
-            if label not in joined["decisions"] or decision["threshold_from"] == "tuned":
-                joined["decisions"][label] = decision
-    return joined
+        sources = "unknown" if run.training_sources == "unknown" else sources
+        for label, decision in run.decisions.items():
+            if label not in decisions or decision.threshold_from is ThresholdFrom.TUNED:
+                decisions[label] = decision
+    leaky = any(run.leaky for run in runs)
+    return runs[0].changed(leaky=leaky, training_sources=sources, decisions=decisions)
 
 
 def summary_over_seeds(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

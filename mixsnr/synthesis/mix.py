@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from mixsnr.audio.frames import merge_spans, runs
 from mixsnr.audio.loop import read_looped
 from mixsnr.audio.power import measure, power_of
-from mixsnr.errors import InputError
+from mixsnr.errors import InputError, checks_keywords
 
 _SHORTEST_GAP = 64
 _CROSSFADE = 4096
@@ -40,6 +40,7 @@ def add_background(
     return mixed
 
 
+@checks_keywords
 def mix(
     foreground: ArrayLike, background: ArrayLike, snr_db: float, *, active: ArrayLike | None = None
 ) -> np.ndarray:

@@ -107,7 +107,7 @@ class SceneAudio:
 
     def meter(self, spans: np.ndarray | None = None) -> LevelMeter:
         """For a figure in the manifests, under the recipe's weighting."""
-        return level_meter(self._dry.weighting, self.scene.samples, spans, for_manifests=True)
+        return level_meter(self._dry.weighting, self.scene.samples, spans)
 
     def measure(self, snrs_db: Sequence[float], *, local_offsets: bool = False) -> Levels:
         levels, foreground = self._gains(), self._dry.foreground

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Generator, Sequence
 from typing import TypeVar
 
-from mixsnr.errors import InputError
+from mixsnr import limits
 from mixsnr.tasks import worker
 from mixsnr.tasks.cluster import on_cluster
 from mixsnr.tasks.processes import can_fork, in_processes
@@ -25,8 +25,7 @@ def cores() -> int:
 
 
 def check_jobs(jobs: int | None, *, default: int) -> int:
-    if jobs is not None and not 1 <= jobs <= 1024:
-        raise InputError(f"jobs is {jobs}. Give a number from 1 to 1024.")
+    limits.check_jobs(jobs)
     return jobs or default
 
 

@@ -66,14 +66,10 @@ class WeightedMeter(LevelMeter):
 
 
 def level_meter(
-    weighting: Response | None,
-    samples: int,
-    spans: np.ndarray | None = None,
-    *,
-    for_manifests: bool = False,
+    weighting: Response | None, samples: int, spans: np.ndarray | None = None
 ) -> LevelMeter:
     if weighting is None:
-        return LevelMeter(spans, for_manifests=for_manifests)
+        return LevelMeter(spans)
     return WeightedMeter(weighting, samples, spans)
 
 

@@ -1,1 +1,1 @@
-"""A file for each command: parse, call, print."""
+"""The commands. Each one parses its arguments, calls one public function, and prints."""

@@ -1,12 +1,168 @@
-"""mixsnr detectors."""
+"""The commands that run, train and list detectors."""
 
+import contextlib
 import sys
 import textwrap
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
 
-from mixsnr.cli.terminal import width_of
-from mixsnr.errors import install_hint
+import typer
 
+import mixsnr
+from mixsnr import options
+from mixsnr.cli.flags import detector_option, output_option, with_flags
+from mixsnr.cli.repeats import ORDER
+from mixsnr.cli.terminal import command_line, run_and_print, say, width_of
+from mixsnr.errors import InputError, LeftOut, install_hint, plural
+from mixsnr.text.markup import plain_table, printable
+
+_KINDS = ("detector", "command", "predictions")
+_FEW_CLASSES = 10
 _USUAL_WIDTH, _NARROWEST_METHOD = 80, 24
+
+AnyCorpus = Annotated[
+    Path,
+    typer.Argument(
+        metavar="CORPUS", help="A corpus, a recipe, or a folder of labelled recordings."
+    ),
+]
+
+
+@with_flags(options.EvalOptions)
+def evaluate(
+    context: typer.Context,
+    corpus: AnyCorpus,
+    detector: Annotated[
+        list[str] | None,
+        detector_option(
+            "A name, file.py:object, module:object or saved file. Options: 'name[key=value]'."
+        ),
+    ] = None,
+    **keywords: Any,
+) -> None:
+    """Score detectors on a corpus, at each SNR.
+
+    Repeat -d, --command or --predictions to compare several.
+
+    \b
+    Examples:
+      mixsnr eval corpora/jogger -d energy -d examples/my_detector.py:detect
+      mixsnr eval corpora/real -d logmel-gbm --train-on corpora/jogger -o results
+    """
+    keywords["name"] = _in_order_of_scoring(keywords.get("name", []), context.meta[ORDER])
+    run_and_print(mixsnr.evaluate, corpus, detector or [], **keywords)
+    if "save_detector" in keywords:
+        print(f"Saved the detector as {keywords['save_detector']}.", file=sys.stderr)
+
+
+def _in_order_of_scoring(names: list[str], given: list[str]) -> list[str]:
+    """Names go with detectors in the order of the command line, whichever flags gave those."""
+    kinds = [_KINDS.index(option) for option in given if option in _KINDS]
+    if len(kinds) != len(names):
+        return names  # which `evaluate` refuses, unless there are none
+    return [names[index] for index in sorted(range(len(names)), key=kinds.__getitem__)]
+
+
+@with_flags(options.TrainOptions)
+def train(
+    corpus: AnyCorpus,
+    detector: Annotated[
+        str, detector_option("A name or file.py:Class to train, or a saved file to tune.")
+    ],
+    output: Annotated[Path, output_option("Save the detector here.", metavar="FILE.npz")],
+    **keywords: Any,
+) -> None:
+    """Train a detector, choose its threshold, and save it for `mixsnr detect`.
+
+    \b
+    Example:
+      mixsnr train corpora/jogger -d logmel-gbm -o cough.npz --max-false-alarms 30
+    """
+    from mixsnr.detection.finding import split_options
+    from mixsnr.detection.saved import needs_code
+
+    with contextlib.redirect_stdout(sys.stderr):  # for detectors that print
+        trained = mixsnr.train(corpus, detector, output, **keywords)
+    for sentence in [*trained.summary, f"Saved the detector as {output}."]:
+        say(sentence)
+    code = ["--code", keywords.get("code", split_options(detector)[0])] * needs_code(output)
+    print("Next: " + command_line("mixsnr", "detect", "AUDIO", "-d", output, *code))
+
+
+@with_flags(options.DetectOptions)
+def detect(
+    audio: Annotated[
+        list[Path], typer.Argument(metavar="AUDIO...", help="Recordings, or folders of them.")
+    ],
+    detector: Annotated[
+        str,
+        detector_option("A saved file, or one that needs no training: a name or file.py:object."),
+    ],
+    output: Annotated[
+        Path,
+        output_option("Write events.csv, counts.csv and the rest here.  [default: detections]"),
+    ] = Path("detections"),
+    **keywords: Any,
+) -> None:
+    """Find events in recordings that have no labels.
+
+    \b
+    Example:
+      mixsnr train recipes/jogger.toml -d logmel-net -o cough.npz
+      mixsnr detect night.wav -d cough.npz --to audacity
+    """
+    from mixsnr.detection.recordings.detecting import Untrained
+    from mixsnr.detection.recordings.folder import COUNTS, TABLE
+
+    stdout, finished = sys.stdout, []
+
+    def report(name: str, counts: dict[str, int]) -> None:
+        finished.append(name)
+        print(printable(f"{name}: {_in_words(counts)}"), file=stdout, flush=True)
+
+    warnings.simplefilter("ignore", LeftOut)  # they are listed in the error at the end
+    with contextlib.redirect_stdout(sys.stderr):  # a detector's prints are no counts
+        try:
+            events = mixsnr.detect(audio, detector, output=output, on_recording=report, **keywords)
+        except Untrained:
+            raise InputError(_how_to_train(detector, audio)) from None
+    written, label_files = [f"{output / TABLE}", COUNTS], events.attrs["label_files"]
+    written += [plural(label_files, "label file")] if label_files else []
+    written += [plural(len(events), "clip")] if keywords["clips"] else []
+    print(f"Wrote {', '.join(written[:-1])} and {written[-1]}.", file=sys.stderr)
+    if faults := events.attrs["left_out"]:
+        lines = "".join(f"\n  {printable(fault)}" for fault in faults)
+        raise InputError(f"finished {plural(len(finished), 'recording')}, and left out:{lines}")
+
+
+def _how_to_train(detector: str, audio: list[Path]) -> str:
+    from mixsnr.detection.finding import split_options
+    from mixsnr.detection.registry import BUNDLED, plugins
+
+    name, file = split_options(detector)[0], "detector.npz"
+    code = [] if name in BUNDLED or name in plugins() else ["--code", name]
+    train = command_line("mixsnr", "train", "RECIPE", "-d", detector, "-o", file)
+    use = command_line("mixsnr", "detect", *audio[:1], "-d", file, *code)
+    return (
+        f"{detector} is not trained. Train it on a corpus or a recipe, and give the saved file:"
+        f"\n  {train}\n  {use}"
+    )
+
+
+def _in_words(counts: dict[str, int]) -> str:
+    from mixsnr.detection.classes import UNNAMED_EVENT
+
+    absent = [label for label, count in counts.items() if count == 0]
+    absent = absent if len(absent) > _FEW_CLASSES else []
+    parts = [
+        plural(count, label if label == UNNAMED_EVENT else f"{label} event")
+        for label, count in counts.items()
+        if label not in absent
+    ]
+    if absent:
+        parts.append(f"no events of {len(absent):,}{' other' if parts else ''} classes")
+    return ", ".join(parts)
 
 
 def detectors() -> None:
@@ -16,22 +172,13 @@ def detectors() -> None:
     Example:
       mixsnr detectors
     """
-    from mixsnr.detectors.registry import BUNDLED, plugins
-    from mixsnr.text.markup import plain_table
-
-    rows = [
-        [name, "yes", entry.summary]
-        if entry.available
-        else [name, "no", f"{entry.summary}; needs the {entry.extra!r} extra"]
-        for name, entry in BUNDLED.items()
-    ]
-    rows += [[name, "yes", f"plug-in: {entry.value}"] for name, entry in plugins().items()]
-    beside = max(len(name) for name, _, _ in rows) + len("  available  ")
+    table, lines = mixsnr.list_detectors(), []
+    beside = table["detector"].str.len().max() + len("  available  ")
     room = max((width_of(sys.stdout) or _USUAL_WIDTH) - beside, _NARROWEST_METHOD)
-    lines = []
-    for name, available, method in rows:
+    for name, method, extra, available in table.itertuples(index=False):
+        method += "" if available else f"; needs the {extra!r} extra"
         first, *rest = textwrap.wrap(method, room, subsequent_indent="  ", break_on_hyphens=False)
-        lines += [[name, available, first], *(["", "", line] for line in rest)]
+        lines += [[name, "yes" if available else "no", first], *(["", "", line] for line in rest)]
     print(plain_table(["detector", "available", "method"], lines, text_columns=3))
-    if missing := {entry.extra or "" for entry in BUNDLED.values() if not entry.available}:
-        print("", *map(install_hint, sorted(missing)), sep="\n")
+    if missing := sorted(set(table["extra"][~table["available"]])):
+        print("", *map(install_hint, missing), sep="\n")

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import count, filterfalse, pairwise
 from pathlib import Path
 
-from mixsnr.corpus.description import Description
+from mixsnr.corpus.description import FRAMES_FILE, Description
 from mixsnr.corpus.export.anonymous import anonymous_description, anonymous_manifests
 from mixsnr.corpus.export.challenge_key import HIDDEN_SPLIT, hidden_files, write_key
 from mixsnr.corpus.export.challenge_page import challenge_page
@@ -108,6 +108,7 @@ def _public_files(data: CorpusData, hidden: dict[str, MixtureRow]) -> Files:
     yield SUBMISSION, partial(write_table, headers=headers, rows=rows)
     for name, row in hidden.items():
         yield f"{HIDDEN_SPLIT}/{name}", partial(_copy_without_its_time, data, row)
+    yield f"{HIDDEN_SPLIT}/{FRAMES_FILE}", data.description.write_frames
     if not manifests.mixtures:
         return
     events = {scene: events_in(public, scene) for scene in manifests.mixtures_of}
@@ -134,4 +135,5 @@ def _in_split_folders(manifests: Manifests) -> Manifests:
 def _open_description(description: Description, withheld: list[str]) -> Description:
     """With the seed and the library of clips, anyone could plan the test scenes again."""
     recipe = {key: value for key, value in (description.recipe or {}).items() if key != "seed"}
-    return anonymous_description(replace(description, recipe=recipe or None, withheld=withheld))
+    public = replace(description, recipe=recipe or None, withheld=withheld, challenge_salt="")
+    return anonymous_description(public)

@@ -19,14 +19,14 @@ HIDDEN_SPLIT = "test"
 HIDDEN_NAME = re.compile(r"x[0-9a-f]{16}")
 
 
-def hidden_files(data: CorpusData) -> dict[str, MixtureRow]:
+def hidden_files(data: CorpusData, salt: str = "") -> dict[str, MixtureRow]:
     """Choose one mixture of each test scene, and return them by their files' names, in order.
 
     With two mixtures of a scene, an answer could be carried from the clear one to the noisy one.
     The scenes take the SNRs and conditions in turn, in a secret order in which like scenes follow
     one another. So each SNR gets its share of the quiet scenes and of each background.
     """
-    manifests, names = data.whole.manifests, _hidden_names(data)
+    manifests, names = data.whole.manifests, _hidden_names(data, salt or _own_salt(data))
     test = (row for row in manifests.mixtures if row.mixture in names)
     rows = {(row.scene, row.condition, str(row.snr_db)): row for row in test}
     scenes, conditions, snrs = (list(dict.fromkeys(own)) for own in zip(*rows, strict=True))
@@ -45,7 +45,11 @@ def hidden_files(data: CorpusData) -> dict[str, MixtureRow]:
     return dict(sorted((names[row.mixture], row) for row in chosen))
 
 
-def _hidden_names(data: CorpusData) -> dict[str, str]:
+def _own_salt(data: CorpusData) -> str:
+    return data.description.challenge_salt or data.plan_fingerprint
+
+
+def _hidden_names(data: CorpusData, salt: str) -> dict[str, str]:
     """Name every test mixture by a hash under a secret that only the test's plan gives.
 
     So nobody else can work a name out, and the author gets the same from every export.
@@ -54,7 +58,7 @@ def _hidden_names(data: CorpusData) -> dict[str, str]:
     rows = [row for row in manifests.mixtures if row.split == HIDDEN_SPLIT]
     test = manifests.of_scenes({row.scene for row in rows})
     plan = (
-        data.plan_fingerprint,
+        salt,
         [event[:5] for event in test.events],
         [layer.start_sample for layer in test.backgrounds],
         [source.sha256 for source in test.sources],
@@ -75,10 +79,15 @@ def write_key(files: dict[str, MixtureRow], path: Path) -> None:
 def read_key(path: Path, data: CorpusData) -> dict[str, str]:
     """Return the mixture of each file's name, without its suffix.
 
-    A key from before format 8 lists every test mixture, and a later one those of `hidden_files`.
+    A key lists either the mixtures of `hidden_files`, or every mixture of the test.
     """
     table = read_table(path, {"file": ["file"], "mixture": ["mixture"]})
-    true = {Path(name).stem: mixture for mixture, name in _hidden_names(data).items()}
+    given = {base_name(file, AUDIO_SUFFIXES) for file in table.text("file")}
+    # The corpus may have been built again since the key was made.
+    for salt in (data.former_fingerprint, data.plan_fingerprint, _own_salt(data)):
+        true = {Path(name).stem: mixture for mixture, name in _hidden_names(data, salt).items()}
+        if not given.isdisjoint(true):
+            break
     remedy = (
         "Give the corpus that the challenge was exported from. If that is this one, export it "
         "again with --to challenge, which writes the same key."
@@ -96,7 +105,7 @@ def read_key(path: Path, data: CorpusData) -> dict[str, str]:
                 f"key is another corpus's, or has been changed. {remedy}"
             )
         key[name] = mixture
-    handed_out = {Path(name).stem for name in hidden_files(data)}
+    handed_out = {Path(name).stem for name in hidden_files(data, salt)}
     if missing := sorted((handed_out if key.keys() <= handed_out else true.keys()) - key.keys()):
         raise InputError(f"{path}: has no row for {listing(missing)}. {remedy}")
     return key

@@ -1,6 +1,9 @@
 """Write an export's folder."""
 
+from __future__ import annotations
+
 from pathlib import Path
+from typing import Any
 
 from mixsnr import tasks
 from mixsnr.corpus.export.challenge import challenge_files
@@ -12,9 +15,10 @@ from mixsnr.corpus.export.parts import card_text
 from mixsnr.corpus.layout import disk_name
 from mixsnr.corpus.manifests import UNKNOWN_FILE
 from mixsnr.corpus.not_a_corpus import EXPORT
-from mixsnr.corpus.reading import CorpusData
+from mixsnr.corpus.reading import Corpus, data_of, open_corpus
 from mixsnr.corpus.writing import card
 from mixsnr.errors import InputError, plural, suggestion, warn
+from mixsnr.options import PathLike, WriteOptions, takes
 from mixsnr.output_files import OutputFolder
 from mixsnr.text.files import write_text
 
@@ -29,11 +33,38 @@ FORMATS = {
 }
 
 
-def export_corpus(data: CorpusData, form: str, folder: Path, *, force: bool = False) -> list[str]:
-    """Write the export with the corpus's data card, and return its files' relative paths."""
+@takes(WriteOptions)
+def export(
+    corpus: Corpus | PathLike, to: str, output: PathLike | None = None, **keywords: Any
+) -> list[Path]:
+    """Write a corpus in another tool's format, with its data card.
+
+    Parameters
+    ----------
+    corpus : Corpus or path
+        The corpus, or its folder.
+    to : str
+        "dcase", "audacity", "textgrid", "raven", "lhotse", "huggingface" or "challenge". See
+        docs/reference/exports.md.
+    output : path
+        Where to write it, by default `exports/<corpus name>-<format>`.
+
+    Returns
+    -------
+    list of paths
+        The files that were written.
+
+    Examples
+    --------
+    >>> "README.md" in [path.name for path in mixsnr.export(corpus, "dcase")]
+    True
+    """
+    options, form = WriteOptions(**keywords), to.lower()
     if form not in FORMATS:
         raise InputError(f"--to {form!r}: no such format. {suggestion(form, FORMATS)}")
-    output = OutputFolder(folder, EXPORT, force=force)
+    data = data_of(corpus if isinstance(corpus, Corpus) else open_corpus(corpus))
+    folder = default_folder(data.path, form) if output is None else Path(output)
+    writer = OutputFolder(folder, EXPORT, force=options.force)
     if (count := len(data.manifests.unknown)) and form != "challenge":
         warn(
             f"the export cannot carry what manifests/{UNKNOWN_FILE} marks as unknown "
@@ -41,10 +72,14 @@ def export_corpus(data: CorpusData, form: str, folder: Path, *, force: bool = Fa
         )
     files = {disk_name(name): write for name, write in FORMATS[form](data)}
     files.setdefault(card.FILE_NAME, lambda path: write_text(path, card_text(data)))
-    with output.writing(files) as scratch:
+    with writer.writing(files) as scratch:
         for name, write in tasks.progress(
             files.items(), total=len(files), what="exporting", unit="file"
         ):
             (scratch / name).parent.mkdir(parents=True, exist_ok=True)
             write(scratch / name)
-    return list(files)
+    return [folder / name for name in files]
+
+
+def default_folder(corpus: Path, form: str) -> Path:
+    return Path("exports", f"{corpus.resolve().name}-{form.lower()}")

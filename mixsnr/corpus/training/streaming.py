@@ -27,7 +27,7 @@ from mixsnr.corpus.rebuild import find_sources
 from mixsnr.corpus.training.batches import Batchable
 from mixsnr.corpus.writing.plan_reading import to_recording
 from mixsnr.corpus.writing.plan_rows import source_row
-from mixsnr.errors import InputError, suggestion, warn
+from mixsnr.errors import InputError, checks_keywords, suggestion, warn
 from mixsnr.labels.events import Event
 from mixsnr.synthesis.plan import ScenePlan
 from mixsnr.synthesis.planning.inspection import Inspector
@@ -93,6 +93,7 @@ class Stream:
             _read=partial(_render, scene, recipe, snr_db),
             _sources=tuple(self._uses[source.kind, source.name] for source in used),
             _builtin_sounds=any(source.file is None for source in used),
+            _event_sources=tuple(event.source.name for event in foreground.labels()),
         )
         return resampled(example, self.sample_rate)
 
@@ -157,6 +158,7 @@ class Examples(Batchable, Sequence[Example]):
         return self._stream[self._indices[index]]
 
 
+@checks_keywords
 def stream(
     recipe: RecipeLike | Corpus,
     split: str = "train",

@@ -18,6 +18,7 @@ from mixsnr.corpus.manifests import OPTIONAL_ROW_TYPES, ROW_TYPES, Manifests, re
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing import card
 from mixsnr.errors import InputError
+from mixsnr.migrations.corpora import FORMER_KEYS, without_former_sentences
 from mixsnr.output_files import Checksums, OutputKind, checksums
 from mixsnr.text.files import read_text
 
@@ -36,7 +37,7 @@ def plain_files(corpus: Path, description: Description) -> list[str]:
         for name, path in paths.items()
         if path.is_file() and _headers(path) <= set(_COLUMNS[name])
     ]
-    known = {*description.to_json(), "source_roots", "recipe_folder"}  # these until format 8
+    known = {*description.to_json(), *FORMER_KEYS}
     return names + [FILE_NAME] * (json.loads(read_text(corpus / FILE_NAME)).keys() <= known)
 
 
@@ -64,11 +65,10 @@ def _without_a_record(corpus: Path) -> Checksums:
 
 
 def _is_own_card(path: Path, manifests: Manifests, description: Description) -> bool:
-    """Return whether every paragraph is one that mixsnr would write, or did until release 0.7."""
+    """Return whether every paragraph is one that mixsnr would write."""
 
     def paragraphs(text: str) -> set[str]:
-        text = re.sub(r"Splits share no (source|event source, and no stretch of a \w+)\.", "", text)
-        return {" ".join(paragraph.split()) for paragraph in text.split("\n\n")}
+        return {" ".join(own.split()) for own in without_former_sentences(text).split("\n\n")}
 
     return path.is_file() and paragraphs(read_text(path)) <= paragraphs(
         card.data_card(manifests, description)

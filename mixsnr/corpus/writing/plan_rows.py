@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from mixsnr.corpus.description import Description, Locations, shareable_recipe
+from mixsnr.corpus.description import Description, Locations
 from mixsnr.corpus.layout import mixture_name, mixture_paths, stem_paths
 from mixsnr.corpus.manifests import (
     BackgroundRow,
@@ -20,6 +20,7 @@ from mixsnr.corpus.manifests import (
     seconds,
 )
 from mixsnr.corpus.writing.scene_files import Rendered
+from mixsnr.local_paths import shareable_recipe
 from mixsnr.synthesis.mix import power_gain
 from mixsnr.synthesis.parts import Change
 from mixsnr.synthesis.plan import Plan, ScenePlan

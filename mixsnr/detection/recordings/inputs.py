@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,12 @@ from mixsnr.audio.channels import Cancellation, channel_fault, say_that_one_chan
 from mixsnr.audio.files import BLOCK, is_audio, walk
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.audio.read import AudioFile, BadAudio, read_blocks
+from mixsnr.audio.sketch import Sketcher
 from mixsnr.audio.unread_files import no_audio_among, say_what_is_unused
 from mixsnr.corpus.example import Example, Reader
+from mixsnr.detection.model import STREAM_FROM_S
 from mixsnr.detection.recordings.clips import is_own_clip
-from mixsnr.detection.spec import STREAM_FROM_S
 from mixsnr.errors import InputError, plural, warn
-from mixsnr.synthesis.recipe.model import Frames
 
 _MOST_CHANNELS = 32
 
@@ -61,18 +61,28 @@ def _without_own_clips(folder: Path, names: list[str]) -> list[str]:
     return others
 
 
-def from_file(path: Path, *, channel: int | None = None) -> tuple[Example, int | None]:
-    """Return the recording and the channel that it holds, which is None for the mean of all."""
+class Recording(NamedTuple):
+    audio: Example
+    channel: int | None
+    """The one that it holds, or None for the mean of all."""
+    sketch: str
+
+
+def from_file(
+    path: Path, frames_s: tuple[float, float], *, channel: int | None, is_mixture: bool
+) -> Recording:
+    """A corpus's mixture is read just as `eval` reads it, so it keeps any offset."""
     read = partial(read_blocks, path, channel=channel)
     with AudioFile(path, channel=channel) as file:
-        recording = _centred(str(path), read, file.blocks(), file.sample_rate)
+        grid = FrameGrid(file.sample_rate, *frames_s)
+        recording = _scan(str(path), read, file.blocks(), grid, centre=not is_mixture)
     if better := file.better_channel():
         say_that_one_channel_is_read(path, better)
-        return from_file(path, channel=better)
-    return recording, channel
+        return from_file(path, frames_s, channel=better, is_mixture=is_mixture)
+    return recording._replace(channel=channel)
 
 
-def from_array(given: Any, sample_rate: int, *, channel: int | None = None) -> Example:
+def from_array(given: Any, grid: FrameGrid, *, channel: int | None) -> Recording:
     """Channels are the shorter axis. Signed integers span full scale, as in a WAV file."""
     audio = np.asarray(given.detach().cpu() if hasattr(given, "detach") else given)
     has_channels = audio.ndim == 2 and min(audio.shape) <= _MOST_CHANNELS
@@ -101,16 +111,21 @@ def from_array(given: Any, sample_rate: int, *, channel: int | None = None) -> E
         for start in starts:
             yield rows[start : start + BLOCK].mean(axis=1, dtype=np.float32) / full_scale
 
-    return _centred("the array", read, read(), sample_rate)
+    return _scan("the array", read, read(), grid, centre=True)
 
 
-def _centred(name: str, read: Reader, blocks: Iterable[np.ndarray], sample_rate: int) -> Example:
-    """`blocks` is a first reading, for the length and the offset."""
-    sums = [(len(block), float(block.sum(dtype=np.float64))) for block in blocks]
+def _scan(
+    name: str, read: Reader, blocks: Iterable[np.ndarray], grid: FrameGrid, *, centre: bool
+) -> Recording:
+    """`blocks` is a first reading, for the length, the offset and the sketch."""
+    sums, sketcher, sample_rate = [], Sketcher(), grid.sample_rate
+    for block in blocks:
+        sums.append((len(block), float(block.sum(dtype=np.float64))))
+        sketcher.add(block)
     samples = sum(count for count, _ in sums)
     if samples == 0:
         raise BadAudio(name, "holds no audio. Replace or remove it.")
-    offset = sum(total for _, total in sums) / samples
+    offset = sum(total for _, total in sums) / samples if centre else 0.0
 
     def chunks() -> Iterator[np.ndarray]:
         again, left = read(), samples
@@ -120,6 +135,5 @@ def _centred(name: str, read: Reader, blocks: Iterable[np.ndarray], sample_rate:
             yield block[:left] - offset  # a file that is still being recorded has grown
             left -= min(len(block), left)
 
-    frames = Frames()
-    grid = FrameGrid(sample_rate, frames.length_s, frames.hop_s)
-    return Example(name, name, "", math.nan, sample_rate, samples, (), (), grid, chunks)
+    audio = Example(name, name, "", math.nan, sample_rate, samples, (), (), grid, chunks)
+    return Recording(audio, None, sketcher.text())

@@ -109,8 +109,7 @@ class LogmelNet(ArrayModel):
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
         from mixsnr.detectors.logmel_net.training import Ensemble
 
-        # In the files of formats 1 to 6, each event is scored by itself.
-        super().set_state({"bout_weight": np.array(0.0), **state})
+        super().set_state(state)
         self._weights = unnest(_WEIGHT, state)
         self._ensemble = Ensemble(self._weights, count=self.networks, classes=len(self._labels()))
 

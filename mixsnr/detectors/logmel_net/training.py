@@ -99,7 +99,7 @@ class Ensemble:
     """Trained networks. Scoring changes nothing in them, so threads may share one."""
 
     def __init__(self, weights: Mapping[str, np.ndarray], *, count: int, classes: int) -> None:
-        # The files of formats 1 to 3 have no output for onsets.
+        # The weights tell whether the networks have an output for onsets.
         has_onsets = len(weights.get("0.output.bias", ())) != STRIDE * classes
         self._shape = classes, 2 if has_onsets else 1
         self._networks = _new_networks(count, math.prod(self._shape), seed=0).eval()

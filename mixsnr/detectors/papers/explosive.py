@@ -44,6 +44,7 @@ class Explosive(ArrayModel):
     """
 
     FIELDS = ("columns",)
+    mixsnr_threshold = 0.5  # its events are candidates, most of which it rejects
 
     def __init__(self, *, features: str = "combined", adaptive: bool = False) -> None:
         self.feature_set = choice("features", features, _FEATURE_SETS)

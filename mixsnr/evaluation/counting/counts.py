@@ -5,16 +5,17 @@ A cell is a scene or, within that, a group of event sources that sounds in it (s
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from mixsnr.audio.frames import runs_within
+from mixsnr.detection.candidates import Candidates
+from mixsnr.detection.decision import Decision, ListedEvents
 from mixsnr.detection.predictions import Prediction
 from mixsnr.evaluation.corpus_view import Part
 from mixsnr.evaluation.counting.reference import Reference
 from mixsnr.evaluation.counting.scenes import SceneTimeline
-from mixsnr.evaluation.counting.thresholds import Candidates
 from mixsnr.metrics.frame import FRAME_COUNTS, ratio
 
 
@@ -27,42 +28,46 @@ class FramePredictions:
         self.detected = np.zeros_like(reference.targets)
         self.thresholds: list[float] = []
         """One for each fold."""
-        self.listed_events = self.dropped_events = 0
-        """How many events it gave, and how many of those scored under the threshold."""
-        self._thresholds: dict[str, dict[Part, float]] = defaultdict(dict)
+        self.listed = ListedEvents()
+        self.is_decided = True
+        """Whether it gave nothing but lists of events, which had no need of a threshold."""
+        self._thresholds: dict[str, set[float]] = defaultdict(set)
         self._with_events: dict[int, Prediction] = {}
-        self._own_events: list[np.ndarray] = []
+        self._event_thresholds = np.zeros(len(self._timeline.scenes))
 
-    def add(self, part: Part, prediction: Prediction, threshold: float) -> None:
-        frames, scene = self._timeline.frames(part.scene), self._timeline.scene_index[part.scene]
-        self.scores[frames][part.index] = prediction.scores
-        self.detected[frames][part.index] = prediction.scores >= threshold
-        self._thresholds[part.scene][part] = threshold
-        if prediction.event_scores is None:
-            return
-        is_kept = prediction.event_scores >= threshold
-        self.listed_events += len(is_kept)
-        self.dropped_events += int(np.count_nonzero(~is_kept))
-        if prediction.event_spans is not None:
-            self._with_events[scene] = replace(prediction, scores=self.scores[frames])
-            start = self._timeline.sample_starts[scene]
-            self._own_events.append(prediction.event_spans[is_kept] + start)
+    def add(self, fold: Mapping[Part, Prediction], decision: Decision, *, where: object) -> None:
+        """Take the answers of one fold."""
+        used = []
+        for part, prediction in fold.items():
+            frames, scene = (
+                self._timeline.frames(part.scene),
+                self._timeline.scene_index[part.scene],
+            )
+            used.append(threshold := prediction.threshold(decision, where=where))
+            self.scores[frames][part.index] = prediction.scores
+            self.detected[frames][part.index] = prediction.scores >= threshold
+            self._thresholds[part.scene].add(threshold)
+            self.is_decided &= prediction.is_decided
+            if prediction.event_scores is not None:
+                self.listed += ListedEvents.of(prediction.event_scores, threshold)
+            if prediction.event_spans is not None:
+                self._with_events[scene] = replace(prediction, scores=self.scores[frames])
+                self._event_thresholds[scene] = threshold
+        self.thresholds += sorted(used)[:1]
 
     def threshold_in(self, scene: str) -> float:
-        """NaN when its time blocks had different ones."""
-        threshold, *others = set(self._thresholds[scene].values())
+        """It is NaN when the scene's time blocks had different ones."""
+        threshold, *others = self._thresholds[scene]
         return np.nan if others else threshold
 
     def events(self) -> np.ndarray:
-        """The detector's own events where it gave any. Elsewhere, runs of frames stand in."""
-        timeline = self._timeline
-        runs = timeline.spans_of(runs_within(self.detected, timeline.frame_starts))
-        from_frames = ~np.isin(timeline.file_of(runs), list(self._with_events))
-        spans = np.concatenate([runs[from_frames], *self._own_events])
-        return self.reference.events.as_counted(spans)
+        """Return the detector's own events where it gave any, and elsewhere runs of frames."""
+        decided = np.where(self.detected, np.inf, -np.inf)
+        candidates = Candidates.on_frames(self._timeline, decided, self._with_events)
+        return self.reference.events.as_counted(candidates.at(self._event_thresholds))
 
     def candidates(self) -> Candidates:
-        return Candidates.on(self._timeline, self.scores, self._with_events)
+        return Candidates.on_frames(self._timeline, self.scores, self._with_events)
 
     def count(self) -> dict[str, np.ndarray]:
         """Every count, for each cell of the timeline."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mixsnr.audio.frames import merge_spans, overlap, pieces_between
-from mixsnr.evaluation.counting.timeline import Timeline
+from mixsnr.audio.timeline import Timeline
 from mixsnr.metrics.event import COLLAR_S, OFFSET_SHARE, intersect, match_events, match_overlapping
 from mixsnr.metrics.periods import Periods
 

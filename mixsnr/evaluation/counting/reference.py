@@ -11,12 +11,12 @@ from mixsnr.detection.training import Target
 from mixsnr.evaluation.corpus_view import Part
 from mixsnr.evaluation.counting.events import EventRules, TrueEvents
 from mixsnr.evaluation.counting.scenes import SceneTimeline
-from mixsnr.evaluation.options import Options
 from mixsnr.labels.names import fold
+from mixsnr.options import EvalOptions
 
 
 class Reference:
-    def __init__(self, timeline: SceneTimeline, target: Target, options: Options) -> None:
+    def __init__(self, timeline: SceneTimeline, target: Target, options: EvalOptions) -> None:
         self.timeline, events = timeline, timeline.events
         runs = FrameRuns(timeline.corpus.manifests, timeline.grid, target, timeline.scenes)
         self.target, self.labels = target, runs.labels

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from mixsnr.audio.frames import as_spans, expand_ranges
+from mixsnr.audio.timeline import FrameTimeline
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.reading import CorpusData
-from mixsnr.evaluation.counting.timeline import FrameTimeline
 from mixsnr.labels.names import clean
 
 

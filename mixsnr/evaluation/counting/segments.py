@@ -9,37 +9,56 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsnr.audio.frames import as_spans, merge_spans, overlap, pieces_between
+from mixsnr.audio.timeline import Timeline
 from mixsnr.evaluation.counting.events import TrueEvents
-from mixsnr.evaluation.counting.timeline import Timeline
 
 
 class SegmentCounts(NamedTuple):
-    counts: dict[str, float]
+    counts: dict[str, np.ndarray]
+    """Each has a value for every file."""
     missed: np.ndarray
     false: np.ndarray
 
 
 class Segments:
-    """The segments of all the files of a timeline, numbered through."""
+    """The segments of all the files of a timeline, numbered through with a gap after each file."""
 
     def __init__(self, timeline: Timeline, segment_s: float) -> None:
         self._timeline, self._segment_s = timeline, segment_s
-        self._starts = np.cumsum([0, *self._within_files(timeline.file_spans())[:, 1]])
+        self._totals = self._within_files(timeline.file_spans())[:, 1]
+        self._starts = np.cumsum([0, *(self._totals + 1)])
 
     def count(self, truth: TrueEvents, detected: np.ndarray) -> SegmentCounts:
         true, detected, unknown = map(self._active, (truth.spans, detected, truth.unknown))
         missed, false = _without(true, detected), _without(detected, true, unknown)
-        active, fn, fp = _length(true), _length(missed), _length(false)
-        ignored = _length(_without(unknown, true))
-        counts: dict[str, float] = {
-            "tp": active - fn,
-            "fp": fp,
-            "tn": int(self._starts[-1]) - active - fp - ignored,
-            "fn": fn,
-            "ignored": ignored,
-            "segment_errors": fn + fp,
+        active, fn, fp, ignored = (
+            self._by_file(merge_spans(spans))
+            for spans in (true, missed, false, _without(unknown, true))
+        )
+        counts = {
+            "segment_tp": active - fn,
+            "segment_fp": fp,
+            "segment_tn": self._totals - active - fp - ignored,
+            "segment_fn": fn,
+            "segment_ignored": ignored,
         }
         return SegmentCounts(counts, missed, false)
+
+    def errors(self, classes: list[SegmentCounts]) -> np.ndarray:
+        """In one segment, a miss of one class and a false alarm of another are one error."""
+        missed = np.vstack([counted.missed for counted in classes])
+        false = np.vstack([counted.false for counted in classes])
+        pieces = pieces_between(np.vstack((missed, false)))
+
+        def depth(spans: np.ndarray) -> np.ndarray:
+            begun, ended = (np.searchsorted(np.sort(e), pieces[:, 0], "right") for e in spans.T)
+            return begun - ended
+
+        return self._by_file(pieces, np.maximum(depth(missed), depth(false)))
+
+    def _by_file(self, spans: np.ndarray, weights: np.ndarray | int = 1) -> np.ndarray:
+        file = np.searchsorted(self._starts, spans[:, 0], side="right") - 1
+        return np.bincount(file, np.diff(spans)[:, 0] * weights, len(self._totals))
 
     def _active(self, spans: np.ndarray) -> np.ndarray:
         return self._within_files(spans) + self._starts[self._timeline.file_of(spans), None]
@@ -51,25 +70,8 @@ class Segments:
         return as_spans(np.column_stack((first, np.maximum(first, last))))
 
 
-def errors_over_classes(classes: list[SegmentCounts]) -> int:
-    """In one segment, a miss of one class and a false alarm of another are one substitution."""
-    missed = np.vstack([counted.missed for counted in classes])
-    false = np.vstack([counted.false for counted in classes])
-    cuts = np.unique(np.vstack((missed, false)))
-
-    def depth(spans: np.ndarray) -> np.ndarray:
-        begun, ended = (np.searchsorted(np.sort(edge), cuts[:-1], "right") for edge in spans.T)
-        return begun - ended
-
-    return int((np.maximum(depth(missed), depth(false)) * np.diff(cuts)).sum())
-
-
-def _length(spans: np.ndarray) -> int:
-    return int(np.diff(merge_spans(spans)).sum())
-
-
 def _without(spans: np.ndarray, *others: np.ndarray) -> np.ndarray:
-    """What is left of the spans outside all the others."""
+    """Return what is left of the spans outside all the others."""
     removed = np.vstack(others)
     pieces = pieces_between(np.vstack((spans, removed)))
     return pieces[(overlap(spans, *pieces.T) > 0) & (overlap(removed, *pieces.T) == 0)]

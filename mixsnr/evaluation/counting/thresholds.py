@@ -5,16 +5,14 @@ events, and a detector that never stops has no false alarms at all.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from mixsnr.audio.frames import as_spans, merge_spans, runs_within
-from mixsnr.detection.predictions import Prediction
+from mixsnr.audio.frames import merge_spans
+from mixsnr.detection.candidates import Candidates
 from mixsnr.evaluation.counting.events import TrueEvents
-from mixsnr.evaluation.counting.timeline import FrameTimeline
 from mixsnr.metrics.catalogue import compute
 from mixsnr.metrics.frame import halfway_above
 
@@ -22,66 +20,6 @@ POINT_METRICS = ("event_sen", "false_alarms_per_hour", "false_alarm_s_per_hour")
 _BY_FALSE_ALARMS, _BY_TARGETS = 16, 10
 """How many of a curve's thresholds are spread over each kind of peak."""
 _MOST_TRIED = 64
-
-
-@dataclass(frozen=True, kw_only=True)
-class Candidates:
-    """A detector's answers before any threshold: runs of frames, and events of its own."""
-
-    scores: np.ndarray
-    frame_starts: np.ndarray
-    """Where each file's frames begin."""
-    spans_of: Callable[[np.ndarray], np.ndarray]
-    """From runs of frames to spans of samples."""
-    event_spans: np.ndarray
-    event_scores: np.ndarray
-
-    @classmethod
-    def on(
-        cls, timeline: FrameTimeline, scores: np.ndarray, with_events: Mapping[int, Prediction]
-    ) -> "Candidates":
-        """In the files that are `with_events`, those stand in place of the frames."""
-        spans, event_scores = [as_spans([])], [np.empty(0)]
-        scores = scores.copy() if with_events else scores
-        for file, prediction in with_events.items():
-            assert prediction.event_spans is not None and prediction.event_scores is not None
-            spans.append(prediction.event_spans + timeline.sample_starts[file])
-            event_scores.append(prediction.event_scores)
-            scores[timeline.frame_starts[file] : timeline.frame_starts[file + 1]] = -np.inf
-        return cls(
-            scores=scores,
-            frame_starts=timeline.frame_starts,
-            spans_of=timeline.spans_of,
-            event_spans=np.concatenate(spans),
-            event_scores=np.concatenate(event_scores),
-        )
-
-    @classmethod
-    def joined(cls, parts: Sequence["Candidates"]) -> "Candidates":
-        """Join the answers for different files of one timeline."""
-        return replace(
-            parts[0],
-            scores=np.max([part.scores for part in parts], axis=0),
-            event_spans=np.concatenate([part.event_spans for part in parts]),
-            event_scores=np.concatenate([part.event_scores for part in parts]),
-        )
-
-    def at(self, threshold: float) -> np.ndarray:
-        runs = self._runs(self.scores >= threshold)
-        return np.concatenate([runs, self.event_spans[self.event_scores >= threshold]])
-
-    def peaks(self) -> tuple[np.ndarray, np.ndarray]:
-        """Where and at what threshold each detection first appears, as the threshold falls."""
-        scores = self.scores
-        rises, stays = np.ones((2, len(scores) + 1), dtype=bool)
-        rises[1:-1], stays[1:-1] = scores[1:] > scores[:-1], scores[1:] <= scores[:-1]
-        rises[self.frame_starts] = stays[self.frame_starts] = True
-        is_peak = rises[:-1] & stays[1:] & (scores > -np.inf)
-        spans = np.concatenate([self._runs(is_peak), self.event_spans])
-        return spans, np.concatenate([scores[is_peak], self.event_scores])
-
-    def _runs(self, mask: np.ndarray) -> np.ndarray:
-        return self.spans_of(runs_within(mask, self.frame_starts))
 
 
 class Sweep:
@@ -104,7 +42,7 @@ class Sweep:
             self._truth.count_operating_point(self._truth.as_counted(candidates.at(threshold)))
             for candidates in self._answers
         ]
-        figures = compute({name: sum(np.sum(own[name]) for own in counts) for name in counts[0]})
+        figures = _metrics(counts)
         return {name: float(figures[name]) for name in POINT_METRICS}
 
     def curve(self, used: Sequence[float]) -> list[dict[str, float]]:
@@ -148,11 +86,30 @@ class Sweep:
         best = max(filter(math.isfinite, tried), key=merit, default=lowest)
         return halfway_above(scores[scores < best].max(initial=-math.inf), scores)
 
+    def false_alarms(self, threshold: float) -> list[tuple[int, float, float]]:
+        """Return each one's file, and its onset and offset in seconds."""
+        truth, timeline = self._truth, self._truth.timeline
+        spans = np.vstack([truth.false_alarms(own.at(threshold)) for own in self._answers])
+        return list(zip(timeline.file_of(spans), *timeline.times_s(spans).T, strict=True))
+
+    def best_event_f1(self) -> float:
+        """Return the threshold with the best event F1; of equals, the highest."""
+
+        def f1(threshold: float) -> float:
+            counts = [self._truth.count(own.at(threshold)) for own in self._answers]
+            return float(np.nan_to_num(_metrics(counts)["event_f1"]))
+
+        return max(_spread(self._true_peaks, _MOST_TRIED // 2), key=f1, default=math.inf)
+
     @cached_property
     def _idle_s_per_hour(self) -> float:
         truth = self._truth
         target_s = np.diff(merge_spans(truth.spans)).sum() / truth.timeline.sample_rate
         return 3600 - target_s / truth.hours.sum()
+
+
+def _metrics(counts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return compute({name: sum(np.sum(own[name]) for own in counts) for name in counts[0]})
 
 
 def _spread(values: np.ndarray, count: int) -> list[float]:

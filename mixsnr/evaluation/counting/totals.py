@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from mixsnr.metrics.catalogue import METRICS, WRITTEN_COUNTS, compute
-from mixsnr.metrics.intervals import Estimate, Resampling, mean_of
+from mixsnr.metrics.frame import FRAME_COUNTS
+from mixsnr.metrics.intervals import Estimate, Jackknife, mean_of
 
 
 @dataclass(frozen=True)
@@ -19,18 +20,17 @@ class Totals:
 
     @property
     def has_targets(self) -> bool:
-        return self.counts["tp"] + self.counts["fn"] > 0
-
-    def whole(self, name: str) -> float:
-        """A count as an integer, or NaN. Hours stay as they are."""
-        count = self.counts.get(name, math.nan)
-        return count if math.isnan(count) or name.endswith("hours") else int(count)
+        return any(self.counts.get(name) for name in ("tp", "fn", "segment_tp", "segment_fn"))
 
     def row(self) -> dict[str, Any]:
-        """The counts and metrics, and then the ends of each interval."""
-        counts = {name: self.whole(name) for name in WRITTEN_COUNTS}
+        """Return the counts and metrics, and then the ends of each interval."""
+        counts = {
+            name: count if math.isnan(count) or name.endswith("hours") else int(count)
+            for name in WRITTEN_COUNTS
+            if (count := self.counts.get(name)) is not None
+        }
         estimates = {name: self.estimates[name] for name in METRICS if name in self.estimates}
-        row = {name: counts[name] for name in ("tp", "fp", "tn", "fn")}
+        row: dict[str, Any] = {name: counts[name] for name in FRAME_COUNTS if name in counts}
         row |= {name: estimate.value for name, estimate in estimates.items()} | counts
         for name, estimate in estimates.items():
             row |= estimate.columns(name)
@@ -38,7 +38,7 @@ class Totals:
 
 
 def add_up(
-    names: Sequence[str], rows: np.ndarray, resampling: Resampling, *, mixtures_each: int = 1
+    names: Sequence[str], rows: np.ndarray, resampling: Jackknife, *, mixtures_each: int = 1
 ) -> Totals:
     """`rows` has a column for each of the counts in `names`, summed over a scene's mixtures."""
     sums = dict(zip(names, rows.sum(axis=0).tolist(), strict=True))

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,8 @@ from scipy.sparse import csr_array
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.manifests import SourceRow
 from mixsnr.evaluation.counting.scenes import SceneTimeline
-from mixsnr.evaluation.options import Intervals, Options
-from mixsnr.metrics.intervals import Bootstrap, Crossed, Jackknife, Resampling
+from mixsnr.metrics.intervals import Crossed, Jackknife
+from mixsnr.results.record import Intervals
 from mixsnr.synthesis.planning.groups import linked_groups
 
 ROOMS = 2
@@ -22,9 +21,7 @@ ROOMS = 2
 class SceneSet:
     """Some scenes of a timeline, with the way to resample them."""
 
-    def __init__(
-        self, timeline: SceneTimeline, scenes: Sequence[int], cells: np.ndarray, options: Options
-    ) -> None:
+    def __init__(self, timeline: SceneTimeline, scenes: Sequence[int], cells: np.ndarray) -> None:
         self.scenes, self.cells = scenes, cells
         scene_of_cell = timeline.cells["scene"].to_numpy()[cells]
         by_group = _has_only_recordings(timeline)
@@ -32,17 +29,6 @@ class SceneSet:
         varying = [set(own) for own in shared if len(own) < len(scenes)]
         if varying and (rest := set(scenes).difference(*varying)):
             varying.append(rest)
-        self.about: dict[str, Any] = {
-            "method": "jackknife",
-            "unit": ("group" if by_group else "background") if varying else "scene",
-            "units": len(varying) or len(scenes),
-            "in_every_scene": [own[scenes[0]] for own in shared if len(own) == len(scenes)],
-        }
-        self.resampling: Resampling
-        if options.intervals is Intervals.SCENES:
-            self.about |= {"method": "bootstrap", "unit": "scene", "units": len(scenes)}
-            self.resampling = Bootstrap(scene_of_cell, seed=options.seed)
-            return
         units = varying or [{scene} for scene in scenes]
         pairs = np.array([(unit, scene) for unit, own in enumerate(units) for scene in own]).T
         by_scene = csr_array((np.ones(pairs.shape[1]), pairs), (len(units), len(timeline.scenes)))
@@ -52,8 +38,13 @@ class SceneSet:
         room_of_scene = np.full(len(timeline.scenes), -1)
         for room, own in enumerate(_shared_sources(timeline, scenes, "room")):
             room_of_scene[list(own)] = room
-        self.about["event_groups"] = int(speakers.max(initial=-1)) + 1
-        self.about["grouped"] = timeline.has_groups
+        self.about = Intervals(
+            unit=("group" if by_group else "background") if varying else "scene",
+            units=len(units),
+            in_every_scene=[own[scenes[0]] for own in shared if len(own) == len(scenes)],
+            event_groups=int(speakers.max(initial=-1)) + 1,
+            grouped=timeline.has_groups,
+        )
         crossed = [
             Crossed(speakers, pd.factorize(own_cells["sound"])[0], sizes),
             Crossed(room_of_scene[scene_of_cell], np.zeros_like(speakers), sizes),
@@ -80,7 +71,7 @@ def _shared_sources(
     return [dict(linked) for linked in linked_groups(uses)]
 
 
-def by_background(timeline: SceneTimeline, options: Options) -> dict[str, SceneSet]:
+def by_background(timeline: SceneTimeline) -> dict[str, SceneSet]:
     """By the labels of the scenes' backgrounds; for imported recordings, by their group."""
     manifests, scenes = timeline.corpus.manifests, defaultdict(list)
     for index, scene in enumerate(timeline.scenes):
@@ -91,7 +82,7 @@ def by_background(timeline: SceneTimeline, options: Options) -> dict[str, SceneS
             scenes["+".join(labels) or "none"].append(index)
     cells = timeline.cells.groupby("scene").indices
     return {
-        name: SceneSet(timeline, own, np.concatenate([cells[scene] for scene in own]), options)
+        name: SceneSet(timeline, own, np.concatenate([cells[scene] for scene in own]))
         for name, own in sorted(scenes.items())
     }
 

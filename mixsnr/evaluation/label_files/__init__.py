@@ -1,1 +1,1 @@
-"""`mixsnr score`: label files against label files, with no audio."""
+"""`mixsnr score`: label files against label files, with no detector to run."""

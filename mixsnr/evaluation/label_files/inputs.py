@@ -1,122 +1,209 @@
-"""Read the three inputs of `mixsnr score`, and make sure that they speak of the same things."""
+"""Read the true labels, the predictions and the durations, and match their recordings."""
 
 import filecmp
-import math
-from collections import Counter
+import os
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mixsnr.detection.external.parsing import for_predictions
-from mixsnr.errors import Caveat, InputError, listing, warn
-from mixsnr.evaluation.label_files import sides
-from mixsnr.evaluation.label_files.scoring import MICRO_AVERAGE, EventsByFile, Inputs
-from mixsnr.evaluation.label_files.thresholding import decide
-from mixsnr.labels.blanks import unnamed_blanks, warn_of_blanks
-from mixsnr.labels.columns.choices import SIDES, ColumnOption, parse_columns
+from mixsnr import tasks
+from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio
+from mixsnr.audio.read import read_blocks, readable_sha256
+from mixsnr.audio.recording import scan_recording
+from mixsnr.audio.sketch import sketch_of
+from mixsnr.audio.unread_files import kinds_of_file, no_audio_among
+from mixsnr.detection.label_map import LabelMap
+from mixsnr.detection.outputs import to_annotation
+from mixsnr.detection.prediction_files import KnownAudio, PredictionFiles
+from mixsnr.detection.recordings.clips import is_own_clip
+from mixsnr.detection.recordings.folder import Scanned, read_run
+from mixsnr.errors import Caveat, InputError, listing, plural, warn
+from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording
+from mixsnr.labels.columns.choices import SIDES, Columns, parse_columns
 from mixsnr.labels.columns.names import FILE
-from mixsnr.labels.events import UNNAMED, Annotation, ByRecording, without_points
-from mixsnr.labels.names import absent_target, check_for_variants, fold, unify
+from mixsnr.labels.columns.questions import MayNameRecordings
+from mixsnr.labels.events import without_points
+from mixsnr.labels.folders import Find, Matches, NameIndex, PassedOver, match_file, match_folder
+from mixsnr.labels.formats.uem import is_uem, restrict_to_uems
+from mixsnr.labels.names import base_name, fold
+from mixsnr.labels.reading import LABEL_SUFFIXES, recording_name
 from mixsnr.labels.times import check_times
 from mixsnr.limits import MAX_SCENE_S
+from mixsnr.options import ScoreOptions
+from mixsnr.results.files import RESULTS
 from mixsnr.text.table import read_table
+
+T = TypeVar("T")
 
 _HOUR_S = 3600
 _DURATIONS = {"file": FILE, "duration": ["duration", "duration_s", "length", "length_s", "seconds"]}
 
 
-def read_inputs(
-    reference_path: Path,
-    predictions_path: Path,
-    durations_path: Path | None,
-    *,
-    target: str | None,
-    threshold: float | None = None,
-    column: ColumnOption = (),
-    ignore_column: ColumnOption = (),
-) -> Inputs:
-    """Reference, predictions and durations under the same file names and label spellings."""
-    durations_s = None if durations_path is None else _read_durations(durations_path)
-    headers: set[str] = set()
+class Inputs(NamedTuple):
+    """All three have the same recordings, in the same order."""
+
+    true: ByRecording
+    predicted: ByRecording
+    durations_s: dict[str, float] | None
+
+
+def read_inputs(reference: Path, predictions: Path, options: ScoreOptions) -> Inputs:
+    """The recordings are those of `options.durations`, or else those of the reference."""
+    listed = None if options.durations is None else Path(options.durations)
+    durations_s, audio = _read_durations(listed) if listed else ({}, {})
+    target, headers = options.target or "", set[str]()
     of_true, of_found = (
-        replace(parse_columns(column, ignore_column, side=s), blank_label=target, headers=headers)
-        for s in SIDES
+        replace(columns, blank_label=options.target, headers=headers).expecting([target])
+        for columns in (parse_columns(options.column, options.ignore_column, side=s) for s in SIDES)
     )
-    of_true = of_true.expecting([target or ""])
-    listed_names = list(durations_s or ())
-    first = sides.read_side(reference_path, of_true, expected=listed_names)
-    named = sorted({event.label for own in first.labels.values() for event in own.events} - {""})
-    of_found = for_predictions(of_found, [*named, target or ""], threshold)
-    if predictions_path.exists():
-        is_same = reference_path.samefile(predictions_path)
-        is_copy = filecmp.cmp(reference_path, predictions_path, shallow=False)
-        of_found = replace(of_found, is_reference=is_same or is_copy)
-    second = sides.read_side(predictions_path, of_found, expected=listed_names or [*first.labels])
-    sides.settle_doubt(first, second, predictions_path, listed_names)
-    sides.settle_doubt(second, first, reference_path, listed_names)
-    true, found = first.labels, second.labels
+    read = partial(_read_reference, reference, list(durations_s), listed)
+    (true, is_unnamed), doubt = _in_spite_of_doubt(read, reference, of_true)
+
+    labels = {label for own in true.values() for label in own.labels}
+    labels |= LabelMap.parse(options.label_map).pairs.keys()
+    of_found = of_found.of_predictions(labels, options.given_threshold)
+    if predictions.exists():
+        is_copy = reference.samefile(predictions) or filecmp.cmp(reference, predictions, False)
+        of_found = replace(of_found, is_reference=is_copy)
+    find = _finder(list(true), predictions)
+    files, its_doubt = _in_spite_of_doubt(
+        lambda columns: PredictionFiles(predictions, columns, find), predictions, of_found
+    )
+    names = [*files.matches.found, *(stray.name for stray in files.matches.strays)]
+    _settle(doubt, its_doubt, [names, list(durations_s)], predictions)
+    _settle(its_doubt, doubt, [list(true)], reference)
     for columns in (of_true, of_found):
         columns.check_found("the input")
-    sides.check_class_columns(found, [target] if target else named, predictions_path)
+    if len(true) == 1 and (is_unnamed or names == [UNNAMED]):
+        files.matches.adopt_for(*true)
+    files.check(true, listed_in=listed or reference)
 
-    names = list(true if durations_s is None else durations_s)
-    listed = durations_path or reference_path
-    if not names:
-        raise InputError(f"{listed}: lists no recordings. Check the file.")
-    if UNNAMED in {*true, *found} and len(names) == 1:
-        true, found = (
-            {names[0]: next(iter(side.values()))} if len(side) == 1 else side
-            for side in (true, found)
+    if not listed:
+        audio = _known_audio(_audio_beside(reference, list(true)))
+        durations_s = _scanned_durations(files.scanned) | _durations_of(audio)
+    files.check_audio(audio.get)
+    durations = (
+        {name: durations_s[name] for name in true} if true.keys() <= {*durations_s} else None
+    )
+    predicted = {name: files.matches.found.get(name, Annotation()) for name in true}
+    for name in true:
+        duration_s = durations[name] if durations else MAX_SCENE_S
+        true[name] = _checked_truth(true[name], target, duration_s, _place(reference, name))
+        predicted[name] = _checked_answer(predicted[name], duration_s, _place(predictions, name))
+    if durations is None and not any(own.scores for own in predicted.values()):
+        _check_scales(true, predicted, reference, predictions)
+    return Inputs(true, predicted, durations)
+
+
+def _finder(names: list[str], where: Path) -> Find:
+    index, known = NameIndex(names), set(names)
+    return lambda name: name if name in known else index.find(name, where=where)
+
+
+def _place(path: Path, name: str) -> str:
+    return str(path) if name == recording_name(path.name) else f"{path}, {name}"
+
+
+def _in_spite_of_doubt(
+    read: Callable[[Columns], T], path: Path, columns: Columns
+) -> tuple[T, MayNameRecordings | None]:
+    """Read a file as one recording's if a column only may name several, and return that doubt."""
+    try:
+        return read(columns), None
+    except MayNameRecordings as doubt:
+        if path.is_dir():
+            raise
+        return read(columns.of(path.stem)), doubt
+
+
+def _settle(
+    doubt: MayNameRecordings | None,
+    of_other: MayNameRecordings | None,
+    named_elsewhere: list[list[str]],
+    other: Path,
+) -> None:
+    """A column names no recordings if nothing else speaks of several, or uses its names."""
+    used = {base_name(name, AUDIO_SUFFIXES) for names in named_elsewhere for name in names}
+    used |= {other.stem, *(of_other.cells if of_other else ())}
+    if doubt and (max(map(len, named_elsewhere)) > 1 or used & doubt.cells):
+        raise doubt
+
+
+def _read_reference(
+    path: Path, names: list[str], listed: Path | None, columns: Columns
+) -> tuple[ByRecording, bool]:
+    """Return the true labels, and whether they came without a recording's name."""
+    find = _finder(names, path) if names else None
+    if path.is_dir():
+        matches, uems = _match_reference_folder(path, columns, find)
+    else:
+        matches = match_file(path, columns, find)
+        uems = [n for n in os.listdir(path.parent) if is_uem(n) and Path(n).stem == path.stem]
+    is_unnamed = UNNAMED in {*matches.found, *(stray.name for stray in matches.strays)}
+    if is_unnamed and len(names) > 1:
+        raise InputError(
+            f"{path}: no column says which recording each row is about, and there are several. "
+            "Call that column 'filename', or add --column file=NAME."
         )
-    true = sides.under(names, true, reference_path, listed, complete=False)
-    found = sides.under(names, found, predictions_path, listed, complete=predictions_path.is_dir())
-    sides.restrict_reference(true, reference_path)
-    for name, own in true.items():
-        labels = [target, ""] if target else [event.label for event in own.events]
-        where = sides.place(reference_path, name)
-        own.events = without_points(own.events, where=where, targets=labels)
-    for name, own in found.items():
-        own.events = without_points(own.events, where=sides.place(predictions_path, name))
-    true_s = _latest_time(true, durations_s, reference_path)
-    found_s = _latest_time(found, durations_s, predictions_path)
-    if durations_s is None and not any(own.scores for own in found.values()):
-        _check_scale(true_s, found_s, predictions_path)
-        _warn_of_times_of_day(true, found_s, reference_path)
-        _warn_of_times_of_day(found, true_s, predictions_path)
-
-    reference = {name: annotation.events for name, annotation in true.items()}
-    # Windows are frames only if they cover the recording, which lasts at least this long.
-    ends_s = {
-        name: max((event.offset_s for event in reference[name] + annotation.events), default=None)
-        for name, annotation in found.items()
-    }
-    answers, predicted, notes = decide(
-        found,
-        classes=of_found.classes,
-        durations_s=ends_s if durations_s is None else durations_s,
-        threshold=threshold,
-        path=predictions_path,
-    )
-    reference, predicted = _settle_labels(
-        reference, predicted, target, reference_path, predictions_path
-    )
-    return Inputs(
-        reference=reference,
-        predicted=predicted,
-        answers=answers,
-        unknown={
-            name: own.all_unknown(durations_s[name] if durations_s else _end_s(own, found[name]))
-            for name, own in true.items()
-        },
-        durations_s=durations_s,
-        reference_path=reference_path,
-        predictions_path=predictions_path,
-        notes=notes,
-    )
+    if is_unnamed and names:
+        matches.adopt_for(names[0])
+    true = {name or recording_name(path.name): own for name, own in matches.found.items()}
+    missing = [name for name in names if name not in true]
+    if matches.strays:
+        raise InputError(
+            f"{path} and {listed} do not name the same recordings.\n"
+            f"  only in {path}: {listing(stray.name for stray in matches.strays)}\n"
+            f"  only in {listed}: {listing(missing)}\nCorrect the names."
+        )
+    if not (names or true):
+        raise InputError(f"{path}: lists no recordings. Check the file.")
+    if missing:
+        warn(
+            f"{path}: no rows for {plural(len(missing), 'file')}, taken as no events: "
+            f"{listing(missing, most=3)}."
+        )
+    true = {name: true.get(name, Annotation()) for name in names or true}
+    restrict_to_uems(true, path if path.is_dir() else path.parent, uems, _finder(list(true), path))
+    return true, is_unnamed
 
 
-def _read_durations(path: Path) -> dict[str, float]:
+def _match_reference_folder(
+    folder: Path, columns: Columns, find: Find | None
+) -> tuple[Matches, list[str]]:
+    """Return its labels, and its UEM files."""
+    files, passed_over = RESULTS.other_files(folder), PassedOver(folder)
+    matches = match_folder(folder, files, columns, find, passed_over)
+    unread = [name for name in files if not (name in matches.read or is_uem(name))]
+    if unread and not (matches.found or matches.strays or passed_over.names):
+        message = (
+            f"{folder}: holds no label files. Passed over {kinds_of_file(unread)}. Labels are read "
+            f"from {listing(LABEL_SUFFIXES)}: convert others to one of those."
+        )
+        if find is None:
+            raise InputError(message)
+        warn(message)  # --durations names the recordings, and they may hold no events
+    else:
+        passed_over.warn(name for name in unread if not is_audio(name))
+    return matches, list(filter(is_uem, files))
+
+
+def _read_durations(path: Path) -> tuple[dict[str, float], dict[str, KnownAudio]]:
+    """Return the durations from a table or a folder, and the audio if that is what told them."""
+    if not path.is_dir():
+        return _durations_in_table(path), {}
+    files = RESULTS.other_files(path)
+    if audio := _known_audio({name: path / name for name in _audio_among(files)}):
+        return _durations_of(audio), audio
+    if (run := read_run(path)) and (durations_s := _scanned_durations(run.recordings)):
+        return durations_s, {}
+    raise InputError(f"{path}: {no_audio_among(files)}")
+
+
+def _durations_in_table(path: Path) -> dict[str, float]:
     table = read_table(path, _DURATIONS)
     durations_s: dict[str, float] = {}
     pairs = zip(table.text("file"), table.times_s("duration").tolist(), strict=True)
@@ -131,100 +218,82 @@ def _read_durations(path: Path) -> dict[str, float]:
                 f"{table.at(row)}: {name!r} lasts {duration_s:g}. Give each file one duration, in "
                 f"seconds, up to {MAX_SCENE_S:,}."
             )
+    if not durations_s:
+        raise InputError(f"{path}: lists no recordings. Check the file.")
     return durations_s
 
 
-def _latest_time(side: ByRecording, durations_s: dict[str, float] | None, path: Path) -> float:
-    """Refuses times that do not fit their recording."""
-    ends_s = []
-    for name, own in side.items():
-        duration_s = MAX_SCENE_S if durations_s is None else durations_s[name]
-        times_s = [event[:2] for event in own.events + own.unknown]
-        if own.scores is not None:
-            times_s.append((own.scores.onsets_s.max(), own.scores.offsets_s.max()))
-        if times_s:
-            ends_s.append(max(offset_s for _, offset_s in times_s))
-        if times_s and ends_s[-1] > duration_s:
-            try:
-                check_times(np.array(times_s), duration_s=duration_s)
-            except InputError as error:
-                raise InputError(f"{sides.place(path, name)}: {error}") from None
-    return max(ends_s, default=math.nan)
+def _scanned_durations(recordings: dict[str, Scanned]) -> dict[str, float]:
+    return {name: own.duration_s for name, own in recordings.items() if own.duration_s}
 
 
-def _end_s(*sides_of_one: Annotation) -> float:
-    """Return how long a recording is at least, by what is said of it."""
-    ends_s = [event.offset_s for own in sides_of_one for event in own.events]
-    ends_s += [float(own.scores.offsets_s.max()) for own in sides_of_one if own.scores]
-    return max(ends_s, default=0.0)
+def _durations_of(audio: dict[str, KnownAudio]) -> dict[str, float]:
+    return {name: own.duration_s for name, own in audio.items()}
 
 
-def _check_scale(true_s: float, found_s: float, path: Path) -> None:
+def _audio_among(files: list[str]) -> list[str]:
+    return [name for name in files if is_audio(name) and not is_own_clip(name)]
+
+
+def _audio_beside(reference: Path, names: list[str]) -> dict[str, Path]:
+    """Return the recordings that lie in the folder of their labels."""
+    if not reference.is_dir():
+        return {}
+    find = _finder(_audio_among(RESULTS.other_files(reference)), reference)
+    return {name: reference / file for name in names if (file := find(name))}
+
+
+def _known_audio(paths: dict[str, Path]) -> dict[str, KnownAudio]:
+    """Each file is decoded, since the header of a compressed one need not tell its length."""
+    audio = {}
+    for name, path in tasks.progress(
+        paths.items(), total=len(paths), what="measuring", unit="file"
+    ):
+        info = scan_recording(path, readable_sha256(path), None)
+        sketch = partial(_sketch, path, info.better_channel)
+        audio[name] = KnownAudio(round(info.samples / info.sample_rate, 6), [info.sha256], sketch)
+    return audio
+
+
+def _sketch(path: Path, channel: int | None) -> str:
+    return sketch_of(read_blocks(path, channel=channel))
+
+
+def _checked_truth(own: Annotation, target: str, duration_s: float, where: str) -> Annotation:
+    targets = [target, ""] if target else [event.label for event in own.events]
+    events = without_points(own.events, where=where, targets=targets)
+    try:
+        check_times(np.array([event[:2] for event in events + own.unknown]), duration_s=duration_s)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    return replace(own, events=events)
+
+
+def _checked_answer(own: Annotation, duration_s: float, where: str) -> Annotation:
+    own = replace(own, events=without_points(own.events, where=where))
+    try:
+        return to_annotation(own, duration_s=duration_s, grid=None)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _check_scales(
+    true: ByRecording, predicted: ByRecording, reference: Path, predictions: Path
+) -> None:
     """With no durations to go by, the two sides must at least be on one scale."""
+    true_s, found_s = (max(own.end_s for own in side.values()) for side in (true, predicted))
+    if not (true_s and found_s):
+        return
     if found_s > 200 * true_s or true_s > 200 * found_s:
         raise InputError(
-            f"{path}: its events end by {found_s:g} and the reference's by {true_s:g}. Is one in "
-            "milliseconds or samples? Give seconds, or settle it with --durations."
+            f"{predictions}: its events end by {found_s:g} and the reference's by {true_s:g}. Is "
+            "one in milliseconds or samples? Give seconds, or settle it with --durations."
         )
-
-
-def _warn_of_times_of_day(side: ByRecording, other_end_s: float, path: Path) -> None:
-    first_s = min((event.onset_s for own in side.values() for event in own.events), default=0)
-    if first_s > 2 * other_end_s + _HOUR_S:
-        warn(
-            f"{path}: its first event is at {first_s:g} s, and the other side's last ends at "
-            f"{other_end_s:g} s. Are these times of day? Give them from the recording's start.",
-            Caveat,
-        )
-
-
-def _settle_labels(
-    reference: EventsByFile,
-    predicted: EventsByFile,
-    target: str | None,
-    reference_path: Path,
-    predictions_path: Path,
-) -> tuple[EventsByFile, EventsByFile]:
-    true, found = (
-        Counter(event.label for events in side.values() for event in events)
-        for side in (reference, predicted)
-    )
-    named = [label for label in true if label]
-    spelling = unify([label for label in true.elements() if label], where=reference_path)
-    preferred = list(spelling.values())
-    spelling |= unify(filter(None, found), preferred=preferred, where=predictions_path)
-    by_fold = {fold(label): label for label in spelling.values()}
-    if target is not None and named and "" not in true:
-        if fold(target) not in map(fold, named):
-            raise absent_target(target, named, where=reference_path)
-        remedy = "If it is, give it the target's name. If not, give it a clearly different name."
-        check_for_variants(named, [target], where=reference_path, remedy=remedy)
-    if target is not None:
-        target = spelling[""] = by_fold.get(fold(target), target)
-    elif "" in true or "" in found:
-        if len(by_fold) > 1:
-            labels, path = (true, reference_path) if "" in true else (found, predictions_path)
-            raise unnamed_blanks([*labels.elements()], "Name them with --target.", where=path)
-        spelling[""] = next(iter(by_fold.values()), "event")
-    for labels, path in ((true, reference_path), (found, predictions_path)):
-        warn_of_blanks([*labels.elements()], spelling.get("", ""), where=path)
-    if MICRO_AVERAGE in spelling.values():
-        raise InputError(f"{reference_path}: the label {MICRO_AVERAGE!r} is reserved. Rename it.")
-    expected = {spelling[label] for label in true}
-    if extra := sorted({spelling[label] for label in found} - expected - {target}):
-        fate = "they count as false alarms" if target is None else "they are ignored"
-        warn(f"{predictions_path}: the reference has no {listing(map(repr, extra))}, so {fate}.")
-
-    def settled(side: EventsByFile) -> EventsByFile:
-        return {
-            name: [
-                event
-                if spelling[event.label] == event.label
-                else event._replace(label=spelling[event.label])
-                for event in events
-                if target in (None, spelling[event.label])
-            ]
-            for name, events in side.items()
-        }
-
-    return settled(reference), settled(predicted)
+    for side, path, other_end_s in ((true, reference, found_s), (predicted, predictions, true_s)):
+        first_s = min(event.onset_s for own in side.values() for event in own.events)
+        if first_s > 2 * other_end_s + _HOUR_S:
+            warn(
+                f"{path}: its first event is at {first_s:g} s, and the other side's last ends at "
+                f"{other_end_s:g} s. Are these times of day? Give them from the recording's start.",
+                Caveat,
+            )

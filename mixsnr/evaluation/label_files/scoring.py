@@ -1,180 +1,219 @@
-"""Score predicted events against reference events, with no audio, as the DCASE challenges do.
+"""Score predicted events against true ones, as the DCASE challenges do.
 
-The labels are put on a timeline of microseconds, and counted as `eval` counts.
+The labels are put on a timeline of microseconds, and are then thresholded and counted as in `eval`.
 """
 
+from __future__ import annotations
+
+import hashlib
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mixsnr.audio.frames import count_overlapping, merge_spans, to_samples
+from mixsnr.audio.files import AUDIO_SUFFIXES, file_sha256
+from mixsnr.audio.frames import as_spans, count_overlapping, merge_spans, to_samples
+from mixsnr.audio.timeline import Timeline
+from mixsnr.corpus.description import CorpusKind
+from mixsnr.corpus.identity import Identity
+from mixsnr.detection.candidates import Candidates
+from mixsnr.detection.decision import ListedEvents, default_threshold
+from mixsnr.detection.training import Target
 from mixsnr.errors import InputError, plural, warn
 from mixsnr.evaluation.counting.events import EventRules, TrueEvents
-from mixsnr.evaluation.counting.segments import SegmentCounts, Segments, errors_over_classes
+from mixsnr.evaluation.counting.segments import SegmentCounts, Segments
 from mixsnr.evaluation.counting.thresholds import Sweep
-from mixsnr.evaluation.counting.timeline import Timeline
 from mixsnr.evaluation.counting.totals import Totals, add_up, macro_average
-from mixsnr.evaluation.label_files.candidates import candidates_of
-from mixsnr.evaluation.label_files.thresholding import Answer
+from mixsnr.evaluation.label_files.classes import Scored, classes_to_score
+from mixsnr.evaluation.label_files.inputs import Inputs, read_inputs
+from mixsnr.labels.annotation import Annotation
 from mixsnr.labels.events import Event, warn_of_overlaps
-from mixsnr.labels.names import MACRO, fold
-from mixsnr.metrics.catalogue import METRICS
-from mixsnr.metrics.intervals import Jackknife, NoIntervals, membership
-from mixsnr.metrics.periods import DEFAULT_PERIOD_S, agreement, check_period
+from mixsnr.labels.names import MACRO, MICRO, base_name, clean, fold
+from mixsnr.metrics.catalogue import MAIN_OF_LABELS
+from mixsnr.metrics.intervals import Jackknife, membership
+from mixsnr.metrics.periods import agreement
+from mixsnr.options import PathLike, ScoreOptions, takes
+from mixsnr.results.lookup import ALL
+from mixsnr.results.notes import recording, shareable
+from mixsnr.results.pairing import Paired, Row, resamples
+from mixsnr.results.record import Asked, Detector, Intervals, Note, Record, ThresholdFrom, plain
+from mixsnr.results.results import Results, Saving, from_tables
 
-MICRO_AVERAGE = "all"
-Row = dict[str, Any]
-EventsByFile = dict[str, list[Event]]
 _SAMPLE_RATE = 1_000_000
 
 
-class Inputs(NamedTuple):
-    reference: EventsByFile
-    predicted: EventsByFile
-    answers: list[Answer]
-    unknown: EventsByFile
-    durations_s: dict[str, float] | None
-    reference_path: Path
-    predictions_path: Path
-    notes: list[str]
-    """What a threshold did to the predictions."""
+@takes(ScoreOptions)
+def score(reference: PathLike, predictions: PathLike, **keywords: Any) -> Results:
+    """Score predictions against true labels, by events and by segments.
+
+    Parameters
+    ----------
+    reference : path
+        The true events: a table, a label file, or a folder of those with or without the audio.
+    predictions : path
+        Detected events or frame scores, likewise; or the folder that `detect` wrote.
+
+    Returns
+    -------
+    Results
+        Its `table` has a row for each label, for `all` of them together, and for their `macro`
+        average.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("true.csv").write_text("onset,offset,label\\n1,2,cough\\n5,6,cough\\n")
+    >>> _ = Path("found.csv").write_text("onset,offset,label\\n1.1,2,cough\\n")
+    >>> mixsnr.score("true.csv", "found.csv").table[["label", "event_tp", "event_fn"]]
+       label  event_tp  event_fn
+    0  cough         1         1
+    1    all         1         1
+    """
+    options = ScoreOptions(**keywords)
+    paths = {"reference": Path(reference), "predictions": Path(predictions)}
+    paths |= {"durations": Path(options.durations)} if options.durations else {}
+    if options.name is not None and not clean(options.name):
+        raise InputError("--name is blank. Give the predictions a name, or leave it out.")
+    saving = Saving(options, paths.values())
+    with saving.writing():
+        saving.write(results := _score(paths, options))
+    return results
 
 
-@dataclass(frozen=True)
-class Rules(EventRules):
-    segment_s: float = 1.0
-    period_s: float = DEFAULT_PERIOD_S
+class _Class(NamedTuple):
+    """One class's true events and detections in all the recordings."""
 
-    def __post_init__(self) -> None:
-        check_period(self.period_s)
-        if not (
-            1e-3 <= self.segment_s <= 1e6
-            and 0 <= self.collar_s <= 1e6
-            and 0 <= self.offset_share <= 100
-        ):
-            raise InputError(
-                "--segment must be 0.001 s or more; --collar and --offset-share, 0 or more."
-            )
+    truth: TrueEvents
+    candidates: Candidates
+    thresholds: np.ndarray
+    """One for each recording."""
+    is_decided: bool
+    detected: np.ndarray
 
 
-class _Placed(NamedTuple):
-    """The events of all files, on the timeline."""
+def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
+    reference, predictions, notes = paths["reference"], paths["predictions"], list[Note]()
+    name = predictions.resolve().name if predictions.is_dir() else predictions.stem
+    name = clean(options.name or name)
+    with recording(notes):
+        inputs = read_inputs(reference, predictions, options)
+        scored = classes_to_score(inputs, options, reference, predictions)
+    timeline = _timeline(inputs)
+    with recording(notes, name):
+        # Recordings without any event still have their true negatives.
+        classes = {
+            label: _decide(inputs, scored, target, timeline, options, where=predictions)
+            for label, target in (scored.targets or {"": ("",)}).items()
+        }
+        _warn_of_listed(classes.values(), options)
+    with recording(notes):
+        if not options.merge_events:
+            _warn_of_neighbours(list(classes.values()), reference, predictions)
 
-    spans: np.ndarray
-    labels: np.ndarray
-
-    def of(self, label: str) -> np.ndarray:
-        return self.spans[self.labels == label]
-
-
-class Scored(NamedTuple):
-    totals: dict[str, Totals]
-    """For each label, and then the averages."""
-    tables: dict[str, list[Row]]
-    """The rows of the counts, their agreement and the operating points."""
-
-
-def score_labels(inputs: Inputs, rules: Rules) -> Scored:
-    """True negatives and rates need the durations."""
-    files = {name: index for index, name in enumerate({**inputs.reference, **inputs.predicted})}
-    timeline, (true, detected, unknown) = _lay_out(inputs, files)
-    labels = sorted({*true.labels, *detected.labels})
-    if not rules.merge_events:
-        _warn_of_neighbours(inputs, true, detected)
-    unknown = unknown._replace(labels=np.array(list(map(fold, unknown.labels)), dtype=object))
-    segments, segment_counts, counts = Segments(timeline, rules.segment_s), {}, {}
-    tables: dict[str, list[Row]] = defaultdict(list)
-    for label in labels or [""]:  # files without any event still have their true negatives
-        in_doubt = np.concatenate([unknown.of(""), unknown.of(fold(label))])
-        truth = TrueEvents(timeline, true.of(label), in_doubt, rules)
-        segment_counts[label] = segments.count(truth, detected.of(label))
-        counts[label] = truth.count(detected.of(label))
-        names = {fold(label), *([""] if len(labels) < 2 else [])}
-        answers = [answer for answer in inputs.answers if fold(answer.label) in names]
-        for name, rows in (
-            *_period_tables(truth, detected.of(label), list(files), rules).items(),
-            ("operating_points", _operating_points(truth, answers, files, inputs)),
-        ):
-            tables[name] += [{"label": label} | row for row in rows]
-
-    def totals(some: list[str]) -> Totals:
-        of_segments = [segment_counts[label] for label in some]
-        return _totals([counts[label] for label in some], of_segments, inputs)
-
-    by_label = {label: totals([label]) for label in labels}
-    averages = {MICRO_AVERAGE: totals(list(counts))}
-    if len(labels) > 1 and averages[MICRO_AVERAGE].has_targets:
-        if MACRO in labels:
-            warn(f"a label is called {MACRO!r}, so there is no macro average. Rename it.")
-        else:
-            averages[MACRO] = macro_average(list(by_label.values()))
-    return Scored(by_label | averages, tables)
-
-
-def _period_tables(
-    truth: TrueEvents, detected: np.ndarray, files: list[str], rules: Rules
-) -> dict[str, list[Row]]:
-    columns = truth.count_periods(detected, rules.period_s)
-    agrees = agreement(columns["true_events"], columns["detected_events"])
-    names = {"filename": [files[file] for file in columns.pop("file")]}
-    cells = names | {name: column.tolist() for name, column in columns.items()}
-    rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
-    return {"counts": rows, "agreement": [agrees._asdict()]}
+    jackknife = Jackknife(membership(np.arange(len(inputs.true))))
+    totals = _totals(classes, Segments(timeline, options.segment), jackknife, inputs)
+    keys = {"detector": name, "condition": "", "snr_db": math.nan}
+    rows = {"table": [{"label": label} | _row(own) for label, own in totals.items()]}
+    rows |= _tables_of_events(classes, inputs, options)
+    tables = {
+        table: [{"detector": name} | row | keys | {"leaky": 0} for row in own]
+        for table, own in rows.items()
+    }
+    paired = Paired(
+        detector=name,
+        leaky=False,
+        rows=[{"label": label, "condition": "", "snr_db": ALL} for label in totals],
+        metrics=MAIN_OF_LABELS,
+        figures=resamples([own.estimates for own in totals.values()], MAIN_OF_LABELS),
+        ends=jackknife.ends,
+    )
+    record = Record(
+        kind="score",
+        corpus=_identity(reference, inputs, scored),
+        protocol=Asked.model_validate(
+            plain(options.recorded() | {"label_map": scored.classes.label_map.pairs})
+        ),
+        scenes=len(inputs.true),
+        classes=list(scored.targets),
+        intervals=Intervals(unit="scene", units=len(inputs.true)),
+        detectors=[_describe(name, predictions, list(classes.values()), scored, options)],
+        typed_notes=shareable(notes),
+    )
+    files = {
+        role: {"name": path.name, "sha256": file_sha256(path) if path.is_file() else None}
+        for role, path in paths.items()
+    }
+    return from_tables(tables | {"pooled": tables["table"]}, record.changed(inputs=files), [paired])
 
 
-def _operating_points(
-    truth: TrueEvents, answers: list[Answer], files: dict[str, int], inputs: Inputs
-) -> list[Row]:
-    candidates = candidates_of(answers, truth.timeline, files)
-    points = [] if candidates is None else Sweep(truth, [candidates]).curve([])
-    if inputs.durations_s is None:
-        return [point | {name: math.nan for name in point if "hour" in name} for point in points]
-    return points
+def _timeline(inputs: Inputs) -> Timeline:
+    """A listed event that runs past its recording's end extends the recording."""
+    ends_s = []
+    for name, true in inputs.true.items():
+        found = inputs.predicted[name]
+        known_s = inputs.durations_s[name] if inputs.durations_s else found.end_s
+        events = true.events + true.unknown + found.events
+        ends_s.append(max([known_s, *(event.offset_s for event in events)]))
+    return Timeline(to_samples(ends_s, _SAMPLE_RATE), _SAMPLE_RATE)
 
 
-def _totals(
-    by_file: list[dict[str, np.ndarray]], segments: list[SegmentCounts], inputs: Inputs
-) -> Totals:
-    """Over some labels. Only the figures of events have intervals, which are over the files."""
-    of_events = {name: np.sum([own[name] for own in by_file], axis=0) for name in by_file[0]}
-    of_segments = {name: sum(own.counts[name] for own in segments) for name in segments[0].counts}
-    of_segments["segment_errors"] = errors_over_classes(segments)
-    if inputs.durations_s is None:
-        of_segments["tn"] = math.nan
-        for name in ("hours", "no_target_hours"):
-            of_events[name] = of_events[name] * math.nan
-    rows = np.column_stack(list(of_events.values())).astype(float)
-    events = add_up(list(of_events), rows, Jackknife(membership(np.arange(len(rows)))))
-    row = np.array([list(of_segments.values())], dtype=float)
-    others = add_up(list(of_segments), row, NoIntervals())
-    estimates = others.estimates | events.estimates
-    in_order = {name: estimates[name] for name in METRICS if name in estimates}
-    return Totals(others.counts | events.counts, in_order)
+def _decide(
+    inputs: Inputs,
+    scored: Scored,
+    target: Target,
+    timeline: Timeline,
+    options: ScoreOptions,
+    *,
+    where: object,
+) -> _Class:
+    ends_s, labels = (timeline.samples / _SAMPLE_RATE).tolist(), {"", *map(fold, target)}
+
+    def placed(by_file: Iterable[list[Event]]) -> np.ndarray:
+        rows = [(n, e) for n, own in enumerate(by_file) for e in own if fold(e.label) in labels]
+        files, times_s = [file for file, _ in rows], [event[:2] for _, event in rows]
+        spans = as_spans(to_samples(times_s, _SAMPLE_RATE)).clip(0)
+        return spans + timeline.sample_starts[np.array(files, dtype=int), None]
+
+    truth = TrueEvents(
+        timeline,
+        placed(own.events for own in inputs.true.values()),
+        placed(map(Annotation.all_unknown, inputs.true.values(), ends_s)),
+        EventRules(options.collar, options.offset_share, options.merge_events),
+    )
+    answers = [
+        scored.classes.select(own, target, duration_s=end_s)
+        for own, end_s in zip(inputs.predicted.values(), ends_s, strict=True)
+    ]
+    thresholds = np.array([_threshold(own, options, where) for own in answers])
+    candidates = Candidates.as_timed(timeline, dict(enumerate(answers)))
+    is_decided = not any(own.scores or own.has_candidates for own in answers)
+    return _Class(truth, candidates, thresholds, is_decided, candidates.at(thresholds))
 
 
-def _lay_out(inputs: Inputs, files: dict[str, int]) -> tuple[Timeline, list[_Placed]]:
-    """An event past its file's end extends the file."""
-    samples = to_samples([(inputs.durations_s or {}).get(name, 0) for name in files], _SAMPLE_RATE)
-    sides = []
-    for side in (inputs.reference, inputs.predicted, inputs.unknown):
-        events = [event for listed in side.values() for event in listed]
-        file = np.array([files[name] for name, listed in side.items() for _ in listed], dtype=int)
-        spans = to_samples([event[:2] for event in events], _SAMPLE_RATE).reshape(-1, 2).clip(0)
-        np.maximum.at(samples, file, spans[:, 1])
-        sides.append((file, spans, np.array([event.label for event in events], dtype=object)))
-    timeline = Timeline(samples, _SAMPLE_RATE)
-    starts = timeline.sample_starts
-    return timeline, [_Placed(spans + starts[file, None], labels) for file, spans, labels in sides]
+def _threshold(answer: Annotation, options: ScoreOptions, where: object) -> float:
+    if options.given_threshold is not None:
+        return options.given_threshold
+    if answer.scores is not None:
+        return default_threshold(answer.scores.values, are_decided=False, where=where)
+    scores = np.array([event.score for event in answer.events if event.score is not None])
+    return default_threshold(scores, are_decided=not answer.has_candidates, where=where)
 
 
-def _warn_of_neighbours(inputs: Inputs, true: _Placed, detected: _Placed) -> None:
-    paths, touching = (inputs.reference_path, inputs.predictions_path), []
-    for path, side in zip(paths, (true, detected), strict=True):
-        by_label = [side.of(label) for label in set(side.labels)]
+def _warn_of_listed(classes: Iterable[_Class], options: ScoreOptions) -> None:
+    listed = ListedEvents()
+    for own in classes:
+        files = own.truth.timeline.file_of(own.candidates.event_spans)
+        listed += ListedEvents.of(own.candidates.event_scores, own.thresholds[files])
+    listed.warn(had_threshold=options.threshold is not None)
+
+
+def _warn_of_neighbours(classes: list[_Class], reference: Path, predictions: Path) -> None:
+    paths, touching = (reference, predictions), []
+    sides = [own.truth.spans for own in classes], [own.detected for own in classes]
+    for path, by_label in zip(paths, sides, strict=True):
         overlapping = sum(map(count_overlapping, by_label))
         warn_of_overlaps(overlapping, where=path)
         touching.append(sum(len(s) - len(merge_spans(s)) for s in by_label) - overlapping)
@@ -185,3 +224,100 @@ def _warn_of_neighbours(inputs: Inputs, true: _Placed, detected: _Placed) -> Non
                 "same label ends, and none does on the other side. To count events that touch as "
                 "one on both sides, add --merge-events."
             )
+
+
+def _totals(
+    classes: dict[str, _Class], segments: Segments, jackknife: Jackknife, inputs: Inputs
+) -> dict[str, Totals]:
+    """Return those of each label, and then the averages. Rates and SPE need the durations."""
+    of_segments: dict[str, SegmentCounts] = {}
+    by_file = {}
+    for label, own in classes.items():
+        of_segments[label] = segments.count(own.truth, own.detected)
+        by_file[label] = own.truth.count(own.detected) | of_segments[label].counts
+
+    def over(labels: list[str]) -> Totals:
+        sums: Row = {
+            name: sum(by_file[label][name] for label in labels) for name in by_file[labels[0]]
+        }
+        sums["segment_errors"] = segments.errors([of_segments[label] for label in labels])
+        for name in () if inputs.durations_s else ("segment_tn", "hours", "no_target_hours"):
+            sums[name] = sums[name] * math.nan
+        return add_up(list(sums), np.column_stack(list(sums.values())).astype(float), jackknife)
+
+    by_label = {label: over([label]) for label in classes if label}
+    averages = {MICRO: over(list(classes))}
+    if len(by_label) > 1 and averages[MICRO].has_targets:
+        averages[MACRO] = macro_average(list(by_label.values()))
+    return by_label | averages
+
+
+def _row(totals: Totals) -> Row:
+    """A single recording has no jackknife, so its events are taken as independent."""
+    row = totals.row()
+    for name, estimate in totals.estimates.items():
+        if estimate.narrowest and len(estimate.resampled) == 1:
+            row[f"{name}_low"], row[f"{name}_high"] = estimate.narrowest
+    return row
+
+
+def _tables_of_events(
+    classes: dict[str, _Class], inputs: Inputs, options: ScoreOptions
+) -> dict[str, list[Row]]:
+    tables: dict[str, list[Row]] = defaultdict(list)
+    names = list(inputs.true)
+    for label, own in classes.items():
+        columns = own.truth.count_periods(own.detected, options.period)
+        agrees = agreement(columns["true_events"], columns["detected_events"])
+        tables["agreement"].append({"label": label} | agrees._asdict())
+        cells = {"filename": [names[file] for file in columns.pop("file")]}
+        cells |= {name: column.tolist() for name, column in columns.items()}
+        for row in zip(*cells.values(), strict=True):
+            tables["counts"].append({"label": label} | dict(zip(cells, row, strict=True)))
+        # Where nothing has a score, every threshold gives the same.
+        if len(own.candidates.scores) or (own.candidates.event_scores != 1).any():
+            for point in Sweep(own.truth, [own.candidates]).curve([]):
+                unknown = () if inputs.durations_s else (name for name in point if "hour" in name)
+                row_of_point = {"label": label} | point | dict.fromkeys(unknown, math.nan)
+                tables["operating_points"].append(row_of_point)
+    return tables
+
+
+def _identity(reference: Path, inputs: Inputs, scored: Scored) -> Identity:
+    """The fingerprint covers the true labels and the durations, in whatever format they came."""
+    digest = hashlib.sha256()
+    for name, own in inputs.true.items():
+        stretches = [
+            sorted(
+                (round(onset_s, 4), round(offset_s, 4), fold(label))
+                for onset_s, offset_s, label in events
+            )
+            for events in (own.events, own.unknown)
+        ]
+        duration_s = inputs.durations_s and round(inputs.durations_s[name], 3)
+        short = base_name(name, AUDIO_SUFFIXES) if len(inputs.true) > 1 else ""
+        digest.update(ascii((short, stretches, own.covered, duration_s)).encode())
+    true = {fold(event.label) for own in inputs.true.values() for event in own.events}
+    labels = [label for target in scored.targets.values() for label in target]
+    return Identity(
+        name=reference.resolve().name,
+        fingerprint=digest.hexdigest(),
+        kind=CorpusKind.IMPORTED,
+        target=[label for label in labels if fold(label) in true] or labels,
+    )
+
+
+def _describe(
+    name: str, predictions: Path, classes: list[_Class], scored: Scored, options: ScoreOptions
+) -> Detector:
+    origin = ThresholdFrom.GIVEN
+    if options.threshold is None:
+        is_decided = all(own.is_decided for own in classes)
+        origin = ThresholdFrom.DECIDED if is_decided else ThresholdFrom.DEFAULT
+    return Detector(
+        name=name,
+        options={"predictions": predictions.resolve().name},
+        thresholds=[[float(min(own.thresholds.min() for own in classes))]],
+        threshold_from=origin,
+        label_map=scored.classes.label_map.used_for(scored.named.own_names),
+    )

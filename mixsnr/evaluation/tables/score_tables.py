@@ -10,6 +10,7 @@ import pandas as pd
 from mixsnr.audio.frames import merge_spans
 from mixsnr.corpus.layout import disk_name
 from mixsnr.corpus.manifests import MixtureRow, seconds
+from mixsnr.detection.classes import UNNAMED_SCORES
 from mixsnr.evaluation.corpus_view import Setting
 from mixsnr.evaluation.detector_run import DetectorRun
 from mixsnr.evaluation.experiment import Experiment
@@ -47,14 +48,18 @@ def _score_tables(
 
 def write_scores(folder: Path, run: DetectorRun, experiment: Experiment) -> None:
     """Replace this detector's scores of these mixtures, so that runs on other splits add up."""
-    headers = ["onset", "offset", *(t[0] if len(t) == 1 else "target" for t in run.predictions)]
+    headers = [
+        "onset",
+        "offset",
+        *(t[0] if len(t) == 1 else UNNAMED_SCORES for t in run.predictions),
+    ]
 
     def earlier(place: Path) -> Checksums:
         files = filter(Path.is_file, place.glob("*.tsv"))
         return checksums(place, (file.name for file in files if is_score_table(file)))
 
     # sed_scores_eval allows no other file among the scores, so they have no record.
-    output = folder / disk_name(file_name(run.spec.name))
+    output = folder / disk_name(file_name(run.model.name))
     with OutputFolder(output, OutputKind(None, earlier), force=True).writing() as scratch:
         for row, table in _score_tables(run, experiment, experiment.settings):
             path = scratch / disk_name(f"{Path(row.path).stem}.tsv")

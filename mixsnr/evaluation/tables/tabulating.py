@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixsnr.detection.candidates import Candidates
 from mixsnr.evaluation.corpus_view import Setting
-from mixsnr.evaluation.counting.thresholds import Candidates, Sweep
+from mixsnr.evaluation.counting.thresholds import Sweep
 from mixsnr.evaluation.counting.totals import Totals, macro_average
 from mixsnr.evaluation.counting.units import SceneSet
 from mixsnr.evaluation.detector_run import DetectorRun
@@ -23,7 +24,7 @@ from mixsnr.metrics.intervals import mean_of
 from mixsnr.metrics.periods import agreement
 from mixsnr.metrics.roc import roc_points
 from mixsnr.results.lookup import ALL
-from mixsnr.results.pairing import DIFFERENCES, Paired, differences
+from mixsnr.results.pairing import DIFFERENCES, Paired, differences, resamples
 
 
 class Tabulator:
@@ -73,7 +74,7 @@ class Tabulator:
             "builtin_sounds": int(self._view.corpus.description.builtin_sounds),
         }
         self._tables[table] += [
-            {"detector": self._run.spec.name, **keys, **r, **caveats} for r in rows
+            {"detector": self._run.model.name, **keys, **r, **caveats} for r in rows
         ]
 
     def _keys(self, label: str, column: str = "label") -> Row:
@@ -94,13 +95,6 @@ class Tabulator:
 
     def _paired(self, compared: list[tuple[Row, Totals]]) -> Paired:
         scenes, settings = self._experiment.all_scenes, self._experiment.settings
-        figures = [
-            [
-                np.append(own.value, own.resampled)
-                for own in map(totals.estimates.__getitem__, DIFFERENCES)
-            ]
-            for _, totals in compared
-        ]
         by_scene, right = [], []
         for label, reference in self._references.items():
             by_scene.append([list(self._counts[label].by_scene([v]).values()) for v in settings])
@@ -108,10 +102,10 @@ class Tabulator:
             scored = np.array([self._predictions[label][v].reference.scored for v in settings])
             right.append(np.packbits((detected == reference.targets) & scored, axis=1))
         return Paired(
-            detector=self._run.spec.name,
+            detector=self._run.model.name,
             leaky=bool(self._run.leak),
             rows=[keys for keys, _ in compared],
-            figures=np.array(figures),
+            figures=resamples([totals.estimates for _, totals in compared], DIFFERENCES),
             ends=scenes.resampling.ends,
             design=scenes.resampling.sums(np.sqrt(1 + scenes.cells[:, None]))[:, 0],
             by_scene=np.array(by_scene),

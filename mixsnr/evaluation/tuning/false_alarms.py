@@ -1,28 +1,37 @@
 """Tune for a rate of false alarms, on as much time as it takes to show that rate."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import count as count_from
+from pathlib import Path
 from statistics import median
 
 import numpy as np
 
 from mixsnr.audio.frames import as_spans, to_samples
+from mixsnr.audio.timeline import FrameTimeline
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.example import Example
 from mixsnr.corpus.training.streaming import Stream, stream_opener
+from mixsnr.detection import record, saved
+from mixsnr.detection.candidates import Candidates
+from mixsnr.detection.model import Model, origin_of
 from mixsnr.detection.predictions import Prediction
-from mixsnr.detection.training import Target
-from mixsnr.errors import Caveat, InputError, warn
+from mixsnr.detection.training import UNKNOWN, Target
+from mixsnr.errors import Caveat, InputError, TuningError, listing, warn
 from mixsnr.evaluation.counting.events import EventRules, TrueEvents
-from mixsnr.evaluation.counting.thresholds import Candidates, Sweep
-from mixsnr.evaluation.counting.timeline import FrameTimeline
-from mixsnr.evaluation.models import AudioModel, ByTarget
-from mixsnr.evaluation.options import Options
+from mixsnr.evaluation.counting.thresholds import Sweep
+from mixsnr.evaluation.predicting import ByTarget, Predictor
 from mixsnr.evaluation.tuning.validation import Tuned, Validation
 from mixsnr.labels.events import Event
 from mixsnr.labels.names import fold
 from mixsnr.metrics.catalogue import METRICS
+from mixsnr.options import EvalOptions, PathLike
+from mixsnr.results.cells import threshold_name
 from mixsnr.results.phrases import duration, written
+from mixsnr.text.markup import plain_table
 
 _ALARMS_TO_DRAW_FOR = 10
 _FEWEST_ALARMS = 3
@@ -30,14 +39,15 @@ _FEWEST_ALARMS = 3
 _MOST_DRAWN_HOURS = 12
 _SCENE_S = (5, 60)
 _MOST_TRIES = 200
+_THRESHOLDS_SHOWN, _CLIPS_SHOWN = 5, 5
 
 
 def tune_false_alarms(
-    model: AudioModel,
+    predictor: Predictor,
     validation: Validation,
     answers: list[ByTarget],
     labels: Mapping[Target, Target],
-    options: Options,
+    options: EvalOptions,
 ) -> dict[Target, Tuned]:
     """The rate holds on the stored mixtures, and on those together with any that are drawn."""
     view, per_hour = validation.view, options.max_false_alarms
@@ -45,7 +55,7 @@ def tune_false_alarms(
     stored = view.examples(validation.parts, validation.settings)
     hours = _hours(stored) / len(validation.settings)
     drawn = _drawn(validation, stored, _ALARMS_TO_DRAW_FOR / per_hour - hours)
-    answers = [*answers, *model.hear(drawn, view, list(labels))]
+    answers = [*answers, *predictor.on_examples(drawn, view, list(labels))]
     sources = frozenset(use for example in drawn for use in example._sources)
     has_scenes = view.corpus.description.kind is CorpusKind.SYNTHETIC
     lacks_quiet_scenes = has_scenes and all(example.events for example in stored)
@@ -67,7 +77,78 @@ def tune_false_alarms(
             lacks_quiet_scenes=lacks_quiet_scenes,
             figures=together.figures(threshold),
         )
+        best = together.best_event_f1()
+        found, at_best = (together.figures(own)["event_sen"] for own in (threshold, best))
+        if found < at_best / 2:
+            tuned[target] = replace(
+                tuned[target],
+                too_costly=f"at {per_hour:g} false alarms an hour it finds {found:.0%} of the "
+                f"{listing(target)} events in validation, against {at_best:.0%} at its best event "
+                "F1.",
+                trade_off=_thresholds_between(together, threshold, best)
+                + _causes(together, [*stored, *drawn], ceiling),
+            )
     return tuned
+
+
+def _thresholds_between(sweep: Sweep, tuned: float, best: float) -> str:
+    """Return a table from the tuned threshold down to the one with the best event F1."""
+    points = [own for own in sweep.curve([tuned, best]) if best <= own["threshold"] <= tuned]
+    places = np.unique(np.linspace(0, len(points) - 1, _THRESHOLDS_SHOWN).round().astype(int))
+    metrics = [METRICS["event_sen"], METRICS["false_alarms_per_hour"]]
+    rows = [
+        [threshold_name(own["threshold"]), *(written(m, own[m.name]) for m in metrics)]
+        for own in map(points.__getitem__, places)
+    ]
+    return plain_table(["threshold", *(m.heading for m in metrics)], rows, text_columns=0)
+
+
+def _causes(sweep: Sweep, examples: list[Example], ceiling: float) -> str:
+    """List the clips behind the false alarms that keep the threshold so high."""
+    causes = Counter[str]()
+    for file, onset_s, offset_s in sweep.false_alarms(ceiling):
+        example = examples[file]
+        sounding = [
+            (min(offset_s, event.offset_s) - max(onset_s, event.onset_s), f"{clip} ({event.label})")
+            for event, clip in zip(example.events, example._event_sources, strict=False)
+        ]
+        shared_s, clip = max(sounding, default=(0, ""))
+        others = [name for name in example.sources if name not in example._event_sources]
+        causes[clip if shared_s > 0 else listing(others or example.sources)] += 1
+    lines = [f"\n  {clip}: {count:,}" for clip, count in causes.most_common(_CLIPS_SHOWN)]
+    return "\nIts most confident false alarms were in:" + "".join(lines) if lines else ""
+
+
+def refuse_if_too_costly(
+    model: Model, tunings: Sequence[Tuned], options: EvalOptions, output: PathLike | None
+) -> None:
+    """Stop before a detector that finds little is saved, and keep what it has learnt."""
+    if (tuned := next((own for own in tunings if own.too_costly), None)) is None:
+        return
+    remedy = "Give `train` this error's `detector` with a threshold"
+    if output is not None and model.learns:
+        kept = _unused_name(Path(output))
+        training = record.own_training(model.detector)
+        record.set_training(model.detector, training and replace(training, decisions={}))
+        saved.save(model.detector, kept, force=False)
+        remedy = f"The trained model is kept in {kept}. Give that to `mixsnr train` as -d, with"
+        remedy += " a --threshold from the table"
+    elif output is not None:
+        remedy = "Run this again with a --threshold from the table"
+    error = TuningError(
+        f"{tuned.too_costly} So it was not given that threshold.\n{tuned.trade_off}\n{remedy}, or "
+        "allow more false alarms. If those clips hold the target, correct their labels."
+    )
+    error.threshold, error.detector = tuned.threshold, model.detector
+    if model.learns:
+        training = record.own_training(model.detector) or UNKNOWN
+        error.detector = saved.Trained(model.detector, origin_of(model.detector), training)
+    raise error
+
+
+def _unused_name(output: Path) -> Path:
+    endings = (".untuned.npz" if n == 1 else f".untuned-{n}.npz" for n in count_from(1))
+    return next(path for path in map(output.with_suffix, endings) if not path.exists())
 
 
 def _hours(examples: Iterable[Example]) -> float:
@@ -115,7 +196,10 @@ def _with_quiet_scenes(stream: Stream, *, busy: int, quiet: int) -> list[Example
 
 
 def _sweep(
-    examples: Sequence[Example], predictions: Sequence[Prediction], labels: Target, options: Options
+    examples: Sequence[Example],
+    predictions: Sequence[Prediction],
+    labels: Target,
+    options: EvalOptions,
 ) -> Sweep:
     grid = examples[0]._grid
     timeline = FrameTimeline(
@@ -140,8 +224,7 @@ def _sweep(
         EventRules(merge_events=options.merge_events),
     )
     scores = np.concatenate([prediction.scores for prediction in predictions])
-    with_events = {n: own for n, own in enumerate(predictions) if own.event_spans is not None}
-    return Sweep(truth, [Candidates.on(timeline, scores, with_events)])
+    return Sweep(truth, [Candidates.on_frames(timeline, scores, dict(enumerate(predictions)))])
 
 
 def warn_of_support(tunings: Sequence[Tuned], per_hour: float | None) -> None:
@@ -157,9 +240,5 @@ def warn_of_support(tunings: Sequence[Tuned], per_hour: float | None) -> None:
             f"That takes at least {duration(_FEWEST_ALARMS / per_hour * 3600)} of validation data.",
             Caveat,
         )
-    if any(tuned.figures["event_sen"] == 0 for tuned in tunings):
-        warn(
-            f"at {per_hour:g} false alarms an hour it found no event in validation, since its "
-            "highest scores are false alarms. Allow more, or use a better detector.",
-            Caveat,
-        )
+    if costly := next((tuned.too_costly for tuned in tunings if tuned.too_costly), None):
+        warn(f"{costly} Allow more false alarms, or use a better detector.", Caveat)

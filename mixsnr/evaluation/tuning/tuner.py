@@ -8,30 +8,29 @@ from mixsnr.detection.training import Target
 from mixsnr.errors import InputError, listing
 from mixsnr.evaluation.counting.reference import Reference
 from mixsnr.evaluation.counting.scenes import SceneTimeline
-from mixsnr.evaluation.models import AudioModel, Model
-from mixsnr.evaluation.options import Options
+from mixsnr.evaluation.predicting import Predictor
 from mixsnr.evaluation.tuning.false_alarms import tune_false_alarms
 from mixsnr.evaluation.tuning.validation import Tuned, Validation
 from mixsnr.metrics.frame import best_threshold
+from mixsnr.options import EvalOptions
 
 
 def tune(
-    model: Model,
+    predictor: Predictor,
     validation: Validation,
     targets: list[Target],
-    options: Options,
-    labels_for: Callable[[Target], Target] = lambda target: target,
+    options: EvalOptions,
+    labels_for: Callable[[Target], Target],
 ) -> dict[Target, Tuned]:
     """`labels_for` gives a class in the validation corpus's labels, once the model has run.
 
     Among several classes, one that has no best MCC there is left out.
     """
     view, pairs = validation.view, validation.pairs
-    answers = list(model.predict(view, pairs, targets))
+    answers = list(predictor.predict(view, pairs, targets))
     labels = {target: labels_for(target) for target in targets}
     if options.max_false_alarms is not None:
-        assert isinstance(model, AudioModel)
-        return tune_false_alarms(model, validation, answers, labels, options)
+        return tune_false_alarms(predictor, validation, answers, labels, options)
 
     timeline = SceneTimeline(view.corpus, list(dict.fromkeys(p.scene for p in validation.parts)))
     tuned = {}

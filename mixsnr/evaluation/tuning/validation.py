@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from mixsnr.corpus.provenance import SourceUse
-from mixsnr.detection.spec import DetectorSpec
+from mixsnr.detection.model import Model
 from mixsnr.detection.training import Target
 from mixsnr.evaluation.corpus_view import CorpusView, Part, Setting
 from mixsnr.evaluation.leakage import sources_in
-from mixsnr.evaluation.models import Pairs
+from mixsnr.evaluation.predicting import Pairs
 from mixsnr.evaluation.protocols import Fold
 
 
@@ -22,15 +22,15 @@ class Validation:
 
     @classmethod
     def of(
-        cls, fold: Fold, view: CorpusView, settings: list[Setting], spec: DetectorSpec
+        cls, fold: Fold, view: CorpusView, settings: list[Setting], model: Model
     ) -> "Validation":
         """A detector that does not learn may also tune on training parts that the fold shares."""
-        spare = fold.train if fold.shares_training and not spec.learns else []
+        spare = fold.train if fold.shares_training and not model.learns else []
         return cls(
             view=view,
             parts=fold.validation + spare,
             settings=settings,
-            may_draw=fold.has_validation_split and spec.external is None,
+            may_draw=fold.has_validation_split and not model.is_external,
         )
 
     @property
@@ -56,3 +56,7 @@ class Tuned:
     """Whether every scene held events, in a recipe that could have some without."""
     figures: Mapping[str, float] = field(default_factory=dict)
     """Its sensitivity and false alarms there."""
+    too_costly: str = ""
+    """If the rate costs over half of the sensitivity at the best event F1, a sentence says so."""
+    trade_off: str = ""
+    """Then this shows the other thresholds, and the sounds that rule them out."""

@@ -1,12 +1,13 @@
 """What the user said about columns, and what else is known before a table is read."""
 
+import math
 import os
 import re
 import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from mixsnr.errors import InputError, suggestion
+from mixsnr.errors import InputError, suggestion, warn
 from mixsnr.labels.names import fold
 from mixsnr.text.table import header_key
 
@@ -43,6 +44,11 @@ class Columns:
     def expecting(self, labels: Iterable[str]) -> "Columns":
         return replace(self, classes=frozenset(fold(label) for label in labels if label))
 
+    def of_predictions(self, labels: Iterable[str], threshold: float | str | None) -> "Columns":
+        """Return the columns for a detector's output. `threshold` may be "tune", or not given."""
+        cut = math.inf if isinstance(threshold, str) else 0.5 if threshold is None else threshold
+        return replace(self.expecting([*self.classes, *labels]), threshold=cut)
+
     def of(self, recording: str) -> "Columns":
         return replace(self, recording=recording)
 
@@ -67,6 +73,13 @@ class Columns:
             if not any(same_header(name, header) for header in self.headers):
                 hint = suggestion(name, self.headers) if self.headers else "Leave it out."
                 raise InputError(f"{self.flag(name, role)}: {where} has no such column. {hint}")
+
+    def warn_unless_found(self, where: object) -> None:
+        """Check as `check_found` does, where the flag may be meant for another detector's files."""
+        try:
+            self.check_found(where)
+        except InputError as error:
+            warn(str(error))
 
 
 def same_header(one: str, other: str) -> bool:

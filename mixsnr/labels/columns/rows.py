@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from mixsnr.errors import InputError, plural, warn
+from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording, FrameScores
 from mixsnr.labels.columns import names
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.column import ABSENT, FLAGS, PRESENT, UNKNOWN, Column
 from mixsnr.labels.columns.questions import SURE_ENOUGH
 from mixsnr.labels.columns.roles import Roles
-from mixsnr.labels.events import UNNAMED, Annotation, ByRecording, Event, ScoreRows, table_events
+from mixsnr.labels.events import Event, table_events
 from mixsnr.labels.formats.raven import place_selections
 from mixsnr.labels.names import clean, fold
 from mixsnr.text.numbers import parse_number
@@ -146,4 +147,4 @@ def _score_rows(
                 "number. Fill in the score."
             )
         chosen = chosen if labels else chosen[:, 0]
-        yield name, Annotation(scores=ScoreRows(onsets_s, offsets_s, chosen, labels))
+        yield name, Annotation(scores=FrameScores(onsets_s, offsets_s, chosen, labels))

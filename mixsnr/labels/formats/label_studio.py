@@ -7,9 +7,9 @@ from urllib.parse import parse_qs, unquote, urlsplit
 
 from mixsnr.audio.files import is_audio
 from mixsnr.errors import Caveat, InputError, listing, warn
+from mixsnr.labels.annotation import ByRecording
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.rows import annotations_in
-from mixsnr.labels.events import ByRecording
 from mixsnr.labels.formats.label_studio_exports import Task, full_task
 from mixsnr.labels.formats.label_studio_regions import Controls, Region
 from mixsnr.labels.formats.records import record_table

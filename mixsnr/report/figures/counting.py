@@ -5,12 +5,12 @@ from dataclasses import replace
 from mixsnr.drawing import canvas
 from mixsnr.errors import InputError
 from mixsnr.metrics.periods import FEWEST_PERIODS
-from mixsnr.report.entry import Entry
 from mixsnr.report.result_set import ResultSet
+from mixsnr.results.lookup import View
 
 
-def counted_entries(result_set: ResultSet) -> list[Entry]:
-    """Older results, and those of random frames, have no counts."""
+def counted_entries(result_set: ResultSet) -> list[View]:
+    """Some results, such as those of random frames, have no counts."""
     return [entry for entry in result_set.entries if len(entry.results.counts)]
 
 

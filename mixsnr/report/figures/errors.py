@@ -12,8 +12,7 @@ from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, plural
 from mixsnr.labels.names import BACKGROUND
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.display import false_alarm_rates
-from mixsnr.results.tables import conditions_of
+from mixsnr.results.display.sentences import false_alarm_rates
 
 _MOST_TRIGGERS, _MOST_CLASSES = 8, 14
 _FEWEST_EVENTS = 10
@@ -120,7 +119,7 @@ def _draw_shares(axes: Axes, shares: pd.DataFrame, row_names: Sequence[str]) -> 
 
 def sensitivity_by_event_snr(result_set: ResultSet) -> canvas.Plot:
     for entry in result_set.entries:
-        if entry.condition and entry.condition != (first := conditions_of(entry.results)[0]):
+        if entry.condition and entry.condition != (first := entry.results.record.conditions[0]):
             raise InputError(
                 f"each event's own SNR is known under the first condition only, {first!r}. "
                 "Leave out condition."

@@ -9,6 +9,8 @@ import numpy as np
 
 from mixsnr.corpus.example import Example, first_minute, labelled_sound
 from mixsnr.detection.classes import Classes
+from mixsnr.detection.outputs import to_annotation
+from mixsnr.detection.predictions import on_frames
 from mixsnr.drawing import canvas
 from mixsnr.drawing.spectrogram import FrameScores, spectrogram_plot
 from mixsnr.errors import InputError, suggestion
@@ -67,8 +69,11 @@ def _frame_scores(example: Example, targets: tuple[str, ...], output: Any, name:
             "scores takes what a detector returns, not the detector: "
             "scores=detect(example.audio, example.sample_rate)."
         )
-    classes = Classes((targets,), example.labels, example._grid)
+    classes, duration_s = Classes(example.labels), example.samples / example.sample_rate
     try:
-        return classes.read(output, example.samples).by_target[targets].scores
+        answer = to_annotation(output, duration_s=duration_s, grid=example._grid)
+        classes.check(classes.named_in(answer), [targets])
+        of_class = classes.select(answer, targets, duration_s=duration_s)
+        return on_frames(of_class, example._grid, example.samples).scores
     except InputError as error:
         raise InputError(f"cannot draw {name!r} under {example.mixture}: {error}") from None

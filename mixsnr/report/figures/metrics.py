@@ -1,7 +1,7 @@
 """Any metric against SNR: for each detector, or split by condition, background, class or seed."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,8 @@ from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, listing, plural
 from mixsnr.labels.names import MACRO
 from mixsnr.metrics.catalogue import METRICS
-from mixsnr.report.entry import Entry
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.tables import classes_of, conditions_of, seeds_of
+from mixsnr.results.lookup import View
 
 SPLITS = ("condition", "background", "label", "seed")
 
@@ -46,15 +45,17 @@ def _axis_label(metric: str) -> str:
 
 def split_values(result_set: ResultSet, by: str) -> list:
     """The conditions, backgrounds, classes or seeds that all the results have."""
-    known: dict[str, Callable[..., list]] = {
-        "condition": conditions_of,
-        "label": classes_of,
-        "seed": seeds_of,
-    }
-    first, *rest = (
-        known[by](entry.results) if by in known else list(entry.rows("by_background")[by].unique())
-        for entry in result_set.entries
-    )
+
+    def values_of(entry: View) -> list:
+        record = entry.results.record
+        known: dict[str, list] = {
+            "condition": record.conditions,
+            "label": record.classes,
+            "seed": record.seed_numbers,
+        }
+        return known[by] if by in known else list(entry.rows("by_background")[by].unique())
+
+    first, *rest = map(values_of, result_set.entries)
     return [value for value in first if all(value in values for values in rest)]
 
 
@@ -62,7 +63,8 @@ def metric_plot(result_set: ResultSet, metric: str, by: str | None = None) -> ca
     """With one SNR, or none, there is no curve to draw, and each line becomes a row."""
     if lacking := _lacking(result_set, metric):
         flag = " with --psds" if metric.startswith("psds") else ""
-        raise InputError(f"these results have no {lacking}. Run `mixsnr eval` again{flag}.")
+        command = "score" if lacking.startswith("segment") else "eval"
+        raise InputError(f"these results have no {lacking}. `mixsnr {command}`{flag} gives it.")
     if by is not None:
         return _split_plot(result_set, metric, by)
     metrics = list(filter(None, (metric, METRICS[metric].only_beside)))
@@ -184,7 +186,7 @@ def _split_plot(result_set: ResultSet, metric: str, by: str) -> canvas.Plot:
     return figure
 
 
-def _curve(entry: Entry, metric: str, by: str, value: Any) -> pd.DataFrame:
+def _curve(entry: View, metric: str, by: str, value: Any) -> pd.DataFrame:
     if by == "background":
         return entry.curve(metric, background=value)
     (narrowed,) = ResultSet([entry]).only(**{by: value}).entries
@@ -208,7 +210,7 @@ def _worth_showing(
     return groups, notes
 
 
-def _events(entry: Entry, by: str) -> dict:
+def _events(entry: View, by: str) -> dict:
     """The target events behind one point of each line. NaN where they were not counted."""
     table = "by_background" if by == "background" else "table"
     rows = entry.rows(table, every_class=by == "label" or entry.label == MACRO)

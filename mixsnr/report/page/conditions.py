@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mixsnr.metrics.catalogue import METRICS
-from mixsnr.report.entry import Entry
 from mixsnr.results.cells import spread, value, with_interval
 from mixsnr.results.display.ranking import ranked_by
-from mixsnr.results.lookup import Figures
-from mixsnr.results.tables import conditions_of, snrs_of
+from mixsnr.results.lookup import Figures, View
+from mixsnr.results.tables import snrs_of
 from mixsnr.text.html import Html, hint, joined, table, tag
 from mixsnr.text.markup import real_minus
 
@@ -16,10 +15,10 @@ _ByCondition = dict[str, dict[str, Figures]]
 """By condition, and then by the name of the detector."""
 
 
-def conditions_at_a_glance(entries: Sequence[Entry], scope: Sequence[str]) -> Html:
+def conditions_at_a_glance(entries: Sequence[View], scope: Sequence[str]) -> Html:
     """Blank without several conditions. `scope` says which class and seeds the figures are of."""
     results = entries[0].results
-    conditions, metric = conditions_of(results), ranked_by(results)
+    conditions, metric = results.record.conditions, ranked_by(results)
     if len(conditions) < 2:
         return Html()
     figures = {

@@ -23,7 +23,6 @@ from mixsnr.report.page.mistakes import mistakes_section
 from mixsnr.report.page.summary import results_section
 from mixsnr.report.result_set import ResultSet
 from mixsnr.results.display.wording import describe_terms
-from mixsnr.results.tables import classes_of, seeds_of
 from mixsnr.text.html import Html, data_address, escaped, hint, joined, table, tag
 from mixsnr.version import __version__
 
@@ -34,36 +33,32 @@ _MOST_CREDITS = 200
 
 
 def make_page(
-    data: CorpusData, result_set: ResultSet | None, figures: Mapping[str, Sequence[Figure]]
+    data: CorpusData | None, result_set: ResultSet | None, figures: Mapping[str, Sequence[Figure]]
 ) -> str:
     """`figures` are by heading. All but those under `OF_CORPUS` go among the results."""
     plots = {heading: _plots(own) for heading, own in figures.items() if own}
-    summary = table(SUMMARY_HEADERS, summary_rows(data.manifests, data.description))
-    once = hint("Each scene counts once, however many mixtures it has.")
-    controls = describe_controls(data.controls.mcc, data.description.kind, scope=", on all splits")
-    corpus = joined([summary, once, *map(hint, controls), plots.pop(OF_CORPUS, "")])
-    sections = {
-        "Results": results_section(result_set, plots) if result_set else Html(),
-        "Mistakes": Html(),
-        "Listen": Html(),
-        "Corpus": corpus,
-        "Sources": _sources(data),
-    }
-    media = Media(data, budget_bytes=BUDGET_BYTES - sum(map(len, sections.values())))
-    sections["Listen"] = listening_section(media, result_set)
-    if result_set:
-        sections["Mistakes"] = mistakes_section(media, result_set)
-    entries = result_set.entries if result_set else []
-    if seeds := {entry.seed for entry in entries if entry.averages_seeds}:
-        for title in ("Mistakes", "Listen", "Corpus", "Sources"):
-            note = tag("p", f"Seed {listing(seeds)} only", class_="scope")
-            sections[title] = joined([note, sections[title]])
+    of_corpus = plots.pop(OF_CORPUS, Html())
+    sections = {"Results": results_section(result_set, plots) if result_set else Html()}
+    if data is not None:
+        media = Media(data, budget_bytes=BUDGET_BYTES - len(sections["Results"]))
+        sections |= _sections_of_corpus(media, result_set, of_corpus)
+        name = title_of(data.description.about) or data.path.resolve().name
+        fingerprint, facts, audio = data.fingerprint, _facts(data, result_set), media.as_json()
+    else:
+        assert result_set is not None
+        record = result_set.entries[0].results.record
+        name, fingerprint, audio = record.corpus.title, record.corpus.fingerprint, Html("[]")
+        facts = {
+            "Classes" if record.classes else "Target": listing(
+                record.classes or record.corpus.target
+            )
+        }
     sections = {title: body for title, body in sections.items() if body}
 
     script = _asset("page.js")
     return Template(_asset("page.html")).substitute(
-        title=escaped(title_of(data.description.about) or data.path.resolve().name),
-        facts=_facts(data, result_set),
+        title=escaped(name),
+        facts=joined(tag("div", tag("dt", key), tag("dd", own)) for key, own in facts.items()),
         links=joined(tag("a", title, href=f"#{title.lower()}") for title in sections),
         caveats=_banners(data, result_set),
         sections=joined(
@@ -71,24 +66,46 @@ def make_page(
             for title, body in sections.items()
         ),
         version=__version__,
-        fingerprint=data.fingerprint,
-        media=media.as_json(),
+        fingerprint=escaped(fingerprint),
+        media=audio,
         style=_asset("page.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
 
 
+def _sections_of_corpus(media: Media, result_set: ResultSet | None, plots: Html) -> dict[str, Html]:
+    data = media.data
+    summary = table(SUMMARY_HEADERS, summary_rows(data.manifests, data.description))
+    once = hint("Each scene counts once, however many mixtures it has.")
+    controls = describe_controls(data.controls.mcc, data.description.kind, scope=", on all splits")
+    sections = {
+        "Mistakes": Html(),
+        "Listen": Html(),
+        "Corpus": joined([summary, once, *map(hint, controls), plots]),
+        "Sources": _sources(data),
+    }
+    media.left_bytes -= sum(map(len, sections.values()))
+    sections["Listen"] = listening_section(media, result_set)
+    if result_set and result_set.has_frames:
+        sections["Mistakes"] = mistakes_section(media, result_set)
+    entries = result_set.entries if result_set else []
+    if seeds := {entry.seed for entry in entries if entry.averages_seeds}:
+        note = tag("p", f"Seed {listing(seeds)} only", class_="scope")
+        sections = {title: joined([note, body]) for title, body in sections.items()}
+    return sections
+
+
 def _asset(name: str) -> str:
     return files("mixsnr.report.page").joinpath(name).read_text(encoding="utf-8")
 
 
-def _facts(data: CorpusData, result_set: ResultSet | None) -> Html:
+def _facts(data: CorpusData, result_set: ResultSet | None) -> dict[str, str]:
     manifests, description = data.manifests, data.description
     snrs_db = sorted({row.snr_db for row in manifests.mixtures if not math.isnan(row.snr_db)})
     snrs = listing(f"{snr_db:g}".replace("-", "−").replace("inf", "∞") for snr_db in snrs_db)
     results = [found for _, found in result_set.results] if result_set else []
-    classes = {label: None for found in results for label in classes_of(found)}
+    classes = {label: None for found in results for label in found.record.classes}
     facts = {
         "Classes" if classes else "Target": listing(classes or description.targets),
         "Scenes": f"{len(manifests.mixtures_of):,}",
@@ -98,18 +115,19 @@ def _facts(data: CorpusData, result_set: ResultSet | None) -> Html:
     }
     if conditions := {row.condition: None for row in manifests.mixtures if row.condition}:
         facts["Conditions"] = listing(conditions)
-    if seeds := {seed: None for found in results for seed in seeds_of(found)}:
+    if seeds := {seed: None for found in results for seed in found.record.seed_numbers}:
         facts["Seeds"] = listing(seeds)
-    return joined(tag("div", tag("dt", name), tag("dd", value)) for name, value in facts.items())
+    return facts
 
 
-def _banners(data: CorpusData, result_set: ResultSet | None) -> Html:
+def _banners(data: CorpusData | None, result_set: ResultSet | None) -> Html:
     """A note may begin with the name of a detector or of its results, which keeps its case."""
     names: tuple[str, ...] = ()
     if result_set:
         notes = result_set.banners()
-        names = tuple(name for e in result_set.entries for name in (e.detector["name"], e.origin))
+        names = tuple(name for e in result_set.entries for name in (e.detector.name, e.origin))
     else:
+        assert data is not None
         shortcuts = shortcut_caveats([data.controls], data.description)
         stored = (own.text for own in data.description.warnings if not own.check)
         notes = [*corpus_caveats(data), *shortcuts.values(), *stored]

@@ -9,10 +9,10 @@ import numpy as np
 
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.errors import listing, warn
-from mixsnr.report.entry import Entry
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.player import player, window_within
 from mixsnr.report.result_set import ResultSet
+from mixsnr.results.lookup import View
 from mixsnr.text.html import Html, hint, joined
 
 _SCENES, _SCENE_S, _LEAD_IN_S = 3, 10, 3
@@ -63,7 +63,7 @@ def listening_section(media: Media, result_set: ResultSet | None) -> Html:
     return joined([hint(" ".join(notes)), *players])
 
 
-def _mcc(entry: Entry) -> float:
+def _mcc(entry: View) -> float:
     return replace(entry, condition="").figures()["mcc"]
 
 
@@ -79,7 +79,7 @@ def _versions(media: Media, scene: str) -> list[MixtureRow]:
     return [row for rows in spread(whole, most) for row in rows]
 
 
-def _scored_scenes(media: Media, entry: Entry) -> dict[str, int]:
+def _scored_scenes(media: Media, entry: View) -> dict[str, int]:
     """The scenes whose scores the results keep, each with the sample at which those begin."""
     rows = entry.rows("excerpts").query("kind == 'scene'").drop_duplicates("scene")
     starts_s = rows["first_centre_s"] - media.data.description.grid.length_s / 2

@@ -11,10 +11,10 @@ from mixsnr.corpus.sounding import shares_by_label
 from mixsnr.drawing.canvas import snr_text
 from mixsnr.errors import InputError, listing
 from mixsnr.labels.names import BACKGROUND
-from mixsnr.report.entry import Entry
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.player import player, window_within
 from mixsnr.report.result_set import ResultSet
+from mixsnr.results.lookup import View
 from mixsnr.text.html import Html, folded, hint, joined, tag
 
 _MISTAKES, _MOST_CLASSES, _MISTAKE_S = 3, 6, 3
@@ -58,7 +58,7 @@ def mistakes_section(media: Media, result_set: ResultSet) -> Html:
     return joined(parts)
 
 
-def _worst(entry: Entry, kind: str) -> list[dict[Any, Any]]:
+def _worst(entry: View, kind: str) -> list[dict[Any, Any]]:
     """With classes, they take turns, and the corpus's target begins."""
     rows = entry.rows("errors", every_class=True)
     rows = rows[rows["kind"] == kind]
@@ -69,7 +69,7 @@ def _worst(entry: Entry, kind: str) -> list[dict[Any, Any]]:
     return rows.loc[turns.sort_values(kind="stable").index[:most]].to_dict("records")
 
 
-def _card(media: Media, entry: Entry, row: MixtureRow, mistake: dict[Any, Any]) -> Html:
+def _card(media: Media, entry: View, row: MixtureRow, mistake: dict[Any, Any]) -> Html:
     onset, offset = (round(mistake[time] * media.rate) for time in ("onset_s", "offset_s"))
     length = _MISTAKE_S * media.rate
     window = window_within(row, onset - max((length - offset + onset) // 2, length // 6), length)
@@ -103,13 +103,13 @@ def _card(media: Media, entry: Entry, row: MixtureRow, mistake: dict[Any, Any]) 
     )
 
 
-def _title_of_miss(shares: dict[str, float], entry: Entry) -> str:
+def _title_of_miss(shares: dict[str, float], entry: View) -> str:
     missed = next((label for label in shares if label in entry.targets), listing(entry.targets))
     others = {label: share for label, share in shares.items() if label != missed}
     return f"Miss: {missed}" + (f", with {_sounds(others)}" if others else "")
 
 
-def _title_of_false_alarm(shares: dict[str, float], entry: Entry, kind: CorpusKind) -> str:
+def _title_of_false_alarm(shares: dict[str, float], entry: View, kind: CorpusKind) -> str:
     """A whole recording may hold any sound where it has no label."""
     otherwise = BACKGROUND if kind is CorpusKind.SYNTHETIC else "unlabelled sound"
     taken_for = f" taken for {entry.label}" if entry.label else ""

@@ -7,9 +7,9 @@ from matplotlib.ticker import MaxNLocator
 
 from mixsnr.corpus.manifests import EventRow, MixtureRow
 from mixsnr.drawing.canvas import snr_text
-from mixsnr.report.entry import Entry
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.traces import find_traces, trace_strips
+from mixsnr.results.lookup import View
 from mixsnr.text.html import Html, hint, joined, tag
 
 Window = tuple[int, int]
@@ -31,7 +31,7 @@ def player(
     title: str,
     about: str,
     targets: Collection[str],
-    detectors: Mapping[str, Entry],
+    detectors: Mapping[str, View],
     outlined: Window | None = None,
 ) -> Html:
     """`rows` are versions of one scene. Each of `detectors` has its scores drawn, by that name."""

@@ -4,23 +4,30 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from mixsnr.metrics.catalogue import METRICS, Metric
-from mixsnr.report.entry import Entry
 from mixsnr.report.page.conditions import conditions_at_a_glance
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.display import Block, with_interval
+from mixsnr.results.cells import with_interval
 from mixsnr.results.display.origins import controls, uneven_origins
 from mixsnr.results.display.ranking import ranked
-from mixsnr.results.display.sections import comparison_blocks, detector_blocks, ranking_blocks
+from mixsnr.results.display.sections import (
+    Block,
+    comparison_blocks,
+    detector_blocks,
+    ranking_blocks,
+)
 from mixsnr.results.display.sentences import frames_left_out
 from mixsnr.results.display.wording import describe_intervals, describe_seeds
-from mixsnr.results.lookup import Figures, main_metrics
+from mixsnr.results.lookup import Figures, View, main_metrics
 from mixsnr.results.phrases import can_be_shown, printed_metrics, written
-from mixsnr.results.tables import is_compared
 from mixsnr.text.html import Html, folded, hint, joined, table, tag
 
 _ABBREVIATIONS = (
     "SEN (sensitivity), SPE (specificity), MCC (Matthews correlation) and AUC (area under the ROC "
     "curve) count frames."
+)
+_OF_SEGMENTS = (
+    "Event F1 matches whole events. The segments' F1, SEN (sensitivity), SPE (specificity), MCC "
+    "(Matthews correlation) and ER (error rate) count segments of time."
 )
 _NOT_PAIRED = (
     "Detectors of different folders are not paired here. For that, join the folders with "
@@ -35,7 +42,7 @@ def results_section(result_set: ResultSet, plots: Mapping[str, Html]) -> Html:
     rankings, pairs, details = [], [], []
     for origin, results in result_set.results:
         mark = f" [{origin}]" if len(result_set.results) > 1 else ""
-        if is_compared(results):
+        if results.record.compared:
             rankings += [(block.title + mark, block) for block in ranking_blocks(results)]
         else:
             pairs += [(block.title + mark, block) for block in comparison_blocks(results)]
@@ -72,12 +79,12 @@ def _block(block: Block) -> Html:
     return joined([cells, *map(hint, block.footnotes)])
 
 
-def _about_seeds(entry: Entry) -> list[str]:
-    info = entry.results.info
-    return [describe_seeds(info), describe_intervals(info)] if entry.averages_seeds else []
+def _about_seeds(entry: View) -> list[str]:
+    record = entry.results.record
+    return [describe_seeds(record), describe_intervals(record)] if entry.averages_seeds else []
 
 
-def _pooled_table(result_set: ResultSet, entries: Sequence[Entry]) -> Html:
+def _pooled_table(result_set: ResultSet, entries: Sequence[View]) -> Html:
     pooled = {entry.name: entry.figures() for entry in entries}
     main = dict.fromkeys(
         name for _, results in result_set.results for name in main_metrics(results)
@@ -90,9 +97,7 @@ def _pooled_table(result_set: ResultSet, entries: Sequence[Entry]) -> Html:
     ]
     scope = "Over all SNRs" if len(result_set.snrs_db) > 1 else "Over all mixtures"
     scope += "".join(f" ({text})" for text in result_set.describe("pooled", apart_from=["seed"]))
-    about = _ABBREVIATIONS
-    if any("false_alarm_s_per_hour" not in figures for figures in pooled.values()):
-        about += " Older results do not give the time of false alarms, so their count is left out."
+    about = _ABBREVIATIONS if entries[0].results.record.has_frames else _OF_SEGMENTS
     headers = ["detector", *(metric.heading for metric in metrics)]
     return joined(
         [tag("h3", scope), tag("div", table(headers, rows), class_="pooled"), hint(about)]

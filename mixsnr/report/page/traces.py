@@ -9,8 +9,8 @@ import numpy as np
 from mixsnr.audio.frames import runs
 from mixsnr.drawing.spectrogram import score_limits
 from mixsnr.errors import InputError
-from mixsnr.report.entry import Entry
 from mixsnr.results.cells import threshold_name
+from mixsnr.results.lookup import View
 from mixsnr.text.html import Html, tag
 from mixsnr.text.markup import real_minus
 
@@ -25,7 +25,7 @@ class Trace(NamedTuple):
     """NaN where the scene was scored in parts, with different thresholds."""
 
 
-def find_traces(entry: Entry, mixtures: Sequence[str], span_s: Span) -> list[Trace | None]:
+def find_traces(entry: View, mixtures: Sequence[str], span_s: Span) -> list[Trace | None]:
     """For each mixture, the stored excerpt that covers most of the span, cut to it."""
     rows, best = entry.rows("excerpts"), dict[str, Trace]()
     for row in rows[rows["mixture"].isin(mixtures)].to_dict("records"):

@@ -9,7 +9,7 @@ import pandas as pd
 from mixsnr.corpus.controls.shortcuts import describe_controls
 from mixsnr.metrics.frame import ratio
 from mixsnr.results.lookup import View
-from mixsnr.results.tables import Tables, classes_of, seeds_of
+from mixsnr.results.tables import Tables
 from mixsnr.text.markup import number
 
 _LEAST_DIFFERENCE, _STANDARD_ERRORS = 0.2, 2
@@ -17,14 +17,14 @@ _MOST_CLASSES = 3
 
 
 def controls(results: Tables) -> list[str]:
-    if results.controls.empty:  # formats 1 to 3
+    if results.controls.empty:
         return []
-    over = {"classes": len(classes_of(results)), "seeds": len(seeds_of(results))}
+    over = {"classes": len(results.record.classes), "seeds": len(results.record.seed_numbers)}
     several = " and ".join(name for name, count in over.items() if count > 1)
     means = results.controls.groupby("control", sort=False)["mcc"].mean()
     by_control = {str(control): mcc for control, mcc in means.items()}
     scope = f", as means over {several}" if several else ""
-    return describe_controls(by_control, results.info["corpus"]["kind"], scope=scope)
+    return describe_controls(by_control, results.record.corpus.kind, scope=scope)
 
 
 def sensitivity_by_origin(view: View) -> pd.DataFrame:
@@ -41,7 +41,7 @@ def sensitivity_by_origin(view: View) -> pd.DataFrame:
 
 def uneven_origins(view: View) -> list[str]:
     """Names the two origins that differ most, if they differ by much and by more than chance."""
-    views = [replace(view, label=label) for label in classes_of(view.results)] or [view]
+    views = [replace(view, label=label) for label in view.results.record.classes] or [view]
     found = []
     for one in views:
         table = sensitivity_by_origin(one).sort_values("sen", ascending=False)

@@ -4,14 +4,14 @@ from dataclasses import replace
 from operator import itemgetter
 from typing import NamedTuple
 
-from mixsnr.labels.names import MACRO
+from mixsnr.labels.names import MACRO, MICRO
 from mixsnr.metrics.catalogue import METRICS
-from mixsnr.results.cells import display_name, snr_name, spread, value
+from mixsnr.results.cells import snr_name, spread, value
 from mixsnr.results.display import origins, ranking, sentences, wording
 from mixsnr.results.lookup import ALL, View, contenders, has_targets, main_metrics, views_of
 from mixsnr.results.notes import caveats
 from mixsnr.results.phrases import has
-from mixsnr.results.tables import Tables, classes_of, conditions_of, is_compared, snrs_of
+from mixsnr.results.tables import Tables, snrs_of
 
 
 class Cell(NamedTuple):
@@ -45,14 +45,18 @@ class _Place(NamedTuple):
 
 def paper_table(results: Tables, *, digits: int = 3) -> PaperTable:
     """A detector's rows are its conditions, or else its classes, or else SEN, SPE and MCC."""
-    if is_compared(results):
+    if results.record.compared:
         return _ranked_table(results, digits)
     views = views_of(results)
     snrs: list[float | str] = [*snrs_of(results)] if len(snrs_of(results)) > 1 else []
-    if conditions := conditions_of(results):
+    if conditions := results.record.conditions:
         heading, parts = "Condition", {name: (name, "") for name in conditions}
-    elif classes := classes_of(results):
-        heading, parts = "Class", {name: ("", name) for name in [*classes, MACRO]}
+    elif results.record.overall_label:
+        averages = [name for name in (MICRO, MACRO) if name in set(results.pooled["label"])]
+        heading, parts = (
+            "Class",
+            {name: ("", name) for name in [*results.record.classes, *averages]},
+        )
     else:
         heading, parts = "", {"": ("", "")}
 
@@ -61,6 +65,8 @@ def paper_table(results: Tables, *, digits: int = 3) -> PaperTable:
     names = (
         "SEN, SPE and MCC of frames" if has_targets(results) else "False alarms and SPE of frames"
     )
+    if not results.record.has_frames:
+        names, with_spread = "Figures of events and segments", metrics[:1]
     if snrs and not heading:
         heading, what = "Metric", f"{names} at each SNR, and over all SNRs"
         columns = [*(Column("SNR (dB)", snr_name(snr)) for snr in snrs), Column("", "All")]
@@ -80,7 +86,7 @@ def paper_table(results: Tables, *, digits: int = 3) -> PaperTable:
             with_spread = (ranked.name,) if views[0].averages_seeds else ()
     cells = {p: _cells(views, p, with_spread, digits) for places in rows.values() for p in places}
     detectors = {
-        display_name(view.detector): {
+        view.detector.shown_name: {
             name: [cells[place][index] for place in places] for name, places in rows.items()
         }
         for index, view in enumerate(views)
@@ -92,7 +98,9 @@ def _ranked_table(results: Tables, digits: int) -> PaperTable:
     """A row for each detector, the best first, with its paired distance from that one."""
     views, metric = ranking.ranked(views_of(results)), ranking.ranked_by(results)
     heading, metrics = METRICS[metric].heading, main_metrics(results)
-    snrs_db = snrs_of(results) if len(snrs_of(results)) > 1 and not conditions_of(results) else []
+    snrs_db = (
+        snrs_of(results) if len(snrs_of(results)) > 1 and not results.record.conditions else []
+    )
     columns = [Column(f"{heading} at SNR (dB)", snr_name(snr_db)) for snr_db in snrs_db]
     names = [*(METRICS[name].heading for name in metrics), "Behind the first"]
     columns += [Column("All SNRs" if snrs_db else "", name) for name in names]
@@ -104,10 +112,10 @@ def _ranked_table(results: Tables, digits: int) -> PaperTable:
         if index:
             figures, name = ranking.lead(views[0], view).figures, f"{metric}_diff"
             behind = Cell(value(figures, name, digits), best=False, spread=spread(figures, name))
-        detectors[display_name(view.detector)] = {"": [*(own[index] for own in by_place), behind]}
-    what = f"Detectors ranked by the {heading} of frames"
-    what += ", as macro averages over classes" if classes_of(results) else ""
-    what += ", over all conditions" if conditions_of(results) else ""
+        detectors[view.detector.shown_name] = {"": [*(own[index] for own in by_place), behind]}
+    what = f"Detectors ranked by the {heading}" + " of frames" * results.record.has_frames
+    what += ", as macro averages over classes" if results.record.overall_label == MACRO else ""
+    what += ", over all conditions" if results.record.conditions else ""
     what += ", with the paired difference from the first"
     return PaperTable(_caption(views, what, spreads=True), "", columns, detectors)
 
@@ -118,8 +126,8 @@ def _cells(
     """One for each detector. Figures that are equal as they are printed are bold together."""
     metric, snr_db, condition, label = place
     rows = [replace(v, condition=condition, label=label or v.label).figures(snr_db) for v in views]
-    names = [view.detector["name"] for view in contenders(views)] if len(views) > 1 else []
-    competing = [view.detector["name"] in names for view in views]
+    names = [view.detector.name for view in contenders(views)] if len(views) > 1 else []
+    competing = [view.detector.name in names for view in views]
     pick = min if METRICS[metric].lower_is_better else max
     top = pick(
         (r for r, c in zip(rows, competing, strict=True) if c),
@@ -139,27 +147,29 @@ def _cells(
 
 
 def _scope(results: Tables) -> str:
-    snrs_db, classes = snrs_of(results), classes_of(results)
+    snrs_db, classes = snrs_of(results), results.record.classes
     scope = f" at an SNR of {snr_name(snrs_db[0])} dB" if len(snrs_db) == 1 else ""
-    if conditions_of(results):
+    if not results.record.has_frames:
+        return ", by class and over all classes"
+    if results.record.conditions:
         return scope + ", by condition" + (", as macro averages over classes" if classes else "")
     return scope + (", by class and as their macro average" if classes else "")
 
 
 def _caption(views: list[View], what: str, *, spreads: bool) -> str:
-    first, info = views[0], views[0].results.info
-    parts = [f"{what}.", wording.describe_protocol(info), *sentences.frames_left_out(first)]
+    first, record = views[0], views[0].results.record
+    parts = [f"{what}.", wording.describe_protocol(record), *sentences.frames_left_out(first)]
     parts += [*sentences.absent_classes(first), *origins.controls(first.results)]
     if first.averages_seeds:
-        parts += [wording.describe_seeds(info), *sentences.seeds_left_out(first)]
+        parts += [wording.describe_seeds(record), *sentences.seeds_left_out(first)]
     elif spreads:
-        parts.append(wording.describe_intervals(info, advice=False))
+        parts.append(wording.describe_intervals(record, advice=False))
     if len(views) > 1:
         some_leak = len(contenders(views)) < len(views)
         parts.append(f"Bold: the best detector{' that does not leak' if some_leak else ''}.")
-    names = tuple(view.detector["name"] for view in views)
+    names = tuple(view.detector.name for view in views)
     notes = [
-        text if text.startswith(names) else text[:1].upper() + text[1:] for text in caveats(info)
+        text if text.startswith(names) else text[:1].upper() + text[1:] for text in caveats(record)
     ]
-    parts += [f"{v.detector['name']}: {text}" for v in views for text in origins.uneven_origins(v)]
-    return " ".join([*parts, *wording.describe_detectors(info), *notes])
+    parts += [f"{v.detector.name}: {text}" for v in views for text in origins.uneven_origins(v)]
+    return " ".join([*parts, *wording.describe_detectors(record), *notes])

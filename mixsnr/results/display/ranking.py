@@ -5,8 +5,15 @@ from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
-from mixsnr.labels.names import MACRO
-from mixsnr.results.lookup import ALL, Figures, View, contenders, has_targets, with_targets
+from mixsnr.results.lookup import (
+    ALL,
+    Figures,
+    View,
+    contenders,
+    has_targets,
+    main_metrics,
+    with_targets,
+)
 from mixsnr.results.tables import Tables
 
 AnyView = TypeVar("AnyView", bound=View)
@@ -19,17 +26,19 @@ class Lead(NamedTuple):
 
 
 def ranked_by(results: Tables) -> str:
+    if not results.record.has_frames:
+        return main_metrics(results)[0]
     return "mcc" if has_targets(results) else "spe"
 
 
 def ranked(views: list[AnyView]) -> list[AnyView]:
     """The best comes first. Those that leak come after all that do not."""
     metric = ranked_by(views[0].results)
-    honest = [view.detector["name"] for view in contenders([*views])]
+    honest = [view.detector.name for view in contenders([*views])]
 
     def place(view: View) -> tuple[bool, float]:
         figure = view.figures()[metric]
-        return view.detector["name"] not in honest, math.inf if math.isnan(figure) else -figure
+        return view.detector.name not in honest, math.inf if math.isnan(figure) else -figure
 
     return sorted(views, key=place)
 
@@ -38,9 +47,9 @@ def lead(best: View, other: View) -> Lead:
     """Over all SNRs and conditions: the best one's figure less the other's."""
     name, rows = f"{ranked_by(best.results)}_diff", best.results.comparison
     rows = rows[rows["snr_db"] == ALL]
-    rows = rows[rows["label"] == MACRO] if best.label else rows
+    rows = rows[rows["label"] == best.label] if best.label else rows
     rows = with_targets(rows) if has_targets(best.results) else rows
-    pair = [best.detector["name"], other.detector["name"]]
+    pair = [best.detector.name, other.detector.name]
     rows = rows[rows["detector_a"].isin(pair) & rows["detector_b"].isin(pair)]
     if rows["detector_b"].iloc[0] == pair[0]:
         turned = {name: name, f"{name}_low": f"{name}_high", f"{name}_high": f"{name}_low"}

@@ -5,7 +5,7 @@ from html import escape
 
 from mixsnr.results.display.sections import Block, blocks, closing, ranking_blocks
 from mixsnr.results.notes import caveats
-from mixsnr.results.tables import Tables, is_compared
+from mixsnr.results.tables import Tables
 from mixsnr.text import markup
 
 _USUAL_WIDTH = 80
@@ -13,7 +13,7 @@ _USUAL_WIDTH = 80
 
 def _shown(results: Tables) -> Iterator[Block]:
     """Each of many detectors has its own tables in the report, and none on the screen."""
-    return ranking_blocks(results) if is_compared(results) else blocks(results)
+    return ranking_blocks(results) if results.record.compared else blocks(results)
 
 
 def as_text(results: Tables, *, width: int | None = None, colour: bool = False) -> str:
@@ -36,7 +36,7 @@ def as_text(results: Tables, *, width: int | None = None, colour: bool = False) 
         ]
         for block in _shown(results)
     ]
-    warnings = [prose(caveat, markup.Style.YELLOW) for caveat in caveats(results.info)]
+    warnings = [prose(caveat, markup.Style.YELLOW) for caveat in caveats(results.record)]
     parts.append([*map(prose, closing(results)), *warnings])
     return "\n\n".join(map("\n".join, parts))
 
@@ -47,7 +47,7 @@ def as_html(results: Tables) -> str:
     parts = [
         *map(_html_block, _shown(results)),
         *map(_paragraph, closing(results)),
-        *(_paragraph(caveat, marked) for caveat in caveats(results.info)),
+        *(_paragraph(caveat, marked) for caveat in caveats(results.record)),
     ]
     # The classes keep Jupyter from reading dollar signs in names as mathematics.
     return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mixsnr.labels.names import MACRO
 from mixsnr.metrics.catalogue import METRICS
-from mixsnr.results.cells import bin_name, display_name, snr_name, value, with_interval
+from mixsnr.results.cells import bin_name, snr_name, value, with_interval
 from mixsnr.results.display import origins, sentences, wording
 from mixsnr.results.display.ranking import lead, ranked, ranked_by
 from mixsnr.results.lookup import (
@@ -21,10 +21,11 @@ from mixsnr.results.lookup import (
     views_of,
 )
 from mixsnr.results.phrases import has
-from mixsnr.results.tables import Tables, classes_of, conditions_of, seeds_of, snrs_of
+from mixsnr.results.tables import Tables, snrs_of
 from mixsnr.text.markup import number
 
 _PSDS = ("psds1", "psds2")
+_MOST_BESIDE_THE_RANK = 2
 _BY_CHANCE = "A lead whose paired interval includes 0 may be chance."
 
 
@@ -44,23 +45,39 @@ def blocks(results: Tables) -> Iterator[Block]:
 
 def detector_blocks(results: Tables) -> Iterator[Block]:
     for view in views_of(results):
-        yield from _DetectorBlocks(view)
+        yield from _DetectorBlocks(view) if results.record.has_frames else [_by_label(view)]
+
+
+def _by_label(view: View) -> Block:
+    """Return the table of `score`. It has four decimals, as DCASE's percentages have two."""
+    metrics = main_metrics(view.results)
+    cells = [
+        [row["label"], *(number(row[name], 4) for name in metrics)]
+        for row in view.rows("table", every_class=True).to_dict("records")
+    ]
+    notes = [*sentences.overall(view), *sentences.counting(view), *_about_the_detector(view)]
+    return Block(view.name, ["label", *(METRICS[name].heading for name in metrics)], cells, notes)
+
+
+def _about_the_detector(view: View) -> list[str]:
+    facts = wording.facts_of_detector(view.results.record, view.detector)
+    return [f"This detector: {', '.join(facts)}."] if facts else []
 
 
 def closing(results: Tables) -> list[str]:
     """How the figures of all the blocks were made."""
-    view, info = views_of(results)[0], results.info
+    view, record = views_of(results)[0], results.record
     lines = [
-        " ".join([wording.describe_protocol(info), *sentences.frames_left_out(view)]),
+        " ".join([wording.describe_protocol(record), *sentences.frames_left_out(view)]),
         *sentences.absent_classes(view),
         *origins.controls(results),
     ]
     if view.averages_seeds:
-        lines.append(" ".join([wording.describe_seeds(info), *sentences.seeds_left_out(view)]))
+        lines.append(" ".join([wording.describe_seeds(record), *sentences.seeds_left_out(view)]))
     return [
         *lines,
-        wording.describe_intervals(info),
-        *wording.describe_terms(info["corpus"].get("about", {})),
+        wording.describe_intervals(record),
+        *wording.describe_terms(record.corpus.about),
     ]
 
 
@@ -68,15 +85,15 @@ def _scope(results: Tables, *, conditions: bool = True) -> str:
     """What a figure pools, to end a title with."""
     if len(snrs_of(results)) > 1:
         return ", over all SNRs" + (
-            " and conditions" if conditions and conditions_of(results) else ""
+            " and conditions" if conditions and results.record.conditions else ""
         )
-    return ", over all conditions" if conditions and conditions_of(results) else ""
+    return ", over all conditions" if conditions and results.record.conditions else ""
 
 
 class _DetectorBlocks:
     def __init__(self, view: View) -> None:
         self._view, self._results = view, view.results
-        self._name = display_name(view.detector)
+        self._name = view.detector.shown_name
         self._title = f"{self._name}, macro average" if view.label else self._name
         self._metrics = main_metrics(view.results)
         self._headings = [METRICS[name].short_heading for name in self._metrics]
@@ -84,12 +101,12 @@ class _DetectorBlocks:
         self._snrs: list[float | str] = [*snrs_db] if len(snrs_db) == 1 else [*snrs_db, ALL]
 
     def __iter__(self) -> Iterator[Block]:
-        if conditions_of(self._results):
+        if self._results.record.conditions:
             yield self._conditions_by_snr()
             yield self._conditions()
         else:
             yield self._by_snr()
-        if classes_of(self._results):
+        if self._results.record.classes:
             yield self._classes()
             yield self._confusion()
         elif not snrs_of(self._results) and len(rows := self._view.rows("event_snr")):
@@ -108,9 +125,7 @@ class _DetectorBlocks:
         view = self._view
         lines = [*sentences.overall(view), *sentences.counting(view), *sentences.triggers(view)]
         lines += [*sentences.worst_background(view), *origins.uneven_origins(view)]
-        if facts := wording.facts_of_detector(self._results.info, view.detector):
-            lines.append(f"This detector: {', '.join(facts)}.")
-        return lines
+        return lines + _about_the_detector(view)
 
     def _with_psds(self, block: Block, rows: list[Figures]) -> Block:
         names = [name for name in _PSDS if any(has(figures, name) for figures in rows)]
@@ -130,7 +145,7 @@ class _DetectorBlocks:
         return self._with_psds(block, rows)
 
     def _under_conditions(self) -> list[View]:
-        return [replace(self._view, condition=name) for name in conditions_of(self._results)]
+        return [replace(self._view, condition=name) for name in self._results.record.conditions]
 
     def _conditions_by_snr(self) -> Block:
         cells = [
@@ -141,7 +156,7 @@ class _DetectorBlocks:
         return Block(title, ["condition", *map(snr_name, self._snrs)], cells, [])
 
     def _conditions(self) -> Block:
-        first, cells = conditions_of(self._results)[0], []
+        first, cells = self._results.record.conditions[0], []
         compared = "mcc" if "mcc" in self._metrics else "spe"
         for view in self._under_conditions():
             figures = view.figures()
@@ -152,11 +167,11 @@ class _DetectorBlocks:
         return Block(title, headers, cells, self._footnotes())
 
     def _classes(self) -> Block:
-        info, name = self._results.info, self._view.detector["name"]
-        labels = [*classes_of(self._results), MACRO]
+        record, name = self._results.record, self._view.detector.name
+        labels = [*self._results.record.classes, MACRO]
         rows = [replace(self._view, label=label).figures() for label in labels]
         cells = [
-            [label, *self._brief_rates(figures), wording.thresholds_used(info, name, [label])]
+            [label, *self._brief_rates(figures), wording.thresholds_used(record, name, [label])]
             for label, figures in zip(labels, rows, strict=True)
         ]
         title = f"{self._name}, by class{_scope(self._results)}"
@@ -192,7 +207,7 @@ class _DetectorBlocks:
                 str(seed),
                 *self._rates(replace(self._view, seed=seed, averages_seeds=False).figures()),
             ]
-            for seed in seeds_of(self._results)
+            for seed in self._results.record.seed_numbers
         ]
         cells.append(["mean", *self._rates(self._view.figures())])
         title = f"{self._title}, by seed{_scope(self._results)}"
@@ -207,9 +222,9 @@ def comparison_blocks(results: Tables) -> Iterator[Block]:
     best = ranked(views)[0]
     if not has(best.figures(), "mcc"):
         return
-    leads = {display_name(view.detector): lead(best, view) for view in views if view is not best}
+    leads = {view.detector.shown_name: lead(best, view) for view in views if view is not best}
     cells = [[name, with_interval(own.figures, "mcc_diff")] for name, own in leads.items()]
-    title = f"{display_name(best.detector)} compared{', macro average' if best.label else ''}"
+    title = f"{best.detector.shown_name} compared{', macro average' if best.label else ''}"
     headers = ["against", "MCC lead"]
     if best.averages_seeds:
         headers.append("seeds ahead")
@@ -225,29 +240,31 @@ def ranking_blocks(results: Tables) -> Iterator[Block]:
     """What `compare` prints: the detectors in their order, and then at each SNR."""
     views, metric = ranked(views_of(results)), ranked_by(results)
     best, heading = views[0], METRICS[metric].heading
-    others = [name for name in main_metrics(results) if name != metric]
+    others = [name for name in main_metrics(results) if name != metric][:_MOST_BESIDE_THE_RANK]
     cells, notes = [], []
     for place, view in enumerate(views, start=1):
-        figures, name = view.figures(), display_name(view.detector)
+        figures, name = view.figures(), view.detector.shown_name
         behind = "" if view is best else with_interval(lead(best, view).figures, f"{metric}_diff")
         rates = [*(value(figures, other) for other in others), with_interval(figures, metric)]
         cells.append([f"{place}. {name}", *rates, behind])
-        notes += [f"{view.detector['name']}: {text}" for text in origins.uneven_origins(view)]
+        notes += [f"{view.detector.name}: {text}" for text in origins.uneven_origins(view)]
     if any("[" in row[-1] for row in cells):
         notes.insert(0, _BY_CHANCE)
     if len(contenders(views)) < len(views):
         notes.append("Detectors that leak are ranked after the others.")
-    title = f"Ranked by {heading}{', macro average' if best.label else ''}{_scope(results)}"
+    title = (
+        f"Ranked by {heading}{', macro average' if best.label == MACRO else ''}{_scope(results)}"
+    )
     headers = [
         "detector",
         *(METRICS[name].short_heading for name in others),
         heading,
         "behind the first",
     ]
-    yield Block(title, headers, cells, notes + wording.describe_detectors(results.info))
-    if len(snrs_db := snrs_of(results)) > 1 and not conditions_of(results):
+    yield Block(title, headers, cells, notes + wording.describe_detectors(results.record))
+    if len(snrs_db := snrs_of(results)) > 1 and not results.record.conditions:
         cells = [
-            [display_name(view.detector), *(value(view.figures(snr), metric) for snr in snrs_db)]
+            [view.detector.shown_name, *(value(view.figures(snr), metric) for snr in snrs_db)]
             for view in views
         ]
         yield Block(f"{heading} by SNR in dB", ["detector", *map(snr_name, snrs_db)], cells, [])

@@ -50,8 +50,7 @@ class Frames(Section):
 
 
 class Recipe(Section):
-    format_version: int = 2
-    """Fixed, since it is part of the fingerprint that ties results to a recipe that states none."""
+    format_version: int | None = None
     seed: int = 0
     sample_rate: Annotated[int, Field(ge=limits.MIN_SAMPLE_RATE, le=limits.MAX_SAMPLE_RATE)] = 44100
     snr_db: Annotated[
@@ -141,8 +140,4 @@ class Recipe(Section):
     def to_json(self) -> dict[str, Any]:
         values = self.model_dump(exclude_none=True)
         values["snr_db"] = [snr if snr < math.inf else "inf" for snr in self.snr_db]
-        # Left out, a recipe without them equals its copy in a corpus of format 1.
-        for key, default in (("weighting", "flat"), ("conditions", {}), ("scenes", [])):
-            if values[key] == default:
-                del values[key]
         return values

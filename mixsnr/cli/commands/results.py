@@ -1,0 +1,91 @@
+"""The commands that score label files, and join and show results."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mixsnr
+from mixsnr import options
+from mixsnr.cli.flags import output_option, with_flags
+from mixsnr.cli.terminal import run_and_print
+from mixsnr.errors import plural
+
+
+@with_flags(options.ScoreOptions)
+def score(
+    reference: Annotated[
+        Path,
+        typer.Argument(metavar="REFERENCE", help="True events: a table, a label file or a folder."),
+    ],
+    predictions: Annotated[
+        Path,
+        typer.Argument(metavar="PREDICTIONS", help="Detected events or frame scores, likewise."),
+    ],
+    **keywords: Any,
+) -> None:
+    """Score predicted events against reference labels, by the DCASE rules.
+
+    \b
+    Examples:
+      mixsnr score truth.tsv predicted.tsv --durations durations.tsv -o results
+      mixsnr score recordings detections --target cough
+    """
+    run_and_print(mixsnr.score, reference, predictions, **keywords)
+
+
+@with_flags(options.TableOptions)
+def compare(
+    results: Annotated[
+        list[Path],
+        typer.Argument(metavar="RESULTS...", help="Folders that `eval` or `score` wrote."),
+    ],
+    **keywords: Any,
+) -> None:
+    """Rank the detectors of separate runs in one table, with no audio.
+
+    \b
+    Example:
+      mixsnr compare results/baseline results/team-a results/team-b -o ranking
+    """
+    run_and_print(mixsnr.compare, results, **keywords)
+
+
+@with_flags(options.ReportOptions)
+def report(
+    corpus: Annotated[
+        Path,
+        typer.Argument(
+            metavar="CORPUS",
+            help="A corpus, a recipe or labelled recordings. Without one, the page has no audio.",
+        ),
+    ],
+    results: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="RESULTS", help="Folders that `eval`, `score` or `compare` wrote."),
+    ] = None,
+    output: Annotated[
+        Path, output_option("The page to write.  [default: report.html]", metavar="FILE")
+    ] = Path("report.html"),
+    **keywords: Any,
+) -> None:
+    """Write one offline page to see and hear a corpus and its results.
+
+    \b
+    Examples:
+      mixsnr report corpora/jogger -o page.html
+      mixsnr report corpora/jogger results --plots figures --plot-format pdf
+      mixsnr report corpora/jogger results --plots paper --no-title --no-footer
+      mixsnr report recipes/jogger.toml results-of-five-seeds
+    """
+    from mixsnr.corpus.writing.staging import size_text
+    from mixsnr.report.writing import CAPTIONS_FILE
+
+    page, *plots = mixsnr.write_report(corpus, results or [], output, **keywords)
+    print(f"Wrote {page} ({size_text(page.stat().st_size)}). Open it in a browser.")
+    if plots:
+        folder = keywords["plots"]
+        print(f"Saved {plural(len(plots), 'plot')} in {folder}.")
+        if keywords["no_title"] or keywords["no_footer"]:
+            captions = folder / CAPTIONS_FILE
+            print(f"Their titles, notes and caveats are in {captions}, for your captions.")

@@ -1,1 +1,0 @@
-"""Detectors outside Python: programs, and the files that they leave."""
