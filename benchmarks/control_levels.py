@@ -18,11 +18,10 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from mixsnr.corpus.build import BuildOptions, preview
+import mixsnr
 from mixsnr.corpus.controls.rules import Controls, measure_controls
 from mixsnr.corpus.controls.shortcuts import origin_gives_away, time_gives_away
-from mixsnr.corpus.reading import CorpusData
-from mixsnr.synthesis.recipe.file import load_recipe
+from mixsnr.corpus.reading import CorpusData, data_of
 from mixsnr.text.markup import markdown_table
 
 RATE = 4000
@@ -67,7 +66,7 @@ def planned(library: Path, scenes: list[dict], count: int, rng: np.random.Genera
         "splits": {"train": 0.7, "test": 0.3},
         "scenes": [scene | {"count": count} for scene in scenes],
     }
-    return preview(load_recipe(recipe), BuildOptions(jobs=1))[0]
+    return data_of(mixsnr.build(recipe, jobs=1, dry_run=True))
 
 
 def with_origins(corpus: CorpusData, tied_share: float, rng: np.random.Generator) -> CorpusData:

@@ -21,7 +21,7 @@ import pandas as pd
 from scipy.stats import spearmanr
 
 import mixsnr
-from mixsnr.detectors.registry import BUNDLED
+from mixsnr.detection.registry import BUNDLED
 from mixsnr.text.markup import markdown_table, number
 
 TRAINING, CONDITIONS, RECORDED = "real-benchmark", "field-benchmark", ("recordings", "far-field")

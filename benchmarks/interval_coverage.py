@@ -22,15 +22,15 @@ from mixsnr.audio.frames import FrameGrid
 from mixsnr.corpus import manifests as rows
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.reading import CorpusData
+from mixsnr.detection.decision import Decision
 from mixsnr.detection.predictions import Prediction
 from mixsnr.evaluation.corpus_view import Part
 from mixsnr.evaluation.counting.counts import FramePredictions
-from mixsnr.evaluation.counting.units import SceneSet
 from mixsnr.evaluation.experiment import Experiment
-from mixsnr.evaluation.options import Intervals, Options
 from mixsnr.evaluation.tables.grouping import Counts
 from mixsnr.metrics.catalogue import compute
 from mixsnr.metrics.frame import FRAME_COUNTS
+from mixsnr.options import EvalOptions
 from mixsnr.text.markup import markdown_table
 
 GRID = FrameGrid(1000, 0.1, 0.1)
@@ -124,43 +124,32 @@ def draw_detections(
     return (rng.random(odds.shape) < expit(odds)).reshape(2, design.scenes, -1)
 
 
-def one_run(design: Design, rng: np.random.Generator) -> tuple[list, dict]:
-    """Each detector's counts, and for each method, the intervals of the rates and differences."""
+def one_run(design: Design, rng: np.random.Generator) -> tuple[list, list]:
+    """Each detector's counts, and the intervals of the rates and of their differences."""
     corpus, backgrounds, speakers = draw_corpus(design, rng)
-    experiment = Experiment(corpus, None, Options())
+    experiment = Experiment(corpus, None, EvalOptions(), None)
     (reference,), (setting,) = experiment.references.values(), experiment.scored.settings
-    counts = []
+    totals = []
     for detected in draw_detections(design, backgrounds, speakers, rng):
-        found = FramePredictions(reference)
-        for scene, frames in zip(experiment.timeline.scenes, detected, strict=True):
-            found.add(Part(scene), Prediction(frames.astype(float)), 0.5)
-        counts.append(Counts(reference, {setting: found}))
-    whole, intervals = experiment.all_scenes, {}
-    by_scenes = SceneSet(
-        experiment.timeline, whole.scenes, whole.cells, Options(intervals=Intervals.SCENES)
-    )
-    for method, scenes in (("sources", whole), ("scenes", by_scenes)):
-        a, b = (own.totals([setting], scenes) for own in counts)
-        estimates = [a.estimates[name] for name in RATES] + [
-            a.estimates[n] - b.estimates[n] for n in RATES
-        ]
-        intervals[method] = [list(estimate.columns("x").values()) for estimate in estimates]
-    return [[own.counts[name] for name in FRAME_COUNTS] for own in (a, b)], intervals
+        found, each = (
+            FramePredictions(reference),
+            zip(experiment.timeline.scenes, detected, strict=True),
+        )
+        fold = {Part(scene): Prediction(frames.astype(float)) for scene, frames in each}
+        found.add(fold, Decision(), where="simulated")
+        totals.append(Counts(reference, {setting: found}).totals([setting], experiment.all_scenes))
+    a, b = (own.estimates for own in totals)
+    estimates = [a[name] for name in RATES] + [a[name] - b[name] for name in RATES]
+    intervals = [list(estimate.columns("x").values()) for estimate in estimates]
+    return [[own.counts[name] for name in FRAME_COUNTS] for own in totals], intervals
 
 
-def held(intervals: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """From (runs, figures, value or low or high), the share of runs for each figure."""
-    return ((intervals[..., 1] <= truth) & (truth <= intervals[..., 2])).mean(axis=0)
-
-
-def cells(by_method: dict[str, np.ndarray], truth: np.ndarray) -> list[str]:
-    shares = (held(intervals, truth) for intervals in by_method.values())
-    mcc = by_method["sources"][:, 2]
+def cells(intervals: np.ndarray, truth: np.ndarray) -> list[str]:
+    """`intervals` has the shape (runs, figures, value or low or high)."""
+    held = ((intervals[..., 1] <= truth) & (truth <= intervals[..., 2])).mean(axis=0)
+    mcc = intervals[:, 2]
     width = np.median(mcc[:, 2] - mcc[:, 1]) / (2 * 1.96 * mcc[:, 0].std())
-    return [
-        *(f"{100 * a:.0f} ({100 * b:.0f})" for a, b in zip(*shares, strict=True)),
-        f"{width:.1f}",
-    ]
+    return [*(f"{100 * share:.0f}" for share in held), f"{width:.1f}"]
 
 
 def simulated(design: Design, runs: int) -> list[str]:
@@ -168,9 +157,7 @@ def simulated(design: Design, runs: int) -> list[str]:
     counts, intervals = zip(*(one_run(design, rng) for _ in range(runs)), strict=True)
     rates = compute(dict(zip(FRAME_COUNTS, np.sum(counts, axis=0).T, strict=True)))
     truth = np.array([rates[n][0] for n in RATES] + [rates[n][0] - rates[n][1] for n in RATES])
-    return cells(
-        {method: np.array([run[method] for run in intervals]) for method in intervals[0]}, truth
-    )
+    return cells(np.array(intervals), truth)
 
 
 def above_the_mean(audio: np.ndarray, sample_rate: int) -> mixsnr.Scores:
@@ -185,18 +172,14 @@ def on_real_audio(path: Path) -> list[str]:
     for kind in ("events", "backgrounds"):
         recipe[kind]["source"] = str(path.parent / recipe[kind]["source"])
     recipe["scenes"][0] |= {"count": 100, "duration_s": 20}
-    by_method = {}
-    for method in ("sources", "scenes"):
-        results = mixsnr.evaluate(
-            recipe, ["energy", above_the_mean], seeds=range(1, 21), intervals=method
-        )
-        own, paired = (
-            results.table.query("detector == 'energy'"),
-            results.comparison.query("snr_db == 0"),
-        )
-        figures = [(own, name) for name in RATES] + [(paired, f"{name}_diff") for name in RATES]
-        by_method[method] = np.stack([t[[n, f"{n}_low", f"{n}_high"]] for t, n in figures], axis=1)
-    return cells(by_method, by_method["sources"][..., 0].mean(axis=0))
+    results = mixsnr.evaluate(recipe, ["energy", above_the_mean], seeds=range(1, 21))
+    own, paired = (
+        results.table.query("detector == 'energy'"),
+        results.comparison.query("snr_db == 0"),
+    )
+    figures = [(own, name) for name in RATES] + [(paired, f"{name}_diff") for name in RATES]
+    intervals = np.stack([t[[n, f"{n}_low", f"{n}_high"]] for t, n in figures], axis=1)
+    return cells(intervals, intervals[..., 0].mean(axis=0))
 
 
 def main() -> None:
@@ -216,8 +199,8 @@ def main() -> None:
             ["design", *names, *(f"{name} difference" for name in names), "width"], table
         )
     )
-    print("\nPercent of runs: the default intervals, and in brackets the bootstrap over scenes.")
-    print("Width: the default MCC interval's median, over that of one that knew the true spread.")
+    print("\nThe figures are the percent of runs in which the interval held the true value.")
+    print("Width: the MCC interval's median, over that of one that knew the true spread.")
 
 
 if __name__ == "__main__":

@@ -15,11 +15,23 @@ import mixsnr
 DOCS = Path(__file__).resolve().parent
 PAGE = DOCS / "reference/python.md"
 CHAPTERS = {
-    "Corpora": ["build", "open_corpus", "Corpus", "Example", "mix"],
-    "Evaluating": ["evaluate", "Results", "open_results", "compare", "plot"],
+    "Corpora": [
+        *("init", "build", "import_recordings", "open_corpus", "verify", "rebuild", "export"),
+        *("Corpus", "Example", "mix"),
+    ],
+    "Evaluating": [
+        "evaluate",
+        "score",
+        "Results",
+        "open_results",
+        "compare",
+        "plot",
+        "write_report",
+    ],
     "Training and detecting": [
         "train",
         "detect",
+        "list_detectors",
         "load_detector",
         "save_detector",
         "stream",
@@ -30,6 +42,7 @@ CHAPTERS = {
         "MixsnrError",
         "InputError",
         "DetectorError",
+        "TuningError",
         "MixsnrWarning",
         "Caveat",
     ],

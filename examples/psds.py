@@ -56,8 +56,8 @@ def main() -> None:
         print_by_snr(arguments.scores, arguments.labels)
     if info["corpus"]["builtin_sounds"]:
         print("These are scores on synthetic stand-ins, and say nothing about real audio.")
-    for note in info["notes"]:
-        print(note)
+    for note in info["typed_notes"]:
+        print(": ".join(filter(None, (note["detector"], note["text"]))))
 
 
 if __name__ == "__main__":

@@ -9,8 +9,8 @@ import soundfile
 from support import make_clips
 
 import mixsnr
+from mixsnr import import_recordings
 from mixsnr.cli.main import main
-from mixsnr.corpus.importing import import_recordings
 from mixsnr.text.table import write_table
 
 ODD_NAMES = ["../x", "=1+1", "<b>", "</script>", r"$\frac{$", "$x^2$", '_say "é"']
@@ -100,7 +100,7 @@ def recorded_corpus(tmp_path_factory):
         audio[:12000] *= 10
         soundfile.write(folder / f"{name}.wav", audio, 8000)
         (folder / f"{name}.txt").write_text(text, encoding="utf-8")
-    return mixsnr.open_corpus(import_recordings(folder, folder / "corpus", label="cough").path)
+    return import_recordings(folder, folder / "corpus", label="cough")
 
 
 @pytest.fixture(scope="session")

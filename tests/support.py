@@ -1,14 +1,18 @@
-"""Clips, recipes and slow, obvious measurements for the tests. None uses mixsnr's own code."""
+"""Clips, recipes and slow, obvious measurements for the tests."""
 
 import csv
 import hashlib
+import json
 import math
+import tempfile
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile as sf
+
+import mixsnr
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -192,3 +196,24 @@ def oracle(corpus, answer):
 
 def counts(results):
     return results.table[["tp", "fp", "tn", "fn"]].values.tolist()
+
+
+def notes_of(results, *kinds):
+    """The notes of results or of their results.json, each after the name of its detector."""
+    info = results if isinstance(results, dict) else results.info
+    chosen = (note for note in info["typed_notes"] if note["kind"] in (kinds or [note["kind"]]))
+    return [": ".join(filter(None, (note["detector"], note["text"]))) for note in chosen]
+
+
+def caveats(results):
+    return notes_of(results, "leak", "caveat")
+
+
+def altered(results, change):
+    """Results as they open once `change` has been made to their results.json."""
+    with tempfile.TemporaryDirectory() as folder:
+        results.save(folder)
+        path = Path(folder, "results.json")
+        change(info := json.loads(path.read_bytes()))
+        path.write_text(json.dumps(info), encoding="utf-8")
+        return mixsnr.open_results(folder)

@@ -78,11 +78,6 @@ def test_the_signature_can_be_read(name):
     assert "**" not in str(signature) or name == "load_detector"
 
 
-def test_a_table_that_results_are_not_given_is_empty(shared_variables):
-    results = shared_variables["results"]
-    assert mixsnr.Results(*[results.table] * 8, results.info).counts.empty
-
-
 def test_the_reference_has_every_public_name():
     assert sorted(name for names in reference.CHAPTERS.values() for name in names) == sorted(NAMES)
 

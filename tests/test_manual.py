@@ -73,7 +73,8 @@ def test_the_readme_runs_and_prints_what_it_shows(follow, cli):
     assert cli("init").status == 0
     learner = "logmel-net[steps=2]" if find_spec("torch") else "logmel-gbm[trees=2]"
     assert "```text" in text_of(README)
-    follow(text_of(README).replace("logmel-net", learner))
+    # So short a training finds little at the README's rate of false alarms.
+    follow(text_of(README).replace("logmel-net", learner).replace("alarms 60", "alarms 6000"))
     assert Path("detections/night.txt").is_file()
 
 

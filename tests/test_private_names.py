@@ -151,5 +151,6 @@ def test_a_challenge_of_whole_recordings_renames_them_and_its_results_name_none(
     shutil.rmtree(tmp_path / "r/private")
     assert holding(tmp_path / "r", "Jane") == set()
     assert (
-        "every scored scene" in json.loads((tmp_path / "r/results.json").read_bytes())["notes"][0]
+        "every scored scene"
+        in json.loads((tmp_path / "r/results.json").read_bytes())["typed_notes"][0]["text"]
     )

@@ -192,15 +192,12 @@ def test_every_verb_gives_in_workers_what_it_gives_on_one_core(tmp_path, start, 
     code = f"""
         from math import inf
         from pathlib import Path, PosixPath
-        from mixsnr.corpus.build import BuildOptions
-        from mixsnr.corpus.rebuild import rebuild
-        from mixsnr.corpus.verify import verify
 
         for name, recipe in {recipes!r}.items():
             out = Path(f"jobs{{JOBS}}", name)
             mixsnr.build(recipe, out / "c", jobs=JOBS, skip_bad=True)
-        rebuild(out / "c", out / "again", {{}}, BuildOptions(jobs=JOBS))
-        checked = verify(out.with_name("clips") / "c", jobs=JOBS)
+        mixsnr.rebuild(out / "c", out / "again", jobs=JOBS)
+        checked = mixsnr.verify(out.with_name("clips") / "c", jobs=JOBS)
         assert checked.measured == 24 and not checked.problems
         (out / "verified").write_text(repr(checked))
         mixsnr.evaluate(recipe, "energy", jobs=JOBS).table.to_csv(out / "scored.csv")

@@ -71,9 +71,14 @@ class Runs:
                 raise BenchmarkError(f"{detector} does not learn, so it cannot be saved as tuned.")
             corpus = self.corpus(recipe, fold)
             with _step(saved):
-                mixsnr.train(
-                    corpus, trained, saved, max_false_alarms=MAX_FALSE_ALARMS, jobs=self.jobs
-                )
+                try:
+                    tuned = mixsnr.train(
+                        corpus, trained, max_false_alarms=MAX_FALSE_ALARMS, jobs=self.jobs
+                    )
+                except mixsnr.TuningError as error:
+                    # The tables compare detectors at one rate, however little it lets them find.
+                    tuned = mixsnr.train(corpus, error.detector, threshold=error.threshold)
+                mixsnr.save_detector(tuned, saved)
         return _name_of(saved, detector)
 
     def pooled(self, detector: str, recipe: str) -> mixsnr.Results:

@@ -10,8 +10,6 @@ from typing import Any
 from mixsnr.cli.repeats import CommandWithoutRepeats
 from mixsnr.options import Heading
 
-_FEW_OPTIONS = 12
-"""A command with no more than these needs no headings."""
 _WIDEST_NAME = 24
 
 
@@ -26,7 +24,9 @@ class Command(CommandWithoutRepeats):
         return ["[OPTIONS]", *map(_argument_name, arguments)]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        headings = list(Heading) if len(self.params) > _FEW_OPTIONS else []
+        used = {getattr(parameter, "rich_help_panel", None) for parameter in self.params}
+        headings = [heading for heading in Heading if heading in used]
+        headings = headings if len(headings) > 1 else []
         last = "Other options" if headings else "Options"
         sections: dict[str, list[tuple[str, str]]] = {
             heading: [] for heading in ("Arguments", *headings, last)

@@ -38,6 +38,9 @@ _PACKAGE = Path(__file__).parents[1]
 class External(ABC):
     """A detector outside Python: a program, or the files that one has left."""
 
+    had_threshold: bool = False
+    """Whether its events are known to have passed a threshold, as those of `detect` have."""
+
     @abstractmethod
     def annotate(self, example: Example) -> Annotation: ...
 

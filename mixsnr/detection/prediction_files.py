@@ -19,7 +19,15 @@ from mixsnr.detection.recordings.folder import COUNTS, RUN, TABLE, Scanned, pred
 from mixsnr.errors import Caveat, InputError, listing, plural, warn
 from mixsnr.labels.annotation import UNNAMED, Annotation
 from mixsnr.labels.columns.choices import Columns
-from mixsnr.labels.folders import Find, Matches, NameIndex, PassedOver, match_file, match_folder
+from mixsnr.labels.folders import (
+    Find,
+    Matches,
+    NameIndex,
+    PassedOver,
+    match_file,
+    match_folder,
+    unnamed_rows,
+)
 from mixsnr.labels.formats.frame_scores import ARRAY_SUFFIX
 from mixsnr.labels.names import base_name
 from mixsnr.labels.reading import LABEL_SUFFIXES, is_note, recording_name
@@ -59,7 +67,7 @@ class PredictionFiles:
         *,
         is_needed: Callable[[str], bool] = lambda recording: True,
     ) -> None:
-        self.path, self._unread = path, list[str]()
+        self.path, self._unread, self._unmatched = path, list[str](), list[str]()
         if path.is_dir():
             self.matches = self._read_folder(columns, find, is_needed)
         else:
@@ -76,7 +84,7 @@ class PredictionFiles:
                     self.scanned[recording] = scanned
                     self.matches.found.setdefault(recording, Annotation())
             self._left_out = {find(name) or name: why for name, why in run.left_out.items()}
-        self._is_from_detect = run is not None
+        self.is_from_detect = run is not None
 
     def _read_folder(
         self, columns: Columns, find: Find, is_needed: Callable[[str], bool]
@@ -86,6 +94,8 @@ class PredictionFiles:
         wanted = [name for name, owner in owners.items() if owner is None or is_needed(owner)]
         matches = match_folder(self.path, wanted, columns, find, passed_over)
         self._unread = [n for n in names if not n.lower().endswith((ARRAY_SUFFIX, *LABEL_SUFFIXES))]
+        used = {*matches.read, *self._unread, *filter(is_note, names), TABLE, COUNTS}
+        self._unmatched = [name for name in wanted if name not in used]
         passed_over.warn([*self._unread, *filter(is_note, names)])
         return matches
 
@@ -107,7 +117,7 @@ class PredictionFiles:
         """
         missing, strays = self._missing(needed), self.strays
         has_none = bool(self.matches.found) and len(missing) == len(needed)
-        lists_all = self.path.is_dir() or self._is_from_detect
+        lists_all = self.path.is_dir() or self.is_from_detect
         if (strays and (missing or not allows_strays)) or (missing and lists_all) or has_none:
             advice = self._advice()
             if any(HIDDEN_NAME.match(base_name(name, ())) for name in strays):
@@ -115,7 +125,7 @@ class PredictionFiles:
             raise InputError(
                 f"{self.path} and {listed_in} do not name the same recordings.\n"
                 f"  without predictions: {listing(missing)}\n"
-                f"  only among the predictions: {listing(strays)}\n"
+                f"  only among the predictions: {listing(strays or self._unmatched)}\n"
                 f"Correct the names. {advice}"
             )
         if strays:
@@ -131,20 +141,17 @@ class PredictionFiles:
     def check_submission(self, needed: Collection[str]) -> None:
         """Refuse a challenge's entry that has other files. The message can be sent to its team."""
         if (missing := self._missing(needed)) or self.strays:
+            unknown = sorted(self.strays or self._unmatched)
             raise InputError(
                 f"{self.path}: this submission does not match the challenge.\n"
                 f"  missing files: {listing(sorted(missing), most=_MOST_NAMED)}\n"
-                f"  unknown files: {listing(sorted(self.strays), most=_MOST_NAMED)}\n"
+                f"  unknown files: {listing(unknown, most=_MOST_NAMED)}\n"
                 f"Name each file as it is in the challenge's test folder. {self._advice()}"
             )
 
     def _missing(self, needed: Collection[str]) -> list[str]:
         if any(stray.name == UNNAMED for stray in self.matches.strays):
-            raise InputError(
-                f"{self.path}: no column says which recording each row is about, and there are "
-                "several. Call it 'filename', or add --column file=NAME; or give a folder with a "
-                "file for each."
-            )
+            raise unnamed_rows(self.path)
         missing = [name for name in needed if name not in self.matches.found]
         if failed := [self._left_out[name] for name in missing if name in self._left_out]:
             raise InputError(
@@ -155,7 +162,7 @@ class PredictionFiles:
         return missing
 
     def _advice(self) -> str:
-        if self._is_from_detect:
+        if self.is_from_detect:
             return "Run `mixsnr detect` on just the recordings that are scored."
         if self.path.is_file():
             beside = f", or the {COUNTS} of `mixsnr detect` beside this table"
@@ -186,6 +193,7 @@ class CorpusPredictions(External):
     """Prediction files as a detector for a corpus's mixtures."""
 
     by_mixture: Mapping[str, Annotation]
+    had_threshold: bool
 
     def annotate(self, example: Example) -> Annotation:
         return self.by_mixture.get(example.mixture, Annotation())
@@ -216,7 +224,8 @@ def read_for_corpus(
     columns.warn_unless_found(path)
     files.check_audio(lambda name: _known_audio(corpus, rows[name]) if name in wanted else None)
     _warn_of_other_frames(files, corpus.description.grid)
-    return CorpusPredictions({rows[name].mixture: own for name, own in files.matches.found.items()})
+    found = {rows[name].mixture: own for name, own in files.matches.found.items()}
+    return CorpusPredictions(found, had_threshold=files.is_from_detect)
 
 
 def _finder(corpus: CorpusData, rows: Mapping[str, MixtureRow], *, where: Path) -> Find:

@@ -79,7 +79,7 @@ def _scores_of_events(
     runs = runs.clip(0, count)
     moved = np.abs(grid.run_edges(runs).clip(0, samples) - spans).max(axis=1, initial=0)
     is_run = (moved <= max(_ON_THE_GRID_S * rate, 1)) & (runs[:, 0] < runs[:, 1])
-    result = _by_majority(spans[~is_run], scores[~is_run], grid, count)
+    result = np.full(count, -np.inf) if is_run.all() else _by_majority(spans, scores, grid, count)
     event, frame = expand_ranges(*runs[is_run].T)
     np.maximum.at(result, frame, scores[is_run][event])
     return result

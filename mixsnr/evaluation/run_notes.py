@@ -31,6 +31,7 @@ def warn_about(run: DetectorRun) -> None:
     _warn_of_classes(run)
     _warn_of_other_frames(run)
     had_threshold = all(own.threshold is not None for own in run.decisions.values())
+    had_threshold |= run.model.is_external and run.model.detector.had_threshold
     if run.model.is_external or not had_threshold:
         listed = sum((answers.listed for answers in _all_answers(run)), ListedEvents())
         listed.warn(had_threshold=had_threshold)

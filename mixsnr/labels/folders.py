@@ -97,9 +97,16 @@ class Matches:
             self.found[recording] = self.strays.pop().labels
 
 
+def unnamed_rows(path: Path) -> InputError:
+    return InputError(
+        f"{path}: no column says which recording each row is about, and there are several. Call "
+        "it 'filename', or add --column file=NAME; or give a folder with a file for each."
+    )
+
+
 def match_file(path: Path, columns: Columns, find: Find | None) -> Matches:
     """Read one table or label file. Without `find`, the recordings are those that it names."""
-    return _match_names(read_labels(path, columns), find or str, path, path.name)
+    return _match_names(read_labels(path, columns), find or (lambda name: name), path, path.name)
 
 
 def match_folder(

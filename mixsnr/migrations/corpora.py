@@ -83,8 +83,9 @@ def _without_paths_and_terms(section: Any) -> Any:
 
 
 def without_former_sentences(card: str) -> str:
-    """Return a data card without what mixsnr wrote there until format 8, and no longer does."""
-    return re.sub(r"Splits share no (source|event source, and no stretch of a \w+)\.", "", card)
+    """Return a data card without the sentences in which older formats differ from today's."""
+    card = re.sub(r"Splits share no (source|event source, and no stretch of a \w+)\.", "", card)
+    return re.sub(r"Its plan and its sources have the fingerprint `\w+`\.\n.*\n\n", "", card)
 
 
 def listed_export_files(folder: Path) -> list[str]:

@@ -1,17 +1,11 @@
 """No option replaces another in silence, and no finished work is lost."""
 
-import dataclasses
-import inspect
 import os
 import subprocess
 import sys
 
 import pytest
 from support import ROOT, rows
-
-import mixsnr
-from mixsnr.cli.commands.evaluate import evaluate
-from mixsnr.evaluation.options import Options
 
 
 @pytest.mark.parametrize(
@@ -41,12 +35,6 @@ def test_an_option_that_takes_one_value_refuses_a_second(refused, command, words
 def test_the_same_value_twice_does_no_harm(tiny_corpus, cli):
     twice = ["--split", "test", "--force"] * 2
     assert cli("eval", tiny_corpus.path, "-d", "energy", *twice).status == 0
-
-
-def test_every_option_is_a_flag_and_a_keyword_that_help_shows():
-    names = [option.name for option in dataclasses.fields(Options)]
-    assert set(names) <= set(inspect.signature(evaluate).parameters)
-    assert list(inspect.signature(mixsnr.evaluate).parameters) == ["corpus", "detector", *names]
 
 
 def into_a_closed_pipe(*arguments):

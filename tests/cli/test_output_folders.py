@@ -104,7 +104,12 @@ def test_a_detector_that_finds_nothing_scores_nothing(cli):
     cli(*detect, "energy", "--to", "audacity", "--to", "raven-all", "--clips")
     assert mixsnr.evaluate("real", predictions="detections").pooled["tp"][0] > 0
     cli(*detect, "energy[margin_db=90]")
-    assert set(os.listdir("detections")) == {"events.csv", "counts.csv", ".mixsnr-detections.json"}
+    assert set(os.listdir("detections")) == {
+        "events.csv",
+        "counts.csv",
+        "detections.json",
+        ".mixsnr-detections.json",
+    }
     assert mixsnr.evaluate("real", predictions="detections").pooled["tp"][0] == 0
     assert cli("score", "nights", "detections", "--target", "cough", "-o", "s").status == 0
     assert rows("s/results.csv")[0]["event_tp"] == "0"
@@ -226,6 +231,7 @@ def test_of_older_detections_only_those_that_agree_with_the_table_go(cli):
     assert set(checksums("detections")) == {
         "events.csv",
         "counts.csv",
+        "detections.json",
         "p1/a.txt",
         ".mixsnr-detections.json",
     }

@@ -5,6 +5,7 @@ import sys
 import warnings
 
 import pytest
+from support import notes_of
 
 import mixsnr
 from mixsnr.errors import plural
@@ -77,7 +78,7 @@ def test_another_librarys_warning_is_not_put_in_the_detectors_name(tiny_corpus, 
 
     with pytest.warns() as caught:
         results = mixsnr.evaluate(tiny_corpus, detect, jobs=jobs)
-    assert results.info["notes"] == [
+    assert notes_of(results) == [
         "FutureWarning in widgets: no progress bar.",
         "detect: my own.",
     ]

@@ -100,7 +100,7 @@ def test_an_older_corpus_is_judged_by_its_audio_or_said_to_be_unchecked(
     assert "differs only by rounding" in cli("rebuild", old, "-o", tmp_path / "a").err
     assert "cannot show whether" in cli("rebuild", tmp_path / "plain").err
     later = mixsnr.evaluate(tmp_path / "a", {"new": "energy"}, period=2)
-    assert "cannot show whether" in str(mixsnr.compare(kept / "results", later))
+    assert "cannot be told" in str(mixsnr.compare(kept / "results", later))
     elsewhere(1.05)
     assert "by more than rounding" in refused("rebuild", old)
 

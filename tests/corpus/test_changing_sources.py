@@ -44,7 +44,7 @@ def test_a_build_stops_and_can_be_run_again(tmp_path, monkeypatch, kind, folder)
 
 def test_an_import_stops(tmp_path, monkeypatch, refused):
     nights = make_recordings(tmp_path) / "nights"
-    before(monkeypatch, importing, "_convert", lambda: reverse(nights))
+    before(monkeypatch, importing, "_write", lambda: reverse(nights))
     assert "a.wav: it has changed since" in refused("import", nights, "-o", tmp_path / "c")
 
 

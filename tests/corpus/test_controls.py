@@ -9,6 +9,7 @@ import pytest
 from support import (
     RATE,
     ROOT,
+    caveats,
     dull_noise,
     label_mask,
     make_recordings,
@@ -22,7 +23,6 @@ from support import (
 )
 
 import mixsnr
-from mixsnr.results.notes import caveats
 
 LABELS = ("cough", "speech", "knock")
 DRAWN = {"count": 24, "duration_s": 5}
@@ -63,7 +63,7 @@ def shortcuts(source, folder, recwarn, **options):
     recwarn.clear()
     mixsnr.build(source, folder / "corpus", force=True)
     of_build = [str(w.message) for w in recwarn if issubclass(w.category, mixsnr.Caveat)]
-    of_eval = caveats(mixsnr.evaluate(source, "energy", **options).info)
+    of_eval = caveats(mixsnr.evaluate(source, "energy", **options))
     return [[text for text in texts if "could score" in text] for texts in (of_build, of_eval)]
 
 
@@ -126,7 +126,7 @@ def test_each_class_has_its_own_controls_and_seeds_say_a_caveat_once(tmp_path):
     results = mixsnr.evaluate(source, "energy", per_class=True, seeds=[1, 2])
     origin = results.controls.query("control == 'origin'").groupby("label")["mcc"].min()
     assert origin["cough"] == 1 and origin["speech"] < 0.7
-    (said,) = (text for text in caveats(results.info) if "could score" in text)
+    (said,) = (text for text in caveats(results) if "could score" in text)
     assert "(cough from clinic)" in said
     assert "as means over classes and seeds" in str(results)
 

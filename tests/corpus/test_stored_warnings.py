@@ -4,7 +4,7 @@ import warnings
 from pathlib import Path
 
 import pytest
-from support import make_recordings, noise, write, write_recipe
+from support import make_recordings, noise, notes_of, write, write_recipe
 
 import mixsnr
 
@@ -36,7 +36,7 @@ def test_they_are_stored_even_if_hidden_and_outlive_a_rebuild(doubtful, clips, c
     for corpus in (clips / "d", doubtful):
         results = mixsnr.evaluate(corpus, "energy")
         assert results.to_markdown().count("is not used") == 1
-        assert sum("longer than a scene" in note for note in results.info["notes"]) == 1
+        assert sum("longer than a scene" in note for note in notes_of(results)) == 1
     cli("report", clips / "d", "-o", clips / "page.html")
     assert "is not used" in (clips / "page.html").read_text(encoding="utf-8")
 
@@ -51,7 +51,7 @@ def test_those_of_an_import_are_stored_and_a_control_speaks_once(tmp_path, cli):
     folder = make_recordings(tmp_path) / "nights"
     (folder / "p0/c.txt").unlink()
     cli("import", folder, "--label", "cough", "--no-events", "-o", tmp_path / "c")
-    notes = "\n".join(mixsnr.evaluate(tmp_path / "c", "energy").info["notes"])
+    notes = "\n".join(notes_of(mixsnr.evaluate(tmp_path / "c", "energy")))
     for text in (card(tmp_path / "c"), notes):
         assert text.count("had no labels") == text.count("could score by the clock") == 1
 

@@ -9,7 +9,6 @@ import pytest
 from support import ROOT, counts, oracle, rows
 
 import mixsnr
-from mixsnr.detection import spec
 
 PYTHON = shlex.quote(sys.executable)
 FIRST = "tiny_002_snr0"
@@ -31,7 +30,7 @@ def spans(example):
         lambda e: mixsnr.Scores(np.pad(e.targets, 1), hop_s=0.025, length_s=0),
         spans,
         lambda e: iter(spans(e)),
-        lambda e: [*((*span, 0.9) for span in spans(e)), (0, 10, 0.4)],
+        lambda e: [(*span, 0.4) for span in spans(e)],
     ],
 )
 def test_each_return_form_can_be_perfect(tiny_corpus, answer):
@@ -77,11 +76,6 @@ def test_a_failure_names_the_mixture(tiny_corpus, detect, words):
         mixsnr.evaluate(tiny_corpus, detect)
 
 
-def test_scores_far_from_the_threshold_draw_a_warning(tiny_corpus):
-    with pytest.warns(mixsnr.MixsnrWarning, match="-60 to -20"):
-        mixsnr.evaluate(tiny_corpus, lambda a, r: np.linspace(-60, -20, 399))
-
-
 def lines(rows, separator="\t"):
     return "".join(separator.join(map(str, row)) + "\n" for row in rows)
 
@@ -96,7 +90,7 @@ def frame_rows(example):
 FILES = {
     "audacity": ("txt", lambda e: lines(e.events)),
     "blank labels": ("txt", lambda e: lines(spans(e))),
-    "scored events": ("txt", lambda e: lines([*((*s, 0.7) for s in spans(e)), (0, 9, 0.2)])),
+    "scored events": ("txt", lambda e: lines([(*s, 0.2) for s in spans(e)])),
     "csv": (
         "csv",
         lambda e: "Onset;Offset;Label\n" + lines(e.events, ";").replace(".", ",").title(),
@@ -143,7 +137,10 @@ def test_an_empty_file_is_no_detections_and_a_missing_one_is_an_error(
     assert mixsnr.evaluate(tiny_corpus, predictions=tmp_path).table["fn"].tolist() == [missed, 0]
     (tmp_path / f"{FIRST}.txt").rename(tmp_path / "typo.txt")
     message = refused("eval", tiny_corpus.path, "--predictions", tmp_path)
-    assert f"without predictions: {FIRST}" in message and "without a mixture: typo.txt" in message
+    assert (
+        f"without predictions: {FIRST}" in message
+        and "only among the predictions: typo.txt" in message
+    )
 
 
 def test_one_table_of_predictions(tiny_corpus, tmp_path, refused):
@@ -260,7 +257,7 @@ def test_options_modules_and_plug_ins(tiny_corpus, tmp_path, cli, refused, monke
 def test_a_missing_extra_is_one_line_with_the_install_command(
     tiny_corpus, cli, refused, monkeypatch
 ):
-    monkeypatch.setattr("mixsnr.detectors.registry.find_spec", lambda name: None)
+    monkeypatch.setattr("mixsnr.detection.registry.find_spec", lambda name: None)
     message = refused("eval", tiny_corpus.path, "-d", "cnn")
     assert 'pip install "mixsnr[torch]"' in message and message.count("\n") == 1
     assert [
@@ -270,7 +267,7 @@ def test_a_missing_extra_is_one_line_with_the_install_command(
 
 def test_long_mixtures_are_streamed_with_the_same_answer(tiny_corpus, monkeypatch):
     whole = mixsnr.evaluate(tiny_corpus, "energy")
-    monkeypatch.setattr(spec, "STREAM_FROM_S", 1)
+    monkeypatch.setattr("mixsnr.detection.model.STREAM_FROM_S", 1)
     monkeypatch.setattr(mixsnr.Example, "audio", None)
     assert mixsnr.evaluate(tiny_corpus, "energy").table.equals(whole.table)
 

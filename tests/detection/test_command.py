@@ -10,9 +10,9 @@ import pytest
 from support import noise, write
 
 import mixsnr
-from mixsnr.corpus.importing import import_recordings
-from mixsnr.detection.external.command import Command, split_command
-from mixsnr.detection.external.prediction_files import PredictionFiles
+from mixsnr import import_recordings
+from mixsnr.detection.programs import Command, split_command
+from mixsnr.labels.columns.choices import Columns
 
 
 @pytest.mark.parametrize(
@@ -49,13 +49,10 @@ PROGRAM = f"{shlex.quote(sys.executable)} -S p.py {{audio}}"
 
 
 def test_relative_paths_hold_for_a_worker_that_starts_elsewhere(data, tmp_path, monkeypatch):
-    folder = (tmp_path / "in").relative_to(tmp_path)
-    sent = pickle.dumps(
-        [Command(PROGRAM, data, timeout_s=60), PredictionFiles(folder, data, needed=["a"])]
-    )
+    columns = Columns().of_predictions([], None)
+    sent = pickle.dumps(Command(PROGRAM, data._data, timeout_s=60, columns=columns))
     monkeypatch.chdir(tmp_path / "corpus")
-    for detector in pickle.loads(sent):
-        assert detector(data.example(data.manifests.mixtures[0])) == [(1, 2, "owl")]
+    assert pickle.loads(sent).annotate(data[0]).events == [(1, 2, "owl")]
 
 
 @pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")

@@ -10,9 +10,7 @@ import pytest
 from support import noise, oracle, write
 
 import mixsnr
-from mixsnr.corpus.importing import import_recordings
-from mixsnr.evaluation.label_files.inputs import read_inputs
-from mixsnr.evaluation.label_files.scoring import Rules, score_labels
+from mixsnr import import_recordings, score
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 
@@ -107,18 +105,19 @@ def test_every_route_gives_the_same_counts(tmp_path, seed, as_frames):
         paths[-1].write_text(header + body, "utf-8")
     command = shlex.join([sys.executable, "-S", "-c", CAT, str(paths[0])]) + " {audio}"
 
-    first = mixsnr.evaluate(corpus, detectors["tuples"], save_scores=tmp_path / "saved")
+    first = mixsnr.evaluate(
+        corpus, detectors["tuples"], threshold=0.5, save_scores=tmp_path / "saved"
+    )
     paths += (tmp_path / "saved").iterdir()
-    table = mixsnr.evaluate(corpus, detectors, command=command, predictions=paths).table
+    table = mixsnr.evaluate(
+        corpus, detectors, command=command, predictions=paths, threshold=0.5
+    ).table
     assert len(table) == len(detectors) + 1 + len(paths)
     frame_counts = first.table[["tp", "fp", "tn", "fn"]].values[0].tolist()
     for _, row in table.iterrows():
         assert row[EVENT_COUNTS].tolist() == expected, row["detector"]
         assert row[["tp", "fp", "tn", "fn"]].tolist() == frame_counts, row["detector"]
     for path in paths:
-        inputs = read_inputs(tmp_path / "in", path, None, target=None, threshold=0.5)
-        totals = score_labels(inputs, Rules()).totals["owl"]
-        assert [totals.counts[name] for name in EVENT_COUNTS] == expected, path
-        assert totals.estimates["intersection_f1"].value == pytest.approx(
-            first.table["intersection_f1"][0]
-        ), path
+        row = score(tmp_path / "in", path, threshold=0.5).table.set_index("label").loc["owl"]
+        assert row[EVENT_COUNTS].tolist() == expected, path
+        assert row["intersection_f1"] == pytest.approx(first.table["intersection_f1"][0]), path

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import counts, noise, oracle, rows, write
+from support import counts, noise, notes_of, oracle, rows, write
 
 import mixsnr
 from mixsnr import Scores, WindowClassifier
@@ -43,8 +43,8 @@ def test_each_detector_hears_its_own_rate_and_the_caption_says_which(tiny_corpus
     assert heard == {name: (rate, 10 * rate) for name, rate in rates.items()}
     assert "f: it hears the audio at its own 8000 Hz" in str(caught[0].message)
     caption = results.to_markdown()
-    assert "threshold 0.5." in caption and "n: audio resampled to 11025 Hz" in caption
-    assert "f: audio resampled to 8000 Hz" in caption
+    assert "n: every listed event counted, audio resampled to 11025 Hz" in caption
+    assert "f: every listed event counted, audio resampled to 8000 Hz" in caption
     assert "resampled" not in mixsnr.evaluate(tiny_corpus, "energy", sample_rate=16000).to_latex()
     mixsnr.detect(noise(1, 0), function, sample_rate=8000 * 3)
     assert heard["function"] == (8000, 2667)
@@ -159,7 +159,7 @@ def tagger():
 def test_unused_classes_are_counted_once(tiny_corpus, tagger):
     lister = oracle(tiny_corpus, lambda e: [(0, 1, MANY[len(e.events)]), (1, 2, "Sound 500")])
     results = mixsnr.evaluate(tiny_corpus, {"t": tagger, "l": lister}, label_map="Coughing=cough")
-    said = [note for note in results.info["notes"] if "no such label" in note]
+    said = [note for note in notes_of(results) if "no such label" in note]
     assert (
         said[0] == "t: 525 of its 527 classes were not used, since the corpus has no such labels."
     )

@@ -71,6 +71,7 @@ def test_every_form_of_several_classes_gives_the_same_counts(animals, tmp_path):
         [oracle(animals, columns), lambda a, r: scored],
         predictions=tmp_path / "x",
         per_class=True,
+        threshold=0.5,
     )
     assert results.table["mcc"].tolist() == pytest.approx([1] * 9)
     assert results.comparison["label"].tolist()[:6] == [

@@ -6,10 +6,10 @@ from collections import Counter
 import numpy as np
 import pytest
 import slow_counting as slow
-from support import RATE, noise, rows, slow_frames, slow_majority, write, write_recipe
+from support import RATE, noise, notes_of, rows, slow_frames, slow_majority, write, write_recipe
 
 import mixsnr
-from mixsnr.corpus.importing import import_recordings
+from mixsnr import import_recordings
 
 LABELS = ("cough", "knock", "speech")
 SCENES = """count = 9
@@ -49,7 +49,7 @@ def corpora(tmp_path_factory):
         path = write(folder / f"r{index}.wav", noise(8, [9, index]))
         lines = "".join(f"{a}\t{b}\t{label}\n" for a, b, label in events)
         path.with_suffix(".txt").write_text(lines, encoding="utf-8")
-    made["imported"] = mixsnr.open_corpus(import_recordings(folder, folder / "corpus").path)
+    made["imported"] = import_recordings(folder, folder / "corpus")
     return made
 
 
@@ -72,7 +72,6 @@ def draw_options(rng, corpora, *, learns):
         "per_class": rng.random() < 0.4,
         "ignore_edges": rng.choice([0, 0, 0.11]),
         "merge_events": rng.random() < 0.4,
-        "intervals": rng.choice(["sources", "scenes"]),
     }
     if learns or options["threshold"] == "tune":
         ways = [{"train_on": corpora["other"]}, {"protocol": "k-fold", "folds": 3}]
@@ -193,7 +192,9 @@ def test_eval_counts_as_a_slow_loop_does(corpora, recognise, tmp_path, seed):
             of_class += f" and label == '{labels[0]}'" if options["per_class"] else ""
             thresholds = detector["thresholds"]
             thresholds = np.unique(thresholds[labels[0]] if options["per_class"] else thresholds)
-            if options["threshold"] != "tune":
+            if options["threshold"] is None and not as_frames:  # a list of events counts whole
+                thresholds = [0]
+            elif options["threshold"] != "tune":
                 assert thresholds.tolist() == [options["threshold"] or 0.5]
             counted = []
             for row in results.mixtures.query(of_class).to_dict("records"):
@@ -329,4 +330,4 @@ def test_true_events_given_back_score_1_though_they_overlap(corpora, recognise, 
         )
         figures = results.pooled[["mcc", "event_f1", "intersection_f1", "count_error"]]
         assert figures.to_numpy() == pytest.approx(np.tile([1, 1, 1, 0], (4, 1)))
-        assert any("overlap" in note for note in results.info["notes"]) != merge
+        assert any("overlap" in note for note in notes_of(results)) != merge

@@ -165,9 +165,20 @@ def test_score_sweeps_saved_frame_scores_as_eval_does(tmp_path, cli):
     corpus = labelled(tmp_path, cli, {"a": 25, "b": 18}, {"a": TRUE})
     rng = np.random.default_rng(0)
     detector = oracle(corpus, lambda e: (rng.random(len(e.targets)) + e.targets * 0.3).round(1))
-    ours = mixsnr.evaluate(corpus, detector, save_scores=tmp_path / "s").operating_points
+    ours = mixsnr.evaluate(
+        corpus, detector, threshold=0.5, save_scores=tmp_path / "s"
+    ).operating_points
     sides = tmp_path / "in/true.csv", tmp_path / "s/detect"
-    cli("score", *sides, "--durations", tmp_path / "durations.csv", "-o", tmp_path / "out")
+    cli(
+        "score",
+        *sides,
+        "--durations",
+        tmp_path / "durations.csv",
+        "--threshold",
+        0.5,
+        "-o",
+        tmp_path / "out",
+    )
     both = pd.read_csv(tmp_path / "out/operating_points.csv").merge(ours, on="threshold")
     assert len(both) > 3
     for name in ("event_sen", "false_alarms_per_hour"):

@@ -6,8 +6,6 @@ from sed_scores_eval import intersection_based, io
 from support import counts, oracle
 
 import mixsnr
-from mixsnr.corpus.manifests import UnknownRow
-from mixsnr.corpus.reading import data_of
 
 
 def test_a_detector_that_is_always_on_has_no_false_alarm_but_all_their_time(recordings):
@@ -45,7 +43,7 @@ def test_psds_and_intersection_f1_equal_the_library_on_the_export(
 ):
     detector = {"x": oracle(tiny_corpus, smooth_scores)}
     results = mixsnr.evaluate(
-        tiny_corpus, detector, per_class=per_class, psds=True, save_scores=tmp_path
+        tiny_corpus, detector, per_class=per_class, threshold=0.5, psds=True, save_scores=tmp_path
     )
     assert cli("export", tiny_corpus.path, "--to", "dcase", "-o", tmp_path / "e").status == 0
     folder = tmp_path / "e/test/snr15"
@@ -110,9 +108,9 @@ def test_tuning_leaves_out_the_same_edges(recordings):
 
 def test_an_unknown_stretch_counts_neither_way(imported):
     corpus = imported({"a": [(1, 2, "cough")]})
-    data_of(corpus).manifests.unknown.extend(
-        [UnknownRow("a", "", 3 * 8000, 4 * 8000), UnknownRow("a", "owl", 0, 8000)]
-    )
+    unknown = "scene,label,onset_sample,offset_sample\na,,24000,32000\na,owl,0,8000\n"
+    (corpus.path / "manifests/unknown.csv").write_text(unknown, encoding="utf-8")
+    corpus = mixsnr.open_corpus(corpus.path)
     with pytest.warns(mixsnr.Caveat, match="1 stretch that is marked unknown"):
         row = mixsnr.evaluate(corpus, lambda a, r: [(0, 0.5), (1, 2), (3.2, 3.6)]).table.iloc[0]
     assert row[["tp", "fp", "fn", "ignored", "event_fp", "false_alarms"]].tolist() == [

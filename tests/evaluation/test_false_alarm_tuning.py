@@ -4,14 +4,14 @@ from itertools import groupby
 
 import numpy as np
 import pytest
-from support import RATE, make_clips, noise, oracle, write
+from support import RATE, caveats, make_clips, noise, oracle, write
 
 import mixsnr
 from mixsnr.audio.frames import FrameGrid
+from mixsnr.audio.timeline import FrameTimeline
+from mixsnr.detection.candidates import Candidates
 from mixsnr.evaluation.counting.events import EventRules, TrueEvents
-from mixsnr.evaluation.counting.thresholds import Candidates, Sweep
-from mixsnr.evaluation.counting.timeline import FrameTimeline
-from mixsnr.results.notes import caveats
+from mixsnr.evaluation.counting.thresholds import Sweep
 
 FILES_PER_HOUR = 3600 / 12
 
@@ -65,7 +65,8 @@ def test_the_search_skips_no_threshold_that_has_too_many(seed):
     true = np.array([[50, 120], [200, 210], [401, 450]])
     scores = rng.random(70).round(2)
     sweep = Sweep(
-        TrueEvents(timeline, true, true[:0], EventRules()), [Candidates.on(timeline, scores, {})]
+        TrueEvents(timeline, true, true[:0], EventRules()),
+        [Candidates.on_frames(timeline, scores, {})],
     )
     is_true = np.isin(np.arange(70), [*range(5, 12), 20, *range(40, 45)])
 
@@ -92,10 +93,8 @@ def test_events_with_scores_are_tuned_and_hopeless_ones_are_said(two_corpora):
         detector = oracle([*scored, *other], lambda e, events=events: events)
         results = mixsnr.evaluate(scored, detector, train_on=other, max_false_alarms=5)
         assert results.table["threshold"].tolist() == pytest.approx([threshold], abs=1e-9)
-        assert ("found no event in validation" in str(results)) == (cough < 0.2)
-        assert "tuned on 12 s, which cannot show a rate under 900" in " ".join(
-            caveats(results.info)
-        )
+        assert ("it finds 0% of the cough events in validation" in str(results)) == (cough < 0.2)
+        assert "tuned on 12 s, which cannot show a rate under 900" in " ".join(caveats(results))
 
 
 def test_imported_recordings_are_told_how_to_tune_and_each_way_works(tmp_path, cli, refused):

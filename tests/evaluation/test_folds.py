@@ -11,8 +11,8 @@ from mixsnr.corpus.description import Description
 from mixsnr.corpus.manifests import Manifests, MixtureRow, SourceRow
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.evaluation.corpus_view import CorpusView, Setting
-from mixsnr.evaluation.options import Options, Protocol
 from mixsnr.evaluation.protocols import make_folds, scored_scenes, training_plan
+from mixsnr.options import EvalOptions
 
 
 def view(groups, splits=None):
@@ -31,7 +31,7 @@ def view(groups, splits=None):
 
 
 def folds_of(scored, protocol, training=None, **options):
-    options = Options(protocol=Protocol(protocol), **options)
+    options = EvalOptions(protocol=protocol, **options)
     return make_folds(scored, training or scored, scored_scenes(scored.corpus, options), options)
 
 
@@ -98,7 +98,7 @@ def test_which_mixtures_each_model_learns_from():
     dry_0, dry_6, far_0, far_6 = settings = [Setting(c, s) for c in ("dry", "far") for s in (0, 6)]
 
     def plan(known=settings, **options):
-        return training_plan(settings, known, Options(**options))
+        return training_plan(settings, known, EvalOptions(**options))
 
     assert plan() == [(settings, settings)]
     assert plan(train_condition=("far",)) == [([far_0, far_6], settings)]

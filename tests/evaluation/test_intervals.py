@@ -31,9 +31,6 @@ def test_recordings_of_one_patient_are_one_unit(imported):
     # SEN is 2/3, and 1/2, 1/2 or 1 without one patient: a standard error of 1/3, times 4.3.
     assert results.table[["sen", "sen_low", "sen_high"]].values.tolist() == [[2 / 3, 0, 1]]
     assert [results.info["intervals"][key] for key in ("unit", "units")] == ["group", 3]
-    by_scenes = mixsnr.evaluate(corpus, detect, intervals="scenes")
-    assert by_scenes.table["sen_low"][0] > 0.3
-    assert [by_scenes.info["intervals"][key] for key in ("method", "units")] == ["bootstrap", 12]
 
 
 def test_only_recordings_with_a_target_count_towards_the_freedom_of_sen(imported):
@@ -122,8 +119,6 @@ def test_a_speaker_in_every_scene_widens_the_interval(clips):
         corpus, lambda e: heard[heard["scene"] == e.scene][["onset_s", "offset_s"]].values
     )
     row = mixsnr.evaluate(corpus, detect, split="all").table.iloc[0]
-    alike = mixsnr.evaluate(corpus, detect, split="all", intervals="scenes").table.iloc[0]
-    assert alike["sen_high"] - alike["sen_low"] < 0.1
     assert row[["sen_low", "sen_high"]].tolist() == [0, 1]
 
 
@@ -167,7 +162,5 @@ def test_many_even_units_get_students_t_and_one_that_dominates_gets_less_freedom
 
 
 def test_one_recording_has_no_interval(imported):
-    for method in ("sources", "scenes"):
-        corpus = imported({"a": [(1, 2, "cough")]}, name=method)
-        table = mixsnr.evaluate(corpus, "energy", intervals=method).table
-        assert table.filter(regex="_(low|high)$").isna().all(axis=None)
+    table = mixsnr.evaluate(imported({"a": [(1, 2, "cough")]}), "energy").table
+    assert table.filter(regex="_(low|high)$").isna().all(axis=None)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from kept_formats import packed
 from sklearn.ensemble import RandomForestClassifier
-from support import counts, oracle, write_recipe
+from support import counts, notes_of, oracle, write_recipe
 
 import mixsnr
 
@@ -29,7 +29,7 @@ class Memory:
 
 
 def verdict(results):
-    return bool(results.pooled["leaky"][0]), UNKNOWN in " ".join(results.info["notes"])
+    return bool(results.pooled["leaky"][0]), UNKNOWN in " ".join(notes_of(results))
 
 
 def test_training_in_python_is_recorded(tiny_corpus, tmp_path):
@@ -283,9 +283,9 @@ def test_another_task_than_the_one_learnt_is_a_caveat(tiny_corpus, recordings):
     assert "learnt" not in str(mixsnr.evaluate(tiny_corpus, trained.detect))
     with pytest.warns(mixsnr.Caveat, match="it learnt cough, and is scored on speech"):
         mixsnr.evaluate(tiny_corpus, trained.detect, target="speech")
-    notes = " ".join(mixsnr.evaluate(recordings, trained.detect).info["notes"])
+    notes = " ".join(notes_of(mixsnr.evaluate(recordings, trained.detect)))
     assert "trained at 16000 Hz" in notes and "built-in synthetic" in notes
-    assert mixsnr.evaluate(recordings, oracle(recordings, lambda e: e.targets)).info["notes"] == []
+    assert notes_of(mixsnr.evaluate(recordings, oracle(recordings, lambda e: e.targets))) == []
 
 
 def test_a_fit_that_fails_keeps_the_earlier_record(tiny_corpus):

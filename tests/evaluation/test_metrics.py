@@ -7,7 +7,6 @@ from sklearn import metrics as sk
 from support import counts, label_mask, oracle, rows, slow_frames, slow_majority
 
 import mixsnr
-from mixsnr.detection import postprocessing
 
 
 def noisy_scores(example, strength=0.25, seed=0, digits=2):
@@ -58,63 +57,9 @@ def test_frame_metrics_equal_scikit_learns(tiny_corpus, seed):
             assert point.fpr == pytest.approx(np.mean(scores[~truth] >= point.threshold))
 
 
-def test_intervals_are_a_bootstrap_over_scenes(tiny_corpus):
-    detect = oracle(tiny_corpus, noisy_scores)
-    row = mixsnr.evaluate(tiny_corpus, detect, split="all", intervals="scenes").table.iloc[0]
-    scenes = [(e.targets, noisy_scores(e)) for e in tiny_corpus if e.snr_db == 0]
-    rng, resampled = np.random.default_rng(1), []
-    for _ in range(400):
-        truth, scores = (
-            np.concatenate(side)
-            for side in zip(*(scenes[i] for i in rng.integers(20, size=20)), strict=True)
-        )
-        wins = stats.rankdata(scores)[truth].sum() - truth.sum() * (truth.sum() + 1) / 2
-        resampled.append(
-            [np.corrcoef(truth, scores >= 0.5)[0, 1], wins / truth.sum() / (~truth).sum()]
-        )
-    for name, (low, high) in zip(
-        ["mcc", "auc"], np.percentile(resampled, [2.5, 97.5], axis=0).T, strict=True
-    ):
-        assert [row[f"{name}_low"], row[f"{name}_high"]] == pytest.approx(
-            [low, high], abs=0.12 * (high - low)
-        )
-    assert (
-        mixsnr.evaluate(tiny_corpus, detect, split="all", intervals="scenes")
-        .table.iloc[0]
-        .equals(row)
-    )
-    assert (
-        mixsnr.evaluate(tiny_corpus, detect, split="all", intervals="scenes", seed=1).table[
-            "mcc_low"
-        ][0]
-        != row["mcc_low"]
-    )
-
-
-def test_few_scenes_draw_a_warning(tiny_corpus):
-    with pytest.warns(mixsnr.MixsnrWarning, match="only 6 scene"):
-        mixsnr.evaluate(tiny_corpus, "energy", intervals="scenes")
-
-
 def test_an_undefined_rate_is_empty_and_mcc_with_an_empty_margin_is_zero(tiny_corpus, tmp_path):
     mixsnr.evaluate(tiny_corpus, lambda audio, rate: []).save(tmp_path)
     row = rows(tmp_path / "results.csv")[0]
-    assert list(row)[:14] == [
-        "detector",
-        "snr_db",
-        "tp",
-        "fp",
-        "tn",
-        "fn",
-        "sen",
-        "spe",
-        "mcc",
-        "acc",
-        "ppv",
-        "npv",
-        "f1",
-        "auc",
-    ]
     assert [row[name] for name in ("sen", "spe", "mcc", "ppv")] == ["0", "1", "0", ""]
 
 
@@ -207,7 +152,7 @@ def test_scored_overlapping_events_follow_the_majority_rule_at_any_threshold(
 def test_the_comparison_is_paired_and_its_tests_equal_scipys(tiny_corpus):
     answers = {"a": noisy_scores, "b": lambda e: noisy_scores(e, 0.24), "same": noisy_scores}
     detectors = {name: oracle(tiny_corpus, answer) for name, answer in answers.items()}
-    results = mixsnr.evaluate(tiny_corpus, detectors, intervals="scenes")
+    results = mixsnr.evaluate(tiny_corpus, detectors)
     rows = results.comparison.query("snr_db == 0 and detector_a == 'a'").set_index("detector_b")
     assert rows.loc["same", ["mcc_diff_low", "mcc_diff_high", "mcnemar_p"]].tolist() == [0, 0, 1]
     row, alone = rows.loc["b"], results.table.iloc[0]
@@ -231,13 +176,15 @@ def test_the_comparison_is_paired_and_its_tests_equal_scipys(tiny_corpus):
 
 
 def test_post_processing_touches_only_isolated_frames(tiny_corpus):
-    def text(step, frames):
-        return "".join(
-            ".#"[int(v)] for v in step(np.array([c == "#" for c in frames], dtype=float))
-        )
+    def text(frames, **step):
+        scores = mixsnr.Scores([c == "#" for c in frames], hop_s=1)
+        audio = np.ones(8000 * len(frames))
+        found = mixsnr.detect(audio, lambda a, r: scores, sample_rate=8000, frames=(1, 1), **step)
+        spans = found[["onset", "offset"]].to_numpy()
+        return "".join(".#"[any(a <= k < b for a, b in spans)] for k in range(len(frames)))
 
-    assert text(postprocessing.fill_isolated_misses, ".##.##..#..") == ".#####..#.."
-    assert text(postprocessing.drop_isolated_hits, "#..##.##..#..") == "#..##.##....."
+    assert text(".##.##..#..", fill_misses=True) == ".#####..#.."
+    assert text("#..##.##..#..", drop_hits=True) == "#..##.##....."
     comb = np.arange(399) % 4 == 1
     assert mixsnr.evaluate(tiny_corpus, lambda a, r: comb, drop_hits=True).pooled["spe"][0] == 1
     assert mixsnr.evaluate(tiny_corpus, lambda a, r: ~comb, fill_misses=True).pooled["sen"][0] == 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import RATE, counts, make_clips, noise, oracle, rows, write, write_recipe
+from support import RATE, counts, make_clips, noise, notes_of, oracle, rows, write, write_recipe
 
 import mixsnr
 from mixsnr.results.seeds import join_seeds
@@ -100,7 +100,7 @@ def test_each_class_keeps_its_own_threshold_and_post_processing(clips, cli, leve
         ["--threshold", "tune", "--save-detector", model],
     )
     cough = run("-d", levels, *tuning)
-    assert "threshold 0.5 for speech" in str(run(*saved, "--per-class"))
+    assert "not probabilities" in cli("eval", corpus, *saved, "--per-class").err
     speech = run(*saved, "--target", "speech", "--drop-hits", *tuning)
     assert cough.table["threshold"][0] < 0.1 and speech.table["threshold"][0] > 5
     assert counts(run(*saved)) == counts(cough)
@@ -138,7 +138,10 @@ def test_detect_uses_the_frames_that_the_detector_was_tuned_on(clips, cli, level
     assert len(events) == row["event_tp"] + row["event_fp"] > 0
     frames = events[["onset", "offset"]].to_numpy() / 0.2
     assert frames == pytest.approx(frames.round())
-    with pytest.warns(mixsnr.MixsnrWarning, match="no threshold for speech, so it got 0.5"):
+    with (
+        pytest.warns(mixsnr.MixsnrWarning, match="no threshold for speech"),
+        pytest.raises(mixsnr.InputError, match="not probabilities"),
+    ):
         mixsnr.detect(files, loaded, target="speech")
     with pytest.warns(mixsnr.MixsnrWarning, match="saved with frames of 0.2 s every 0.2 s"):
         mixsnr.evaluate(build(clips, name="usual"), loaded)
@@ -152,13 +155,14 @@ def test_what_detect_decided_is_not_decided_again(recordings, cli, tmp_path):
     assert cli("score", tmp_path / "real-in", table, "-o", tmp_path / "s").status == 0
     assert rows(tmp_path / "s/results.csv")[0]["event_f1"] == "1"
     results = mixsnr.evaluate(recordings, predictions=table)
-    assert results.table["event_f1"][0] == 1 and "threshold 0.4 (its lowest" in str(results)
+    assert results.table["event_f1"][0] == 1 and "every listed event counted" in str(results)
     assert "threshold 0.5" not in str(results)
 
     with pytest.warns(mixsnr.MixsnrWarning, match="under the threshold: 3 of its 3 events"):
         assert mixsnr.evaluate(recordings, predictions=table, threshold=0.45).table["tp"][0] == 0
-    unknown = mixsnr.evaluate(recordings, predictions=table.rename(tmp_path / "other.csv"))
-    assert "3 of its 3 events. If all of them are detections, add --threshold 0" in str(unknown)
+    assert "candidates" not in " ".join(notes_of(results))
+    renamed = mixsnr.evaluate(recordings, predictions=table.rename(tmp_path / "other.csv"))
+    assert counts(renamed) == counts(results) and "candidates" in " ".join(notes_of(renamed))
 
 
 RARE = """sample_rate = 8000

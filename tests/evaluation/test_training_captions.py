@@ -1,5 +1,8 @@
 """A detector is trained on what was asked for, and its caption says what it was trained on."""
 
+import json
+import shutil
+
 import numpy as np
 import pytest
 from support import ROOT, write_recipe
@@ -70,16 +73,17 @@ def test_each_detector_is_captioned_with_its_own_training(corpus, tmp_path):
 
     detectors = {"old": saved, "new": Streaming, "energy": "energy"}
     caption = mixsnr.evaluate(corpus, detectors, train_snr="matched").to_markdown()
-    assert (
-        "training SNRs 6 dB, training condition pocket. new: threshold 0.5, training SNRs matched."
-        in caption
-    )
+    assert "training SNRs 6 dB, training condition pocket. new: training SNRs matched." in caption
     assert caption.count("training SNRs") == 2
 
 
-def test_older_results_do_not_caption_an_untrained_detector_as_trained():
-    results = mixsnr.open_results(ROOT / "tests/format_2/results")
-    results.info["protocol"]["train_snr"] = ["99"]
-    assert "99 dB" not in str(results)
-    results.info["detectors"][0]["trained"] = True
+def test_older_results_do_not_caption_an_untrained_detector_as_trained(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/format_2/results", tmp_path / "r")
+    info = json.loads((folder / "results.json").read_bytes())
+    info["protocol"]["train_snr"] = ["99"]
+    (folder / "results.json").write_text(json.dumps(info))
+    assert "99 dB" not in str(mixsnr.open_results(folder))
+    info["detectors"][0]["trained"] = True
+    (folder / "results.json").write_text(json.dumps(info))
+    results = mixsnr.open_results(folder)
     assert str(results).count("training SNRs 99 dB") == 1

@@ -126,9 +126,9 @@ def test_a_lone_frame_is_left_as_it_is_by_default(recordings):
     assert results.mixtures[["tp", "fp", "tn", "fn"]].values.tolist() == [[38, 1, 119, 1]] * 3
 
 
-def test_a_threshold_carries_over_from_a_saved_file_alone(tiny_corpus, tmp_path):
+def test_a_threshold_stays_with_the_trained_detector_and_its_file(tiny_corpus, tmp_path):
     detector = mixsnr.load_detector("mfcc-knn[max_frames=500]")
     mixsnr.evaluate(tiny_corpus, detector, threshold=0.25)
     mixsnr.save_detector(detector, tmp_path / "m.npz")
     results = mixsnr.evaluate(tiny_corpus, [tmp_path / "m.npz", detector.detect])
-    assert results.table["threshold"].unique().tolist() == [0.25, 0.5]
+    assert results.table["threshold"].unique().tolist() == [0.25]

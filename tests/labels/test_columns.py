@@ -7,11 +7,8 @@ from dataclasses import replace
 
 import pytest
 
+import mixsnr
 from mixsnr import InputError
-from mixsnr.detection.external.parsing import for_predictions, parse_prediction
-from mixsnr.evaluation.label_files.inputs import read_inputs
-from mixsnr.evaluation.label_files.results import rows_of
-from mixsnr.evaluation.label_files.scoring import Rules, score_labels
 from mixsnr.labels.columns.choices import Columns, parse_columns
 from mixsnr.labels.reading import parse_labels
 
@@ -21,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 def read(text, *flags, predicted=False, classes=(), recording=""):
     """Rows of file, onset, offset, label and score."""
     columns = parse_columns([f for f in flags if "=" in f], [f for f in flags if "=" not in f])
-    columns = for_predictions(columns, classes) if predicted else columns.expecting(classes)
+    columns = columns.of_predictions(classes, None) if predicted else columns.expecting(classes)
     found = parse_labels(text, columns.of(recording), where="t.csv")
     return [(name, *event, event.score) for name, own in found.items() for event in own.events]
 
@@ -165,13 +162,18 @@ def test_numbered_classes_are_not_scores():
     assert read("1\t2\t3", predicted=True, classes=["owl"]) == [("", 1, 2, "", 3)]
 
 
-def test_class_scores_of_chosen_stretches_are_events_and_cover_nothing_else():
-    text = "onset,offset,owl,frog\n3,6,0.9,0.1\n12,15,0.2,0.8"
-    found = parse_prediction(text, labels=["owl"], where="t")
-    assert [(*e, e.score) for e in found if e.label == "owl"] == [
-        (3, 6, "owl", 0.9),
-        (12, 15, "owl", 0.2),
-    ]
+def test_class_scores_of_chosen_stretches_are_events_and_cover_nothing_else(tmp_path):
+    (tmp_path / "p.csv").write_text("onset,offset,owl,frog\n3,6,0.9,0.1\n12,15,0.2,0.8")
+    (tmp_path / "t.csv").write_text("onset,offset,label\n3,6,owl\n12,15,owl")
+    for threshold, found in ((None, 1), (0.2, 2)):
+        scored = mixsnr.score(
+            tmp_path / "t.csv", tmp_path / "p.csv", threshold=threshold, target="owl"
+        )
+        assert scored.table[["event_tp", "event_fp", "segment_fp"]].values[0].tolist() == [
+            found,
+            0,
+            0,
+        ]
 
 
 def test_a_column_option_must_name_a_role_and_a_column():
@@ -219,8 +221,7 @@ def test_renaming_adding_or_reordering_columns_gives_the_same_result_or_a_questi
         for path, table in zip(paths, tables, strict=True):
             rows = [list(table), *zip(*table.values(), strict=True)]
             path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows), "utf-8")
-        inputs = read_inputs(*paths, None, target=target, threshold=0.5)
-        return repr(rows_of(score_labels(inputs, Rules()).totals))
+        return mixsnr.score(*paths, target=target, threshold=0.5).table.to_csv()
 
     same = asked = 0
     for _ in range(10):

@@ -8,9 +8,8 @@ from support import noise, write
 import mixsnr
 from mixsnr import InputError, MixsnrWarning
 from mixsnr.audio.files import walk
-from mixsnr.detection.external.parsing import for_predictions
 from mixsnr.labels.annotated import has_labels, read_annotations
-from mixsnr.labels.columns.choices import parse_columns
+from mixsnr.labels.columns.choices import Columns, parse_columns
 from mixsnr.labels.reading import parse_labels, recording_name
 
 
@@ -33,16 +32,16 @@ def test_birdnet_s_label_is_whichever_name_the_reference_uses(name):
         "Start (s),End (s),Scientific name,Common name,Confidence,File,lat,lon,week,model\n"
         "3.0,6.0,Strix aluco,Tawny Owl,0.4,/x/a.wav,-1,-1,-1,V2.4\n"
     )
-    ((event,),) = read(text, for_predictions(None, [name])).values()
+    ((event,),) = read(text, Columns().of_predictions([name], None)).values()
     assert (*event, event.score) == (3, 6, name, 0.4)
     track = "3.0\t6.0\tStrix aluco, Tawny Owl\t0.4000\n"
-    assert read(track, for_predictions(None, [name])) == {"": [event]}
+    assert read(track, Columns().of_predictions([name], None)) == {"": [event]}
 
 
 def test_birdnet_s_row_for_no_call_is_no_event():
     header = RAVEN + "Common Name|Species Code|Confidence|Begin Path|File Offset (s)"
     text = tabs(header, "1|Spectrogram 1|1|0|3|0|15000|nocall|nocall|1.0|a.wav|0")
-    assert read(text, for_predictions(None, ["owl"])) == {"a.wav": []}
+    assert read(text, Columns().of_predictions(["owl"], None)) == {"a.wav": []}
 
 
 @pytest.mark.parametrize(
@@ -55,7 +54,7 @@ def test_a_tool_s_suffix_is_no_part_of_the_recording_s_name(suffix):
 def test_raven_s_measurements_are_neither_labels_nor_scores():
     header = "Avg Power Density (dB FS/Hz)|Peak Time Relative|Time 5% Rel.|Begin Clock Time|Who"
     text = tabs(RAVEN + header, "1|Spectrogram 1|1|1|2|0|9|-75.1|0.2|0.1|10:00:01.0|owl")
-    for columns in (None, for_predictions(None, [])):
+    for columns in (None, Columns().of_predictions([], None)):
         ((event,),) = read(text, columns).values()
         assert (*event, event.score) == (1, 2, "owl", None)
 
@@ -165,8 +164,8 @@ def test_label_studio_s_exports():
 def test_label_studio_s_predictions_are_told_from_its_annotations():
     tasks = [task("a.wav", result(1), predictions=[result(4)])]
     with pytest.raises(InputError, match="--ignore-column annotations"):
-        read(tasks, for_predictions(None, []))
-    columns = for_predictions(parse_columns((), "annotations"), [])
+        read(tasks, Columns().of_predictions([], None))
+    columns = parse_columns((), "annotations").of_predictions([], None)
     assert read(tasks, columns) == {"a.wav": [(4, 5, "owl")]}
 
 

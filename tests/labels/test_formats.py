@@ -4,10 +4,11 @@ import pytest
 from support import SHARED, needs_shared
 
 from mixsnr import InputError
-from mixsnr.detection.external.parsing import parse_prediction
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.reading import only_recording, parse_labels
 from mixsnr.text.files import decode, read_text
+
+PREDICTED = Columns().of_predictions(["cough"], None)
 
 
 def parse_events(text, *, where):
@@ -135,7 +136,7 @@ def test_any_bytes_give_a_result_or_our_own_error(sample):
             )
         for parse in (
             parse_events,
-            lambda text, where: parse_prediction(text, labels=["cough"], where=where),
+            lambda text, where: parse_labels(text, PREDICTED, where=where),
         ):
             try:
                 parse(decode(bytes(data), where="x"), where="x")
@@ -147,4 +148,4 @@ def test_any_bytes_give_a_result_or_our_own_error(sample):
 
 def test_an_empty_score_column_is_not_a_list_of_detections():
     with pytest.raises(InputError, match="line 2: cough is ''"):
-        parse_prediction("onset,offset,cough\n0,1,\n1,2,\n", labels=["cough"], where="x")
+        parse_labels("onset,offset,cough\n0,1,\n1,2,\n", PREDICTED, where="x")

@@ -10,10 +10,8 @@ import warnings
 import pytest
 from support import noise, write
 
-from mixsnr import InputError, MixsnrWarning
+from mixsnr import InputError, MixsnrWarning, score
 from mixsnr.audio.files import walk
-from mixsnr.detection.external.parsing import for_predictions
-from mixsnr.evaluation.label_files.inputs import read_inputs
 from mixsnr.labels.annotated import read_annotations
 from mixsnr.labels.columns.choices import parse_columns
 from mixsnr.labels.reading import parse_labels
@@ -48,7 +46,7 @@ def task(*annotations, audio=AUDIO, predictions=()):
 
 def read(export, *, column=(), ignore=(), classes=(), predicted=False):
     columns = parse_columns(column, ignore).expecting(classes)
-    columns = for_predictions(columns, classes) if predicted else columns
+    columns = columns.of_predictions(classes, None) if predicted else columns
     text = export if isinstance(export, str) else json.dumps(export)
     found = parse_labels(text, columns, where="export")
     columns.check_found("export")
@@ -175,7 +173,7 @@ def test_the_reference_never_stands_in_for_missing_predictions(tmp_path, listed,
         (tmp_path / f"{name}.json").write_text(json.dumps(export), "utf-8")
     for name in "ab":
         with pytest.raises(InputError, match=words):
-            read_inputs(tmp_path / "a.json", tmp_path / f"{name}.json", None, target=None)
+            score(tmp_path / "a.json", tmp_path / f"{name}.json")
     with pytest.raises(InputError, match=words):
         read(export, predicted=True, ignore="annotations")
     assert read(export, predicted=True, ignore="predictions") == [(1, 2, "owl")]
@@ -229,7 +227,6 @@ def test_only_an_upload_s_name_is_matched_loosely(tmp_path):
     files = {"e.json": uploaded("a_b.wav"), "p.csv": table("a b.wav"), "t.csv": table("a_b.wav")}
     for name, text in files.items():
         (tmp_path / name).write_text(text, "utf-8")
-    inputs = read_inputs(tmp_path / "e.json", tmp_path / "p.csv", None, target=None)
-    assert inputs.predicted == {"a_b.wav": [(1, 2, "owl")]}
-    with pytest.raises(InputError, match="do not name the same files"):
-        read_inputs(tmp_path / "t.csv", tmp_path / "p.csv", None, target=None)
+    assert score(tmp_path / "e.json", tmp_path / "p.csv").table["event_f1"][0] == 1
+    with pytest.raises(InputError, match="do not name the same recordings"):
+        score(tmp_path / "t.csv", tmp_path / "p.csv")

@@ -6,9 +6,7 @@ import warnings
 import pytest
 from support import noise, write
 
-from mixsnr import InputError, MixsnrWarning
-from mixsnr.detection.external.parsing import for_predictions
-from mixsnr.evaluation.label_files.inputs import read_inputs
+from mixsnr import InputError, MixsnrWarning, score
 from mixsnr.labels.columns.choices import parse_columns
 from mixsnr.labels.reading import parse_labels
 from mixsnr.synthesis.recipe.library import Entry
@@ -17,7 +15,7 @@ from mixsnr.synthesis.sources.catalogue_file import read_catalogue
 
 def read(text, *column, ignore=(), predicted=False):
     columns = parse_columns(column, ignore)
-    columns = for_predictions(columns, []) if predicted else columns
+    columns = columns.of_predictions([], None) if predicted else columns
     return [e for own in parse_labels(text, columns, where="t").values() for e in own.events]
 
 
@@ -76,7 +74,7 @@ def test_times_that_their_header_leaves_in_no_doubt():
 def test_score_points_out_times_of_day(tmp_path, side):
     paths = saved(tmp_path, {"day.txt": "21:03:00\t21:03:02\towl", "s.txt": "780\t782\towl"})
     with pytest.warns(MixsnrWarning, match=r"day\.txt.*times of day"):
-        read_inputs(paths[side], paths[1 - side], None, target=None)
+        score(paths[side], paths[1 - side])
 
 
 def test_audition_s_markers_are_read_only_in_decimal_time():
@@ -168,7 +166,7 @@ def test_further_columns_never_become_part_of_a_label():
 def test_a_place_in_a_question_belongs_to_one_side(tmp_path):
     paths = saved(tmp_path, {"t.txt": "1\t2\towl", "p.txt": "1\t2\towl\t300\t0.1"})
     with pytest.raises(InputError, match="--column predictions:score=5"):
-        read_inputs(*paths, None, target=None)
+        score(*paths)
 
 
 @pytest.mark.parametrize("target", [None, "owl"])
@@ -176,7 +174,7 @@ def test_a_place_in_a_question_belongs_to_one_side(tmp_path):
 def test_score_counts_the_blanks_among_filled_labels(tmp_path, target, side):
     paths = saved(tmp_path, {"mixed.txt": "1\t2\towl\n3\t4\n5\t6", "blank.txt": "1\t2\n3\t4"})
     with pytest.warns(MixsnrWarning) as caught:
-        read_inputs(paths[side], paths[1 - side], None, target=target)
+        score(paths[side], paths[1 - side], target=target)
     (message,) = (str(warning.message) for warning in caught)
     assert "mixed.txt: 2 of 3 labels are blank, and counted as 'owl'" in message
 
@@ -201,8 +199,8 @@ def test_two_files_that_disagree_are_both_named(tmp_path):
         saved(
             tmp_path, {"t.csv": table("p1.wav"), "p/all.csv": table(name), "p/p1.txt": "1\t2\towl"}
         )
-        with pytest.raises(InputError, match=r"all\.csv and p1\.txt label p1\S* differently"):
-            read_inputs(tmp_path / "t.csv", tmp_path / "p", None, target=None)
+        with pytest.raises(InputError, match=r"p1\S*: all\.csv and p1\.txt label it differently"):
+            score(tmp_path / "t.csv", tmp_path / "p")
 
 
 def catalogue(folder, text, **keys):

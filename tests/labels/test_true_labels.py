@@ -225,7 +225,11 @@ def test_birdnet_s_joined_names_match_either_name(files, scored, text, name):
 
 def test_an_underscore_in_another_label_splits_nothing(files, scored):
     files({"a.txt": "3\t6\tdog\n", "p.txt": "3.0\t6.0\tdog_whistle\t0.9\n"})
-    assert scored("score", "a.txt", "p.txt", "--target", "dog") == [0, 0, 1]
+    assert scored("score", "a.txt", "p.txt", "--target", "dog", "--label-map", "dog=dog") == [
+        0,
+        0,
+        1,
+    ]
 
 
 def test_a_table_may_list_recordings_that_are_absent(files, imported, refused):

@@ -8,7 +8,6 @@ from sklearn import metrics as sk
 from mixsnr.metrics import frame, roc, significance
 from mixsnr.metrics.catalogue import compute
 from mixsnr.metrics.event import intersect, match_events
-from mixsnr.metrics.intervals import Bootstrap, Estimate, mean_of
 
 
 @pytest.mark.parametrize(("events", "span_s"), [(6, 0.4), (15, 1), (40, 3), (40, 0.5), (300, 9)])
@@ -128,17 +127,6 @@ def test_the_tests_of_a_difference_worked_by_hand():
     assert significance.mann_whitney_p(np.zeros(9), np.ones(9)) < 0.001
 
 
-def test_a_bootstrap_interval_is_the_middle_95_percent_of_what_is_defined():
-    bootstrap, values = Bootstrap(np.arange(2), seed=0), np.append(np.arange(1001.0), np.nan)
-    assert bootstrap.interval(0, values) == pytest.approx((25, 975))
-    first, second = (Estimate(v, values / 1000 * v, bootstrap) for v in (1, 0.2))
-    assert list(mean_of([first, second]).columns("x").values()) == pytest.approx(
-        [0.6, 0.015, 0.585]
-    )
-    assert list((second - first).columns("x").values()) == pytest.approx([-0.8, -0.78, -0.02])
-    assert len(bootstrap.sums(np.ones((2, 1)))) == 1000
-
-
 def test_billions_do_not_overflow():
     huge = {
         name: np.int64(n * 10**9) for name, n in zip(frame.FRAME_COUNTS, (6, 2, 90, 3), strict=True)
@@ -163,11 +151,3 @@ def test_the_snr_of_half_sensitivity(sensitivities, expected):
     assert frame.half_sensitivity_snr_db([-6, 0, 6], sensitivities) == pytest.approx(
         expected, nan_ok=True
     )
-
-
-@pytest.mark.parametrize(("scenes", "most"), [(7, 1000), (7, 2**21), (7, 2**40), (2500, 9)])
-def test_resampled_counts_are_exact_at_any_size(scenes, most):
-    per_scene = np.random.default_rng(0).integers(most, size=(scenes, 3))
-    drawn = np.random.RandomState(105).randint(scenes, size=(1000, scenes), dtype=np.int64)
-    bootstrap = Bootstrap(np.arange(scenes), seed=2**32 + 105)
-    assert np.array_equal(bootstrap.sums(per_scene), per_scene[drawn].sum(1))

@@ -62,7 +62,7 @@ def varied_results(varied_recipe):
         loud = level / (level + level.mean())
         return mixsnr.Scores(np.c_[loud, 1.1 - loud], hop_s=0.05, labels=["cough", "speech"])
 
-    results = mixsnr.evaluate(varied_recipe, loudness, per_class=True, seeds=[1, 2])
+    results = mixsnr.evaluate(varied_recipe, loudness, per_class=True, seeds=[1, 2], threshold=0.5)
     results.save(varied_recipe.parent / "results")
     return results
 

@@ -14,7 +14,7 @@ from support import ROOT
 
 import mixsnr
 from mixsnr.corpus.description import BUILTIN_NOTE
-from mixsnr.corpus.reading import data_of
+from mixsnr.corpus.reading import data_of, read_corpus
 from mixsnr.report.matching import open_scored
 from mixsnr.report.page import layout
 from mixsnr.report.page.listening import listening_section
@@ -264,7 +264,7 @@ def test_another_target_is_the_one_marked(tiny_corpus, page_of, tmp_path):
 
 
 def test_scenes_have_different_backgrounds_however_rare(tiny_corpus):
-    data = data_of(mixsnr.open_corpus(tiny_corpus.path))
+    data = read_corpus(tiny_corpus.path)
     layers = data.manifests.backgrounds
     labels = ["cafe", "rain", "wind"] + ["cafe"] * (len(layers) - 3)
     layers[:] = [layer._replace(label=label) for layer, label in zip(layers, labels, strict=True)]

@@ -45,7 +45,7 @@ def runs(tmp_path_factory):
     [
         ({}, {"threshold": "tune"}),
         (CONDITIONS, {"per_class": True, "ignore_edges": 0.05}),
-        ({}, {"intervals": "scenes", "seed": 4, "merge_events": True, "period": 2}),
+        ({}, {"merge_events": True, "period": 2}),
         ({"snr_db": 6}, {"seeds": [2, 1]}),
     ],
 )
@@ -112,7 +112,7 @@ def test_each_detector_keeps_its_caveats_and_choices_and_a_leak_ranks_last(runs,
     assert compared.pooled["mcc"].idxmax() == 0
     text = str(compared)
     assert "3. energy [cheat] (LEAKY)" in text and "energy [cheat]: LEAKY" in text
-    assert "\nenergy [b]: threshold 0.5.\n" in text and "protocol disjoint.\n" in text
+    assert "energy [b]: threshold 0.5.\n" in text and "protocol disjoint.\n" in text
     (line,) = (line for line in text.splitlines() if line.startswith("energy [tuned]: threshold"))
     assert "at most 900 false alarms per hour, isolated hits dropped" in line
     assert "synthetic sounds" in text and "LEAKY" in compared.to_latex()
@@ -128,7 +128,6 @@ def test_each_detector_keeps_its_caveats_and_choices_and_a_leak_ranks_last(runs,
         ({}, {"target": "cough", "per_class": True}, "cough against each of cough as a class"),
         ({}, {"ignore_edges": 0.1, "period": 2}, "0 against 0.1\n  --period: 3600 against 2"),
         ({}, {"merge_events": True}, "--merge-events: False against True"),
-        ({}, {"intervals": "scenes"}, "--intervals: sources against scenes"),
         ({}, {"seeds": [0]}, "the seeds: none against 0"),
     ],
 )
@@ -145,7 +144,12 @@ def test_other_scenes_or_other_draws_of_one_corpus_are_refused(runs):
     with pytest.raises(mixsnr.InputError, match="mixtures that were scored: 24 against 12"):
         mixsnr.compare(*(scored(c, split="all") for c in (runs.corpus, runs.corpus.split("test"))))
     with pytest.raises(mixsnr.InputError, match="--seed: 0 against 1"):
-        mixsnr.compare(scored(runs.corpus, intervals="scenes", seed=seed) for seed in (0, 1))
+        mixsnr.compare(
+            mixsnr.evaluate(
+                runs.corpus, "mfcc-knn[max_frames=200]", protocol="random-frames", seed=seed
+            )
+            for seed in (0, 1)
+        )
     assert "rounding" not in str(mixsnr.compare(runs.folders[0], scored(runs.corpus.split("test"))))
 
 
@@ -165,14 +169,14 @@ def test_older_results_are_shown_without_a_paired_interval(tmp_path, cli, number
     asked = old.info["protocol"]
     options = {
         "split": asked["split"],
-        "period": asked.get("period_s", 3600),
+        "period": asked["period_s"] or 3600,
         "ignore_edges": asked.get("ignore_edges_s", 0),
         "target": old.info.get("classes", ()),
         "per_class": bool(old.info.get("classes")),
     }
     new = mixsnr.evaluate(tmp_path / "c", {"new": "energy[margin_db=1]"}, **options)
     done = cli("compare", kept / "results", saved(new, tmp_path / "new"), "-o", tmp_path / "all")
-    assert f"are of format {number}" in done.out, done.err
+    assert "has no paired interval" in done.out, done.err
     compared = mixsnr.open_results(tmp_path / "all")
     across = compared.comparison[compared.comparison["detector_b"] == "new"]
     assert across["mcc_diff_low"].isna().all()
@@ -196,9 +200,9 @@ def test_a_folder_that_is_damaged_changed_or_given_twice(runs, tmp_path, cli, re
     (copy / "pairing.npz").write_bytes(b"PK")
     assert "pairing.npz: damaged" in refused("compare", first, copy)
     (copy / "pairing.npz").unlink()
-    assert "(copy) lack pairing.npz" in cli("compare", first, copy).out
+    assert "(copy) have no jackknife in a pairing.npz" in cli("compare", first, copy).out
     info = json.loads((copy / "results.json").read_text())
-    del info["protocol"]["split"]
+    del info["scenes"]
     (copy / "results.json").write_text(json.dumps(info))
     assert "results.json is damaged" in refused("compare", first, copy)
 

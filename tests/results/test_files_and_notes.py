@@ -1,13 +1,14 @@
 """Results as they are saved, opened and shown."""
 
+import json
+import shutil
 import warnings
 
 import numpy as np
 import pytest
-from support import rows
+from support import ROOT, caveats, notes_of, rows
 
 import mixsnr
-from mixsnr.results.notes import caveats
 
 
 def test_results_open_as_they_were_saved(tiny_corpus, tmp_path):
@@ -52,18 +53,21 @@ def test_a_notes_kind_and_not_its_wording_puts_it_under_the_table(tiny_corpus, t
     for jobs in (1, 2):
         mixsnr.evaluate(tiny_corpus, detect, jobs=jobs).save(tmp_path, force=True)
         results = mixsnr.open_results(tmp_path)
-        assert "detect: max_frames is LEAKY." in results.info["notes"]
+        assert "detect: max_frames is LEAKY." in notes_of(results)
         for text in (str(results), results.to_markdown(), results.to_latex()):
             assert "half of the data" in text and "LEAKY" not in text
 
 
-def test_notes_in_format_1_go_by_their_wording():
-    name = "mfcc-svm[max_frames=2000]"
+def test_notes_in_format_1_go_by_their_wording(tmp_path):
+    shutil.copytree(ROOT / "tests/format_1/results", tmp_path / "r")
+    info = json.loads((tmp_path / "r/results.json").read_bytes())
+    name = info["detectors"][0]["name"]
     notes = [
         f"{name}: trained on a random sample of about 2,000 frames (max_frames).",
         f"{name}: it was trained at 8000 Hz, so it hears the audio at that rate.",
         f"{name}: LEAKY: blocks.",
-        "energy: LEAKY: blocks.",
     ]
-    info = {"notes": notes, "detectors": [{"name": name}, {"name": "energy"}]}
-    assert caveats(info | {"corpus": {"builtin_sounds": False}}) == ["LEAKY: blocks.", notes[0]]
+    (tmp_path / "r/results.json").write_text(json.dumps(info | {"notes": notes}))
+    results = mixsnr.open_results(tmp_path / "r")
+    assert notes_of(results, "leak") == notes[2:] and notes_of(results, "warning") == notes[1:2]
+    assert caveats(results)[0] == notes[0]

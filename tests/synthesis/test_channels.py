@@ -144,7 +144,9 @@ def test_detect_hears_the_channel_and_cuts_its_clips_from_it(folder, tmp_path, c
         result = cli("detect", file, "-d", "energy", "--clips", "-o", tmp_path / name, *flags)
         assert result.out == "0.wav: 1 event\n"
     ours, theirs = (
-        sorted(own for file, own in checksums(tmp_path / name).items() if file[0] != ".")
+        sorted(
+            own for file, own in checksums(tmp_path / name).items() if not file.endswith(".json")
+        )
         for name in ("stereo", "mono")
     )
     assert ours == theirs and len(ours) == 3

@@ -25,7 +25,7 @@ from support import (
 )
 
 import mixsnr
-from mixsnr.corpus.verify import verify
+from mixsnr import verify
 from mixsnr.synthesis.clips import cache
 
 SPLITS = "splits = { train = 0.5, validation = 0.2, test = 0.3 }"

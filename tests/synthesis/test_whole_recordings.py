@@ -23,7 +23,7 @@ from support import (
 )
 
 import mixsnr
-from mixsnr.corpus.importing import import_recordings
+from mixsnr import import_recordings
 
 COUNTS = ["tp", "fp", "tn", "fn", "event_tp", "event_fp", "event_fn", "false_alarms", "ignored"]
 SPLITS = {"train": 0.34, "validation": 0.33, "test": 0.33}
@@ -286,7 +286,7 @@ def test_real_recordings_are_exact_and_at_inf_count_as_their_import(tmp_path):
         "backgrounds": {"source": SHARED / "audio/backgrounds.csv", "reuse": True},
     }
     built = mixsnr.build(recipe, tmp_path / "c")
-    imported = mixsnr.open_corpus(import_recordings(recordings, tmp_path / "i", label="cough").path)
+    imported = import_recordings(recordings, tmp_path / "i", label="cough")
     for example, plain, scale in zip(
         built[::2], imported, built.mixtures["scale"][::2], strict=True
     ):

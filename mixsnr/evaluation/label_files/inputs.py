@@ -20,14 +20,22 @@ from mixsnr.detection.label_map import LabelMap
 from mixsnr.detection.outputs import to_annotation
 from mixsnr.detection.prediction_files import KnownAudio, PredictionFiles
 from mixsnr.detection.recordings.clips import is_own_clip
-from mixsnr.detection.recordings.folder import Scanned, read_run
+from mixsnr.detection.recordings.folder import RUN, Scanned, read_run
 from mixsnr.errors import Caveat, InputError, listing, plural, warn
 from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.columns.choices import SIDES, Columns, parse_columns
 from mixsnr.labels.columns.names import FILE
 from mixsnr.labels.columns.questions import MayNameRecordings
 from mixsnr.labels.events import without_points
-from mixsnr.labels.folders import Find, Matches, NameIndex, PassedOver, match_file, match_folder
+from mixsnr.labels.folders import (
+    Find,
+    Matches,
+    NameIndex,
+    PassedOver,
+    match_file,
+    match_folder,
+    unnamed_rows,
+)
 from mixsnr.labels.formats.uem import is_uem, restrict_to_uems
 from mixsnr.labels.names import base_name, fold
 from mixsnr.labels.reading import LABEL_SUFFIXES, recording_name
@@ -44,11 +52,12 @@ _DURATIONS = {"file": FILE, "duration": ["duration", "duration_s", "length", "le
 
 
 class Inputs(NamedTuple):
-    """All three have the same recordings, in the same order."""
+    """The labels and the durations have the same recordings, in the same order."""
 
     true: ByRecording
     predicted: ByRecording
     durations_s: dict[str, float] | None
+    is_from_detect: bool
 
 
 def read_inputs(reference: Path, predictions: Path, options: ScoreOptions) -> Inputs:
@@ -78,6 +87,8 @@ def read_inputs(reference: Path, predictions: Path, options: ScoreOptions) -> In
     _settle(its_doubt, doubt, [list(true)], reference)
     for columns in (of_true, of_found):
         columns.check_found("the input")
+    if is_unnamed and len(names) > 1 and not listed:
+        raise unnamed_rows(reference)
     if len(true) == 1 and (is_unnamed or names == [UNNAMED]):
         files.matches.adopt_for(*true)
     files.check(true, listed_in=listed or reference)
@@ -96,7 +107,7 @@ def read_inputs(reference: Path, predictions: Path, options: ScoreOptions) -> In
         predicted[name] = _checked_answer(predicted[name], duration_s, _place(predictions, name))
     if durations is None and not any(own.scores for own in predicted.values()):
         _check_scales(true, predicted, reference, predictions)
-    return Inputs(true, predicted, durations)
+    return Inputs(true, predicted, durations, files.is_from_detect)
 
 
 def _finder(names: list[str], where: Path) -> Find:
@@ -137,6 +148,8 @@ def _read_reference(
     path: Path, names: list[str], listed: Path | None, columns: Columns
 ) -> tuple[ByRecording, bool]:
     """Return the true labels, and whether they came without a recording's name."""
+    if not names and (run := read_run(path)):  # one detector's output may stand as the truth
+        names, listed = list(run.recordings), path
     find = _finder(names, path) if names else None
     if path.is_dir():
         matches, uems = _match_reference_folder(path, columns, find)
@@ -145,10 +158,7 @@ def _read_reference(
         uems = [n for n in os.listdir(path.parent) if is_uem(n) and Path(n).stem == path.stem]
     is_unnamed = UNNAMED in {*matches.found, *(stray.name for stray in matches.strays)}
     if is_unnamed and len(names) > 1:
-        raise InputError(
-            f"{path}: no column says which recording each row is about, and there are several. "
-            "Call that column 'filename', or add --column file=NAME."
-        )
+        raise unnamed_rows(path)
     if is_unnamed and names:
         matches.adopt_for(names[0])
     true = {name or recording_name(path.name): own for name, own in matches.found.items()}
@@ -175,7 +185,8 @@ def _match_reference_folder(
     folder: Path, columns: Columns, find: Find | None
 ) -> tuple[Matches, list[str]]:
     """Return its labels, and its UEM files."""
-    files, passed_over = RESULTS.other_files(folder), PassedOver(folder)
+    files = [name for name in RESULTS.other_files(folder) if name != RUN]
+    passed_over = PassedOver(folder)
     matches = match_folder(folder, files, columns, find, passed_over)
     unread = [name for name in files if not (name in matches.read or is_uem(name))]
     if unread and not (matches.found or matches.strays or passed_over.names):

@@ -108,7 +108,8 @@ def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
             label: _decide(inputs, scored, target, timeline, options, where=predictions)
             for label, target in (scored.targets or {"": ("",)}).items()
         }
-        _warn_of_listed(classes.values(), options)
+        had_threshold = options.threshold is not None or inputs.is_from_detect
+        _listed(classes.values()).warn(had_threshold=had_threshold)
     with recording(notes):
         if not options.merge_events:
             _warn_of_neighbours(list(classes.values()), reference, predictions)
@@ -202,12 +203,12 @@ def _threshold(answer: Annotation, options: ScoreOptions, where: object) -> floa
     return default_threshold(scores, are_decided=not answer.has_candidates, where=where)
 
 
-def _warn_of_listed(classes: Iterable[_Class], options: ScoreOptions) -> None:
+def _listed(classes: Iterable[_Class]) -> ListedEvents:
     listed = ListedEvents()
     for own in classes:
         files = own.truth.timeline.file_of(own.candidates.event_spans)
         listed += ListedEvents.of(own.candidates.event_scores, own.thresholds[files])
-    listed.warn(had_threshold=options.threshold is not None)
+    return listed
 
 
 def _warn_of_neighbours(classes: list[_Class], reference: Path, predictions: Path) -> None:

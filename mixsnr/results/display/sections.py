@@ -56,7 +56,10 @@ def _by_label(view: View) -> Block:
         for row in view.rows("table", every_class=True).to_dict("records")
     ]
     notes = [*sentences.overall(view), *sentences.counting(view), *_about_the_detector(view)]
-    return Block(view.name, ["label", *(METRICS[name].heading for name in metrics)], cells, notes)
+    headings = [METRICS[name].heading for name in metrics]
+    headings[2:] = [heading.removeprefix("segment ") for heading in headings[2:]]
+    title = f"{view.name}, with {', '.join(headings[2:-1])} and {headings[-1]} of segments"
+    return Block(title, ["label", *headings], cells, notes)
 
 
 def _about_the_detector(view: View) -> list[str]:

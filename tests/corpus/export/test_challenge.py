@@ -84,7 +84,9 @@ def test_an_author_and_a_second_party_from_export_to_ranking(tmp_path, cli, monk
 def test_the_public_folder_gives_nothing_of_the_test_away(author):
     public, mixtures = author.out / "public", manifest(author.corpus.path, "mixtures")
     test = {row["mixture"]: row for row in mixtures if row["split"] == "test"}
-    assert checksums(public / "test") == {file: test[m]["sha256"] for file, m in author.key.items()}
+    audio = checksums(public / "test")
+    del audio[".mixsnr-frames.json"]
+    assert audio == {file: test[m]["sha256"] for file, m in author.key.items()}
     assert list(author.key) == sorted(author.key) and list(author.key.values()) != list(test)
     assert {(public / "test" / file).stat().st_mtime for file in author.key} == {946_728_000}
     sources = [row for row in manifest(author.corpus.path, "sources") if row["split"] == "test"]
@@ -168,6 +170,8 @@ def test_the_counts_of_detect_vouch_for_files_without_detections(author, tmp_pat
     assert rows(tmp_path / "s/events.csv") == []
     for given in ("s", "s/events.csv"):
         assert "0 detected" in cli(*author.scoring, tmp_path / given).out
+    (tmp_path / "s/detections.json").unlink()
+    assert "0 detected" in cli(*author.scoring, tmp_path / "s/events.csv").out
     (tmp_path / "s/counts.csv").unlink()
     assert "counts.csv" in refused(*author.scoring, tmp_path / "s/events.csv")
 

@@ -59,7 +59,9 @@ def test_each_scene_is_handed_out_once_and_every_row_gets_its_share(held):
 
 
 def test_every_table_counts_just_those_mixtures(held):
-    results = mixsnr.evaluate(held.corpus, oracle(held.corpus, guesses), key=held.key, period=1)
+    results = mixsnr.evaluate(
+        held.corpus, oracle(held.corpus, guesses), key=held.key, period=1, threshold=0.5
+    )
     assert sorted(results.mixtures["mixture"]) == sorted(e.mixture for e in held.examples)
     for _, row in results.table.iterrows():
         own = [e for e in held.examples if (e.condition, e.snr_db) == (row.condition, row.snr_db)]

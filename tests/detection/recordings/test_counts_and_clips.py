@@ -1,6 +1,7 @@
 """What `mixsnr detect` writes beside its events, and on how many cores."""
 
 import os
+import re
 import warnings
 
 import numpy as np
@@ -106,8 +107,10 @@ def test_workers_give_the_same_files_warnings_and_faults(tmp_path):
             )
         said = " ".join(str(warning.message) for warning in caught)
         assert "bad.wav" in said and "never named 'cuogh', only cough, sneeze" in said
-        assert (f"process {os.getpid()}" in said) == (jobs == 1)
-    assert checksums("1") == checksums("2") and len(checksums("1")) == 4
+        assert any(int(pid) != os.getpid() for pid in re.findall(r"process (\d+)", said)) == (
+            jobs == 2
+        )
+    assert checksums("1") == checksums("2") and len(checksums("1")) == 5
 
 
 def test_a_bundled_detector_hears_several_files_on_all_cores(monkeypatch, cli):

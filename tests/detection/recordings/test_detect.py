@@ -145,10 +145,9 @@ def test_a_detector_of_one_class_is_not_passed_off_as_another(saved_gbm):
 def test_a_detectors_own_events_keep_their_times_and_labels():
     given = [(1, 2, "dog", 0.6), (1.5, 3, "dog", 0.9), (3, 4, "dog", 0.7), (0, 1, "cat", 0.8)]
     given.append((4, 5, "cat", 0.1))
-    with pytest.warns(mixsnr.MixsnrWarning, match="overlap, leaving 1 event fewer"):
-        found = mixsnr.detect(bursts(), lambda a, r: given, sample_rate=RATE)
-    expected = [[0, 1, "cat", 0.8], [1, 3, "dog", 0.9], [3, 4, "dog", 0.7]]
-    assert found.to_numpy()[:, 1:].tolist() == expected
+    for threshold, kept in ((None, given), (0.5, given[:-1])):
+        found = mixsnr.detect(bursts(), lambda a, r: given, sample_rate=RATE, threshold=threshold)
+        assert list(map(tuple, found.to_numpy()[:, 1:])) == sorted(kept)
     with pytest.warns(mixsnr.MixsnrWarning, match="never named 'dgo'"):
         assert mixsnr.detect(bursts(), lambda a, r: given, sample_rate=RATE, target="dgo").empty
 
@@ -193,7 +192,7 @@ def test_bad_files_are_named_and_the_rest_kept(tmp_path, refused):
         (["-d", "logmel-gbm"], "mixsnr train RECIPE -d logmel-gbm"),
         (["-d", "energy", "--to", "praat"], "textgrid"),
         (["-d", "energy", "--threshold", "nan"], "Give a number"),
-        (["-d", "energy", "--sample-rate", "16"], "sample rate is 16"),
+        (["-d", "energy", "--sample-rate", "16"], "--sample-rate is 16"),
         (["-d", "energy", "--target", "a", "--target", "b"], "cannot tell classes apart"),
         (["-d", "energy", "--code", "a.py:B"], "saved file"),
     ],

@@ -8,7 +8,7 @@ from support import RATE, noise, write
 
 import mixsnr
 from mixsnr.audio.frames import runs
-from mixsnr.detection.recordings import pieces
+from mixsnr.detection import pieces
 from mixsnr.labels.events import Event
 
 

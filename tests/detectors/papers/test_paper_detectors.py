@@ -13,10 +13,10 @@ import pytest
 import mixsnr
 from mixsnr import InputError, MixsnrWarning
 from mixsnr.audio.frames import FrameGrid
-from mixsnr.detection.outputs import parse_output
-from mixsnr.detection.predictions import to_prediction
+from mixsnr.detection.outputs import to_annotation
+from mixsnr.detection.predictions import on_frames
+from mixsnr.detection.registry import BUNDLED
 from mixsnr.detectors.features.framing import resample
-from mixsnr.detectors.registry import BUNDLED
 from mixsnr.labels.events import Event
 
 pytestmark = pytest.mark.filterwarnings(
@@ -82,8 +82,8 @@ def trained(splits):
 
 def frame_scores(detector, audio, rate=16_000):
     grid = FrameGrid(rate, length_s=0.05, hop_s=0.025)
-    output = parse_output(detector.detect(audio, rate), frames=grid.count(len(audio)))
-    return np.maximum(to_prediction(output, grid=grid, samples=len(audio)).scores, 0)
+    answer = to_annotation(detector.detect(audio, rate), duration_s=len(audio) / rate, grid=grid)
+    return np.maximum(on_frames(answer, grid, len(audio)).scores, 0)
 
 
 def advantage(detector, examples):

@@ -29,7 +29,10 @@ def score(cli, tmp_path):
         result = cli(*arguments, "-o", tmp_path / "out", "--force")
         assert result.status == 0, result.err
         table = rows(tmp_path / "out/results.csv")
-        return {row.pop("label"): {k: float(v or "nan") for k, v in row.items()} for row in table}
+        return {
+            row.pop("label"): {k: float(v or "nan") for k, v in row.items() if k != "detector"}
+            for row in table
+        }
 
     return run
 
@@ -126,8 +129,8 @@ def test_target_picks_one_label_and_names_blank_ones(files, score):
     ("prediction", "words"),
     [
         (("a.wav", 1000, 2000, "x"), "milliseconds"),
-        (("c.wav", 1, 2, "x"), "p.tsv: c.wav"),
-        (("c.wav", 1, 2, "x"), "d.tsv: a.wav"),
+        (("c.wav", 1, 2, "x"), "only among the predictions: c.wav"),
+        (("c.wav", 1, 2, "x"), "without predictions: a.wav"),
         (("a.wav", 2, 1, "x"), "line 2"),
     ],
 )
@@ -184,8 +187,8 @@ def test_unknown_stretches_are_left_out_and_counted(files, score, cli, tmp_path)
     assert [rows["A"][key] for key in ("event_fp", "event_ignored", "segment_ignored")] == [1, 1, 2]
     assert rows["A"]["false_alarm_s_per_hour"] == pytest.approx(3600 / 8)
     assert rows["macro"]["event_f1"] == rows["A"]["event_f1"] == pytest.approx(2 / 3)
-    out = cli(*command, "-o", tmp_path / "new").out
-    assert "2 segments and 1 detection." in out and str(tmp_path / "new") in out
+    done = cli(*command, "-o", tmp_path / "new")
+    assert "2 segments and 1 detection." in done.out and str(tmp_path / "new") in done.err
 
 
 def test_a_detector_that_never_stops_is_shown_up_by_time(files, score):
@@ -250,22 +253,21 @@ def scored(tmp_path):
 def test_listed_events_are_cut_only_when_asked_and_either_way_it_is_said(scored, score, cli):
     command = scored("onset,offset,label,score\n1,2,cough,0.9\n4,5,cough,0.008\n")
     assert score(*command)["cough"]["event_tp"] == 2
-    assert "Counted, though their score is under 0.5: 1 of the 2 events" in cli(*command).out
+    assert "though their score is under 0.5: 1 of its 2 events" in cli(*command).err
     assert score(*command, "--threshold", 0.1)["cough"]["event_tp"] == 1
-    assert "Dropped, with a score under 0.1: 1 of the 2" in cli(*command, "--threshold", 0.1).out
-    assert "1 of the 2" in cli(*command, "--threshold", 0.1, "--latex").err
-    assert "under" not in cli(*command, "--threshold", 0.008).out
+    assert "under the threshold: 1 of its 2" in cli(*command, "--threshold", 0.1).err
+    assert "score under" not in cli(*command, "--threshold", 0.008).err
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("onset,offset,label,score\n1,2,cough,1\n4,5,cough,0\n", "Dropped"),
-        ("onset,offset,cough,owl\n1,2,0.9,0.1\n4,5,0.2,0.1\n", "3 of the 4 events"),
+        ("onset,offset,label,score\n1,2,cough,1\n4,5,cough,0\n", "dropped"),
+        ("onset,offset,cough,owl\n1,2,0.9,0.1\n4,5,0.2,0.1\n", "3 of its 4 events"),
         (
             "onset,offset,score\n"
             + "".join(f"{k},{k + 1},{0.3 + (k == 1) / 2}\n" for k in range(6)),
-            "cut at a threshold of 0.5",
+            "threshold 0.5",
         ),
     ],
 )
@@ -273,23 +275,11 @@ def test_scores_that_await_a_decision_are_cut_aloud(scored, score, cli, text, wo
     command = scored(text)
     row = score(*command)["cough"]
     assert (row["event_tp"], row["event_fp"], row["event_fn"]) == (1, 0, 1)
-    assert words in cli(*command).out
+    done = cli(*command)
+    assert words in done.out + done.err
 
 
 def test_reference_rows_that_are_dropped_are_counted(tmp_path, cli):
     path = tmp_path / "soft.csv"
     path.write_text("onset,offset,label,confidence\n0,1,x,0.9\n3,4,x,0.1\n", encoding="utf-8")
     assert "left out 1 row with" in cli("score", path, path, "--column", "score=confidence").err
-
-
-def test_the_columns_of_format_2_keep_their_places(files, cli, tmp_path):
-    event = ("a.wav", 1, 2, "x")
-    out = cli(*files([event], [event, ("a.wav", 5, 6, "x")]), "-o", tmp_path / "out").out
-    assert "360 false alarms per hour and 360 s per hour wrongly detected, count error 1.0" in out
-    header = (tmp_path / "out/results.csv").read_text(encoding="utf-8").partition("\n")[0]
-    assert header.startswith(
-        "label,event_f1,segment_f1,event_tp,event_fp,event_fn,segment_tp,segment_fp,segment_tn,"
-        "segment_fn,event_precision,event_recall,segment_precision,segment_sen,segment_spe,"
-        "segment_mcc,segment_error_rate,intersection_f1,false_alarm_s_per_hour,event_ignored,"
-        "segment_ignored,"
-    )

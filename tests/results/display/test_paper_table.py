@@ -5,7 +5,7 @@ import shutil
 import subprocess
 
 import pytest
-from support import make_clips, oracle, write_recipe
+from support import altered, make_clips, oracle, write_recipe
 
 import mixsnr
 
@@ -36,7 +36,7 @@ def test_the_best_is_bold_but_never_a_leaky_one_over_an_honest_one(corpus):
     perfect = oracle(corpus, lambda e: [(t.onset_s, t.offset_s) for t in e.target_events])
     results = mixsnr.evaluate(corpus, {"wrong": wrong(corpus), "perfect": perfect}, split="all")
     assert bold_rows(results) == {("perfect", rate) for rate in ("SEN", "SPE", "MCC")}
-    results.info["detectors"][1]["leaky"] = True
+    results = altered(results, lambda info: info["detectors"][1].update(leaky=True))
     assert bold_rows(results) == {("wrong", rate) for rate in ("SEN", "SPE", "MCC")}
     mcc = -results.table["mcc"][0]
     markdown, latex = results.to_markdown(), results.to_latex()

@@ -5,11 +5,12 @@ import statistics
 from html.parser import HTMLParser
 
 import pytest
-from support import ROOT, make_clips, noise, oracle, write, write_recipe
+from support import ROOT, altered, make_clips, noise, oracle, write, write_recipe
 
 import mixsnr
 from mixsnr.results.cells import threshold_name
-from mixsnr.results.display import as_text, blocks
+from mixsnr.results.display.screen import as_text
+from mixsnr.results.display.sections import blocks
 
 TWO = ["energy", "energy[margin_db=3]"]
 
@@ -69,9 +70,6 @@ def test_the_footer_names_the_unit_and_advises_only_when_there_are_few(patients,
     about = many.info["intervals"]
     assert f"over {about['units']} backgrounds and {about['event_groups']} groups" in str(many)
     assert "narrow" not in str(many)
-    assert "bootstrap intervals over 6 scenes" in str(
-        mixsnr.evaluate(tiny_corpus, "energy", intervals="scenes")
-    )
 
 
 def test_format_1_shows_a_bootstrap_and_no_count_of_false_alarms():
@@ -89,7 +87,7 @@ def test_a_tuned_or_saved_threshold_is_the_one_printed(tiny_corpus, tmp_path):
     mixsnr.save_detector(detector, tmp_path / "d.npz")
     saved = mixsnr.evaluate(tiny_corpus, tmp_path / "d.npz")
     for text in (str(saved), saved.to_markdown(), saved.to_latex()):
-        assert f"threshold {value} (saved with it), isolated hits dropped" in text
+        assert f"threshold {value} (saved with it)" in text and "isolated hits dropped" in text
         assert not re.search(r"threshold 0\.5\b", text)
 
 
@@ -106,7 +104,7 @@ def test_prediction_files_are_of_unknown_training(patients, tmp_path):
     (tmp_path / "p.csv").write_text("filename,onset,offset,event_label\n" + rows, encoding="utf-8")
     results = mixsnr.evaluate(patients, "energy", predictions=tmp_path / "p.csv")
     assert str(results).count("training sources unknown") == 1
-    assert "p: training sources unknown." in results.to_latex()
+    assert "p: every listed event counted, training sources unknown." in results.to_latex()
 
 
 def test_choices_that_change_the_figures_are_stated(patients):
@@ -142,7 +140,7 @@ def test_the_lead_is_the_best_honest_detectors_whatever_the_order(tiny_corpus):
     lead = f"{1 - results.pooled['mcc'][0]:.3f} [{-row.mcc_diff_high:.2f}, {-row.mcc_diff_low:.2f}]"
     assert block(results, "perfect compared").rows == [["energy", lead]]
     assert "McNemar" not in str(results)
-    results.info["detectors"][1]["leaky"] = True
+    results = altered(results, lambda info: info["detectors"][1].update(leaky=True))
     assert block(results, "energy compared").rows[0][0] == "perfect (LEAKY)"
 
 

@@ -5,8 +5,6 @@ import pytest
 from support import ROOT, manifest, noise, rows, write
 
 import mixsnr
-from mixsnr.corpus.build import BuildOptions, preview
-from mixsnr.synthesis.recipe.file import load_recipe
 
 COMMITTED = ROOT / "manifests/jogger"
 # Another processor may round the synthetic sounds differently, by far less than a 16-bit step.
@@ -46,14 +44,14 @@ def test_the_committed_manifests_alone_give_the_audio_back(tmp_path, cli):
 
 
 def test_the_paper_recipe_has_the_papers_shape():
-    planned, _ = preview(load_recipe(ROOT / "recipes/paper.toml"), BuildOptions())
-    lengths_s = [found[0].samples / 44100 for found in planned.manifests.mixtures_of.values()]
+    planned = mixsnr.build(ROOT / "recipes/paper.toml", dry_run=True)
+    lengths_s = (planned.mixtures.groupby("scene")["samples"].first() / 44100).tolist()
     assert (len(lengths_s), min(lengths_s), max(lengths_s)) == (26, 15, 155)
     assert sum(lengths_s) == pytest.approx(1245, abs=10)
-    uses = len({(e.scene, e.placement) for e in planned.manifests.events}) + len(
-        planned.manifests.backgrounds
-    )
-    assert uses == len(planned.manifests.sources)
+    placed = planned.events.drop_duplicates(["scene", "placement"])
+    assert len(placed) + len(planned.backgrounds) == len(planned.sources)
+    with pytest.raises(mixsnr.InputError, match="dry run makes no audio"):
+        _ = planned[0].audio
 
 
 def test_esc50_says_where_to_get_the_data_and_then_reads_it_unchanged(tmp_path, cli, refused):

@@ -145,4 +145,4 @@ def test_score_names_a_file_that_it_cannot_read_among_those_that_it_can(tmp_path
     files = dict.fromkeys(["true/a.txt", "true/b.txt", "found/a.txt"], "1\t2\tcough\n")
     touch(touch(tmp_path, files), ["found/a.wav", "found/a.pkl", "found/b.xlsx"])
     result = cli("score", tmp_path / "true", tmp_path / "found")
-    assert result.status == 2 and "passed over b.xlsx: Labels are read from" in result.err
+    assert result.status == 2 and "b.xlsx: labels are read from" in result.err
