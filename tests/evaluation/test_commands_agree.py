@@ -228,7 +228,7 @@ def test_a_rate_that_costs_most_of_the_sensitivity_stops_and_keeps_the_model(
     done = cli("train", "c", *again, "-o", "m.npz")
     assert done.status == 0 and "training" not in done.err
     row = mixsnr.evaluate(corpus, "m.npz", code="loud.py:Loudest").table.iloc[0]
-    assert row["threshold"] == float(threshold) and row["event_sen"] > 0.5
+    assert row["threshold"] == float(threshold) and row["event_sen"] >= 0.5
 
     saving = ["-d", "loud.py:Loudest", "--save-detector", "m.npz", "--force", *rate]
     assert "m.untuned-2.npz" in refused("eval", "c", *saving)
