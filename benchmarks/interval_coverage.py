@@ -97,7 +97,7 @@ def draw_corpus(design: Design, rng: np.random.Generator) -> tuple[CorpusData, l
         made.sources.append(
             rows.SourceRow(name, "", "", group, "test", name, "", "", kind, None, None)
         )
-    about = Description(GRID, ("cough",), None if design.imported else {"seed": 0})
+    about = Description(GRID, ("cough",), None if design.imported else {"scenes": [{"name": "s"}]})
     return CorpusData(Path("simulated"), about, made), backgrounds, speakers
 
 

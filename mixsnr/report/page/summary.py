@@ -91,13 +91,15 @@ def _pooled_table(result_set: ResultSet, entries: Sequence[View]) -> Html:
     )
     metrics = [METRICS[name] for name in main]
     metrics += [metric for metric in printed_metrics(*pooled.values()) if metric not in metrics]
+    spread = list(main) if result_set.has_frames else list(main)[:1]
     rows = [
-        [name, *(_cell(metric, figures, interval=metric.name in main) for metric in metrics)]
+        [name, *(_cell(metric, figures, interval=metric.name in spread) for metric in metrics)]
         for name, figures in pooled.items()
     ]
     scope = "Over all SNRs" if len(result_set.snrs_db) > 1 else "Over all mixtures"
+    scope = scope if result_set.has_frames else "Over all recordings"
     scope += "".join(f" ({text})" for text in result_set.describe("pooled", apart_from=["seed"]))
-    about = _ABBREVIATIONS if entries[0].results.record.has_frames else _OF_SEGMENTS
+    about = _ABBREVIATIONS if result_set.has_frames else _OF_SEGMENTS
     headers = ["detector", *(metric.heading for metric in metrics)]
     return joined(
         [tag("h3", scope), tag("div", table(headers, rows), class_="pooled"), hint(about)]
