@@ -131,10 +131,8 @@ def one_run(design: Design, rng: np.random.Generator) -> tuple[list, list]:
     (reference,), (setting,) = experiment.references.values(), experiment.scored.settings
     totals = []
     for detected in draw_detections(design, backgrounds, speakers, rng):
-        found, each = (
-            FramePredictions(reference),
-            zip(experiment.timeline.scenes, detected, strict=True),
-        )
+        found = FramePredictions(reference)
+        each = zip(experiment.timeline.scenes, detected, strict=True)
         fold = {Part(scene): Prediction(frames.astype(float)) for scene, frames in each}
         found.add(fold, Decision(), where="simulated")
         totals.append(Counts(reference, {setting: found}).totals([setting], experiment.all_scenes))
@@ -173,10 +171,8 @@ def on_real_audio(path: Path) -> list[str]:
         recipe[kind]["source"] = str(path.parent / recipe[kind]["source"])
     recipe["scenes"][0] |= {"count": 100, "duration_s": 20}
     results = mixsnr.evaluate(recipe, ["energy", above_the_mean], seeds=range(1, 21))
-    own, paired = (
-        results.table.query("detector == 'energy'"),
-        results.comparison.query("snr_db == 0"),
-    )
+    own = results.table.query("detector == 'energy'")
+    paired = results.comparison.query("snr_db == 0")
     figures = [(own, name) for name in RATES] + [(paired, f"{name}_diff") for name in RATES]
     intervals = np.stack([t[[n, f"{n}_low", f"{n}_high"]] for t, n in figures], axis=1)
     return cells(intervals, intervals[..., 0].mean(axis=0))

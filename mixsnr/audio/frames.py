@@ -133,3 +133,8 @@ class FrameGrid:
         """Runs of frames as samples, not yet clipped. A frame stands for a hop round its centre."""
         times_s = (frames - 0.5) * self.hop_s + self.length_s / 2
         return np.round(times_s * self.sample_rate).astype(np.int64)
+
+
+def even_places(count: int, most: int) -> np.ndarray:
+    """Return up to `most` indices into `count` items, evenly spaced from the first to the last."""
+    return np.linspace(0, count - 1, min(most, count)).round().astype(int)

@@ -168,7 +168,8 @@ class Description:
         }
 
     def write_frames(self, path: Path) -> None:
-        write_json(path, {key: self.to_json()[key] for key in ("format_version", "frames")})
+        document = self.to_json()
+        write_json(path, {key: document[key] for key in ("format_version", "frames")})
 
     def write(self, folder: Path) -> None:
         if self.locations.source_roots:

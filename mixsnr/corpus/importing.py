@@ -84,7 +84,9 @@ def import_recordings(folder: PathLike, output: PathLike | None = None, **keywor
         (staging.new / "audio").mkdir(exist_ok=True)
         read = found.as_corpus(partial(_write, staging.new, found.rate))
         description = write_manifests(staging, read.manifests, read.description)
-    return Corpus(CorpusData(output, description, read.manifests))
+    stored = CorpusData(output, description, read.manifests)
+    stored.controls = read.controls
+    return Corpus(stored)
 
 
 def recordings_in_memory(folder: Path, targets: Sequence[str]) -> CorpusData:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 
-from mixsnr.errors import Caveat, InputError, listing, warn
+from mixsnr.errors import Caveat, InputError, listing, suggestion, warn
 from mixsnr.labels.events import Event
 from mixsnr.labels.names import clean, fold
 
@@ -36,6 +36,15 @@ class LabelMap:
                     f"--label-map maps {theirs!r} to both {earlier!r} and {ours!r}. Keep one."
                 )
         return cls(dict(by_fold.values()))
+
+    def check_against(self, labels: Collection[str], *, where: object, owner: str) -> None:
+        """Each of our names must be one of the labels. `owner` is what the message calls those."""
+        for theirs, ours in self.pairs.items():
+            if fold(ours) not in map(fold, labels):
+                raise InputError(
+                    f"--label-map maps {theirs!r} to {ours!r}, and {where} has no such label. "
+                    f"The {owner}'s name comes last. {suggestion(ours, labels)}"
+                )
 
     def ours(self, name: str) -> str:
         return next((new for old, new in self.pairs.items() if fold(old) == fold(name)), name)

@@ -266,3 +266,8 @@ def _warn_of_other_frames(files: PredictionFiles, grid: FrameGrid) -> None:
             f"`mixsnr detect` with --frames {grid.length_s:g},{grid.hop_s:g}.",
             Caveat,
         )
+
+
+def name_of_predictions(path: Path) -> str:
+    """Return what the tables call them, unless the user gives a name."""
+    return path.resolve().name if path.is_dir() else path.stem

@@ -19,7 +19,7 @@ from mixsnr.evaluation.corpus_view import Part, Setting
 from mixsnr.evaluation.counting.counts import FramePredictions
 from mixsnr.evaluation.experiment import Experiment
 from mixsnr.evaluation.learning import Learnt, material_of, train_and_tune
-from mixsnr.evaluation.predicting import FramePredictor, Predictor
+from mixsnr.evaluation.predicting import ByTarget, FramePredictor, Predictor
 from mixsnr.evaluation.protocols import Fold, training_plan
 from mixsnr.evaluation.tuning.validation import Tuned
 from mixsnr.options import Protocol
@@ -96,7 +96,11 @@ class DetectorRun:
     def _train_tune_score(
         self, fold: Fold, settings: list[Setting], tested: list[Setting], targets: list[Target]
     ) -> tuple[Learnt, int]:
-        """Take one model through a fold. It serves the first class or all: return how many."""
+        """Train, tune and score one model on a fold.
+
+        A model answers for all of `targets`, or else for the first alone. Return what it learnt,
+        and the number of targets that it answered for.
+        """
         experiment, predictor, view = self.experiment, self._as_given, self.experiment.training
         if self.learns:
             kind = FramePredictor if self._by_frames else Predictor
@@ -114,18 +118,17 @@ class DetectorRun:
             for setting in tested
             if experiment.is_scored(part.scene, setting)
         ]
-        answers = list(predictor.predict(experiment.scored, pairs, targets))
+        answers: dict[Setting, dict[Part, ByTarget]] = {setting: {} for setting in tested}
+        predicted = predictor.predict(experiment.scored, pairs, targets)
+        for (part, setting), by_target in zip(pairs, predicted, strict=True):
+            answers[setting][part] = by_target
         if self._serves_all_classes is None:
             self._serves_all_classes = bool(predictor.named.known - set(targets[0]))
         targets = targets if self._serves_all_classes else targets[:1]
         for target in targets:
             self.decisions[target] = decision = learnt.model.decision(target)
-            for setting in tested:
-                of_fold = {
-                    part: by_target[target]
-                    for (part, own), by_target in zip(pairs, answers, strict=True)
-                    if own == setting
-                }
+            for setting, by_part in answers.items():
+                of_fold = {part: by_target[target] for part, by_target in by_part.items()}
                 self.predictions[target][setting].add(of_fold, decision, where=self.model.name)
         self._take_note(learnt, predictor.named, fold, targets)
         return learnt, len(targets)

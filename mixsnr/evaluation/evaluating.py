@@ -23,7 +23,7 @@ from mixsnr.detection.finding import parse_options
 from mixsnr.detection.label_map import LabelMap
 from mixsnr.detection.loading import to_models
 from mixsnr.detection.model import Model
-from mixsnr.detection.prediction_files import read_for_corpus
+from mixsnr.detection.prediction_files import name_of_predictions, read_for_corpus
 from mixsnr.detection.programs import Command
 from mixsnr.errors import InputError, plural, warn
 from mixsnr.evaluation import run_notes
@@ -31,7 +31,6 @@ from mixsnr.evaluation.detector_run import DetectorRun
 from mixsnr.evaluation.experiment import Experiment
 from mixsnr.evaluation.predicting import check_classifies_frames
 from mixsnr.evaluation.protocols import scenes_in, scored_scenes
-from mixsnr.evaluation.tables.grouping import Row
 from mixsnr.evaluation.tables.score_tables import write_scores
 from mixsnr.evaluation.tables.tabulating import Tabulator
 from mixsnr.evaluation.tuning.false_alarms import refuse_if_too_costly
@@ -42,7 +41,7 @@ from mixsnr.metrics import psds
 from mixsnr.options import EvalOptions, Protocol, takes
 from mixsnr.results.files import SCORES_FOLDER, path_of
 from mixsnr.results.notes import recording, shareable
-from mixsnr.results.pairing import compare_pair
+from mixsnr.results.pairing import Row, compare_pair
 from mixsnr.results.record import Key, Note, Record
 from mixsnr.results.results import Results, Saving, from_tables
 from mixsnr.results.seeds import join_seeds
@@ -166,7 +165,7 @@ def _evaluate_once(
                 model.check_asked_rate(is_alone=len(models) == 1)
                 run = DetectorRun(model, experiment, cache)
                 if options.save_detector is not None:
-                    refuse_if_too_costly(model, run.tunings, options, options.save_detector)
+                    refuse_if_too_costly(model, run.tunings, options.save_detector)
                 run_notes.warn_about(run)
             with tasks.showing_time("counting"):
                 paired.append(Tabulator(tables, run, experiment).add_all())
@@ -229,7 +228,7 @@ def _external_models(
     for path in map(Path, options.predictions):
         needed = _mixtures_needed(corpus, options, key)
         files = read_for_corpus(path, corpus, columns, needed=needed, key=key)
-        name = path.resolve().name if path.is_dir() else path.stem
+        name = name_of_predictions(path)
         model = Model(name=name, detector=files, options={"predictions": path.as_posix()})
         yield replace(model.with_options(options), asked_rate=None)
 

@@ -39,12 +39,7 @@ class Experiment:
             if (MACRO,) in self.targets:
                 raise InputError(f"{corpus.path}: the label {MACRO!r} is reserved. Rename it.")
         self.label_map = LabelMap.parse(options.label_map)
-        for theirs, ours in self.label_map.pairs.items():
-            if fold(ours) not in map(fold, corpus.labels):
-                raise InputError(
-                    f"--label-map maps {theirs!r} to {ours!r}, and {corpus.path} has no such "
-                    f"label. The corpus's name comes last. {suggestion(ours, corpus.labels)}"
-                )
+        self.label_map.check_against(corpus.labels, where=corpus.path, owner="corpus")
         self.scored = CorpusView(corpus.with_targets(asked) if asked else corpus)
         self.training = self.scored if train_on is None else CorpusView(train_on)
         self.timeline = timeline = SceneTimeline(self.scored.corpus, scored_scenes(corpus, options))

@@ -4,6 +4,7 @@ import inspect
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from mixsnr.audio.frames import FrameGrid
@@ -32,7 +33,7 @@ class Learnt:
     validation: Validation
     tuned: dict[Target, Tuned]
 
-    @property
+    @cached_property
     def tuning_sources(self) -> frozenset[SourceUse]:
         return self.validation.sources(self.tuned.values()) if self.tuned else frozenset()
 

@@ -121,7 +121,7 @@ def describe(run: DetectorRun) -> Detector:
         for target, by_setting in run.predictions.items()
     }
     decisions = {target[0]: _describe_decision(run, target) for target in experiment.targets}
-    # For the detector as a whole stands a class whose threshold is not just the default.
+    # The detector is described by its first class with a threshold other than the default.
     foremost = min(decisions.values(), key=lambda own: own.threshold_from is ThresholdFrom.DEFAULT)
     sources: Any = "none" if model.is_bundled else "unknown"
     if training is not None:

@@ -89,7 +89,7 @@ def train(
         )
     if model.learns:
         record.set_training(model.detector, training)
-    refuse_if_too_costly(model, list(learnt.tuned.values()), options, output)
+    refuse_if_too_costly(model, list(learnt.tuned.values()), output)
     _warn_of_tuning(learnt, training, options)
 
     training = learnt.added_to(training, [target], view.grid)

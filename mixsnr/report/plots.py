@@ -16,6 +16,7 @@ from mixsnr.corpus.reading import Corpus, data_of, open_corpus
 from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, checks_keywords, listing, suggestion
 from mixsnr.metrics.catalogue import METRICS
+from mixsnr.options import PathLike
 from mixsnr.output_files import output_file
 from mixsnr.report.figures import corpus, counting, errors, origins
 from mixsnr.report.figures.example import example_plot
@@ -23,8 +24,6 @@ from mixsnr.report.figures.metrics import SPLITS, metric_plot
 from mixsnr.report.result_set import side_by_side
 from mixsnr.results.reading import Named, open_all
 from mixsnr.results.results import Results
-
-PathLike = str | os.PathLike[str]
 
 CORPUS_KINDS: dict[str, Callable[..., canvas.Plot]] = {
     "classes": corpus.class_balance,

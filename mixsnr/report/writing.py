@@ -33,6 +33,7 @@ from mixsnr.report.page.layout import OF_CORPUS, make_page
 from mixsnr.report.page.listening import spread
 from mixsnr.report.plots import CORPUS_KINDS, COUNTING_KINDS, RESULT_KINDS, check_format
 from mixsnr.report.result_set import ResultSet, side_by_side
+from mixsnr.results.comparing import ResultsLike
 from mixsnr.results.files import INFO_FILE
 from mixsnr.results.lookup import has_targets, main_metrics
 from mixsnr.results.reading import open_all
@@ -44,9 +45,6 @@ _PLOTS = OutputKind("plots")
 
 Drawings = dict[str, Callable[[], Plot]]
 """By the stems of their files."""
-
-
-ResultsLike = Results | PathLike
 
 
 @takes(ReportOptions)

@@ -24,11 +24,6 @@ def cores() -> int:
     return len(usable(0)) if usable else os.cpu_count() or 1
 
 
-def check_jobs(jobs: int | None, *, default: int) -> int:
-    limits.check_jobs(jobs)
-    return jobs or default
-
-
 def run(
     work: Callable[[T], R],
     items: Sequence[T],
@@ -44,7 +39,8 @@ def run(
     tells of long ones before the first is done. A user's code may not survive a fork, and gets
     the new processes that were asked for.
     """
-    jobs = 1 if worker.is_worker else check_jobs(jobs, default=cores())
+    limits.check_jobs(jobs)
+    jobs = 1 if worker.is_worker else jobs or cores()
     if scheduler is not None:
         yield from on_cluster(work, items, scheduler)
         return

@@ -1,4 +1,4 @@
-"""Tables for a terminal, for Markdown and for LaTeX, in which users' text stays text."""
+"""Text and tables for a terminal, Markdown and LaTeX, in which users' text stays text."""
 
 import math
 import re
@@ -123,11 +123,3 @@ def markdown_table(headers: Sequence[str], rows: Rows, *, text_columns: int = 1)
     rule = ["---"] * text_columns + ["---:"] * (len(headers) - text_columns)
     head, *body = ([markdown_text(cell) for cell in row] for row in (headers, *rows))
     return "\n".join("| " + " | ".join(row) + " |" for row in (head, rule, *body))
-
-
-def latex_table(headers: Sequence[str], rows: Rows, *, text_columns: int = 1) -> str:
-    """A tabular that needs no package."""
-    head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in (headers, *rows))
-    layout = "l" * text_columns + "r" * (len(headers) - text_columns)
-    lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", head, r"\hline", *body, r"\hline"]
-    return "\n".join([*lines, r"\end{tabular}"])

@@ -39,10 +39,8 @@ class FramePredictions:
         """Take the answers of one fold."""
         used = []
         for part, prediction in fold.items():
-            frames, scene = (
-                self._timeline.frames(part.scene),
-                self._timeline.scene_index[part.scene],
-            )
+            frames = self._timeline.frames(part.scene)
+            scene = self._timeline.scene_index[part.scene]
             used.append(threshold := prediction.threshold(decision, where=where))
             self.scores[frames][part.index] = prediction.scores
             self.detected[frames][part.index] = prediction.scores >= threshold

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mixsnr.audio.frames import merge_spans
+from mixsnr.audio.frames import even_places, merge_spans
 from mixsnr.detection.candidates import Candidates
 from mixsnr.evaluation.counting.events import TrueEvents
 from mixsnr.metrics.catalogue import compute
@@ -114,5 +114,4 @@ def _metrics(counts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray
 
 def _spread(values: np.ndarray, count: int) -> list[float]:
     """So many of them, at even steps from the first to the last."""
-    places = np.linspace(0, len(values) - 1, min(count, len(values))).round().astype(int)
-    return values[places].tolist()
+    return values[even_places(len(values), count)].tolist()

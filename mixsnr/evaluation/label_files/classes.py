@@ -8,7 +8,7 @@ from typing import NamedTuple
 from mixsnr.detection.classes import JOINER, UNNAMED_EVENT, Classes, ClassesNamed
 from mixsnr.detection.label_map import LabelMap
 from mixsnr.detection.training import Target
-from mixsnr.errors import InputError, listing, suggestion, warn
+from mixsnr.errors import InputError, listing, warn
 from mixsnr.evaluation.label_files.inputs import Inputs
 from mixsnr.labels.blanks import unnamed_blanks, warn_of_blanks
 from mixsnr.labels.names import MACRO, MICRO, absent_target, check_for_variants, fold, unify
@@ -33,12 +33,8 @@ def classes_to_score(
     asked = () if options.target is None else _asked(options.target, labels, listed, reference)
     labels += [label for label in asked if label not in labels]
     classes = Classes(tuple(labels), LabelMap.parse(options.label_map))
-    for theirs, ours in classes.label_map.pairs.items():
-        if labels and fold(ours) not in map(fold, labels):
-            raise InputError(
-                f"--label-map maps {theirs!r} to {ours!r}, and {reference} has no such label. The "
-                f"reference's name comes last. {suggestion(ours, labels)}"
-            )
+    if labels:
+        classes.label_map.check_against(labels, where=reference, owner="reference")
     named = reduce(or_, map(classes.named_in, inputs.predicted.values()))
     classes.label_map.warn_of_unused(named.own_names)
     found = [event.label for own in inputs.predicted.values() for event in own.events]

@@ -137,7 +137,10 @@ def _settle(
     named_elsewhere: list[list[str]],
     other: Path,
 ) -> None:
-    """A column names no recordings if nothing else speaks of several, or uses its names."""
+    """Stop if a column that may name recordings probably does.
+
+    That is so if another input lists several recordings, or has one of the column's names.
+    """
     used = {base_name(name, AUDIO_SUFFIXES) for names in named_elsewhere for name in names}
     used |= {other.stem, *(of_other.cells if of_other else ())}
     if doubt and (max(map(len, named_elsewhere)) > 1 or used & doubt.cells):

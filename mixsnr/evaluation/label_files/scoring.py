@@ -21,6 +21,7 @@ from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.identity import Identity
 from mixsnr.detection.candidates import Candidates
 from mixsnr.detection.decision import ListedEvents, default_threshold
+from mixsnr.detection.prediction_files import name_of_predictions
 from mixsnr.detection.training import Target
 from mixsnr.errors import InputError, plural, warn
 from mixsnr.evaluation.counting.events import EventRules, TrueEvents
@@ -96,8 +97,7 @@ class _Class(NamedTuple):
 
 def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
     reference, predictions, notes = paths["reference"], paths["predictions"], list[Note]()
-    name = predictions.resolve().name if predictions.is_dir() else predictions.stem
-    name = clean(options.name or name)
+    name = clean(options.name or name_of_predictions(predictions))
     with recording(notes):
         inputs = read_inputs(reference, predictions, options)
         scored = classes_to_score(inputs, options, reference, predictions)
@@ -116,12 +116,11 @@ def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
 
     jackknife = Jackknife(membership(np.arange(len(inputs.true))))
     totals = _totals(classes, Segments(timeline, options.segment), jackknife, inputs)
-    keys = {"detector": name, "condition": "", "snr_db": math.nan}
+    keys = {"condition": "", "snr_db": math.nan, "leaky": 0}
     rows = {"table": [{"label": label} | _row(own) for label, own in totals.items()]}
     rows |= _tables_of_events(classes, inputs, options)
     tables = {
-        table: [{"detector": name} | row | keys | {"leaky": 0} for row in own]
-        for table, own in rows.items()
+        table: [{"detector": name} | row | keys for row in own] for table, own in rows.items()
     }
     paired = Paired(
         detector=name,

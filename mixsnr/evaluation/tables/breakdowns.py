@@ -11,9 +11,9 @@ from mixsnr.corpus.sounding import shares_by_label
 from mixsnr.evaluation.corpus_view import CorpusView, Setting
 from mixsnr.evaluation.counting.counts import FramePredictions
 from mixsnr.evaluation.counting.reference import Reference
-from mixsnr.evaluation.tables.grouping import Row
 from mixsnr.labels.names import BACKGROUND
 from mixsnr.metrics.frame import ratio
+from mixsnr.results.pairing import Row
 
 _SNR_EDGES_DB = np.array([-np.inf, -10, -5, 0, 5, 10, 15, 20, 30, 40, np.inf])
 _WORST = 10

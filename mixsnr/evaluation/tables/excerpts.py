@@ -8,7 +8,7 @@ import numpy as np
 from mixsnr.evaluation.corpus_view import Setting
 from mixsnr.evaluation.counting.counts import FramePredictions
 from mixsnr.evaluation.experiment import Experiment
-from mixsnr.evaluation.tables.grouping import Row
+from mixsnr.results.pairing import Row
 
 _SCENES, _SCENE_S, _LEAD_IN_S, _AROUND_ERROR_S = 3, 10, 3, 3
 _MOST_FRAMES = 8000  # so that a row's scores fit one cell of a CSV reader

@@ -17,8 +17,6 @@ from mixsnr.metrics import roc
 from mixsnr.metrics.frame import FRAME_COUNTS
 from mixsnr.metrics.intervals import Estimate
 
-Row = dict[str, Any]
-
 
 class Counts:
     """One detector's counts for one class, with a histogram of the scores for each cell."""

@@ -8,9 +8,9 @@ from mixsnr.audio.frames import expand_ranges
 from mixsnr.corpus.manifests import Manifests, SourceRow
 from mixsnr.evaluation.counting.counts import FramePredictions
 from mixsnr.evaluation.counting.reference import Reference
-from mixsnr.evaluation.tables.grouping import Row
 from mixsnr.labels.names import BACKGROUND
 from mixsnr.metrics.frame import ratio
+from mixsnr.results.pairing import Row
 
 
 class OriginFrames:

@@ -15,7 +15,7 @@ from mixsnr.evaluation.detector_run import DetectorRun
 from mixsnr.evaluation.experiment import Experiment
 from mixsnr.evaluation.tables import breakdowns
 from mixsnr.evaluation.tables.excerpts import error_excerpts, scene_excerpts
-from mixsnr.evaluation.tables.grouping import Counts, Row
+from mixsnr.evaluation.tables.grouping import Counts
 from mixsnr.evaluation.tables.origins import OriginFrames
 from mixsnr.evaluation.tables.score_tables import psds_by_label
 from mixsnr.labels.names import MACRO
@@ -24,7 +24,7 @@ from mixsnr.metrics.intervals import mean_of
 from mixsnr.metrics.periods import agreement
 from mixsnr.metrics.roc import roc_points
 from mixsnr.results.lookup import ALL
-from mixsnr.results.pairing import DIFFERENCES, Paired, differences, resamples
+from mixsnr.results.pairing import DIFFERENCES, Paired, Row, differences, resamples
 
 
 class Tabulator:

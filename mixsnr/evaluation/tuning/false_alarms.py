@@ -10,7 +10,7 @@ from statistics import median
 
 import numpy as np
 
-from mixsnr.audio.frames import as_spans, to_samples
+from mixsnr.audio.frames import as_spans, even_places, to_samples
 from mixsnr.audio.timeline import FrameTimeline
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.example import Example
@@ -78,7 +78,7 @@ def tune_false_alarms(
             figures=together.figures(threshold),
         )
         best = together.best_event_f1()
-        found, at_best = (together.figures(own)["event_sen"] for own in (threshold, best))
+        found, at_best = tuned[target].figures["event_sen"], together.figures(best)["event_sen"]
         if found < at_best / 2:
             tuned[target] = replace(
                 tuned[target],
@@ -94,11 +94,10 @@ def tune_false_alarms(
 def _thresholds_between(sweep: Sweep, tuned: float, best: float) -> str:
     """Return a table from the tuned threshold down to the one with the best event F1."""
     points = [own for own in sweep.curve([tuned, best]) if best <= own["threshold"] <= tuned]
-    places = np.unique(np.linspace(0, len(points) - 1, _THRESHOLDS_SHOWN).round().astype(int))
     metrics = [METRICS["event_sen"], METRICS["false_alarms_per_hour"]]
     rows = [
         [threshold_name(own["threshold"]), *(written(m, own[m.name]) for m in metrics)]
-        for own in map(points.__getitem__, places)
+        for own in map(points.__getitem__, even_places(len(points), _THRESHOLDS_SHOWN))
     ]
     return plain_table(["threshold", *(m.heading for m in metrics)], rows, text_columns=0)
 
@@ -119,9 +118,7 @@ def _causes(sweep: Sweep, examples: list[Example], ceiling: float) -> str:
     return "\nIts most confident false alarms were in:" + "".join(lines) if lines else ""
 
 
-def refuse_if_too_costly(
-    model: Model, tunings: Sequence[Tuned], options: EvalOptions, output: PathLike | None
-) -> None:
+def refuse_if_too_costly(model: Model, tunings: Sequence[Tuned], output: PathLike | None) -> None:
     """Stop before a detector that finds little is saved, and keep what it has learnt."""
     if (tuned := next((own for own in tunings if own.too_costly), None)) is None:
         return
@@ -136,8 +133,9 @@ def refuse_if_too_costly(
     elif output is not None:
         remedy = "Run this again with a --threshold from the table"
     error = TuningError(
-        f"{tuned.too_costly} So it was not given that threshold.\n{tuned.trade_off}\n{remedy}, or "
-        "allow more false alarms. If those clips hold the target, correct their labels."
+        f"{tuned.too_costly} A threshold that finds so few is not kept.\n{tuned.trade_off}\n"
+        f"{remedy}, or allow more false alarms. If those clips hold the target, correct their "
+        "labels."
     )
     error.threshold, error.detector = tuned.threshold, model.detector
     if model.learns:

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
-
+from mixsnr.audio.frames import even_places
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.errors import listing, warn
 from mixsnr.report.page.media import Media
@@ -23,8 +22,7 @@ T = TypeVar("T")
 
 def spread(items: Sequence[T], most: int) -> list[T]:
     """Up to `most` of the items, evenly spaced from the first to the last."""
-    places = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
-    return [items[place] for place in places]
+    return [items[place] for place in even_places(len(items), most)]
 
 
 def listening_section(media: Media, result_set: ResultSet | None) -> Html:
