@@ -9,8 +9,8 @@ import time
 
 from mixsnr.cli.main import main
 from mixsnr.corpus import frame_labels
-from mixsnr.corpus.writing.scene_files import SceneWriter
-from mixsnr.synthesis.planning import inspection
+from mixsnr.corpus.api import SceneWriter
+from mixsnr.recipe.planning import inspection
 
 seconds = {"decoding": 0.0, "tasks": 0.0}
 

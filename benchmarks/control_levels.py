@@ -19,10 +19,15 @@ import numpy as np
 import soundfile
 
 import mixsnr
-from mixsnr.corpus.controls.rules import Controls, measure_controls
-from mixsnr.corpus.controls.shortcuts import origin_gives_away, time_gives_away
-from mixsnr.corpus.reading import CorpusData, data_of
-from mixsnr.text.markup import markdown_table
+from mixsnr.corpus.api import (
+    Controls,
+    CorpusData,
+    data_of,
+    measure_controls,
+    origin_gives_away,
+    time_gives_away,
+)
+from mixsnr.files.api import markdown_table
 
 RATE = 4000
 CLIPS_PER_SPEAKER = 3

@@ -21,8 +21,8 @@ import pandas as pd
 from scipy.stats import spearmanr
 
 import mixsnr
-from mixsnr.detection.registry import BUNDLED
-from mixsnr.text.markup import markdown_table, number
+from mixsnr.detectors.api import BUNDLED
+from mixsnr.files.api import markdown_table, number
 
 TRAINING, CONDITIONS, RECORDED = "real-benchmark", "field-benchmark", ("recordings", "far-field")
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mixsnr.detectors.features.papers.grid_features import FEATURE_SETS
+from mixsnr.detectors.papers.features.grid_features import FEATURE_SETS
 
 DURATION_S = 60
 SAMPLE_RATES = (16000, 44100)

@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 import soundfile as sf
 
-from mixsnr import sounds
-from mixsnr.synthesis.recipe.file import load_recipe
-from mixsnr.synthesis.recipe.library import KINDS
-from mixsnr.synthesis.sources.listing import list_sources
+from mixsnr.recipe.api import list_sources, load_recipe
+from mixsnr.synthesis import sounds
+from mixsnr.synthesis.api import KINDS
 
 SPEED_RECIPE = """
 events = { source = "events", reuse = true }

@@ -18,20 +18,13 @@ import numpy as np
 from scipy.special import expit
 
 import mixsnr
-from mixsnr.audio.frames import FrameGrid
+from mixsnr.audio.api import FrameGrid
 from mixsnr.corpus import manifests as rows
-from mixsnr.corpus.description import Description
-from mixsnr.corpus.reading import CorpusData
-from mixsnr.detection.decision import Decision
-from mixsnr.detection.predictions import Prediction
-from mixsnr.evaluation.corpus_view import Part
-from mixsnr.evaluation.counting.counts import FramePredictions
-from mixsnr.evaluation.experiment import Experiment
-from mixsnr.evaluation.tables.grouping import Counts
-from mixsnr.metrics.catalogue import compute
-from mixsnr.metrics.frame import FRAME_COUNTS
+from mixsnr.corpus.api import CorpusData, Description
+from mixsnr.detectors.api import Decision, Prediction
+from mixsnr.files.api import markdown_table
 from mixsnr.options import EvalOptions
-from mixsnr.text.markup import markdown_table
+from mixsnr.scoring.api import FRAME_COUNTS, Counts, Experiment, FramePredictions, Part, compute
 
 GRID = FrameGrid(1000, 0.1, 0.1)
 EVENTS, FRAMES_PER_EVENT, FRAMES_PER_GAP = 20, 4, 6

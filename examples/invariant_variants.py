@@ -13,10 +13,10 @@ import numpy as np
 from paper_experiment import markdown, name_of, overall
 
 import mixsnr
-from mixsnr.detectors.features.papers import moments
-from mixsnr.detectors.features.papers.moment_framing import HOP_S, LENGTH_S, frames_of
-from mixsnr.detectors.model_detector import ModelDetector
-from mixsnr.detectors.models.neighbours import NearestNeighbours
+from mixsnr.detectors.bundled.model_detector import ModelDetector
+from mixsnr.detectors.bundled.models.neighbours import NearestNeighbours
+from mixsnr.detectors.papers.features import moments
+from mixsnr.detectors.papers.features.moment_framing import HOP_S, LENGTH_S, frames_of
 
 
 @mixsnr.shared_features

@@ -29,32 +29,32 @@ from mixsnr.errors import Caveat, DetectorError, InputError, MixsnrError, Mixsnr
 from mixsnr.version import __version__
 
 if TYPE_CHECKING:
-    from mixsnr.corpus.build import build
-    from mixsnr.corpus.example import Example
-    from mixsnr.corpus.export.folder import export
-    from mixsnr.corpus.importing import import_recordings
-    from mixsnr.corpus.reading import Corpus, open_corpus
-    from mixsnr.corpus.rebuild import rebuild
-    from mixsnr.corpus.training.batches import collate
-    from mixsnr.corpus.training.streaming import stream
-    from mixsnr.corpus.verify import verify
-    from mixsnr.detection.feature_cache import shared_features
-    from mixsnr.detection.frame_classifier import FrameClassifier
-    from mixsnr.detection.loading import load_detector, save_detector
-    from mixsnr.detection.recordings.detecting import detect
-    from mixsnr.detection.registry import list_detectors
-    from mixsnr.detection.scores import Scores
-    from mixsnr.detection.window_classifier import WindowClassifier
-    from mixsnr.evaluation.evaluating import evaluate
-    from mixsnr.evaluation.label_files.scoring import score
-    from mixsnr.evaluation.training import train
-    from mixsnr.report.plots import plot
-    from mixsnr.report.writing import write_report
-    from mixsnr.results.comparing import compare
-    from mixsnr.results.reading import open_results
-    from mixsnr.results.results import Results
-    from mixsnr.starter_files import init
-    from mixsnr.synthesis.mix import mix
+    from mixsnr.corpus.api import (
+        Corpus,
+        Example,
+        build,
+        collate,
+        export,
+        import_recordings,
+        open_corpus,
+        rebuild,
+        stream,
+        verify,
+    )
+    from mixsnr.detectors.api import (
+        FrameClassifier,
+        Scores,
+        WindowClassifier,
+        detect,
+        list_detectors,
+        load_detector,
+        save_detector,
+        shared_features,
+    )
+    from mixsnr.files.starting import init
+    from mixsnr.report.api import plot, write_report
+    from mixsnr.scoring.api import Results, compare, evaluate, open_results, score, train
+    from mixsnr.synthesis.api import mix
 
 __all__ = [
     "Caveat",
@@ -96,34 +96,34 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without importing NumPy.
 _HOMES = {
-    "Corpus": "corpus.reading",
-    "Example": "corpus.example",
-    "FrameClassifier": "detection.frame_classifier",
-    "Results": "results.results",
-    "Scores": "detection.scores",
-    "WindowClassifier": "detection.window_classifier",
-    "build": "corpus.build",
-    "collate": "corpus.training.batches",
-    "compare": "results.comparing",
-    "detect": "detection.recordings.detecting",
-    "evaluate": "evaluation.evaluating",
-    "export": "corpus.export.folder",
-    "import_recordings": "corpus.importing",
-    "init": "starter_files",
-    "list_detectors": "detection.registry",
-    "load_detector": "detection.loading",
-    "mix": "synthesis.mix",
-    "open_corpus": "corpus.reading",
-    "open_results": "results.reading",
-    "plot": "report.plots",
-    "rebuild": "corpus.rebuild",
-    "save_detector": "detection.loading",
-    "score": "evaluation.label_files.scoring",
-    "shared_features": "detection.feature_cache",
-    "stream": "corpus.training.streaming",
-    "train": "evaluation.training",
-    "verify": "corpus.verify",
-    "write_report": "report.writing",
+    "Corpus": "corpus.api",
+    "Example": "corpus.api",
+    "FrameClassifier": "detectors.api",
+    "Results": "scoring.api",
+    "Scores": "detectors.api",
+    "WindowClassifier": "detectors.api",
+    "build": "corpus.api",
+    "collate": "corpus.api",
+    "compare": "scoring.api",
+    "detect": "detectors.api",
+    "evaluate": "scoring.api",
+    "export": "corpus.api",
+    "import_recordings": "corpus.api",
+    "init": "files.starting",
+    "list_detectors": "detectors.api",
+    "load_detector": "detectors.api",
+    "mix": "synthesis.api",
+    "open_corpus": "corpus.api",
+    "open_results": "scoring.api",
+    "plot": "report.api",
+    "rebuild": "corpus.api",
+    "save_detector": "detectors.api",
+    "score": "scoring.api",
+    "shared_features": "detectors.api",
+    "stream": "corpus.api",
+    "train": "scoring.api",
+    "verify": "corpus.api",
+    "write_report": "report.api",
 }
 
 

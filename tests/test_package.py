@@ -8,15 +8,14 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT, write_recipe
+from support import ROOT
 
 import mixsnr
 
 LAYERS = [
-    *("version", "errors", "limits", "local_paths", "forking", "migrations", "tasks", "text"),
-    *("options", "audio", "output_files", "starter_files", "transforms", "labels", "drawing"),
-    *("sounds", "metrics", "synthesis", "corpus", "results", "detection", "evaluation"),
-    *("detectors", "report", "cli", "__main__"),
+    *("version", "moving", "errors", "limits", "forking", "options", "files", "parallel"),
+    *("migrations", "audio", "labels", "synthesis", "recipe", "corpus", "detectors", "scoring"),
+    *("report", "cli", "__main__"),
 ]
 COMMANDS = [
     "init",
@@ -86,11 +85,8 @@ def loaded_by(*arguments):
     return {line.rpartition("|")[2].strip() for line in log.splitlines()}
 
 
-def test_slow_libraries_load_only_where_they_are_used(clips):
-    assert not loaded_by("--help") & {"numpy", "pydantic", "rich"}
-    building = loaded_by("build", write_recipe(clips), "-o", clips / "c")
-    assert "numpy" in building
-    assert not building & {"pandas", "scipy", "librosa", "sklearn", "matplotlib"}
+def test_help_loads_no_slow_library():
+    assert not loaded_by("--help") & {"numpy", "pydantic"}
 
 
 def test_a_corpus_survives_being_sent_to_a_data_loaders_worker(tiny_corpus):

@@ -12,7 +12,7 @@ import pytest
 from support import checksums, three_kinds, write_recipe
 
 import mixsnr
-from mixsnr import tasks
+from mixsnr import parallel
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and looks into /proc")
 
@@ -68,7 +68,7 @@ def wait_until(condition):
 
 
 def test_a_small_job_starts_no_process():
-    assert set(tasks.run(lambda _: os.getpid(), range(50), jobs=4)) == {os.getpid()}
+    assert set(parallel.run(lambda _: os.getpid(), range(50), jobs=4)) == {os.getpid()}
 
 
 @pytest.mark.parametrize("start", STARTS)
@@ -89,7 +89,7 @@ def test_results_warnings_and_the_first_error_come_in_order(tmp_path, start):
         found = []
         with warnings.catch_warnings(record=True) as caught:
             try:
-                found.extend(tasks.run(work, range(1000), jobs=3))
+                found.extend(parallel.run(work, range(1000), jobs=3))
             except FileNotFoundError as error:
                 assert error.filename == "file 300"
         numbers, pids, forked = zip(*found)
@@ -108,9 +108,9 @@ def test_a_job_that_proves_long_moves_to_workers_and_one_known_to_be_long_starts
         "forked",
         """
         running._FORK_S, running._LAUNCH_S = 0.1, 1
-        pids = list(tasks.run(lambda n: time.sleep(0.02) or os.getpid(), range(40), jobs=2))
+        pids = list(parallel.run(lambda n: time.sleep(0.02) or os.getpid(), range(40), jobs=2))
         assert pids[0] == os.getpid() != pids[-1] and len(set(pids)) == 3
-        pids = list(tasks.run(lambda n: os.getpid(), range(2), jobs=2, audio_s=3600))
+        pids = list(parallel.run(lambda n: os.getpid(), range(2), jobs=2, audio_s=3600))
         assert len({*pids, os.getpid()}) == 3
         """,
     )
@@ -135,7 +135,7 @@ def test_workers_share_the_decoded_audio_and_one_budget(tmp_path, start):
             lines = dict(line.split()[:2] for line in open("/proc/self/smaps_rollup"))
             return total, cached_audio.cache.currsize, int(lines["Private_Dirty:"]) * 1000
 
-        totals, kept, private = zip(*tasks.run(work, range(4), jobs=4))
+        totals, kept, private = zip(*parallel.run(work, range(4), jobs=4))
         assert set(totals) == {sum(range(0, 25_000_000, 1000))}
         assert 200 << 20 < sum(kept) <= 256 << 20 and min(private) < 90e6
         """,
@@ -158,7 +158,7 @@ def test_no_process_is_left_behind_and_tasks_tidy_up(tmp_path, start, fault):
                 mark.unlink()
 
         try:
-            list(tasks.run(work, range(9), jobs=2))
+            list(parallel.run(work, range(9), jobs=2))
         except (KeyboardInterrupt, mixsnr.MixsnrError) as error:
             sys.exit(repr(error))
     """

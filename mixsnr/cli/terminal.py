@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from mixsnr.errors import Caveat, InputError, MixsnrWarning, library_message
-from mixsnr.local_paths import without_local_paths
-from mixsnr.text.markup import Style, printable, styled, wrapped
+from mixsnr.files.local_paths import without_local_paths
+from mixsnr.files.markup import Style, printable, styled, wrapped
 
 if TYPE_CHECKING:
-    from mixsnr.results.results import Results
+    from mixsnr.scoring.api import Results
 
 
 def width_of(stream: TextIO) -> int | None:
@@ -54,7 +54,7 @@ def command_line(*words: object) -> str:
 
 def run_and_print(function: Callable[..., "Results"], *arguments: Any, **keywords: Any) -> None:
     """Call a function that makes results, and print them even if they could not be written."""
-    from mixsnr.results.files import PRIVATE_FOLDER
+    from mixsnr.scoring.api import PRIVATE_FOLDER
 
     results = None
     try:
@@ -78,7 +78,7 @@ def run_and_print(function: Callable[..., "Results"], *arguments: Any, **keyword
 
 
 def _print_results(results: "Results", *, markdown: bool, latex: bool) -> None:
-    from mixsnr.results.display.screen import as_text
+    from mixsnr.report.api import as_text
 
     tables = [results.to_markdown()] if markdown else []
     tables += [results.to_latex()] if latex else []

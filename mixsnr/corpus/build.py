@@ -10,7 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NoReturn
 
-from mixsnr import tasks
+from mixsnr import parallel
 from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.layout import corpus_bytes, mixture_name
@@ -23,13 +23,17 @@ from mixsnr.corpus.writing.staging import Staging
 from mixsnr.corpus.writing.summary import check_snrs
 from mixsnr.errors import InputError, collecting_warnings, listing, warn
 from mixsnr.options import BuildOptions, PathLike, takes
-from mixsnr.synthesis.clips.cache import cached_audio
-from mixsnr.synthesis.plan import Plan
-from mixsnr.synthesis.planning.bandwidth import warn_of_bandwidth_cue
-from mixsnr.synthesis.planning.lengths import least_total_s
-from mixsnr.synthesis.planning.planner import make_plan
-from mixsnr.synthesis.recipe.file import RecipeFile, RecipeLike, load_recipe
-from mixsnr.synthesis.recipe.model import Recipe
+from mixsnr.recipe.api import (
+    Plan,
+    Recipe,
+    RecipeFile,
+    RecipeLike,
+    least_total_s,
+    load_recipe,
+    make_plan,
+    warn_of_bandwidth_cue,
+)
+from mixsnr.synthesis.api import cached_audio
 
 
 @takes(BuildOptions)
@@ -117,7 +121,7 @@ def plan_recipe(
 ) -> tuple[Plan, Description]:
     """Return the plan, and the description of its corpus in `folder`, with the warnings so far."""
     with collecting_warnings() as given:
-        plan = make_plan(file, jobs=options.jobs or tasks.cores(), skip_bad=options.skip_bad)
+        plan = make_plan(file, jobs=options.jobs or parallel.cores(), skip_bad=options.skip_bad)
     if plan.recipe.gain_domain == "amplitude":
         warn('gain_domain = "amplitude" doubles every SNR in dB: see measured_snr_db.')
     _check_names(plan, file)
@@ -165,10 +169,10 @@ def render(
         recipe, finished = plan.recipe, finished_scenes(staging.done)
         orders = [(scene, finished.get(scene.name, [])) for scene in plan.scenes]
         audio_s = plan.duration_s * len(recipe.snr_db) * max(len(recipe.conditions), 1)
-        results = tasks.run(
+        results = parallel.run(
             writer, orders, jobs=options.jobs, audio_s=audio_s, scheduler=options.scheduler
         )
-        shown = tasks.progress(results, total=len(plan.scenes), what="rendering", unit="scene")
+        shown = parallel.progress(results, total=len(plan.scenes), what="rendering", unit="scene")
         resumed = []
 
         def rendered() -> Iterator[list[Rendered]]:

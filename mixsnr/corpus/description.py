@@ -7,14 +7,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mixsnr import limits
-from mixsnr.audio.frames import FrameGrid
+from mixsnr.audio.api import FrameGrid, Weighting
 from mixsnr.corpus.not_a_corpus import as_part_of_export
 from mixsnr.errors import Caveat, InputError, MixsnrWarning, Overlap
-from mixsnr.local_paths import shareable_recipe, without_local_paths
+from mixsnr.files.api import (
+    parse_document,
+    read_text,
+    shareable_recipe,
+    without_local_paths,
+    write_json,
+)
 from mixsnr.migrations.corpora import upgrade_description
-from mixsnr.synthesis.recipe.split_names import USUAL_SPLITS
-from mixsnr.text.files import parse_document, read_text, write_json
-from mixsnr.transforms.weighting import Weighting
+from mixsnr.recipe.api import USUAL_SPLITS
 from mixsnr.version import FORMAT_VERSION, __version__, library_versions
 
 _AUDIO_LIBRARIES = ("numpy", "scipy", "soxr", "soundfile", "av", "python-stretch")

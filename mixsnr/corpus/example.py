@@ -10,17 +10,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mixsnr.audio.frames import FrameGrid, as_spans, majority, overlap, to_samples
-from mixsnr.audio.resampling import resample_blocks
+from mixsnr.audio.api import FrameGrid, as_spans, majority, overlap, resample_blocks, to_samples
 from mixsnr.corpus.description import BUILTIN_NOTE
 from mixsnr.corpus.provenance import SourceUse
 from mixsnr.errors import InputError, listing
-from mixsnr.labels.events import Event
-from mixsnr.labels.names import fold
-from mixsnr.text.html import tag
+from mixsnr.labels.api import Event, fold
+from mixsnr.report.api import tag
 
 if TYPE_CHECKING:
-    from mixsnr.drawing.spectrogram import LabelledSound
+    from mixsnr.report.api import LabelledSound
 
 Reader = Callable[[], Iterator[np.ndarray]]
 
@@ -255,7 +253,7 @@ class Example:
 
     def _repr_html_(self) -> str:
         """A labelled spectrogram and a player, in a notebook."""
-        from mixsnr.drawing.spectrogram import player_html
+        from mixsnr.report.api import player_html
 
         try:
             shown = labelled_sound(self, *first_minute(self), targets=self.target_labels)
@@ -340,8 +338,7 @@ def labelled_sound(
     example: Example, start: int, stop: int, *, targets: tuple[str, ...]
 ) -> LabelledSound:
     """Samples [start, stop) of an example, ready to be drawn."""
-    from mixsnr.drawing.canvas import snr_text
-    from mixsnr.drawing.spectrogram import LabelledSound
+    from mixsnr.report.api import LabelledSound, snr_text
 
     facts = [f"target {listing(targets)}", f"{example.split} split"]
     if not math.isnan(example.snr_db):

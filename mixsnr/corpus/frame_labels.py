@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from mixsnr import tasks
-from mixsnr.audio.frames import FrameGrid, as_spans, expand_ranges, pieces_between
+from mixsnr import parallel
+from mixsnr.audio.api import FrameGrid, as_spans, expand_ranges, pieces_between
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.manifests import Manifests, seconds
 from mixsnr.corpus.scene_frames import SceneFrames
-from mixsnr.labels.names import BACKGROUND
-from mixsnr.text.table import format_cell
+from mixsnr.files.api import format_cell
+from mixsnr.labels.api import BACKGROUND
 
 COLUMNS = ("scene", "frame", "onset_s", "offset_s", "label", "target", "labels")
 _CHUNK, _FRAMES_IN_A_TASK = 1 << 15, 1 << 16
@@ -101,8 +101,8 @@ def frames_csv(
         Manifests(rows, [e for row in rows for e in manifests.events_of[row.scene]], [], [])
         for rows in (firsts[start : start + size] for start in range(0, len(firsts), size))
     ]
-    texts = tasks.run(lambda part: "".join(_lines(description, columns, part)), parts, jobs=jobs)
-    yield from tasks.progress(texts, total=len(parts), what="frames.csv", unit="part")
+    texts = parallel.run(lambda part: "".join(_lines(description, columns, part)), parts, jobs=jobs)
+    yield from parallel.progress(texts, total=len(parts), what="frames.csv", unit="part")
 
 
 def _lines(description: Description, columns: Sequence[str], manifests: Manifests) -> Iterator[str]:

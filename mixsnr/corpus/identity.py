@@ -8,8 +8,8 @@ from enum import Enum, auto
 import numpy as np
 from pydantic import BaseModel
 
-from mixsnr.audio import sketch
-from mixsnr.audio.write import FORMATS
+from mixsnr.audio import api as sketch
+from mixsnr.audio.api import FORMATS
 from mixsnr.corpus.description import CorpusKind, Description, title_of
 from mixsnr.corpus.manifests import Manifests, MixtureRow
 from mixsnr.corpus.reading import CorpusData, read_mixture

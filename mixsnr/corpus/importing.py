@@ -9,12 +9,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mixsnr import tasks
-from mixsnr.audio.event_snr import estimate_snrs_db
-from mixsnr.audio.frames import FrameGrid, as_spans
-from mixsnr.audio.read import BadAudio, read_blocks
-from mixsnr.audio.recording import RecordingInfo, recording_blocks
-from mixsnr.audio.write import FORMATS, AudioWriter
+from mixsnr import parallel
+from mixsnr.audio.api import (
+    FORMATS,
+    AudioWriter,
+    BadAudio,
+    FrameGrid,
+    RecordingInfo,
+    as_spans,
+    estimate_snrs_db,
+    read_blocks,
+    recording_blocks,
+)
 from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.example import Reader
@@ -24,15 +30,17 @@ from mixsnr.corpus.reading import Corpus, CorpusData
 from mixsnr.corpus.writing.metadata import write_manifests
 from mixsnr.corpus.writing.staging import Staging
 from mixsnr.errors import InputError, Overlap, collecting_warnings, plural
-from mixsnr.labels.columns.choices import parse_columns
-from mixsnr.labels.names import file_name
-from mixsnr.labels.recordings import LabelledRecording, Stretch, read_recordings, target_lengths_s
+from mixsnr.labels.api import (
+    LabelledRecording,
+    Stretch,
+    file_name,
+    parse_columns,
+    read_recordings,
+    target_lengths_s,
+)
 from mixsnr.options import ImportOptions, PathLike, takes
-from mixsnr.synthesis.planning.fitting import check_frames, frames_for
-from mixsnr.synthesis.recipe.model import Frames
-from mixsnr.synthesis.sources.grouping import describe_groups
-from mixsnr.synthesis.sources.recordings import as_sources
-from mixsnr.synthesis.sources.source import source_files
+from mixsnr.recipe.api import Frames, as_sources, check_frames, describe_groups, frames_for
+from mixsnr.synthesis.api import source_files
 
 Store = Callable[[MixtureRow, Reader], tuple[MixtureRow, Reader]]
 """It may write a recording's audio. It returns the row, and the quickest way to read the audio."""
@@ -136,7 +144,7 @@ class _Recordings:
         manifests, readers, rate = Manifests([], [], [], []), {}, self.rate
         each = zip(self._recordings, self._sources, self.infos, strict=True)
         with collecting_warnings() as given:
-            for recording, source, info in tasks.progress(
+            for recording, source, info in parallel.progress(
                 each, total=len(self.infos), what="importing", unit="file"
             ):
                 read = partial(recording_blocks, (self._folder / recording.path).absolute(), info)
@@ -194,8 +202,8 @@ def _scan(
         except InputError as error:
             return str(error) if isinstance(error, BadAudio) else f"{path}: {error}"
 
-    scanned = tasks.run(scan, recordings, jobs=None)
-    results = list(tasks.progress(scanned, total=len(recordings), what="checking", unit="file"))
+    scanned = parallel.run(scan, recordings, jobs=None)
+    results = list(parallel.progress(scanned, total=len(recordings), what="checking", unit="file"))
     if faults := [result for result in results if isinstance(result, str)]:
         raise InputError(
             f"{plural(len(faults), 'recording')} cannot be used:\n  " + "\n  ".join(faults)

@@ -6,19 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mixsnr import tasks
+from mixsnr import parallel
 from mixsnr.corpus.build import plan_recipe, with_cues
 from mixsnr.corpus.example import Reader
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing.plan_rows import to_manifests, unrendered
 from mixsnr.options import BuildOptions
-from mixsnr.synthesis.effects.chain import Chain
-from mixsnr.synthesis.plan import ScenePlan
-from mixsnr.synthesis.recipe.file import RecipeLike, load_recipe
-from mixsnr.synthesis.recipe.model import Recipe
-from mixsnr.synthesis.render import Levels, SceneAudio
-from mixsnr.synthesis.tracks import DryTracks
+from mixsnr.recipe.api import Recipe, RecipeLike, load_recipe
+from mixsnr.synthesis.api import Chain, DryTracks, Levels, SceneAudio, ScenePlan
 
 
 def corpus_in_memory(
@@ -27,11 +23,11 @@ def corpus_in_memory(
     file = load_recipe(source, seed=seed)
     plan, description = plan_recipe(file, BuildOptions(jobs=jobs))
     recipe = plan.recipe
-    levels_of_scenes = tasks.run(
+    levels_of_scenes = parallel.run(
         partial(_measure, recipe), plan.scenes, jobs=jobs, audio_s=plan.duration_s
     )
     measured = list(
-        tasks.progress(levels_of_scenes, total=len(plan.scenes), what="measuring", unit="scene")
+        parallel.progress(levels_of_scenes, total=len(plan.scenes), what="measuring", unit="scene")
     )
     renderers = {
         (scene.name, chain.condition): partial(_render, recipe, scene, chain, levels)

@@ -2,9 +2,9 @@
 
 import os
 
-from mixsnr.audio.write import FORMATS
-from mixsnr.labels.names import file_name
-from mixsnr.synthesis.recipe.model import Recipe
+from mixsnr.audio.api import FORMATS
+from mixsnr.labels.api import file_name
+from mixsnr.recipe.api import Recipe
 
 _FRAME_ROW_BYTES = 50
 _MIXTURE_BYTES = 300

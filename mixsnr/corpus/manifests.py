@@ -10,11 +10,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mixsnr.audio.frames import as_spans
+from mixsnr.audio.api import as_spans
 from mixsnr.errors import InputError
-from mixsnr.output_files import Files
-from mixsnr.synthesis.effects.chain import EFFECTS, Chain
-from mixsnr.text.table import Table, read_table, write_table
+from mixsnr.files.api import Files, Table, read_table, write_table
+from mixsnr.synthesis.api import EFFECTS, Chain
 
 
 class MixtureRow(NamedTuple):

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from mixsnr.files.api import Checksums, OutputKind, checksums, unchanged_since
 from mixsnr.migrations.corpora import EXPORT_LIST, listed_export_files
-from mixsnr.output_files import Checksums, OutputKind, checksums, unchanged_since
 
 CHALLENGE_KEY, CHALLENGE_PUBLIC, SUBMISSION = "key.csv", "public", "empty_submission.csv"
 _CARD_MARK = b"Made with mixsnr "

@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mixsnr.audio.files import is_audio
+from mixsnr.audio.api import is_audio
 from mixsnr.corpus.description import FILE_NAME
 from mixsnr.corpus.importing import recordings_in_memory
 from mixsnr.corpus.in_memory import corpus_in_memory
 from mixsnr.corpus.not_a_corpus import as_part_of_export
 from mixsnr.corpus.reading import Corpus, CorpusData, data_of, open_corpus
 from mixsnr.errors import InputError
-from mixsnr.labels.annotated import has_labels
-from mixsnr.synthesis.sources.source import source_files
+from mixsnr.labels.api import has_labels
+from mixsnr.synthesis.api import source_files
 
 CorpusLike = Corpus | str | os.PathLike[str] | Mapping[str, Any]
 

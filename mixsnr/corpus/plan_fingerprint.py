@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
-from mixsnr.audio.write import FORMATS
+from mixsnr.audio.api import FORMATS
 from mixsnr.corpus.description import CorpusKind, Description
 from mixsnr.corpus.manifests import Manifests
 

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.manifests import SourceRow
-from mixsnr.labels.clip_names import CHECKSUM_DIGITS, clip_name, cut_from
-from mixsnr.labels.names import clean, fold
+from mixsnr.labels.api import CHECKSUM_DIGITS, clean, clip_name, cut_from, fold
 
 _HASH = re.compile("h[0-9a-f]{16}")
 

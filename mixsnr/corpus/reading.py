@@ -12,16 +12,10 @@ from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
-from mixsnr import tasks
-from mixsnr.audio.files import file_sha256
-from mixsnr.audio.read import AudioFile
+from mixsnr import parallel
+from mixsnr.audio.api import AudioFile, file_sha256
 from mixsnr.corpus.controls.rules import Controls, measure_controls
-from mixsnr.corpus.description import (
-    Description,
-    manifest_folder,
-    partial_name,
-    read_description,
-)
+from mixsnr.corpus.description import Description, manifest_folder, partial_name, read_description
 from mixsnr.corpus.example import Example, Reader
 from mixsnr.corpus.frame_labels import frames_table
 from mixsnr.corpus.layout import disk_name
@@ -36,10 +30,9 @@ from mixsnr.corpus.plan_fingerprint import plan_fingerprint
 from mixsnr.corpus.provenance import SourceUse, source_uses
 from mixsnr.corpus.training.batches import Batchable
 from mixsnr.errors import Caveat, InputError, MixsnrWarning, checks_keywords, suggestion, warn
-from mixsnr.labels.events import Event
-from mixsnr.labels.names import clean
+from mixsnr.labels.api import Event, clean
 from mixsnr.migrations.corpora import former_plan_fingerprint
-from mixsnr.synthesis.recipe.split_names import split_name
+from mixsnr.recipe.api import split_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +107,7 @@ class CorpusData:
             scene: self.example(rows[0]).known if manifests.unknown_of[scene] else None
             for scene, rows in manifests.mixtures_of.items()
         }
-        with tasks.showing_time("measuring the controls"):
+        with parallel.showing_time("measuring the controls"):
             return measure_controls(manifests, description.grid, description.targets, known)
 
     def _copy(self) -> CorpusData:
@@ -391,7 +384,7 @@ def path_of_corpus(corpus: Corpus | str | os.PathLike[str]) -> Path:
 def read_corpus(path: str | os.PathLike[str]) -> CorpusData:
     folder = Path(path)
     description = read_description(folder)
-    with tasks.showing_time("reading the manifests"):
+    with parallel.showing_time("reading the manifests"):
         manifests = read_manifests(manifest_folder(folder))
     if not manifests.mixtures:
         raise InputError(f"{folder}: mixtures.csv lists no mixtures. Restore the manifests.")

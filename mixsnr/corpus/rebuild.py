@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mixsnr import tasks
-from mixsnr.audio.files import walk
+from mixsnr import parallel
+from mixsnr.audio.api import walk
 from mixsnr.corpus.build import default_output, render
 from mixsnr.corpus.description import (
     FILE_NAME,
@@ -28,15 +28,10 @@ from mixsnr.corpus.writing.own_files import CORPUS, edited_card, plain_files
 from mixsnr.corpus.writing.plan_reading import KINDS_BY_ROW, to_scene, to_source
 from mixsnr.corpus.writing.staging import Staging
 from mixsnr.errors import InputError, plural, warn
-from mixsnr.labels.names import base_name
+from mixsnr.labels.api import base_name
 from mixsnr.options import BuildOptions, PathLike, RebuildOptions, takes
-from mixsnr.synthesis.clips.cache import cached_audio
-from mixsnr.synthesis.clips.decode import source_sha256
-from mixsnr.synthesis.clips.preload import preload
-from mixsnr.synthesis.plan import Plan
-from mixsnr.synthesis.recipe.file import parse_recipe, relative_path
-from mixsnr.synthesis.recipe.library import BUILTIN
-from mixsnr.synthesis.sources.source import Source, on_disk
+from mixsnr.recipe.api import Plan, parse_recipe, relative_path
+from mixsnr.synthesis.api import BUILTIN, Source, cached_audio, on_disk, preload, source_sha256
 
 
 @takes(RebuildOptions)
@@ -61,7 +56,7 @@ def rebuild(corpus: Corpus | PathLike, output: PathLike | None = None, **keyword
     True
     """
     asked, path = RebuildOptions(**keywords), path_of_corpus(corpus)
-    output, cores = None if output is None else Path(output), asked.jobs or tasks.cores()
+    output, cores = None if output is None else Path(output), asked.jobs or parallel.cores()
     places: dict[str, PathLike | None] = {
         kind: getattr(asked, kind) for kind in KINDS_BY_ROW.values()
     }
@@ -118,7 +113,7 @@ def rebuild(corpus: Corpus | PathLike, output: PathLike | None = None, **keyword
 def _carried_over(corpus: CorpusData, *, with_card: bool) -> list[str]:
     """List the files that a rebuild reads and writes again, with any edits to them."""
     names = [LOCAL_FILE, *plain_files(corpus.path, corpus.description)]
-    names += [card.FILE_NAME] * with_card
+    names += [card.CARD] * with_card
     # frames.csv is not read, so edits to it would be lost. Only a record can show them.
     is_recorded = CORPUS.recorded(corpus.path) is not None
     return [name for name in names if not (is_recorded and name.endswith("frames.csv"))]
@@ -163,7 +158,7 @@ def find_sources(
         places = _places(moved[kind]) if kind in moved else list(map(data.locate, known))
         finder = _Finder(places, rows, search=kind in moved)
         roots[kind] = finder.roots
-        for row in tasks.progress(rows, total=len(rows), what=f"finding {kind}", unit="file"):
+        for row in parallel.progress(rows, total=len(rows), what=f"finding {kind}", unit="file"):
             found = finder.find(row)
             if isinstance(found, str):
                 faults.append(found)

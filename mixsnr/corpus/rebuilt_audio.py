@@ -2,8 +2,8 @@
 
 import math
 
-from mixsnr import tasks
-from mixsnr.audio import sketch
+from mixsnr import parallel
+from mixsnr.audio import api as sketch
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.identity import (
     coded_conditions,
@@ -42,8 +42,10 @@ def judge_changes(
         now = sketch.from_text(row.sketch)
         return math.nan if earlier is None or now is None else sketch.distance(earlier, now)
 
-    measured = tasks.run(distance, plain, jobs=jobs)
-    distances = list(tasks.progress(measured, total=len(plain), what="comparing", unit="mixture"))
+    measured = parallel.run(distance, plain, jobs=jobs)
+    distances = list(
+        parallel.progress(measured, total=len(plain), what="comparing", unit="mixture")
+    )
     limit = rounding_limit(description)
     real = {row.mixture: size for row, size in zip(plain, distances, strict=True) if size > limit}
     libraries = _libraries(old.description, description)

@@ -9,10 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsnr.audio.frames import merge_spans
-from mixsnr.audio.power import LevelMeter, measure, power_of, ratio_db
-from mixsnr.audio.read import AudioFile, read_blocks
-from mixsnr.audio.write import FORMATS
+from mixsnr.audio.api import (
+    FORMATS,
+    AudioFile,
+    LevelMeter,
+    level_meter,
+    measure,
+    merge_spans,
+    power_of,
+    ratio_db,
+    read_blocks,
+    weighting_filter,
+)
 from mixsnr.corpus.description import CorpusKind
 from mixsnr.corpus.layout import disk_name, stem_paths
 from mixsnr.corpus.manifests import MixtureRow, event_spans
@@ -27,14 +35,17 @@ from mixsnr.corpus.writing.summary import (
     snr_error_db,
 )
 from mixsnr.errors import InputError
-from mixsnr.synthesis.clips.preload import preload
-from mixsnr.synthesis.effects.base import Mixture
-from mixsnr.synthesis.effects.chain import Chain
-from mixsnr.synthesis.mix import add_background, sample_gain
-from mixsnr.synthesis.plan import Plan, ScenePlan
-from mixsnr.synthesis.render import SceneAudio
-from mixsnr.synthesis.tracks import DryTracks
-from mixsnr.transforms.weighting import level_meter, weighting_filter
+from mixsnr.recipe.api import Plan
+from mixsnr.synthesis.api import (
+    Chain,
+    DryTracks,
+    Mixture,
+    SceneAudio,
+    ScenePlan,
+    add_background,
+    preload,
+    sample_gain,
+)
 
 _AT_ONCE = 16
 _LOSSY_TOLERANCE_DB = 0.5

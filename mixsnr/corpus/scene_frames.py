@@ -8,13 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from mixsnr.audio.frames import (
-    FrameGrid,
-    expand_ranges,
-    majority,
-    merge_spans,
-    runs,
-)
+from mixsnr.audio.api import FrameGrid, expand_ranges, majority, merge_spans, runs
 from mixsnr.corpus.manifests import EventRow, Manifests, event_spans
 
 

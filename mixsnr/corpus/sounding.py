@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from mixsnr.audio.frames import as_spans, merge_spans
+from mixsnr.audio.api import as_spans, merge_spans
 from mixsnr.corpus.manifests import EventRow
 
 

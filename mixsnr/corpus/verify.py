@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from mixsnr import tasks
+from mixsnr import parallel
 from mixsnr.corpus.description import manifest_folder
 from mixsnr.corpus.frame_labels import COLUMNS, frames_csv
 from mixsnr.corpus.manifests import UNKNOWN_FILE
@@ -17,7 +17,7 @@ from mixsnr.corpus.remeasuring import SceneChecker, Verification
 from mixsnr.corpus.writing.summary import SNR_TOLERANCE_DB
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.options import PathLike, VerifyOptions, takes
-from mixsnr.synthesis.mix import power_gain
+from mixsnr.synthesis.api import power_gain
 
 _MOST_SHOWN = 50
 
@@ -45,16 +45,16 @@ def verify(corpus: Corpus | PathLike, **keywords: Any) -> Verification:
     >>> found.mixtures, found.worst_error_db < 0.01
     (20, True)
     """
-    jobs, path = VerifyOptions(**keywords).jobs or tasks.cores(), path_of_corpus(corpus)
+    jobs, path = VerifyOptions(**keywords).jobs or parallel.cores(), path_of_corpus(corpus)
     data = read_corpus(path)
     result = Verification(problems=list(_table_problems(data, jobs)))
     scenes, checker = list(data.manifests.mixtures_of), SceneChecker(data)
     checker.prepare(jobs=jobs)
     samples = sum(row.samples for row in data.manifests.mixtures)
-    checked = tasks.run(
+    checked = parallel.run(
         checker, scenes, jobs=jobs, audio_s=samples / data.description.grid.sample_rate
     )
-    for part in tasks.progress(checked, total=len(scenes), what="verifying", unit="scene"):
+    for part in parallel.progress(checked, total=len(scenes), what="verifying", unit="scene"):
         result.add(part)
     if problems := list(dict.fromkeys(result.problems)):
         shown = problems[:_MOST_SHOWN] + ["and more"] * (len(problems) > _MOST_SHOWN)

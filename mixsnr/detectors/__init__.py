@@ -1,1 +1,1 @@
-"""The bundled detectors and their features, and finding detectors by name."""
+"""The detector interface: running a detector, and reading what it returns."""

@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from mixsnr.audio.files import is_audio
-from mixsnr.audio.unread_files import no_audio_among
+from mixsnr.audio.api import is_audio, no_audio_among
 from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.files.api import read_text
 from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.blanks import unnamed_blanks, warn_of_blanks
 from mixsnr.labels.columns.choices import Columns
@@ -19,7 +19,6 @@ from mixsnr.labels.formats.records import NotLabels
 from mixsnr.labels.formats.uem import is_uem, restrict_to_uems
 from mixsnr.labels.names import fold
 from mixsnr.labels.reading import LABEL_SUFFIXES, parse_labels, recording_name
-from mixsnr.text.files import read_text
 
 _SCAPER_STEM = re.compile(r"(.*)_events/(fore|back)ground\d+[^/]*")
 

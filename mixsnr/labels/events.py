@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixsnr.errors import InputError, Overlap, plural, warn
+from mixsnr.files.tables import Table
 from mixsnr.labels.names import clean, fold
-from mixsnr.text.table import Table
 
 
 class _Fields(NamedTuple):

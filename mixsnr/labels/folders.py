@@ -7,8 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio
-from mixsnr.audio.unread_files import say_what_is_unused
+from mixsnr.audio.api import AUDIO_SUFFIXES, is_audio, say_what_is_unused
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.columns.choices import Columns

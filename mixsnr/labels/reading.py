@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from mixsnr.errors import InputError
+from mixsnr.files.api import read_text
+from mixsnr.files.tables import Table
 from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording, without_duplicates
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.headers import headed_table, headless_list
@@ -18,8 +20,6 @@ from mixsnr.labels.formats.label_studio_exports import csv_rows, is_label_studio
 from mixsnr.labels.formats.records import NotLabels, parse_json
 from mixsnr.labels.formats.rttm import is_rttm, parse_rttm
 from mixsnr.labels.formats.textgrid import is_textgrid, parse_textgrid
-from mixsnr.text.files import read_text
-from mixsnr.text.table import Table
 
 PLAIN_SUFFIXES = (".txt", ".tsv", ".csv", ".textgrid", ".lab", ".ann")
 LABEL_SUFFIXES = (*PLAIN_SUFFIXES, ".rttm", ".eaf", ".jams", ".json")

@@ -9,9 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsnr.audio.frames import as_spans, to_samples
-from mixsnr.audio.lost_band import check_recording_rate
-from mixsnr.audio.recording import RecordingInfo, inspect_recording
+from mixsnr.audio.api import (
+    RecordingInfo,
+    as_spans,
+    check_recording_rate,
+    inspect_recording,
+    to_samples,
+)
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.annotated import read_annotations, respell
 from mixsnr.labels.annotation import Annotation

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from mixsnr.local_paths import with_each_source
+from mixsnr.files.local_paths import with_each_source
 
 FORMER_KEYS = ("source_roots", "recipe_folder")
 """These stood in corpus.json until format 8."""

@@ -1,13 +1,20 @@
 """Tell whether results were scored on a corpus, so that its audio may be played under them."""
 
-from mixsnr.audio.files import AUDIO_SUFFIXES
-from mixsnr.corpus.identity import Identity, Likeness, identity_of, likeness
-from mixsnr.corpus.opening import CorpusLike, is_recipe, open_data
-from mixsnr.corpus.reading import CorpusData
+from mixsnr.audio.api import AUDIO_SUFFIXES
+from mixsnr.corpus.api import (
+    CorpusData,
+    CorpusLike,
+    Identity,
+    Likeness,
+    identity_of,
+    is_recipe,
+    likeness,
+    open_data,
+)
 from mixsnr.errors import InputError, listing
-from mixsnr.labels.names import base_name
-from mixsnr.results.reading import Named
-from mixsnr.results.tables import Tables
+from mixsnr.labels.api import base_name
+from mixsnr.scoring.results.reading import Named
+from mixsnr.scoring.results.tables import Tables
 
 
 def same_corpus(first: Identity, second: Identity) -> bool:

@@ -10,20 +10,19 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from mixsnr.corpus import description
-from mixsnr.corpus.example import Example
-from mixsnr.corpus.reading import Corpus, data_of, open_corpus
-from mixsnr.drawing import canvas
+from mixsnr.corpus import api as description
+from mixsnr.corpus.api import Corpus, Example, data_of, open_corpus
 from mixsnr.errors import InputError, checks_keywords, listing, suggestion
-from mixsnr.metrics.catalogue import METRICS
+from mixsnr.files.api import output_file
 from mixsnr.options import PathLike
-from mixsnr.output_files import output_file
+from mixsnr.report.drawing import canvas
 from mixsnr.report.figures import corpus, counting, errors, origins
 from mixsnr.report.figures.example import example_plot
 from mixsnr.report.figures.metrics import SPLITS, metric_plot
 from mixsnr.report.result_set import side_by_side
-from mixsnr.results.reading import Named, open_all
-from mixsnr.results.results import Results
+from mixsnr.scoring.api import METRICS
+from mixsnr.scoring.results.reading import Named, open_all
+from mixsnr.scoring.results.results import Results
 
 CORPUS_KINDS: dict[str, Callable[..., canvas.Plot]] = {
     "classes": corpus.class_balance,

@@ -4,16 +4,16 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from mixsnr.corpus.identity import Identity
+from mixsnr.corpus.api import Identity
 from mixsnr.errors import InputError, listing, suggestion
+from mixsnr.report.display.sentences import seeds_left_out
+from mixsnr.report.display.wording import describe_detectors, describe_intervals, describe_protocol
 from mixsnr.report.matching import seeds_on, shared_corpus
-from mixsnr.results.display.sentences import seeds_left_out
-from mixsnr.results.display.wording import describe_detectors, describe_intervals, describe_protocol
-from mixsnr.results.lookup import View
-from mixsnr.results.notes import caveats
-from mixsnr.results.reading import Named
-from mixsnr.results.record import NoteKind, Record
-from mixsnr.results.tables import Tables
+from mixsnr.scoring.results.lookup import View
+from mixsnr.scoring.results.notes import caveats
+from mixsnr.scoring.results.reading import Named
+from mixsnr.scoring.results.record import NoteKind, Record
+from mixsnr.scoring.results.tables import Tables
 
 _OVER_SEEDS = "Bands and bars reach one standard deviation over the seeds either side of the mean."
 _UNLIKE = "These results were scored in different ways, so they do not compare directly."

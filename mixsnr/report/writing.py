@@ -12,17 +12,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from mixsnr import tasks
-from mixsnr.audio.files import is_audio, walk
-from mixsnr.corpus.description import CorpusKind
-from mixsnr.corpus.layout import snr_name
-from mixsnr.corpus.opening import CorpusLike, open_data
-from mixsnr.corpus.reading import CorpusData
-from mixsnr.drawing.canvas import Plot, render
+from mixsnr import parallel
+from mixsnr.audio.api import is_audio, walk
+from mixsnr.corpus.api import CorpusData, CorpusKind, CorpusLike, open_data, snr_name
 from mixsnr.errors import InputError
-from mixsnr.metrics.catalogue import METRICS
+from mixsnr.files.api import OutputFolder, OutputKind, output_file, write_text
 from mixsnr.options import PathLike, ReportOptions, takes
-from mixsnr.output_files import OutputFolder, OutputKind, output_file
+from mixsnr.report.drawing.canvas import Plot, render
 from mixsnr.report.figures.corpus import corpus_caveats
 from mixsnr.report.figures.counting import counted_entries
 from mixsnr.report.figures.errors import confusion
@@ -33,12 +29,12 @@ from mixsnr.report.page.layout import OF_CORPUS, make_page
 from mixsnr.report.page.listening import spread
 from mixsnr.report.plots import CORPUS_KINDS, COUNTING_KINDS, RESULT_KINDS, check_format
 from mixsnr.report.result_set import ResultSet, side_by_side
-from mixsnr.results.comparing import ResultsLike
-from mixsnr.results.files import INFO_FILE
-from mixsnr.results.lookup import has_targets, main_metrics
-from mixsnr.results.reading import open_all
-from mixsnr.results.results import Results
-from mixsnr.text.files import write_text
+from mixsnr.scoring.api import METRICS
+from mixsnr.scoring.results.comparing import ResultsLike
+from mixsnr.scoring.results.files import INFO_FILE
+from mixsnr.scoring.results.lookup import has_targets, main_metrics
+from mixsnr.scoring.results.reading import open_all
+from mixsnr.scoring.results.results import Results
 
 CAPTIONS_FILE = "captions.txt"
 _PLOTS = OutputKind("plots")
@@ -106,15 +102,15 @@ def write_report(
     on_page = _drawings(data, result_set, [])
     wanted = [(heading, draw) for heading, own in on_page.items() for draw in own.values()]
     figures: dict[str, list[Figure]] = {heading: [] for heading in on_page}
-    for heading, draw in tasks.progress(wanted, total=len(wanted), what="plotting", unit="plot"):
+    for heading, draw in parallel.progress(wanted, total=len(wanted), what="plotting", unit="plot"):
         figures[heading].append(draw())
-    with tasks.showing_time("making the page"):
+    with parallel.showing_time("making the page"):
         text = make_page(data, result_set, figures)
     with page_file.writing() as scratch:
         write_text(scratch / page.name, text + _last_line(text.encode()))
     if plot_folder is None:
         return [page]
-    drawings = tasks.progress(alone.items(), total=len(alone), what="plotting", unit="plot")
+    drawings = parallel.progress(alone.items(), total=len(alone), what="plotting", unit="plot")
     saved = {name: draw() for name, draw in drawings}
     for figure in saved.values():
         figure.arrange(title=title, footer=footer)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from mixsnr.synthesis.sources.source import Source
+from mixsnr.synthesis.source import Source
 
 Span = tuple[int, int]
 

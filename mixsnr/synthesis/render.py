@@ -10,18 +10,18 @@ from functools import partial
 
 import numpy as np
 
+from mixsnr.audio.convolution import Response
 from mixsnr.audio.files import BLOCK
 from mixsnr.audio.loop import Read
 from mixsnr.audio.power import LevelMeter, power_of, ratio_db
 from mixsnr.audio.read import block_spans
+from mixsnr.audio.weighting import level_meter
 from mixsnr.audio.write import FORMATS
 from mixsnr.errors import InputError
 from mixsnr.synthesis.effects.base import Mixture, Process
 from mixsnr.synthesis.effects.chain import Chain
 from mixsnr.synthesis.mix import add_background, sample_gain
 from mixsnr.synthesis.tracks import DryTracks, KeptTrack
-from mixsnr.transforms.convolution import Response
-from mixsnr.transforms.weighting import level_meter
 
 CEILING = 0.99
 """The highest peak that `scale` lets through."""

@@ -7,16 +7,16 @@ import numpy as np
 from cachetools import LRUCache
 
 from mixsnr.audio.files import BLOCK
+from mixsnr.audio.filters import colour_filter
 from mixsnr.audio.loop import Read, read_in_pages
+from mixsnr.audio.pitch_and_time import read_at_speed
 from mixsnr.audio.read import block_spans
+from mixsnr.audio.weighting import measure_weighted, weighting_filter
 from mixsnr.errors import InputError, listing
+from mixsnr.recipe.api import Recipe
 from mixsnr.synthesis.clips.backgrounds import LayerReader
 from mixsnr.synthesis.parts import UNCHANGED, Layer
 from mixsnr.synthesis.plan import ScenePlan
-from mixsnr.synthesis.recipe.model import Recipe
-from mixsnr.transforms.filters import colour_filter
-from mixsnr.transforms.pitch_and_time import read_at_speed
-from mixsnr.transforms.weighting import measure_weighted, weighting_filter
 
 _KEPT_SAMPLES = 1 << 22
 """A changed track up to this length is computed once, and a longer one in every pass."""

@@ -52,7 +52,7 @@ def test_a_long_command_has_its_options_under_headings(cli, name):
 
 @pytest.mark.parametrize("installed", [object(), None])
 def test_the_list_of_detectors_fits_and_loses_no_word(cli, monkeypatch, installed):
-    monkeypatch.setattr("mixsnr.detection.registry.find_spec", lambda name: installed)
+    monkeypatch.setattr("mixsnr.detectors.registry.find_spec", lambda name: installed)
     text = cli("detectors").out
     assert max(map(len, text.splitlines())) <= 80
     assert all(method in " ".join(text.split()) for method in mixsnr.list_detectors()["method"])

@@ -36,7 +36,7 @@ def terminal(monkeypatch, capsys):
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.delenv("NO_COLOR", raising=False)
     monkeypatch.setattr(type(sys.stdout), "isatty", lambda _: True, raising=False)
-    monkeypatch.setattr("mixsnr.tasks.progress", lambda items, **_: items)
+    monkeypatch.setattr("mixsnr.parallel.progress", lambda items, **_: items)
 
 
 def test_each_note_prints_once_and_a_caveat_survives_a_failure(cli, tiny_corpus, code):

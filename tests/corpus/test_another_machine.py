@@ -11,7 +11,7 @@ from support import ROOT, checksums, make_recordings, manifest, write_recipe
 
 import mixsnr
 from mixsnr.corpus import description
-from mixsnr.synthesis.render import SceneAudio
+from mixsnr.synthesis.api import SceneAudio
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from support import checksums, make_recordings, three_kinds, write
 import mixsnr
 from mixsnr.corpus import build, importing
 from mixsnr.corpus.writing import scene_files, summary
-from mixsnr.synthesis.clips.cache import cached_audio
+from mixsnr.synthesis.api import cached_audio
 
 
 def reverse(folder):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import slow_frames
 
-from mixsnr.audio.frames import FrameGrid
+from mixsnr.audio.api import FrameGrid
 from mixsnr.corpus import frame_labels
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.manifests import EventRow, Manifests, MixtureRow

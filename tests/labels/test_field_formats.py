@@ -7,7 +7,7 @@ from support import noise, write
 
 import mixsnr
 from mixsnr import InputError, MixsnrWarning
-from mixsnr.audio.files import walk
+from mixsnr.audio.api import walk
 from mixsnr.labels.annotated import has_labels, read_annotations
 from mixsnr.labels.columns.choices import Columns, parse_columns
 from mixsnr.labels.reading import parse_labels, recording_name

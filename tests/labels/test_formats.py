@@ -4,9 +4,9 @@ import pytest
 from support import SHARED, needs_shared
 
 from mixsnr import InputError
+from mixsnr.files.api import decode, read_text
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.reading import only_recording, parse_labels
-from mixsnr.text.files import decode, read_text
 
 PREDICTED = Columns().of_predictions(["cough"], None)
 

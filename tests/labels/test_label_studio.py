@@ -11,7 +11,7 @@ import pytest
 from support import noise, write
 
 from mixsnr import InputError, MixsnrWarning, score
-from mixsnr.audio.files import walk
+from mixsnr.audio.api import walk
 from mixsnr.labels.annotated import read_annotations
 from mixsnr.labels.columns.choices import parse_columns
 from mixsnr.labels.reading import parse_labels

@@ -9,8 +9,8 @@ from support import noise, write
 from mixsnr import InputError, MixsnrWarning, score
 from mixsnr.labels.columns.choices import parse_columns
 from mixsnr.labels.reading import parse_labels
-from mixsnr.synthesis.recipe.library import Entry
-from mixsnr.synthesis.sources.catalogue_file import read_catalogue
+from mixsnr.recipe.api import read_catalogue
+from mixsnr.synthesis.api import Entry
 
 
 def read(text, *column, ignore=(), predicted=False):

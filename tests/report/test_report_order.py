@@ -11,7 +11,7 @@ import pytest
 import soundfile
 
 import mixsnr
-from mixsnr.text.files import read_text
+from mixsnr.files.api import read_text
 
 
 @pytest.fixture(autouse=True)
@@ -73,7 +73,7 @@ def test_a_heading_says_when_its_plots_are_of_one_condition(
     def only_text(figures, form):  # Drawing takes most of the time.
         return [figure.caption.encode() for figure in figures]
 
-    monkeypatch.setattr("mixsnr.drawing.canvas.render", only_text)
+    monkeypatch.setattr("mixsnr.report.drawing.canvas.render", only_text)
     run_cli("report", varied_corpus.path, collapsed, "-o", tmp_path / "page.html")
     groups = re.findall(
         '<h3>([^<]*)</h3><div class="grid">(.*?)</div>', unfolded(tmp_path / "page.html")

@@ -13,13 +13,12 @@ from chromium_driver import find_chromium, open_tab
 from support import ROOT
 
 import mixsnr
-from mixsnr.corpus.description import BUILTIN_NOTE
-from mixsnr.corpus.reading import data_of, read_corpus
+from mixsnr.corpus.api import BUILTIN_NOTE, data_of, read_corpus
+from mixsnr.files.api import read_text
 from mixsnr.report.matching import open_scored
 from mixsnr.report.page import layout
 from mixsnr.report.page.listening import listening_section
 from mixsnr.report.page.media import Media
-from mixsnr.text.files import read_text
 
 
 def section(path, name):

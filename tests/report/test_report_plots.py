@@ -8,10 +8,10 @@ import pytest
 from support import ROOT, altered
 
 import mixsnr
-from mixsnr.corpus.description import BUILTIN_NOTE
-from mixsnr.drawing.canvas import line_style, wrapped
-from mixsnr.metrics.catalogue import METRICS
+from mixsnr.corpus.api import BUILTIN_NOTE
+from mixsnr.report.drawing.canvas import line_style, wrapped
 from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS
+from mixsnr.scoring.api import METRICS
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 

@@ -7,7 +7,7 @@ from support import RATE, checksums, manifest, noise, rows, write
 
 import mixsnr
 from mixsnr import InputError
-from mixsnr.corpus.in_memory import corpus_in_memory
+from mixsnr.corpus.api import corpus_in_memory
 
 
 def sound(kind, seed):

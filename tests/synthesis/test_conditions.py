@@ -23,8 +23,7 @@ from support import (
 
 import mixsnr
 from mixsnr import verify
-from mixsnr.corpus.in_memory import corpus_in_memory
-from mixsnr.corpus.reading import data_of
+from mixsnr.corpus.api import corpus_in_memory, data_of
 
 VARIED = {"pitch_semitones": [-2, 2], "stretch": [0.8, 1.25], "speed": [0.9, 1.1], "colour_db": 4}
 

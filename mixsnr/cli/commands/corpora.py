@@ -13,7 +13,7 @@ from mixsnr.cli.terminal import command_line, say
 from mixsnr.errors import plural
 
 if TYPE_CHECKING:
-    from mixsnr.corpus.reading import CorpusData
+    from mixsnr.corpus.api import CorpusData
 
 CorpusFolder = Annotated[Path, typer.Argument(metavar="CORPUS", help="A corpus's folder.")]
 
@@ -53,7 +53,7 @@ def build(
       mixsnr build recipes/jogger.toml
       mixsnr build recipes/jogger.toml --events my_clips -o corpora/mine
     """
-    from mixsnr.corpus.writing.staging import size_text
+    from mixsnr.corpus.api import size_text
 
     data = mixsnr.build(recipe, output, **keywords)._data
     if keywords["dry_run"]:
@@ -153,7 +153,7 @@ def export(
       mixsnr export corpora/jogger --to huggingface -o jogger-dataset
       mixsnr export corpora/jogger --to challenge -o challenge
     """
-    from mixsnr.corpus.export.folder import default_folder
+    from mixsnr.corpus.api import default_folder
 
     folder = output or default_folder(corpus, to)
     files = mixsnr.export(corpus, to, folder, **keywords)
@@ -168,10 +168,14 @@ def export(
 
 
 def _print_summary(data: "CorpusData") -> None:
-    from mixsnr.corpus.controls.shortcuts import describe_controls
-    from mixsnr.corpus.description import BUILTIN_NOTE
-    from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, own_noise_note, summary_rows
-    from mixsnr.text.markup import plain_table
+    from mixsnr.corpus.api import (
+        BUILTIN_NOTE,
+        SUMMARY_HEADERS,
+        describe_controls,
+        own_noise_note,
+        summary_rows,
+    )
+    from mixsnr.files.markup import plain_table
 
     print(plain_table(SUMMARY_HEADERS, summary_rows(data.manifests, data.description)))
     if data.description.grouping:
@@ -187,8 +191,7 @@ def _print_summary(data: "CorpusData") -> None:
 
 
 def _print_built(data: "CorpusData") -> None:
-    from mixsnr.corpus.description import CorpusKind
-    from mixsnr.corpus.writing.summary import worst_snr_error_db
+    from mixsnr.corpus.api import CorpusKind, worst_snr_error_db
 
     manifests, recipe = data.manifests, data.description.recipe or {}
     _print_summary(data)

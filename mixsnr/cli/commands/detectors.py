@@ -15,7 +15,7 @@ from mixsnr.cli.flags import detector_option, output_option, with_flags
 from mixsnr.cli.repeats import ORDER
 from mixsnr.cli.terminal import command_line, run_and_print, say, width_of
 from mixsnr.errors import InputError, LeftOut, install_hint, plural
-from mixsnr.text.markup import plain_table, printable
+from mixsnr.files.markup import plain_table, printable
 
 _KINDS = ("detector", "command", "predictions")
 _FEW_CLASSES = 10
@@ -79,8 +79,7 @@ def train(
     Example:
       mixsnr train corpora/jogger -d logmel-gbm -o cough.npz --max-false-alarms 30
     """
-    from mixsnr.detection.finding import split_options
-    from mixsnr.detection.saved import needs_code
+    from mixsnr.detectors.api import needs_code, split_options
 
     with contextlib.redirect_stdout(sys.stderr):  # for detectors that print
         trained = mixsnr.train(corpus, detector, output, **keywords)
@@ -112,8 +111,7 @@ def detect(
       mixsnr train recipes/jogger.toml -d logmel-net -o cough.npz
       mixsnr detect night.wav -d cough.npz --to audacity
     """
-    from mixsnr.detection.recordings.detecting import Untrained
-    from mixsnr.detection.recordings.folder import COUNTS, TABLE
+    from mixsnr.detectors.api import COUNTS, TABLE, Untrained
 
     stdout, finished = sys.stdout, []
 
@@ -137,8 +135,7 @@ def detect(
 
 
 def _how_to_train(detector: str, audio: list[Path]) -> str:
-    from mixsnr.detection.finding import split_options
-    from mixsnr.detection.registry import BUNDLED, plugins
+    from mixsnr.detectors.api import BUNDLED, plugins, split_options
 
     name, file = split_options(detector)[0], "detector.npz"
     code = [] if name in BUNDLED or name in plugins() else ["--code", name]
@@ -151,7 +148,7 @@ def _how_to_train(detector: str, audio: list[Path]) -> str:
 
 
 def _in_words(counts: dict[str, int]) -> str:
-    from mixsnr.detection.classes import UNNAMED_EVENT
+    from mixsnr.detectors.api import UNNAMED_EVENT
 
     absent = [label for label, count in counts.items() if count == 0]
     absent = absent if len(absent) > _FEW_CLASSES else []

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsnr.audio.frames import FrameGrid, intersect_spans, overlap
+from mixsnr.audio.api import FrameGrid, intersect_spans, overlap
 from mixsnr.corpus.manifests import EventRow, Manifests, event_spans
 from mixsnr.corpus.scene_frames import SceneFrames
-from mixsnr.metrics.frame import matthews, ratio
+from mixsnr.scoring.api import matthews, ratio
 
 FOLDS = 10
 

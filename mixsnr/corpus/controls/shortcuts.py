@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from mixsnr.corpus.controls.rules import Controls
 from mixsnr.corpus.description import CorpusKind, Description
 from mixsnr.errors import Caveat, listing, warn
-from mixsnr.text.markup import number
+from mixsnr.files.api import number
 
 _MOST_NAMED = 3
 _FEW_OTHER_EVENTS = 0.05

@@ -12,9 +12,9 @@ from typing import Any
 from mixsnr.corpus.description import Description, Locations
 from mixsnr.corpus.manifests import OPTIONAL_ROW_TYPES, ROW_TYPES, Manifests, SourceRow
 from mixsnr.corpus.provenance import anonymous_group, anonymous_name
-from mixsnr.labels.names import clean, file_name, fold
-from mixsnr.local_paths import with_each_source
-from mixsnr.synthesis.recipe.library import BUILTIN
+from mixsnr.files.api import with_each_source
+from mixsnr.labels.api import clean, file_name, fold
+from mixsnr.synthesis.api import BUILTIN
 
 _QUOTED = re.compile(r"(?<!\w)'([^']+)'|\"([^\"]+)\"")
 _OF_THE_FILES = (

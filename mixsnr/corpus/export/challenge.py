@@ -21,9 +21,7 @@ from mixsnr.corpus.writing.licences import licence_warnings
 from mixsnr.corpus.writing.metadata import fingerprinted, manifest_files
 from mixsnr.corpus.writing.own_files import edited_card
 from mixsnr.errors import InputError, listing, plural, warn
-from mixsnr.output_files import Files
-from mixsnr.text.files import write_text
-from mixsnr.text.table import write_table
+from mixsnr.files.api import Files, write_table, write_text
 
 _OPEN_SPLITS = ("train", "validation")
 _FILE_TIME_S = 946_728_000
@@ -90,7 +88,7 @@ def _warn_of_gaps(data: CorpusData, splits: list[str], scenes: int) -> None:
         warn(
             f"your edits to {edited} were not copied to the page for teams, because that file "
             "also holds the secret seed. Copy what teams must know into "
-            f"{CHALLENGE_PUBLIC}/{card.FILE_NAME}."
+            f"{CHALLENGE_PUBLIC}/{card.CARD}."
         )
 
 
@@ -102,7 +100,7 @@ def _public_files(data: CorpusData, hidden: dict[str, MixtureRow]) -> Files:
     withheld = [split for split in splits if split not in _OPEN_SPLITS]
     public = CorpusData(data.path, _open_description(data.description, withheld), manifests)
     page = challenge_page(public, list(hidden), data.manifests.sources)
-    yield card.FILE_NAME, partial(write_text, text=page)
+    yield card.CARD, partial(write_text, text=page)
     headers = ("filename", "onset", "offset", "event_label")
     rows = [(name, "", "", "") for name in hidden]
     yield SUBMISSION, partial(write_table, headers=headers, rows=rows)

@@ -6,13 +6,13 @@ import math
 import re
 from pathlib import Path
 
-from mixsnr.audio.files import AUDIO_SUFFIXES
+from mixsnr.audio.api import AUDIO_SUFFIXES
 from mixsnr.corpus.export.parts import audio_name
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.errors import InputError, listing
-from mixsnr.labels.names import base_name
-from mixsnr.text.table import read_table, write_table
+from mixsnr.files.api import read_table, write_table
+from mixsnr.labels.api import base_name
 
 HIDDEN_SPLIT = "test"
 # The letter keeps a spreadsheet from reading a name such as 1234e56 as a number.

@@ -6,8 +6,7 @@ from mixsnr.corpus.not_a_corpus import SUBMISSION
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing import card
 from mixsnr.errors import plural
-from mixsnr.text.markup import markdown_table, printable
-from mixsnr.text.table import quoted
+from mixsnr.files.api import markdown_table, printable, quoted
 
 _TASK = """\
 The task is to say when the target sounds in each file in `test/`. The names of those files, their

@@ -10,11 +10,8 @@ from mixsnr.corpus.layout import snr_name
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.errors import listing, plural, warn
-from mixsnr.labels.events import Event, merge_events
-from mixsnr.labels.names import file_name
-from mixsnr.output_files import Files
-from mixsnr.text.numbers import fixed
-from mixsnr.text.table import write_table
+from mixsnr.files.api import Files, fixed, write_table
+from mixsnr.labels.api import Event, file_name, merge_events
 
 _READ_AS_BLANK = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>", "#N/A"}
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from mixsnr import tasks
+from mixsnr import parallel
 from mixsnr.corpus.export.challenge import challenge_files
 from mixsnr.corpus.export.dcase import dcase_files
 from mixsnr.corpus.export.huggingface import huggingface_files
@@ -18,9 +18,8 @@ from mixsnr.corpus.not_a_corpus import EXPORT
 from mixsnr.corpus.reading import Corpus, data_of, open_corpus
 from mixsnr.corpus.writing import card
 from mixsnr.errors import InputError, plural, suggestion, warn
+from mixsnr.files.api import OutputFolder, write_text
 from mixsnr.options import PathLike, WriteOptions, takes
-from mixsnr.output_files import OutputFolder
-from mixsnr.text.files import write_text
 
 FORMATS = {
     "dcase": dcase_files,
@@ -71,9 +70,9 @@ def export(
             f"({plural(count, 'row')}). Other tools will score that time as holding no event."
         )
     files = {disk_name(name): write for name, write in FORMATS[form](data)}
-    files.setdefault(card.FILE_NAME, lambda path: write_text(path, card_text(data)))
+    files.setdefault(card.CARD, lambda path: write_text(path, card_text(data)))
     with writer.writing(files) as scratch:
-        for name, write in tasks.progress(
+        for name, write in parallel.progress(
             files.items(), total=len(files), what="exporting", unit="file"
         ):
             (scratch / name).parent.mkdir(parents=True, exist_ok=True)

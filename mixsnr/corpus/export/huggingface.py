@@ -18,11 +18,8 @@ from mixsnr.corpus.export.parts import (
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing import card
-from mixsnr.labels.names import file_name
-from mixsnr.output_files import Files
-from mixsnr.text.files import write_text
-from mixsnr.text.numbers import fixed
-from mixsnr.text.table import write_table
+from mixsnr.files.api import Files, fixed, write_table, write_text
+from mixsnr.labels.api import file_name
 
 _HUB_LICENCES = (
     *("cc0-1.0", "cc-by-2.0", "cc-by-3.0", "cc-by-4.0", "cc-by-sa-3.0", "cc-by-sa-4.0"),
@@ -33,7 +30,7 @@ _HUB_LICENCES = (
 
 def huggingface_files(data: CorpusData) -> Files:
     splits = {_split_name(split): rows for split, rows in by_split(data).items()}
-    yield card.FILE_NAME, partial(_write_card, data, list(splits))
+    yield card.CARD, partial(_write_card, data, list(splits))
     for split, rows in splits.items():
         yield f"{split}/metadata.csv", partial(_write_metadata, data, rows)
         for row in rows:

@@ -5,10 +5,8 @@ from functools import partial
 from mixsnr.corpus.export.parts import audio_name, duration_s, events_in
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.errors import InputError
-from mixsnr.labels.formats.audacity import write_audacity
-from mixsnr.labels.formats.raven import write_raven
-from mixsnr.labels.formats.textgrid import write_textgrid
-from mixsnr.output_files import Files
+from mixsnr.files.api import Files
+from mixsnr.labels.api import write_audacity, write_raven, write_textgrid
 
 
 def audacity_files(data: CorpusData) -> Files:

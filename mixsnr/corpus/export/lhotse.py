@@ -11,8 +11,8 @@ from mixsnr.corpus.export.parts import by_split
 from mixsnr.corpus.layout import disk_name
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.reading import CorpusData, check_mixture
-from mixsnr.labels.names import file_name
-from mixsnr.output_files import Files
+from mixsnr.files.api import Files
+from mixsnr.labels.api import file_name
 
 Entries = Iterator[dict[str, Any]]
 

@@ -7,9 +7,9 @@ from mixsnr.corpus.manifests import MixtureRow, seconds
 from mixsnr.corpus.reading import CorpusData, check_mixture
 from mixsnr.corpus.writing import card
 from mixsnr.corpus.writing.own_files import edited_card
-from mixsnr.labels.events import Event
-from mixsnr.synthesis.recipe.split_names import in_split_order
-from mixsnr.text.files import read_text
+from mixsnr.files.api import read_text
+from mixsnr.labels.api import Event
+from mixsnr.recipe.api import in_split_order
 
 
 def audio_name(row: MixtureRow) -> PurePosixPath:

@@ -16,8 +16,8 @@ from typing import Any, overload
 
 import numpy as np
 
-from mixsnr import limits, tasks
-from mixsnr.audio.frames import to_sample
+from mixsnr import limits, parallel
+from mixsnr.audio.api import to_sample
 from mixsnr.corpus.description import FILE_NAME, LOCAL_FILE, CorpusKind, Description
 from mixsnr.corpus.example import Example, resampled
 from mixsnr.corpus.material import Material
@@ -28,24 +28,23 @@ from mixsnr.corpus.training.batches import Batchable
 from mixsnr.corpus.writing.plan_reading import to_recording
 from mixsnr.corpus.writing.plan_rows import source_row
 from mixsnr.errors import InputError, checks_keywords, suggestion, warn
-from mixsnr.labels.events import Event
-from mixsnr.synthesis.plan import ScenePlan
-from mixsnr.synthesis.planning.inspection import Inspector
-from mixsnr.synthesis.recipe.augment import parse_augment
-from mixsnr.synthesis.recipe.file import (
+from mixsnr.labels.api import Event
+from mixsnr.recipe.api import (
+    Inspector,
+    Recipe,
     RecipeFile,
     RecipeLike,
+    SnrChoice,
+    SplitSources,
+    StreamPlanner,
     load_recipe,
+    parse_augment,
     parse_recipe,
     plain_values,
+    split_name,
+    split_sources,
 )
-from mixsnr.synthesis.recipe.library import KINDS
-from mixsnr.synthesis.recipe.model import Recipe
-from mixsnr.synthesis.recipe.split_names import split_name
-from mixsnr.synthesis.render import SceneAudio
-from mixsnr.synthesis.sources.source import Source
-from mixsnr.synthesis.stream import SnrChoice, SplitSources, StreamPlanner, split_sources
-from mixsnr.synthesis.tracks import DryTracks
+from mixsnr.synthesis.api import KINDS, DryTracks, SceneAudio, ScenePlan, Source
 
 AugmentLike = bool | Mapping[str, Any]
 SnrLike = float | Sequence[float] | None
@@ -210,7 +209,7 @@ def stream(
     if isinstance(recipe, Corpus):
         sources = _corpus_sources(data_of(recipe), name)
     else:
-        sources = split_sources(load_recipe(recipe), name, jobs=tasks.cores(), skip_bad=skip_bad)
+        sources = split_sources(load_recipe(recipe), name, jobs=parallel.cores(), skip_bad=skip_bad)
     opener = partial(_open, sources, None, None, None)
     return opener(duration_s=duration_s, seed=seed, snr_db=snr_db, augment=augment)
 
@@ -344,7 +343,9 @@ def _listed_again(data: CorpusData, recipe: Recipe, split: str) -> SplitSources 
         recipe = parse_recipe(locations.recipe, where=data.path / LOCAL_FILE)
     file = RecipeFile(data.locate(locations.recipe_folder or "") / "recipe", recipe)
     with contextlib.suppress(InputError):
-        sources = split_sources(file, split, jobs=tasks.cores(), skip_bad=bool(description.skipped))
+        sources = split_sources(
+            file, split, jobs=parallel.cores(), skip_bad=bool(description.skipped)
+        )
         offered = set(_source_uses(sources).values())
         own: set[SourceUse] = set()
         others: set[SourceUse] = set()

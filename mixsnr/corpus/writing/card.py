@@ -8,11 +8,10 @@ from mixsnr.corpus.description import BUILTIN_NOTE, CorpusKind, Description, tit
 from mixsnr.corpus.manifests import UNKNOWN_FILE, Manifests, SourceRow
 from mixsnr.corpus.writing.licences import credit_table, licence_warnings
 from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, own_noise_note, summary_rows
-from mixsnr.synthesis.effects.base import AfterMix
-from mixsnr.synthesis.effects.chain import EFFECTS
-from mixsnr.text.markup import markdown_table, markdown_text, printable
+from mixsnr.files.api import markdown_table, markdown_text, printable
+from mixsnr.synthesis.api import EFFECTS, AfterMix
 
-FILE_NAME = "README.md"
+CARD = "README.md"
 
 _SYNTHETIC = """\
 Events were trimmed, brought to one power ({level_dbfs:g} dBFS over their labelled samples) and

@@ -12,7 +12,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from mixsnr.labels.names import file_name
+from mixsnr.labels.api import file_name
 
 
 def note_finished(folder: Path, scene: str, record: Any) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 from mixsnr.corpus.manifests import SourceRow
 from mixsnr.errors import listing, plural
-from mixsnr.synthesis.recipe.library import BUILTIN
-from mixsnr.text.markup import markdown_table
+from mixsnr.files.api import markdown_table
+from mixsnr.synthesis.api import BUILTIN
 
 _NOT_GIVEN = re.compile(r"|unknown|none|null|n ?a|not (given|known|specified)|unspecified|tbd")
 _TERMS = {

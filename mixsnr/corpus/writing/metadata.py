@@ -5,15 +5,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from mixsnr import tasks
+from mixsnr import parallel
 from mixsnr.corpus.description import FILE_NAME, Description
 from mixsnr.corpus.frame_labels import frames_csv
 from mixsnr.corpus.manifests import Manifests
 from mixsnr.corpus.plan_fingerprint import plan_fingerprint
 from mixsnr.corpus.writing import card
 from mixsnr.corpus.writing.staging import Staging
-from mixsnr.output_files import Files, checksums
-from mixsnr.text.files import write_text
+from mixsnr.files.api import Files, checksums, write_text
 
 
 def write_manifests(
@@ -30,12 +29,12 @@ def write_manifests(
     """
     description, folder = fingerprinted(description, manifests), staging.new
     (folder / "manifests").mkdir(exist_ok=True)
-    write_text(folder / card.FILE_NAME, card.data_card(manifests, description))
-    unedited = checksums(folder, [card.FILE_NAME])  # so that the edits still show as edits
+    write_text(folder / card.CARD, card.data_card(manifests, description))
+    unedited = checksums(folder, [card.CARD])  # so that the edits still show as edits
     if edited_card is not None:
-        shutil.copyfile(edited_card, folder / card.FILE_NAME)
+        shutil.copyfile(edited_card, folder / card.CARD)
     files = list(manifest_files(manifests, description, jobs=jobs))
-    for name, write in tasks.progress(files, total=len(files), what="manifests", unit="file"):
+    for name, write in parallel.progress(files, total=len(files), what="manifests", unit="file"):
         write(folder / name)
     staging.add_record(manifests, unedited)
     return description

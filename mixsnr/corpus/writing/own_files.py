@@ -4,7 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from mixsnr.audio.files import file_sha256
+from mixsnr.audio.api import file_sha256
 from mixsnr.corpus.description import (
     FILE_NAME,
     LOCAL_FILE,
@@ -18,14 +18,13 @@ from mixsnr.corpus.manifests import OPTIONAL_ROW_TYPES, ROW_TYPES, Manifests, re
 from mixsnr.corpus.reading import CorpusData
 from mixsnr.corpus.writing import card
 from mixsnr.errors import InputError
+from mixsnr.files.api import Checksums, OutputKind, checksums, read_text
 from mixsnr.migrations.corpora import FORMER_KEYS, without_former_sentences
-from mixsnr.output_files import Checksums, OutputKind, checksums
-from mixsnr.text.files import read_text
 
 _COLUMNS = {name: row._fields for name, row in (ROW_TYPES | OPTIONAL_ROW_TYPES).items()} | {
     "frames": COLUMNS
 }
-RESERVED = (FILE_NAME, card.FILE_NAME, *(f"manifests/{name}.csv" for name in _COLUMNS))
+RESERVED = (FILE_NAME, card.CARD, *(f"manifests/{name}.csv" for name in _COLUMNS))
 """A file with one of these names would be read as part of a corpus, whoever wrote it."""
 
 
@@ -56,8 +55,8 @@ def _without_a_record(corpus: Path) -> Checksums:
         names = [n for n in plain_files(corpus, description) if is_intact or n == FILE_NAME]
     except InputError:
         return {}
-    if _is_own_card(corpus / card.FILE_NAME, manifests, description):
-        names.append(card.FILE_NAME)
+    if _is_own_card(corpus / card.CARD, manifests, description):
+        names.append(card.CARD)
     names += [LOCAL_FILE] * (corpus / LOCAL_FILE).is_file()
     stems = {disk_name(s) for r in manifests.mixtures for s in stem_paths(r.scene, r.condition)}
     names += [stem for stem in stems if (corpus / stem).is_file()]
@@ -80,8 +79,8 @@ CORPUS = OutputKind("corpus", _without_a_record)
 
 def edited_card(data: CorpusData) -> Path | None:
     """Return the corpus's data card if it is not as mixsnr wrote it."""
-    if not (path := data.path / card.FILE_NAME).is_file():
+    if not (path := data.path / card.CARD).is_file():
         return None
     if (recorded := CORPUS.recorded(data.path)) is None:
         return None if _is_own_card(path, data.manifests, data.description) else path
-    return None if recorded.get(card.FILE_NAME) == file_sha256(path) else path
+    return None if recorded.get(card.CARD) == file_sha256(path) else path

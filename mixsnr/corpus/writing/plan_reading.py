@@ -5,20 +5,28 @@ from collections.abc import Callable, Mapping
 from itertools import groupby
 from typing import NamedTuple
 
+from mixsnr.audio.api import COLOUR_BANDS_HZ
 from mixsnr.corpus.manifests import EventRow, Manifests, SourceRow, UnknownRow
 from mixsnr.errors import InputError
-from mixsnr.labels.recordings import Stretch
-from mixsnr.synthesis.effects.chain import Chain
-from mixsnr.synthesis.foregrounds.base import Foreground, OwnLevel
-from mixsnr.synthesis.foregrounds.clips import PlacedClips
-from mixsnr.synthesis.foregrounds.nothing import Nothing
-from mixsnr.synthesis.foregrounds.recording import Recording
-from mixsnr.synthesis.parts import UNCHANGED, Change, Clip, Layer, Placement, Use
-from mixsnr.synthesis.plan import ScenePlan
-from mixsnr.synthesis.recipe.clips import EventVariation
-from mixsnr.synthesis.recipe.library import Kind
-from mixsnr.synthesis.sources.source import Source
-from mixsnr.transforms.filters import COLOUR_BANDS_HZ
+from mixsnr.labels.api import Stretch
+from mixsnr.recipe.api import EventVariation
+from mixsnr.synthesis.api import (
+    UNCHANGED,
+    Chain,
+    Change,
+    Clip,
+    Foreground,
+    Kind,
+    Layer,
+    Nothing,
+    OwnLevel,
+    PlacedClips,
+    Placement,
+    Recording,
+    ScenePlan,
+    Source,
+    Use,
+)
 
 KINDS_BY_ROW: dict[str, Kind] = {
     "event": "events",

@@ -20,14 +20,9 @@ from mixsnr.corpus.manifests import (
     seconds,
 )
 from mixsnr.corpus.writing.scene_files import Rendered
-from mixsnr.local_paths import shareable_recipe
-from mixsnr.synthesis.mix import power_gain
-from mixsnr.synthesis.parts import Change
-from mixsnr.synthesis.plan import Plan, ScenePlan
-from mixsnr.synthesis.recipe.file import relative_path
-from mixsnr.synthesis.recipe.model import Recipe
-from mixsnr.synthesis.recipe.split_names import in_split_order
-from mixsnr.synthesis.sources.source import Source
+from mixsnr.files.api import shareable_recipe
+from mixsnr.recipe.api import Plan, Recipe, in_split_order, relative_path
+from mixsnr.synthesis.api import Change, ScenePlan, Source, power_gain
 
 
 def describe(plan: Plan, recipe_folder: Path, corpus: Path | None) -> Description:

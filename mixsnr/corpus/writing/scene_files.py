@@ -15,16 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mixsnr.audio.files import file_sha256
-from mixsnr.audio.power import ratio_db
-from mixsnr.audio.write import FORMATS, AudioWriter
+from mixsnr.audio.api import FORMATS, AudioWriter, file_sha256, ratio_db
 from mixsnr.corpus.layout import disk_name, mixture_paths, stem_paths
 from mixsnr.corpus.writing.journal import note_finished
-from mixsnr.synthesis.effects.chain import Chain
-from mixsnr.synthesis.plan import ScenePlan
-from mixsnr.synthesis.recipe.model import Recipe
-from mixsnr.synthesis.render import Levels, SceneAudio
-from mixsnr.synthesis.tracks import DryTracks
+from mixsnr.recipe.api import Recipe
+from mixsnr.synthesis.api import Chain, DryTracks, Levels, SceneAudio, ScenePlan
 from mixsnr.version import __version__
 
 _OPEN_FILES = 10

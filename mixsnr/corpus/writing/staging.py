@@ -19,7 +19,7 @@ from mixsnr.corpus.layout import disk_name
 from mixsnr.corpus.manifests import Manifests
 from mixsnr.corpus.writing.own_files import CORPUS, RESERVED
 from mixsnr.errors import InputError, warn
-from mixsnr.output_files import OutputFolder, all_files, move, nearest_existing
+from mixsnr.files.api import OutputFolder, all_files, move, nearest_existing
 
 _SYSTEM_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 

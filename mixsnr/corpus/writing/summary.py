@@ -5,13 +5,13 @@ from statistics import median
 
 import numpy as np
 
-from mixsnr.audio.write import FORMATS
+from mixsnr.audio.api import FORMATS
 from mixsnr.corpus.description import CorpusKind, Description
 from mixsnr.corpus.manifests import Manifests, MixtureRow
 from mixsnr.corpus.scene_frames import SceneFrames
 from mixsnr.errors import Caveat, InputError, warn
-from mixsnr.synthesis.mix import sample_gain
-from mixsnr.synthesis.recipe.split_names import in_split_order
+from mixsnr.recipe.api import in_split_order
+from mixsnr.synthesis.api import sample_gain
 
 SNR_TOLERANCE_DB = 0.01
 SUMMARY_HEADERS = ("split", "scenes", "minutes", "target events", "target share")

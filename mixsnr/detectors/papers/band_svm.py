@@ -6,16 +6,16 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from mixsnr import Example, FrameClassifier, InputError, MixsnrWarning
-from mixsnr.detection.record import records_training
-from mixsnr.detectors.features.audio_words import count_words, learn_words
-from mixsnr.detectors.features.papers import band_descriptors as short_term
-from mixsnr.detectors.features.relieff import combine_conditions, relieff
-from mixsnr.detectors.models.base import ArrayModel, check_both_classes, standardisation
-from mixsnr.detectors.models.nesting import nest, unnest
-from mixsnr.detectors.models.svm import PolynomialSvm
-from mixsnr.detectors.options import choice, flag, limit, whole_number
-from mixsnr.detectors.progress import progress
-from mixsnr.detectors.sampling import balanced_sample
+from mixsnr.detectors.api import records_training
+from mixsnr.detectors.bundled.features.audio_words import count_words, learn_words
+from mixsnr.detectors.bundled.features.relieff import combine_conditions, relieff
+from mixsnr.detectors.bundled.models.base import ArrayModel, check_both_classes, standardisation
+from mixsnr.detectors.bundled.models.nesting import nest, unnest
+from mixsnr.detectors.bundled.models.svm import PolynomialSvm
+from mixsnr.detectors.bundled.options import choice, flag, limit, whole_number
+from mixsnr.detectors.bundled.progress import progress
+from mixsnr.detectors.bundled.sampling import balanced_sample
+from mixsnr.detectors.papers.features import band_descriptors as short_term
 
 _GROUP, _GROUP_HOP = 5, 4
 _CONDITIONS = 3

@@ -6,19 +6,19 @@ from functools import partial
 import numpy as np
 
 from mixsnr import Example, InputError, shared_features
-from mixsnr.detection.record import records_training
-from mixsnr.detectors.features.papers.event_descriptors import (
+from mixsnr.detectors.api import records_training
+from mixsnr.detectors.bundled.features.relieff import best, relieff
+from mixsnr.detectors.bundled.models.base import ArrayModel
+from mixsnr.detectors.bundled.models.logistic import OneAgainstAll
+from mixsnr.detectors.bundled.options import choice, flag
+from mixsnr.detectors.bundled.progress import progress
+from mixsnr.detectors.papers.features.event_descriptors import (
     BASELINE,
     NAMES,
     PROPOSED,
     describe_events,
 )
-from mixsnr.detectors.features.papers.onsets import RATE, band_passed, find_events
-from mixsnr.detectors.features.relieff import best, relieff
-from mixsnr.detectors.models.base import ArrayModel
-from mixsnr.detectors.models.logistic import OneAgainstAll
-from mixsnr.detectors.options import choice, flag
-from mixsnr.detectors.progress import progress
+from mixsnr.detectors.papers.features.onsets import RATE, band_passed, find_events
 
 _FEATURE_SETS = {"combined": NAMES, "proposed": PROPOSED, "baseline": BASELINE, "best-ten": NAMES}
 _RELIEF_EVENTS = 3000

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixsnr import InputError, Scores
-from mixsnr.detectors import options
-from mixsnr.detectors.features.papers import moments
-from mixsnr.detectors.features.papers.moment_framing import HOP, HOP_S, LENGTH, LENGTH_S, RATE
-from mixsnr.detectors.features.streaming import stream_frames
-from mixsnr.detectors.model_detector import ModelDetector
-from mixsnr.detectors.models.neighbours import NearestNeighbours
+from mixsnr.detectors.bundled import options
+from mixsnr.detectors.bundled.features.streaming import stream_frames
+from mixsnr.detectors.bundled.model_detector import ModelDetector
+from mixsnr.detectors.bundled.models.neighbours import NearestNeighbours
+from mixsnr.detectors.papers.features import moments
+from mixsnr.detectors.papers.features.moment_framing import HOP, HOP_S, LENGTH, LENGTH_S, RATE
 
 
 @dataclass(frozen=True)

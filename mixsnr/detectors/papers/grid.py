@@ -1,12 +1,12 @@
 """The comparison grid of Monge-Álvarez et al.: eight feature sets, each with two classifiers."""
 
-from mixsnr.detectors.features.papers.grid_features import FEATURE_SETS
-from mixsnr.detectors.features.papers.moment_framing import HOP_S, LENGTH_S
-from mixsnr.detectors.model_detector import ModelDetector
-from mixsnr.detectors.models.base import ArrayModel
-from mixsnr.detectors.models.neighbours import NearestNeighbours
-from mixsnr.detectors.models.svm import PolynomialSvm
-from mixsnr.detectors.options import choice, number
+from mixsnr.detectors.bundled.model_detector import ModelDetector
+from mixsnr.detectors.bundled.models.base import ArrayModel
+from mixsnr.detectors.bundled.models.neighbours import NearestNeighbours
+from mixsnr.detectors.bundled.models.svm import PolynomialSvm
+from mixsnr.detectors.bundled.options import choice, number
+from mixsnr.detectors.papers.features.grid_features import FEATURE_SETS
+from mixsnr.detectors.papers.features.moment_framing import HOP_S, LENGTH_S
 
 
 class _GridDetector(ModelDetector):

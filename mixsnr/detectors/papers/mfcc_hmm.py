@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from mixsnr import Example, Scores
-from mixsnr.detection.record import records_training
-from mixsnr.detectors.features.cepstra import mfcc
-from mixsnr.detectors.features.framing import in_blocks, power_spectra, split_frames
-from mixsnr.detectors.features.papers import admission
-from mixsnr.detectors.models.base import ArrayModel, check_both_classes, standardisation
-from mixsnr.detectors.models.hmm import LeftToRightHmm
-from mixsnr.detectors.models.nesting import nest, unnest
-from mixsnr.detectors.options import limit, whole_number
-from mixsnr.detectors.progress import progress
-from mixsnr.detectors.sampling import balanced_sample
+from mixsnr.detectors.api import records_training
+from mixsnr.detectors.bundled.features.cepstra import mfcc
+from mixsnr.detectors.bundled.features.framing import in_blocks, power_spectra, split_frames
+from mixsnr.detectors.bundled.models.base import ArrayModel, check_both_classes, standardisation
+from mixsnr.detectors.bundled.models.hmm import LeftToRightHmm
+from mixsnr.detectors.bundled.models.nesting import nest, unnest
+from mixsnr.detectors.bundled.options import limit, whole_number
+from mixsnr.detectors.bundled.progress import progress
+from mixsnr.detectors.bundled.sampling import balanced_sample
+from mixsnr.detectors.papers.features import admission
 
 _FRAME, _FRAME_HOP = 512, 256
 _SEQUENCE, _SEQUENCE_HOP = 5 * admission.WINDOW, admission.WINDOW

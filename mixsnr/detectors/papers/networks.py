@@ -7,13 +7,13 @@ from typing import ClassVar
 import numpy as np
 
 from mixsnr import Example, InputError, MixsnrWarning, Scores
-from mixsnr.detection.record import records_training
-from mixsnr.detectors.features.papers import admission
-from mixsnr.detectors.models.base import ArrayModel, check_both_classes, standardisation
-from mixsnr.detectors.models.nesting import nest, unnest
-from mixsnr.detectors.options import limit, whole_number
-from mixsnr.detectors.progress import progress
-from mixsnr.detectors.sampling import balanced_sample
+from mixsnr.detectors.api import records_training
+from mixsnr.detectors.bundled.models.base import ArrayModel, check_both_classes, standardisation
+from mixsnr.detectors.bundled.models.nesting import nest, unnest
+from mixsnr.detectors.bundled.options import limit, whole_number
+from mixsnr.detectors.bundled.progress import progress
+from mixsnr.detectors.bundled.sampling import balanced_sample
+from mixsnr.detectors.papers.features import admission
 
 _HOP_S = admission.SEGMENT_HOP / admission.RATE
 _LENGTH_S = admission.WINDOW / admission.RATE
@@ -55,8 +55,8 @@ class NetworkDetector(ArrayModel):
 
     @records_training
     def fit(self, examples: Sequence[Example], validation: Sequence[Example] | None = None) -> None:
-        from mixsnr.detectors.models.architectures import NETWORKS
-        from mixsnr.detectors.models.network_training import choose_device, train
+        from mixsnr.detectors.bundled.models.architectures import NETWORKS
+        from mixsnr.detectors.bundled.models.network_training import choose_device, train
 
         device = choose_device(self.device)
         rng = np.random.default_rng(self.seed)
@@ -90,8 +90,11 @@ class NetworkDetector(ArrayModel):
         super().set_state(dict(zip(self.FIELDS, fields, strict=True)))
 
     def detect(self, audio: np.ndarray, sample_rate: int) -> Scores:
-        from mixsnr.detectors.models.architectures import NETWORKS
-        from mixsnr.detectors.models.network_training import choose_device, target_probabilities
+        from mixsnr.detectors.bundled.models.architectures import NETWORKS
+        from mixsnr.detectors.bundled.models.network_training import (
+            choose_device,
+            target_probabilities,
+        )
 
         state = super().get_state()
         segments, chosen = _segments(audio, sample_rate, float(state["threshold"]))

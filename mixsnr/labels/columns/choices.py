@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from mixsnr.errors import InputError, suggestion, warn
+from mixsnr.files.tables import header_key
 from mixsnr.labels.names import fold
-from mixsnr.text.table import header_key
 
 ROLES = ("file", "onset", "offset", "duration", "label", "score", "presence")
 SIDES = ("reference", "predictions")

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mixsnr.audio.files import is_audio
+from mixsnr.audio.api import is_audio
+from mixsnr.files.numbers import parse_number, parse_time
+from mixsnr.files.tables import Table, header_key
 from mixsnr.labels.columns import names
 from mixsnr.labels.columns.units import seconds_in
 from mixsnr.labels.names import fold
-from mixsnr.text.numbers import parse_number, parse_time
-from mixsnr.text.table import Table, header_key
 
 FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 PRESENT, ABSENT, UNKNOWN = {"POS", "PRESENT"}, {"NEG", "NOT_PRESENT", "ABSENT"}, {"UNK"}

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable
 from functools import partial
 
+from mixsnr.files.numbers import parse_number, parse_time
+from mixsnr.files.tables import DELIMITERS, Table, header_key, read_rows, split_line, table_under
 from mixsnr.labels.columns import names
 from mixsnr.labels.columns.choices import Columns, same_header
-from mixsnr.text.numbers import parse_number, parse_time
-from mixsnr.text.table import DELIMITERS, Table, header_key, read_rows, split_line, table_under
 
 _FILE_NAME = re.compile(r"[^\t]*\.[A-Za-z]\w+")
 _NUMBER = r'"?[-+−]?[\d.][\d.,]*(?:[eE][-+]?\d+)?"?'

@@ -6,16 +6,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mixsnr.audio.files import AUDIO_SUFFIXES
+from mixsnr.audio.api import AUDIO_SUFFIXES
 from mixsnr.errors import InputError, warn
+from mixsnr.files.numbers import parse_number
+from mixsnr.files.tables import Table, header_key
 from mixsnr.labels.columns import names
 from mixsnr.labels.columns.choices import Columns, same_header
 from mixsnr.labels.columns.column import MARKS, PRESENT, Column
 from mixsnr.labels.columns.headless import are_times_and_values, may_hold_durations
 from mixsnr.labels.columns.questions import SURE_ENOUGH, Questions
 from mixsnr.labels.names import base_name, fold
-from mixsnr.text.numbers import parse_number
-from mixsnr.text.table import Table, header_key
 
 _PROSE = re.compile(r"[^\d/\\ ]+( [^\d/\\ ]+){2,}")
 

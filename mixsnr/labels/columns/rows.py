@@ -8,6 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from mixsnr.errors import InputError, plural, warn
+from mixsnr.files.numbers import parse_number
+from mixsnr.files.tables import Table, header_key
 from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording, FrameScores
 from mixsnr.labels.columns import names
 from mixsnr.labels.columns.choices import Columns
@@ -17,8 +19,6 @@ from mixsnr.labels.columns.roles import Roles
 from mixsnr.labels.events import Event, table_events
 from mixsnr.labels.formats.raven import place_selections
 from mixsnr.labels.names import clean, fold
-from mixsnr.text.numbers import parse_number
-from mixsnr.text.table import Table, header_key
 
 _FEW_SHOT_QUERY = "Q"
 """What DCASE's few-shot tables call the one class that is sought."""

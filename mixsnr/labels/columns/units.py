@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mixsnr.errors import InputError
-from mixsnr.text.table import Table, header_key
+from mixsnr.files.tables import Table, header_key
 
 _MILLISECONDS = re.compile(".*(?<!ss)(ms|msec|milliseconds)")
 """ELAN's "ss.msec" stands over seconds with decimals."""

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mixsnr.errors import InputError
+from mixsnr.files.api import write_text
+from mixsnr.files.numbers import LIKE_CLOCK, fixed, parse_number
+from mixsnr.files.tables import Table, split_line
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.events import Event
 from mixsnr.labels.formats.records import NotLabels
-from mixsnr.text.files import write_text
-from mixsnr.text.numbers import LIKE_CLOCK, fixed, parse_number
-from mixsnr.text.table import Table, split_line
 
 _SEPARATORS = ("\t", ";", ",", r"\s+")
 _AS_AUDACITY_WRITES = re.compile(r"([0-9]+\.[0-9]+)\t([0-9]+\.[0-9]+)(?:\t([\w.-]+))?")

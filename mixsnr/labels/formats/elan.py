@@ -4,13 +4,13 @@ from typing import NamedTuple
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
-from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio
+from mixsnr.audio.api import AUDIO_SUFFIXES, is_audio
 from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.files.tables import Table
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.formats.elan_times import Span, annotation_spans
 from mixsnr.labels.formats.records import record_table
 from mixsnr.labels.names import base_name, fold
-from mixsnr.text.table import Table
 
 _UNNAMED_TIER = "default"
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from mixsnr.errors import InputError
+from mixsnr.files.numbers import parse_number
+from mixsnr.files.tables import find_table, header_key
 from mixsnr.labels.columns import names
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.column import FLAGS
-from mixsnr.text.numbers import parse_number
-from mixsnr.text.table import find_table, header_key
 
 ARRAY_SUFFIX = ".npy"
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 from mixsnr.errors import InputError, listing, warn
+from mixsnr.files.tables import Table
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.formats.records import record_table
-from mixsnr.text.table import Table
 
 _EVENT_NAMESPACES = ("scaper", "sound_event", "tag_", "segment_")
 

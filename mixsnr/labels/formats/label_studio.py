@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import Any
 from urllib.parse import parse_qs, unquote, urlsplit
 
-from mixsnr.audio.files import is_audio
+from mixsnr.audio.api import is_audio
 from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.labels.annotation import ByRecording
 from mixsnr.labels.columns.choices import Columns

@@ -7,10 +7,10 @@ There a task has `data`, `annotations` and `predictions`. Each annotation or pre
 import json
 from typing import Any
 
-from mixsnr.audio.files import is_audio
+from mixsnr.audio.api import is_audio
 from mixsnr.errors import InputError
+from mixsnr.files.tables import find_table, header_key
 from mixsnr.labels.columns.names import ONSET
-from mixsnr.text.table import find_table, header_key
 
 Task = dict[str, Any]
 BARE_TEXT = "text with no times"

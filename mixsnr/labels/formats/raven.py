@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsnr.errors import InputError, warn
+from mixsnr.files.numbers import fixed
+from mixsnr.files.tables import Table, header_key, write_table
 from mixsnr.labels.events import Event
 from mixsnr.labels.names import base_name
-from mixsnr.text.numbers import fixed
-from mixsnr.text.table import Table, header_key, write_table
 
 _HEADERS = (
     *("Selection", "View", "Channel", "Begin Time (s)", "End Time (s)"),

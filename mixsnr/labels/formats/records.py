@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mixsnr.errors import InputError
-from mixsnr.text.table import Table
+from mixsnr.files.tables import Table
 
 _FIXED_ROLES = ("file", "onset", "offset", "label", "presence")
 

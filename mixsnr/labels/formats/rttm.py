@@ -3,14 +3,14 @@
 import re
 
 from mixsnr.errors import InputError, warn
+from mixsnr.files.numbers import parse_number
+from mixsnr.files.tables import Table
 from mixsnr.labels.annotation import ByRecording
 from mixsnr.labels.columns.choices import Columns
 from mixsnr.labels.columns.rows import annotations_in
 from mixsnr.labels.events import merge_events
 from mixsnr.labels.formats.records import record_table
 from mixsnr.labels.names import fold
-from mixsnr.text.numbers import parse_number
-from mixsnr.text.table import Table
 
 SPEECH = "speech"
 _SOUNDS = ("NON-LEX", "NON-SPEECH")

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from mixsnr.errors import InputError
+from mixsnr.files.api import write_text
+from mixsnr.files.numbers import fixed, parse_number
 from mixsnr.labels.events import Event, checked_event
-from mixsnr.text.files import write_text
-from mixsnr.text.numbers import fixed, parse_number
 
 _TOKEN = re.compile(r'"(?:[^"]|"")*+"|![^\n]*|\[[^\]\n]*\]|[^\s="]+')
 

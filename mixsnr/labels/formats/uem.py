@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.files.api import read_text
+from mixsnr.files.numbers import parse_number
 from mixsnr.labels.annotation import Annotation
 from mixsnr.labels.events import Event, merge_events
-from mixsnr.text.files import read_text
-from mixsnr.text.numbers import parse_number
 
 SUFFIX = ".uem"
 

@@ -6,11 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from mixsnr.corpus.description import BUILTIN_NOTE, CorpusKind
-from mixsnr.corpus.reading import CorpusData
-from mixsnr.corpus.writing.summary import worst_snr_error_db
-from mixsnr.drawing import canvas
+from mixsnr.corpus.api import BUILTIN_NOTE, CorpusData, CorpusKind, worst_snr_error_db
 from mixsnr.errors import plural
+from mixsnr.report.drawing import canvas
 
 _MOST_CLASSES = 16
 _AMPLITUDE = 'This corpus has gain_domain = "amplitude": true SNRs are twice the nominal ones.'

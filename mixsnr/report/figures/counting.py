@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from mixsnr.drawing import canvas
+from mixsnr.detectors.api import FEWEST_PERIODS
 from mixsnr.errors import InputError
-from mixsnr.metrics.periods import FEWEST_PERIODS
+from mixsnr.report.drawing import canvas
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.lookup import View
+from mixsnr.scoring.results.lookup import View
 
 
 def counted_entries(result_set: ResultSet) -> list[View]:

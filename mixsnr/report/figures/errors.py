@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, plural
-from mixsnr.labels.names import BACKGROUND
+from mixsnr.labels.api import BACKGROUND
+from mixsnr.report.display.sentences import false_alarm_rates
+from mixsnr.report.drawing import canvas
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.display.sentences import false_alarm_rates
 
 _MOST_TRIGGERS, _MOST_CLASSES = 8, 14
 _FEWEST_EVENTS = 10

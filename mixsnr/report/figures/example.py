@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mixsnr.corpus.example import Example, first_minute, labelled_sound
-from mixsnr.detection.classes import Classes
-from mixsnr.detection.outputs import to_annotation
-from mixsnr.detection.predictions import on_frames
-from mixsnr.drawing import canvas
-from mixsnr.drawing.spectrogram import FrameScores, spectrogram_plot
+from mixsnr.corpus.api import Example, first_minute, labelled_sound
+from mixsnr.detectors.api import Classes, on_frames, to_annotation
 from mixsnr.errors import InputError, suggestion
+from mixsnr.report.drawing import canvas
+from mixsnr.report.drawing.spectrogram import FrameScores, spectrogram_plot
 
 
 def _window(example: Example, span_s: Any) -> tuple[int, int]:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, listing, plural
-from mixsnr.labels.names import MACRO
-from mixsnr.metrics.catalogue import METRICS
+from mixsnr.labels.api import MACRO
+from mixsnr.report.drawing import canvas
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.lookup import View
+from mixsnr.scoring.api import METRICS
+from mixsnr.scoring.results.lookup import View
 
 SPLITS = ("condition", "background", "label", "seed")
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from mixsnr.drawing import canvas
 from mixsnr.errors import InputError, plural
+from mixsnr.report.display.origins import sensitivity_by_origin
+from mixsnr.report.drawing import canvas
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.display.origins import sensitivity_by_origin
 
 _MOST_ORIGINS = 16
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mixsnr.metrics.catalogue import METRICS
-from mixsnr.results.cells import spread, value, with_interval
-from mixsnr.results.display.ranking import ranked_by
-from mixsnr.results.lookup import Figures, View
-from mixsnr.results.tables import snrs_of
-from mixsnr.text.html import Html, hint, joined, table, tag
-from mixsnr.text.markup import real_minus
+from mixsnr.files.api import real_minus
+from mixsnr.report.display.ranking import ranked_by
+from mixsnr.report.html import Html, hint, joined, table, tag
+from mixsnr.scoring.api import METRICS
+from mixsnr.scoring.results.cells import spread, value, with_interval
+from mixsnr.scoring.results.lookup import Figures, View
+from mixsnr.scoring.results.tables import snrs_of
 
 _ByCondition = dict[str, dict[str, Figures]]
 """By condition, and then by the name of the detector."""

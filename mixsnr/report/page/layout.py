@@ -10,20 +10,24 @@ from string import Template
 
 from matplotlib.figure import Figure
 
-from mixsnr.corpus.controls.shortcuts import describe_controls, shortcut_caveats
-from mixsnr.corpus.description import title_of
-from mixsnr.corpus.reading import CorpusData
-from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, summary_rows
-from mixsnr.drawing import canvas
+from mixsnr.corpus.api import (
+    SUMMARY_HEADERS,
+    CorpusData,
+    describe_controls,
+    shortcut_caveats,
+    summary_rows,
+    title_of,
+)
 from mixsnr.errors import listing, plural
+from mixsnr.report.display.wording import describe_terms
+from mixsnr.report.drawing import canvas
 from mixsnr.report.figures.corpus import corpus_caveats
+from mixsnr.report.html import Html, data_address, escaped, hint, joined, table, tag
 from mixsnr.report.page.listening import listening_section
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.mistakes import mistakes_section
 from mixsnr.report.page.summary import results_section
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.display.wording import describe_terms
-from mixsnr.text.html import Html, data_address, escaped, hint, joined, table, tag
 from mixsnr.version import __version__
 
 BUDGET_BYTES = 14_000_000

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from mixsnr.audio.frames import even_places
-from mixsnr.corpus.manifests import MixtureRow
+from mixsnr.audio.api import even_places
+from mixsnr.corpus.api import MixtureRow
 from mixsnr.errors import listing, warn
+from mixsnr.report.html import Html, hint, joined
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.player import player, window_within
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.lookup import View
-from mixsnr.text.html import Html, hint, joined
+from mixsnr.scoring.results.lookup import View
 
 _SCENES, _SCENE_S, _LEAD_IN_S = 3, 10, 3
 _MOST_SNRS, _MOST_VERSIONS, _MOST_TRACES = 10, 16, 4

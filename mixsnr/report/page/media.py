@@ -8,14 +8,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.image import imsave
 
-from mixsnr.audio.read import AudioFile, join
-from mixsnr.corpus.example import excerpt
-from mixsnr.corpus.layout import disk_name
-from mixsnr.corpus.manifests import MixtureRow
-from mixsnr.corpus.reading import CorpusData, check_mixture
-from mixsnr.drawing import sound
+from mixsnr.audio.api import AudioFile, join
+from mixsnr.corpus.api import CorpusData, MixtureRow, check_mixture, disk_name, excerpt
 from mixsnr.errors import InputError
-from mixsnr.text.html import Html, data_address
+from mixsnr.report.drawing import sound
+from mixsnr.report.html import Html, data_address
 
 _LARGEST_HASHED_BYTES = 200e6
 """Hashing days of audio to play seconds of it would take minutes. `mixsnr verify` does that."""

@@ -5,17 +5,15 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-from mixsnr.corpus.description import CorpusKind
-from mixsnr.corpus.manifests import MixtureRow
-from mixsnr.corpus.sounding import shares_by_label
-from mixsnr.drawing.canvas import snr_text
+from mixsnr.corpus.api import CorpusKind, MixtureRow, shares_by_label
 from mixsnr.errors import InputError, listing
-from mixsnr.labels.names import BACKGROUND
+from mixsnr.labels.api import BACKGROUND
+from mixsnr.report.drawing.canvas import snr_text
+from mixsnr.report.html import Html, folded, hint, joined, tag
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.player import player, window_within
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.lookup import View
-from mixsnr.text.html import Html, folded, hint, joined, tag
+from mixsnr.scoring.results.lookup import View
 
 _MISTAKES, _MOST_CLASSES, _MISTAKE_S = 3, 6, 3
 _KINDS = ("miss", "false_alarm")

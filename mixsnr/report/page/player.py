@@ -5,12 +5,12 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from mixsnr.corpus.manifests import EventRow, MixtureRow
-from mixsnr.drawing.canvas import snr_text
+from mixsnr.corpus.api import EventRow, MixtureRow
+from mixsnr.report.drawing.canvas import snr_text
+from mixsnr.report.html import Html, hint, joined, tag
 from mixsnr.report.page.media import Media
 from mixsnr.report.page.traces import find_traces, trace_strips
-from mixsnr.results.lookup import View
-from mixsnr.text.html import Html, hint, joined, tag
+from mixsnr.scoring.results.lookup import View
 
 Window = tuple[int, int]
 """A stretch of a scene, in samples."""

@@ -3,23 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from mixsnr.metrics.catalogue import METRICS, Metric
+from mixsnr.report.display.origins import controls, uneven_origins
+from mixsnr.report.display.ranking import ranked
+from mixsnr.report.display.sections import Block, comparison_blocks, detector_blocks, ranking_blocks
+from mixsnr.report.display.sentences import frames_left_out
+from mixsnr.report.display.wording import describe_intervals, describe_seeds
+from mixsnr.report.html import Html, folded, hint, joined, table, tag
 from mixsnr.report.page.conditions import conditions_at_a_glance
 from mixsnr.report.result_set import ResultSet
-from mixsnr.results.cells import with_interval
-from mixsnr.results.display.origins import controls, uneven_origins
-from mixsnr.results.display.ranking import ranked
-from mixsnr.results.display.sections import (
-    Block,
-    comparison_blocks,
-    detector_blocks,
-    ranking_blocks,
-)
-from mixsnr.results.display.sentences import frames_left_out
-from mixsnr.results.display.wording import describe_intervals, describe_seeds
-from mixsnr.results.lookup import Figures, View, main_metrics
-from mixsnr.results.phrases import can_be_shown, printed_metrics, written
-from mixsnr.text.html import Html, folded, hint, joined, table, tag
+from mixsnr.scoring.api import METRICS, Metric
+from mixsnr.scoring.results.cells import with_interval
+from mixsnr.scoring.results.lookup import Figures, View, main_metrics
+from mixsnr.scoring.results.phrases import can_be_shown, printed_metrics, written
 
 _ABBREVIATIONS = (
     "SEN (sensitivity), SPE (specificity), MCC (Matthews correlation) and AUC (area under the ROC "

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsnr.audio.frames import runs
-from mixsnr.drawing.spectrogram import score_limits
+from mixsnr.audio.api import runs
 from mixsnr.errors import InputError
-from mixsnr.results.cells import threshold_name
-from mixsnr.results.lookup import View
-from mixsnr.text.html import Html, tag
-from mixsnr.text.markup import real_minus
+from mixsnr.files.api import real_minus
+from mixsnr.report.drawing.spectrogram import score_limits
+from mixsnr.report.html import Html, tag
+from mixsnr.scoring.results.cells import threshold_name
+from mixsnr.scoring.results.lookup import View
 
 Span = tuple[float, float]
 

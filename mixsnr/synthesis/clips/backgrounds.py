@@ -8,7 +8,7 @@ import numpy as np
 import xxhash
 from cachetools import LRUCache
 
-from mixsnr import tasks
+from mixsnr import parallel
 from mixsnr.audio.frames import merge_spans, runs
 from mixsnr.audio.loop import crossfade_length, read_in_pages, read_looped
 from mixsnr.audio.power import power_of, row_energies
@@ -24,7 +24,7 @@ from mixsnr.synthesis.clips.decode import (
     source_sha256,
 )
 from mixsnr.synthesis.parts import Layer, Span
-from mixsnr.synthesis.sources.source import Source
+from mixsnr.synthesis.source import Source
 
 SILENCE_S = 0.5
 """A background is cut where it stays silent for this long."""
@@ -140,7 +140,7 @@ def _inherit(scans: dict[Any, BackgroundInfo], workers: int) -> None:
 
 
 _scans = LRUCache[Any, BackgroundInfo](1 << 14)
-tasks.hand_down(lambda: partial(_inherit, dict(_scans)))
+parallel.hand_down(lambda: partial(_inherit, dict(_scans)))
 
 
 @cached_in(_scans)

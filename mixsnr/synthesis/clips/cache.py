@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from cachetools import LRUCache
 
-from mixsnr import tasks
+from mixsnr import parallel
 from mixsnr.forking import Cached
 
 _BUDGET_BYTES = 256 << 20
@@ -48,4 +48,4 @@ def _inherit(audio: Mapping[Hashable, np.ndarray], workers: int) -> None:
     cached_audio.start(audio, _BUDGET_BYTES // workers)
 
 
-tasks.hand_down(lambda: partial(_inherit, dict(cached_audio.cache)))
+parallel.hand_down(lambda: partial(_inherit, dict(cached_audio.cache)))

@@ -12,8 +12,8 @@ from mixsnr.audio.frames import to_sample
 from mixsnr.audio.power import power_of, ratio_db
 from mixsnr.audio.read import AudioFile, BadAudio, readable_sha256
 from mixsnr.audio.trim import QUIETEST_DBFS
-from mixsnr.synthesis.recipe.library import BUILTIN
-from mixsnr.synthesis.sources.source import Source
+from mixsnr.synthesis.library import BUILTIN
+from mixsnr.synthesis.source import Source
 
 
 class OpenSource(NamedTuple):
@@ -32,7 +32,7 @@ def open_source(
 ) -> Iterator[OpenSource]:
     """Open the source at its own rate, or the part of it between two whole seconds."""
     if source.file is None:
-        from mixsnr import sounds
+        from mixsnr.synthesis import api as sounds
 
         rate = sounds.SAMPLE_RATE
         audio = sounds.synthesise(source.path.partition(":")[2])

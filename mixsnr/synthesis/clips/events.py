@@ -7,14 +7,18 @@ import numpy as np
 import xxhash
 
 from mixsnr.audio import trim
+from mixsnr.audio.filters import colour_filter
 from mixsnr.audio.frames import as_spans, to_sample
 from mixsnr.audio.lost_band import check_power_is_kept
+from mixsnr.audio.pitch_and_time import change_pitch_and_length
 from mixsnr.audio.power import measure, power_of
 from mixsnr.audio.read import BadAudio, join
 from mixsnr.audio.resampling import resample
+from mixsnr.audio.weighting import measure_weighted, weighting_filter
 from mixsnr.errors import InputError
-from mixsnr.labels.names import fold
+from mixsnr.labels.api import fold
 from mixsnr.limits import MAX_EVENT_S
+from mixsnr.recipe.api import Recipe
 from mixsnr.synthesis.clips.cache import cached_audio
 from mixsnr.synthesis.clips.decode import (
     OpenSource,
@@ -25,11 +29,7 @@ from mixsnr.synthesis.clips.decode import (
     source_sha256,
 )
 from mixsnr.synthesis.parts import UNCHANGED, Clip, Placement
-from mixsnr.synthesis.recipe.model import Recipe
-from mixsnr.synthesis.sources.source import Source
-from mixsnr.transforms.filters import colour_filter
-from mixsnr.transforms.pitch_and_time import change_pitch_and_length
-from mixsnr.transforms.weighting import measure_weighted, weighting_filter
+from mixsnr.synthesis.source import Source
 
 _RINGING_FADE_S = 0.001
 """Filters and stretching spread a clip past its ends, where it is cut again."""

@@ -8,15 +8,15 @@ import contextlib
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
-from mixsnr import tasks
+from mixsnr import parallel
 from mixsnr.audio.read import BadAudio
+from mixsnr.recipe.api import Plan
 from mixsnr.synthesis.clips.backgrounds import scan_background
 from mixsnr.synthesis.clips.cache import cached_audio
 from mixsnr.synthesis.clips.decode import source_sha256
 from mixsnr.synthesis.clips.events import event_audio
 from mixsnr.synthesis.parts import Clip
-from mixsnr.synthesis.plan import Plan
-from mixsnr.synthesis.sources.source import Source
+from mixsnr.synthesis.source import Source
 
 
 def preload(plan: Plan, *, jobs: int) -> None:
@@ -37,4 +37,4 @@ def preload(plan: Plan, *, jobs: int) -> None:
     if jobs > 1:
         with ThreadPoolExecutor(jobs) as pool:
             loaded = pool.map(load, shared)
-            list(tasks.progress(loaded, total=len(shared), what="decoding", unit="clip"))
+            list(parallel.progress(loaded, total=len(shared), what="decoding", unit="clip"))

@@ -6,13 +6,13 @@ import numpy as np
 import xxhash
 from cachetools import LRUCache
 
+from mixsnr.audio.convolution import Response
 from mixsnr.audio.read import BadAudio, join
+from mixsnr.audio.rooms import NotAResponse, measured_response
 from mixsnr.forking import cached_in
 from mixsnr.limits import MAX_EVENT_S
 from mixsnr.synthesis.clips.decode import check_length, open_source, source_sha256
-from mixsnr.synthesis.sources.source import Source
-from mixsnr.transforms.convolution import Response
-from mixsnr.transforms.rooms import NotAResponse, measured_response
+from mixsnr.synthesis.source import Source
 
 _LONGEST_S = 30
 _BUDGET_BYTES = 32 << 20

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from mixsnr.audio.convolution import Response
 from mixsnr.synthesis.parts import Use
-from mixsnr.synthesis.recipe.values import Section
 from mixsnr.synthesis.seeded_random import SeededRandom
-from mixsnr.transforms.convolution import Response
+from mixsnr.synthesis.values import Section
 
 Cells = dict[str, Any]
 """An effect's part of a row of conditions.csv."""

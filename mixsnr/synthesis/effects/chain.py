@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from mixsnr.audio.convolution import Response
 from mixsnr.synthesis.effects.base import AfterMix, BeforeMix, Cells, Effect, Mixture, Process
 from mixsnr.synthesis.effects.clipping import Clipping, ClippingKeys
 from mixsnr.synthesis.effects.codec import Codec, CodecKeys
@@ -19,7 +20,6 @@ from mixsnr.synthesis.effects.device import Device, DeviceKeys
 from mixsnr.synthesis.effects.dropouts import DropoutKeys, Dropouts
 from mixsnr.synthesis.effects.room import Room, RoomKeys
 from mixsnr.synthesis.parts import Use
-from mixsnr.transforms.convolution import Response
 
 EFFECTS: tuple[type[Effect], ...] = (Room, Device, Clipping, Codec, Dropouts)
 

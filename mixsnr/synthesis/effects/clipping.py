@@ -8,8 +8,8 @@ import numpy as np
 
 from mixsnr.synthesis.effects.base import AfterMix, Cells, Mixture, Process
 from mixsnr.synthesis.parts import Use
-from mixsnr.synthesis.recipe.values import Section, range_within
 from mixsnr.synthesis.seeded_random import SeededRandom
+from mixsnr.synthesis.values import Section, range_within
 
 
 class ClippingKeys(Section):

@@ -11,8 +11,8 @@ from mixsnr.audio.round_trip import RoundTrip
 from mixsnr.errors import listing, suggestion
 from mixsnr.synthesis.effects.base import AfterMix, Cells, Mixture, Process
 from mixsnr.synthesis.parts import Use
-from mixsnr.synthesis.recipe.values import Section
 from mixsnr.synthesis.seeded_random import SeededRandom
+from mixsnr.synthesis.values import Section
 
 
 def _mp3_kbps(sample_rate: int) -> Sequence[int]:

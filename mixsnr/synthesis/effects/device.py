@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any, ClassVar, Self
 
+from mixsnr.audio.convolution import Response
+from mixsnr.audio.filters import band_filter
 from mixsnr.synthesis.effects.base import BeforeMix, Cells
 from mixsnr.synthesis.parts import Use
-from mixsnr.synthesis.recipe.values import Section, range_within
 from mixsnr.synthesis.seeded_random import SeededRandom
-from mixsnr.transforms.convolution import Response
-from mixsnr.transforms.filters import band_filter
+from mixsnr.synthesis.values import Section, range_within
 
 Cutoff = Annotated[list[float], range_within(10, 1e6)]
 

@@ -9,8 +9,8 @@ import numpy as np
 from mixsnr.audio.frames import to_sample
 from mixsnr.synthesis.effects.base import AfterMix, Cells, Mixture, Process
 from mixsnr.synthesis.parts import Span, Use
-from mixsnr.synthesis.recipe.values import Section, range_within
 from mixsnr.synthesis.seeded_random import SeededRandom
+from mixsnr.synthesis.values import Section, range_within
 
 _PACKETS_AT_ONCE = 4096
 

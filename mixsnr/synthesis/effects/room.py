@@ -6,15 +6,15 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
+from mixsnr.audio.convolution import Response
+from mixsnr.audio.rooms import simulated_response
 from mixsnr.synthesis.clips.rooms import load_response
 from mixsnr.synthesis.effects.base import BeforeMix, Cells
 from mixsnr.synthesis.effects.device import Device
+from mixsnr.synthesis.library import Library, Sources
 from mixsnr.synthesis.parts import Use
-from mixsnr.synthesis.recipe.library import Library, Sources
-from mixsnr.synthesis.recipe.values import Section, range_within
 from mixsnr.synthesis.seeded_random import SeededRandom
-from mixsnr.transforms.convolution import Response
-from mixsnr.transforms.rooms import simulated_response
+from mixsnr.synthesis.values import Section, range_within
 
 Rt60 = Annotated[list[float], range_within(0.02, 10)]
 Drr = Annotated[list[float], range_within(-40, 60)]

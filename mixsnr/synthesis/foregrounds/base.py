@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixsnr.audio.convolution import Response
 from mixsnr.audio.frames import as_spans
 from mixsnr.audio.loop import Read
 from mixsnr.audio.power import LevelMeter
 from mixsnr.audio.read import block_spans
-from mixsnr.labels.recordings import Stretch
+from mixsnr.audio.weighting import measure_weighted, weighting_filter
+from mixsnr.labels.api import Stretch
+from mixsnr.recipe.api import Recipe
 from mixsnr.synthesis.parts import UNCHANGED, Change, Span, Use
-from mixsnr.synthesis.recipe.model import Recipe
-from mixsnr.synthesis.sources.source import Source
-from mixsnr.transforms.convolution import Response
-from mixsnr.transforms.weighting import measure_weighted, weighting_filter
+from mixsnr.synthesis.source import Source
 
 
 class Label(NamedTuple):

@@ -8,14 +8,14 @@ from itertools import accumulate
 import numpy as np
 from cachetools import LRUCache
 
+from mixsnr.audio.convolution import Response
 from mixsnr.audio.frames import as_spans, merge_spans
 from mixsnr.audio.loop import Read
+from mixsnr.audio.weighting import measure_weighted
+from mixsnr.recipe.api import Recipe
 from mixsnr.synthesis.clips.events import placed_audio
 from mixsnr.synthesis.foregrounds.base import Foreground, ForegroundTrack, Label
 from mixsnr.synthesis.parts import Placement, Use
-from mixsnr.synthesis.recipe.model import Recipe
-from mixsnr.transforms.convolution import Response
-from mixsnr.transforms.weighting import measure_weighted
 
 _KEPT_SAMPLES = 1 << 22
 

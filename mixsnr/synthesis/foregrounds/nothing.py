@@ -6,8 +6,8 @@ import numpy as np
 
 from mixsnr.audio.frames import as_spans
 from mixsnr.audio.loop import Read
+from mixsnr.recipe.api import Recipe
 from mixsnr.synthesis.foregrounds.base import Foreground, ForegroundTrack
-from mixsnr.synthesis.recipe.model import Recipe
 
 
 @dataclass(frozen=True)

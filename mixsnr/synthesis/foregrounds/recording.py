@@ -11,11 +11,11 @@ from mixsnr.audio.frames import as_spans, merge_spans
 from mixsnr.audio.loop import Read
 from mixsnr.audio.power import power_of
 from mixsnr.audio.recording import RecordingInfo, recording_blocks, scan_recording
-from mixsnr.labels.recordings import Stretch
+from mixsnr.labels.api import Stretch
+from mixsnr.recipe.api import Recipe
 from mixsnr.synthesis.foregrounds.base import Foreground, ForegroundTrack, Label, OwnLevel
 from mixsnr.synthesis.parts import Use
-from mixsnr.synthesis.recipe.model import Recipe
-from mixsnr.synthesis.sources.source import Source
+from mixsnr.synthesis.source import Source
 
 _KEPT_SAMPLES = 1 << 22
 """A recording up to this length is decoded once, and a longer one in every pass."""

@@ -12,9 +12,8 @@ from support import checksums, oracle, write_recipe
 
 import mixsnr
 from mixsnr.corpus.export.folder import FORMATS
-from mixsnr.labels.columns.choices import Columns
-from mixsnr.labels.reading import parse_labels
-from mixsnr.text.files import read_text
+from mixsnr.files.api import read_text
+from mixsnr.labels.api import Columns, parse_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 SUFFIXES = {"audacity": ".txt", "textgrid": ".TextGrid", "raven": ".Table.1.selections.txt"}

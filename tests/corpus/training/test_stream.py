@@ -15,7 +15,7 @@ import mixsnr
 from mixsnr.corpus.in_memory import corpus_in_memory
 from mixsnr.corpus.reading import data_of
 from mixsnr.corpus.training.streaming import stream_opener
-from mixsnr.synthesis.planning.inspection import Inspector
+from mixsnr.recipe.api import Inspector
 
 SPLITS = "splits = { train = 0.5, test = 0.5 }"
 CONDITIONS = 'conditions = { dry = {}, room = { room = { source = "rooms" } } }'

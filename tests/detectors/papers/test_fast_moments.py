@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mixsnr import InputError
-from mixsnr.detectors.features.papers import moments
-from mixsnr.detectors.features.papers.moment_framing import RATE, frames_of
 from mixsnr.detectors.papers.fast_moments import FastMoments, GatedMoments, drop_isolated
+from mixsnr.detectors.papers.features import moments
+from mixsnr.detectors.papers.features.moment_framing import RATE, frames_of
 
 
 def bursts(duration_s, rate):

@@ -12,12 +12,10 @@ import pytest
 
 import mixsnr
 from mixsnr import InputError, MixsnrWarning
-from mixsnr.audio.frames import FrameGrid
-from mixsnr.detection.outputs import to_annotation
-from mixsnr.detection.predictions import on_frames
-from mixsnr.detection.registry import BUNDLED
-from mixsnr.detectors.features.framing import resample
-from mixsnr.labels.events import Event
+from mixsnr.audio.api import FrameGrid
+from mixsnr.detectors.api import BUNDLED, on_frames, to_annotation
+from mixsnr.detectors.bundled.features.framing import resample
+from mixsnr.labels.api import Event
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "ignore:(trained on a random|ReliefF combined)"

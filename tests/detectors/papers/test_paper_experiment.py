@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mixsnr
-from mixsnr.detection.registry import BUNDLED
+from mixsnr.detectors.api import BUNDLED
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 

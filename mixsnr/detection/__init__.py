@@ -1,1 +1,0 @@
-"""The detector interface: running a detector, and reading what it returns."""

@@ -1,1 +1,0 @@
-"""Detectors to compare against: an untrained one and a trained one."""

@@ -1,0 +1,1 @@
+"""The bundled detectors and their features."""
