@@ -163,7 +163,7 @@ def _library_of(filename: str) -> str | None:
     """None for a file of the user's own, and for ours that call it: `stacklevel=2` names those."""
     path, package = Path(filename), Path(__file__).parent
     if path.is_relative_to(package):
-        return None if path.is_relative_to(package / "detection") else "mixsnr"
+        return None if path.is_relative_to(package / "detectors") else "mixsnr"
     for folder in (path, *path.parents):
         if folder.parent.name in ("site-packages", "dist-packages"):
             return folder.stem

@@ -1,11 +1,24 @@
-"""Text and tables for a terminal, Markdown and LaTeX, in which users' text stays text."""
+"""Templates and tables for a terminal, HTML, Markdown and LaTeX, in which users' text stays text."""
 
+import functools
+import io
 import math
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup, escape
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from mixsnr.errors import plural
 
 Rows = Sequence[Sequence[str]]
 
@@ -91,35 +104,64 @@ def column_runs(widths: Sequence[float], room: float) -> list[range]:
 def plain_table(
     headers: Sequence[str], rows: Rows, *, text_columns: int = 1, width: int | None = None
 ) -> str:
-    """The first `text_columns` are aligned left, and the rest right.
+    """Lay out a table for a terminal, with its first `text_columns` aligned left.
 
-    Columns beyond `width` go on underneath, beside the first column again. Where not even one
-    would fit beside it, the first column's names are wrapped.
+    Columns that do not fit in `width` continue underneath, beside the first column again. If not
+    even one fits beside it, the first column is wrapped. A figure is never cut or wrapped.
     """
     cells = [[printable(cell) for cell in row] for row in (headers, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    if width is not None and widths[0] > (room := max(width - max(widths[1:], default=0) - 2, 12)):
-        widths[0], blanks = room, [""] * (len(headers) - 1)
-        cells = [
-            [part, *(blanks if line else row[1:])]
-            for row in cells
-            for line, part in enumerate(textwrap.wrap(row[0], room) or [""])
-        ]
-    padded = [
-        [
-            cell.ljust(own) if index < text_columns else cell.rjust(own)
-            for index, (cell, own) in enumerate(zip(row, widths, strict=True))
-        ]
-        for row in cells
-    ]
-    runs = column_runs([own + 2 for own in widths[1:]], (width or math.inf) - widths[0])
-    return "\n\n".join(
-        "\n".join("  ".join([name, *(rest[i] for i in run)]).rstrip() for name, *rest in padded)
-        for run in runs
-    )
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    room = width or math.inf
+    widths[0] = int(min(widths[0], max(room - max(widths[1:], default=0) - 2, 12)))
+    parts = []
+    for run in column_runs([own + 2 for own in widths[1:]], room - widths[0]):
+        shown = [0, *(index + 1 for index in run)]
+        columns = (
+            Column(
+                width=widths[i], justify="left" if i < text_columns else "right", overflow="fold"
+            )
+            for i in shown
+        )
+        table = Table(*columns, box=None, show_header=False, padding=(0, 1), pad_edge=False)
+        for row in cells:
+            table.add_row(*(Text(row[i]) for i in shown))
+        console = Console(file=io.StringIO(), width=sum(widths) + 2 * len(widths))
+        lines = console.render_lines(table, pad=False)
+        parts.append("\n".join("".join(part.text for part in line).rstrip() for line in lines))
+    return "\n\n".join(parts)
 
 
 def markdown_table(headers: Sequence[str], rows: Rows, *, text_columns: int = 1) -> str:
     rule = ["---"] * text_columns + ["---:"] * (len(headers) - text_columns)
     head, *body = ([markdown_text(cell) for cell in row] for row in (headers, *rows))
     return "\n".join("| " + " | ".join(row) + " |" for row in (head, rule, *body))
+
+
+def render(template: str, /, **values: Any) -> str:
+    """Fill a template, given by its path within the package, such as "corpus/card.md".
+
+    Every value is escaped for the language that the suffix names (.html, .md or .tex), unless it
+    is `Markup` or marked `safe`.
+    """
+    return _environment(Path(template).suffix).get_template(template).render(values)
+
+
+@functools.cache
+def _environment(suffix: str) -> jinja2.Environment:
+    escapes: dict[str, Callable[[str], str]] = {".md": markdown_text, ".tex": latex_text}
+    escaped = escapes.get(suffix, lambda text: escape(printable(text)))
+    # LaTeX is full of braces, so its templates use <% blocks %> and << values >>.
+    delimiters = ("<%", "%>", "<<", ">>", "<#", "#>") if suffix == ".tex" else ()
+    environment = jinja2.Environment(
+        *delimiters,
+        loader=jinja2.FileSystemLoader(Path(__file__).parents[1]),
+        autoescape=True,
+        finalize=lambda value: value if isinstance(value, Markup) else Markup(escaped(str(value))),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"number": number, "plural": plural, "real_minus": real_minus}
+    environment.globals["markdown_table"] = lambda *a, **k: Markup(markdown_table(*a, **k))
+    return environment
