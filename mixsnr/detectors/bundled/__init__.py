@@ -7,8 +7,11 @@ user's detector would.
 """
 
 from dataclasses import dataclass, field
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
+
+from mixsnr.errors import InputError, install_hint
 
 _EXTRA_MODULES = {"torch": "torch", "hmm": "hmmlearn"}
 
@@ -17,6 +20,7 @@ _EXTRA_MODULES = {"torch": "torch", "hmm": "hmmlearn"}
 class Bundled:
     """A row of the table: where a detector is, and what it needs."""
 
+    name: str
     target: str
     """`module:class`, under `mixsnr.detectors`."""
     summary: str
@@ -28,6 +32,13 @@ class Bundled:
     @property
     def available(self) -> bool:
         return self.extra is None or find_spec(_EXTRA_MODULES[self.extra]) is not None
+
+    def load(self) -> Any:
+        """Import the detector's class."""
+        if self.extra is not None and not self.available:
+            raise InputError(f"{self.name} is not available. {install_hint(self.extra)}")
+        module, _, name = self.target.partition(":")
+        return getattr(import_module(f"mixsnr.detectors.{module}"), name)
 
 
 _GRID_FEATURES = {
@@ -45,34 +56,39 @@ _GRID_CLASSIFIERS = {
     "svm": ("papers.grid:GridSvm", "4th-order polynomial SVM"),
 }
 
-BUNDLED = {
-    "energy": Bundled("bundled.energy:Energy", "frame energy over the noise floor; untrained"),
-    "logmel-net": Bundled(
+_TABLE = [
+    Bundled("energy", "bundled.energy:Energy", "frame energy over the noise floor; untrained"),
+    Bundled(
+        "logmel-net",
         "bundled.logmel_net.detector:LogmelNet",
         "log-mel bands, convolutional networks, all classes; recommended",
         extra="torch",
     ),
-    "logmel-gbm": Bundled(
+    Bundled(
+        "logmel-gbm",
         "bundled.logmel_gbm:LogmelGbm",
         "log-mel bands in context, gradient boosting; the best without PyTorch",
     ),
-    **{
-        f"{feature}-{suffix}": Bundled(target, f"{what}, {how}", arguments={"feature": feature})
+    *(
+        Bundled(f"{feature}-{suffix}", target, f"{what}, {how}", arguments={"feature": feature})
         for feature, what in _GRID_FEATURES.items()
         for suffix, (target, how) in _GRID_CLASSIFIERS.items()
-    },
-    "fast-moments": Bundled(
-        "papers.fast_moments:FastMoments", "simplified moments, gates, 3-NN; streams"
     ),
-    "band-svm": Bundled(
-        "papers.band_svm:BandSvm", "descriptors of five bands, 2nd-order polynomial SVM"
+    Bundled(
+        "fast-moments",
+        "papers.fast_moments:FastMoments",
+        "simplified moments, gates, 3-NN; streams",
     ),
-    "explosive": Bundled(
-        "papers.explosive:Explosive", "RMS onsets, logistic regression; returns events"
+    Bundled(
+        "band-svm", "papers.band_svm:BandSvm", "descriptors of five bands, 2nd-order polynomial SVM"
     ),
-    "cnn": Bundled("papers.networks:Cnn", "convolutional network on STFT segments", extra="torch"),
-    "rnn": Bundled(
-        "papers.networks:Rnn", "GRU encoder with an LSTM attention decoder", extra="torch"
+    Bundled(
+        "explosive", "papers.explosive:Explosive", "RMS onsets, logistic regression; returns events"
     ),
-    "mfcc-hmm": Bundled("papers.mfcc_hmm:MfccHmm", "MFCCs with hidden Markov models", extra="hmm"),
-}
+    Bundled("cnn", "papers.networks:Cnn", "convolutional network on STFT segments", extra="torch"),
+    Bundled(
+        "rnn", "papers.networks:Rnn", "GRU encoder with an LSTM attention decoder", extra="torch"
+    ),
+    Bundled("mfcc-hmm", "papers.mfcc_hmm:MfccHmm", "MFCCs with hidden Markov models", extra="hmm"),
+]
+BUNDLED = {detector.name: detector for detector in _TABLE}
