@@ -1,15 +1,27 @@
 """How the scores of one class become detections: post-processing, and then a threshold."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
 from mixsnr.errors import InputError, plural, warn
 from mixsnr.options import DetectorOptions
-from mixsnr.scoring.api import ThresholdFrom
 
 DEFAULT_THRESHOLD = 0.5
+
+
+class ThresholdFrom(StrEnum):
+    """Where a threshold came from, as results and saved detectors record it."""
+
+    DEFAULT = "default"
+    GIVEN = "given"
+    TUNED = "tuned"
+    SAVED = "saved"
+    ALL_EVENTS = "decided"
+    """The detector listed events, and all of them counted."""
+    DECIDED = "decided"
 
 
 def _fill_misses(scores: np.ndarray) -> np.ndarray:

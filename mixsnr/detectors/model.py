@@ -15,7 +15,7 @@ import numpy as np
 from mixsnr.audio.api import join, resample_blocks
 from mixsnr.corpus.api import Example
 from mixsnr.detectors import pieces, record
-from mixsnr.detectors.decision import Decision, asked_of_decisions
+from mixsnr.detectors.decision import Decision, ThresholdFrom, asked_of_decisions
 from mixsnr.detectors.introspection import is_bundled, owner_of, stated_rate, tags_windows
 from mixsnr.detectors.label_map import LabelMap
 from mixsnr.detectors.outputs import to_annotation
@@ -26,7 +26,6 @@ from mixsnr.files.api import shareable_path
 from mixsnr.labels.api import Annotation
 from mixsnr.limits import check_rate
 from mixsnr.options import DetectorOptions
-from mixsnr.scoring.api import ThresholdFrom
 
 STREAM_FROM_S = 600
 """Longer mixtures go to `detect_chunks`, where a detector has it."""

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsnr.audio.api import expand_ranges, to_samples
-from mixsnr.scoring.api import ratio
 
 FEWEST_PERIODS = 20
 """With fewer, each limit of agreement is uncertain by more than 0.8 of a standard deviation."""
@@ -53,5 +52,6 @@ def agreement(true: np.ndarray, detected: np.ndarray) -> Agreement:
         return Agreement(len(true), math.nan, bias, math.nan, math.nan)
     bias, reach = float(differences.mean()), 1.96 * float(differences.std(ddof=1))
     covariance = np.mean((true - true.mean()) * (detected - detected.mean()))
-    concordance = float(ratio(2 * covariance, true.var() + detected.var() + bias**2))
+    spread = true.var() + detected.var() + bias**2
+    concordance = float(2 * covariance / spread) if spread > 0 else math.nan
     return Agreement(len(true), concordance, bias, bias - reach, bias + reach)

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mixsnr.corpus.api import Example, Material, SourceUse
-from mixsnr.detectors.decision import Decision
+from mixsnr.detectors.decision import Decision, ThresholdFrom
 from mixsnr.labels.api import same_class
-from mixsnr.scoring.api import ThresholdFrom
 
 Target = tuple[str, ...]
 """The labels that are scored together as one class."""

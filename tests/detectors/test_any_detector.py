@@ -257,7 +257,7 @@ def test_options_modules_and_plug_ins(tiny_corpus, tmp_path, cli, refused, monke
 def test_a_missing_extra_is_one_line_with_the_install_command(
     tiny_corpus, cli, refused, monkeypatch
 ):
-    monkeypatch.setattr("mixsnr.detectors.registry.find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "torch", None)
     message = refused("eval", tiny_corpus.path, "-d", "cnn")
     assert 'pip install "mixsnr[torch]"' in message and message.count("\n") == 1
     assert [

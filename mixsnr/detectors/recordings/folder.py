@@ -38,7 +38,6 @@ from mixsnr.labels.api import (
     only_recording,
     read_labels,
 )
-from mixsnr.scoring.api import RESULTS
 from mixsnr.version import FORMAT_VERSION
 
 TABLE, COUNTS, RUN = "events.csv", "counts.csv", "detections.json"
@@ -179,7 +178,7 @@ def predictions_in(folder: Path) -> list[str]:
 
     Where `detect` wrote them, any other label files are earlier runs' or the true labels.
     """
-    names, recorded = RESULTS.other_files(folder), DETECTIONS.recorded(folder)
+    names, recorded = OutputKind("results").other_files(folder), DETECTIONS.recorded(folder)
     names = [name for name in names if name != RUN and not is_own_clip(name)]
     if recorded is None:
         return names
