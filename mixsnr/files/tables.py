@@ -9,7 +9,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice, takewhile
@@ -17,13 +17,14 @@ from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from mixsnr.errors import InputError, listing
 from mixsnr.files.api import read_text
 from mixsnr.files.numbers import LIKE_CLOCK, parse_number, parse_time
 
-Aliases = Mapping[str, Sequence[str]]
-"""For each column, the headers that may name it, best first."""
+Aliases = Mapping[str, Sequence[str | re.Pattern[str]]]
+"""For each column, the headers that may name it, best first. A pattern matches a `header_key`."""
 
 DELIMITERS = "\t;,| "
 TITLE_LINES = 30
@@ -38,12 +39,17 @@ class NoHeader(InputError):
     """No line of a table names the required columns."""
 
 
+@lru_cache(maxsize=1024)
 def header_key(header: str) -> str:
     """A header without its case, spaces and punctuation."""
     return _NOT_KEY.sub("", header.casefold())
 
 
-_alias_key = lru_cache(maxsize=1024)(header_key)  # the same few are asked for in every file
+def is_called(header: str, name: str | re.Pattern[str]) -> bool:
+    """Return whether a header is a name, apart from case and punctuation, or fits a pattern."""
+    if isinstance(name, re.Pattern):
+        return name.fullmatch(header_key(header)) is not None
+    return (header_key(header) or header) == (header_key(name) or name)
 
 
 @dataclass(frozen=True)
@@ -141,7 +147,7 @@ def read_table(path: Path, required: Aliases, optional: Aliases | None = None) -
         first = next((line for line in text.split("\n") if line.strip()), "")
         raise NoHeader(
             f"{path}: no header row with the columns "
-            f"{listing(names[0] for names in required.values())}. The first line is "
+            f"{listing(n[0] if isinstance(n[0], str) else key for key, n in required.items())}. The first line is "
             f"{first[:120]!r}. Add or correct the header."
         )
     return table
@@ -151,9 +157,6 @@ def find_table(
     text: str, required: Aliases, optional: Aliases | None = None, *, where: object
 ) -> Table | None:
     """The table under the line that holds all the required headers, if there is one."""
-    head = text.split("\n", TITLE_LINES)[:TITLE_LINES]
-    if not _may_name(" ".join(head), required):
-        return None
     wanted = {**required, **(optional or {})}
 
     def is_header(headers: list[str], delimiter: str, _below: str) -> bool:
@@ -205,12 +208,6 @@ def _headers(line: str, delimiter: str, below: str) -> list[str]:
     return [cell.strip() for cell in split_line(line, delimiter)]
 
 
-def _may_name(text: str, required: Aliases) -> bool:
-    """Whether the headers' letters are there at all. Trying each line and delimiter is slow."""
-    letters = header_key(text)
-    return all(any(_alias_key(name) in letters for name in names) for names in required.values())
-
-
 def split_line(line: str, delimiter: str) -> list[str]:
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -219,9 +216,8 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def _match(headers: list[str], wanted: Aliases) -> dict[str, int]:
-    keys = list(map(header_key, headers))
     found = {
-        name: next((keys.index(key) for key in map(_alias_key, aliases) if key in keys), None)
+        name: next((i for a in aliases for i, h in enumerate(headers) if is_called(h, a)), None)
         for name, aliases in wanted.items()
     }
     return {name: index for name, index in found.items() if index is not None}
@@ -268,7 +264,7 @@ def format_cell(value: object, *, delimiter: str = ",") -> str:
         return quoted("'" + value if _FORMULA.match(value) else value, delimiter=delimiter)
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value) + 0.0).removesuffix(".0")
-    return "" if value is None else str(value)
+    return "" if value is None or value is pd.NA else str(value)
 
 
 def write_table(
@@ -291,3 +287,44 @@ def _formatted(column: Sequence[object], delimiter: str) -> Iterable[str]:
         cells = {value: format_cell(value, delimiter=delimiter) for value in set(column)}
         return map(cells.__getitem__, column)
     return [format_cell(value, delimiter=delimiter) for value in column]
+
+
+def write_csv(path: Path, frame: pd.DataFrame, *, delimiter: str = ",") -> None:
+    """Write a DataFrame without its index.
+
+    `DataFrame.to_csv` would write 1 as 1.0 and quote other cells, and so change stored files.
+    """
+    rows = zip(*(column.tolist() for _, column in frame.items()), strict=True)
+    write_table(path, list(frame.columns), rows, delimiter=delimiter)
+
+
+def read_csv(path: Path, *, text: Collection[str], required: Iterable[str] = ()) -> pd.DataFrame:
+    """Read a CSV file that mixsnr wrote.
+
+    The columns in `text` hold strings. All others hold floats, with NaN for a blank cell.
+    """
+    remedy = "Restore the file as mixsnr wrote it."
+    try:
+        # With header=None, pandas refuses a row that is too long, and does not make it an index.
+        cells = pd.read_csv(
+            io.StringIO(read_text(path)), header=None, dtype=object, na_filter=False
+        )
+    except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
+        raise InputError(f"{path}: not a CSV table ({str(error).strip()}). {remedy}") from None
+    given = {_without_apostrophe(first): rest for first, *rest in cells.to_numpy().T.tolist()}
+    if missing := [name for name in required if name not in given]:
+        raise InputError(f"{path}: lacks the column {listing(missing)}. {remedy}")
+    columns: dict[str, object] = {}
+    for name, column in given.items():
+        if name in text:
+            columns[name] = pd.Series(list(map(_without_apostrophe, column)), dtype=str)
+            continue
+        try:
+            columns[name] = np.array([cell or "nan" for cell in column], dtype=np.float64)
+        except ValueError as error:
+            raise InputError(f"{path}: in the column {name}, {error}. {remedy}") from None
+    return pd.DataFrame(columns)
+
+
+def _without_apostrophe(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell, 1) else cell

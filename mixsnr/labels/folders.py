@@ -89,6 +89,7 @@ class Matches:
     strays: list[Stray] = field(default_factory=list)
     read: set[str] = field(default_factory=set)
     """The label files that speak of some recording."""
+    passed_over: list[str] = field(default_factory=list)
 
     def adopt_for(self, recording: str) -> None:
         """Give the only labels there are to the only recording, whatever they call it."""
@@ -109,6 +110,26 @@ def match_file(path: Path, columns: Columns, find: Find | None) -> Matches:
 
 
 def match_folder(
+    folder: Path,
+    files: list[str],
+    columns: Columns,
+    find: Find | None,
+    old: "PassedOver | None" = None,
+) -> Matches:
+    passed_over = old or PassedOver(folder)
+    matches = _match_folder(folder, files, columns, find, passed_over)
+    used = {*matches.read, *(stray.file for stray in matches.strays)}
+    matches.passed_over = [
+        n
+        for n in files
+        if not (n in used or is_audio(n) or is_uem(n) or is_table_of_counts(folder / n))
+    ]
+    if old is None:
+        passed_over.warn(matches.passed_over)
+    return matches
+
+
+def _match_folder(
     folder: Path, files: list[str], columns: Columns, find: Find | None, passed_over: "PassedOver"
 ) -> Matches:
     """Read the label files of a folder. Without `find`, the recordings are those that they name.

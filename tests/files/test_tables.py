@@ -1,11 +1,13 @@
 import random
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from mixsnr import InputError, MixsnrWarning
 from mixsnr.files import markup
 from mixsnr.files.numbers import parse_number
-from mixsnr.files.tables import find_table, read_table, write_table
+from mixsnr.files.tables import find_table, read_csv, read_table, write_csv, write_table
 from mixsnr.labels.names import file_name, unify
 
 CLEAN = "label,gain\nNA,-1.5\nnull,2.25\n007,3\ntoux é,4\n"
@@ -140,3 +142,35 @@ def test_a_column_of_plain_cells_reads_as_each_cell_does_alone():
             assert table.numbers("gain").tolist() == [1, parse_number(cell)]
             accepted += 1
     assert 500 < accepted < 2500
+
+
+def test_our_own_tables_come_back_as_they_were(tmp_path):
+    frame = pd.DataFrame(
+        {
+            "label": ["NA", "007", "", " x", "=1", "'-a", 'a,"b"\nc'],
+            "gain": [1.0, -0.0, np.nan, np.inf, 0.1 + 0.2, 1e-20, -3.5],
+            "channel": pd.array([1, None, 2, 3, 4, 5, 6], dtype="Int64"),
+        }
+    )
+    write_csv(tmp_path / "t.csv", frame)
+    assert (tmp_path / "t.csv").read_bytes() == (
+        b'label,gain,channel\nNA,1,1\n007,0,\n,,2\n" x",inf,3\n\'=1,0.30000000000000004,4\n'
+        b'\'\'-a,1e-20,5\n"a,""b""\nc",-3.5,6\n'
+    )
+    found = read_csv(tmp_path / "t.csv", text=["label"])
+    pd.testing.assert_frame_equal(found, frame.astype({"channel": float}), check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "not a CSV table"),
+        ("label,gain\na,1,2\n", "line 2"),
+        ("label,gain\na,fast\n", "column gain.*'fast'"),
+        ("label;gain\na;1\n", "lacks the column gain"),
+    ],
+)
+def test_a_damaged_table_of_ours_is_named(tmp_path, text, message):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(InputError, match=r"t\.csv.*" + message):
+        read_csv(tmp_path / "t.csv", text=["label"], required=["gain"])

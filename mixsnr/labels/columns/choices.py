@@ -44,7 +44,9 @@ class Columns:
     def expecting(self, labels: Iterable[str]) -> "Columns":
         return replace(self, classes=frozenset(fold(label) for label in labels if label))
 
-    def of_predictions(self, labels: Iterable[str], threshold: float | str | None) -> "Columns":
+    def of_predictions(
+        self, labels: Iterable[str], threshold: float | str | None = None
+    ) -> "Columns":
         """Return the columns for a detector's output. `threshold` may be "tune", or not given."""
         cut = math.inf if isinstance(threshold, str) else 0.5 if threshold is None else threshold
         return replace(self.expecting([*self.classes, *labels]), threshold=cut)
