@@ -67,7 +67,7 @@ def build(recipe: RecipeLike, output: PathLike | None = None, **keywords: Any) -
         backgrounds=options.backgrounds,
         recordings=options.recordings,
     )
-    return Corpus(_preview(file, options) if options.dry_run else _build(file, output, options))
+    return _preview(file, options) if options.dry_run else _build(file, output, options)
 
 
 def _build(file: RecipeFile, output: PathLike | None, options: BuildOptions) -> CorpusData:

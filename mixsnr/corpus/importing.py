@@ -94,7 +94,7 @@ def import_recordings(folder: PathLike, output: PathLike | None = None, **keywor
         description = write_manifests(staging, read.manifests, read.description)
     stored = CorpusData(output, description, read.manifests)
     stored.controls = read.controls
-    return Corpus(stored)
+    return stored
 
 
 def recordings_in_memory(folder: Path, targets: Sequence[str]) -> CorpusData:

@@ -115,6 +115,20 @@ class UnknownRow(NamedTuple):
     offset_sample: int
 
 
+class Scene(NamedTuple):
+    name: str
+    split: str
+    samples: int
+    mixtures: list[MixtureRow]
+    events: list[EventRow]
+    backgrounds: list[BackgroundRow]
+    conditions: list[ConditionRow]
+    unknown: list[UnknownRow]
+    sources: list[SourceRow]
+    recording: SourceRow | None
+    level: RecordingRow | None
+
+
 UNKNOWN_FILE = "unknown.csv"
 OPTIONAL_ROW_TYPES: dict[str, Any] = {
     "unknown": UnknownRow,

@@ -24,6 +24,8 @@ from mixsnr.corpus.manifests import (
     ROW_TYPES,
     Manifests,
     MixtureRow,
+    Scene,
+    SourceRow,
     read_manifests,
 )
 from mixsnr.corpus.plan_fingerprint import plan_fingerprint
@@ -38,8 +40,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class CorpusData:
-    """What the rest of the package knows about a corpus, behind the public `Corpus`."""
+class Corpus(Batchable, Sequence[Example]):
+    """A sequence with an `Example` for each mixture. Get one from `build` or `open_corpus`.
+
+    Its DataFrames are the manifests, whose columns are in docs/reference/corpus-format.md.
+
+    Examples
+    --------
+    >>> [example.mixture for example in corpus[:2]]
+    ['scene_001_snr0', 'scene_001_snr12']
+    """
 
     def __init__(
         self,
@@ -54,14 +64,14 @@ class CorpusData:
         self.on_disk = reader is None
         self._reader = reader
         self._folder = path.resolve()
-        self._whole: CorpusData | None = None
+        self._whole: Corpus | None = None
         self.resumed_scenes = 0
         """How many scenes the build that returned it took over from an interrupted one."""
         self.needed_bytes = 0
         """After a dry run, the most that it would take on disk."""
 
     @property
-    def whole(self) -> CorpusData:
+    def whole(self) -> Corpus:
         """The corpus that this is a split of, or else itself."""
         return self._whole or self
 
@@ -110,9 +120,10 @@ class CorpusData:
         with parallel.showing_time("measuring the controls"):
             return measure_controls(manifests, description.grid, description.targets, known)
 
-    def _copy(self) -> CorpusData:
+    def _copy(self) -> Corpus:
         other = copy.copy(self)
-        vars(other).pop("controls", None)
+        for name in ("controls", "scenes", "frames", *ROW_TYPES, *OPTIONAL_ROW_TYPES):
+            vars(other).pop(name, None)
         return other
 
     def example(self, row: MixtureRow) -> Example:
@@ -150,7 +161,7 @@ class CorpusData:
         split = self.manifests.mixtures_of[scene][0].split
         return source_uses(self.manifests.sources_of(scene), self.description, split)
 
-    def with_targets(self, targets: tuple[str, ...]) -> CorpusData:
+    def with_targets(self, targets: tuple[str, ...]) -> Corpus:
         """The same corpus, with its fingerprint, in which other labels are to be detected."""
         # These are cached first, so that the copy keeps them.
         _ = self.fingerprint, self.plan_fingerprint, self.former_fingerprint, self.labels
@@ -158,14 +169,14 @@ class CorpusData:
         other.description = replace(self.description, targets=targets)
         return other
 
-    def with_caveats_alone(self) -> CorpusData:
+    def with_caveats_alone(self) -> Corpus:
         """The same corpus, without the other warnings of its build, which list files."""
         other = self.with_targets(self.description.targets)
         caveats = tuple(warning for warning in self.description.warnings if warning.caveat)
         other.description = replace(self.description, warnings=caveats)
         return other
 
-    def with_labels(self, labels: Iterable[str]) -> CorpusData:
+    def with_labels(self, labels: Iterable[str]) -> Corpus:
         """The same corpus, which also knows classes that none of its events has."""
         other = self.with_targets(self.description.targets)
         other.labels = tuple(sorted({*self.labels, *labels}))
@@ -176,7 +187,7 @@ class CorpusData:
         is_known = any(row.split == name for row in self.manifests.mixtures)
         return name if is_known else split_name(name)
 
-    def only(self, split: str) -> CorpusData:
+    def only(self, split: str) -> Corpus:
         """One split, with the classes of the whole."""
         whole, split = self.manifests, self.split_called(split)
         scenes = {row.scene for row in whole.mixtures if row.split == split}
@@ -203,36 +214,49 @@ class CorpusData:
             keys[row.sha256, row.onset_s, row.offset_s, stretch] = row.source
         return keys
 
+    @property
+    def _data(self) -> Corpus:
+        return self
 
-class Corpus(Batchable, Sequence[Example]):
-    """A sequence with an `Example` for each mixture. Get one from `build` or `open_corpus`.
+    @property
+    def mixture_rows(self) -> list[MixtureRow]:
+        return self.manifests.mixtures
 
-    Its DataFrames are the manifests, whose columns are in docs/reference/corpus-format.md.
+    @property
+    def source_rows(self) -> dict[str, SourceRow]:
+        return self.manifests.source
 
-    Examples
-    --------
-    >>> [example.mixture for example in corpus[:2]]
-    ['scene_001_snr0', 'scene_001_snr12']
-    """
+    @cached_property
+    def scenes(self) -> dict[str, Scene]:
+        m = self.manifests
+        return {
+            name: Scene(
+                *(name, rows[0].split, rows[0].samples, rows, m.events_of[name]),
+                *(m.layers_of[name], m.conditions_of[name], m.unknown_of[name]),
+                *(m.sources_of(name), m.recording_of(name), m.level_of.get(name)),
+            )
+            for name, rows in m.mixtures_of.items()
+        }
 
-    def __init__(self, data: CorpusData) -> None:
-        self._data = data
+    @property
+    def unknown(self) -> pd.DataFrame:
+        return self._table("unknown")
 
     def __repr__(self) -> str:
         return f"<Corpus {str(self.path)!r}: {len(self)} mixtures>"
 
     def __len__(self) -> int:
-        return len(self._data.manifests.mixtures)
+        return len(self.manifests.mixtures)
 
     @overload
     def __getitem__(self, index: int) -> Example: ...
     @overload
     def __getitem__(self, index: slice) -> list[Example]: ...
     def __getitem__(self, index: int | slice) -> Example | list[Example]:
-        rows = self._data.manifests.mixtures
+        rows = self.manifests.mixtures
         if isinstance(index, slice):
-            return list(map(self._data.example, rows[index]))
-        return self._data.example(rows[index])
+            return list(map(self.example, rows[index]))
+        return self.example(rows[index])
 
     def split(self, name: str) -> Corpus:
         """Select one split.
@@ -252,29 +276,7 @@ class Corpus(Batchable, Sequence[Example]):
         >>> len(corpus.split("train")), len(corpus)
         (12, 20)
         """
-        return Corpus(self._data.only(name))
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        """The classes, sorted: every label of its events, and its targets.
-
-        Examples
-        --------
-        >>> corpus.labels
-        ('cough', 'speech')
-        """
-        return self._data.labels
-
-    @property
-    def path(self) -> Path:
-        """Its folder.
-
-        Examples
-        --------
-        >>> corpus.path.name
-        'tiny'
-        """
-        return self._data.path
+        return self.only(name)
 
     @property
     def sample_rate(self) -> int:
@@ -285,23 +287,12 @@ class Corpus(Batchable, Sequence[Example]):
         >>> corpus.sample_rate
         16000
         """
-        return self._data.description.grid.sample_rate
-
-    @property
-    def fingerprint(self) -> str:
-        """A hash of all that a score depends on: the audio, labels, splits and frames.
-
-        Examples
-        --------
-        >>> mixsnr.open_corpus("tiny").fingerprint == corpus.fingerprint
-        True
-        """
-        return self._data.fingerprint
+        return self.description.grid.sample_rate
 
     def _table(self, name: str) -> pd.DataFrame:
         import pandas as pd
 
-        rows = getattr(self._data.manifests, name)
+        rows = getattr(self.manifests, name)
         return pd.DataFrame(rows, columns=(ROW_TYPES | OPTIONAL_ROW_TYPES)[name]._fields)
 
     @cached_property
@@ -370,10 +361,10 @@ class Corpus(Batchable, Sequence[Example]):
         """
         import pandas as pd
 
-        return pd.DataFrame(frames_table(self._data.manifests, self._data.description))
+        return pd.DataFrame(frames_table(self.manifests, self.description))
 
 
-def data_of(corpus: Corpus) -> CorpusData:
+def data_of(corpus: Corpus) -> Corpus:
     return corpus._data
 
 
@@ -381,14 +372,14 @@ def path_of_corpus(corpus: Corpus | str | os.PathLike[str]) -> Path:
     return corpus.path if isinstance(corpus, Corpus) else Path(corpus)
 
 
-def read_corpus(path: str | os.PathLike[str]) -> CorpusData:
+def read_corpus(path: str | os.PathLike[str]) -> Corpus:
     folder = Path(path)
     description = read_description(folder)
     with parallel.showing_time("reading the manifests"):
         manifests = read_manifests(manifest_folder(folder))
     if not manifests.mixtures:
         raise InputError(f"{folder}: mixtures.csv lists no mixtures. Restore the manifests.")
-    return CorpusData(folder, description, manifests)
+    return Corpus(folder, description, manifests)
 
 
 @checks_keywords
@@ -423,11 +414,11 @@ def open_corpus(path: str | os.PathLike[str]) -> Corpus:
             f"{path}: the manifests have changed since this corpus was made, so results will not "
             "compare with the original's. `mixsnr verify` says more."
         )
-    return Corpus(data)
+    return data
 
 
 def warn_again(
-    data: CorpusData, *, controls: bool = True, apart_from: Collection[str] = (), prefix: str = ""
+    data: Corpus, *, controls: bool = True, apart_from: Collection[str] = (), prefix: str = ""
 ) -> None:
     """Repeat the warnings of its build. `apart_from` names controls that have just warned."""
     for text, is_caveat, check in data.description.warnings:
@@ -465,3 +456,6 @@ def read_mixture(folder: Path, row: MixtureRow, sample_rate: int) -> Iterator[np
                 break
             yield block
     check_length(file, samples, row, sample_rate)
+
+
+CorpusData = Corpus

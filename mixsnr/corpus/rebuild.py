@@ -107,7 +107,7 @@ def rebuild(corpus: Corpus | PathLike, output: PathLike | None = None, **keyword
         warn(verdict)
     if own_card is not None:
         warn(f"{own_card} differs from the card that mixsnr would write, so it was kept as it is.")
-    return Corpus(new)
+    return new
 
 
 def _carried_over(corpus: CorpusData, *, with_card: bool) -> list[str]:
