@@ -18,7 +18,7 @@ COLUMNS = ("scene", "frame", "onset_s", "offset_s", "label", "target", "labels")
 _CHUNK, _FRAMES_IN_A_TASK = 1 << 15, 1 << 16
 
 
-class FrameRuns:
+class FrameRuns_:
     """All the frames of some scenes, in their order, as runs within which no label changes."""
 
     def __init__(
@@ -107,7 +107,7 @@ def frames_csv(
 
 def _lines(description: Description, columns: Sequence[str], manifests: Manifests) -> Iterator[str]:
     """A run of frames at a time."""
-    runs = FrameRuns(manifests, description.grid, description.targets)
+    runs = FrameRuns_(manifests, description.grid, description.targets)
     names = [f"{format_cell(scene)}," for scene in runs.scene_names]
     cells, kinds = runs.cells()
     ends = [",".join(map(format_cell, row[: len(columns) - 4])) + "\n" for row in cells]
@@ -121,7 +121,7 @@ def _lines(description: Description, columns: Sequence[str], manifests: Manifest
 def frames_table(manifests: Manifests, description: Description) -> dict[str, np.ndarray]:
     """The same as columns."""
     grid = description.grid
-    runs = FrameRuns(manifests, grid, description.targets)
+    runs = FrameRuns_(manifests, grid, description.targets)
     cells, kinds = runs.cells()
     label, target, labels = np.array(cells, dtype=object)[runs.by_frame(kinds)].T
     _, frames = expand_ranges(*runs.places.T)

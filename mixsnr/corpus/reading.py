@@ -14,7 +14,7 @@ import numpy as np
 
 from mixsnr import parallel
 from mixsnr.audio.api import AudioFile, file_sha256
-from mixsnr.corpus.controls.rules import Controls, measure_controls
+from mixsnr.corpus.controls.rules import Controls, measure_controls_
 from mixsnr.corpus.description import Description, manifest_folder, partial_name, read_description
 from mixsnr.corpus.example import Example, Reader
 from mixsnr.corpus.frame_labels import frames_table
@@ -118,7 +118,7 @@ class Corpus(Batchable, Sequence[Example]):
             for scene, rows in manifests.mixtures_of.items()
         }
         with parallel.showing_time("measuring the controls"):
-            return measure_controls(manifests, description.grid, description.targets, known)
+            return measure_controls_(manifests, description.grid, description.targets, known)
 
     def _copy(self) -> Corpus:
         other = copy.copy(self)

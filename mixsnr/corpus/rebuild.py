@@ -31,7 +31,7 @@ from mixsnr.errors import InputError, plural, warn
 from mixsnr.labels.api import base_name
 from mixsnr.options import BuildOptions, PathLike, RebuildOptions, takes
 from mixsnr.recipe.api import Plan, parse_recipe, relative_path
-from mixsnr.synthesis.api import BUILTIN, Source, cached_audio, on_disk, preload, source_sha256
+from mixsnr.synthesis.api import BUILTIN, Source, cached_audio, on_disk, source_sha256
 
 
 @takes(RebuildOptions)
@@ -99,7 +99,6 @@ def rebuild(corpus: Corpus | PathLike, output: PathLike | None = None, **keyword
         return made.description
 
     try:
-        preload(plan, jobs=cores)
         new = render(plan, description, staging, options, review=judge, edited_card=own_card)
     finally:
         cached_audio.cache_clear()

@@ -1,6 +1,5 @@
 """Measure a scene's SNRs again from its written audio, for `verify`."""
 
-import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -43,7 +42,6 @@ from mixsnr.synthesis.api import (
     SceneAudio,
     ScenePlan,
     add_background,
-    preload,
     sample_gain,
 )
 
@@ -95,21 +93,6 @@ class SceneChecker:
         self._domain = data.description.gain_domain
         self._rate = data.description.grid.sample_rate
         self._step = sample_step(data.description)
-
-    def prepare(self, *, jobs: int) -> None:
-        """Where scenes must be mixed again, find and decode their sources once for all workers."""
-        manifests = self._data.manifests
-        rows = next(iter(manifests.mixtures_of.values()))
-        if self._data.description.kind is CorpusKind.IMPORTED or self._from_stems(rows, both=True):
-            return
-        chains = (
-            to_chain(manifests, row.scene, row.condition, self._listed)
-            for row in manifests.conditions_of[rows[0].scene]
-        )
-        with contextlib.suppress(InputError):  # each scene reports its own damage
-            has_effects = any(chain.after_mix for chain in chains)
-            if (has_effects or not self._from_mixtures(rows)) and self._plan is not None:
-                preload(self._plan, jobs=jobs)
 
     def __call__(self, scene: str) -> Verification:
         data = self._data

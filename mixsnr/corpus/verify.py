@@ -49,7 +49,6 @@ def verify(corpus: Corpus | PathLike, **keywords: Any) -> Verification:
     data = read_corpus(path)
     result = Verification(problems=list(_table_problems(data, jobs)))
     scenes, checker = list(data.manifests.mixtures_of), SceneChecker(data)
-    checker.prepare(jobs=jobs)
     samples = sum(row.samples for row in data.manifests.mixtures)
     checked = parallel.run(
         checker, scenes, jobs=jobs, audio_s=samples / data.description.grid.sample_rate

@@ -21,24 +21,24 @@ def _with_grid(a):
 
 
 def summary_rows(*a):
-    return summary.summary_rows(*_described(a))
+    return summary.summary_rows_(*_described(a))
 
 
 def own_noise_note(*a):
-    return summary.own_noise_note(*_described(a))
+    return summary.own_noise_note_(*_described(a))
 
 
 def worst_snr_error_db(*a):
-    return summary.worst_snr_error_db(*_described(a))
+    return summary.worst_snr_error_db_(*_described(a))
 
 
 def name_hider(a):
-    return anonymous.name_hider(getattr(a, "manifests", a))
+    return anonymous.name_hider_(getattr(a, "manifests", a))
 
 
 def measure_controls(*a):
-    return rules.measure_controls(*_with_grid(a))
+    return rules.measure_controls_(*_with_grid(a))
 
 
 def FrameRuns(*a):
-    return frame_labels.FrameRuns(*_with_grid(a))
+    return frame_labels.FrameRuns_(*_with_grid(a))

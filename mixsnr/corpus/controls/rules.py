@@ -54,7 +54,7 @@ class _Said(NamedTuple):
     targets: np.ndarray
 
 
-def measure_controls(
+def measure_controls_(
     manifests: Manifests,
     grid: FrameGrid,
     target: tuple[str, ...],

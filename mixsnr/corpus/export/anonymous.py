@@ -82,7 +82,7 @@ def anonymous_description(description: Description) -> Description:
     return replace(description, recipe=recipe, locations=Locations(), skipped=[], warnings=caveats)
 
 
-def name_hider(manifests: Manifests) -> Callable[[str], str]:
+def name_hider_(manifests: Manifests) -> Callable[[str], str]:
     """Return a function that hashes the names of groups and files that a message quotes."""
     hashes: dict[str, str] = {}
     for row in manifests.sources:

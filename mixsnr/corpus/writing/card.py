@@ -7,7 +7,7 @@ from typing import Any
 from mixsnr.corpus.description import BUILTIN_NOTE, CorpusKind, Description, title_of
 from mixsnr.corpus.manifests import UNKNOWN_FILE, Manifests, SourceRow
 from mixsnr.corpus.writing.licences import credit_table, licence_warnings
-from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, own_noise_note, summary_rows
+from mixsnr.corpus.writing.summary import SUMMARY_HEADERS, own_noise_note_, summary_rows_
 from mixsnr.files.api import markdown_table, markdown_text, printable
 from mixsnr.synthesis.api import EFFECTS, AfterMix
 
@@ -138,7 +138,7 @@ def data_card(manifests: Manifests, description: Description) -> str:
         template = _SYNTHETIC if description.kind is CorpusKind.SYNTHETIC else _RECORDINGS
         method = template.format(
             **{"seed": "withheld"} | recipe,
-            own_noise=own_noise_note(manifests, description) or "The recordings' own noise stays.",
+            own_noise=own_noise_note_(manifests, description) or "The recordings' own noise stays.",
             snrs=", ".join(f"{float(snr_db):g}" for snr_db in recipe["snr_db"]),
             domain=_AMPLITUDE if description.gain_domain == "amplitude" else "",
             weighted="unweighted" if weighting == "flat" else f"{weighting}-weighted",
@@ -150,7 +150,7 @@ def data_card(manifests: Manifests, description: Description) -> str:
         f"Made with mixsnr {description.mixsnr_version}. Fingerprint: `{description.fingerprint}`.",
         *([_PLAN.format(description.plan_fingerprint)] if description.plan_fingerprint else []),
         what_is_heard(description),
-        markdown_table(SUMMARY_HEADERS, summary_rows(manifests, description)),
+        markdown_table(SUMMARY_HEADERS, summary_rows_(manifests, description)),
         *([_UNKNOWN.format(file=UNKNOWN_FILE)] if manifests.unknown else []),
         *warnings_of(description),
         "## How it was made",

@@ -17,7 +17,7 @@ SNR_TOLERANCE_DB = 0.01
 SUMMARY_HEADERS = ("split", "scenes", "minutes", "target events", "target share")
 
 
-def summary_rows(manifests: Manifests, description: Description) -> list[list[str]]:
+def summary_rows_(manifests: Manifests, description: Description) -> list[list[str]]:
     """Minutes are of one version of the scenes, and the target share is of the frames."""
     grid, frames = description.grid, SceneFrames(manifests, description.grid)
     firsts = [rows[0] for rows in manifests.mixtures_of.values()]
@@ -46,7 +46,7 @@ def snr_error_db(measured_db: float, snr_db: float, *, gain_domain: str) -> floa
     return 0.0 if measured_db == intended_db else abs(measured_db - intended_db)
 
 
-def worst_snr_error_db(manifests: Manifests, description: Description) -> float:
+def worst_snr_error_db_(manifests: Manifests, description: Description) -> float:
     """NaN if no scene has a target to measure."""
     errors_db = (
         snr_error_db(row.measured_snr_db, row.snr_db, gain_domain=description.gain_domain)
@@ -56,7 +56,7 @@ def worst_snr_error_db(manifests: Manifests, description: Description) -> float:
     return max(errors_db, default=math.nan)
 
 
-def own_noise_note(manifests: Manifests, description: Description) -> str | None:
+def own_noise_note_(manifests: Manifests, description: Description) -> str | None:
     """How noisy whole recordings were before anything was added to them."""
     snrs_db = [
         event.estimated_snr_db
@@ -84,7 +84,7 @@ def check_snrs(manifests: Manifests, description: Description, *, where: object)
             "nothing was written. A source no longer has the level that was recorded for it. "
             "Build again from the recipe."
         )
-    error_db, form = worst_snr_error_db(manifests, description), description.audio_format
+    error_db, form = worst_snr_error_db_(manifests, description), description.audio_format
     if error_db > SNR_TOLERANCE_DB:
         deeper = '"float"' if form == "wav24" else '"wav24" or "float"'
         warn(
