@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from mixsnr.errors import Caveat, InputError, MixsnrWarning, library_message
-from mixsnr.files.local_paths import without_local_paths
 from mixsnr.files.markup import Style, printable, styled, wrapped
+from mixsnr.files.paths import without_local_paths
 
 if TYPE_CHECKING:
     from mixsnr.scoring.api import Results

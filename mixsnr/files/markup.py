@@ -1,4 +1,4 @@
-"""Templates and tables for a terminal, HTML, Markdown and LaTeX, in which users' text stays text."""
+"""Templates and tables for a terminal, HTML, Markdown and LaTeX. Users' text stays text."""
 
 import functools
 import io
@@ -113,15 +113,11 @@ def plain_table(
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     room = width or math.inf
     widths[0] = int(min(widths[0], max(room - max(widths[1:], default=0) - 2, 12)))
+    sides: list[Any] = ["left"] * text_columns + ["right"] * len(widths)
     parts = []
     for run in column_runs([own + 2 for own in widths[1:]], room - widths[0]):
         shown = [0, *(index + 1 for index in run)]
-        columns = (
-            Column(
-                width=widths[i], justify="left" if i < text_columns else "right", overflow="fold"
-            )
-            for i in shown
-        )
+        columns = (Column(width=widths[i], justify=sides[i], overflow="fold") for i in shown)
         table = Table(*columns, box=None, show_header=False, padding=(0, 1), pad_edge=False)
         for row in cells:
             table.add_row(*(Text(row[i]) for i in shown))

@@ -13,8 +13,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from mixsnr.audio.api import file_sha256, file_state, walk
 from mixsnr.errors import InputError, plural
+from mixsnr.files.paths import file_sha256, file_state, walk
 from mixsnr.files.text import write_text
 
 Files = Iterator[tuple[str, Callable[[Path], object]]]

@@ -1,23 +1,18 @@
 """Text files in the encodings that editors and spreadsheets write, and our own JSON documents."""
 
-import codecs
 import json
+import re
 from pathlib import Path
 from typing import Any
+
+from bs4 import UnicodeDammit
 
 from mixsnr.errors import InputError, check_format_version, warn
 from mixsnr.limits import MAX_TEXT_BYTES
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
 
 def read_text(path: Path) -> str:
+    """Read a file that a user may have saved, as `decode` does."""
     try:
         if path.stat().st_size > MAX_TEXT_BYTES:
             raise InputError(f"{path}: larger than the limit of 1 GiB for text. Split the file.")
@@ -28,40 +23,25 @@ def read_text(path: Path) -> str:
 
 
 def decode(data: bytes, *, where: object) -> str:
-    """Text with \\n line ends, from UTF-8, UTF-16, UTF-32 or, with a warning, Windows-1252."""
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{where}: a workbook or an archive, not text. Save it as CSV (UTF-8).")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:2000]
-    if encoding is None and 4 * head.count(0) > len(head):
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        text = "\0" if encoding else "\n".join(map(_decode_line, data.split(b"\n")))
-        if "\0" not in text:
-            shown = text.split("\n")[line - 1].strip()[:80]
-            warn(
-                f"{where}, line {line}: not UTF-8, so read as Windows-1252: {shown!r}. "
-                "If that looks wrong, save the file as UTF-8."
-            )
-    text = text.rstrip("\x1a")
-    if "\0" in text:
-        raise InputError(f"{where}: not text in a known encoding. Save it as UTF-8.")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode_line(line: bytes) -> str:
-    """Line by line, so that one stray byte does not garble a file that is otherwise UTF-8."""
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace").replace("\ufffd", "\0")
+    """Return text with \\n line ends, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
+    # A fixed order, because a statistical detector misreads short label files, even in UTF-8.
+    found = UnicodeDammit(data, user_encodings=[json.detect_encoding(data), "cp1252", "latin-1"])
+    text, encoding = found.unicode_markup or "", found.original_encoding
+    if re.search("[\0-\6]", text) or encoding == "latin-1":  # Latin-1 accepts any bytes
+        raise InputError(
+            f"{where}: not text in a known encoding. Save it as UTF-8, or a workbook as CSV."
+        )
+    if encoding == "cp1252":
+        line, shown = next((n, s) for n, s in enumerate(text.split("\n"), 1) if not s.isascii())
+        warn(
+            f"{where}, line {line}: not UTF-8, so read as Windows-1252: {shown.strip()[:80]!r}. "
+            "If that looks wrong, save the file as UTF-8."
+        )
+    return re.sub("\r\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
 def parse_document(text: str, *, where: object) -> dict[str, Any]:
-    """One of mixsnr's own JSON documents, with its format version checked."""
+    """Parse one of mixsnr's own JSON documents, and check its format version."""
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -73,7 +53,7 @@ def parse_document(text: str, *, where: object) -> dict[str, Any]:
 
 
 def write_text(path: Path, text: str) -> None:
-    """UTF-8 with \\n line ends on every platform."""
+    """Write UTF-8, with \\n line ends on every platform."""
     path.write_text(text, encoding="utf-8", newline="\n")
 
 

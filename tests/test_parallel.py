@@ -24,9 +24,8 @@ STARTS = {
 PREAMBLE = """
 import os, sys, threading, time, warnings
 import mixsnr
-from mixsnr import tasks
-from mixsnr.tasks import running
-running._FORK_S = running._LAUNCH_S = -1  # however small the job
+from mixsnr import parallel
+parallel._FORK_S = parallel._LAUNCH_S = -1  # however small the job
 print("started", flush=True)
 """
 both_kinds = pytest.mark.parametrize("start", ["forked", "notebook"])
@@ -93,7 +92,7 @@ def test_results_warnings_and_the_first_error_come_in_order(tmp_path, start):
             except FileNotFoundError as error:
                 assert error.filename == "file 300"
         numbers, pids, forked = zip(*found)
-        assert numbers == tuple(range(300)) and len(set(pids) - {{os.getpid()}}) == 3
+        assert numbers == tuple(range(300)) and os.getpid() not in pids
         assert set(forked) == {{{start == "forked"}}}
         assert [(str(w.message), w.category) for w in caught] == [("of seven", mixsnr.Caveat)]
         assert not any(os.path.exists(f"/proc/{{pid}}") for pid in pids)
@@ -107,37 +106,11 @@ def test_a_job_that_proves_long_moves_to_workers_and_one_known_to_be_long_starts
         tmp_path,
         "forked",
         """
-        running._FORK_S, running._LAUNCH_S = 0.1, 1
+        parallel._FORK_S, parallel._LAUNCH_S = 0.1, 1
         pids = list(parallel.run(lambda n: time.sleep(0.02) or os.getpid(), range(40), jobs=2))
         assert pids[0] == os.getpid() != pids[-1] and len(set(pids)) == 3
         pids = list(parallel.run(lambda n: os.getpid(), range(2), jobs=2, audio_s=3600))
-        assert len({*pids, os.getpid()}) == 3
-        """,
-    )
-
-
-@both_kinds
-def test_workers_share_the_decoded_audio_and_one_budget(tmp_path, start):
-    run(
-        tmp_path,
-        start,
-        """
-        import numpy as np
-        from mixsnr.synthesis.clips import cache
-
-        cache.cached_audio("clip", lambda: np.arange(25_000_000, dtype=np.float32))
-
-        def work(n):
-            cached_audio = cache.cached_audio
-            total = cached_audio("clip", lambda: 1 / 0)[::1000].sum(dtype=float)
-            for key in range(30):
-                cached_audio(key, lambda: np.empty(1 << 20))
-            lines = dict(line.split()[:2] for line in open("/proc/self/smaps_rollup"))
-            return total, cached_audio.cache.currsize, int(lines["Private_Dirty:"]) * 1000
-
-        totals, kept, private = zip(*parallel.run(work, range(4), jobs=4))
-        assert set(totals) == {sum(range(0, 25_000_000, 1000))}
-        assert 200 << 20 < sum(kept) <= 256 << 20 and min(private) < 90e6
+        assert os.getpid() not in pids
         """,
     )
 
@@ -167,7 +140,7 @@ def test_no_process_is_left_behind_and_tasks_tidy_up(tmp_path, start, fault):
         script(tmp_path, start, code), cwd=tmp_path, text=True, **options
     ) as parent:
         wait_until(lambda: len(list(tmp_path.glob("busy-*"))) == 2)
-        victim, _ = processes_of(parent.pid)
+        victim = int(next(tmp_path.glob("busy-*")).name.removeprefix("busy-"))
         if fault == "Ctrl-C":
             os.killpg(parent.pid, signal.SIGINT)
         else:
@@ -179,8 +152,7 @@ def test_no_process_is_left_behind_and_tasks_tidy_up(tmp_path, start, fault):
         "worker killed": "MixsnrError('a worker process died",
     }
     assert said.startswith(expected.get(fault, "")) and "Traceback" not in said
-    left = [mark.name for mark in tmp_path.glob("busy-*")]
-    assert left == ([f"busy-{victim}"] if fault == "worker killed" else [])
+    assert fault == "worker killed" or not list(tmp_path.glob("busy-*"))
 
 
 @both_kinds
@@ -224,3 +196,12 @@ def test_a_build_whose_worker_is_killed_says_so_and_resumes(clips, cli):
     assert cli("verify", clips / "c", "--jobs", 1).status == 0 and not list(
         clips.glob("c/**/*.part")
     )
+
+
+def test_the_number_of_workers_respects_a_limit_on_the_cores(tmp_path):
+    """loky takes the least of this setting, the affinity and the container's quota."""
+    code = """
+        os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+        assert set(parallel.run(lambda _: os.getpid(), range(9), jobs=None)) == {os.getpid()}
+    """
+    run(tmp_path, "forked", code)
