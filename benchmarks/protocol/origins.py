@@ -51,4 +51,4 @@ def _sensitivity(coughs: pd.DataFrame) -> dict[str, float]:
     crossed = Crossed(speakers, np.zeros_like(speakers), counts[:, 1])
     jackknife = Jackknife(membership(backgrounds), [crossed])
     sums = jackknife.sums(counts)
-    return Estimate(found / frames, sums[:, 0] / sums[:, 1], jackknife).columns("sen")
+    return Estimate(found / frames, sums[:, 0] / sums[:, 1], jackknife.ends).columns("sen")

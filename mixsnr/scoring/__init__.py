@@ -1,1 +1,1 @@
-"""Protocols, the train-tune-score loop, leakage, and counting."""
+"""Score detectors: train and tune them, count their hits and misses, and tabulate the counts."""

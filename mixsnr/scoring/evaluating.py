@@ -36,7 +36,7 @@ from mixsnr.errors import InputError, plural, warn
 from mixsnr.files.api import without_local_paths
 from mixsnr.labels.api import clean, fold, parse_columns
 from mixsnr.options import EvalOptions, Protocol, takes
-from mixsnr.scoring import run_notes
+from mixsnr.scoring import psds, run_notes
 from mixsnr.scoring.api import (
     SCORES_FOLDER,
     Key,
@@ -54,7 +54,6 @@ from mixsnr.scoring.api import (
 )
 from mixsnr.scoring.detector_run import DetectorRun
 from mixsnr.scoring.experiment import Experiment
-from mixsnr.scoring.metrics import psds
 from mixsnr.scoring.predicting import check_classifies_frames
 from mixsnr.scoring.protocols import scenes_in, scored_scenes
 from mixsnr.scoring.tables.score_tables import write_scores

@@ -25,7 +25,7 @@ from mixsnr.report.api import describe_tuning_time
 from mixsnr.scoring.api import duration, has, threshold_name, told_in_words
 from mixsnr.scoring.corpus_view import CorpusView
 from mixsnr.scoring.learning import Learnt, train_and_tune
-from mixsnr.scoring.metrics.catalogue import METRICS
+from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.predicting import Predictor
 from mixsnr.scoring.protocols import Fold, fold_for_training
 from mixsnr.scoring.tuning.false_alarms import refuse_if_too_costly, warn_of_support

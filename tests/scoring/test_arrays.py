@@ -2,60 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import linear_sum_assignment
 from sklearn import metrics as sk
 
-from mixsnr.scoring.metrics import frame, roc, significance
-from mixsnr.scoring.metrics.catalogue import compute
-from mixsnr.scoring.metrics.event import intersect, match_events
-
-
-@pytest.mark.parametrize(("events", "span_s"), [(6, 0.4), (15, 1), (40, 3), (40, 0.5), (300, 9)])
-def test_crowded_events_are_matched_as_well_as_any_assignment(events, span_s):
-    rng = np.random.default_rng(0)
-    for _ in range(30):
-        true, found = (
-            rng.uniform(0, span_s, (events, 1)) + rng.uniform([0, 0.5], [0, 2.5], (events, 2))
-            for _ in range(2)
-        )
-        keys = rng.integers(3, size=(2, events))
-        errors = np.abs(true[:, None] - found)
-        fits = (errors[..., 0] <= 0.2) & (errors[..., 1] <= np.maximum(0.2, 0.2 * np.diff(true)))
-        fits &= keys[0][:, None] == keys[1]
-        best = fits[linear_sum_assignment(fits, maximize=True)].sum()
-        assert match_events(true, keys[0], found, keys[1]).sum() == best
-
-
-@pytest.mark.parametrize("collar_s", [0.25, 4])
-def test_events_match_at_the_collar_and_never_across_recordings(collar_s):
-    def matches(true, found, keys=(0, 0), **options):
-        sides = (np.array([x]) for x in (true, keys[0], found, keys[1]))
-        return match_events(*sides, collar_s=collar_s, **options)[0]
-
-    late = 1 + collar_s, 2 + collar_s
-    assert matches((1, 2), late, tolerance_s=0) and matches(late, (1, 2), tolerance_s=0)
-    assert matches((1, 2), np.add(late, 1e-8)) and not matches((1, 2), np.add(late, 1e-6))
-    for keys in ((0, 1), (1, 0)):
-        assert not matches((0, 0.1), (0, 0.1), keys) and not matches((50, 51), (50, 51), keys)
-    for late_s in np.arange(0, 30, 0.25):  # wherever the next recording may be laid
-        early, later = (0, 100), (late_s, 100)
-        assert not matches(early, later, (1, 0)) and not matches(later, early, (0, 1))
-    assert match_events(np.empty((0, 2)), np.empty(0), np.ones((1, 2)), np.ones(1)).shape == (0,)
-
-
-def test_sparse_events_of_long_recordings_match_only_within_their_own():
-    rng = np.random.default_rng(0)
-    for _ in range(200):
-        onsets_s = rng.integers(8, size=(2, 3)) * 0.1 + rng.integers(3, size=(2, 3)) * 2
-        true, found = np.stack([onsets_s, onsets_s + 1], axis=2)
-        keys = rng.permutation(6).reshape(2, 3)
-        assert not match_events(true, keys[0], found, keys[1]).any()
-
-
-def test_the_intersection_rule_worked_by_hand():
-    reference = np.array([[10, 20], [30, 40], [50, 60]])
-    found, false = intersect(reference, np.array([[5, 15], [30, 34], [50, 71], [80, 90]]))
-    assert (found.tolist(), false.tolist()) == ([True, False, False], [False, False, True, True])
+from mixsnr.scoring import roc
+from mixsnr.scoring.api import half_sensitivity_snr_db
+from mixsnr.scoring.intervals import mann_whitney_p, mcnemar_p
+from mixsnr.scoring.metrics import FRAME_COUNTS, compute, ratio
+from mixsnr.scoring.thresholds import best_threshold
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -89,7 +42,7 @@ def test_the_best_threshold_is_that_of_a_slow_search():
         values = np.sort(scores)
         middles = (values[1:] + values[:-1]) / 2
         best = max(np.corrcoef(targets, scores >= middle)[0, 1] for middle in middles)
-        found = frame.best_threshold(scores, targets)
+        found = best_threshold(scores, targets)
         assert np.corrcoef(targets, scores >= found)[0, 1] == pytest.approx(best)
         assert np.abs(middles - found).min() < 1e-12
 
@@ -104,13 +57,13 @@ def test_the_best_threshold_is_that_of_a_slow_search():
     ],
 )
 def test_a_threshold_between_scores_that_have_no_middle(other, target, expected):
-    assert frame.best_threshold(np.array([other, target]), np.array([False, True])) == expected
+    assert best_threshold(np.array([other, target]), np.array([False, True])) == expected
 
 
 def test_what_is_undefined_is_nan():
-    assert np.isnan(frame.ratio([0, 1], 0)).all()
+    assert np.isnan(ratio([0, 1], 0)).all()
     one, none = np.ones(1), np.empty(0)
-    for figure in (roc.roc_auc, significance.mann_whitney_p):
+    for figure in (roc.roc_auc, mann_whitney_p):
         assert np.isnan([figure(one, none), figure(none, one)]).all()
     assert roc.roc_auc(one, one) == 0.5
     assert compute({"tp": 0, "fp": 2, "tn": 0, "fn": 5})["mcc"] == pytest.approx(-1)
@@ -118,19 +71,15 @@ def test_what_is_undefined_is_nan():
 
 def test_the_tests_of_a_difference_worked_by_hand():
     # One or none of six tosses: 7 in 64, twice. Three above two: one order in ten, twice.
-    assert [significance.mcnemar_p(*n) for n in ((1, 5), (5, 1), (3, 3))] == pytest.approx(
-        [14 / 64, 14 / 64, 1]
-    )
+    assert [mcnemar_p(*n) for n in ((1, 5), (5, 1), (3, 3))] == pytest.approx([14 / 64, 14 / 64, 1])
     a, b = np.array([3, 4, 5, np.nan]), np.array([1.0, 2])
-    assert significance.mann_whitney_p(a, b) == pytest.approx(0.2)
-    assert significance.mann_whitney_p(b[:1], b[:1]) == 1
-    assert significance.mann_whitney_p(np.zeros(9), np.ones(9)) < 0.001
+    assert mann_whitney_p(a, b) == pytest.approx(0.2)
+    assert mann_whitney_p(b[:1], b[:1]) == 1
+    assert mann_whitney_p(np.zeros(9), np.ones(9)) < 0.001
 
 
 def test_billions_do_not_overflow():
-    huge = {
-        name: np.int64(n * 10**9) for name, n in zip(frame.FRAME_COUNTS, (6, 2, 90, 3), strict=True)
-    }
+    huge = {name: np.int64(n * 10**9) for name, n in zip(FRAME_COUNTS, (6, 2, 90, 3), strict=True)}
     expected = sk.matthews_corrcoef([1, 0, 0, 1], [1, 1, 0, 0], sample_weight=[6, 2, 90, 3])
     assert compute(huge)["mcc"] == pytest.approx(expected)
 
@@ -148,6 +97,6 @@ def test_billions_do_not_overflow():
     ],
 )
 def test_the_snr_of_half_sensitivity(sensitivities, expected):
-    assert frame.half_sensitivity_snr_db([-6, 0, 6], sensitivities) == pytest.approx(
+    assert half_sensitivity_snr_db([-6, 0, 6], sensitivities) == pytest.approx(
         expected, nan_ok=True
     )

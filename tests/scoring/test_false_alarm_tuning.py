@@ -9,8 +9,8 @@ from support import RATE, caveats, make_clips, noise, oracle, write
 import mixsnr
 from mixsnr.audio.api import FrameGrid, FrameTimeline
 from mixsnr.detectors.api import Candidates
-from mixsnr.scoring.counting.events import EventRules, TrueEvents
-from mixsnr.scoring.counting.thresholds import Sweep
+from mixsnr.scoring.events import EventRules, TrueEvents
+from mixsnr.scoring.thresholds import Sweep
 
 FILES_PER_HOUR = 3600 / 12
 
@@ -75,7 +75,7 @@ def test_the_search_skips_no_threshold_that_has_too_many(seed):
 
     for allowed in range(18):
         expected = max((s for s in scores if alarms(s) > allowed), default=-np.inf)
-        assert sweep.ceiling(allowed * 3600 / 7) == expected
+        assert sweep.highest_exceeding(allowed * 3600 / 7) == expected
 
 
 def test_a_detector_is_not_left_on_to_find_the_one_event_of_each_file(two_corpora):

@@ -1,115 +1,163 @@
-"""Which parts each protocol gives to training, tuning and scoring, on bare manifests."""
+"""Which audio each protocol gives a detector for training, tuning and scoring."""
 
-from pathlib import Path
+import itertools
+import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
+from support import RATE, noise, notes_of, write, write_recipe
 
 import mixsnr
-from mixsnr.audio.api import FrameGrid
-from mixsnr.corpus.api import CorpusData, Description, Manifests, MixtureRow, SourceRow
-from mixsnr.options import EvalOptions
-from mixsnr.scoring.corpus_view import CorpusView, Setting
-from mixsnr.scoring.protocols import make_folds, scored_scenes, training_plan
 
 
-def view(groups, splits=None):
-    """A recording of ten frames for each letter of `groups`, called 0, 1, 2 and so on."""
-    manifests = Manifests([], [], [], [])
-    for index, (group, split) in enumerate(
-        zip(groups, splits or ["test"] * len(groups), strict=True)
+@pytest.fixture
+def recorded(tmp_path):
+    """Import a recording of 2 s for each letter of `groups`. They are called 0, 1, 2 and so on."""
+    numbers = itertools.count()
+
+    def make(groups, splits=None):
+        folder = tmp_path / str(number := next(numbers))
+        for index, group in enumerate(groups):
+            path = write(folder / f"in/{group}{number}/{index}.wav", noise(2, [number, index]))
+            path.with_suffix(".txt").write_text("0.2\t0.6\tcough\n", encoding="utf-8")
+        corpus = mixsnr.import_recordings(folder / "in", folder / "c", frames=(0.1, 0.1))
+        if splits:
+            path = corpus.path / "manifests/mixtures.csv"
+            pd.read_csv(path, dtype=str).assign(split=list(splits)).to_csv(path, index=False)
+        with warnings.catch_warnings(action="ignore"):
+            return mixsnr.open_corpus(corpus.path)
+
+    return make
+
+
+def spy_on(corpus, name=lambda example: example.scene[-1], **options):
+    """Return, for each model, the names of what it was trained on, was offered and then ran on."""
+    corpora, models = [corpus, options.get("train_on") or []], []
+    names = {example.audio.tobytes(): name(example) for each in corpora for example in each}
+
+    class Spy:
+        def fit(self, examples, validation):
+            models.append([list(map(name, examples)), list(map(name, validation)), []])
+
+        def detect(self, audio, sample_rate):
+            models[-1][2].append(names.get(audio.tobytes(), audio))
+            return []
+
+    return models, mixsnr.evaluate(corpus, Spy, **options)
+
+
+def folds_of(corpus, protocol, **options):
+    """Return each fold as "training|validation|test". Tuning runs on the validation first."""
+    folds = []
+    for train, validation, run in spy_on(corpus, protocol=protocol, **options)[0]:
+        tuned = validation if "threshold" in options else []
+        assert run[: len(tuned)] == tuned
+        folds.append("|".join(map("".join, (train, validation, run[len(tuned) :]))))
+    return folds
+
+
+def test_the_default_protocol(recorded):
+    whole = recorded("abc", ["train", "validation", "test"])
+    assert folds_of(whole, "disjoint") == ["0|1|2"]
+    assert folds_of(whole, "disjoint", split="validation") == ["0||1"]
+    for splits, fold in (
+        (["x", "validation", "train"], "2|1|2"),
+        (["x", "validation", "y"], "02|1|2"),
     ):
-        name = str(index)
-        manifests.mixtures.append(MixtureRow(name, name, split, 0, 1, 1, 0, 1000, "", ""))
-        manifests.sources.append(
-            SourceRow(name, "", "", group, split, name, "", "", "recording", None, None)
-        )
-    about = Description(FrameGrid(1000, 0.1, 0.1), ("cough",), None)
-    return CorpusView(CorpusData(Path("c"), about, manifests))
-
-
-def folds_of(scored, protocol, training=None, **options):
-    options = EvalOptions(protocol=protocol, **options)
-    return make_folds(scored, training or scored, scored_scenes(scored.corpus, options), options)
-
-
-def names(folds):
-    """Each fold as "training|validation|test"."""
-    return [
-        "|".join("".join(part.scene for part in parts) for parts in (f.train, f.validation, f.test))
-        for f in folds
-    ]
-
-
-def test_the_default_protocol():
-    whole = view("abc", ["train", "validation", "test"])
-    assert names(folds_of(whole, "disjoint")) == ["0|1|2"]
-    assert names(folds_of(whole, "disjoint", split="validation")) == ["0||1"]
-    assert names(folds_of(whole, "disjoint", view("abc", ["x", "validation", "train"]))) == [
-        "2|1|2"
-    ]
-    assert names(folds_of(whole, "disjoint", view("abc", ["x", "validation", "y"]))) == ["02|1|2"]
+        assert folds_of(whole, "disjoint", train_on=recorded("abc", splits)) == [fold]
     with pytest.raises(mixsnr.InputError, match="no split 'tset'"):
         folds_of(whole, "disjoint", split="tset")
-    assert names(folds_of(whole, "disjoint", threshold="tune")) == ["0|1|2"]
+    assert folds_of(whole, "disjoint", threshold="tune") == ["0|1|2"]
     with pytest.raises(mixsnr.InputError, match="tuning needs a validation split"):
         folds_of(whole, "disjoint", split="validation", threshold="tune")
 
 
-def test_groups_stay_whole_and_the_largest_are_placed_first():
-    assert names(folds_of(view("abbc"), "leave-one-group-out")) == ["123||0", "03||12", "012||3"]
-    assert names(folds_of(view("abcc"), "k-fold", folds=2)) == ["01||23", "23||01"]
-    assert names(folds_of(view("abc"), "k-fold", folds=3, threshold="tune")) == [
-        "2|1|0",
-        "0|2|1",
-        "1|0|2",
-    ]
-    assert names(folds_of(view("abcd", "xxyy"), "k-fold", folds=2)) == ["23||01", "01||23"]
-    assert len(folds_of(view("abcdefg"), "k-fold")) == 5
+def test_groups_stay_whole_and_the_largest_are_placed_first(recorded):
+    assert folds_of(recorded("abbc"), "leave-one-group-out") == ["123||0", "03||12", "012||3"]
+    assert folds_of(recorded("abcc"), "k-fold", folds=2) == ["01||23", "23||01"]
+    tuned = folds_of(recorded("abc"), "k-fold", folds=3, threshold="tune")
+    assert tuned == ["2|1|0", "0|2|1", "1|0|2"]
+    assert folds_of(recorded("abcd", "xxyy"), "k-fold", folds=2) == ["23||01", "01||23"]
+    assert len(folds_of(recorded("abcdefg"), "k-fold")) == 5
 
 
-@pytest.mark.filterwarnings("error")
-def test_too_few_or_uneven_folds_are_said():
-    assert len(folds_of(view("aab"), "k-fold", folds=2)) == len(
-        folds_of(view("ab"), "leave-one-group-out")
-    )
-    assert len(folds_of(view("aaaabb"), "k-fold", folds=2)) == 2
-    for groups, count in (("abcd", None), ("aaab", 2), ("aaabbc", 3)):
-        with pytest.warns(mixsnr.MixsnrWarning, match="allow only"):
-            folds_of(view(groups), "k-fold", folds=count)
+@pytest.mark.parametrize(
+    ("groups", "options", "count", "is_said"),
+    [
+        ("aab", {"folds": 2}, 2, False),
+        ("ab", {"protocol": "leave-one-group-out"}, 2, False),
+        ("aaaabb", {"folds": 2}, 2, False),
+        ("abcd", {}, 4, True),
+        ("aaab", {"folds": 2}, 2, True),
+        ("aaabbc", {"folds": 3}, 3, True),
+    ],
+)
+def test_few_or_uneven_folds_are_said(recorded, groups, options, count, is_said):
+    models, results = spy_on(recorded(groups), **{"protocol": "k-fold"} | options)
+    assert len(models) == count
+    assert any("allow only" in note for note in notes_of(results)) == is_said
+
+
+def test_too_few_groups_for_the_folds_are_refused(recorded):
     for groups, count in (("aa", None), ("abb", 3)):
         with pytest.raises(mixsnr.InputError, match=f"too few.* {count or 'two or more'} f"):
-            folds_of(view(groups), "k-fold", folds=count)
+            folds_of(recorded(groups), "k-fold", folds=count)
 
 
-def test_blocks_are_fifths_and_random_frames_are_60_30_10():
-    tests = [fold.test[0].frames for fold in folds_of(view("a"), "blocks")]
-    assert tests == [slice(start, start + 2) for start in range(0, 10, 2)]
-    (fold,) = folds_of(view("abc"), "random-frames", seed=2**32 + 7)
-    ranks = np.random.RandomState(7).permutation(30).reshape(3, 10)
-    for parts, low, high in ((fold.train, 0, 18), (fold.test, 18, 27), (fold.validation, 27, 30)):
-        drawn = [rank for part in parts for rank in ranks[int(part.scene), part.frames]]
-        assert sorted(drawn) == list(range(low, high))
+def test_blocks_are_fifths(recorded):
+    corpus = recorded("a")
+    models, _ = spy_on(corpus, protocol="blocks")
+    assert np.array_equal([run for *_, (run,) in models], corpus[0].audio.reshape(5, 2 * RATE // 5))
 
 
-def test_which_mixtures_each_model_learns_from():
-    dry_0, dry_6, far_0, far_6 = settings = [Setting(c, s) for c in ("dry", "far") for s in (0, 6)]
+def test_random_frames_are_60_30_10(recorded):
+    corpus, given = recorded("abc"), []
+    ranks = np.random.RandomState(7).permutation(60).reshape(3, 20, 1)
+    rank_of = {example.audio.tobytes(): own for example, own in zip(corpus, ranks, strict=True)}
 
-    def plan(known=settings, **options):
-        return training_plan(settings, known, EvalOptions(**options))
+    class Spy:
+        hop_s = length_s = 0.1
 
-    assert plan() == [(settings, settings)]
-    assert plan(train_condition=("far",)) == [([far_0, far_6], settings)]
-    assert plan(train_snr=[6]) == [([dry_6, far_6], settings)]
-    assert plan(train_snr="matched", train_condition=("dry",)) == [
-        ([dry_0], [dry_0, far_0]),
-        ([dry_6], [dry_6, far_6]),
+        def features(self, audio, sample_rate):
+            return rank_of[audio.tobytes()]
+
+        def fit_frames(self, features, targets):
+            given.append(sorted(features[:, 0]))
+
+        def score_frames(self, features):
+            given.append(sorted(features[:, 0]))
+            return features[:, 0] / 60
+
+        def detect(self, audio, sample_rate):
+            raise AssertionError("random-frames scores features")
+
+    mixsnr.evaluate(corpus, Spy, protocol="random-frames", seed=2**32 + 7, threshold="tune")
+    assert given == [list(range(36)), list(range(54, 60)), list(range(36, 54))]
+
+
+def test_which_mixtures_each_model_learns_from(clips, recorded):
+    top = "snr_db = [0, 6]\nsplits = { train = 0.5, test = 0.5 }"
+    recipe = write_recipe(clips, top=f"{top}\n[conditions.dry]\n[conditions.far]\nlowpass_hz = 900")
+    corpus, every = mixsnr.build(recipe, clips / "c"), ["dry0", "dry6", "far0", "far6"]
+
+    def plan(**options):
+        models, _ = spy_on(corpus, lambda e: f"{e.condition}{e.snr_db:g}", **options)
+        return [(train, run) for train, _, run in models]
+
+    assert plan() == [(every, every)]
+    assert plan(train_condition="far") == [(["far0", "far6"], every)]
+    assert plan(train_snr=[6]) == [(["dry6", "far6"], every)]
+    assert plan(train_snr="matched", train_condition="dry") == [
+        (["dry0"], ["dry0", "far0"]),
+        (["dry6"], ["dry6", "far6"]),
     ]
+    imported = recorded("a")
     for options, message in (
         ({"train_snr": [3]}, r"at 3 dB \(SNRs: 0, 6\)"),
-        ({"train_snr": [3], "known": [Setting("", None)]}, "none are set"),
-        ({"train_condition": ("fra",)}, "no 'fra'.*far"),
-        ({"train_condition": ("far",), "known": [Setting("", 0)]}, "It has none"),
+        ({"train_snr": [3], "train_on": imported}, "none are set"),
+        ({"train_condition": "fra"}, "no 'fra'.*far"),
+        ({"train_condition": "far", "train_on": imported}, "It has none"),
     ):
         with pytest.raises(mixsnr.InputError, match=message):
             plan(**options)

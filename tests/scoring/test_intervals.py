@@ -6,7 +6,7 @@ from scipy import stats
 from support import oracle, write_recipe
 
 import mixsnr
-from mixsnr.scoring.metrics.intervals import Crossed, Estimate, Jackknife, membership
+from mixsnr.scoring.intervals import Crossed, Estimate, Jackknife, membership
 
 
 def jackknife(figure, items, units):
@@ -129,7 +129,10 @@ def test_the_variance_of_crossed_units_worked_by_hand():
         crossed = Crossed(*map(np.array, (speakers, strata, sizes)))
         resampling = Jackknife(membership(np.array([0, 0, 1, 1])), [crossed])
         total, count = resampling.sums(np.c_[np.multiply(values, sizes), sizes]).T
-        low, high = resampling.interval(mean := np.average(values, weights=sizes), total / count)
+        mean = np.average(values, weights=sizes)
+        _, low, high = (
+            Estimate(mean, total / count, resampling.ends, (-99, 99)).columns("x").values()
+        )
         assert (low + high) / 2 == pytest.approx(mean)
         return (high - low) / 2 / stats.t.ppf(0.975, 1)
 
@@ -152,7 +155,7 @@ def test_many_even_units_get_students_t_and_one_that_dominates_gets_less_freedom
         values = np.array(values, dtype=float)
         resampling = Jackknife(membership(np.arange(len(values))))
         means = resampling.sums(values[:, None])[:, 0] / (len(values) - 1)
-        columns = Estimate(values.mean(), means, resampling, (-99, 99)).columns("x")
+        columns = Estimate(values.mean(), means, resampling.ends, (-99, 99)).columns("x")
         return (columns["x_high"] - columns["x"]) / stats.sem(values)
 
     assert t_used([0, 1] * 5) == pytest.approx(stats.t.ppf(0.975, 9))

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mixsnr.scoring.metrics.intervals import Crossed, Estimate, Jackknife, membership
+from mixsnr.scoring.intervals import Crossed, Estimate, Jackknife, membership
+
+
+def interval(jackknife, value, resampled):
+    columns = Estimate(value, resampled, jackknife.ends, (-999, 999)).columns("x")
+    return columns["x_low"], columns["x_high"]
 
 
 def replaced(values, sizes, strata, owners, left_out):
@@ -47,16 +52,16 @@ def test_the_spread_is_taken_about_its_own_mean_and_each_variance_gets_its_own_t
     crossed = Crossed(np.array([0, 1] * 3), np.zeros(6, dtype=int), np.ones(6))
     jackknife = Jackknife(membership(np.arange(6) // 2), [crossed, crossed])
     main, first, second = [1, 2, 6], [3, -3, *[1] * 6], [2, -2, *[0.5] * 6]
-    low, high = jackknife.interval(10, 10.0 + np.array(main + first + second))
+    low, high = interval(jackknife, 10, 10.0 + np.array(main + first + second))
     # 2/3 of (4 + 1 + 9) from three backgrounds. Then 18 − 6 and 8 − 1.5, each from two speakers.
     squared = stats.t.ppf(0.975, 2) ** 2 * 28 / 3 + stats.t.ppf(0.975, 1) ** 2 * 18.5
     assert [low, high] == pytest.approx([10 - squared**0.5, 10 + squared**0.5])
-    assert np.isnan(jackknife.interval(10, np.array([np.nan, 2, 6, *first, *second]))).all()
+    assert np.isnan(interval(jackknife, 10, np.array([np.nan, 2, 6, *first, *second]))).all()
 
 
 def test_a_figure_that_is_undefined_without_one_unit_has_no_interval():
     jackknife = Jackknife(membership(np.arange(3)))
-    assert np.isnan(jackknife.interval(0.5, np.array([0.4, np.nan, 0.6]))).all()
+    assert np.isnan(interval(jackknife, 0.5, np.array([0.4, np.nan, 0.6]))).all()
 
 
 @pytest.mark.parametrize(
@@ -72,5 +77,5 @@ def test_a_figure_that_is_undefined_without_one_unit_has_no_interval():
 )
 def test_a_share_has_its_interval_on_the_arcsine_scale(value, half_width, expected):
     step = half_width / stats.t.ppf(0.975, 1)
-    estimate = Estimate(value, value + np.array([-step, step]), Jackknife(membership(np.arange(2))))
+    estimate = Estimate(value, value + np.array([-step, step]), np.array([2]))
     assert list(estimate.columns("x").values()) == pytest.approx([value, *expected])

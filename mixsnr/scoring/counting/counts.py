@@ -14,7 +14,7 @@ from mixsnr.detectors.api import Candidates, Decision, ListedEvents, Prediction
 from mixsnr.scoring.corpus_view import Part
 from mixsnr.scoring.counting.reference import Reference
 from mixsnr.scoring.counting.scenes import SceneTimeline
-from mixsnr.scoring.metrics.frame import FRAME_COUNTS, ratio
+from mixsnr.scoring.metrics import FRAME_COUNTS, ratio
 
 
 class FramePredictions:

@@ -10,8 +10,8 @@ from mixsnr.detectors.api import Target
 from mixsnr.labels.api import fold
 from mixsnr.options import EvalOptions
 from mixsnr.scoring.corpus_view import Part
-from mixsnr.scoring.counting.events import EventRules, TrueEvents
 from mixsnr.scoring.counting.scenes import SceneTimeline
+from mixsnr.scoring.events import EventRules, TrueEvents
 
 
 class Reference:

@@ -11,7 +11,7 @@ from mixsnr.corpus.api import CorpusKind, SourceRow
 from mixsnr.recipe.api import linked_groups
 from mixsnr.scoring.api import Intervals
 from mixsnr.scoring.counting.scenes import SceneTimeline
-from mixsnr.scoring.metrics.intervals import Crossed, Jackknife
+from mixsnr.scoring.intervals import Crossed, Jackknife
 
 ROOMS = 2
 """The `Jackknife.factor` of measured rooms."""

@@ -62,14 +62,12 @@ from mixsnr.scoring.api import (
     resamples,
     shareable,
 )
-from mixsnr.scoring.counting.events import EventRules, TrueEvents
-from mixsnr.scoring.counting.segments import SegmentCounts, Segments
-from mixsnr.scoring.counting.thresholds import Sweep
-from mixsnr.scoring.counting.totals import Totals, add_up, macro_average
+from mixsnr.scoring.events import EventRules, SegmentCounts, Segments, TrueEvents
+from mixsnr.scoring.intervals import Jackknife, Totals, add_up, macro_average, membership
 from mixsnr.scoring.label_files.classes import Scored, classes_to_score
 from mixsnr.scoring.label_files.inputs import Inputs, read_inputs
-from mixsnr.scoring.metrics.catalogue import MAIN_OF_LABELS
-from mixsnr.scoring.metrics.intervals import Jackknife, membership
+from mixsnr.scoring.metrics import MAIN_OF_LABELS
+from mixsnr.scoring.thresholds import Sweep
 
 _SAMPLE_RATE = 1_000_000
 
@@ -262,7 +260,7 @@ def _totals(
     by_file = {}
     for label, own in classes.items():
         of_segments[label] = segments.count(own.truth, own.detected)
-        by_file[label] = own.truth.count(own.detected) | of_segments[label].counts
+        by_file[label] = own.truth.count(own.detected) | of_segments[label].by_file
 
     def over(labels: list[str]) -> Totals:
         sums: Row = {
@@ -271,7 +269,7 @@ def _totals(
         sums["segment_errors"] = segments.errors([of_segments[label] for label in labels])
         for name in () if inputs.durations_s else ("segment_tn", "hours", "no_target_hours"):
             sums[name] = sums[name] * math.nan
-        return add_up(list(sums), np.column_stack(list(sums.values())).astype(float), jackknife)
+        return add_up(sums, jackknife)
 
     by_label = {label: over([label]) for label in classes if label}
     averages = {MICRO: over(list(classes))}

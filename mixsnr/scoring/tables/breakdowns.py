@@ -13,7 +13,7 @@ from mixsnr.scoring.api import Row
 from mixsnr.scoring.corpus_view import CorpusView, Setting
 from mixsnr.scoring.counting.counts import FramePredictions
 from mixsnr.scoring.counting.reference import Reference
-from mixsnr.scoring.metrics.frame import ratio
+from mixsnr.scoring.metrics import ratio
 
 _SNR_EDGES_DB = np.array([-np.inf, -10, -5, 0, 5, 10, 15, 20, 30, 40, np.inf])
 _WORST = 10
@@ -87,7 +87,8 @@ def _misses(setting: Setting, answers: FramePredictions) -> list[_Error]:
 
 def _alarms(setting: Setting, answers: FramePredictions) -> list[_Error]:
     reference = answers.reference
-    spans = reference.events.false_alarms(answers.events())
+    spans = answers.events()
+    spans = spans[reference.events.are_false(spans)]
     peaks, lengths = _peaks(reference, answers, spans), spans[:, 1] - spans[:, 0]
     worst = np.lexsort((-lengths, -peaks))[:_WORST]
     return [_Error((-peaks[i], -lengths[i]), setting, spans[i]) for i in worst]

@@ -8,14 +8,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mixsnr.audio.api import expand_ranges
+from mixsnr.scoring import roc
 from mixsnr.scoring.corpus_view import Setting
 from mixsnr.scoring.counting.counts import FramePredictions
 from mixsnr.scoring.counting.reference import Reference
-from mixsnr.scoring.counting.totals import Totals, add_up
 from mixsnr.scoring.counting.units import ROOMS, SceneSet
-from mixsnr.scoring.metrics import roc
-from mixsnr.scoring.metrics.frame import FRAME_COUNTS
-from mixsnr.scoring.metrics.intervals import Estimate
+from mixsnr.scoring.intervals import Estimate, Totals, add_up
+from mixsnr.scoring.metrics import FRAME_COUNTS
 
 
 class Counts:
@@ -71,7 +70,11 @@ class Counts:
     def totals(self, settings: Sequence[Setting], scenes: SceneSet) -> Totals:
         values = np.sum([self._values[setting][scenes.cells] for setting in settings], axis=0)
         mixtures = np.sum([self._predictions[own].reference.in_scenes for own in settings], axis=0)
-        totals = add_up(self._names, values, scenes.resampling, mixtures_each=int(mixtures.max()))
+        totals = add_up(
+            dict(zip(self._names, values.T, strict=True)),
+            scenes.resampling,
+            repeats=int(mixtures.max()),
+        )
         estimates = totals.estimates | {"auc": self._auc(settings, scenes)}
         measured = self._reference.timeline.corpus.description.measured_room_conditions
         if all(setting.condition not in measured for setting in settings):
@@ -91,4 +94,6 @@ class Counts:
             roc.binned_auc(*np.split(sums, 2, axis=-1)[::-1])
             for sums in (histograms.sum(axis=0), scenes.resampling.sums(histograms))
         )
-        return Estimate(float(exact), (resampled + (exact - binned)).clip(0, 1), scenes.resampling)
+        return Estimate(
+            float(exact), (resampled + (exact - binned)).clip(0, 1), scenes.resampling.ends
+        )

@@ -10,7 +10,7 @@ from mixsnr.labels.api import BACKGROUND
 from mixsnr.scoring.api import Row
 from mixsnr.scoring.counting.counts import FramePredictions
 from mixsnr.scoring.counting.reference import Reference
-from mixsnr.scoring.metrics.frame import ratio
+from mixsnr.scoring.metrics import ratio
 
 
 class OriginFrames:

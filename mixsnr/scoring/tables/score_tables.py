@@ -16,7 +16,7 @@ from mixsnr.scoring.api import is_score_table
 from mixsnr.scoring.corpus_view import Setting
 from mixsnr.scoring.detector_run import DetectorRun
 from mixsnr.scoring.experiment import Experiment
-from mixsnr.scoring.metrics.psds import psds
+from mixsnr.scoring.psds import psds
 
 
 def _score_tables(

@@ -1,6 +1,7 @@
 """Turn one detector's run into rows of the result tables."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,17 @@ from mixsnr.detectors.api import Candidates, agreement
 from mixsnr.labels.api import MACRO
 from mixsnr.scoring.api import ALL, DIFFERENCES, Paired, Row, differences, resamples
 from mixsnr.scoring.corpus_view import Setting
-from mixsnr.scoring.counting.thresholds import Sweep
-from mixsnr.scoring.counting.totals import Totals, macro_average
 from mixsnr.scoring.counting.units import SceneSet
 from mixsnr.scoring.detector_run import DetectorRun
 from mixsnr.scoring.experiment import Experiment
-from mixsnr.scoring.metrics.frame import half_sensitivity_snr_db
-from mixsnr.scoring.metrics.intervals import mean_of
-from mixsnr.scoring.metrics.roc import roc_points
+from mixsnr.scoring.intervals import Totals, macro_average, mean_of
+from mixsnr.scoring.roc import roc_points
 from mixsnr.scoring.tables import breakdowns
 from mixsnr.scoring.tables.excerpts import error_excerpts, scene_excerpts
 from mixsnr.scoring.tables.grouping import Counts
 from mixsnr.scoring.tables.origins import OriginFrames
 from mixsnr.scoring.tables.score_tables import psds_by_label
+from mixsnr.scoring.thresholds import Sweep
 
 
 class Tabulator:
@@ -206,3 +205,13 @@ def _over_snrs(by_setting: dict[Setting, Totals]) -> Row:
     by_snr = sensitivities.groupby(level=0).mean()  # every condition has the same target frames
     crossing_db = half_sensitivity_snr_db(by_snr.index.to_numpy(), by_snr.to_numpy())
     return mean_mcc.columns("mean_mcc") | {"sen50_snr_db": crossing_db}
+
+
+def half_sensitivity_snr_db(snrs_db: Any, sensitivities: Any) -> float:
+    """Where SEN last rises through 50%, by linear interpolation; NaN if it never does."""
+    points = sorted(zip(np.ravel(snrs_db), np.ravel(sensitivities), strict=True))
+    finite = [(snr_db, sen) for snr_db, sen in points if np.isfinite(snr_db)]
+    for (low_db, low), (high_db, high) in reversed(list(pairwise(finite))):
+        if low < 0.5 <= high:
+            return float(low_db + (0.5 - low) / (high - low) * (high_db - low_db))
+    return np.nan

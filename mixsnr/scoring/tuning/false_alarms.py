@@ -20,10 +20,10 @@ from mixsnr.files.api import plain_table
 from mixsnr.labels.api import Event, fold
 from mixsnr.options import EvalOptions, PathLike
 from mixsnr.scoring.api import duration, threshold_name, written
-from mixsnr.scoring.counting.events import EventRules, TrueEvents
-from mixsnr.scoring.counting.thresholds import Sweep
-from mixsnr.scoring.metrics.catalogue import METRICS
+from mixsnr.scoring.events import EventRules, TrueEvents
+from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.predicting import ByTarget, Predictor
+from mixsnr.scoring.thresholds import Sweep
 from mixsnr.scoring.tuning.validation import Tuned, Validation
 
 _ALARMS_TO_DRAW_FOR = 10
@@ -56,10 +56,10 @@ def tune_false_alarms(
     for target, against in labels.items():
         predictions = [by_target[target] for by_target in answers]
         together = _sweep([*stored, *drawn], predictions, against, options)
-        ceiling = together.ceiling(per_hour)
+        ceiling = together.highest_exceeding(per_hour)
         if drawn:
             alone = _sweep(stored, predictions[: len(stored)], against, options)
-            ceiling = max(ceiling, alone.ceiling(per_hour))
+            ceiling = max(ceiling, alone.highest_exceeding(per_hour))
         threshold = together.most_sensitive(above=ceiling)
         tuned[target] = Tuned(
             threshold=threshold,
@@ -98,7 +98,10 @@ def _thresholds_between(sweep: Sweep, tuned: float, best: float) -> str:
 def _causes(sweep: Sweep, examples: list[Example], ceiling: float) -> str:
     """List the clips behind the false alarms that keep the threshold so high."""
     causes = Counter[str]()
-    for file, onset_s, offset_s in sweep.false_alarms(ceiling):
+    spans, timeline = sweep.false_alarms(ceiling), sweep._truth.timeline
+    for file, (onset_s, offset_s) in zip(
+        timeline.file_of(spans), timeline.times_s(spans), strict=True
+    ):
         example = examples[file]
         sounding = [
             (min(offset_s, event.offset_s) - max(onset_s, event.onset_s), f"{clip} ({event.label})")

@@ -9,8 +9,8 @@ from mixsnr.errors import InputError, listing
 from mixsnr.options import EvalOptions
 from mixsnr.scoring.counting.reference import Reference
 from mixsnr.scoring.counting.scenes import SceneTimeline
-from mixsnr.scoring.metrics.frame import best_threshold
 from mixsnr.scoring.predicting import Predictor
+from mixsnr.scoring.thresholds import best_threshold
 from mixsnr.scoring.tuning.false_alarms import tune_false_alarms
 from mixsnr.scoring.tuning.validation import Tuned, Validation
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixsnr.scoring.metrics.frame import ratio
+from mixsnr.scoring.metrics import ratio
 
 _QUANTILES = 48
 

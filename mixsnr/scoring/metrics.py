@@ -1,0 +1,233 @@
+"""Every metric, declared once. Files, intervals, tables and plots all read it from here.
+
+A metric is given wherever all of its counts are taken, so a new one needs only its entry. Counts
+are summed first and divided last, in floating point, so that billions do not overflow. An
+undefined value is NaN, which is written as an empty cell.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv, gammaincinv
+
+FRAME_COUNTS = ("tp", "fp", "tn", "fn")
+_EVENT_COUNTS = ("event_tp", "event_fp", "event_fn")
+_INTERSECTION_COUNTS = ("intersection_tp", "intersection_fp", "intersection_fn")
+WRITTEN_COUNTS = (
+    *(*FRAME_COUNTS, "ignored", "ignored_targets"),
+    *(f"segment_{count}" for count in (*FRAME_COUNTS, "ignored")),
+    *(*_EVENT_COUNTS, "event_ignored"),
+    *("true_events", "detected_events", "false_alarms", "no_target_hours"),
+)
+"""The counts that stand in the files beside the metrics."""
+
+
+def ratio(part: ArrayLike, whole: ArrayLike) -> np.ndarray:
+    """Return part / whole, or NaN where the whole is 0."""
+    whole = np.asarray(whole, dtype=np.float64)
+    return np.asarray(part, dtype=np.float64) / np.where(whole > 0, whole, np.nan)
+
+
+def _share(part: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    return ratio(part, part + rest)
+
+
+def _f1(tp: np.ndarray, fp: np.ndarray, fn: np.ndarray) -> np.ndarray:
+    return _share(2 * tp, fp + fn)
+
+
+def matthews(tp: np.ndarray, fp: np.ndarray, tn: np.ndarray, fn: np.ndarray) -> np.ndarray:
+    """Return the MCC. It is 0 if either side is all of one kind, and NaN if `tn` is unknown."""
+    tp, fp, tn, fn = (np.asarray(count, dtype=np.float64) for count in (tp, fp, tn, fn))
+    margins = np.sqrt((tp + fp) * (tp + fn)) * np.sqrt((tn + fp) * (tn + fn))
+    correlation = np.clip(np.nan_to_num(ratio(tp * tn - fp * fn, margins)), -1, 1)
+    return np.where(np.isnan(tn), np.nan, correlation)
+
+
+def _poisson_interval(count: float, hours: float) -> tuple[float, float]:
+    """Return the exact 95% interval of a rate (Garwood, 1936)."""
+    low = gammaincinv(count, 0.025) if count else 0
+    return low / hours, gammaincinv(count + 1, 0.975) / hours
+
+
+def _binomial_interval(hits: float, trials: float) -> tuple[float, float]:
+    """Return the exact 95% interval of a share (Clopper and Pearson, 1934)."""
+    low = betaincinv(hits, trials - hits + 1, 0.025) if hits else 0
+    return low, betaincinv(hits + 1, trials - hits, 0.975) if hits < trials else 1
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    """Its column in the files."""
+    heading: str
+    """What stands above its column in a table, or on an axis."""
+    title: str
+    """What stands above its plot."""
+    formula: Callable[..., np.ndarray] | None = None
+    """A function of the counts, in their order. A metric without one comes from the scores."""
+    counts: tuple[str, ...] = ()
+    _: KW_ONLY
+    bounds: tuple[float, float] = (0, 1)
+    narrowest: Callable[..., tuple[float, float]] | None = None
+    """A function that gives the interval for independent events, which its own must contain.
+
+    It keeps a test with no false alarm, or no miss, from claiming that there would never be one.
+    """
+    lower_is_better: bool = False
+    needs_targets: bool = True
+    """Whether it says nothing about audio that holds no target."""
+    printed: bool = True
+    """Whether it is among the figures over all SNRs that the terminal and the report show."""
+    phrase: str = ""
+    """How a sentence gives it, with {} for the number. By default the number follows `heading`."""
+    only_beside: str = ""
+    """Another metric, without which this one misleads."""
+
+    @property
+    def short_heading(self) -> str:
+        """The heading for a table that must fit a terminal."""
+        return self.heading.replace(" seconds", " s").replace(" per hour", "/h")
+
+    @property
+    def is_fraction(self) -> bool:
+        return self.bounds[1] == 1
+
+
+def _error_rate(name: str, heading: str, title: str, **options: Any) -> Metric:
+    """Declare a number of errors for each hour or file."""
+    usual: dict[str, Any] = {"bounds": (0, math.inf), "needs_targets": False}
+    return Metric(name, heading, title, ratio, lower_is_better=True, **usual | options)
+
+
+_OF_FRAMES = (
+    Metric("sen", "SEN", "Sensitivity", _share, ("tp", "fn")),
+    Metric("spe", "SPE", "Specificity", _share, ("tn", "fp"), needs_targets=False),
+    Metric("mcc", "MCC", "Matthews correlation", matthews, FRAME_COUNTS, bounds=(-1, 1)),
+    Metric(
+        "acc",
+        "accuracy",
+        "Accuracy",
+        lambda tp, fp, tn, fn: _share(tp + tn, fp + fn),
+        FRAME_COUNTS,
+        needs_targets=False,
+        printed=False,
+    ),
+    Metric("ppv", "PPV", "Precision", _share, ("tp", "fp"), printed=False),
+    Metric("npv", "NPV", "Negative predictive value", _share, ("tn", "fn"), printed=False),
+    Metric("f1", "F1", "Frame F1", _f1, ("tp", "fp", "fn"), printed=False),
+)
+_OF_SEGMENTS = tuple(  # `score` has no frames, and gives their metrics for segments
+    replace(
+        metric,
+        name="segment_" + metric.name.replace("ppv", "precision"),
+        heading=f"segment {metric.heading}",
+        title=f"{metric.title.removeprefix('Frame ')} of segments",
+        counts=tuple(f"segment_{count}" for count in metric.counts),
+    )
+    for metric in _OF_FRAMES
+)
+_OTHERS = (
+    Metric("auc", "AUC", "Area under the ROC curve"),
+    Metric("event_f1", "event F1", "Event F1", _f1, _EVENT_COUNTS),
+    _error_rate(
+        "false_alarms_per_hour",
+        "false alarms per hour",
+        "False alarms",
+        counts=("false_alarms", "hours"),
+        narrowest=_poisson_interval,
+        phrase="{} false alarms per hour",
+        # A detector that never stops makes one detection, which touches a target.
+        only_beside="false_alarm_s_per_hour",
+    ),
+    _error_rate(
+        "false_alarm_s_per_hour",
+        "false-alarm seconds per hour",
+        "Time in false alarms",
+        counts=("false_alarm_s", "hours"),
+        bounds=(0, 3600),
+        phrase="{} s per hour wrongly detected",
+    ),
+    _error_rate(
+        "count_error",
+        "count error per file",
+        "Error in the count of events",
+        counts=("miscounted", "files"),
+        phrase="count error {} events per file",
+    ),
+    Metric("intersection_f1", "intersection F1", "Intersection F1", _f1, _INTERSECTION_COUNTS),
+    Metric("psds1", "PSDS1", "PSDS, scenario 1"),
+    Metric("psds2", "PSDS2", "PSDS, scenario 2"),
+    Metric(
+        "event_precision",
+        "event precision",
+        "Event precision",
+        _share,
+        ("event_tp", "event_fp"),
+        printed=False,
+    ),
+    Metric(
+        "event_recall",
+        "event recall",
+        "Event recall",
+        _share,
+        ("event_tp", "event_fn"),
+        printed=False,
+    ),
+    Metric(
+        "segment_error_rate",
+        "segment ER",
+        "Segment error rate",
+        lambda errors, tp, fn: ratio(errors, tp + fn),
+        ("segment_errors", "segment_tp", "segment_fn"),
+        bounds=(0, math.inf),
+        lower_is_better=True,
+    ),
+    Metric(
+        "event_sen",
+        "event SEN",
+        "Event sensitivity",
+        ratio,
+        ("found_events", "true_events"),
+        narrowest=_binomial_interval,
+    ),
+    _error_rate(
+        "no_target_false_alarms_per_hour",
+        "false alarms per hour without targets",
+        "False alarms without targets",
+        counts=("no_target_false_alarms", "no_target_hours"),
+        narrowest=_poisson_interval,
+        only_beside="false_alarm_s_per_hour",
+    ),
+)
+METRICS = {metric.name: metric for metric in (*_OF_FRAMES, *_OTHERS, *_OF_SEGMENTS)}
+
+MAIN_METRICS = ("sen", "spe", "mcc")
+"""The columns of the table by SNR. The last one ranks the detectors."""
+MAIN_WITHOUT_TARGETS = ("spe", "false_alarm_s_per_hour", "false_alarms_per_hour")
+"""The columns of that table when the scored scenes hold no target."""
+MAIN_OF_LABELS = (
+    *("event_f1", "segment_f1", "segment_sen", "segment_spe", "segment_mcc"),
+    "segment_error_rate",
+)
+"""The columns of the table of `score`. The first one ranks the detectors."""
+ONLY_WITH_EVENT_COUNTS = ("event_sen", "no_target_false_alarms_per_hour")
+"""These are printed with their intervals, beside the numbers of true and detected events."""
+
+
+def compute(counts: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Return every metric whose counts are given. Each count may be a number or an array."""
+    return {
+        metric.name: metric.formula(*(np.asarray(counts[n], np.float64) for n in metric.counts))
+        for metric in METRICS.values()
+        if metric.formula is not None and all(name in counts for name in metric.counts)
+    }
+
+
+def metric_of(column: str) -> Metric | None:
+    """Return the metric that a column holds, as it is, as a mean over SNRs or as a difference."""
+    return METRICS.get(column.removeprefix("mean_").removesuffix("_diff"))
