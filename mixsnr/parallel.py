@@ -244,6 +244,7 @@ def _start_worker(job: Job | bytes, stop_signal: Connection, parents_end: Any) -
     global _worker
     if parents_end is not None:  # it was forked
         parents_end.close()
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the parent passes it on
         gc.freeze()  # collecting the parent's objects would copy all their pages
         if torch := sys.modules.get("torch"):
             torch.set_num_threads(1)

@@ -123,10 +123,12 @@ def cli(capsys, monkeypatch):
     def run(*arguments):
         capsys.readouterr()
         monkeypatch.setattr(sys, "argv", ["mixsnr", *map(str, arguments)])
-        handler = signal.getsignal(signal.SIGTERM)
+        stops = {signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)}
+        handlers = {number: signal.getsignal(number) for number in stops}
         with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
             main()
-        signal.signal(signal.SIGTERM, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
         out, err = capsys.readouterr()
         return SimpleNamespace(status=stop.value.code or 0, out=out, err=err)
 

@@ -11,20 +11,18 @@ from typing import Annotated
 
 import typer
 
-from mixsnr.cli.commands import corpora, detectors, results
-from mixsnr.cli.help import Command, summary
-from mixsnr.cli.pipes import surviving_closed_pipes
-from mixsnr.cli.terminal import print_error, print_warnings
+from mixsnr.cli import corpora, detectors, results
+from mixsnr.cli.flags import CommandWithoutRepeats
+from mixsnr.cli.terminal import print_message, print_warnings
 from mixsnr.errors import InputError, MixsnrError
 from mixsnr.version import __version__
 
-# Plain help: rich would double the time that --help takes.
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    rich_markup_mode="rich",
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 
 
@@ -67,11 +65,11 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "export": corpora.export,
 }
 for _name, _function in _COMMANDS.items():
-    app.command(_name, cls=Command, short_help=summary(_function))(_function)
+    app.command(_name, cls=CommandWithoutRepeats)(_function)
 
 
 def _fail(message: object, status: int) -> None:
-    print_error(message)
+    print_message("error:", message, "red")
     sys.exit(status)
 
 
@@ -83,12 +81,10 @@ def main() -> None:
     print_warnings()
     # At the usual 700, the collector goes through a large plan or manifest over and over.
     gc.set_threshold(20_000)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with surviving_closed_pipes():
-        _run()
-
-
-def _run() -> None:
+    # Being killed, or losing the terminal, tidies up as Ctrl-C does. nohup still works.
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        if signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
     try:
         app(prog_name="mixsnr")
     except InputError as error:
@@ -98,11 +94,8 @@ def _run() -> None:
     except MemoryError:
         _fail("out of memory. For long mixtures, give the detector a detect_chunks method.", 1)
     except OSError as error:
-        place = (
-            f"{os.fsdecode(error.filename)}: "
-            if isinstance(error.filename, str | os.PathLike)
-            else ""
-        )
+        named = isinstance(error.filename, str | os.PathLike)
+        place = f"{os.fsdecode(error.filename)}: " if named else ""
         full = error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
         remedy = "Make room on the disk" if full else "Put that right"
         _fail(f"{place}{error.strerror or error}. {remedy}, then run the same command again.", 1)

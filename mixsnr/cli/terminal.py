@@ -1,46 +1,39 @@
-"""Text on a terminal: wrapped at spaces, and in colour. In a pipe it is plain and unbroken."""
+"""Print results, warnings and errors.
+
+On a terminal, text is wrapped and in colour. In a pipe it is plain, with a sentence on one line.
+"""
 
 import contextlib
 import os
 import shlex
-import shutil
 import subprocess
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any
 
+from rich.console import Console
+from rich.text import Text
+
+import mixsnr
 from mixsnr.errors import Caveat, InputError, MixsnrWarning, library_message
-from mixsnr.files.markup import Style, printable, styled, wrapped
+from mixsnr.files.markup import printable
 from mixsnr.files.paths import without_local_paths
 
-if TYPE_CHECKING:
-    from mixsnr.scoring.api import Results
+
+class Terminal(Console):
+    """A console that lets the command finish when its reader, such as `head`, has gone."""
+
+    def on_broken_pipe(self) -> None:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
 
 
-def width_of(stream: TextIO) -> int | None:
-    """None unless it is a terminal."""
-    if not stream.isatty():
-        return None
-    try:
-        columns = os.get_terminal_size(stream.fileno()).columns
-    except (OSError, ValueError):
-        columns = 0
-    return columns or shutil.get_terminal_size().columns
-
-
-def _has_colour(stream: TextIO) -> bool:
-    # Windows' old console prints the codes as they are; its newer terminals announce themselves.
-    capable = os.name != "nt" or bool({"WT_SESSION", "TERM", "TERM_PROGRAM"} & set(os.environ))
-    wanted = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    return stream.isatty() and capable and wanted
-
-
-def say(text: str, *, file: TextIO | None = None) -> None:
-    """Print sentences. Tables, and commands to be copied, are for `print`."""
-    stream = file or sys.stdout
-    print(wrapped(text, width_of(stream)), file=stream)
+def say(text: str | Text, *, wrap: bool = True, file: Any = None) -> None:
+    """Print text as it is. Turn `wrap` off for a table, or for a command that will be copied."""
+    terminal = Terminal(file=file or sys.stdout)
+    text = Text(text) if isinstance(text, str) else text
+    terminal.print(text, soft_wrap=not (wrap and terminal.is_terminal))
 
 
 def command_line(*words: object) -> str:
@@ -52,7 +45,11 @@ def command_line(*words: object) -> str:
     return subprocess.list2cmdline(texts) if os.name == "nt" else shlex.join(texts)
 
 
-def run_and_print(function: Callable[..., "Results"], *arguments: Any, **keywords: Any) -> None:
+def suggest_next(*words: object) -> None:
+    say("Next: " + command_line("mixsnr", *words), wrap=False)
+
+
+def run_and_print(function: Callable[..., "mixsnr.Results"], *inputs: Any, **keywords: Any) -> None:
     """Call a function that makes results, and print them even if they could not be written."""
     from mixsnr.scoring.api import PRIVATE_FOLDER
 
@@ -61,7 +58,7 @@ def run_and_print(function: Callable[..., "Results"], *arguments: Any, **keyword
         # What a detector prints is no part of the table.
         with _holding_caveats() as under_the_table, contextlib.redirect_stdout(sys.stderr):
             try:
-                results = function(*arguments, **keywords)
+                results = function(*inputs, **keywords)
             except (OSError, InputError) as error:
                 results = getattr(error, "results", None)
                 raise
@@ -72,30 +69,23 @@ def run_and_print(function: Callable[..., "Results"], *arguments: Any, **keyword
             _print_results(results, markdown=keywords["markdown"], latex=keywords["latex"])
     if folder := keywords.get("output"):
         private = f" Keep {folder / PRIVATE_FOLDER} to yourself, since it shows the test's labels."
-        print(
-            f"Wrote the tables to {folder}." + private * bool(results.record.key), file=sys.stderr
-        )
+        say(f"Wrote the tables to {folder}." + private * bool(results.record.key), file=sys.stderr)
 
 
-def _print_results(results: "Results", *, markdown: bool, latex: bool) -> None:
+def _print_results(results: "mixsnr.Results", *, markdown: bool, latex: bool) -> None:
     from mixsnr.report.api import as_text
 
     tables = [results.to_markdown()] if markdown else []
     tables += [results.to_latex()] if latex else []
-    plain = as_text(results, width=width_of(sys.stdout), colour=_has_colour(sys.stdout))
-    print("\n\n".join(tables or [plain]), flush=True)
+    terminal = Terminal()
+    width = terminal.width if terminal.is_terminal else None
+    plain = Text.from_ansi(as_text(results, width=width, colour=True))
+    say("\n\n".join(tables) or plain, wrap=False)
 
 
-def _print_message(label: str, message: object, style: Style) -> None:
-    lines = "\n".join(map(printable, f"{label} {message}".split("\n")))
-    text = wrapped(lines, width_of(sys.stderr), indent="  ")
-    if _has_colour(sys.stderr):
-        text = styled(label, Style.BOLD, style) + styled(text.removeprefix(label), style)
-    print(text, file=sys.stderr)
-
-
-def print_error(message: object) -> None:
-    _print_message("error:", message, Style.RED)
+def print_message(label: str, message: object, colour: str) -> None:
+    lines = "\n".join(map(printable, f" {message}".split("\n")))
+    say(Text.assemble((label, "bold"), lines, style=colour), file=sys.stderr)
 
 
 def print_warnings() -> None:
@@ -107,7 +97,7 @@ def print_warnings() -> None:
         text = str(message) if ours else library_message(str(message), category, filename)
         if text not in printed:
             printed.add(text)
-            _print_message("warning:", text, Style.YELLOW)
+            print_message("warning:", text, "yellow")
 
     warnings.showwarning = show  # type: ignore[assignment]
     warnings.simplefilter("default", MixsnrWarning)
@@ -115,9 +105,9 @@ def print_warnings() -> None:
 
 @contextlib.contextmanager
 def _holding_caveats() -> Iterator[set[str]]:
-    """Print caveats only at the end, and only those that were not added to the set.
+    """Print caveats only at the end, and only those that were not added to the yielded set.
 
-    The set is for those that will stand under a table. If the run fails, it stays empty.
+    The set is for the caveats that will stand under a table. If the run fails, it stays empty.
     """
     show, under_the_table = warnings.showwarning, set[str]()
     held = []

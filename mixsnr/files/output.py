@@ -67,6 +67,8 @@ class OutputKind:
 
 
 class OutputFolder:
+    """A folder that a command writes to. With `force`, it replaces an earlier run's files."""
+
     def __init__(self, path: Path, kind: OutputKind, *, force: bool) -> None:
         self.path, self._kind, self._force = path, kind, force
         self._sha256s: dict[tuple[object, ...], str] = {}
@@ -148,10 +150,14 @@ class OutputFolder:
             write_text(scratch / self._kind.record_name, text + "\n")
 
     def move_in(self, scratch: Path, *, last: str = "") -> None:
-        """The earlier files go first, so that the record is true wherever this is cut short."""
-        earlier, names = self.earlier(), all_files(scratch)
-        # Without a record, each file is replaced in one step.
-        for name in earlier if self._kind.name is not None else ():
+        """Replace the earlier run's files with those in `scratch`. It can resume if cut short.
+
+        The earlier files go first, and then the record moves in, so the record is always true.
+        An output with no record replaces each file in one step.
+        """
+        names = all_files(scratch)
+        earlier = self.earlier() if self._kind.record_name in names else {}
+        for name in earlier:
             (self.path / name).unlink()
         for name in sorted(names, key=lambda n: (n != self._kind.record_name, n == last)):
             move(scratch / name, self.path / name)
@@ -166,7 +172,7 @@ class OutputFolder:
         return {name for name in blocked if os.path.lexists(self.path / name)}
 
     def _sha256(self, name: str) -> str | None:
-        """A large corpus is checked before and after the work, but is read only once."""
+        """Return a file's checksum. It is kept, as a corpus is checked before and after the work."""
         if not os.path.isfile(path := self.path / name):
             return None
         if (state := file_state(path)) not in self._sha256s:
@@ -188,7 +194,7 @@ def checksums(folder: Path, names: Iterable[str]) -> Checksums:
 
 
 def unchanged_since(folder: Path, names: Iterable[str], last_written: str) -> list[str]:
-    """Without checksums, a file that is newer than the last of its run counts as edited."""
+    """List the files that are no newer than the last of their run, which suggests no edit."""
     until_s = (folder / last_written).stat().st_mtime + _CLOCK_SLACK_S
     present = (name for name in names if os.path.isfile(folder / name))
     return [name for name in present if (folder / name).stat().st_mtime <= until_s]
@@ -215,5 +221,5 @@ def nearest_existing(path: Path) -> Path:
 
 
 def _stays_inside(name: str) -> bool:
-    """A record may come from someone else, and must not reach outside its folder."""
+    """Return whether a path stays in its folder. A record may have come from someone else."""
     return not Path(name).anchor and ".." not in Path(name).parts

@@ -2,18 +2,16 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import mixsnr
 from mixsnr import options
 from mixsnr.cli.flags import output_option, with_flags
-from mixsnr.cli.terminal import command_line, say
+from mixsnr.cli.terminal import command_line, say, suggest_next
 from mixsnr.errors import plural
-
-if TYPE_CHECKING:
-    from mixsnr.corpus.api import CorpusData
+from mixsnr.files.markup import plain_table
 
 CorpusFolder = Annotated[Path, typer.Argument(metavar="CORPUS", help="A corpus's folder.")]
 
@@ -32,15 +30,15 @@ def init(
       mixsnr init my_study
     """
     for path in mixsnr.init(folder, **keywords):
-        print(f"Wrote {path}")
-    print("Next: " + command_line("mixsnr", "build", folder / "recipes" / "jogger.toml"))
+        say(f"Wrote {path}")
+    suggest_next("build", folder / "recipes" / "jogger.toml")
 
 
 @with_flags(options.BuildOptions)
 def build(
     recipe: Annotated[Path, typer.Argument(metavar="RECIPE", help="A TOML recipe.")],
     output: Annotated[
-        Path | None, output_option("Where to build.  [default: corpora/<recipe name>]")
+        Path | None, output_option("Where to build. The default is corpora/<recipe name>.")
     ] = None,
     **keywords: Any,
 ) -> None:
@@ -55,19 +53,19 @@ def build(
     """
     from mixsnr.corpus.api import size_text
 
-    data = mixsnr.build(recipe, output, **keywords)._data
+    corpus = mixsnr.build(recipe, output, **keywords)
     if keywords["dry_run"]:
-        _print_summary(data)
-        print(f"Disk space needed: up to {size_text(data.needed_bytes)}. Nothing was written.")
+        _print_summary(corpus)
+        say(f"Disk space needed: up to {size_text(corpus.needed_bytes)}. Nothing was written.")
     else:
-        _print_built(data)
+        _print_built(corpus)
 
 
 @with_flags(options.ImportOptions)
 def import_(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Recordings with their labels.")],
     output: Annotated[
-        Path | None, output_option("Where to put it.  [default: corpora/<folder name>]")
+        Path | None, output_option("Where to put it. The default is corpora/<folder name>.")
     ] = None,
     **keywords: Any,
 ) -> None:
@@ -83,14 +81,14 @@ def import_(
     corpus = mixsnr.import_recordings(folder, output, **keywords)
     why = "" if "sample_rate" in keywords else ", the highest among the recordings"
     say(f"The sample rate is {corpus.sample_rate} Hz{why}.")
-    _print_built(corpus._data)
+    _print_built(corpus)
 
 
 @with_flags(options.RebuildOptions)
 def rebuild(
     corpus: CorpusFolder,
     output: Annotated[
-        Path | None, output_option("Where to rebuild it.  [default: in place]")
+        Path | None, output_option("Where to rebuild it. The default is in place.")
     ] = None,
     **keywords: Any,
 ) -> None:
@@ -98,9 +96,9 @@ def rebuild(
 
     \b
     Example:
-      mixsnr rebuild corpora/jogger -o corpora/again --events /data/clips
+      mixsnr rebuild corpora/jogger -o corpora/again --events /corpus/clips
     """
-    _print_built(mixsnr.rebuild(corpus, output, **keywords)._data)
+    _print_built(mixsnr.rebuild(corpus, output, **keywords))
 
 
 @with_flags(options.VerifyOptions)
@@ -113,10 +111,10 @@ def verify(corpus: CorpusFolder, **keywords: Any) -> None:
     """
     result = mixsnr.verify(corpus, **keywords)
     agree = "matches its" if result.mixtures == 1 else "match their"
-    print(f"OK: {plural(result.mixtures, 'mixture')} {agree} manifests.")
+    say(f"OK: {plural(result.mixtures, 'mixture')} {agree} manifests.")
     if result.measured:
         measured = plural(result.measured, "SNR")
-        print(f"Measured {measured} again; worst error {result.worst_error_db:.4f} dB.")
+        say(f"Measured {measured} again; worst error {result.worst_error_db:.4f} dB.")
     if result.without_target:
         say(
             f"For {plural(result.without_target, 'mixture')} with no target, the background was "
@@ -141,7 +139,7 @@ def export(
         ),
     ],
     output: Annotated[
-        Path | None, output_option("Where to write.  [default: exports/<corpus name>-<format>]")
+        Path | None, output_option("Where to write. The default is exports/<corpus name>-<format>.")
     ] = None,
     **keywords: Any,
 ) -> None:
@@ -157,17 +155,18 @@ def export(
 
     folder = output or default_folder(corpus, to)
     files = mixsnr.export(corpus, to, folder, **keywords)
-    print(f"Wrote {plural(len(files), 'file')} in {folder}.")
+    say(f"Wrote {plural(len(files), 'file')} in {folder}.")
     if to.lower() == "challenge":
         key = folder / "key.csv"
         say(
             f"Hand out {folder / 'public'}. Keep {key}, the corpus and the recipe's seed to "
             "yourself. To score a submission:"
         )
-        print(command_line("mixsnr", "eval", corpus, "--predictions", "SUBMISSION", "--key", key))
+        words = ("mixsnr", "eval", corpus, "--predictions", "SUBMISSION", "--key", key)
+        say(command_line(*words), wrap=False)
 
 
-def _print_summary(data: "CorpusData") -> None:
+def _print_summary(corpus: "mixsnr.Corpus") -> None:
     from mixsnr.corpus.api import (
         BUILTIN_NOTE,
         SUMMARY_HEADERS,
@@ -175,39 +174,38 @@ def _print_summary(data: "CorpusData") -> None:
         own_noise_note,
         summary_rows,
     )
-    from mixsnr.files.markup import plain_table
 
-    print(plain_table(SUMMARY_HEADERS, summary_rows(data.manifests, data.description)))
-    if data.description.grouping:
-        say(data.description.grouping)
-    for line in describe_controls(data.controls.mcc, data.description.kind):
+    say(plain_table(SUMMARY_HEADERS, summary_rows(corpus)), wrap=False)
+    if corpus.description.grouping:
+        say(corpus.description.grouping)
+    for line in describe_controls(corpus.controls.mcc, corpus.description.kind):
         say(line)
-    if data.description.builtin_sounds:
+    if corpus.description.builtin_sounds:
         say(BUILTIN_NOTE)
-    if note := own_noise_note(data.manifests, data.description):
+    if note := own_noise_note(corpus):
         say(note)
-    if unknown := len(data.manifests.unknown):
+    if unknown := len(corpus.unknown):
         say(f"Scoring will leave out {plural(unknown, 'stretch', 'stretches')} marked unknown.")
 
 
-def _print_built(data: "CorpusData") -> None:
+def _print_built(corpus: "mixsnr.Corpus") -> None:
     from mixsnr.corpus.api import CorpusKind, worst_snr_error_db
 
-    manifests, recipe = data.manifests, data.description.recipe or {}
-    _print_summary(data)
-    if data.description.kind is CorpusKind.IMPORTED:
-        say(f"Imported {plural(len(manifests.mixtures), 'recording')} into {data.path}.")
+    mixtures, recipe = corpus.mixtures, corpus.description.recipe or {}
+    _print_summary(corpus)
+    if corpus.description.kind is CorpusKind.IMPORTED:
+        say(f"Imported {plural(len(mixtures), 'recording')} into {corpus.path}.")
     else:
-        if data.resumed_scenes:
-            scenes = plural(len(manifests.mixtures_of), "scene")
+        if corpus.resumed_scenes:
+            scenes = plural(len(corpus.scenes), "scene")
             say(
-                f"Resumed an interrupted build: {data.resumed_scenes} of {scenes} had been written."
+                f"Resumed an interrupted build: {corpus.resumed_scenes} of {scenes} had been written."
             )
         axes = plural(len(recipe["snr_db"]), "SNR")
         if conditions := recipe.get("conditions"):
             axes += f" under {plural(len(conditions), 'condition')}"
-        error_db = worst_snr_error_db(manifests, data.description)
+        error_db = worst_snr_error_db(corpus)
         error = "" if math.isnan(error_db) else f" Worst SNR error: {error_db:.4f} dB."
-        say(f"Wrote {plural(len(manifests.mixtures), 'mixture')} at {axes} to {data.path}.{error}")
-    split = [] if any(row.split == "test" for row in manifests.mixtures) else ["--split", "all"]
-    print("Next: " + command_line("mixsnr", "eval", data.path, "-d", "energy", *split))
+        say(f"Wrote {plural(len(mixtures), 'mixture')} at {axes} to {corpus.path}.{error}")
+    split = [] if (mixtures["split"] == "test").any() else ["--split", "all"]
+    suggest_next("eval", corpus.path, "-d", "energy", *split)

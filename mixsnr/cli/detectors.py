@@ -2,24 +2,23 @@
 
 import contextlib
 import sys
-import textwrap
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from rich.table import Table
+from rich.text import Text
 
 import mixsnr
 from mixsnr import options
-from mixsnr.cli.flags import detector_option, output_option, with_flags
-from mixsnr.cli.repeats import ORDER
-from mixsnr.cli.terminal import command_line, run_and_print, say, width_of
+from mixsnr.cli.flags import ORDER, detector_option, output_option, with_flags
+from mixsnr.cli.terminal import Terminal, command_line, run_and_print, say, suggest_next
 from mixsnr.errors import InputError, LeftOut, install_hint, plural
-from mixsnr.files.markup import plain_table, printable
+from mixsnr.files.markup import printable
 
 _KINDS = ("detector", "command", "predictions")
 _FEW_CLASSES = 10
-_USUAL_WIDTH, _NARROWEST_METHOD = 80, 24
 
 AnyCorpus = Annotated[
     Path,
@@ -36,7 +35,7 @@ def evaluate(
     detector: Annotated[
         list[str] | None,
         detector_option(
-            "A name, file.py:object, module:object or saved file. Options: 'name[key=value]'."
+            "A name, file.py:object, module:object or saved file. Options: 'name\\[key=value]'."
         ),
     ] = None,
     **keywords: Any,
@@ -53,7 +52,7 @@ def evaluate(
     keywords["name"] = _in_order_of_scoring(keywords.get("name", []), context.meta[ORDER])
     run_and_print(mixsnr.evaluate, corpus, detector or [], **keywords)
     if "save_detector" in keywords:
-        print(f"Saved the detector as {keywords['save_detector']}.", file=sys.stderr)
+        say(f"Saved the detector as {keywords['save_detector']}.", file=sys.stderr)
 
 
 def _in_order_of_scoring(names: list[str], given: list[str]) -> list[str]:
@@ -86,7 +85,7 @@ def train(
     for sentence in [*trained.summary, f"Saved the detector as {output}."]:
         say(sentence)
     code = ["--code", keywords.get("code", split_options(detector)[0])] * needs_code(output)
-    print("Next: " + command_line("mixsnr", "detect", "AUDIO", "-d", output, *code))
+    suggest_next("detect", "AUDIO", "-d", output, *code)
 
 
 @with_flags(options.DetectOptions)
@@ -100,7 +99,7 @@ def detect(
     ],
     output: Annotated[
         Path,
-        output_option("Write events.csv, counts.csv and the rest here.  [default: detections]"),
+        output_option("Write events.csv, counts.csv and the rest here."),
     ] = Path("detections"),
     **keywords: Any,
 ) -> None:
@@ -117,7 +116,7 @@ def detect(
 
     def report(name: str, counts: dict[str, int]) -> None:
         finished.append(name)
-        print(printable(f"{name}: {_in_words(counts)}"), file=stdout, flush=True)
+        say(printable(f"{name}: {_in_words(counts)}"), file=stdout)
 
     warnings.simplefilter("ignore", LeftOut)  # they are listed in the error at the end
     with contextlib.redirect_stdout(sys.stderr):  # a detector's prints are no counts
@@ -128,7 +127,7 @@ def detect(
     written, label_files = [f"{output / TABLE}", COUNTS], events.attrs["label_files"]
     written += [plural(label_files, "label file")] if label_files else []
     written += [plural(len(events), "clip")] if keywords["clips"] else []
-    print(f"Wrote {', '.join(written[:-1])} and {written[-1]}.", file=sys.stderr)
+    say(f"Wrote {', '.join(written[:-1])} and {written[-1]}.", file=sys.stderr)
     if faults := events.attrs["left_out"]:
         lines = "".join(f"\n  {printable(fault)}" for fault in faults)
         raise InputError(f"finished {plural(len(finished), 'recording')}, and left out:{lines}")
@@ -169,13 +168,12 @@ def detectors() -> None:
     Example:
       mixsnr detectors
     """
-    table, lines = mixsnr.list_detectors(), []
-    beside = table["detector"].str.len().max() + len("  available  ")
-    room = max((width_of(sys.stdout) or _USUAL_WIDTH) - beside, _NARROWEST_METHOD)
-    for name, method, extra, available in table.itertuples(index=False):
+    found, table = mixsnr.list_detectors(), Table(box=None, pad_edge=False)
+    for header in ("detector", "available", "method"):
+        table.add_column(header, no_wrap=header != "method")
+    for name, method, extra, available in found.itertuples(index=False):
         method += "" if available else f"; needs the {extra!r} extra"
-        first, *rest = textwrap.wrap(method, room, subsequent_indent="  ", break_on_hyphens=False)
-        lines += [[name, "yes" if available else "no", first], *(["", "", line] for line in rest)]
-    print(plain_table(["detector", "available", "method"], lines, text_columns=3))
-    if missing := sorted(set(table["extra"][~table["available"]])):
-        print("", *map(install_hint, missing), sep="\n")
+        table.add_row(Text(name), "yes" if available else "no", Text(method))
+    Terminal().print(table)
+    for extra in sorted(set(found["extra"][~found["available"]])):
+        say(install_hint(extra), wrap=False)

@@ -8,7 +8,7 @@ import typer
 import mixsnr
 from mixsnr import options
 from mixsnr.cli.flags import output_option, with_flags
-from mixsnr.cli.terminal import run_and_print
+from mixsnr.cli.terminal import run_and_print, say
 from mixsnr.errors import plural
 
 
@@ -64,9 +64,9 @@ def report(
         list[Path] | None,
         typer.Argument(metavar="RESULTS", help="Folders that `eval`, `score` or `compare` wrote."),
     ] = None,
-    output: Annotated[
-        Path, output_option("The page to write.  [default: report.html]", metavar="FILE")
-    ] = Path("report.html"),
+    output: Annotated[Path, output_option("The page to write.", metavar="FILE")] = Path(
+        "report.html"
+    ),
     **keywords: Any,
 ) -> None:
     """Write one offline page to see and hear a corpus and its results.
@@ -82,10 +82,10 @@ def report(
     from mixsnr.report.api import CAPTIONS_FILE
 
     page, *plots = mixsnr.write_report(corpus, results or [], output, **keywords)
-    print(f"Wrote {page} ({size_text(page.stat().st_size)}). Open it in a browser.")
+    say(f"Wrote {page} ({size_text(page.stat().st_size)}). Open it in a browser.")
     if plots:
         folder = keywords["plots"]
-        print(f"Saved {plural(len(plots), 'plot')} in {folder}.")
+        say(f"Saved {plural(len(plots), 'plot')} in {folder}.")
         if keywords["no_title"] or keywords["no_footer"]:
             captions = folder / CAPTIONS_FILE
-            print(f"Their titles, notes and caveats are in {captions}, for your captions.")
+            say(f"Their titles, notes and caveats are in {captions}, for your captions.")

@@ -1,1 +1,0 @@
-"""The commands. Each one parses its arguments, calls one public function, and prints."""
