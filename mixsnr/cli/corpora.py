@@ -198,9 +198,8 @@ def _print_built(corpus: "mixsnr.Corpus") -> None:
     else:
         if corpus.resumed_scenes:
             scenes = plural(len(corpus.scenes), "scene")
-            say(
-                f"Resumed an interrupted build: {corpus.resumed_scenes} of {scenes} had been written."
-            )
+            done = corpus.resumed_scenes
+            say(f"Resumed an interrupted build: {done} of {scenes} had been written.")
         axes = plural(len(recipe["snr_db"]), "SNR")
         if conditions := recipe.get("conditions"):
             axes += f" under {plural(len(conditions), 'condition')}"

@@ -134,7 +134,8 @@ def detect(
 
 
 def _how_to_train(detector: str, audio: list[Path]) -> str:
-    from mixsnr.detectors.api import BUNDLED, plugins, split_options
+    from mixsnr.detectors.api import plugins, split_options
+    from mixsnr.detectors.bundled import BUNDLED
 
     name, file = split_options(detector)[0], "detector.npz"
     code = [] if name in BUNDLED or name in plugins() else ["--code", name]

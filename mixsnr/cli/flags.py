@@ -50,7 +50,7 @@ def _flag(parameter: inspect.Parameter, declared: Declaration) -> inspect.Parame
     text = declared.help + " May be repeated." * (get_origin(kind) is list)
     option = typer.Option(
         *names,
-        metavar=declared.metavar or None,
+        metavar=declared.metavar or " ",  # or a flag without a value would show <bool>
         help=text + f" The default is {declared.usually}." * bool(declared.usually),
         show_default=default is not None and default is not False,
         rich_help_panel=declared.heading,

@@ -36,7 +36,7 @@ def _show_version(asked: bool) -> None:
 def overview(
     version: Annotated[
         bool,
-        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+        typer.Option("--version", help="Show the version.", metavar=" ", callback=_show_version),
     ] = False,
 ) -> None:
     """Build a noisy benchmark corpus from clips, and score any sound-event detector per SNR.

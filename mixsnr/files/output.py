@@ -172,7 +172,7 @@ class OutputFolder:
         return {name for name in blocked if os.path.lexists(self.path / name)}
 
     def _sha256(self, name: str) -> str | None:
-        """Return a file's checksum. It is kept, as a corpus is checked before and after the work."""
+        """Return a file's checksum. It is kept for the second check, after the work."""
         if not os.path.isfile(path := self.path / name):
             return None
         if (state := file_state(path)) not in self._sha256s:
