@@ -95,7 +95,10 @@ def _one_line(text: str) -> str:
 
 
 def members(public: Any) -> dict[str, Any]:
-    """The public methods and properties that mixsnr gives a class, in the order of the source."""
+    """The public methods and properties that mixsnr gives a class, in the order of the source.
+
+    Those of `Corpus` that have no example serve the rest of the package, and are internal.
+    """
     if not inspect.isclass(public):
         return {}
     return {
@@ -104,6 +107,7 @@ def members(public: Any) -> dict[str, Any]:
         if base.__module__.startswith("mixsnr.")
         for name, member in vars(base).items()
         if not name.startswith("_") and hasattr(member, "__get__")
+        if public is not mixsnr.Corpus or "Examples\n" in (member.__doc__ or "")
     }
 
 

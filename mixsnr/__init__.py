@@ -51,7 +51,7 @@ if TYPE_CHECKING:
         save_detector,
         shared_features,
     )
-    from mixsnr.files.starting import init
+    from mixsnr.files.starters import init
     from mixsnr.report.api import plot, write_report
     from mixsnr.scoring.api import Results, compare, evaluate, open_results, score, train
     from mixsnr.synthesis.api import mix
@@ -109,7 +109,7 @@ _HOMES = {
     "evaluate": "scoring.api",
     "export": "corpus.api",
     "import_recordings": "corpus.api",
-    "init": "files.starting",
+    "init": "files.starters",
     "list_detectors": "detectors.api",
     "load_detector": "detectors.api",
     "mix": "synthesis.api",

@@ -432,7 +432,7 @@ class ImportOptions(_Writing, _ReadingLabels, _ReadingRecordings):
         True,
         bool,
         "A subfolder, or else a name such as p07 in p07_1.wav, is one speaker or place.",
-        heading=Heading.RECORDINGS,
+        heading=Heading.LABELS,
     )
     license: str = option("", str, "The licence, for the data card.", "TEXT", Heading.RECORDINGS)
     credit: str = option("", str, "The credit, for the data card.", "TEXT", Heading.RECORDINGS)

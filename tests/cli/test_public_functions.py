@@ -25,13 +25,13 @@ FUNCTIONS = {
 
 
 def test_no_command_lacks_a_function(cli):
-    commands = cli("--help").out.partition("Commands:")[2]
-    assert set(re.findall(r"^  (\w+)  ", commands, re.M)) == set(FUNCTIONS)
+    commands = cli("--help").out.partition("Commands")[2]
+    assert set(re.findall(r"^│ (\w+)  ", commands, re.M)) == set(FUNCTIONS)
 
 
 @pytest.mark.parametrize("command", FUNCTIONS)
 def test_every_flag_is_a_keyword(cli, command):
-    flags = re.findall(r"^  (?:-\w, )?--([\w-]+)", cli(command, "--help").out, re.M)
+    flags = re.findall(r"^│[ *]+--([\w-]+)", cli(command, "--help").out, re.M)
     keywords = {flag.replace("-", "_").replace("timeout", "timeout_s") for flag in flags}
     assert keywords - set(inspect.signature(FUNCTIONS[command]).parameters) == {"help"}
 
