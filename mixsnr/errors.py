@@ -6,6 +6,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -90,9 +91,9 @@ class Caveat(MixsnrWarning):
     --------
     >>> import warnings
     >>> def hasty(audio, sample_rate):
-    ...     warnings.warn("heard nothing.", mixsnr.Caveat)
+    ...     warnings.warn("found nothing.", mixsnr.Caveat)
     ...     return []
-    >>> "heard nothing." in mixsnr.evaluate(corpus, hasty).to_latex()
+    >>> "found nothing." in mixsnr.evaluate(corpus, hasty).to_latex()
     True
     """
 
@@ -134,10 +135,10 @@ def collecting_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
 
 
 def own_category(caught: warnings.WarningMessage) -> type[Warning]:
-    """The category under which mixsnr passes on a warning that it has caught.
+    """Return the category under which mixsnr passes on a warning that it has caught.
 
-    One from the user's own code becomes ours, and is told in the detector's name. One from an
-    installed library does not: mixsnr's own use of that library may have set it off.
+    A warning from the user's own code becomes ours, and is given in the detector's name. One from
+    an installed library does not, because mixsnr's own use of that library may have caused it.
     """
     if issubclass(caught.category, MixsnrWarning | LibraryWarning):
         return caught.category
@@ -145,7 +146,7 @@ def own_category(caught: warnings.WarningMessage) -> type[Warning]:
 
 
 def passed_on(caught: warnings.WarningMessage) -> tuple[str, type[Warning]]:
-    """A caught warning as the arguments of `warn`, which can be sent between processes."""
+    """Return a caught warning as the arguments of `warn`, which can go between processes."""
     text, category = str(caught.message), own_category(caught)
     if category is LibraryWarning:
         text = library_message(text, caught.category, caught.filename)
@@ -153,14 +154,17 @@ def passed_on(caught: warnings.WarningMessage) -> tuple[str, type[Warning]]:
 
 
 def library_message(text: str, category: type[Warning], filename: str) -> str:
-    """A warning that is not ours, with its kind and the library or file that it came from."""
+    """Put the kind of a foreign warning, and the library or file that gave it, before its text."""
     if category is LibraryWarning:
         return text
     return f"{category.__name__} in {_library_of(filename) or Path(filename).name}: {text}"
 
 
 def _library_of(filename: str) -> str | None:
-    """None for a file of the user's own, and for ours that call it: `stacklevel=2` names those."""
+    """Return the library that a file belongs to, or None if it is the user's own code.
+
+    Our files that call a detector count as the user's, since `stacklevel=2` points to them.
+    """
     path, package = Path(filename), Path(__file__).parent
     if path.is_relative_to(package):
         return None if path.is_relative_to(package / "detectors") else "mixsnr"
@@ -172,28 +176,26 @@ def _library_of(filename: str) -> str | None:
 
 
 def listing(items: Iterable[object], *, most: int = 12) -> str:
-    """The first few items joined by commas, and how many more there are."""
+    """Join the first few items with commas, and say how many more there are."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest if names else "none"
 
 
 def plural(count: int, noun: str, plural: str | None = None) -> str:
-    """A count with its noun: "1 scene", "1,200 scenes". Give `plural` if it is not noun + s."""
+    """Write a count with its noun, as in "1,200 scenes". Give `plural` if it is irregular."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """Return the known word that this one may be a slip for, if there is one."""
-    from difflib import get_close_matches
-
     by_fold = {name.casefold(): name for name in known}
     near = get_close_matches(word.casefold(), by_fold, n=1)
     return by_fold[near[0]] if near else None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or else lists the known ones."""
+    """Return a sentence that offers the nearest known word, or else lists them all."""
     names = list({name.casefold(): name for name in known}.values())
     if (near := nearest(word, names)) is not None:
         return f"Did you mean {near!r}?"

@@ -1,4 +1,4 @@
-"""Bounds well above real use. Input past them is refused before anything is allocated."""
+"""Limits far beyond real use. Input that exceeds one is refused before anything is allocated."""
 
 import math
 from numbers import Real

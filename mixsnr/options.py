@@ -42,6 +42,8 @@ class Heading(StrEnum):
 
 
 class Declaration(NamedTuple):
+    """How an option appears as a flag, in a docstring and in results.json."""
+
     flag_type: Any
     """What the flag takes, such as `float` or `list[str]`."""
     help: str
@@ -98,7 +100,7 @@ def takes(options: type[Options]) -> Callable[[Function], Function]:
 
 @dataclass(kw_only=True)
 class Options:
-    """Where an option may be repeated, a single value stands for a list of one."""
+    """The options of a command. One that may be repeated also takes a single value."""
 
     def __post_init__(self) -> None:
         for own in fields(self):
@@ -233,7 +235,7 @@ class _Thresholding(Options):
 
 @dataclass(kw_only=True)
 class DetectorOptions(_Writing, _Thresholding):
-    """How a detector is run. An option that is None leaves a saved detector's own choice."""
+    """How a detector is run. Where an option is None, a saved detector keeps its own choice."""
 
     code: type | str | None = option(
         None,
@@ -370,7 +372,7 @@ class VerifyOptions(_InParallel):
 
 @dataclass(kw_only=True)
 class WriteOptions(_Writing):
-    """Those of `init` and `export`."""
+    """The options of `init` and `export`."""
 
 
 @dataclass(kw_only=True)
@@ -718,7 +720,7 @@ class EvalOptions(TableOptions, TrainingOptions, _ReadingLabels, _CountingEvents
 
     @property
     def train_snrs(self) -> str | Sequence[float]:
-        """`random-frames` is the paper's protocol, which trains at each SNR apart."""
+        """Return the SNRs to train on. As in the paper, `random-frames` trains at each in turn."""
         if self.train_snr is None:
             return "matched" if self.protocol is Protocol.RANDOM_FRAMES else "all"
         return self.train_snr

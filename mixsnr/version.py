@@ -7,8 +7,8 @@ FORMAT_VERSION = 10
 
 
 def library_versions(*names: str) -> dict[str, str]:
-    """Of those that are installed, without importing them."""
-    from importlib import metadata
+    """Return the versions of those libraries that are installed, without importing them."""
+    from importlib import metadata  # here, because it is slow and `--help` does not need it
 
     versions = {}
     for name in names:

@@ -69,7 +69,7 @@ def wrapped(text: str, width: int | None, *, indent: str = "") -> str:
 
 
 def real_minus(text: str) -> str:
-    """The hyphen of each negative number becomes a minus sign."""
+    """Replace the hyphen of each negative number with a minus sign."""
     return re.sub(r"(?<![^\s\[(*])-(?=\d)", "−", text)
 
 
@@ -78,7 +78,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def printable(text: str) -> str:
-    """Text on one line, without the control characters that would drive a terminal."""
+    """Put text on one line, without the control characters that would drive a terminal."""
     return "".join(" " if unicodedata.category(c) == "Cc" else c for c in text)
 
 
@@ -93,7 +93,7 @@ def latex_text(text: str) -> str:
 
 
 def column_runs(widths: Sequence[float], room: float) -> list[range]:
-    """The columns, in as few runs as fit the room. A run has at least one."""
+    """Divide columns into as few runs as fit the room, with at least one column in each."""
     starts = [0]
     for index in range(1, len(widths)):
         if sum(widths[starts[-1] : index + 1]) > room:
