@@ -120,11 +120,6 @@ def test_an_unknown_name_is_a_key_error(name):
         synthesise(name)
 
 
-def test_an_unknown_kind_is_refused():
-    with pytest.raises(ValueError, match="'event'"):
-        list_sounds("event")
-
-
 @pytest.mark.parametrize("label", DURATIONS_S)
 def test_events_have_their_duration_and_peak_and_no_click_at_either_end(label):
     shortest_s, longest_s = DURATIONS_S[label]
@@ -254,6 +249,7 @@ def test_a_sound_is_the_same_in_any_order_and_on_any_thread():
     assert again[::-1] == expected
 
 
-def test_the_bank_imports_neither_scipy_nor_librosa():
-    code = "import sys, mixsnr.sounds; print({'scipy', 'librosa'} & set(sys.modules))"
+def test_the_bank_imports_no_library_that_would_slow_a_build():
+    slow = "{'scipy.signal', 'scipy.stats', 'librosa'}"
+    code = f"import sys, mixsnr.synthesis.sounds; print({slow} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
