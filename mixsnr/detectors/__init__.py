@@ -1,1 +1,6 @@
-"""The detector interface: running a detector, and reading what it returns."""
+"""Everything between a detector and its events.
+
+`loading` makes a `Model` of whatever the user gives, and `model` runs it on audio. `outputs` turns
+its answer into an `Annotation`, `classes` picks one class from that, and `decisions` puts it on
+frames and thresholds it. `training` records what a detector has learnt from, so that leaks show.
+"""

@@ -1,14 +1,22 @@
-"""Match the classes that a detector names to those of the true labels."""
+"""Match the classes that a detector names to those of the true labels.
 
-from collections.abc import Iterable, Sequence
+Names are compared with `fold`, so case, spaces and underscores do not matter. Output without a
+label counts for any class.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import SequenceMatcher
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
-from mixsnr.detectors.label_map import LabelMap, mapping_advice
-from mixsnr.detectors.training import Target
-from mixsnr.errors import InputError, listing
-from mixsnr.labels.api import Annotation, fold
+from mixsnr.errors import Caveat, InputError, listing, suggestion, warn
+from mixsnr.labels.api import Annotation, Event, clean, fold
+
+Target = tuple[str, ...]
+"""The labels that are scored together as one class."""
 
 UNNAMED_EVENT = "event"
 """What `detect` calls an event when neither the detector nor the user names a class."""
@@ -17,19 +25,90 @@ UNNAMED_SCORES = "target"
 JOINER = "+"
 """`detect` joins the labels of one class with it, as in cough+sneeze."""
 
-_GENERIC = ("positive", "detection", "true", "yes")
-_FEW_CLASSES = 12
+_MAY_MEAN_THE_TARGET = ("positive", "detection", "true", "yes")
+
+
+@dataclass(frozen=True)
+class LabelMap:
+    """The user's --label-map, from a detector's names ("theirs") to the true labels ("ours")."""
+
+    pairs: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, given: str | Iterable[str] | Mapping[str, str]) -> "LabelMap":
+        texts = [given] if isinstance(given, str) else given
+        pairs = given.items() if isinstance(given, Mapping) else [str(t).split("=") for t in texts]
+        by_fold: dict[str, tuple[str, str]] = {}
+        for pair in pairs:
+            if len(pair) != 2 or not all(isinstance(name, str) and clean(name) for name in pair):
+                raise InputError(
+                    f"--label-map {'='.join(map(str, pair))!r}: write THEIRS=OURS with one "
+                    "equals sign, such as Slam=door_slam. Repeat the flag for each class."
+                )
+            theirs, ours = map(clean, pair)
+            _, earlier = by_fold.setdefault(fold(theirs), (theirs, ours))
+            if fold(earlier) != fold(ours):
+                raise InputError(
+                    f"--label-map maps {theirs!r} to both {earlier!r} and {ours!r}. Keep one."
+                )
+        return cls(dict(by_fold.values()))
+
+    def check_against(self, labels: Collection[str], *, where: object, owner: str) -> None:
+        """Refuse a map to a label that does not exist. `owner` says whose the labels are."""
+        for theirs, ours in self.pairs.items():
+            if fold(ours) not in map(fold, labels):
+                raise InputError(
+                    f"--label-map maps {theirs!r} to {ours!r}, and {where} has no such label. "
+                    f"The {owner}'s name comes last. {suggestion(ours, labels)}"
+                )
+
+    def ours(self, name: str) -> str:
+        return next((new for old, new in self.pairs.items() if fold(old) == fold(name)), name)
+
+    def gives(self, label: str) -> bool:
+        """Return whether any name is mapped to this label."""
+        return fold(label) in map(fold, self.pairs.values())
+
+    def apply(self, events: list[Event]) -> list[Event]:
+        """Rename events. Those that then have the same times and class keep the highest score."""
+        if not self.pairs:
+            return events
+        names = {name: self.ours(name) for name in {event.label for event in events}}
+        mapped = {name for name, ours in names.items() if self.gives(ours)}
+        best: dict[tuple[float, float, str], Event] = {}
+        for event in sorted(events, key=lambda event: 1 if event.score is None else event.score):
+            if event.label in mapped:
+                label = names[event.label]
+                best[event.onset_s, event.offset_s, fold(label)] = event._replace(label=label)
+        return [*(event for event in events if event.label not in mapped), *best.values()]
+
+    def used_for(self, named: Iterable[str]) -> dict[str, str]:
+        """Return the pairs that apply to a detector which has named these classes."""
+        known = set(map(fold, named))
+        return {theirs: ours for theirs, ours in self.pairs.items() if fold(theirs) in known}
+
+    def warn_of_unused(self, named: Collection[str]) -> None:
+        """Warn of pairs that apply to none of the classes that the detectors have `named`."""
+        for theirs, ours in self.pairs.items():
+            if theirs not in self.used_for(named):
+                near = similar_names(theirs, named)
+                advice = f"Did you mean {near[0]!r}?" if near else "Check its spelling."
+                warn(
+                    f"no detector named {theirs!r}, so --label-map added nothing of it to "
+                    f"{ours!r}. {advice}",
+                    Caveat,
+                )
 
 
 class ClassesNamed(NamedTuple):
-    """What a detector's outputs have called their classes."""
+    """The classes that a detector has named in its outputs."""
 
     known: frozenset[str] = frozenset()
     """The true labels that it named."""
     foreign: frozenset[str] = frozenset()
     """The classes that the true labels lack."""
     own_names: frozenset[str] = frozenset()
-    """All of them, before the label map."""
+    """All the classes that it named, before the label map."""
     has_unlabelled: bool = False
     has_events: bool = False
     unlabelled_events: int = 0
@@ -68,6 +147,7 @@ class Classes:
         return {self._spelling[part] for part in parts if part in self._spelling}
 
     def counts_for(self, labels: Iterable[str], name: str) -> bool:
+        """Return whether a detector's name stands for any of these labels."""
         return not {"", *map(fold, labels)}.isdisjoint(map(fold, self.meaning(name)))
 
     def select(self, annotation: Annotation, target: Target, *, duration_s: float) -> Annotation:
@@ -95,27 +175,42 @@ class Classes:
         if named.has_unlabelled and named.own_names and len(targets) > 1:
             raise InputError("some of its events have a label and some have none. Label them all.")
         if named.has_events:
-            self._check_events(named, targets)
-        elif len(targets) == 1 and not named.has_unlabelled:
-            self._check_scores(named, targets[0])
-
-    def _check_events(self, named: ClassesNamed, targets: Sequence[Target]) -> None:
-        """A label map that gives the target has settled which of the classes stand for it."""
-        open_labels = [t[0] for t in targets if len(t) == 1 and not self.label_map.gives(t[0])]
-        for name in sorted(named.foreign):
-            for label in open_labels:
-                if fold(name) in _GENERIC or fold(name).startswith(fold(label)):
+            # A label map that gives the target has settled which classes stand for it.
+            unsettled = [t[0] for t in targets if len(t) == 1 and not self.label_map.gives(t[0])]
+            for name, label in product(sorted(named.foreign), unsettled):
+                if fold(name) in _MAY_MEAN_THE_TARGET or fold(name).startswith(fold(label)):
                     raise InputError(
                         f"is {name!r} the target {label!r}? If so, add --label-map "
                         f"{f'{name}={label}'!r}, or leave labels blank. If not, name the classes "
                         f"that are, as in --label-map {f'{label}={label}'!r}."
                     )
-
-    def _check_scores(self, named: ClassesNamed, target: Target) -> None:
-        if set(map(fold, named.known)).isdisjoint(map(fold, target)):
+        elif len(targets) == 1 and not named.has_unlabelled:
             names = sorted(named.own_names)
-            shown = listing(names) if len(names) <= _FEW_CLASSES else f"{len(names):,} classes"
-            raise InputError(
-                f"it has scores for {shown}, but none for {listing(target)}. "
-                + mapping_advice(target, names)
-            )
+            if set(map(fold, named.known)).isdisjoint(map(fold, targets[0])):
+                shown = listing(names) if len(names) <= 12 else f"{len(names):,} classes"
+                raise InputError(
+                    f"it has scores for {shown}, but none for {listing(targets[0])}. "
+                    + mapping_advice(targets[0], names)
+                )
+
+
+def similar_names(label: str, names: Iterable[str]) -> list[str]:
+    """Return up to five names that are spelt like the label or share a word with it, best first."""
+
+    def stems(name: str) -> set[str]:
+        return {word[:4] for word in re.findall(r"\w{3,}", fold(name))}
+
+    ratios = {name: SequenceMatcher(None, fold(label), fold(name)).ratio() for name in names}
+    similar = [name for name in ratios if ratios[name] >= 0.75 or stems(name) & stems(label)]
+    return sorted(similar, key=lambda name: (-ratios[name], name))[:5]
+
+
+def mapping_advice(labels: Iterable[str], names: Collection[str]) -> str:
+    """Return advice on labels that none of a detector's `names` stands for."""
+    near = {label: found for label in labels if (found := similar_names(label, names))}
+    if not near:
+        return "If it has another name for that, give --label-map THEIRS=OURS."
+    nearest = [f"{listing(map(repr, found))} for {label}" for label, found in near.items()]
+    label, (first, *_) = next(iter(near.items()))
+    pair = f"{first}={label}"
+    return f"Its nearest are {'; '.join(nearest)}. To use one, add --label-map {pair!r}."

@@ -1,36 +1,51 @@
-"""A detector with all that it takes to use it. `eval`, `train` and `detect` all run a `Model`."""
+"""A detector with all that it takes to use it, and the running of it on audio.
+
+`eval`, `train` and `detect` all run a `Model`, and a `Runner` shares their work among processes.
+"""
 
 import contextlib
 import inspect
+import pickle
 import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
+import cloudpickle
 import numpy as np
 
-from mixsnr.audio.api import join, resample_blocks
+from mixsnr import parallel
+from mixsnr.audio.api import even_places, join, resample_blocks, to_sample
 from mixsnr.corpus.api import Example
-from mixsnr.detectors import pieces, record
-from mixsnr.detectors.decision import Decision, ThresholdFrom, asked_of_decisions
-from mixsnr.detectors.introspection import is_bundled, owner_of, stated_rate, tags_windows
-from mixsnr.detectors.label_map import LabelMap
-from mixsnr.detectors.outputs import to_annotation
-from mixsnr.detectors.scores import Scores
-from mixsnr.detectors.training import Target, Training
+from mixsnr.detectors.classes import LabelMap, Target
+from mixsnr.detectors.decisions import Decision, ThresholdFrom
+from mixsnr.detectors.outputs import Scores, to_annotation
+from mixsnr.detectors.training import Training, is_bundled, owner_of, training_of, untrained_copy
 from mixsnr.errors import DetectorError, InputError, warn
 from mixsnr.files.api import shareable_path
-from mixsnr.labels.api import Annotation
+from mixsnr.labels.api import Annotation, Event
 from mixsnr.limits import check_rate
 from mixsnr.options import DetectorOptions
 
-STREAM_FROM_S = 600
-"""Longer mixtures go to `detect_chunks`, where a detector has it."""
+T = TypeVar("T")
+R = TypeVar("R")
+Numbers = Callable[[Any], list[np.ndarray]]
+"""A function that gives the numbers in an answer, so that two answers can be compared."""
 
-_PACKAGE = Path(__file__).parents[1]
+LONG_S = 600
+"""Longer audio goes to `detect_chunks`, or else to a bundled detector in pieces of this length."""
+_MARGIN_S = 24
+"""Nothing is kept from this near the end of a piece. No bundled detector looks half as far."""
+
+feature_folder: ContextVar[Path | None] = ContextVar("feature_folder", default=None)
+"""Where `shared_features` keeps its arrays during an evaluation."""
+training_jobs: ContextVar[int | None] = ContextVar("training_jobs", default=1)
+"""The cores that a `FrameClassifier` may train on. None is all of them."""
 
 
 class External(ABC):
@@ -43,9 +58,8 @@ class External(ABC):
     def annotate(self, example: Example) -> Annotation: ...
 
 
-@dataclass
-class Origin:
-    """How a detector was made by name, so that it can be saved and made again."""
+class Origin(NamedTuple):
+    """The name and options that make a detector again. They are its attribute `mixsnr_origin`."""
 
     name: str
     options: dict[str, Any]
@@ -57,16 +71,19 @@ def origin_of(detector: object) -> Origin | None:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model:
+    """A detector with its rate, label map, thresholds and record of training."""
+
     name: str
     detector: Any
     """A function, an object with `detect`, or an `External`."""
     options: dict[str, Any] = field(default_factory=dict)
-    """The detector's own."""
+    """The detector's own options."""
     remake: Callable[[], Any] | None = None
-    """It makes a new detector, if this one was made from its class."""
+    """Makes a new detector, if this one was made from its class."""
     training: Training | None = None
-    """What it has learnt from, with its saved decisions. None if nothing about it has learnt."""
+    """What it has learnt from, with its saved decisions. None if no part of it can learn."""
     asked_rate: int | None = None
+    """The user's --sample-rate."""
     label_map: LabelMap = field(default_factory=LabelMap)
     asked: Mapping[str, Any] = field(default_factory=dict)
     """The fields of its decisions that the user has set."""
@@ -98,15 +115,20 @@ class Model:
             detector=detector,
             options=origin.options if origin else options,
             remake=remake,
-            training=record.training_of(detector),
+            training=training_of(detector),
         )
 
     def with_options(self, options: DetectorOptions) -> "Model":
+        """Return the model with the rate, label map, post-processing and threshold asked for."""
+        steps = {"fill_misses": options.fill_misses, "drop_hits": options.drop_hits}
+        asked: dict[str, Any] = {name: value for name, value in steps.items() if value is not None}
+        if options.given_threshold is not None:
+            asked |= {"threshold": options.given_threshold, "threshold_from": ThresholdFrom.GIVEN}
         return replace(
             self,
             asked_rate=options.sample_rate,
             label_map=LabelMap.parse(getattr(options, "label_map", ())),
-            asked=asked_of_decisions(options),
+            asked=asked,
         )
 
     @property
@@ -127,7 +149,7 @@ class Model:
         if not in_place:
             doing = "while being copied for another fold (pass its class instead)"
             with detector_errors(self.name, doing):
-                detector = self.remake() if self.remake else record.untrained_copy(detector)
+                detector = self.remake() if self.remake else untrained_copy(detector)
         return replace(self, detector=detector, training=None)
 
     @property
@@ -140,14 +162,12 @@ class Model:
         return self.asked_rate
 
     def check_asked_rate(self, *, is_alone: bool) -> None:
-        """Say if it will not get the rate that was asked for, which may be another detector's."""
+        """Warn if it will not get --sample-rate, which may be meant for another detector."""
         rate, asked = self.sample_rate, self.asked_rate
         if asked and rate != asked:
             if is_alone and self.training and self.training.sample_rate:
                 raise InputError(f"{self.name} was trained at {rate} Hz. Leave out --sample-rate.")
-            warn(
-                f"it hears the audio at its own {rate} Hz, not at the {asked} Hz of --sample-rate."
-            )
+            warn(f"it gets the audio at its own {rate} Hz, not at the {asked} Hz of --sample-rate.")
 
     def decision(self, target: Target) -> Decision:
         """Return what was tuned or asked for a class, or else what was saved, or the default."""
@@ -169,37 +189,38 @@ class Model:
         """
         duration_s = example.samples / example.sample_rate
         detector, rate = self.detector, self.sample_rate or example.sample_rate
+        detect = getattr(detector, "detect", detector)
         classes: tuple[str, ...] = ()
+        output: Any
+
+        def chunks() -> Iterable[np.ndarray]:
+            return resample_blocks(example.chunks(), example.sample_rate, rate)
+
         if isinstance(detector, External):
-            return to_annotation(
-                detector.annotate(example), duration_s=duration_s, grid=example._grid
-            )
-        chunks = resample_blocks(example.chunks(), example.sample_rate, rate)
-        if tags_windows(detector):
-            output = detector.detect_chunks(chunks, rate, only=is_wanted)
+            output = detector.annotate(example)
+        elif getattr(detector, "_is_plain_window_classifier", False) is True:
+            output = detector.detect_chunks(chunks(), rate, only=is_wanted)
             classes = detector.labels or ()
-        elif duration_s > STREAM_FROM_S and hasattr(detector, "detect_chunks"):
-            output = detector.detect_chunks(chunks, rate)
-        elif duration_s > pieces.PIECE_S and self.is_bundled:
+        elif duration_s > LONG_S and hasattr(detector, "detect_chunks"):
+            output = detector.detect_chunks(chunks(), rate)
+        elif duration_s > LONG_S and self.is_bundled:
             # A user's own detector may rely on the whole recording, so only ours are cut up.
-            output = pieces.in_pieces(partial(self._piece, rate, is_wanted), chunks, rate)
+            output = _in_pieces(partial(_on_piece, detect, rate, is_wanted), chunks(), rate)
         else:
-            audio = example.audio if rate == example.sample_rate else join(chunks)
-            output = getattr(detector, "detect", detector)(audio, rate)
+            output = detect(example.audio if rate == example.sample_rate else join(chunks()), rate)
         annotation = to_annotation(output, duration_s=duration_s, grid=example._grid)
         return replace(annotation, classes=classes)
 
-    def _piece(
-        self, rate: int, is_wanted: Callable[[str], bool], audio: np.ndarray
-    ) -> pieces.Output:
-        output = getattr(self.detector, "detect", self.detector)(audio, rate)
-        if not isinstance(output, Scores):
-            return to_annotation(output, duration_s=len(audio) / rate, grid=None).events
-        columns = [column for column, label in enumerate(output.labels or ()) if is_wanted(label)]
-        if output.labels is None or not columns:
-            return output
-        labels = [output.labels[column] for column in columns]
-        return Scores(output.values[:, columns], output.hop_s, output.length_s, labels=labels)
+
+def stated_rate(detector: Any) -> Any:
+    """Return its `sample_rate`. A method has its object's, and a partial has its function's."""
+    while isinstance(detector, partial) and not hasattr(detector, "sample_rate"):
+        detector = detector.func
+    for holder in (detector, getattr(detector, "__self__", None)):
+        rate = getattr(holder, "sample_rate", None)
+        if rate and not callable(rate):
+            return rate
+    return None
 
 
 @contextlib.contextmanager
@@ -212,11 +233,189 @@ def detector_errors(name: str, doing: str) -> Iterator[None]:
     except InputError as error:
         raise DetectorError(f"detector {name!r}, {doing}: {error}") from error
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [frame for frame in frames if not Path(frame.filename).is_relative_to(_PACKAGE)]
-        theirs = [frame for frame in theirs if "contextlib" not in frame.filename]
-        own_code = [frame for frame in theirs if "site-packages" not in frame.filename] or theirs
+        # Point to the last line of the user's own code, or failing that of a library.
+        frames = [
+            frame
+            for frame in traceback.extract_tb(error.__traceback__)
+            if Path(__file__).parents[1] not in Path(frame.filename).parents
+            and "contextlib" not in frame.filename
+        ]
+        own_code = [frame for frame in frames if "site-packages" not in frame.filename] or frames
         place = f" ({own_code[-1].filename}, line {own_code[-1].lineno})" if own_code else ""
         raise DetectorError(
             f"detector {name!r} crashed {doing}: {type(error).__name__}: {error}{place}"
         ) from error
+
+
+def _in_pieces(
+    detect: Callable[[np.ndarray], Scores | list[Event]], chunks: Iterable[np.ndarray], rate: int
+) -> Scores | list[Event]:
+    """Run a detector on overlapping pieces of long audio, and join its outputs.
+
+    Scores are joined before any threshold, so an event that crosses a seam is one event.
+    """
+    scores: list[np.ndarray] = []
+    events: list[Event] = []
+    audio, start = np.empty(0, np.float32), 0
+    size, chunks = LONG_S * rate, iter(chunks)
+    while True:
+        parts = [audio]
+        while sum(map(len, parts)) <= size and (chunk := next(chunks, None)) is not None:
+            parts.append(chunk)
+        audio, parts = join(parts), []
+        output, start_s, step_s = detect(audio[:size]), start / rate, LONG_S - 2 * _MARGIN_S
+        seam_s = start_s + _MARGIN_S if start else 0
+        if isinstance(output, Scores):
+            hop_s = output.hop_s
+            first, seam = round(start_s / hop_s), round(seam_s / hop_s)
+            if scores:
+                scores[-1] = scores[-1][: seam - sum(map(len, scores[:-1]))]
+            scores.append(output.values[seam - first :])
+            # A step of whole hops keeps the recording's frames. Where it can be whole seconds too,
+            # that keeps a resampler's samples in their places.
+            period_s = Fraction(hop_s).limit_denominator(1_000_000).numerator
+            step_s = step_s // period_s * period_s or step_s // hop_s * hop_s
+        else:
+            moved = [e._replace(onset_s=e[0] + start_s, offset_s=e[1] + start_s) for e in output]
+            events = _joined_at(seam_s, events, moved)
+        if len(audio) <= size:
+            break
+        step = to_sample(step_s, rate)
+        audio, start = audio[step:].copy(), start + step
+    if isinstance(output, Scores):
+        return Scores(np.concatenate(scores), output.hop_s, output.length_s, labels=output.labels)
+    return events
+
+
+def _on_piece(
+    detect: Callable[..., Any], rate: int, is_wanted: Callable[[str], bool], audio: np.ndarray
+) -> Scores | list[Event]:
+    """Return the events in one piece, or its scores for the classes that are wanted."""
+    output = detect(audio, rate)
+    if not isinstance(output, Scores):
+        return to_annotation(output, duration_s=len(audio) / rate, grid=None).events
+    kept = {label: column for column, label in enumerate(output.labels or ()) if is_wanted(label)}
+    if not kept:
+        return output
+    return Scores(output.values[:, [*kept.values()]], output.hop_s, output.length_s, labels=[*kept])
+
+
+def _joined_at(seam_s: float, earlier: list[Event], later: list[Event]) -> list[Event]:
+    """Take each piece's events on its own side of a seam. One that both found counts once."""
+    before = sorted(event for event in earlier if event.onset_s < seam_s)
+    after = sorted(event for event in later if event.offset_s > seam_s)
+    if before and after and after[0].onset_s < before[-1].offset_s:
+        last, first = before.pop(), after[0]
+        best = max(last, first, key=lambda event: event.score or 0)
+        after[0] = best._replace(onset_s=last.onset_s, offset_s=max(last.offset_s, first.offset_s))
+    return before + after
+
+
+@dataclass(frozen=True, kw_only=True)
+class Runner:
+    """Runs a detector's tasks in this process, in worker processes or on a cluster."""
+
+    name: str
+    is_bundled: bool
+    """Ours use all cores unasked. A user's code stays in this process unless `jobs` is given."""
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    @classmethod
+    def of(
+        cls, model: Model, *, jobs: int | None, scheduler: str | None = None, cache: Any = None
+    ) -> "Runner":
+        return cls(name=model.name, is_bundled=model.is_bundled, jobs=jobs, scheduler=scheduler)
+
+    def on_mixtures(
+        self,
+        work: Callable[[Example], R],
+        examples: Sequence[Example],
+        numbers: Numbers | None = None,
+    ) -> Iterator[R]:
+        """Yield each mixture's result. Long ones go one at a time unless `jobs` says otherwise."""
+        lengths_s = [example.samples / example.sample_rate for example in examples]
+        if max(lengths_s, default=0) > LONG_S and not (self.jobs or self.scheduler):
+            return map(work, examples)  # so that memory does not grow with the cores
+        return self.run(work, examples, numbers, audio_s=sum(lengths_s))
+
+    def run(
+        self, work: Callable[[T], R], items: Sequence[T], numbers: Numbers | None, *, audio_s: float
+    ) -> Generator[R, None, None]:
+        """Yield each item's result, in order.
+
+        Given `numbers`, a few of a user's tasks are repeated here, and must give the same answer as
+        in a worker. A worker lacks what a detector keeps outside its object, and carries a state of
+        its own from call to call. The last task shows that state best, so it is always repeated.
+        """
+        jobs = self.jobs if self.is_bundled else self.jobs or 1
+        stays_here = self.scheduler is None and (jobs == 1 or len(items) < 2)
+        task = _Task(self.name, work, feature_folder.get())
+        if self.scheduler is not None or not (stays_here or self.is_bundled):
+            with detector_errors(
+                self.name, "while being sent to the workers (run it with --jobs 1)"
+            ):
+                task.work = cloudpickle.dumps(work)
+        results = parallel.run(
+            task,
+            items,
+            jobs=jobs,
+            audio_s=audio_s,
+            scheduler=self.scheduler,
+            is_users_code=not self.is_bundled,
+        )
+        if numbers is None or self.is_bundled or stays_here:
+            yield from results
+            return
+        repeated = len(items) - 1 - even_places(len(items), min(max(len(items) // 3, 1), 4))
+        expected: dict[int, list[np.ndarray]] = {}
+        with contextlib.closing(results):
+            for index, result in enumerate(results):
+                # By now the workers have started, and they go on meanwhile.
+                expected = expected or {own: numbers(work(items[own])) for own in repeated.tolist()}
+                if index in expected and not _are_close(numbers(result), expected[index]):
+                    raise InputError(
+                        f"detector {self.name!r} answered differently in a worker than in this "
+                        "process, so its figures would depend on the workers. It may keep its "
+                        "model outside its object, as in a module, remember earlier calls, or "
+                        "draw random numbers. Change that, or run it here with --jobs 1."
+                    )
+                yield result
+
+    def training(self) -> contextlib.AbstractContextManager[None]:
+        """Return a context in which a bundled detector trains on this runner's cores."""
+        return setting(training_jobs, self.jobs if self.is_bundled else 1)
+
+
+@contextlib.contextmanager
+def setting(variable: ContextVar[T], value: T) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def _are_close(first: list[np.ndarray], second: list[np.ndarray]) -> bool:
+    """Compare two answers loosely, since another number of threads may round differently."""
+    return len(first) == len(second) and all(
+        a.shape == b.shape and np.allclose(a, b, rtol=1e-3, atol=1e-4)
+        for a, b in zip(first, second, strict=True)
+    )
+
+
+@dataclass(eq=False)
+class _Task:
+    """A detector's work. It may come pickled, so that a failure to load it names the detector."""
+
+    name: str
+    work: Callable[[Any], Any] | bytes
+    feature_folder: Path | None
+
+    def __call__(self, item: Any) -> Any:
+        if isinstance(self.work, bytes):
+            with detector_errors(self.name, "while being loaded by a worker"):
+                self.work = pickle.loads(self.work)
+        assert callable(self.work)
+        with setting(feature_folder, self.feature_folder):
+            return self.work(item)

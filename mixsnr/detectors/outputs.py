@@ -1,17 +1,19 @@
 """Turn whatever a detector gave into an `Annotation`, or say why that cannot be done.
 
-Its output may come from Python, from a program or from a file.
+The same rules hold whether the output comes from Python, from a program or from a file. Messages
+call the detector "it", since the caller puts its name and the recording's in front.
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mixsnr.audio.api import FrameGrid, to_sample
-from mixsnr.detectors.scores import Scores
-from mixsnr.errors import InputError, plural, warn
+from mixsnr.errors import InputError, checks_keywords, plural, warn
 from mixsnr.labels.api import Annotation, Event, FrameScores, check_times, clean, without_points
 
 _FORMS = (
@@ -19,107 +21,158 @@ _FORMS = (
 )
 
 
-def to_annotation(output: Any, *, duration_s: float, grid: FrameGrid | None) -> Annotation:
-    """Check an output against its recording. `grid` has the corpus's frames, if there is a corpus.
+@dataclass(init=False, eq=False)
+class Scores:
+    """The scores that a detector gives to frames of its own length and hop.
 
-    The result has no untimed scores, and keeps no array of the detector's.
+    Each of the corpus's frames takes the score whose centre is nearest.
+
+    Parameters
+    ----------
+    values : array
+        A score for each frame, or (frames, classes). They must span the audio.
+    hop_s : float
+        Frame k starts at `k * hop_s`. Give it exactly, as `hop_samples / sample_rate`.
+    length_s : float
+        The length of a frame, by default `hop_s`. Give 0 for frames that are centred on
+        `k * hop_s`, as librosa's are by default.
+    labels : list of str
+        The class of each column.
+
+    Examples
+    --------
+    >>> def peaks(audio, sample_rate):
+    ...     return mixsnr.Scores(abs(audio).reshape(-1, 160).max(axis=1), 160 / sample_rate)
+    >>> scores = peaks(corpus[0].audio, 16000)
+    >>> scores.values.shape, scores.length_s
+    ((500,), 0.01)
     """
-    if isinstance(output, Annotation) and output.untimed_scores is not None:
-        output = output.untimed_scores
+
+    values: np.ndarray
+    hop_s: float
+    length_s: float
+    labels: tuple[str, ...] | None
+
+    @checks_keywords
+    def __init__(
+        self,
+        values: ArrayLike,
+        hop_s: float,
+        length_s: float | None = None,
+        *,
+        labels: Sequence[str] | None = None,
+    ) -> None:
+        length_s = hop_s if length_s is None else length_s
+        if not (0 < hop_s < math.inf and 0 <= length_s < math.inf):
+            raise InputError(
+                f"Scores got hop_s={hop_s!r} and length_s={length_s!r}. "
+                "Give both in seconds, with hop_s above 0."
+            )
+        if labels is not None and (isinstance(labels, str) or len(set(labels)) < len(labels)):
+            raise InputError(f"Scores got labels={labels!r}. Give a list of different names.")
+        self.values, self.hop_s, self.length_s = np.asarray(values), float(hop_s), float(length_s)
+        self.labels = None if labels is None else tuple(map(str, labels))
+
+
+def to_annotation(output: Any, *, duration_s: float, grid: FrameGrid | None) -> Annotation:
+    """Check a detector's output against its recording, and return it as events or timed scores.
+
+    `grid` has the corpus's frames, if there is a corpus.
+    """
     if isinstance(output, Scores):
         return _from_own_frames(output, duration_s)
+    if isinstance(output, Annotation) and output.untimed_scores is not None:
+        output = output.untimed_scores
     if not isinstance(output, Annotation):
-        frames = grid.count(to_sample(duration_s, grid.sample_rate)) if grid else None
-        parsed = _events_or_scores(output, frames)
-        if isinstance(parsed, np.ndarray):
-            return _from_corpus_frames(parsed, duration_s, grid)
-        output = Annotation(parsed)
+        output = _parse(output, grid.count(to_sample(duration_s, grid.sample_rate)) if grid else 0)
+    if output.untimed_scores is not None:
+        return _from_corpus_frames(output.untimed_scores, duration_s, grid)
     rate = grid.sample_rate if grid else None
-    if output.scores is not None:
-        scores = replace(output.scores, values=real_numbers(output.scores.values)).in_order()
-        times_s = np.column_stack((scores.onsets_s, scores.offsets_s))
+    if output.scores is None:
+        times_s = np.array([event[:2] for event in output.events])
         check_times(times_s, duration_s=duration_s, sample_rate=rate)
-        if scores.labels is not None and not scores.run_from_the_start():
-            return _from_stretches(scores, scores.labels)
-        if grid is not None:
-            _check_for_holes(scores, duration_s, grid)
-        return Annotation(scores=scores)
-    check_times(np.array([e[:2] for e in output.events]), duration_s=duration_s, sample_rate=rate)
-    return Annotation(without_points(output.events, where="its output"))
+        return Annotation(without_points(output.events, where="its output"))
+    scores = replace(output.scores, values=real_numbers(output.scores.values)).in_order()
+    times_s = np.column_stack((scores.onsets_s, scores.offsets_s))
+    check_times(times_s, duration_s=duration_s, sample_rate=rate)
+    if scores.labels is not None and not scores.run_from_the_start():
+        # A few stretches with a score for every class are candidate events of each class.
+        events = [
+            Event(onset_s, offset_s, label, score)
+            for (onset_s, offset_s), values in zip(times_s.tolist(), scores.values, strict=True)
+            for label, score in zip(scores.labels, values.tolist(), strict=True)
+        ]
+        return Annotation(without_points(events, where="its output"), has_candidates=True)
+    if grid is not None:
+        _check_for_holes(scores, duration_s, grid)
+    return Annotation(scores=scores)
 
 
-def _events_or_scores(output: Any, frames: int | None) -> list[Event] | np.ndarray:
+def _parse(output: Any, frames: int) -> Annotation:
+    """Read a list, an iterator or an array as events, or as scores for the corpus's `frames`."""
     if output is None or isinstance(output, str | bytes | dict):
         raise InputError(f"it returned {type(output).__name__}. {_FORMS}")
-    if not hasattr(output, "__len__") and hasattr(output, "__iter__"):
-        output = list(output)
-    if isinstance(output, list | tuple) and output and isinstance(output[0], list | tuple):
-        if all(isinstance(row, list | tuple) and 2 <= len(row) <= 4 for row in output):
-            _refuse_probabilities(output, frames)
-            return _events(output)
-        output = real_numbers(output)
-    values = real_numbers(output)
-    if values.shape == (0,) or (values.ndim == 2 and values.shape[1] in (2, 3)):
-        _refuse_probabilities(values, frames)
-        return _events(values.tolist())
-    if values.ndim == 0 or (values.ndim > 1 and values.size != max(values.shape)):
-        raise InputError(f"it returned an array of shape {values.shape}. {_FORMS}")
-    return values.ravel()
-
-
-def _refuse_probabilities(rows: Any, frames: int | None) -> None:
-    one_per_frame = frames is not None and len(rows) > 20 and abs(len(rows) - frames) <= 1
+    is_iterator = hasattr(output, "__iter__") and not hasattr(output, "__len__")
+    rows = list(output) if is_iterator else output
+    is_list = isinstance(rows, list | tuple)
+    if not (is_list and all(isinstance(row, list | tuple) and 2 <= len(row) <= 4 for row in rows)):
+        values = real_numbers(rows)
+        if values.shape != (0,) and values.shape[1:] not in ((2,), (3,)):
+            if values.ndim == 0 or values.size != max(values.shape):
+                raise InputError(f"it returned an array of shape {values.shape}. {_FORMS}")
+            return Annotation(untimed_scores=values.ravel())
+        rows = values.tolist()
+    one_per_frame = len(rows) > 20 and abs(len(rows) - frames) <= 1
     if one_per_frame and all(not isinstance(v, str) and abs(v) <= 1 for row in rows for v in row):
         raise InputError(
             f"it returned an array of shape ({len(rows)}, {len(rows[0])}), which looks like a "
             "probability for each class. Return the target's column alone, or name the columns: "
             "mixsnr.Scores(values, hop_s=..., labels=[...])."
         )
+    return Annotation(_events(rows))
 
 
-def _events(rows: Any) -> list[Event]:
-    labels, scores = [], []
+def _events(rows: Sequence[Any]) -> list[Event]:
+    """Read rows of `(onset_s, offset_s[, label][, score])`."""
+    labels, numbers, has_score = [], [], []
     for row in rows:
         rest = list(row[2:])
         labels.append(clean(rest.pop(0)) if rest and isinstance(rest[0], str) else "")
         if len(rest) > 1:
             raise InputError(f"it returned the event {tuple(row)!r}. {_FORMS}")
-        scores.append(rest[0] if rest else getattr(row, "score", None))
-    numbers = real_numbers(
-        [(*row[:2], 0 if score is None else score) for row, score in zip(rows, scores, strict=True)]
-    )
+        score = rest[0] if rest else getattr(row, "score", None)
+        numbers.append((*row[:2], 0 if score is None else score))
+        has_score.append(score is not None)
     return [
-        Event(onset_s, offset_s, label, None if given is None else score)
-        for (onset_s, offset_s, score), label, given in zip(
-            numbers.tolist(), labels, scores, strict=True
-        )
+        Event(onset_s, offset_s, labels[index], score if has_score[index] else None)
+        for index, (onset_s, offset_s, score) in enumerate(real_numbers(numbers).tolist())
     ]
 
 
 def real_numbers(output: Any) -> np.ndarray:
-    if hasattr(output, "detach"):  # a torch tensor
-        output = output.detach().cpu().numpy()
+    """Return a list, an array or a torch tensor as floats, and refuse NaN.
+
+    The result is a copy, since the detector may write to its own array again.
+    """
+    output = output.detach().cpu().numpy() if hasattr(output, "detach") else output
     try:
         values = np.asarray(output)
     except (TypeError, ValueError):
         raise InputError(f"it returned rows of unequal length. {_FORMS}") from None
     if values.dtype.kind not in "biuf":
         raise InputError(f"it returned values that are not real numbers. {_FORMS}")
-    values = values.astype(np.float64)  # a copy: the detector may write to its array again
-    missing = np.isnan(values)
-    if np.count_nonzero(missing):
+    if (missing := np.isnan(np.atleast_1d(values))).any():
         raise InputError(
             f"it returned {plural(int(missing.sum()), 'NaN value')}, the first at index "
-            f"{np.argwhere(np.atleast_1d(missing))[0, 0]}. Look for a division by zero on silence."
+            f"{np.argwhere(missing)[0, 0]}. Look for a division by zero on silence."
         )
-    return values
+    return values.astype(np.float64)
 
 
 def _from_own_frames(scores: Scores, duration_s: float) -> Annotation:
     values, hop_s, length_s = real_numbers(scores.values), scores.hop_s, scores.length_s
-    if values.ndim == 0 or values.shape[1:] != (
-        (len(scores.labels),) if scores.labels is not None else ()
-    ):
+    columns = () if scores.labels is None else (len(scores.labels),)
+    if values.ndim == 0 or values.shape[1:] != columns:
         raise InputError(
             f"Scores.values has shape {values.shape}. Give one score per frame, or "
             "(frames, classes) with a name for each class in labels."
@@ -134,7 +187,7 @@ def _from_own_frames(scores: Scores, duration_s: float) -> Annotation:
 def check_coverage(
     count: int, *, hop_s: float, length_s: float, duration_s: float, what: str
 ) -> None:
-    """Refuse a grid that does not span the audio. Padded and unpadded framings both pass."""
+    """Refuse frames that do not span the audio. Padded and unpadded framings both pass."""
     fewest = math.floor((duration_s - max(length_s, 0.1)) / hop_s)
     most = math.ceil((duration_s + length_s) / hop_s) + 1
     if not fewest <= count <= most:
@@ -172,18 +225,8 @@ def _from_corpus_frames(
     return Annotation(scores=FrameScores(onsets_s, onsets_s + grid.length_s, values))
 
 
-def _from_stretches(scores: FrameScores, labels: tuple[str, ...]) -> Annotation:
-    """Some stretches with a score for every class are candidates for each of those classes."""
-    rows = zip(scores.onsets_s.tolist(), scores.offsets_s.tolist(), scores.values, strict=True)
-    events = [
-        Event(onset_s, offset_s, label, score)
-        for onset_s, offset_s, values in rows
-        for label, score in zip(labels, values.tolist(), strict=True)
-    ]
-    return Annotation(without_points(events, where="its output"), has_candidates=True)
-
-
 def _check_for_holes(scores: FrameScores, duration_s: float, grid: FrameGrid) -> None:
+    """Refuse timed scores that leave out a part of the recording."""
     onsets_s, offsets_s = scores.onsets_s, scores.offsets_s
     hop_s = np.median(np.diff(onsets_s)) if len(onsets_s) > 1 else 0
     holes_s = np.append(onsets_s, duration_s) - np.append(0, offsets_s)

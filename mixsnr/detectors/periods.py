@@ -8,7 +8,7 @@ import numpy as np
 from mixsnr.audio.api import expand_ranges, to_samples
 
 FEWEST_PERIODS = 20
-"""With fewer, each limit of agreement is uncertain by more than 0.8 of a standard deviation."""
+"""With fewer periods, each limit of agreement is uncertain by over 0.8 standard deviations."""
 
 
 class Periods:
@@ -25,7 +25,7 @@ class Periods:
         self._sample_rate = sample_rate
 
     def count(self, onsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The events that start in each period, and the seconds of the clock in which one does."""
+        """Count the events that start in each period, and the whole seconds in which one does."""
         period = np.searchsorted(self.spans[:, 0], onsets, side="right") - 1
         second = (onsets - self._file_starts[period]) // self._sample_rate
         seconds = second.max(initial=0) + 1
@@ -35,6 +35,8 @@ class Periods:
 
 
 class Agreement(NamedTuple):
+    """How well detected counts agree with true ones."""
+
     periods: int
     concordance: float
     """Lin (1989): 1 only if the counts are equal, and undefined if neither varies nor differs."""
@@ -45,7 +47,7 @@ class Agreement(NamedTuple):
 
 
 def agreement(true: np.ndarray, detected: np.ndarray) -> Agreement:
-    """A difference is the detected count less the true one."""
+    """Compare the counts of each period. A difference is the detected count less the true one."""
     differences = detected - true
     if len(true) < 2:
         bias = float(differences[0]) if len(true) else math.nan

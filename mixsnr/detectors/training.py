@@ -1,23 +1,38 @@
-"""What a detector has learnt from, and the decisions that were chosen for it."""
+"""The record of what a detector has learnt from, which is how a leak is noticed.
 
-from collections.abc import Mapping, Sequence
+The record lies in the attribute `mixsnr_training` of the detector's object, so copies of the object
+keep it. An object can also be trained where mixsnr does not see it. So the record holds a digest of
+the object as mixsnr left it, and counts as incomplete once the object no longer matches.
+"""
+
+import contextlib
+import copy
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, TypeVar, cast
 
-from mixsnr.corpus.api import Example, Material, SourceUse
-from mixsnr.detectors.decision import Decision, ThresholdFrom
+import cloudpickle
+
+from mixsnr.corpus.api import Example, Material, SourceUse, Stream
+from mixsnr.detectors.classes import Target
+from mixsnr.detectors.decisions import Decision, ThresholdFrom
 from mixsnr.labels.api import same_class
 
-Target = tuple[str, ...]
-"""The labels that are scored together as one class."""
+Fit = TypeVar("Fit", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
 class Training:
+    """What a detector has learnt from, and the decisions that were chosen for it."""
+
     sources: frozenset[SourceUse] = frozenset()
-    """Those seen for fitting or for tuning."""
+    """The sources that it was fitted or tuned on."""
     complete: bool = True
-    """False when it may have seen others."""
+    """False when it may have seen other sources too."""
     sample_rate: int | None = None
     target: Target = ()
     builtin_sounds: bool = False
@@ -25,14 +40,14 @@ class Training:
     """The length and the hop of its examples' frames."""
     material: Material = field(default_factory=Material)
     decisions: Mapping[Target, Decision] = field(default_factory=dict)
-    """By class. One under no label at all holds for every class."""
+    """The decision of each class. One under the empty target holds for every class."""
     from_file: bool = False
     retuned: "Training | None" = None
     """For a loaded detector, this record with what evaluations have chosen since. It is what
     gets saved, while evaluations go on from the file's, so that none depends on an earlier one."""
 
-    def then(self, later: "Training") -> "Training":
-        """The record after more training, which outdates the decisions."""
+    def followed_by(self, later: "Training") -> "Training":
+        """Return the record after more training, which outdates the decisions."""
         return Training(
             sources=self.sources | later.sources,
             complete=self.complete and later.complete,
@@ -47,7 +62,7 @@ class Training:
         return not self.target or same_class(self.target, target)
 
     def decision(self, target: Target) -> Decision:
-        """A class without its own has no threshold, and takes the rest from another's."""
+        """Return a class's decision. If it has none, return another's without the threshold."""
         own = (d for known, d in self.decisions.items() if same_class(known, target))
         decision = next(own, self.decisions.get(()))
         if decision is None:
@@ -56,25 +71,151 @@ class Training:
         origin = ThresholdFrom.DEFAULT if decision.threshold is None else ThresholdFrom.SAVED
         return replace(decision, threshold_from=origin)
 
-    def deciding(self, target: Target, decision: Decision) -> "Training":
-        """With this decision for one class, in place of any earlier one."""
+    def with_decision(self, target: Target, decision: Decision) -> "Training":
+        """Return the record with this decision for one class, in place of any earlier one."""
         known = next((known for known in self.decisions if same_class(known, target)), target)
         return replace(self, decisions={**self.decisions, known: decision})
 
+    then, deciding = followed_by, with_decision
 
-UNKNOWN = Training(complete=False)
+
+UNKNOWN_TRAINING = Training(complete=False)
+UNKNOWN = UNKNOWN_TRAINING  # RENAMED
 
 
-def seen_in(data: Any) -> Training:
-    """The record of some examples, or of a stream."""
+@dataclass(frozen=True)
+class _Record:
+    """The value of the attribute `mixsnr_training`."""
+
+    training: Training | None
+    """None for an object that mixsnr has made and not yet trained."""
+    digest: bytes | None = None
+    untrained: Any = None
+    """A copy from before an evaluation trained the object, for later folds to start from."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leave that copy out when the object is pickled or sent to workers."""
+        return _Record, (self.training, self.digest)
+
+
+def set_training(detector: object, training: Training | None, *, untrained: Any = None) -> None:
+    """Record the training of an object as it is now, if it can keep a record."""
+    if can_keep_a_record(detector):
+        # The digest covers the attribute's name, so the attribute must be there first.
+        vars(detector)["mixsnr_training"] = _Record(training)
+        vars(detector)["mixsnr_training"] = _Record(training, _digest(detector), untrained)
+
+
+def can_keep_a_record(detector: object) -> bool:
+    """Return whether it has attributes of its own. A method's belong to the user's class."""
+    return hasattr(detector, "__dict__") and not inspect.ismethod(detector)
+
+
+def recorded_training(detector: object) -> Training | None:
+    """Return an object's own record, or None if it has none or is known to be untrained."""
+    record = _record_of(detector)
+    if record is None or _intact_record(detector):
+        return record and record.training
+    return replace(record.training or UNKNOWN_TRAINING, complete=False)
+
+
+def training_of(detector: object) -> Training | None:
+    """Return all that a detector and its parts have learnt, or None if none of them can learn."""
+    learners = _learners(detector)
+    if not learners:
+        return None
+    records = [recorded_training(learner) or UNKNOWN_TRAINING for learner in learners]
+    if learners[0] is _unbound(detector):
+        return records[0]
+    # A function or a wrapper may resample for itself, and answer for another class.
+    together = functools.reduce(Training.followed_by, records, Training())
+    return replace(together, sample_rate=None, target=(), frames_s=None)
+
+
+@contextlib.contextmanager
+def not_learning(detector: Any) -> Iterator[None]:
+    """Keep a detector's record intact while it detects, though a cache or a counter may change."""
+    intact = [(part, record) for part in _learners(detector) if (record := _intact_record(part))]
+    try:
+        yield
+    finally:
+        for part, record in intact:
+            set_training(part, record.training, untrained=record.untrained)
+
+
+def untrained_copy(detector: Any) -> Any:
+    """Copy an object as it was before an evaluation trained it.
+
+    If the user has changed it since, it is copied as it is, with the record of what it has seen.
+    """
+    record = _intact_record(detector)
+    original = detector if record is None or record.untrained is None else record.untrained
+    duplicate = copy.deepcopy(original)
+    if record := _intact_record(original):
+        set_training(duplicate, record.training)  # a copy need not pickle to the same bytes
+    return duplicate
+
+
+def fit_and_record(
+    detector: Any,
+    fit: Callable[..., Any],
+    data: Sequence[Any],
+    named: dict[str, Any],
+    *,
+    is_new: bool = False,
+) -> tuple[Any, Training]:
+    """Call `fit(*data, **named)`, and add all that it was given to the detector's record.
+
+    Return the result of `fit`, and that record. A detector that `is_new` was made just now.
+    """
+    earlier = recorded_training(detector)
+    if starts_afresh(detector):
+        training = Training()
+    elif earlier is not None:
+        training = earlier
+    else:
+        has_hidden_past = not (is_new or can_keep_a_record(detector))
+        fitted = [part for part in _parts(detector) if hasattr(part, "n_features_in_")]
+        training = Training(complete=not (has_hidden_past or any(map(warm_starts, fitted))))
+    given = [*data, *(value for name, value in named.items() if name != "stream")]
+    if (open_stream := named.get("stream")) is not None:
+
+        def open_and_record(*arguments: Any, **options: Any) -> Any:
+            given.append(open_stream(*arguments, **options))
+            return given[-1]
+
+        named = named | {"stream": open_and_record}
+    try:
+        returned = fit(*data, **named)
+    except BaseException:
+        training = (earlier or Training()).followed_by(training)  # the earlier model may remain
+        raise
+    finally:
+        training = functools.reduce(Training.followed_by, map(_training_on, given), training)
+        set_training(detector, training)
+    return returned, training
+
+
+def records_training(fit: Fit) -> Fit:
+    """Decorate the `fit` of one of our detectors, so that a user's own call is recorded too."""
+
+    @functools.wraps(fit)
+    def recorded(self: Any, *data: Any, **named: Any) -> Any:
+        return fit_and_record(self, functools.partial(fit, self), data, named)[0]
+
+    return cast(Fit, recorded)
+
+
+def _training_on(data: Any) -> Training:
+    """Return the record of one argument of `fit`: examples, a stream, or a mere setting."""
     if data is None or isinstance(data, str | int | float):
         return Training()
-    if hasattr(data, "source_uses"):
+    if isinstance(data, Stream):
         sources = frozenset(data.source_uses())
-        return replace(seen_in([data[0]]), sources=sources, material=data.material())
+        return replace(_training_on([data[0]]), sources=sources, material=data.material())
     examples: list[Any] = list(data) if isinstance(data, Sequence) else [None]
     if not all(isinstance(example, Example) and example._sources for example in examples):
-        return UNKNOWN
+        return UNKNOWN_TRAINING
     if not examples:
         return Training()
     first = examples[0]
@@ -86,3 +227,100 @@ def seen_in(data: Any) -> Training:
         frames_s=(first._grid.length_s, first._grid.hop_s),
         material=Material.of(examples),
     )
+
+
+def owner_of(detector: Any) -> Any:
+    """Return the object whose method does the detecting, or else the function that does."""
+    return _unbound(getattr(detector, "detect", detector))
+
+
+def is_bundled(detector: Any) -> bool:
+    module = type(owner_of(detector)).__module__
+    return module.startswith(("mixsnr.detectors.bundled", "mixsnr.detectors.papers"))
+
+
+def starts_afresh(detector: Any) -> bool:
+    """Return whether its `fit` is known to discard all that was learnt before."""
+    return is_bundled(detector) or getattr(detector, "mixsnr_starts_afresh", False) is True
+
+
+def warm_starts(estimator: Any) -> bool:
+    """Return whether it is a scikit-learn estimator whose `fit` builds on the last one."""
+    parameters = estimator.get_params() if hasattr(type(estimator), "get_params") else {}
+    return any(name.endswith("warm_start") and value for name, value in parameters.items())
+
+
+def _unbound(part: Any) -> Any:
+    return part.__self__ if inspect.ismethod(part) else part
+
+
+def _learners(detector: Any) -> list[Any]:
+    """Return the detector itself if it can have learnt, and otherwise its parts that can."""
+    owner = _unbound(detector)
+    if _record_of(owner) or callable(getattr(owner, "fit", None)):
+        return [owner]
+    parts = _parts(owner)
+    # An object such as a WindowClassifier may reach its model through a function that it holds.
+    parts += [inner for part in parts if callable(part) for inner in _parts(part)]
+    return [part for part in parts if _record_of(part) or _can_learn(part)]
+
+
+def _parts(holder: Any) -> list[Any]:
+    """Return its attributes and, for a function, the objects that it uses."""
+    parts: list[Any] = list(getattr(holder, "__dict__", {}).values())
+    if isinstance(holder, functools.partial):
+        parts += [*_parts(holder.func), holder.func, *holder.args, *holder.keywords.values()]
+    elif inspect.isfunction(holder):
+        with contextlib.suppress(ValueError):  # a variable that is not yet set
+            used = inspect.getclosurevars(holder)
+            parts += [*used.nonlocals.values(), *used.globals.values()]
+    return [
+        _unbound(part) for part in parts if not (inspect.isclass(part) or inspect.ismodule(part))
+    ]
+
+
+def _can_learn(part: Any) -> bool:
+    return any(callable(getattr(type(part), name, None)) for name in ("fit", "load_state_dict"))
+
+
+def _record_of(detector: object) -> _Record | None:
+    record = getattr(detector, "mixsnr_training", None)
+    return record if isinstance(record, _Record) else None
+
+
+def _intact_record(detector: object) -> _Record | None:
+    """Return the record if the object is known not to have changed since it was made."""
+    record = _record_of(detector)
+    is_intact = record and record.digest is not None and record.digest == _digest(detector)
+    return record if is_intact else None
+
+
+def _digest(detector: Any) -> bytes | None:
+    """Return a hash that changes whenever an object learns, or None if its state cannot be read."""
+    if not _can_learn(detector):
+        return b""
+    # A bundled detector learns nothing but the arrays of `get_state`, which fails until it has any.
+    if not is_bundled(detector):
+        with contextlib.suppress(Exception):  # users' objects refuse to be pickled in many ways
+            return _StateHasher.hash(object.__getstate__(detector))
+    with contextlib.suppress(Exception):
+        return _StateHasher.hash(detector.get_state())
+    return b"" if is_bundled(detector) else None
+
+
+class _StateHasher(cloudpickle.Pickler):
+    """Pickles straight into a hash, and leaves out the records, which hold digests themselves."""
+
+    def persistent_id(self, part: object) -> str | None:
+        return "" if isinstance(part, _Record) else None
+
+    @classmethod
+    def hash(cls, state: Any) -> bytes:
+        hasher = hashlib.sha256()
+        cls(SimpleNamespace(write=hasher.update)).dump(state)
+        return hasher.digest()
+
+
+own_training = recorded_training  # RENAMED
+only_detecting = not_learning  # RENAMED
+fit_on_record = fit_and_record  # RENAMED

@@ -267,7 +267,7 @@ def test_a_missing_extra_is_one_line_with_the_install_command(
 
 def test_long_mixtures_are_streamed_with_the_same_answer(tiny_corpus, monkeypatch):
     whole = mixsnr.evaluate(tiny_corpus, "energy")
-    monkeypatch.setattr("mixsnr.detectors.model.STREAM_FROM_S", 1)
+    monkeypatch.setattr("mixsnr.detectors.model.LONG_S", 1)
     monkeypatch.setattr(mixsnr.Example, "audio", None)
     assert mixsnr.evaluate(tiny_corpus, "energy").table.equals(whole.table)
 

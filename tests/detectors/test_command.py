@@ -1,40 +1,20 @@
 """A detector that is a program or a folder of files: its words, its paths and its columns."""
 
-import pickle
-import random
+import os
 import shlex
+import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
 
 import pytest
 from support import noise, write
 
 import mixsnr
 from mixsnr import import_recordings
-from mixsnr.detectors.programs import Command, split_command
-from mixsnr.labels.api import Columns
 
-
-@pytest.mark.parametrize(
-    ("template", "words"),
-    [
-        ('prog --in="{audio}"', ["prog", "--in={audio}"]),
-        (r'"C:\Program Files\p.exe"  {audio}', [r"C:\Program Files\p.exe", "{audio}"]),
-        (r'p --model="D:\my models\\" it' + "'s", ["p", "--model=D:\\my models\\", "it's"]),
-        (r'p "" \"x\" "a ""b"" c" \\host\share', ["p", "", '"x"', 'a "b" c', r"\\host\share"]),
-    ],
-)
-def test_a_command_is_split_as_windows_programs_split_it(template, words):
-    assert split_command(template, windows=True) == words
-
-
-def test_splitting_undoes_python_s_own_quoting_for_windows():
-    rng = random.Random(0)
-    for _ in range(2000):
-        words = ["".join(rng.choices("a \t\\\"'", k=rng.randrange(6))) for _ in range(3)]
-        assert split_command(subprocess.list2cmdline(words), windows=True) == words
-    with pytest.raises(ValueError, match="quotation"):
-        split_command('p "{audio}', windows=True)
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no process groups")
 
 
 @pytest.fixture
@@ -48,11 +28,60 @@ def data(tmp_path, monkeypatch):
 PROGRAM = f"{shlex.quote(sys.executable)} -S p.py {{audio}}"
 
 
-def test_relative_paths_hold_for_a_worker_that_starts_elsewhere(data, tmp_path, monkeypatch):
-    columns = Columns().of_predictions([], None)
-    sent = pickle.dumps(Command(PROGRAM, data._data, timeout_s=60, columns=columns))
-    monkeypatch.chdir(tmp_path / "corpus")
-    assert pickle.loads(sent).annotate(data[0]).events == [(1, 2, "owl")]
+def test_relative_paths_hold_when_the_current_folder_changes(data, tmp_path):
+    def wanders(audio, sample_rate):
+        os.chdir(tmp_path / "corpus")
+        return []
+
+    table = mixsnr.evaluate(tmp_path / "corpus", wanders, command=PROGRAM).table
+    assert table["event_tp"].tolist() == [0, 1]
+
+
+# The script and its child hold a named pipe open, so its reader sees when all of them have ended.
+LINGERING = """sh -c 'exec 3>alive; sleep 60 & echo >&3; wait' {audio}"""
+
+
+@pytest.fixture
+def alive(tmp_path):
+    os.mkfifo(tmp_path / "alive")
+    with open(os.open(tmp_path / "alive", os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as pipe:
+        yield pipe
+
+
+def wait_until(condition):
+    for _ in range(3000):
+        if condition():
+            return
+        time.sleep(0.01)
+    pytest.fail("it did not happen")
+
+
+@posix_only
+@pytest.mark.parametrize(("name", "jobs"), [("SIGINT", 1), ("SIGHUP", 2), ("SIGKILL", 1)])
+def test_no_program_or_child_of_one_outlives_mixsnr(tiny_corpus, tmp_path, alive, name, jobs):
+    words = ["eval", tiny_corpus.path, "--command", LINGERING, "--jobs", str(jobs)]
+    process = subprocess.Popen(
+        [sys.executable, "-m", "mixsnr", *words],
+        cwd=tmp_path,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        for _ in range(jobs):
+            wait_until(lambda: alive.read(1))
+        os.killpg(process.pid, getattr(signal, name))
+        wait_until(lambda: alive.read(1) == b"")
+    finally:
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+@posix_only
+def test_a_program_that_times_out_is_ended_with_its_children(data, alive, refused):
+    assert "timed out" in refused("eval", "corpus", "--command", LINGERING, "--timeout", 0.5)
+    wait_until(lambda: alive.read(1) == b"")
 
 
 @pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")

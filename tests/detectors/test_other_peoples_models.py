@@ -41,7 +41,7 @@ def test_each_detector_hears_its_own_rate_and_the_caption_says_which(tiny_corpus
         results = mixsnr.evaluate(tiny_corpus, detectors, sample_rate=11025)
     rates = {"function": 8000, "object": 32000, "method": 4000, "none": 11025}
     assert heard == {name: (rate, 10 * rate) for name, rate in rates.items()}
-    assert "f: it hears the audio at its own 8000 Hz" in str(caught[0].message)
+    assert "f: it gets the audio at its own 8000 Hz" in str(caught[0].message)
     caption = results.to_markdown()
     assert "n: every listed event counted, audio resampled to 11025 Hz" in caption
     assert "f: every listed event counted, audio resampled to 8000 Hz" in caption

@@ -1,142 +1,175 @@
-"""The record of what a detector has seen, on bare examples with no audio."""
+"""The record of what a detector has seen, as the table and the saved file show it."""
 
 import copy
 import functools
-from dataclasses import replace
+import json
 
 import numpy as np
 import pytest
+from sklearn.dummy import DummyClassifier
 from sklearn.linear_model import LogisticRegression
 
-from mixsnr.audio.api import FrameGrid
-from mixsnr.corpus.api import Example, Material, SourceUse
-from mixsnr.detectors.record import (
-    fit_on_record,
-    own_training,
-    records_training,
-    set_training,
-    training_of,
-)
-from mixsnr.detectors.training import UNKNOWN, Training, seen_in
+import mixsnr
 
-AT_0_DB = Material(snrs_db=frozenset([(0, 0)]))
-
-
-def uses(names):
-    return frozenset(SourceUse(name, "", name) for name in names)
-
-
-def example(names, builtin=False):
-    grid = FrameGrid(1000, 0.1, 0.1)
-    bare = Example("m", "s", "train", 0, 1000, 1000, (), ("cough",), grid, None)
-    return replace(bare, _sources=tuple(uses(names)), _builtin_sounds=builtin)
-
-
-def record(names, **more):
-    return Training(
-        uses(names),
-        **{
-            "sample_rate": 1000,
-            "target": ("cough",),
-            "frames_s": (0.1, 0.1),
-            "material": AT_0_DB,
-            **more,
-        },
-    )
+pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 
 
 class Learner:
-    def fit(self, *data, **named):
-        return "fitted"
+    def fit(self, examples):
+        pass
 
-    def detect(self):
+    def detect(self, audio, sample_rate, other=None):
+        return []
+
+    def get_state(self):
+        return {}
+
+    def set_state(self, state):
         pass
 
 
-def learn(detector, *data, **named):
-    assert fit_on_record(detector, detector.fit, data, named)[0] == "fitted"
-    return own_training(detector)
+class Classifier(mixsnr.FrameClassifier):
+    """Its `fit` is recorded when the user calls it."""
+
+    get_state, set_state = Learner.get_state, Learner.set_state
+
+    def __init__(self):
+        super().__init__(lambda audio, rate: audio[:: rate // 40], DummyClassifier())
 
 
-def trained(names):
-    learn(detector := Learner(), [example(names)])
+@pytest.fixture
+def record(tmp_path):
+    """Return the record in a detector's saved file, with the checksums of its sources."""
+
+    def read(detector):
+        mixsnr.save_detector(detector, tmp_path / "d.npz", force=True)
+        with np.load(tmp_path / "d.npz") as arrays:
+            training = json.loads(arrays["mixsnr.json"].tobytes())["training"]
+        return training | {"sources": {use[2] for use in training["sources"]}}
+
+    return read
+
+
+@pytest.fixture(scope="module")
+def a(tiny_corpus):
+    return tiny_corpus.split("validation")
+
+
+@pytest.fixture(scope="module")
+def b(tiny_corpus):
+    return tiny_corpus.split("test")
+
+
+def sources(*parts):
+    sha256s = parts[0].sources.set_index("source")["sha256"].to_dict()
+    for part in parts[1:]:
+        sha256s |= part.sources.set_index("source")["sha256"].to_dict()
+    return {sha256s[name] for part in parts for example in part for name in example.sources}
+
+
+def trained(corpus, detector=None, **options):
+    mixsnr.train(corpus, detector := detector or Learner(), **options)
     return detector
 
 
-def test_records_add_up_and_the_later_task_wins():
-    first = record("a", builtin_sounds=True)
-    later = record("b", complete=False, sample_rate=8000, target=("snore",))
-    assert first.then(later) == replace(later, sources=uses("ab"), builtin_sounds=True)
-    assert later.then(first) == replace(first, sources=uses("ab"), complete=False)
-    assert first.then(Training()) == first == Training().then(first)
+def verdict(corpus, detector):
+    text = str(mixsnr.evaluate(corpus, detector, split="all"))
+    return "leaky" if "LEAKY" in text else "unknown" if "sources unknown" in text else "clean"
 
 
-def test_what_data_put_on_the_record():
-    assert seen_in([example("a"), example("bc", True)]) == record("abc", builtin_sounds=True)
-    assert seen_in([example("a")]) == record("a")
-    for setting in (None, "fast", 3, 0.5, []):
-        assert seen_in(setting) == Training()
-    for opaque in (
-        iter([example("a")]),
-        [example("a"), example("")],
-        [example("a"), "b"],
-        np.eye(2),
-    ):
-        assert seen_in(opaque) == UNKNOWN
+def test_records_add_up_and_the_later_task_wins(a, recorded_corpus, record):
+    detector = trained(a)
+    first = record(detector)
+    assert (first["sample_rate"], first["frames_s"]) == (16000, [0.05, 0.025])
+    assert (first["sources"], first["material"]["snrs_db"]) == (sources(a), ["0", "15"])
+    both = record(trained(recorded_corpus, detector))
+    assert both["sources"] == sources(a, recorded_corpus)
+    assert (both["sample_rate"], both["builtin_sounds"], both["complete"]) == (8000, True, True)
+    assert not record(trained(recorded_corpus))["builtin_sounds"]
 
 
-def test_a_stream_puts_all_of_its_sources_on_the_record_once_it_is_opened():
-    class Stream(list):
-        def source_uses(self):
-            return uses("xyz")
+@pytest.mark.parametrize("opaque", [iter, lambda examples: [*examples, "b"], lambda _: np.eye(2)])
+def test_data_that_does_not_name_its_sources_leaves_the_record_incomplete(a, record, opaque):
+    detector = Classifier()
+    detector.fit(a)
+    assert record(detector)["complete"]
+    with pytest.raises((TypeError, AttributeError)):
+        detector.fit(opaque(a))
+    assert not record(detector)["complete"]
 
-        def material(self):
-            return AT_0_DB
+
+@pytest.mark.parametrize("setting", [None, "fast", 3, 0.5, []])
+def test_a_setting_is_not_taken_for_data(a, record, setting):
+    detector = Classifier()
+    detector.fit(a)
+    with pytest.raises(TypeError):
+        detector.fit(a, setting)
+    assert record(detector)["complete"]
+
+
+def test_validation_and_an_opened_stream_are_on_the_record(tiny_corpus, a, record):
+    drawn = []
+
+    class Validating(Learner):
+        def fit(self, examples, validation):
+            pass
 
     class Streaming(Learner):
+        opens = False
+
         def fit(self, examples, stream):
-            assert [stream(seed)[0].sources for seed in (0, 1)] == [("x",), ("y",)]
-            return "fitted"
+            if self.opens:
+                drawn.extend(stream(seed=seed)[0] for seed in (0, 1))
 
-    def stream(seed):
-        return Stream([example("xy"[seed])])
+    stored, streaming = sources(tiny_corpus.split("train")), Streaming()
+    validating = Validating()
+    mixsnr.evaluate(tiny_corpus, validating)
+    assert record(validating)["sources"] == stored | sources(a)
+    assert record(trained(tiny_corpus, streaming))["sources"] == stored
+    streaming.opens = True
+    assert record(trained(tiny_corpus, streaming))["sources"] > stored and len(drawn) == 2
 
-    assert learn(Streaming(), [example("a")], stream=stream) == record("axyz")
-    assert learn(Streaming(), examples=[], stream=stream) == record("xyz")
-    assert learn(Learner(), [example("a")], stream=stream) == record("a")
-    assert learn(Learner(), [example("a")], validation=[example("v")]) == record("av")
 
-
-@pytest.mark.parametrize(("afresh", "expected"), [(True, "b"), (False, "ab"), ("yes", "ab")])
-def test_earlier_sources_are_dropped_only_when_fit_is_known_to_start_afresh(afresh, expected):
+@pytest.mark.parametrize(("afresh", "keeps"), [(True, False), (False, True), ("yes", True)])
+def test_earlier_sources_are_dropped_only_when_fit_is_known_to_start_afresh(
+    a, b, record, afresh, keeps
+):
     detector = Learner()
     detector.mixsnr_starts_afresh = afresh
-    learn(detector, [example("a")])
-    assert learn(detector, [example("b")]) == record(expected)
+    found = record(trained(b, trained(a, detector)))["sources"]
+    assert found == (sources(a, b) if keeps else sources(b))
 
 
 @pytest.mark.parametrize(
     ("warm_start", "fitted", "complete"),
     [(True, True, False), (True, False, True), (False, True, True)],
 )
-def test_only_a_fitted_estimator_that_resumes_brings_unknown_sources(warm_start, fitted, complete):
+def test_only_a_fitted_estimator_that_resumes_brings_unknown_sources(
+    a, record, warm_start, fitted, complete
+):
     detector = Learner()
     detector.name, detector.model = "mine", LogisticRegression(warm_start=warm_start)
     if fitted:
         detector.model.fit([[0], [1]], [0, 1])
-    assert learn(detector, [example("a")]) == record("a", complete=complete)
+    assert record(trained(a, detector))["complete"] == complete
 
 
-def test_a_fit_that_fails_adds_to_the_record_even_if_it_starts_afresh():
-    detector = Learner()
-    detector.mixsnr_starts_afresh = True
-    learn(detector, [example("a")])
-    with pytest.raises(ZeroDivisionError):
-        fit_on_record(detector, lambda examples: 1 / 0, [[example("b")]], {})
-    assert own_training(detector) == record("ab")
+def test_a_fit_that_fails_adds_to_the_record_even_if_it_starts_afresh(a, b, record):
+    class Failing(Learner):
+        mixsnr_starts_afresh = True
+
+        def fit(self, examples):
+            assert len(examples) == len(a)
+
+    detector = trained(a, Failing())
+    with pytest.raises(mixsnr.DetectorError):
+        trained(b, detector)
+    assert record(detector)["sources"] == sources(a, b)
 
 
-def test_a_wrapper_has_the_sources_of_what_it_holds_but_not_its_rate():
+def test_a_wrapper_has_the_sources_of_what_it_holds_but_not_its_rate(a, b, recorded_corpus):
+    rates = set()
+
     class Network:
         def load_state_dict(self):
             pass
@@ -145,33 +178,38 @@ def test_a_wrapper_has_the_sources_of_what_it_holds_but_not_its_rate():
         def __init__(self, *parts):
             self.__dict__.update({f"part{i}": part for i, part in enumerate(parts)})
 
-    a, b, plain = trained("a"), trained("b"), Holder()
-    assert training_of(a) == training_of(a.detect) == record("a")
-    assert training_of(Learner()) == UNKNOWN
-    for wrapper in (
-        Holder(a, b.detect),
-        lambda: (a, b),
-        functools.partial(lambda *given: a, b),
-        functools.partial(a.detect, other=b),
+        def detect(self, audio, sample_rate):
+            rates.add(sample_rate)
+            return []
+
+    leaky, clean = trained(a), trained(recorded_corpus)
+
+    def tag(windows):
+        return leaky and np.zeros(len(windows))
+
+    for wrapper, expected in (
+        (leaky.detect, "leaky"),
+        (clean.detect, "clean"),
+        (Learner().detect, "unknown"),
+        (Holder(clean, leaky.detect), "leaky"),
+        (lambda audio, rate: clean and leaky and [], "leaky"),
+        (functools.partial(lambda given, audio, rate: clean and [], leaky), "leaky"),
+        (functools.partial(clean.detect, other=leaky), "leaky"),
+        (mixsnr.WindowClassifier(tag), "leaky"),
+        (Holder(clean), "clean"),
+        (Holder(clean, Network()), "unknown"),
+        (Holder(Learner, np, 3, Holder()), "clean"),
+        (Holder(mixsnr.train(a, Learner)), "leaky"),
     ):
-        assert training_of(wrapper) == Training(uses("ab"), material=AT_0_DB)
-    assert training_of(Holder(a, Network())) == Training(
-        uses("a"), complete=False, material=AT_0_DB
-    )
-    assert training_of(Holder(Learner, np, 3, plain)) is None
-    set_training(plain, record("p"))
-    assert training_of(Holder(plain)) == Training(uses("p"), material=AT_0_DB)
+        assert verdict(a, wrapper) == expected, wrapper
+    assert rates == {16000}
 
 
-def test_a_record_is_incomplete_once_its_object_has_changed():
-    class Kept(Learner):
-        @records_training
-        def fit(self, examples):
-            self.weights = np.zeros(3)
-            return "fitted"
-
-    detector = Kept()
-    assert detector.fit([example("a")]) == "fitted"
-    assert own_training(detector) == own_training(copy.deepcopy(detector)) == record("a")
+def test_a_record_is_incomplete_once_its_object_has_changed(a, record):
+    detector = Learner()
+    detector.weights = np.zeros(3)
+    trained(a, detector)
+    assert record(detector) == record(copy.deepcopy(detector))
+    assert record(detector)["complete"]
     detector.weights[1] = 1
-    assert own_training(detector) == record("a", complete=False)
+    assert not record(detector)["complete"] and record(detector)["sources"] == sources(a)

@@ -10,6 +10,7 @@ import soundfile as sf
 from support import RATE, checksums, noise, rows, write
 
 import mixsnr
+from mixsnr import parallel
 from mixsnr.corpus.api import SourceUse, shared_sources
 
 EVENTS = [(0.1, 0.4, "cough"), (0.5, 0.9, "cough"), (9.999, 40, "cough"), (10, 10.5, "a/b")]
@@ -113,14 +114,12 @@ def test_workers_give_the_same_files_warnings_and_faults(tmp_path):
     assert checksums("1") == checksums("2") and len(checksums("1")) == 5
 
 
-def test_a_bundled_detector_hears_several_files_on_all_cores(monkeypatch, cli):
-    from mixsnr.parallel import running
-
-    counts, in_processes = [], running.in_processes
-    monkeypatch.setattr(running, "cores", lambda: 2)
-    monkeypatch.setattr(running, "_LAUNCH_S", -1)
+def test_a_bundled_detector_runs_on_several_files_on_all_cores(monkeypatch, cli):
+    counts, in_processes = [], parallel._in_processes
+    monkeypatch.setattr(parallel, "cores", lambda: 2)
+    monkeypatch.setattr(parallel, "_LAUNCH_S", -1)
     monkeypatch.setattr(
-        running, "in_processes", lambda *a, **k: counts.append(k["count"]) or in_processes(*a, **k)
+        parallel, "_in_processes", lambda *a, **k: counts.append(a[1]) or in_processes(*a, **k)
     )
     printed = cli("detect", "in/x", "in/z.wav", "-d", "energy").out
     assert [line.partition(":")[0] for line in printed.splitlines()] == ["x/night.wav", "z.wav"]

@@ -8,14 +8,14 @@ from support import RATE, noise, write
 
 import mixsnr
 from mixsnr.audio.api import runs
-from mixsnr.detectors import pieces
+from mixsnr.detectors import model
 from mixsnr.labels.api import Event
 
 
 @pytest.fixture(autouse=True)
 def short_pieces(monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_S", 40)
-    monkeypatch.setattr(pieces, "MARGIN_S", 12)
+    monkeypatch.setattr(model, "LONG_S", 40)
+    monkeypatch.setattr(model, "_MARGIN_S", 12)
 
 
 @pytest.mark.parametrize("hop_s", [0.025, 0.048, 221 / 8820, 2468 / 11025])
@@ -27,7 +27,7 @@ def test_every_frame_is_kept_once_and_in_its_place(hop_s, samples):
         return mixsnr.Scores(audio[0] / 1000 + hop_s * np.arange(count), hop_s)
 
     audio = np.arange(samples, dtype=np.float32)
-    joined = pieces.in_pieces(clock, np.array_split(audio, 7), 1000)
+    joined = model._in_pieces(clock, np.array_split(audio, 7), 1000)
     assert abs(len(joined.values) - len(clock(audio).values)) <= 1
     np.testing.assert_allclose(joined.values, hop_s * np.arange(len(joined.values)), atol=0.005)
 
@@ -42,7 +42,7 @@ def test_events_at_a_seam_are_neither_lost_nor_doubled(longest):
         spans_s = runs(audio > 0) / 100
         return [Event(*span, "") for span in spans_s + rng.uniform(-0.02, 0.02, spans_s.shape)]
 
-    found = pieces.in_pieces(loud, [audio], 100)
+    found = model._in_pieces(loud, [audio], 100)
     np.testing.assert_allclose([event[:2] for event in found], runs(audio > 0) / 100, atol=0.021)
 
 
@@ -61,7 +61,7 @@ def test_a_bundled_detector_finds_the_same_in_less_memory(
             tracemalloc.stop()
 
     cut, cut_bytes = run()
-    monkeypatch.setattr(pieces, "PIECE_S", 600)
+    monkeypatch.setattr(model, "LONG_S", 600)
     whole, whole_bytes = run()
     assert len(whole) > 20
     assert cut[["onset", "offset"]].equals(whole[["onset", "offset"]])

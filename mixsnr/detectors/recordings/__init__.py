@@ -1,1 +1,0 @@
-"""Run a detector on recordings that have no labels."""
