@@ -298,10 +298,17 @@ def write_csv(path: Path, frame: pd.DataFrame, *, delimiter: str = ",") -> None:
     write_table(path, list(frame.columns), rows, delimiter=delimiter)
 
 
-def read_csv(path: Path, *, text: Collection[str], required: Iterable[str] = ()) -> pd.DataFrame:
+def read_csv(
+    path: Path,
+    *,
+    text: Collection[str],
+    required: Iterable[str] = (),
+    only: Collection[str] | None = None,
+) -> pd.DataFrame:
     """Read a CSV file that mixsnr wrote.
 
-    The columns in `text` hold strings. All others hold floats, with NaN for a blank cell.
+    The columns in `text` hold strings. All others hold floats, with NaN for a blank cell. Given
+    `only`, any other column is left out, such as one in which a user has added notes.
     """
     remedy = "Restore the file as mixsnr wrote it."
     try:
@@ -316,6 +323,8 @@ def read_csv(path: Path, *, text: Collection[str], required: Iterable[str] = ())
         raise InputError(f"{path}: lacks the column {listing(missing)}. {remedy}")
     columns: dict[str, object] = {}
     for name, column in given.items():
+        if only is not None and name not in only:
+            continue
         if name in text:
             columns[name] = pd.Series(list(map(_without_apostrophe, column)), dtype=str)
             continue
