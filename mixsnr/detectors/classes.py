@@ -4,10 +4,9 @@ Names are compared with `fold`, so case, spaces and underscores do not matter. O
 label counts for any class.
 """
 
-import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from difflib import SequenceMatcher
+from difflib import get_close_matches
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -195,14 +194,9 @@ class Classes:
 
 
 def similar_names(label: str, names: Iterable[str]) -> list[str]:
-    """Return up to five names that are spelt like the label or share a word with it, best first."""
-
-    def stems(name: str) -> set[str]:
-        return {word[:4] for word in re.findall(r"\w{3,}", fold(name))}
-
-    ratios = {name: SequenceMatcher(None, fold(label), fold(name)).ratio() for name in names}
-    similar = [name for name in ratios if ratios[name] >= 0.75 or stems(name) & stems(label)]
-    return sorted(similar, key=lambda name: (-ratios[name], name))[:5]
+    """Return the few names that are spelt most like the label, best first."""
+    by_fold = {fold(name): name for name in names}
+    return [by_fold[near] for near in get_close_matches(fold(label), by_fold)]
 
 
 def mapping_advice(labels: Iterable[str], names: Collection[str]) -> str:

@@ -291,7 +291,7 @@ def _targets(
     known = set() if named.has_events else names
     if named.has_unlabelled and names and len(asked) != 1 and not learnt:
         raise InputError(f"{model.name}: some of its events have no label. Label them all.")
-    if named.has_unlabelled and asked:
+    if named.has_unlabelled and asked:  # it can only mean the one class that it learnt, if any
         tuned = [target[0] for target in training.decisions if len(target) == 1]
         known = {*learnt, *tuned} if learnt else set()
         if max(len(asked), len(learnt)) > 1:
@@ -417,25 +417,25 @@ def _scan(
     name: str, blocks: Iterable[np.ndarray], read: Reader, grid: FrameGrid, removes_offset: bool
 ) -> Recording:
     """Measure the length, the offset and the sketch of `blocks`. `read` yields them again."""
-    samples, total, sketcher = 0, 0.0, Sketcher()
+    sums, sketcher = [], Sketcher()
     for block in blocks:
-        samples, total = samples + len(block), total + float(block.sum(dtype=np.float64))
+        sums.append((len(block), float(block.sum(dtype=np.float64))))
         sketcher.add(block)
-    if samples == 0:
+    if (samples := sum(count for count, _ in sums)) == 0:
         raise BadAudio(name, "holds no audio. Replace or remove it.")
-    rate, offset = grid.sample_rate, total / samples if removes_offset else 0.0
-    chunks = partial(_chunks, read, samples, offset, shows_progress=samples > LONG_S * rate)
-    audio = Example(name, name, "", math.nan, rate, samples, (), (), grid, chunks)
+    offset = sum(total for _, total in sums) / samples if removes_offset else 0.0
+    if samples > LONG_S * grid.sample_rate:
+        read = partial(_with_progress, read, len(sums))
+    chunks = partial(_chunks, read, samples, offset)
+    audio = Example(name, name, "", math.nan, grid.sample_rate, samples, (), (), grid, chunks)
     return Recording(audio, sketcher.text())
 
 
-def _chunks(
-    read: Reader, samples: int, offset: float, shows_progress: bool
-) -> Iterator[np.ndarray]:
-    blocks = read()
-    if shows_progress:
-        total = math.ceil(samples / BLOCK)
-        blocks = parallel.progress(blocks, total=total, what="detecting", unit="block")
-    for block in blocks:
+def _with_progress(read: Reader, blocks: int) -> Iterator[np.ndarray]:
+    yield from parallel.progress(read(), total=blocks, what="detecting", unit="block")
+
+
+def _chunks(read: Reader, samples: int, offset: float) -> Iterator[np.ndarray]:
+    for block in read():
         yield block[:samples] - offset  # a file that is still being recorded has grown
         samples -= min(len(block), samples)

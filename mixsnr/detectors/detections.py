@@ -178,10 +178,8 @@ def label_files(names: Iterable[str], formats: Iterable[str]) -> dict[str, tuple
             files["all.selections.txt"] = None, form
         elif form in _SUFFIXES:
             for name, stem in stems.items():
-                files[(stem if counts[stem.casefold()] == 1 else name) + _SUFFIXES[form]] = (
-                    name,
-                    form,
-                )
+                unique = stem if counts[stem.casefold()] == 1 else name
+                files[unique + _SUFFIXES[form]] = name, form
         else:
             advice = suggestion(given, [*_SUFFIXES, _RAVEN_FOR_ALL])
             raise InputError(f"--to {given!r}: no such format. {advice}")
@@ -270,7 +268,7 @@ def _is_own_table(path: Path) -> bool:
 
 
 def _counted(folder: Path) -> dict[str, Scanned]:
-    """Return the recordings that the table of counts lists. The last period tells the duration."""
+    """Return the recordings that counts.csv lists, each as long as the end of its last period."""
     if not is_table_of_counts(folder / COUNTS):
         return {}
     columns = {"filename": ["filename"], "start_s": ["start_s"]}

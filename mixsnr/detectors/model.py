@@ -259,11 +259,12 @@ def _in_pieces(
     audio, start = np.empty(0, np.float32), 0
     size, chunks = LONG_S * rate, iter(chunks)
     while True:
-        parts = [audio]
+        parts = [audio]  # what the last piece shares with this one
         while sum(map(len, parts)) <= size and (chunk := next(chunks, None)) is not None:
             parts.append(chunk)
         audio, parts = join(parts), []
-        output, start_s, step_s = detect(audio[:size]), start / rate, LONG_S - 2 * _MARGIN_S
+        output, start_s = detect(audio[:size]), start / rate
+        step_s: float = LONG_S - 2 * _MARGIN_S
         seam_s = start_s + _MARGIN_S if start else 0
         if isinstance(output, Scores):
             hop_s = output.hop_s

@@ -113,9 +113,10 @@ def can_keep_a_record(detector: object) -> bool:
 
 def recorded_training(detector: object) -> Training | None:
     """Return an object's own record, or None if it has none or is known to be untrained."""
-    record = _record_of(detector)
-    if record is None or _intact_record(detector):
-        return record and record.training
+    if (record := _record_of(detector)) is None:
+        return None
+    if _intact_record(detector):
+        return record.training
     return replace(record.training or UNKNOWN_TRAINING, complete=False)
 
 

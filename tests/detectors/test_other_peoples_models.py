@@ -176,7 +176,7 @@ def test_a_target_without_a_class_gets_near_names(tiny_corpus, tagger):
     )
     assert "'Throat clearing' for throat_clear" in results.to_markdown().replace("\\", "")
     doors = WindowClassifier(lambda w: np.zeros((len(w), 3)), labels=["Door", "Slam", "Owl"])
-    with pytest.raises(mixsnr.InputError, match="nearest are 'Door', 'Slam' for door_slam"):
+    with pytest.raises(mixsnr.InputError, match="nearest are 'Slam', 'Door' for door_slam"):
         mixsnr.detect(noise(1, 0), doors, sample_rate=8000, target="door_slam")
 
 
