@@ -8,15 +8,17 @@ import contextlib
 import os
 from bisect import bisect_right
 from collections.abc import Generator, Iterator
+from functools import lru_cache
 from itertools import chain, groupby
 from typing import Any, BinaryIO, NamedTuple
 
+import av
 import numpy as np
-from cachetools import LRUCache
 
-from mixsnr.audio.files import BLOCK, Undecodable, file_state
-from mixsnr.audio.resampling import resample_blocks
-from mixsnr.forking import cached_in, fork_waits
+from mixsnr.audio.files import corrupt
+from mixsnr.audio.filters import resample_blocks
+from mixsnr.audio.frames import BLOCK
+from mixsnr.files.paths import file_state
 
 _CONTAINERS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,gsm,matroska,mov,mp3,mpeg,mpegts,nistsphere,"
@@ -36,8 +38,10 @@ _DAMAGED = "it has damaged packets, so sounds may be lost and later ones may com
 
 
 class _Bookmark(NamedTuple):
-    """A packet that an earlier reading passed, and how things stood there."""
+    """A packet that an earlier reading passed, and from which a later reading can start."""
 
+    number: int
+    """Its place in the file's list of bookmarks."""
     sample: int
     byte: int
     timestamp: int
@@ -46,7 +50,7 @@ class _Bookmark(NamedTuple):
 
 
 class _Run(NamedTuple):
-    """What frames have in common if they can be joined into one array."""
+    """The properties that frames must share to be joined into one array."""
 
     silence: int
     """The number of samples of silence that have been put before them, in all."""
@@ -56,9 +60,9 @@ class _Run(NamedTuple):
     channels: int
 
 
-@cached_in(LRUCache(256))
+@lru_cache(256)
 def _bookmarks(state: tuple[object, ...]) -> list[_Bookmark]:
-    """Return the list that all readings of one file add to.
+    """Return the list of bookmarks that all readings of one file share.
 
     Timestamps alone do not say which sample a seek has reached, since files are cut, joined and
     stamped by clocks that drift. So a slice begins only at a packet whose place has been counted.
@@ -67,13 +71,11 @@ def _bookmarks(state: tuple[object, ...]) -> list[_Bookmark]:
 
 
 @contextlib.contextmanager
-def _ffmpeg_errors() -> Iterator[None]:
-    with fork_waits:
-        import av.subtitles.stream  # PyAV would import this later, by itself
+def _ffmpeg_errors(file: BinaryIO) -> Iterator[None]:
     try:
         yield
     except (av.FFmpegError, ValueError) as error:
-        raise Undecodable.corrupt(getattr(error, "strerror", error)) from None
+        raise corrupt(file.name, getattr(error, "strerror", error)) from None
 
 
 class Compressed:
@@ -86,9 +88,9 @@ class Compressed:
         self._has_failed = False
         self._origin_s: float | None = None
         if not file.seek(0, os.SEEK_END):
-            raise Undecodable.corrupt("it is empty")
+            raise corrupt(file.name, "it is empty")
         is_chained = _is_chained_ogg(file)
-        with _ffmpeg_errors():
+        with _ffmpeg_errors(file):
             self._open()
         context = self._stream.codec_context
         self.sample_rate: int = context.sample_rate
@@ -102,11 +104,14 @@ class Compressed:
             )
 
     def _open(self) -> None:
-        import av
-
+        self._file.seek(0)
+        # Most clips are FLAC, and naming the container saves half of the time to open one.
+        container = "flac" if self._file.read(4) == b"fLaC" else None
         self._file.seek(0)
         options = {"protocol_whitelist": "none", "format_whitelist": _CONTAINERS}
-        self._media: Any = av.open(self._file, "r", options=options, metadata_errors="ignore")
+        self._media: Any = av.open(
+            self._file, "r", container, options=options, metadata_errors="ignore"
+        )
         self._stream: Any = self._media.streams.best("audio")
         context: Any = self._stream and self._stream.codec_context
         if not (context and context.sample_rate and context.format):
@@ -118,9 +123,9 @@ class Compressed:
         self._media.close()
 
     def length(self) -> int:
-        """Add up the packets' lengths. The sum can include a codec's padding."""
+        """Return the number of samples in all the packets, which can include a codec's padding."""
         first = end = total = 0
-        with _ffmpeg_errors():
+        with _ffmpeg_errors(self._file):
             for packet in self._media.demux(self._stream):
                 if packet.pts is not None and packet.duration:
                     first, end = first if total else packet.pts, packet.pts + packet.duration
@@ -129,7 +134,7 @@ class Compressed:
 
     def blocks(self, start: int, stop: int | None) -> Generator[np.ndarray, None, None]:
         """Yield the samples [start, stop) in arrays of shape (samples, channels)."""
-        with _ffmpeg_errors():
+        with _ffmpeg_errors(self._file):
             packets, bookmark = self._packets_before(start)
             position = bookmark.sample
             size = BLOCK if stop is None else min(BLOCK, max(stop - position, 1))
@@ -140,12 +145,10 @@ class Compressed:
                     return
         is_cut_off = self._has_failed and _DAMAGED not in self.remarks
         if self.codec == "FLAC" and is_cut_off and position < (self._stream.duration or 0):
-            raise Undecodable.corrupt("it breaks off in the middle of a frame")
+            raise corrupt(self._file.name, "it breaks off in the middle of a frame")
 
     def _packets_before(self, start: int) -> tuple[Iterator[Any], _Bookmark]:
         """Return the packets from the last bookmark before a sample on, or else all of them."""
-        import av
-
         index = bisect_right(self._bookmarks, start, key=lambda mark: mark.sample) - 1
         if self.seeks and index >= _RUN_UP_BOOKMARKS[self.codec]:
             run_up = self._bookmarks[index - _RUN_UP_BOOKMARKS[self.codec]]
@@ -155,12 +158,10 @@ class Compressed:
             self._open()
         start_us = self._media.start_time if self._media.streams.video else None
         origin_s = None if start_us is None else start_us / av.time_base
-        return self._media.demux(self._stream), _Bookmark(0, -1, 0, origin_s)
+        return self._media.demux(self._stream), _Bookmark(-1, 0, -1, 0, origin_s)
 
     def _packets_from(self, bookmark: _Bookmark, run_up: _Bookmark) -> Iterator[Any]:
         """Seek, and decode the run-up. This raises StopIteration if the seek misses it."""
-        import av
-
         self._media.seek(run_up.timestamp, stream=self._stream)
         packets = self._media.demux(self._stream)
         packet = next(packet for packet in packets if packet.pos == run_up.byte)
@@ -180,8 +181,11 @@ class Compressed:
                 packet.pts = packet.dts = None
             if packet.pos not in (None, byte):  # the packets of one Ogg page share their place
                 byte = packet.pos
-                if self.seeks and packet.pts is not None and not is_resampled:
-                    self._add_bookmark(round(position), packet)
+                is_due = round(position) >= at.sample + _BOOKMARK_SAMPLES
+                if is_due and self.seeks and packet.pts is not None and not is_resampled:
+                    at = _Bookmark(at.number + 1, round(position), byte, packet.pts, self._origin_s)
+                    # Every reading finds the same bookmarks, so threads may overwrite them freely.
+                    self._bookmarks[at.number : at.number + 1] = [at]
             for frame in self._decode(packet):
                 gap = round(self._gap_s(frame.time, position / rate) * rate)
                 silence += gap
@@ -210,9 +214,10 @@ class Compressed:
         return 0.0
 
     def _decode(self, packet: Any) -> list[Any]:
-        """Bytes that fail after the last good packet are tags or padding, and get no remark."""
-        import av
+        """Decode a packet, and remark on damage once a good packet follows a bad one.
 
+        Bytes that fail after the last good packet are only tags or padding.
+        """
         try:
             frames = packet.decode()
         except av.FFmpegError:
@@ -222,13 +227,8 @@ class Compressed:
             self._remark(_DAMAGED)
         return frames
 
-    def _add_bookmark(self, sample: int, packet: Any) -> None:
-        with fork_waits:  # other threads may be reading the same file
-            last = self._bookmarks[-1].sample if self._bookmarks else 0
-            if sample >= last + _BOOKMARK_SAMPLES:
-                self._bookmarks.append(_Bookmark(sample, packet.pos, packet.pts, self._origin_s))
-
     def _as_arrays(self, frames: Iterator[tuple[_Run, Any]], size: int) -> Iterator[np.ndarray]:
+        """Yield the frames and the silence between them as arrays at the file's first rate."""
         silence = 0
         for run, placed in groupby(frames, key=lambda pair: pair[0]):
             for first in range(silence, run.silence, BLOCK):
@@ -261,8 +261,6 @@ def _gathered(frames: Iterator[Any], size: int) -> Iterator[np.ndarray]:
 
     PyAV's resampler could do this, but its threads hang a forked process that inherits one.
     """
-    import av
-
     fifo = av.AudioFifo()
     for frame in chain(frames, [None]):
         if frame is not None:

@@ -1,17 +1,21 @@
-"""Find audio files, and tell files apart by content."""
+"""Tell audio files from other files, and say which files cannot be used or were passed over."""
 
-import hashlib
+import contextlib
 import os
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from pathlib import Path
 
-from cachetools import LRUCache
+import soundfile
 
-from mixsnr.errors import InputError
-from mixsnr.forking import cached_in
+from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.files import paths
 
-BLOCK = 1 << 17
-"""The number of samples that are read or worked on at a time."""
+walk = paths.walk  # RENAMED
+file_sha256 = paths.file_sha256  # RENAMED
+file_state = paths.file_state  # RENAMED
+
 AUDIO_SUFFIXES = frozenset(
     {
         *(".wav", ".wave", ".w64", ".rf64", ".aif", ".aiff", ".aifc", ".au", ".caf", ".sph"),
@@ -19,57 +23,98 @@ AUDIO_SUFFIXES = frozenset(
         *(".m4a", ".m4b", ".mp4", ".mov", ".3gp", ".mka", ".mkv", ".webm"),
     }
 )
+_ARCHIVES = frozenset({".zip", ".tar", ".gz", ".tgz", ".bz2", ".xz", ".zst", ".7z", ".rar"})
+_OTHER_SOUND = frozenset(
+    {
+        *(".mat", ".sofa", ".npy", ".npz", ".h5", ".hdf5", ".parquet", ".arrow", ".raw", ".pcm"),
+        *(".shn", ".amb", ".wir", ".sdir", ".w4v", ".wac", ".avi", ".wmv", ".mpg", ".mts", ".aup3"),
+    }
+)
 
 
-class Undecodable(Exception):
-    """Why a file gives no audio, and what to do, in sentences that follow its name."""
+class BadAudio(InputError):
+    """An audio file cannot be used. The `reason` follows its name, and ends with a remedy."""
 
-    @classmethod
-    def corrupt(cls, detail: object) -> "Undecodable":
-        return cls(f"corrupt, or not audio ({str(detail).rstrip('.')}). Replace or remove it.")
+    def __init__(self, path: object, reason: str) -> None:
+        super().__init__(path, reason)
+        self.reason = reason
 
-
-def walk(folder: Path) -> list[str]:
-    """Paths of the files under a folder, relative and sorted, without hidden and system files."""
-    return sorted(_walk(str(folder), "", frozenset()))
+    def __str__(self) -> str:
+        return f"{self.args[0]}: {self.reason}"
 
 
-def _walk(folder: str, prefix: str, above: frozenset[str]) -> Iterator[str]:
-    real = os.path.realpath(folder)
-    if real in above:  # a link back to a parent
-        return
+def corrupt(path: object, detail: object) -> BadAudio:
+    """Return the error for a file that cannot be decoded."""
+    detail = str(detail).rstrip(".")
+    return BadAudio(path, f"corrupt, or not audio ({detail}). Replace or remove it.")
+
+
+@contextlib.contextmanager
+def as_bad_audio(path: Path | str) -> Iterator[None]:
+    """Turn the errors of the system and of soundfile into a `BadAudio` that names the file."""
     try:
-        entries = list(os.scandir(folder))
+        yield
+    except FileNotFoundError:
+        raise BadAudio(path, "missing. Restore it, or correct the path.") from None
     except OSError as error:
-        raise InputError(f"{folder}: cannot be listed ({error.strerror}). Check it.") from None
-    for entry in entries:
-        if entry.name.startswith(".") or entry.name == "__MACOSX":
-            continue
-        if entry.is_dir():
-            yield from _walk(entry.path, f"{prefix}{entry.name}/", above | {real})
-        else:
-            yield prefix + entry.name
+        raise BadAudio(path, f"cannot be read ({error.strerror}). Check the path.") from None
+    except soundfile.LibsndfileError as error:
+        raise corrupt(path, error.error_string) from None
+
+
+def readable_sha256(path: Path | str) -> str:
+    """Return the checksum of an audio file. The file is read again only if it has been touched."""
+    with as_bad_audio(path):
+        return _sha256_in_state(path, file_state(path))
+
+
+@lru_cache(1 << 16)
+def _sha256_in_state(path: Path | str, state: tuple[object, ...]) -> str:
+    return file_sha256(path)
 
 
 def is_audio(name: str) -> bool:
-    return os.path.splitext(name)[1].lower() in AUDIO_SUFFIXES
+    return _suffix(name) in AUDIO_SUFFIXES
 
 
-def file_sha256(path: Path | str) -> str:
-    with open(path, "rb", buffering=0) as file:
-        digest = hashlib.sha256()
-        while block := file.read(1 << 18):
-            digest.update(block)
-        return digest.hexdigest()
+def _suffix(name: str) -> str:
+    return os.path.splitext(name)[1].lower()
 
 
-def file_state(path: Path | str) -> tuple[object, ...]:
-    """Return a key that changes whenever the file is written to or replaced."""
-    status = os.stat(path)
-    return str(path), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+def kinds_of_file(names: Iterable[str]) -> str:
+    """Count files by their extension, as in "2 .mat files (such as a.mat), 1 .zip file (b.zip)"."""
+    names = list(names)
+    kinds = []
+    for suffix, count in Counter(map(_suffix, names)).most_common():
+        example = next(name for name in names if _suffix(name) == suffix)
+        kind = plural(count, f"{suffix} file".strip()) + ("" if suffix else " with no extension")
+        kinds.append(f"{kind} ({'such as ' if count > 1 else ''}{example})")
+    return listing(kinds)
 
 
-@cached_in(LRUCache(1 << 16), file_state)
-def current_sha256(path: Path | str) -> str:
-    """Return the checksum of a source, which is read again only if the file has been touched."""
-    return file_sha256(path)
+def say_what_is_unused(folder: Path, names: Iterable[str]) -> None:
+    """Warn that these files of a folder were passed over."""
+    if names := sorted(names):
+        passed_over = f"passed over {kinds_of_file(names)}."
+        warn(" ".join([f"{os.path.normpath(folder)}:", passed_over, *_remedies(names)]))
+
+
+def no_audio_among(names: Sequence[str]) -> str:
+    """Return the words that follow a folder's name when none of its files is audio."""
+    if not names:
+        return "holds no audio files, nor any others that are not hidden. Check the path."
+    remedy = " ".join(_remedies(names)) or (
+        "Check the path. If they are audio, convert them to WAV or FLAC, or correct their "
+        "extensions."
+    )
+    return f"holds no audio files. Passed over {kinds_of_file(names)}. {remedy}"
+
+
+def _remedies(names: Sequence[str]) -> list[str]:
+    """Return advice for the kinds of file in which people keep audio."""
+    suffixes, remedies = set(map(_suffix, names)), []
+    if suffixes & _ARCHIVES:
+        remedies.append("Unpack the archives.")
+    if sound := sorted(suffixes & _OTHER_SOUND):
+        remedies.append(f"Convert the {listing(sound)} files to WAV or FLAC.")
+    return remedies

@@ -1,8 +1,9 @@
-"""Four numbers that tell how far apart two files are, where a checksum tells only that they differ.
+"""Sketch audio as four numbers, which tell how far apart two files are.
 
-Each is the sum of the samples under a fixed pattern of random signs, over the root of their number.
-That is linear, so the difference of two sketches is the sketch of the two signals' difference, and
-its expected square is that difference's mean power.
+A checksum tells only that two files differ. Each number of a sketch is the sum of the samples under
+a fixed pattern of random signs, divided by the root of their count. That is linear, so the
+difference of two sketches is the sketch of the two signals' difference, and its expected square is
+the mean power of that difference.
 """
 
 import hashlib
@@ -17,7 +18,7 @@ _UNIT = 2.0**-24
 
 
 def signs(purpose: str, count: int) -> np.ndarray:
-    """From a hash, so that no release of NumPy can change them."""
+    """Return random signs. They come from a hash, so that no release of NumPy can change them."""
     drawn = np.frombuffer(hashlib.shake_128(purpose.encode()).digest(count), np.uint8)
     return np.where(drawn < 128, np.float32(-1), np.float32(1))
 
@@ -28,6 +29,8 @@ _COLUMN_SIGNS = signs("columns", SIZE * _WIDTH).reshape(SIZE, _WIDTH)
 
 
 class Sketcher:
+    """Sketches audio that arrives in blocks. `full_scale` is the value that stands for 1."""
+
     def __init__(self, *, full_scale: float = 1.0) -> None:
         self._full_scale = full_scale
         self._columns, self._samples = np.zeros(_WIDTH), 0
@@ -60,7 +63,7 @@ def to_text(values: np.ndarray) -> str:
 
 
 def from_text(text: str) -> np.ndarray | None:
-    """None for a blank, or for anything else that is not a sketch."""
+    """Parse a sketch. Return None for a blank, or for any other text that is not a sketch."""
     try:
         return np.array(text.split(), dtype=np.int64).reshape(SIZE) * _UNIT
     except (ValueError, OverflowError):
@@ -68,5 +71,5 @@ def from_text(text: str) -> np.ndarray | None:
 
 
 def distance(first: np.ndarray, second: np.ndarray) -> float:
-    """An estimate of the RMS of the difference, as a share of full scale."""
+    """Estimate the RMS of the difference between two signals, as a share of full scale."""
     return float(np.sqrt(np.mean((first - second) ** 2)))

@@ -7,14 +7,17 @@ import re
 import struct
 import sys
 from collections.abc import Generator
+from functools import lru_cache
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 import soundfile
-from cachetools import LRUCache
 
-from mixsnr.audio.files import BLOCK, Undecodable, file_state
-from mixsnr.forking import cached_in, hold_across_forks
+from mixsnr.audio.files import BadAudio
+from mixsnr.audio.frames import BLOCK
+from mixsnr.files.paths import file_state
+from mixsnr.forking import hold_across_forks
 
 _HEADER = re.compile(
     rb"(RIF[FX]|RF64).{4}WAVE|riff\x2e\x91\xcf\x11|FORM.{4}AIF[FC]|caff\0\x01|\.snd\0\0|NIST_1A\n",
@@ -23,7 +26,7 @@ _HEADER = re.compile(
 _SAMPLE_BYTES = {"PCM_S8": 1, "PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3}
 _SAMPLE_BYTES |= {"PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
 _BYTE_ORDERS = {b"RIFF": "<I", b"FORM": ">I"}
-"""How the containers that begin with their own size give it."""
+"""The byte order in which a container gives its own size."""
 _TOO_SHORT = "its header gives too short a length"
 _STEPS = {"PCM_U8": 2.0**-7, "PCM_S8": 2.0**-7, "PCM_16": 2.0**-15}
 _LEAST_AUDIO_BYTES = 512
@@ -35,24 +38,31 @@ if hasattr(soundfile.SoundFile, "_sf_error_lock"):  # it is held while any file 
     hold_across_forks(soundfile.SoundFile._sf_error_lock)
 
 
+def libsndfile_name(path: Path | str) -> str | bytes:
+    """Return a path as soundfile needs it, even if it is not valid UTF-8.
+
+    Given an open file instead, libsndfile would call into Python for every read and write.
+    """
+    return os.fspath(path) if sys.platform == "win32" else os.fsencode(path)
+
+
 def open_uncompressed(file: BinaryIO) -> "Uncompressed | None":
-    """Return None if the file does not hold plain samples."""
+    """Open a file with soundfile, or return None if it does not hold plain samples."""
     if not _HEADER.match(head := file.read(16)):
         return None
     # These containers can hold codecs, some of which libsndfile does not know.
     with contextlib.suppress(soundfile.SoundFileError), contextlib.ExitStack() as opening:
-        # Given the name, libsndfile does not have to call into Python for each read.
-        name = file.name if sys.platform == "win32" else os.fsencode(file.name)
-        sound = opening.enter_context(soundfile.SoundFile(name))
+        sound = opening.enter_context(soundfile.SoundFile(libsndfile_name(file.name)))
         if sound.subtype in _SAMPLE_BYTES:
             opened = Uncompressed(file, sound)
             opening.pop_all()
             return opened
     order = _BYTE_ORDERS.get(head[:4])
     if order and _audio_follows(file, 8 + struct.unpack(order, head[4:8])[0]):
-        raise Undecodable(
+        raise BadAudio(
+            file.name,
             f"{_TOO_SHORT}, as when a recorder loses power. Repair it, for example with "
-            "`ffmpeg -ignore_length 1 -i OLD.wav NEW.wav`."
+            "`ffmpeg -ignore_length 1 -i OLD.wav NEW.wav`.",
         )
     return None
 
@@ -78,11 +88,14 @@ class Uncompressed:
         size = os.fstat(file.fileno()).st_size
         if sound.format == "W64" or size - sound.frames * self._frame_bytes >= _LEAST_AUDIO_BYTES:
             self._check_length(size)
-        if _is_from_a_trigger(sound, file.name) and _has_skip_marks(file):
-            raise Undecodable(
+        if _is_from_a_trigger(sound, file.name) and _has_skip_marks(
+            file.name, file_state(file.name)
+        ):
+            raise BadAudio(
+                file.name,
                 "AudioMoth left the quiet stretches out of this triggered recording, so its times "
                 "would be wrong. Expand it first, with File > Expand AudioMoth T.WAV Files in the "
-                "AudioMoth Configuration App."
+                "AudioMoth Configuration App.",
             )
 
     def close(self) -> None:
@@ -107,6 +120,7 @@ class Uncompressed:
                 yield self._sound.read(count, "float32", always_2d=True)
 
     def _check_length(self, size: int) -> None:
+        """Find where the samples begin, and whether more follow than the header declares."""
         self._file.seek(0)
         with soundfile.SoundFile(self._file) as sound:
             sound.seek(0)
@@ -120,6 +134,7 @@ class Uncompressed:
             self.remarks.append(f"{_TOO_SHORT}, so the bytes after that are read as audio too")
 
     def _read_without_header(self, first: int, count: int) -> np.ndarray:
+        """Read samples as raw data, since libsndfile stops at the declared length."""
         sound = self._sound
         usual_order = "BIG" if sound.format in ("AIFF", "AU", "CAF") else "LITTLE"
         self._file.seek(self._first_byte + first * self._frame_bytes)
@@ -141,9 +156,10 @@ def _audio_follows(file: BinaryIO, end: int) -> bool:
     size = file.seek(0, os.SEEK_END) - file.seek(end)
     following = file.read(1 << 16)
     if _HEADER.search(following[:32]):
-        raise Undecodable(
+        raise BadAudio(
+            file.name,
             "it is several files joined end to end, of which a player reads only the first. "
-            "Join them with an audio editor instead."
+            "Join them with an audio editor instead.",
         )
     head = following[:8].lstrip(b"\0") + following[8:72]
     if size < _LEAST_AUDIO_BYTES or _TAG_OR_TEXT.match(head):
@@ -164,16 +180,16 @@ def _is_from_a_trigger(sound: soundfile.SoundFile, name: str) -> bool:
     return bool(by_comment or re.search(r"\d{6}T\.wav$", name, re.I))
 
 
-@cached_in(LRUCache(1 << 12), lambda file: file_state(file.name))
-def _has_skip_marks(file: BinaryIO) -> bool:
+@lru_cache(1 << 12)
+def _has_skip_marks(path: str, state: tuple[object, ...]) -> bool:
     """Return whether a file has the 512-byte blocks that AudioMoth writes in place of silence.
 
     Such a block gives a length as 32 samples of ±1, and the rest of it is zero.
     """
-    file.seek(0)
-    while data := file.read(1 << 22):
-        rows = np.frombuffer(data, "<i2", len(data) // 512 * 256).reshape(-1, 256)
-        rows = rows[(np.abs(rows[:, :32]) == 1).all(axis=1)]
-        if (~rows[:, 32:].any(axis=1)).any():
-            return True
+    with open(path, "rb") as file:
+        while data := file.read(1 << 22):
+            rows = np.frombuffer(data, "<i2", len(data) // 512 * 256).reshape(-1, 256)
+            rows = rows[(np.abs(rows[:, :32]) == 1).all(axis=1)]
+            if (~rows[:, 32:].any(axis=1)).any():
+                return True
     return False

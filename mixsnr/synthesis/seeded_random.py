@@ -20,18 +20,21 @@ class SeededRandom:
         self._next = random.Random("\0".join(map(str, (seed, *purpose)))).random
 
     def integer(self, low: int, high: int) -> int:
-        """Uniform from `low` to `high`, both included."""
+        """Draw uniformly from `low` to `high`, both included."""
         return low + int(self._next() * (high - low + 1))
 
     def chance(self, share: float) -> bool:
         return self._next() < share
 
     def uniform(self, low: float, high: float, *, decimals: int) -> float:
-        """Rounded, so that the manifests hold it exactly and in few digits."""
+        """Draw a rounded number, which the manifests can hold exactly and in few digits."""
         return min(max(round(low + self._next() * (high - low), decimals), low), high) + 0.0
 
     def within(self, bounds: Sequence[float] | None, absent: float, *, decimals: int) -> float:
-        """From a recipe's range. An absent key takes its turn too, so adding one moves no other."""
+        """Draw from a recipe's range, or return `absent` if the recipe gives none.
+
+        An absent key uses up a draw too, so that adding the key changes no other draw.
+        """
         return self.uniform(*(bounds or [absent, absent]), decimals=decimals)
 
     def normal(self, deviation: float, *, decimals: int) -> float:

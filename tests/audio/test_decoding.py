@@ -1,4 +1,7 @@
-"""Files as recorders, phones and cameras leave them: cut, joined, tagged, or with many tracks."""
+"""Files as recorders, phones and cameras leave them: cut, joined, tagged, or with many tracks.
+
+No public function returns a file's samples unchanged, so these tests call the reader itself.
+"""
 
 import struct
 import warnings
@@ -11,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from support import SHARED, needs_shared, noise, tone, write
 
 import mixsnr
-from mixsnr.audio.read import AudioFile, BadAudio, join, read_blocks
+from mixsnr.audio.read import AudioFile, join, read_blocks
 
 
 def whole(path):
@@ -203,8 +206,8 @@ def test_a_tag_between_mp3s_with_no_headers_costs_no_time(tmp_path):
 @pytest.mark.parametrize("content", [b"", b"Not a sound at all.\n" * 1000, bytes(9000)], ids=len)
 def test_what_is_not_audio_is_refused_whatever_its_name(tmp_path, capfd, name, content):
     (tmp_path / name).write_bytes(content)
-    with pytest.raises(BadAudio, match=f"{name}: corrupt, or not audio"):
-        whole(tmp_path / name)
+    with pytest.raises(mixsnr.InputError, match=f"{name}: corrupt, or not audio"):
+        mixsnr.detect(tmp_path / name, "energy")
     assert capfd.readouterr().err == ""
 
 
@@ -288,8 +291,8 @@ def test_a_chunk_after_the_samples_of_a_w64_file_is_not_audio(tmp_path, size):
 def test_a_playlist_under_the_name_of_a_recording_opens_no_other_file(tmp_path):
     write(tmp_path / "other.wav", noise(1, 0))
     (tmp_path / "a.m4a").write_text("ffconcat version 1.0\nfile other.wav\n", encoding="utf-8")
-    with pytest.raises(BadAudio, match="corrupt, or not audio"):
-        whole(tmp_path / "a.m4a")
+    with pytest.raises(mixsnr.InputError, match="corrupt, or not audio"):
+        mixsnr.detect(tmp_path / "a.m4a", "energy")
 
 
 def audiomoth_file(path, comment, *, has_skipped):
@@ -320,3 +323,12 @@ def test_real_flac_files_that_libsndfile_gives_up_on_are_read_whole():
         path = SHARED / f"other-sounds/wake-words/alexa/{number}.flac"
         with warnings.catch_warnings(action="error"):
             assert len(whole(path)) == sf.info(path).frames
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.ogg", "a.mp3"])
+def test_a_slice_equals_that_part_of_the_whole(tmp_path, name):
+    path = write(tmp_path / name, noise(20, 0, rate=22050), 22050)
+    audio = whole(path)
+    for start in (5, 123_457, 430_000):
+        expected = audio[start : start + 20_000]
+        assert part(path, start, start + 20_000) == pytest.approx(expected, abs=1e-5)

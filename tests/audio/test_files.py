@@ -1,15 +1,24 @@
+"""The formats that are read and written."""
+
 import hashlib
+import io
 import struct
-import sys
 
 import av
 import numpy as np
 import pytest
 import soundfile as sf
-from support import noise, tone, write
+from support import make_clips, noise, tone, write, write_recipe
 
-from mixsnr.audio.read import AudioFile, join, read_blocks
-from mixsnr.audio.write import FORMATS, AudioWriter, wav_header
+import mixsnr
+from mixsnr.audio.write import FORMATS, AudioWriter
+
+
+def received(path):
+    """The samples that a detector is given for a file, from which the DC offset is removed."""
+    given = []
+    mixsnr.detect(path, lambda audio, sample_rate: given.append(audio.copy()) or [], jobs=1)
+    return given[0]
 
 
 def strongest_hz(audio, rate):
@@ -36,26 +45,15 @@ def strongest_hz(audio, rate):
 def test_every_format_reads_as_the_same_mono_signal(tmp_path, name, options, channels):
     signal = tone(4, 500, rate=48000)
     audio = np.column_stack([1.5 * signal, 0.5 * signal]) if channels == 2 else signal
-    decoded = join(read_blocks(write(tmp_path / name, audio, 48000, **options)))
+    decoded = received(write(tmp_path / name, audio, 48000, **options))
     assert len(decoded) == len(signal)
     assert np.std(decoded - signal) < 0.02
 
 
 def test_six_channels_are_averaged(tmp_path):
     audio = noise(0.6, 0).reshape(-1, 6)
-    decoded = join(read_blocks(write(tmp_path / "a.wav", audio, subtype="FLOAT")))
-    assert decoded == pytest.approx(audio.mean(axis=1), abs=1e-6)
-
-
-@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.ogg", "a.mp3"])
-def test_a_slice_equals_that_part_of_the_whole(tmp_path, name):
-    path = write(tmp_path / name, noise(20, 0, rate=22050), 22050)
-    whole = join(read_blocks(path))
-    for start in (5, 123_457, 430_000):
-        with AudioFile(path) as file:
-            assert join(file.blocks(start, start + 20_000)) == pytest.approx(
-                whole[start : start + 20_000], abs=1e-5
-            )
+    decoded = received(write(tmp_path / "a.wav", audio, subtype="FLOAT"))
+    assert decoded == pytest.approx(audio.mean(axis=1) - audio.mean(), abs=1e-6)
 
 
 @pytest.mark.parametrize("claimed", [0x7FFFFFF0, 0xFFFFFFFF, 0])
@@ -65,7 +63,7 @@ def test_a_header_that_lies_about_the_length_is_not_believed(tmp_path, claimed):
     data[40:44] = struct.pack("<I", claimed)
     data[4:8] = struct.pack("<I", claimed or 8)
     path.write_bytes(data)
-    assert len(join(read_blocks(path))) == 8000
+    assert len(received(path)) == 8000
 
 
 def test_a_flac_stream_of_unknown_length_reads_whole(tmp_path):
@@ -73,7 +71,7 @@ def test_a_flac_stream_of_unknown_length_reads_whole(tmp_path):
     data = bytearray(path.read_bytes())
     data[22:26] = bytes(4)
     path.write_bytes(data)
-    assert len(join(read_blocks(path))) == 8000
+    assert len(received(path)) == 8000
 
 
 @pytest.mark.parametrize(("name", "codec"), [("a.m4a", "aac"), ("a.webm", "libopus")])
@@ -85,40 +83,43 @@ def test_phone_recordings_are_read(tmp_path, name, codec):
         frame.sample_rate = 48000
         for packet in [*stream.encode(frame), *stream.encode(None)]:
             container.mux(packet)
-    decoded = join(read_blocks(tmp_path / name))
+    decoded = received(tmp_path / name)
     assert len(decoded) == pytest.approx(48000, abs=2100)
     assert strongest_hz(decoded, 48000) == pytest.approx(500, abs=2)
     assert np.std(decoded) == pytest.approx(0.3 / np.sqrt(2), rel=0.1)
 
 
-@pytest.mark.parametrize("buffer_bytes", [1 << 20, 1001, 64])
-@pytest.mark.parametrize("name", FORMATS)
-def test_written_files_read_back_exactly(tmp_path, monkeypatch, name, buffer_bytes):
-    monkeypatch.setattr("mixsnr.audio.write._BUFFER_BYTES", buffer_bytes)
-    form = FORMATS[name]
-    stored = (noise(1, 0)[:7777] * form.full_scale).astype(np.float32)
-    stored = stored if form.is_float else np.rint(stored)
-    path = tmp_path / f"a{form.suffix}"
-    with AudioWriter(path, form, sample_rate=8000, samples=7777) as writer:
-        writer.write(stored[:1000])
-        writer.write(stored[1000:])
-        assert writer.finish() == hashlib.sha256(path.read_bytes()).hexdigest()
-    audio, rate = sf.read(path, dtype="float32")
-    assert rate == 8000
-    assert np.array_equal(audio * form.full_scale, stored)
-    assert b"PEAK" not in path.read_bytes()[:200]  # the chunk that carries libsndfile's timestamp
+@pytest.mark.parametrize(
+    ("name", "subtype"),
+    [("wav", "PCM_16"), ("wav24", "PCM_24"), ("float", "FLOAT"), ("flac", "PCM_16")],
+)
+def test_written_files_hold_exactly_the_mixed_samples(tmp_path, name, subtype):
+    """The scene is an odd number of samples long, and longer than a block."""
+    recipe = write_recipe(
+        make_clips(tmp_path),
+        top=f'format = "{name}"\nsnr_db = 6',
+        events="reuse = true",
+        scenes="duration_s = 20.000125",
+    )
+    mixed = []
+    mixsnr.evaluate(recipe, lambda audio, sample_rate: mixed.append(audio.copy()) or [], jobs=1)
+    (row,) = mixsnr.build(recipe, tmp_path / "c").mixtures.itertuples()
+    data = (tmp_path / "c" / row.path).read_bytes()
+    with sf.SoundFile(io.BytesIO(data)) as file:
+        assert (file.samplerate, file.subtype, file.frames) == (8000, subtype, 160_001)
+        assert np.array_equal(file.read(dtype="float32"), mixed[0])
+    assert row.sha256 == hashlib.sha256(data).hexdigest()
+    if name == "float":  # libsndfile writes the time of day after the PEAK chunk's version
+        assert data[data.index(b"PEAK") :][12:16] == bytes(4)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs sparse files")
 @pytest.mark.parametrize("name", ["wav", "float"])
-def test_a_file_past_4_gb_is_valid_rf64(tmp_path, name):
-    samples, form = 86400 * 44100, FORMATS[name]
-    header = wav_header(form, sample_rate=44100, samples=samples)
-    with open(tmp_path / "day.wav", "wb") as file:
-        file.write(header)
-        file.seek(len(header) + (samples - 1) * form.bits // 8)
-        file.write(struct.pack("<f", 0.5) if form.is_float else struct.pack("<h", 16384))
-    info = sf.info(tmp_path / "day.wav")
-    assert (info.format, info.frames) == ("RF64", samples)
-    assert sf.read(tmp_path / "day.wav", start=-2)[0].tolist() == [0, 0.5]
-    (tmp_path / "day.wav").unlink()
+@pytest.mark.parametrize(("size", "container"), [(2**32 - 1000, "WAV"), (2**32 - 20, "RF64")])
+def test_a_file_that_will_pass_4_gb_is_rf64(tmp_path, name, size, container):
+    """Only its first samples are written, since building so long a scene takes a minute."""
+    form, path = FORMATS[name], tmp_path / "day.wav"
+    with AudioWriter(path, form, sample_rate=44100, samples=size * 8 // form.bits) as writer:
+        writer.write(np.float32([0, 0.5 * form.full_scale]))
+        writer.finish()
+    assert sf.info(path).format == container
+    assert sf.read(path)[0].tolist() == [0, 0.5]

@@ -3,9 +3,8 @@ import pytest
 from scipy import signal
 from support import db, noise, tone
 
-from mixsnr.audio.convolution import Response, convolve
-from mixsnr.audio.filters import COLOUR_BANDS_HZ, band_filter, colour_filter
-from mixsnr.audio.weighting import measure_weighted, weighting_filter
+from mixsnr.audio.filters import COLOUR_BANDS_HZ, Response, band_filter, colour_filter, convolve
+from mixsnr.audio.levels import LevelMeter, weighting_filter
 
 # IEC 61672-1, table 3, by the number n of the band at 1000 * 10^(n/10) Hz.
 A_TABLE_DB = {
@@ -22,7 +21,7 @@ def response_at(response, hz, rate):
 
 def weighted_db(audio, weighting, rate, blocks=1):
     parts = np.array_split(audio.astype(np.float32), blocks)
-    return db(measure_weighted(parts, weighting_filter(weighting, rate), len(audio)).power)
+    return db(LevelMeter(weighting_filter(weighting, rate), len(audio)).over(parts).power)
 
 
 def test_convolution_equals_the_direct_sum_at_any_lengths():

@@ -5,9 +5,9 @@ import pytest
 from support import noise, slow_frames, slow_majority, tone
 
 import mixsnr
+from mixsnr.audio.filters import read_looped
 from mixsnr.audio.frames import FrameGrid, majority, runs
-from mixsnr.audio.loop import read_looped
-from mixsnr.audio.trim import padding
+from mixsnr.synthesis.events import unpadded_span
 
 
 @pytest.mark.parametrize("rate", [8820, 11025, 16000, 22050, 44100])
@@ -100,4 +100,4 @@ def test_padding_is_the_constant_run_at_either_end():
         ends = [[rng.choice([0.0, 0.5])] * rng.choice([0, 1, 31, 32, 33, 34]) for _ in range(2)]
         audio = np.array([*ends[0], *rng.uniform(1, 2, rng.integers(2, 50)), *ends[1]], np.float32)
         samples = audio.tolist()
-        assert padding(audio) == (slow(samples), len(audio) - slow(samples[::-1]))
+        assert unpadded_span(audio) == (slow(samples), len(audio) - slow(samples[::-1]))

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 import soundfile as sf
 
-from mixsnr.audio.read import AudioFile, BadAudio, join
+import mixsnr
+from mixsnr.audio.read import AudioFile, join
 
 RATE, SECONDS = 48000, 5
 KINDS = [
@@ -120,7 +121,7 @@ def test_a_sound_file_has_the_samples_that_libsndfile_gives(tmp_path, suffix, co
 def test_joined(tmp_path, suffix, codec):
     data = 2 * sound_file(suffix, codec)
     if suffix in ("wav", "w64", "caf", "aiff", "au"):
-        with pytest.raises(BadAudio, match="several files joined"):
+        with pytest.raises(mixsnr.InputError, match="several files joined"):
             read(tmp_path, suffix, data)
         return
     audio, _ = read(tmp_path, suffix, data)
@@ -173,7 +174,7 @@ def test_a_stale_header(tmp_path, suffix, codec):
     with av.open(io.BytesIO(data)) as media:
         header = next(media.demux()).pos
     if suffix == "wav" and not codec.startswith("pcm"):
-        with pytest.raises(BadAudio, match=r"too short a length.*-ignore_length 1"):
+        with pytest.raises(mixsnr.InputError, match=r"too short a length.*-ignore_length 1"):
             read(tmp_path, suffix, short[:header] + data[header:])
         return
     audio, _ = read(tmp_path, suffix, short[:header] + data[header:])

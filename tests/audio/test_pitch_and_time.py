@@ -3,7 +3,7 @@ import pytest
 import soxr
 from support import noise, tone
 
-from mixsnr.audio.pitch_and_time import change_pitch_and_length, read_at_speed
+from mixsnr.audio.filters import change_pitch_and_length, read_at_speed
 
 RATE = 16000
 

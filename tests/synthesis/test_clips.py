@@ -19,7 +19,6 @@ from support import (
 )
 
 import mixsnr
-from mixsnr.synthesis.clips import backgrounds
 
 ONE_COUGH = 'name = "s"\nevents = ["cough"]'
 
@@ -151,9 +150,8 @@ def test_layers_have_equal_power(clips):
 
 
 @pytest.mark.parametrize("rate", [8000, 11025])
-def test_a_long_background_read_in_pages_equals_one_resampled_whole(tmp_path, monkeypatch, rate):
-    monkeypatch.setattr(backgrounds, "_WHOLE_SAMPLES", 1000)
-    source = noise(100, rate) + 0.03
+def test_a_long_background_read_in_pages_equals_one_resampled_whole(tmp_path, rate):
+    source = noise(2**23 / rate + 10, rate).astype(np.float32) + 0.03
     scenes = 'name = "s"\nduration_s = 70'
     corpus = build_one(
         tmp_path,

@@ -11,8 +11,8 @@ from scipy.signal import correlate, welch
 from support import db, make_clips, manifest, noise, write
 
 import mixsnr
-from mixsnr.audio import round_trip
-from mixsnr.synthesis.effects.chain import EFFECTS, Condition
+from mixsnr.synthesis import codecs
+from mixsnr.synthesis.effects import EFFECTS, Condition
 
 RATE = 16000
 CODECS = [("opus", 32), ("aac", 48), ("mp3", 48), ("mulaw", None)]
@@ -197,9 +197,9 @@ def test_every_effect_has_its_keys_in_a_condition_and_its_columns_in_the_manifes
     assert list(manifest(tmp_path / "c", "conditions")[0]) == ["scene", "condition", *columns]
 
 
-def test_a_decoder_gets_packets_with_the_padding_that_it_reads_into(monkeypatch):
+def test_a_decoder_gets_packets_with_the_padding_that_it_reads_into(folder, tmp_path, monkeypatch):
     """Without FFmpeg's zeros after a packet, Opus's samples depend on what lies there in memory."""
-    decoded, open_codecs = [], round_trip._open
+    decoded, open_codecs = [], codecs._open
 
     def watched(*settings):
         encoder, decoder = open_codecs(*settings)
@@ -210,7 +210,6 @@ def test_a_decoder_gets_packets_with_the_padding_that_it_reads_into(monkeypatch)
 
         return encoder, SimpleNamespace(decode=decode)
 
-    monkeypatch.setattr(round_trip, "_open", watched)
-    settings = {"encoder": "libopus", "decoder": "opus", "kbps": 16, "sample_rate": 8000}
-    round_trip.RoundTrip(**settings, samples=24000)(noise(3, 0).astype(np.float32))
+    monkeypatch.setattr(codecs, "_open", watched)
+    mixsnr.build(recipe(folder, codec=codec("opus", 16)), tmp_path / "c", jobs=1)
     assert set(decoded) == {bytes(16)}

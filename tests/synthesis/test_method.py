@@ -26,7 +26,6 @@ from support import (
 
 import mixsnr
 from mixsnr import verify
-from mixsnr.synthesis.clips import cache
 
 SPLITS = "splits = { train = 0.5, validation = 0.2, test = 0.3 }"
 
@@ -158,19 +157,18 @@ def test_random_recipes_hold_every_invariant(library, tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 5])
-def test_bytes_do_not_depend_on_jobs_cache_row_order_or_location(
-    library, tmp_path, monkeypatch, seed
-):
+def test_bytes_do_not_depend_on_jobs_cache_row_order_or_location(library, tmp_path, seed):
     recipe, _ = random_recipe(library, seed)
     for name in ("a", "b"):
         shutil.copytree(library, tmp_path / name)
     header, *lines = (library / "events.csv").read_text(encoding="utf-8").splitlines()
     (tmp_path / "b/events.csv").write_text("\n".join([header, *lines[::-1]]), encoding="utf-8")
     mixsnr.build(tmp_path / "a" / recipe.name, tmp_path / "a/out", jobs=1, stems=True)
-    # Every clip now counts as a third of the budget, so most are decoded again.
-    monkeypatch.setattr(cache.cached_audio.cache, "getsizeof", lambda _: cache._BUDGET_BYTES // 3)
     mixsnr.build(tmp_path / "b" / recipe.name, tmp_path / "b/out", jobs=5, stems=True)
     assert checksums(tmp_path / "a/out") == checksums(tmp_path / "b/out")
+    # Rebuilding does not plan, so it finds no clip in the cache and decodes each as it renders.
+    mixsnr.rebuild(tmp_path / "a/out", tmp_path / "a/again", jobs=1)
+    assert checksums(tmp_path / "a/again/audio") == checksums(tmp_path / "a/out/audio")
 
 
 def test_adding_an_snr_moves_nothing_and_another_seed_does(clips):

@@ -1,9 +1,26 @@
+import math
+
 import numpy as np
 import pytest
 import soundfile as sf
-from support import SHARED, db, needs_shared, noise, tone
+from support import SHARED, db, needs_shared, noise, tone, write
 
-from mixsnr.audio.rooms import NotAResponse, measured_response, simulated_response
+import mixsnr
+from mixsnr.synthesis.rooms import measured_response, simulated_response
+
+
+def assert_refused(folder, audio, rate=8000):
+    write(folder / "events/cough/a.wav", noise(0.2, 0))
+    write(folder / "rooms/a.wav", audio, rate, subtype="FLOAT")
+    recipe = {
+        "sample_rate": 8000,
+        "snr_db": [math.inf],
+        "events": {"source": folder / "events"},
+        "conditions": {"far": {"room": {"source": folder / "rooms"}}},
+        "scenes": [{"events": ["cough"]}],
+    }
+    with pytest.raises(mixsnr.InputError, match=r"a\.wav: not an impulse response"):
+        mixsnr.build(recipe, dry_run=True)
 
 
 def schroeder_rt60_s(taps, rate):
@@ -53,12 +70,11 @@ def test_a_response_made_by_hand_is_kept(taps):
     np.testing.assert_allclose(np.trim_zeros(found[lead:], "b"), expected, atol=1e-6)
 
 
-def test_other_recordings_are_refused():
+def test_other_recordings_are_refused(tmp_path):
     steady = noise(3, 0)
     talk = steady * (np.arange(24000) % 6000 < 1500) * np.linspace(1, 0.5, 24000)
     for audio in (steady, talk, np.pad(steady[:3600], (0, 8000))):
-        with pytest.raises(NotAResponse):
-            measured_response(audio.astype(np.float32), 8000, 8000)
+        assert_refused(tmp_path, audio)
 
 
 def hall_envelope(*, level_s, rt60_s, seconds=4):
@@ -79,7 +95,7 @@ def test_a_hall_with_a_slow_start_is_taken_whole(level_s, rt60_s, start):
     assert schroeder_rt60_s(taps[4800:], 8000) == pytest.approx(rt60_s, rel=0.1)
 
 
-def test_sounds_that_also_start_slowly_are_refused_unless_the_check_is_off():
+def test_sounds_that_also_start_slowly_are_refused_unless_the_check_is_off(tmp_path):
     hall = hall_envelope(level_s=0.3, rt60_s=2)
     sounds = {
         "chord": sum(tone(4, hz, level=0.1) for hz in (262, 330, 392, 523)) * hall,
@@ -90,15 +106,13 @@ def test_sounds_that_also_start_slowly_are_refused_unless_the_check_is_off():
         "steady": noise(4, 0),
     }
     for name, sound in sounds.items():
-        with pytest.raises(NotAResponse):
-            measured_response(sound.astype(np.float32), 8000, 8000)
-            pytest.fail(name)
+        assert_refused(tmp_path / name, sound)
         taps, _ = measured_response(sound.astype(np.float32), 8000, 8000, check_decay=False)
         assert len(taps) > 10000
 
 
 @needs_shared
-def test_real_rooms_are_taken_and_real_backgrounds_are_not():
+def test_real_rooms_are_taken_and_real_backgrounds_are_not(tmp_path):
     for path in (SHARED / "audio/rooms").glob("*.wav"):
         taps, lead = measured_response(*sf.read(path, dtype="float32"), 16000)
         assert abs(abs(taps).argmax() - lead) <= 1
@@ -107,5 +121,4 @@ def test_real_rooms_are_taken_and_real_backgrounds_are_not():
         measured_response(audio[:, 0], rate, 16000)
     for path in (SHARED / "audio/backgrounds").glob("*/*"):
         audio, rate = sf.read(path, frames=200_000, dtype="float32", always_2d=True)
-        with pytest.raises(NotAResponse):
-            measured_response(audio[:, 0], rate, 16000)
+        assert_refused(tmp_path, audio[:, 0], rate)

@@ -1,0 +1,148 @@
+"""Measure the power of audio, with or without a frequency weighting, and convert decibels.
+
+Sums run in the audio's precision over short rows and in float64 across them, which for float32 is
+accurate to about 1e-7 at any length. They avoid BLAS, whose rounding depends on the processor.
+
+The weightings are A (IEC 61672-1) and K (ITU-R BS.1770, without gating). Each is a filter with the
+standard's gain and no phase. That gain holds at any sample rate, whereas a recursive filter's
+bends near the Nyquist frequency.
+"""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from mixsnr.audio.filters import Response, convolve, zero_phase
+
+Weighting = Literal["flat", "A", "K"]
+
+QUIETEST_DBFS = -80.0
+"""Audio under this level counts as silent.
+
+A 16-bit file's dither lies near -93 dBFS, and raising it to a corpus's level would only make noise.
+"""
+_WEIGHTING_REACH_S = 0.06
+_A_POLES_HZ = (20.598997, 107.65265, 737.86223, 12194.217)
+_K_RATE = 48_000
+_K_STAGES = (
+    (
+        (1.53512485958697, -2.69169618940638, 1.19839281085285),
+        (1, -1.69065929318241, 0.73248077421585),
+    ),
+    ((1, -2, 1), (1, -1.99004745483398, 0.99007225036621)),
+)
+_K_OFFSET_DB = -0.691
+
+
+def power_of(level_db: float) -> float:
+    """Convert decibels to a ratio of powers."""
+    return 10 ** (level_db / 10)
+
+
+def ratio_db(power: float, reference: float) -> float:
+    """Return the ratio of two powers in decibels."""
+    if reference <= 0:
+        return math.inf
+    return 10 * math.log10(power / reference) if power > 0 else -math.inf
+
+
+def row_energies(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def windows_of(audio: np.ndarray, window: int) -> np.ndarray:
+    """Cut audio into rows of `window` samples. The last row is filled up with zeros."""
+    return np.concatenate((audio, np.zeros(-len(audio) % window, audio.dtype))).reshape(-1, window)
+
+
+def _energy(audio: np.ndarray) -> float:
+    whole = len(audio) // 1024 * 1024
+    rows, rest = audio[:whole].reshape(-1, 1024), audio[whole:]
+    return float(row_energies(rows).sum(dtype=np.float64)) + float(np.einsum("i,i", rest, rest))
+
+
+class LevelMeter:
+    """Measures a track that arrives in blocks, over some spans or else over all of it.
+
+    With a weighting, give the track's length in `samples`, and add all of it before you read the
+    result.
+    """
+
+    def __init__(
+        self,
+        weighting: Response | None = None,
+        samples: int = 1 << 62,
+        spans: np.ndarray | None = None,
+    ) -> None:
+        self._weighting, self._samples = weighting, samples
+        self._spans = np.array([[0, samples]]) if spans is None else spans
+        if weighting is not None:
+            self._spans = self._spans + weighting.lead
+            self._ringing = np.zeros(len(weighting.taps) - 1, dtype=np.float32)
+        self._position = self._measured = 0
+        # Spans may overlap, and so be out of order. These bound the ones that a block can touch.
+        self._reached = np.maximum.accumulate(self._spans[:, 1]).tolist()
+        self._begun = np.minimum.accumulate(self._spans[::-1, 0])[::-1].tolist()
+        self.energies = np.zeros(len(self._spans))
+        """The sum of the squared samples in each span."""
+
+    def add(self, block: np.ndarray) -> None:
+        if self._weighting is not None:
+            filtered = convolve(block, self._weighting.taps)
+            filtered[: len(self._ringing)] += self._ringing
+            self._ringing = filtered[len(block) :].copy()
+            is_last = self._position + len(block) >= self._samples
+            block = filtered if is_last else filtered[: len(block)]
+        start, self._position = self._position, self._position + len(block)
+        first, last = bisect_right(self._reached, start), bisect_left(self._begun, self._position)
+        for index, (onset, offset) in enumerate(self._spans[first:last].tolist(), start=first):
+            part = block[max(onset - start, 0) : max(offset - start, 0)]
+            self.energies[index] += _energy(part)
+            self._measured += len(part)
+
+    def over(self, blocks: Iterable[np.ndarray]) -> "LevelMeter":
+        """Add all the blocks, and return the meter."""
+        for block in blocks:
+            self.add(block)
+        return self
+
+    @property
+    def power(self) -> float:
+        return float(self.energies.sum()) / self._measured if self._measured else 0.0
+
+    @property
+    def unit_gain(self) -> float:
+        """The gain that would give the samples a power of 1."""
+        return math.sqrt(self._measured / sum(self.energies.tolist()))
+
+
+level_meter = LevelMeter  # RENAMED
+
+
+def measure(blocks: Iterable[np.ndarray], spans: np.ndarray | None = None) -> LevelMeter:
+    """Measure blocks of audio without a weighting."""
+    return LevelMeter(spans=spans).over(blocks)
+
+
+@lru_cache(maxsize=8)
+def weighting_filter(weighting: Weighting, sample_rate: int) -> Response | None:
+    """Return the filter after which levels are measured, or None if there is none."""
+    if weighting == "flat":
+        return None
+    gain = _a_gain if weighting == "A" else _k_gain
+    return zero_phase(gain, reach_s=_WEIGHTING_REACH_S, sample_rate=sample_rate)
+
+
+def _a_gain(hz: np.ndarray) -> np.ndarray:
+    low, second, third, high = (hz**2 + pole**2 for pole in _A_POLES_HZ)
+    return 10 ** (2 / 20) * _A_POLES_HZ[3] ** 2 * hz**4 / (low * np.sqrt(second * third) * high)
+
+
+def _k_gain(hz: np.ndarray) -> np.ndarray:
+    z = np.exp(2j * np.pi * np.minimum(hz, _K_RATE / 2) / _K_RATE)
+    shelf, highpass = (np.abs(np.polyval(b, z) / np.polyval(a, z)) for b, a in _K_STAGES)
+    return 10 ** (_K_OFFSET_DB / 20) * shelf * highpass

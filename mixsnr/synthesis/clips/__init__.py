@@ -1,1 +1,0 @@
-"""From a source to samples: events and backgrounds, decoded and ready to place."""

@@ -1,1 +1,0 @@
-"""What a condition does to a scene. Each effect is one file, and `chain` puts them in order."""

@@ -1,1 +1,0 @@
-"""A scene's foreground: placed clips, a recording, or nothing, with one interface in `base`."""
