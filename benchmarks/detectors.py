@@ -21,7 +21,6 @@ import pandas as pd
 from scipy.stats import spearmanr
 
 import mixsnr
-from mixsnr.detectors.api import BUNDLED
 from mixsnr.files.api import markdown_table, number
 
 TRAINING, CONDITIONS, RECORDED = "real-benchmark", "field-benchmark", ("recordings", "far-field")
@@ -57,7 +56,7 @@ def print_table(headers: list[str], rows: list[list[str]]) -> None:
 
 
 def main(corpora: str, output: str, *names: str) -> None:
-    names = names or tuple(name for name, entry in BUNDLED.items() if entry.available)
+    names = names or tuple(mixsnr.list_detectors().query("available")["detector"])
     found = {name: measure(name, Path(corpora), Path(output, name)) for name in names}
     found = dict(sorted(found.items(), key=lambda item: -item[1][TRAINING].pooled["mcc"][0]))
     first = next(iter(found.values()))

@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mixsnr.detectors.papers.features.grid_features import FEATURE_SETS
+import mixsnr
 
+FEATURE_SETS = ("hu", "mfcc", "lpcc", "gtcc", "nase", "osc", "ssch", "specblock13")
 DURATION_S = 60
 SAMPLE_RATES = (16000, 44100)
 
@@ -18,7 +19,7 @@ SAMPLE_RATES = (16000, 44100)
 def real_time_factor(name: str, sample_rate: int) -> float:
     """Resampling included. The best of five runs, after one that builds the filter banks."""
     audio = np.random.default_rng(0).normal(0, 0.05, DURATION_S * sample_rate).astype(np.float32)
-    run = partial(FEATURE_SETS[name], audio, sample_rate)
+    run = partial(mixsnr.load_detector(f"{name}-knn").features, audio, sample_rate)
     run()
     with threadpool_limits(1):
         return DURATION_S / min(timeit.repeat(run, number=1, repeat=5))

@@ -13,10 +13,10 @@ import numpy as np
 from paper_experiment import markdown, name_of, overall
 
 import mixsnr
-from mixsnr.detectors.bundled.model_detector import ModelDetector
-from mixsnr.detectors.bundled.models.neighbours import NearestNeighbours
-from mixsnr.detectors.papers.features import moments
-from mixsnr.detectors.papers.features.moment_framing import HOP_S, LENGTH_S, frames_of
+from mixsnr.detectors.bundled.learning import ModelDetector
+from mixsnr.detectors.papers import hu_moments as moments
+from mixsnr.detectors.papers.hu_moments import HOP_S, LENGTH_S, frames_of
+from mixsnr.detectors.papers.models import NearestNeighbours
 
 
 @mixsnr.shared_features

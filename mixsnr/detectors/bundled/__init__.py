@@ -52,15 +52,15 @@ _GRID_FEATURES = {
     "specblock13": "13 spectral descriptors",
 }
 _GRID_CLASSIFIERS = {
-    "knn": ("papers.grid:GridKnn", "nearest neighbour"),
-    "svm": ("papers.grid:GridSvm", "4th-order polynomial SVM"),
+    "knn": ("papers.hu_moments:GridKnn", "nearest neighbour"),
+    "svm": ("papers.hu_moments:GridSvm", "4th-order polynomial SVM"),
 }
 
 _TABLE = [
     Bundled("energy", "bundled.energy:Energy", "frame energy over the noise floor; untrained"),
     Bundled(
         "logmel-net",
-        "bundled.logmel_net.detector:LogmelNet",
+        "bundled.logmel_net:LogmelNet",
         "log-mel bands, convolutional networks, all classes; recommended",
         extra="torch",
     ),

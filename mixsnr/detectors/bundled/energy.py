@@ -1,4 +1,4 @@
-"""The untrained baseline: is this frame louder than the noise floor?"""
+"""`energy`: the untrained baseline, which finds the frames that are over the noise floor."""
 
 import math
 from collections.abc import Iterable
@@ -48,7 +48,11 @@ class Energy:
 
 
 def _floor_db(level_db: np.ndarray) -> float:
-    """Silence is the floor between clean clips, but not where a noisy recording was muted."""
+    """Return the noise floor of a minute of frames.
+
+    Digital silence is the floor between clean clips. But where a sound stands out from steady noise
+    beside that silence, the recording was muted there, and the noise is the floor.
+    """
     floor_db = np.percentile(level_db, _FLOOR_PERCENTILE)
     sounding_db = level_db[level_db > _MUTED_DBFS]
     if floor_db <= _MUTED_DBFS and len(sounding_db):

@@ -1,1 +1,1 @@
-"""Published detectors. Their features are in `features.papers`."""
+"""The detectors from published papers. docs/papers says where each departs from its paper."""

@@ -1,4 +1,4 @@
-"""The detector of Hoyos-Barceló et al.: gates, a simplified invariant and three neighbours."""
+"""`fast-moments`, of Hoyos-Barceló et al.: gates, a simplified invariant and three neighbours."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -6,17 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixsnr import InputError, Scores
-from mixsnr.detectors.bundled import options
-from mixsnr.detectors.bundled.features.streaming import stream_frames
-from mixsnr.detectors.bundled.model_detector import ModelDetector
-from mixsnr.detectors.bundled.models.neighbours import NearestNeighbours
-from mixsnr.detectors.papers.features import moments
-from mixsnr.detectors.papers.features.moment_framing import HOP, HOP_S, LENGTH, LENGTH_S, RATE
+from mixsnr.detectors.bundled.learning import ModelDetector, number, whole_number
+from mixsnr.detectors.bundled.spectra import stream_frames
+from mixsnr.detectors.papers import hu_moments as moments
+from mixsnr.detectors.papers.hu_moments import HOP, HOP_S, LENGTH, LENGTH_S, RATE
+from mixsnr.detectors.papers.models import NearestNeighbours
 
 
 @dataclass(frozen=True)
 class GatedMoments:
-    """Row k is of frames k - 4 to k: how many passed the gates, then 13 coefficients."""
+    """The feature function. Row k describes frames k - 4 to k.
+
+    Its first value counts those that passed the gates, and 13 coefficients follow.
+    """
 
     min_level_dbfs: float
     min_crossings: int
@@ -44,8 +46,9 @@ class GatedMoments:
 
 
 class FastMoments(ModelDetector):
-    """Frames under `min_level_dbfs`, or with fewer than `min_crossings` sign changes, are zeroed.
+    """Classify the simplified moments of the frames that pass two gates.
 
+    A frame under `min_level_dbfs`, or with fewer than `min_crossings` sign changes, is zeroed.
     After five such frames in a row the classifier is not asked, and the score is 0.
     """
 
@@ -58,8 +61,8 @@ class FastMoments(ModelDetector):
         seed: int = 0,
     ) -> None:
         self._moments = GatedMoments(
-            options.number("min_level_dbfs", min_level_dbfs, most=0),
-            options.whole_number("min_crossings", min_crossings, least=0),
+            number("min_level_dbfs", min_level_dbfs, most=0),
+            whole_number("min_crossings", min_crossings, least=0),
         )
         super().__init__(
             self._moments,
@@ -89,7 +92,7 @@ class FastMoments(ModelDetector):
         return self._scores([self.features(audio, sample_rate)])
 
     def detect_chunks(self, chunks: Iterable[np.ndarray], sample_rate: int) -> Scores:
-        """Exactly `detect` of the joined chunks. Nothing but the scores grows with their length."""
+        """Give the same scores as `detect` on the joined chunks, without holding all the audio."""
         return self._scores(self._moments.stream(chunks, sample_rate))
 
     def _scores(self, batches: Iterable[np.ndarray]) -> Scores:

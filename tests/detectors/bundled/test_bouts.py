@@ -6,11 +6,11 @@ from kept_formats import packed
 from support import RATE, noise, tone, write
 
 import mixsnr
-from mixsnr.detectors.bundled.logmel_net.bands import BANDS, band_levels_db, relative_levels
-from mixsnr.detectors.bundled.logmel_net.batches import Batches
-from mixsnr.detectors.bundled.logmel_net.bouts import with_bout
-from mixsnr.detectors.bundled.logmel_net.events import event_scores
-from mixsnr.detectors.bundled.logmel_net.scenes import Scene, TrainingScenes
+from mixsnr.detectors.bundled.logmel import NETWORK_BANDS, band_levels_db, relative_levels
+from mixsnr.detectors.bundled.logmel_batches import Batches, Scene, with_bout
+
+torch = pytest.importorskip("torch")
+logmel_net = pytest.importorskip("mixsnr.detectors.bundled.logmel_net")
 
 
 def test_scores_worked_by_hand():
@@ -18,7 +18,9 @@ def test_scores_worked_by_hand():
     begins = np.zeros(15)
     begins[[1, 2, 8, 9]] = 0.9
     expected = [0.1, *[0.8] * 6, 0, *[0.58] * 4, 0.3, 0.6, 0.2]
-    np.testing.assert_allclose(event_scores(np.c_[sounds, begins], bout_weight=0), expected)
+    np.testing.assert_allclose(
+        logmel_net.event_scores(np.c_[sounds, begins], bout_weight=0), expected
+    )
 
 
 @pytest.mark.parametrize(
@@ -38,18 +40,20 @@ def test_events_in_a_row_raise_each_other_by_the_odds_of_the_weaker(own, gaps, e
         return np.concatenate([[score] * 6 + [0.1] * gap for score, gap in pairs])
 
     probabilities = np.c_[frames(own), np.zeros_like(frames(own))]
-    np.testing.assert_allclose(event_scores(probabilities, bout_weight=0.5), frames(expected))
+    np.testing.assert_allclose(
+        logmel_net.event_scores(probabilities, bout_weight=0.5), frames(expected)
+    )
 
 
 @pytest.mark.parametrize(("onset", "height"), [(4, 0.9), (17, 0.9), (10, 0.15)])
 def test_an_onset_that_is_faint_or_near_an_edge_splits_nothing(onset, height):
     probabilities = np.c_[np.full(20, 0.9), np.zeros(20)]
     probabilities[onset : onset + 2, 1] = height
-    np.testing.assert_allclose(event_scores(probabilities, bout_weight=0.5), 0.9)
+    np.testing.assert_allclose(logmel_net.event_scores(probabilities, bout_weight=0.5), 0.9)
 
 
 def test_a_made_bout_has_an_onset_for_each_repeat_and_a_level_background():
-    levels_db, truth = np.full((80, BANDS), -60.0), np.zeros((80, 1, 2))
+    levels_db, truth = np.full((80, NETWORK_BANDS), -60.0), np.zeros((80, 1, 2))
     levels_db[30:50], truth[30:50, 0, 0], truth[30:32, 0, 1] = -20, 1, 1
     levels_db[30:32, 0] = 0
     for seed in range(20):
@@ -61,25 +65,20 @@ def test_a_made_bout_has_an_onset_for_each_repeat_and_a_level_background():
 
 
 def test_other_sounds_are_made_into_bouts_as_well_as_the_target(monkeypatch):
-    monkeypatch.setattr(
-        "mixsnr.detectors.bundled.logmel_net.batches._blended", lambda batch, _: batch
-    )
+    monkeypatch.setattr("mixsnr.detectors.bundled.logmel_batches._blended", lambda batch, _: batch)
     truth = np.zeros((400, 2, 2))
     for column, first in enumerate((100, 300)):
         truth[first : first + 20, column, 0] = truth[first : first + 2, column, 1] = 1
-    levels_db = np.repeat(truth[..., 0].max(axis=1, keepdims=True) * 40 - 60, BANDS, axis=1)
-    data = TrainingScenes(
-        [Scene(levels_db, truth)], [levels_db[:1].repeat(199, 0)], ("a", "b"), [0]
-    )
-    batches, rng = Batches(data, [], varies=True), np.random.default_rng(0)
+    levels_db = np.repeat(truth[..., 0].max(axis=1, keepdims=True) * 40 - 60, NETWORK_BANDS, axis=1)
+    sounds = {"backgrounds": [levels_db[:1].repeat(199, 0)], "distractors": []}
+    batches = Batches([Scene(levels_db, truth)], [0], **sounds, varies=True)
+    rng = np.random.default_rng(0)
     begins = np.concatenate([batches.draw(rng)[1][..., 1] for _ in range(20)])
     onsets = np.count_nonzero(np.diff(begins, axis=1) > 0, axis=1)
     assert np.all(np.mean(onsets > 1, axis=0) > 0.08)
 
 
 def test_a_trained_network_counts_strokes_that_touch(tmp_path):
-    pytest.importorskip("torch")
-
     def stroke(index):
         return tone(0.4, 900 + 20 * index) * np.logspace(0, -1.2, round(0.4 * RATE))
 
@@ -101,7 +100,7 @@ def test_a_trained_network_counts_strokes_that_touch(tmp_path):
     for threshold in (0.5, 0.85):
         found = mixsnr.detect(audio, net, sample_rate=RATE, threshold=threshold)
         assert found["onset"].tolist() == pytest.approx([1, 1.4, 1.8], abs=0.06)
-    begins = net._ensemble.probabilities(band_levels_db([audio], RATE))[:, 0, 1]
+    begins = net._probabilities(band_levels_db([audio], RATE))[:, 0, 1]
     assert begins[[39, 55, 71]].min() > 2 * begins[[47, 63, 79]].max()
     in_bout = net.detect(audio, RATE).values[:, 0]
     net.split_bouts = False
@@ -111,12 +110,9 @@ def test_a_trained_network_counts_strokes_that_touch(tmp_path):
 
 
 def test_a_file_without_onset_outputs_gives_its_plain_probabilities(tmp_path):
-    torch = pytest.importorskip("torch")
-    from mixsnr.detectors.bundled.logmel_net.network import Network
-
     with torch.random.fork_rng():
         torch.manual_seed(0)
-        network = Network(2).eval()
+        network = logmel_net.Network(2).eval()
     network.output.bias.data += 2.1  # so that some frames reach 0.5, where events would form
     header = {"format_version": 3, "detector": "logmel-net", "options": {"networks": 1}}
     arrays = {f"network.0.{name}": value.numpy() for name, value in network.state_dict().items()}

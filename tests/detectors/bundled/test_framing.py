@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy.signal import periodogram
 
-from mixsnr.detectors.bundled.features.framing import (
+from mixsnr.detectors.bundled.spectra import (
     in_blocks,
     power_spectra,
     resample,
     split_frames,
+    stream_frames,
 )
-from mixsnr.detectors.bundled.features.streaming import stream_frames
 
 
 @pytest.mark.parametrize(("samples", "count"), [(0, 0), (4, 0), (5, 1), (7, 1), (8, 2)])
@@ -38,6 +38,14 @@ def test_resampling_keeps_a_tone_in_place():
 def test_blocks_give_the_answer_for_the_whole(count):
     rows = np.arange(2 * count).reshape(count, 2)
     np.testing.assert_array_equal(in_blocks(np.fliplr, rows, size=3), np.fliplr(rows))
+
+
+def test_a_block_is_given_the_rows_before_it():
+    def rise(block):
+        return np.diff(block, prepend=block[:1])
+
+    squares = np.arange(10) ** 2
+    np.testing.assert_array_equal(in_blocks(rise, squares, size=3, history=1), rise(squares))
 
 
 @pytest.mark.parametrize("rate", [8000, 8820, 44100])

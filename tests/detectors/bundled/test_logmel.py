@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mixsnr.detectors.bundled.features.logmel import bands_over_floor, in_context
+from mixsnr.detectors.bundled.logmel import bands_over_floor, in_context
 
 RATE = 16000
 

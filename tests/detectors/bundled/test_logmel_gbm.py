@@ -7,7 +7,6 @@ import pytest
 from support import write_recipe
 
 import mixsnr
-from mixsnr.detectors.bundled.model_detector import ModelDetector
 
 SMALL = {"trees": 10, "max_frames": 2000}
 
@@ -40,7 +39,9 @@ def test_a_recipe_of_mostly_quiet_scenes_still_gives_mostly_events(clips, monkey
         clips, top="splits = { train = 1 }", scenes=scenes, backgrounds="reuse = true"
     )
     heard = []
-    monkeypatch.setattr(ModelDetector, "fit", lambda self, examples: heard.extend(examples))
+    monkeypatch.setattr(
+        mixsnr.FrameClassifier, "fit", lambda self, examples: heard.extend(examples)
+    )
     detector = mixsnr.load_detector("logmel-gbm[stream=true]", **SMALL)
     detector.fit([], stream=partial(mixsnr.stream, recipe))
     assert sum(not example.events for example in heard) == len(heard) // 3 > 0

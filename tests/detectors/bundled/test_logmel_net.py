@@ -12,9 +12,8 @@ import soxr
 from support import RATE, ROOT, noise, tone, write
 
 import mixsnr
-from mixsnr.detectors.bundled.logmel_net import scenes
-from mixsnr.detectors.bundled.logmel_net.bands import BANDS
-from mixsnr.detectors.bundled.logmel_net.batches import Batches
+from mixsnr.detectors.bundled.logmel import NETWORK_BANDS
+from mixsnr.detectors.bundled.logmel_batches import Batches, Scene, streamed_examples
 
 torch = pytest.importorskip("torch")
 
@@ -90,7 +89,7 @@ def test_short_or_silent_audio_gets_a_score_for_each_frame(trained, samples):
 def test_blocks_threads_and_copies_change_no_score(trained, corpus, monkeypatch):
     audio, detector = np.concatenate([e.audio for e in corpus.split("test")]), trained[0]
     expected = detector.detect(audio, RATE).values
-    monkeypatch.setattr("mixsnr.detectors.bundled.logmel_net.training._BLOCK_FRAMES", 300)
+    monkeypatch.setattr("mixsnr.detectors.bundled.logmel_net._BLOCK_FRAMES", 300)
     copy = pickle.loads(pickle.dumps(detector))
     with ThreadPoolExecutor(3) as pool:
         for scores in pool.map(copy.detect, [audio] * 3, [RATE] * 3):
@@ -98,7 +97,7 @@ def test_blocks_threads_and_copies_change_no_score(trained, corpus, monkeypatch)
 
 
 def test_the_fast_layers_give_what_plain_convolutions_give():
-    from mixsnr.detectors.bundled.logmel_net.network import Network
+    from mixsnr.detectors.bundled.logmel_net import Network
 
     network, conv2d = Network(2), torch.nn.functional.conv2d
     hidden = torch.rand(3, 64, 21, 4)
@@ -129,7 +128,7 @@ def test_it_learns_a_target_of_two_labels_from_examples(corpus):
 def test_only_scenes_without_audible_events_serve_as_backgrounds(recipe, case):
     class Opener:
         def fit(self, examples, stream):
-            self.data = scenes.from_stream(stream, count=12, seed=0, augment=False)
+            _, self.backgrounds = streamed_examples(stream, count=12, seed=0, augment=False)
 
         def detect(self, audio, sample_rate):
             return []
@@ -138,26 +137,24 @@ def test_only_scenes_without_audible_events_serve_as_backgrounds(recipe, case):
         recipe = {k: v for k, v in recipe.items() if k != "backgrounds"} | {"snr_db": [np.inf]}
     opener = Opener()
     mixsnr.evaluate(recipe, opener, train_snr=[15] if case == "held to an SNR" else None)
-    assert len(opener.data.backgrounds) == (2 if case == "usual" else 1)
+    assert len(opener.backgrounds) == (1 if case == "usual" else 0)
 
 
 def test_a_recipe_of_mostly_quiet_scenes_still_gives_mostly_events_to_learn_from(recipe):
     quiet = {"name": "quiet", "count": 171, "duration_s": 6, "events": []}
     open_stream = partial(mixsnr.stream, recipe | {"scenes": [*recipe["scenes"], quiet]})
-    data = scenes.from_stream(open_stream, count=30, seed=0, augment=False)
-    have_events = [scene.truth.any() for scene in data.scenes]
+    examples, _ = streamed_examples(open_stream, count=30, seed=0, augment=False)
+    have_events = [bool(example.events) for example in examples]
     assert (have_events.count(True), have_events.count(False)) == (20, 10)
 
 
 @pytest.mark.parametrize("frames", [40, 1000])
 def test_the_truth_stays_on_its_sound_through_every_change(frames):
     is_loud = np.arange(frames) % 37 > 24
-    levels_db = np.repeat(np.where(is_loud, -20.0, -60.0)[:, None], BANDS, axis=1)
-    scene = scenes.Scene(
-        levels_db, np.c_[is_loud, np.isin(np.arange(frames) % 37, [25, 26])][:, None]
-    )
-    data = scenes.TrainingScenes([scene], [np.full((199, BANDS), -60.0)], ("loud",), [0])
-    inputs, truth = Batches(data, [], varies=True).draw(np.random.default_rng(0))
+    levels_db = np.repeat(np.where(is_loud, -20.0, -60.0)[:, None], NETWORK_BANDS, axis=1)
+    scene = Scene(levels_db, np.c_[is_loud, np.isin(np.arange(frames) % 37, [25, 26])][:, None])
+    sounds = {"backgrounds": [np.full((199, NETWORK_BANDS), -60.0)], "distractors": []}
+    inputs, truth = Batches([scene], [0], **sounds, varies=True).draw(np.random.default_rng(0))
     heard = inputs[..., 1].mean(axis=2)
     sounds = truth[..., 0].ravel()
     fits = [np.corrcoef(np.roll(heard, n, 1).ravel(), sounds)[0, 1] for n in (-1, 0, 1)]

@@ -1,3 +1,5 @@
+"""The classifiers against scikit-learn's own, through the detectors that use them."""
+
 from importlib.metadata import version
 
 import numpy as np
@@ -8,98 +10,101 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
+import mixsnr
 from mixsnr import Caveat, InputError, MixsnrError
-from mixsnr.detectors.bundled.models import boosting, svm
-from mixsnr.detectors.bundled.models.boosting import BoostedTrees
-from mixsnr.detectors.bundled.models.neighbours import NearestNeighbours
-from mixsnr.detectors.bundled.models.svm import PolynomialSvm
+from mixsnr.detectors.papers.models import NearestNeighbours, PolynomialSvm
 
 _rng = np.random.default_rng(0)
 TRAIN, TEST = _rng.normal(size=(2, 400, 4)) * [1, 10, 0.01, 1] + [0, 5, 0, -3]
 TARGETS = TRAIN[:, 0] * TRAIN[:, 2] * 100 + _rng.normal(0, 0.3, 400) > 0.4
-MODELS = [
-    lambda: NearestNeighbours(neighbours=3),
-    lambda: PolynomialSvm(degree=2),
-    lambda: BoostedTrees(max_iter=5),
-]
+
+
+def fitted(name, rows=TRAIN, targets=TARGETS):
+    detector = mixsnr.load_detector(name)
+    detector.fit_frames(rows, targets)
+    return detector
 
 
 @pytest.mark.parametrize("neighbours", [1, 3, 5])
-def test_half_is_the_vote_of_the_neighbours(neighbours, monkeypatch):
-    monkeypatch.setattr("mixsnr.detectors.bundled.models.neighbours._TILE", 50)
+def test_half_is_the_vote_of_the_neighbours(neighbours):
+    rows = np.random.default_rng(1).normal(size=(5000, 4))  # more than are searched at one time
+    train, targets = rows * TRAIN.std(axis=0) + TRAIN.mean(axis=0), np.arange(5000) % 2 == 0
     model = NearestNeighbours(neighbours=neighbours)
-    model.fit(TRAIN, TARGETS)
-    oracle = make_pipeline(StandardScaler(), KNeighborsClassifier(neighbours)).fit(TRAIN, TARGETS)
+    model.fit(train, targets)
+    oracle = make_pipeline(StandardScaler(), KNeighborsClassifier(neighbours)).fit(train, targets)
     np.testing.assert_array_equal(model.score(TEST) >= 0.5, oracle.predict(TEST))
 
 
 def test_one_huge_outlier_does_not_blur_the_other_rows():
     train = np.vstack((TRAIN[:-1], 1e12 * TRAIN.std(axis=0)))
-    model = NearestNeighbours(neighbours=1)
-    model.fit(train, TARGETS)
     distances = np.linalg.norm((TEST[:, None] - train) / train.std(axis=0), axis=2)
-    np.testing.assert_array_equal(model.score(TEST) >= 0.5, TARGETS[distances.argmin(axis=1)])
+    found = fitted("hu-knn", train).score_frames(TEST) >= 0.5
+    np.testing.assert_array_equal(found, TARGETS[distances.argmin(axis=1)])
 
 
 def test_neighbour_scores_are_graded_and_a_tie_is_no_detection():
-    model = NearestNeighbours(neighbours=1)
-    model.fit(np.array([[0.0], [4], [9], [9]]), np.array([False, True, True, False]))
-    scores = model.score(np.array([[0.0], [1], [4], [9]]))
+    detector = fitted("hu-knn", np.array([[0.0], [4], [9], [9]]), np.array([0, 1, 1, 0]) == 1)
+    scores = detector.score_frames(np.array([[0.0], [1], [4], [9]]))
     np.testing.assert_allclose(scores[:3], [0, 0.25, 1], atol=1e-5)
     assert 0.49 < scores[3] < 0.5
 
 
-@pytest.mark.parametrize(("degree", "balanced"), [(2, False), (4, True)])
-def test_the_svm_margin_is_scikit_learns(degree, balanced):
-    model = PolynomialSvm(degree=degree, balanced=balanced)
+@pytest.mark.parametrize("degree", [2, 4])
+def test_the_svm_margin_is_scikit_learns(degree):
+    model = PolynomialSvm(degree=degree, cost=1)
     model.fit(TRAIN, TARGETS)
-    weight = "balanced" if balanced else None
-    machine = SVC(kernel="poly", degree=degree, gamma=1 / 4, coef0=1, class_weight=weight)
+    machine = SVC(kernel="poly", degree=degree, gamma=1 / 4, coef0=1, class_weight="balanced")
     oracle = make_pipeline(StandardScaler(), machine).fit(TRAIN, TARGETS)
-    np.testing.assert_allclose(model.margin(TEST), oracle.decision_function(TEST), atol=1e-6)
+    signed = 2 * model.score(TEST) - 1
+    np.testing.assert_allclose(
+        signed / (1 - abs(signed)), oracle.decision_function(TEST), atol=1e-6
+    )
     np.testing.assert_array_equal(model.score(TEST) >= 0.5, oracle.predict(TEST))
 
 
 def test_an_svm_that_does_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr(svm, "_MOST_ITERATIONS", 3)
+    fit = SVC.fit
+    monkeypatch.setattr(SVC, "fit", lambda svc, *data: fit(svc.set_params(max_iter=3), *data))
     with pytest.warns(Caveat, match="not converged"):
-        PolynomialSvm(degree=4).fit(TRAIN, TARGETS)
+        fitted("hu-svm")
 
 
-def test_boosted_scores_are_scikit_learns():
-    weighted = {"max_bins": 16, "class_weight": {0: 1.0, 1: 1.5}}
-    # Earlier releases find their bins in another way, and leave the weights out of them.
-    has_our_bins = tuple(map(int, version("scikit-learn").split(".")[:2])) >= (1, 9)
-    for rows, settings in [
-        (TRAIN.round(), {}),
-        *([(TRAIN, {}), (TRAIN, weighted)] if has_our_bins else []),
-    ]:
-        model = BoostedTrees(max_iter=20, **settings)
-        model.fit(rows, TARGETS)
-        oracle = HistGradientBoostingClassifier(max_iter=20, **settings).fit(rows, TARGETS)
-        np.testing.assert_allclose(model.score(TEST), oracle.predict_proba(TEST)[:, 1])
+@pytest.mark.parametrize("few_values", [True, False])
+def test_boosted_scores_are_scikit_learns(few_values):
+    if not few_values and tuple(map(int, version("scikit-learn").split(".")[:2])) < (1, 9):
+        pytest.skip("earlier releases find their bins in another way")
+    rows = TRAIN.round() if few_values else TRAIN
+    settings = {"max_depth": 8, "max_features": 0.2, "max_bins": 63, "min_samples_leaf": 100}
+    oracle = HistGradientBoostingClassifier(
+        max_iter=20, class_weight={0: 1, 1: 1.5}, random_state=0, **settings
+    )
+    expected = oracle.fit(rows, TARGETS).predict_proba(TEST)[:, 1]
+    assert len(set(expected)) > 10
+    np.testing.assert_allclose(fitted("logmel-gbm[trees=20]", rows).score_frames(TEST), expected)
 
 
-def test_the_trees_do_not_depend_on_the_cores(monkeypatch):
-    monkeypatch.setattr(boosting, "_ROWS_FOR_A_THREAD", 1)
-    one, two = BoostedTrees(max_iter=5), BoostedTrees(max_iter=5)
-    one.fit(TRAIN, TARGETS)
-    two.fit(TRAIN, TARGETS, cores=2)
+def test_the_trees_do_not_depend_on_the_cores():
+    rows, targets = np.tile(TRAIN, (30, 1)), np.tile(TARGETS, 30)  # enough for two threads
+    one, two = (mixsnr.load_detector("logmel-gbm[trees=5]") for _ in range(2))
+    one.classifier.fit(rows, targets, cores=1)
+    two.classifier.fit(rows, targets, cores=2)
     np.testing.assert_equal(one.get_state(), two.get_state())
 
 
 def test_trees_that_were_copied_wrongly_are_refused(monkeypatch):
-    flatten = boosting._flatten
-    monkeypatch.setattr(boosting, "_flatten", lambda *given: flatten(*given) | {"bias": 9.0})
+    def another_answer(model, rows):
+        return np.full((len(rows), 2), 0.5)
+
+    monkeypatch.setattr(HistGradientBoostingClassifier, "predict_proba", another_answer)
     with pytest.raises(MixsnrError, match="cannot read"):
-        BoostedTrees(max_iter=2).fit(TRAIN, TARGETS)
+        fitted("logmel-gbm[trees=2]")
 
 
-@pytest.mark.parametrize("make", MODELS)
-def test_misuse_is_explained(make):
+@pytest.mark.parametrize("name", ["hu-knn", "hu-svm", "logmel-gbm"])
+def test_misuse_is_explained(name):
     with pytest.raises(InputError, match="not trained"):
-        make().score(TEST)
+        mixsnr.load_detector(name).score_frames(TEST)
     with pytest.raises(InputError, match="the target is in 0 of 400"):
-        make().fit(TRAIN, np.zeros(400, dtype=bool))
+        fitted(name, targets=np.zeros(400, dtype=bool))
     with pytest.raises(InputError, match="lacks the array"):
-        make().set_state({})
+        mixsnr.load_detector(name).set_state({})

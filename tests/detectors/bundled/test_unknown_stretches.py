@@ -1,11 +1,15 @@
 """What a detector learns must not depend on frames that the labels leave open."""
 
+import dataclasses
+import re
+
 import numpy as np
 import pytest
 from sklearn.dummy import DummyClassifier
 from support import RATE, make_recordings, noise, recordings_recipe, write
 
 import mixsnr
+from mixsnr.detectors.papers.models import known_rows
 
 LABELS = "onset,offset,cough,speech\n0.5,1,POS,NEG\n1.5,2,NEG,POS\n2.5,3.5,UNK,NEG\n"
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
@@ -52,31 +56,54 @@ def test_a_frame_classifier_gets_no_row_from_an_unknown_stretch(corpus, protocol
     assert np.mean(shares) == pytest.approx(0.5, abs=0.08)  # with them, it would be 0.28
 
 
-def test_the_papers_detectors_train_on_nothing_from_it(corpus):
-    from mixsnr.detectors.papers import band_svm, explosive, mfcc_hmm, networks
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("band-svm", {"max_frames": 6}),
+        ("mfcc-hmm", {"max_sequences": 2, "admission_dbfs": -100}),
+        ("cnn", {"max_segments": 2, "admission_dbfs": -100, "epochs": 1}),
+    ],
+)
+def test_the_papers_detectors_train_on_nothing_from_it(corpus, name, options):
+    if not mixsnr.list_detectors().set_index("detector").available[name]:
+        pytest.skip("needs an extra")
 
-    example = corpus[0]
-    bare = type(example)(**{**vars(example), "unknown": ()})
-    for labelled in (
-        lambda e: band_svm.BandSvm()._labelled([e]),
-        lambda e: mfcc_hmm._labelled([e], 0.0),
-        lambda e: networks._labelled([e], 0.0),
+    def sampled(example):
+        """Return the number of frames that the training sample was drawn from."""
+        with pytest.warns(mixsnr.Caveat, match="random sample") as caught:
+            mixsnr.load_detector(name, **options).fit([example])
+        (note,) = (str(w.message) for w in caught if "random sample" in str(w.message))
+        return int(re.search(r"out of (\d+)", note)[1])
+
+    masked, whole = sampled(corpus[0]), sampled(dataclasses.replace(corpus[0], unknown=()))
+    assert 0.22 < 1 - masked / whole < 0.4  # a second in four
+
+
+def test_explosive_trains_on_no_event_from_it(corpus):
+    without_events = dataclasses.replace(corpus[0], events=())
+    for example, found in (
+        (without_events, 2),
+        (dataclasses.replace(without_events, unknown=()), 3),
     ):
-        (_, masked), (_, whole) = next(labelled(example)), next(labelled(bare))
-        assert masked.sum() == whole.sum() > 0
-        assert 0.22 < 1 - len(masked) / len(whole) < 0.4  # a second in four, of the admitted
-    times_s = np.array([[0.5, 0.9], [2.7, 3.0], [3.6, 3.9]])
-    assert explosive._is_known(times_s, example).tolist() == [True, False, True]
+        with pytest.raises(mixsnr.InputError, match=f"0 of the {found} found"):
+            mixsnr.load_detector("explosive", adaptive=True).fit([example])
 
 
 def test_the_networks_loss_has_no_gradient_there(corpus):
     torch = pytest.importorskip("torch")
-    from mixsnr.detectors.bundled.logmel_net import scenes, training
+    from mixsnr.detectors.bundled import logmel_batches, logmel_net
 
-    truth = torch.from_numpy(scenes.from_examples([corpus[0]], seed=0).scenes[0].truth).float()
+    truth = torch.from_numpy(logmel_batches.render([corpus[0]], "scenes")[0].truth).float()
     logits = torch.zeros_like(truth, requires_grad=True)
-    training._loss(logits, truth).backward()
+    logmel_net._loss(logits[None], truth[None], [0]).backward()
     for silent in (logits.grad == 0).float().mean(dim=0).T.tolist():  # sounding, and onsets
         assert silent == pytest.approx([0.26, 0], abs=0.02)
     results = mixsnr.evaluate(corpus, "logmel-net[steps=3,networks=1]")
     assert results.table["tp"].item() + results.table["fn"].item() > 0
+
+
+def test_known_rows_keeps_every_target(corpus):
+    example, frames = corpus[0], np.arange(len(corpus[0].targets))
+    rows, targets = known_rows(frames, example, hop_s=0.025, length_s=0.05)
+    np.testing.assert_array_equal(rows, frames[example.known])
+    assert targets.sum() == example.targets.sum() > 0

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mixsnr.detectors.papers.features.admission import RATE, WINDOW, admit, stft_segments
+from mixsnr.detectors.papers.admission import RATE, WINDOW, admit
 
 
 def windows(*levels):
@@ -25,6 +25,9 @@ def test_digital_silence_is_not_admitted_at_any_threshold():
 
 
 def test_segments_match_a_frame_by_frame_transform():
+    pytest.importorskip("torch", reason="needs the torch extra")
+    from mixsnr.detectors.papers.networks import stft_segments
+
     audio = np.random.default_rng(0).normal(size=4000).astype(np.float32)
     segments = stft_segments(audio)
     assert segments.shape == (4, 16, 64)

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal, stats
 from scipy.fft import dct
 
-from mixsnr.detectors.papers.features.band_descriptors import (
+from mixsnr.detectors.papers.band_svm import (
     FRAME,
     HOP,
     NAMES,

@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mixsnr.detectors.papers.features import event_descriptors
-from mixsnr.detectors.papers.features.event_descriptors import (
+from mixsnr.detectors.papers.explosive import (
     BASELINE,
     NAMES,
     PROPOSED,
+    RATE,
+    band_passed,
     describe_events,
+    find_events,
 )
-from mixsnr.detectors.papers.features.onsets import RATE, band_passed, find_events
 
 
 def tone(hz, samples=RATE):
@@ -94,9 +95,8 @@ def test_pitch_statistics_count_only_voiced_frames():
     assert found["pitch_std"] < 2
 
 
-def test_an_event_is_described_alone_whatever_its_neighbours_and_the_blocks(monkeypatch):
-    signal = np.random.default_rng(0).normal(size=3000)
-    spans = np.array([[0, 900], [1000, 1030], [1100, 3000]])
+def test_an_event_is_described_alone_whatever_its_neighbours_and_the_blocks():
+    signal = np.random.default_rng(0).normal(size=60_000)  # more than one block of frames
+    spans = np.array([[0, 30_000], [30_100, 30_130], [30_200, 60_000]])
     alone = np.concatenate([describe_events(signal, span[None]) for span in spans])
-    monkeypatch.setattr(event_descriptors, "_BLOCK_FRAMES", 7)
     assert describe_events(signal, spans) == pytest.approx(alone)

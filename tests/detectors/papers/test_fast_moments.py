@@ -3,10 +3,11 @@ import tracemalloc
 import numpy as np
 import pytest
 
+import mixsnr
 from mixsnr import InputError
-from mixsnr.detectors.papers.fast_moments import FastMoments, GatedMoments, drop_isolated
-from mixsnr.detectors.papers.features import moments
-from mixsnr.detectors.papers.features.moment_framing import RATE, frames_of
+from mixsnr.detectors.papers import hu_moments as moments
+from mixsnr.detectors.papers.fast_moments import drop_isolated
+from mixsnr.detectors.papers.hu_moments import RATE, frames_of
 
 
 def bursts(duration_s, rate):
@@ -18,7 +19,7 @@ def bursts(duration_s, rate):
 
 @pytest.fixture(scope="module")
 def detector():
-    detector = FastMoments(min_level_dbfs=-40)
+    detector = mixsnr.load_detector("fast-moments")
     rows = detector.features(bursts(3, 16000), 16000)
     detector.fit_frames(rows, np.random.default_rng(0).random(len(rows)) < 0.5)
     return detector
@@ -28,18 +29,17 @@ def detector():
     ("hz", "level_dbfs", "passes"),
     [(1000, -39, True), (1000, -41, False), (470, -20, True), (430, -20, False)],
 )
-def test_gates(hz, level_dbfs, passes):
+def test_gates(detector, hz, level_dbfs, passes):
     tone = np.sqrt(2) * 10 ** (level_dbfs / 20) * np.sin(2 * np.pi * hz * np.arange(441) / RATE)
-    assert GatedMoments(-40, 45).passes(tone[None]).tolist() == [passes]
+    assert detector.features(tone, RATE)[:, 0].tolist() == [passes]
 
 
-def test_rows_describe_the_last_five_frames_with_gated_ones_zeroed():
+def test_rows_describe_the_last_five_frames_with_gated_ones_zeroed(detector):
     audio = bursts(9, RATE)  # crosses a block of the stream
-    gated = GatedMoments(-40, 45)
     frames = frames_of(audio, RATE)
-    passed = gated.passes(frames)
+    passed = frames.std(axis=1) > 0.01
     energies = np.pad(moments.log_energies(frames) * passed[:, None], ((4, 0), (0, 0)))
-    rows = gated(audio, RATE)
+    rows = detector.features(audio, RATE)
     assert 0.4 < passed.mean() < 0.6
     assert rows[:, 0].tolist() == [passed[max(k - 4, 0) : k + 1].sum() for k in range(len(frames))]
     expected = moments.coefficients(moments.simplified_invariant(energies))
@@ -47,7 +47,7 @@ def test_rows_describe_the_last_five_frames_with_gated_ones_zeroed():
 
 
 def test_the_classifier_is_asked_only_while_a_frame_is_heard():
-    detector = FastMoments()
+    detector = mixsnr.load_detector("fast-moments")
     heard = np.column_stack((np.full(4, 5), np.repeat([[0.0], [0], [1], [1]], 13, axis=1)))
     detector.fit_frames(heard, np.array([True, True, False, False]))
     gated = np.zeros(14)
@@ -85,4 +85,6 @@ def test_a_longer_stream_takes_no_more_memory_than_its_scores(detector):
 
 def test_gates_that_silence_every_target_are_named():
     with pytest.raises(InputError, match="min_level_dbfs"):
-        FastMoments().fit_frames(np.zeros((4, 14)), np.array([True, False, False, False]))
+        mixsnr.load_detector("fast-moments").fit_frames(
+            np.zeros((4, 14)), np.array([True, False, False, False])
+        )

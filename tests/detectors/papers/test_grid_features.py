@@ -8,13 +8,13 @@ from scipy import signal, stats
 from scipy.fft import dct
 from scipy.linalg import solve_toeplitz
 
-from mixsnr.detectors.bundled.features import cepstra
-from mixsnr.detectors.papers.features import moments
-from mixsnr.detectors.papers.features.grid_features import FEATURE_SETS
+import mixsnr
+from mixsnr.detectors.papers import hu_moments as moments
 
 RATE = 8820
 WINDOW = signal.windows.kaiser(441, 3.5)
 FLOOR = 1e-12
+FEATURE_SETS = ["hu", "mfcc", "lpcc", "gtcc", "nase", "osc", "ssch", "specblock13"]
 FRAME_COUNT = 70  # more than one of the blocks that the fast code works in
 
 
@@ -28,6 +28,10 @@ def audio():
 @pytest.fixture(scope="module")
 def frames(audio):
     return np.array([audio[221 * k : 221 * k + 441] for k in range(FRAME_COUNT)], dtype=float)
+
+
+def features(name, audio, rate=RATE):
+    return mixsnr.load_detector(f"{name}-knn").features(audio, rate)
 
 
 def psd(frame, n_fft):
@@ -147,13 +151,13 @@ def slow_specblock13(frame, previous):
 
 @pytest.mark.parametrize("slow", [slow_mfcc, slow_lpcc, slow_gtcc, slow_nase, slow_osc, slow_ssch])
 def test_sets_of_one_frame(slow, audio, frames):
-    fast = FEATURE_SETS[slow.__name__.removeprefix("slow_")](audio, RATE)
+    fast = features(slow.__name__.removeprefix("slow_"), audio)
     np.testing.assert_allclose(fast, [slow(frame) for frame in frames], rtol=1e-5, atol=1e-5)
 
 
 def test_specblock13(audio, frames):
     slow = [slow_specblock13(frame, frames[max(k - 1, 0)]) for k, frame in enumerate(frames)]
-    np.testing.assert_allclose(FEATURE_SETS["specblock13"](audio, RATE), slow, rtol=1e-6, atol=1e-9)
+    np.testing.assert_allclose(features("specblock13", audio), slow, rtol=1e-6, atol=1e-9)
 
 
 def test_hu(audio, frames):
@@ -163,7 +167,7 @@ def test_hu(audio, frames):
         for row in blocks_of(energies)
     ]
     slow = dct(invariants, norm="ortho")[:, 1:14]
-    np.testing.assert_allclose(FEATURE_SETS["hu"](audio, RATE), slow, atol=1e-8)
+    np.testing.assert_allclose(features("hu", audio), slow, atol=1e-8)
 
 
 def test_the_short_transform_is_exact_beside_a_full_scale_tone():
@@ -192,7 +196,7 @@ def test_on_steady_sound_only_the_hu_invariant_sees_the_spectrum():
 def test_linear_prediction_recovers_a_known_filter():
     noise = np.random.default_rng(0).normal(size=50_000)
     frame = signal.lfilter([1], [1, -1.2, 0.5], noise)
-    np.testing.assert_allclose(cepstra.linear_prediction(frame[None], order=2), [[1.2, -0.5]], 0.02)
+    np.testing.assert_allclose(moments.linear_prediction(frame[None], order=2), [[1.2, -0.5]], 0.02)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -200,6 +204,6 @@ def test_linear_prediction_recovers_a_known_filter():
 @pytest.mark.parametrize(("samples", "count"), [(0, 0), (790, 0), (800, 1), (4000, 8)])
 @pytest.mark.parametrize("level", [0.0, 1.0])
 def test_short_silent_or_constant_audio_gives_finite_rows(name, samples, count, level):
-    rows = FEATURE_SETS[name](np.full(samples, level, dtype=np.float32), 16000)
+    rows = features(name, np.full(samples, level, dtype=np.float32), 16000)
     assert rows.shape == (count, 12 if name == "osc" else 13)
     assert np.isfinite(rows).all()

@@ -4,18 +4,14 @@ import copy
 import dataclasses
 import functools
 import random
-from importlib import import_module
 
 import cloudpickle
 import numpy as np
 import pytest
+import soxr
 
 import mixsnr
 from mixsnr import InputError, MixsnrWarning
-from mixsnr.audio.api import FrameGrid
-from mixsnr.detectors.api import BUNDLED, on_frames, to_annotation
-from mixsnr.detectors.bundled.features.framing import resample
-from mixsnr.labels.api import Event
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "ignore:(trained on a random|ReliefF combined)"
@@ -42,15 +38,14 @@ QUICK = {
     "rnn": {"epochs": 2, "max_segments": 1400, "device": "cpu"},
     "mfcc-hmm": {"max_sequences": 120},
 }
+LISTED = mixsnr.list_detectors().set_index("detector")
 each_detector = pytest.mark.parametrize("name", QUICK)
 
 
 def make(name, **options):
-    entry = BUNDLED[name]
-    if not entry.available:
-        pytest.skip(f"needs the {entry.extra} extra")
-    module, cls = entry.target.split(":")
-    return getattr(import_module(f"mixsnr.detectors.{module}"), cls)(**QUICK[name] | options)
+    if not LISTED.available[name]:
+        pytest.skip(f"needs the {LISTED.extra[name]} extra")
+    return mixsnr.load_detector(name, **QUICK[name] | options)
 
 
 @pytest.fixture(scope="module")
@@ -79,9 +74,17 @@ def trained(splits):
 
 
 def frame_scores(detector, audio, rate=16_000):
-    grid = FrameGrid(rate, length_s=0.05, hop_s=0.025)
-    answer = to_annotation(detector.detect(audio, rate), duration_s=len(audio) / rate, grid=grid)
-    return np.maximum(on_frames(answer, grid, len(audio)).scores, 0)
+    """Return the detector's score at the middle of each frame of 50 ms, taken every 25 ms."""
+    answer, times_s = detector.detect(audio, rate), np.arange(1, len(audio) * 40 // rate) / 40
+    if isinstance(answer, mixsnr.Scores):
+        middles_s = np.arange(len(answer.values)) * answer.hop_s + answer.length_s / 2
+        half_s = answer.hop_s / 2
+        answer = zip(middles_s - half_s, middles_s + half_s, answer.values, strict=True)
+    scores = np.zeros(len(times_s))
+    for onset_s, offset_s, score in answer:
+        assert 0 <= score <= 1
+        scores[(onset_s <= times_s) & (times_s < offset_s)] = score
+    return scores
 
 
 def advantage(detector, examples):
@@ -99,8 +102,11 @@ def with_shuffled_labels(examples):
     """Half of each mixture's half seconds become targets, whatever they hold."""
     rng = np.random.default_rng(0)
 
+    cough = examples[0].target_events[0]
+
     def shuffled():
-        return tuple(Event(k / 2, k / 2 + 0.5, "cough") for k in sorted(rng.permutation(16)[:8]))
+        halves = sorted(rng.permutation(16)[:8])
+        return tuple(cough._replace(onset_s=k / 2, offset_s=k / 2 + 0.5) for k in halves)
 
     return [dataclasses.replace(example, events=shuffled()) for example in examples]
 
@@ -146,7 +152,7 @@ def test_short_and_silent_audio_get_scores_in_range(name, rate, trained):
 @each_detector
 def test_the_sample_rate_hardly_moves_the_scores(name, trained, splits):
     audio = splits["test"][-1].audio
-    higher = frame_scores(trained(name), resample(audio, 16_000, to_rate=44_100), 44_100)
+    higher = frame_scores(trained(name), soxr.resample(audio, 16_000, 44_100), 44_100)
     assert np.corrcoef(frame_scores(trained(name), audio), higher)[0, 1] > 0.95
 
 
@@ -167,7 +173,7 @@ def test_the_seed_alone_decides_and_global_generators_are_untouched(name, option
 
     def global_state():
         found = [random.getstate(), np.random.get_state()[1].tolist(), np.random.get_state()[2]]
-        if BUNDLED[name].extra == "torch":
+        if LISTED.extra[name] == "torch":
             torch = pytest.importorskip("torch", reason="needs the torch extra")
             found += [torch.get_rng_state().tolist(), torch.get_num_threads()]
         return found
@@ -247,6 +253,30 @@ def test_a_network_stops_on_the_validation_scenes_or_says_that_it_cannot(splits)
     assert len(detector.get_state()["validation_losses"]) == 2
     with pytest.warns(MixsnrWarning, match="trained to the end of epoch 2"):
         detector.fit(one_scene, validation=[])
+
+
+def test_training_stops_early_and_keeps_the_best_epoch(splits):
+    def state(epochs, validation):
+        detector = make("cnn", max_segments=80, epochs=epochs, admission_dbfs=-100)
+        detector.fit([example], validation=[validation])
+        return detector.get_state()
+
+    example = splits["train"][1]
+    swapped = {"cough": "speech", "speech": "cough"}
+    events = tuple(event._replace(label=swapped[event.label]) for event in example.events)
+    contrary = dataclasses.replace(example, events=events)
+    stopped = state(50, contrary)
+    best = np.argmin(stopped["validation_losses"]) + 1
+    assert len(stopped.pop("validation_losses")) == best + 3 < 50
+    shorter = state(int(best), contrary)
+    assert all(np.array_equal(stopped[name], shorter[name]) for name in stopped)
+    assert len(state(6, example)["validation_losses"]) == 6
+
+
+@pytest.mark.parametrize(("name", "size"), [("cnn", 660_690), ("rnn", 336_514)])
+def test_the_networks_have_the_documented_sizes(name, size, trained):
+    weights = {k: v for k, v in trained(name).get_state().items() if k.startswith("network.")}
+    assert sum(v.size for k, v in weights.items() if "weight" in k or "bias" in k) == size
 
 
 def test_what_is_not_admitted_scores_zero(splits):

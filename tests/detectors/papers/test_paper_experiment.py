@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import mixsnr
-from mixsnr.detectors.api import BUNDLED
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 
@@ -21,9 +20,10 @@ def table_rows(text):
 
 
 def test_the_default_is_the_whole_grid(example):
-    grid = {name for name, entry in BUNDLED.items() if entry.target.startswith("papers.grid:")}
+    bundled = set(mixsnr.list_detectors()["detector"])
+    grid = {name for name in bundled if name.endswith(("-knn", "-svm"))} - {"band-svm"}
     assert len(grid) == 16
-    assert grid <= set(example("paper_experiment").DETECTORS) <= set(BUNDLED)
+    assert grid <= set(example("paper_experiment").DETECTORS) <= bundled
 
 
 @pytest.mark.parametrize(

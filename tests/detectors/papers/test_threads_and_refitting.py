@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import mixsnr
-from mixsnr.detectors.api import BUNDLED
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 
@@ -27,7 +26,7 @@ each_detector = pytest.mark.parametrize(
 
 
 def fitted(name, *training_sets):
-    entry = BUNDLED[name.partition("[")[0]]
+    entry = mixsnr.list_detectors().set_index("detector").loc[name.partition("[")[0]]
     if not entry.available:
         pytest.skip(f"needs the {entry.extra} extra")
     detector = mixsnr.load_detector(name)

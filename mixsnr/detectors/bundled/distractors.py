@@ -1,13 +1,14 @@
-"""Random whistles, buzzes, hisses and clicks, which belong to no class.
+"""The distractors that `logmel-net` trains on: random whistles, buzzes, hisses and clicks.
 
-A network that has heard few backgrounds takes any unfamiliar sound for its commonest class. These
-teach it that most sounds are none of its classes.
+A network that was trained on few backgrounds takes any unfamiliar sound for its commonest class.
+Distractors teach it that most sounds belong to none of its classes.
 """
 
 import numpy as np
+from scipy.signal import lfilter, oaconvolve
 
-from mixsnr.detectors.bundled.logmel_net.bands import RATE, band_levels_db
-from mixsnr.detectors.bundled.progress import progress
+from mixsnr.detectors.bundled.learning import progress
+from mixsnr.detectors.bundled.logmel import RATE, band_levels_db
 
 _SAMPLES = 4 * RATE
 _CONTROL_HZ = 500
@@ -17,18 +18,15 @@ _PERIOD = 1024
 
 
 def distractor_levels_db(count: int, *, seed: int) -> list[np.ndarray]:
-    """The band levels of so many, each with a peak of 0 dB."""
+    """Draw `count` distractors, and return their band levels. Each has a peak of 0 dB."""
     rng = np.random.default_rng([seed, count])
-    found = (
-        band_levels_db([_distractor(rng)], RATE) for _ in progress(range(count), desc="sounds")
-    )
+    sounds = (_distractor(rng) for _ in progress(range(count), desc="sounds"))
+    found = (band_levels_db([sound], RATE) for sound in sounds)
     return [levels_db - levels_db.max() for levels_db in found]
 
 
 def _distractor(rng: np.random.Generator) -> np.ndarray:
-    """One kind of sound that comes and goes, at any level."""
-    from scipy.signal import oaconvolve
-
+    """Draw one kind of sound that comes and goes, usually in a room."""
     kind = rng.choice(3, p=[0.6, 0.25, 0.15])
     sound = (_pitched, _narrow_noise, _clicks)[kind](rng)
     if rng.random() < 0.6:
@@ -40,7 +38,7 @@ def _distractor(rng: np.random.Generator) -> np.ndarray:
 
 
 def _pitched(rng: np.random.Generator) -> np.ndarray:
-    """From a low voice to a bird's whistle."""
+    """Draw a harmonic sound, which may be anything from a low voice to a bird's whistle."""
     octaves = _wander(rng, _log_uniform(rng, 1, 30)) * _log_uniform(rng, 0.01, 0.3)
     pitch_hz = np.minimum(_log_uniform(rng, 80, 5000) * 2**octaves, 0.49 * RATE)
     harmonics = np.arange(1, min(max(int(RATE / 2 / pitch_hz.max()), 1), 80) + 1)
@@ -62,8 +60,6 @@ def _narrow_noise(rng: np.random.Generator) -> np.ndarray:
 
 
 def _clicks(rng: np.random.Generator) -> np.ndarray:
-    from scipy.signal import lfilter
-
     hits = np.zeros(_POINTS)
     count = int(_log_uniform(rng, 2, 60))
     hits[rng.integers(_POINTS, size=count)] = rng.lognormal(0, 0.8, count)
@@ -73,7 +69,7 @@ def _clicks(rng: np.random.Generator) -> np.ndarray:
 
 
 def _bursts(rng: np.random.Generator) -> np.ndarray:
-    """A loudness that makes phrases of syllables."""
+    """Draw a gain that rises and falls like phrases of syllables."""
     gain = np.ones(_POINTS)
     for rate_hz in (_log_uniform(rng, 1, 4), _log_uniform(rng, 2, 30)):
         gain /= 1 + np.exp(-_log_uniform(rng, 3, 30) * (_wander(rng, rate_hz) + rng.random() - 0.3))
@@ -81,16 +77,15 @@ def _bursts(rng: np.random.Generator) -> np.ndarray:
 
 
 def _wander(rng: np.random.Generator, rate_hz: float) -> np.ndarray:
-    """Straight lines between standard normal values, `rate_hz` to the second."""
+    """Draw `rate_hz` standard normal values a second, and join them with straight lines."""
     places = np.arange(_POINTS) * rate_hz / _CONTROL_HZ + rng.random()
     count = int(places[-1]) + 2
     return np.interp(places, np.arange(count), rng.normal(size=count))
 
 
 def _at_audio_rate(values: np.ndarray) -> np.ndarray:
-    return np.linspace(
-        values, np.append(values[1:], values[-1]), RATE // _CONTROL_HZ, False
-    ).T.ravel()
+    following = np.append(values[1:], values[-1])
+    return np.linspace(values, following, RATE // _CONTROL_HZ, endpoint=False).T.ravel()
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from mixsnr import Caveat, InputError
-from mixsnr.detectors.bundled.features.audio_words import count_words, learn_words
-from mixsnr.detectors.bundled.features.relieff import best, combine_conditions, relieff
-from mixsnr.detectors.bundled.sampling import balanced_sample
+from mixsnr.detectors.papers.band_svm import combine_conditions, count_words, learn_words
+from mixsnr.detectors.papers.models import balanced_sample, best, relieff
 
 
 def test_relieff_matches_the_algorithm_written_out():

@@ -1,1 +1,0 @@
-"""The recommended detector. Only `network` and `training` import PyTorch."""

@@ -1,1 +1,0 @@
-"""Front ends and feature sets with the settings of a particular paper."""
