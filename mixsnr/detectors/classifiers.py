@@ -9,7 +9,6 @@ import os
 import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from numbers import Real
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -28,6 +27,7 @@ from mixsnr.limits import check_rate
 
 Features = Callable[[np.ndarray, int], np.ndarray]
 
+_NUMBER = (int, float, np.integer, np.floating)
 _tokens: WeakKeyDictionary[Features, str] = WeakKeyDictionary()
 """A name for each feature function in the cache, so that detectors can share its arrays."""
 
@@ -347,9 +347,9 @@ class WindowClassifier:
         if not callable(function):
             raise InputError(f"WindowClassifier got {function!r}. Give it a function of windows.")
         for name, time_s in (("window_s", window_s), ("hop_s", hop_s)):
-            if not (isinstance(time_s, Real) and 0 < time_s <= 600):
+            if not (isinstance(time_s, _NUMBER) and 0 < time_s <= 600):
                 raise InputError(f"{name} is {time_s!r}. Give seconds above 0, and up to 600.")
-        if not (isinstance(batch_size, Real) and batch_size > 0 and batch_size % 1 == 0):
+        if not (isinstance(batch_size, _NUMBER) and batch_size > 0 and batch_size % 1 == 0):
             raise InputError(f"batch_size is {batch_size!r}. Give a whole number from 1.")
         self.function, self.batch_size = function, int(batch_size)
         self.window_s, self.hop_s = window_s, hop_s
