@@ -2,8 +2,8 @@
 
 This folder has the baselines, and the features and models that detectors share. The detectors from
 papers are in `papers`. A detector's module is imported only when the detector is asked for, so the
-others work without PyTorch or hmmlearn. All of them use only the public interface of mixsnr, as a
-user's detector would.
+others work without PyTorch or hmmlearn. Saved files may name a detector's class, so a class keeps
+its name when it moves.
 """
 
 from dataclasses import dataclass, field

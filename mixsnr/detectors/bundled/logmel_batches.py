@@ -36,18 +36,20 @@ _MOST_HOURS = 48
 _THREADS = 2
 
 _EXCERPTS, _FRAMES = 16, 112
-_AROUND_TARGET, _AROUND_OTHER = 0.22, 0.3
-_BOUT = 0.75
-"""The share of events that become bouts. If only targets did, any repeated sound would pass."""
-_BACKGROUND_ALONE = 0.08
 
-_LOG_TEMPO = 0.2
+# The share of excerpts that get each treatment.
+_AROUND_TARGET, _AROUND_OTHER = 0.22, 0.3
+_BOUT = 0.75  # This is of both kinds. If only targets made bouts, any repeated sound would pass.
+_BACKGROUND_ALONE = 0.08
 _ADDED_BACKGROUND, _ADDED_DISTRACTOR = 0.3, 0.4
+_CUTOFF = 0.25
+_SILENT_END = 0.06
+
+# The sizes of the changes that every excerpt gets.
+_LOG_TEMPO = 0.2
 _SHIFT_BANDS = 2.0
 _COLOUR_DB = 4.0
-_CUTOFF = 0.25
 _CONTRAST = 0.15
-_SILENT_END = 0.06
 _MASKS, _MASK_BANDS = 2, 9
 _MIXUP = 0.4
 

@@ -72,8 +72,8 @@ _RISING, _FALLING = 0.08, 0.7
 _CLASS_WEIGHT = 0.3
 _ONSET_LOG_ODDS = -4.5
 
-_EXTENT = 0.5
-_ONSET = 0.25
+# The probabilities from which a frame belongs to an event, and begins a new one.
+_EXTENT, _ONSET = 0.5, 0.25
 _SHORTEST_FRAMES = 4
 _BEST_FRAMES = 5
 _BOUT_GAP_FRAMES = 10
@@ -250,7 +250,7 @@ def _train(networks: nn.ModuleList, batches: Batches, *, steps: int, seed: int) 
     Each network has one thread. That fills the cores better than sharing out such small batches,
     and the weights do not depend on how many cores there are.
     """
-    count, stop = len(networks), threading.Event()
+    count, stop, counting = len(networks), threading.Event(), threading.Lock()
 
     def train_one(network: nn.Module, rng: np.random.Generator) -> None:
         # Onsets are rare, and the first steps would be spent on learning just that.
@@ -265,7 +265,7 @@ def _train(networks: nn.ModuleList, batches: Batches, *, steps: int, seed: int) 
                 optimiser.zero_grad()
                 torch.autograd.backward(loss)
                 optimiser.step()
-                with bar.get_lock():
+                with counting:
                     bar.update()
                 if stop.is_set():
                     return

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
+from scipy.cluster.vq import vq
 from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
@@ -44,11 +45,13 @@ from mixsnr.detectors.papers.models import (
 
 RATE, FRAME, HOP = 11_025, 827, 617
 _GROUP, _GROUP_HOP = 5, 4
+# ReliefF runs several trials in each noise condition, and each trial takes a share of the frames.
 _CONDITIONS = 3
 _TRIALS, _TRIAL_SHARE, _TRIAL_FRAMES = 5, 0.1, 1500
 _SHORTLIST, _SELECTED = 30, 29
 _WORDS_PER_CLASS = 16
 
+# The five bands are described on Welch's spectrum, and the rest on that of the whole frame.
 _WELCH_PARTS, _WELCH_PART, _WELCH_FFT = 3, 275, 512
 _WELCH_HZ = np.fft.rfftfreq(_WELCH_FFT, 1 / RATE)
 _FFT = 1024
@@ -230,12 +233,8 @@ def learn_words(groups: np.ndarray, targets: np.ndarray, *, rng: np.random.Gener
 
 def count_words(groups: np.ndarray, words: np.ndarray) -> np.ndarray:
     """Count how many frames of each group are nearest to each word."""
-
-    def of_block(block: np.ndarray) -> np.ndarray:
-        nearest = np.sum((block[:, :, None] - words) ** 2, axis=-1).argmin(axis=-1)
-        return np.sum(nearest[..., None] == np.arange(len(words)), axis=1)
-
-    return in_blocks(of_block, groups)
+    nearest = vq(groups.reshape(-1, groups.shape[-1]), words)[0].reshape(groups.shape[:2])
+    return np.sum(nearest[..., None] == np.arange(len(words)), axis=1)
 
 
 def _groups(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

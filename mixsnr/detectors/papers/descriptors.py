@@ -59,6 +59,7 @@ def rolloff(power: np.ndarray, frequencies_hz: np.ndarray, *, share: float = 0.8
 
 
 def f50_over_f90(power: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+    """Return the frequency under which half the power lies, over that for 90% of it."""
     return ratio(*(rolloff(power, frequencies_hz, share=share) for share in (0.5, 0.9)))
 
 

@@ -28,6 +28,7 @@ from mixsnr.detectors.papers.models import best, relieff, standardisation
 
 RATE = 4000
 
+# Silence is a share of the recording's peak, and the others of a segment's highest RMS.
 _SILENCE, _ONSET, _ENDING = 0.05, 0.20, 0.05
 _LONGEST_PAUSE = 100  # 25 ms
 _RMS_FRAME, _RMS_HOP = 40, 8  # 10 ms, 80% overlap

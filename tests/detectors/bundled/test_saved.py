@@ -1,6 +1,7 @@
 """A saved detector keeps its threshold, and one of a user's own class runs no code by itself."""
 
 import pytest
+from kept_formats import save_detector_that_scores_1
 from support import counts, noise, write
 
 import mixsnr
@@ -106,3 +107,11 @@ def test_a_recording_given_to_eval_is_pointed_to_detect(tmp_path, refused):
     assert "mixsnr detect" in refused(
         "eval", write(tmp_path / "a.wav", noise(1, 0)), "-d", "energy"
     )
+
+
+def test_a_file_that_names_a_bundled_class_in_an_earlier_module_still_opens(tmp_path):
+    name = "mixsnr.detectors.papers.grid:GridKnn"
+    header = {"format_version": 8, "detector": name, "options": {"feature": "hu"}}
+    save_detector_that_scores_1(tmp_path / "old.npz", header)
+    loaded = mixsnr.load_detector(tmp_path / "old.npz", code=type(mixsnr.load_detector("hu-knn")))
+    assert set(loaded.detect(noise(1, 0), 8000).values) == {1}
