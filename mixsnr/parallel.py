@@ -100,6 +100,17 @@ def _can_fork() -> bool:
     return sys.platform == "linux" and threads == 1 and not wants_spawn
 
 
+def hold_across_forks(lock: Any) -> None:
+    """Make every fork wait for a lock, so that the child does not inherit it locked.
+
+    A PyTorch DataLoader forks its workers whatever the program's other threads are doing.
+    """
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(
+            before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
+        )
+
+
 def _in_processes(job: Job, count: int, *, forks: bool, threads: int) -> Iterator[Any]:
     stop_signal, stop = multiprocessing.Pipe(duplex=False)
     with stop_signal, stop, threadpool_limits(1) if forks else contextlib.nullcontext():
@@ -297,7 +308,3 @@ def showing_time(what: str) -> Iterator[None]:
         finally:
             done.set()
             ticking.join()
-
-
-def hand_down(_: object) -> None:
-    """Do nothing. Its last callers are being removed."""

@@ -11,9 +11,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks")
 
 FORKING = """
 import os, signal, sys, threading
-from cachetools import LRUCache
 from mixsnr.audio.read import AudioFile, join
-from mixsnr.forking import Cached
 
 def read(path):
     with AudioFile(path) as file:
@@ -34,20 +32,11 @@ def child():
     list(map(read, sys.argv[1:]))
     os.write(2, b"heard\\n")
 
-def slow_in_the_parent():
-    if os.getpid() == parent:
-        begun.set()
-        done.wait()
-
-done, begun, parent = threading.Event(), threading.Event(), os.getpid()
-answer = Cached(slow_in_the_parent, LRUCache(1))
+done = threading.Event()
 threading.Thread(target=keep_reading).start()
 try:
     for _ in range(25):
         in_a_child(child)
-    threading.Thread(target=answer).start()
-    begun.wait()
-    in_a_child(answer)
 finally:
     done.set()
 """

@@ -31,8 +31,8 @@ def decode(data: bytes, *, where: object) -> str:
         raise InputError(
             f"{where}: not text in a known encoding. Save it as UTF-8, or a workbook as CSV."
         )
-    if encoding == "cp1252":
-        line, shown = next((n, s) for n, s in enumerate(text.split("\n"), 1) if not s.isascii())
+    if encoding == "cp1252" and (odd := re.search("(?m)^.*[^\0-~].*", text)):
+        line, shown = text.count("\n", 0, odd.start()) + 1, odd[0]
         warn(
             f"{where}, line {line}: not UTF-8, so read as Windows-1252: {shown.strip()[:80]!r}. "
             "If that looks wrong, save the file as UTF-8."
