@@ -174,13 +174,18 @@ def linear_prediction(frames: np.ndarray, *, order: int) -> np.ndarray:
 
 
 def _gtcc(frames: np.ndarray) -> np.ndarray:
-    """Return the cepstra of 26 4th-order gammatone bands, evenly spaced in ERB number."""
-    power, bins_hz = _spectra(frames, 2048)
+    power, _ = _spectra(frames, 2048)
+    return cosine_transform(log_power(power @ _gammatone_filters(2048)))[:, :_COEFFICIENTS]
+
+
+@cache
+def _gammatone_filters(n_fft: int) -> np.ndarray:
+    """Return the power responses of 26 4th-order gammatones, evenly spaced in ERB number."""
     corner_hz = 1000 / 4.37  # Glasberg and Moore: one ERB is 24.7 * (1 + f / corner) Hz
     centres_hz = np.geomspace(corner_hz, corner_hz + _HIGH_HZ, 26 + 2)[1:-1] - corner_hz
-    detuning = (bins_hz[:, None] - centres_hz) / (1.019 * 24.7 * (1 + centres_hz / corner_hz))
-    filters = ((1 + detuning**2) ** -4).astype(np.float32)
-    return cosine_transform(log_power(power @ filters))[:, :_COEFFICIENTS]
+    widths_hz = 1.019 * 24.7 * (1 + centres_hz / corner_hz)
+    detuning = (np.fft.rfftfreq(n_fft, 1 / RATE)[:, None] - centres_hz) / widths_hz
+    return ((1 + detuning**2) ** -4).astype(np.float32)
 
 
 def _nase(frames: np.ndarray) -> np.ndarray:
@@ -236,15 +241,17 @@ def _describe_frames(
     describe: Callable[[np.ndarray], np.ndarray],
     audio: np.ndarray,
     sample_rate: int,
+    size: int = 64,
     history: int = 0,
 ) -> np.ndarray:
-    return in_blocks(describe, frames_of(audio, sample_rate), size=64, history=history)
+    """Apply `describe` to the frames of audio, `size` of them at a time."""
+    return in_blocks(describe, frames_of(audio, sample_rate), size=size, history=history)
 
 
 FEATURE_SETS: dict[str, Callable[[np.ndarray, int], np.ndarray]] = {
     "hu": hu,
     "mfcc": partial(_describe_frames, _mfcc),
-    "lpcc": partial(_describe_frames, _lpcc),
+    "lpcc": partial(_describe_frames, _lpcc, size=256),
     "gtcc": partial(_describe_frames, _gtcc),
     "nase": partial(_describe_frames, _nase),
     "osc": partial(_describe_frames, _osc),
