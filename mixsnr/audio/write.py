@@ -40,7 +40,7 @@ FORMATS = {
 
 class _SoundFile(soundfile.SoundFile):
     def flush(self) -> None:
-        """Do nothing. Closing would wait for the disk, which triples the time for short files."""
+        """Do nothing. Closing would wait for the disk, which is slow for many short files."""
 
 
 class AudioWriter(contextlib.AbstractContextManager):
@@ -56,7 +56,6 @@ class AudioWriter(contextlib.AbstractContextManager):
         if container == "WAV" and _HEADER_BYTES + samples * form.bits // 8 >= 1 << 32:
             container = "RF64"
         subtype = "FLOAT" if form.is_float else f"PCM_{form.bits}"
-        path.touch()  # libsndfile would not say why a file cannot be made
         with self._as_os_error():
             name = libsndfile_name(path)
             self._file = _SoundFile(name, "w", sample_rate, 1, subtype, format=container)
@@ -89,6 +88,7 @@ class AudioWriter(contextlib.AbstractContextManager):
         try:
             yield
         except (soundfile.SoundFileError, AssertionError):  # soundfile asserts a complete write
+            self._path.touch()  # libsndfile does not say why it failed, but this may
             message = "cannot be written, probably because the disk is full"
             raise OSError(errno.ENOSPC, message, self._path) from None
 
