@@ -5,13 +5,11 @@ from decimal import Decimal
 
 _NUMBER = re.compile(r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|nan)", re.I)
 _CLOCK = re.compile(r"(?:([0-9]+):(?=[0-5]?[0-9]:))?([0-9]+):([0-5]?[0-9](?:[.,][0-9]+)?)")
-LIKE_CLOCK = re.compile(r"[0-9]+(:[0-9]+)+([.,;][0-9]+)?")
-"""Also matches what `parse_time` refuses, such as a timecode that ends in frames."""
 _MINUS = str.maketrans("−–", "--")
 
 
 def parse_number(text: str) -> float | None:
-    """A number with a decimal point or comma and any minus sign; None for anything else."""
+    """Parse a number with a decimal point or comma and any minus sign, or return None."""
     if text.replace(".", "", 1).isdecimal() and text.isascii():  # nearly every cell
         return float(text)
     text = text.strip().translate(_MINUS)
@@ -19,7 +17,7 @@ def parse_number(text: str) -> float | None:
 
 
 def parse_time(text: str) -> float | None:
-    """Seconds, from a number or from a clock's m:ss or h:mm:ss, which may have decimals."""
+    """Parse seconds, m:ss or h:mm:ss, each of which may have decimals, or return None."""
     if (clock := _CLOCK.fullmatch(text.strip())) is None:
         return parse_number(text)
     # Decimal sums make 1:02.1 the very same float as 62.1.
@@ -28,5 +26,5 @@ def parse_time(text: str) -> float | None:
 
 
 def fixed(value: float) -> Decimal:
-    """A number with six decimals, even when whole: other programs guess types from the text."""
+    """Give a number six decimals, even a whole one, since programs guess types from the text."""
     return Decimal(f"{value:.6f}")

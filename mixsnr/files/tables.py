@@ -1,38 +1,43 @@
-"""The one reader and writer of tables.
+"""Read the tables that users give, and read and write those that mixsnr makes.
 
-Cells stay text until a caller asks for numbers, so `NA` and `007` are ordinary labels. Text that
-a spreadsheet would run as a formula is written behind an apostrophe, which reading removes.
+A user's table may have any usual separator, a title and empty rows, and `read_table` finds its
+columns by their headers. Its cells stay text until a caller asks for numbers, so `NA` and `007` are
+ordinary labels. Our own tables are plain CSV, which `read_csv` gives to pandas.
+
+Text that a spreadsheet would run as a formula is written behind an apostrophe, which both readers
+remove.
 """
 
-import contextlib
 import csv
 import io
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice, takewhile
-from operator import itemgetter
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mixsnr.errors import InputError, listing
-from mixsnr.files.api import read_text
-from mixsnr.files.numbers import LIKE_CLOCK, parse_number, parse_time
+from mixsnr.files.numbers import parse_number, parse_time
+from mixsnr.files.text import read_text
 
-Aliases = Mapping[str, Sequence[str | re.Pattern[str]]]
-"""For each column, the headers that may name it, best first. A pattern matches a `header_key`."""
+Alias = str | re.Pattern[str]
+"""A header, or a pattern that matches a whole `header_key`."""
+Aliases = Mapping[str, Sequence[Alias]]
+"""For each column, the headers that may name it, best first."""
 
 DELIMITERS = "\t;,| "
 TITLE_LINES = 30
 _ROWS_AT_ONCE = 4096
 _FORMULA = re.compile(r"'*[\t\r]|'*\s*[=+\-@]")
-_NOT_KEY = re.compile(r"[\W_]+")
-_PLAIN_NUMBERS = re.compile(r"[0-9.eE+-]*")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
+_TIMECODE = re.compile(r"[0-9]+(:[0-9]+)+([.,;][0-9]+)?")
+LIKE_CLOCK = _TIMECODE  # TRANSITIONAL
+_MILLISECONDS = re.compile(".*(?<!ss)(ms|msec|milliseconds)")  # ELAN's "ss.msec" means seconds
 
 
 class NoHeader(InputError):
@@ -41,25 +46,28 @@ class NoHeader(InputError):
 
 @lru_cache(maxsize=1024)
 def header_key(header: str) -> str:
-    """A header without its case, spaces and punctuation."""
-    return _NOT_KEY.sub("", header.casefold())
+    """Return a header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", header.casefold())
 
 
-def is_called(header: str, name: str | re.Pattern[str]) -> bool:
+def is_called(header: str, alias: Alias) -> bool:
     """Return whether a header is a name, apart from case and punctuation, or fits a pattern."""
-    if isinstance(name, re.Pattern):
-        return name.fullmatch(header_key(header)) is not None
-    return (header_key(header) or header) == (header_key(name) or name)
+    if isinstance(alias, re.Pattern):
+        return alias.fullmatch(header_key(header)) is not None
+    return (header_key(header) or header) == (header_key(alias) or alias)
 
 
 @dataclass(frozen=True)
 class Table:
+    """A user's table. Ask for a column by its key in `columns`, by its header or by its index."""
+
     where: object
     delimiter: str
     headers: list[str]
     columns: dict[str, int]
     rows: list[list[str]]
     lines: list[int]
+    """The number of each row's line in the file."""
     row_name: str = "line"
 
     def __len__(self) -> int:
@@ -69,163 +77,169 @@ class Table:
         return column in self.columns
 
     def at(self, row: int) -> str:
+        """Return a row's place, for a message."""
         return f"{self.where}, {self.row_name} {self.lines[row]}"
 
     @property
     def other_headers(self) -> list[str]:
-        """Headers that no asked-for column claimed."""
+        """The headers of the columns that are not in `columns`."""
         used = set(self.columns.values())
         return [name for i, name in enumerate(self.headers) if name and i not in used]
 
-    def text(self, column: str, *, strip: bool = True) -> list[str]:
-        """A column, by the name asked for or by its header. An absent column is blank."""
-        if column not in self.columns and column not in self.headers:
-            return [""] * len(self.rows)
-        index = self.columns[column] if column in self.columns else self.headers.index(column)
-        found = map(itemgetter(index), self.rows)
-        cells = list(map(str.strip, found) if strip else found)
-        if "'" not in "".join(cells):
-            return cells
-        return [c[1:] if c.startswith("'") and _FORMULA.match(c, 1) else c for c in cells]
+    def _index(self, column: str | int) -> int | None:
+        if isinstance(column, int):
+            return column
+        by_header = self.headers.index(column) if column in self.headers else None
+        return self.columns.get(column, by_header)
 
-    def numbers(self, column: str, *, blank_ok: bool = False) -> np.ndarray:
-        """A column as floats, with NaN for blank cells where those are allowed."""
+    def _header(self, column: str | int) -> str:
+        index = self._index(column)
+        return str(column) if index is None else self.headers[index] or f"column {index + 1}"
+
+    def _bad_cell(self, column: str | int, cell: str, fault: str) -> InputError:
+        row = self.text(column).index(cell)
+        return InputError(f"{self.at(row)}: {self._header(column)} is {cell!r}{fault}")
+
+    def text(self, column: str | int, strip: bool = True) -> list[str]:
+        """Return a column's cells. Those of an absent column are blank."""
+        if (index := self._index(column)) is None:
+            return [""] * len(self)
+        if not strip:  # TRANSITIONAL
+            return [_without_apostrophe(row[index]) for row in self.rows]  # TRANSITIONAL
+        return [_without_apostrophe(row[index].strip()) for row in self.rows]
+
+    def numbers(self, column: str | int, *, blank_ok: bool = False) -> np.ndarray:
+        """Return a column as floats, with NaN for blank cells where those are allowed."""
         cells = self.text(column)
-        values = np.full(len(cells), np.nan)
-        joined = "".join(cells)
-        if blank_ok and not joined:
-            return values
-        if _PLAIN_NUMBERS.fullmatch(joined):
-            filled = [cell or "nan" for cell in cells] if blank_ok and "" in cells else cells
-            with contextlib.suppress(ValueError):  # a fault, which is named below
-                return np.array(filled, dtype=np.float64)
-        self._check_separators(column, cells)
-        for row, cell in enumerate(cells):
-            if not cell and blank_ok:
-                continue
-            value = parse_number(cell)
-            if value is None or math.isnan(value):
-                raise InputError(
-                    f"{self.at(row)}: {column} is {cell!r}, which is not a number. "
-                    "Write it like 1.25, with no unit."
-                )
-            values[row] = value
+        if commas := [cell for cell in cells if "," in cell]:
+            may_be_thousands = self.delimiter == "," and all(map(_THOUSANDS.fullmatch, commas))
+            if may_be_thousands or any("." in cell for cell in cells):
+                doubt = ". Does the comma mark decimals or thousands? Use one decimal mark"
+                raise self._bad_cell(column, commas[0], f"{doubt} and no thousands separator.")
+        values = np.array(list(map(parse_number, cells)), dtype=np.float64)
+        for row in np.flatnonzero(np.isnan(values)):
+            if cells[row] or not blank_ok:
+                fault = ", which is not a number. Write it like 1.25, with no unit."
+                raise self._bad_cell(column, cells[row], fault)
         return values
 
-    def times_s(self, column: str) -> np.ndarray:
-        """A column of numbers or of clock times, with NaN for blank cells."""
-        cells = self.text(column)
-        if ":" not in "".join(cells):
-            return self.numbers(column, blank_ok=True)
-        times_s = np.array(list(map(parse_time, cells)), dtype=np.float64)
-        for row in np.flatnonzero(np.isnan(times_s)).tolist():
-            if cells[row]:
-                is_timecode = LIKE_CLOCK.fullmatch(cells[row])
-                doubt = "Does it end in frames, and at what rate? " if is_timecode else ""
-                raise InputError(
-                    f"{self.at(row)}: {column} is {cells[row]!r}, which is neither seconds nor "
-                    f"h:mm:ss. {doubt}Write the time from the start, like 62.5 or 1:02.5."
-                )
-        return times_s
+    def times_s(self, column: str | int) -> np.ndarray:
+        """Return a column of times in seconds, with NaN for blank cells.
 
-    def _check_separators(self, column: str, cells: list[str]) -> None:
-        commas = [row for row, cell in enumerate(cells) if "," in cell]
-        if not commas:
-            return
-        grouped = self.delimiter == "," and all(_THOUSANDS.fullmatch(cells[r]) for r in commas)
-        if grouped or any("." in cell for cell in cells):
-            raise InputError(
-                f"{self.at(commas[0])}: {column} is {cells[commas[0]]!r}. Does the comma mark "
-                "decimals or thousands? Use one decimal mark and no thousands separator."
-            )
+        A cell is a clock time, or a number in the unit that the header gives.
+        """
+        cells, key = self.text(column), header_key(self._header(column))
+        is_clock = np.array([":" in cell for cell in cells], dtype=bool)
+        if is_clock.any():
+            times = np.array(list(map(parse_time, cells)), dtype=np.float64)
+        else:
+            times = self.numbers(column, blank_ok=True)
+        remedy = "Write the time from the start, like 62.5 or 1:02.5"
+        for cell in filter(None, (cells[row] for row in np.flatnonzero(np.isnan(times)))):
+            doubt = "Does it end in frames, and at what rate? " if _TIMECODE.fullmatch(cell) else ""
+            fault = f", which is neither seconds nor h:mm:ss. {doubt}{remedy}."
+            raise self._bad_cell(column, cell, fault)
+        if _MILLISECONDS.fullmatch(key):
+            return np.where(is_clock, times, times / 1000)
+        for cell in _ambiguous_times(cells, key):
+            fault = f", which can be read in two ways. {remedy}, under a header that names no form."
+            raise self._bad_cell(column, cell, fault)
+        return times
+
+
+def _ambiguous_times(cells: list[str], key: str) -> list[str]:
+    """Return the cells that mean one time under a header such as mm:ss, and another without it."""
+    if key.endswith("hmm"):
+        return [cell for cell in cells if cell and cell.count(":") < 2]
+    if (form := re.fullmatch(".*?(?P<hours>h*)m+ss(ms|msec)?", key)) is None:
+        return []
+    # A spreadsheet turns 1:05 into 01:05:00.
+    as_hours = [cell for cell in cells if re.fullmatch(r"(?!0+:0+:)\d+:\d\d:00", cell)]
+    doubts = [] if form["hours"] else as_hours
+    # People write 1:05 as 1.05 or 105, but 45 is 0:45 either way.
+    numbers = [cell for cell in cells if cell and ":" not in cell]
+    if all(re.fullmatch(r"\d+[.,][0-5]\d?|\d*[0-5]\d|\d", cell) for cell in numbers):
+        doubts += [cell for cell in numbers if len(cell.lstrip("0")) > 2]
+    return doubts
 
 
 def read_table(path: Path, required: Aliases, optional: Aliases | None = None) -> Table:
+    """Read a user's table, which must have the required columns."""
     text = read_text(path)
     table = find_table(text, required, optional, where=path)
     if table is None:
-        first = next((line for line in text.split("\n") if line.strip()), "")
+        first = text.lstrip().partition("\n")[0]
+        names = (own[0] if isinstance(own[0], str) else key for key, own in required.items())
         raise NoHeader(
-            f"{path}: no header row with the columns "
-            f"{listing(n[0] if isinstance(n[0], str) else key for key, n in required.items())}. The first line is "
+            f"{path}: no header row with the columns {listing(names)}. The first line is "
             f"{first[:120]!r}. Add or correct the header."
         )
     return table
 
 
 def find_table(
-    text: str, required: Aliases, optional: Aliases | None = None, *, where: object
-) -> Table | None:
-    """The table under the line that holds all the required headers, if there is one."""
-    wanted = {**required, **(optional or {})}
-
-    def is_header(headers: list[str], delimiter: str, _below: str) -> bool:
-        columns = _match(headers, wanted)
-        is_prose = delimiter == " " and len(headers) > 2 * len(columns)
-        return not is_prose and required.keys() <= columns.keys()
-
-    if (table := table_under(text, is_header, where=where)) is None:
-        return None
-    columns, keys = _match(table.headers, wanted), list(map(header_key, table.headers))
-    for index in columns.values():
-        if keys.count(keys[index]) > 1:
-            raise InputError(
-                f"{where}: two columns are called {table.headers[index]!r}. Remove or rename one."
-            )
-    return replace(table, columns=columns)
-
-
-def table_under(
     text: str,
-    is_header: Callable[[list[str], str, str], bool],
+    required: Aliases,
+    optional: Aliases | None = None,
     *,
     where: object,
-    is_data: Callable[[str], bool] = lambda line: False,
+    within: int = TITLE_LINES,
 ) -> Table | None:
-    """The one search for a header, which may stand under a title but not under a row of data.
-
-    `is_header` is given a line's cells, their delimiter, and the next line that is not blank.
-    """
-    lines = text.split("\n", TITLE_LINES)
-    titles = list(takewhile(lambda line: not is_data(line), lines[:TITLE_LINES]))
-    # Words between spaces may be a title, so any other header goes first.
-    for delimiters in (DELIMITERS.strip(" "), " "):
-        for number, line in enumerate(titles, start=1):
-            below = next(filter(str.strip, lines[number:]), "").lstrip().partition("\n")[0].strip()
-            for delimiter in delimiters:
-                headers = _headers(line, delimiter, below)
-                if is_header(headers, delimiter, below):
-                    body = "\n".join(lines[number:])
-                    rows, numbers = read_rows(body, delimiter, headers, number, where)
-                    return Table(where, delimiter, headers, {}, rows, numbers)
+    """Return the table whose header, `within` the first lines, names all the required columns."""
+    lines, wanted = text.split("\n", TITLE_LINES), {**required, **(optional or {})}
+    for number, headers, delimiter, is_spaced in _possible_headers(lines, within):
+        found = {
+            name: next((i for a in aliases for i, h in enumerate(headers) if is_called(h, a)), None)
+            for name, aliases in wanted.items()
+        }
+        columns = {name: index for name, index in found.items() if index is not None}
+        is_prose = is_spaced and len(headers) > 2 * len(columns)
+        if is_prose or not required.keys() <= columns.keys():
+            continue
+        for header in (headers[index] for index in columns.values()):
+            if sum(is_called(other, header) for other in headers) > 1:
+                raise InputError(f"{where}: two columns are called {header!r}. Rename one.")
+        rows, numbers = _read_rows("\n".join(lines[number:]), delimiter, headers, number, where)
+        return Table(where, delimiter, headers, columns, rows, numbers)
     return None
 
 
-def _headers(line: str, delimiter: str, below: str) -> list[str]:
-    """NumPy writes "# " before a header. Between spaces, a # may also head the rows' numbers."""
-    if delimiter != " " or len(split_line(below, " ")) != len(split_line(line, " ")):
-        line = line.strip(" ").removeprefix("# ")
-    return [cell.strip() for cell in split_line(line, delimiter)]
+def _possible_headers(lines: list[str], within: int) -> Iterator[tuple[int, list[str], str, bool]]:
+    """Yield a line's number, its cells, the rows' delimiter, and whether spaces part the cells.
+
+    Words between spaces come last, since they may be a title.
+    """
+    # NumPy writes "# " before a header.
+    bare = [line.strip(" ").removeprefix("# ") for line in lines[: min(within, TITLE_LINES)]]
+    for number, line in enumerate(bare, start=1):
+        # A line that holds no delimiter is the header of a single column.
+        for delimiter in [mark for mark in DELIMITERS.strip(" ") if mark in line] or "\t":
+            yield number, split_line(line, delimiter), delimiter, False
+    for number, line in enumerate(bare, start=1):
+        below = next(filter(str.strip, lines[number:]), "").strip().partition("\n")[0]
+        words = split_line(line, " ")
+        if any(parse_number(word) is not None for word in words):
+            continue
+        # A "#" may also head the rows' numbers, and NumPy's rows may have another delimiter.
+        forms = [(words, mark) for mark in DELIMITERS] + [(split_line(lines[number - 1], " "), " ")]
+        fitting = [form for form in forms if len(split_line(below, form[1])) == len(form[0])]
+        if fitting or "\t" not in below:
+            yield number, *(fitting[0] if fitting else (words, " ")), True
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
+    """Return a line's cells, without their quotes and outer spaces."""
     try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return []
+    return [cell.strip() for cell in cells]
 
 
-def _match(headers: list[str], wanted: Aliases) -> dict[str, int]:
-    found = {
-        name: next((i for a in aliases for i, h in enumerate(headers) if is_called(h, a)), None)
-        for name, aliases in wanted.items()
-    }
-    return {name: index for name, index in found.items() if index is not None}
-
-
-def read_rows(
+def _read_rows(
     body: str, delimiter: str, headers: list[str], lines_before: int, where: object
 ) -> tuple[list[list[str]], list[int]]:
+    """Return the rows, without empty ones and repeats of the header, and their lines' numbers."""
     # Spaces after a closing quote are the one thing that strict parsing should forgive.
     if delimiter != " " and '" ' in body:
         body = re.sub(rf'(?<=[^"\n{delimiter}]") +(?=[{delimiter}\n]|$)', "", body)
@@ -236,66 +250,18 @@ def read_rows(
     line = lines_before + 1
     try:
         for row in reader:
+            if "".join(row[width:]).strip():
+                raise InputError(
+                    f"{where}, line {line}: {len(row)} cells where {width} are expected "
+                    f"({listing(headers)}). Put quotes round cells that hold {delimiter!r}."
+                )
             if "".join(row).strip() and row not in repeated_headers:
-                if len(row) != width:
-                    if "".join(row[width:]).strip():
-                        raise InputError(
-                            f"{where}, line {line}: {len(row)} cells where {width} are expected "
-                            f"({listing(headers)}). Put quotes round cells that hold {delimiter!r}."
-                        )
-                    row = (row + [""] * width)[:width]
-                rows.append(row)
+                rows.append(row[:width] + [""] * (width - len(row)))
                 lines.append(line)
             line = lines_before + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{where}, line {line}: {error}. Look for a stray quote mark.") from None
     return rows, lines
-
-
-def quoted(text: str, *, delimiter: str = ",") -> str:
-    """In quotes only where a cell needs them."""
-    needs_quotes = delimiter in text or '"' in text or "\n" in text or "\r" in text
-    return '"' + text.replace('"', '""') + '"' if needs_quotes or text[:1] == " " else text
-
-
-def format_cell(value: object, *, delimiter: str = ",") -> str:
-    """A cell that a spreadsheet shows as it is. None and NaN are blank."""
-    if isinstance(value, str):
-        return quoted("'" + value if _FORMULA.match(value) else value, delimiter=delimiter)
-    if isinstance(value, float):
-        return "" if math.isnan(value) else repr(float(value) + 0.0).removesuffix(".0")
-    return "" if value is None or value is pd.NA else str(value)
-
-
-def write_table(
-    path: Path, headers: Sequence[str], rows: Iterable[Iterable[object]], *, delimiter: str = ","
-) -> None:
-    every = iter(rows)
-    with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.write(delimiter.join(_formatted(headers, delimiter)) + "\n")
-        while some := list(islice(every, _ROWS_AT_ONCE)):
-            columns = [_formatted(column, delimiter) for column in zip(*some, strict=True)]
-            file.write("\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\n")
-
-
-def _formatted(column: Sequence[object], delimiter: str) -> Iterable[str]:
-    """A manifest repeats most of its values, so each is formatted once."""
-    kinds = set(map(type, column))
-    if kinds == {int}:
-        return map(str, column)
-    if kinds <= {str, float, type(None)}:
-        cells = {value: format_cell(value, delimiter=delimiter) for value in set(column)}
-        return map(cells.__getitem__, column)
-    return [format_cell(value, delimiter=delimiter) for value in column]
-
-
-def write_csv(path: Path, frame: pd.DataFrame, *, delimiter: str = ",") -> None:
-    """Write a DataFrame without its index.
-
-    `DataFrame.to_csv` would write 1 as 1.0 and quote other cells, and so change stored files.
-    """
-    rows = zip(*(column.tolist() for _, column in frame.items()), strict=True)
-    write_table(path, list(frame.columns), rows, delimiter=delimiter)
 
 
 def read_csv(
@@ -311,13 +277,14 @@ def read_csv(
     `only`, any other column is left out, such as one in which a user has added notes.
     """
     remedy = "Restore the file as mixsnr wrote it."
+    file = io.StringIO(read_text(path))
     try:
-        # With header=None, pandas refuses a row that is too long, and does not make it an index.
-        cells = pd.read_csv(
-            io.StringIO(read_text(path)), header=None, dtype=object, na_filter=False
-        )
-    except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
+        # These options refuse a row that is too long, and mark the cells that a short one lacks.
+        cells = pd.read_csv(file, header=None, dtype=object, na_filter=False, engine="python")
+    except (pd.errors.ParserError, pd.errors.EmptyDataError, csv.Error) as error:
         raise InputError(f"{path}: not a CSV table ({str(error).strip()}). {remedy}") from None
+    if cells.iloc[:, -1].isna().any():
+        raise InputError(f"{path}: a row has too few cells, as if it was cut off. {remedy}")
     given = {_without_apostrophe(first): rest for first, *rest in cells.to_numpy().T.tolist()}
     if missing := [name for name in required if name not in given]:
         raise InputError(f"{path}: lacks the column {listing(missing)}. {remedy}")
@@ -335,5 +302,49 @@ def read_csv(
     return pd.DataFrame(columns)
 
 
+def write_csv(path: Path, frame: pd.DataFrame, *, delimiter: str = ",") -> None:
+    """Write a DataFrame without its index.
+
+    `DataFrame.to_csv` would write 1 as 1.0 and quote other cells, and so change stored files.
+    """
+    rows = zip(*(column.tolist() for _, column in frame.items()), strict=True)
+    write_table(path, list(frame.columns), rows, delimiter=delimiter)
+
+
+def write_table(
+    path: Path, headers: Sequence[str], rows: Iterable[Iterable[object]], *, delimiter: str = ","
+) -> None:
+    """Write rows under a header, a few thousand at a time."""
+    remaining = iter(rows)
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.write(delimiter.join(_formatted(headers, delimiter)) + "\n")
+        while some := list(islice(remaining, _ROWS_AT_ONCE)):
+            columns = [_formatted(column, delimiter) for column in zip(*some, strict=True)]
+            file.write("\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\n")
+
+
+def _formatted(column: Sequence[object], delimiter: str) -> list[str]:
+    """Format a column. A manifest repeats most of its values, so each is formatted once."""
+    if set(map(type, column)) <= {str, int, float, type(None)}:
+        cells = {value: format_cell(value, delimiter=delimiter) for value in set(column)}
+        return [cells[value] for value in column]
+    return [format_cell(value, delimiter=delimiter) for value in column]
+
+
+def format_cell(value: object, *, delimiter: str = ",") -> str:
+    """Return a cell that a spreadsheet shows as it is. A missing value is blank."""
+    if isinstance(value, str):
+        return quoted("'" + value if _FORMULA.match(value) else value, delimiter=delimiter)
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value) + 0.0).removesuffix(".0")
+    return "" if value is None or value is pd.NA else str(value)
+
+
+def quoted(text: str, *, delimiter: str = ",") -> str:
+    """Put a cell's text in quotes if it needs them."""
+    needs_quotes = delimiter in text or '"' in text or "\n" in text or "\r" in text
+    return '"' + text.replace('"', '""') + '"' if needs_quotes or text[:1] == " " else text
+
+
 def _without_apostrophe(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
+    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell, 1) else cell

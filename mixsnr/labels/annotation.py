@@ -1,15 +1,45 @@
-"""What is said of one recording, whether by a person, a detector or a file."""
+"""An `Annotation` is what a person, a detector or a file says about one recording.
 
-from collections.abc import Collection
+Its times are seconds from the recording's start. An event with no length is called a point, and a
+blank label stands for whichever class is meant.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mixsnr.errors import InputError, plural, warn
-from mixsnr.labels.events import Event
+from mixsnr.errors import Caveat, InputError, Overlap, plural, warn
+from mixsnr.labels.names import clean, fold
 
 _TOUCHING_S = 2e-3
 """Stretches that are this near touch, since files round their times."""
+_RUN_FORWARD = "Give an onset and then a later offset (not a duration), in seconds from the start."
+
+
+class _Fields(NamedTuple):
+    onset_s: float
+    offset_s: float
+    label: str
+
+
+class Event(_Fields):
+    """A labelled stretch, which unpacks as `onset_s, offset_s, label` and may have a `score`."""
+
+    score: float | None = None
+
+    def __new__(
+        cls, onset_s: float, offset_s: float, label: str, score: float | None = None
+    ) -> "Event":
+        event = super().__new__(cls, onset_s, offset_s, label)
+        if score is not None:
+            event.score = score
+        return event
+
+    def _replace(self, /, **changes: Any) -> "Event":
+        return Event(**{**self._asdict(), "score": self.score, **changes})
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +69,7 @@ class FrameScores:
         )
 
     def run_from_the_start(self) -> bool:
-        """Return whether they go on from the recording's start, unlike a choice of stretches."""
+        """Return whether the frames run on from the recording's start, and are not a selection."""
         onsets_s, offsets_s = self.onsets_s, self.offsets_s
         if np.array_equal(onsets_s, offsets_s):
             return True
@@ -66,7 +96,7 @@ class Annotation:
     classes: tuple[str, ...] = ()
     """Classes that were looked for, though it may have no event or score of them."""
     has_candidates: bool = False
-    """Whether its events await a threshold. Otherwise they have been decided, and all count."""
+    """Whether its events still need a threshold. Otherwise they all count."""
     file: str = field(default="", compare=False)
     """Which of a folder's files it was read from."""
 
@@ -95,6 +125,7 @@ class Annotation:
         return self.unknown + [Event(a, min(b, end_s), "") for a, b in gaps if a < min(b, end_s)]
 
     def extend(self, other: "Annotation", *, where: object) -> None:
+        """Add what the same file says about this recording under another name."""
         if self.has_scores and other.has_scores:
             raise InputError(f"{where}: one recording has scores under two names. Use one name.")
         self.events += other.events
@@ -127,7 +158,7 @@ UNNAMED = ""
 
 
 def _as_frames(events: list[Event], duration_s: float) -> FrameScores | None:
-    """Scored windows, evenly spaced over the whole recording, are frames and not events."""
+    """Return scored windows as frames, if they are evenly spaced over the whole recording."""
     best: dict[tuple[float, float], float] = {}
     for event in events:
         if event.score is None:
@@ -152,13 +183,105 @@ def _leave_no_gap(onsets_s: np.ndarray, offsets_s: np.ndarray) -> bool:
     return bool(np.all(onsets_s[1:] <= offsets_s[:-1] + _TOUCHING_S))
 
 
-def without_duplicates(found: ByRecording, *, where: object) -> ByRecording:
-    """Count an event once, however often its row is repeated."""
-    repeats = 0
-    for annotation in found.values():
-        once = list({(event, event.score): event for event in annotation.events}.values())
-        repeats += len(annotation.events) - len(once)
-        annotation.events = once
-    if repeats:
-        warn(f"{where}: left out {plural(repeats, 'exact duplicate')} of other rows.")
-    return found
+def checked_event(
+    onset_s: float, offset_s: float, label: str, score: float | None = None, *, where: object
+) -> Event:
+    """Return an event from a file, and refuse one whose times do not run forward."""
+    if not -1 <= onset_s <= offset_s < math.inf:
+        raise InputError(
+            f"{where}: the event runs from {onset_s:g} to {offset_s:g}. {_RUN_FORWARD} For "
+            "durations, call the column duration, or add --column duration=NAME (or its place)."
+        )
+    return Event(onset_s, offset_s, clean(label), score)
+
+
+def check_times(times_s: np.ndarray, *, duration_s: float, sample_rate: int | None = None) -> None:
+    """Refuse (onset, offset) rows that are reversed, or too far out to be seconds.
+
+    An event may start a little early or run past the end: padded frames and real label files do.
+    """
+    if len(times_s) == 0:
+        return
+    onsets, offsets = times_s.T
+    bad = ~np.isfinite(times_s).all(axis=1) | (offsets < onsets) | (onsets < -1)
+    if bad.any():
+        onset, offset = times_s[np.argmax(bad)]
+        raise InputError(f"an event runs from {onset:g} to {offset:g}. {_RUN_FORWARD}")
+    latest = offsets.max()
+    if latest > 2 * duration_s + 1 or onsets.max() > duration_s + max(1, 0.1 * duration_s):
+        unit = "milliseconds, frames or samples"
+        if latest > 1000 * (duration_s + 0.1):
+            unit = f"samples (at {sample_rate} Hz)" if sample_rate else "samples"
+        raise InputError(
+            f"an event ends at {latest:g}, but the audio lasts {duration_s:g} s. Are the times in "
+            f"{unit}, or from another recording? Give them in seconds."
+        )
+
+
+def without_points(
+    events: Iterable[Event], *, where: object, targets: Iterable[str] = ()
+) -> list[Event]:
+    """Return the events that have a length, and say how many have none.
+
+    A point that marks a true target is refused, since the frames that it covers are not known.
+    """
+    events, wanted = list(events), set(map(fold, targets))
+    points = [event for event in events if event.onset_s == event.offset_s]
+    if of_target := [event for event in points if fold(event.label) in wanted]:
+        raise InputError(
+            f"{where}: {plural(len(of_target), 'label')} of {of_target[0].label!r} "
+            f"{'is a point' if len(of_target) == 1 else 'are points'} with no length, the first at "
+            f"{of_target[0].onset_s:g} s. A point does not say which frames hold the sound, and "
+            "without it a hit would count as a false alarm. Give each an onset and an offset, or "
+            "delete those that are slips."
+        )
+    if points:
+        warn(
+            f"{where}: left out {plural(len(points), 'point label')}, first at "
+            f"{points[0].onset_s:g} s. A point covers no audio: give it a length if it is an event."
+        )
+    return [event for event in events if event.onset_s < event.offset_s]
+
+
+def warn_of_overlaps(count: int, *, where: object) -> None:
+    if count:
+        warn(
+            f"{where}: {plural(count, 'event overlaps', 'events overlap')} another of the same "
+            "class. Each counts as an event, unless you add --merge-events.",
+            Overlap,
+        )
+
+
+def merge_events(events: Iterable[Event], *, touching: bool) -> list[Event]:
+    """Sort events, and join those of one label that overlap or, with `touching`, also touch."""
+    merged: list[Event] = []
+    latest: dict[str, int] = {}
+    for event in sorted(events):
+        index = latest.get(event.label)
+        end_s = -math.inf if index is None else merged[index].offset_s
+        if index is not None and (event.onset_s < end_s or (touching and event.onset_s == end_s)):
+            merged[index] = merged[index]._replace(offset_s=max(end_s, event.offset_s))
+        else:
+            latest[event.label] = len(merged)
+            merged.append(event)
+    return merged
+
+
+def warn_of_blanks(labels: Sequence[str], meaning: str, *, where: object) -> None:
+    """Warn of blanks among filled labels, since they may be sounds that nobody could name."""
+    if any(labels) and not all(labels):
+        blanks = labels.count("")
+        share = f"{blanks:,} of {plural(len(labels), 'label')} {'is' if blanks == 1 else 'are'}"
+        warn(
+            f"{where}: {share} blank, and counted as {meaning!r}. If that is wrong, fill in the "
+            "labels or delete those rows.",
+            Caveat,
+        )
+
+
+def unnamed_blanks(labels: Sequence[str], remedy: str, *, where: object) -> InputError:
+    """Return the error for blank labels that have no meaning. `remedy` says how to give one."""
+    if any(labels):
+        remedy = f"Fill them in or delete them. Are they all one class? {remedy}"
+    share = f"{labels.count(''):,} of {plural(len(labels), 'label')}"
+    return InputError(f"{where}: some labels are blank ({share}). {remedy}")

@@ -1,43 +1,107 @@
-"""Match labels to recordings. `import`, `eval` and `score` all do it here."""
+"""Match label files to recordings, for `import`, `eval`, `score` and recipes alike.
 
+A label file is about the recording that it is called after, unless its rows name others. Files are
+named by their paths from the folder on, with forward slashes.
+"""
+
+import os
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from mixsnr.audio.api import AUDIO_SUFFIXES, is_audio, say_what_is_unused
 from mixsnr.errors import InputError, listing, warn
+from mixsnr.files.tables import Aliases, find_table
+from mixsnr.files.text import read_text
 from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording
-from mixsnr.labels.columns.choices import Columns
-from mixsnr.labels.formats.frame_scores import ARRAY_SUFFIX
-from mixsnr.labels.formats.records import NotLabels
-from mixsnr.labels.formats.uem import is_uem
+from mixsnr.labels.columns import ANY_LABEL, FILE, ONSET, Columns
 from mixsnr.labels.names import UploadedName, as_uploaded, base_name, strip_suffix
-from mixsnr.labels.reading import (
-    LABEL_SUFFIXES,
-    PLAIN_SUFFIXES,
-    is_note,
-    is_table_of_counts,
-    read_labels,
-    recording_name,
-)
+from mixsnr.labels.nist import is_uem
+from mixsnr.labels.reading import ARRAY_SUFFIX, read_labels
+from mixsnr.labels.rows import NotLabels
 
 Find = Callable[[str], str | None]
 """Given a name from a label file, it returns the recording that is meant, if there is one."""
 
-_PREDICTION_SUFFIXES = (ARRAY_SUFFIX, *LABEL_SUFFIXES)
+_PLAIN_SUFFIXES = (".txt", ".tsv", ".csv", ".textgrid", ".lab", ".ann")
+LABEL_SUFFIXES = (*_PLAIN_SUFFIXES, ".rttm", ".eaf", ".jams", ".json")
+COUNT_COLUMNS = ("filename", "start_s", "event_label", "detected_events", "detected_seconds")
+"""The columns of the counts.csv that `mixsnr detect` writes beside its label files."""
+_TOOL_SUFFIX = re.compile(
+    r"((\.table\.\d+)?\.selections|\.birdnet\.(selection\.table|selections|results(\.\w+)?))$", re.I
+)
+_NOTE = re.compile(r"readme|licen|birdnet_analysis_params|birdnet.*\.list\.txt$", re.I)
+
+
+def recording_name(label_file: str) -> str:
+    """Return the recording that a label file is called after, with the file's folders."""
+    return _TOOL_SUFFIX.sub("", label_file.rpartition(".")[0])
+
+
+def is_note(name: str) -> bool:
+    """Return whether a file is a README, a licence or BirdNET's settings."""
+    return bool(_NOTE.match(name.rpartition("/")[2]))
+
+
+def is_table_of_counts(path: Path) -> bool:
+    """Return whether a file is the counts.csv of `mixsnr detect`, which holds no events."""
+    is_named_so = path.name == "counts.csv" and path.is_file()
+    return is_named_so and read_text(path).startswith(",".join(COUNT_COLUMNS))
+
+
+def _is_plain(name: str) -> bool:
+    """Return whether a file is a label track or a table, and not a tool's project file."""
+    return name.lower().endswith((ARRAY_SUFFIX, *_PLAIN_SUFFIXES))
+
+
+def _plain_first(names: Iterable[str]) -> list[str]:
+    return sorted(names, key=lambda name: not _is_plain(name))
+
+
+def has_labels(folder: Path, files: list[str]) -> bool:
+    """Return whether a folder holds annotated recordings, and not clips in <label>/ folders."""
+    stems = {os.path.splitext(name)[0].rpartition("/")[2] for name in files if is_audio(name)}
+    texts = _plain_first(name for name in files if name.lower().endswith(LABEL_SUFFIXES))
+    named = [name for name in texts if recording_name(name).rpartition("/")[2] in stems]
+    are_beside = bool(named) and 2 * len(named) >= len(stems)
+    has_loose_audio = any(is_audio(name) and "/" not in name for name in files)
+    for name in named if are_beside else texts[:20]:
+        try:
+            found = read_labels(folder / name, Columns().of(recording_name(name)))
+        except NotLabels:
+            if are_beside and _is_plain(name):  # transcripts, unless there are no <label>/ folders
+                return has_loose_audio
+            continue
+        except InputError:  # faulty labels, or perhaps a catalogue of the clips
+            return are_beside or has_loose_audio or _lists_events(folder / name)
+        has_events = any(own.events for own in found.values())
+        names_recordings = not are_beside and bool(found.keys() - {UNNAMED})
+        if names_recordings or (has_events and (are_beside or has_loose_audio)):
+            return True
+    return False
+
+
+def _lists_events(path: Path) -> bool:
+    """Return whether a table has known headers for recordings, onsets and labels."""
+    wanted: Aliases = {"file": FILE, "onset": [ONSET], "label": ANY_LABEL}
+    try:
+        return find_table(read_text(path), wanted, where=path) is not None
+    except InputError:
+        return False
 
 
 class NameIndex:
-    """Finds which file a name in a table means: by the most folders that the two share."""
+    """Finds the file that a name in a table means, by the most folders that the two share."""
 
     def __init__(self, paths: list[str]) -> None:
-        self._paths = paths
         self._by_tail: dict[tuple[str, ...], list[str]] = defaultdict(list)
+        self._by_uploaded_name: dict[str, list[str]] = defaultdict(list)
         for path in paths:
             parts = self._parts(path)
+            self._by_uploaded_name[as_uploaded(parts[-1])].append(path)
             for depth in range(len(parts)):
                 self._by_tail[parts[depth:]].append(path)
 
@@ -45,14 +109,12 @@ class NameIndex:
     def _parts(name: str) -> tuple[str, ...]:
         return tuple(strip_suffix(name.replace("\\", "/"), AUDIO_SUFFIXES).split("/"))
 
-    def has(self, name: str) -> bool:
-        """Whether any file could be meant."""
-        return self._parts(name)[-1:] in self._by_tail
-
     def find(self, name: str, *, where: object) -> str | None:
         parts = self._parts(name)
         tails = (self._by_tail.get(parts[depth:]) for depth in range(len(parts)))
-        found = next(filter(None, tails), None) or self._renamed_by_upload(name)
+        if not (found := next(filter(None, tails), None)):
+            alike = self._by_uploaded_name.get(as_uploaded(parts[-1]), [])
+            found = [path for path in alike if UploadedName in (type(name), type(path))]
         found = [path for path in found if path == name] or found
         if len(found) > 1:
             raise InputError(
@@ -60,17 +122,6 @@ class NameIndex:
                 "Give its folder too, or rename the files."
             )
         return found[0] if found else None
-
-    def _renamed_by_upload(self, name: str) -> list[str]:
-        alike = self._by_uploaded_name.get(as_uploaded(self._parts(name)[-1]), [])
-        return [path for path in alike if UploadedName in (type(name), type(path))]
-
-    @cached_property
-    def _by_uploaded_name(self) -> dict[str, list[str]]:
-        paths = defaultdict(list)
-        for path in self._paths:
-            paths[as_uploaded(self._parts(path)[-1])].append(path)
-        return paths
 
 
 class Stray(NamedTuple):
@@ -90,6 +141,7 @@ class Matches:
     read: set[str] = field(default_factory=set)
     """The label files that speak of some recording."""
     passed_over: list[str] = field(default_factory=list)
+    """The files of a folder that gave no labels, apart from audio and UEM files."""
 
     def adopt_for(self, recording: str) -> None:
         """Give the only labels there are to the only recording, whatever they call it."""
@@ -110,77 +162,66 @@ def match_file(path: Path, columns: Columns, find: Find | None) -> Matches:
 
 
 def match_folder(
-    folder: Path,
-    files: list[str],
-    columns: Columns,
-    find: Find | None,
-    old: "PassedOver | None" = None,
+    folder: Path, files: list[str], columns: Columns, find: Find | None, _: object = None
 ) -> Matches:
-    passed_over = old or PassedOver(folder)
-    matches = _match_folder(folder, files, columns, find, passed_over)
-    used = {*matches.read, *(stray.file for stray in matches.strays)}
-    matches.passed_over = [
-        n
-        for n in files
-        if not (n in used or is_audio(n) or is_uem(n) or is_table_of_counts(folder / n))
-    ]
-    if old is None:
-        passed_over.warn(matches.passed_over)
-    return matches
+    """Read the label files of a folder, and warn of each file that is passed over.
 
-
-def _match_folder(
-    folder: Path, files: list[str], columns: Columns, find: Find | None, passed_over: "PassedOver"
-) -> Matches:
-    """Read the label files of a folder. Without `find`, the recordings are those that they name.
-
-    Two files about one recording must agree, unless a label track or a table outranks the other.
+    Without `find`, the recordings are those that the files name. Two files about one recording must
+    agree, unless a label track or a table outranks the other.
     """
-    suffixes = _PREDICTION_SUFFIXES if columns.predicted else LABEL_SUFFIXES
-    matches = Matches()
-    spelling: dict[str, str] = {}
-
-    def as_first_named(name: str) -> str:
-        return spelling.get(strip_suffix(name, AUDIO_SUFFIXES), name)
-
-    for name in plain_first([n for n in files if not (is_audio(n) or is_uem(n))]):
+    suffixes = (ARRAY_SUFFIX, *LABEL_SUFFIXES) if columns.predicted else LABEL_SUFFIXES
+    matches, reasons = Matches(), dict[str, str]()
+    first_names: dict[str, str] = {}
+    resolve = find or (lambda name: first_names.get(strip_suffix(name, AUDIO_SUFFIXES), name))
+    for name in _plain_first(n for n in files if not (is_audio(n) or is_uem(n))):
         own = recording_name(name)
-        if (is_note(name) and not (find and find(own))) or is_table_of_counts(folder / name):
+        if is_table_of_counts(folder / name):
             continue
-        if not name.lower().endswith(suffixes):
-            if find and find(own):
-                passed_over.add(name, f"labels are read from {listing(suffixes)}.")
+        is_readable, is_beside = name.lower().endswith(suffixes), find and find(own)
+        if not is_readable or (is_note(name) and not is_beside):
+            reasons[name] = f"labels are read from {listing(suffixes)}." if is_beside else ""
             continue
-        find_here = find or {own: own}.get
         try:
-            by_name = _labels_in(folder, name, columns, find_here)
+            by_name = _labels_in(folder, name, columns, find or {own: own}.get)
         except InputError as error:
-            recording, is_labels = (find or as_first_named)(own), not isinstance(error, NotLabels)
-            if is_plain(name) and (is_labels or recording is not None):
+            # A file may be passed over if it is about something else, or if it is outranked.
+            if isinstance(error, NotLabels):
+                is_needed = _is_plain(name) and resolve(own) is not None
+            else:
+                is_needed = _is_plain(name) or resolve(own) not in matches.found
+            if is_needed:
                 raise
-            if is_labels and recording not in matches.found:
-                raise
-            passed_over.add(name, error)
+            reasons[name] = str(error).removeprefix(str(folder / name)).lstrip(":, ")
             continue
-        new = _match_names(by_name, find or as_first_named, folder / name, name)
-        # An empty file that is called after no recording says nothing.
-        matches.strays += [
-            stray
-            for stray in new.strays
-            if stray.name != own or stray.labels.events or stray.labels.has_scores
-        ]
+        new = _match_names(by_name, resolve, folder / name, name)
+        is_empty = not any(labels.events or labels.has_scores for labels in by_name.values())
+        if is_empty and [stray.name for stray in new.strays] == [own] and not new.found:
+            reasons[name] = ""  # an empty file that is called after no recording says nothing
+            continue
+        matches.strays += new.strays
         matches.read |= new.read
-        spelling = {strip_suffix(key, AUDIO_SUFFIXES): key for key in new.found} | spelling
+        first_names = {strip_suffix(key, AUDIO_SUFFIXES): key for key in new.found} | first_names
         for recording, labels in new.found.items():
             known = matches.found.setdefault(recording, labels)
             if known is labels or agree(known, labels):
                 continue
-            if is_plain(name) or not is_plain(known.file):
+            if _is_plain(name) or not _is_plain(known.file):
                 raise InputError(
                     f"{folder / recording}: {known.file} and {name} label it differently. Keep one."
                 )
-            passed_over.add(name, "a label track or table says otherwise, and was read instead.")
+            reasons[name] = "a label track or table says otherwise, and was read instead."
+    _warn_of_passed_over(folder, reasons)
+    matches.passed_over = list(reasons)
     return matches
+
+
+def _warn_of_passed_over(folder: Path, reasons: dict[str, str]) -> None:
+    """Give the first few reasons with their files, and count all other files by their kinds."""
+    shown = list(dict.fromkeys(filter(None, reasons.values())))[:5]
+    for reason in shown:
+        names = (name for name in reasons if reasons[name] == reason)
+        warn(f"{folder}: passed over {listing(names, most=4)}: {reason}")
+    say_what_is_unused(folder, [name for name in reasons if reasons[name] not in shown])
 
 
 def _match_names(by_name: ByRecording, find: Find, path: Path, file: str) -> Matches:
@@ -195,15 +236,12 @@ def _match_names(by_name: ByRecording, find: Find, path: Path, file: str) -> Mat
 
 
 def _labels_in(folder: Path, name: str, columns: Columns, find: Find) -> ByRecording:
-    """Return one file's labels, by the recordings that they claim.
-
-    A file that is called after a recording is about that one, unless it names others.
-    """
+    """Return one file's labels, by the names of the recordings that they are about."""
     own = recording_name(name)
     is_own = find(own) is not None
     found = read_labels(folder / name, columns.of(own if is_own else ""))
     if not found:
-        return {own: Annotation()} if is_own else {}
+        return {own: Annotation()} if is_own or not read_text(folder / name).strip() else {}
     first = next(iter(found))
     if len(found) == 1 and (
         first == UNNAMED
@@ -216,54 +254,15 @@ def _labels_in(folder: Path, name: str, columns: Columns, find: Find) -> ByRecor
     return {beside + key if find(beside + key) else key: value for key, value in found.items()}
 
 
-def plain_first(names: list[str]) -> list[str]:
-    """Label tracks and tables, and then the project files that they may have been made from."""
-    return sorted(names, key=lambda name: not is_plain(name))
-
-
-def is_plain(name: str) -> bool:
-    return name.lower().endswith((ARRAY_SUFFIX, *PLAIN_SUFFIXES))
-
-
 def agree(one: Annotation, other: Annotation) -> bool:
-    """To the millisecond, since formats round differently."""
+    """Return whether two annotations say the same, to the millisecond, since formats round."""
     if one.has_scores or other.has_scores:
         return False
     for first, second in ((one.events, other.events), (one.unknown, other.unknown)):
-        pairs = zip(
-            *(sorted(e, key=lambda e: (e[2], e[:2])) for e in (first, second)), strict=False
-        )
+        ordered = (sorted(own, key=lambda e: (e.label, e[:2])) for own in (first, second))
         if len(first) != len(second) or any(
-            a.label != b.label or max(abs(a[0] - b[0]), abs(a[1] - b[1])) > 1e-3 for a, b in pairs
+            a.label != b.label or max(abs(a[0] - b[0]), abs(a[1] - b[1])) > 1e-3
+            for a, b in zip(*ordered, strict=True)
         ):
             return False
     return True
-
-
-class PassedOver:
-    """The files that were not read, and why."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._by_reason: dict[str, list[str]] = defaultdict(list)
-
-    def add(self, name: str, reason: object) -> None:
-        text = str(reason).removeprefix(str(self._folder / name)).lstrip(":, ")
-        if name not in self._by_reason[text][-1:]:
-            self._by_reason[text].append(name)
-
-    @property
-    def names(self) -> list[str]:
-        return [name for names in self._by_reason.values() for name in names]
-
-    def lines(self) -> list[str]:
-        reasons = list(self._by_reason.items())
-        lines = [f"passed over {listing(names, most=4)}: {why}" for why, names in reasons[:5]]
-        rest = [name for _, names in reasons[5:] for name in names]
-        return lines + [f"also passed over {listing(rest, most=4)}."] * bool(rest)
-
-    def warn(self, unread: Iterable[str]) -> None:
-        """Give the reasons, and count by kind those of the `unread` files that have none."""
-        for line in self.lines():
-            warn(f"{self._folder}: {line}")
-        say_what_is_unused(self._folder, set(unread) - set(self.names))

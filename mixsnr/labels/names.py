@@ -1,11 +1,16 @@
-"""Users' names: one spelling for each label, and safe names for files."""
+"""The names that users give to labels and files.
+
+`clean` tidies a name that is stored, and `fold` gives the form in which labels are compared.
+"""
 
 import hashlib
+import os
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from mixsnr.errors import InputError, listing, nearest, warn
 
@@ -19,6 +24,8 @@ MICRO = "all"
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _VOWELS = "aeiou"
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.I)
+CHECKSUM_DIGITS = 12
+_CLIP_NAME = re.compile(rf"([^/]+)_\d+\.\d{{3}}s_([0-9a-f]{{{CHECKSUM_DIGITS}}})[^/]*$")
 
 
 class UploadedName(str):
@@ -26,18 +33,18 @@ class UploadedName(str):
 
 
 def as_uploaded(name: str) -> str:
-    """Spaces become underscores, and only letters, digits, hyphens and dots stay beside them."""
+    """Return a name with underscores for spaces, and no other signs but hyphens and dots."""
     return re.sub(r"[^-\w.]", "", clean(name).replace(" ", "_"))
 
 
 def clean(name: str) -> str:
-    """A name without outer or odd spaces, and with accents composed (macOS decomposes them)."""
+    """Remove a name's outer and odd spaces, and compose its accents, which macOS decomposes."""
     return unicodedata.normalize("NFC", name.replace("\xa0", " ").replace("\u200b", "").strip())
 
 
 @lru_cache(maxsize=4096)
 def fold(label: str) -> str:
-    """What two spellings of one label have in common."""
+    """Return what all spellings of one label have in common."""
     plain = unicodedata.normalize("NFKC", _COLOUR_CODE.sub("", clean(label))).casefold()
     return re.sub(r"[\s_]+", " ", plain.rstrip(".") or plain)
 
@@ -95,7 +102,7 @@ def absent_target(target: str, labels: Iterable[str], *, where: object) -> Input
 
 
 def unify(labels: Iterable[str], *, preferred: Iterable[str] = (), where: object) -> dict[str, str]:
-    """Map each label to one spelling of it: a preferred one, or else the commonest. Warns."""
+    """Map each label to its preferred or else its commonest spelling, and warn of changes."""
     counts = Counter(labels)
     chosen = {fold(label): label for label in preferred}
     for label in sorted(counts, key=lambda name: (-counts[name], name.swapcase())):
@@ -108,7 +115,7 @@ def unify(labels: Iterable[str], *, preferred: Iterable[str] = (), where: object
 
 
 def file_name(name: str) -> str:
-    """A name that is one file on every system. Changed names get a hash, to stay apart."""
+    """Return a name that is safe on every system. A changed name gets a hash, to stay unique."""
     safe = re.sub(r"[^\w-]+", "_", name).lstrip("-")
     safe = safe.encode()[:120].decode(errors="ignore")
     if safe == name and safe and not _DEVICE.fullmatch(safe):
@@ -117,10 +124,32 @@ def file_name(name: str) -> str:
 
 
 def base_name(path: str, suffixes: Iterable[str]) -> str:
-    """A file's name without its folders (of either slash), and without one of the suffixes."""
+    """Return a file's name without its folders, and without any one of the suffixes."""
     return strip_suffix(path.replace("\\", "/").rpartition("/")[2], suffixes)
 
 
 def strip_suffix(name: str, suffixes: Iterable[str]) -> str:
     stem, dot, suffix = name.rpartition(".")
     return clean(stem if dot + suffix.lower() in suffixes else name)
+
+
+class CutFrom(NamedTuple):
+    """The recording that `mixsnr detect` cut a clip from, and the start of its file's SHA-256."""
+
+    recording: str
+    checksum: str
+
+    @property
+    def group(self) -> str:
+        return f"{self.recording}_{self.checksum}"
+
+
+def clip_name(recording: str, sha256: str, onset_s: float) -> str:
+    """Return a clip's name, which tells its recording even after the clip has been moved."""
+    stem = file_name(re.sub(r"[/ .]", "_", os.path.splitext(recording)[0]))
+    return f"{stem}_{onset_s:09.3f}s_{sha256[:CHECKSUM_DIGITS]}.wav"
+
+
+def cut_from(path: str) -> CutFrom | None:
+    found = _CLIP_NAME.match(path.rpartition("/")[2])
+    return CutFrom(*found.groups()) if found else None

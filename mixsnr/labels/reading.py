@@ -1,119 +1,66 @@
-"""Read a label file in any known format, which its content tells."""
+"""Read one label file, whose content tells its format.
 
+JAMS and scores with no times are read here, and each larger format in a file of its own.
+"""
+
+import json
 import re
 from pathlib import Path
 from typing import Any
 
-from mixsnr.errors import InputError
-from mixsnr.files.api import read_text
-from mixsnr.files.tables import Table
-from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording, without_duplicates
-from mixsnr.labels.columns.choices import Columns
-from mixsnr.labels.columns.headers import headed_table, headless_list
-from mixsnr.labels.columns.rows import annotations_in
-from mixsnr.labels.formats.audacity import audacity_table
-from mixsnr.labels.formats.elan import elan_table, is_elan
-from mixsnr.labels.formats.frame_scores import ARRAY_SUFFIX, bare_scores, read_array, score_column
-from mixsnr.labels.formats.jams import is_jams, jams_table
-from mixsnr.labels.formats.label_studio import parse_label_studio
-from mixsnr.labels.formats.label_studio_exports import csv_rows, is_label_studio
-from mixsnr.labels.formats.records import NotLabels, parse_json
-from mixsnr.labels.formats.rttm import is_rttm, parse_rttm
-from mixsnr.labels.formats.textgrid import is_textgrid, parse_textgrid
+import numpy as np
 
-PLAIN_SUFFIXES = (".txt", ".tsv", ".csv", ".textgrid", ".lab", ".ann")
-LABEL_SUFFIXES = (*PLAIN_SUFFIXES, ".rttm", ".eaf", ".jams", ".json")
-COUNT_COLUMNS = ("filename", "start_s", "event_label", "detected_events", "detected_seconds")
-"""Those of the counts.csv that `mixsnr detect` writes beside its label files."""
-_TOOL_SUFFIX = re.compile(
-    r"((\.table\.\d+)?\.selections|\.birdnet\.(selection\.table|selections|results(\.\w+)?))$", re.I
-)
+from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.files.numbers import parse_number
+from mixsnr.files.tables import TITLE_LINES, Table, find_table, header_key
+from mixsnr.files.text import read_text
+from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording
+from mixsnr.labels.audacity import find_layout, list_table
+from mixsnr.labels.columns import FLAGS, SCORE, Columns, header_aliases
+from mixsnr.labels.elan import elan_table, is_elan
+from mixsnr.labels.label_studio import csv_tasks, is_label_studio, parse_label_studio
+from mixsnr.labels.nist import is_rttm, parse_rttm
+from mixsnr.labels.rows import NotLabels, annotations_in, record_table
+from mixsnr.labels.textgrid import is_textgrid, parse_textgrid
+
+ARRAY_SUFFIX = ".npy"
 _JSON = re.compile(r'\s*(\[\s*)?\{\s*["}]')
-
-
-def recording_name(label_file: str) -> str:
-    """The recording that a label file is called after, with the file's folders."""
-    return _TOOL_SUFFIX.sub("", label_file.rpartition(".")[0])
-
-
-def is_note(name: str) -> bool:
-    """Whether a text file is a README, a licence or BirdNET's settings, and so not labels."""
-    name = name.rpartition("/")[2].lower()
-    return name.startswith(("readme", "licen", "birdnet_analysis_params")) or (
-        name.startswith("birdnet") and name.endswith(".list.txt")
-    )
+_JAMS_NAMESPACES = ("scaper", "sound_event", "tag_", "segment_")
 
 
 def read_labels(path: Path, columns: Columns) -> ByRecording:
     """Read a file of true labels or, if the columns are `predicted`, of a detector's output."""
-    if columns.predicted and path.suffix.lower() == ARRAY_SUFFIX:
-        return {UNNAMED: Annotation(untimed_scores=read_array(path))}
-    return parse_labels(read_text(path), columns, where=path)
-
-
-def is_table_of_counts(path: Path) -> bool:
-    """Return whether a file is the counts.csv of `mixsnr detect`, which holds no events."""
-    is_named_so = path.name == "counts.csv" and path.is_file()
-    return is_named_so and read_text(path).startswith(",".join(COUNT_COLUMNS))
+    if not (columns.predicted and path.suffix.lower() == ARRAY_SUFFIX):
+        return parse_labels(read_text(path), columns, where=path)
+    try:
+        with path.open("rb") as file:  # this unpickles nothing
+            scores = np.lib.format.read_array(file) if file.peek(1) else np.empty(0)
+    except Exception as error:  # NumPy's header parser raises many kinds
+        raise InputError(f"{path}: not a plain NumPy array ({error}). Save it again.") from None
+    return {UNNAMED: Annotation(untimed_scores=scores)}
 
 
 def parse_labels(text: str, columns: Columns, *, where: object) -> ByRecording:
     """Return the labels by the recordings' names as the text gives them, or under `UNNAMED`."""
-    found = (_parse_predictions if columns.predicted else _parse)(text, columns, where)
-    # A detector that reports an event twice has made a mistake, which must count against it.
-    is_truth = columns.is_reference or not columns.predicted
-    return without_duplicates(found, where=where) if is_truth else found
-
-
-def _parse_predictions(text: str, columns: Columns, where: object) -> ByRecording:
-    if not text.strip():
+    if columns.predicted and not text.strip():
         return {}
-    if (scores := bare_scores(text)) is None:
-        try:
-            return _parse(text, columns, where)
-        except NotLabels:
-            if (scores := score_column(text, columns, where=where)) is None:
-                raise
-    return {UNNAMED: Annotation(untimed_scores=scores)}
-
-
-def _parse(text: str, columns: Columns, where: object) -> ByRecording:
-    if is_textgrid(text):
-        return {UNNAMED: Annotation(parse_textgrid(text, where=where))}
-    if is_elan(text):
-        table = elan_table(text, columns, where=where)
-    elif is_rttm(text):
-        return parse_rttm(text, columns, where=where)
-    elif _JSON.match(text):
-        return _parse_document(parse_json(text, where=where), columns, where)
-    elif tasks := csv_rows(text, where=where):
-        return parse_label_studio(tasks, columns, where=where)
-    else:
-        table = _text_table(text, columns, where)
-    return annotations_in(table, columns)
-
-
-def _parse_document(document: Any, columns: Columns, where: object) -> ByRecording:
-    if is_jams(document):
-        return annotations_in(jams_table(document, columns, where=where), columns)
-    if is_label_studio(document):
-        return parse_label_studio(document, columns, where=where)
-    raise NotLabels(
-        f"{where}: JSON, but neither JAMS nor a Label Studio export. Write the events as a table "
-        "with the columns onset, offset and label."
-    )
-
-
-def _text_table(text: str, columns: Columns, where: object) -> Table:
-    for find in (headed_table, headless_list):
-        if (table := find(text, columns, where=where)) is not None:
-            if "positive_labels" in table.headers:
-                raise NotLabels(
-                    f"{where}: AudioSet's weak labels say where a clip lies in its video, not when "
-                    "its events sound. Use the strong labels."
-                )
-            return table
-    return audacity_table(text, columns, where=where)
+    if columns.predicted and (scores := _bare_scores(text)) is not None:
+        return {UNNAMED: Annotation(untimed_scores=scores)}
+    try:
+        found = _parse(text, columns, where)
+    except NotLabels:
+        if not columns.predicted or (scores := _score_column(text, columns, where)) is None:
+            raise
+        return {UNNAMED: Annotation(untimed_scores=scores)}
+    # A true event counts once, but a detector that reports one twice has made a mistake.
+    repeats = 0
+    for own in found.values() if columns.is_reference or not columns.predicted else ():
+        once = list({(event, event.score): event for event in own.events}.values())
+        repeats += len(own.events) - len(once)
+        own.events = once
+    if repeats:
+        warn(f"{where}: left out {plural(repeats, 'exact duplicate')} of other rows.")
+    return found
 
 
 def only_recording(found: ByRecording, *, where: object) -> Annotation:
@@ -123,3 +70,117 @@ def only_recording(found: ByRecording, *, where: object) -> Annotation:
             "Pass the table itself, or split it."
         )
     return next(iter(found.values()), Annotation())
+
+
+def _parse(text: str, columns: Columns, where: object) -> ByRecording:
+    if is_textgrid(text):
+        return {UNNAMED: Annotation(parse_textgrid(text, where=where))}
+    if is_elan(text):
+        return annotations_in(elan_table(text, columns, where=where), columns)
+    if is_rttm(text):
+        return parse_rttm(text, columns, where=where)
+    if _JSON.match(text):
+        return _parse_json(text, columns, where)
+    if tasks := csv_tasks(text, where=where):
+        return parse_label_studio(tasks, columns, where=where)
+    return annotations_in(_text_table(text, columns, where), columns)
+
+
+def _text_table(text: str, columns: Columns, where: object) -> Table:
+    """Return the table under a header that names the times, or else a list with no header."""
+    layout, within = find_layout(text), TITLE_LINES
+    # No header stands below a row. But whole numbers between spaces may be a title's date.
+    if layout and not (layout.delimiter == " " and re.match(r"\s*\d{4} ", text)):
+        within = layout.line
+    table = find_table(text, *header_aliases(columns), where=where, within=within)
+    if table is None:
+        return list_table(text, layout, columns, where=where)
+    if "positive_labels" in table.headers:
+        raise NotLabels(
+            f"{where}: AudioSet's weak labels say where a clip lies in its video, not when its "
+            "events sound. Use the strong labels."
+        )
+    table.columns.clear()  # `assign_roles` weighs the headers against each other
+    return table
+
+
+def _parse_json(text: str, columns: Columns, where: object) -> ByRecording:
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise NotLabels(f"{where}: not valid JSON ({error}). Export it again.") from None
+    if isinstance(document, dict) and {"file_metadata", "annotations"} <= document.keys():
+        return annotations_in(_jams_table(document, columns, where), columns)
+    if is_label_studio(document):
+        return parse_label_studio(document, columns, where=where)
+    raise NotLabels(
+        f"{where}: JSON, but neither JAMS nor a Label Studio export. Write the events as a table "
+        "with the columns onset, offset and label."
+    )
+
+
+def _jams_table(document: dict[str, Any], columns: Columns, where: object) -> Table:
+    """Lay out the one annotation of a JAMS file that holds events."""
+    usable, others = {}, []
+    try:
+        for number, annotation in enumerate(document["annotations"], start=1):
+            if not annotation["namespace"].startswith(_JAMS_NAMESPACES):
+                others.append(annotation["namespace"])
+            elif not columns.ignores(f"annotation{number}"):
+                usable[f"annotation{number}"] = _jams_records(annotation["data"])
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
+        raise InputError(f"{where}: a damaged JAMS file ({error!r}). Write it again.") from None
+    if others and not usable:
+        raise InputError(
+            f"{where}: holds {listing(others)}, but no events. Use the namespace scaper, "
+            "tag_open or segment_open."
+        )
+    if others:
+        warn(f"{where}: passed over its annotations of {listing(others)}, which are no events.")
+    records = next(iter(usable.values()), [])
+    if any(other != records for other in usable.values()):
+        flag = f", as with {columns.flag(list(usable)[-1])}" if columns.has_flags else ""
+        raise InputError(f"{where}: {listing(usable)} differ. Leave out all but one{flag}.")
+    return record_table(["onset", "offset", "label", "confidence"], records, where=where)
+
+
+def _jams_records(data: Any) -> list[tuple[Any, ...]]:
+    """Return an annotation's events. Scaper's backgrounds are not among them."""
+    if isinstance(data, dict):  # the dense form has a list for each field
+        data = [dict(zip(data, row, strict=True)) for row in zip(*data.values(), strict=True)]
+    records = []
+    for found in data:
+        value = found["value"] if isinstance(found["value"], dict) else {"label": found["value"]}
+        if value.get("role") != "background":
+            offset_s = round(found["time"] + found["duration"], 9)
+            records.append((found["time"], offset_s, value["label"], found.get("confidence")))
+    return records
+
+
+def _bare_scores(text: str) -> np.ndarray | None:
+    """Read a score for each of a corpus's frames, one on each line or all on a single line."""
+    cells = list(filter(None, map(str.strip, text.split("\n"))))
+    if len(cells) == 1:
+        cells = re.split(r"[\s;,]+", cells[0].strip("[] "))
+        if len(cells) <= 6:  # this may be one event, even with decimal commas
+            return None
+    # "1,2" on a few lines is likelier to be events in whole seconds than scores.
+    are_events = len(cells) < 10 and all(re.fullmatch(r"\d+,[1-9]\d*", cell) for cell in cells)
+    if are_events or _score(cells[0]) is None:
+        return None
+    values = list(map(_score, cells))
+    return None if None in values else np.array(values, dtype=np.float64)
+
+
+def _score_column(text: str, columns: Columns, where: object) -> np.ndarray | None:
+    """Read such scores under a header, with at most the frames' numbers beside them."""
+    table = find_table(text, {"score": [*columns.names_for("score"), *SCORE]}, where=where)
+    if table is None:
+        return None
+    others = {header_key(name) for name in table.other_headers if not columns.ignores(name)}
+    columns.headers.update(table.headers)
+    return table.numbers("score") if others <= {"frame", "index"} else None
+
+
+def _score(cell: str) -> float | None:
+    return FLAGS.get(cell.lower(), parse_number(cell))

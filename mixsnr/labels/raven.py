@@ -1,4 +1,8 @@
-"""Raven selection tables, as Raven and BirdNET write them."""
+"""Raven's selection tables, as Raven and BirdNET write them.
+
+A selection has a row in each view and channel. In a table over a sequence of sound files, Begin
+Time runs on through them all, and File Offset counts from the start of each.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -10,7 +14,7 @@ import numpy as np
 from mixsnr.errors import InputError, warn
 from mixsnr.files.numbers import fixed
 from mixsnr.files.tables import Table, header_key, write_table
-from mixsnr.labels.events import Event
+from mixsnr.labels.annotation import Event
 from mixsnr.labels.names import base_name
 
 _HEADERS = (
@@ -20,38 +24,40 @@ _HEADERS = (
 _ROUNDING_S = 1e-3
 """Raven writes File Offset with fewer decimals than Begin Time."""
 
-Selection = tuple[int, str, Event]
-"""Its row, the file that it begins in, and its event."""
+
+class Row(NamedTuple):
+    """A row of a label table, with its index and the recording that it is about."""
+
+    number: int
+    recording: str
+    event: Event
 
 
-def place_selections(table: Table, selections: list[Selection]) -> list[Selection]:
-    """Each selection once, with times from the start of its own file.
-
-    In a sequence of files, Begin Time runs on through them all, and File Offset does not.
-    """
+def place_selections(table: Table, rows: list[Row]) -> list[Row]:
+    """Return each selection once, with times from the start of its own file."""
     table = replace(table, columns={header_key(h): i for i, h in enumerate(table.headers)})
     if "fileoffsets" in table:
-        selections = _within_files(table, selections)
+        rows = _within_files(table, rows)
     elif any(len(set(table.text(key)) - {""}) > 1 for key in ("beginfile", "beginpath")):
         raise InputError(
             f"{table.where}: the selections span several sound files, but their times run on from "
             "the first. In Raven, add the measurement File Offset (s) and save the table again."
         )
-    # A selection has a row in each view: waveform, spectrogram, and every channel.
-    numbers = table.text("selection")
-    once = {(numbers[row], name, e, e.score): (row, name, e) for row, name, e in selections}
+    selections = table.text("selection")
+    once = {(selections[r.number], r.recording, r.event, r.event.score): r for r in rows}
     return list(once.values())
 
 
-def _within_files(table: Table, selections: list[Selection]) -> list[Selection]:
+def _within_files(table: Table, rows: list[Row]) -> list[Row]:
+    """Count times from each file's start, and split a selection that runs into the next file."""
     within_s = table.numbers("fileoffsets", blank_ok=True).tolist()
-    numbers = table.text("selection")
+    selections = table.text("selection")
     # A measurement may be blank in some views of a selection.
-    by_number = {n: s for n, s in zip(numbers, within_s, strict=True) if n and not np.isnan(s)}
+    known_s = {n: s for n, s in zip(selections, within_s, strict=True) if n and not np.isnan(s)}
     starts_s: dict[str, float] = {}
     placed = []
-    for row, name, event in selections:
-        onset_s = by_number.get(numbers[row], np.nan) if np.isnan(within_s[row]) else within_s[row]
+    for row, name, event in rows:
+        onset_s = known_s.get(selections[row], np.nan) if np.isnan(within_s[row]) else within_s[row]
         if not onset_s >= 0:
             raise InputError(f"{table.at(row)}: File Offset is blank or negative. Fill it in.")
         start_s = event.onset_s - onset_s
@@ -62,7 +68,7 @@ def _within_files(table: Table, selections: list[Selection]) -> list[Selection]:
             )
         if abs(start_s) > _ROUNDING_S:
             event = event._replace(onset_s=onset_s, offset_s=round(event.offset_s - start_s, 9))
-        placed.append((row, name, event))
+        placed.append(Row(row, name, event))
 
     by_base = {base_name(name, ()): name for name in starts_s}
     last_files = table.text("endfile" if "endfile" in table else "endpath")
@@ -72,9 +78,9 @@ def _within_files(table: Table, selections: list[Selection]) -> list[Selection]:
             continue
         border_s = round(starts_s[by_base[last]] - starts_s[name], 9) if last in by_base else 0
         if event.onset_s < border_s < event.offset_s:
-            placed[place] = row, name, event._replace(offset_s=border_s)
+            placed[place] = Row(row, name, event._replace(offset_s=border_s))
             rest = event._replace(onset_s=0.0, offset_s=round(event.offset_s - border_s, 9))
-            placed.append((row, by_base[last], rest))
+            placed.append(Row(row, by_base[last], rest))
         else:
             warn(
                 f"{table.at(row)}: the selection runs on into {last}, where it is not counted. "
@@ -84,15 +90,13 @@ def _within_files(table: Table, selections: list[Selection]) -> list[Selection]:
 
 
 def write_raven(path: Path, events: Iterable[Event], *, high_hz: float, channel: int = 1) -> None:
-    """Each selection spans all frequencies up to `high_hz`."""
-    rows = (
-        _row(number, event, 0, high_hz, channel) for number, event in enumerate(events, start=1)
-    )
+    """Write one recording's table. Each selection spans all frequencies up to `high_hz`."""
+    rows = (_cells(n, event, 0, high_hz, channel) for n, event in enumerate(events, start=1))
     write_table(path, _HEADERS, rows, delimiter="\t")
 
 
 class Sound(NamedTuple):
-    """One file of a sequence."""
+    """One sound file of a sequence, with its events."""
 
     path: str
     duration_s: float
@@ -102,18 +106,21 @@ class Sound(NamedTuple):
 
 
 def write_raven_sequence(path: Path, sounds: Iterable[Sound]) -> None:
-    """One table. Raven opens the files that it names, so only their times are run together."""
+    """Write one table for several files.
+
+    Raven opens only the files that a table names, so those without events take up no time.
+    """
     rows: list[tuple[object, ...]] = []
     start_s = 0.0
     for sound in (sound for sound in sounds if sound.events):
         for event in sound.events:
-            row = _row(len(rows) + 1, event, start_s, sound.high_hz, sound.channel)
-            rows.append((*row, sound.path, fixed(event.onset_s)))
+            cells = _cells(len(rows) + 1, event, start_s, sound.high_hz, sound.channel)
+            rows.append((*cells, sound.path, fixed(event.onset_s)))
         start_s += sound.duration_s
     write_table(path, (*_HEADERS, "Begin Path", "File Offset (s)"), rows, delimiter="\t")
 
 
-def _row(
+def _cells(
     number: int, event: Event, start_s: float, high_hz: float, channel: int
 ) -> tuple[object, ...]:
     times_s = (round(start_s + time_s, 9) for time_s in event[:2])

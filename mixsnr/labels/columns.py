@@ -1,0 +1,357 @@
+"""Decide what each column of a label table holds.
+
+A column gets its role from --column, from its place in a format whose order is fixed, or from a
+known header. No role is guessed from a column's cells. A column that is left without a role stops
+the reading, unless it cannot change the result.
+"""
+
+import os
+import re
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mixsnr.errors import InputError, listing, suggestion, warn
+from mixsnr.files.numbers import parse_time
+from mixsnr.files.tables import Alias, Table, header_key, is_called
+from mixsnr.labels.names import fold
+
+# These names and patterns match a whole `header_key`. Catalogues use them too.
+_CLOCK = "(h*m+ss|ss)(ms|msec)?"
+_UNIT = f"(in)?(s|secs?|seconds|ms|msec|milliseconds|{_CLOCK})?"
+ONSET = re.compile(f"(event)?(onset|start|begin)(time)?{_UNIT}")
+OFFSET = re.compile(f"(event)?(offset|end|stop)(time)?{_UNIT}")
+DURATION = re.compile(f"(event)?(duration|deltatime){_UNIT}")
+TIME = re.compile("times?|timestamp|cent(re|er)s|t")
+FILE = (
+    *("filename", "file", "mixture", "audioid", "path", "audio", "recording", "audiofilename"),
+    *("segmentid", "filepath", "beginpath", "beginfile"),
+)
+BIRDNET_LABEL = ("commonname", "scientificname", "speciescode", "speciesname")
+ANY_LABEL = (
+    *("eventlabel", "label", "class", "event", "category", "annotation", "species"),
+    *BIRDNET_LABEL,
+)
+SCORE = ("score", "confidence", "probability", "prob")
+PRESENCE = ("present", "presence")
+
+_HEADERS: dict[str, list[Alias]] = {
+    "file": [*FILE],
+    # Beside plain seconds, a column such as "Start (mm:ss)" is there for people to read.
+    "onset": [re.compile(f"(?!.*{_CLOCK}$){ONSET.pattern}"), TIME, ONSET],
+    "offset": [re.compile(f"(?!.*{_CLOCK}$){OFFSET.pattern}"), OFFSET],
+    "duration": [DURATION],
+    "label": [re.compile("(event)?label"), re.compile("|".join(ANY_LABEL))],
+    "score": [re.compile("|".join(SCORE))],
+    "presence": [*PRESENCE],
+}
+"""The headers of each role, best first. Columns that match the same one must agree."""
+
+_HARMLESS = re.compile(
+    ".*(hz|freq|frequency|db|dbfs|snr|duration|(onset|offset|start|end)sample)s?|freq.*"
+    "|lat(itude)?|lon(gitude)?|azi(muth)?|ele(vation)?|samplerate|overlap|sensitivity|minconf"
+    "|threshold|annotator|observer|author|date|model|split|specieslist|scenelabel|tier|view"
+    "|timeformat"
+)
+"""Measurements, settings and provenance."""
+_COUNTER = re.compile(r"selection|index|idx|row|frame|rank|channel|fold|week|unnamed\d+|")
+"""These, and a column with no header, are harmless when they hold whole numbers."""
+_REMARK = re.compile("notes?|comments?|remarks?|description|quality")
+_RAVEN_MEASUREMENT = re.compile(
+    r"(?!.*(score|conf|prob)).*\([^()]+\)|(begin|end) .*|.* rel(\.|ative)|pfc .*|occupancy", re.I
+)
+"""This one matches a header as it is written, since most of Raven's end in a unit."""
+
+PRESENT, ABSENT, UNKNOWN = {"POS", "PRESENT"}, {"NEG", "NOT_PRESENT", "ABSENT"}, {"UNK"}
+MARKS = PRESENT | ABSENT | UNKNOWN
+FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+SIDES = ("reference", "predictions")
+ColumnOption = str | Iterable[str] | Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What the user said about columns, and what else is known before a label file is read."""
+
+    named: tuple[tuple[str, str], ...] = ()
+    """Pairs of a role and a header, from --column."""
+    ignored: tuple[str, ...] = ()
+    has_flags: bool = False
+    """Whether a message may offer --column and --ignore-column. A recipe's [events] has neither."""
+    side: str = ""
+    """One of `SIDES`, where the flags serve two files."""
+    classes: frozenset[str] = frozenset()
+    """The labels that are expected, after `fold`."""
+    blank_label: str | None = None
+    predicted: bool = False
+    """Whether the file is a detector's output, and not true labels."""
+    is_reference: bool = False
+    """Whether a file of predictions is the reference itself, or a copy of it."""
+    recording: str = ""
+    """The recording that the file belongs to, when its name or its place says so."""
+    headers: set[str] = field(default_factory=set, compare=False)
+    """Every header that has been met. Copies share it, so that a misspelt --column is found."""
+
+    def expecting(self, labels: Iterable[str]) -> "Columns":
+        """Return a copy that expects these classes."""
+        return replace(self, classes=frozenset(fold(label) for label in labels if label))
+
+    def of_predictions(self, labels: Iterable[str], _: object = None) -> "Columns":
+        """Return a copy for a detector's output, which expects these classes too."""
+        return replace(self.expecting([*self.classes, *labels]), predicted=True)
+
+    def of(self, recording: str) -> "Columns":
+        """Return a copy for a file that belongs to one recording."""
+        return replace(self, recording=recording)
+
+    def expects(self, labels: Iterable[str]) -> bool:
+        """Return whether any of these labels is an expected class."""
+        return bool(self.classes) and not self.classes.isdisjoint(map(fold, labels))
+
+    def ignores(self, name: str) -> bool:
+        return any(is_called(name, other) for other in self.ignored)
+
+    def names_for(self, role: str) -> list[str]:
+        return [name for given, name in self.named if given == role]
+
+    def gives(self, name: str, role: str) -> bool:
+        """Return whether --column gives this column that role."""
+        return any(is_called(name, other) for other in self.names_for(role))
+
+    def flag(self, name: str, role: str | None = None, *, one_side: bool = False) -> str:
+        """Return the --column that gives a column a role, or else its --ignore-column."""
+        value = f"{role}={name}" if role else name
+        if self.side and (one_side or name.isdecimal()):  # the other side has that place too
+            value = f"{self.side}:{value}"
+        if not re.fullmatch(r"[\w:=.][\w:=.-]*", value):
+            value = f'"{value}"' if os.name == "nt" else shlex.quote(value)
+        return f"--column {value}" if role else f"--ignore-column {value}"
+
+    def which(self, names: Sequence[str], role: str, *, where: object) -> InputError:
+        """Return the error for several columns, tiers or controls that could have one role."""
+        remedy = f"Keep only the right one, and call it {role!r}."
+        if self.has_flags:
+            remedy = f"Add {' or '.join(self.flag(name, role) for name in names[:6])}."
+        return InputError(f"{where}: which of {listing(map(repr, names))} is the {role}? {remedy}")
+
+    def check_found(self, where: object) -> None:
+        """After reading, refuse a --column that named no column of any file."""
+        for role, name in self.named:
+            if not any(is_called(header, name) for header in self.headers):
+                hint = suggestion(name, self.headers) if self.headers else "Leave it out."
+                raise InputError(f"{self.flag(name, role)}: {where} has no such column. {hint}")
+
+    def warn_unless_found(self, where: object) -> None:
+        """Check as `check_found` does, where the flag may be meant for another detector's files."""
+        try:
+            self.check_found(where)
+        except InputError as error:
+            warn(str(error))
+
+
+def parse_columns(
+    column: ColumnOption = (), ignore_column: str | Iterable[str] = (), *, side: str = ""
+) -> Columns:
+    """Parse the two flags. Given a `side`, leave out the values that name the other side."""
+    if isinstance(column, Mapping):
+        column = [f"{role}={name}" for role, name in column.items()]
+
+    def of_this_side(values: str | Iterable[str]) -> Iterable[str]:
+        for value in [values] if isinstance(values, str) else values:
+            first, colon, rest = str(value).partition(":")
+            if not (side and colon and first in SIDES):
+                yield str(value)
+            elif first == side:
+                yield rest
+
+    named = []
+    for value in of_this_side(column):
+        role, _, name = (part.strip() for part in value.partition("="))
+        if role.lower() not in _HEADERS or not name:
+            raise InputError(
+                f"--column {value!r}: write ROLE=NAME, such as label=Species. The roles are "
+                f"{', '.join(_HEADERS)}."
+            )
+        named.append((role.lower(), name))
+    return Columns(tuple(named), tuple(of_this_side(ignore_column)), has_flags=True, side=side)
+
+
+class Column(NamedTuple):
+    place: int
+    header: str
+    name: str
+    """What the flags call it: its header, or else its place, counted from 1."""
+    cells: list[str]
+
+    @property
+    def values(self) -> list[str]:
+        """The distinct cells that are not blank."""
+        return [cell for cell in dict.fromkeys(self.cells) if cell]
+
+    @property
+    def has_numbers(self) -> bool:
+        return any(parse_time(cell.rstrip("%")) is not None for cell in self.values)
+
+
+def header_aliases(columns: Columns) -> tuple[dict[str, list[Alias]], dict[str, list[Alias]]]:
+    """Return the headers that a label table's first row must have, and those that it may have."""
+    known = {role: [*columns.names_for(role), *own] for role, own in _HEADERS.items()}
+    # A frame may have one time and then its scores.
+    scores = [*known["score"], *columns.classes, "target"] if columns.predicted else []
+    return {"onset": known["onset"], "end": known["offset"] + known["duration"] + scores}, known
+
+
+def is_raven(table: Table) -> bool:
+    return {"begintimes", "endtimes"} <= set(map(header_key, table.headers))
+
+
+def assign_roles(table: Table, columns: Columns) -> tuple[dict[str, Column], list[Column]]:
+    """Return the column of each role, and the columns that are each about one class.
+
+    `table.columns` holds the roles that the file's format fixes.
+    """
+    every = [
+        Column(i, h, h if h and table.headers.count(h) == 1 else str(i + 1), table.text(i))
+        for i, h in enumerate(table.headers)
+    ]
+    columns.headers.update(column.name for column in every)
+    roles = _named_roles(every, columns, table.where)
+    rest = [c for c in every if c not in roles.values() and not columns.ignores(c.name)]
+    of_classes = [column for column in rest if _is_named_after_class(column, columns)]
+    for role in dict.fromkeys([*_HEADERS, *table.columns]):
+        if role in roles or (role in ("offset", "duration") and {"offset", "duration"} & {*roles}):
+            continue
+        free = [c for c in rest if c not in roles.values() and c not in of_classes]
+        if role in table.columns:
+            if every[table.columns[role]] in free:
+                roles[role] = every[table.columns[role]]
+        elif column := _by_header(role, free, table, columns):
+            roles[role] = column
+    rest = [column for column in rest if column not in roles.values()]
+    unknown = [c for c in rest if c in of_classes or not _is_harmless(c, table)]
+
+    classes = []
+    if "label" not in roles:
+        classes = _class_columns(unknown, of_classes, roles, table.where)
+        unknown = [column for column in unknown if column not in classes]
+        # Raven's users name their own column of annotations.
+        added = [c for c in unknown if not is_called(c.header, _REMARK)] or unknown
+        has_own = any(is_called(h, name) for h in table.headers for name in ANY_LABEL)
+        if is_raven(table) and len(added) == 1 and not (has_own or classes or added[0].has_numbers):
+            roles["label"] = added[0]
+            unknown.remove(added[0])
+    filled = {*roles, *(["label", "score"] if classes else [])}
+    doubts = {column.place: _possible_roles(column, filled, columns) for column in unknown}
+    labels = roles["label"].values if "label" in roles else []
+    if not (classes or columns.expects(labels) or columns.names_for("label")):
+        # The labels name no expected class, so any other column that does may be the right one.
+        naming = [c for c in rest if columns.expects(c.values) and not c.has_numbers]
+        doubts |= {column.place: ["label"] for column in naming}
+    if any(doubts.values()):
+        raise _not_understood([(every[i], r) for i, r in doubts.items() if r], columns, table.where)
+    return roles, classes
+
+
+def _named_roles(every: list[Column], columns: Columns, where: object) -> dict[str, Column]:
+    """Return the roles that --column gives. It may also name columns that only other files have."""
+    roles: dict[str, Column] = {}
+    for role, name in columns.named:
+        exact = [column for column in every if column.name == name]
+        for column in exact or [column for column in every if is_called(column.name, name)]:
+            if roles.setdefault(role, column) != column:
+                raise InputError(f"{where}: --column names two columns as the {role}. Name one.")
+    if {"offset", "duration"} <= roles.keys():
+        raise InputError(f"{where}: --column names both its offsets and durations. Name one.")
+    return roles
+
+
+def _by_header(role: str, free: list[Column], table: Table, columns: Columns) -> Column | None:
+    """Return the column with the best header for a role, unless another contradicts it."""
+    if role in ("label", "score"):
+        free = [column for column in free if any(column.cells)]
+    ranks = ([c for c in free if is_called(c.header, alias)] for alias in _HEADERS[role])
+    found = [rank for rank in ranks if rank]
+    if not found:
+        return None
+    best, *rivals = found[0]
+    if role == "file":
+        # A path may tell apart two recordings that have one name.
+        others = rivals + [column for rank in found[1:] for column in rank]
+        names = len(set(best.cells))
+        rivals = [c for c in others if len(set(zip(best.cells, c.cells, strict=True))) > names]
+    elif all(header_key(column.header) in BIRDNET_LABEL for column in found[0]):
+        return max(found[0], key=lambda c: len(columns.classes & set(map(fold, c.values))))
+    elif role in ("onset", "offset", "duration") and rivals:
+        own_s, *others_s = (table.times_s(column.place) for column in found[0])
+        if all(np.allclose(own_s, other_s, 0, 1e-6, equal_nan=True) for other_s in others_s):
+            return best
+    if rivals := [column for column in rivals if column.cells != best.cells]:
+        raise columns.which([column.name for column in (best, *rivals)], role, where=table.where)
+    return best
+
+
+def _is_named_after_class(column: Column, columns: Columns) -> bool:
+    names = [*columns.classes, *(["target"] if columns.predicted else [])]
+    is_named = bool(column.header) and any(is_called(column.header, name) for name in names)
+    return is_named and (column.has_numbers or not column.values)
+
+
+def _class_columns(
+    unknown: list[Column], named: list[Column], roles: dict[str, Column], where: object
+) -> list[Column]:
+    """Return the columns of a table that has one for each class, with its marks or its scores."""
+    found = [c for c in unknown if not MARKS.isdisjoint(map(str.upper, c.values))]
+    if not found and named and "score" not in roles:
+        found = [c for c in unknown if c in named or (c.header and c.has_numbers)]
+        found.sort(key=lambda column: fold(column.header))
+    if len({fold(column.header) for column in found}) < len(found):
+        raise InputError(f"{where}: two columns bear one class's name. Remove one.")
+    return found
+
+
+def _is_harmless(column: Column, table: Table) -> bool:
+    """Return whether a column is blank, or has a known header that needs no reading."""
+    if not column.values or (is_raven(table) and _RAVEN_MEASUREMENT.fullmatch(column.header)):
+        return True
+    if any(table.headers) and is_called(column.header, _COUNTER):
+        return all(re.fullmatch(r"-?\d+", cell) for cell in column.values)
+    outranked = [alias for aliases in _HEADERS.values() for alias in aliases]
+    return any(is_called(column.header, alias) for alias in (_HARMLESS, *outranked))
+
+
+def _possible_roles(column: Column, filled: set[str], columns: Columns) -> list[str]:
+    """Return the empty roles in which an unknown column would change the result."""
+    values = column.values
+    if not (column.header or columns.named):  # with no header, nothing says that it is an extra
+        return ["label", "score", "duration"] if column.has_numbers else ["label"]
+    roles = ["label"]
+    if len(values) > 1 and not (columns.recording or is_called(column.header, _REMARK)):
+        roles.append("file")
+    if column.has_numbers:
+        # True labels are weighed only by probabilities, while a detector's scores have any scale.
+        numbers = [parse_time(cell.rstrip("%")) or 0 for cell in values]
+        roles += ["score"] if columns.predicted or 0 <= min(numbers) <= max(numbers) <= 1 else []
+        roles += ["offset"] if not columns.names_for("duration") else []
+        roles += ["duration"] if "offset" not in filled else []
+    if any(cell.upper() in MARKS or cell.lower() in FLAGS for cell in values):
+        roles.append("presence")
+    return [role for role in roles if role not in filled]
+
+
+def _not_understood(
+    doubts: list[tuple[Column, list[str]]], columns: Columns, where: object
+) -> InputError:
+    """Return the one error for columns that are not understood, each with its possible roles."""
+    lines = [f"{where}: some columns are not understood, and could change the result."]
+    for column, roles in doubts[:8]:
+        remedy = f"Call it {' or '.join(map(repr, roles))} in the header, or remove it."
+        if columns.has_flags:
+            # The same header may stand over the predictions' scores, which must stay.
+            ignore = columns.flag(column.name, one_side="score" in roles and not columns.predicted)
+            remedy = f"Add {', '.join(columns.flag(column.name, r) for r in roles)} or {ignore}."
+        shown = listing((repr(cell[:40]) for cell in column.values), most=3)
+        lines.append(f"The column {column.name!r} holds {shown}. {remedy}")
+    return InputError("\n  ".join(lines))

@@ -1,1 +1,0 @@
-"""A file for each label format, read and written."""
