@@ -22,8 +22,8 @@ _TIME = re.compile(r"[-+−–]?\.?\d[\d.,:;]*([eE][-+]?\d+)?")
 """A time, or what is meant as one. `Table.times_s` says what is wrong with a faulty one."""
 _FILE_NAME = re.compile(r".*\.[A-Za-z]\w+")
 _PROBABILITY = re.compile(r"0[.,]\d+|1[.,]0+|[\d.]+e-\d+")
-_MISTYPED_ROW = re.compile(r"\W*\d(?!\d{3}-)|\S*[\s,;|]+\d+[.,:]\d+(\s|[,;|]|$)")
-"""A line that begins with a digit, though not with a date, or whose second word is a time."""
+_MISTYPED_ROW = re.compile(r"\W*\d(?!\d{3}-)|(\S*[\s,;|]+)?\w{0,4}[.,:]\d+([\s,;|]|$)")
+"""A line that begins with a digit, though not with a date, or has a time in its first two words."""
 _SEARCHED_LINES = 1000
 
 

@@ -8,8 +8,9 @@ the reading, unless it cannot change the result.
 import os
 import re
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,7 @@ _HEADERS: dict[str, list[Alias]] = {
     "presence": [*PRESENCE],
 }
 """The headers of each role, best first. Columns that match the same one must agree."""
+_ENDS = {"offset", "duration"}
 
 _HARMLESS = re.compile(
     ".*(hz|freq|frequency|db|dbfs|snr|duration|(onset|offset|start|end)sample)s?|freq.*"
@@ -130,13 +132,6 @@ class Columns:
             value = f'"{value}"' if os.name == "nt" else shlex.quote(value)
         return f"--column {value}" if role else f"--ignore-column {value}"
 
-    def which(self, names: Sequence[str], role: str, *, where: object) -> InputError:
-        """Return the error for several columns, tiers or controls that could have one role."""
-        remedy = f"Keep only the right one, and call it {role!r}."
-        if self.has_flags:
-            remedy = f"Add {' or '.join(self.flag(name, role) for name in names[:6])}."
-        return InputError(f"{where}: which of {listing(map(repr, names))} is the {role}? {remedy}")
-
     def check_found(self, where: object) -> None:
         """After reading, refuse a --column that named no column of any file."""
         for role, name in self.named:
@@ -198,7 +193,10 @@ class Column(NamedTuple):
 
 def header_aliases(columns: Columns) -> tuple[dict[str, list[Alias]], dict[str, list[Alias]]]:
     """Return the headers that a label table's first row must have, and those that it may have."""
-    known = {role: [*columns.names_for(role), *own] for role, own in _HEADERS.items()}
+    known = {
+        role: [*(name for name in columns.names_for(role) if not name.isdecimal()), *aliases]
+        for role, aliases in _HEADERS.items()
+    }
     # A frame may have one time and then its scores.
     scores = [*known["score"], *columns.classes, "target"] if columns.predicted else []
     return {"onset": known["onset"], "end": known["offset"] + known["duration"] + scores}, known
@@ -222,27 +220,19 @@ def assign_roles(table: Table, columns: Columns) -> tuple[dict[str, Column], lis
     rest = [c for c in every if c not in roles.values() and not columns.ignores(c.name)]
     of_classes = [column for column in rest if _is_named_after_class(column, columns)]
     for role in dict.fromkeys([*_HEADERS, *table.columns]):
-        if role in roles or (role in ("offset", "duration") and {"offset", "duration"} & {*roles}):
-            continue
-        free = [c for c in rest if c not in roles.values() and c not in of_classes]
-        if role in table.columns:
-            if every[table.columns[role]] in free:
-                roles[role] = every[table.columns[role]]
-        elif column := _by_header(role, free, table, columns):
-            roles[role] = column
-    rest = [column for column in rest if column not in roles.values()]
+        free = [column for column in rest if column not in of_classes]
+        fixed = [column for column in free if column.place == table.columns.get(role)]
+        if role in _ENDS and roles.keys() & _ENDS:  # the one stands in for the other
+            rest = [column for column in rest if column not in fixed]
+        elif role not in roles and (found := fixed or _by_header(role, free, table, columns)):
+            roles[role] = found[0]
+            rest.remove(found[0])
     unknown = [c for c in rest if c in of_classes or not _is_harmless(c, table)]
+    classes = [] if "label" in roles else _class_columns(unknown, of_classes, roles, table.where)
+    if not ("label" in roles or classes) and (added := _raven_annotation(unknown, table)):
+        roles["label"] = added
+    unknown = [column for column in unknown if column not in (*classes, *roles.values())]
 
-    classes = []
-    if "label" not in roles:
-        classes = _class_columns(unknown, of_classes, roles, table.where)
-        unknown = [column for column in unknown if column not in classes]
-        # Raven's users name their own column of annotations.
-        added = [c for c in unknown if not is_called(c.header, _REMARK)] or unknown
-        has_own = any(is_called(h, name) for h in table.headers for name in ANY_LABEL)
-        if is_raven(table) and len(added) == 1 and not (has_own or classes or added[0].has_numbers):
-            roles["label"] = added[0]
-            unknown.remove(added[0])
     filled = {*roles, *(["label", "score"] if classes else [])}
     doubts = {column.place: _possible_roles(column, filled, columns) for column in unknown}
     labels = roles["label"].values if "label" in roles else []
@@ -250,8 +240,8 @@ def assign_roles(table: Table, columns: Columns) -> tuple[dict[str, Column], lis
         # The labels name no expected class, so any other column that does may be the right one.
         naming = [c for c in rest if columns.expects(c.values) and not c.has_numbers]
         doubts |= {column.place: ["label"] for column in naming}
-    if any(doubts.values()):
-        raise _not_understood([(every[i], r) for i, r in doubts.items() if r], columns, table.where)
+    if asked := [(every[place], possible) for place, possible in doubts.items() if possible]:
+        raise _not_understood(asked, columns, table.where)
     return roles, classes
 
 
@@ -263,34 +253,46 @@ def _named_roles(every: list[Column], columns: Columns, where: object) -> dict[s
         for column in exact or [column for column in every if is_called(column.name, name)]:
             if roles.setdefault(role, column) != column:
                 raise InputError(f"{where}: --column names two columns as the {role}. Name one.")
-    if {"offset", "duration"} <= roles.keys():
+    if roles.keys() >= _ENDS:
         raise InputError(f"{where}: --column names both its offsets and durations. Name one.")
     return roles
 
 
-def _by_header(role: str, free: list[Column], table: Table, columns: Columns) -> Column | None:
-    """Return the column with the best header for a role, unless another contradicts it."""
+def _by_header(role: str, free: list[Column], table: Table, columns: Columns) -> list[Column]:
+    """Return the columns with the best header for a role, and refuse them if they disagree."""
     if role in ("label", "score"):
         free = [column for column in free if any(column.cells)]
-    ranks = ([c for c in free if is_called(c.header, alias)] for alias in _HEADERS[role])
-    found = [rank for rank in ranks if rank]
+    ranks = [[c for c in free if is_called(c.header, alias)] for alias in _HEADERS.get(role, ())]
+    found = next(filter(None, ranks), [])
     if not found:
-        return None
-    best, *rivals = found[0]
-    if role == "file":
-        # A path may tell apart two recordings that have one name.
-        others = rivals + [column for rank in found[1:] for column in rank]
-        names = len(set(best.cells))
-        rivals = [c for c in others if len(set(zip(best.cells, c.cells, strict=True))) > names]
-    elif all(header_key(column.header) in BIRDNET_LABEL for column in found[0]):
-        return max(found[0], key=lambda c: len(columns.classes & set(map(fold, c.values))))
-    elif role in ("onset", "offset", "duration") and rivals:
-        own_s, *others_s = (table.times_s(column.place) for column in found[0])
-        if all(np.allclose(own_s, other_s, 0, 1e-6, equal_nan=True) for other_s in others_s):
-            return best
-    if rivals := [column for column in rivals if column.cells != best.cells]:
-        raise columns.which([column.name for column in (best, *rivals)], role, where=table.where)
-    return best
+        return []
+    best = found[0]
+    rivals = [column for column in found if column.cells != best.cells]
+    if role == "file":  # a path may tell apart two recordings that have one name
+        pairs = [(c, set(zip(best.cells, c.cells, strict=True))) for rank in ranks for c in rank]
+        rivals = [column for column, own in pairs if len(own) > len(set(best.cells))]
+    elif all(header_key(column.header) in BIRDNET_LABEL for column in found):
+        return sorted(found, key=lambda c: -len(columns.classes & set(map(fold, c.values))))
+    elif role in ("onset", *_ENDS) and rivals:
+        is_same = partial(np.allclose, table.times_s(best.place), rtol=0, atol=1e-6, equal_nan=True)
+        rivals = [column for column in rivals if not is_same(table.times_s(column.place))]
+    if not rivals:
+        return found
+    names = [column.name for column in (best, *rivals)]
+    remedy = "Remove the others."
+    if columns.has_flags:
+        remedy = f"Add {' or '.join(columns.flag(name, role) for name in names[:6])}."
+    raise InputError(
+        f"{table.where}: which of the columns {listing(map(repr, names))} is the {role}? {remedy}"
+    )
+
+
+def _raven_annotation(unknown: list[Column], table: Table) -> Column | None:
+    """Return the one column of text that a user of Raven has added, whatever they called it."""
+    added = [column for column in unknown if not is_called(column.header, _REMARK)] or unknown
+    has_known = any(header_key(header) in ANY_LABEL for header in table.headers)
+    is_it = is_raven(table) and not has_known and len(added) == 1 and not added[0].has_numbers
+    return added[0] if is_it else None
 
 
 def _is_named_after_class(column: Column, columns: Columns) -> bool:

@@ -309,9 +309,9 @@ class _Controls:
         hidden = [item for item in unused if columns.expects(item.values)]
         hidden = [] if columns.expects(self._labels) else hidden
         bare = [item for item in unused if item.kind == _BARE_TEXT]
-        if lost := [
-            i for i in bare if "" in self._labels or i in hidden or self._is_named(i.control)
-        ]:
+        named = [item for item in self._items if columns.gives(item.control, "label")]
+        wanted = {item.control for item in hidden + named}
+        if lost := [item for item in bare if "" in self._labels or item.control in wanted]:
             raise self._error(
                 "{} may hold the regions' classes, but JSON-MIN and CSV do not say which region "
                 "each belongs to. Export the project as JSON.",

@@ -91,8 +91,9 @@ def test_text_is_no_formula_in_a_spreadsheet_and_reads_back_unchanged(tmp_path):
     write_table(tmp_path / "t.csv", ["label", "gain"], [(name, -1.0) for name in names])
     text = (tmp_path / "t.csv").read_text(encoding="utf-8")
     assert not any(line.lstrip('" ')[0] in "=+-@" for line in text.splitlines())
+    assert read_csv(tmp_path / "t.csv", text=["label"])["label"].tolist() == names
     table = read_table(tmp_path / "t.csv", COLUMNS)
-    assert table.text("label", strip=False) == names
+    assert table.text("label") == names
     assert table.text("gain") == ["-1"] * len(names)
 
 
@@ -125,8 +126,9 @@ def test_typing_slips_make_no_second_class(typed):
     assert unify([typed], preferred=["cough"], where="t") == {typed: "cough"}
 
 
-def test_one_stray_byte_garbles_no_other_line(tmp_path):
-    assert read(tmp_path, CLEAN.encode() + b"\xe9,5")[0][-2:] == ["toux é", "é"]
+def test_one_stray_byte_is_not_passed_over_in_silence(tmp_path):
+    with pytest.warns(MixsnrWarning, match="line 5.*Windows-1252.*toux Ã©"):
+        read(tmp_path, CLEAN.encode() + b"\xe9,5")
 
 
 def test_a_column_of_plain_cells_reads_as_each_cell_does_alone():
@@ -166,6 +168,7 @@ def test_our_own_tables_come_back_as_they_were(tmp_path):
     [
         ("", "not a CSV table"),
         ("label,gain\na,1,2\n", "line 2"),
+        ("label,gain\na,1\nb", "too few cells"),
         ("label,gain\na,fast\n", "column gain.*'fast'"),
         ("label;gain\na;1\n", "lacks the column gain"),
     ],

@@ -3,27 +3,16 @@
 import random
 import re
 import shlex
-from dataclasses import replace
 
 import pytest
+from label_files import imported, reads, refusal, saved
 
 import mixsnr
 from mixsnr import InputError
-from mixsnr.labels.columns.choices import Columns, parse_columns
-from mixsnr.labels.reading import parse_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 
-
-def read(text, *flags, predicted=False, classes=(), recording=""):
-    """Rows of file, onset, offset, label and score."""
-    columns = parse_columns([f for f in flags if "=" in f], [f for f in flags if "=" not in f])
-    columns = columns.of_predictions(classes, None) if predicted else columns.expecting(classes)
-    found = parse_labels(text, columns.of(recording), where="t.csv")
-    return [(name, *event, event.score) for name, own in found.items() for event in own.events]
-
-
-OWL = [("", 1, 2, "owl", None)]
+OWL = [(1, 2, "owl")]
 
 
 @pytest.mark.parametrize(
@@ -44,85 +33,109 @@ OWL = [("", 1, 2, "owl", None)]
         "onset,offset,label,present\n1,2,owl,1\n3,4,owl,0",
         "Selection,Begin Time (s),End Time (s),Species,Call Type,Slope (x)\n1,1,2,owl,hoot,0.2",
         "1\t2\t\towl",
-        "1\t2\towl\theard twice",
+        "# onset duration label\n1,1,owl",
+        "onset,offset,label,kind\n1,2,owl,hoot",
     ],
 )
 @pytest.mark.parametrize("predicted", [False, True])
 def test_what_cannot_change_the_result_stops_nothing(text, predicted):
-    assert read(text, predicted=predicted) == OWL
+    reads(text, OWL, predicted=predicted)
 
 
 def test_remarks_that_vary_are_no_recordings():
-    text = "onset,offset,label,notes,annotator,seen\n1,2,owl,far,x,up in the oak\n3,4,owl,near,y,no"
-    assert [row[0] for row in read(text)] == ["", ""]
+    text = (
+        "onset,offset,label,notes,annotator,seen\n1,2,owl,far,x,up in the oak\n3,4,owl,near,y,low"
+    )
+    assert "--column file=seen or --ignore-column seen" in refusal(text)
+    reads(text, [(1, 2, "owl"), (3, 4, "owl")], "seen")
 
 
 @pytest.mark.parametrize(
-    ("text", "flag", "expected"),
+    ("text", "flags", "expected", "score"),
     [
-        ("onset,offset,Art\n1,2,owl", "label=Art", OWL),
-        ("onset,offset,Call name\n1,2,owl", "label=Call name", OWL),
-        ("onset,offset,code\n1,2,7", "label=code", [("", 1, 2, "7", None)]),
-        ("onset,offset,class,species\n1,2,bird,owl", "label=species", OWL),
-        ("onset,offset,label,label\n1,2,bird,owl", "label=4", OWL),
-        ("onset,offset,label,species\n1,2,,owl\n", None, OWL),
-        ("onset,offset,label,p\n1,2,owl,0.2", "score=p", [("", 1, 2, "owl", 0.2)]),
-        ("onset,offset,label,ok\n1,2,owl,0", "score=ok", [("", 1, 2, "owl", 0)]),
-        ("start,end,offset,label\n1,2,30,owl", "offset=end", OWL),
-        ("onset,till,duration,label\n1,2,10,owl", "offset=till", OWL),
-        ("onset,offset,label,ok\n1,2,owl,POS\n3,4,owl,NEG", "presence=ok", OWL),
-        ("onset,offset,label,ok\n1,2,owl,yes\n3,4,owl,no", "presence=ok", OWL),
-        ("1\t2\towl\t300\t0.1", "score=5", [("", 1, 2, "owl", 0.1)]),
-        (
-            "clip,onset,offset,label\nx,1,2,owl\ny,1,2,owl",
-            "file=clip",
-            [("x", *OWL[0][1:]), ("y", *OWL[0][1:])],
+        ("onset,offset,Art\n1,2,owl", ["label=Art"], OWL, None),
+        ("onset,offset,Call name\n1,2,owl", ["label=Call name"], OWL, None),
+        ("onset,offset,code\n1,2,7", ["label=code"], [(1, 2, "7")], None),
+        ("onset,offset,class,species\n1,2,bird,owl", ["label=species"], OWL, None),
+        ("onset,offset,label,p\n1,2,owl,0.2", ["score=p"], OWL, 0.2),
+        ("onset,offset,label,ok\n1,2,owl,1\n3,4,owl,0", ["score=ok"], OWL, 1),
+        ("start,end,offset,label\n1,2,30,owl", ["offset=end"], OWL, None),
+        ("onset,till,duration,label\n1,2,10,owl", ["offset=till"], OWL, None),
+        ("onset,offset,label,ok\n1,2,owl,POS\n3,4,owl,NEG", ["presence=ok"], OWL, None),
+        ("onset,offset,label,ok\n1,2,owl,yes\n3,4,owl,no", ["presence=ok"], OWL, None),
+        ("1\t2\towl\t300\t0.1", ["score=5", "4"], OWL, 0.1),
+        ("1\t2\towl\theard twice", ["4"], OWL, None),
+        *(
+            (
+                f"{header},onset,offset,label\n{x},1,2,owl\n{y},1,2,owl",
+                [f"file={header}"],
+                [(x, *OWL[0]), (y, *OWL[0])],
+                None,
+            )
+            for header, x, y in (("clip", "x", "y"), ("wav", "x.wav", "y.wav"))
         ),
     ],
 )
-def test_a_question_shows_the_flag_that_settles_it(text, flag, expected):
-    if flag is not None:
-        with pytest.raises(InputError, match=r"t\.csv") as stop:
-            read(text, predicted=True)
-        assert f"--column {shlex.quote(flag)}" in str(stop.value)
-    assert read(text, *filter(None, [flag]), predicted=True) == expected
+def test_a_question_shows_the_flag_that_settles_it(text, flags, expected, score):
+    message = refusal(text, predicted=True, events=expected)
+    assert "t.csv" in message
+    for flag in flags:
+        option = "--column" if "=" in flag else "--ignore-column"
+        assert f"{option} {shlex.quote(flag)}" in message.replace("predictions:", "")
+    reads(text, expected, *flags, predicted=True, score=score)
+
+
+def test_a_blank_column_has_no_role_and_a_repeated_header_is_refused():
+    reads("onset,offset,label,species\n1,2,,owl\n", OWL)
+    assert "two columns are called 'label'" in refusal("onset,offset,label,label\n1,2,bird,owl")
+
+
+def test_a_path_that_tells_recordings_of_one_name_apart_is_not_passed_over():
+    text = "file,path,onset,offset,label\na.wav,x/a.wav,1,2,owl\na.wav,y/a.wav,3,4,owl"
+    assert "--column file=path" in refusal(text)
+    reads(text, [("x/a.wav", 1, 2, "owl"), ("y/a.wav", 3, 4, "owl")], "file=path")
 
 
 def test_an_ignored_column_loses_even_a_known_role():
     text = "onset,offset,label,score,Art\n1,2,owl,0.1,x"
-    assert read(text, "score", predicted=True) == OWL
-    assert read(text, "score", "LABEL", "art") == [("", 1, 2, "", None)]
+    reads(text, OWL, "score", predicted=True, threshold=0.5)
+    reads(text, [(1, 2, "frog")], "score", "LABEL", "art", target="frog")
 
 
 def test_any_names_can_be_given_and_places_serve_where_there_is_no_header():
-    assert read("a;b;c\nowl;2;1", "onset=c", "offset=b", "label=a") == OWL
-    assert read("owl;2;1", "onset=3", "offset=2", "label=1") == OWL
+    reads("a;b;c\nowl;2;1", OWL, "onset=c", "offset=b", "label=a")
+    reads("owl;2;1", OWL, "onset=3", "offset=2", "label=1")
 
 
-def test_the_expected_classes_tell_or_question_the_label_column():
-    assert read("onset,offset,class,species\n1,2,bird,owl", classes=["Owl"]) == OWL
-    with pytest.raises(InputError, match="which of the columns 'label', 'Art'"):
-        read("onset,offset,label,Art\n1,2,song,owl", classes=["owl"])
+def test_the_target_never_chooses_the_label_column_but_may_question_it():
+    assert "--column label=species" in refusal(
+        "onset,offset,class,species\n1,2,bird,owl", target="Owl"
+    )
+    assert "--column label=Art" in refusal("onset,offset,label,Art\n1,2,song,owl", target="owl")
+    assert "--column label=model" in refusal("onset,offset,model\n1,2,owl", target="owl")
 
 
 def test_a_recording_s_own_file_may_name_the_clips_that_it_was_mixed_from():
     text = "onset,offset,label,source\n1,2,owl,x.wav\n3,4,owl,y.wav"
-    assert [row[0] for row in read(text, recording="a")] == ["", ""]
-    with pytest.raises(InputError, match="'source' hold the recordings' names"):
-        read(text)
+    (example,) = imported({"a.wav": None, "a.csv": text})
+    assert example.events == ((1, 2, "owl"), (3, 4, "owl"))
+    assert "--column file=source" in refusal(text)
 
 
 def test_soft_labels_are_asked_about():
     text = "onset,offset,label,confidence\n1,2,owl,0.5\n2,3,owl,0.1"
-    with pytest.raises(InputError, match=r"down to 0\.1.*--column score=confidence"):
-        read(text)
-    assert read(text, "score=confidence") == OWL
-    assert len(read(text, "confidence")) == len(read(text.replace("0.1", "0.8"))) == 2
+    assert re.search(r"down to 0\.1.*--column score=confidence", refusal(text))
+    assert "--column score=p" in refusal(text.replace("confidence", "p"))
+    reads(text, OWL, "score=confidence")
+    reads(text, [*OWL, (2, 3, "owl")], "confidence")
+    reads(text.replace("0.1", "0.8"), [*OWL, (2, 3, "owl")])
 
 
 def test_a_recipe_is_offered_no_flags():
-    with pytest.raises(InputError, match="call it 'label' in the header"):
-        parse_labels("onset,offset,Art\n1,2,owl", Columns(), where="t")
+    saved({"in/a.wav": None, "in/a.csv": "onset,offset,Art\n1,2,owl"})
+    recipe = {"snr_db": float("inf"), "target": "owl", "events": {"source": "in"}}
+    with pytest.raises(InputError, match="Call it 'label' in the header"):
+        mixsnr.build(recipe | {"scenes": [{"events": ["owl"]}]}, "c")
 
 
 @pytest.mark.parametrize(
@@ -132,10 +145,11 @@ def test_a_recipe_is_offered_no_flags():
 @pytest.mark.parametrize("place", [0, 1])
 @pytest.mark.parametrize("row", ["1.5\t2\t{}", "1\t2\t{}", "a.wav\t1\t2\t{}"])
 def test_a_label_s_words_are_no_header(label, place, row):
-    labels = ["owl", "owl"]
+    labels = ["owl", "frog"]
     labels.insert(place, label)
-    text = "\n".join(map(row.format, labels))
-    assert [found[3] for found in read(text, predicted=True)] == labels
+    name, onset_s = ["a.wav"] * ("wav" in row), 1.5 if "1.5" in row else 1
+    events = [(*name, onset_s, 2, own) for own in labels]
+    reads("\n".join(map(row.format, labels)), events, predicted=True)
 
 
 @pytest.mark.parametrize(
@@ -148,18 +162,22 @@ def test_a_label_s_words_are_no_header(label, place, row):
     ],
 )
 def test_a_header_is_never_data(text, words):
-    with pytest.raises(InputError, match=words):
-        read(text, predicted=True)
+    assert words in refusal(text, predicted=True)
 
 
-@pytest.mark.parametrize("text", ["1\t2\towl\t0.2", "1,2,owl,0.2", "1 2 owl 0.2", "1\t2\t0.2\towl"])
-def test_a_score_beside_a_label_needs_no_header(text):
-    assert read(text, predicted=True) == [("", 1, 2, "owl", 0.2)]
+@pytest.mark.parametrize("text", ["1\t2\towl\t0.2", "1,2,owl,0.2", "1 2 owl 0.2"])
+def test_a_score_after_a_label_needs_no_header(text):
+    reads(text, OWL, predicted=True, score=0.2)
+
+
+def test_a_score_before_a_label_must_be_named():
+    assert "has no header" in refusal("1\t2\t0.2\towl", predicted=True)
+    reads("1\t2\t0.2\towl", OWL, "score=3", "label=4", predicted=True, score=0.2)
 
 
 def test_numbered_classes_are_not_scores():
-    assert read("1\t2\t3", predicted=True, classes=["1"]) == [("", 1, 2, "3", None)]
-    assert read("1\t2\t3", predicted=True, classes=["owl"]) == [("", 1, 2, "", 3)]
+    reads("1\t2\t3\n5\t6\t1", [(1, 2, "3"), (5, 6, "1")], predicted=True)
+    reads("1\t2\t3", OWL, predicted=True, score=3)
 
 
 def test_class_scores_of_chosen_stretches_are_events_and_cover_nothing_else(tmp_path):
@@ -177,10 +195,8 @@ def test_class_scores_of_chosen_stretches_are_events_and_cover_nothing_else(tmp_
 
 
 def test_a_column_option_must_name_a_role_and_a_column():
-    with pytest.raises(InputError, match="ROLE=NAME"):
-        parse_columns(["species=Art"])
-    with pytest.raises(InputError, match="Did you mean 'Art'"):
-        replace(parse_columns({"label": "Arts"}), headers={"Art"}).check_found("t")
+    assert "ROLE=NAME" in refusal("1\t2\towl", "species=Art")
+    assert "Did you mean 'Art'" in refusal("onset,offset,label,Art\n1,2,owl,x", "label=Arts")
 
 
 NEW_NAMES = ["zz", "Art", "Wert (x)", "notes", "id", "channel", "value", "name", "x1", "level", ""]
@@ -202,7 +218,7 @@ def random_table(rng, *, scored):
 def changed(rng, table):
     table = dict(table)
     names = rng.sample(NEW_NAMES, 5)
-    for old in rng.sample(list(table), rng.choice([0, 1, 1, 2])):
+    for old in rng.sample(list(table), rng.choice([0, 0, 1, 2])):
         table[names.pop()] = table.pop(old)
     for _ in range(rng.choice([0, 1, 2])):
         draw = rng.choice(

@@ -1,10 +1,9 @@
 """ELAN's kinds of tier, with times worked by hand."""
 
 import pytest
+from label_files import imported, reads, refusal
 
-from mixsnr import InputError, MixsnrWarning
-from mixsnr.labels.columns.choices import parse_columns
-from mixsnr.labels.reading import parse_labels
+from mixsnr import MixsnrWarning
 
 
 def note(tag, text, **attributes):
@@ -28,15 +27,13 @@ def tier(name, *notes, parent=None):
     return f'<TIER TIER_ID="{name}"{parent_ref}>{"".join(notes)}</TIER>'
 
 
-def read(times_ms, *tiers, column=(), ignore=(), classes=(), media="", recording=""):
+def eaf(times_ms, *tiers, media=""):
     values = ("" if ms is None else f' TIME_VALUE="{ms}"' for ms in times_ms)
     slots = "".join(f'<TIME_SLOT TIME_SLOT_ID="ts{k}"{value}/>' for k, value in enumerate(values))
-    text = (
+    return (
         f'<ANNOTATION_DOCUMENT FORMAT="3.0"><HEADER TIME_UNITS="milliseconds">{media}</HEADER>'
         f"<TIME_ORDER>{slots}</TIME_ORDER>{''.join(tiers)}</ANNOTATION_DOCUMENT>"
     )
-    columns = parse_columns(column, ignore).expecting(classes).of(recording)
-    return sorted(parse_labels(text, columns, where="t")[""].events)
 
 
 BOUT = tier("bouts", timed("b", 0, 1, "bout"))
@@ -45,60 +42,60 @@ BOUT = tier("bouts", timed("b", 0, 1, "bout"))
 def test_symbolic_parts_share_their_parent_in_the_order_of_their_links():
     parts = [ref("p3", "b", "c", "p2"), ref("p1", "b", "a"), ref("p2", "b", "", "p1")]
     halves = [ref("h1", "p3", "x"), ref("h2", "p3", "y", "h1")]
+    text = eaf(
+        [1000, 7000],
+        tier("kind", ref("k", "h2", "wet"), parent="halves"),
+        tier("halves", *halves, parent="parts"),
+        tier("parts", *parts, parent="bouts"),
+        BOUT,
+    )
     with pytest.warns(MixsnrWarning, match="equal shares.*5 annotations"):
-        found = read(
-            [1000, 7000],
-            tier("kind", ref("k", "h2", "wet"), parent="halves"),
-            tier("halves", *halves, parent="parts"),
-            tier("parts", *parts, parent="bouts"),
-            BOUT,
-            ignore="bouts",
-        )
-    assert found == [(1, 3, "a"), (5, 6, "x"), (5, 7, "c"), (6, 7, "wet"), (6, 7, "y")]
+        reads(text, [(1, 3, "a"), (5, 6, "x"), (5, 7, "c"), (6, 7, "wet"), (6, 7, "y")], "bouts")
 
 
 def test_unaligned_slots_are_spread_between_the_aligned_ones():
     parts = [timed("p1", 0, 2, "a"), timed("p2", 2, 3, "b"), timed("p3", 3, 1, "c")]
-    with pytest.warns(MixsnrWarning, match="equal shares"):
-        found = read(
-            [1000, 9000, None, 5000, None, 1500, 2500],
-            tier("halves", timed("h1", 2, 4, "x"), timed("h2", 4, 3, "y"), parent="parts"),
-            tier("parts", *parts, parent="bouts"),
-            tier("included", timed("i", 5, 6, "i"), parent="bouts"),
-            BOUT,
-        )
+    text = eaf(
+        [1000, 9000, None, 5000, None, 1500, 2500],
+        tier("halves", timed("h1", 2, 4, "x"), timed("h2", 4, 3, "y"), parent="parts"),
+        tier("parts", *parts, parent="bouts"),
+        tier("included", timed("i", 5, 6, "i"), parent="bouts"),
+        BOUT,
+    )
     parts = [(1, 3, "a"), (3, 5, "b"), (5, 9, "c"), (3, 4, "x"), (4, 5, "y")]
-    assert found == sorted([*parts, (1, 9, "bout"), (1.5, 2.5, "i")])
+    with pytest.warns(MixsnrWarning, match="equal shares"):
+        reads(text, [*parts, (1, 9, "bout"), (1.5, 2.5, "i")])
 
 
-def test_a_tier_for_each_class_raises_no_question_about_columns():
-    coughs = tier("cough", timed("a", 0, 1, "wet"), timed("b", 2, 3, "dry"))
-    times_ms = [0, 1000, 2000, 3000]
-    assert read(times_ms, coughs, column="label=tier") == [(0, 1, "cough"), (2, 3, "cough")]
-    with pytest.raises(InputError, match=r"Are the tiers the classes.*label=tier.*label=label"):
-        read(times_ms, coughs, classes=["cough"])
-    assert read(times_ms, coughs, classes=["cough"], column="label=label")[0] == (0, 1, "wet")
+def test_a_tier_for_each_class_is_asked_about():
+    text = eaf(
+        [0, 1000, 2000, 3000], tier("cough", timed("a", 0, 1, "wet"), timed("b", 2, 3, "dry"))
+    )
+    reads(text, [(0, 1, "cough"), (2, 3, "cough")], "label=tier")
+    assert "'tier' holds 'cough'. Add --column label=tier" in refusal(text, target="cough")
+    reads(text, [(0, 1, "wet"), (2, 3, "dry")], "label=label")
+    assert "no event is labelled 'cough'" in refusal(text, "label=label", target="cough")
 
 
 def test_empty_annotations():
     coughs = tier("cough", timed("a", 0, 1, "speech"), timed("b", 1, 2, ""))
     with pytest.warns(MixsnrWarning, match="1 annotation with no text, on cough"):
-        assert read([0, 1000, 2000], coughs) == [(0, 1, "speech"), (1, 2, "cough")]
+        reads(eaf([0, 1000, 2000], coughs), [(0, 1, "speech"), (1, 2, "cough")])
     segments = tier("default", timed("a", 0, 1, ""), timed("b", 1, 2, ""))
     kinds = tier("kind", ref("k", "a", "speech"), parent="default")
+    files = {"a.wav": None, "a.eaf": eaf([0, 1000, 2000], segments, kinds)}
     with pytest.warns(MixsnrWarning, match="left out 1 annotation with no text but"):
-        assert read([0, 1000, 2000], segments, kinds) == [(0, 1, "speech"), (1, 2, "")]
-    assert read([0, 1000, 2000], segments, kinds, ignore="kind") == [(0, 1, ""), (1, 2, "")]
+        assert imported(files, label="owl")[0].events == ((0, 1, "speech"), (1, 2, "owl"))
+    (example,) = imported(files, label="owl", ignore_column="kind")
+    assert example.events == ((0, 1, "owl"), (1, 2, "owl"))
 
 
 def test_unlinked_references_share_their_parent_only_in_a_subdivision():
     notes = tier("k", ref("p", "b", "x"), ref("q", "b", "y"), parent="bouts")
     notes = notes.replace("<TIER ", '<TIER LINGUISTIC_TYPE_REF="t" ')
     kind = '<LINGUISTIC_TYPE LINGUISTIC_TYPE_ID="t" CONSTRAINTS="Symbolic_{}"/>'.format
-    found = read([0, 2000], BOUT, notes, kind("Association"), ignore="bouts")
-    assert found == [(0, 2, "x"), (0, 2, "y")]
-    found = read([0, 2000], BOUT, notes, kind("Subdivision"), ignore="bouts")
-    assert found == [(0, 1, "x"), (1, 2, "y")]
+    reads(eaf([0, 2000], BOUT, notes, kind("Association")), [(0, 2, "x"), (0, 2, "y")], "bouts")
+    reads(eaf([0, 2000], BOUT, notes, kind("Subdivision")), [(0, 1, "x"), (1, 2, "y")], "bouts")
 
 
 def test_the_origin_is_that_of_the_recording_s_own_medium():
@@ -106,6 +103,7 @@ def test_the_origin_is_that_of_the_recording_s_own_medium():
         '<MEDIA_DESCRIPTOR MEDIA_URL="file:///x/room.wav"/>'
         '<MEDIA_DESCRIPTOR MEDIA_URL="file:///x/lapel%201.wav" TIME_ORIGIN="250"/>'
     )
-    assert read([0, 1000], BOUT, media=media, recording="lapel 1") == [(0.25, 1.25, "bout")]
-    with pytest.raises(InputError, match="start at different times"):
-        read([0, 1000], BOUT, media=media)
+    text = eaf([0, 1000], BOUT, media=media)
+    (example,) = imported({"lapel 1.wav": None, "lapel 1.eaf": text})
+    assert example.events == ((0.25, 1.25, "bout"),)
+    assert "start at different times" in refusal(text)

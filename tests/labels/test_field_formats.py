@@ -1,22 +1,13 @@
 """The formats of other tools, each laid out as its own writer lays it out."""
 
-import json
+import re
+import warnings
 
 import pytest
-from support import noise, write
+from label_files import imported, reads, refusal, saved
 
 import mixsnr
 from mixsnr import InputError, MixsnrWarning
-from mixsnr.audio.api import walk
-from mixsnr.labels.annotated import has_labels, read_annotations
-from mixsnr.labels.columns.choices import Columns, parse_columns
-from mixsnr.labels.reading import parse_labels, recording_name
-
-
-def read(text, columns=None, part="events"):
-    text = text if isinstance(text, str) else json.dumps(text)
-    found = parse_labels(text, columns or parse_columns(), where="t")
-    return {name: getattr(own, part) for name, own in found.items()}
 
 
 def tabs(*rows):
@@ -32,31 +23,29 @@ def test_birdnet_s_label_is_whichever_name_the_reference_uses(name):
         "Start (s),End (s),Scientific name,Common name,Confidence,File,lat,lon,week,model\n"
         "3.0,6.0,Strix aluco,Tawny Owl,0.4,/x/a.wav,-1,-1,-1,V2.4\n"
     )
-    ((event,),) = read(text, Columns().of_predictions([name], None)).values()
-    assert (*event, event.score) == (3, 6, name, 0.4)
-    track = "3.0\t6.0\tStrix aluco, Tawny Owl\t0.4000\n"
-    assert read(track, Columns().of_predictions([name], None)) == {"": [event]}
+    reads(text, [("a.wav", 3, 6, name)], predicted=True, score=0.4)
+    reads("3.0\t6.0\tStrix aluco, Tawny Owl\t0.4000\n", [(3, 6, name)], predicted=True, score=0.4)
 
 
 def test_birdnet_s_row_for_no_call_is_no_event():
     header = RAVEN + "Common Name|Species Code|Confidence|Begin Path|File Offset (s)"
     text = tabs(header, "1|Spectrogram 1|1|0|3|0|15000|nocall|nocall|1.0|a.wav|0")
-    assert read(text, Columns().of_predictions(["owl"], None)) == {"a.wav": []}
+    reads(text, [("a.wav",)], predicted=True, target="nocall")
 
 
 @pytest.mark.parametrize(
     "suffix", ["BirdNET.selection.table.txt", "BirdNET.results.csv", "Table.2.selections.txt"]
 )
 def test_a_tool_s_suffix_is_no_part_of_the_recording_s_name(suffix):
-    assert recording_name(f"x/a.1.{suffix}") == "x/a.1"
+    (example,) = imported({"x/a.1.wav": None, f"x/a.1.{suffix}": "1\t2\towl"})
+    assert example.events == ((1, 2, "owl"),)
 
 
 def test_raven_s_measurements_are_neither_labels_nor_scores():
     header = "Avg Power Density (dB FS/Hz)|Peak Time Relative|Time 5% Rel.|Begin Clock Time|Who"
     text = tabs(RAVEN + header, "1|Spectrogram 1|1|1|2|0|9|-75.1|0.2|0.1|10:00:01.0|owl")
-    for columns in (None, Columns().of_predictions([], None)):
-        ((event,),) = read(text, columns).values()
-        assert (*event, event.score) == (1, 2, "owl", None)
+    reads(text, [(1, 2, "owl")])
+    reads(text, [(1, 2, "owl")], predicted=True, threshold=0.5)
 
 
 def test_a_raven_sequence_is_cut_into_its_files():
@@ -66,7 +55,7 @@ def test_a_raven_sequence_is_cut_into_its_files():
         "1|Spectrogram 1|1|9|11.5|0|9|a.wav|b.wav|9|owl",
         "2|Waveform 1|1|13|14|0|9|b.wav|b.wav|3|frog",
     )
-    assert read(text) == {"a.wav": [(9, 10, "owl")], "b.wav": [(3, 4, "frog"), (0, 1.5, "owl")]}
+    reads(text, [("a.wav", 9, 10, "owl"), ("b.wav", 3, 4, "frog"), ("b.wav", 0, 1.5, "owl")])
 
 
 @pytest.mark.parametrize(
@@ -75,30 +64,29 @@ def test_a_raven_sequence_is_cut_into_its_files():
 )
 def test_half_a_raven_sequence_is_refused(column, cells, missing):
     rows = (f"{k}|W|1|{10 * k + 3}|{10 * k + 4}|0|9|{cell}" for k, cell in enumerate(cells))
-    with pytest.raises(InputError, match=f"add the measurement {missing}"):
-        read(tabs(RAVEN + column, *rows))
+    assert f"add the measurement {missing}" in refusal(tabs(RAVEN + column, *rows))
 
 
 @pytest.mark.parametrize("tail", ["", "|mixture", "|mixture|a001"])
 def test_tut_s_lists(tail):
     text = tabs("audio/b.wav|home", f"audio/a.wav|city street|1.5|2|car passing{tail}")
-    assert read(text) == {"audio/b.wav": [], "audio/a.wav": [(1.5, 2, "car passing")]}
+    reads(text, [("audio/b.wav",), ("audio/a.wav", 1.5, 2, "car passing")])
 
 
 def test_audioset_s_absent_labels_are_no_events_and_its_weak_ones_are_refused():
     header = "segment_id|start_time_seconds|end_time_seconds|label|present"
     text = tabs(header, "x_0|0|0.96|/m/1|PRESENT", "x_0|0|0.96|/m/2|NOT_PRESENT")
-    assert read(text) == {"x_0": [(0, 0.96, "/m/1")]}
-    with pytest.raises(InputError, match="weak labels"):
-        read('# YTID, start_seconds, end_seconds, positive_labels\nx, 30.0, 40.0, "/m/1"\n')
+    reads(text, [("x_0", 0, 0.96, "/m/1")])
+    assert "weak labels" in refusal(
+        '# YTID, start_seconds, end_seconds, positive_labels\nx, 30.0, 40.0, "/m/1"\n'
+    )
 
 
 def test_few_shot_tables():
     text = "Audiofilename,Starttime,Endtime,A,B\nr.wav,1,2,POS,POS\nr.wav,3,4,NEG,UNK\n"
-    assert read(text) == {"r.wav": [(1, 2, "A"), (1, 2, "B")]}
-    assert read(text, part="unknown") == {"r.wav": [(3, 4, "B")]}
-    with pytest.raises(InputError, match="line 3: 'NGE'"):
-        read(text.replace("NEG", "NGE"))
+    (example,) = imported({"r.wav": None, "r.csv": text}, target="A")
+    assert (example.events, example.unknown) == (((1, 2, "A"), (1, 2, "B")), ((3, 4, "B"),))
+    assert "line 3: 'NGE'" in refusal(text.replace("NEG", "NGE"))
 
 
 def test_rttm_gives_durations_and_stretches_not_to_score():
@@ -107,10 +95,13 @@ def test_rttm_gives_durations_and_stretches_not_to_score():
         "SPEAKER a 1 0.1 0.2 <NA> <NA> s1 <NA> <NA>\nNON-LEX b 1 5 1 <NA> cough s1 <NA>\n"
         "NOSCORE b 1 7 2 <NA> <NA> <NA> <NA>\n"
     )
-    assert read(text) == {"a": [(0.1, 0.3, "s1")], "b": [(5, 6, "cough")]}
-    assert read(text, part="unknown")["b"] == [(7, 9, "")]
-    with pytest.raises(InputError, match="line 6"):
-        read(text + "SPEAKER a 1 x\n")
+    a, b = imported({"a.wav": None, "b.wav": None, "all.rttm": text})
+    assert (a.events, b.events, b.unknown) == (
+        ((0.1, 0.3, "s1"),),
+        ((5, 6, "cough"),),
+        ((7, 9, ""),),
+    )
+    assert "line 6" in refusal(text + "SPEAKER a 1 x\n")
 
 
 ELAN = """<?xml version="1.0" encoding="UTF-8"?>
@@ -126,13 +117,12 @@ ELAN = """<?xml version="1.0" encoding="UTF-8"?>
 
 
 def test_elan_s_tiers_and_time_origin():
-    assert read(ELAN) == {"": [(1.5, 2.75, "cough"), (1.5, 2.75, "wet")]}
-    assert read(ELAN, parse_columns("label=tier", "cough")) == {"": [(1.5, 2.75, "kind")]}
+    reads(ELAN, [(1.5, 2.75, "cough"), (1.5, 2.75, "wet")])
+    reads(ELAN, [(1.5, 2.75, "kind")], "label=tier", "cough")
     with pytest.warns(MixsnrWarning, match="2 annotations with no time"):
-        assert read(ELAN.replace(' TIME_VALUE="2250"', "")) == {"": []}
+        reads(ELAN.replace(' TIME_VALUE="2250"', ""), [], target="cough")
     for damaged in (ELAN[:-9], ELAN.replace('REF="a1"', 'REF="a2"')):
-        with pytest.raises(InputError, match="damaged ELAN"):
-            read(damaged)
+        assert "damaged ELAN" in refusal(damaged)
 
 
 def result(start, **more):
@@ -153,20 +143,16 @@ def test_label_studio_s_exports():
         task("e.wav"),
     ]
     with pytest.warns(MixsnrWarning, match=r"no finished annotations for e\.wav"):
-        found = read(tasks)
-    assert found == {"a.wav": [(1, 2, "owl")], "x/b c.wav": [(2, 3, "owl")], "/d.wav": []}
+        reads(tasks, [("a.wav", 1, 2, "owl"), ("x/b c.wav", 2, 3, "owl"), ("d.wav",)])
     short = [{"audio": "a.wav", "label": [{"start": 1, "end": 2, "labels": ["owl"]}]}]
-    assert read(short) == {"a.wav": [(1, 2, "owl")]}
-    with pytest.raises(InputError, match="2 annotations that differ"):
-        read([task("a.wav", result(1), result(2))])
+    reads(short, [("a.wav", 1, 2, "owl")])
+    assert "2 annotations that differ" in refusal([task("a.wav", result(1), result(2))])
 
 
 def test_label_studio_s_predictions_are_told_from_its_annotations():
     tasks = [task("a.wav", result(1), predictions=[result(4)])]
-    with pytest.raises(InputError, match="--ignore-column annotations"):
-        read(tasks, Columns().of_predictions([], None))
-    columns = parse_columns((), "annotations").of_predictions([], None)
-    assert read(tasks, columns) == {"a.wav": [(4, 5, "owl")]}
+    assert "--ignore-column predictions:annotations" in refusal(tasks, predicted=True)
+    reads(tasks, [("a.wav", 4, 5, "owl")], "annotations", predicted=True)
 
 
 def jams(*annotations):
@@ -184,21 +170,8 @@ def scaper(onset_s):
 def test_jams_in_its_dense_form_and_with_rival_annotations():
     data = {"time": [1], "duration": [2], "value": ["frog"], "confidence": [None]}
     both = jams({"namespace": "tag_open", "data": data}, scaper(1))
-    with pytest.raises(InputError, match="--ignore-column annotation2"):
-        read(both)
-    assert read(both, parse_columns((), "annotation2")) == {"": [(1, 3, "frog")]}
-
-
-def folder_of(tmp_path, files):
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        if text is None:
-            write(tmp_path / name, noise(4, 0))
-        else:
-            (tmp_path / name).write_text(
-                text if isinstance(text, str) else json.dumps(text), "utf-8"
-            )
-    return tmp_path, walk(tmp_path)
+    assert "--ignore-column annotation2" in refusal(both)
+    reads(both, [(1, 3, "frog")], "annotation2")
 
 
 def test_a_scaper_corpus_imports_as_it_is(tmp_path, cli):
@@ -208,14 +181,14 @@ def test_a_scaper_corpus_imports_as_it_is(tmp_path, cli):
         "s0.txt": "0.1\t0.30000000000000004\towl",
     }
     files |= {"s0_events/foreground0_owl.wav": None, "s1.wav": None, "s1.jams": jams(scaper(2))}
-    folder_of(tmp_path / "in", files)
+    saved({f"in/{name}": text for name, text in files.items()})
     run = cli("import", tmp_path / "in", "-o", tmp_path / "c")
     assert "passed over s0_events/foreground0_owl.wav" in run.err and "s0.jams" not in run.err
     events = [example.events for example in mixsnr.open_corpus(tmp_path / "c")]
     assert events == [((0.1, 0.3, "owl"),), ((2, 2.2, "owl"),)]
 
 
-def test_a_file_that_is_passed_over_is_named_with_the_reason(tmp_path):
+def test_a_file_that_is_passed_over_is_named_with_the_reason(cli):
     files = {
         "a.wav": None,
         "a.json": {"age": 30},
@@ -223,12 +196,13 @@ def test_a_file_that_is_passed_over_is_named_with_the_reason(tmp_path):
         "log.txt": "Windy.",
         "README.txt": "Hi",
     }
-    with pytest.raises(InputError, match=r"(?s)without labels: a\.wav.*a\.json: JSON, but neither"):
-        read_annotations(*folder_of(tmp_path, files), parse_columns(), remedy="")
+    saved({f"in/{name}": text for name, text in files.items()})
+    with warnings.catch_warnings(action="default"):
+        message = cli("import", "in", "--no-events").err
+    assert re.search(r"(?s)a\.json: JSON, but neither.*without labels: a\.wav", message)
     files |= {"a.txt": "1\t2\towl", "a.eaf": ELAN}
     with pytest.warns(MixsnrWarning) as caught:
-        found = read_annotations(*folder_of(tmp_path, files), parse_columns(), remedy="")
-    assert found["a.wav"].events == [(1, 2, "owl")]
+        assert imported(files)[0].events == ((1, 2, "owl"),)
     named = sorted(str(w.message).split("passed over ")[1].split(":")[0] for w in caught)
     assert named == ["1 .txt file (README.txt).", "a.eaf", "a.json", "a.xlsx", "log.txt"]
 
@@ -236,20 +210,30 @@ def test_a_file_that_is_passed_over_is_named_with_the_reason(tmp_path):
 @pytest.mark.parametrize(
     ("files", "expected"),
     [
-        ({"x/a.json": {"age": 30}}, False),
-        ({"x/a.txt": "Please call Stella."}, False),
-        ({"meta.csv": "slice_file_name,start,end,class\na.wav,30,34,dog"}, False),
-        ({"x/a.eaf": ELAN}, True),
-        ({"x/a.csv": "onset,offset,Art\n1,2,owl"}, True),
-        ({"export.json": [task("a.wav", result(1))]}, True),
+        ({"x/a.json": {"age": 30}}, "x"),
+        ({"x/a.txt": "Please call Stella."}, "x"),
+        ({"meta.csv": "slice_file_name,start,end,class\na.wav,30,34,dog"}, "x"),
+        ({"x/a.eaf": ELAN.replace("wet", "")}, "cough"),
+        ({"x/a.csv": "onset,offset,Art\n1,2,owl"}, None),
+        ({"all.csv": "file,onset,offset,label,p\na.wav,1,2,owl,0.1"}, None),
+        ({"export.json": [task("a.wav", result(1))]}, "owl"),
     ],
 )
-def test_clips_in_label_folders_are_told_from_annotated_recordings(tmp_path, files, expected):
-    assert has_labels(*folder_of(tmp_path, {"x/a.wav": None, **files})) is expected
+def test_clips_in_label_folders_are_told_from_annotated_recordings(files, expected):
+    """`expected` is the clip's label: its folder's, or an event's. None stands for an error."""
+    saved({f"in/{name}": text for name, text in {"x/a.wav": None, **files}.items()})
+    target = expected or "x"
+    recipe = {"target": target, "snr_db": float("inf"), "events": {"source": "in"}}
+    recipe |= {"scenes": [{"events": [target]}]}
+    if expected:
+        assert mixsnr.build(recipe, "c").labels == (expected,)
+    else:
+        with pytest.raises(InputError, match="some columns are not understood"):
+            mixsnr.build(recipe, "c")
 
 
-def test_each_subfolder_s_table_speaks_of_the_recordings_beside_it(tmp_path):
+def test_each_subfolder_s_table_speaks_of_the_recordings_beside_it():
     files = {f"{p}/{name}.wav": None for p in "12" for name in "ab"}
     files |= {f"{p}/labels.csv": f"file,onset,offset,label\na.wav,{p},3,x\nb.wav" for p in "12"}
-    found = read_annotations(*folder_of(tmp_path, files), parse_columns(), remedy="")
-    assert [found[f"{p}/a.wav"].events for p in "12"] == [[(1, 3, "x")], [(2, 3, "x")]]
+    found = [example.events for example in imported(files)]
+    assert found == [((1, 3, "x"),), (), ((2, 3, "x"),), ()]

@@ -1,19 +1,13 @@
 import random
 
 import pytest
+from label_files import reads, refusal
 from support import SHARED, needs_shared
 
 from mixsnr import InputError
 from mixsnr.files.api import decode, read_text
-from mixsnr.labels.columns.choices import Columns
-from mixsnr.labels.reading import only_recording, parse_labels
-
-PREDICTED = Columns().of_predictions(["cough"], None)
-
-
-def parse_events(text, *, where):
-    return only_recording(parse_labels(text, Columns(), where=where), where=where).events
-
+from mixsnr.labels.columns import Columns
+from mixsnr.labels.reading import parse_labels
 
 AUDACITY = "0.5\t1.25\tcough\n\\\t100.0\t2000.0\n2\t3\tthroat clear\n"
 RAVEN = (
@@ -23,6 +17,7 @@ RAVEN = (
 )
 TEXTGRID = """File type = "ooTextFile"
 Object class = "TextGrid"
+
 0
 3
 <exists>
@@ -32,10 +27,29 @@ Object class = "TextGrid"
 0
 3
 4
-0 0.5 ""
-0.5 1.25 "cough"
-1.25 2 "" ! a comment, with 1 "quote"
-2 3 "throat clear"
+""" + '0|0.5|""|0.5|1.25|"cough"|1.25|2|""|2|3|"throat clear"|'.replace("|", "\n")
+LONG_TEXTGRID = """File type = "ooTextFile"
+Object class = "TextGrid"
+
+xmin = 0
+xmax = 3
+tiers? <exists>
+size = 1
+item []:
+    item [1]:
+        class = "IntervalTier"
+        name = "sounds"
+        xmin = 0
+        xmax = 3
+        intervals: size = 2
+        intervals [1]:
+            xmin = 0.5
+            xmax = 1.25
+            text = "cough"
+        intervals [2]:
+            xmin = 2
+            xmax = 3
+            text = "throat clear"
 """
 DCASE = "filename\tonset\toffset\tevent_label\na.wav\t0.5\t1.25\tcough\na.wav\t2\t3\tthroat clear\n"
 
@@ -52,18 +66,25 @@ DCASE = "filename\tonset\toffset\tevent_label\na.wav\t0.5\t1.25\tcough\na.wav\t2
         RAVEN,
         RAVEN.replace("Annotation", "Sound"),
         TEXTGRID,
+        TEXTGRID.rstrip(),
+        LONG_TEXTGRID,
         DCASE,
         DCASE.partition("\n")[2],
         "label,start,end\ncough,0.5,1.25\nthroat clear,2,3",
     ],
 )
 def test_every_format_gives_the_same_marks(text):
-    marks = parse_events(text, where="x")
-    assert [mark[:3] for mark in marks] == [(0.5, 1.25, "cough"), (2, 3, "throat clear")]
+    reads(text, [(0.5, 1.25, "cough"), (2, 3, "throat clear")])
 
 
 def test_a_row_with_only_a_name_lists_a_file_without_events():
-    assert parse_labels(DCASE + "b.wav\t\t\t\nc.wav\n", Columns(), where="x")["c.wav"].events == []
+    events = [
+        ("a.wav", 0.5, 1.25, "cough"),
+        ("a.wav", 2, 3, "throat clear"),
+        ("b.wav",),
+        ("c.wav",),
+    ]
+    reads(DCASE + "b.wav\t\t\t\nc.wav\n", events)
 
 
 @pytest.mark.parametrize(
@@ -73,15 +94,18 @@ def test_a_row_with_only_a_name_lists_a_file_without_events():
         ("1\t2\ta\nabout 3\n", "line 2: expected an onset"),
         ("#DIV/0!\t2\ta\n", "line 1: expected an onset"),
         (DCASE + "Total\t2.5\t4.25\t\n", "line 4: 'Total' is not a recording"),
-        (TEXTGRID[:-20], "end of the file"),
-        (TEXTGRID.replace("\n4\n", "\n3\n"), "nothing after the last tier"),
+        (TEXTGRID[:-20], "do not have the sizes"),
+        (TEXTGRID.replace("\n4\n", "\n3\n"), "do not have the sizes"),
+        (TEXTGRID.replace("\n2\n3\n", '\n2 3 ! a comment, with 1 "quote"\n'), "from Praat again"),
+        (LONG_TEXTGRID.partition("intervals [2]")[0], "do not have the sizes"),
+        (LONG_TEXTGRID[:-9], "not a whole TextGrid"),
+        (LONG_TEXTGRID.replace("= 0.5", "= -0.5"), "begins before 0 s"),
         (DCASE + "a.wav\t4\t\tcough\n", "line 4: a time or score is blank"),
-        ("onset,offset,sound_class\n1,2,speech\n", "does the column 'sound_class' hold the labels"),
+        ("onset,offset,sound_class\n1,2,speech\n", "--column label=sound_class"),
     ],
 )
 def test_broken_labels_name_the_place(text, message):
-    with pytest.raises(InputError, match=message):
-        parse_events(text, where="x")
+    assert message in refusal(text)
 
 
 @needs_shared
@@ -93,7 +117,7 @@ def test_real_textgrids_read_as_praatio_reads_them():
     for path in paths:
         tiers = textgrid.openTextgrid(str(path), includeEmptyIntervals=False).tiers
         expected = [(e[0], e[-2], e[-1]) for tier in tiers for e in map(tuple, tier.entries)]
-        assert [mark[:3] for mark in parse_events(read_text(path), where=path)] == expected
+        assert parse_labels(read_text(path), Columns(), where=path)[""].events == expected
 
 
 @pytest.mark.parametrize(
@@ -103,11 +127,13 @@ def test_real_textgrids_read_as_praatio_reads_them():
         RAVEN,
         TEXTGRID,
         DCASE,
+        DCASE.partition("\n")[2],
         "onset\toffset\tcough\n0\t1\t0.2\n1\t2\t0.9\n",
         "0.1\n0.9\n",
     ],
 )
 def test_any_bytes_give_a_result_or_our_own_error(sample):
+    """This calls the reader itself, since thousands of commands would take minutes."""
     rng = random.Random(0)
     pieces = [
         b'"',
@@ -134,12 +160,9 @@ def test_any_bytes_give_a_result_or_our_own_error(sample):
             data[start : start + rng.choice([0, 1, 1, 9])] = rng.choice(
                 [*pieces, b"", rng.randbytes(3)]
             )
-        for parse in (
-            parse_events,
-            lambda text, where: parse_labels(text, PREDICTED, where=where),
-        ):
+        for columns in (Columns(), Columns().of_predictions(["cough"])):
             try:
-                parse(decode(bytes(data), where="x"), where="x")
+                parse_labels(decode(bytes(data), where="x"), columns, where="x")
                 outcomes.add("read")
             except InputError:
                 outcomes.add("refused")
@@ -147,5 +170,4 @@ def test_any_bytes_give_a_result_or_our_own_error(sample):
 
 
 def test_an_empty_score_column_is_not_a_list_of_detections():
-    with pytest.raises(InputError, match="line 2: cough is ''"):
-        parse_labels("onset,offset,cough\n0,1,\n1,2,\n", PREDICTED, where="x")
+    assert "line 2: owl is ''" in refusal("onset,offset,owl\n0,1,\n1,2,\n", predicted=True)

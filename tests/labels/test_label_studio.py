@@ -4,19 +4,15 @@ import csv
 import io
 import json
 import re
-import shlex
 import warnings
 
 import pytest
-from support import noise, write
+from label_files import imported, reads, refusal
 
 from mixsnr import InputError, MixsnrWarning, score
-from mixsnr.audio.api import walk
-from mixsnr.labels.annotated import read_annotations
-from mixsnr.labels.columns.choices import parse_columns
-from mixsnr.labels.reading import parse_labels
 
 AUDIO = "/data/upload/7/9f3c01ab-a.wav"
+OWL = [(1, 2, "owl")]
 OWL_AND_FROG = [(1, 2, "owl"), (3, 4, "frog")]
 
 
@@ -44,17 +40,8 @@ def task(*annotations, audio=AUDIO, predictions=()):
     }
 
 
-def read(export, *, column=(), ignore=(), classes=(), predicted=False):
-    columns = parse_columns(column, ignore).expecting(classes)
-    columns = columns.of_predictions(classes, None) if predicted else columns
-    text = export if isinstance(export, str) else json.dumps(export)
-    found = parse_labels(text, columns, where="export")
-    columns.check_found("export")
-    return [event for own in found.values() for event in own.events]
-
-
-def regions(*result, **options):
-    return read([task(annotation(*result))], **options)
+def regions(*result):
+    return [task(annotation(*result))]
 
 
 @pytest.mark.parametrize(
@@ -69,11 +56,11 @@ def regions(*result, **options):
 def test_a_region_s_class_may_be_in_a_control_of_its_own(kind, owl, frog, empty_labels):
     result = [*empty_labels, item(1, "c", kind, owl), item(3, "c", kind, frog)]
     with warnings.catch_warnings(action="error"):
-        assert regions(*result) == OWL_AND_FROG
+        reads(regions(*result), OWL_AND_FROG)
 
 
 def test_a_taxonomy_is_cut_at_the_expected_class():
-    assert regions(item(1, "c", "taxonomy", [["owl", "hoot"]]), classes=["owl"]) == [(1, 2, "owl")]
+    reads(regions(item(1, "c", "taxonomy", [["owl", "hoot"]])), OWL, target="owl")
 
 
 @pytest.mark.parametrize(
@@ -93,7 +80,7 @@ def test_a_taxonomy_is_cut_at_the_expected_class():
 )
 def test_other_results_are_named_and_make_no_events(other):
     with pytest.warns(MixsnrWarning, match=r"passed over 'x' \(\w+\)"):
-        assert regions(labels(1, "owl"), other, labels(3, "frog")) == OWL_AND_FROG
+        reads(regions(labels(1, "owl"), other, labels(3, "frog")), OWL_AND_FROG)
 
 
 @pytest.mark.parametrize(
@@ -105,16 +92,14 @@ def test_other_results_are_named_and_make_no_events(other):
     ],
 )
 def test_doubt_about_the_control_is_a_question_that_its_flag_settles(result):
-    with pytest.raises(InputError, match="--column label=who"):
-        regions(*result, classes=["owl"])
-    assert regions(*result, classes=["owl"], column="label=who") == OWL_AND_FROG
+    assert "--column label=who" in refusal(regions(*result), target="owl")
+    reads(regions(*result), OWL_AND_FROG, "label=who")
 
 
 def test_classes_of_whole_recordings_do_not_mean_that_there_are_no_events():
     whole = item(None, "kind", "choices", ["owl"])
-    with pytest.raises(InputError, match=r"no regions of audio.*--ignore-column kind"):
-        regions(whole)
-    assert regions(whole, ignore="kind") == []
+    assert re.search("no regions of audio.*--ignore-column kind", refusal(regions(whole)))
+    reads(regions(whole), [], "kind", target="owl")
 
 
 def short_rows(*controls):
@@ -137,25 +122,24 @@ def as_csv(rows, delimiter=","):
 def test_the_short_exports(written):
     both = {"tag": [labels(1, "owl")["value"], labels(3, "frog")["value"]]}
     with pytest.warns(MixsnrWarning, match=r"no finished annotations for b\.wav"):
-        assert read(written(short_rows(both, both))) == OWL_AND_FROG
+        reads(written(short_rows(both, both)), OWL_AND_FROG)
     tree = {"c": [item(1, "c", "taxonomy", [["bird", "owl"]])["value"]]}
-    assert read(written(short_rows(tree))) == [(1, 2, "owl")]
+    reads(written(short_rows(tree)), OWL)
     # The converter reduces a single choice to its text, and so loses its region.
     for first in (labels(1), labels(1, "call")):
-        with pytest.raises(InputError, match=r"'who'.*Export the project as JSON"):
-            read(written(short_rows({"tag": [first["value"]], "who": "owl"})), classes=["owl"])
-    with pytest.raises(InputError, match="Export the project as JSON"):
-        read(written(short_rows({"who": ["owl", "frog"]})), classes=["owl"])
+        text = written(short_rows({"tag": [first["value"]], "who": "owl"}))
+        assert re.search("'who'.*Export the project as JSON", refusal(text, target="owl"))
+    text = written(short_rows({"who": ["owl", "frog"]}))
+    assert "Export the project as JSON" in refusal(text, target="owl")
     rivals = written(short_rows(both, {"tag": both["tag"][:1]}))
-    with pytest.raises(InputError, match=r"2 annotations that differ.*--ignore-column annotator2"):
-        read(rivals)
-    assert read(rivals, ignore="annotator1") == [(1, 2, "owl")]
+    assert re.search("2 annotations that differ.*column reference:annotator2", refusal(rivals))
+    reads(rivals, OWL, "annotator1")
 
 
 def test_old_exports_and_those_of_cloud_storage():
     done, skipped = annotation(labels(1, "owl")), annotation(labels(5, "x"), skipped=True)
-    assert read([{"data": {"url": AUDIO}, "completions": [done, skipped]}]) == [(1, 2, "owl")]
-    assert read(done | {"task": {"id": 1, "data": {"audio": AUDIO}}}) == [(1, 2, "owl")]
+    reads([{"data": {"url": AUDIO}, "completions": [done, skipped]}], OWL)
+    reads(done | {"task": {"id": 1, "data": {"audio": AUDIO}}}, OWL)
 
 
 def prediction(number, start):
@@ -174,52 +158,44 @@ def test_the_reference_never_stands_in_for_missing_predictions(tmp_path, listed,
     for name in "ab":
         with pytest.raises(InputError, match=words):
             score(tmp_path / "a.json", tmp_path / f"{name}.json")
-    with pytest.raises(InputError, match=words):
-        read(export, predicted=True, ignore="annotations")
-    assert read(export, predicted=True, ignore="predictions") == [(1, 2, "owl")]
+    assert re.search(words, refusal(export, "annotations", predicted=True))
+    reads(export, OWL, "predictions", predicted=True)
 
 
 def test_a_second_person_s_export_is_scored_with_a_warning():
     second = task(annotation(labels(1, "owl"), by=2))
     with pytest.warns(MixsnrWarning, match="its annotations are scored"):
-        assert read([second], predicted=True) == [(1, 2, "owl")]
-    with pytest.raises(InputError, match="no predictions"):
-        read([second | {"total_predictions": 1}], predicted=True)
+        reads([second], OWL, predicted=True)
+    assert "no predictions" in refusal([second | {"total_predictions": 1}], predicted=True)
 
 
 def test_a_task_s_own_data_and_a_region_s_words_are_no_results():
     row = {"audio": AUDIO, "site": "north", "id": 1}
     spoken = {"start": 1.5, "end": 2, "text": "hu", "labels": ["owl"]}
     with warnings.catch_warnings(action="error"):
-        assert read([row | {"annotator": 1, "annotation_id": 1}]) == []
-        assert read([{"audio": AUDIO, "tag": [spoken]}], ignore="annotator") == [(1.5, 2, "owl")]
+        reads([row | {"annotator": 1, "annotation_id": 1}], [("a.wav",)], target="owl")
+        reads([{"audio": AUDIO, "tag": [spoken]}], [(1.5, 2, "owl")], "annotator")
 
 
 def test_a_prediction_is_found_by_its_id_and_chosen_by_its_model():
     done = annotation(labels(1, "owl"), prediction=prediction(8, 5))
-    (event,) = read([task(done, predictions=[8])], predicted=True, ignore="annotations")
-    assert (*event, event.score) == (5, 6, "owl", 0.75)
+    found = [(5, 6, "owl")]
+    reads([task(done, predictions=[8])], found, "annotations", predicted=True, score=0.75)
     two = [task(predictions=[prediction(8, 5), prediction(9, 7)])]
-    with pytest.raises(InputError, match="2 predictions that differ") as stop:
-        read(two, predicted=True)
-    flag = shlex.split(re.search(r"--ignore-column \w+", str(stop.value))[0])
-    assert read(two, predicted=True, ignore=flag[1]) == [(5, 6, "owl")]
+    message = refusal(two, predicted=True)
+    assert re.search("2 predictions that differ.*--ignore-column predictions:v9", message)
+    reads(two, found, "v9", predicted=True)
 
 
 def uploaded(name):
     return json.dumps([task(annotation(labels(1, "owl")), audio=f"/data/upload/1/00aa11bb-{name}")])
 
 
-def test_an_upload_finds_the_one_recording_that_it_was_renamed_from(tmp_path):
-    def found():
-        return read_annotations(tmp_path, walk(tmp_path), parse_columns(), remedy="")
-
-    write(tmp_path / "Zoë's take (2).wav", noise(3, 0))
-    (tmp_path / "e.json").write_text(uploaded("Zo%C3%ABs_take_2.wav"), "utf-8")
-    assert found()["Zoë's take (2).wav"].events == [(1, 2, "owl")]
-    write(tmp_path / "Zoës take 2.wav", noise(3, 0))
+def test_an_upload_finds_the_one_recording_that_it_was_renamed_from():
+    files = {"Zoë's take (2).wav": None, "e.json": uploaded("Zo%C3%ABs_take_2.wav")}
+    assert imported(files)[0].events == ((1, 2, "owl"),)
     with pytest.raises(InputError, match="could be any of"):
-        found()
+        imported(files | {"Zoës take 2.wav": None})
 
 
 def test_only_an_upload_s_name_is_matched_loosely(tmp_path):

@@ -10,11 +10,6 @@ from support import RATE, manifest, noise, rows, tone, write, write_recipe
 import mixsnr
 
 
-@pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.fixture
 def files(tmp_path):
     """Write files by name. Those without a text are 10 s of noise."""
