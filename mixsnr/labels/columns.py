@@ -15,10 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixsnr.audio.api import AUDIO_SUFFIXES
 from mixsnr.errors import InputError, listing, suggestion, warn
 from mixsnr.files.numbers import parse_time
 from mixsnr.files.tables import Alias, Table, header_key, is_called
-from mixsnr.labels.names import fold
+from mixsnr.labels.names import base_name, fold
 
 # These names and patterns match a whole `header_key`. Catalogues use them too.
 _CLOCK = "(h*m+ss|ss)(ms|msec)?"
@@ -330,7 +331,10 @@ def _possible_roles(column: Column, filled: set[str], columns: Columns) -> list[
     if not (column.header or columns.named):  # with no header, nothing says that it is an extra
         return ["label", "score", "duration"] if column.has_numbers else ["label"]
     roles = ["label"]
-    if len(values) > 1 and not (columns.recording or is_called(column.header, _REMARK)):
+    # A file that is called after a recording is about that one, unless it names it among others.
+    own = base_name(columns.recording, AUDIO_SUFFIXES)
+    may_name_others = not own or any(base_name(cell, AUDIO_SUFFIXES) == own for cell in values)
+    if len(values) > 1 and may_name_others and not is_called(column.header, _REMARK):
         roles.append("file")
     if column.has_numbers:
         # True labels are weighed only by probabilities, while a detector's scores have any scale.

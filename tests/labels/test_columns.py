@@ -120,6 +120,8 @@ def test_a_recording_s_own_file_may_name_the_clips_that_it_was_mixed_from():
     (example,) = imported({"a.wav": None, "a.csv": text})
     assert example.events == ((1, 2, "owl"), (3, 4, "owl"))
     assert "--column file=source" in refusal(text)
+    with pytest.raises(InputError, match="--column file=source"):
+        imported({"x.wav": None, "a.csv": text.replace("x.wav", "a.wav")}, no_events=True)
 
 
 def test_soft_labels_are_asked_about():
