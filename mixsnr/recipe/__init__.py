@@ -1,1 +1,6 @@
-"""What a recipe may say, with a file for each section, and how one is read and checked."""
+"""From a recipe to a plan, in which every random choice has been made.
+
+`loading` reads the keys that `model` defines. `sources` lists the clips, from `folders` and
+`catalogues`, and `groups` finds those that belong together. `allocation` gives the scenes and the
+groups to the `splits`. `placing` then chooses each scene's clips, for a `plan` or for a `stream`.
+"""

@@ -1,38 +1,235 @@
-"""A whole recipe: its top-level keys, and the sections that the files beside this one define."""
-# ruff: noqa: RUF012  # pydantic copies mutable defaults
+"""The keys of a recipe, with a class for each of its tables, and the checks across them.
+
+docs/reference/recipes.md says what each key means. The keys of a source and of a condition are
+defined in `synthesis`, beside the effects that use them.
+"""
 
 import math
-from typing import Annotated, Any, Literal, get_args
+from collections import Counter
+from collections.abc import Iterable
+from importlib.util import find_spec
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    field_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from mixsnr import limits
 from mixsnr.audio.api import FrameGrid, Weighting
+from mixsnr.errors import install_hint, plural
 from mixsnr.labels.api import fold
-from mixsnr.recipe.about import About
-from mixsnr.recipe.clips import Backgrounds, Events
-from mixsnr.recipe.recordings import Recordings
-from mixsnr.recipe.scenes import Scene
-from mixsnr.recipe.split_names import in_split_order, split_name
 from mixsnr.synthesis.api import (
+    ANY,
     BUILTIN,
+    Channel,
     Condition,
     Kind,
     Library,
     Name,
     Names,
+    Place,
+    Seconds,
     SecondsRange,
     Section,
+    Share,
+    Text,
     as_list,
+    as_range,
+    check_order,
+    range_within,
+    split_name,
 )
 
+USUAL_SPLITS = ("train", "validation", "test")
+DEFAULT_POLYPHONY = 3
 
-def _snr(value: float) -> float:
+Count = Annotated[int, Field(ge=0, le=limits.MAX_EVENTS_PER_ENTRY)]
+Factor = Annotated[list[float], range_within(0.25, 4)]
+FrameSeconds = Annotated[float, Field(ge=limits.MIN_FRAME_S, le=limits.MAX_FRAME_S)]
+Layers = Annotated[Names, Field(max_length=64)]
+Polyphony = Annotated[int, Field(ge=1, le=64)]
+
+
+def in_split_order(splits: Iterable[str]) -> list[str]:
+    """Return the usual splits first, and then any others by name."""
+    names = set(splits)
+    return [name for name in USUAL_SPLITS if name in names] + sorted(names - set(USUAL_SPLITS))
+
+
+class About(Section):
+    """[about]: what a benchmark is called, and how it may be used."""
+
+    name: Name | None = None
+    version: Name | None = None
+    license: Name | None = None
+    citation: Text | None = None
+    url: Text | None = None
+
+    @field_validator("version", mode="before")
+    @classmethod
+    def _in_quotes(cls, value: Any) -> Any:
+        if isinstance(value, float):  # As a number, version 1.10 would become 1.1.
+            raise ValueError('put it in quotes, as in version = "1.0"')
+        return str(value) if type(value) is int else value
+
+    @field_validator("url")
+    @classmethod
+    def _one_address(cls, text: str | None) -> str | None:
+        if text and len(text.split()) > 1:
+            raise ValueError("give one address, without spaces")
+        return text
+
+
+class Frames(Section):
+    length_s: FrameSeconds = 0.050
+    hop_s: FrameSeconds = 0.025
+
+
+class BackgroundVariation(Section):
+    """The ranges from which a change is drawn for each use of a clip. None changes nothing."""
+
+    speed: Factor | None = None
+    colour_db: Annotated[list[float], range_within(0, 20)] | None = None
+
+
+class EventVariation(BackgroundVariation):
+    pitch_semitones: Annotated[list[float], range_within(-24, 24)] | None = None
+    stretch: Factor | None = None
+    gain_db: Annotated[list[float], range_within(-60, 60)] | None = None
+
+    def install_fault(self) -> str | None:
+        """Return a message about a key that this installation cannot carry out, if there is one."""
+        for key, unchanged in (("pitch_semitones", [0, 0]), ("stretch", [1, 1])):
+            if getattr(self, key) not in (None, unchanged) and find_spec("python_stretch") is None:
+                return (
+                    f"{key}: this needs python-stretch, which is not installed. It has no wheel "
+                    "for Linux or Windows on Arm, where it needs a C++ compiler. The key speed "
+                    f"changes pitch and length together without it. {install_hint('stretch')}"
+                )
+        return None
+
+
+class Events(EventVariation, Library):
+    trim_db: float | bool = 40.0
+    max_pause_s: Seconds = 0.25
+
+    @field_validator("trim_db", mode="plain")
+    @classmethod
+    def _decibels_or_false(cls, value: Any) -> float | bool:
+        if value is False:
+            return False
+        if value is True or not isinstance(value, int | float) or not 0 < value <= 200:
+            raise ValueError("give decibels above 0 and up to 200, or false to keep clips whole")
+        return float(value)
+
+
+class Backgrounds(BackgroundVariation, Library):
+    disjoint: Literal["group", "time"] = "group"
+
+
+class Recordings(Section):
+    """[recordings], most of whose keys are the flags of `mixsnr import`."""
+
+    source: Place
+    label: Name | None = None
+    group_by_folder: bool = True
+    column: Names | None = None
+    ignore_column: Names | None = None
+    no_events: bool = False
+    merge_events: bool = False
+    channel: Channel | None = None
+    background: Layers = [ANY]
+    origin: Name | None = None
+    license: Name | None = None
+    credit: Text | None = None
+    if_missing: str | None = None
+
+    @field_validator("column", mode="before")
+    @classmethod
+    def _as_flags(cls, value: Any) -> Any:
+        """Accept { label = "Species" } as another way to write "label=Species"."""
+        return [f"{k}={v}" for k, v in value.items()] if isinstance(value, dict) else value
+
+
+class Step(Section):
+    """One entry of a scripted scene's `events`, which may be written as a plain label."""
+
+    label: Name
+    count: Annotated[list[Count], BeforeValidator(as_range), AfterValidator(check_order)] = [1, 1]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_label(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"label": value}
+
+
+class Scene(Section):
+    """One [[scenes]] table. It is scripted (`events`), drawn (`draw`) or quiet (`events = []`)."""
+
+    name: Name = "scene"
+    count: Annotated[int, Field(ge=1, le=limits.MAX_SCENES)] = 1
+    background: Layers = [ANY]
+    events: Annotated[list[Step], BeforeValidator(as_list)] | None = None
+    duration_s: SecondsRange | None = None
+    draw: dict[Name, Annotated[float, Field(ge=0, le=1e12)]] | None = None
+    overlap: Share | None = None
+    polyphony: Polyphony | None = None
+    shuffle: bool | None = None
+
+    @field_validator("draw", mode="before")
+    @classmethod
+    def _equal_weights(cls, value: Any) -> Any:
+        """Give equal weights to one label or a list of them."""
+        if isinstance(value, str | list) and all(isinstance(item, str) for item in value):
+            return dict.fromkeys(as_list(value), 1.0)
+        return value
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        if self.shuffle and not self.events:
+            raise ValueError("shuffle draws the order of events = [...]; add events, or remove it")
+        if self.is_quiet:
+            if self.duration_s is None:
+                raise ValueError("a scene with no events needs a length; add duration_s")
+            if self.draw is not None:
+                raise ValueError("events = [] leaves nothing to draw; remove it, or remove draw")
+        elif self.events is not None:
+            if self.draw is not None or self.duration_s is not None:
+                raise ValueError("give either events (scripted), or duration_s and draw (drawn)")
+            if not any(step.count[0] for step in self.events):
+                raise ValueError(
+                    "events may come to none, and the SNR needs one; add an event, or write "
+                    "events = [] and duration_s for a scene without any"
+                )
+        elif self.duration_s is None:
+            raise ValueError("give events = [...] (scripted), or duration_s and draw (drawn)")
+        elif not self.weights:
+            raise ValueError("draw needs a label with a weight above 0")
+        if self.duration_s is not None and self.duration_s[0] <= 0:
+            raise ValueError("duration_s must be above 0")
+        return self
+
+    @property
+    def is_quiet(self) -> bool:
+        return self.events == []
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The weight of each label that a drawn scene draws. Other scenes have none."""
+        draw = {ANY: 1.0} if self.draw is None and self.events is None else self.draw or {}
+        return {label: draw[label] for label in sorted(draw) if draw[label] > 0}
+
+    def scene_name(self, number: int) -> str:
+        """Return the name of one of the `count` scenes, which are numbered from 1."""
+        width = max(3, len(str(self.count)))
+        return self.name if self.count == 1 else f"{self.name}_{number:0{width}}"
+
+    def longest_s(self, gap_s: float) -> float:
+        """Return its length with every range at its top. The clips' lengths are checked later."""
+        if self.duration_s is not None:
+            return self.duration_s[1]
+        return sum(step.count[1] for step in self.events or ()) * (gap_s + 0.001) + gap_s
+
+
+def _check_snr(value: float) -> float:
     if not (abs(value) <= limits.MAX_ABS_SNR_DB or value == math.inf):
         raise ValueError(f"give a number within ±{limits.MAX_ABS_SNR_DB}, or inf for no background")
     return value + 0.0
@@ -40,14 +237,8 @@ def _snr(value: float) -> float:
 
 # JSON has no infinity, so corpus.json holds the word.
 Snr = Annotated[
-    float, BeforeValidator(lambda v: math.inf if v == "inf" else v), AfterValidator(_snr)
+    float, BeforeValidator(lambda v: math.inf if v == "inf" else v), AfterValidator(_check_snr)
 ]
-FrameSeconds = Annotated[float, Field(ge=limits.MIN_FRAME_S, le=limits.MAX_FRAME_S)]
-
-
-class Frames(Section):
-    length_s: FrameSeconds = 0.050
-    hop_s: FrameSeconds = 0.025
 
 
 class Recipe(Section):
@@ -89,7 +280,7 @@ class Recipe(Section):
 
     @field_validator("snr_db")
     @classmethod
-    def _distinct(cls, values: list[float]) -> list[float]:
+    def _distinct_snrs(cls, values: list[float]) -> list[float]:
         if len({f"{value:g}" for value in values}) < len(values):
             raise ValueError("an SNR is listed twice; remove one")
         return values
@@ -127,18 +318,90 @@ class Recipe(Section):
 
     @property
     def splits_by_time(self) -> bool:
-        """Whether splits take separate stretches of the same backgrounds."""
+        """Whether the splits take separate stretches of the same backgrounds."""
         return self.backgrounds is not None and self.backgrounds.disjoint == "time"
 
     @property
     def event_keys(self) -> Events:
-        """How clips are treated, which a recipe without [events] leaves at the defaults."""
+        """The keys of [events], or their defaults in a recipe without that table."""
         return self.events or Events(source=BUILTIN)
 
     def library(self, kind: Kind) -> Library | None:
         return self.events if kind == "events" else self.backgrounds
 
+    def reuses(self, kind: Kind) -> bool:
+        """Return whether a split may repeat its events, or its backgrounds."""
+        return (library := self.library(kind)) is not None and library.reuse
+
     def to_json(self) -> dict[str, Any]:
         values = self.model_dump(exclude_none=True)
         values["snr_db"] = [snr if snr < math.inf else "inf" for snr in self.snr_db]
         return values
+
+
+def fault_across_keys(recipe: Recipe) -> str | None:
+    """Return a message about keys that do not go together, if there are any."""
+    if recipe.backgrounds is None and min(recipe.snr_db) < math.inf:
+        return 'backgrounds: missing. Add [backgrounds] with a source, such as "builtin".'
+    if recipe.events is not None and (fault := recipe.events.install_fault()):
+        return f"events.{fault}"
+    if recipe.recordings is None:
+        return _fault_in_scenes(recipe) or fault_at_rate(recipe)
+    if recipe.events or recipe.scenes:
+        return (
+            f"{'events' if recipe.events else 'scenes'}: [recordings] stands in place of [events] "
+            "and [[scenes]]. Keep one kind, and build the other from a recipe of its own."
+        )
+    for key in ("level_dbfs", "gap_s"):
+        if getattr(recipe, key) != Recipe.model_fields[key].default:
+            return f"{key}: a recording keeps its own level and timing. Remove this key."
+    # With no sample_rate, the conditions are checked once the recordings' rates are known.
+    return fault_at_rate(recipe) if "sample_rate" in recipe.model_fields_set else None
+
+
+def fault_at_rate(recipe: Recipe) -> str | None:
+    """Return a message about a condition that cannot work at the recipe's sample rate."""
+    for name, condition in recipe.conditions.items():
+        if fault := condition.fault(recipe.sample_rate):
+            return f"conditions.{name}.{fault}"
+    return None
+
+
+def _fault_in_scenes(recipe: Recipe) -> str | None:
+    scenes = recipe.scenes
+    if recipe.events is None and not (scenes and all(scene.is_quiet for scene in scenes)):
+        return (
+            'events: missing. Add [events] with source = "builtin", or [recordings] to add noise '
+            "to whole recordings."
+        )
+    if not scenes:
+        return "scenes: missing. Add a [[scenes]] table."
+    if recipe.backgrounds is None and any(scene.is_quiet for scene in scenes):
+        return "backgrounds: missing, so a scene with no events would be silent. Add [backgrounds]."
+    if recipe.scene_count > limits.MAX_SCENES:
+        return f"scenes: more than the limit of {limits.MAX_SCENES:,}. Lower count."
+    if recipe.scene_count < len(recipe.splits):
+        return (
+            f"splits: {plural(recipe.scene_count, 'scene')} would be too few for "
+            f"{len(recipe.splits)} splits. Raise a scene's count, or remove a split."
+        )
+    for position, scene in enumerate(scenes, start=1):
+        if (scene_s := scene.longest_s(recipe.gap_s[1])) > limits.MAX_SCENE_S:
+            return (
+                f"scenes[{position}]: it may last {scene_s:,.0f} s, over the limit of "
+                f"{limits.MAX_SCENE_S:,} s. Use fewer events, or a shorter gap_s."
+            )
+    total_s = sum(scene.count * scene.longest_s(recipe.gap_s[1]) for scene in scenes)
+    if total_s > limits.MAX_CORPUS_S:
+        return (
+            f"scenes: together they may last {total_s / 3600:,.0f} hours, over the limit of "
+            f"{limits.MAX_CORPUS_S // 3600:,} hours. Lower count, or the top of their ranges."
+        )
+    names = Counter(
+        name.casefold()
+        for scene in scenes
+        for name in {scene.name, *map(scene.scene_name, range(1, scene.count + 1))}
+    )
+    if twice := [name for name, count in names.items() if count > 1]:
+        return f"scenes: the name {min(twice)!r} is used twice. Rename one."
+    return None

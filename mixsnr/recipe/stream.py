@@ -1,48 +1,139 @@
-"""Plan any number of scenes from one split's sources, each from its index alone."""
+"""Plan any number of scenes from one split's sources, each from its index alone.
+
+Every scene of a stream is a drawn one of the same length, or an excerpt of a recording. The keys of
+`augment` are here too, with the values that `augment=True` gives them.
+"""
 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
+from mixsnr import limits
 from mixsnr.errors import InputError, listing, plural, suggestion, warn
 from mixsnr.labels.api import fold
-from mixsnr.recipe.augment import Augment
-from mixsnr.recipe.file import RecipeFile
-from mixsnr.recipe.model import Recipe
-from mixsnr.recipe.planning.allocation import allocating, list_all
-from mixsnr.recipe.planning.conditions import Rooms, draw_chain
-from mixsnr.recipe.planning.inspection import Inspector
-from mixsnr.recipe.planning.outline import Outline
-from mixsnr.recipe.planning.picking import RandomPicker
-from mixsnr.recipe.planning.placing import Placer
-from mixsnr.recipe.scenes import DEFAULT_POLYPHONY, Scene
+from mixsnr.recipe.allocation import allocate
+from mixsnr.recipe.inspection import Inspector
+from mixsnr.recipe.loading import RecipeFile, plain_values, validate
+from mixsnr.recipe.model import (
+    DEFAULT_POLYPHONY,
+    BackgroundVariation,
+    EventVariation,
+    Polyphony,
+    Recipe,
+)
+from mixsnr.recipe.outlines import Outline
+from mixsnr.recipe.placing import Placer, StreamPicker
+from mixsnr.recipe.sources import Rooms
 from mixsnr.synthesis.api import (
     ANY,
+    KINDS,
     Chain,
     Device,
-    Kind,
+    DeviceKeys,
+    Drr,
     Nothing,
     Recording,
     Room,
+    Rt60,
     ScenePlan,
+    SecondsRange,
+    Section,
     SeededRandom,
+    Share,
     Source,
+    range_within,
+    usual_bands,
 )
 
+_USUAL_CHANGES: dict[str, dict[str, Any]] = {
+    "events": {"speed": [0.8, 1.2], "colour_db": 4, "gain_db": [-3, 3]},
+    "backgrounds": {"speed": [0.8, 1.2], "colour_db": 8},
+}
+_USUAL_OVERLAP = 0.1
 _SLOW_EXCERPTS_S = 600
+SnrRange = Annotated[list[float], range_within(-limits.MAX_ABS_SNR_DB, limits.MAX_ABS_SNR_DB)]
+
+
+class RoomShare(Section):
+    share: Share = 0.5
+    rt60_s: Rt60 = [0.2, 0.8]
+    drr_db: Drr = [-6.0, 12.0]
+
+
+class DeviceShare(DeviceKeys):
+    share: Share = 0.15
+
+
+class HighSnrShare(Section):
+    share: Share = 0.15
+    snr_db: SnrRange = [15.0, 35.0]
+
+
+class Augment(Section):
+    events: EventVariation
+    backgrounds: BackgroundVariation
+    gap_s: SecondsRange
+    overlap: Share | None = None
+    polyphony: Polyphony | None = None
+    room: RoomShare
+    device: DeviceShare
+    high_snr: HighSnrShare
+
+    def without(self, *names: str) -> "Augment":
+        """Return it with a share of 0 for the named parts."""
+        never = {name: getattr(self, name).model_copy(update={"share": 0}) for name in names}
+        return self.model_copy(update=never)
+
+    def applied_to(self, recipe: Recipe) -> Recipe:
+        """Return the recipe with these values in the keys that both have."""
+        changes: dict[str, Any] = {"gap_s": self.gap_s, "scenes": []}
+        for kind in KINDS:
+            if (section := recipe.library(kind)) is not None:
+                changes[kind] = section.model_copy(update=dict(getattr(self, kind)))
+        given = self.model_dump(include={"overlap", "polyphony"}, exclude_none=True)
+        for scene in recipe.scenes:
+            usual = {"overlap": _USUAL_OVERLAP} if scene.overlap is None else {}
+            changes["scenes"].append(scene.model_copy(update=usual | given))
+        return recipe.model_copy(update=changes)
+
+
+def parse_augment(given: object, recipe: Recipe, *, snr_is_set: bool) -> Augment | None:
+    """Check a stream's `augment`. Its values outrank the recipe's, and those the usual ones."""
+    if given is False or given is None:
+        return None
+    if given is not True and not isinstance(given, Mapping):
+        raise InputError(f"augment is {given!r}. Give True, False or a dict of values.")
+    values: dict[str, Any] = {
+        "gap_s": recipe.gap_s,
+        "room": {},
+        "device": usual_bands(recipe.sample_rate),
+        "high_snr": {"share": 0} if snr_is_set else {},
+    }
+    for kind in KINDS:
+        section, keys = recipe.library(kind), set(EventVariation.model_fields)
+        own = section.model_dump(include=keys, exclude_none=True) if section else {}
+        values[kind] = _USUAL_CHANGES[kind] | own
+    for key, value in plain_values({} if given is True else given).items():
+        is_table = isinstance(value, dict) and isinstance(values.get(key), dict)
+        values[key] = values[key] | value if is_table else value
+    augment = validate(values, Augment, where="augment")
+    if fault := Device.fault(augment.device, recipe.sample_rate):
+        raise InputError(f"augment: device.{fault}")
+    if fault := augment.events.install_fault():
+        raise InputError(f"augment: events.{fault}")
+    return augment
 
 
 @dataclass(frozen=True)
 class SplitSources:
-    """All that a split may draw from."""
+    """All that one split may draw from."""
 
     recipe: Recipe
     split: str
-    clips: list[Source]
-    """Events and backgrounds."""
+    clips: list[Source]  # events and backgrounds
     recordings: list[Recording]
     rooms: Rooms
     inspector: Inspector
@@ -57,7 +148,7 @@ class SplitSources:
         return {recording.source: recording.sha256 for recording in self.recordings} | of_clips
 
     def joined(self, other: "SplitSources") -> "SplitSources":
-        """With another split's sources too, under its own name."""
+        """Return it with another split's sources too, under its own name."""
         conditions = dict.fromkeys([*self.rooms, *other.rooms])
         return replace(
             self,
@@ -68,37 +159,28 @@ class SplitSources:
 
 
 def split_sources(file: RecipeFile, split: str, *, jobs: int, skip_bad: bool) -> SplitSources:
-    """The sources that `build` would give to a split.
+    """Return the sources that `build` would give to a split.
 
     Every file is decoded once, so that neither a bad clip nor a copy of another split's audio
     can turn up hours into training.
     """
-    recipe = file.recipe
-    if split not in recipe.splits:
-        raise InputError(f"{file.path}: has no split {split!r}. {suggestion(split, recipe.splits)}")
-    listed = list_all(file, jobs=jobs, skip_bad=skip_bad)
-    recipe, whole = listed.file.recipe, listed.whole
-    with Inspector(recipe, jobs=jobs) as inspector:
-        with allocating(listed, inspector, skip_bad=skip_bad) as allocation:
-            clips = allocation.clips[split]
-        others = [s for name, found in allocation.clips.items() if name != split for s in found]
-        bad = inspector.find_bad([*others, *clips])
-    if own_bad := [source for source in clips if source in bad]:
+    if split not in (splits := file.recipe.splits):
+        raise InputError(f"{file.path}: has no split {split!r}. {suggestion(split, splits)}")
+    allocation = allocate(file, jobs=jobs, skip_bad=skip_bad)
+    inspector, own = allocation.inspector, allocation.clips[split]
+    every = [source for clips in allocation.clips.values() for source in clips]
+    bad = inspector.find_bad(every)
+    if own_bad := [source for source in own if source in bad]:
         warn(f"the stream leaves out {plural(len(own_bad), 'bad clip')}: {listing(own_bad)}.")
-    own = set(clips)
-    foreign = {inspector.audio_hash(s) for s in others if s.file and s not in bad and s not in own}
-    usable = [
-        source
-        for source in clips
-        if source not in bad and not (source.file and inspector.audio_hash(source) in foreign)
-    ]
-    labels = {source.label for source in (*clips, *others) if source.kind == "events"}
-    labels |= {event.label for recording in whole.recordings for event in recording.events}
+    hashes = {s: inspector.inspect(s).audio_hash for s in every if s.file and s not in bad}
+    of_others = {hashes[source] for source in hashes.keys() - own}
+    labels = {source.label for source in every if source.kind == "events"}
+    labels |= {event.label for recording in allocation.recordings for event in recording.events}
     return SplitSources(
-        recipe=recipe,
+        recipe=allocation.file.recipe,
         split=split,
-        clips=usable,
-        recordings=[each for each in whole.recordings if each.source.split == split],
+        clips=[s for s in own if s not in bad and hashes.get(s) not in of_others],
+        recordings=[r for r in allocation.recordings if r.source.split == split],
         rooms=allocation.rooms[split],
         inspector=inspector,
         targets=allocation.targets,
@@ -107,32 +189,32 @@ def split_sources(file: RecipeFile, split: str, *, jobs: int, skip_bad: bool) ->
 
 
 class SnrChoice(NamedTuple):
-    """SNRs are drawn from one of some ranges, each with its weight."""
+    """The ranges that SNRs are drawn from, each with its weight."""
 
     ranges_db: Sequence[Sequence[float]]
     weights: Sequence[float]
 
     @classmethod
     def over(cls, snrs_db: Sequence[float]) -> "SnrChoice":
-        """From the lowest to the highest, with inf as often as any one of them."""
+        """Choose any SNR from the lowest to the highest, and inf as often as it is listed."""
         finite = [snr_db for snr_db in snrs_db if snr_db < math.inf]
         bounds = min(finite, default=0.0), max(finite, default=0.0)
         return cls([bounds, (math.inf, math.inf)], [len(finite), len(snrs_db) - len(finite)])
 
     @classmethod
     def among(cls, snrs_db: Sequence[float]) -> "SnrChoice":
+        """Choose one of just these SNRs."""
         return cls([(snr_db, snr_db) for snr_db in snrs_db], [1] * len(snrs_db))
 
     def draw(self, rng: SeededRandom) -> float:
         low, high = rng.weighted(self.ranges_db, self.weights)
         # Every choice takes as many draws, so that other SNRs leave the rest of a scene as it is.
-        return min(
-            round(low + rng.uniform(0, high - low if low < high else 0, decimals=2), 9), high
-        )
+        above_low = rng.uniform(0, high - low if low < high else 0, decimals=2)
+        return min(round(low + above_low, 9), high)
 
 
 class StreamPlanner:
-    """Holds nothing that one scene leaves for the next, so threads and processes agree."""
+    """Plans a stream's scenes. No scene leaves anything for the next, so all workers agree."""
 
     def __init__(
         self,
@@ -146,30 +228,22 @@ class StreamPlanner:
     ) -> None:
         recipe = sources.recipe if augment is None else augment.applied_to(sources.recipe)
         self.recipe = recipe.model_copy(update={"format": "float"})
-        self._sources, self._seed, self._snrs = sources, seed, snrs
         self.conditions, self._augment = list(conditions), augment
-        picker = RandomPicker(sources.clips)
+        self._sources, self._samples, self._seed, self._snrs = sources, samples, seed, snrs
+        picker = StreamPicker(sources.clips)
         self._placer = Placer(self.recipe, picker, sources.inspector, cuts_long_events=True)
-        outlines = [
-            (_outline(scene, number, sources, samples), scene.count)
-            for number, scene in enumerate(recipe.scenes, start=1)
-        ]
-        outlines += _recording_outlines(sources)
-        self._samples = samples
-        self._outlines = [outline for outline, _ in outlines if outline is not None]
-        self._counts = [count for outline, count in outlines if outline is not None]
-        if not self._outlines:
+        if not (weighted := list(_outlines(recipe, sources, samples))):
             raise InputError(
                 f"the split {sources.split!r} has no usable clips for any of the recipe's scenes. "
                 "Add clips, or choose another split."
             )
+        self._outlines, self._weights = zip(*weighted, strict=True)
 
     @property
     def snr_ranges_db(self) -> list[tuple[float, float]]:
-        """All that a scene's SNR can be drawn from."""
-        ranges = [(a, b) for (a, b), weight in zip(*self._snrs, strict=True) if weight]
-        has_background = any(low < math.inf for low, _ in ranges)
-        if self._augment is not None and self._augment.high_snr.share and has_background:
+        """All the ranges that a scene's SNR can be drawn from."""
+        ranges = [(low, high) for (low, high), weight in zip(*self._snrs, strict=True) if weight]
+        if self._augment and self._augment.high_snr.share and min(ranges)[0] < math.inf:
             low, high = self._augment.high_snr.snr_db
             ranges.append((low, high))
         return ranges
@@ -177,38 +251,34 @@ class StreamPlanner:
     @property
     def added_effects(self) -> list[str]:
         """What augmentation adds to the conditions of some scenes."""
-        if self._augment is None:
+        if (augment := self._augment) is None:
             return []
-        shares = {
-            "simulated rooms": self._augment.room.share,
-            "filters": self._augment.device.share,
-        }
+        shares = {"simulated rooms": augment.room.share, "filters": augment.device.share}
         return [name for name, share in shares.items() if share]
 
     def indices(self, first: int, *, most_quiet: int) -> Iterator[int]:
-        """From `first` on, without the quiet scenes that follow the first `most_quiet` of them."""
+        """Count from `first` on, passing over all but the first `most_quiet` quiet scenes."""
         quiet = 0
         for index in itertools.count(first):
-            if not _is_quiet(self._draw_outline(index)[0]):
+            is_quiet = isinstance(self._draw_outline(index)[0].whole, Nothing)
+            quiet += is_quiet
+            if not is_quiet or quiet <= most_quiet:
                 yield index
-            elif quiet < most_quiet:
-                quiet += 1
-                yield index
-            elif all(map(_is_quiet, self._outlines)):
+            elif all(isinstance(outline.whole, Nothing) for outline in self._outlines):
                 raise InputError(
                     f"the split {self._sources.split!r} gives only scenes without events. Add "
                     "scenes with events to the recipe, and clips for them."
                 )
 
     def _draw_outline(self, index: int) -> tuple[Outline, SeededRandom]:
-        """With the generator that makes the scene's further choices."""
+        """Return a scene's outline, and the generator that makes its further choices."""
         purpose = "stream", self._sources.split, self._seed, index
         rng = SeededRandom(self.recipe.seed, "outline", *purpose)
         name = f"{self._sources.split}_{self._seed}_{index}"
-        return replace(rng.weighted(self._outlines, self._counts), name=name, purpose=purpose), rng
+        return replace(rng.weighted(self._outlines, self._weights), name=name, purpose=purpose), rng
 
     def scene(self, index: int) -> tuple[ScenePlan, float]:
-        """The scene, and its SNR."""
+        """Return a scene and its SNR."""
         outline, rng = self._draw_outline(index)
         if outline.whole is not None:
             start = rng.integer(0, max(outline.whole.samples - self._samples, 0))
@@ -216,10 +286,12 @@ class StreamPlanner:
         scene = self._placer.add_background(outline, self._placer.place_events(outline))
         snr_db, chain = self._snrs.draw(rng), Chain()
         if self.conditions:
-            condition = rng.choice(self.conditions)
-            rooms = self._sources.rooms.get(condition)
-            measured = self._sources.inspector.room(rng.choice(rooms)) if rooms else None
-            chain = draw_chain(self.recipe, condition, outline, measured)
+            name = rng.choice(self.conditions)
+            keys, rooms = self.recipe.conditions[name], self._sources.rooms.get(name)
+            room = self._sources.inspector.inspect(rng.choice(rooms)) if rooms else None
+            chain = Chain.draw(
+                name, keys, seed=self.recipe.seed, scene=outline.purpose, source=room
+            )
         if (augment := self._augment) is not None:
             if rng.chance(augment.high_snr.share) and snr_db < math.inf:
                 snr_db = rng.uniform(*augment.high_snr.snr_db, decimals=2)
@@ -230,64 +302,39 @@ class StreamPlanner:
         return replace(scene, chains=(chain,)), snr_db
 
 
-def _is_quiet(outline: Outline) -> bool:
-    return isinstance(outline.whole, Nothing)
+def _outlines(recipe: Recipe, sources: SplitSources, samples: int) -> Iterator[tuple[Outline, int]]:
+    """Yield each scene or recording that the split has the clips for, with its weight."""
+    spelling = {(s.kind, fold(label)): label for s in sources.clips for label in (s.label, ANY)}
 
+    def bare(place: str, labels: list[str]) -> Outline | None:
+        layers = [spelling.get(("backgrounds", fold(n)), "") for n in labels if recipe.backgrounds]
+        own = Outline(name="", split=sources.split, place=place, purpose=(), background=(*layers,))
+        return own if all(layers) else None
 
-def _outline(scene: Scene, number: int, sources: SplitSources, samples: int) -> Outline | None:
-    """A recipe's scene as a drawn one, or None if the split lacks what it takes."""
-    spelling = _spellings(sources, "events")
-    asked = [(step.label, sum(step.count) / 2) for step in scene.events or ()]
-    weights: dict[str, float] = defaultdict(float)
-    for label, weight in scene.weights.items() if scene.events is None else asked:
-        if weight and fold(label) in spelling:
-            weights[spelling[fold(label)]] += weight
-    background = _background(scene.background, sources)
-    if not (weights or scene.is_quiet) or not all(background):
-        return None
-    return Outline(
-        name=scene.name,
-        split=sources.split,
-        place=f"scenes[{number}]",
-        purpose=(),
-        background=background,
-        whole=Nothing(samples) if scene.is_quiet else None,
-        weights=dict(weights),
-        samples=samples,
-        overlap=scene.overlap or 0,
-        polyphony=scene.polyphony or DEFAULT_POLYPHONY,
-    )
+    for number, scene in enumerate(recipe.scenes, start=1):
+        # A script's events are drawn in proportion to their counts.
+        asked = [(step.label, sum(step.count) / 2) for step in scene.events or ()]
+        weights: dict[str, float] = defaultdict(float)
+        for label, weight in [*scene.weights.items(), *asked]:
+            if weight and ("events", fold(label)) in spelling:
+                weights[spelling["events", fold(label)]] += weight
+        if (weights or scene.is_quiet) and (outline := bare(f"scenes[{number}]", scene.background)):
+            outline = replace(
+                outline,
+                whole=Nothing(samples) if scene.is_quiet else None,
+                weights=dict(weights),
+                samples=samples,
+                overlap=scene.overlap or 0,
+                polyphony=scene.polyphony or DEFAULT_POLYPHONY,
+            )
+            yield outline, scene.count
 
-
-def _background(labels: list[str], sources: SplitSources) -> tuple[str, ...]:
-    """A label is blank if the split has no such backgrounds."""
-    if sources.recipe.backgrounds is None:
-        return ()
-    spelling = _spellings(sources, "backgrounds")
-    return tuple(spelling.get(fold(label), "") for label in labels)
-
-
-def _spellings(sources: SplitSources, kind: Kind) -> dict[str, str]:
-    labels = {source.label for source in sources.clips if source.kind == kind}
-    return {fold(label): label for label in labels} | ({ANY: ANY} if labels else {})
-
-
-def _recording_outlines(sources: SplitSources) -> list[tuple[Outline | None, int]]:
-    """Each with its length as its weight, so that any second is as likely as another."""
-    keys = sources.recipe.recordings
-    if keys is None or not all(background := _background(keys.background, sources)):
-        return []
-    longest = _SLOW_EXCERPTS_S * sources.recipe.sample_rate
-    if slow := [
-        r.source.path
-        for r in sources.recordings
-        if r.samples > longest and r.info and not r.info.seeks
-    ]:
-        warn(
-            f"{listing(slow, most=3)}: this format is decoded from its start for every excerpt, "
-            "which makes training slow. Convert long recordings to WAV or FLAC."
-        )
-    outline = Outline(
-        name="", split=sources.split, place="recordings", purpose=(), background=background
-    )
-    return [(replace(outline, whole=each), each.samples) for each in sources.recordings]
+    if recipe.recordings and (outline := bare("recordings", recipe.recordings.background)):
+        long = [r for r in sources.recordings if r.samples > _SLOW_EXCERPTS_S * recipe.sample_rate]
+        if slow := [r.source.path for r in long if r.info and not r.info.seeks]:
+            warn(
+                f"{listing(slow, most=3)}: this format is decoded from its start for every excerpt"
+                ", which makes training slow. Convert long recordings to WAV or FLAC."
+            )
+        # A recording's weight is its length, so that any second is as likely as another.
+        yield from ((replace(outline, whole=r), r.samples) for r in sources.recordings)

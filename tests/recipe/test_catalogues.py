@@ -1,7 +1,6 @@
 """Catalogues, groups and splits."""
 
 import shutil
-from collections import Counter
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ import soundfile as sf
 from support import checksums, noise, tone, write, write_recipe
 
 import mixsnr
-from mixsnr.recipe.planning import inspection
 
 HALVES = "splits = { train = 0.5, test = 0.5 }"
 CATALOGUE = 'source = "events.csv"\nroot = "events"'
@@ -78,17 +76,21 @@ def test_the_catalogues_own_splits_are_kept(clips):
 
 @pytest.mark.parametrize("small", [True, False])
 @pytest.mark.parametrize("seed", range(4))
-def test_copies_never_reach_two_splits(clips, monkeypatch, seed, small):
-    monkeypatch.setattr(inspection, "_SMALL_CLIPS", 500 * small)
+def test_copies_never_reach_two_splits(clips, seed, small):
+    """A library of over 500 clips is divided before it is decoded."""
     for index in range(8):
         original = clips / f"events/cough/c{index}.wav"
         shutil.copy(original, clips / f"events/cough/d{index}.wav")
         write(
             clips / f"events/cough/e{index}.flac", np.pad(sf.read(original, dtype="int16")[0], 99)
         )
-    scenes = 'count = 2\nevents = [{ label = "cough", count = 7 }]'
+    write(clips / "events/long.wav", noise(50, 0))
+    lines = [f"cough/{path.name},cough,,," for path in (clips / "events/cough").iterdir()]
+    lines += [f"long.wav,speech,g{i},{i / 10},{(i + 1) / 10}" for i in range(2 if small else 500)]
+    catalogue(clips, "path,label,group,onset_s,offset_s", lines)
+    scenes = 'count = 2\nevents = [{ label = "cough", count = 7 }, "speech"]'
     recipe = write_recipe(
-        clips, top=f"seed = {seed}\n{HALVES}", events="reuse = true", scenes=scenes
+        clips, top=f"seed = {seed}\n{HALVES}", events=CATALOGUE + "\nreuse = true", scenes=scenes
     )
     sources = mixsnr.build(recipe, clips / "c").sources.query("label == 'cough'")
     assert sources.groupby(sources["path"].str[7])["split"].nunique().max() == 1
@@ -145,27 +147,21 @@ def test_splits_by_time_take_separate_stretches_of_one_recording(clips):
         assert low == pytest.approx(float(example.split == "train"), abs=1e-3)
 
 
-def test_a_large_catalogue_decodes_only_what_is_drawn(clips, monkeypatch):
-    write(clips / "events/long.wav", noise(120, 0))
-    lines = [f"long.wav,cough,g{i},{i / 10},{(i + 1) / 10}" for i in range(1200)]
+def test_a_large_catalogue_decodes_only_what_is_drawn_until_a_drawn_clip_is_bad(clips):
+    audio = noise(60, 0)
+    write(clips / "events/long.wav", audio)
+    lines = [f"long.wav,cough,g{i},{i / 10},{(i + 1) / 10}" for i in range(600)]
     catalogue(clips, "path,label,group,onset_s,offset_s", lines)
-    decoded, inspect = Counter(), inspection.inspect_event
-    monkeypatch.setattr(
-        inspection, "inspect_event", lambda s, r: decoded.update([s.name]) or inspect(s, r)
-    )
     recipe = write_recipe(
         clips, top=HALVES, events=CATALOGUE, scenes='count = 4\nevents = ["cough"]'
     )
-    corpus = mixsnr.build(recipe, clips / "c", jobs=1)
-    assert decoded == Counter(corpus.events["source"])
-
-
-def test_a_full_folder_is_listed_and_gives_what_asking_after_each_file_gives(tmp_path):
-    from mixsnr.recipe.sources.catalogue_paths import find_files
-
-    names = [f"a/{number}.wav" for number in range(150)]
-    (tmp_path / "a/take").mkdir(parents=True)
-    for name in [*names, "a/take.wav"]:
-        (tmp_path / name).touch()
-    found = find_files([*names, "a/take", "a/absent.wav"], str(tmp_path), None, where="")
-    assert found == [*names, "a/take.wav", "a/absent.wav"]
+    drawn = mixsnr.build(recipe, dry_run=True).events["source"].tolist()
+    kept = [round(10 * float(name.partition("#")[2].partition("-")[0])) for name in drawn]
+    slices = audio.reshape(600, -1)
+    slices[np.setdiff1d(range(600), kept)] = 0
+    write(clips / "events/long.wav", audio)
+    assert mixsnr.build(recipe, clips / "c", jobs=2).events["source"].tolist() == drawn
+    slices[kept[0]] = 0
+    write(clips / "events/long.wav", audio)
+    with pytest.raises(mixsnr.InputError, match="597 clips cannot be used"):
+        mixsnr.build(recipe, clips / "d", jobs=1)

@@ -1,15 +1,15 @@
 """The lines of docs/reference/public-data-sets.md, each on a mock of its data set's layout."""
 
+import contextlib
 import itertools
 import re
+import tomllib
 import warnings
 
 import pytest
 from support import ROOT, noise, write
 
 import mixsnr
-from mixsnr.recipe.file import load_recipe
-from mixsnr.recipe.sources.listing import list_sources
 
 PAGE = (ROOT / "docs/reference/public-data-sets.md").read_text(encoding="utf-8")
 LINES = dict(re.findall(r"^## ([^\n]+)\n.*?```toml\n(.*?)```", PAGE, re.M | re.S))
@@ -168,5 +168,19 @@ def test_a_data_set_builds_from_the_documented_lines_without_a_warning(clips, na
     assert set(used["split"]) == {"train", "test"}
     assert used.groupby("group")["split"].nunique().max() == 1
 
-    listed = list_sources(load_recipe(clips / "r.toml"), f"{kind}s").sources
-    assert {source.name: (source.label, source.group) for source in listed} == truth
+    # With so many scenes, every clip that may be used is used.
+    recipe = tomllib.loads((clips / "r.toml").read_text(encoding="utf-8"))
+    recipe["scenes"][0]["count"], recipe["backgrounds"]["reuse"] = 48, True
+    with contextlib.chdir(clips):
+        every = mixsnr.build(recipe, dry_run=True, jobs=1).sources.query("kind == @kind")
+    assert {row.source: (row.label, row.group) for row in every.itertuples()} == truth
+
+
+@pytest.mark.parametrize("name", ["UrbanSound8K", "FSD50K", "COUGHVID", "ESC-50"])
+def test_without_the_star_a_data_sets_other_columns_give_only_a_warning(tmp_path, name):
+    MOCKS[name](tmp_path)
+    recipe = tomllib.loads(LINES[name]) | {"sample_rate": 8000, "snr_db": float("inf")}
+    ignored = [header for header in recipe["events"]["ignore_columns"] if header != "*"]
+    recipe["events"] |= {"ignore_columns": ignored or None, "reuse": True}
+    with contextlib.chdir(tmp_path), pytest.warns(mixsnr.MixsnrWarning, match="is not used"):
+        mixsnr.build(recipe | {"scenes": [{"duration_s": 3}]}, dry_run=True, jobs=1)

@@ -5,16 +5,15 @@ from support import RATE, manifest, noise, write
 
 import mixsnr
 from mixsnr import InputError, MixsnrWarning
-from mixsnr.labels.api import Event, write_textgrid
-from mixsnr.recipe.file import load_recipe
-from mixsnr.recipe.sources.listing import list_sources
 
 
 def touch(folder, files):
-    """Listing decodes nothing, so the audio files may be empty."""
+    """Write text files, and 3 s of noise where the name is that of a WAV file."""
     for name, text in (files if isinstance(files, dict) else dict.fromkeys(files, "")).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")
+        if name.endswith(".wav"):
+            write(folder / name, noise(3, 0))
     return folder
 
 
@@ -28,9 +27,11 @@ def recipe(**keys):
     }
 
 
-def events_in(folder, **keys):
-    file = load_recipe(recipe(events={"source": folder, "label": "speech", **keys}))
-    return {source.name: source.label for source in list_sources(file, "events").sources}
+def events_in(folder, *, target="speech", **keys):
+    events = {"source": folder, "label": "speech", "reuse": True, **keys}
+    whole = recipe(events=events, target=target, scenes=[{"duration_s": 30}])
+    sources = mixsnr.build(whole, dry_run=True, jobs=1).sources
+    return dict(zip(sources["source"], sources["label"], strict=True))
 
 
 @pytest.mark.parametrize("place", ["", "ann/"])
@@ -53,8 +54,10 @@ def test_a_label_outranks_transcripts(tmp_path, place, suffix, text):
 
 
 def test_an_alignment_of_words_is_a_transcript_though_one_word_is_the_label(tmp_path):
-    words = [Event(n, n + 0.5, f"w{n}" if n else "speech") for n in range(200)]
-    write_textgrid(touch(tmp_path, ["a.wav"]) / "a.TextGrid", words, duration_s=200, first_tiers=[])
+    words = "".join(f'{n} {n + 1} "w{n}"\n' for n in range(200)).replace("w0", "speech")
+    head = 'File type = "ooTextFile"\nObject class = "TextGrid"\n\n0\n200\n<exists>\n1\n'
+    tier = '"IntervalTier" "words" 0 200 200\n'
+    touch(tmp_path, {"a.wav": "", "a.TextGrid": head + (tier + words).replace(" ", "\n")})
     with pytest.warns(MixsnrWarning, match=r"taken whole.*a\.TextGrid"):
         assert events_in(tmp_path) == {"a.wav": "speech"}
 
@@ -64,7 +67,7 @@ def test_an_alignment_of_words_is_a_transcript_though_one_word_is_the_label(tmp_
 )
 def test_label_files_that_use_the_recipes_classes_still_cut_their_recordings(tmp_path, mark, label):
     touch(tmp_path, {"a.wav": "", "a.txt": "1\t2\tdoor\n", "b.wav": "", "b.txt": f"1\t2\t{mark}\n"})
-    assert events_in(tmp_path) == {"a.wav#1-2": "door", "b.wav#1-2": label}
+    assert events_in(tmp_path, target=label) == {"a.wav#1-2": "door", "b.wav#1-2": label}
 
 
 @pytest.mark.parametrize(

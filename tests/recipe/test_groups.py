@@ -206,10 +206,14 @@ def test_group_by_file_is_advised_only_where_it_would_help(clips, header, keys, 
 
 
 @pytest.mark.parametrize(
-    ("header", "names"), [("subset", "train test"), ("Use", "Training TESTING")]
+    ("header", "names", "columns"),
+    [("subset", "train test", {}), ("Use", "Training TESTING", {"split": "use"})],
 )
-def test_a_catalogues_own_splits_are_kept(clips, header, names):
-    table = catalogue(clips, header, lambda n: names.split()[n >= 6])
+def test_a_catalogues_own_splits_are_kept(clips, header, names, columns):
+    table = {
+        "source": catalogue(clips, header, lambda n: names.split()[n >= 6]),
+        "columns": columns,
+    }
     for seed in range(3):
         sources = mixsnr.build(recipe(table, splits=HALVES), clips / f"{seed}", seed=seed).sources
         assert set(sources.query("split == 'test'")["path"].str[-5]) == {"6", "7"}
@@ -221,10 +225,15 @@ def test_a_catalogues_own_splits_are_kept(clips, header, names):
         )
 
 
-def test_two_columns_of_splits_are_a_question(clips):
-    table = catalogue(clips, "old,new", lambda n: "train,test" if n < 4 else "test,train")
-    with pytest.raises(mixsnr.InputError, match="which of the columns 'old', 'new' is the split"):
-        mixsnr.build(recipe(table, splits=HALVES), clips / "c")
+@pytest.mark.parametrize("columns", [{}, {"path": "path"}])
+@pytest.mark.parametrize(
+    ("headers", "words"),
+    [("old,new", "is not used: 'old', 'new'"), ("set,subset", "'set', 'subset' holds the split")],
+)
+def test_columns_that_may_hold_the_splits_are_a_question(clips, headers, words, columns):
+    table = catalogue(clips, headers, lambda n: "train,test" if n < 4 else "test,train")
+    with pytest.raises(mixsnr.InputError, match=words):
+        mixsnr.build(recipe({"source": table, "columns": columns}, splits=HALVES), clips / "c")
 
 
 def test_folders_named_after_splits_are_the_splits(tmp_path):

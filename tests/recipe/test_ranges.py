@@ -1,13 +1,12 @@
 """Limits and the disk check look at the whole of a range."""
 
+import shutil
 from types import SimpleNamespace
 
 import pytest
 from support import write_recipe
 
 import mixsnr
-from mixsnr.recipe.file import load_recipe
-from mixsnr.recipe.planning.lengths import least_total_s
 
 
 @pytest.mark.parametrize(
@@ -20,7 +19,7 @@ from mixsnr.recipe.planning.lengths import least_total_s
 )
 def test_the_top_of_a_range_counts_against_the_limits(tmp_path, top, scenes, words):
     with pytest.raises(mixsnr.InputError, match=words):
-        load_recipe(write_recipe(tmp_path, top=top, scenes=scenes))
+        mixsnr.build(write_recipe(tmp_path, top=top, scenes=scenes), dry_run=True)
 
 
 @pytest.mark.parametrize(
@@ -30,11 +29,16 @@ def test_the_top_of_a_range_counts_against_the_limits(tmp_path, top, scenes, wor
         ('events = [{ label = "cough", count = [100, 200] }]', 0.5),
     ],
 )
-def test_the_length_for_the_disk_check_is_near_the_corpus_and_not_above_it(clips, scenes, share):
+def test_the_disk_check_asks_for_nearly_the_corpus_and_no_more(clips, monkeypatch, scenes, share):
+    """With the clips gone, the error shows whether the first check of the disk was passed."""
     top = "snr_db = inf\ngap_s = [0, 2]"
     recipe = write_recipe(clips, top=top, events="reuse = true", scenes=scenes)
-    built_s = sum(len(example.audio) for example in mixsnr.build(recipe, clips / "c")) / 8000
-    assert share * built_s <= least_total_s(load_recipe(recipe).recipe) <= built_s + 1e-9
+    needed = mixsnr.build(recipe, dry_run=True).needed_bytes
+    shutil.rmtree(clips / "events")
+    for free, words in ((needed, "does not exist"), (share * needed, "the disk has")):
+        monkeypatch.setattr("shutil.disk_usage", lambda _, free=free: SimpleNamespace(free=free))
+        with pytest.raises(mixsnr.InputError, match=words):
+            mixsnr.build(recipe, clips / "c")
 
 
 def test_a_full_disk_is_found_before_any_clip_is_read(tmp_path, monkeypatch):

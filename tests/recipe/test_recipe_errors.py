@@ -19,6 +19,8 @@ THIRDS = "splits = { train = 0.6, validation = 0.1, test = 0.3 }"
         ({"events": 'source = "clips\\new"'}, "forward slashes"),
         ({"events": 'labels = ["cough", "speach"]'}, "Did you mean 'speech'?"),
         ({"top": "snr_db = [1,"}, "not valid TOML"),
+        ({"top": "snr_db = [−6]"}, "snr_db = [−6]\nType plain quotes"),
+        ({"top": "target = “cough”"}, "not those of a word processor"),
         ({"top": "snr_db = [nan]"}, "snr_db = nan"),
         ({"top": "snr_db = [-inf]"}, "snr_db = -inf"),
         ({"top": "snr_db = [3, 3.0]"}, "listed twice"),
@@ -84,7 +86,6 @@ def test_too_few_groups_for_the_splits(clips, refused):
     [
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
-        lambda text: text.replace("-6", "−6").replace('"s"', "“s”").encode(),
         lambda text: text.replace('"events"', r"'.\events'").encode(),
     ],
 )

@@ -1,0 +1,205 @@
+"""Decode sources to learn what they hold, and fit the sample rate and the frames to the target.
+
+A source is decoded when planning first asks about it, so a build never decodes the clips of a
+large library that it does not draw. The audio stays in this process's cache, ready for rendering.
+"""
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mixsnr import limits, parallel
+from mixsnr.audio.api import BadAudio, RateTooLow
+from mixsnr.errors import Caveat, InputError, plural, warn
+from mixsnr.labels.api import fold
+from mixsnr.recipe.loading import RecipeFile
+from mixsnr.recipe.model import Frames, Recipe
+from mixsnr.synthesis.api import (
+    Source,
+    inspect_background,
+    inspect_event,
+    inspect_room,
+    source_sha256,
+)
+
+_SMALL_CLIPS = 500
+_SMALL_BYTES = 200 << 20
+_SAMPLED_CLIPS = 40
+_FRAME_LENGTHS_S = (0.02, 0.01, 0.005, 0.002, 0.001)
+_SHORT_SHARE = 0.05
+"""So many of the targets may be too short for the frames, since a few labels are always slivers."""
+
+
+class Inspector:
+    """Decodes each source once, and remembers what it holds."""
+
+    def __init__(self, recipe: Recipe, *, jobs: int) -> None:
+        self.recipe, self.jobs = recipe, jobs
+        self._sizes: dict[str | None, int] = {None: 1}
+        self._results: dict[Source, Any] = {}
+        self._ahead: dict[Source, Future] = {}
+        self._threads: ThreadPoolExecutor | None = None
+
+    def inspect(self, source: Source) -> Any:
+        """Return what `inspect_event`, `inspect_background` or `inspect_room` finds in a source."""
+        if isinstance(result := self._result(source), BadAudio):
+            raise result
+        return result
+
+    def _result(self, source: Source) -> Any:
+        if source not in self._results:
+            future = self._ahead.pop(source, None)
+            is_begun = future is not None and not future.cancel()
+            self._results[source] = (
+                future.result() if future and is_begun else _inspect(self.recipe, source)
+            )
+        return self._results[source]
+
+    @contextlib.contextmanager
+    def decoding_ahead(self) -> Iterator[None]:
+        """Within the block, decode the sources that `expect` names.
+
+        Threads do that, and not workers, since the audio must end up in this process's cache.
+        """
+        self._threads = ThreadPoolExecutor(self.jobs) if self.jobs > 1 else None
+        try:
+            yield
+        finally:
+            if self._threads is not None:
+                self._threads.shutdown(cancel_futures=True)
+            self._threads, self._ahead = None, {}
+
+    def expect(self, sources: Iterable[Source]) -> None:
+        """Start to decode sources that will be asked about soon."""
+        for source in sources:
+            if self._threads and source not in self._results and source not in self._ahead:
+                self._ahead[source] = self._threads.submit(_inspect, self.recipe, source)
+
+    def find_bad(self, sources: list[Source]) -> dict[Source, str]:
+        """Decode all the files, and return the reason for each that cannot be used."""
+        files = [source for source in dict.fromkeys(sources) if source.file]
+        if new := [s for s in files if s not in self._results and s not in self._ahead]:
+            checked = parallel.run(partial(_inspect, self.recipe), new, jobs=self.jobs)
+            shown = parallel.progress(checked, total=len(new), what="checking", unit="clip")
+            self._results |= zip(new, shown, strict=True)
+        return {s: own.reason for s in files if isinstance(own := self._result(s), BadAudio)}
+
+    def sha256(self, source: Source) -> str:
+        """Return the checksum of a source's file, without decoding it for that."""
+        if source not in self._results:
+            return source_sha256(source)
+        result = self.inspect(source)
+        return result.clip.sha256 if source.kind == "events" else result.sha256
+
+    def size(self, source: Source) -> int:
+        """Return the size of a source's file in bytes, or 0 if it is missing."""
+        if source.file not in self._sizes:
+            try:
+                self._sizes[source.file] = os.stat(source.file or "").st_size
+            except (OSError, ValueError):
+                self._sizes[source.file] = 0
+        return self._sizes[source.file]
+
+    def is_small(self, sources: list[Source]) -> bool:
+        """Return whether a library is so small that all of its files can be checked."""
+        return len(sources) <= _SMALL_CLIPS and (
+            sum({source.file: self.size(source) for source in sources}.values()) <= _SMALL_BYTES
+        )
+
+
+def _inspect(recipe: Recipe, source: Source) -> Any:
+    """Return what a source holds, or the error if it cannot be used."""
+    try:
+        if source.kind == "events":
+            return inspect_event(source, recipe)
+        if source.kind == "rooms":
+            return inspect_room(source, recipe.sample_rate)
+        return inspect_background(source, recipe.sample_rate)
+    except BadAudio as error:
+        return error.with_traceback(None)  # The traceback would keep the audio in memory.
+
+
+def bad_clips_error(bad: dict[Source, str], *, where: object, noun: str = "clip") -> InputError:
+    lines = [f"  {source}: {reason}" for source, reason in bad.items()]
+    return InputError(
+        f"{where}: {plural(len(bad), noun)} cannot be used:\n" + "\n".join(lines) + "\n"
+        "Mend them, or pass --skip-bad to go on without them."
+    )
+
+
+def fit_to_targets(
+    file: RecipeFile, events: Sequence[Source], *, jobs: int
+) -> tuple[RecipeFile, Inspector]:
+    """Choose the rate and the frames that the recipe does not name, from a sample of its targets.
+
+    The inspector that is returned works at that rate, and has decoded the sample already.
+    """
+    inspector, named = Inspector(file.recipe, jobs=jobs), file.recipe.model_fields_set
+    wanted = set(map(fold, file.recipe.target))
+    targets = [source for source in events if source.file and fold(source.label) in wanted]
+    if not targets or named >= {"sample_rate", "frames"}:
+        return file, inspector
+    sample = targets[:: -(-len(targets) // _SAMPLED_CLIPS)]
+    lengths_s, needed_rate = _measure_targets(sample, inspector)
+    if needed_rate and "sample_rate" not in named:
+        rate = min(needed_rate, limits.MAX_SAMPLE_RATE)
+        warn(
+            f"the sample rate is {rate} Hz, since at the usual {file.recipe.sample_rate} Hz the "
+            "target would lose most of its power."
+        )
+        file = file.at_rate(rate, f"The target needs {rate} Hz.")
+        inspector = Inspector(file.recipe, jobs=jobs)
+        lengths_s, _ = _measure_targets(sample, inspector)
+    return file if "frames" in named else file.with_keys(frames=frames_for(lengths_s)), inspector
+
+
+def _measure_targets(sources: Sequence[Source], inspector: Inspector) -> tuple[list[float], int]:
+    """Return the lengths of their labelled spans, and the higher rate that any needs, or else 0."""
+    lengths_s, needed_rate = [], 0
+    for source in sources:
+        try:
+            spans = inspector.inspect(source).clip.spans
+        except RateTooLow as error:
+            needed_rate = max(needed_rate, error.own_rate)
+        except BadAudio:  # Bad clips are reported later, all together.
+            continue
+        else:
+            lengths_s += [(end - start) / inspector.recipe.sample_rate for start, end in spans]
+    return lengths_s, needed_rate
+
+
+def frames_for(lengths_s: Sequence[float]) -> Frames:
+    """Return the usual frames or, if targets of these lengths are too short, shorter ones."""
+    usual = Frames()
+    if sum(s <= usual.length_s / 2 for s in lengths_s) <= _SHORT_SHARE * len(lengths_s):
+        return usual
+    shortest_s = np.quantile(lengths_s, _SHORT_SHARE, method="lower")
+    length_s = next((s for s in _FRAME_LENGTHS_S if s <= shortest_s + 1e-6), limits.MIN_FRAME_S)
+    frames = Frames(length_s=length_s, hop_s=max(length_s / 2, limits.MIN_FRAME_S))
+    warn(
+        f"the frames last {_ms(frames.length_s)} and begin every {_ms(frames.hop_s)}, since target "
+        f"events of {_ms(shortest_s)} are too short for the usual {_ms(usual.length_s)}."
+    )
+    return frames
+
+
+def check_frames(lengths_s: Sequence[float], frames: Frames, *, where: object, key: str) -> None:
+    """Refuse frames that most targets cannot fill. `key` is how the user names the frames."""
+    count = sum(length_s <= frames.length_s / 2 for length_s in lengths_s)
+    fault = (
+        f"{count:,} of {plural(len(lengths_s), 'target event')} cannot fill more than half of a "
+        f"frame of {_ms(frames.length_s)}, so no frame would be labelled with them."
+    )
+    if count > len(lengths_s) / 2:
+        raise InputError(f"{where}: {fault} Shorten {key}, or omit it and let mixsnr choose.")
+    if count > _SHORT_SHARE * len(lengths_s):
+        warn(f"{fault} They count only in the figures of events.", Caveat)
+
+
+def _ms(time_s: float) -> str:
+    return f"{1000 * time_s:.4g} ms"

@@ -1,1 +1,0 @@
-"""From a recipe to a plan. Every random choice is made here."""

@@ -1,1 +1,0 @@
-"""Where clips come from: folders, catalogues and the built-in bank. Nothing is decoded here."""
