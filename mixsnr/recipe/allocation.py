@@ -151,12 +151,9 @@ def _check(
         if kind == "rooms" or inspector.is_small(library)
         for source in library
     ]
+    is_missing = any(source.file and not inspector.size(source) for source in sources)
     bad = {}
-    if not skip_bad:
-        with inspector.decoding_ahead():
-            inspector.expect(small)
-            bad = inspector.find_bad(small)
-    if skip_bad or bad or not all(map(inspector.size, sources)):
+    if inspector.find_bad(small, in_workers=False) or is_missing or skip_bad:
         bad = inspector.find_bad(sources)
     if bad and not skip_bad:
         raise bad_clips_error(bad, where=where)

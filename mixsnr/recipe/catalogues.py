@@ -60,6 +60,7 @@ _OTHER_HEADERS: dict[str, tuple[str | re.Pattern[str], ...]] = {
 
 A duration is usually the whole file's, so it has a role only where the recipe says so.
 """
+_TEXTS = ("label", "split", "license", "credit", "origin")
 _TIMES = ("onset_s", "offset_s", "duration_s")
 
 # These patterns are matched against a whole `header_key`.
@@ -97,6 +98,8 @@ def read_catalogue(
     matches = match_pattern([*filter(is_audio, dict.fromkeys(names))], entry.pattern, where=root)
     say_what_is_unused(root, set(filter(is_audio, names)) - set(matches))
 
+    if "onset_s" in table and "onset_s" not in entry.columns:
+        _check_ravens_times(table, files)
     settled = [*(entry.ignore_columns or ()), *(entry.minimum or ())]
     unused = [h for h in table.other_headers if not any(is_called(h, name) for name in settled)]
     by_file = entry.group_by == BY_FILE
@@ -105,7 +108,7 @@ def read_catalogue(
     _check_unused(table, unused, entry, files, may_leak=len(recipe.splits) > 1 and not is_grouped)
 
     onsets_s, offsets_s = _slice_times(table, entry, files)
-    cells = {role: table.text(role) for role in ("label", "split", "license", "credit", "origin")}
+    cells = {role: table.text(role) if role in table else [""] * len(table) for role in _TEXTS}
     if entry.label and "label" not in from_pattern:
         warn_of_blanks(cells["label"], entry.label, where=path)
     groups = _groups(table, group_header, [matches.get(n, {}).get("group", "") for n in names])
@@ -328,21 +331,25 @@ def _slice_times(table: Table, entry: Entry, files: list[str]) -> tuple[list[flo
             "be under 20 ms. Write the times in seconds, under the headers onset_s and offset_s."
         )
     if headers and not any(_is_stated(table, role, entry) for role in _TIMES if role in table):
-        _check_times_are_in_files(table, headers, [*zip(files, onsets, spans_s, strict=True)])
+        _check_files_are_uncut(table, headers, [*zip(files, onsets, spans_s, strict=True)])
     return onsets.tolist(), offsets.tolist()
 
 
-def _check_times_are_in_files(
-    table: Table, headers: list[str], slices: list[tuple[str, float, float]]
-) -> None:
-    """Refuse times such as `start` and `end` that may not count from the start of their file."""
+def _check_ravens_times(table: Table, files: list[str]) -> None:
+    """Refuse Raven's table of several files, whose times do not count from each file's start."""
     keys = set(map(header_key, table.headers))
-    runs_on = "fileoffsets" in keys or len({file for file, _, _ in slices}) > 1
-    if "begintimes" in keys and keys & {"beginfile", "beginpath"} and runs_on:
+    runs_on = keys & {"beginfile", "beginpath"} and ("fileoffsets" in keys or len(set(files)) > 1)
+    if runs_on and is_called(_header(table, "onset_s"), "Begin Time (s)"):
         raise InputError(
             f"{table.where}: Raven's Begin Time may run on through several sound files. Put this "
             "table in the recordings' folder, and give that folder as the source."
         )
+
+
+def _check_files_are_uncut(
+    table: Table, headers: list[str], slices: list[tuple[str, float, float]]
+) -> None:
+    """Refuse times such as `start` and `end` if they may only say where a file was cut from."""
     late = sorted(own for own in slices if own[1] > 0.01 and own[2] > 0)
     for file, onset_s, span_s in late[:: len(late) // _SAMPLED_ROWS + 1]:
         with contextlib.suppress(BadAudio), AudioFile(file) as audio:  # It is reported later.

@@ -2,12 +2,11 @@
 
 A source is decoded when planning first asks about it, so a build never decodes the clips of a
 large library that it does not draw. The audio stays in this process's cache, ready for rendering.
+Threads would not help, since PyAV hands the interpreter's lock over at every packet.
 """
 
-import contextlib
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -40,54 +39,29 @@ class Inspector:
 
     def __init__(self, recipe: Recipe, *, jobs: int) -> None:
         self.recipe, self.jobs = recipe, jobs
-        self._sizes: dict[str | None, int] = {None: 1}
         self._results: dict[Source, Any] = {}
-        self._ahead: dict[Source, Future] = {}
-        self._threads: ThreadPoolExecutor | None = None
+        self._sizes: dict[str, int] = {}
 
     def inspect(self, source: Source) -> Any:
         """Return what `inspect_event`, `inspect_background` or `inspect_room` finds in a source."""
-        if isinstance(result := self._result(source), BadAudio):
+        if source not in self._results:
+            self._results[source] = _inspect(self.recipe, source)
+        if isinstance(result := self._results[source], BadAudio):
             raise result
         return result
 
-    def _result(self, source: Source) -> Any:
-        if source not in self._results:
-            future = self._ahead.pop(source, None)
-            is_begun = future is not None and not future.cancel()
-            self._results[source] = (
-                future.result() if future and is_begun else _inspect(self.recipe, source)
-            )
-        return self._results[source]
+    def find_bad(self, sources: list[Source], *, in_workers: bool = True) -> dict[Source, str]:
+        """Decode all the files, and return the reason for each that cannot be used.
 
-    @contextlib.contextmanager
-    def decoding_ahead(self) -> Iterator[None]:
-        """Within the block, decode the sources that `expect` names.
-
-        Threads do that, and not workers, since the audio must end up in this process's cache.
+        Workers are faster, but the audio that they decode does not reach this process's cache.
         """
-        self._threads = ThreadPoolExecutor(self.jobs) if self.jobs > 1 else None
-        try:
-            yield
-        finally:
-            if self._threads is not None:
-                self._threads.shutdown(cancel_futures=True)
-            self._threads, self._ahead = None, {}
-
-    def expect(self, sources: Iterable[Source]) -> None:
-        """Start to decode sources that will be asked about soon."""
-        for source in sources:
-            if self._threads and source not in self._results and source not in self._ahead:
-                self._ahead[source] = self._threads.submit(_inspect, self.recipe, source)
-
-    def find_bad(self, sources: list[Source]) -> dict[Source, str]:
-        """Decode all the files, and return the reason for each that cannot be used."""
         files = [source for source in dict.fromkeys(sources) if source.file]
-        if new := [s for s in files if s not in self._results and s not in self._ahead]:
-            checked = parallel.run(partial(_inspect, self.recipe), new, jobs=self.jobs)
+        if new := [source for source in files if source not in self._results]:
+            jobs = self.jobs if in_workers else 1
+            checked = parallel.run(partial(_inspect, self.recipe), new, jobs=jobs)
             shown = parallel.progress(checked, total=len(new), what="checking", unit="clip")
             self._results |= zip(new, shown, strict=True)
-        return {s: own.reason for s in files if isinstance(own := self._result(s), BadAudio)}
+        return {s: own.reason for s in files if isinstance(own := self._results[s], BadAudio)}
 
     def sha256(self, source: Source) -> str:
         """Return the checksum of a source's file, without decoding it for that."""
@@ -98,12 +72,13 @@ class Inspector:
 
     def size(self, source: Source) -> int:
         """Return the size of a source's file in bytes, or 0 if it is missing."""
-        if source.file not in self._sizes:
+        file = source.file or ""
+        if file not in self._sizes:
             try:
-                self._sizes[source.file] = os.stat(source.file or "").st_size
+                self._sizes[file] = os.stat(file).st_size
             except (OSError, ValueError):
-                self._sizes[source.file] = 0
-        return self._sizes[source.file]
+                self._sizes[file] = 0
+        return self._sizes[file]
 
     def is_small(self, sources: list[Source]) -> bool:
         """Return whether a library is so small that all of its files can be checked."""

@@ -3,6 +3,7 @@
 docs/reference/recipes.md says what each key means. The keys of a source and of a condition are
 defined in `synthesis`, beside the effects that use them.
 """
+# ruff: noqa: RUF012  # pydantic copies mutable defaults
 
 import math
 from collections import Counter
@@ -38,6 +39,7 @@ from mixsnr.synthesis.api import (
     split_name,
 )
 
+split_name = split_name  # RENAMED
 USUAL_SPLITS = ("train", "validation", "test")
 DEFAULT_POLYPHONY = 3
 

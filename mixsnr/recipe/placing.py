@@ -4,11 +4,10 @@ Times are in samples. Each kind of choice has a generator of its own, seeded by 
 a new key in a recipe moves as little else as it can. The words in the seeds must never change.
 """
 
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from itertools import accumulate, islice
+from itertools import accumulate
 from typing import Protocol
 
 from mixsnr.audio.api import COLOUR_BANDS_HZ, crossfade_length, source_samples, to_sample
@@ -21,6 +20,7 @@ from mixsnr.synthesis.api import (
     ANY,
     SILENCE_S,
     UNCHANGED,
+    Chain,
     Change,
     Kind,
     Layer,
@@ -33,8 +33,6 @@ from mixsnr.synthesis.api import (
 )
 
 Suits = Callable[[Source], bool]
-_EVENTS_AHEAD = 4
-"""How many of a label's next clips may be decoded before they are drawn."""
 
 
 class Picker(Protocol):
@@ -61,20 +59,9 @@ class Placer:
         self.too_long: set[Source] = set()
         self.with_silence: set[Source] = set()
 
-    def place_events(self, outline: Outline) -> ScenePlan:
-        """Return the scene without its background."""
-        if outline.whole is not None:
-            return ScenePlan(outline.name, outline.split, outline.whole)
-        rng = SeededRandom(self._recipe.seed, "events", *outline.purpose)
-        timeline = _Timeline(self._recipe, outline)
-        if (samples := outline.samples) is None:
-            samples = self._follow_script(outline, timeline, rng)
-        else:
-            self._fill(outline, samples, timeline, rng)
-        return ScenePlan(outline.name, outline.split, PlacedClips(samples, tuple(timeline.placed)))
-
-    def add_background(self, outline: Outline, scene: ScenePlan) -> ScenePlan:
-        """Return the scene with a layer for each of its background labels."""
+    def place(self, outline: Outline, chains: tuple[Chain, ...]) -> ScenePlan:
+        """Return the scene with its foreground and its background, under these effects."""
+        foreground = outline.whole or self._place_events(outline)
         keys = self._recipe.backgrounds or BackgroundVariation()
         rng = SeededRandom(self._recipe.seed, "backgrounds", *outline.purpose)
         changes = SeededRandom(self._recipe.seed, "background changes", *outline.purpose)
@@ -83,8 +70,17 @@ class Placer:
             # Resampling is twice as fast by a ratio of small numbers.
             speed = round(changes.within(keys.speed, UNCHANGED.speed, decimals=2), 3)
             change = Change(speed=speed, colour_db=_draw_colour(keys.colour_db, changes))
-            layers.append(self._layer(outline, label, scene.samples, change, rng))
-        return replace(scene, layers=tuple(layers))
+            layers.append(self._layer(outline, label, foreground.samples, change, rng))
+        return ScenePlan(outline.name, outline.split, foreground, tuple(layers), chains)
+
+    def _place_events(self, outline: Outline) -> PlacedClips:
+        rng = SeededRandom(self._recipe.seed, "events", *outline.purpose)
+        timeline = _Timeline(self._recipe, outline)
+        if (samples := outline.samples) is None:
+            samples = self._follow_script(outline, timeline, rng)
+        else:
+            self._fill(outline, samples, timeline, rng)
+        return PlacedClips(samples, tuple(timeline.placed))
 
     def _find(
         self,
@@ -263,13 +259,6 @@ class CorpusPicker:
             rng = SeededRandom(self._recipe.seed, "deck", kind, split, label)
             self._pools[kind, split][label] = _Pool(sources, rng, reuse=self._recipe.reuses(kind))
 
-    def expect_backgrounds(self, outlines: list[Outline]) -> None:
-        """Start to decode the backgrounds that the scenes name by label."""
-        asked = Counter((o.split, label) for o in outlines for label in o.background)
-        for (split, label), count in asked.items():
-            if pool := self._pools["backgrounds", split].get(label):
-                self._inspector.expect(islice(pool.queue, count))
-
     def find(
         self, kind: Kind, label: str, outline: Outline, rng: SeededRandom, suits: Suits
     ) -> Source:
@@ -308,11 +297,8 @@ class CorpusPicker:
         )
 
     def take(self, source: Source, outline: Outline) -> None:
-        queue = self._pools[source.kind, outline.split][source.label].queue
-        queue.remove(source)
+        self._pools[source.kind, outline.split][source.label].queue.remove(source)
         self._split_of_audio[self._audio_key(source, outline.split)] = outline.split
-        if source.kind == "events" or ANY in outline.background:
-            self._inspector.expect(islice(queue, _EVENTS_AHEAD if source.kind == "events" else 1))
 
     def _audio_key(self, source: Source, split: str) -> object:
         """Return what copies share. A background that is divided by time counts once per split."""

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from statistics import median
 
@@ -56,8 +56,7 @@ def make_plan(file: RecipeFile, *, jobs: int, skip_bad: bool = False) -> Plan:
     allocation = allocate(file, jobs=jobs, skip_bad=skip_bad)
     recipe, inspector = allocation.file.recipe, allocation.inspector
     try:
-        with inspector.decoding_ahead():
-            scenes = _plan_scenes(allocation)
+        scenes = _plan_scenes(allocation)
     except BadAudio:  # One bad clip in a large library has all the others listed too.
         clips = [source for own in allocation.clips.values() for source in own]
         raise bad_clips_error(inspector.find_bad(clips), where=file.path) from None
@@ -87,20 +86,17 @@ def _plan_scenes(allocation: Allocation) -> tuple[ScenePlan, ...]:
         for condition, own in of_split.items()
     }
 
-    def finish(outline: Outline, scene: ScenePlan) -> ScenePlan:
+    def plan_scene(outline: Outline) -> ScenePlan:
         chains = []
         for name, keys in recipe.conditions.items():
             waiting = rooms.get((outline.split, name))
             room = inspector.inspect(next(waiting)) if waiting else None
             chain = Chain.draw(name, keys, seed=recipe.seed, scene=outline.purpose, source=room)
             chains.append(chain)
-        return replace(placer.add_background(outline, scene), chains=tuple(chains) or (Chain(),))
+        return placer.place(outline, tuple(chains) or (Chain(),))
 
-    # The events come first, while other threads decode the backgrounds.
-    picker.expect_backgrounds(outlines)
-    shown = partial(progress, total=len(outlines), unit="scene")
-    bare = list(shown(map(placer.place_events, outlines), what="placing events"))
-    scenes = tuple(shown(map(finish, outlines, bare), what="backgrounds"))
+    planned = map(plan_scene, outlines)
+    scenes = tuple(progress(planned, total=len(outlines), what="planning", unit="scene"))
     for sources, fault in (
         (placer.too_long, "clips longer than a scene were passed over for it"),
         (placer.with_silence, "the silent stretches of these backgrounds were left out"),

@@ -3,6 +3,7 @@
 Every scene of a stream is a drawn one of the same length, or an excerpt of a recording. The keys of
 `augment` are here too, with the values that `augment=True` gives them.
 """
+# ruff: noqa: RUF012  # pydantic copies mutable defaults
 
 import itertools
 import math
@@ -45,7 +46,6 @@ from mixsnr.synthesis.api import (
     Share,
     Source,
     range_within,
-    usual_bands,
 )
 
 _USUAL_CHANGES: dict[str, dict[str, Any]] = {
@@ -106,10 +106,14 @@ def parse_augment(given: object, recipe: Recipe, *, snr_is_set: bool) -> Augment
         return None
     if given is not True and not isinstance(given, Mapping):
         raise InputError(f"augment is {given!r}. Give True, False or a dict of values.")
+    nyquist_hz = recipe.sample_rate / 2
     values: dict[str, Any] = {
         "gap_s": recipe.gap_s,
         "room": {},
-        "device": usual_bands(recipe.sample_rate),
+        "device": {
+            "highpass_hz": [min(50, nyquist_hz / 20), min(300, nyquist_hz / 10)],
+            "lowpass_hz": [min(2000, nyquist_hz / 2), min(7000, nyquist_hz * 0.9)],
+        },
         "high_snr": {"share": 0} if snr_is_set else {},
     }
     for kind in KINDS:
@@ -283,7 +287,6 @@ class StreamPlanner:
         if outline.whole is not None:
             start = rng.integer(0, max(outline.whole.samples - self._samples, 0))
             outline = replace(outline, whole=outline.whole.excerpt(start, self._samples))
-        scene = self._placer.add_background(outline, self._placer.place_events(outline))
         snr_db, chain = self._snrs.draw(rng), Chain()
         if self.conditions:
             name = rng.choice(self.conditions)
@@ -299,7 +302,7 @@ class StreamPlanner:
                 chain = chain.adding(Room.simulated(augment.room.rt60_s, augment.room.drr_db, rng))
             if rng.chance(augment.device.share) and not chain.has(Device):
                 chain = chain.adding(Device.draw(augment.device, rng, None))
-        return replace(scene, chains=(chain,)), snr_db
+        return self._placer.place(outline, (chain,)), snr_db
 
 
 def _outlines(recipe: Recipe, sources: SplitSources, samples: int) -> Iterator[tuple[Outline, int]]:

@@ -235,7 +235,7 @@ def test_an_unknown_column_is_a_question_or_with_columns_a_warning(listed):
     for top, category in (({}, MixsnrWarning), (HALVES, Caveat)):
         with pytest.warns(MixsnrWarning, match=remedy) as caught:
             listed("", table, columns={"path": "path"}, top=top)
-        assert [own.category for own in caught if "who" in str(own.message)] == [category]
+        assert [own.category for own in caught if "'who'" in str(own.message)] == [category]
     with no_warning_of_the_table():
         found = listed("", table, columns={"group": "who"}, top=HALVES)
     assert {source.group for source in found.values()} == {"p0", "p1", "p2"}
