@@ -23,13 +23,7 @@ AUDIO_SUFFIXES = frozenset(
         *(".m4a", ".m4b", ".mp4", ".mov", ".3gp", ".mka", ".mkv", ".webm"),
     }
 )
-_ARCHIVES = frozenset({".zip", ".tar", ".gz", ".tgz", ".bz2", ".xz", ".zst", ".7z", ".rar"})
-_OTHER_SOUND = frozenset(
-    {
-        *(".mat", ".sofa", ".npy", ".npz", ".h5", ".hdf5", ".parquet", ".arrow", ".raw", ".pcm"),
-        *(".shn", ".amb", ".wir", ".sdir", ".w4v", ".wac", ".avi", ".wmv", ".mpg", ".mts", ".aup3"),
-    }
-)
+_REMEDY = "Convert any that hold audio to WAV or FLAC."
 
 
 class BadAudio(InputError):
@@ -95,26 +89,11 @@ def kinds_of_file(names: Iterable[str]) -> str:
 def say_what_is_unused(folder: Path, names: Iterable[str]) -> None:
     """Warn that these files of a folder were passed over."""
     if names := sorted(names):
-        passed_over = f"passed over {kinds_of_file(names)}."
-        warn(" ".join([f"{os.path.normpath(folder)}:", passed_over, *_remedies(names)]))
+        warn(f"{os.path.normpath(folder)}: passed over {kinds_of_file(names)}. {_REMEDY}")
 
 
 def no_audio_among(names: Sequence[str]) -> str:
     """Return the words that follow a folder's name when none of its files is audio."""
     if not names:
         return "holds no audio files, nor any others that are not hidden. Check the path."
-    remedy = " ".join(_remedies(names)) or (
-        "Check the path. If they are audio, convert them to WAV or FLAC, or correct their "
-        "extensions."
-    )
-    return f"holds no audio files. Passed over {kinds_of_file(names)}. {remedy}"
-
-
-def _remedies(names: Sequence[str]) -> list[str]:
-    """Return advice for the kinds of file in which people keep audio."""
-    suffixes, remedies = set(map(_suffix, names)), []
-    if suffixes & _ARCHIVES:
-        remedies.append("Unpack the archives.")
-    if sound := sorted(suffixes & _OTHER_SOUND):
-        remedies.append(f"Convert the {listing(sound)} files to WAV or FLAC.")
-    return remedies
+    return f"holds no audio files. Passed over {kinds_of_file(names)}. Check the path. {_REMEDY}"

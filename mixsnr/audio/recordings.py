@@ -15,7 +15,7 @@ import xxhash
 from mixsnr.audio.files import BadAudio, readable_sha256
 from mixsnr.audio.filters import resample_blocks
 from mixsnr.audio.frames import as_spans, merge_spans, overlap, to_sample, to_samples
-from mixsnr.audio.levels import QUIETEST_DBFS, measure, power_of, ratio_db
+from mixsnr.audio.levels import QUIETEST_DBFS, LevelMeter, measure, power_of, ratio_db
 from mixsnr.audio.read import AudioFile, say_that_one_channel_is_read
 
 _LEAST_KEPT = 0.5
@@ -155,38 +155,22 @@ def estimate_snrs_db(
     """
     if len(spans) == 0:
         return []
-    labelled = merge_spans(spans)
-    # In a bout of touching events, the surroundings are those of the bout.
-    bouts = labelled[np.searchsorted(labelled[:, 0], spans[:, 0], side="right") - 1]
-    reach = to_sample(_SURROUND_S, sample_rate)
+    # Events that touch form a bout, and share the surroundings of that bout.
+    bouts, reach = merge_spans(spans), to_sample(_SURROUND_S, sample_rate)
     around = np.clip(bouts + np.array([-reach, reach]), 0, samples)
-
-    inside, outside = np.zeros(len(spans)), np.zeros(len(spans))
-    # In the order of their bouts, the events near one block are neighbours.
-    order = np.argsort(bouts[:, 0], kind="stable")
-    firsts, lasts = around[order, 0], around[order, 1]
-    onsets, offsets = labelled.T.copy()
-    start = 0
+    in_events, in_surroundings, start = LevelMeter(spans=spans), LevelMeter(spans=around), 0
     for block in blocks:
-        squares, stop = block.astype(np.float64) ** 2, start + len(block)
-        near = order[np.searchsorted(lasts, start, "right") : np.searchsorted(firsts, stop)]
-        inside[near] += _sums(squares, spans[near] - start)
-        within = slice(np.searchsorted(offsets, start, "right"), np.searchsorted(onsets, stop))
-        for onset, offset in labelled[within].tolist():
-            squares[max(onset - start, 0) : offset - start] = 0
-        outside[near] += _sums(squares, around[near] - start)
+        audio, stop = block.astype(np.float64), start + len(block)
+        in_events.add(audio)
+        for onset, offset in bouts[(bouts[:, 1] > start) & (bouts[:, 0] < stop)].tolist():
+            audio[max(onset - start, 0) : offset - start] = 0
+        in_surroundings.add(audio)
         start = stop
-    quiet = around[:, 1] - around[:, 0] - overlap(labelled, *around.T)
-    powers = inside / (spans[:, 1] - spans[:, 0])
+    unlabelled = around[:, 1] - around[:, 0] - overlap(bouts, *around.T)
+    noises = in_surroundings.energies / np.where(unlabelled, unlabelled, np.nan)
+    noises = noises[np.searchsorted(bouts[:, 0], spans[:, 0], side="right") - 1]
+    powers = in_events.energies / (spans[:, 1] - spans[:, 0])
     return [
-        ratio_db(power - total / count, total / count) if count else math.nan
-        for power, total, count in zip(
-            powers.tolist(), outside.tolist(), quiet.tolist(), strict=True
-        )
+        math.nan if math.isnan(noise) else ratio_db(power - noise, noise)
+        for power, noise in zip(powers.tolist(), noises.tolist(), strict=True)
     ]
-
-
-def _sums(values: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """Return the sum of the values in each span. Spans may reach past the values' ends."""
-    running = np.concatenate(([0], np.cumsum(values)))[np.clip(spans, 0, len(values))]
-    return running[:, 1] - running[:, 0]

@@ -17,7 +17,7 @@ import soundfile
 from mixsnr.audio.files import BadAudio
 from mixsnr.audio.frames import BLOCK
 from mixsnr.files.paths import file_state
-from mixsnr.forking import hold_across_forks
+from mixsnr.parallel import hold_across_forks
 
 _HEADER = re.compile(
     rb"(RIF[FX]|RF64).{4}WAVE|riff\x2e\x91\xcf\x11|FORM.{4}AIF[FC]|caff\0\x01|\.snd\0\0|NIST_1A\n",

@@ -16,10 +16,9 @@ from mixsnr.audio.filters import Track, crossfade_length, paged, read_looped, re
 from mixsnr.audio.frames import merge_spans, runs
 from mixsnr.audio.levels import power_of, row_energies
 from mixsnr.audio.read import join
-from mixsnr.synthesis.plan import Layer
+from mixsnr.synthesis.plan import Layer, Span
 from mixsnr.synthesis.sources import (
     Source,
-    Span,
     cached_audio,
     check_length,
     check_signal,

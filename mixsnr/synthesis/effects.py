@@ -9,9 +9,9 @@ processing. To add one, write that class, and list it in `EFFECTS` and its keys 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -24,7 +24,7 @@ from mixsnr.synthesis.codecs import CODECS, RoundTrip
 from mixsnr.synthesis.keys import Library, Section, Sources, range_within
 from mixsnr.synthesis.rooms import load_response, simulated_response
 from mixsnr.synthesis.seeded_random import SeededRandom
-from mixsnr.synthesis.sources import Span, Use
+from mixsnr.synthesis.sources import Use
 
 Cells = Mapping[str, Any]
 """A row of conditions.csv, or one effect's part of it."""
@@ -388,36 +388,27 @@ class Dropouts(AfterMix):
         return cls(share, length_s, seed or 0)
 
     def start(self, mixture: Mixture) -> Process:
-        return _Silencer(self._lost(mixture))
-
-    def _lost(self, mixture: Mixture) -> Iterator[Span]:
-        """Yield the lost packets in order. Their number is within one of the share."""
         length = max(to_sample(self.length_s, mixture.sample_rate), 1)
-        packets, rng = -(-mixture.samples // length), SeededRandom(self.seed, "lost packets")
-        rounding = rng.uniform(0, 0.999, decimals=3)
-        for first in range(0, packets, _PACKETS_AT_ONCE):
-            last = min(first + _PACKETS_AT_ONCE, packets)
-            count = int(self.share * last + rounding) - int(self.share * first + rounding)
-            for packet in sorted(rng.shuffled(range(first, last))[:count]):
-                yield packet * length, (packet + 1) * length
+        is_lost, position = _lost_packets(-(-mixture.samples // length), self.share, self.seed), 0
+
+        def process(block: np.ndarray) -> np.ndarray:
+            nonlocal position
+            start, position = position, position + len(block)
+            return np.where(is_lost[np.arange(start, position) // length], 0, block)
+
+        return process
 
 
-class _Silencer:
-    """Sets sorted spans to zero in audio that arrives in blocks."""
-
-    def __init__(self, spans: Iterator[Span]) -> None:
-        self._spans, self._next, self._position = spans, next(spans, None), 0
-
-    def __call__(self, block: np.ndarray) -> np.ndarray:
-        block, start = block.copy(), self._position
-        self._position += len(block)
-        while self._next is not None and self._next[0] < self._position:
-            onset, offset = self._next
-            block[max(onset - start, 0) : offset - start] = 0
-            if offset > self._position:
-                break
-            self._next = next(self._spans, None)
-        return block
+@lru_cache(1)  # all the SNRs of a scene lose the same packets
+def _lost_packets(packets: int, share: float, seed: int) -> np.ndarray:
+    """Return a mask of the lost packets. Their number is within one of the share."""
+    is_lost, rng = np.zeros(packets, dtype=bool), SeededRandom(seed, "lost packets")
+    rounding = rng.uniform(0, 0.999, decimals=3)
+    for first in range(0, packets, _PACKETS_AT_ONCE):
+        last = min(first + _PACKETS_AT_ONCE, packets)
+        count = int(share * last + rounding) - int(share * first + rounding)
+        is_lost[rng.shuffled(range(first, last))[:count]] = True
+    return is_lost
 
 
 EFFECTS: tuple[type[Effect], ...] = (Room, Device, Clipping, Codec, Dropouts)

@@ -26,11 +26,10 @@ from mixsnr.errors import InputError
 from mixsnr.labels.api import fold
 from mixsnr.limits import MAX_EVENT_S
 from mixsnr.synthesis.keys import RenderSettings
-from mixsnr.synthesis.plan import UNCHANGED, Clip, Placement
+from mixsnr.synthesis.plan import UNCHANGED, Clip, Placement, Span
 from mixsnr.synthesis.sources import (
     OpenSource,
     Source,
-    Span,
     cached_audio,
     check_signal,
     in_one_channel,

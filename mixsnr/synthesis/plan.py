@@ -14,7 +14,9 @@ from mixsnr.audio.frames import as_spans
 from mixsnr.audio.recordings import RecordingInfo, recording_blocks, scan_recording
 from mixsnr.labels.api import Stretch
 from mixsnr.synthesis.effects import Chain
-from mixsnr.synthesis.sources import Source, Span, Use
+from mixsnr.synthesis.sources import Source, Use
+
+Span = tuple[int, int]
 
 
 @dataclass(frozen=True, slots=True)

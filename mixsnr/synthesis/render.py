@@ -169,7 +169,7 @@ class SceneAudio:
         device_gain = 1.0 if filtered is None else self._dry.unit_gain(filtered)
         if (foreground_gain := self._dry.foreground.unit_gain(self._filtered_foreground)) is None:
             raise InputError(
-                f"the events of the scene {self.scene.name!r} are silent as they are heard, "
+                f"the events of the scene {self.scene.name!r} are silent under its condition, "
                 "so it has no SNR. Widen the condition's band, or use other clips."
             )
         return Levels(foreground_gain, layer_gains, device_gain)

@@ -21,12 +21,10 @@ from mixsnr.audio.frames import to_sample
 from mixsnr.audio.levels import QUIETEST_DBFS, power_of, ratio_db
 from mixsnr.audio.read import AudioFile, join, say_that_one_channel_is_read
 from mixsnr.files.paths import walk
-from mixsnr.forking import hold_across_forks
 from mixsnr.labels.api import clean
+from mixsnr.parallel import hold_across_forks
 from mixsnr.synthesis.keys import BUILTIN, Kind
 from mixsnr.synthesis.sounds import SAMPLE_RATE, synthesise
-
-Span = tuple[int, int]
 
 _CACHE_BYTES = 256 << 20
 # An array over the budget is kept alone, or it would be decoded again for every block.
