@@ -1,1 +1,1 @@
-"""Plots, the HTML page that shows a corpus and its results, and what a notebook shows."""
+"""Show results and corpora: tables for a terminal, a notebook or a paper, plots, and one page."""

@@ -1,48 +1,47 @@
-"""Every plot by name, for the page and for Python."""
-
-from __future__ import annotations
+"""`mixsnr.plot`, the table of every kind of plot, and the three plots of a corpus."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from mixsnr.corpus import api as description
-from mixsnr.corpus.api import Corpus, Example, data_of, open_corpus
-from mixsnr.errors import InputError, checks_keywords, listing, suggestion
+from mixsnr.corpus.api import (
+    BUILTIN_NOTE,
+    FILE_NAME,
+    Corpus,
+    CorpusKind,
+    Example,
+    open_corpus,
+    worst_snr_error_db,
+)
+from mixsnr.errors import InputError, checks_keywords, listing, plural, suggestion
 from mixsnr.files.api import output_file
 from mixsnr.options import PathLike
-from mixsnr.report.drawing import canvas
-from mixsnr.report.figures import corpus, counting, errors, origins
-from mixsnr.report.figures.example import example_plot
-from mixsnr.report.figures.metrics import SPLITS, metric_plot
-from mixsnr.report.result_set import side_by_side
-from mixsnr.scoring.api import METRICS
-from mixsnr.scoring.results.reading import Named, open_all
-from mixsnr.scoring.results.results import Results
+from mixsnr.report import canvas, mistake_plots
+from mixsnr.report.metric_plots import SPLITS, metric_plot
+from mixsnr.report.selection import check_scored, narrowed, shared_corpus, side_by_side
+from mixsnr.report.spectrogram import example_plot
+from mixsnr.scoring.api import METRICS, Results, open_named
 
-CORPUS_KINDS: dict[str, Callable[..., canvas.Plot]] = {
-    "classes": corpus.class_balance,
-    "snr": corpus.asked_and_measured,
-    "event-snr": corpus.event_snr_spread,
-}
 RESULT_KINDS: dict[str, Callable[..., canvas.Plot]] = {
     **{metric: partial(metric_plot, metric=metric) for metric in METRICS},
-    "roc": errors.roc_curves,
-    "false-alarms": errors.false_alarm_triggers,
-    "sen-by-event-snr": errors.sensitivity_by_event_snr,
-    "sen-by-origin": origins.sensitivity_plot,
-    "confusion": errors.confusion,
-    "operating-points": counting.operating_points,
-    "bland-altman": counting.bland_altman,
+    "roc": mistake_plots.roc,
+    "false-alarms": mistake_plots.false_alarms,
+    "sen-by-event-snr": mistake_plots.sen_by_event_snr,
+    "sen-by-origin": mistake_plots.sen_by_origin,
+    "confusion": mistake_plots.confusion,
+    "operating-points": mistake_plots.operating_points,
+    "bland-altman": mistake_plots.bland_altman,
 }
+"""Each takes a list of `Selection`s. Its keywords are options of `plot`."""
 COUNTING_KINDS = ("operating-points", "bland-altman")
-_NARROWING = ("detector", "label", "condition", "seed")
-_AT_ONE_SNR = ("roc", "confusion", "bland-altman")
-_OTHER_NAMES = {"class": "label", "group": "background"}
+_MOST_LABELS = 16
 
 
 @checks_keywords
@@ -111,23 +110,20 @@ def plot(
     >>> mixsnr.plot(results, "sen", "sen.svg").axes[0].get_xlabel()
     'SNR (dB)'
     """
-    options = {
-        **{"by": by, "detector": detector, "label": label, "condition": condition, "seed": seed},
-        **{"snr_db": snr_db, "scores": scores, "threshold": threshold, "span_s": span_s},
-    }
-    figure = _draw(source, kind, {name: own for name, own in options.items() if own is not None})
-    for name, shown in (("title", title), ("footer", footer)):
-        if shown not in (True, False):
-            raise InputError(f"{name} is {shown!r}. Give True, or False to leave it out.")
+    given = {"by": by, "detector": detector, "label": label, "condition": condition, "seed": seed}
+    given |= {"snr_db": snr_db, "scores": scores, "threshold": threshold, "span_s": span_s}
+    for name, is_shown in (("title", title), ("footer", footer)):
+        if is_shown not in (True, False):
+            raise InputError(f"{name} is {is_shown!r}. Give True, or False to leave it out.")
+    figure = _draw(source, kind, {name: own for name, own in given.items() if own is not None})
     figure.arrange(title=title, footer=footer)
     if path is not None:
         file = Path(path)
-        form = file.suffix[1:].lower()
-        check_format(form, where=file)
+        form = checked_format(file.suffix[1:], where=file)
         if file.exists() and not force:
             raise InputError(f"{file}: already exists. Pass force=True, or choose another path.")
         with output_file(file, Path.is_file, force=True).writing() as scratch:
-            (scratch / file.name).write_bytes(*canvas.render([figure], form))
+            (scratch / file.name).write_bytes(figure.to_bytes(form))
     return figure
 
 
@@ -137,61 +133,151 @@ def _draw(source: Any, kind: str | None, options: dict[str, Any]) -> canvas.Plot
             raise InputError("an example takes no kind. Give a detector's output as scores=...")
         _check_options(options, ("scores", "threshold", "label", "span_s"), "an example")
         return example_plot(source, **options)
-    if isinstance(source, str | os.PathLike) and Path(source, description.FILE_NAME).is_file():
+    if isinstance(source, str | os.PathLike) and Path(source, FILE_NAME).is_file():
         source = open_corpus(source)
     if isinstance(source, Corpus):
         _check_options(options, (), "a corpus")
-        data = data_of(source)
-        return CORPUS_KINDS[_kind(kind, CORPUS_KINDS, "a corpus")](
-            data, corpus.corpus_caveats(data)
-        )
+        return CORPUS_KINDS[_checked_kind(kind, "classes", CORPUS_KINDS, "a corpus")](source)
     sources = source if isinstance(source, list | tuple) else [source]
-    if not sources or not all(isinstance(item, Results | str | os.PathLike) for item in sources):
+    if not sources or not all(isinstance(own, Results | str | os.PathLike) for own in sources):
         raise InputError(
             f"cannot plot this {type(source).__name__}. Give a Corpus, one Example, the Results of "
             "mixsnr.evaluate (not one of their tables), a list of Results, or their folders."
         )
-    return _draw_results(open_all(sources), kind, options)
+    return _draw_results(open_named(sources), kind, options)
 
 
-def _draw_results(results: Named, kind: str | None, options: dict[str, Any]) -> canvas.Plot:
-    has_frames = results[0][1].record.has_frames
-    kind = _kind(
-        ("mcc" if has_frames else "event_f1") if kind is None else kind, RESULT_KINDS, "results"
-    )
+def _draw_results(
+    runs: dict[str, Results], kind: str | None, options: dict[str, Any]
+) -> canvas.Plot:
+    shown = side_by_side(runs, shared_corpus(runs))
+    has_frames = shown[0].record.has_frames
+    kind = _checked_kind(kind, "mcc" if has_frames else "event_f1", RESULT_KINDS, "results")
     if not has_frames and kind not in (*METRICS, *COUNTING_KINDS):
         raise InputError(
             f"the kind {kind!r} is drawn from frames, and `score` has none. Use `mixsnr eval "
             "--predictions` on the recordings."
         )
-    allowed = [name for name in _NARROWING if (name, kind) != ("label", "confusion")]
-    allowed += ["by"] * (kind in METRICS) + ["snr_db"] * (kind in _AT_ONE_SNR)
-    _check_options(options, allowed, f"the kind {kind!r}")
+    narrowing = ["condition", "seed"] if kind == "confusion" else ["label", "condition", "seed"]
+    own_options = {"by", "snr_db"} & set(signature(RESULT_KINDS[kind]).parameters)
+    _check_options(options, ["detector", *narrowing, *own_options], f"the kind {kind!r}")
     if "by" in options:
-        by = options["by"] = _OTHER_NAMES.get(str(options["by"]), options["by"])
+        by = options["by"] = {"class": "label", "group": "background"}.get(
+            b := str(options["by"]), b
+        )
         if by not in SPLITS:
-            raise InputError(f"by is {by!r}. {suggestion(str(by), SPLITS)}")
+            raise InputError(f"by is {by!r}. {suggestion(by, SPLITS)}")
         if by in options:
             raise InputError(f"by={by!r} shows every {by}. Leave out {by}={options[by]!r}.")
-    narrowing = {name: options.pop(name) for name in _NARROWING if name in options}
-    return RESULT_KINDS[kind](side_by_side(results).only(**narrowing), **options)
+    if (detector := options.pop("detector", None)) is not None:
+        names = [detector] if isinstance(detector, str) else list(detector)
+        for name in names or [""]:
+            check_scored("detector", name, [own.detector.name for own in shown])
+        shown = [own for own in shown if own.detector.name in names]
+    chosen = {name: options.pop(name, None) for name in narrowing}
+    return RESULT_KINDS[kind]([narrowed(own, **chosen) for own in shown], **options)
 
 
-def _kind(kind: str | None, kinds: Mapping[str, object], what: str) -> str:
-    if kind is not None and (not isinstance(kind, str) or kind not in kinds):
-        choices = listing(kinds, most=len(kinds))
-        raise InputError(f"kind {kind!r} is no plot of {what}. Choose from: {choices}.")
-    return kind or next(iter(kinds))
+def _checked_kind(kind: object, default: str, kinds: Collection[str], what: str) -> str:
+    kind = default if kind is None else kind
+    if not isinstance(kind, str) or kind not in kinds:
+        raise InputError(f"kind {kind!r} is no plot of {what}. Choose from: {', '.join(kinds)}.")
+    return kind
 
 
-def _check_options(options: Mapping[str, Any], allowed: Sequence[str], what: str) -> None:
+def _check_options(options: Collection[str], allowed: Sequence[str], what: str) -> None:
     for name in options:
         if name not in allowed:
-            others = f" It takes {listing(allowed)}." * bool(allowed)
+            others = f" It takes {listing(allowed)}." if allowed else ""
             raise InputError(f"{name} does not go with {what}. Leave it out.{others}")
 
 
-def check_format(form: str, *, where: object) -> None:
-    if form not in canvas.FORMATS:
+def checked_format(form: str, *, where: object) -> str:
+    """Return the format of a plot's file in lower case, or refuse it."""
+    if (form := form.lower()) not in canvas.FORMATS:
         advice = suggestion(form, canvas.FORMATS)
         raise InputError(f"{where}: a plot cannot be saved as {form!r}. {advice}")
+    return form
+
+
+def corpus_caveats(corpus: Corpus) -> list[str]:
+    """Return what must stand under every plot of a corpus."""
+    notes = [BUILTIN_NOTE] if corpus.description.builtin_sounds else []
+    if corpus.description.gain_domain == "amplitude":
+        notes.append(
+            'This corpus has gain_domain = "amplitude": true SNRs are twice the nominal ones.'
+        )
+    return notes
+
+
+def _class_balance(corpus: Corpus) -> canvas.Plot:
+    """Draw the labelled minutes of each class, with the targets first."""
+    events, targets = corpus.events, corpus.description.targets
+    by_label = ((events["offset_s"] - events["onset_s"]) / 60).groupby(events["label"], sort=False)
+    minutes, counts = by_label.sum(), by_label.size()
+    labels = sorted(minutes.index, key=lambda own: (own not in targets, -minutes[own]))[
+        :_MOST_LABELS
+    ]
+    notes = ["Dark bars are targets. Each scene counts once, in all splits together."]
+    if len(counts) > len(labels):
+        notes.append(f"Not shown: {plural(len(counts) - len(labels), 'rarer label')}.")
+    caveats, height_in = corpus_caveats(corpus), 0.9 + 0.225 * len(labels)
+    figure = canvas.Plot("Class balance", notes=notes, footnotes=caveats, height_in=height_in)
+    if not labels:
+        return canvas.say_empty(figure, "No event is labelled.")
+    (axes,) = figure.axes
+    colours = [canvas.BLUE if label in targets else canvas.GREY for label in labels]
+    bars = axes.barh(range(len(labels)), minutes[labels], color=colours, height=0.65)
+    axes.bar_label(bars, [f"n = {counts[label]:,}" for label in labels], padding=3, size=7.5)
+    canvas.name_rows(axes, [canvas.literal(label, 22) for label in labels])
+    axes.set(xlabel="Labelled minutes (n events)", xlim=(0, 1.3 * minutes[labels].max() or 1))
+    return figure
+
+
+def _measured_snr(corpus: Corpus) -> canvas.Plot:
+    """Draw each mixture's measured SNR against the one that was asked for."""
+    every = corpus.mixtures[["snr_db", "measured_snr_db"]].to_numpy(float)
+    pairs, notes = every[np.isfinite(every).all(axis=1)], []
+    if len(pairs):
+        count, error_db = plural(len(pairs), "mixture"), worst_snr_error_db(corpus)
+        notes.append(f"Of {count}, the furthest is {error_db:.3f} dB off its aim.")
+    if hidden := len(every) - len(pairs):
+        notes.append(f"Not shown: {plural(hidden, 'mixture')} with no finite SNR, or no target.")
+    figure = canvas.Plot("Asked and measured SNR", notes=notes, footnotes=corpus_caveats(corpus))
+    if not len(pairs):
+        return canvas.say_empty(figure, "No mixture has a finite SNR.")
+    (axes,) = figure.axes
+    ends = [pairs[:, 0].min() - 1, pairs[:, 0].max() + 1]
+    axes.plot(ends, ends, color=canvas.GREY, linewidth=1, label="measured = asked")
+    axes.plot(*np.unique(pairs.round(1), axis=0).T, "o", color=canvas.BLUE, markersize=4.5)
+    axes.legend(fontsize=8, frameon=False, loc="upper left")
+    axes.set(xlabel="Asked SNR (dB)", ylabel="Measured SNR (dB)")
+    if len(asked_db := np.unique(pairs[:, 0])) <= 10:
+        axes.set_xticks(asked_db)
+    return figure
+
+
+def _event_snr(corpus: Corpus) -> canvas.Plot:
+    """Draw a histogram of the target events' own SNRs."""
+    is_imported, events = corpus.description.kind is CorpusKind.IMPORTED, corpus.events
+    column = "estimated_snr_db" if is_imported else "local_snr_offset_db"
+    every_db = events[column][events["label"].isin(corpus.description.targets)].to_numpy(float)
+    known_db, notes = every_db[np.isfinite(every_db)], []
+    if len(known_db):
+        low, middle, high = np.percentile(known_db, [5, 50, 95])
+        notes.append(f"Median {middle:.1f} dB; 90% lie between {low:.1f} and {high:.1f} dB.")
+    if hidden := len(every_db) - len(known_db):
+        notes.append(f"Not shown: {plural(hidden, 'event')} with no finite SNR.")
+    figure = canvas.Plot("Each event's own SNR", notes=notes, footnotes=corpus_caveats(corpus))
+    if not len(known_db):
+        return canvas.say_empty(figure, "No target event has a finite SNR.")
+    (axes,) = figure.axes
+    ends = np.floor(known_db.min()) - 1, np.ceil(known_db.max()) + 1
+    axes.hist(known_db, bins=30, range=ends, color=canvas.BLUE, edgecolor="white", linewidth=0.5)
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_xlabel("Estimated SNR (dB)" if is_imported else "Event's SNR less its mixture's (dB)")
+    axes.set_ylabel("Target events")
+    return figure
+
+
+CORPUS_KINDS = {"classes": _class_balance, "snr": _measured_snr, "event-snr": _event_snr}

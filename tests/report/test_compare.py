@@ -11,7 +11,6 @@ import pytest
 from support import ROOT, rows
 
 import mixsnr
-from mixsnr.scoring.results.files import TABLE_FILES
 
 DETECTORS = ["energy[margin_db=20]", "energy", "energy[margin_db=3]"]
 RECIPE = {
@@ -57,9 +56,8 @@ def test_it_gives_every_figure_of_one_joint_run(tmp_path, changes, options):
     mixsnr.compare(folders).save(tmp_path / "compared")
     joint.save(tmp_path / "joint")
     assert joint.comparison["mcc_diff_low"].notna().any()
-    for file in TABLE_FILES.values():
-        if (tmp_path / "joint" / file).exists():
-            assert rows(tmp_path / "compared" / file) == rows(tmp_path / "joint" / file), file
+    for file in (tmp_path / "joint").glob("*.csv"):
+        assert rows(tmp_path / "compared" / file.name) == rows(file), file.name
 
 
 def test_runs_of_other_processes_pair_and_need_no_audio(runs, tmp_path):

@@ -41,9 +41,14 @@ def test_the_best_is_bold_but_never_a_leaky_one_over_an_honest_one(corpus):
     mcc = -results.table["mcc"][0]
     markdown, latex = results.to_markdown(), results.to_latex()
     assert f"**−{mcc:.3f}**" in markdown and "| −6 dB |" in markdown
-    assert rf"\textbf{{\boldmath$-${mcc:.2f}}}" in latex and "perfect (LEAKY)" in latex
+    assert rf"\textbf{{\boldmath$-${mcc:.3f}}}" in latex and "perfect (LEAKY)" in latex
     assert not re.search(r"[ \[{*]-\d", markdown + latex)
-    assert latex.count(r"\begin{tabular}") == markdown.count("\n| ---") == 1
+    assert markdown.count("\n| ---") == 1
+
+
+def test_eight_snrs_fit_side_by_side_unless_minus_signs_widen_them_all(corpus):
+    tables = [mixsnr.evaluate(corpus, own, split="all") for own in ("energy", wrong(corpus))]
+    assert [results.to_latex().count(r"\begin{tabular}") for results in tables] == [1, 2]
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
@@ -59,7 +64,7 @@ def test_latex_compiles_with_booktabs_alone_and_fits_the_page(corpus, clips):
         mixsnr.evaluate(one_snr, {ODD: "energy", "[b]": "energy"}, split="all", seeds=[1, 2]),
         mixsnr.evaluate(many_snrs, "energy", split="all"),
     ]
-    assert [t.to_latex().count(r"\begin{tabular}") for t in tables] == [1, 1, 1, 2]
+    assert [t.to_latex().count(r"\begin{tabular}") for t in tables] == [2, 2, 1, 2]
     body = "\n".join(results.to_latex() for results in tables)
     (clips / "paper.tex").write_text(
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}",

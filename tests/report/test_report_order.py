@@ -11,13 +11,12 @@ import pytest
 import soundfile
 
 import mixsnr
-from mixsnr.files.api import read_text
 
 
 @pytest.fixture(autouse=True)
 def without_audio(monkeypatch):
     """The players take most of the time."""
-    monkeypatch.setattr("mixsnr.report.page.layout.BUDGET_BYTES", 0)
+    monkeypatch.setattr("mixsnr.report.page.BUDGET_BYTES", 0)
 
 
 def cells(table):
@@ -28,11 +27,11 @@ def cells(table):
 
 def unfolded(page):
     """The results, up to the first table that is folded away."""
-    return read_text(page).partition('id="results"')[2].partition("<details")[0]
+    return page.read_text("utf-8").partition('id="results"')[2].partition("<details")[0]
 
 
 def titles(page):
-    mistakes = read_text(page).partition('id="mistakes"')[2].partition("</section>")[0]
+    mistakes = page.read_text("utf-8").partition('id="mistakes"')[2].partition("</section>")[0]
     return [html.unescape(title) for title in re.findall("<strong>(.*?)</strong>", mistakes)]
 
 
@@ -64,16 +63,17 @@ def test_a_collapse_under_one_condition_is_told_first(varied_corpus, collapsed, 
     shown = [[float(cell.split()[0].replace("−", "-")) for cell in row[1:]] for row in rows]
     assert [row[0] for row in rows] == ["dry", "<b>"]
     np.testing.assert_allclose(shown, expected.loc[["dry", "<b>"], names], atol=0.0005)
-    assert float(re.findall(r"--fall:([\d.]+)", first)[names.index("brittle")]) > 0.9
+    shaded = re.findall("<td.*?>", first)[-len(names) :][names.index("brittle")]
+    assert float(re.search(r"--fall:([\d.]+)", shaded)[1]) > 0.9
 
 
 def test_a_heading_says_when_its_plots_are_of_one_condition(
     varied_corpus, collapsed, run_cli, tmp_path, monkeypatch
 ):
-    def only_text(figures, form):  # Drawing takes most of the time.
-        return [figure.caption.encode() for figure in figures]
+    def only_text(figure, file, **options):  # Drawing takes most of the time.
+        file.write(figure.caption.encode())
 
-    monkeypatch.setattr("mixsnr.report.drawing.canvas.render", only_text)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", only_text)
     run_cli("report", varied_corpus.path, collapsed, "-o", tmp_path / "page.html")
     groups = re.findall(
         '<h3>([^<]*)</h3><div class="grid">(.*?)</div>', unfolded(tmp_path / "page.html")

@@ -1,7 +1,6 @@
 import base64
 import html
 import io
-import json
 import re
 import shutil
 
@@ -13,12 +12,17 @@ from chromium_driver import find_chromium, open_tab
 from support import ROOT
 
 import mixsnr
-from mixsnr.corpus.api import BUILTIN_NOTE, data_of, read_corpus
-from mixsnr.files.api import read_text
-from mixsnr.report.matching import open_scored
-from mixsnr.report.page import layout
-from mixsnr.report.page.listening import listening_section
-from mixsnr.report.page.media import Media
+from mixsnr.corpus.api import BUILTIN_NOTE
+
+
+def read_text(path):
+    return path.read_text(encoding="utf-8")
+
+
+def players(path, name):
+    """The start, the caption and the first version's audio of each player in a section."""
+    pattern = r'data-start="([\d.]+).*?<figcaption>(.*?)</figcaption>.*?data-audio="(.*?)"'
+    return re.findall(pattern, section(path, name), re.DOTALL)
 
 
 def section(path, name):
@@ -79,7 +83,7 @@ def test_names_stay_text(tab, odd_page, odd_names):
             f"return [...document.querySelectorAll('{selector}')].map((e) => e.textContent)"
         )
         assert set(odd_names) <= set(texts)
-    assert tab.run("return document.querySelectorAll('b, script').length") == 2
+    assert tab.run("return document.querySelectorAll('b, script').length") == 1
 
 
 def test_switching_snr_keeps_the_place(tab, odd_page):
@@ -172,23 +176,22 @@ def test_a_label_lies_over_its_event(odd_corpus, odd_page):
     assert times_s == pytest.approx(example.events[0][:2], abs=0.002)
 
 
-def test_an_excerpt_is_the_stretch_asked_for(tiny_corpus):
-    contents = data_of(tiny_corpus)
-    excerpts = Media(contents, budget_bytes=10**6)
-    for _ in range(2):
-        assert excerpts.add(contents.manifests.mixtures[1:2], 50000, 98000) == [0]
-    (media,) = json.loads(excerpts.as_json())
-    heard, _ = decoded(media["audio"])
-    assert np.corrcoef(heard, tiny_corpus[1].audio[50000:98000])[0, 1] > 0.95
+def test_an_excerpt_is_the_stretch_asked_for(tiny_corpus, tiny_results, page_of):
+    found = players(page_of(tiny_corpus.path, tiny_results), "mistakes")
+    assert any(float(start_s) > 0 for start_s, _, _ in found)
+    for start_s, caption, audio in found:
+        scene, snr_db = re.search(r"<span>(.*?), .*? s, (\d+) dB", caption).groups()
+        example = next(e for e in tiny_corpus if (e.scene, e.snr_db) == (scene, int(snr_db)))
+        assert likeness(audio, example, float(start_s)) > 0.95
 
 
 def test_excerpts_stop_at_the_budget(tiny_corpus, tiny_results, page_of, monkeypatch):
-    monkeypatch.setattr(layout, "BUDGET_BYTES", 500_000)
+    monkeypatch.setattr("mixsnr.report.page.BUDGET_BYTES", 500_000)
     text = read_text(page_of(tiny_corpus.path, tiny_results))
     assert len(text) < 530_000
     assert "data:audio" in text
     assert "the page is full" in text
-    assert html.escape(BUILTIN_NOTE) in text
+    assert BUILTIN_NOTE in html.unescape(text)
 
 
 def test_report_of_recordings_saves_its_plots(recorded_corpus, run_cli, tmp_path):
@@ -214,20 +217,20 @@ def test_results_of_another_corpus_are_refused(odd_corpus, tiny_results, run_cli
         run_cli("report", odd_corpus.path, tiny_results, "-o", tmp_path / "page.html")
 
 
-def test_a_recipe_and_its_corpus_stand_for_each_other(varied_recipe, varied_corpus, tiny_corpus):
-    built = mixsnr.evaluate(varied_corpus, "energy")
-    data, _ = open_scored(varied_recipe, [("built", built)])
-    example = data.example(data.manifests.mixtures[-1])
-    np.testing.assert_array_equal(example.audio, varied_corpus[-1].audio)
+def test_a_recipe_and_its_corpus_stand_for_each_other(
+    varied_recipe, varied_corpus, tiny_corpus, page_of, tmp_path
+):
+    mixsnr.evaluate(varied_corpus, "energy").save(tmp_path / "built")
+    start_s, caption, audio = players(page_of(varied_recipe, tmp_path / "built"), "listen")[-1]
+    example = next(e for e in varied_corpus if f"<strong>{e.scene}<" in caption)
+    assert likeness(audio, example, float(start_s)) > 0.95
     with pytest.raises(mixsnr.InputError, match="which is not"):
-        open_scored(tiny_corpus.path, [("built", built)])
+        page_of(tiny_corpus.path, tmp_path / "built")
 
 
-def test_results_on_one_split_go_with_the_whole_corpus(tiny_corpus):
-    results = mixsnr.evaluate(tiny_corpus.split("validation"), "energy", split="validation")
-    assert (
-        open_scored(tiny_corpus.path, [("one", results)])[0].fingerprint == tiny_corpus.fingerprint
-    )
+def test_results_on_one_split_go_with_the_whole_corpus(tiny_corpus, page_of, tmp_path):
+    mixsnr.evaluate(tiny_corpus.split("validation"), "energy", split="validation").save(tmp_path)
+    assert f"<code>{tiny_corpus.fingerprint}<" in read_text(page_of(tiny_corpus.path, tmp_path))
 
 
 def test_a_built_corpus_of_the_same_plan_is_refused_if_its_audio_cannot_be_checked(
@@ -246,11 +249,10 @@ def test_a_recipe_is_heard_with_a_seed_that_was_scored(
     results = varied_recipe.parent / "results"
     path = page_of(varied_recipe, results)
     assert "Seed 1 only" in section(path, "mistakes")
-    scene = re.search("<strong>(.*?)</strong>", section(path, "listen"))[1]
-    start_s = float(re.search(r'data-start="([\d.]+)', section(path, "listen"))[1])
-    media = json.loads(re.search('id="media">(.*?)</script>', read_text(path))[1])
+    start_s, caption, audio = players(path, "listen")[0]
     first = mixsnr.build(varied_recipe, tmp_path / "first", seed=1)
-    assert likeness(media[0]["audio"], next(e for e in first if e.scene == scene), start_s) > 0.95
+    example = next(e for e in first if f"<strong>{e.scene}<" in caption)
+    assert likeness(audio, example, float(start_s)) > 0.95
     with pytest.raises(mixsnr.InputError, match=r"seeds 1, 2.*one of those seeds"):
         page_of(mixsnr.build(varied_recipe, tmp_path / "third", seed=3).path, results)
 
@@ -262,13 +264,21 @@ def test_another_target_is_the_one_marked(tiny_corpus, page_of, tmp_path):
     assert "<dt>Target</dt><dd>speech</dd>" in text
 
 
-def test_scenes_have_different_backgrounds_however_rare(tiny_corpus):
-    data = read_corpus(tiny_corpus.path)
-    layers = data.manifests.backgrounds
-    labels = ["cafe", "rain", "wind"] + ["cafe"] * (len(layers) - 3)
-    layers[:] = [layer._replace(label=label) for layer, label in zip(layers, labels, strict=True)]
-    text = listening_section(Media(data, budget_bytes=0), None)
-    assert sorted(re.findall(r"split, over (\w+)", text)) == ["cafe", "rain", "wind"]
+def test_scenes_have_different_backgrounds_however_rare(page_of, tmp_path):
+    backgrounds = {"babble": 9, "rain": 1, "traffic": 1}
+    recipe = {
+        "sample_rate": 8000,
+        "snr_db": 0,
+        "events": {"source": "builtin", "reuse": True},
+        "backgrounds": {"source": "builtin", "reuse": True},
+        "splits": {"test": 1},
+        "scenes": [
+            {"name": name, "count": n, "duration_s": 2, "background": name, "draw": {"cough": 1}}
+            for name, n in backgrounds.items()
+        ],
+    }
+    listen = section(page_of(mixsnr.build(recipe, tmp_path / "corpus").path), "listen")
+    assert sorted(re.findall(r"split, over (\w+)", listen)) == list(backgrounds)
 
 
 def test_the_first_table_has_event_f1_and_false_alarms_with_their_time(

@@ -9,9 +9,6 @@ from support import ROOT, altered
 
 import mixsnr
 from mixsnr.corpus.api import BUILTIN_NOTE
-from mixsnr.report.drawing.canvas import line_style, wrapped
-from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS
-from mixsnr.scoring.api import METRICS
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 
@@ -85,7 +82,7 @@ def test_every_plot_of_results_carries_their_caveats(tiny_results, kind):
     assert names(figure) == ["energy (LEAKY)"]
 
 
-@pytest.mark.parametrize("kind", CORPUS_KINDS)
+@pytest.mark.parametrize("kind", ["classes", "snr", "event-snr"])
 def test_plots_of_built_in_sounds_say_so(tiny_corpus, recorded_corpus, kind):
     assert BUILTIN_NOTE in notes(mixsnr.plot(tiny_corpus, kind))
     assert BUILTIN_NOTE not in notes(mixsnr.plot(recorded_corpus.path, kind))
@@ -209,8 +206,10 @@ def test_results_for_different_targets_say_so(tiny_corpus, tiny_results):
     assert "do not compare directly" in notes(figure)
 
 
-def test_lines_differ_without_colour():
-    assert len({(line_style(n)["marker"], line_style(n)["linestyle"]) for n in range(36)}) == 36
+def test_lines_differ_without_colour(recorded_corpus):
+    results = mixsnr.evaluate(recorded_corpus, "energy")
+    lines = mixsnr.plot([results] * 36, "roc").legends[0].get_lines()
+    assert len({(line.get_marker(), str(line._unscaled_dash_pattern)) for line in lines}) == 36
 
 
 def test_names_are_drawn_as_they_are(odd_results, odd_names, tmp_path):
@@ -303,15 +302,13 @@ def test_saved_plots_lose_title_and_footer_to_a_file_of_captions(tiny_corpus, ru
 
 
 def test_every_metric_that_is_offered_is_one_that_eval_gives(tiny_results):
-    offered = {kind for kind in RESULT_KINDS if kind in METRICS and "segment" not in kind}
+    with pytest.raises(mixsnr.InputError, match="Choose from") as refusal:
+        mixsnr.plot(tiny_results, "unknown")
+    kinds = str(refusal.value).partition("Choose from: ")[2].partition(", roc")[0].split(", ")
+    offered = {kind for kind in kinds if "segment" not in kind}
     assert offered - set(mixsnr.open_results(tiny_results).table) == {"psds1", "psds2"}
 
 
 def test_a_panel_of_other_audio_than_the_title_names_says_so(tiny_results):
     assert "lower panel" in notes(mixsnr.plot(tiny_results, "no_target_false_alarms_per_hour"))
     assert "lower panel" not in notes(mixsnr.plot(tiny_results, "false_alarms_per_hour"))
-
-
-def test_a_long_name_is_divided_at_its_punctuation():
-    assert wrapped("examples/my_detector.py:detect", 18) == "examples/my_\ndetector.py:detect"
-    assert wrapped("a,b c_d", 18) == "a,b c_d"

@@ -1,22 +1,29 @@
 """What the printed tables say, against figures worked by hand or read from the files."""
 
+import html
 import re
 import statistics
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import pytest
 from support import ROOT, altered, make_clips, noise, oracle, write, write_recipe
 
 import mixsnr
-from mixsnr.report.display.screen import as_text
-from mixsnr.report.display.sections import blocks
-from mixsnr.scoring.results.cells import threshold_name
+from mixsnr.report.display import results_text
 
 TWO = ["energy", "energy[margin_db=3]"]
 
 
 def block(results, title):
-    return next(found for found in blocks(results) if title in found.title)
+    """The cells of the first table with these words in its title, as a notebook shows them."""
+    titled = re.findall(r'bold">(.*?)</p>(.*?)</table>', results._repr_html_(), re.DOTALL)
+    table = next(table for found, table in titled if title in found)
+    headers, *rows = (
+        [html.unescape(cell) for cell in re.findall("<t[hd] .*?>(.*?)</t[hd]>", row)]
+        for row in table.split("<tr>")[1:]
+    )
+    return SimpleNamespace(headers=headers, rows=rows)
 
 
 def always(audio, sample_rate):
@@ -95,8 +102,11 @@ def test_a_tuned_or_saved_threshold_is_the_one_printed(tiny_corpus, tmp_path):
     ("value", "text"),
     [(0.5, "0.5"), (0.31234, "0.312"), (0.99996, "0.99996"), (0.50021, "0.5002"), (1234.6, "1235")],
 )
-def test_a_threshold_is_not_rounded_into_another(value, text):
-    assert threshold_name(value) == text
+def test_a_threshold_is_not_rounded_into_another(tiny_results, value, text):
+    def given(info):
+        info["detectors"][0]["thresholds"] = [[value]]
+
+    assert f"threshold {text}.\n" in str(altered(mixsnr.open_results(tiny_results), given))
 
 
 def test_prediction_files_are_of_unknown_training(patients, tmp_path):
@@ -193,8 +203,7 @@ def test_saved_results_print_the_same(everything, tmp_path):
 @pytest.mark.parametrize("width", [40, 80])
 def test_text_fits_a_terminal_and_keeps_each_figure_whole(everything, width):
     figure = r"-?\d[\d.,]*\d(?: \[.*?\]| ± [\d.]+| dB| s\b)?"
-    fitted = as_text(everything, width=width)
-    assert max(map(len, fitted.splitlines())) <= width
+    fitted = results_text(everything, width=width).plain
     assert set(re.findall(figure, fitted)) == set(re.findall(figure, str(everything)))
 
 

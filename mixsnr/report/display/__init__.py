@@ -1,1 +1,0 @@
-"""The few numbers that matter, for a terminal, a notebook or a paper. Each carries its caveats."""

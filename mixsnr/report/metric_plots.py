@@ -1,0 +1,267 @@
+"""Any metric against SNR: for each detector, or split by condition, background, class or seed.
+
+With one SNR or none there is no curve to draw, so each line becomes a point in a row.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from mixsnr.corpus.api import CorpusKind
+from mixsnr.errors import InputError, listing, plural
+from mixsnr.files.api import real_minus
+from mixsnr.labels.api import MACRO
+from mixsnr.report import canvas, findings
+from mixsnr.report.selection import Selection, narrowed, snrs_of
+from mixsnr.scoring.api import METRICS, NoteKind
+
+SPLITS = ("condition", "background", "label", "seed")
+_FEWEST_EVENTS = 5
+_MOST_PANELS, _MOST_ROWS = 12, 24
+
+Lines = list[pd.DataFrame]
+"""Curves from `Selection.curve`, in the order of the legend."""
+
+
+def results_plot(
+    shown: list[Selection],
+    title: str,
+    table: str,
+    *,
+    bands: str | None = None,
+    apart_from: Collection[str] = (),
+    **options: Any,
+) -> canvas.Plot:
+    """Begin a plot of one of the tables of results, with the footnotes that let it stand alone.
+
+    `bands` is what its intervals are called, if it has any. The subtitle says which class,
+    condition and seed are drawn, `apart_from` those by which the plot is split.
+    """
+
+    def warnings(own: Selection) -> list[str]:
+        notes = own.record.typed_notes
+        return [note.text for note in notes if note.kind is NoteKind.WARNING and not note.detector]
+
+    say = partial(findings.of_each_run, shown)
+    footnotes = say(partial(findings.band_meaning, shown_as=bands, advice=False)) if bands else []
+    footnotes += say(findings.protocol) + say(lambda own: findings.caveats_of(own.record))
+    footnotes += findings.unlike_runs(shown) + say(warnings)
+    subtitles = say(lambda own: findings.scope(own, table, apart_from=apart_from))
+    return canvas.Plot(title, subtitles=subtitles, footnotes=footnotes, **options)
+
+
+def _lacking(shown: list[Selection], metric: str) -> str | None:
+    """Return the metric, or the one that must stand beside it, if some results do not have it."""
+    needed = filter(None, (metric, METRICS[metric].only_beside))
+    return next((name for name in needed if any(name not in o.results.table for o in shown)), None)
+
+
+def has_metric(shown: list[Selection], metric: str) -> bool:
+    """Return whether all the results have a metric, and any has a value of it to draw."""
+    if _lacking(shown, metric):
+        return False
+    return any(own.curve(metric)["value"].notna().any() for own in shown)
+
+
+def split_values(shown: list[Selection], by: str) -> list[Any]:
+    """Return the conditions, backgrounds, classes or seeds that all the results have."""
+
+    def values(own: Selection) -> list[Any]:
+        if by == "background":
+            return list(own.rows("by_background")[by].unique())
+        return getattr(
+            own.record, {"condition": "conditions", "label": "classes"}.get(by, "seed_numbers")
+        )
+
+    first, *others = map(values, shown)
+    return [value for value in first if all(value in own for own in others)]
+
+
+def metric_plot(shown: list[Selection], metric: str, by: str | None = None) -> canvas.Plot:
+    """Draw a line for each detector. A metric that misleads alone has another beneath it."""
+    if lacking := _lacking(shown, metric):
+        flag = " with --psds" if metric.startswith("psds") else ""
+        command = "score" if lacking.startswith("segment") else "eval"
+        raise InputError(f"these results have no {lacking}. `mixsnr {command}`{flag} gives it.")
+    if by is not None:
+        return _split_plot(shown, metric, by)
+    metrics = list(filter(None, (metric, METRICS[metric].only_beside)))
+    snrs_db, names = sorted(snrs_of(shown)), [canvas.wrapped(own.name, 24) for own in shown]
+    has_curves, notes = len(snrs_db) > 1, []
+    if len({METRICS[name].counts[-1:] for name in metrics}) > 1:  # They divide by different hours.
+        notes.append("The lower panel is over all the scored audio, with targets or without.")
+    plot = results_plot(
+        shown,
+        METRICS[metric].title + (" against SNR" if has_curves else _at(snrs_db)),
+        "table",
+        bands="Bands" if has_curves else "Bars",
+        notes=notes,
+        legend=[own.name for own in shown] if has_curves else (),
+        panels=len(metrics),
+        height_in=2.6 if has_curves else (0.6 + canvas.rows_height_in(names)) * len(metrics),
+    )
+    for axes, name in zip(plot.axes, metrics, strict=True):
+        lines = [own.curve(name) for own in shown]
+        if has_curves:
+            _draw_curves(axes, lines, snrs_db, most_ticks=10)
+            axes.set(ylabel=_axis_label(name), ylim=_limits(name, lines))
+            axes.set_xlabel("SNR (dB)" if name == metrics[-1] else "")
+        else:
+            _draw_points(axes, lines, range(len(lines)))
+            canvas.name_rows(axes, names)
+            axes.set(xlabel=_axis_label(name), xlim=_limits(name, lines))
+    return plot
+
+
+def _split_plot(shown: list[Selection], metric: str, by: str) -> canvas.Plot:
+    """Draw a panel, or without curves a row, for each value of `by`."""
+    is_imported = shown[0].record.corpus.kind is CorpusKind.IMPORTED
+    noun = {"label": "class", "background": "group" if is_imported else by}.get(by, by)
+    if partner := METRICS[metric].only_beside:
+        raise InputError(f"{metric} misleads without {partner}. Plot that by {by}.")
+    values = split_values(shown, by)
+    if not values or (by == "background" and metric.startswith("psds")):
+        raise InputError(f"these results have no {metric} for each {noun}. Leave out by.")
+
+    def curve(own: Selection, value: Any) -> pd.DataFrame:
+        if by == "background":
+            return own.curve(metric, background=value)
+        line = narrowed(own, **{by: value}).curve(metric)
+        return line if by == "label" else line[["value"]]
+
+    groups = {f"seed {v}" if by == "seed" else v: [curve(own, v) for own in shown] for v in values}
+    snrs_db, legend, notes = sorted(snrs_of(shown)), [own.name for own in shown], list[str]()
+    has_curves, averaged = len(snrs_db) > 1, any(own.averages_seeds for own in shown)
+    if by in ("background", "label"):
+        most = _MOST_PANELS if has_curves else _MOST_ROWS
+        groups, notes = _worth_showing(shown[0], groups, metric, by, noun, most)
+    elif has_curves:  # Conditions and seeds read best as lines, in a panel for each detector.
+        by_detector = map(list, zip(*groups.values(), strict=True))
+        legend, groups = list(groups), dict(zip(legend, by_detector, strict=True))
+
+    bands = "Bands" if has_curves else "Bars"
+    if by == "condition":
+        notes.append(
+            "Conditions share their scenes, so go by the intervals of their paired differences, "
+            "in the table of conditions."
+        )
+    elif by == "background" and averaged:
+        notes.append(f"Each {noun} is averaged over the seeds that scored it.")
+    elif by == "background":
+        notes.append(f"{bands}: 95% intervals within that {noun} alone, where it has enough data.")
+    if by == "background" and any(own.label == MACRO for own in shown):
+        notes.append(f"The macro average is over the classes that occur in that {noun}.")
+
+    over_seeds = by == "background" and averaged
+    title = f"{metric.upper() if len(metric) == 3 else METRICS[metric].title} by {noun}"
+    begin = partial(
+        results_plot,
+        shown,
+        title + _at(snrs_db),
+        "table",
+        bands=bands if by == "label" or over_seeds else None,
+        apart_from=[by, "seed"] if over_seeds else [by],
+        notes=notes,
+        legend=legend,
+    )
+    if not groups:
+        return canvas.say_empty(begin(), f"No {noun} has {_FEWEST_EVENTS} target events.")
+    every = [line for lines in groups.values() for line in lines]
+    if not has_curves:
+        names = [canvas.wrapped(name, 24) for name in groups]
+        plot = begin(height_in=0.8 + canvas.rows_height_in(names, points_in_each=len(shown)))
+        draw_rows(plot.axes[0], names, list(groups.values()))
+        plot.axes[0].set(xlabel=_axis_label(metric), xlim=_limits(metric, every))
+        return plot
+    columns = 2 if len(groups) == 4 else min(len(groups), 3)
+    height_in = 0.5 + (1.5 if columns < 3 else 1.2) * math.ceil(len(groups) / columns)
+    plot = begin(panels=len(groups), columns=columns, height_in=max(2.6, height_in))
+    for index, (axes, name) in enumerate(zip(plot.axes, groups, strict=True)):
+        _draw_curves(axes, groups[name], snrs_db, most_ticks=12 // columns)
+        axes.set_title(canvas.wrapped(name, 54 // columns), size=8, color=canvas.INK)
+        axes.set_ylim(_limits(metric, [line[["value"]] for line in every]))  # Bands may run out.
+        axes.set_xlabel("SNR (dB)" if index >= len(groups) - columns else "")
+        axes.set_ylabel(_axis_label(metric) if index % columns == 0 else "")
+        axes.tick_params(labelleft=index % columns == 0)
+    return plot
+
+
+def _worth_showing(
+    own: Selection, groups: dict[str, Lines], metric: str, by: str, noun: str, most: int
+) -> tuple[dict[str, Lines], list[str]]:
+    """Leave out the groups with too few events, and then all but the `most` worst, with notes."""
+    table = "by_background" if by == "background" else "table"
+    rows = own.rows(table, every_class=by == "label" or own.label == MACRO)
+    events = (rows["event_tp"] + rows["event_fn"]).groupby(rows[by]).sum(min_count=1)
+    at_each_snr = events / rows["snr_db"].nunique(dropna=False)
+    notes, few = [], [name for name in groups if at_each_snr.get(name, math.nan) < _FEWEST_EVENTS]
+    if few and METRICS[metric].needs_targets:
+        groups = {name: lines for name, lines in groups.items() if name not in few}
+        notes.append(f"Left out, with under {_FEWEST_EVENTS} events: {listing(few, most=6)}.")
+    if len(groups) > most:
+        means = pd.Series({name: pd.concat(groups[name])["value"].mean() for name in groups})
+        worst = means.sort_values(ascending=not METRICS[metric].lower_is_better).index[:most]
+        notes.append(f"These are the worst {most} of {plural(len(groups), noun)}.")
+        groups = {name: groups[name] for name in worst}
+    return groups, notes
+
+
+def _at(snrs_db: list[float]) -> str:
+    """Return the end of a title that names the SNR, if there is only one."""
+    return f", {canvas.snr_text(snrs_db[0])}" if len(snrs_db) == 1 else ""
+
+
+def _axis_label(metric: str) -> str:
+    heading = METRICS[metric].heading
+    return canvas.wrapped(heading[:1].upper() + heading[1:], 16 if len(heading) > 20 else 20)
+
+
+def _draw_curves(axes: Axes, lines: Lines, snrs_db: list[float], *, most_ticks: int) -> None:
+    """Draw lines with their bands. The point with no background stands apart, at the right."""
+    finite = [snr_db for snr_db in snrs_db if math.isfinite(snr_db)]
+    clean_x = finite[-1] + ((finite[-1] - finite[0]) / 5 or 3)
+    alpha = min(0.14, 0.4 / len(lines))
+    for index, line in enumerate(lines):
+        style, x = canvas.line_style(index), line.index.to_numpy(float)
+        y, low, high = line.reindex(columns=["value", "low", "high"]).to_numpy(float).T
+        joined = np.isfinite(x) & (len(finite) > 1)
+        x = np.where(np.isfinite(x), x, clean_x)
+        axes.fill_between(x[joined], low[joined], high[joined], fc=style["color"], alpha=alpha)
+        axes.plot(x[joined], y[joined], markevery=math.ceil(len(x) / 16) or 1, **style)
+        axes.vlines(x[~joined], low[~joined], high[~joined], style["color"], linewidth=6, alpha=0.2)
+        axes.plot(x[~joined], y[~joined], **canvas.line_style(index, linestyle="none"))
+    ticks = {x: real_minus(f"{x:g}") for x in finite[:: math.ceil(len(finite) / most_ticks)]}
+    ticks |= {clean_x: "∞"} if len(finite) < len(snrs_db) else {}
+    axes.set_xticks(list(ticks), list(ticks.values()))
+
+
+def draw_rows(axes: Axes, names: list[str], rows: list[Lines]) -> None:
+    """Draw named rows, each with a stack of points in the order of the legend."""
+    for row, lines in enumerate(rows):
+        shifts = (np.arange(len(lines)) - (len(lines) - 1) / 2) * 0.7 / len(lines)
+        _draw_points(axes, lines, (row + shifts).tolist())
+    canvas.name_rows(axes, names)
+
+
+def _draw_points(axes: Axes, lines: Lines, heights: Sequence[float]) -> None:
+    for index, (line, y) in enumerate(zip(lines, heights, strict=True)):
+        style = canvas.line_style(index, markersize=5.5)
+        for value, low, high in line.reindex(columns=["value", "low", "high"]).to_numpy(float):
+            axes.hlines(y, low, high, style["color"], linewidth=1.1)
+            axes.plot([value], [y], **style)
+
+
+def _limits(metric: str, lines: Lines) -> tuple[float, float]:
+    """Return an axis from 0 to 1, but start SPE at its lowest, and end MCC near its highest."""
+    values = np.concatenate([line.to_numpy(float).ravel() for line in lines])
+    low = float(np.nanmin(values, initial=0.99 if metric == "spe" else 0))
+    high = float(np.nanmax(values, initial=0.1))
+    if METRICS[metric].is_fraction:
+        high = math.ceil(10 * high) / 10 if metric in ("mcc", "event_f1") else 1
+    margin = 0.03 * (high - low)
+    return low - margin, high + margin

@@ -1,0 +1,421 @@
+"""`mixsnr report`: choose the plots and tables of the page, and fill its template.
+
+The page is one file that loads nothing from anywhere, and its policy forbids it to. Its layout and
+its fixed sentences are in templates/page.html.
+"""
+
+import base64
+import hashlib
+import os
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from markupsafe import Markup
+
+from mixsnr import parallel
+from mixsnr.audio.api import AUDIO_SUFFIXES, is_audio
+from mixsnr.corpus.api import (
+    SUMMARY_HEADERS,
+    Corpus,
+    CorpusKind,
+    CorpusLike,
+    Identity,
+    as_corpus,
+    describe_controls,
+    identity_of,
+    is_recipe,
+    shortcut_caveats,
+    snr_name,
+    summary_rows,
+    title_of,
+)
+from mixsnr.errors import InputError, listing
+from mixsnr.files.api import (
+    OutputFolder,
+    OutputKind,
+    output_file,
+    real_minus,
+    render,
+    walk,
+    write_text,
+)
+from mixsnr.labels.api import base_name
+from mixsnr.options import PathLike, ReportOptions, takes
+from mixsnr.report import captions, findings, tables
+from mixsnr.report.canvas import Plot
+from mixsnr.report.metric_plots import SPLITS, has_metric, split_values
+from mixsnr.report.mistake_plots import events_by_origin
+from mixsnr.report.players import Players, evenly
+from mixsnr.report.plots import (
+    CORPUS_KINDS,
+    COUNTING_KINDS,
+    RESULT_KINDS,
+    checked_format,
+    corpus_caveats,
+)
+from mixsnr.report.selection import (
+    Selection,
+    corpus_of,
+    has_targets,
+    main_metrics,
+    ranked,
+    seeds_on,
+    shared_corpus,
+    side_by_side,
+    snrs_of,
+)
+from mixsnr.report.spectrogram import data_url
+from mixsnr.scoring.api import INFO_FILE, METRICS, NoteKind, Results, ResultsLike, open_named
+from mixsnr.version import __version__
+
+CAPTIONS_FILE = "captions.txt"
+BUDGET_BYTES = 14_000_000
+"""The players get what the rest of the page leaves of this."""
+_OF_CORPUS, _MOST_CREDITS = "Corpus", 200
+
+Drawings = dict[str, dict[str, partial[Plot]]]
+"""The plots to draw, by their heading on the page and then by the stem of their file."""
+
+
+@takes(ReportOptions)
+def write_report(
+    corpus: CorpusLike | Results,
+    results: ResultsLike | Sequence[ResultsLike] = (),
+    output: PathLike = "report.html",
+    **keywords: Any,
+) -> list[Path]:
+    """Write one offline page to see and hear a corpus and its results.
+
+    Parameters
+    ----------
+    corpus : Corpus, path or dict
+        As for `evaluate`. Results may stand here instead, and the page then has no audio.
+    results : Results, path or list
+        Results that were scored on it, or their folders.
+    output : path
+        The page's file.
+
+    Returns
+    -------
+    list of paths
+        The page, and then any plots that were saved apart.
+
+    Examples
+    --------
+    >>> [path.name for path in mixsnr.write_report(corpus, results)]
+    ['report.html']
+    """
+    options, page = ReportOptions(**keywords), Path(output)
+    for flag in ("plot_format", "no_title", "no_footer"):
+        if getattr(options, flag) and options.plots is None:
+            raise InputError(f"--{flag.replace('_', '-')} goes with --plots. Give --plots DIR too.")
+    form = checked_format(options.plot_format or "png", where="--plot-format")
+    if page.is_dir() or page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{page}: not a name for a page. Give -o a file that ends in .html.")
+    page_file = output_file(page, _is_unedited, force=options.force)
+    page_file.check([page.name])
+
+    opened, shown = _open(corpus, list(results) if isinstance(results, list | tuple) else [results])
+    drawings = _drawings(opened, shown)
+    wanted = [(heading, stem) for heading in drawings for stem in drawings[heading]]
+    names = [f"{stem}.{form}" for _, stem in wanted]
+    has_captions = options.no_title or options.no_footer
+    folder = None
+    if options.plots is not None:
+        folder = OutputFolder(Path(options.plots), OutputKind("plots"), force=options.force)
+        folder.check([*names, CAPTIONS_FILE] if has_captions else names)
+
+    plots, images = [], defaultdict(list)
+    for heading, stem in parallel.progress(wanted, total=len(wanted), what="plotting", unit="plot"):
+        plots.append(plot := drawings[heading][stem]())
+        plot.arrange(footnotes=False)
+        images[heading].append(
+            (plot.get_suptitle(), data_url("image/svg+xml", plot.to_bytes("svg")))
+        )
+    with parallel.showing_time("making the page"):
+        text = _page(opened, shown, images)
+    with page_file.writing() as scratch:
+        write_text(scratch / page.name, text + _last_line(text.encode()))
+    if folder is None:
+        return [page]
+    with folder.writing() as scratch:
+        saved = dict(zip(names, plots, strict=True))
+        for name in parallel.progress(saved, total=len(saved), what="saving", unit="plot"):
+            saved[name].arrange(title=not options.no_title, footer=not options.no_footer)
+            (scratch / name).write_bytes(saved[name].to_bytes(form))
+        if has_captions:
+            write_text(
+                scratch / CAPTIONS_FILE, "\n".join(f"{n}\n{saved[n].caption}\n" for n in saved)
+            )
+    return [page, *(folder.path / name for name in names)]
+
+
+def _last_line(page: bytes) -> str:
+    """Return the line that ends a page with its own checksum, so that it needs no record."""
+    return f"<!-- sha256 {hashlib.sha256(page).hexdigest()} -->\n"
+
+
+def _is_unedited(path: Path) -> bool:
+    page, length = path.read_bytes(), len(_last_line(b""))
+    return page[-length:] == _last_line(page[:-length]).encode()
+
+
+def _open(source: Any, results: list[Any]) -> tuple[Corpus | None, list[Selection]]:
+    """Open the corpus and the results, either of which may be absent."""
+    is_path = isinstance(source, str | os.PathLike)
+    has_results = is_path and Path(source, INFO_FILE).is_file()
+    # Results may have been written into the folder of a corpus or of recordings.
+    if isinstance(source, Results) or (has_results and not any(map(is_audio, walk(Path(source))))):
+        source, results = None, [source, *results]
+    if not results:
+        return as_corpus(source), []
+    once = {own if isinstance(own, Results) else Path(own).resolve(): own for own in results}
+    runs = open_named(list(once.values()))
+    shared = shared_corpus(runs)
+    if source is None:
+        return None, side_by_side(runs, shared)
+    # A recipe takes a seed that was scored, and any corpus takes the targets that were.
+    seeds = [seed for own in runs.values() for seed in seeds_on(own.record, shared)]
+    seed = next((seed for seed in seeds if seed is not None), None) if is_recipe(source) else None
+    corpus = as_corpus(source, seed=seed, targets=shared.target)
+    shown = side_by_side(runs, _scored_identity(corpus, runs))
+    targets = {target: None for own in runs.values() for target in own.record.corpus.target}
+    return corpus.with_targets(tuple(targets)), shown
+
+
+def _scored_identity(corpus: Corpus, runs: dict[str, Results]) -> Identity:
+    """Return how the results know a corpus, or refuse to play its audio under them."""
+    run, results = next(iter(runs.items()))
+    if not results.record.has_frames:  # `score` saw no corpus, and knows only the files' names.
+        paths = [*corpus.mixtures["path"], *corpus.sources["path"]]
+        known = {base_name(path, AUDIO_SUFFIXES) for path in paths}
+        names = dict.fromkeys(results.counts.get("filename", ()))
+        if strays := [name for name in names if base_name(name, AUDIO_SUFFIXES) not in known]:
+            raise InputError(
+                f"{run}: scored on {listing(strays, most=3)}, which {corpus.path} lacks. Give the "
+                "recordings that were scored, or the results alone."
+            )
+        return shared_corpus(runs)
+    # From Python, the results may be of one split of the corpus.
+    for split in [None, *corpus.mixtures["split"].unique()]:
+        identity = identity_of(corpus if split is None else corpus.split(split))
+        if all(seeds_on(own.record, identity) for own in runs.values()):
+            return identity
+    run = next(run for run in runs if not seeds_on(runs[run].record, identity_of(corpus)))
+    remedy = "Give the corpus or recipe that was scored, or run `mixsnr eval` on this one."
+    if runs[run].record.seeds:
+        remedy = (
+            "Give the recipe that was scored, or a corpus built from it with one of those seeds."
+        )
+    raise InputError(
+        f"{run}: scored on {corpus_of(runs[run].record)}, which is not {corpus.path} "
+        f"({corpus.fingerprint[:12]}). {remedy}"
+    )
+
+
+def _drawings(corpus: Corpus | None, shown: list[Selection]) -> Drawings:
+    """Return every plot that applies."""
+    drawings: Drawings = {}
+    if shown:
+        drawings = _of_eval(shown) if shown[0].record.has_frames else _of_score(shown)
+    if corpus is not None:
+        is_measured = corpus.on_disk and corpus.description.kind is not CorpusKind.IMPORTED
+        kinds = [kind for kind in CORPUS_KINDS if kind != "snr" or is_measured]
+        drawings[_OF_CORPUS] = {kind: partial(CORPUS_KINDS[kind], corpus) for kind in kinds}
+    return drawings
+
+
+def _drawing(shown: list[Selection], kind: str, **options: object) -> partial[Plot]:
+    return partial(RESULT_KINDS[kind], shown, **options)
+
+
+def _of_eval(shown: list[Selection]) -> Drawings:
+    """Return the plots of all conditions first. ROC comes at a low, a middle and a high SNR."""
+    draw, with_targets = partial(_drawing, shown), any(has_targets(own.results) for own in shown)
+    beneath_another = {metric.only_beside for metric in METRICS.values()}
+    printed = dict.fromkeys(["mcc", *(name for name in METRICS if METRICS[name].printed)])
+    metrics = [name for name in printed if name not in beneath_another and has_metric(shown, name)]
+    splits = [by for by in SPLITS if len(split_values(shown, by)) > 1]
+    main = ["mcc", "sen", "spe"] if with_targets else ["spe", "false_alarm_s_per_hour"]
+    mistakes = ["false-alarms", "sen-by-event-snr"] if with_targets else ["false-alarms"]
+    if len(events_by_origin(shown)) > 1:
+        mistakes.append("sen-by-origin")
+
+    drawings, only = Drawings(), ""
+    if "condition" in splits:
+        splits.remove("condition")
+        only = f", under {shown[0].condition} only"
+        drawings["Every condition"] = {
+            f"{name}-by-condition": draw(name, by="condition")
+            for name in main
+            if has_metric(shown, name)
+        }
+    drawings[f"Each metric{only}"] = {name: draw(name) for name in metrics}
+    if with_targets and any(len(own.results.counts) for own in shown):
+        drawings["Counting events"] = {kind: draw(kind) for kind in COUNTING_KINDS}
+    by_split = {f"{main[0]}-by-{by}": draw(main[0], by=by) for by in splits}
+    drawings[f"In detail{only}"] = by_split | {kind: draw(kind) for kind in mistakes}
+    drawings[f"Confusion of classes{only}"] = {
+        f"confusion-{number}": _drawing([own], "confusion")
+        for number, own in enumerate((own for own in shown if len(own.rows("confusion"))), start=1)
+    }
+    if with_targets:
+        snrs_db = evenly(sorted(snrs_of(shown)), 3)
+        curves = {f"roc_{snr_name(snr_db)}": draw("roc", snr_db=snr_db) for snr_db in snrs_db}
+        drawings[f"ROC curves{only}"] = curves or {"roc": draw("roc")}
+    return drawings
+
+
+def _of_score(shown: list[Selection]) -> Drawings:
+    """Return the plots of `score`, which has no frames, and so no breakdown of its mistakes."""
+    results = shown[0].results
+    by = "label" if len(results.record.classes) > 1 else None
+    metrics = [name for name in main_metrics(results) if has_metric(shown, name)]
+    has_curve = has_metric(shown, "false_alarms_per_hour") and len(results.operating_points)
+    kinds = COUNTING_KINDS if has_curve else ["bland-altman"]
+    return {
+        "Each metric": {name: _drawing(shown, name, by=by) for name in metrics},
+        "Counting events": {kind: _drawing(shown, kind) for kind in kinds if len(results.counts)},
+    }
+
+
+def _page(corpus: Corpus | None, shown: list[Selection], images: dict[str, Any]) -> str:
+    """Fill the template. `images` holds the title and the URL of each plot, by heading."""
+    script = files("mixsnr.report").joinpath("templates/page.js").read_text(encoding="utf-8")
+    names = [name for own in shown for name in (own.detector.name, own.run)]
+    fill = partial(
+        render,
+        "report/templates/page.html",
+        **_header(corpus, shown),
+        banners=[captions.capitalised(note, names) for note in _banners(corpus, shown)],
+        corpus=None if corpus is None else _corpus_values(corpus, images.pop(_OF_CORPUS, [])),
+        results=_results_values(shown, images) if shown else None,
+        played_seeds=listing(seeds)
+        if (seeds := {o.seed for o in shown if o.averages_seeds})
+        else "",
+        version=__version__,
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    text = fill(listening=None, mistakes=None)
+    if corpus is None:
+        return text
+    players = Players(corpus, shown, budget_bytes=BUDGET_BYTES - len(text))
+    return fill(listening=players.listening(), mistakes=players.mistakes())
+
+
+def _header(corpus: Corpus | None, shown: list[Selection]) -> dict[str, Any]:
+    """Return the page's title, the facts beneath it, and the corpus's fingerprint."""
+    classes = {label: None for own in shown for label in own.record.classes}
+    targets = shown[0].record.corpus.target if corpus is None else corpus.description.targets
+    facts = {"Classes" if classes else "Target": listing(classes or targets)}
+    if corpus is None:
+        scored = shown[0].record.corpus
+        return {"title": scored.title, "facts": facts, "fingerprint": scored.fingerprint}
+    mixtures = corpus.mixtures
+    snrs = [real_minus(f"{snr_db:g}") for snr_db in sorted(set(mixtures["snr_db"].dropna()))]
+    facts |= {
+        "Scenes": f"{len(corpus.scenes):,}",
+        "Mixtures": f"{len(mixtures):,}",
+        "Sample rate": f"{corpus.description.grid.sample_rate / 1000:g} kHz",
+        "SNR": f"{listing(snrs)} dB".replace("inf", "∞") if snrs else "as recorded",
+    }
+    if conditions := [name for name in mixtures["condition"].unique() if name]:
+        facts["Conditions"] = listing(conditions)
+    if seeds := {seed: None for own in shown for seed in own.record.seed_numbers}:
+        facts["Seeds"] = listing(seeds)
+    title = title_of(corpus.description.about) or corpus.path.resolve().name
+    return {"title": title, "facts": facts, "fingerprint": corpus.fingerprint}
+
+
+def _banners(corpus: Corpus | None, shown: list[Selection]) -> list[str]:
+    """Return the reasons not to take the figures, or the corpus, at face value."""
+    if shown or corpus is None:
+        return findings.of_each_run(shown, _grave_notes) + findings.unlike_runs(shown)
+    shortcuts = shortcut_caveats([corpus.controls], corpus.description)
+    stored = (own.text for own in corpus.description.warnings if not own.check)
+    return [*corpus_caveats(corpus), *shortcuts.values(), *stored]
+
+
+def _grave_notes(own: Selection) -> list[str]:
+    """Return the leaks, and the caveats that bear on every detector."""
+    notes = [n for n in own.record.typed_notes if n.kind is NoteKind.LEAK or not n.detector]
+    return findings.caveats_of(own.record.changed(typed_notes=notes))
+
+
+def _other_notes(own: Selection) -> list[str]:
+    """Return the warnings, and the caveats on how one detector was run."""
+    warnings = [str(note) for note in own.record.typed_notes if note.kind is NoteKind.WARNING]
+    return [n for n in findings.caveats_of(own.record) + warnings if n not in _grave_notes(own)]
+
+
+def _results_values(shown: list[Selection], images: dict[str, Any]) -> dict[str, Any]:
+    """Return what the section of results shows. Its tables are over all conditions and seeds."""
+    whole = ranked([replace(own, condition="", seed=None) for own in shown])
+    runs, say = {own.run: own.results for own in shown}, partial(findings.of_each_run, shown)
+    rankings, leads, details = [], [], []
+    for run, results in runs.items():
+        mark = f" [{run}]" if len(runs) > 1 else ""
+        if results.record.compared:
+            rankings += [(own.title + mark, own) for own in tables.ranking_tables(results)]
+        else:
+            leads += [(own.title + mark, own) for own in tables.comparison_tables(results)]
+        details += [(own.title + mark, own) for own in tables.detector_tables(results)]
+
+    def about_seeds(own: Selection) -> list[str]:
+        both = [captions.describe_seeds(own.record), captions.describe_intervals(own.record)]
+        return both if own.averages_seeds else []
+
+    notes = [
+        *say(findings.protocol),
+        *say(findings.frames_left_out),
+        *say(findings.controls),
+        *(f"{own.name}: {text}" for own in whole for text in findings.uneven_origins(own)),
+        *say(about_seeds),
+        *say(partial(findings.band_meaning, shown_as="Brackets, bands and bars", advice=True)),
+        *say(_other_notes),
+    ]
+    said = {note for _, table in rankings for note in table.notes}
+    has_conditions = len(whole[0].record.conditions) > 1
+    return {
+        "scopes": say(
+            lambda own: findings.scope(replace(own, condition=""), "pooled", apart_from=["seed"])
+        ),
+        "conditions": tables.conditions_overview(whole) if has_conditions else None,
+        "rankings": rankings,
+        "pooled": tables.pooled_overview(whole),
+        "has_frames": whole[0].record.has_frames,
+        "leads": leads,
+        "has_several_runs": len(runs) > 1,
+        "notes": [note for note in notes if note not in said],
+        "plots": images,
+        "details": details,
+    }
+
+
+def _corpus_values(corpus: Corpus, images: list[Any]) -> dict[str, Any]:
+    """Return what the sections on the corpus and its sources show."""
+    terms = corpus.sources[["credit", "license"]].replace("", "not given")
+    credits = Counter(terms.itertuples(index=False, name=None)).most_common()
+    rows: list[tables.Row] = [[*terms, f"{count:,}"] for terms, count in credits[:_MOST_CREDITS]]
+    licences = Counter(terms["license"]).most_common()
+    description = corpus.description
+    return {
+        "summary": tables.Table(
+            "", list(SUMMARY_HEADERS), [[*row] for row in summary_rows(corpus)]
+        ),
+        "controls": describe_controls(
+            corpus.controls.mcc, description.kind, scope=", on all splits"
+        ),
+        "plots": images,
+        "terms": captions.describe_terms(description.about),
+        "clips": len(terms),
+        "licences": listing(f"{licence} ({count:,})" for licence, count in licences),
+        "credits": tables.Table("", ["credit", "licence", "clips"], rows, text_columns=2),
+        "hidden_credits": len(credits) - len(rows),
+    }

@@ -1,1 +1,0 @@
-"""The HTML page: its sections, its players and their audio."""

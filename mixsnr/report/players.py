@@ -1,0 +1,331 @@
+"""The page's players: a few scenes to listen to, and each detector's worst mistakes.
+
+This chooses the excerpts and works out what the template draws. A window is a stretch of a scene
+in samples, and a place is a percentage of the window's width.
+"""
+
+import io
+import math
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from itertools import chain, zip_longest
+from typing import Any, TypeVar
+
+import numpy as np
+from matplotlib.image import imsave
+from matplotlib.ticker import MaxNLocator
+
+from mixsnr.audio.api import AudioFile, even_places, join, runs
+from mixsnr.corpus.api import (
+    Corpus,
+    CorpusKind,
+    MixtureRow,
+    check_mixture,
+    disk_name,
+    excerpt,
+    shares_by_label,
+)
+from mixsnr.errors import InputError, listing, warn
+from mixsnr.labels.api import BACKGROUND
+from mixsnr.report.canvas import snr_text
+from mixsnr.report.selection import Selection
+from mixsnr.report.spectrogram import audio_url, data_url, image_style, score_limits, spectrogram_db
+from mixsnr.scoring.api import Row, format_threshold
+
+_SCENES, _SCENE_S, _LEAD_IN_S = 3, 10, 3
+_MISTAKES, _MOST_CLASSES, _MISTAKE_S = 3, 6, 3
+_MOST_SNRS, _MOST_VERSIONS, _MOST_TRACES, _MOST_LABELS, _MOST_SOUNDS = 10, 16, 4, 200, 3
+_RINGING_S = 0.3
+"""For about this long after its label ends, a sound may still be heard in a room."""
+_LARGEST_HASHED_BYTES = 200e6
+"""Hashing days of audio to play seconds of it would take minutes. `mixsnr verify` does that."""
+
+T = TypeVar("T")
+Values = dict[str, Any]
+"""What one macro of the template takes."""
+
+
+def evenly(items: Sequence[T], most: int) -> list[T]:
+    """Return up to `most` of the items, evenly spaced from the first to the last."""
+    return [items[place] for place in even_places(len(items), most)]
+
+
+class Players:
+    """Make the players of one page, until they have used up their budget of bytes."""
+
+    def __init__(self, corpus: Corpus, shown: list[Selection], *, budget_bytes: int) -> None:
+        self._corpus, self._shown, self._left_bytes = corpus, shown, budget_bytes
+        self._rate = corpus.description.grid.sample_rate
+        self._checked: set[str] = set()
+
+    def listening(self) -> Values:
+        """Return a few scenes, each at several SNRs and under every condition."""
+        targets = [label for own in self._shown for label in own.targets]
+        targets = targets or list(self._corpus.description.targets)
+        traced = [own for own in self._shown if len(own.rows("excerpts"))]
+        traced.sort(key=lambda own: -replace(own, condition="").figures()["mcc"])
+        detectors = {
+            f"{own.name} for {own.one_class}" if own.label else own.name: own
+            for own in traced[:_MOST_TRACES]
+        }
+        starts = (traced and self._scored_scenes(traced[0])) or self._varied_scenes(targets)
+        if not starts:
+            warn(
+                f"{self._corpus.path}: the corpus has no audio files, so the page has no players. "
+                "`mixsnr rebuild` makes the audio again."
+            )
+        players, rows = [], []
+        for name, start in starts.items():
+            scene, rows = self._corpus.scenes[name], self._versions(name)
+            layers = [layer.label for layer in scene.backgrounds]
+            about = f"{scene.split} split" + (f", over {listing(layers)}" if layers else "")
+            player = self._player(rows, start, _SCENE_S, targets, detectors)
+            players.append(player | {"title": name, "about": about})
+        switches = [name for name, choices in _choices(rows).items() if len(choices) > 1]
+        best = _MOST_TRACES if len(traced) > _MOST_TRACES else None
+        return {"players": players, "switches": switches, "best_only": best}
+
+    def _versions(self, scene: str) -> list[MixtureRow]:
+        """Return a scene's mixtures under every condition, at as many SNRs as there is room for."""
+        by_condition: dict[str, list[MixtureRow]] = {}
+        for row in self._corpus.scenes[scene].mixtures if scene in self._corpus.scenes else ():
+            by_condition.setdefault(row.condition, []).append(row)
+        present = [rows for rows in by_condition.values() if any(map(self._has_audio, rows))]
+        by_snr = zip(*(sorted(rows, key=lambda row: row.snr_db) for rows in present), strict=False)
+        whole = [rows for rows in by_snr if all(map(self._has_audio, rows))]
+        most = min(_MOST_SNRS, max(2, _MOST_VERSIONS // max(1, len(present))))
+        return [row for rows in evenly(whole, most) for row in rows]
+
+    def _scored_scenes(self, own: Selection) -> dict[str, int]:
+        """Return the scenes whose scores the results keep, with the sample at which those begin."""
+        rows = own.rows("excerpts").query("kind == 'scene'").drop_duplicates("scene")
+        starts_s = rows["first_centre_s"] - self._corpus.description.grid.length_s / 2
+        starts = zip(rows["scene"], starts_s, strict=True)
+        return {scene: round(s * self._rate) for scene, s in starts if self._versions(scene)}
+
+    def _varied_scenes(self, targets: Collection[str]) -> dict[str, int]:
+        """Choose scenes with a target first, then with a new background, then of the test split."""
+        ranked, seen = [], Counter[object]()
+        for scene in sorted(self._corpus.scenes.values(), key=lambda own: own.split != "test"):
+            if self._versions(scene.name):
+                onsets = [event.onset_sample for event in scene.events if event.label in targets]
+                layers = sorted(layer.label for layer in scene.backgrounds)
+                setting = (bool(onsets), *layers, scene.recording and scene.recording.group)
+                ranked.append(((not onsets, seen[setting]), scene.name, min(onsets, default=0)))
+                seen[setting] += 1
+        best = sorted(ranked, key=lambda item: item[0])[:_SCENES]
+        return {scene: onset - _LEAD_IN_S * self._rate for _, scene, onset in best}
+
+    def mistakes(self) -> Values | None:
+        """Return the players of each detector's misses and false alarms, if frames were scored."""
+        if not (self._shown and self._shown[0].record.has_frames):
+            return None
+        mixtures = {row.mixture: row for row in self._corpus.mixture_rows}
+        queues = []
+        for own in self._shown:
+            if strays := set(own.rows("errors", every_class=True)["mixture"]) - mixtures.keys():
+                raise InputError(
+                    f"the errors.csv of {own.name} names {listing(sorted(strays))}, which the "
+                    "corpus lacks. Restore it, or run `mixsnr eval` again."
+                )
+            queues += [
+                [(own, row) for row in _worst(own, kind)] for kind in ("miss", "false_alarm")
+            ]
+        players: dict[str, list[Values]] = {own.name: [] for own in self._shown}
+        # Every detector's worst goes in before anyone's second worst, in case room runs out.
+        for own, mistake in filter(None, chain(*zip_longest(*queues))):
+            players[own.name].append(self._mistake(own, mixtures[mistake["mixture"]], mistake))
+        has_scores = any(len(own.rows("excerpts")) for own in self._shown)
+        return {"players": players, "has_scores": has_scores}
+
+    def _mistake(self, own: Selection, row: MixtureRow, mistake: Row) -> Values:
+        own = replace(own, label=mistake["target"]) if own.label else own
+        onset, offset = (round(mistake[time] * self._rate) for time in ("onset_s", "offset_s"))
+        length = _MISTAKE_S * self._rate
+        start = onset - max((length - offset + onset) // 2, length // 6)
+        facts = [f"{row.scene}, {mistake['onset_s']:.2f}–{mistake['offset_s']:.2f} s"]
+        facts += filter(None, [snr_text(row.snr_db), row.condition])
+        facts += [f"top score {mistake['score']:.3g}"] if math.isfinite(mistake["score"]) else []
+        if offset > _window(row, start, length)[1]:
+            facts.append("only its beginning is shown")
+
+        events = self._corpus.scenes[row.scene].events
+        shares = shares_by_label(events, onset, offset)
+        if mistake["kind"] == "miss":
+            missed = next((label for label in shares if label in own.targets), listing(own.targets))
+            shares.pop(missed, None)
+            title = f"Miss: {missed}" + (f", with {_sounds(shares)}" if shares else "")
+        else:
+            # A whole recording may hold any sound where it has no label.
+            is_synthetic = self._corpus.description.kind is CorpusKind.SYNTHETIC
+            sound = (
+                _sounds(shares) if shares else BACKGROUND if is_synthetic else "unlabelled sound"
+            )
+            title = f"False alarm: {sound}" + (f" taken for {own.label}" if own.label else "")
+            earlier = shares_by_label(events, onset - round(_RINGING_S * self._rate), onset)
+            if earlier and not shares:
+                title += f", just after {listing(earlier, most=_MOST_SOUNDS)}"
+        player = self._player([row], start, _MISTAKE_S, own.targets, {"score": own})
+        outline = _place(onset, offset, _window(row, start, length))
+        return player | {
+            "title": title,
+            "about": ", ".join(facts),
+            "kind": mistake["kind"],
+            "outline": outline,
+        }
+
+    def _player(
+        self,
+        rows: list[MixtureRow],
+        start: int,
+        length_s: int,
+        targets: Collection[str],
+        detectors: dict[str, Selection],
+    ) -> Values:
+        """Return a player of some versions of one scene, with the scores of these detectors."""
+        if not self._has_audio(rows[0]):
+            return {"no_audio": "its file is absent"}
+        if self._left_bytes <= 0:
+            return {"no_audio": "the page is full"}
+        window, rate = _window(rows[0], start, length_s * self._rate), self._rate
+        span_s = window[0] / rate, window[1] / rate
+        sounds = [self._read(row, *window) for row in rows]
+        levels_db = [spectrogram_db(sound, rate) for sound in sounds]
+        traces = {name: _traces(own, rows, span_s) for name, own in detectors.items()}
+        versions, style = [], image_style(*levels_db)
+        for row, sound, level_db in zip(rows, sounds, levels_db, strict=True):
+            imsave(
+                file := io.BytesIO(), level_db, format="jpeg", pil_kwargs={"quality": 65}, **style
+            )
+            versions.append(
+                {
+                    "snr": snr_text(row.snr_db),
+                    "condition": row.condition,
+                    "audio": audio_url(sound, rate),
+                    "image": data_url("image/jpeg", file.getvalue()),
+                    "traces": {
+                        n: own[row.mixture] for n, own in traces.items() if row.mixture in own
+                    },
+                }
+            )
+        labels = [
+            (event, event.label in targets, _place(event.onset_sample, event.offset_sample, window))
+            for event in self._corpus.scenes[rows[0].scene].events
+            if event.onset_sample < window[1] and event.offset_sample > window[0]
+        ]
+        player = {
+            "span_s": span_s,
+            "versions": versions,
+            "choices": _choices(rows),
+            "labels": labels[:_MOST_LABELS],
+            "ticks_khz": _ticks(0, rate / 2000, 5),
+            "ticks_s": _ticks(*span_s, 6 if span_s[1] < 100 else 3),
+        }
+        self._left_bytes -= len(repr(player))  # This is about as long as its HTML.
+        return player if self._left_bytes >= 0 else {"no_audio": "the page is full"}
+
+    def _has_audio(self, row: MixtureRow) -> bool:
+        return not self._corpus.on_disk or (self._corpus.path / disk_name(row.path)).is_file()
+
+    def _read(self, row: MixtureRow, start: int, stop: int) -> np.ndarray:
+        """Return a window of a mixture. From a file, only that much is decoded."""
+        if not self._corpus.on_disk:
+            return excerpt(self._corpus.example(row), start, stop).audio
+        path = self._corpus.path / disk_name(row.path)
+        if row.path not in self._checked and path.stat().st_size <= _LARGEST_HASHED_BYTES:
+            check_mixture(self._corpus.path, row)
+            self._checked.add(row.path)
+        with AudioFile(path) as file:
+            samples = join(file.blocks(start, stop))
+        if len(samples) < stop - start:
+            raise InputError(f"{path}: truncated. Restore it, or run `mixsnr rebuild`.")
+        return samples
+
+
+def _worst(own: Selection, kind: str) -> list[Any]:
+    """Return a detector's worst mistakes of a kind. Classes take turns, and the target begins."""
+    rows = own.rows("errors", every_class=True)
+    rows = rows[rows["kind"] == kind]
+    if not (own.label and len(rows)):
+        return rows.head(_MISTAKES).to_dict("records")
+    turns = 2 * rows.groupby("target").cumcount() + (rows["target"] != own.one_class)
+    most = _MOST_CLASSES if rows["target"].nunique() > _MISTAKES else _MISTAKES
+    return rows.loc[turns.sort_values(kind="stable").index[:most]].to_dict("records")
+
+
+def _sounds(shares: dict[str, float]) -> str:
+    """Name the sounds in a mistake. One that fills less than half of it has its share beside it."""
+    names = [
+        label if share >= 0.5 else f"{label} ({max(share, 0.01):.0%} of the box)"
+        for label, share in shares.items()
+    ]
+    return listing(names, most=_MOST_SOUNDS)
+
+
+def _choices(rows: list[MixtureRow]) -> dict[str, list[str]]:
+    """Return the texts of a player's buttons."""
+    return {
+        "SNR": list({snr_text(row.snr_db): None for row in rows}),
+        "condition": list({row.condition: None for row in rows}),
+    }
+
+
+def _window(row: MixtureRow, start: int, length: int) -> tuple[int, int]:
+    """Return the window of this length that is nearest to `start` and within the mixture."""
+    start = max(0, min(start, row.samples - length))
+    return start, min(start + length, row.samples)
+
+
+def _place(onset: int, offset: int, window: tuple[int, int]) -> str:
+    """Return the CSS that lays an element over these samples."""
+    left, right = np.interp([onset, offset], window, [0, 100])
+    return f"left:{left:.2f}%;width:{right - left:.2f}%"
+
+
+def _ticks(low: float, high: float, most: int) -> dict[str, str]:
+    """Return the round values of an axis, with the place of each."""
+    step = np.diff(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(0, round(high - low, 6)))[0]
+    values = (step * np.arange(low // step, high // step + 2)).round(6)
+    return {f"{v:.10g}": f"{(v - low) / (high - low):.2%}" for v in values if low <= v <= high}
+
+
+def _traces(
+    own: Selection, rows: list[MixtureRow], span_s: tuple[float, float]
+) -> dict[str, Values]:
+    """Return a detector's scores by mixture, in a drawing 1,000 wide and 100 high.
+
+    Each is the stored excerpt that covers most of the span, and all are on one scale.
+    """
+    excerpts, found = own.rows("excerpts"), []
+    for row in excerpts[excerpts["mixture"].isin([one.mixture for one in rows])].to_dict("records"):
+        try:
+            scores = np.array(row["scores"].split(), dtype=float)
+        except ValueError as error:
+            raise InputError(
+                f"{own.run}: excerpts.csv is damaged ({error}). Restore it, or run `mixsnr eval` "
+                "again."
+            ) from None
+        centres_s = row["first_centre_s"] + row["hop_s"] * np.arange(len(scores))
+        inside = (centres_s > span_s[0] - row["hop_s"]) & (centres_s < span_s[1] + row["hop_s"])
+        if inside.any():
+            found.append(row | {"centres_s": centres_s[inside], "scores": scores[inside]})
+    best = {row["mixture"]: row for row in sorted(found, key=lambda row: len(row["scores"]))}
+    every = [np.append(row["scores"], row["threshold"]) for row in best.values()]
+    limits, per_s = score_limits(np.concatenate([[], *every])), 1000 / (span_s[1] - span_s[0])
+    traces = {}
+    for (mixture, row), values in zip(best.items(), every, strict=True):
+        x, half = (row["centres_s"] - span_s[0]) * per_s, row["hop_s"] * per_s / 2
+        *y, threshold_y = np.interp(values, limits, [100, 0])
+        traces[mixture] = {
+            "points": " ".join(f"{left:.1f},{top:.0f}" for left, top in zip(x, y, strict=True)),
+            "reached": "".join(
+                f"M{x[first] - half:.1f} 0H{x[stop - 1] + half:.1f}V100H{x[first] - half:.1f}Z"
+                for first, stop in runs(row["scores"] >= row["threshold"])
+            ),
+            # It is NaN where the scene was scored in parts, with different thresholds.
+            "threshold": "" if math.isnan(row["threshold"]) else format_threshold(row["threshold"]),
+            "threshold_y": f"{threshold_y:.1f}",
+            "limits": [f"{float(f'{limit:.2g}'):g}" for limit in limits],
+        }
+    return traces

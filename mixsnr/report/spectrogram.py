@@ -1,0 +1,200 @@
+"""A stretch of a mixture to see and hear: its spectrogram, its labels and its audio as MP3.
+
+`example_plot` draws these with matplotlib. The page's players use the same arrays and colours.
+"""
+
+import base64
+import io
+import math
+from collections import Counter
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import soundfile
+from markupsafe import Markup
+from matplotlib.axes import Axes
+
+from mixsnr.audio.api import resample
+from mixsnr.corpus.api import BUILTIN_NOTE, Example, excerpt
+from mixsnr.detectors.api import Classes, on_frames, to_annotation
+from mixsnr.errors import InputError, listing, plural, suggestion
+from mixsnr.report import canvas
+
+_WINDOW_S, _HOP_S, _RANGE_DB = 0.024, 0.01, 62
+_MOST_ROWS, _MOST_COLUMNS, _MOST_LABELS = 200, 2000, 12
+_FIRST_MINUTE_S = (0, 60)
+
+
+def data_url(media_type: str, data: bytes) -> Markup:
+    return Markup(f"data:{media_type};base64,{base64.b64encode(data).decode()}")
+
+
+def audio_url(audio: np.ndarray, rate: int) -> Markup:
+    """Encode audio as MP3, which every browser plays."""
+    # A constant bit rate lets browsers seek exactly. It is 56 kbit/s at 16 kHz, and 80 at 32 kHz.
+    to_rate, level = (16000, 0.68) if rate <= 16000 else (32000, 0.83)
+    audio, file = np.clip(resample(audio, rate, to_rate), -1, 1), io.BytesIO()
+    soundfile.write(
+        file, audio, to_rate, format="MP3", bitrate_mode="CONSTANT", compression_level=level
+    )
+    return data_url("audio/mpeg", file.getvalue())
+
+
+def spectrogram_db(audio: np.ndarray, rate: int) -> np.ndarray:
+    """Return levels by frequency and time. Its cells divide the audio and its band evenly."""
+    window = 2 * round(_WINDOW_S * rate / 2)
+    count = min(max(1, round(len(audio) / rate / _HOP_S)), _MOST_COLUMNS)
+    centres = ((np.arange(count) + 0.5) * len(audio) / count).astype(int)
+    frames = np.lib.stride_tricks.sliding_window_view(np.pad(audio, window // 2), window)[centres]
+    magnitudes = np.abs(np.fft.rfft(frames * np.hanning(window))).T / (window / 2)
+    rows = min(len(magnitudes), _MOST_ROWS)
+    bands = np.maximum.reduceat(magnitudes, np.arange(rows) * len(magnitudes) // rows)
+    return 20 * np.log10(bands + 1e-9)
+
+
+def image_style(*spectrograms_db: np.ndarray) -> dict[str, Any]:
+    """Return the keywords with which matplotlib draws these spectrograms on one colour scale."""
+    top_db = max(-85.0, *(float(np.percentile(own, 99.9)) for own in spectrograms_db))
+    return {"cmap": "magma", "vmin": top_db - _RANGE_DB, "vmax": top_db, "origin": "lower"}
+
+
+def score_limits(scores: np.ndarray) -> tuple[float, float]:
+    """Return an axis from 0 to 1 for probabilities, and otherwise over the finite scores."""
+    values = scores[np.isfinite(scores)]
+    if np.all((values >= 0) & (values <= 1)):
+        return 0.0, 1.0
+    low, high = float(values.min()), float(values.max())
+    if np.isneginf(scores).any():  # Frames that no event covers are drawn beneath all others.
+        low -= 0.1 * (high - low)
+    return (low, high) if low < high else (low - 1, high + 1)
+
+
+def example_html(example: Example) -> str:
+    """Return a plot and a player of the first minute. A notebook might not run a script."""
+    try:
+        png, size = example_plot(example)._repr_png_()
+        audio = excerpt(example, *_window(example, _FIRST_MINUTE_S)).audio
+    except InputError as error:
+        return Markup("<p>{!r} cannot be shown. {}</p>").format(example, str(error))
+    return Markup(
+        '<div><img src="{png}" alt="Labelled spectrogram of {name}" style="{style}">'
+        '<audio src="{mp3}" controls style="{style}"></audio></div>'
+    ).format(
+        png=data_url("image/png", png),
+        mp3=audio_url(audio, example.sample_rate),
+        name=example.mixture,
+        style=f"display:block;width:100%;max-width:{size['width']}px",
+    )
+
+
+def example_plot(
+    example: Example,
+    *,
+    scores: Any = None,
+    threshold: float = 0.5,
+    label: str | None = None,
+    span_s: Any = _FIRST_MINUTE_S,
+) -> canvas.Plot:
+    """Draw a row for each label, the spectrogram, and a panel for each detector's output."""
+    rate, (start, stop) = example.sample_rate, _window(example, span_s)
+    if label is not None and label not in example.labels:
+        advice = suggestion(label, example.labels)
+        raise InputError(f"label is {label!r}, which is no class. {advice}")
+    if not isinstance(threshold, Real) or not math.isfinite(threshold):
+        raise InputError(f"threshold is {threshold!r}. Give a number.")
+    targets = example.target_labels if label is None else (label,)
+    named = scores if isinstance(scores, Mapping) else {} if scores is None else {"score": scores}
+    traces = {str(name): _frame_scores(example, targets, named[name], name) for name in named}
+    start_s, stop_s = start / rate, stop / rate
+    events = [e for e in example.events if e.offset_s > start_s and e.onset_s < stop_s]
+    counts = Counter(event.label for event in events)
+    labels = sorted(counts, key=lambda name: (name not in targets, -counts[name], name))[
+        :_MOST_LABELS
+    ]
+
+    facts = [f"target {listing(targets)}", f"{example.split} split"]
+    condition = example.condition and f"condition {example.condition}"
+    facts += filter(None, [canvas.snr_text(example.snr_db), condition])
+    if stop - start < example.samples:
+        facts.append(f"part of {example.samples / rate:,.1f} s")
+    notes = [BUILTIN_NOTE] if example._builtin_sounds else []
+    if traces:
+        notes.insert(0, f"Dashed: the threshold, {threshold:g}. Shaded: the frames that reach it.")
+    if len(counts) > len(labels):
+        notes.append(f"Not shown: {plural(len(counts) - len(labels), 'rarer label')}.")
+    heights_in = [0.17 * max(1, len(labels)), 1.7, *[0.75] * len(traces)]
+    plot = canvas.Plot(
+        example.mixture,
+        subtitles=["; ".join(facts)],
+        notes=notes,
+        panels=len(heights_in),
+        height_ratios=heights_in,
+        height_in=0.55 + sum(heights_in) + 0.1 * len(heights_in),
+        width_in=8.8,
+    )
+    rows, picture, *panels = plot.axes
+
+    for row, name in enumerate(labels):
+        spans = [(e.onset_s, e.offset_s - e.onset_s) for e in events if e.label == name]
+        colour = canvas.GREEN if name in targets else canvas.GREY
+        rows.broken_barh(spans, (row - 0.38, 0.76), facecolor=colour, edgecolor="white", lw=0.4)
+    canvas.name_rows(rows, [canvas.literal(name, 22) for name in labels])
+
+    level_db = spectrogram_db(excerpt(example, start, stop).audio, rate)
+    extent = (start_s, stop_s, 0, rate / 2000)
+    picture.imshow(level_db, aspect="auto", extent=extent, **image_style(level_db))
+    picture.grid(visible=False)
+    picture.set_ylabel("Frequency (kHz)")
+
+    grid = example._grid
+    centres_s = np.arange(grid.count(example.samples)) * grid.hop_s + grid.length_s / 2
+    inside = (centres_s > start_s - grid.hop_s) & (centres_s < stop_s + grid.hop_s)
+    for axes, name in zip(panels, traces, strict=True):
+        _draw_scores(axes, centres_s[inside], traces[name][inside], threshold)
+        axes.set_ylabel(canvas.wrapped(name, 14), rotation=0, ha="right", va="center")
+    for axes in plot.axes:
+        axes.set_xlim(start_s, stop_s)
+        axes.tick_params(labelbottom=axes is plot.axes[-1])
+    plot.axes[-1].set_xlabel("Time (s)")
+    return plot
+
+
+def _window(example: Example, span_s: Any) -> tuple[int, int]:
+    """Check a user's (start, stop) in seconds, and return it in samples of the example."""
+    rate = example.sample_rate
+    is_pair = isinstance(span_s, tuple | list) and len(span_s) == 2
+    if is_pair and all(isinstance(time_s, Real) and float(time_s) >= 0 for time_s in span_s):
+        start, stop = (round(min(time_s * rate, example.samples)) for time_s in span_s)
+        if start < stop:
+            return start, stop
+    end_s = example.samples / rate
+    raise InputError(f"span_s is {span_s!r}. Give (start, stop) in seconds, from 0 to {end_s:g}.")
+
+
+def _frame_scores(example: Example, targets: tuple[str, ...], output: Any, name: str) -> np.ndarray:
+    """Turn whatever a detector returned into a score of the targets for each frame."""
+    if callable(output) or isinstance(output, str) or hasattr(output, "detect"):
+        raise InputError(
+            "scores takes what a detector returns, not the detector: "
+            "scores=detect(example.audio, example.sample_rate)."
+        )
+    classes, duration_s = Classes(example.labels), example.samples / example.sample_rate
+    try:
+        answer = to_annotation(output, duration_s=duration_s, grid=example._grid)
+        classes.check(classes.named_in(answer), [targets])
+        of_class = classes.select(answer, targets, duration_s=duration_s)
+        return on_frames(of_class, example._grid, example.samples).scores
+    except InputError as error:
+        raise InputError(f"cannot draw {name!r} under {example.mixture}: {error}") from None
+
+
+def _draw_scores(axes: Axes, times_s: np.ndarray, values: np.ndarray, threshold: float) -> None:
+    low, high = score_limits(np.append(values, threshold))
+    shown = np.clip(values, low, high)
+    axes.plot(times_s, shown, color=canvas.BLUE, linewidth=0.9, drawstyle="steps-mid")
+    filled = np.where(values >= threshold, shown, low)
+    axes.fill_between(times_s, low, filled, step="mid", color=canvas.BLUE, alpha=0.25, linewidth=0)
+    axes.axhline(threshold, color=canvas.ORANGE, linewidth=0.9, linestyle="--")
+    axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))

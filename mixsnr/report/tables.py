@@ -1,0 +1,446 @@
+"""Which tables are shown of some results, and what they hold.
+
+One `Table` serves the terminal, notebooks, Markdown, LaTeX and the page. `display` and the page's
+template set it out, and escape its text.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+from mixsnr.files.api import number
+from mixsnr.labels.api import MACRO, MICRO
+from mixsnr.report import captions, findings
+from mixsnr.report.selection import (
+    Selection,
+    contenders,
+    each_detector,
+    has_targets,
+    lead_rows,
+    main_metrics,
+    ranked,
+    ranking_metric,
+    snrs_of,
+)
+from mixsnr.scoring.api import (
+    ALL,
+    METRICS,
+    Cell,
+    Figures,
+    Results,
+    cell_of,
+    format_figure,
+    has_figure,
+)
+
+_BY_CHANCE = "A lead whose paired interval includes 0 may be chance."
+
+Row = list[str | Cell]
+
+
+class Table(NamedTuple):
+    title: str
+    headers: list[str]
+    rows: list[Row]
+    notes: Sequence[str] = ()
+    """The sentences that stand under it."""
+    text_columns: int = 1
+    """How many columns hold names, and are aligned left."""
+    groups: Sequence[str] = ()
+    """In a paper's table, a heading above each header, which neighbouring columns may share."""
+
+
+def printed_tables(results: Results) -> list[Table]:
+    """Return what `eval`, `score` or `compare` prints."""
+    if results.record.compared:
+        return list(ranking_tables(results))
+    return [*detector_tables(results), *comparison_tables(results)]
+
+
+def closing_notes(results: Results) -> list[str]:
+    """Say how the figures of all the printed tables were made."""
+    intervals = captions.describe_intervals(results.record)
+    terms = captions.describe_terms(results.record.corpus.about)
+    return [*_how_scored(each_detector(results)[0]), intervals, *terms]
+
+
+def _how_scored(own: Selection) -> list[str]:
+    lines = [" ".join([captions.describe_protocol(own.record), *findings.frames_left_out(own)])]
+    lines += [*findings.absent_classes(own), *findings.controls(own)]
+    if own.averages_seeds:
+        lines.append(" ".join([captions.describe_seeds(own.record), *findings.seeds_left_out(own)]))
+    return lines
+
+
+def _snr_name(snr_db: float | str) -> str:
+    return snr_db if isinstance(snr_db, str) else f"{snr_db:g}"
+
+
+def _over(own: Selection) -> str:
+    """Return the end of a title that says which SNRs and conditions a figure pools."""
+    pooled = ["SNRs"] if len(snrs_of([own])) > 1 else []
+    pooled += ["conditions"] if own.record.conditions and not own.condition else []
+    return f", over all {' and '.join(pooled)}" if pooled else ""
+
+
+def _title(own: Selection) -> str:
+    return f"{own.name}, macro average" if own.label else own.name
+
+
+def _headings(own: Selection) -> list[str]:
+    return [METRICS[name].short_heading for name in main_metrics(own.results)]
+
+
+def _rates(own: Selection, figures: Figures, *, brief: bool = False) -> Row:
+    """Return the cells of the main metrics. If `brief`, only the last has its interval."""
+    names = main_metrics(own.results)
+    return [cell_of(figures, name, spread=not brief or name == names[-1]) for name in names]
+
+
+def _psds(own: Selection) -> list[str]:
+    """Return the names of the PSDS figures, if they were asked for."""
+    return [name for name in ("psds1", "psds2") if has_figure(own.figures(), name)]
+
+
+def _notes(own: Selection) -> list[str]:
+    """Return the sentences under a detector's main table."""
+    lines = [*findings.other_metrics(own), *findings.event_counts(own), *findings.triggers(own)]
+    lines += [*findings.worst_background(own), *findings.uneven_origins(own)]
+    if facts := captions.detector_facts(own.record, own.detector):
+        lines.append(f"This detector: {', '.join(facts)}.")
+    return lines
+
+
+def detector_tables(results: Results) -> Iterator[Table]:
+    """Yield the tables of each detector in turn."""
+    for own in each_detector(results):
+        if not own.record.has_frames:
+            yield _by_label(own)
+            continue
+        snrs: list[float | str] = [*snrs_of([own])]
+        columns = snrs if len(snrs) == 1 else [*snrs, ALL]
+        if own.record.conditions:
+            yield from _by_condition(own, columns)
+        else:
+            yield _by_snr(own, columns)
+        if own.record.classes:
+            yield from (_by_class(own), _confusion(own))
+        elif not snrs and len(own.rows("event_snr")):
+            yield _by_event_snr(own)
+        if own.averages_seeds:
+            yield _by_seed(own)
+
+
+def _by_label(own: Selection) -> Table:
+    """Make the table of `score`. It has four decimals, as DCASE's percentages have two."""
+    rows: list[Row] = [
+        [row["label"], *(number(row[name], 4) for name in main_metrics(own.results))]
+        for row in own.rows("table", every_class=True).to_dict("records")
+    ]
+    headings = _headings(own)
+    headings[2:] = [heading.removeprefix("segment ") for heading in headings[2:]]
+    title = f"{own.name}, with {', '.join(headings[2:-1])} and {headings[-1]} of segments"
+    return Table(title, ["label", *headings], rows, _notes(own))
+
+
+def _by_snr(own: Selection, snrs: list[float | str]) -> Table:
+    psds, rows = _psds(own), []
+    for snr_db in snrs:
+        figures = own.figures(snr_db)
+        rates = _rates(own, figures, brief=bool(psds))
+        rows.append([_snr_name(snr_db), *rates, *(number(figures[name]) for name in psds)])
+    headers = ["SNR dB", *_headings(own), *map(str.upper, psds)]
+    return Table(_title(own), headers, rows, _notes(own), text_columns=0)
+
+
+def _by_condition(own: Selection, snrs: list[float | str]) -> Iterator[Table]:
+    """Yield one metric by condition and SNR, and then each condition against the first."""
+    under = {name: replace(own, condition=name) for name in own.record.conditions}
+    metric, first = main_metrics(own.results)[-1], own.record.conditions[0]
+    rows: list[Row] = [
+        [name, *(cell_of(one.figures(snr_db), metric, spread=False) for snr_db in snrs)]
+        for name, one in under.items()
+    ]
+    title = f"{_title(own)}, {METRICS[metric].heading} by condition and SNR in dB"
+    yield Table(title, ["condition", *map(_snr_name, snrs)], rows)
+
+    metric, rows = ranking_metric(own.results), []
+    for name, one in under.items():
+        change = "" if name == first else cell_of(one.figures(), f"{metric}_diff")
+        rows.append([name, *_rates(own, one.figures(), brief=True), change])
+    headers = ["condition", *_headings(own), f"{METRICS[metric].heading} minus {first}"]
+    yield Table(f"{_title(own)}, by condition{_over(under[first])}", headers, rows, _notes(own))
+
+
+def _by_class(own: Selection) -> Table:
+    psds, rows = _psds(own), []
+    for one in [*own.each_class(), own]:
+        figures = one.figures()
+        threshold = captions.thresholds_used(own.record, own.detector.name, [one.label])
+        rates = _rates(own, figures, brief=True)
+        rows.append([one.label, *rates, threshold, *(number(figures[name]) for name in psds)])
+    headers = ["class", *_headings(own), "threshold", *map(str.upper, psds)]
+    return Table(f"{own.name}, by class{_over(own)}", headers, rows)
+
+
+def _confusion(own: Selection) -> Table:
+    labels = own.rows("confusion")["label"].unique().tolist()
+    shares = findings.confusion_shares(own).reindex(index=labels, columns=labels)
+    rows = [[label, *(number(100 * share, 0) for share in shares.loc[label])] for label in labels]
+    title = f"{own.name}, % of each class's frames detected as each class"
+    return Table(title, ["true class", *labels], rows)
+
+
+def _by_event_snr(own: Selection) -> Table:
+    bins, rows = own.rows("event_snr"), list[Row]()
+    names = list(map(bin_name, bins["snr_low_db"], bins["snr_high_db"]))
+    for name, of_bin in bins.assign(bin=names).groupby("bin", sort=False):
+        events = of_bin["events"].iloc[0]  # Every seed scores the same recordings.
+        rows.append([str(name), f"{events:,}", cell_of(own.figures_in(of_bin), "sen")])
+    title = f"{own.name}, by each event's estimated SNR"
+    return Table(title, ["SNR dB", "events", "SEN"], rows, text_columns=0)
+
+
+def bin_name(low_db: float, high_db: float) -> str:
+    if math.isnan(low_db):
+        return "unknown"
+    if math.isinf(low_db) or math.isinf(high_db):
+        return f"under {high_db:g}" if math.isinf(low_db) else f"{low_db:g} and up"
+    return f"{low_db:g} to {high_db:g}"
+
+
+def _by_seed(own: Selection) -> Table:
+    each = {str(n): replace(own, seed=n, averages_seeds=False) for n in own.record.seed_numbers}
+    rows = [[name, *_rates(own, one.figures())] for name, one in (each | {"mean": own}).items()]
+    title = f"{_title(own)}, by seed{_over(own)}"
+    return Table(title, ["seed", *_headings(own)], rows, text_columns=0)
+
+
+def _lead(best: Selection, other: Selection) -> Cell:
+    """Return by how much `best` leads another detector, with the paired interval."""
+    if other is best:
+        return Cell("")
+    figures = best.figures_in(lead_rows(best, other))
+    return cell_of(figures, f"{ranking_metric(best.results)}_diff")
+
+
+def _by_chance(rows: list[Row]) -> list[str]:
+    """Say how to read the leads in the last column, if they have intervals."""
+    return [_BY_CHANCE] if any("[" in str(row[-1]) for row in rows) else []
+
+
+def comparison_tables(results: Results) -> Iterator[Table]:
+    """Yield the best detector's lead over each other, if there is one to show."""
+    if results.comparison.empty or not has_targets(results):
+        return
+    shown = each_detector(results)
+    best = ranked(shown)[0]
+    others = [own for own in shown if own is not best]
+    headers = ["against", "MCC lead"]
+    rows: list[Row] = [[own.name, _lead(best, own)] for own in others]
+    if best.averages_seeds:
+        headers.append("seeds ahead")
+        for row, own in zip(rows, others, strict=True):
+            leads = lead_rows(best, own)["mcc_diff"]
+            row.append(f"{(leads > 0).sum()} of {len(leads)}")
+    title = f"{best.name} compared{', macro average' if best.label else ''}{_over(best)}"
+    yield Table(title, headers, rows, _by_chance(rows))
+
+
+def ranking_tables(results: Results) -> Iterator[Table]:
+    """Yield the detectors from the best down, and then their figure at each SNR."""
+    shown, metric = ranked(each_detector(results)), ranking_metric(results)
+    best, heading = shown[0], METRICS[metric].heading
+    names = [*[name for name in main_metrics(results) if name != metric][:2], metric]
+    rows: list[Row] = []
+    for place, own in enumerate(shown, start=1):
+        rates = [cell_of(own.figures(), name, spread=name == metric) for name in names]
+        rows.append([f"{place}. {own.name}", *rates, _lead(best, own)])
+    notes = [*_by_chance(rows), *_uneven_origins(shown)]
+    if len(contenders(shown)) < len(shown):
+        notes.append("Detectors that leak are ranked after the others.")
+    title = f"Ranked by {heading}{', macro average' if best.label == MACRO else ''}{_over(best)}"
+    headers = ["detector", *(METRICS[name].short_heading for name in names), "behind the first"]
+    yield Table(title, headers, rows, notes + captions.describe_detectors(results.record))
+
+    if len(snrs_db := snrs_of(shown)) > 1 and not results.record.conditions:
+        rows = [
+            [own.name, *(cell_of(own.figures(snr_db), metric, spread=False) for snr_db in snrs_db)]
+            for own in shown
+        ]
+        yield Table(f"{heading} by SNR in dB", ["detector", *map(_snr_name, snrs_db)], rows)
+
+
+def _uneven_origins(shown: list[Selection]) -> list[str]:
+    return [
+        f"{own.detector.name}: {text}" for own in shown for text in findings.uneven_origins(own)
+    ]
+
+
+def pooled_overview(shown: list[Selection]) -> Table:
+    """Make the page's table with a row of all its figures for each detector."""
+    figures = {own.name: own.figures() for own in shown}
+    has_frames = shown[0].record.has_frames
+    main = list({name: None for own in shown for name in main_metrics(own.results)})
+    spreads = main if has_frames else main[:1]
+    names = list(dict.fromkeys([*main, *findings.printed_metrics(*figures.values())]))
+    rows: list[Row] = []
+    for detector, own in figures.items():
+        known = findings.printed_metrics(own)
+        cells = [
+            cell_of(own, name, spread=name in spreads) if name in known else "-" for name in names
+        ]
+        rows.append([detector, *cells])
+    over = "SNRs" if len(snrs_of(shown)) > 1 else "mixtures" if has_frames else "recordings"
+    return Table(f"Over all {over}", ["detector", *(METRICS[name].heading for name in names)], rows)
+
+
+def conditions_overview(shown: list[Selection]) -> Table:
+    """Make the page's table of every detector under every condition, with a note of the worst."""
+    metric, (first, *others) = ranking_metric(shown[0].results), shown[0].record.conditions
+    before = [cell_of(replace(own, condition=first).figures(), metric) for own in shown]
+    rows: list[Row] = [[first, *before]]
+    heading, falls = METRICS[metric].heading, []
+    for condition in others:
+        rows.append([condition])
+        for own, was in zip(shown, before, strict=True):
+            figures = replace(own, condition=condition).figures()
+            change, now = figures[f"{metric}_diff"], cell_of(figures, metric).text
+            signed = f"{'+' if change > 0 else ''}{cell_of(figures, f'{metric}_diff')}"
+            rows[-1].append(Cell(now, signed, shade=min(-change, 1) if change < 0 else 0))
+            if change < 0:
+                falls.append((change, condition, own.name, now, was.text))
+    note = f"No {heading} is lower than under {first}."
+    if falls:
+        _, condition, name, now, earlier = min(falls)
+        note = f"The largest fall is under {condition}, where {name} has {heading} {now}, "
+        note += f"against {earlier} under {first}."
+    title = f"{heading} under each condition{_over(replace(shown[0], condition=first))}"
+    return Table(title, ["condition", *(own.name for own in shown)], rows, [note])
+
+
+def paper_table(results: Results) -> Table:
+    """Make the one table for a paper. Its title is the caption, which holds the caveats.
+
+    Each detector has a row for each condition, or else for each class, or else for each metric.
+    """
+    if results.record.compared:
+        return _paper_ranking(results)
+    shown, record, metrics = each_detector(results), results.record, main_metrics(results)
+    snrs_db = snrs_of(shown)
+    what = "SEN, SPE and MCC" if has_targets(results) else "False alarms and SPE"
+    what = f"{what} of frames" if record.has_frames else "Figures of events and segments"
+    what += f" at an SNR of {snrs_db[0]:g} dB" if len(snrs_db) == 1 else ""
+    snrs_db = snrs_db if len(snrs_db) > 1 else []
+    spreads = metrics if record.has_frames else metrics[:1]
+
+    if record.conditions:
+        heading = "Condition"
+        parts = {c: [replace(own, condition=c) for own in shown] for c in record.conditions}
+        what += ", by condition" + (", as macro averages over classes" if record.classes else "")
+    elif record.overall_label:
+        averages = [label for label in (MICRO, MACRO) if label in set(results.pooled["label"])]
+        heading = "Class"
+        parts = {c: [replace(own, label=c) for own in shown] for c in [*record.classes, *averages]}
+        what += ", by class and "
+        what += "as their macro average" if record.has_frames else "over all classes"
+    elif snrs_db:
+        snrs: list[float | str] = [*snrs_db, ALL]
+        cells = {
+            METRICS[m].heading: _cells(shown, [(m, s) for s in snrs], spreads) for m in metrics
+        }
+        return Table(
+            _caption(shown, f"{what} at each SNR, and over all SNRs", has_spreads=True),
+            ["Detector", "Metric", *map(_snr_name, snrs_db), "All"],
+            [[own.name, name, *cells[name][n]] for n, own in enumerate(shown) for name in cells],
+            text_columns=2,
+            groups=["", "", *["SNR (dB)"] * len(snrs_db), ""],
+        )
+    else:
+        heading, parts = "", {"": shown}
+    if snrs_db:  # Intervals do not fit beside three rates and a column for each SNR.
+        spreads = metrics[-1:] if shown[0].averages_seeds else ()
+    table = _wide_table(heading, parts, metrics[-1], snrs_db, spreads)
+    return table._replace(title=_caption(shown, what, has_spreads=bool(spreads)))
+
+
+def _paper_ranking(results: Results) -> Table:
+    """Make a row for each detector, from the best down, with its paired distance from the best."""
+    shown, metric, record = ranked(each_detector(results)), ranking_metric(results), results.record
+    snrs_db = snrs_of(shown) if len(snrs_of(shown)) > 1 and not record.conditions else []
+    what = f"Detectors ranked by the {METRICS[metric].heading}"
+    what += " of frames" if record.has_frames else ""
+    what += ", as macro averages over classes" if record.overall_label == MACRO else ""
+    what += ", over all conditions" if record.conditions else ""
+    table = _wide_table("", {"": shown}, metric, snrs_db, [metric])
+    return Table(
+        _caption(shown, f"{what}, with the paired difference from the first", has_spreads=True),
+        [*table.headers, "Behind the first"],
+        [[*row, _lead(shown[0], own)] for row, own in zip(table.rows, shown, strict=True)],
+        groups=[*table.groups, table.groups[-1]],
+    )
+
+
+def _wide_table(
+    heading: str,
+    parts: dict[str, list[Selection]],
+    metric: str,
+    snrs_db: list[float],
+    spreads: Sequence[str],
+) -> Table:
+    """Make a table of `metric` at each SNR, and then of the main metrics over all SNRs.
+
+    `parts` holds all the detectors under each condition or class, whose column has the `heading`.
+    """
+    shown = next(iter(parts.values()))
+    metrics, text_columns = main_metrics(shown[0].results), 2 if heading else 1
+    columns = [*product([metric], snrs_db), *product(metrics, [ALL])]
+    cells = {part: _cells(parts[part], columns, spreads) for part in parts}
+    rows: list[Row] = [
+        [*[own.name, part][:text_columns], *cells[part][n]]
+        for n, own in enumerate(shown)
+        for part in parts
+    ]
+    headers = [*["Detector", heading][:text_columns], *map(_snr_name, snrs_db)]
+    headers += [METRICS[name].heading for name in metrics]
+    groups = [""] * text_columns + [f"{METRICS[metric].heading} at SNR (dB)"] * len(snrs_db)
+    groups += ["All SNRs" if snrs_db else ""] * len(metrics)
+    return Table("", headers, rows, text_columns=text_columns, groups=groups)
+
+
+def _cells(
+    shown: list[Selection], columns: Sequence[tuple[str, float | str]], spreads: Sequence[str]
+) -> list[list[Cell]]:
+    """Return each detector's cell for each metric and SNR, with the best of a column in bold.
+
+    Figures that are equal as they are printed are bold together.
+    """
+    rivals = {own.name for own in contenders(shown)} if len(shown) > 1 else set()
+    rows: list[list[Cell]] = [[] for _ in shown]
+    for metric, snr_db in columns:
+        figures = {own.name: own.figures(snr_db) for own in shown}
+        competing = [
+            name for name in figures if name in rivals and has_figure(figures[name], metric)
+        ]
+        pick = min if METRICS[metric].lower_is_better else max
+        best = pick((figures[name][metric] for name in competing), default=math.nan)
+        for row, name in zip(rows, figures, strict=True):
+            cell = cell_of(figures[name], metric, spread=snr_db == ALL and metric in spreads)
+            is_best = name in competing and cell.text == format_figure(METRICS[metric], best)
+            row.append(cell._replace(bold=is_best))
+    return rows
+
+
+def _caption(shown: list[Selection], what: str, *, has_spreads: bool) -> str:
+    record = shown[0].record
+    parts = [f"{what}.", *_how_scored(shown[0])]
+    if has_spreads and not shown[0].averages_seeds:
+        parts.append(captions.describe_intervals(record, advice=False))
+    if len(shown) > 1:
+        some_leak = len(contenders(shown)) < len(shown)
+        parts.append(f"Bold: the best detector{' that does not leak' if some_leak else ''}.")
+    parts += [*_uneven_origins(shown), *captions.describe_detectors(record)]
+    names = [own.detector.name for own in shown]
+    return " ".join([*parts, *(captions.capitalised(text, names) for text in record.caveats())])

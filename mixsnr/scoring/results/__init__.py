@@ -1,1 +1,0 @@
-"""What an evaluation found: tables, notes, their display and their files."""

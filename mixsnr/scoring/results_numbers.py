@@ -1,0 +1,101 @@
+"""How figures are written in tables and sentences.
+
+A fraction has three decimals, and the ends of its interval two. Any other figure has two digits or
+its whole number. An undefined figure is NaN, and is written as a dash.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from mixsnr.files.api import number
+from mixsnr.scoring.api import METRICS, Metric
+
+Figures = Mapping[Any, Any]
+"""One row of a table of results, by column."""
+
+
+class Cell(NamedTuple):
+    """A figure as it stands in a table."""
+
+    text: str
+    spread: str = ""
+    """Its interval in brackets, or ± its deviation over seeds."""
+    bold: bool = False
+    shade: float = 0
+    """From 0 to 1, how strongly the page marks it."""
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.spread}".rstrip()
+
+
+def has_figure(figures: Figures, name: str) -> bool:
+    return not math.isnan(figures.get(name, math.nan))
+
+
+def format_figure(metric: Metric, value: float, *, decimals: int = 3) -> str:
+    """Write a value of a metric, or a difference of two. `decimals` applies to fractions."""
+    if metric.is_fraction or math.isnan(value):
+        return number(value, decimals)
+    text = f"{value + 0.0:.2g}" if abs(value) < 10 else f"{value:,.0f}"
+    return f"{text}.0" if text in ("1", "-1") else text  # which reads rightly before a plural
+
+
+def cell_of(figures: Figures, name: str, *, spread: bool = True) -> Cell:
+    """Write one metric, or its `_diff`, with its interval or its deviation over seeds."""
+    metric = METRICS[name.removesuffix("_diff")]
+    text = format_figure(metric, figures[name])
+    if spread and has_figure(figures, f"{name}_sd"):
+        return Cell(text, f"± {format_figure(metric, figures[f'{name}_sd'])}")
+    if spread and has_figure(figures, f"{name}_low"):
+        ends = (figures[f"{name}_low"], figures[f"{name}_high"])
+        return Cell(text, f"[{', '.join(format_figure(metric, end, decimals=2) for end in ends)}]")
+    return Cell(text)
+
+
+def describe_figures(metrics: Sequence[Metric], figures: Figures, *, several_classes: bool) -> str:
+    """Return words such as "AUC 0.812, 12 false alarms per hour and 3 s per hour wrongly ..."."""
+    text, previous = "", None
+    for metric in metrics:
+        if previous is not None:
+            text += " and " if previous.only_beside == metric.name else ", "
+        phrase = metric.phrase or metric.heading + " {}"
+        text += phrase.format(format_figure(metric, figures[metric.name]))
+        previous = metric
+    has_rates = not all(metric.is_fraction for metric in metrics)
+    return f"{text} (rates are for the average class)" if several_classes and has_rates else text
+
+
+def format_threshold(threshold: float) -> str:
+    """Write three digits, or as many as keep 0.99996 from reading as 1, and 0.5002 as 0.5."""
+    texts = (f"{threshold:.{digits}g}" for digits in range(3, 18))
+    return next(
+        text
+        for text in texts
+        if float(text) == threshold or (float(text) not in (0.5, 1) and "e+" not in text)
+    )
+
+
+def format_duration(seconds: float) -> str:
+    """Write a time in seconds, minutes or hours, to about two digits."""
+    if seconds < 120:
+        return f"{seconds:.3g} s" if seconds < 10 else f"{seconds:.0f} s"
+    if seconds < 3600:
+        return f"{seconds / 60:.1f} min" if seconds < 600 else f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:,.1f} h"
+
+
+def describe_tuning_time(hours: float, drawn_hours: float) -> str:
+    """Say how much audio a threshold was tuned on. `hours` includes `drawn_hours`."""
+    stored = format_duration(3600 * (hours - drawn_hours))
+    if not drawn_hours:
+        return f"tuned on {stored}"
+    drawn = format_duration(3600 * drawn_hours)
+    return f"tuned on {stored} of validation and {drawn} of new scenes"
+
+
+duration = format_duration  # RENAMED
+has = has_figure  # RENAMED
+threshold_name = format_threshold  # RENAMED
+told_in_words = describe_figures  # RENAMED
+written = format_figure  # RENAMED
