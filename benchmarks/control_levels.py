@@ -11,7 +11,6 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -19,14 +18,8 @@ import numpy as np
 import soundfile
 
 import mixsnr
-from mixsnr.corpus.api import (
-    Controls,
-    CorpusData,
-    data_of,
-    measure_controls,
-    origin_gives_away,
-    time_gives_away,
-)
+from mixsnr import Corpus
+from mixsnr.corpus.api import Controls, measure_controls, origin_gives_away, time_gives_away
 from mixsnr.files.api import markdown_table
 
 RATE = 4000
@@ -62,7 +55,7 @@ def write_library(folder: Path, speakers: int, rng: np.random.Generator) -> Path
     return folder
 
 
-def planned(library: Path, scenes: list[dict], count: int, rng: np.random.Generator) -> CorpusData:
+def planned(library: Path, scenes: list[dict], count: int, rng: np.random.Generator) -> Corpus:
     recipe = {
         "seed": int(rng.integers(1 << 30)),
         "sample_rate": RATE,
@@ -71,10 +64,10 @@ def planned(library: Path, scenes: list[dict], count: int, rng: np.random.Genera
         "splits": {"train": 0.7, "test": 0.3},
         "scenes": [scene | {"count": count} for scene in scenes],
     }
-    return data_of(mixsnr.build(recipe, jobs=1, dry_run=True))
+    return mixsnr.build(recipe, jobs=1, dry_run=True)
 
 
-def with_origins(corpus: CorpusData, tied_share: float, rng: np.random.Generator) -> CorpusData:
+def with_origins(corpus: Corpus, tied_share: float, rng: np.random.Generator) -> Corpus:
     """Each clip has one of two to six origins at random, unless it is tied to its label's."""
     count = rng.integers(2, 7)
 
@@ -83,15 +76,15 @@ def with_origins(corpus: CorpusData, tied_share: float, rng: np.random.Generator
             return str(rng.integers(count))
         return "0" if label == "cough" else str(rng.integers(1, count))
 
-    sources = [row._replace(origin=origin(row.label)) for row in corpus.manifests.sources]
-    return CorpusData(corpus.path, corpus.description, replace(corpus.manifests, sources=sources))
+    sources = corpus.sources.assign(origin=lambda table: list(map(origin, table["label"])))
+    return Corpus(corpus.path, corpus.description, corpus.tables | {"sources": sources})
 
 
-def controls(corpus: CorpusData) -> Iterator[tuple[str, Controls]]:
-    splits = {scene: rows[0].split for scene, rows in corpus.manifests.mixtures_of.items()}
+def controls(corpus: Corpus) -> Iterator[tuple[str, Controls]]:
+    scenes = corpus.scenes.values()
     for name, wanted in (("whole", ("train", "test")), ("test", ("test",))):
-        scenes = dict.fromkeys(scene for scene, split in splits.items() if split in wanted)
-        yield name, measure_controls(corpus.manifests, corpus.description.grid, ("cough",), scenes)
+        masks = dict.fromkeys(scene.name for scene in scenes if scene.split in wanted)
+        yield name, measure_controls(scenes, corpus.description.grid, ("cough",), masks)
 
 
 def one_run(scenes: int, speakers: int, rng: np.random.Generator) -> Iterator[tuple]:

@@ -1,27 +1,24 @@
-"""Build a corpus: plan every scene, then render them in parallel."""
+"""Make a corpus from a recipe: on disk, in memory, or as a dry run without audio."""
 
-from __future__ import annotations
-
-import contextlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
+
 from mixsnr import parallel
-from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
-from mixsnr.corpus.description import Description
-from mixsnr.corpus.layout import corpus_bytes, mixture_name
-from mixsnr.corpus.reading import Corpus, CorpusData
-from mixsnr.corpus.writing.journal import finished_scenes
-from mixsnr.corpus.writing.metadata import write_manifests
-from mixsnr.corpus.writing.plan_rows import describe, to_manifests, unrendered
-from mixsnr.corpus.writing.scene_files import Rendered, SceneWriter
-from mixsnr.corpus.writing.staging import Staging
-from mixsnr.corpus.writing.summary import check_snrs
+from mixsnr.corpus.controls import warn_of_shortcuts
+from mixsnr.corpus.corpus import Corpus
+from mixsnr.corpus.description import Description, Locations
+from mixsnr.corpus.layout import name_prefix
+from mixsnr.corpus.plans import RenderedScene, plan_tables, planned_mixtures
+from mixsnr.corpus.rendering import corpus_bytes, least_bytes, rendering
+from mixsnr.corpus.staging import Staging
 from mixsnr.errors import InputError, collecting_warnings, listing, warn
+from mixsnr.files.api import shareable_recipe
 from mixsnr.options import BuildOptions, PathLike, takes
 from mixsnr.recipe.api import (
     Plan,
@@ -31,9 +28,10 @@ from mixsnr.recipe.api import (
     least_total_s,
     load_recipe,
     make_plan,
+    relative_path,
     warn_of_bandwidth_cue,
 )
-from mixsnr.synthesis.api import cached_audio
+from mixsnr.synthesis.api import Chain, DryTracks, Levels, SceneAudio, ScenePlan
 
 
 @takes(BuildOptions)
@@ -67,133 +65,132 @@ def build(recipe: RecipeLike, output: PathLike | None = None, **keywords: Any) -
         backgrounds=options.backgrounds,
         recordings=options.recordings,
     )
-    return _preview(file, options) if options.dry_run else _build(file, output, options)
-
-
-def _build(file: RecipeFile, output: PathLike | None, options: BuildOptions) -> CorpusData:
+    if options.dry_run:
+        return _dry_run(file, options)
     folder = default_output(file.path) if output is None else Path(output)
-    staging = Staging(folder, force=options.force)
+    staging, stems = Staging(folder, force=options.force), options.stems
+    # Planning can take minutes, so what can already be refused is refused first.
     staging.check()
-    recipe = file.recipe
-    staging.check_space(_least_bytes(recipe, recipe.scene_count, least_total_s(recipe), options))
-    try:
-        plan, description = plan_recipe(file, options, folder)
-        staging.folder.check_inputs(chain(*plan.source_roots.values()))
-        return render(plan, description, staging, options, review=partial(with_cues, plan=plan))
-    finally:
-        cached_audio.cache_clear()
-
-
-def _preview(file: RecipeFile, options: BuildOptions) -> CorpusData:
-    """Return what `build` would make, without its audio."""
-    plan, description = plan_recipe(file, options)
-    manifests = to_manifests(plan, (unrendered(scene, plan.recipe) for scene in plan.scenes))
-    data = CorpusData(file.path, description, manifests, lambda row: partial(_no_audio, file.path))
-    data.description = with_cues(data, plan)
-    data.needed_bytes = corpus_bytes(
-        plan.recipe, scenes=len(plan.scenes), duration_s=plan.duration_s, stems=options.stems
-    )
-    return data
-
-
-def _no_audio(recipe: Path) -> NoReturn:
-    raise InputError(f"{recipe}: a dry run makes no audio. Build it without dry_run.")
-
-
-def with_cues(data: CorpusData, plan: Plan) -> Description:
-    """Warn of what tells the target apart other than its sound, and store that.
-
-    Where the origins give the answer away, their caveat says all that the bandwidth's could.
-    """
-    with collecting_warnings() as given:
-        shortcuts = warn_of_shortcuts([data.controls], data.description)
-        if "origin" not in shortcuts:
-            warn_of_bandwidth_cue(plan)
-    return data.description.with_warnings(given, shortcuts)
+    scenes, total_s = file.recipe.scene_count, least_total_s(file.recipe)
+    staging.check_space(least_bytes(file.recipe, scenes, total_s, stems=stems))
+    plan, description = _plan(file, options, folder)
+    staging.output.check_inputs(chain(*plan.source_roots.values()))
+    with rendering(
+        plan, description, staging, stems=stems, jobs=options.jobs, scheduler=options.scheduler
+    ) as corpus:
+        _note_shortcuts(corpus, plan)
+    return corpus
 
 
 def default_output(recipe: Path) -> Path:
     return Path("corpora", recipe.stem.strip(".") or "corpus")
 
 
-def plan_recipe(
+def _plan(
     file: RecipeFile, options: BuildOptions, folder: Path | None = None
 ) -> tuple[Plan, Description]:
-    """Return the plan, and the description of its corpus in `folder`, with the warnings so far."""
+    """Return a recipe's plan, and the description of its corpus with the warnings so far.
+
+    The sources' locations are relative to the corpus's `folder`, or absolute if it has none.
+    """
+
+    def location(path: Path) -> str:
+        return str(path.resolve()) if folder is None else relative_path(path, folder)
+
     with collecting_warnings() as given:
         plan = make_plan(file, jobs=options.jobs or parallel.cores(), skip_bad=options.skip_bad)
     if plan.recipe.gain_domain == "amplitude":
         warn('gain_domain = "amplitude" doubles every SNR in dB: see measured_snr_db.')
     _check_names(plan, file)
-    return plan, describe(plan, file.path.parent, folder).with_warnings(given)
+    recipe = plan.recipe.to_json()
+    roots = {kind: list(map(location, paths)) for kind, paths in plan.source_roots.items()}
+    description = Description(
+        grid=plan.recipe.grid,
+        targets=plan.targets,
+        recipe=shareable_recipe(recipe),
+        locations=Locations(roots, location(file.path.parent), recipe),
+        grouping=plan.grouping,
+        skipped=[{"source": name, "reason": reason} for name, reason in plan.skipped],
+        builtin_sounds=any(use.source.file is None for s in plan.scenes for use in s.uses()),
+    )
+    return plan, description.with_warnings(given)
 
 
 def _check_names(plan: Plan, file: RecipeFile) -> None:
-    """The scene a_b under the condition c has the file name of the scene a under b_c."""
+    """Refuse names that clash, as the scene a_b under the condition c does with a under b_c."""
     names = Counter(
-        mixture_name(scene.name, 0, condition).casefold()
+        name_prefix(scene.name, condition).casefold()
         for scene in plan.scenes
         for condition in plan.recipe.conditions
     )
-    if twice := [name.removesuffix("_snr0") for name, count in names.items() if count > 1]:
+    if twice := [name for name, count in names.items() if count > 1]:
         raise InputError(
             f"{file.path}: scenes and conditions join to the file name {listing(twice)} in two "
             "ways. Rename one of them."
         )
 
 
-def _least_bytes(recipe: Recipe, scenes: int, total_s: float, options: BuildOptions) -> int:
-    size = corpus_bytes(recipe, scenes=scenes, duration_s=total_s, stems=options.stems)
-    return size // 2 if recipe.format == "flac" else size
+def _note_shortcuts(corpus: Corpus, plan: Plan) -> None:
+    """Warn of whatever sets the target apart other than its sound, and store the warnings."""
+    with collecting_warnings() as given:
+        shortcuts = warn_of_shortcuts([corpus.controls], corpus.description)
+        if "origin" not in shortcuts:  # that caveat would already cover a difference in bandwidth
+            warn_of_bandwidth_cue(plan)
+    corpus.description = corpus.description.with_warnings(given, shortcuts)
 
 
-def render(
-    plan: Plan,
-    description: Description,
-    staging: Staging,
-    options: BuildOptions,
-    *,
-    review: Callable[[CorpusData], Description],
-    edited_card: Path | None = None,
-) -> CorpusData:
-    """`review` returns the description to write, or refuses before anything is replaced."""
-    description = description.made_here()
-    writer = SceneWriter(plan.recipe, options.stems, staging.new, staging.done)
-    paths = {path for scene in plan.scenes for path in writer.paths(scene)}
-    staging.check(paths)
-    staging.check_space(_least_bytes(plan.recipe, len(plan.scenes), plan.duration_s, options))
-    with staging.open():
-        staging.keep_only(paths)
-        for name in ["audio", "stems"] if options.stems else ["audio"]:
-            (staging.new / name).mkdir(exist_ok=True)
-        recipe, finished = plan.recipe, finished_scenes(staging.done)
-        orders = [(scene, finished.get(scene.name, [])) for scene in plan.scenes]
-        audio_s = plan.duration_s * len(recipe.snr_db) * max(len(recipe.conditions), 1)
-        results = parallel.run(
-            writer, orders, jobs=options.jobs, audio_s=audio_s, scheduler=options.scheduler
-        )
-        shown = parallel.progress(results, total=len(plan.scenes), what="rendering", unit="scene")
-        resumed = []
+def _dry_run(file: RecipeFile, options: BuildOptions) -> Corpus:
+    """Return what `build` would make, without its audio."""
+    plan, description = _plan(file, options)
+    recipe, results = plan.recipe, []
+    for scene in plan.scenes:
+        planned = (planned_mixtures(scene, effects.condition, recipe) for effects in scene.chains)
+        results.append(RenderedScene(list(chain(*planned))))
+    tables = plan_tables(plan, results)
+    readers = dict.fromkeys(tables["mixtures"]["mixture"], partial(_no_audio, file.path))
+    corpus = Corpus(file.path, description, tables, readers)
+    _note_shortcuts(corpus, plan)
+    scenes = len(plan.scenes)
+    corpus.needed_bytes = corpus_bytes(recipe, scenes, plan.duration_s, stems=options.stems)
+    return corpus
 
-        def rendered() -> Iterator[list[Rendered]]:
-            for result in shown:
-                resumed.append(result.resumed)
-                yield result.conditions
 
-        with collecting_warnings() as given, contextlib.closing(shown):
-            manifests = to_manifests(plan, rendered())
-        staging.keep_only(paths)
-        data = CorpusData(staging.shown, description.with_warnings(given), manifests)
-        try:
-            description = review(data)
-            with collecting_warnings() as given:
-                check_snrs(manifests, description, where=staging.shown)
-            description = description.with_warnings(given)
-        except InputError:
-            staging.discard()
-            raise
-        data.description = write_manifests(
-            staging, manifests, description, edited_card=edited_card, jobs=options.jobs
-        )
-    data.resumed_scenes = sum(resumed)
-    return data
+def _no_audio(recipe: Path) -> NoReturn:
+    raise InputError(f"{recipe}: a dry run makes no audio. Build it without dry_run.")
+
+
+def corpus_in_memory(
+    source: RecipeLike, *, seed: int | None = None, jobs: int | None = None
+) -> Corpus:
+    """Return a corpus whose mixtures are rendered as they are read, just as `build` would."""
+    file = load_recipe(source, seed=seed)
+    plan, description = _plan(file, BuildOptions(jobs=jobs))
+    recipe, scenes = plan.recipe, plan.scenes
+    running = parallel.run(partial(_measure, recipe), scenes, jobs=jobs, audio_s=plan.duration_s)
+    measured = parallel.progress(running, total=len(scenes), what="measuring", unit="scene")
+    readers, results = {}, []
+    for scene, of_conditions in zip(scenes, measured, strict=True):
+        rows = []
+        for effects, levels in zip(scene.chains, of_conditions, strict=True):
+            for row in planned_mixtures(scene, effects.condition, recipe):
+                rows.append(row._replace(scale=levels.scales[row.snr_db]))
+                readers[row.mixture] = partial(_render, recipe, scene, effects, levels, row.snr_db)
+        results.append(RenderedScene(rows, of_conditions[0].local_offsets_db))
+    corpus = Corpus(file.path, description, plan_tables(plan, results), readers)
+    _note_shortcuts(corpus, plan)
+    return corpus
+
+
+def _measure(recipe: Recipe, scene: ScenePlan) -> list[Levels]:
+    """Measure a scene's levels under each condition."""
+    dry = DryTracks(scene, recipe)
+    return [
+        SceneAudio(dry, effects).measure(recipe.snr_db, local_offsets=index == 0)
+        for index, effects in enumerate(scene.chains)
+    ]
+
+
+def _render(
+    recipe: Recipe, scene: ScenePlan, effects: Chain, levels: Levels, snr_db: float
+) -> Iterator[np.ndarray]:
+    return SceneAudio(DryTracks(scene, recipe), effects).mixture(levels, snr_db)

@@ -1,26 +1,22 @@
-"""One mixture with its labels, as `corpus[i]` and a detector's `fit` see it."""
+"""`Example`, which is one mixture with its labels, and batches of examples for a training loop."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Collection, Iterator
+import sys
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from mixsnr.audio.api import FrameGrid, as_spans, majority, overlap, resample_blocks, to_samples
-from mixsnr.corpus.description import BUILTIN_NOTE
 from mixsnr.corpus.provenance import SourceUse
-from mixsnr.errors import InputError, listing
+from mixsnr.errors import InputError
 from mixsnr.labels.api import Event, fold
-from mixsnr.report.api import tag
-
-if TYPE_CHECKING:
-    from mixsnr.report.api import LabelledSound
 
 Reader = Callable[[], Iterator[np.ndarray]]
+"""A function that yields a recording in consecutive blocks."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,8 +128,7 @@ class Example:
         >>> targets.shape, targets.dtype.name
         ((199,), 'bool')
         """
-        grid = self._grid
-        return self.targets_on(grid.count(self.samples), hop_s=grid.hop_s, length_s=grid.length_s)
+        return self.targets_on(**self._frames)
 
     def targets_on(self, frames: int, *, hop_s: float, length_s: float) -> np.ndarray:
         """Give `targets` on a frame grid of your own.
@@ -169,8 +164,7 @@ class Example:
         >>> bool(corpus[0].known.all())
         True
         """
-        grid = self._grid
-        return self.known_on(grid.count(self.samples), hop_s=grid.hop_s, length_s=grid.length_s)
+        return self.known_on(**self._frames)
 
     def known_on(
         self, frames: int, *, hop_s: float, length_s: float, label: str | None = None
@@ -212,9 +206,7 @@ class Example:
         >>> corpus[0].class_targets.shape
         (199, 2)
         """
-        grid = self._grid
-        frames = grid.count(self.samples)
-        return self.class_targets_on(frames, hop_s=grid.hop_s, length_s=grid.length_s)
+        return self.class_targets_on(**self._frames)
 
     def class_targets_on(self, frames: int, *, hop_s: float, length_s: float) -> np.ndarray:
         """Give `class_targets` on a frame grid of your own.
@@ -252,34 +244,24 @@ class Example:
         return self._target_labels
 
     def _repr_html_(self) -> str:
-        """A labelled spectrogram and a player, in a notebook."""
-        from mixsnr.report.api import player_html
+        """Show a labelled spectrogram and a player in a notebook."""
+        from mixsnr.report.api import example_html
 
-        try:
-            shown = labelled_sound(self, *first_minute(self), targets=self.target_labels)
-        except InputError as error:
-            return tag("p", f"{self!r} cannot be shown. {error}")
-        return player_html(shown)
+        return example_html(self)
+
+    @property
+    def _frames(self) -> dict[str, Any]:
+        """The corpus's frames, as the arguments of `targets_on` and its like."""
+        grid = self._grid
+        return {"frames": grid.count(self.samples), "hop_s": grid.hop_s, "length_s": grid.length_s}
 
     def _spans(self, labels: Collection[str]) -> np.ndarray:
         times_s = [event[:2] for event in self.events if event.label in labels]
         return as_spans(to_samples(times_s, self.sample_rate))
 
 
-def class_known(example: Example) -> np.ndarray:
-    """`known` for each of `class_targets`."""
-    grid = example._grid
-    frames = grid.count(example.samples)
-    known = np.ones((frames, len(example.labels)), dtype=bool)
-    for column, label in enumerate(example.labels):
-        known[:, column] = example.known_on(
-            frames, hop_s=grid.hop_s, length_s=grid.length_s, label=label
-        )
-    return known
-
-
 def excerpt(example: Example, start: int, stop: int) -> Example:
-    """Samples [start, stop) of an example, with its events cut and moved to match."""
+    """Return the samples [start, stop) of an example, with its events cut and moved to match."""
     start_s, stop_s = start / example.sample_rate, stop / example.sample_rate
 
     def moved(events: tuple[Event, ...]) -> tuple[Event, ...]:
@@ -311,6 +293,7 @@ def _read_excerpt(read: Reader, start: int, stop: int) -> Iterator[np.ndarray]:
 
 
 def resampled(example: Example, sample_rate: int) -> Example:
+    """Return an example whose audio is brought to another rate as it is read."""
     if sample_rate == example.sample_rate:
         return example
     samples = round(example.samples * sample_rate / example.sample_rate)
@@ -330,30 +313,73 @@ def _read_resampled(example: Example, sample_rate: int, samples: int) -> Iterato
     yield np.zeros(samples, dtype=np.float32)  # the resampler may round the length down
 
 
-def first_minute(example: Example) -> tuple[int, int]:
-    return 0, min(example.samples, 60 * example.sample_rate)
+def collate(examples: Iterable[Example]) -> dict[str, Any]:
+    """Stack examples into a batch, padded with zeros to the longest.
+
+    It is the `collate_fn` of a PyTorch `DataLoader`. Over a corpus or a stream's `take`, the loader
+    finds it by itself.
+
+    Parameters
+    ----------
+    examples : iterable of Example
+        They must share their sample rate and labels.
+
+    Returns
+    -------
+    dict
+        `audio` is (batch, samples), `targets` is (batch, frames) and `class_targets` is (batch,
+        frames, classes), all float32. `frame_mask` and `class_mask` are true where those two belong
+        in a loss: not in the padding, nor in an unknown stretch. `samples` and `frames` are each
+        example's own length. `snr_db` and the lists `mixture` and `condition` have a value for
+        each. Arrays are torch tensors if your program has imported torch, and otherwise NumPy's.
+
+    Examples
+    --------
+    >>> tuple(mixsnr.collate(corpus[:4])["class_targets"].shape)
+    (4, 199, 2)
+    """
+    batch = list(examples)
+    if len({(example.sample_rate, example.labels) for example in batch}) != 1:
+        raise InputError("a batch takes one or more examples with the same rate and labels.")
+    targets = [example.targets for example in batch]
+    arrays = {
+        "audio": _padded([example.audio for example in batch], np.float32),
+        "targets": _padded(targets, np.float32),
+        "class_targets": _padded([example.class_targets for example in batch], np.float32),
+        "frame_mask": _padded([example.known for example in batch], np.bool_),
+        "class_mask": _padded(list(map(_known_by_class, batch)), np.bool_),
+        "samples": np.array([example.samples for example in batch], dtype=np.int64),
+        "frames": np.array(list(map(len, targets)), dtype=np.int64),
+        "snr_db": np.array([example.snr_db for example in batch], dtype=np.float32),
+    }
+    if (torch := sys.modules.get("torch")) is not None:
+        arrays = {name: torch.from_numpy(array) for name, array in arrays.items()}
+    return {
+        **arrays,
+        "mixture": [example.mixture for example in batch],
+        "condition": [example.condition for example in batch],
+    }
 
 
-def labelled_sound(
-    example: Example, start: int, stop: int, *, targets: tuple[str, ...]
-) -> LabelledSound:
-    """Samples [start, stop) of an example, ready to be drawn."""
-    from mixsnr.report.api import LabelledSound, snr_text
+def _known_by_class(example: Example) -> np.ndarray:
+    frames = example._frames
+    return np.column_stack([example.known_on(**frames, label=label) for label in example.labels])
 
-    facts = [f"target {listing(targets)}", f"{example.split} split"]
-    if not math.isnan(example.snr_db):
-        facts.append(snr_text(example.snr_db))
-    if example.condition:
-        facts.append(f"condition {example.condition}")
-    if stop - start < example.samples:
-        facts.append(f"part of {example.samples / example.sample_rate:,.1f} s")
-    return LabelledSound(
-        title=example.mixture,
-        subtitle="; ".join(facts),
-        notes=[BUILTIN_NOTE] if example._builtin_sounds else [],
-        audio=excerpt(example, start, stop).audio,
-        sample_rate=example.sample_rate,
-        start_s=start / example.sample_rate,
-        events=example.events,
-        targets=targets,
+
+def _padded(arrays: Sequence[np.ndarray], dtype: type) -> np.ndarray:
+    stacked: np.ndarray = np.zeros(
+        (len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]), dtype=dtype
     )
+    for row, array in zip(stacked, arrays, strict=True):
+        row[: len(array)] = array
+    return stacked
+
+
+class ExampleSequence(Sequence[Example]):
+    """A sequence of examples over which PyTorch's DataLoader needs no `collate_fn`."""
+
+    def __getitems__(self, indices: Iterable[int]) -> list[Example]:
+        # The loader calls this in the process that collates, where torch is already imported.
+        if (module := sys.modules.get("torch.utils.data._utils.collate")) is not None:
+            module.default_collate_fn_map.setdefault(Example, lambda batch, **_: collate(batch))
+        return [self[index] for index in indices]

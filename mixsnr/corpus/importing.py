@@ -1,13 +1,11 @@
 """Make a corpus of real recordings and their labels, on disk or in memory."""
 
-from __future__ import annotations
-
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mixsnr import parallel
 from mixsnr.audio.api import (
@@ -21,14 +19,13 @@ from mixsnr.audio.api import (
     read_blocks,
     recording_blocks,
 )
-from mixsnr.corpus.controls.shortcuts import warn_of_shortcuts
+from mixsnr.corpus.controls import warn_of_shortcuts
+from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.example import Reader
 from mixsnr.corpus.layout import disk_name
-from mixsnr.corpus.manifests import EventRow, Manifests, MixtureRow, SourceRow, UnknownRow, seconds
-from mixsnr.corpus.reading import Corpus, CorpusData
-from mixsnr.corpus.writing.metadata import write_manifests
-from mixsnr.corpus.writing.staging import Staging
+from mixsnr.corpus.manifests import EventRow, MixtureRow, SourceRow, UnknownRow, seconds, to_tables
+from mixsnr.corpus.staging import Staging
 from mixsnr.errors import InputError, Overlap, collecting_warnings, plural
 from mixsnr.labels.api import (
     LabelledRecording,
@@ -42,13 +39,19 @@ from mixsnr.options import ImportOptions, PathLike, takes
 from mixsnr.recipe.api import Frames, as_sources, check_frames, describe_groups, frames_for
 from mixsnr.synthesis.api import source_files
 
-Store = Callable[[MixtureRow, Reader], tuple[MixtureRow, Reader]]
-"""It may write a recording's audio. It returns the row, and the quickest way to read the audio."""
-
 _FLAGS_OF_IMPORT = (
     "Here --target gives the target, and names blank labels. The other flags for reading labels "
     "belong to `mixsnr import`: run that first, and give the corpus that it makes."
 )
+
+
+class _Recording(NamedTuple):
+    """A recording whose labels and audio have been checked."""
+
+    labelled: LabelledRecording
+    source: SourceRow
+    mixture: MixtureRow
+    read: Reader
 
 
 @takes(ImportOptions)
@@ -83,117 +86,91 @@ def import_recordings(folder: PathLike, output: PathLike | None = None, **keywor
         raise InputError(f"{folder}: no such folder. Give the folder that holds the recordings.")
     output = Path("corpora", folder.resolve().name) if output is None else Path(output)
     staging = Staging(output, force=options.force)
-    staging.folder.check_inputs([folder])
+    staging.output.check_inputs([folder])
     staging.check()
-    found = _Recordings(folder, options)
-    staging.check_space(sum(4 * info.samples_at(found.rate) for info in found.infos))
-    with staging.open():
-        staging.keep_only(set())
-        (staging.new / "audio").mkdir(exist_ok=True)
-        read = found.as_corpus(partial(_write, staging.new, found.rate))
-        description = write_manifests(staging, read.manifests, read.description)
-    stored = CorpusData(output, description, read.manifests)
-    stored.controls = read.controls
-    return stored
+    description, recordings = _read_folder(folder, options)
+    staging.check_space(sum(4 * own.mixture.samples for own in recordings))
+    with staging.open([own.mixture.path for own in recordings]):
+        corpus = _to_corpus(output, description, recordings, write_to=staging.new)
+        staging.write_manifests(corpus)
+    return corpus
 
 
-def recordings_in_memory(folder: Path, targets: Sequence[str]) -> CorpusData:
+def recordings_in_memory(folder: Path, targets: Sequence[str]) -> Corpus:
     """Return the corpus that `import` would make, which reads the recordings where they lie."""
     options = ImportOptions(target=targets, label=targets[0] if len(targets) == 1 else None)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", Overlap)  # whoever counts the events says that
+        warnings.simplefilter("ignore", Overlap)  # scoring warns of that when it counts the events
         try:
-            data = _Recordings(folder, options).as_corpus(lambda row, read: (row, read))
+            return _to_corpus(folder, *_read_folder(folder, options))
         except InputError as error:
             if "--" not in str(error):
                 raise
             raise InputError(f"{error}\n{_FLAGS_OF_IMPORT}") from None
-    # With no files of its own to hash, the plan stands for the audio.
-    data.fingerprint = data.manifests.fingerprint(
-        (data.description.settings, data.plan_fingerprint)
-    )
-    return data
 
 
-class _Recordings:
-    """The recordings of a folder, once their labels and their audio have been checked."""
-
-    def __init__(self, folder: Path, options: ImportOptions) -> None:
-        self._folder, self._options = folder, options
-        with collecting_warnings() as given:
-            targets, self._recordings = read_recordings(
-                folder,
-                source_files(folder),
-                parse_columns(options.column, options.ignore_column),
-                label=options.label,
-                targets=options.target,
-                merge=options.merge_events,
-                no_events=options.no_events,
-            )
-            lengths_s, asked = target_lengths_s(self._recordings, targets), options.frames_s
-            frames = Frames(length_s=asked[0], hop_s=asked[1]) if asked else frames_for(lengths_s)
-            check_frames(lengths_s, frames, where=folder, key="--frames")
-            self.infos = _scan(folder, self._recordings, targets, options)
-        self._sources = as_sources(folder, self._recordings, grouped=options.group_by_folder)
-        self.rate = options.sample_rate or max(info.sample_rate for info in self.infos)
-        grid = FrameGrid(self.rate, frames.length_s, frames.hop_s)
-        about = Description(grid, targets, None, grouping=describe_groups(self._sources))
-        self._about = about.made_here().with_warnings(given)
-
-    def as_corpus(self, store: Store) -> CorpusData:
-        manifests, readers, rate = Manifests([], [], [], []), {}, self.rate
-        each = zip(self._recordings, self._sources, self.infos, strict=True)
-        with collecting_warnings() as given:
-            for recording, source, info in parallel.progress(
-                each, total=len(self.infos), what="importing", unit="file"
-            ):
-                read = partial(recording_blocks, (self._folder / recording.path).absolute(), info)
-                row = _mixture_row(recording.scene, info.samples_at(rate))
-                row, readers[row.scene] = store(row, partial(read, rate))
-                events, unknown = recording.in_samples(rate, row.samples)
-                manifests.mixtures.append(row)
-                read_again = readers[row.scene]
-                manifests.events.extend(_event_rows(events, row, source.group, rate, read_again))
-                manifests.unknown.extend(
-                    UnknownRow(row.scene, name, a, b) for a, b, name in unknown
-                )
-                manifests.sources.append(self._source_row(recording, source.group, info))
-            data = CorpusData(self._folder, self._about, manifests, partial(_reader_of, readers))
-            shortcuts = warn_of_shortcuts([data.controls], self._about)
-        data.description = self._about.with_warnings(given, shortcuts)
-        return data
-
-    def _source_row(
-        self, recording: LabelledRecording, group: str, info: RecordingInfo
-    ) -> SourceRow:
-        return SourceRow(
-            source=recording.scene,
-            path=recording.path,
+def _read_folder(folder: Path, options: ImportOptions) -> tuple[Description, list[_Recording]]:
+    """Read the labels and check the audio of every recording, before anything is written."""
+    with collecting_warnings() as given:
+        targets, labelled = read_recordings(
+            folder,
+            source_files(folder),
+            parse_columns(options.column, options.ignore_column),
+            label=options.label,
+            targets=options.target,
+            merge=options.merge_events,
+            no_events=options.no_events,
+        )
+        lengths_s, asked = target_lengths_s(labelled, targets), options.frames_s
+        frames = Frames(length_s=asked[0], hop_s=asked[1]) if asked else frames_for(lengths_s)
+        check_frames(lengths_s, frames, where=folder, key="--frames")
+        infos = _inspect(folder, labelled, targets, options)
+    sources = as_sources(folder, labelled, grouped=options.group_by_folder)
+    rate = options.sample_rate or max(info.sample_rate for info in infos)
+    recordings = []
+    for own, source, info in zip(labelled, sources, infos, strict=True):
+        name = file_name(own.scene)
+        source_row = SourceRow(
+            source=own.scene,
+            path=own.path,
             label="",
-            group=group,
+            group=source.group,
             split="test",
             sha256=info.sha256,
-            license=self._options.license,
-            credit=self._options.credit,
+            license=options.license,
+            credit=options.credit,
             kind="recording",
             onset_s=None,
             offset_s=None,
             origin=info.encoding,
             channel=info.channel,
         )
+        mixture = MixtureRow(
+            *(name, own.scene, "test"),
+            snr_db=math.nan,
+            gain=math.nan,
+            scale=1.0,
+            measured_snr_db=math.nan,
+            samples=info.samples_at(rate),
+            path=f"audio/{name}.wav",
+            sha256="",
+        )
+        read = partial(recording_blocks, (folder / own.path).absolute(), info, rate)
+        recordings.append(_Recording(own, source_row, mixture, read))
+    grid = FrameGrid(rate, frames.length_s, frames.hop_s)
+    description = Description(grid, targets, None, grouping=describe_groups(sources))
+    return description.with_installed_libraries().with_warnings(given), recordings
 
 
-def _reader_of(readers: dict[str, Reader], row: MixtureRow) -> Reader:
-    return readers[row.scene]
-
-
-def _scan(
+def _inspect(
     folder: Path,
     recordings: list[LabelledRecording],
     targets: tuple[str, ...],
     options: ImportOptions,
 ) -> list[RecordingInfo]:
-    def scan(recording: LabelledRecording) -> RecordingInfo | str:
+    """Decode every recording, and name all that cannot be used in one error."""
+
+    def inspect(recording: LabelledRecording) -> RecordingInfo | str:
         path = folder / recording.path
         try:
             return recording.inspect(
@@ -202,8 +179,8 @@ def _scan(
         except InputError as error:
             return str(error) if isinstance(error, BadAudio) else f"{path}: {error}"
 
-    scanned = parallel.run(scan, recordings, jobs=None)
-    results = list(parallel.progress(scanned, total=len(recordings), what="checking", unit="file"))
+    running = parallel.run(inspect, recordings, jobs=None)
+    results = list(parallel.progress(running, total=len(recordings), what="checking", unit="file"))
     if faults := [result for result in results if isinstance(result, str)]:
         raise InputError(
             f"{plural(len(faults), 'recording')} cannot be used:\n  " + "\n  ".join(faults)
@@ -211,26 +188,41 @@ def _scan(
     return [result for result in results if isinstance(result, RecordingInfo)]
 
 
-def _mixture_row(scene: str, samples: int) -> MixtureRow:
-    name, nan = file_name(scene), math.nan
-    return MixtureRow(name, scene, "test", nan, nan, 1.0, nan, samples, f"audio/{name}.wav", "")
+def _to_corpus(
+    path: Path, description: Description, recordings: list[_Recording], write_to: Path | None = None
+) -> Corpus:
+    """Return the corpus of the recordings. With `write_to`, its audio is written to that folder."""
+    rate, total = description.grid.sample_rate, len(recordings)
+    readers = {own.mixture.mixture: own.read for own in recordings}
+    rows: dict[str, list[Any]] = {"mixtures": [], "events": [], "unknown": [], "sources": []}
+    with collecting_warnings() as given:
+        for own in parallel.progress(recordings, total=total, what="importing", unit="file"):
+            own = own if write_to is None else _write(own, write_to, rate)
+            events, unknown = own.labelled.in_samples(rate, own.mixture.samples)
+            rows["mixtures"].append(own.mixture)
+            rows["sources"].append(own.source)
+            rows["events"] += _event_rows(own, events, rate)
+            rows["unknown"] += [UnknownRow(own.mixture.scene, s.label, *s[:2]) for s in unknown]
+        corpus = Corpus(path, description, to_tables(**rows), None if write_to else readers)
+        shortcuts = warn_of_shortcuts([corpus.controls], description)
+    corpus.description = description.with_warnings(given, shortcuts)
+    return corpus
 
 
-def _write(corpus: Path, rate: int, row: MixtureRow, read: Reader) -> tuple[MixtureRow, Reader]:
-    """The audio is stored as float, since resampling can overshoot full scale."""
-    path = corpus / disk_name(row.path)
+def _write(recording: _Recording, folder: Path, rate: int) -> _Recording:
+    """Store a recording and return the copy. It is float, as resampling can pass full scale."""
+    row = recording.mixture
+    path = folder / disk_name(row.path)
     with AudioWriter(path, FORMATS["float"], sample_rate=rate, samples=row.samples) as writer:
-        for block in read():
+        for block in recording.read():
             writer.write(block)
-        sha256 = writer.finish()
-    return row._replace(sha256=sha256, sketch=writer.sketcher.text()), partial(read_blocks, path)
+        row = row._replace(sha256=writer.finish(), sketch=writer.sketcher.text())
+    return recording._replace(mixture=row, read=partial(read_blocks, path))
 
 
-def _event_rows(
-    events: list[Stretch], row: MixtureRow, group: str, rate: int, read: Reader
-) -> Iterator[EventRow]:
-    spans = as_spans([event[:2] for event in events])
-    snrs_db = estimate_snrs_db(read(), spans, samples=row.samples, sample_rate=rate)
+def _event_rows(recording: _Recording, events: list[Stretch], rate: int) -> Iterator[EventRow]:
+    row, spans = recording.mixture, as_spans([event[:2] for event in events])
+    snrs_db = estimate_snrs_db(recording.read(), spans, samples=row.samples, sample_rate=rate)
     for number, (onset, offset, label) in enumerate(events):
         yield EventRow(
             scene=row.scene,
@@ -241,7 +233,7 @@ def _event_rows(
             onset_s=seconds(onset, rate),
             offset_s=seconds(offset, rate),
             source=row.scene,
-            group=group,
+            group=recording.source.group,
             local_snr_offset_db=math.nan,
             source_onset_sample=onset,
             estimated_snr_db=round(snrs_db[number], 2),

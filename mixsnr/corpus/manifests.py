@@ -1,18 +1,23 @@
-"""Read and write the rows of the manifests. docs/reference/corpus-format.md has the columns."""
+"""The manifests: their columns, their files and their hashes.
+
+Each manifest is a DataFrame, whose columns and types are declared by a row type here, and explained
+in docs/reference/corpus-format.md. A column that has a default may be absent from a file. Selecting
+from a DataFrame is too slow for a training loop, so a `Scene` gathers the rows of one scene.
+"""
 
 import hashlib
 from collections import defaultdict, namedtuple
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, get_args
 
 import numpy as np
+import pandas as pd
 
 from mixsnr.audio.api import as_spans
 from mixsnr.errors import InputError
-from mixsnr.files.api import Files, Table, read_table, write_table
+from mixsnr.files.tables import read_csv
+from mixsnr.labels.api import Event
 from mixsnr.synthesis.api import EFFECTS, Chain
 
 
@@ -31,6 +36,10 @@ class MixtureRow(NamedTuple):
     foreground: str = ""
     background: str = ""
     sketch: str = ""
+
+    @property
+    def file_name(self) -> str:
+        return self.path.replace("\\", "/").rpartition("/")[2]
 
 
 class EventRow(NamedTuple):
@@ -67,28 +76,6 @@ class BackgroundRow(NamedTuple):
     colour_db: str = ""
 
 
-def _condition_row_type() -> Any:
-    """What a condition's effects drew for a scene. Each effect declares its own columns."""
-    columns: dict[str, Any] = {"scene": str, "condition": str}
-    for effect in EFFECTS:
-        columns |= effect.COLUMNS
-    blanks = list(Chain().record().values())
-    row_type = namedtuple("ConditionRow", columns, defaults=blanks)  # type: ignore[misc]
-    row_type.__annotations__ = columns
-    return row_type
-
-
-ConditionRow: TypeAlias = _condition_row_type()  # type: ignore[valid-type]
-
-
-class RecordingRow(NamedTuple):
-    """The level that a whole recording's SNRs are set against."""
-
-    scene: str
-    level_dbfs: float
-    level_from: str
-
-
 class SourceRow(NamedTuple):
     source: str
     path: str
@@ -106,16 +93,57 @@ class SourceRow(NamedTuple):
 
 
 class UnknownRow(NamedTuple):
-    """A stretch of a recording that its labels leave open. It is not scored."""
+    """A stretch that is not scored for the class `label`, or for any class if that is blank."""
 
     scene: str
     label: str
-    """The class that is unknown there; blank for all of them."""
     onset_sample: int
     offset_sample: int
 
 
+class RecordingRow(NamedTuple):
+    """The level that a whole recording's SNRs are set against."""
+
+    scene: str
+    level_dbfs: float
+    level_from: str
+
+
+def _condition_row_type() -> Any:
+    """Make the type of a row of conditions.csv, in which each effect declares its own columns."""
+    columns: dict[str, Any] = {"scene": str, "condition": str}
+    for effect in EFFECTS:
+        columns |= effect.COLUMNS
+    blanks = list(Chain().record().values())
+    row_type = namedtuple("ConditionRow", columns, defaults=blanks)  # type: ignore[misc]
+    row_type.__annotations__ = columns
+    return row_type
+
+
+ConditionRow: TypeAlias = _condition_row_type()  # type: ignore[valid-type]
+
+ROW_TYPES: dict[str, Any] = {
+    "mixtures": MixtureRow,
+    "events": EventRow,
+    "backgrounds": BackgroundRow,
+    "sources": SourceRow,
+    "unknown": UnknownRow,
+    "conditions": ConditionRow,
+    "recordings": RecordingRow,
+}
+OPTIONAL_MANIFESTS = ("unknown", "conditions", "recordings")
+"""These are written only when they have rows."""
+
+Tables = dict[str, pd.DataFrame]
+"""Every manifest of `ROW_TYPES`, by its name. frames.csv follows from these, and is never read."""
+
+_DTYPES: dict[Any, Any] = {str: str, int: "int64", int | None: "Int64"}
+_LARGEST_WHOLE_NUMBER = 1e12
+
+
 class Scene(NamedTuple):
+    """The rows of the manifests that belong to one scene."""
+
     name: str
     split: str
     samples: int
@@ -126,175 +154,176 @@ class Scene(NamedTuple):
     unknown: list[UnknownRow]
     sources: list[SourceRow]
     recording: SourceRow | None
+    """The source of a scene that is a whole recording."""
     level: RecordingRow | None
 
-
-UNKNOWN_FILE = "unknown.csv"
-OPTIONAL_ROW_TYPES: dict[str, Any] = {
-    "unknown": UnknownRow,
-    "conditions": ConditionRow,
-    "recordings": RecordingRow,
-}
-"""Tables that are written only when they have rows."""
-ROW_TYPES: dict[str, Any] = {
-    "mixtures": MixtureRow,
-    "events": EventRow,
-    "backgrounds": BackgroundRow,
-    "sources": SourceRow,
-}
+    def timed_events(self, sample_rate: int) -> list[Event]:
+        """Return the events in order of time, in the rounded seconds that exports have."""
+        return sorted(
+            Event(seconds(onset, sample_rate), seconds(offset, sample_rate), label)
+            for _, _, label, onset, offset, *_ in self.events
+        )
 
 
 def seconds(sample: int, sample_rate: int) -> float:
-    """A time for the manifests: short, but enough to get the sample back by rounding."""
+    """Return a time that is short to write, but precise enough to round back to the sample."""
     return round(sample / sample_rate, 6)
 
 
-def event_spans(events: Iterable[EventRow], labels: Iterable[str] | None = None) -> np.ndarray:
-    wanted = None if labels is None else set(labels)
-    chosen = [event for event in events if wanted is None or event.label in wanted]
-    edges = [e.onset_sample for e in chosen], [e.offset_sample for e in chosen]
-    return as_spans(np.array(edges, dtype=np.int64).T)
+def event_spans(events: Iterable[EventRow]) -> np.ndarray:
+    return as_spans([(event.onset_sample, event.offset_sample) for event in events])
 
 
-@dataclass(frozen=True)
-class Manifests:
-    """All but frames.csv, which follows from the events."""
-
-    mixtures: list[MixtureRow]
-    events: list[EventRow]
-    backgrounds: list[BackgroundRow]
-    sources: list[SourceRow]
-    unknown: list[UnknownRow] = field(default_factory=list)
-    conditions: list[ConditionRow] = field(default_factory=list)
-    recordings: list[RecordingRow] = field(default_factory=list)
-
-    @cached_property
-    def mixtures_of(self) -> dict[str, list[MixtureRow]]:
-        """Each scene's mixtures, in the corpus's order."""
-        return dict(_by_scene(self.mixtures))
-
-    @cached_property
-    def events_of(self) -> dict[str, list[EventRow]]:
-        return _by_scene(self.events)
-
-    @cached_property
-    def layers_of(self) -> dict[str, list[BackgroundRow]]:
-        return _by_scene(self.backgrounds)
-
-    @cached_property
-    def unknown_of(self) -> dict[str, list[UnknownRow]]:
-        return _by_scene(self.unknown)
-
-    @cached_property
-    def conditions_of(self) -> dict[str, list[ConditionRow]]:
-        return _by_scene(self.conditions)
-
-    @cached_property
-    def source(self) -> dict[str, SourceRow]:
-        return {row.source: row for row in self.sources}
-
-    @cached_property
-    def level_of(self) -> dict[str, RecordingRow]:
-        return {row.scene: row for row in self.recordings}
-
-    def recording_of(self, scene: str) -> SourceRow | None:
-        """A whole recording is the source of the scene that bears its name."""
-        row = self.source.get(scene)
-        return row if row is not None and row.kind == "recording" else None
-
-    def sources_of(self, scene: str) -> list[SourceRow]:
-        names = [event.source for event in self.events_of[scene]]
-        names += [layer.source for layer in self.layers_of[scene]]
-        names += [row.room for row in self.conditions_of[scene] if row.room]
-        if self.recording_of(scene):
-            names.append(scene)
-        return [self.source[name] for name in dict.fromkeys(names)]
-
-    def fingerprint(self, settings: object) -> str:
-        """A hash of everything that a score depends on: audio, labels, splits and framing."""
-        digest = hashlib.sha256(ascii(settings).encode())
-        for row in self.mixtures:
-            fields = (row.mixture, row.scene, row.split, row.snr_db, row.samples, row.sha256)
-            digest.update((ascii(fields) + row.condition).encode())
-        for event in self.events:
-            digest.update(ascii(event[:5]).encode())
-        for stretch in self.unknown:
-            digest.update(ascii(tuple(stretch)).encode())
-        return digest.hexdigest()
-
-    def of_scenes(self, scenes: set[str]) -> "Manifests":
-        used = {row for scene in scenes for row in self.sources_of(scene)}
-        tables: dict[str, Any] = {
-            name: [row for row in getattr(self, name) if row.scene in scenes]
-            for name in (ROW_TYPES | OPTIONAL_ROW_TYPES).keys() - {"sources"}
-        }
-        return Manifests(**tables, sources=[row for row in self.sources if row in used])
-
-    def files(self) -> Files:
-        for name, row_type in (ROW_TYPES | OPTIONAL_ROW_TYPES).items():
-            if (rows := getattr(self, name)) or name in ROW_TYPES:
-                yield f"{name}.csv", partial(write_table, headers=row_type._fields, rows=rows)
+def to_tables(**rows: Sequence[Any]) -> Tables:
+    """Make the DataFrames from lists of rows. A manifest that is not given is empty."""
+    return {
+        name: _typed(pd.DataFrame(rows.get(name, []), columns=row_type._fields), row_type)
+        for name, row_type in ROW_TYPES.items()
+    }
 
 
-def _by_scene(rows: Iterable[Any]) -> dict[str, list[Any]]:
-    grouped = defaultdict(list)
-    for row in rows:
-        grouped[row.scene].append(row)
-    return grouped
+def _typed(table: pd.DataFrame, row_type: Any) -> pd.DataFrame:
+    types = row_type.__annotations__
+    return table.astype({column: _DTYPES.get(kind, float) for column, kind in types.items()})
 
 
-def read_manifests(folder: Path) -> Manifests:
-    present = {n: kind for n, kind in OPTIONAL_ROW_TYPES.items() if (folder / f"{n}.csv").exists()}
-    manifests = Manifests(
-        **{n: _read_rows(folder / f"{n}.csv", kind) for n, kind in (ROW_TYPES | present).items()}
+def to_rows(tables: Tables, name: str) -> list[Any]:
+    """Return a manifest's rows as Python values, with None for a blank where the type allows it."""
+    table, row_type = tables[name], ROW_TYPES[name]
+    columns = (
+        table[column].to_numpy(object, na_value=None) if get_args(kind) else table[column]
+        for column, kind in row_type.__annotations__.items()
     )
-    for row in manifests.mixtures:
-        for path in (row.path, *filter(None, (row.foreground, row.background))):
-            if any(
-                part in ("", "..") or ":" in part for part in path.replace("\\", "/").split("/")
-            ):
-                raise InputError(
-                    f"{folder / 'mixtures.csv'}: the path {path!r} leads outside the corpus. "
-                    "Restore the manifest."
-                )
-    users: list[EventRow | BackgroundRow] = [*manifests.events, *manifests.backgrounds]
-    uses = [(user.scene, user.source) for user in users]
-    uses += [(row.scene, row.room) for row in manifests.conditions if row.room]
-    for scene, source in uses:
-        if source not in manifests.source:
+    return list(map(row_type._make, zip(*(column.tolist() for column in columns), strict=True)))
+
+
+def to_scenes(tables: Tables) -> dict[str, Scene]:
+    """Return the scenes by name, in the order of their mixtures."""
+    sources = {row.source: row for row in to_rows(tables, "sources")}
+    rows: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    for name in ROW_TYPES.keys() - {"sources"}:
+        for row in to_rows(tables, name):
+            rows[row.scene][name].append(row)
+    scenes = {}
+    for name in dict.fromkeys(tables["mixtures"]["scene"].tolist()):
+        own = rows[name]
+        used = [row.source for row in (*own["events"], *own["backgrounds"])]
+        used += [row.room for row in own["conditions"] if row.room]
+        # A whole recording has the name of its scene.
+        is_recording = name in sources and sources[name].kind == "recording"
+        scenes[name] = Scene(
+            name=name,
+            split=own["mixtures"][0].split,
+            samples=own["mixtures"][0].samples,
+            mixtures=own["mixtures"],
+            events=own["events"],
+            backgrounds=own["backgrounds"],
+            conditions=own["conditions"],
+            unknown=own["unknown"],
+            sources=[sources[source] for source in dict.fromkeys(used + [name] * is_recording)],
+            recording=sources[name] if is_recording else None,
+            level=own["recordings"][-1] if own["recordings"] else None,
+        )
+    return scenes
+
+
+def select_scenes(tables: Tables, scenes: Sequence[Scene]) -> Tables:
+    """Return the rows of some scenes, and of the sources that they use."""
+    wanted = {
+        "scene": [scene.name for scene in scenes],
+        "source": [row.source for scene in scenes for row in scene.sources],
+    }
+    selected = {}
+    for name, table in tables.items():
+        key = "source" if name == "sources" else "scene"
+        selected[name] = table[table[key].isin(wanted[key])].reset_index(drop=True)
+    return selected
+
+
+def read_manifests(folder: Path) -> Tables:
+    """Read the manifests, and refuse those that point outside the corpus or to unlisted sources."""
+    tables = to_tables()
+    for name, row_type in ROW_TYPES.items():
+        if (path := folder / f"{name}.csv").exists() or name not in OPTIONAL_MANIFESTS:
+            tables[name] = _read_manifest(path, row_type)
+    mixtures = tables["mixtures"]
+    stems = filter(None, [*mixtures["foreground"], *mixtures["background"]])
+    for file in (*mixtures["path"], *stems):
+        if ":" in file or {"", ".."} & set(file.replace("\\", "/").split("/")):
             raise InputError(
-                f"{folder / 'sources.csv'}: {source!r}, used in the scene {scene!r}, is not "
-                "listed. Restore the manifests."
+                f"{folder / 'mixtures.csv'}: the path {file!r} leads outside the corpus. "
+                "Restore the manifest."
             )
-    return manifests
-
-
-def _read_rows(path: Path, row_type: Any) -> list[Any]:
-    """A column that has a default may be absent."""
-    optional = row_type._field_defaults
-    required = {name: [name] for name in row_type._fields if name not in optional}
-    table = read_table(path, required, {name: [name] for name in optional})
-    columns = [
-        _column(table, name, kind) if name in table else [optional[name]] * len(table)
-        for name, kind in row_type.__annotations__.items()
-    ]
-    return list(map(row_type._make, zip(*columns, strict=True)))
-
-
-def _column(table: Table, name: str, kind: Any) -> list[Any]:
-    if kind is str:
-        return table.text(name, strip=False)
-    values = table.numbers(name, blank_ok=kind is not int)
-    if kind is float:
-        return values.tolist()
-    is_blank = np.isnan(values)
-    if kind != float | None:
-        is_whole = (values >= 0) & (values < 1e12) & (values == np.floor(values))
-        for row in np.flatnonzero(~(is_whole | is_blank)).tolist():
+    rooms = tables["conditions"].rename(columns={"room": "source"})
+    for uses in (tables["events"], tables["backgrounds"], rooms[rooms["source"] != ""]):
+        for row in uses[~uses["source"].isin(tables["sources"]["source"])].itertuples():
             raise InputError(
-                f"{table.at(row)}: {name} is {values[row]:g}. Restore the whole number."
+                f"{folder / 'sources.csv'}: {row.source!r}, used in the scene {row.scene!r}, is "
+                "not listed. Restore the manifests."
             )
-        values = np.where(is_blank, 0, values).astype(np.int64)
-    return [
-        None if blank else v for v, blank in zip(values.tolist(), is_blank.tolist(), strict=True)
-    ]
+    return tables
+
+
+def _read_manifest(path: Path, row_type: Any) -> pd.DataFrame:
+    types, defaults = row_type.__annotations__, row_type._field_defaults
+    text = [column for column, kind in types.items() if kind is str]
+    required = [column for column in types if column not in defaults]
+    table = read_csv(path, text=text, required=required, only=types)
+    table = table.assign(**{name: value for name, value in defaults.items() if name not in table})
+    for column in (column for column, kind in types.items() if kind in (int, int | None)):
+        values = table[column].astype(float)
+        values = values if types[column] is int else values.dropna()
+        is_whole = values.between(0, _LARGEST_WHOLE_NUMBER) & (values == values.round())
+        for row, value in values[~is_whole].items():
+            raise InputError(
+                f"{path}, line {int(row) + 2}: {column} is {value:g}. Restore the whole number."  # type: ignore[call-overload]
+            )
+    return _typed(table[list(types)], row_type)
+
+
+def hash_contents(tables: Tables, settings: object) -> str:
+    """Hash all that a score depends on: the audio's checksums, the labels and the splits.
+
+    Stored corpora and results hold this hash, so the text that goes into it must never change.
+    """
+    digest = hashlib.sha256(ascii(settings).encode())
+    for row in to_rows(tables, "mixtures"):
+        cells = (row.mixture, row.scene, row.split, row.snr_db, row.samples, row.sha256)
+        digest.update((ascii(cells) + row.condition).encode())
+    for table in (tables["events"].iloc[:, :5], tables["unknown"]):
+        digest.update("".join(map(ascii, table.itertuples(index=False, name=None))).encode())
+    return digest.hexdigest()
+
+
+def hash_plan(scenes: Iterable[Scene], settings: Sequence[object]) -> str:
+    """Hash what `rebuild` makes the audio and the labels from.
+
+    The hash does not depend on the machine, on the names of the sources, or on the recipe's
+    wording. It is stored too, so the text that goes into it must never change.
+    """
+    digest = hashlib.sha256()
+    for row in (settings, *(row for scene in scenes for row in _plan_rows(scene))):
+        cells = [float(cell) if isinstance(cell, int | float) else cell for cell in row]
+        digest.update(ascii(cells).encode())
+    return digest.hexdigest()
+
+
+def _plan_rows(scene: Scene) -> Iterator[Sequence[object]]:
+    audio = {
+        row.source: (row.sha256, row.onset_s, row.offset_s, row.channel) for row in scene.sources
+    }
+    yield from sorted((row.mixture, row.split, row.samples) for row in scene.mixtures)
+    if scene.recording:
+        # The level was measured, and machines differ in its last digits.
+        yield *audio[scene.name], scene.level and round(scene.level.level_dbfs, 1)
+    for event in scene.events:
+        yield *event[1:5], *audio[event.source], event.source_onset_sample
+        yield event.pitch_semitones, event.stretch, event.speed, event.colour_db, event.gain_db
+    for layer in scene.backgrounds:
+        yield *audio[layer.source], layer.start_sample, layer.speed, layer.colour_db
+        yield layer.loop_onset_sample, layer.loop_offset_sample
+    for condition in scene.conditions:
+        cells = condition._asdict() | {"room": condition.room and audio[condition.room]}
+        # Blanks are left out, so that adding an effect to mixsnr changes no earlier hash.
+        yield from ((name, cell) for name, cell in cells.items() if cell not in (None, ""))
+    yield from scene.unknown

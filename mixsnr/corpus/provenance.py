@@ -1,37 +1,43 @@
-"""Which sources an example holds, and whether two sets of examples share any."""
+"""What audio an example holds: its sources, SNRs and conditions.
+
+A detector keeps these facts about its training, so that a leak is found in any other corpus.
+"""
 
 import hashlib
 import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mixsnr.corpus.description import Description
 from mixsnr.corpus.manifests import SourceRow
 from mixsnr.labels.api import CHECKSUM_DIGITS, clean, clip_name, cut_from, fold
 
+Range = tuple[float, float]
+
 _HASH = re.compile("h[0-9a-f]{16}")
 
 
 class SourceUse(NamedTuple):
-    """A source in terms that hold from one corpus to another."""
+    """A source, described so that it can be recognised in another corpus."""
 
     name: str
     group: str
-    """Blank for a file that is its own group: two corpora may each have an a.wav."""
+    """It is blank for a file that is its own group, since two corpora may each have an a.wav."""
     sha256: str
     onset_s: float | None = None
     offset_s: float | None = None
-    share: tuple[float, float] | None = None
-    """Of a background that the splits divide in time, the fractions between which it is used."""
+    share: Range | None = None
+    """If the splits divide a background in time, the fractions of it between which it is used."""
     license: str = ""
     credit: str = ""
 
     @property
     def audio(self) -> tuple[object, ...]:
-        """What it holds, whatever it is called."""
+        """A key for its samples, which does not depend on its name."""
         return self.sha256, self.onset_s, self.offset_s, self.share
 
     def anonymous(self) -> "SourceUse":
@@ -62,6 +68,7 @@ def _hash(text: str) -> str:
 def source_uses(
     rows: Iterable[SourceRow], description: Description, split: str
 ) -> tuple[SourceUse, ...]:
+    """Describe the sources as one split uses them."""
     share = None
     if description.splits_by_time and split in (shares := (description.recipe or {})["splits"]):
         cuts = [round(cut / sum(shares.values()), 9) for cut in accumulate([0, *shares.values()])]
@@ -77,7 +84,7 @@ def source_uses(
 
 
 def shared_sources(seen: Iterable[SourceUse], scored: Iterable[SourceUse]) -> list[str]:
-    """The names of the scored groups and sources that were also seen."""
+    """Return the names of the scored groups and sources that were also seen."""
     by_file, by_group, files, recordings = defaultdict(list), defaultdict(set), set(), set()
     for use in seen:
         by_file[use.sha256].append(use)
@@ -100,7 +107,7 @@ def shared_sources(seen: Iterable[SourceUse], scored: Iterable[SourceUse]) -> li
 
 
 def _recording_of(use: SourceUse) -> str | None:
-    """For a clip that `detect` cut, how the checksum of its recording begins."""
+    """Return how the checksum of a clip's recording begins, if `detect` cut the clip."""
     recording = cut_from(use.name)
     return recording.checksum if recording else None
 
@@ -112,5 +119,61 @@ def _same_audio(a: SourceUse, b: SourceUse) -> bool:
     return _overlap(first, second)
 
 
-def _overlap(a: tuple[float, float] | None, b: tuple[float, float] | None) -> bool:
+def _overlap(a: Range | None, b: Range | None) -> bool:
+    """Return whether two ranges overlap. None stands for the whole."""
     return a is None or b is None or (a[0] < b[1] and b[0] < a[1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingAudio:
+    """The kind of audio on which a detector was trained or tuned, as a caption tells it."""
+
+    corpora: frozenset[str] = frozenset()
+    snrs_db: frozenset[Range] = frozenset()
+    """A stream draws from ranges of SNRs. A single SNR is a range of no width."""
+    conditions: frozenset[str] = frozenset()
+    added: frozenset[str] = frozenset()
+    """What a stream's augmentation adds to those conditions, such as "simulated rooms"."""
+
+    @classmethod
+    def of(cls, mixtures: Iterable[Any]) -> "TrainingAudio":
+        """Describe anything that has a `condition` and an `snr_db`. An import has no SNR."""
+        pairs = {(mixture.condition, mixture.snr_db) for mixture in mixtures}
+        snrs_db = {snr_db for _, snr_db in pairs if snr_db is not None and not math.isnan(snr_db)}
+        return cls(
+            snrs_db=frozenset((snr_db, snr_db) for snr_db in snrs_db),
+            conditions=frozenset(condition for condition, _ in pairs if condition),
+        )
+
+    def __or__(self, other: "TrainingAudio") -> "TrainingAudio":
+        return TrainingAudio(
+            corpora=self.corpora | other.corpora,
+            snrs_db=self.snrs_db | other.snrs_db,
+            conditions=self.conditions | other.conditions,
+            added=self.added | other.added,
+        )
+
+    def to_json(self) -> dict[str, list[str]]:
+        """Return lists of text, with SNRs such as "6" or "-6 to 15" joined where they overlap."""
+        joined: list[Range] = []
+        for low, high in sorted(self.snrs_db):
+            if joined and low <= joined[-1][1]:
+                joined[-1] = joined[-1][0], max(high, joined[-1][1])
+            else:
+                joined.append((low, high))
+        return {
+            "corpora": sorted(self.corpora),
+            "snrs_db": [f"{a:g}" if a == b else f"{a:g} to {b:g}" for a, b in joined],
+            "conditions": sorted(self.conditions),
+            "added": sorted(self.added),
+        }
+
+    @classmethod
+    def from_json(cls, document: dict[str, list[str]]) -> "TrainingAudio":
+        ends = (text.split(" to ") for text in document["snrs_db"])
+        return cls(
+            corpora=frozenset(document["corpora"]),
+            snrs_db=frozenset((float(pair[0]), float(pair[-1])) for pair in ends),
+            conditions=frozenset(document["conditions"]),
+            added=frozenset(document["added"]),
+        )

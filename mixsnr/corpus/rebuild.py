@@ -1,37 +1,39 @@
 """Make a corpus's audio again from its manifests and sources. Nothing is drawn."""
 
-from __future__ import annotations
-
+import math
 import os
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mixsnr import parallel
-from mixsnr.audio.api import walk
-from mixsnr.corpus.build import default_output, render
-from mixsnr.corpus.description import (
-    FILE_NAME,
-    LOCAL_FILE,
-    CorpusKind,
-    Description,
-    Locations,
-    manifest_folder,
+from mixsnr.audio import api as sketch
+from mixsnr.corpus.build import default_output
+from mixsnr.corpus.corpus import Corpus, read_corpus
+from mixsnr.corpus.description import CorpusKind, Description, Locations
+from mixsnr.corpus.identity import (
+    coded_conditions,
+    measured_sketch,
+    other_libraries,
+    rounding_limit,
 )
-from mixsnr.corpus.manifests import SourceRow
-from mixsnr.corpus.reading import Corpus, CorpusData, path_of_corpus, read_corpus
-from mixsnr.corpus.rebuilt_audio import judge_changes
-from mixsnr.corpus.writing import card
-from mixsnr.corpus.writing.own_files import CORPUS, edited_card, plain_files
-from mixsnr.corpus.writing.plan_reading import KINDS_BY_ROW, to_scene, to_source
-from mixsnr.corpus.writing.staging import Staging
-from mixsnr.errors import InputError, plural, warn
+from mixsnr.corpus.layout import CARD, DESCRIPTION_FILE, LOCAL_FILE, manifest_folder
+from mixsnr.corpus.manifests import MixtureRow, SourceRow
+from mixsnr.corpus.plans import SOURCE_KINDS, ListedSource, listed_source, scene_plan
+from mixsnr.corpus.rendering import rendering
+from mixsnr.corpus.staging import CORPUS, Staging, edited_card, files_without_additions
+from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.files.paths import walk
 from mixsnr.labels.api import base_name
-from mixsnr.options import BuildOptions, PathLike, RebuildOptions, takes
+from mixsnr.options import PathLike, RebuildOptions, takes
 from mixsnr.recipe.api import Plan, parse_recipe, relative_path
-from mixsnr.synthesis.api import BUILTIN, Source, cached_audio, on_disk, source_sha256
+from mixsnr.synthesis.api import BUILTIN, on_disk, source_sha256
+from mixsnr.version import __version__
+
+_MOST_NAMED_SOURCES = 200
 
 
 @takes(RebuildOptions)
@@ -55,119 +57,97 @@ def rebuild(corpus: Corpus | PathLike, output: PathLike | None = None, **keyword
     >>> mixsnr.rebuild(corpus, "again").fingerprint == corpus.fingerprint
     True
     """
-    asked, path = RebuildOptions(**keywords), path_of_corpus(corpus)
-    output, cores = None if output is None else Path(output), asked.jobs or parallel.cores()
-    places: dict[str, PathLike | None] = {
-        kind: getattr(asked, kind) for kind in KINDS_BY_ROW.values()
-    }
-    moved = {kind: Path(place) for kind, place in places.items() if place is not None}
-    has_stems = asked.stems or (path / "stems").is_dir()
-    options = BuildOptions(stems=has_stems, jobs=asked.jobs, force=asked.force)
+    options = RebuildOptions(**keywords)
+    path = corpus.path if isinstance(corpus, Corpus) else Path(corpus)
+    if output is None and manifest_folder(path) == path:
+        output = default_output(path.resolve())
+    staging = Staging(Path(output or path), force=options.force or output is None)
     old = read_corpus(path)
     if old.was_edited:
         warn(f"{path}: the manifests have changed since the build; the audio will follow them.")
-    if output is None and manifest_folder(path) == path:
-        output = default_output(path.resolve())
-    own_card = edited_card(old)
-    in_place = output is None or output.resolve() == path.resolve()
-    carried_over = _carried_over(old, with_card=own_card is not None) if in_place else []
-    staging = Staging(
-        output or path, force=options.force or output is None, carried_over=carried_over
-    )
+    staging.edited_card = card = edited_card(old)
+    if staging.path.resolve() == path.resolve():
+        staging.carried_over = _carried_over(old) + [CARD] * bool(card)
     staging.check()
-    plan, roots = recover_plan(old, moved)
-    seen = partial(relative_path, start=staging.shown)
-    earlier = old.description.locations
+
+    places = {kind: getattr(options, kind) for kind in SOURCE_KINDS.values()}
+    plan, roots = recover_plan(old, {k: Path(p) for k, p in places.items() if p is not None})
+    earlier, relative = old.description.locations, partial(relative_path, start=staging.path)
     locations = Locations(
-        {kind: list(map(seen, folders)) for kind, folders in sorted(roots.items())},
-        earlier.recipe_folder and seen(old.locate(earlier.recipe_folder)),
+        {kind: list(map(relative, folders)) for kind, folders in sorted(roots.items())},
+        earlier.recipe_folder and relative(old.locate(earlier.recipe_folder)),
         earlier.recipe,
     )
     description = replace(old.description, locations=locations)
-    verdicts = []
-
-    def judge(made: CorpusData) -> Description:
-        verdicts.append(
-            judge_changes(
-                old,
-                made.manifests,
-                made.description,
-                jobs=cores,
-                accept_changes=asked.accept_changes,
-            )
-        )
-        return made.description
-
-    try:
-        new = render(plan, description, staging, options, review=judge, edited_card=own_card)
-    finally:
-        cached_audio.cache_clear()
-    for verdict in filter(None, verdicts):
+    stems = options.stems or (path / "stems").is_dir()
+    with rendering(plan, description, staging, stems=stems, jobs=options.jobs) as new:
+        verdict = _judge_changes(old, new, options)
+    if verdict:
         warn(verdict)
-    if own_card is not None:
-        warn(f"{own_card} differs from the card that mixsnr would write, so it was kept as it is.")
+    if card:
+        warn(f"{card} differs from the card that mixsnr would write, so it was kept as it is.")
     return new
 
 
-def _carried_over(corpus: CorpusData, *, with_card: bool) -> list[str]:
+def _carried_over(corpus: Corpus) -> list[str]:
     """List the files that a rebuild reads and writes again, with any edits to them."""
-    names = [LOCAL_FILE, *plain_files(corpus.path, corpus.description)]
-    names += [card.CARD] * with_card
+    names = [LOCAL_FILE, *files_without_additions(corpus)]
     # frames.csv is not read, so edits to it would be lost. Only a record can show them.
     is_recorded = CORPUS.recorded(corpus.path) is not None
     return [name for name in names if not (is_recorded and name.endswith("frames.csv"))]
 
 
-def recover_plan(data: CorpusData, moved: dict[str, Path]) -> tuple[Plan, dict[str, list[Path]]]:
-    """The plan that the manifests record, once every source is found and unchanged."""
-    description, manifests = data.description, data.manifests
+def recover_plan(corpus: Corpus, moved: dict[str, Path]) -> tuple[Plan, dict[str, list[Path]]]:
+    """Return the plan that the manifests record, and the folders of each kind of source."""
+    description = corpus.description
     if description.kind is CorpusKind.IMPORTED:
-        raise InputError(f"{data.path}: imported, not built. Run `mixsnr import` again.")
-    recipe = parse_recipe(description.recipe or {}, where=data.path / FILE_NAME)
-    sources, roots = find_sources(data, manifests.sources, moved)
-    scenes = tuple(
-        to_scene(manifests, name, sources, description.targets) for name in manifests.mixtures_of
-    )
-    return Plan(recipe, scenes, description.targets), roots
+        raise InputError(f"{corpus.path}: imported, not built. Run `mixsnr import` again.")
+    recipe = parse_recipe(description.recipe or {}, where=corpus.path / DESCRIPTION_FILE)
+    sources, roots = find_sources(corpus, list(corpus.source_rows.values()), moved)
+    scenes = (scene_plan(scene, sources, description.targets) for scene in corpus.scenes.values())
+    return Plan(recipe, tuple(scenes), description.targets), roots
 
 
 def find_sources(
-    data: CorpusData, wanted: list[SourceRow], moved: dict[str, Path]
-) -> tuple[dict[str, Source], dict[str, list[Path]]]:
-    """The sources by name, each found and unchanged, and the folders of each kind."""
-    description = data.description
-    sources: dict[str, Source] = {}
-    roots: dict[str, list[Path]] = {}
-    faults = []
-    for row_kind, kind in KINDS_BY_ROW.items():
-        rows = [row for row in wanted if row.kind == row_kind]
-        builtin = [row for row in rows if row.path.startswith(f"{BUILTIN}:")]
-        known = description.locations.source_roots.get(kind, [])
-        for row in builtin:
-            # A file could have such a name. A built-in sound's checksum is that of its name.
-            if not known or source_sha256(to_source(row, None)) == row.sha256:
-                sources[row.source] = to_source(row, None)
-        if not (rows := [row for row in rows if row.source not in sources]):
+    corpus: Corpus, wanted: list[SourceRow], moved: dict[str, Path]
+) -> tuple[dict[str, ListedSource], dict[str, list[Path]]]:
+    """Return the sources by name and the folders of each kind, or name all that have changed.
+
+    `moved` gives the new place of any kind that is no longer where the corpus was built from.
+    """
+    sources, roots, faults = {}, {}, []
+    for row_kind, kind in SOURCE_KINDS.items():
+        known, rows = corpus.description.locations.source_roots.get(kind, []), []
+        for row in (row for row in wanted if row.kind == row_kind):
+            # A file could have a built-in sound's name, but would not have its checksum.
+            if row.path.startswith(f"{BUILTIN}:") and (not known or _has_checksum(row, None)):
+                sources[row.source] = listed_source(row, None)
+            else:
+                rows.append(row)
+        if not rows:
             continue
         if not (known or kind in moved):
             raise InputError(
-                f"{data.path}: this copy does not say where its {kind} are. Say so with "
+                f"{corpus.path}: this copy does not say where its {kind} are. Say so with "
                 f"`mixsnr rebuild --{kind} FOLDER`."
             )
-        places = _places(moved[kind]) if kind in moved else list(map(data.locate, known))
-        finder = _Finder(places, rows, search=kind in moved)
-        roots[kind] = finder.roots
-        for row in parallel.progress(rows, total=len(rows), what=f"finding {kind}", unit="file"):
-            found = finder.find(row)
-            if isinstance(found, str):
-                faults.append(found)
+        places = _possible_roots(moved[kind]) if kind in moved else list(map(corpus.locate, known))
+        holding = [p for p in places if any(os.path.exists(on_disk(str(p), r.path)) for r in rows)]
+        roots[kind] = list(dict.fromkeys(place.resolve() for place in holding or places[:1]))
+        candidates = _candidates(rows, roots[kind], search=kind in moved)
+        for row, files in parallel.progress(
+            candidates, total=len(rows), what=f"finding {kind}", unit="file"
+        ):
+            if file := next((file for file in files if _has_checksum(row, file)), None):
+                sources[row.source] = listed_source(row, file)
+            elif files:
+                faults.append(f"{files[0]}: its checksum has changed")
             else:
-                sources[row.source] = found
-    if faults:
-        faults = list(dict.fromkeys(faults))
-        shown = faults[:200] + ["and more"] * (len(faults) > 200)
+                faults.append(f"{roots[kind][0] / row.path}: missing")
+    if faults := list(dict.fromkeys(faults)):
+        shown = faults[:_MOST_NAMED_SOURCES] + ["and more"] * (len(faults) > _MOST_NAMED_SOURCES)
         raise InputError(
-            f"{data.path}: cannot find {plural(len(faults), 'source')} unchanged:\n  "
+            f"{corpus.path}: cannot find {plural(len(faults), 'source')} unchanged:\n  "
             + "\n  ".join(shown)
             + "\nRestore them, or say where they are now with --events, --backgrounds, "
             "--rooms or --recordings."
@@ -175,34 +155,97 @@ def find_sources(
     return sources, roots
 
 
-def _places(source: Path) -> list[Path]:
-    """Folders that a moved source may mean: data sets keep audio beside or above their tables."""
+def _has_checksum(row: SourceRow, file: str | None) -> bool:
+    return source_sha256(listed_source(row, file).source) == row.sha256
+
+
+def _possible_roots(source: Path) -> list[Path]:
+    """List the folders that a new place may mean. Data sets keep audio beside or above a table."""
     if not source.exists() and str(source) != BUILTIN:
         raise InputError(f"{source}: does not exist. Give the sources' folder or catalogue.")
     folder = source.parent if source.is_file() else source
     return [folder, folder / "audio", folder.resolve().parent / "audio", folder.resolve().parent]
 
 
-class _Finder:
-    def __init__(self, places: list[Path], rows: list[SourceRow], *, search: bool) -> None:
-        holding = (p for p in places if any(os.path.exists(on_disk(str(p), r.path)) for r in rows))
-        self.roots = list(dict.fromkeys(place.resolve() for place in [*holding] or places[:1]))
-        self._search = search
-        self._by_name: dict[str, list[str]] | None = None
+def _candidates(
+    rows: Iterable[SourceRow], roots: list[Path], *, search: bool
+) -> Iterator[tuple[SourceRow, list[str]]]:
+    """Yield each row with the files at its path. With `search`, files of its name stand in."""
+    by_name: dict[str, list[str]] = defaultdict(list)
+    for row in rows:
+        files = [file for root in roots if os.path.isfile(file := on_disk(str(root), row.path))]
+        if search and not files:
+            search = False  # the folder is listed only once, and only if a file is missing
+            for name in walk(roots[0]):
+                by_name[base_name(name, ())].append(str(roots[0] / name))
+        yield row, files or by_name[base_name(row.path, ())]
 
-    def find(self, row: SourceRow) -> Source | str:
-        """The source, or what is wrong with it."""
-        expected = [on_disk(str(root), row.path) for root in self.roots]
-        files = list(filter(os.path.isfile, expected)) or self._namesakes(row.path)
-        for file in files:
-            source = to_source(row, file)
-            if source_sha256(source) == row.sha256:
-                return source
-        return f"{files[0]}: its checksum has changed" if files else f"{expected[0]}: missing"
 
-    def _namesakes(self, path: str) -> list[str]:
-        if self._by_name is None:
-            self._by_name = defaultdict(list)
-            for name in walk(self.roots[0]) if self._search else ():
-                self._by_name[base_name(name, ())].append(str(self.roots[0] / name))
-        return self._by_name[base_name(path, ())]
+def _judge_changes(old: Corpus, new: Corpus, options: RebuildOptions) -> str | None:
+    """Say how the audio has changed, if it has. Refuse a change that nothing explains."""
+    before = {row.mixture: row for row in old.mixture_rows}
+    changed = [
+        row
+        for row in new.mixture_rows
+        if row.mixture not in before or before[row.mixture].sha256 != row.sha256
+    ]
+    if not changed:
+        return None
+    coded = coded_conditions(new)
+    uncoded = [row for row in changed if row.condition not in coded]
+
+    def distance(row: MixtureRow) -> float:
+        earlier = measured_sketch(old, before[row.mixture]) if row.mixture in before else None
+        now = sketch.from_text(row.sketch)
+        return math.nan if earlier is None or now is None else sketch.distance(earlier, now)
+
+    running = parallel.run(distance, uncoded, jobs=options.jobs or parallel.cores())
+    sizes = list(parallel.progress(running, total=len(uncoded), what="comparing", unit="mixture"))
+    limit, libraries = rounding_limit(new), _on_libraries(old.description, new.description)
+    large = {row.mixture: size for row, size in zip(uncoded, sizes, strict=True) if size > limit}
+    if large:
+        verdict = (
+            f"{plural(len(large), 'mixture')} came out different by more than rounding, by up to "
+            f"{20 * math.log10(max(large.values())):.0f} dBFS RMS ({listing(large, most=3)})."
+        )
+        if not (options.accept_changes or old.was_edited):
+            raise InputError(
+                f"{old.path}: {verdict} No source changed. {libraries} "
+                "Nothing was replaced. Restore the manifests if they were edited, or install the "
+                "releases that built it. To keep the new audio as another benchmark, add "
+                "--accept-changes."
+            )
+        verdict += " Results will not compare with the original's."
+    elif old.was_edited:
+        verdict = "The manifests were edited, so results will not compare with the original's."
+    elif any(map(math.isnan, sizes)):
+        verdict = (
+            "Without the earlier audio, manifests that have no sketches cannot show whether that "
+            "is only rounding."
+        )
+    elif uncoded:
+        verdict = "The audio differs only by rounding, so it is the same benchmark."
+    else:
+        verdict = "The plan is the same."
+    if (in_codecs := len(changed) - len(uncoded)) and not old.was_edited:
+        verdict += (
+            f" The {plural(in_codecs, 'mixture')} that went through a codec could not be judged, "
+            "since a codec can turn rounding into a large difference."
+        )
+    names = listing((row.mixture for row in changed), most=3)
+    return (
+        f"the checksum has changed for {plural(len(changed), 'mixture')} ({names}), though no "
+        f"source changed. {verdict} {libraries} The manifests now hold the new checksums; the "
+        f"fingerprint was {old.description.fingerprint}."
+    )
+
+
+def _on_libraries(earlier: Description, now: Description) -> str:
+    """Return a sentence on whether other releases could explain a change in the audio."""
+    if not earlier.libraries:
+        return "It does not record which releases of NumPy, SciPy, soxr and the decoders built it."
+    if others := other_libraries(earlier.libraries, now.libraries):
+        return f"It was built with {listing(others)} here."
+    if earlier.mixsnr_version != __version__:
+        return f"It was built by mixsnr {earlier.mixsnr_version}, whose decoding may differ."
+    return "The libraries are those that built it, but processors can round differently."

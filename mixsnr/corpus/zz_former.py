@@ -1,44 +1,31 @@
-"""Accept both the former and the present arguments, until every caller has moved."""
+"""Former names, until every caller has moved."""
 
-from mixsnr.corpus import frame_labels, identity, material, opening
-from mixsnr.corpus.controls import rules
-from mixsnr.corpus.export import anonymous
-from mixsnr.corpus.reading import Corpus
-from mixsnr.corpus.writing import summary
+from mixsnr.corpus import corpus, identity, manifests, opening, provenance
 
-TrainingAudio = material.Material
-Agreement = identity.Likeness
-agreement = identity.likeness
-as_corpus = opening.open_data
+FILE_NAME = "corpus.json"
+CorpusData = corpus.Corpus
+Material = provenance.TrainingAudio
+Likeness = identity.Agreement
+likeness = identity.agreement
+open_data = opening.as_corpus
 
 
-def _described(a):
-    return (a[0].manifests, a[0].description) if isinstance(a[0], Corpus) else a
+def data_of(given):
+    return given
 
 
-def _with_grid(a):
-    return (a[0].manifests, a[0].description.grid, *a[1:]) if isinstance(a[0], Corpus) else a
+class Manifests:
+    def __init__(self, own):
+        self.corpus, scenes = own, own.scenes
+        for name in own.tables:
+            setattr(self, name, manifests.to_rows(own.tables, name))
+        for name in ("mixtures", "events", "backgrounds", "unknown", "conditions"):
+            by_scene = {key: getattr(scene, name) for key, scene in scenes.items()}
+            setattr(self, f"{name}_of".replace("backgrounds", "layers"), by_scene)
+        self.source = own.source_rows
 
+    def sources_of(self, scene):
+        return self.corpus.scenes[scene].sources
 
-def summary_rows(*a):
-    return summary.summary_rows_(*_described(a))
-
-
-def own_noise_note(*a):
-    return summary.own_noise_note_(*_described(a))
-
-
-def worst_snr_error_db(*a):
-    return summary.worst_snr_error_db_(*_described(a))
-
-
-def name_hider(a):
-    return anonymous.name_hider_(getattr(a, "manifests", a))
-
-
-def measure_controls(*a):
-    return rules.measure_controls_(*_with_grid(a))
-
-
-def FrameRuns(*a):
-    return frame_labels.FrameRuns_(*_with_grid(a))
+    def recording_of(self, scene):
+        return self.corpus.scenes[scene].recording

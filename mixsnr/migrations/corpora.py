@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from mixsnr.files.local_paths import with_each_source
+from mixsnr.files.paths import with_each_source
 
 FORMER_KEYS = ("source_roots", "recipe_folder")
 """These stood in corpus.json until format 8."""
@@ -49,11 +49,15 @@ def _recipe_and_locations(document: dict[str, Any]) -> dict[str, Any]:
     return {"recipe": recipe, "locations": locations}
 
 
-def former_plan_fingerprint(manifests: Any, description: Any) -> str:
+def former_plan_fingerprint(tables: dict[str, Any], description: Any) -> str:
     """Return the hash by which results and challenge keys knew a corpus until format 10.
 
     It covers the text of the recipe, so it must never change.
     """
+
+    def rows(name: str, *columns: str) -> list[tuple[Any, ...]]:
+        return list(zip(*(tables[name][column].tolist() for column in columns), strict=True))
+
     recipe = description.recipe
     if recipe:
         unused = {"weighting": "flat", "conditions": {}, "scenes": [], "about": recipe.get("about")}
@@ -62,13 +66,13 @@ def former_plan_fingerprint(manifests: Any, description: Any) -> str:
     plan = (
         description.settings,
         json.dumps(_without_paths_and_terms(recipe), sort_keys=True),
-        [(row.mixture, row.split, row.samples) for row in manifests.mixtures],
-        [(*event[:5], event.source) for event in manifests.events],
-        [(row.scene, row.source, row.start_sample) for row in manifests.backgrounds],
-        [(row.scene, row.condition, row.room) for row in manifests.conditions],
-        [row.sha256 for row in manifests.sources],
-        *map(tuple, manifests.unknown),
-        *((row.source, row.channel) for row in manifests.sources if row.channel),
+        rows("mixtures", "mixture", "split", "samples"),
+        rows("events", "scene", "placement", "label", "onset_sample", "offset_sample", "source"),
+        rows("backgrounds", "scene", "source", "start_sample"),
+        rows("conditions", "scene", "condition", "room"),
+        tables["sources"]["sha256"].tolist(),
+        *rows("unknown", "scene", "label", "onset_sample", "offset_sample"),
+        *(row for row in rows("sources", "source", "channel") if isinstance(row[1], int)),
     )
     return hashlib.sha256(ascii(plan).encode()).hexdigest()
 

@@ -1,11 +1,17 @@
 """[about], and the licences and credits of the sources."""
 
 import pytest
-from support import SECRET_SEED, make_recordings, manifest, recordings_recipe, write_recipe
+from support import (
+    SECRET_SEED,
+    make_recordings,
+    manifest,
+    noise,
+    recordings_recipe,
+    write,
+    write_recipe,
+)
 
 import mixsnr
-from mixsnr.corpus.manifests import SourceRow
-from mixsnr.corpus.writing.licences import licence_warnings
 
 ABOUT = """about = { name = 'Ward <b>: "coughs"', version = 2, license = "CC BY 4.0", \
 url = "https://example.org/a_b", citation = "@misc{w,\\n# title}" }"""
@@ -94,7 +100,10 @@ def test_whole_recordings_take_terms_and_built_in_sounds_need_none(tmp_path, tin
         ("CC-BY-NC-ND", ["non-commercial", "no derivatives"]),
     ],
 )
-def test_licences_are_known_in_their_usual_spellings(licence, kinds):
-    row = SourceRow("a", "a.wav", "", "", "", "", licence, "", "event", None, None)
-    said = list(licence_warnings([row]))
+def test_licences_are_known_in_their_usual_spellings(tmp_path, licence, kinds):
+    write(tmp_path / "nights/a.wav", noise(1, 0))
+    (tmp_path / "nights/a.txt").write_text("0.2\t0.6\tcough\n")
+    corpus = mixsnr.import_recordings(tmp_path / "nights", tmp_path / "c", license=licence)
+    card = (corpus.path / "README.md").read_text(encoding="utf-8")
+    said = [line for line in card.splitlines() if line.startswith("**Warning.**")]
     assert len(said) == len(kinds) and all(map(str.__contains__, said, kinds))

@@ -1,13 +1,14 @@
 """A source that changes while mixsnr is at work never goes in under its old checksum."""
 
+from pathlib import Path
+
 import pytest
 import soundfile as sf
 from support import checksums, make_recordings, three_kinds, write
 
 import mixsnr
-from mixsnr.corpus import build, importing
-from mixsnr.corpus.writing import scene_files, summary
-from mixsnr.synthesis.api import cached_audio
+from mixsnr.corpus import rendering
+from mixsnr.synthesis.api import DryTracks, cached_audio
 
 
 def reverse(folder):
@@ -34,7 +35,7 @@ def before(monkeypatch, owner, name, act):
 def test_a_build_stops_and_can_be_run_again(tmp_path, monkeypatch, kind, folder):
     recipe = three_kinds(tmp_path)[kind]
     expected = checksums(mixsnr.build(recipe, tmp_path / "first").path / "audio")
-    before(monkeypatch, scene_files, "note_finished", lambda: reverse(tmp_path / folder))
+    before(monkeypatch, Path, "replace", lambda: reverse(tmp_path / folder))
     with pytest.raises(mixsnr.InputError, match=rf"{folder}.*\.wav: it has changed since"):
         mixsnr.build(recipe, tmp_path / "c", jobs=1)
     assert not (tmp_path / "c").exists()
@@ -44,7 +45,7 @@ def test_a_build_stops_and_can_be_run_again(tmp_path, monkeypatch, kind, folder)
 
 def test_an_import_stops(tmp_path, monkeypatch, refused):
     nights = make_recordings(tmp_path) / "nights"
-    before(monkeypatch, importing, "_write", lambda: reverse(nights))
+    before(monkeypatch, Path, "mkdir", lambda: reverse(nights))
     assert "a.wav: it has changed since" in refused("import", nights, "-o", tmp_path / "c")
 
 
@@ -59,10 +60,10 @@ def test_an_snr_that_comes_out_wrong_fails_build_and_verify(tmp_path, monkeypatc
     recipe = three_kinds(tmp_path, snr_db=[-6, 15])["clips"]
     recipe["scenes"] = recipe["scenes"][:1]
     with monkeypatch.context() as faulty:
-        faulty.setattr("mixsnr.synthesis.tracks.DryTracks.unit_gain", lambda *_: 10.0)
+        faulty.setattr(DryTracks, "unit_gain", lambda *_: 10.0)
         with pytest.raises(mixsnr.InputError, match=r"came out at .* so nothing was written"):
             mixsnr.build(recipe, tmp_path / "c", jobs=1)
-        faulty.setattr(build, "check_snrs", lambda *_, where: None)  # as earlier releases did
+        faulty.setattr(rendering, "_check_snrs", lambda _: None)  # as earlier releases did
         corpus = mixsnr.build(recipe, tmp_path / "c", jobs=1)
-    assert (abs(corpus.mixtures.eval("measured_snr_db - snr_db")) > summary.SNR_TOLERANCE_DB).all()
+    assert (abs(corpus.mixtures.eval("measured_snr_db - snr_db")) > 0.01).all()
     assert "off what -6 dB SNR should give" in refused("verify", corpus.path)

@@ -1,16 +1,18 @@
 """Nothing is lost to an existing folder, a killed process, a full disk or a second build."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from support import checksums, write_recipe
 
 import mixsnr
-from mixsnr.corpus.writing import scene_files, staging
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals or limits")
 
@@ -36,6 +38,20 @@ def start_build(recipe, out):
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.001)
     return process
+
+
+@contextmanager
+def interrupted_at(pattern):
+    """Press Ctrl-C just as a file is to be moved to a path that matches."""
+
+    def replace(path, destination, real=Path.replace):
+        if Path(destination).match(pattern):
+            raise KeyboardInterrupt
+        return real(path, destination)
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "replace", replace)
+        yield
 
 
 def test_an_output_is_replaced_only_with_force_and_users_files_survive(clips, cli, refused):
@@ -85,9 +101,7 @@ def test_a_dry_run_writes_nothing_and_knows_the_size(clips, long_recipe, cli, mo
 
 @posix_only
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT", "SIGTERM"])
-def test_a_killed_build_leaves_the_earlier_corpus_and_resumes(
-    clips, long_recipe, monkeypatch, name
-):
+def test_a_killed_build_leaves_the_earlier_corpus_and_resumes(clips, long_recipe, cli, name):
     out = clips / "c"
     mixsnr.build(write_recipe(clips), out)
     earlier = checksums(out)
@@ -102,11 +116,9 @@ def test_a_killed_build_leaves_the_earlier_corpus_and_resumes(
     next(clips.glob(".c.partial/new/audio/*.wav")).write_bytes(b"torn by a power cut")
     with next(clips.glob(".c.partial/done/*")).open("ab") as journal:
         journal.write(b'\n["s_1", ["0f\xff')
-    rendered, real = [], scene_files.SceneAudio
-    monkeypatch.setattr(scene_files, "SceneAudio", lambda *a: rendered.append(a) or real(*a))
-    mixsnr.build(long_recipe, out, force=True, jobs=1)
+    said = cli("build", long_recipe, "-o", out, "--force", "--jobs", 1).out
     assert checksums(out) == checksums(clips / "whole")
-    assert 0 < len(rendered) < 120
+    assert 0 < int(re.search(r"Resumed an interrupted build: (\d+) of 120", said)[1]) < 120
     assert not (clips / ".c.partial").exists()
 
 
@@ -144,13 +156,23 @@ def test_a_full_disk_is_one_message_and_the_same_command_then_finishes(clips, fo
     assert checksums(out) == checksums(mixsnr.build(recipe, clips / "whole").path)
 
 
-def test_a_death_in_the_middle_of_the_swap_is_undone(clips, refused):
+@pytest.mark.parametrize("file", [".mixsnr-corpus.json", "audio/s_002*", "corpus.json"])
+@pytest.mark.parametrize("then", ["build", "rebuild"])
+def test_a_death_while_the_files_move_in_loses_nothing(clips, refused, file, then):
     recipe, out = write_recipe(clips), clips / "c"
-    earlier = checksums(mixsnr.build(recipe, out).path)
-    (clips / ".c.partial").mkdir()
-    out.rename(staging.Staging(out, force=False)._old)
-    assert "already holds a corpus" in refused("build", recipe, "-o", out)
-    assert checksums(out) == earlier
+    mixsnr.build(recipe, out)
+    with (out / "README.md").open("a", encoding="utf-8") as card:
+        card.write("Terms of consent.\n")
+    (out / "audio/notes.txt").write_text("mine", encoding="utf-8")
+    expected = checksums(out)
+    with interrupted_at(f"c/{file}"):
+        mixsnr.rebuild(out)
+    assert "interrupted" in refused("verify", out)
+    if then == "build":
+        assert "README.md: it has changed" in refused("build", recipe, "-o", out)
+    else:
+        mixsnr.rebuild(out)
+    assert checksums(out) == expected and not (clips / ".c.partial").exists()
 
 
 @posix_only
@@ -177,19 +199,11 @@ def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(clips):
     os.close(theirs)
 
 
-def test_an_interrupted_build_says_so_when_opened_and_when_resumed(
-    clips, cli, refused, monkeypatch
-):
-    recipe, real = write_recipe(clips), scene_files.SceneWriter.__call__
-
-    def stop_at_the_second(writer, order):
-        if order[0].name == "s_002":
-            raise KeyboardInterrupt
-        return real(writer, order)
+def test_an_interrupted_build_says_so_when_opened_and_when_resumed(clips, cli, refused):
+    recipe = write_recipe(clips)
 
     def interrupt():
-        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(scene_files.SceneWriter, "__call__", stop_at_the_second)
+        with interrupted_at("new/audio/s_002*"):
             mixsnr.build(recipe, clips / "c", jobs=1, force=True)
 
     interrupt()
@@ -219,10 +233,9 @@ def test_names_outside_ascii_work_under_an_ascii_locale(clips):
     assert (clips / "e/test/près").is_dir() and not list(clips.glob("e/*/*.wav"))
 
 
-def test_a_build_of_another_recipe_takes_over_no_scene(clips, cli, monkeypatch):
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(staging.Staging, "_swap", lambda _: 1 / 0)
-        mixsnr.build(write_recipe(clips), clips / "c")
+def test_a_build_of_another_recipe_takes_over_no_scene(clips, cli):
+    with interrupted_at("new/audio/s_002*"):
+        mixsnr.build(write_recipe(clips), clips / "c", jobs=1)
     louder = write_recipe(clips, top="level_dbfs = -30")
     assert "Resumed" not in cli("build", louder, "-o", clips / "c").out
     assert checksums(clips / "c") == checksums(mixsnr.build(louder, clips / "whole").path)

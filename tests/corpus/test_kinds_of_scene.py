@@ -1,13 +1,13 @@
 """Every later step, with placed clips, quiet scenes and whole recordings, under every effect."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support import checksums, counts, rows, three_kinds
 
 import mixsnr
-from mixsnr.corpus.writing import scene_files
 
 DAMAGE = {"room": {"rt60_s": 0.2}, "lowpass_hz": 3000, "clip_db": 6, "dropout": {"share": 0.1}}
 DAMAGE["codec"] = {"name": "mp3", "kbps": 24}
@@ -27,20 +27,22 @@ def assert_same(folder, corpus):
 
 
 def test_an_interrupted_build_resumes_to_the_same_bytes(made, tmp_path, monkeypatch):
-    (recipe, corpus), real, rendered = made, scene_files.DryTracks, []
-    scenes = list(corpus.mixtures["scene"].unique())
+    (recipe, corpus), replace, written = made, Path.replace, []
+    scene_of = {Path(row.path).name: row.scene for row in corpus.mixtures.itertuples()}
+    scenes = list(dict.fromkeys(scene_of.values()))
 
-    def stop_at_the_last(scene, recipe):
-        rendered.append(scene.name)
-        if rendered == scenes:
-            raise KeyboardInterrupt
-        return real(scene, recipe)
+    def stop_at_the_last(path, destination):
+        if path.suffix == ".part" and destination.name in scene_of:
+            written.append(scene_of[destination.name])
+            if written[-1] == scenes[-1] and written.count(scenes[-1]) == 1:
+                raise KeyboardInterrupt
+        return replace(path, destination)
 
-    monkeypatch.setattr(scene_files, "DryTracks", stop_at_the_last)
+    monkeypatch.setattr(Path, "replace", stop_at_the_last)
     with pytest.warns(mixsnr.MixsnrWarning), pytest.raises(KeyboardInterrupt):
         mixsnr.build(recipe, tmp_path / "c", stems=True, jobs=1)
-    mixsnr.build(recipe, tmp_path / "c", stems=True)
-    assert rendered == [*scenes, scenes[-1]]
+    mixsnr.build(recipe, tmp_path / "c", stems=True, jobs=1)
+    assert written == [*scene_of.values(), scenes[-1]]
     assert_same(tmp_path / "c", corpus)
 
 

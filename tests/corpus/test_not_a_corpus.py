@@ -2,7 +2,7 @@
 
 import pytest
 
-from mixsnr.corpus.export.folder import FORMATS
+FORMATS = ["dcase", "audacity", "textgrid", "raven", "lhotse", "huggingface", "challenge"]
 
 
 def test_build_says_that_a_corpus_is_no_recipe(recorded_corpus, refused, tmp_path):

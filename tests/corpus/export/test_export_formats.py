@@ -11,9 +11,10 @@ import pytest
 from support import checksums, oracle, write_recipe
 
 import mixsnr
-from mixsnr.corpus.export.folder import FORMATS
 from mixsnr.files.api import read_text
 from mixsnr.labels.api import Columns, parse_labels
+
+FORMATS = ["dcase", "audacity", "textgrid", "raven", "lhotse", "huggingface", "challenge"]
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 SUFFIXES = {"audacity": ".txt", "textgrid": ".TextGrid", "raven": ".Table.1.selections.txt"}

@@ -12,9 +12,7 @@ import soundfile as sf
 from support import RATE, db, make_clips, noise, tone, write, write_recipe
 
 import mixsnr
-from mixsnr.corpus.in_memory import corpus_in_memory
-from mixsnr.corpus.reading import data_of
-from mixsnr.corpus.training.streaming import stream_opener
+from mixsnr.corpus.api import as_corpus, stream_opener
 from mixsnr.recipe.api import Inspector
 
 SPLITS = "splits = { train = 0.5, test = 0.5 }"
@@ -70,7 +68,7 @@ def test_an_example_depends_only_on_the_recipe_the_seed_and_its_index(recipe, co
     assert digest(data.take(3, start=5)) == expected[5:]
     with ThreadPoolExecutor(4) as pool:
         assert [one for (one,) in pool.map(lambda i: digest([data[i]]), range(8))] == expected
-    others = [pickle.loads(pickle.dumps(data)), opener(corpus_in_memory(recipe))(augment=True)]
+    others = [pickle.loads(pickle.dumps(data)), opener(as_corpus(recipe))(augment=True)]
     for same in [*others, *(mixsnr.stream(c, augment=True) for c in (corpus, corpus.path))]:
         assert digest(same.take(8)) == expected
     assert not set(digest(mixsnr.stream(recipe, seed=1, augment=True).take(8))) & set(expected)
@@ -195,7 +193,7 @@ def test_memory_stays_flat(recipe):
 
 
 def test_a_detectors_stream_keeps_to_what_it_may_train_on(corpus):
-    data = data_of(corpus).with_targets(("speech",))
+    data = corpus.with_targets(("speech",))
     open_stream = opener(data, snrs_db=[15], conditions=["room"], sample_rate=16000)
     for example in open_stream(duration_s=2, snr_db=(0, 5), augment=True).take(10):
         assert (example.snr_db, example.condition, example.target_labels) == (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import operator
 import os
@@ -18,15 +17,13 @@ import numpy as np
 
 from mixsnr import limits, parallel
 from mixsnr.audio.api import to_sample
-from mixsnr.corpus.description import FILE_NAME, LOCAL_FILE, CorpusKind, Description
-from mixsnr.corpus.example import Example, resampled
-from mixsnr.corpus.material import Material
-from mixsnr.corpus.provenance import SourceUse, shared_sources, source_uses
-from mixsnr.corpus.reading import Corpus, CorpusData, data_of, open_corpus
+from mixsnr.corpus.corpus import Corpus, open_corpus
+from mixsnr.corpus.description import CorpusKind, Description
+from mixsnr.corpus.example import Example, ExampleSequence, resampled
+from mixsnr.corpus.layout import DESCRIPTION_FILE, LOCAL_FILE
+from mixsnr.corpus.plans import source_row, whole_recording
+from mixsnr.corpus.provenance import SourceUse, TrainingAudio, shared_sources, source_uses
 from mixsnr.corpus.rebuild import find_sources
-from mixsnr.corpus.training.batches import Batchable
-from mixsnr.corpus.writing.plan_reading import to_recording
-from mixsnr.corpus.writing.plan_rows import source_row
 from mixsnr.errors import InputError, checks_keywords, suggestion, warn
 from mixsnr.labels.api import Event
 from mixsnr.recipe.api import (
@@ -41,17 +38,16 @@ from mixsnr.recipe.api import (
     parse_augment,
     parse_recipe,
     plain_values,
-    split_name,
     split_sources,
 )
-from mixsnr.synthesis.api import KINDS, DryTracks, SceneAudio, ScenePlan, Source
+from mixsnr.synthesis.api import KINDS, DryTracks, SceneAudio, ScenePlan, Source, split_name
 
 AugmentLike = bool | Mapping[str, Any]
 SnrLike = float | Sequence[float] | None
 
 
 class Stream:
-    """Example `i` depends only on the recipe, the stream's arguments and `i`. There is no last."""
+    """Endless examples. Example `i` depends only on the recipe, the stream's arguments and `i`."""
 
     def __init__(
         self, sources: SplitSources, planner: StreamPlanner, sample_rate: int | None
@@ -123,19 +119,21 @@ class Stream:
         return Examples(self, list(islice(indices, count)))
 
     def source_uses(self) -> tuple[SourceUse, ...]:
-        """Every source that it can draw."""
+        """Return every source that it can draw."""
         return tuple(self._uses.values())
 
-    def material(self) -> Material:
-        """Every SNR and condition that it can draw."""
-        return Material(
+    def training_audio(self) -> TrainingAudio:
+        """Return every SNR and condition that it can draw."""
+        return TrainingAudio(
             snrs_db=frozenset(self._planner.snr_ranges_db),
             conditions=frozenset(self._planner.conditions),
             added=frozenset(self._planner.added_effects),
         )
 
+    material = training_audio  # FORMER
 
-class Examples(Batchable, Sequence[Example]):
+
+class Examples(ExampleSequence):
     """A stretch of a stream."""
 
     def __init__(self, stream: Stream, indices: Sequence[int]) -> None:
@@ -204,10 +202,10 @@ def stream(
     name = split_name(split)
     if isinstance(recipe, str | os.PathLike):
         path = Path(recipe)
-        if path.is_dir() or path.name == FILE_NAME:
+        if path.is_dir() or path.name == DESCRIPTION_FILE:
             recipe = open_corpus(path if path.is_dir() else path.parent)
     if isinstance(recipe, Corpus):
-        sources = _corpus_sources(data_of(recipe), name)
+        sources = _corpus_sources(recipe, name)
     else:
         sources = split_sources(load_recipe(recipe), name, jobs=parallel.cores(), skip_bad=skip_bad)
     opener = partial(_open, sources, None, None, None)
@@ -215,17 +213,17 @@ def stream(
 
 
 def stream_opener(
-    corpus: CorpusData,
+    corpus: Corpus,
     splits: Sequence[str],
     *,
     snrs_db: Sequence[float] | None,
     conditions: Sequence[str] | None,
     sample_rate: int | None,
 ) -> Callable[..., Stream] | None:
-    """Opens streams on the sources of some splits. None where there is nothing to mix.
+    """Return a function that opens streams on some splits, or None if there is nothing to mix.
 
-    Given `snrs_db`, it has those and no others, whatever the detector asks for. Given
-    `conditions`, likewise, so augmentation then adds no rooms or devices.
+    If `snrs_db` or `conditions` are given, the streams keep to them whatever a detector asks for.
+    So with `conditions`, augmentation adds no rooms or devices.
     """
     description = corpus.description
     if description.kind is CorpusKind.IMPORTED or description.withheld or not splits:
@@ -303,7 +301,7 @@ def _render(scene: ScenePlan, recipe: Recipe, snr_db: float) -> Iterator[np.ndar
 
 
 def _source_uses(sources: SplitSources) -> dict[tuple[str, str], SourceUse]:
-    """Return them by each source's kind and name."""
+    """Describe every source that a split offers, by its kind and name."""
     recipe, sha256s = sources.recipe, sources.sha256s
     rows = (source_row(source, sha256, sources.split) for source, sha256 in sha256s.items())
     description = Description(recipe.grid, sources.targets, recipe.to_json())
@@ -311,73 +309,70 @@ def _source_uses(sources: SplitSources) -> dict[tuple[str, str], SourceUse]:
     return dict(zip(keys, source_uses(rows, description, sources.split), strict=True))
 
 
-def _corpus_sources(data: CorpusData, split: str) -> SplitSources:
-    """All that the recipe gives to the split or, if that has changed, what the corpus used."""
-    description = data.description
+def _corpus_sources(corpus: Corpus, split: str) -> SplitSources:
+    """Return all that the recipe gives to a split or, if that has changed, what the split used."""
+    description, path = corpus.description, corpus.path
     if description.kind is CorpusKind.IMPORTED:
-        raise InputError(f"{data.path}: imported, so it has no clips to mix. Give a recipe.")
+        raise InputError(f"{path}: imported, so it has no clips to mix. Give a recipe.")
     if description.withheld:
         raise InputError(
-            f"{data.path}: a challenge comes without its clips, so nothing new can be mixed. Learn "
+            f"{path}: a challenge comes without its clips, so nothing new can be mixed. Learn "
             "from its mixtures: mixsnr.open_corpus(path).split('train')."
         )
-    if split not in (splits := {row.split for row in data.manifests.mixtures}):
-        raise InputError(f"{data.path}: has no split {split!r}. {suggestion(split, splits)}")
-    recipe = parse_recipe(description.recipe or {}, where=data.path / FILE_NAME)
-    if (sources := _listed_again(data, recipe, split)) is None:
-        sources = _used_in(data, recipe, split)
+    if split not in (splits := {scene.split for scene in corpus.scenes.values()}):
+        raise InputError(f"{path}: has no split {split!r}. {suggestion(split, splits)}")
+    recipe = parse_recipe(description.recipe or {}, where=path / DESCRIPTION_FILE)
+    if (sources := _sources_from_recipe(corpus.whole, recipe, split)) is None:
+        sources = _sources_from_manifests(corpus, recipe, split)
         warn(
-            f"{data.path}: its recipe's clips cannot be listed as they were when it was built, so "
+            f"{path}: its recipe's clips cannot be listed as they were when it was built, so "
             f"the stream has only those that its {split!r} scenes used, and gives other scenes "
             "than the recipe's stream. Build it again to draw on all of them."
         )
-    return replace(sources, targets=description.targets, labels=data.labels)
+    return replace(sources, targets=description.targets, labels=corpus.labels)
 
 
-def _listed_again(data: CorpusData, recipe: Recipe, split: str) -> SplitSources | None:
-    description = data.description
-    locations = description.locations
+def _sources_from_recipe(corpus: Corpus, recipe: Recipe, split: str) -> SplitSources | None:
+    """List the split's sources again, or return None unless they agree with the corpus's splits."""
+    locations, skip_bad = corpus.description.locations, bool(corpus.description.skipped)
     if locations.source_roots and locations.recipe_folder is None:
         return None
     if locations.recipe is not None:
-        recipe = parse_recipe(locations.recipe, where=data.path / LOCAL_FILE)
-    file = RecipeFile(data.locate(locations.recipe_folder or "") / "recipe", recipe)
-    with contextlib.suppress(InputError):
-        sources = split_sources(
-            file, split, jobs=parallel.cores(), skip_bad=bool(description.skipped)
-        )
-        offered = set(_source_uses(sources).values())
-        own: set[SourceUse] = set()
-        others: set[SourceUse] = set()
-        for scene, (row, *_) in data.whole.manifests.mixtures_of.items():
-            (own if row.split == split else others).update(data.whole.source_uses(scene))
-        # A library that has gained or lost a clip is divided anew, and may cross the old splits.
-        has_all = {use.audio for use in own} <= {use.audio for use in offered}
-        if has_all and not shared_sources(offered, others):
-            return sources
-    return None
+        recipe = parse_recipe(locations.recipe, where=corpus.path / LOCAL_FILE)
+    file = RecipeFile(corpus.locate(locations.recipe_folder or "") / "recipe", recipe)
+    try:
+        sources = split_sources(file, split, jobs=parallel.cores(), skip_bad=skip_bad)
+        offered = _source_uses(sources).values()
+    except InputError:
+        return None
+    own: set[SourceUse] = set()
+    others: set[SourceUse] = set()
+    for scene in corpus.scenes.values():
+        (own if scene.split == split else others).update(corpus.source_uses(scene.name))
+    # A library that has gained or lost a clip is divided anew, and may cross the old splits.
+    has_all = {use.audio for use in own} <= {use.audio for use in offered}
+    return sources if has_all and not shared_sources(offered, others) else None
 
 
-def _used_in(data: CorpusData, recipe: Recipe, split: str) -> SplitSources:
-    manifests = data.manifests
-    scenes = [scene for scene, (row, *_) in manifests.mixtures_of.items() if row.split == split]
-    rows = sorted({row for scene in scenes for row in manifests.sources_of(scene)})
-    found, _ = find_sources(data, rows, {})
+def _sources_from_manifests(corpus: Corpus, recipe: Recipe, split: str) -> SplitSources:
+    """Return the sources that the scenes of a split used."""
+    scenes = [scene for scene in corpus.scenes.values() if scene.split == split]
+    found, _ = find_sources(corpus, sorted({row for scene in scenes for row in scene.sources}), {})
     rooms: dict[str, list[Source]] = {}
-    for name, condition in sorted(
-        {(row.room, row.condition) for scene in scenes for row in manifests.conditions_of[scene]}
-    ):
-        if name:
-            rooms.setdefault(condition, []).append(found[name])
+    used = {(row.room, row.condition) for scene in scenes for row in scene.conditions if row.room}
+    for name, condition in sorted(used):
+        rooms.setdefault(condition, []).append(found[name].source)
     # A recording's level is that of the corpus's own targets, whichever are being scored.
-    targets = tuple(recipe.target)
+    recordings = [
+        whole_recording(corpus.scenes[name], listed, tuple(recipe.target))
+        for name, listed in found.items()
+        if listed.source.kind == "recordings"
+    ]
     return SplitSources(
         recipe=recipe,
         split=split,
-        clips=[source for source in found.values() if source.kind in KINDS],
-        recordings=[
-            to_recording(manifests, s, targets) for s in found.values() if s.kind == "recordings"
-        ],
+        clips=[source for source, _ in found.values() if source.kind in KINDS],
+        recordings=recordings,
         rooms=rooms,
         inspector=Inspector(recipe, jobs=1),
         targets=(),

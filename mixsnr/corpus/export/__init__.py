@@ -1,1 +1,0 @@
-"""A corpus in the formats of other tools. Each format lists its files, and `folder` writes them."""

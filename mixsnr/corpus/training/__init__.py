@@ -1,1 +1,0 @@
-"""What a training loop takes: endless examples, and batches of examples."""

@@ -1,1 +1,0 @@
-"""What `build`, `rebuild` and `import` share to put a corpus on disk."""
