@@ -10,7 +10,7 @@ import time
 from mixsnr.cli.main import main
 from mixsnr.corpus import frame_labels
 from mixsnr.corpus.api import SceneWriter
-from mixsnr.recipe.planning import inspection
+from mixsnr.recipe import inspection
 
 seconds = {"decoding": 0.0, "tasks": 0.0}
 

@@ -96,4 +96,7 @@ def no_audio_among(names: Sequence[str]) -> str:
     """Return the words that follow a folder's name when none of its files is audio."""
     if not names:
         return "holds no audio files, nor any others that are not hidden. Check the path."
-    return f"holds no audio files. Passed over {kinds_of_file(names)}. Check the path. {_REMEDY}"
+    return (
+        f"holds no audio files. Passed over {kinds_of_file(names)}. Check the path, and unpack any "
+        f"archives. {_REMEDY}"
+    )

@@ -200,15 +200,6 @@ class DeviceKeys(Section):
     lowpass_hz: Cutoff | None = None
 
 
-def usual_bands(sample_rate: int) -> dict[str, list[float]]:
-    """Return the ranges that a stream's augmentation draws from, lowered to fit a low rate."""
-    nyquist_hz = sample_rate / 2
-    return {
-        "highpass_hz": [min(50, nyquist_hz / 20), min(300, nyquist_hz / 10)],
-        "lowpass_hz": [min(2000, nyquist_hz / 2), min(7000, nyquist_hz * 0.9)],
-    }
-
-
 @dataclass(frozen=True)
 class Device(BeforeMix):
     """The band of a recording device, which the foreground and the background pass through."""
