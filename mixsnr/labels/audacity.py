@@ -24,6 +24,7 @@ _FILE_NAME = re.compile(r".*\.[A-Za-z]\w+")
 _PROBABILITY = re.compile(r"0[.,]\d+|1[.,]0+|[\d.]+e-\d+")
 _MISTYPED_ROW = re.compile(r"\W*\d(?!\d{3}-)|(\S*[\s,;|]+)?\w{0,4}[.,:]\d+([\s,;|]|$)")
 """A line that begins with a digit, though not with a date, or has a time in its first two words."""
+_TAB_CELL = re.compile(r'(?:^|\t)("(?:[^"]|"")*+"(?=\t|$)|[^\t]*)')
 _SEARCHED_LINES = 1000
 
 
@@ -77,7 +78,7 @@ def list_table(text: str, layout: Layout | None, columns: Columns, *, where: obj
         if number < first <= TITLE_LINES and _is_title(lines[number], delimiter, rows[first]):
             warn(f"{where}, line {number}: took {lines[number].strip()[:80]!r} for a title.")
             del rows[number]
-        elif number < first or not first or not (onset or places):
+        elif number < first or not (first and places):
             raise NotLabels(
                 f"{where}, line {number}: expected an onset and an offset in seconds, then a "
                 f"label, but found {lines[number].strip()[:80]!r}. Correct the line. If it is a "
@@ -95,7 +96,7 @@ def list_table(text: str, layout: Layout | None, columns: Columns, *, where: obj
 def _cells(line: str, delimiter: str, onset: int) -> list[str]:
     """Split a row. Audacity quotes no label, and a label between spaces may have several words."""
     if delimiter == "\t":
-        cells = [_unquoted(cell.strip()) for cell in line.strip().split("\t")]
+        cells = [_unquoted(cell.strip()) for cell in _TAB_CELL.findall(line.strip())]
     else:
         cells = split_line(line.rstrip(f"{delimiter} "), delimiter)
     head, rest = cells[: onset + 2], cells[onset + 2 :]

@@ -221,7 +221,8 @@ def assign_roles(table: Table, columns: Columns) -> tuple[dict[str, Column], lis
     rest = [c for c in every if c not in roles.values() and not columns.ignores(c.name)]
     of_classes = [column for column in rest if _is_named_after_class(column, columns)]
     for role in dict.fromkeys([*_HEADERS, *table.columns]):
-        free = [column for column in rest if column not in of_classes]
+        # A class may be called "event" or "audio", and then that header is the class's.
+        free = [c for c in rest if c not in of_classes or role not in ("file", "label")]
         fixed = [column for column in free if column.place == table.columns.get(role)]
         if role in _ENDS and roles.keys() & _ENDS:  # the one stands in for the other
             rest = [column for column in rest if column not in fixed]
@@ -307,7 +308,7 @@ def _class_columns(
 ) -> list[Column]:
     """Return the columns of a table that has one for each class, with its marks or its scores."""
     found = [c for c in unknown if not MARKS.isdisjoint(map(str.upper, c.values))]
-    if not found and named and "score" not in roles:
+    if not found and any(column in unknown for column in named) and "score" not in roles:
         found = [c for c in unknown if c in named or (c.header and c.has_numbers)]
         found.sort(key=lambda column: fold(column.header))
     if len({fold(column.header) for column in found}) < len(found):
@@ -320,7 +321,7 @@ def _is_harmless(column: Column, table: Table) -> bool:
     if not column.values or (is_raven(table) and _RAVEN_MEASUREMENT.fullmatch(column.header)):
         return True
     if any(table.headers) and is_called(column.header, _COUNTER):
-        return all(re.fullmatch(r"-?\d+", cell) for cell in column.values)
+        return all(re.fullmatch(r"-?\d+([.,]0+)?", cell) for cell in column.values)
     outranked = [alias for aliases in _HEADERS.values() for alias in aliases]
     return any(is_called(column.header, alias) for alias in (_HARMLESS, *outranked))
 

@@ -176,18 +176,14 @@ def _part_to_score(tasks: list[_Json], columns: Columns, where: object) -> str:
 
 
 def _predictions(task: _Json, where: object) -> list[Any]:
-    """Return a task's predictions. Where only ids are listed, the annotations may keep copies."""
-    kept = [one.get("prediction") for one in task["annotations"] or ()]
-    by_id = {one.get("id"): one for one in kept if isinstance(one, dict) and "result" in one}
-    listed = task.get("predictions") or list(by_id)
-    found = [one if isinstance(one, dict) else by_id.get(one) for one in listed]
-    if None in found:
+    listed = task.get("predictions") or []
+    if not all(isinstance(one, dict) for one in listed):
         raise InputError(
             f"{where}: holds only the ids of the predictions for {_recording(task['data'], where)}"
             f" ({listing(listed)}). Export them in full from Label Studio, or give the file that "
             "the model wrote."
         )
-    return found
+    return listed
 
 
 def _finished(task: _Json, part: str, columns: Columns, where: object) -> list[Any]:

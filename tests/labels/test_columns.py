@@ -35,6 +35,7 @@ OWL = [(1, 2, "owl")]
         "1\t2\t\towl",
         "# onset duration label\n1,1,owl",
         "onset,offset,label,kind\n1,2,owl,hoot",
+        "row,onset,offset,label\n1.0,1,2,owl",
     ],
 )
 @pytest.mark.parametrize("predicted", [False, True])
@@ -94,6 +95,11 @@ def test_a_path_that_tells_recordings_of_one_name_apart_is_not_passed_over():
     text = "file,path,onset,offset,label\na.wav,x/a.wav,1,2,owl\na.wav,y/a.wav,3,4,owl"
     assert "--column file=path" in refusal(text)
     reads(text, [("x/a.wav", 1, 2, "owl"), ("y/a.wav", 3, 4, "owl")], "file=path")
+
+
+def test_a_class_may_bear_the_name_of_a_column():
+    reads("start,stop,label\n1,2,stop", [(1, 2, "stop")], target="stop")
+    reads("onset,offset,event\n1,2,0.9", [(1, 2, "event")], predicted=True, score=0.9)
 
 
 def test_an_ignored_column_loses_even_a_known_role():

@@ -73,6 +73,12 @@ def test_tut_s_lists(tail):
     reads(text, [("audio/b.wav",), ("audio/a.wav", 1.5, 2, "car passing")])
 
 
+def test_a_quoted_label_in_a_list_stays_whole_or_is_refused():
+    (example,) = imported({"a.wav": None, "all.txt": 'a.wav\thome\t1\t2\t"tawny\towl"'})
+    assert example.events == ((1, 2, "tawny\towl"),)
+    assert "line 2: expected" in refusal('a.wav\thome\t1\t2\t"tawny\nowl"')
+
+
 def test_audioset_s_absent_labels_are_no_events_and_its_weak_ones_are_refused():
     header = "segment_id|start_time_seconds|end_time_seconds|label|present"
     text = tabs(header, "x_0|0|0.96|/m/1|PRESENT", "x_0|0|0.96|/m/2|NOT_PRESENT")

@@ -177,10 +177,12 @@ def test_a_task_s_own_data_and_a_region_s_words_are_no_results():
         reads([{"audio": AUDIO, "tag": [spoken]}], [(1.5, 2, "owl")], "annotator")
 
 
-def test_a_prediction_is_found_by_its_id_and_chosen_by_its_model():
+def test_a_prediction_must_be_exported_in_full_and_is_chosen_by_its_model():
     done = annotation(labels(1, "owl"), prediction=prediction(8, 5))
     found = [(5, 6, "owl")]
-    reads([task(done, predictions=[8])], found, "annotations", predicted=True, score=0.75)
+    assert "only the ids" in refusal([task(done, predictions=[8])], "annotations", predicted=True)
+    whole = [task(done, predictions=[prediction(8, 5)])]
+    reads(whole, found, "annotations", predicted=True, score=0.75)
     two = [task(predictions=[prediction(8, 5), prediction(9, 7)])]
     message = refusal(two, predicted=True)
     assert re.search("2 predictions that differ.*--ignore-column predictions:v9", message)
