@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixsnr.errors import Caveat, InputError, Overlap, plural, warn
-from mixsnr.labels.names import clean, fold
+from mixsnr.labels.names import fold
 
 _TOUCHING_S = 2e-3
 """Stretches that are this near touch, since files round their times."""
-_RUN_FORWARD = "Give an onset and then a later offset (not a duration), in seconds from the start."
 
 
 class _Fields(NamedTuple):
@@ -183,16 +182,9 @@ def _leave_no_gap(onsets_s: np.ndarray, offsets_s: np.ndarray) -> bool:
     return bool(np.all(onsets_s[1:] <= offsets_s[:-1] + _TOUCHING_S))
 
 
-def checked_event(
-    onset_s: float, offset_s: float, label: str, score: float | None = None, *, where: object
-) -> Event:
-    """Return an event from a file, and refuse one whose times do not run forward."""
-    if not -1 <= onset_s <= offset_s < math.inf:
-        raise InputError(
-            f"{where}: the event runs from {onset_s:g} to {offset_s:g}. {_RUN_FORWARD} For "
-            "durations, call the column duration, or add --column duration=NAME (or its place)."
-        )
-    return Event(onset_s, offset_s, clean(label), score)
+def run_forward(onsets_s: np.ndarray, offsets_s: np.ndarray) -> np.ndarray:
+    """Return which pairs of times can be an event's. Padded frames may begin a little early."""
+    return np.asarray((onsets_s >= -1) & (onsets_s <= offsets_s) & (offsets_s < math.inf))
 
 
 def check_times(times_s: np.ndarray, *, duration_s: float, sample_rate: int | None = None) -> None:
@@ -203,10 +195,11 @@ def check_times(times_s: np.ndarray, *, duration_s: float, sample_rate: int | No
     if len(times_s) == 0:
         return
     onsets, offsets = times_s.T
-    bad = ~np.isfinite(times_s).all(axis=1) | (offsets < onsets) | (onsets < -1)
-    if bad.any():
-        onset, offset = times_s[np.argmax(bad)]
-        raise InputError(f"an event runs from {onset:g} to {offset:g}. {_RUN_FORWARD}")
+    for onset, offset in times_s[~run_forward(onsets, offsets)]:
+        raise InputError(
+            f"an event runs from {onset:g} to {offset:g}. "
+            "Give an onset and then a later offset (not a duration), in seconds from the start."
+        )
     latest = offsets.max()
     if latest > 2 * duration_s + 1 or onsets.max() > duration_s + max(1, 0.1 * duration_s):
         unit = "milliseconds, frames or samples"

@@ -135,7 +135,7 @@ def _spans(root: Element) -> dict[str, _Span | None]:
     subdivisions = root.findall("LINGUISTIC_TYPE[@CONSTRAINTS='Symbolic_Subdivision']")
     subdividing = {kind.get("LINGUISTIC_TYPE_ID") for kind in subdivisions}
     tiers = {tier.attrib["TIER_ID"]: tier for tier in root.iterfind("TIER")}
-    parents = {name: {tier.get("PARENT_REF")} & tiers.keys() for name, tier in tiers.items()}
+    parents = {name: {tier.get("PARENT_REF", "")} & tiers.keys() for name, tier in tiers.items()}
     spans: dict[str, _Span | None] = {}
     for tier in (tiers[name] for name in TopologicalSorter(parents).static_order()):
         aligned = [note.attrib for note in tier.iterfind("ANNOTATION/ALIGNABLE_ANNOTATION")]

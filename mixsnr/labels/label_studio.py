@@ -94,12 +94,10 @@ def parse_label_studio(document: Any, columns: Columns, *, where: object) -> ByR
     controls.check()
     if waiting := [name for name, own in versions.items() if not own]:
         warn(f"{where}: no finished {part} for {listing(waiting, most=4)}.")
-    records = [
-        (name, *region)
-        for name, own in versions.items()
-        if own
-        for region in _agreed(name, own, part, columns, where) or [(None,) * 4]
-    ]
+    records: list[tuple[object, ...]] = []
+    for name in filter(versions.get, versions):
+        regions = _agreed(name, versions[name], part, columns, where)
+        records += [(name, *region) for region in regions] or [(name, None, None, None, None)]
     table = record_table(["file", "onset", "offset", "label", "score"], records, where=where)
     names = {name: name for name in versions}  # a table's cells forget which names were uploaded
     return {names.get(name, name): own for name, own in annotations_in(table, columns).items()}

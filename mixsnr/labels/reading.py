@@ -21,7 +21,7 @@ from mixsnr.labels.elan import elan_table, is_elan
 from mixsnr.labels.label_studio import csv_tasks, is_label_studio, parse_label_studio
 from mixsnr.labels.nist import is_rttm, parse_rttm
 from mixsnr.labels.rows import NotLabels, annotations_in, record_table
-from mixsnr.labels.textgrid import is_textgrid, parse_textgrid
+from mixsnr.labels.textgrid import is_textgrid, textgrid_table
 
 ARRAY_SUFFIX = ".npy"
 _JSON = re.compile(r'\s*(\[\s*)?\{\s*["}]')
@@ -74,7 +74,7 @@ def only_recording(found: ByRecording, *, where: object) -> Annotation:
 
 def _parse(text: str, columns: Columns, where: object) -> ByRecording:
     if is_textgrid(text):
-        return {UNNAMED: Annotation(parse_textgrid(text, where=where))}
+        return annotations_in(textgrid_table(text, where=where), columns)
     if is_elan(text):
         return annotations_in(elan_table(text, columns, where=where), columns)
     if is_rttm(text):

@@ -1,6 +1,6 @@
 """Turn the rows of a label table into each recording's events, unknown stretches or frame scores.
 
-Every format but TextGrid is first laid out as a `Table`, so the same checks and flags apply to all.
+Every format is first laid out as a `Table`, so the same checks and flags apply to all.
 """
 
 import math
@@ -19,7 +19,7 @@ from mixsnr.labels.annotation import (
     ByRecording,
     Event,
     FrameScores,
-    checked_event,
+    run_forward,
 )
 from mixsnr.labels.columns import (
     ABSENT,
@@ -82,13 +82,14 @@ def annotations_in(table: Table, columns: Columns) -> ByRecording:
         _check_all_true(roles.pop("score"), columns, table.where)
     names = _recording_names(table, roles)
     found = {name: Annotation() for name in (names if "file" in roles else [UNNAMED])}
-    rows = _timed_rows(table, roles, names)
-    if is_raven(table):
-        rows = place_selections(table, rows)
+    times_s = _times(table, roles)
     has_marks = any(not MARKS.isdisjoint(map(str.upper, column.values)) for column in classes)
     if are_instants or (columns.predicted and classes and not has_marks):
-        return found | _frame_scores(table, rows, roles, classes, columns)
+        return found | _frame_scores(table, names, times_s, roles, classes, columns)
 
+    rows = _event_rows(table, names, times_s, roles)
+    if is_raven(table):
+        rows = place_selections(table, rows)
     if "score" in roles and not columns.predicted:
         sure = [row for row in rows if (row.event.score or 0) >= _LEAST_TRUE_SCORE]
         if unsure := len(rows) - len(sure):
@@ -157,28 +158,45 @@ def _recording_names(table: Table, roles: dict[str, Column]) -> list[str]:
     return roles["file"].cells
 
 
-def _timed_rows(table: Table, roles: dict[str, Column], names: list[str]) -> list[Row]:
-    """Return the rows that hold an event. One with no times and no label only names a recording."""
+def _times(table: Table, roles: dict[str, Column]) -> np.ndarray:
+    """Return each row's onset and offset. Both are NaN in a row that only names a recording."""
     onsets_s = offsets_s = table.times_s(roles["onset"].place)
     if "offset" in roles:
         offsets_s = table.times_s(roles["offset"].place)
     elif "duration" in roles:
         offsets_s = np.round(onsets_s + table.times_s(roles["duration"].place), 9)
+    times_s = np.column_stack((onsets_s, offsets_s))
+    for row in np.flatnonzero(~run_forward(onsets_s, offsets_s)).tolist():
+        is_blank = np.isnan(times_s[row])
+        if not is_blank.any():
+            raise InputError(
+                f"{table.at(row)}: the event runs from {onsets_s[row]:g} to {offsets_s[row]:g}. "
+                "Give an onset and then a later offset, in seconds from the start. For durations, "
+                "call the column duration, or add --column duration=NAME (or its place)."
+            )
+        if not is_blank.all() or ("label" in roles and roles["label"].cells[row]):
+            raise InputError(f"{table.at(row)}: a time is blank. Fill it in.")
+    return times_s
+
+
+def _scores(table: Table, column: Column, times_s: np.ndarray) -> np.ndarray:
+    """Return a column of scores, which every row with times must fill."""
+    scores = table.numbers(column.place, blank_ok=True)
+    for row in np.flatnonzero(np.isnan(scores) & ~np.isnan(times_s[:, 0])).tolist():
+        raise InputError(f"{table.at(row)}: {column.name} is '', not a score. Fill it in.")
+    return scores
+
+
+def _event_rows(
+    table: Table, names: list[str], times_s: np.ndarray, roles: dict[str, Column]
+) -> list[Row]:
     labels = roles["label"].cells if "label" in roles else [""] * len(table)
-    scores = [None] * len(table)
-    if "score" in roles:
-        scores = table.numbers(roles["score"].place, blank_ok=True).tolist()
-    rows = []
-    for row, fields in enumerate(
-        zip(onsets_s.tolist(), offsets_s.tolist(), labels, scores, strict=True)
-    ):
-        onset_s, offset_s, label, score = fields
-        if math.isnan(onset_s) and math.isnan(offset_s) and not label:
-            continue
-        if math.isnan(onset_s) or math.isnan(offset_s) or math.isnan(score or 0):
-            raise InputError(f"{table.at(row)}: a time or score is blank. Fill it in.")
-        rows.append(Row(row, names[row], checked_event(*fields, where=table.at(row))))
-    return rows
+    scores = _scores(table, roles["score"], times_s).tolist() if "score" in roles else None
+    return [
+        Row(row, names[row], Event(onset_s, offset_s, clean(labels[row]), scores and scores[row]))
+        for row, (onset_s, offset_s) in enumerate(times_s.tolist())
+        if not math.isnan(onset_s)
+    ]
 
 
 def _with_one_name(event: Event, columns: Columns, *, has_header: bool) -> Event:
@@ -220,13 +238,22 @@ def _class_name(column: Column, columns: Columns) -> str:
 
 
 def _frame_scores(
-    table: Table, rows: list[Row], roles: dict[str, Column], classes: list[Column], columns: Columns
+    table: Table,
+    names: list[str],
+    times_s: np.ndarray,
+    roles: dict[str, Column],
+    classes: list[Column],
+    columns: Columns,
 ) -> ByRecording:
     """Read rows that are frames, with one score or with a score for each class."""
-    if not rows:
+    rows_of = defaultdict(list)
+    for row in np.flatnonzero(~np.isnan(times_s[:, 0])).tolist():
+        rows_of[names[row]].append(row)
+    if not rows_of:
         return {}
     scored = classes or ([roles["score"]] if "score" in roles else [])
-    given = {row.event.label for row in rows}
+    cells = roles["label"].cells if "label" in roles else [""] * len(table)
+    given = set(map(clean, {cells[row] for rows in rows_of.values() for row in rows}))
     if not scored or len(given) > 1:
         raise InputError(
             f"{table.where}: its rows have one time each, which suits only frames with a score, or "
@@ -234,17 +261,11 @@ def _frame_scores(
             "duration=NAME."
         )
     labels = tuple(_class_name(c, columns) for c in classes) or tuple(given - {""}) or None
-    values = np.column_stack([table.numbers(column.place, blank_ok=True) for column in scored])
-    by_recording = defaultdict(list)
-    for row in rows:
-        by_recording[row.recording].append(row)
-    found = {}
-    for name, own in by_recording.items():
-        onsets_s, offsets_s = np.array([row.event[:2] for row in own]).T
-        chosen = values[[row.number for row in own]]
-        for row, index in np.argwhere(np.isnan(chosen)):
-            place = table.at(own[row].number)
-            raise InputError(f"{place}: {scored[index].name} is '', not a score. Fill it in.")
-        scores = FrameScores(onsets_s, offsets_s, chosen if labels else chosen[:, 0], labels)
-        found[name] = Annotation(scores=scores)
-    return found
+    values = np.column_stack([_scores(table, column, times_s) for column in scored])
+    values = values if labels else values[:, 0]
+    return {
+        name: Annotation(
+            scores=FrameScores(times_s[rows, 0], times_s[rows, 1], values[rows], labels)
+        )
+        for name, rows in rows_of.items()
+    }

@@ -9,8 +9,10 @@ from praatio.utilities.textgrid_io import parseTextgridStr
 
 from mixsnr.errors import InputError
 from mixsnr.files.numbers import fixed
+from mixsnr.files.tables import Table
 from mixsnr.files.text import write_text
-from mixsnr.labels.annotation import Event, checked_event
+from mixsnr.labels.annotation import Event
+from mixsnr.labels.rows import record_table
 
 _SIZE = re.compile(r'(?:^\s*(?:\w+: *)?size ?=|<exists>|Tier"\s+".*"\s+\S+\s+\S+)\s*(\d+)', re.M)
 """The number of tiers, and then of each tier's entries."""
@@ -21,8 +23,8 @@ def is_textgrid(text: str) -> bool:
     return "ooTextFile" in text[:200]
 
 
-def parse_textgrid(text: str, *, where: object) -> list[Event]:
-    """Return the events of all tiers. A blank interval is a gap, and a point has no length."""
+def textgrid_table(text: str, *, where: object) -> Table:
+    """Lay out the events of all tiers. A blank interval is a gap, and a point has no length."""
     remedy = "Save the TextGrid from Praat again, as a text file."
     try:
         tiers = parseTextgridStr(text.strip() + "\n", includeEmptyIntervals=True)["tiers"]
@@ -35,7 +37,8 @@ def parse_textgrid(text: str, *, where: object) -> list[Event]:
         raise InputError(f"{where}: its tiers do not have the sizes that it gives. {remedy}")
     if _NEGATIVE_ONSET.search(text):
         raise InputError(f"{where}: a labelled interval begins before 0 s. Move its start to 0.")
-    return [checked_event(*entry, where=where) for entry in entries if entry[2].strip()]
+    labelled = [entry for entry in entries if entry[2].strip()]
+    return record_table(["onset", "offset", "label"], labelled, where=where)
 
 
 def write_textgrid(

@@ -100,7 +100,7 @@ def test_a_row_with_only_a_name_lists_a_file_without_events():
         (LONG_TEXTGRID.partition("intervals [2]")[0], "do not have the sizes"),
         (LONG_TEXTGRID[:-9], "not a whole TextGrid"),
         (LONG_TEXTGRID.replace("= 0.5", "= -0.5"), "begins before 0 s"),
-        (DCASE + "a.wav\t4\t\tcough\n", "line 4: a time or score is blank"),
+        (DCASE + "a.wav\t4\t\tcough\n", "line 4: a time is blank"),
         ("onset,offset,sound_class\n1,2,speech\n", "--column label=sound_class"),
     ],
 )
