@@ -24,7 +24,7 @@ from mixsnr.corpus.api import CorpusData, Description
 from mixsnr.detectors.api import Decision, Prediction
 from mixsnr.files.api import markdown_table
 from mixsnr.options import EvalOptions
-from mixsnr.scoring.api import FRAME_COUNTS, Counts, Experiment, FramePredictions, Part, compute
+from mixsnr.scoring.api import FRAME_COUNTS, Experiment, Part, compute
 
 GRID = FrameGrid(1000, 0.1, 0.1)
 EVENTS, FRAMES_PER_EVENT, FRAMES_PER_GAP = 20, 4, 6
@@ -120,15 +120,14 @@ def draw_detections(
 def one_run(design: Design, rng: np.random.Generator) -> tuple[list, list]:
     """Each detector's counts, and the intervals of the rates and of their differences."""
     corpus, backgrounds, speakers = draw_corpus(design, rng)
-    experiment = Experiment(corpus, None, EvalOptions(), None)
-    (reference,), (setting,) = experiment.references.values(), experiment.scored.settings
+    experiment = Experiment(corpus, None, EvalOptions())
     totals = []
     for detected in draw_detections(design, backgrounds, speakers, rng):
-        found = FramePredictions(reference)
-        each = zip(experiment.timeline.scenes, detected, strict=True)
+        found = experiment.no_detections(("cough",))
+        each = zip(experiment.timeline.index, detected, strict=True)
         fold = {Part(scene): Prediction(frames.astype(float)) for scene, frames in each}
-        found.add(fold, Decision(), where="simulated")
-        totals.append(Counts(reference, {setting: found}).totals([setting], experiment.all_scenes))
+        found.at[experiment.settings[0]].add(fold, Decision(), where="simulated")
+        totals.append(found.totals(experiment.settings, experiment.all_scenes))
     a, b = (own.estimates for own in totals)
     estimates = [a[name] for name in RATES] + [a[name] - b[name] for name in RATES]
     intervals = [list(estimate.columns("x").values()) for estimate in estimates]

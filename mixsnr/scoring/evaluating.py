@@ -1,34 +1,44 @@
-"""`mixsnr eval`: score detectors on a corpus, and gather everything that was found."""
+"""`mixsnr eval`: score detectors on a corpus, and record how that was done.
+
+    Experiment --DetectorRun--> Detections --RunTables--> Results
+
+`_evaluate_once` takes these steps, once for each seed.
+"""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
+from functools import reduce
 from itertools import combinations
+from operator import or_
 from pathlib import Path
 from typing import Any
 
 from mixsnr import parallel
 from mixsnr.corpus.api import (
-    CorpusData,
+    Corpus,
     CorpusLike,
-    Material,
+    TrainingAudio,
     anonymous_group,
+    as_corpus,
     identity_of,
     is_recipe,
     name_hider,
-    open_data,
     read_key,
 )
-from mixsnr.detectors import api as saved
 from mixsnr.detectors.api import (
     Command,
     LabelMap,
     Model,
+    Target,
+    ThresholdFrom,
+    check_destination,
     name_of_predictions,
     parse_options,
     read_for_corpus,
+    save_detector,
     temporary_cache,
     to_models,
 )
@@ -36,9 +46,11 @@ from mixsnr.errors import InputError, plural, warn
 from mixsnr.files.api import without_local_paths
 from mixsnr.labels.api import clean, fold, parse_columns
 from mixsnr.options import EvalOptions, Protocol, takes
-from mixsnr.scoring import psds, run_notes
 from mixsnr.scoring.api import (
     SCORES_FOLDER,
+    Asked,
+    Decided,
+    Detector,
     Key,
     Note,
     Record,
@@ -49,16 +61,15 @@ from mixsnr.scoring.api import (
     from_tables,
     join_seeds,
     path_of,
+    plain,
     recording,
     shareable,
 )
-from mixsnr.scoring.detector_run import DetectorRun
-from mixsnr.scoring.experiment import Experiment
-from mixsnr.scoring.predicting import check_classifies_frames
+from mixsnr.scoring.detections import FramePredictor
+from mixsnr.scoring.experiment import DetectorRun, Experiment
 from mixsnr.scoring.protocols import scenes_in, scored_scenes
-from mixsnr.scoring.tables.score_tables import write_scores
-from mixsnr.scoring.tables.tabulating import Tabulator
-from mixsnr.scoring.tuning.false_alarms import refuse_if_too_costly
+from mixsnr.scoring.tables import RunTables, import_psds, write_scores
+from mixsnr.scoring.training import refuse_if_too_costly
 
 ChallengeKey = Mapping[str, str]
 """The mixture behind each of a challenge's hidden names."""
@@ -95,7 +106,7 @@ def evaluate(corpus: CorpusLike, detector: Any = (), **keywords: Any) -> Results
     """
     options = EvalOptions(**keywords)
     if options.psds:
-        psds.check_available()
+        import_psds()
     saving = Saving(options, options.predictions, of_challenge=options.key is not None)
     shared = options.option
     shared = shared if isinstance(shared, Mapping) else parse_options(shared)
@@ -113,12 +124,12 @@ def evaluate(corpus: CorpusLike, detector: Any = (), **keywords: Any) -> Results
         saving.write(results)
     if options.save_detector is not None:
         with saving.keeping_results():
-            saved.save(models[0].detector, Path(options.save_detector), force=options.force)
+            save_detector(models[0].detector, Path(options.save_detector), force=options.force)
     return results
 
 
-def _open(corpus: CorpusLike, options: EvalOptions, seed: int | None) -> CorpusData:
-    return open_data(corpus, seed=seed, jobs=options.jobs, targets=options.target)
+def _open(corpus: CorpusLike, options: EvalOptions, seed: int | None) -> Corpus:
+    return as_corpus(corpus, seed=seed, jobs=options.jobs, targets=options.target)
 
 
 def _check_saving(models: list[Model], options: EvalOptions, path: Path) -> None:
@@ -133,7 +144,7 @@ def _check_saving(models: list[Model], options: EvalOptions, path: Path) -> None
             "--save-detector takes one -d, trained once, and --per-class may train one for each "
             "class. Save it without --per-class; then tune that file with it, and save again."
         )
-    saved.check_destination(models[0].detector, path, name=models[0].name, force=options.force)
+    check_destination(models[0].detector, path, name=models[0].name, force=options.force)
 
 
 def _evaluate_seeds(corpus: CorpusLike, models: list[Model], options: EvalOptions) -> Results:
@@ -157,9 +168,9 @@ def _evaluate_seeds(corpus: CorpusLike, models: list[Model], options: EvalOption
 
 
 def _evaluate_once(
-    corpus: CorpusData, models: list[Model], options: EvalOptions, seed: int | None
+    corpus: Corpus, models: list[Model], options: EvalOptions, seed: int | None
 ) -> Results:
-    """With a challenge's key, score its mixtures alone, and keep the results fit to publish."""
+    """Score the detectors on one corpus. With a challenge's key, only its mixtures are scored."""
     key = None if options.key is None else read_key(Path(options.key), corpus)
     corpus = corpus if key is None else corpus.with_caveats_alone()
     train_on = None if options.train_on is None else _open(options.train_on, options, seed)
@@ -173,61 +184,42 @@ def _evaluate_once(
     tables: dict[str, list[Row]] = defaultdict(list)
     paired, detectors, own_names = [], [], set[str]()
     trainings = sum(model.learns for model in models) * len(experiment.targets)
-    with temporary_cache(wanted=trainings > 1 or len(experiment.folds) > 1) as cache:
+    with temporary_cache(wanted=trainings > 1 or len(experiment.folds) > 1):
         for model in models:
             with recording(notes, model.name):
                 model.check_asked_rate(is_alone=len(models) == 1)
-                run = DetectorRun(model, experiment, cache)
+                run = DetectorRun(model, experiment)
+                run.run()
                 if options.save_detector is not None:
                     refuse_if_too_costly(model, run.tunings, options.save_detector)
-                run_notes.warn_about(run)
+                run.warn()
             with parallel.showing_time("counting"):
-                paired.append(Tabulator(tables, run, experiment).add_all())
-            detectors.append(run_notes.describe(run))
+                counted = RunTables(run)
+            for name, rows in counted.rows.items():
+                tables[name] += rows
+            paired.append(counted.paired())
+            detectors.append(_describe_run(run))
             own_names |= run.named.own_names
             if options.scores_folder is not None:
-                write_scores(options.scores_folder, run, experiment)
+                write_scores(options.scores_folder, run)
     with recording(notes):
         experiment.label_map.warn_of_unused(own_names)
     tables["comparison"] = [row for pair in combinations(paired, 2) for row in compare_pair(*pair)]
-    tables["controls"] = list(_control_rows(experiment))
-
-    record = Record(
-        kind="eval",
-        corpus=identity_of(experiment.scored.corpus),
-        train_on=identity_of(train_on) if train_on else None,
-        protocol=run_notes.describe_options(experiment),
-        scenes=len(experiment.timeline.scenes),
-        snrs_db=Material.of(experiment.settings).to_json()["snrs_db"],
-        conditions=list(filter(None, experiment.conditions)),
-        classes=[label for (label,) in experiment.targets] if options.per_class else [],
-        intervals=experiment.all_scenes.about,
-        detectors=detectors,
-        typed_notes=shareable(notes),
-    )
-    if key is not None:
-        record = _fit_to_publish(record, experiment, key)
-    return from_tables(tables, record, paired)
+    for controls in experiment.controls:
+        keys = {"label": controls.target[0]} if options.per_class else {}
+        tables["controls"] += [keys | {"control": n, "mcc": mcc} for n, mcc in controls.mcc.items()]
+    return from_tables(tables, _describe(experiment, detectors, notes, key), paired)
 
 
-def _fit_to_publish(record: Record, experiment: Experiment, key: ChallengeKey) -> Record:
-    hide, intervals = name_hider(experiment.scored.corpus.manifests), record.intervals
-    return record.changed(
-        key=Key(mixtures=len(key), each_scene_once=not experiment.has_all_mixtures),
-        typed_notes=[n.model_copy(update={"text": hide(n.text)}) for n in record.typed_notes],
-        intervals=intervals.changed(
-            in_every_scene=list(map(anonymous_group, intervals.in_every_scene))
-        ),
-    )
+# The detectors
 
 
 def _external_models(
-    corpus: CorpusData, options: EvalOptions, key: ChallengeKey | None
+    corpus: Corpus, options: EvalOptions, key: ChallengeKey | None
 ) -> Iterator[Model]:
+    """Yield the models of --command and --predictions."""
     classes = [*corpus.labels, *LabelMap.parse(options.label_map).pairs]
-    threshold = "tune" if options.tunes else options.given_threshold
-    columns = parse_columns(options.column, options.ignore_column)
-    columns = columns.of_predictions(classes, threshold)
+    columns = parse_columns(options.column, options.ignore_column).of_predictions(classes)
     for template in options.command:
         program = Command(
             template,
@@ -247,13 +239,12 @@ def _external_models(
         yield replace(model.with_options(options), asked_rate=None)
 
 
-def _mixtures_needed(
-    corpus: CorpusData, options: EvalOptions, key: ChallengeKey | None
-) -> list[str]:
+def _mixtures_needed(corpus: Corpus, options: EvalOptions, key: ChallengeKey | None) -> list[str]:
+    """Return the mixtures that prediction files must cover, besides those of a key."""
     scenes = [] if key else scored_scenes(corpus, options)
     if options.tunes and options.protocol is Protocol.DISJOINT:
         scenes = list(dict.fromkeys(scenes + scenes_in(corpus, "validation")))
-    return [row.mixture for scene in scenes for row in corpus.manifests.mixtures_of[scene]]
+    return [row.mixture for scene in scenes for row in corpus.scenes[scene].mixtures]
 
 
 def _named(models: list[Model], names: Sequence[str]) -> list[Model]:
@@ -273,20 +264,18 @@ def _named(models: list[Model], names: Sequence[str]) -> list[Model]:
     return named
 
 
-def _control_rows(experiment: Experiment) -> Iterator[Row]:
-    for found in experiment.controls:
-        keys = {"label": found.target[0]} if experiment.options.per_class else {}
-        yield from (keys | {"control": name, "mcc": mcc} for name, mcc in found.mcc.items())
-
-
 def _check(models: list[Model], options: EvalOptions) -> None:
     if not models:
         raise InputError(
             "nothing to score. Give -d DETECTOR (try -d energy), --command or --predictions."
         )
     by_frames = options.protocol is Protocol.RANDOM_FRAMES
-    for model in models if by_frames else ():
-        check_classifies_frames(model)
+    for model in models:
+        if by_frames and not all(hasattr(model.detector, name) for name in FramePredictor.NEEDS):
+            raise InputError(
+                f"{model.name}: random-frames needs a detector that classifies per-frame features, "
+                "such as hu-knn or a mixsnr.FrameClassifier. Use another protocol for this one."
+            )
     trains = options.tunes or any(model.learns for model in models)
     if not trains and (options.train_on is not None or options.train_condition):
         flag = "--train-condition" if options.train_on is None else "--train-on"
@@ -295,3 +284,86 @@ def _check(models: list[Model], options: EvalOptions) -> None:
         warn("--train-snr changed nothing, since no detector was trained or tuned.")
     if options.train_on is not None and options.tunes and any(m.is_external for m in models):
         raise InputError("a command or predictions cannot be tuned on --train-on. Fix --threshold.")
+
+
+# The record in results.json
+
+
+def _describe(
+    experiment: Experiment, detectors: list[Detector], notes: list[Note], key: ChallengeKey | None
+) -> Record:
+    """Return the record of an evaluation. That of a challenge names none of its files or groups."""
+    options, corpus, snrs = experiment.options, experiment.corpus, experiment.options.train_snrs
+    with_defaults = options.recorded() | {
+        "split": corpus.split_called(options.scored_split),
+        "folds": None if options.protocol is Protocol.RANDOM_FRAMES else len(experiment.folds),
+        "train_snr": snrs if isinstance(snrs, str) else [f"{snr_db:g}" for snr_db in snrs],
+        "threshold": "tune" if options.tunes else options.given_threshold,
+        "label_map": experiment.label_map.pairs,
+    }
+    notes, intervals = shareable(notes), experiment.all_scenes.about
+    if key is not None:
+        hide, groups = name_hider(corpus), intervals.in_every_scene
+        notes = [note.model_copy(update={"text": hide(note.text)}) for note in notes]
+        intervals = intervals.changed(in_every_scene=list(map(anonymous_group, groups)))
+    return Record(
+        kind="eval",
+        corpus=identity_of(corpus),
+        train_on=None if options.train_on is None else identity_of(experiment.training),
+        key=Key(mixtures=len(key), each_scene_once=not experiment.has_all_mixtures)
+        if key
+        else None,
+        protocol=Asked.model_validate(plain(with_defaults)),
+        scenes=len(experiment.timeline.scenes),
+        snrs_db=TrainingAudio.of(experiment.settings).to_json()["snrs_db"],
+        conditions=experiment.conditions,
+        classes=[label for (label,) in experiment.targets] if options.per_class else [],
+        intervals=intervals,
+        detectors=detectors,
+        typed_notes=notes,
+    )
+
+
+def _describe_run(run: DetectorRun) -> Detector:
+    """Return a detector's entry, which says what was really done and not what was asked for."""
+    model, training, options = run.model, run.training, run.experiment.options
+    thresholds = {
+        target[0]: [detections.thresholds for detections in found.at.values()]
+        for target, found in run.classes.items()
+    }
+    decisions = {target[0]: _describe_decision(run, target) for target in run.classes}
+    # The detector is described by its first class with a threshold other than the default.
+    foremost = min(decisions.values(), key=lambda own: own.threshold_from is ThresholdFrom.DEFAULT)
+    entry = foremost.model_dump() | {
+        "name": model.name,
+        "options": without_local_paths(plain(model.options)),
+        "trained": model.learns,
+        "training_time_s": round(run.fit_s, 2),
+        "thresholds": thresholds if options.per_class else next(iter(thresholds.values())),
+        "leaky": bool(run.leak),
+        "training_sources": "none" if model.is_bundled else "unknown",
+        "decisions": decisions if options.per_class else {},
+        "sample_rate": None
+        if run.sample_rate == run.experiment.corpus.sample_rate
+        else run.sample_rate,
+        "label_map": model.label_map.used_for(run.named.own_names),
+    }
+    is_matched = len(run.plan) > 1
+    if training is not None:
+        entry["training_sources"] = "known" if training.complete else "unknown"
+        entry["trained_on"] = training.material.to_json() | {"matched": run.learns and is_matched}
+    if run.tunings:
+        audio = reduce(or_, (tuned.data.audio for tuned in run.tunings))
+        labels = sorted({label for tuned in run.tunings for label in tuned.labels})
+        entry["tuned_on"] = audio.to_json() | {"matched": is_matched, "labels": labels}
+        if options.max_false_alarms is not None:
+            least = min(run.tunings, key=lambda tuned: tuned.hours)
+            entry["tuned_on"] |= {"hours": least.hours, "drawn_hours": least.drawn_hours}
+    return Detector.model_validate(entry)
+
+
+def _describe_decision(run: DetectorRun, target: Target) -> Decided:
+    decision, detections = run.decisions[target], run.classes[target].at.values()
+    if decision.threshold is None and all(own.is_event_list for own in detections):
+        decision = replace(decision, threshold_from=ThresholdFrom.ALL_EVENTS)
+    return Decided.model_validate(asdict(decision))

@@ -25,7 +25,7 @@ from mixsnr.audio.api import (
     to_samples,
 )
 from mixsnr.detectors.api import Periods
-from mixsnr.labels.api import Event
+from mixsnr.labels.api import Event, fold
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,24 @@ class EventRules:
     """Whether events that touch or overlap count as one, on both sides."""
 
 
-def place_events(
-    timeline: Timeline, by_file: Iterable[Iterable[Event]]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the spans and the labels of each file's events, on a timeline of those files."""
+class PlacedEvents(NamedTuple):
+    spans: np.ndarray
+    labels: np.ndarray
+    """Each one's label, folded."""
+
+    def of_class(self, labels: Iterable[str]) -> np.ndarray:
+        """Return the spans with any of these labels. A blank label belongs to every class."""
+        return self.spans[np.isin(self.labels, ["", *map(fold, labels)])]
+
+
+def place_events(timeline: Timeline, by_file: Iterable[Iterable[Event]]) -> PlacedEvents:
+    """Put each file's events on a timeline of those files."""
     rows = [(file, event) for file, events in enumerate(by_file) for event in events]
     starts = timeline.sample_starts[[file for file, _ in rows], None]
     spans = as_spans(to_samples([event[:2] for _, event in rows], timeline.sample_rate))
-    return spans.clip(0) + starts, np.array([event.label for _, event in rows], dtype=object)
+    return PlacedEvents(
+        spans.clip(0) + starts, np.array([fold(e.label) for _, e in rows], dtype=str)
+    )
 
 
 class TrueEvents:

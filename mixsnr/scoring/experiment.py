@@ -1,34 +1,82 @@
-"""What all the detectors of one evaluation share: the corpora, the classes and the folds."""
+"""Take detectors through the folds of a protocol: train, tune, detect, and check for leaks.
 
+An `Experiment` holds what all the detectors of one evaluation share. A `DetectorRun` is one
+detector's way through it. Both warn of whatever a reader of the figures should know.
+"""
+
+import contextlib
+import itertools
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from mixsnr.audio.api import count_overlapping
-from mixsnr.corpus.api import Controls, CorpusData, measure_controls, warn_again, warn_of_shortcuts
-from mixsnr.detectors.api import LabelMap, Target
-from mixsnr.errors import Caveat, InputError, listing, suggestion, warn
+from mixsnr.corpus.api import (
+    Controls,
+    Corpus,
+    measure_controls,
+    shared_sources,
+    warn_again,
+    warn_of_shortcuts,
+)
+from mixsnr.detectors.api import (
+    ClassesNamed,
+    Decision,
+    LabelMap,
+    ListedEvents,
+    Model,
+    Runner,
+    Target,
+    ThresholdFrom,
+    Training,
+    mapping_advice,
+    not_learning,
+    set_training,
+    starts_afresh,
+    untrained_copy,
+)
+from mixsnr.errors import Caveat, InputError, Leak, listing, plural, suggestion, warn
 from mixsnr.labels.api import MACRO, fold, warn_of_overlaps
 from mixsnr.options import EvalOptions, Protocol
-from mixsnr.scoring.corpus_view import CorpusView, Setting
-from mixsnr.scoring.counting.reference import Reference
-from mixsnr.scoring.counting.scenes import SceneTimeline
-from mixsnr.scoring.counting.units import SceneSet, by_background, single_rooms
-from mixsnr.scoring.protocols import make_folds, scored_scenes
+from mixsnr.scoring.detections import ClassDetections, Detections, FramePredictor, Predictor
+from mixsnr.scoring.protocols import (
+    Fold,
+    Part,
+    Setting,
+    TrainingSet,
+    make_folds,
+    mixture_of,
+    scored_scenes,
+    settings_of,
+    sources_in,
+    training_plan,
+)
+from mixsnr.scoring.reference import Reference, SceneSet, SceneTimeline, has_noise
+from mixsnr.scoring.thresholds import Tuned, warn_of_rate
+from mixsnr.scoring.training import Fitted, train_and_tune
+
+_LEAKY_PROTOCOLS: dict[str, str] = {
+    Protocol.RANDOM_FRAMES: "random-frames puts overlapping frames of one event in both "
+    "training and test",
+    Protocol.BLOCKS: "blocks trains or tunes on other parts of the scenes that it scores, so "
+    "sources are on both sides",
+}
+_FEW_CLASSES = 5
 
 
 class Experiment:
+    """The corpora, the classes, the folds and the right answers of one evaluation."""
+
     def __init__(
         self,
-        corpus: CorpusData,
-        train_on: CorpusData | None,
+        corpus: Corpus,
+        train_on: Corpus | None,
         options: EvalOptions,
-        only: Collection[str] | None,
+        only: Collection[str] | None = None,
     ) -> None:
         """Given `only`, it scores just the mixtures of those names."""
         self.options = options
-        asked = tuple(dict.fromkeys(spelling(corpus, label) for label in options.target))
+        asked = tuple(dict.fromkeys(_spelling_in(corpus, label) for label in options.target))
         self.targets: list[Target] = [asked or corpus.description.targets]
         if options.per_class:
             self.targets = [(label,) for label in asked or corpus.labels]
@@ -36,125 +84,101 @@ class Experiment:
                 raise InputError(f"{corpus.path}: the label {MACRO!r} is reserved. Rename it.")
         self.label_map = LabelMap.parse(options.label_map)
         self.label_map.check_against(corpus.labels, where=corpus.path, owner="corpus")
-        self.scored = CorpusView(corpus.with_targets(asked) if asked else corpus)
-        self.training = self.scored if train_on is None else CorpusView(train_on)
-        self.timeline = timeline = SceneTimeline(self.scored.corpus, scored_scenes(corpus, options))
-        if timeline.frame_starts[-1] == 0:
+        self.corpus = corpus = corpus.with_targets(asked) if asked else corpus
+        self.training = corpus if train_on is None else train_on
+
+        settings, scenes = settings_of(corpus), scored_scenes(corpus, options)
+        self.timeline = SceneTimeline(corpus, scenes)
+        if self.timeline.frame_starts[-1] == 0:
             raise InputError(f"{corpus.path}: the scored scenes are shorter than one frame.")
-        self.scenes_at = self._scenes_at(only)
-        """For each setting that is scored, which scenes are scored at it."""
-        self.settings = list(self.scenes_at)
-        self.conditions = list(dict.fromkeys(setting.condition for setting in self.settings))
-        self.has_all_mixtures = self.settings == self.scored.settings and all(
-            mask.all() for mask in self.scenes_at.values()
-        )
-        self.folds = make_folds(self.scored, self.training, timeline.scenes, options)
-        self.references = {target: Reference(timeline, target, options) for target in self.targets}
-        self.counts_events = options.protocol is not Protocol.RANDOM_FRAMES
-        if not self.counts_events:
-            for reference in self.references.values():
-                reference.keep_only(self.folds[0].test)
-        cells = np.arange(len(timeline.cells))
-        self.all_scenes = SceneSet(timeline, range(len(timeline.scenes)), cells)
-        self.controls = list(map(self._controls, self.targets))
-        self._warn()
-
-    def _scenes_at(self, only: Collection[str] | None) -> dict[Setting, np.ndarray]:
-        view, scenes = self.scored, self.timeline.scenes
-        masks = {
-            setting: np.array(
-                [only is None or view.row(s, setting).mixture in only for s in scenes]
-            )
-            for setting in view.settings
+        self.scenes_at = {
+            at: [s for s in scenes if only is None or mixture_of(corpus, s, at).mixture in only]
+            for at in settings
         }
-        return {setting: mask for setting, mask in masks.items() if mask.any()}
-
-    def is_scored(self, scene: str, setting: Setting) -> bool:
-        return self.scenes_at[setting][self.timeline.scene_index[scene]]
-
-    def _controls(self, target: Target) -> Controls:
-        """On just the frames that detectors are scored on."""
-        scored, timeline = self.references[target].scored, self.timeline
-        is_whole = scored.all()
-        masks = {s: None if is_whole else scored[timeline.frames(s)] for s in timeline.scenes}
-        return measure_controls(timeline.corpus.manifests, timeline.grid, target, masks)
+        """The scenes that are scored at each setting."""
+        self.has_all_mixtures = all(own == scenes for own in self.scenes_at.values())
+        self.settings = [setting for setting in settings if self.scenes_at[setting]]
+        self.conditions = list(
+            dict.fromkeys(own.condition for own in self.settings if own.condition)
+        )
+        self.folds = make_folds(corpus, self.training, scenes, options)
+        parts = self.folds[0].test if options.protocol is Protocol.RANDOM_FRAMES else None
+        self.references = {t: Reference(self.timeline, t, options, parts) for t in self.targets}
+        self.all_scenes = SceneSet(self.timeline)
+        self.controls = list(map(self._measure_controls, self.references.values()))
+        self._warn()
 
     @cached_property
     def backgrounds(self) -> dict[str, SceneSet]:
-        return by_background(self.timeline)
+        by_background = self.timeline.by_background().items()
+        return {name: SceneSet(self.timeline, scenes) for name, scenes in by_background}
 
-    def training_view(self, target: Target) -> CorpusView:
-        """Another corpus keeps its own target, unless other labels were asked for."""
+    def no_detections(self, target: Target) -> ClassDetections:
+        """Return the empty detections of a class, for the folds to fill."""
+        whole, at = self.references[target], {}
+        for setting in self.settings:
+            parts = list(map(Part, self.scenes_at[setting]))
+            at[setting] = Detections(
+                whole
+                if self.has_all_mixtures
+                else Reference(self.timeline, target, self.options, parts)
+            )
+        return ClassDetections(whole, at)
+
+    def training_for(self, target: Target) -> Corpus:
+        """Return the corpus to learn a class from. Unasked, it keeps its own target."""
         if not (self.options.target or self.options.per_class):
             return self.training
-        return self.training.with_target(tuple(spelling(self.training.corpus, n) for n in target))
+        return self.training.with_targets(tuple(_spelling_in(self.training, own) for own in target))
 
-    def labels_to_tune_on(self, target: Target, *, names_classes: bool) -> Target:
-        """A class as the training corpus spells it. Only if it has none may its target stand in."""
-        if self.training is self.scored:
-            return target
-        corpus, folded = self.training.corpus, set(map(fold, target))
-        labels = tuple(label for label in corpus.labels if fold(label) in folded)
-        if labels or names_classes or self.options.target or self.options.per_class:
-            return labels
-        warn(
-            f"{corpus.path} has no {listing(target)}, so the threshold was tuned on its "
-            f"{listing(corpus.description.targets)}. If that is another sound, give a fixed "
-            "--threshold.",
-            Caveat,
-        )
-        return corpus.description.targets
+    def _measure_controls(self, reference: Reference) -> Controls:
+        """Measure the controls on just the frames that detectors are scored on."""
+        scored, timeline, is_whole = reference.scored, self.timeline, reference.scored.all()
+        masks = {s: None if is_whole else scored[timeline.frames(s)] for s in timeline.index}
+        return measure_controls(self.corpus, reference.target, masks)
 
     def _warn(self) -> None:
-        corpus, options = self.scored.corpus, self.options
+        corpus, options = self.corpus, self.options
         if common := self.all_scenes.about.in_every_scene:
-            what = "background" if corpus.manifests.backgrounds else "group"
+            what = "background" if has_noise(corpus) else "group"
             warn(
                 f"every scored scene has the {what} {listing(map(repr, common))}, so the figures "
-                f"hold for that {what} only. Score more {what}s to speak of "
-                "others.",
+                f"hold for that {what} only. Score more {what}s to speak of others.",
                 Caveat,
             )
-        for condition, room in single_rooms(self.timeline).items():
+        for condition, room in self.timeline.single_rooms().items():
             warn(
                 f"under {condition!r} every scored scene is in the measured room {room!r}, so the "
                 "figures hold for that room only. Score more rooms to speak of others.",
                 Caveat,
             )
-        for target, reference in self.references.items():
-            self._warn_about_class(target, reference)
+        for reference in self.references.values():
+            self._check_class(reference)
         found = warn_of_shortcuts(self.controls, corpus.description)
         # What the controls found for the corpus's own target says nothing of other classes.
         warn_again(corpus, controls=not (options.target or options.per_class), apart_from=found)
-        if self.training is not self.scored:
-            warn_again(self.training.corpus, prefix=f"{self.training.corpus.name}, for training: ")
+        if options.train_on is not None:
+            warn_again(self.training, prefix=f"{self.training.name}, for training: ")
         if corpus.description.gain_domain == "amplitude":
             warn('this corpus has gain_domain = "amplitude": true SNRs are twice snr_db.', Caveat)
 
-    def _warn_about_class(self, target: Target, reference: Reference) -> None:
-        corpus, name = self.scored.corpus, listing(target)
+    def _check_class(self, reference: Reference) -> None:
+        corpus, name = self.corpus, listing(reference.target)
         if not reference.scored.any():
             raise InputError(
                 f"{corpus.path}: no frame is left to score for {name}. Lower --ignore-edges, or "
                 "label more of the recordings."
             )
-        groups = {event.group for event in self.timeline.events if event.label in target}
+        groups = {event.group for event in reference.event_rows}
         if not (reference.targets & reference.scored).any():
             macro = ", and the macro average leaves it out" if self.options.per_class else ""
             warn(f"the scored scenes hold no frame of {name}, so SEN and MCC are undefined{macro}.")
-        elif (
-            len(groups) == 1
-            and corpus.manifests.backgrounds
-            and not corpus.description.builtin_sounds
-        ):
-            warn(
-                f"every scored {name} comes from {groups.pop()!r}, so SEN holds for it only.",
-                Caveat,
-            )
+        elif len(groups) == 1 and has_noise(corpus) and not corpus.description.builtin_sounds:
+            text = f"every scored {name} comes from {groups.pop()!r}, so SEN holds for it only."
+            warn(text, Caveat)
         if reference.counts_events:
-            warn_of_overlaps(
-                count_overlapping(reference.events.spans), where=f"the labels of {name}"
-            )
+            overlapping = count_overlapping(reference.events.spans)
+            warn_of_overlaps(overlapping, where=f"the labels of {name}")
         if count := len(reference.events.unknown):
             if self.options.psds:
                 raise InputError(
@@ -167,10 +191,218 @@ class Experiment:
             )
 
 
-def spelling(corpus: CorpusData, label: str) -> str:
+def _spelling_in(corpus: Corpus, label: str) -> str:
     alike = [known for known in corpus.labels if fold(known) == fold(label)]
     if label not in alike and len(alike) != 1:
-        raise InputError(
-            f"{corpus.path}: has no label {label!r}. {suggestion(label, corpus.labels)}"
-        )
+        advice = suggestion(label, corpus.labels)
+        raise InputError(f"{corpus.path}: has no label {label!r}. {advice}")
     return label if label in alike else alike[0]
+
+
+class DetectorRun:
+    """One detector's detections, and what was really done to get them, which captions go by."""
+
+    def __init__(self, model: Model, experiment: Experiment) -> None:
+        self.model, self.experiment = model, experiment
+        self._options = options = experiment.options
+        self._by_frames = options.protocol is Protocol.RANDOM_FRAMES
+        self.learns = model.learns or self._by_frames
+        self.classes = {target: experiment.no_detections(target) for target in experiment.targets}
+        self.training = None if self.learns else model.training
+        """What all of its models together have learnt from. None if nothing about it learns."""
+        self.decisions: dict[Target, Decision] = {}
+        """For each class, the decision of the latest fold."""
+        self.tunings: list[Tuned] = []
+        self.named = ClassesNamed()
+        self.sample_rate: int | None = None
+        """The rate at which it got the audio, where one was set for it."""
+        self.leak: str | None = None
+        """Why the scores are leaky, from the first fold in which they were."""
+        self.fit_s = 0.0
+        self._unlabelled: list[tuple[Training | None, list[Target]]] = []
+        """Each model that named no class, with the classes that it was scored on."""
+        self._serves_all_classes = False if self._by_frames else None if model.learns else True
+        """Whether one model is enough for all classes. None until the first has shown that."""
+        self._runner = Runner.of(model, jobs=options.jobs, scheduler=options.scheduler)
+        self._as_given = Predictor(model, self._runner, remembers=options.tunes)
+
+        self._folds = [Fold([], [], list(map(Part, experiment.timeline.index)))]
+        self.plan: list[tuple[list[Setting], list[Setting]]] = [([], experiment.settings)]
+        if self.learns or options.tunes:
+            self._folds, available = experiment.folds, settings_of(experiment.training)
+            self.plan = training_plan(experiment.settings, available, options)
+            self.leak = _LEAKY_PROTOCOLS.get(options.protocol)
+
+    def run(self) -> None:
+        """Train, tune and run a model for each fold, and leave its record on the detector."""
+        experiment, model, untrained = self.experiment, self.model, None
+        runs_once = len(self._folds) == len(self.plan) == 1
+        in_place = runs_once and len(experiment.targets) == 1 and not self._by_frames
+        if model.learns and in_place and not (model.remake or starts_afresh(model.detector)):
+            # A user's object that is trained in place may later be scored by cross-validation.
+            with contextlib.suppress(Exception):  # one that cannot be copied can still be trained
+                untrained = untrained_copy(model.detector)
+        # A model of several classes is trained for the corpus's own target, so that comes first.
+        own_target = experiment.corpus.description.targets
+        with not_learning(None if self.learns else model.detector):
+            for each_fold, (trained_at, tested_at) in itertools.product(self._folds, self.plan):
+                remaining = sorted(experiment.targets, key=lambda target: target != own_target)
+                while remaining:
+                    predictor, corpus = self._as_given, experiment.training
+                    if self.learns:
+                        kind = FramePredictor if self._by_frames else Predictor
+                        predictor = kind(model.untrained(in_place=in_place), self._runner)
+                        corpus = experiment.training_for(remaining[0])
+                    targets = remaining[:1] if self._serves_all_classes is False else remaining
+                    data = TrainingSet(corpus, each_fold, trained_at)
+                    fitted = train_and_tune(predictor, data, targets, self._options)
+                    targets = self._detect(predictor, each_fold.test, tested_at, targets)
+                    self._take_note(fitted, predictor.named, each_fold.test, targets)
+                    remaining = remaining[len(targets) :]
+        if (training := self.training) is None or not runs_once:
+            return
+        targets, grid = experiment.targets, experiment.timeline.grid
+        if model.learns and in_place:
+            training = fitted.added_to(training, targets, grid)
+            set_training(model.detector, training, untrained=untrained)
+        elif training.from_file and (model.asked or self._options.tunes):
+            retuned = fitted.added_to(training.retuned or training, targets, grid)
+            set_training(model.detector, replace(training, retuned=retuned))
+
+    def _detect(
+        self,
+        predictor: Predictor,
+        parts: list[Part],
+        settings: list[Setting],
+        targets: list[Target],
+    ) -> list[Target]:
+        """Run a model on the test, and return its classes: all `targets`, or the first alone."""
+        scored = {setting: set(self.experiment.scenes_at[setting]) for setting in settings}
+        pairs = [(part, at) for part in parts for at in settings if part.scene in scored[at]]
+        answers = list(
+            zip(pairs, predictor.predict(self.experiment.corpus, pairs, targets), strict=True)
+        )
+        if self._serves_all_classes is None:
+            self._serves_all_classes = bool(predictor.named.known - set(targets[0]))
+        targets = targets if self._serves_all_classes else targets[:1]
+        for target, setting in itertools.product(targets, settings):
+            self.decisions[target] = decision = predictor.model.decision(target)
+            by_part = {part: answer[target] for (part, at), answer in answers if at == setting}
+            self.classes[target].at[setting].add(by_part, decision, where=self.model.name)
+        return targets
+
+    def _take_note(
+        self, fitted: Fitted, named: ClassesNamed, test: list[Part], targets: list[Target]
+    ) -> None:
+        """Add one model's training and tuning to the record, and look for a leak."""
+        training = fitted.model.training
+        self.named |= named
+        self.sample_rate = fitted.model.sample_rate
+        if self.learns and training is not None:
+            self.training = (self.training or Training()).followed_by(training)
+            self.fit_s += fitted.fit_s
+        if named.has_unlabelled:
+            self._unlabelled.append((training, targets))
+        for target in targets if self._options.tunes else ():
+            if target in fitted.tuned:
+                self.tunings.append(fitted.tuned[target])
+            else:
+                kept = next(iter(self.classes[target].at.values())).thresholds[-1]
+                text = f"validation holds no {listing(target)} to tune on, so its threshold is"
+                warn(f"{text} {kept:.3g}.", Caveat)
+        scored = sources_in(self.experiment.corpus, test)
+        for seen, how in (
+            ((training or Training()).sources, "it has learnt from"),
+            (fitted.tuning_sources, "its threshold was tuned on"),
+        ):
+            if not self.leak and (shared := shared_sources(seen, scored)):
+                names = listing(map(repr, shared), most=3)
+                self.leak = f"{how} groups or clips that are also scored ({names})"
+
+    def warn(self) -> None:
+        """Give the warnings that must stand beside this detector's figures."""
+        if self.leak:
+            warn(f"LEAKY: {self.leak}. Its scores overstate what it does on new sources.", Leak)
+        if self.training is not None:
+            self._warn_of_training(self.training)
+        warn_of_rate(self.tunings, self._options.max_false_alarms)
+        self._warn_of_classes()
+        self._warn_of_events()
+
+    def _warn_of_training(self, training: Training) -> None:
+        corpus = self.experiment.corpus
+        if not (training.complete or self.leak):
+            warn(
+                "training sources unknown, so a leak cannot be ruled out. Let mixsnr train it, or "
+                "check yourself that it has seen none of the scored sources.",
+                Caveat,
+            )
+        if (rate := training.sample_rate) not in (None, corpus.sample_rate):
+            warn(f"it was trained at {rate} Hz, so it gets the audio at that rate.")
+        if training.builtin_sounds and not corpus.description.builtin_sounds:
+            warn(
+                "it was trained on the built-in synthetic sounds, which are only stand-ins.", Caveat
+            )
+
+    def _warn_of_classes(self) -> None:
+        for training, targets in self._unlabelled:
+            if len(targets) > 1:
+                warn("it names no class, so one output is scored against every class.", Caveat)
+            elif training and not training.has_learnt(targets[0]):
+                learnt = listing(training.target)
+                warn(f"it learnt {learnt}, and is scored on {listing(targets[0])}.", Caveat)
+        named, foreign = self.named, self.named.foreign
+        if named.own_names and named.unlabelled_events:
+            warn(
+                f"it left {plural(named.unlabelled_events, 'event')} with no label among "
+                "labelled ones, and they count as the target. If that is wrong, label them or "
+                "leave them out.",
+                Caveat,
+            )
+        unnamed = {event.label for event in self.experiment.timeline.events} - named.known
+        missed = [label for target in self.classes for label in target if label in unnamed]
+        if named.own_names and missed and not self._unlabelled:
+            average = ", also in the macro average" if self._options.per_class else ""
+            advice = f" {mapping_advice(missed, foreign)}" if foreign else ""
+            warn(
+                f"it gave no score and no event for {listing(missed)}, so all of that counts as "
+                f"missed{average}. To score only the classes that it knows, name them with "
+                f"--target.{advice}",
+                Caveat,
+            )
+        if len(foreign) > _FEW_CLASSES:
+            warn(
+                f"{len(foreign):,} of its {len(named.own_names):,} classes were not used, since "
+                "the corpus has no such labels."
+            )
+        elif foreign and named.has_events:
+            names = listing(map(repr, sorted(foreign)))
+            warn(f"ignored predictions of {names}: the corpus has no such label.")
+        elif foreign:
+            warn(
+                f"ignored its scores for {listing(sorted(foreign))}: the corpus has no such label."
+            )
+
+    def _warn_of_events(self) -> None:
+        grid, model = self.experiment.timeline.grid, self.model
+        for decision in self.decisions.values():
+            is_saved, frames_s = decision.threshold_from is ThresholdFrom.SAVED, decision.frames_s
+            if is_saved and frames_s and frames_s != (grid.length_s, grid.hop_s):
+                warn(
+                    f"it was saved with frames of {frames_s[0]:g} s every {frames_s[1]:g} s, which "
+                    f"`mixsnr detect` uses, and is scored on frames of {grid.length_s:g} s every "
+                    f"{grid.hop_s:g} s. The two can count events differently."
+                )
+        # An output that names no class is the same for every class, and is counted once.
+        is_shared = any(len(targets) > 1 for _, targets in self._unlabelled)
+        classes = list(self.classes.values())[: 1 if is_shared else None]
+        detections = [own for found in classes for own in found.at.values()]
+        had_threshold = all(own.threshold is not None for own in self.decisions.values())
+        had_threshold |= model.is_external and model.detector.had_threshold
+        if model.is_external or not had_threshold:
+            sum((own.listed for own in detections), ListedEvents()).warn(
+                had_threshold=had_threshold
+            )
+        if not self._by_frames:
+            overlapping = sum(count_overlapping(own.events) for own in detections)
+            warn_of_overlaps(overlapping, where="its detections")

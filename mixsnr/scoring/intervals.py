@@ -6,11 +6,12 @@ One `Jackknife` serves every detector and SNR, which is what pairs their differe
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csr_array, issparse
 from scipy.special import stdtrit
 
@@ -187,15 +188,15 @@ class Totals:
         return row
 
 
-def add_up(counts: Mapping[str, np.ndarray], jackknife: Jackknife, *, repeats: int = 1) -> Totals:
-    """Sum counts over the jackknife's rows, and estimate every metric that they allow.
+def add_up(counts: pd.DataFrame, jackknife: Jackknife, *, repeats: int = 1) -> Totals:
+    """Sum each column of counts over the jackknife's rows, and estimate the metrics.
 
     `repeats` is the number of mixtures of each scene that were counted. They hold the same events,
     so for an exact interval they are no more evidence than one.
     """
-    rows = np.column_stack(list(counts.values())).astype(float)
-    sums = dict(zip(counts, rows.sum(axis=0).tolist(), strict=True))
-    resampled = compute(dict(zip(counts, jackknife.sums(rows).T, strict=True)))
+    names, rows = list(counts.columns), np.ascontiguousarray(counts, dtype=float)
+    sums = dict(zip(names, rows.sum(axis=0).tolist(), strict=True))
+    resampled = compute(dict(zip(names, jackknife.sums(rows).T, strict=True)))
     estimates = {}
     for name, value in compute(sums).items():
         metric, narrowest = METRICS[name], None

@@ -1,34 +1,53 @@
-"""`mixsnr train`: fit one detector and choose its threshold, with no scoring."""
+"""`mixsnr train`, and the step that it shares with `eval`: train a model, and tune it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import fields, replace
+import inspect
+import itertools
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from mixsnr.audio.api import FrameGrid
 from mixsnr.corpus.api import (
-    CorpusData,
+    Corpus,
+    CorpusKind,
     CorpusLike,
-    open_data,
+    Example,
+    SourceUse,
+    as_corpus,
+    resampled,
     shared_sources,
+    stream_opener,
     warn_again,
     warn_of_shortcuts,
 )
-from mixsnr.detectors import api as record
-from mixsnr.detectors import api as saved
-from mixsnr.detectors.api import DEFAULT_THRESHOLD, Runner, Target, Training, one_model, origin_of
-from mixsnr.errors import Caveat, InputError, listing, plural, warn
+from mixsnr.detectors.api import (
+    DEFAULT_THRESHOLD,
+    UNKNOWN_TRAINING,
+    Model,
+    Runner,
+    Target,
+    Trained,
+    Training,
+    check_destination,
+    detector_errors,
+    fit_and_record,
+    one_model,
+    recorded_training,
+    save_detector,
+    set_training,
+)
+from mixsnr.errors import Caveat, InputError, TuningError, listing, plural, warn
 from mixsnr.options import EvalOptions, PathLike, TrainingOptions, TrainOptions, takes
-from mixsnr.recipe.api import in_split_order
 from mixsnr.report.api import describe_tuning_time
 from mixsnr.scoring.api import duration, has, threshold_name, told_in_words
-from mixsnr.scoring.corpus_view import CorpusView
-from mixsnr.scoring.learning import Learnt, train_and_tune
+from mixsnr.scoring.detections import FramePredictor, Predictor
 from mixsnr.scoring.metrics import METRICS
-from mixsnr.scoring.predicting import Predictor
-from mixsnr.scoring.protocols import Fold, fold_for_training
-from mixsnr.scoring.tuning.false_alarms import refuse_if_too_costly, warn_of_support
+from mixsnr.scoring.protocols import Part, TrainingSet, fold_for_training, settings_of, splits_of
+from mixsnr.scoring.thresholds import Tuned, tune, warn_of_rate
 
 
 @takes(TrainOptions)
@@ -64,52 +83,53 @@ def train(
     options = EvalOptions(**{own.name: getattr(asked, own.name) for own in fields(TrainingOptions)})
     model = one_model(detector, options)
     if output is not None:
-        saved.check_destination(model.detector, Path(output), name=model.name, force=options.force)
+        check_destination(model.detector, Path(output), name=model.name, force=options.force)
     if model.learns:
         model = model.untrained(in_place=True)
-    elif not (isinstance(model.detector, saved.Trained) and (options.tunes or model.asked)):
+    elif not (isinstance(model.detector, Trained) and (options.tunes or model.asked)):
         raise InputError(
             f"{model.name} has nothing to learn. A saved detector can get a threshold here, with "
             "--threshold or --max-false-alarms, and any other is tuned by `mixsnr eval`."
         )
     model.check_asked_rate(is_alone=True)
 
-    data = open_data(corpus, jobs=options.jobs)
-    view, target = CorpusView(data), data.description.targets
-    splits = _splits_to_learn(data, tunes=options.tunes, all_splits=asked.all or not model.learns)
-    fold = fold_for_training(data, splits, tunes=options.tunes)
-    warn_again(data, apart_from=warn_of_shortcuts([data.controls], data.description))
+    opened = as_corpus(corpus, jobs=options.jobs)
+    settings, target = settings_of(opened), opened.description.targets
+    splits = _splits_to_learn(opened, tunes=options.tunes, all_splits=asked.all or not model.learns)
+    data = TrainingSet(opened, fold_for_training(opened, splits, tunes=options.tunes), settings)
+    warn_again(opened, apart_from=warn_of_shortcuts([opened.controls], opened.description))
     predictor = Predictor(model, Runner.of(model, jobs=options.jobs))
-    learnt = train_and_tune(predictor, view, fold, view.settings, [target], options)
-    training = learnt.model.training or Training()
+    fitted = train_and_tune(predictor, data, [target], options)
+
+    training = fitted.model.training or Training()
     if (predictor.named.has_unlabelled or not options.tunes) and not training.has_learnt(target):
         raise InputError(
-            f"{model.name} learnt {listing(training.target)}, and {data.path} has the target "
+            f"{model.name} learnt {listing(training.target)}, and {opened.path} has the target "
             f"{listing(target)}. Tune it on a corpus of its own target."
         )
     if model.learns:
-        record.set_training(model.detector, training)
-    refuse_if_too_costly(model, list(learnt.tuned.values()), output)
-    _warn_of_tuning(learnt, training, options)
+        set_training(model.detector, training)
+    refuse_if_too_costly(model, fitted.tuned.values(), output)
+    warn_of_rate(list(fitted.tuned.values()), options.max_false_alarms)
+    if known := shared_sources(training.sources, fitted.tuning_sources):
+        warn(
+            f"it had already heard sources that it is now tuned on ({listing(known, most=3)}). If "
+            "it learnt from them, its threshold will give more false alarms on new ones.",
+            Caveat,
+        )
 
-    training = learnt.added_to(training, [target], view.grid)
-    record.set_training(model.detector, replace(training, retuned=None))
+    training = fitted.added_to(training, [target], opened.description.grid)
+    set_training(model.detector, replace(training, retuned=None))
     if output is not None:
-        saved.save(model.detector, Path(output), force=options.force)
-    trained = model.detector
-    if model.learns:
-        trained = saved.Trained(trained, origin_of(trained), training)
-    trained.summary = [*_what_was_learnt(learnt, fold, splits), *_what_was_chosen(learnt, target)]
+        save_detector(model.detector, Path(output), force=options.force)
+    trained = Trained(model.detector, training) if model.learns else model.detector
+    trained.summary = [*_tell_training(fitted, data, splits), *_tell_threshold(fitted, target)]
     return trained
 
 
-def _splits_of(corpus: CorpusData) -> list[str]:
-    return in_split_order(row.split for row in corpus.manifests.mixtures)
-
-
-def _splits_to_learn(corpus: CorpusData, *, tunes: bool, all_splits: bool) -> list[str]:
-    """A threshold is never tuned on what was learnt, so tuning keeps the validation split out."""
-    present = _splits_of(corpus)
+def _splits_to_learn(corpus: Corpus, *, tunes: bool, all_splits: bool) -> list[str]:
+    """Return the splits to train on. Tuning keeps the validation split out of them."""
+    present = splits_of(corpus)
     if all_splits or len(present) == 1:
         return [split for split in present if split != "validation" or not tunes]
     if "train" not in present:
@@ -120,46 +140,158 @@ def _splits_to_learn(corpus: CorpusData, *, tunes: bool, all_splits: bool) -> li
     return ["train"]
 
 
-def _warn_of_tuning(learnt: Learnt, training: Training, options: EvalOptions) -> None:
-    warn_of_support(list(learnt.tuned.values()), options.max_false_alarms)
-    if known := shared_sources(training.sources, learnt.tuning_sources):
-        warn(
-            f"it had already heard sources that it is now tuned on ({listing(known, most=3)}). If "
-            "it learnt from them, its threshold will give more false alarms on new ones.",
-            Caveat,
+@dataclass(frozen=True)
+class Fitted:
+    """A model after `train_and_tune`."""
+
+    model: Model
+    fit_s: float
+    tuned: dict[Target, Tuned]
+
+    @property
+    def tuning_sources(self) -> frozenset[SourceUse]:
+        return frozenset().union(*(tuned.sources for tuned in self.tuned.values()))
+
+    def added_to(self, training: Training, targets: list[Target], grid: FrameGrid) -> Training:
+        """Return a record of training with these decisions, each under the class that it is for."""
+        for target in targets:
+            decision = replace(self.model.decision(target), frames_s=(grid.length_s, grid.hop_s))
+            training = training.with_decision(target, decision)
+            if target in self.tuned:
+                training = training.with_decision(self.tuned[target].labels, decision)
+            elif training.target and not training.from_file:
+                training = training.with_decision(training.target, decision)
+        return replace(training, sources=training.sources | self.tuning_sources)
+
+
+def train_and_tune(
+    predictor: Predictor, data: TrainingSet, targets: list[Target], options: EvalOptions
+) -> Fitted:
+    """Train the predictor's model if it learns, and tune it if that is asked for."""
+    started, model = time.perf_counter(), predictor.model
+    with predictor.runner.training():
+        if isinstance(predictor, FramePredictor):
+            predictor.fit(data)
+            predictor.model = replace(model, training=Training(material=data.audio))
+        elif model.learns:
+            predictor.model = replace(model, training=_fit(model, data, options))
+    fit_s, tuned = time.perf_counter() - started, {}
+    if options.tunes:
+        tuned = tune(predictor, data, targets, options)
+        thresholds = {target: own.threshold for target, own in tuned.items()}
+        predictor.model = replace(predictor.model, tuned=thresholds)
+    return Fitted(predictor.model, fit_s, tuned)
+
+
+def _fit(model: Model, data: TrainingSet, options: EvalOptions) -> Training:
+    """Call the detector's `fit`, and return the record of all that it has now seen."""
+    corpus, detector = data.corpus, model.detector
+    rate = model.sample_rate or corpus.sample_rate
+
+    def examples_of(parts: list[Part]) -> list[Example]:
+        return [resampled(example, rate) for example in data.examples(parts)]
+
+    if not (examples := examples_of(data.fold.train)):
+        raise InputError(
+            f"{corpus.path}: {model.name!r} learns, and there are no scenes to train it on. Give "
+            "the recipe [splits] with train, use --protocol k-fold (three folds or more to "
+            "tune as well), or train on another corpus with --train-on."
         )
+    if not any(example.target_events for example in examples):
+        others = ", or choose the classes with --target" if options.per_class else ""
+        targets = listing(corpus.description.targets)
+        raise InputError(f"{corpus.path}: the training scenes hold no {targets}. Add some{others}.")
+    with detector_errors(model.name, "while training"):
+        parameters, extras = inspect.signature(detector.fit).parameters, dict[str, Any]()
+        if "validation" in parameters:
+            extras["validation"] = examples_of(data.fold.validation)
+        if "stream" in parameters:
+            extras["stream"] = _stream_opener(data, options, rate)
+        is_new = model.remake is not None
+        _, training = fit_and_record(detector, detector.fit, [examples], extras, is_new=is_new)
+    return replace(training, material=training.material | data.audio)
 
 
-def _what_was_learnt(learnt: Learnt, fold: Fold, splits: list[str]) -> Iterator[str]:
-    if not learnt.model.learns:
+def _stream_opener(data: TrainingSet, options: EvalOptions, sample_rate: int) -> Any:
+    try:
+        return stream_opener(
+            data.corpus,
+            data.fold.train_splits,
+            snrs_db=None if options.train_snrs == "all" else data.snrs_db,
+            conditions=options.train_condition or None,
+            sample_rate=sample_rate,
+        )
+    except InputError as error:
+        warn(
+            "no new scenes can be made to train on, so detectors learn from the stored mixtures "
+            f"alone. {error}"
+        )
+        return None
+
+
+def refuse_if_too_costly(model: Model, tunings: Iterable[Tuned], output: PathLike | None) -> None:
+    """Stop before a detector that finds little is saved, and keep what it has learnt."""
+    if (tuned := next((own for own in tunings if own.too_costly), None)) is None:
         return
-    view, scenes = learnt.validation.view, plural(len(fold.train), "scene")
-    name, time = learnt.model.name, duration(learnt.fit_s)
-    yield f"Trained {name} on {scenes} (split: {listing(splits)}) in {time}."
-    parts = [*fold.train, *(learnt.validation.parts if learnt.tuned else ())]
-    used = {view.row(part.scene).split for part in parts}
-    if unused := [split for split in _splits_of(view.corpus) if split not in used]:
+    remedy = "Give `train` this error's `detector` with a threshold"
+    if output is not None and model.learns:
+        endings = (f".untuned-{n}.npz" if n > 1 else ".untuned.npz" for n in itertools.count(1))
+        kept = next(path for path in map(Path(output).with_suffix, endings) if not path.exists())
+        training = recorded_training(model.detector)
+        set_training(model.detector, training and replace(training, decisions={}))
+        save_detector(model.detector, kept, force=False)
+        remedy = (
+            f"The trained model is kept in {kept}. Give that to `mixsnr train` as -d, with a "
+            "--threshold from the table"
+        )
+    elif output is not None:
+        remedy = "Run this again with a --threshold from the table"
+    error = TuningError(
+        f"{tuned.too_costly} A threshold that finds so few is not kept.\n{tuned.trade_off}\n"
+        f"{remedy}, or allow more false alarms. If those clips hold the target, correct their "
+        "labels."
+    )
+    error.threshold, error.detector = tuned.threshold, model.detector
+    if model.learns:
+        error.detector = Trained(
+            model.detector, recorded_training(model.detector) or UNKNOWN_TRAINING
+        )
+    raise error
+
+
+def _tell_training(fitted: Fitted, data: TrainingSet, splits: list[str]) -> Iterator[str]:
+    """Yield the sentences of the summary that say what the detector learnt from."""
+    if not fitted.model.learns:
+        return
+    corpus, fold, _ = data
+    scenes, took = plural(len(fold.train), "scene"), duration(fitted.fit_s)
+    yield f"Trained {fitted.model.name} on {scenes} (split: {listing(splits)}) in {took}."
+    parts = fold.train + fold.validation if fitted.tuned else fold.train
+    used = {corpus.scenes[part.scene].split for part in parts}
+    if unused := [split for split in splits_of(corpus) if split not in used]:
         yield f"Not used: {listing(unused)}. To learn from more, add --all."
 
 
-def _what_was_chosen(learnt: Learnt, target: Target) -> Iterator[str]:
-    chosen, tuned = learnt.model.decision(target).threshold, learnt.tuned.get(target)
-    threshold = (
-        f"The threshold is {threshold_name(DEFAULT_THRESHOLD if chosen is None else chosen)}"
-    )
+def _tell_threshold(fitted: Fitted, target: Target) -> Iterator[str]:
+    """Yield the sentences of the summary that say how the threshold was chosen."""
+    chosen, tuned = fitted.model.decision(target).threshold, fitted.tuned.get(target)
+    start = f"The threshold is {threshold_name(DEFAULT_THRESHOLD if chosen is None else chosen)}"
     if tuned is None:
-        yield f"{threshold}. To choose it by its false alarms, add --max-false-alarms N."
-    elif not tuned.figures:
-        scenes = plural(len(learnt.validation.parts), "validation scene")
-        yield f"{threshold}, which gave the best MCC on {scenes}."
-    else:
-        metrics = [METRICS[name] for name in tuned.figures if has(tuned.figures, name)]
+        yield f"{start}. To choose it by its false alarms, add --max-false-alarms N."
+        return
+    corpus, fold, _ = tuned.data
+    if not tuned.figures:
+        scenes = plural(len(fold.validation), "validation scene")
+        yield f"{start}, which gave the best MCC on {scenes}."
+        return
+    metrics = [METRICS[name] for name in tuned.figures if has(tuned.figures, name)]
+    yield (
+        f"{start}, {describe_tuning_time(tuned.hours, tuned.drawn_hours)}. There it gave "
+        f"{told_in_words(metrics, tuned.figures, several_classes=False)}."
+    )
+    is_busy = all(corpus.scenes[part.scene].events for part in fold.validation)
+    if is_busy and corpus.description.kind is CorpusKind.SYNTHETIC:
         yield (
-            f"{threshold}, {describe_tuning_time(tuned.hours, tuned.drawn_hours)}. There it gave "
-            f"{told_in_words(metrics, tuned.figures, several_classes=False)}."
+            "Every one of those scenes held events. If the detector will mostly hear quiet, it "
+            "may find more at the same rate: add scenes with `events = []` to the recipe."
         )
-        if tuned.lacks_quiet_scenes:
-            yield (
-                "Every one of those scenes held events. If the detector will mostly hear quiet, it "
-                "may find more at the same rate: add scenes with `events = []` to the recipe."
-            )

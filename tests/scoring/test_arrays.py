@@ -1,36 +1,37 @@
-"""Metrics on bare arrays, against SciPy, scikit-learn and slow counting."""
+"""Metrics and thresholds, against SciPy, scikit-learn and slow counting."""
 
 import numpy as np
 import pytest
 from sklearn import metrics as sk
+from support import noise, oracle, write
 
-from mixsnr.scoring import roc
-from mixsnr.scoring.api import half_sensitivity_snr_db
+import mixsnr
+from mixsnr.scoring.detections import binned_auc
 from mixsnr.scoring.intervals import mann_whitney_p, mcnemar_p
 from mixsnr.scoring.metrics import FRAME_COUNTS, compute, ratio
 from mixsnr.scoring.thresholds import best_threshold
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_rates_the_auc_and_the_curve_equal_scikit_learns(seed):
-    rng = np.random.default_rng(seed)
-    targets = rng.random(300) < 0.3
-    scores = (rng.normal(size=300) + (seed - 1) * targets).round(1)
+def test_rates_the_auc_and_the_curve_equal_scikit_learns(imported, seed):
+    corpus = imported({"a": [(1, 3.3, "cough")]}, duration_s=7.5)
+    rng, targets = np.random.default_rng(seed), corpus[0].targets
+    scores = (rng.normal(size=len(targets)) + (seed - 1) * targets).round(1)
+    results = mixsnr.evaluate(corpus, lambda audio, sample_rate: scores, threshold=0)
     tn, fp, fn, tp = sk.confusion_matrix(targets, scores >= 0).ravel()
     measures = (sk.matthews_corrcoef, sk.accuracy_score, sk.precision_score, sk.f1_score)
     expected = [tp / (tp + fn), tn / (tn + fp), *(f(targets, scores >= 0) for f in measures)]
-    rates = compute({"tp": tp, "fp": fp, "tn": tn, "fn": fn})
+    rates = results.table.iloc[0]
     assert [rates[n] for n in ("sen", "spe", "mcc", "acc", "ppv", "f1")] == pytest.approx(expected)
     assert rates["npv"] == tn / (tn + fn)
 
-    sides = np.sort(scores[targets]), np.sort(scores[~targets])
-    assert roc.roc_auc(*sides) == pytest.approx(sk.roc_auc_score(targets, scores))
-    edges = roc.bin_edges(*sides)
-    assert edges[0] == -np.inf and {s[i] for s in sides for i in (0, -1)} <= set(edges)
+    sides, edges = (scores[targets], scores[~targets]), results.roc["threshold"].to_numpy()[:0:-1]
+    assert rates["auc"] == pytest.approx(sk.roc_auc_score(targets, scores))
+    assert edges[0] == -np.inf and {f(s) for s in sides for f in (min, max)} <= set(edges)
     bins = np.searchsorted(edges, scores, "right") - 1
-    histograms = np.array([np.bincount(bins[m], minlength=len(edges)) for m in (~targets, targets)])
-    assert roc.binned_auc(*histograms[::-1]) == pytest.approx(sk.roc_auc_score(targets, bins))
-    for threshold, fpr, tpr in zip(*roc.roc_points(histograms, edges).values(), strict=True):
+    histograms = [np.bincount(bins[m], minlength=len(edges)) for m in (~targets, targets)]
+    assert binned_auc(np.concatenate(histograms)) == pytest.approx(sk.roc_auc_score(targets, bins))
+    for threshold, fpr, tpr in results.roc[["threshold", "fpr", "tpr"]].to_numpy():
         assert [tpr, fpr] == pytest.approx([np.mean(side >= threshold) for side in sides])
 
 
@@ -60,12 +61,13 @@ def test_a_threshold_between_scores_that_have_no_middle(other, target, expected)
     assert best_threshold(np.array([other, target]), np.array([False, True])) == expected
 
 
-def test_what_is_undefined_is_nan():
+def test_what_is_undefined_is_nan(imported):
     assert np.isnan(ratio([0, 1], 0)).all()
     one, none = np.ones(1), np.empty(0)
-    for figure in (roc.roc_auc, mann_whitney_p):
-        assert np.isnan([figure(one, none), figure(none, one)]).all()
-    assert roc.roc_auc(one, one) == 0.5
+    assert np.isnan([mann_whitney_p(one, none), mann_whitney_p(none, one)]).all()
+    corpus = imported({"all/a": [(0, 4, "cough")], "none/b": [], "some/c": [(1, 2, "cough")]})
+    by_group = mixsnr.evaluate(corpus, lambda audio, sample_rate: [(0, 4)]).by_background
+    assert by_group["auc"].tolist() == pytest.approx([np.nan, np.nan, 0.5], nan_ok=True)
     assert compute({"tp": 0, "fp": 2, "tn": 0, "fn": 5})["mcc"] == pytest.approx(-1)
 
 
@@ -84,6 +86,16 @@ def test_billions_do_not_overflow():
     assert compute(huge)["mcc"] == pytest.approx(expected)
 
 
+@pytest.fixture(scope="module")
+def at_three_snrs(tmp_path_factory):
+    """One recording, whose cough fills 40 frames."""
+    folder = tmp_path_factory.mktemp("three")
+    write(folder / "hum/h.wav", noise(3, 1))
+    write(folder / "in/a.wav", noise(3, 0)).with_suffix(".txt").write_text("1.01\t2.01\tcough\n")
+    sources = {"recordings": {"source": folder / "in"}, "backgrounds": {"source": folder / "hum"}}
+    return mixsnr.build({"snr_db": [-6, 0, 6], **sources}, folder / "c")
+
+
 @pytest.mark.parametrize(
     ("sensitivities", "expected"),
     [
@@ -96,7 +108,11 @@ def test_billions_do_not_overflow():
         ([0.1, 0.2, 0.3], np.nan),
     ],
 )
-def test_the_snr_of_half_sensitivity(sensitivities, expected):
-    assert half_sensitivity_snr_db([-6, 0, 6], sensitivities) == pytest.approx(
-        expected, nan_ok=True
+def test_the_snr_of_half_sensitivity(at_three_snrs, sensitivities, expected):
+    sen_at = dict(zip((-6, 0, 6), sensitivities, strict=True))
+    detect = oracle(
+        at_three_snrs, lambda e: e.targets & (e.targets.cumsum() <= 40 * sen_at[e.snr_db])
     )
+    results = mixsnr.evaluate(at_three_snrs, detect, split="all")
+    assert results.table["sen"].tolist() == sensitivities
+    assert results.pooled["sen50_snr_db"][0] == pytest.approx(expected, nan_ok=True)

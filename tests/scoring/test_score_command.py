@@ -2,8 +2,11 @@
 
 import random
 
+import numpy as np
 import pytest
-from support import SHARED, needs_shared, rows
+from support import SHARED, needs_shared, noise, rows, write
+
+import mixsnr
 
 HEADER = "filename\tonset\toffset\tevent_label\n"
 
@@ -229,6 +232,21 @@ def test_a_column_is_no_recording_s_name_unless_the_other_side_suggests_it(
     assert score("score", table, tmp_path / "a.txt")["x"]["event_f1"] == 1
     for other in (table, tmp_path / "wet.txt"):
         assert "--column file=kind" in refused("score", table, other)
+
+
+def test_one_label_file_takes_its_duration_from_the_recording_beside_it(tmp_path):
+    for name in ("a.txt", "found.txt"):
+        (tmp_path / name).write_text("1\t2\tx\n", encoding="utf-8")
+
+    def true_negatives():
+        return mixsnr.score(tmp_path / "a.txt", tmp_path / "found.txt").table["segment_tn"][0]
+
+    write(tmp_path / "b.wav", noise(5, 0))
+    assert np.isnan(true_negatives())
+    write(tmp_path / "a.wav", noise(10, 0))
+    assert true_negatives() == 9
+    write(tmp_path / "a.flac", noise(5, 0))
+    assert np.isnan(true_negatives())
 
 
 def test_windows_that_cover_only_part_of_a_recording_stay_events(tmp_path, score):

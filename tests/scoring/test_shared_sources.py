@@ -1,14 +1,11 @@
-"""What counts as a source that was seen before, on bare manifest rows."""
-
-import warnings
-from types import SimpleNamespace
+"""What counts as a source that was seen before, and what is said of a detector's training."""
 
 import pytest
+from support import notes_of
 
+import mixsnr
 from mixsnr.audio.api import FrameGrid
 from mixsnr.corpus.api import Description, SourceRow, SourceUse, shared_sources, source_uses
-from mixsnr.detectors.api import UNKNOWN, Training
-from mixsnr.scoring.leakage import find_leak, warn_of_training
 
 GRID = FrameGrid(1000, 0.1, 0.1)
 
@@ -59,27 +56,42 @@ def test_only_backgrounds_that_are_divided_in_time_have_a_share():
         )
 
 
-def test_a_leak_says_how_it_arose_and_where():
-    a, b = SourceUse("a.wav", "", "x"), SourceUse("b.wav", "", "y")
-    assert find_leak(frozenset([a]), learnt=[b], tuned=[b]) is None
-    assert "learnt from" in find_leak(frozenset([a]), learnt=[a], tuned=[a])
-    message = find_leak(frozenset([a, b]), learnt=[], tuned=[a])
-    assert "tuned on" in message and "('a.wav')" in message
+class Learner:
+    def fit(self, examples):
+        pass
+
+    def detect(self, audio, sample_rate):
+        return [(1, 2)]
 
 
-@pytest.mark.parametrize(
-    ("training", "builtin_sounds", "expected"),
-    [
-        (Training(), False, []),
-        (Training(sample_rate=1000, builtin_sounds=True), True, []),
-        (UNKNOWN, False, ["sources unknown"]),
-        (Training(sample_rate=8000), False, ["trained at 8000 Hz"]),
-        (Training(builtin_sounds=True), False, ["synthetic sounds"]),
-    ],
-)
-def test_what_is_said_about_a_training(training, builtin_sounds, expected):
-    about = Description(GRID, ("cough",), None, builtin_sounds=builtin_sounds)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        warn_of_training(training, SimpleNamespace(description=about))
-    assert all(text in str(w.message) for text, w in zip(expected, caught, strict=True))
+def test_a_leak_says_how_it_arose_and_where(imported):
+    labels = [(1, 2, "cough")]
+    scored, other = (
+        imported({"a": labels, "b": labels}),
+        imported({"c": labels, "d": labels}, name="other"),
+    )
+
+    def leaks(detector, train_on):
+        results = mixsnr.evaluate(scored, detector, train_on=train_on, threshold="tune")
+        return " ".join(notes_of(results, "leak"))
+
+    assert leaks(Learner, other) == ""
+    again = mixsnr.open_corpus(scored.path)
+    assert "learnt from groups or clips that are also scored ('b')" in leaks(Learner, again)
+    assert "tuned on groups or clips that are also scored ('a', 'b')" in leaks("energy", again)
+
+
+def test_what_is_said_about_a_training(recordings, imported, tiny_corpus):
+    def said(corpus, detector=Learner, **options):
+        notes = " ".join(notes_of(mixsnr.evaluate(corpus, detector, **options)))
+        return [
+            text for text in ("sources unknown", "trained at", "on the built-in") if text in notes
+        ]
+
+    labels = {"x": [(1, 2, "cough")]}
+    assert said(recordings, train_on=imported(labels, name="alike")) == []
+    assert said(tiny_corpus) == []
+    assert said(recordings, Learner().detect) == ["sources unknown"]
+    faster = imported(labels, "--sample-rate", 16000, name="faster")
+    assert said(recordings, train_on=faster) == ["trained at"]
+    assert said(faster, train_on=tiny_corpus) == ["on the built-in"]

@@ -1,6 +1,7 @@
-"""Score predicted events against true ones, as the DCASE challenges do.
+"""`mixsnr score`: score predicted events against true ones, as the DCASE challenges do.
 
 The labels are put on a timeline of microseconds, and are then thresholded and counted as in `eval`.
+Segments stand in for frames, and the intervals leave out one recording at a time.
 """
 
 from __future__ import annotations
@@ -8,16 +9,16 @@ from __future__ import annotations
 import hashlib
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mixsnr.audio.api import (
     AUDIO_SUFFIXES,
     Timeline,
-    as_spans,
     count_overlapping,
     file_sha256,
     merge_spans,
@@ -27,22 +28,12 @@ from mixsnr.corpus.api import CorpusKind, Identity
 from mixsnr.detectors.api import (
     Candidates,
     ListedEvents,
-    Target,
-    agreement,
+    ThresholdFrom,
     default_threshold,
     name_of_predictions,
 )
 from mixsnr.errors import InputError, plural, warn
-from mixsnr.labels.api import (
-    MACRO,
-    MICRO,
-    Annotation,
-    Event,
-    base_name,
-    clean,
-    fold,
-    warn_of_overlaps,
-)
+from mixsnr.labels.api import MACRO, MICRO, Annotation, base_name, clean, fold, warn_of_overlaps
 from mixsnr.options import PathLike, ScoreOptions, takes
 from mixsnr.scoring.api import (
     ALL,
@@ -55,17 +46,16 @@ from mixsnr.scoring.api import (
     Results,
     Row,
     Saving,
-    ThresholdFrom,
     from_tables,
     plain,
     recording,
     resamples,
     shareable,
 )
-from mixsnr.scoring.events import EventRules, SegmentCounts, Segments, TrueEvents
+from mixsnr.scoring.breakdowns import period_tables, rows_of
+from mixsnr.scoring.events import EventRules, Segments, TrueEvents, place_events
 from mixsnr.scoring.intervals import Jackknife, Totals, add_up, macro_average, membership
-from mixsnr.scoring.label_files.classes import Scored, classes_to_score
-from mixsnr.scoring.label_files.inputs import Inputs, read_inputs
+from mixsnr.scoring.label_files import Inputs, ScoredClasses, classes_to_score, read_inputs
 from mixsnr.scoring.metrics import MAIN_OF_LABELS
 from mixsnr.scoring.thresholds import Sweep
 
@@ -117,8 +107,9 @@ class _Class(NamedTuple):
     candidates: Candidates
     thresholds: np.ndarray
     """One for each recording."""
-    is_decided: bool
     detected: np.ndarray
+    is_event_list: bool
+    """Whether the predictions were lists of events, which have no need of a threshold."""
 
 
 def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
@@ -126,42 +117,31 @@ def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
     name = clean(options.name or name_of_predictions(predictions))
     with recording(notes):
         inputs = read_inputs(reference, predictions, options)
-        scored = classes_to_score(inputs, options, reference, predictions)
-    timeline = _timeline(inputs)
+        scored = classes_to_score(inputs, options)
     with recording(notes, name):
-        # Recordings without any event still have their true negatives.
-        classes = {
-            label: _decide(inputs, scored, target, timeline, options, where=predictions)
-            for label, target in (scored.targets or {"": ("",)}).items()
-        }
-        had_threshold = options.threshold is not None or inputs.is_from_detect
-        _listed(classes.values()).warn(had_threshold=had_threshold)
+        classes = dict(_threshold_classes(inputs, scored, options))
     with recording(notes):
         if not options.merge_events:
             _warn_of_neighbours(list(classes.values()), reference, predictions)
 
-    jackknife = Jackknife(membership(np.arange(len(inputs.true))))
-    totals = _totals(classes, Segments(timeline, options.segment), jackknife, inputs)
+    totals = _totals(classes, inputs, options)
+    rows = _tables_of_events(classes, inputs, options)
+    rows["table"] = rows["pooled"] = [{"label": label} | _row(own) for label, own in totals.items()]
     keys = {"condition": "", "snr_db": math.nan, "leaky": 0}
-    rows = {"table": [{"label": label} | _row(own) for label, own in totals.items()]}
-    rows |= _tables_of_events(classes, inputs, options)
-    tables = {
-        table: [{"detector": name} | row | keys for row in own] for table, own in rows.items()
-    }
+    tables = {table: [{"detector": name} | row | keys for row in rows[table]] for table in rows}
     paired = Paired(
         detector=name,
         leaky=False,
         rows=[{"label": label, "condition": "", "snr_db": ALL} for label in totals],
         metrics=MAIN_OF_LABELS,
         figures=resamples([own.estimates for own in totals.values()], MAIN_OF_LABELS),
-        ends=jackknife.ends,
+        ends=np.array([len(inputs.true)]),
     )
+    asked = options.recorded() | {"label_map": scored.classes.label_map.pairs}
     record = Record(
         kind="score",
-        corpus=_identity(reference, inputs, scored),
-        protocol=Asked.model_validate(
-            plain(options.recorded() | {"label_map": scored.classes.label_map.pairs})
-        ),
+        corpus=_identity(inputs, scored),
+        protocol=Asked.model_validate(plain(asked)),
         scenes=len(inputs.true),
         classes=list(scored.targets),
         intervals=Intervals(unit="scene", units=len(inputs.true)),
@@ -172,11 +152,11 @@ def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
         role: {"name": path.name, "sha256": file_sha256(path) if path.is_file() else None}
         for role, path in paths.items()
     }
-    return from_tables(tables | {"pooled": tables["table"]}, record.changed(inputs=files), [paired])
+    return from_tables(tables, record.changed(inputs=files), [paired])
 
 
 def _timeline(inputs: Inputs) -> Timeline:
-    """A listed event that runs past its recording's end extends the recording."""
+    """Lay the recordings end to end. A listed event that runs past the end of one extends it."""
     ends_s = []
     for name, true in inputs.true.items():
         found = inputs.predicted[name]
@@ -186,57 +166,49 @@ def _timeline(inputs: Inputs) -> Timeline:
     return Timeline(to_samples(ends_s, _SAMPLE_RATE), _SAMPLE_RATE)
 
 
-def _decide(
-    inputs: Inputs,
-    scored: Scored,
-    target: Target,
-    timeline: Timeline,
-    options: ScoreOptions,
-    *,
-    where: object,
-) -> _Class:
-    ends_s, labels = (timeline.samples / _SAMPLE_RATE).tolist(), {"", *map(fold, target)}
+def _threshold_classes(
+    inputs: Inputs, scored: ScoredClasses, options: ScoreOptions
+) -> Iterator[tuple[str, _Class]]:
+    """Yield each class with its detections, and warn of listed events that were dropped."""
+    timeline, listed = _timeline(inputs), ListedEvents()
+    ends_s, true = (timeline.samples / _SAMPLE_RATE).tolist(), inputs.true.values()
+    events = place_events(timeline, (own.events for own in true))
+    unknown = place_events(timeline, map(Annotation.all_unknown, true, ends_s))
+    rules = EventRules(options.collar, options.offset_share, options.merge_events)
+    names = {name for own in inputs.predicted.values() for name in own.labels}
+    # Recordings without any event still have their true negatives.
+    for label, target in (scored.targets or {"": ("",)}).items():
+        truth = TrueEvents(timeline, events.of_class(target), unknown.of_class(target), rules)
+        # Most recordings have no event of a given class, and passing over them halves the time.
+        own_names = {"", *(name for name in names if scored.classes.counts_for(target, name))}
+        answers = {
+            file: scored.classes.select(own, target, duration_s=ends_s[file])
+            for file, own in enumerate(inputs.predicted.values())
+            if own.scores or own.has_candidates or any(e.label in own_names for e in own.events)
+        }
+        thresholds = np.full(len(ends_s), _threshold(Annotation(), options, inputs.predictions))
+        thresholds[list(answers)] = [
+            _threshold(a, options, inputs.predictions) for a in answers.values()
+        ]
+        candidates = Candidates.as_timed(timeline, answers)
+        of_events = thresholds[timeline.file_of(candidates.event_spans)]
+        listed += ListedEvents.of(candidates.event_scores, of_events)
+        is_list = not any(own.scores or own.has_candidates for own in answers.values())
+        yield label, _Class(truth, candidates, thresholds, candidates.at(thresholds), is_list)
+    listed.warn(had_threshold=options.threshold is not None or inputs.is_from_detect)
 
-    def placed(by_file: Iterable[list[Event]]) -> np.ndarray:
-        rows = [(n, e) for n, own in enumerate(by_file) for e in own if fold(e.label) in labels]
-        files, times_s = [file for file, _ in rows], [event[:2] for _, event in rows]
-        spans = as_spans(to_samples(times_s, _SAMPLE_RATE)).clip(0)
-        return spans + timeline.sample_starts[np.array(files, dtype=int), None]
 
-    truth = TrueEvents(
-        timeline,
-        placed(own.events for own in inputs.true.values()),
-        placed(map(Annotation.all_unknown, inputs.true.values(), ends_s)),
-        EventRules(options.collar, options.offset_share, options.merge_events),
-    )
-    answers = [
-        scored.classes.select(own, target, duration_s=end_s)
-        for own, end_s in zip(inputs.predicted.values(), ends_s, strict=True)
-    ]
-    thresholds = np.array([_threshold(own, options, where) for own in answers])
-    candidates = Candidates.as_timed(timeline, dict(enumerate(answers)))
-    is_decided = not any(own.scores or own.has_candidates for own in answers)
-    return _Class(truth, candidates, thresholds, is_decided, candidates.at(thresholds))
-
-
-def _threshold(answer: Annotation, options: ScoreOptions, where: object) -> float:
+def _threshold(answer: Annotation, options: ScoreOptions, where: Path) -> float:
     if options.given_threshold is not None:
         return options.given_threshold
     if answer.scores is not None:
-        return default_threshold(answer.scores.values, are_decided=False, where=where)
+        return default_threshold(answer.scores.values, is_event_list=False, where=where)
     scores = np.array([event.score for event in answer.events if event.score is not None])
-    return default_threshold(scores, are_decided=not answer.has_candidates, where=where)
-
-
-def _listed(classes: Iterable[_Class]) -> ListedEvents:
-    listed = ListedEvents()
-    for own in classes:
-        files = own.truth.timeline.file_of(own.candidates.event_spans)
-        listed += ListedEvents.of(own.candidates.event_scores, own.thresholds[files])
-    return listed
+    return default_threshold(scores, is_event_list=not answer.has_candidates, where=where)
 
 
 def _warn_of_neighbours(classes: list[_Class], reference: Path, predictions: Path) -> None:
+    """Warn of events that overlap, and of events that touch on one side only."""
     paths, touching = (reference, predictions), []
     sides = [own.truth.spans for own in classes], [own.detected for own in classes]
     for path, by_label in zip(paths, sides, strict=True):
@@ -252,24 +224,22 @@ def _warn_of_neighbours(classes: list[_Class], reference: Path, predictions: Pat
             )
 
 
-def _totals(
-    classes: dict[str, _Class], segments: Segments, jackknife: Jackknife, inputs: Inputs
-) -> dict[str, Totals]:
-    """Return those of each label, and then the averages. Rates and SPE need the durations."""
-    of_segments: dict[str, SegmentCounts] = {}
-    by_file = {}
-    for label, own in classes.items():
-        of_segments[label] = segments.count(own.truth, own.detected)
-        by_file[label] = own.truth.count(own.detected) | of_segments[label].by_file
+def _totals(classes: dict[str, _Class], inputs: Inputs, options: ScoreOptions) -> dict[str, Totals]:
+    """Return the totals of each label, then of all together, and then their macro average."""
+    segments = Segments(next(iter(classes.values())).truth.timeline, options.segment)
+    jackknife = Jackknife(membership(np.arange(len(inputs.true))))
+    of_segments = {label: segments.count(own.truth, own.detected) for label, own in classes.items()}
+    by_file = {
+        label: pd.DataFrame(own.truth.count(own.detected) | of_segments[label].by_file)
+        for label, own in classes.items()
+    }
 
     def over(labels: list[str]) -> Totals:
-        sums: Row = {
-            name: sum(by_file[label][name] for label in labels) for name in by_file[labels[0]]
-        }
-        sums["segment_errors"] = segments.errors([of_segments[label] for label in labels])
-        for name in () if inputs.durations_s else ("segment_tn", "hours", "no_target_hours"):
-            sums[name] = sums[name] * math.nan
-        return add_up(sums, jackknife)
+        counts: Any = sum(by_file[label] for label in labels)
+        counts["segment_errors"] = segments.errors([of_segments[label] for label in labels])
+        if not inputs.durations_s:
+            counts[["segment_tn", "hours", "no_target_hours"]] = math.nan
+        return add_up(counts, jackknife)
 
     by_label = {label: over([label]) for label in classes if label}
     averages = {MICRO: over(list(classes))}
@@ -279,7 +249,7 @@ def _totals(
 
 
 def _row(totals: Totals) -> Row:
-    """A single recording has no jackknife, so its events are taken as independent."""
+    """Return a row. A single recording has no jackknife, so its events count as independent."""
     row = totals.row()
     for name, estimate in totals.estimates.items():
         if estimate.narrowest and len(estimate.resampled) == 1:
@@ -290,34 +260,29 @@ def _row(totals: Totals) -> Row:
 def _tables_of_events(
     classes: dict[str, _Class], inputs: Inputs, options: ScoreOptions
 ) -> dict[str, list[Row]]:
+    """Return the rows of the counts by period, of their agreement and of the operating points."""
     tables: dict[str, list[Row]] = defaultdict(list)
-    names = list(inputs.true)
+    names = pd.DataFrame({"filename": list(inputs.true)})
     for label, own in classes.items():
-        columns = own.truth.count_periods(own.detected, options.period)
-        agrees = agreement(columns["true_events"], columns["detected_events"])
-        tables["agreement"].append({"label": label} | agrees._asdict())
-        cells = {"filename": [names[file] for file in columns.pop("file")]}
-        cells |= {name: column.tolist() for name, column in columns.items()}
-        for row in zip(*cells.values(), strict=True):
-            tables["counts"].append({"label": label} | dict(zip(cells, row, strict=True)))
+        frames = period_tables(own.truth, own.detected, options.period, names)
         # Where nothing has a score, every threshold gives the same.
         if len(own.candidates.scores) or (own.candidates.event_scores != 1).any():
-            for point in Sweep(own.truth, [own.candidates]).curve([]):
-                unknown = () if inputs.durations_s else (name for name in point if "hour" in name)
-                row_of_point = {"label": label} | point | dict.fromkeys(unknown, math.nan)
-                tables["operating_points"].append(row_of_point)
+            frames["operating_points"] = points = pd.DataFrame(
+                Sweep(own.truth, [own.candidates]).curve()
+            )
+            if not inputs.durations_s:
+                points[points.filter(like="hour").columns] = math.nan
+        for table, frame in frames.items():
+            tables[table] += rows_of(frame, {"label": label})
     return tables
 
 
-def _identity(reference: Path, inputs: Inputs, scored: Scored) -> Identity:
-    """The fingerprint covers the true labels and the durations, in whatever format they came."""
+def _identity(inputs: Inputs, scored: ScoredClasses) -> Identity:
+    """Return a fingerprint of the true labels and the durations, in whatever format they came."""
     digest = hashlib.sha256()
     for name, own in inputs.true.items():
         stretches = [
-            sorted(
-                (round(onset_s, 4), round(offset_s, 4), fold(label))
-                for onset_s, offset_s, label in events
-            )
+            sorted((round(a_s, 4), round(b_s, 4), fold(label)) for a_s, b_s, label in events)
             for events in (own.events, own.unknown)
         ]
         duration_s = inputs.durations_s and round(inputs.durations_s[name], 3)
@@ -326,7 +291,7 @@ def _identity(reference: Path, inputs: Inputs, scored: Scored) -> Identity:
     true = {fold(event.label) for own in inputs.true.values() for event in own.events}
     labels = [label for target in scored.targets.values() for label in target]
     return Identity(
-        name=reference.resolve().name,
+        name=inputs.reference.resolve().name,
         fingerprint=digest.hexdigest(),
         kind=CorpusKind.IMPORTED,
         target=[label for label in labels if fold(label) in true] or labels,
@@ -334,12 +299,16 @@ def _identity(reference: Path, inputs: Inputs, scored: Scored) -> Identity:
 
 
 def _describe(
-    name: str, predictions: Path, classes: list[_Class], scored: Scored, options: ScoreOptions
+    name: str,
+    predictions: Path,
+    classes: list[_Class],
+    scored: ScoredClasses,
+    options: ScoreOptions,
 ) -> Detector:
     origin = ThresholdFrom.GIVEN
     if options.threshold is None:
-        is_decided = all(own.is_decided for own in classes)
-        origin = ThresholdFrom.DECIDED if is_decided else ThresholdFrom.DEFAULT
+        is_list = all(own.is_event_list for own in classes)
+        origin = ThresholdFrom.ALL_EVENTS if is_list else ThresholdFrom.DEFAULT
     return Detector(
         name=name,
         options={"predictions": predictions.resolve().name},

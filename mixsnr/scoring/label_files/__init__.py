@@ -1,1 +1,0 @@
-"""`mixsnr score`: label files against label files, with no detector to run."""

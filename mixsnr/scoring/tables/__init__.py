@@ -1,1 +1,0 @@
-"""From a detector's counts to the rows of each result table."""
