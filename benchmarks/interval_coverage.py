@@ -11,6 +11,7 @@ import argparse
 import math
 import tomllib
 import warnings
+from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,8 +20,15 @@ from scipy.special import expit
 
 import mixsnr
 from mixsnr.audio.api import FrameGrid
-from mixsnr.corpus import manifests as rows
-from mixsnr.corpus.api import CorpusData, Description
+from mixsnr.corpus.api import (
+    BackgroundRow,
+    Corpus,
+    Description,
+    EventRow,
+    MixtureRow,
+    SourceRow,
+    to_tables,
+)
 from mixsnr.detectors.api import Decision, Prediction
 from mixsnr.files.api import markdown_table
 from mixsnr.options import EvalOptions
@@ -53,9 +61,9 @@ DESIGNS = {
 }
 
 
-def draw_corpus(design: Design, rng: np.random.Generator) -> tuple[CorpusData, list, list]:
+def draw_corpus(design: Design, rng: np.random.Generator) -> tuple[Corpus, list, list]:
     """The corpus without audio, and each scene's backgrounds and its events' speakers."""
-    made, backgrounds, speakers = rows.Manifests([], [], [], []), [], []
+    made, backgrounds, speakers = defaultdict(list), [], []
     step = 100 * (FRAMES_PER_EVENT + FRAMES_PER_GAP)
     shares = rng.dirichlet(np.ones(design.shared))
     sources = {}
@@ -69,12 +77,10 @@ def draw_corpus(design: Design, rng: np.random.Generator) -> tuple[CorpusData, l
         if design.imported:
             speakers[-1][:] = first
             sources[scene] = f"patient{first}", "recording"
-        made.mixtures.append(
-            rows.MixtureRow(scene, scene, "test", 0, 1, 1, 0, EVENTS * step, "", "")
-        )
+        made["mixtures"].append(MixtureRow(scene, scene, "test", 0, 1, 1, 0, EVENTS * step, "", ""))
         for layer in [] if design.imported else backgrounds[-1]:
             name = f"background{layer}"
-            made.backgrounds.append(rows.BackgroundRow(scene, name, name, name, 0, 0, None, None))
+            made["backgrounds"].append(BackgroundRow(scene, name, name, name, 0, 0, None, None))
             sources[name] = name, "background"
         for place, speaker in enumerate(speakers[-1]):
             name, label = (
@@ -82,16 +88,16 @@ def draw_corpus(design: Design, rng: np.random.Generator) -> tuple[CorpusData, l
                 ("cough", "speech")[place % 2],
             )
             span = place * step, place * step + 100 * FRAMES_PER_EVENT
-            made.events.append(
-                rows.EventRow(scene, place, label, *span, 0, 0, name, name, 0, 0, math.nan)
+            made["events"].append(
+                EventRow(scene, place, label, *span, 0, 0, name, name, 0, 0, math.nan)
             )
             sources.setdefault(name, (name, "event"))
     for name, (group, kind) in sources.items():
-        made.sources.append(
-            rows.SourceRow(name, "", "", group, "test", name, "", "", kind, None, None)
+        made["sources"].append(
+            SourceRow(name, "", "", group, "test", name, "", "", kind, None, None)
         )
     about = Description(GRID, ("cough",), None if design.imported else {"scenes": [{"name": "s"}]})
-    return CorpusData(Path("simulated"), about, made), backgrounds, speakers
+    return Corpus(Path("simulated"), about, to_tables(**made)), backgrounds, speakers
 
 
 def draw_detections(

@@ -48,22 +48,22 @@ from mixsnr.labels.api import clean, fold, parse_columns
 from mixsnr.options import EvalOptions, Protocol, takes
 from mixsnr.scoring.api import (
     SCORES_FOLDER,
-    Asked,
-    Decided,
-    Detector,
+    DetectorRecord,
     Key,
     Note,
     Record,
     Results,
     Row,
+    RunOptions,
     Saving,
+    Thresholding,
     compare_pair,
     from_tables,
     join_seeds,
+    json_safe,
     path_of,
-    plain,
-    recording,
     shareable,
+    taking_notes,
 )
 from mixsnr.scoring.detections import FramePredictor
 from mixsnr.scoring.experiment import DetectorRun, Experiment
@@ -175,7 +175,7 @@ def _evaluate_once(
     corpus = corpus if key is None else corpus.with_caveats_alone()
     train_on = None if options.train_on is None else _open(options.train_on, options, seed)
     notes: list[Note] = []
-    with recording(notes):
+    with taking_notes(notes):
         models = _named([*models, *_external_models(corpus, options, key)], options.name)
         _check(models, options)
         with parallel.showing_time("labelling frames"):
@@ -186,7 +186,7 @@ def _evaluate_once(
     trainings = sum(model.learns for model in models) * len(experiment.targets)
     with temporary_cache(wanted=trainings > 1 or len(experiment.folds) > 1):
         for model in models:
-            with recording(notes, model.name):
+            with taking_notes(notes, model.name):
                 model.check_asked_rate(is_alone=len(models) == 1)
                 run = DetectorRun(model, experiment)
                 run.run()
@@ -202,7 +202,7 @@ def _evaluate_once(
             own_names |= run.named.own_names
             if options.scores_folder is not None:
                 write_scores(options.scores_folder, run)
-    with recording(notes):
+    with taking_notes(notes):
         experiment.label_map.warn_of_unused(own_names)
     tables["comparison"] = [row for pair in combinations(paired, 2) for row in compare_pair(*pair)]
     for controls in experiment.controls:
@@ -290,7 +290,10 @@ def _check(models: list[Model], options: EvalOptions) -> None:
 
 
 def _describe(
-    experiment: Experiment, detectors: list[Detector], notes: list[Note], key: ChallengeKey | None
+    experiment: Experiment,
+    detectors: list[DetectorRecord],
+    notes: list[Note],
+    key: ChallengeKey | None,
 ) -> Record:
     """Return the record of an evaluation. That of a challenge names none of its files or groups."""
     options, corpus, snrs = experiment.options, experiment.corpus, experiment.options.train_snrs
@@ -313,7 +316,7 @@ def _describe(
         key=Key(mixtures=len(key), each_scene_once=not experiment.has_all_mixtures)
         if key
         else None,
-        protocol=Asked.model_validate(plain(with_defaults)),
+        protocol=RunOptions.model_validate(json_safe(with_defaults)),
         scenes=len(experiment.timeline.scenes),
         snrs_db=TrainingAudio.of(experiment.settings).to_json()["snrs_db"],
         conditions=experiment.conditions,
@@ -324,7 +327,7 @@ def _describe(
     )
 
 
-def _describe_run(run: DetectorRun) -> Detector:
+def _describe_run(run: DetectorRun) -> DetectorRecord:
     """Return a detector's entry, which says what was really done and not what was asked for."""
     model, training, options = run.model, run.training, run.experiment.options
     thresholds = {
@@ -336,7 +339,7 @@ def _describe_run(run: DetectorRun) -> Detector:
     foremost = min(decisions.values(), key=lambda own: own.threshold_from is ThresholdFrom.DEFAULT)
     entry = foremost.model_dump() | {
         "name": model.name,
-        "options": without_local_paths(plain(model.options)),
+        "options": without_local_paths(json_safe(model.options)),
         "trained": model.learns,
         "training_time_s": round(run.fit_s, 2),
         "thresholds": thresholds if options.per_class else next(iter(thresholds.values())),
@@ -359,11 +362,11 @@ def _describe_run(run: DetectorRun) -> Detector:
         if options.max_false_alarms is not None:
             least = min(run.tunings, key=lambda tuned: tuned.hours)
             entry["tuned_on"] |= {"hours": least.hours, "drawn_hours": least.drawn_hours}
-    return Detector.model_validate(entry)
+    return DetectorRecord.model_validate(entry)
 
 
-def _describe_decision(run: DetectorRun, target: Target) -> Decided:
+def _describe_decision(run: DetectorRun, target: Target) -> Thresholding:
     decision, detections = run.decisions[target], run.classes[target].at.values()
     if decision.threshold is None and all(own.is_event_list for own in detections):
         decision = replace(decision, threshold_from=ThresholdFrom.ALL_EVENTS)
-    return Decided.model_validate(asdict(decision))
+    return Thresholding.model_validate(asdict(decision))

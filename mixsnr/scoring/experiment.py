@@ -135,7 +135,7 @@ class Experiment:
         """Measure the controls on just the frames that detectors are scored on."""
         scored, timeline, is_whole = reference.scored, self.timeline, reference.scored.all()
         masks = {s: None if is_whole else scored[timeline.frames(s)] for s in timeline.index}
-        return measure_controls(self.corpus, reference.target, masks)
+        return measure_controls(self.corpus.scenes.values(), timeline.grid, reference.target, masks)
 
     def _warn(self) -> None:
         corpus, options = self.corpus, self.options

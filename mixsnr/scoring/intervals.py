@@ -17,8 +17,6 @@ from scipy.special import stdtrit
 
 from mixsnr.scoring.metrics import FRAME_COUNTS, METRICS, WRITTEN_COUNTS, compute
 
-LeftOut = np.asarray  # RENAMED
-
 
 def membership(units: np.ndarray) -> csr_array:
     """Return a matrix of units by rows, given each row's unit. A negative unit stands for none."""

@@ -18,7 +18,6 @@ import numpy as np
 from mixsnr import parallel
 from mixsnr.audio.api import (
     is_audio,
-    kinds_of_file,
     no_audio_among,
     read_blocks,
     readable_sha256,
@@ -161,20 +160,10 @@ def _read_reference(
     if not names and (run := read_run(path)):  # one detector's output may stand as the truth
         names, listed = list(run.recordings), path
     find = _finder(names, path) if names else None
-    if path.is_dir() and files and not any(name.lower().endswith(LABEL_SUFFIXES) for name in files):
-        message = (
-            f"{path}: holds no label files. Passed over {kinds_of_file(files)}. Labels are read "
-            f"from {listing(LABEL_SUFFIXES)}: convert others to one of those."
-        )
-        if not names:
-            raise InputError(message)
-        warn(message)  # --durations names the recordings, and they may hold no events
-        files = []
-    matches = (
-        match_folder(path, files, columns, find)
-        if path.is_dir()
-        else match_file(path, columns, find)
-    )
+    if path.is_dir():
+        matches = match_folder(path, files, columns, find)
+    else:
+        matches = match_file(path, columns, find)
     is_unnamed = UNNAMED in {*matches.found, *(stray.name for stray in matches.strays)}
     if is_unnamed and len(names) > 1:
         raise unnamed_rows(path)
@@ -189,7 +178,10 @@ def _read_reference(
             f"  only in {listed}: {listing(missing)}\nCorrect the names."
         )
     if not (names or true):
-        raise InputError(f"{path}: lists no recordings. Check the file.")
+        raise InputError(
+            f"{path}: lists no recordings. Check it, or convert the labels to one of "
+            f"{listing(LABEL_SUFFIXES)}."
+        )
     if missing:
         warn(
             f"{path}: no rows for {plural(len(missing), 'file')}, taken as no events: "

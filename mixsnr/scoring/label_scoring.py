@@ -37,20 +37,20 @@ from mixsnr.labels.api import MACRO, MICRO, Annotation, base_name, clean, fold, 
 from mixsnr.options import PathLike, ScoreOptions, takes
 from mixsnr.scoring.api import (
     ALL,
-    Asked,
-    Detector,
+    DetectorRecord,
     Intervals,
     Note,
     Paired,
     Record,
     Results,
     Row,
+    RunOptions,
     Saving,
     from_tables,
-    plain,
-    recording,
+    json_safe,
     resamples,
     shareable,
+    taking_notes,
 )
 from mixsnr.scoring.breakdowns import period_tables, rows_of
 from mixsnr.scoring.events import EventRules, Segments, TrueEvents, place_events
@@ -115,12 +115,12 @@ class _Class(NamedTuple):
 def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
     reference, predictions, notes = paths["reference"], paths["predictions"], list[Note]()
     name = clean(options.name or name_of_predictions(predictions))
-    with recording(notes):
+    with taking_notes(notes):
         inputs = read_inputs(reference, predictions, options)
         scored = classes_to_score(inputs, options)
-    with recording(notes, name):
+    with taking_notes(notes, name):
         classes = dict(_threshold_classes(inputs, scored, options))
-    with recording(notes):
+    with taking_notes(notes):
         if not options.merge_events:
             _warn_of_neighbours(list(classes.values()), reference, predictions)
 
@@ -141,7 +141,7 @@ def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
     record = Record(
         kind="score",
         corpus=_identity(inputs, scored),
-        protocol=Asked.model_validate(plain(asked)),
+        protocol=RunOptions.model_validate(json_safe(asked)),
         scenes=len(inputs.true),
         classes=list(scored.targets),
         intervals=Intervals(unit="scene", units=len(inputs.true)),
@@ -304,12 +304,12 @@ def _describe(
     classes: list[_Class],
     scored: ScoredClasses,
     options: ScoreOptions,
-) -> Detector:
+) -> DetectorRecord:
     origin = ThresholdFrom.GIVEN
     if options.threshold is None:
         is_list = all(own.is_event_list for own in classes)
         origin = ThresholdFrom.ALL_EVENTS if is_list else ThresholdFrom.DEFAULT
-    return Detector(
+    return DetectorRecord(
         name=name,
         options={"predictions": predictions.resolve().name},
         thresholds=[[float(min(own.thresholds.min() for own in classes))]],

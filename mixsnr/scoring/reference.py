@@ -126,7 +126,7 @@ class Reference:
     ) -> None:
         self.timeline, self.target, self.options = timeline, target, options
         self.counts_events = options.protocol is not Protocol.RANDOM_FRAMES
-        runs = FrameRuns(timeline.corpus, target, list(timeline.index))
+        runs = FrameRuns(timeline.scenes, timeline.grid, target)
         self.targets = runs.by_frame(runs.are_targets)
         """Which frames are targets."""
         self.labels, self.label_of_frame = runs.labels, runs.by_frame(runs.codes())

@@ -19,7 +19,7 @@ from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.files.api import plain_table
 from mixsnr.labels.api import fold
 from mixsnr.options import EvalOptions
-from mixsnr.scoring.api import duration, threshold_name, written
+from mixsnr.scoring.api import format_duration, format_figure, format_threshold
 from mixsnr.scoring.detections import ByTarget, Predictor
 from mixsnr.scoring.events import EventRules, TrueEvents, place_events
 from mixsnr.scoring.metrics import METRICS, compute, matthews
@@ -350,7 +350,10 @@ def _table_between(sweep: Sweep, tuned: float, best: float) -> str:
     points = [point for point in sweep.curve([tuned, best]) if best <= point["threshold"] <= tuned]
     metrics = [METRICS["event_sen"], METRICS["false_alarms_per_hour"]]
     rows = [
-        [threshold_name(points[i]["threshold"]), *(written(m, points[i][m.name]) for m in metrics)]
+        [
+            format_threshold(points[i]["threshold"]),
+            *(format_figure(m, points[i][m.name]) for m in metrics),
+        ]
         for i in even_places(len(points), _THRESHOLDS_SHOWN)
     ]
     return plain_table(["threshold", *(m.heading for m in metrics)], rows, text_columns=0)
@@ -379,11 +382,12 @@ def warn_of_rate(tunings: Sequence[Tuned], per_hour: float | None) -> None:
         return
     hours = min(tuned.hours for tuned in tunings)
     if hours * per_hour < _FEWEST_ALARMS:
-        least = written(METRICS["false_alarms_per_hour"], _FEWEST_ALARMS / hours)
+        least = format_figure(METRICS["false_alarms_per_hour"], _FEWEST_ALARMS / hours)
+        had, needed = (format_duration(3600 * h) for h in (hours, _FEWEST_ALARMS / per_hour))
         warn(
-            f"its threshold was tuned on {duration(hours * 3600)}, which cannot show a rate under "
-            f"{least} false alarms an hour, so {per_hour:g} may not hold. "
-            f"That takes at least {duration(_FEWEST_ALARMS / per_hour * 3600)} of validation data.",
+            f"its threshold was tuned on {had}, which cannot show a rate under {least} false "
+            f"alarms an hour, so {per_hour:g} may not hold. That takes at least {needed} of "
+            "validation data.",
             Caveat,
         )
     if costly := next((tuned.too_costly for tuned in tunings if tuned.too_costly), None):

@@ -42,8 +42,13 @@ from mixsnr.detectors.api import (
 )
 from mixsnr.errors import Caveat, InputError, TuningError, listing, plural, warn
 from mixsnr.options import EvalOptions, PathLike, TrainingOptions, TrainOptions, takes
-from mixsnr.report.api import describe_tuning_time
-from mixsnr.scoring.api import duration, has, threshold_name, told_in_words
+from mixsnr.scoring.api import (
+    describe_figures,
+    describe_tuning_time,
+    format_duration,
+    format_threshold,
+    has_figure,
+)
 from mixsnr.scoring.detections import FramePredictor, Predictor
 from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.protocols import Part, TrainingSet, fold_for_training, settings_of, splits_of
@@ -264,7 +269,7 @@ def _tell_training(fitted: Fitted, data: TrainingSet, splits: list[str]) -> Iter
     if not fitted.model.learns:
         return
     corpus, fold, _ = data
-    scenes, took = plural(len(fold.train), "scene"), duration(fitted.fit_s)
+    scenes, took = plural(len(fold.train), "scene"), format_duration(fitted.fit_s)
     yield f"Trained {fitted.model.name} on {scenes} (split: {listing(splits)}) in {took}."
     parts = fold.train + fold.validation if fitted.tuned else fold.train
     used = {corpus.scenes[part.scene].split for part in parts}
@@ -275,7 +280,7 @@ def _tell_training(fitted: Fitted, data: TrainingSet, splits: list[str]) -> Iter
 def _tell_threshold(fitted: Fitted, target: Target) -> Iterator[str]:
     """Yield the sentences of the summary that say how the threshold was chosen."""
     chosen, tuned = fitted.model.decision(target).threshold, fitted.tuned.get(target)
-    start = f"The threshold is {threshold_name(DEFAULT_THRESHOLD if chosen is None else chosen)}"
+    start = f"The threshold is {format_threshold(DEFAULT_THRESHOLD if chosen is None else chosen)}"
     if tuned is None:
         yield f"{start}. To choose it by its false alarms, add --max-false-alarms N."
         return
@@ -284,10 +289,10 @@ def _tell_threshold(fitted: Fitted, target: Target) -> Iterator[str]:
         scenes = plural(len(fold.validation), "validation scene")
         yield f"{start}, which gave the best MCC on {scenes}."
         return
-    metrics = [METRICS[name] for name in tuned.figures if has(tuned.figures, name)]
+    metrics = [METRICS[name] for name in tuned.figures if has_figure(tuned.figures, name)]
     yield (
         f"{start}, {describe_tuning_time(tuned.hours, tuned.drawn_hours)}. There it gave "
-        f"{told_in_words(metrics, tuned.figures, several_classes=False)}."
+        f"{describe_figures(metrics, tuned.figures, several_classes=False)}."
     )
     is_busy = all(corpus.scenes[part.scene].events for part in fold.validation)
     if is_busy and corpus.description.kind is CorpusKind.SYNTHETIC:

@@ -222,16 +222,14 @@ def test_a_flag_may_be_meant_for_one_side(tmp_path, score, refused):
     )
 
 
-def test_a_column_is_no_recording_s_name_unless_the_other_side_suggests_it(
-    tmp_path, score, refused
-):
+def test_an_unknown_column_that_may_name_recordings_gets_a_question(tmp_path, score, refused):
     table = tmp_path / "t.csv"
     table.write_text("onset,offset,label,kind\n1,2,x,wet\n3,4,x,dry\n", encoding="utf-8")
     for name in ("a.txt", "wet.txt"):
         (tmp_path / name).write_text("1\t2\tx\n3\t4\tx\n", encoding="utf-8")
-    assert score("score", table, tmp_path / "a.txt")["x"]["event_f1"] == 1
-    for other in (table, tmp_path / "wet.txt"):
+    for other in (table, tmp_path / "a.txt", tmp_path / "wet.txt"):
         assert "--column file=kind" in refused("score", table, other)
+        assert score("score", table, other, "--ignore-column", "kind")["x"]["event_f1"] == 1
 
 
 def test_one_label_file_takes_its_duration_from_the_recording_beside_it(tmp_path):
