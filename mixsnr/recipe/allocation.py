@@ -15,7 +15,6 @@ from mixsnr.labels.api import clean, fold, is_variant
 from mixsnr.recipe.groups import (
     copied_in_backgrounds,
     describe_groups,
-    grouping_advice,
     linked_sources,
 )
 from mixsnr.recipe.inspection import Inspector, bad_clips_error, fit_to_targets
@@ -196,22 +195,12 @@ def _assign_clips(
 
 def _assign_rooms(file: RecipeFile, rooms: Rooms, inspector: Inspector) -> dict[str, Rooms]:
     """Return the rooms of each split. They are dealt apart from the clips, and move none."""
-    splits = file.recipe.splits
     # While they are dealt, a room's label is its condition, so that each split gets some of each.
     originals = {room._replace(label=name): room for name, own in rooms.items() for room in own}
     hashes = {copy: inspector.inspect(room).audio_hash for copy, room in originals.items()}
     link = partial(linked_sources, hashes=hashes, inspector=inspector)
-    groups = link(list(originals))
-    for name in rooms:
-        count = sum(any(copy.label == name for copy in group) for group in groups)
-        if count < len(splits):
-            raise InputError(
-                f"{file.path}: conditions.{name}.room: {plural(count, 'different room')} cannot "
-                f"serve {plural(len(splits), 'split')}, since a room belongs to one split. Add "
-                f"rooms, use fewer splits, or simulate rooms with rt60_s."
-                + grouping_advice(rooms[name])
-            )
-    needs = {split: Counter[LabelKey](("rooms", name) for name in rooms) for split in splits}
+    need = Counter[LabelKey](("rooms", name) for name in rooms)
+    needs = dict.fromkeys(file.recipe.splits, need)
     return {
         split: {name: [originals[copy] for copy in own if copy.label == name] for name in rooms}
         for split, own in assign_sources(list(originals), link, needs, file).items()

@@ -19,17 +19,7 @@ import numpy as np
 from mixsnr.audio.api import AudioFile, BadAudio, is_audio, say_what_is_unused
 from mixsnr.errors import Caveat, InputError, MixsnrWarning, listing, plural, warn
 from mixsnr.files.api import NoHeader, Table, header_key, is_called, read_table
-from mixsnr.labels.api import (
-    ANY_LABEL,
-    FILE,
-    OFFSET,
-    ONSET,
-    clean,
-    fold,
-    seconds_in,
-    unify,
-    warn_of_blanks,
-)
+from mixsnr.labels.api import ANY_LABEL, FILE, OFFSET, ONSET, clean, fold, unify, warn_of_blanks
 from mixsnr.recipe.folders import match_pattern, path_fields
 from mixsnr.recipe.groups import BY_COLUMN, BY_FILE, BY_PATTERN
 from mixsnr.recipe.model import USUAL_SPLITS, Recipe
@@ -72,9 +62,10 @@ _PERSON = re.compile(
 _RECORDING = re.compile(f"(recording|session|meeting|(src|source|original)file){_AN_ID}|fsid")
 _ROOM = re.compile(f"room{_AN_ID}")
 _DESCRIPTIVE = re.compile(
-    "(speaker)?(gender|sex|age)|fold|notes?|comments?|date|format|channels|samplerate"
-    "|(duration|length)(s|secs?|seconds|ms)?|index|unnamed[0-9]+"
+    "(speaker)?(gender|sex|age)|fold|notes?|comments?|date|format|channels|samplerate|index"
+    "|unnamed[0-9]+"
 )
+_LENGTH = re.compile("(duration|length)(s|secs?|seconds|ms)?")
 _LIKE_TIME = re.compile(".*(start|begin|onset|stop|offset).*|from|to|t[01]|tmin|tmax")
 
 _SAMPLED_ROWS = 100
@@ -157,22 +148,19 @@ def _read(path: Path, entry: Entry, *, supplied: set[str]) -> Table:
         role: (role,) if role in supplied else (role, *others)
         for role, others in _OTHER_HEADERS.items()
     } | {role: (header,) for role, header in entry.columns.items()}
-    needed = {"path", *({"label"} - supplied), *entry.columns}
+    required = {"path", *({"label"} - supplied), *entry.columns}
     try:
-        table = read_table(
-            path, {role: aliases[role] for role in aliases if role in needed}, aliases
-        )
+        table = read_table(path, {k: v for k, v in aliases.items() if k in required}, aliases)
     except NoHeader as error:
-        one_class = ' If all clips are of one class, set label = "...".' * ("label" in needed)
         raise InputError(
-            f'{error} Or name the headers in the recipe: columns = {{ path = "filename", ... }}.'
-            + one_class
+            f'{error} Or name the headers in the recipe: columns = {{ path = "filename", ... }}. '
+            'Without a column of labels, set label = "..." for all the clips.'
         ) from None
 
     ignored = _find_headers(table, entry.ignore_columns or (), key="ignore_columns")
     claimed = _find_headers(table, [*entry.columns.values(), *(entry.minimum or ())], key="minimum")
-    columns = {role: table.columns[role] for role in entry.columns}
-    for role in aliases.keys() - columns.keys():
+    columns: dict[str, int] = {role: table.columns[role] for role in entry.columns}
+    for role in sorted(aliases.keys() - columns.keys()):
         # One column can be both label and group, but a time or an origin has no second use.
         barred = ignored + claimed if role in (*_TIMES, "origin") else ignored
         free = [header for header in table.headers if header not in barred]
@@ -210,14 +198,16 @@ def _check_unused(
     table looks as if it had slices or splits that would be missed.
     """
     times = [role for role in _TIMES if role in table]
-    unknown = [] if ANY in (entry.ignore_columns or ()) else unused
-    unknown = [header for header in unknown if any(table.text(header))]
-    if len(times) == 1:  # Any other column, such as a duration, might be the slice's other end.
-        lone = [] if _is_stated(table, times[0], entry) else [_header(table, times[0])]
-        unknown = lone + unknown
-    else:
-        harmless = (_PERSON, _RECORDING, _ROOM, _DESCRIPTIVE)
-        unknown = [h for h in unknown if not any(is_called(h, name) for name in harmless)]
+    harmless = [_PERSON, _RECORDING, _ROOM, _DESCRIPTIVE]
+    if len(times) != 1:  # Beside a single time, a length might give the slice's other end.
+        harmless.append(_LENGTH)
+    unknown = [
+        header
+        for header in ([] if ANY in (entry.ignore_columns or ()) else unused)
+        if any(table.text(header)) and not any(is_called(header, name) for name in harmless)
+    ]
+    if len(times) == 1 and not _is_stated(table, times[0], entry):
+        unknown.insert(0, _header(table, times[0]))
     if not unknown:
         return
     message = (
@@ -313,7 +303,7 @@ def _groups(table: Table, header: str, from_pattern: list[str]) -> list[tuple[st
 def _slice_times(table: Table, entry: Entry, files: list[str]) -> tuple[list[float], list[float]]:
     """Return each row's onset and offset, with NaN where the file is not cut."""
     blank = np.full(len(table), np.nan)
-    onsets, offsets, durations = (seconds_in(table, r) if r in table else blank for r in _TIMES)
+    onsets, offsets, durations = (table.times_s(r) if r in table else blank for r in _TIMES)
     headers = [_header(table, role) for role in _TIMES if role in table]
     if "duration_s" in table:
         if "offset_s" in table:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
 
-from mixsnr.errors import InputError, check_format_version, listing, suggestion
+from mixsnr.errors import InputError, check_format_version, suggestion
 from mixsnr.files.api import read_text
 from mixsnr.recipe.model import Recipe, fault_across_keys, fault_at_rate
 from mixsnr.synthesis.api import BUILTIN, CATALOGUE_KEYS, FILE_KEYS, Column, Section
@@ -97,12 +97,10 @@ def _read_toml(path: Path) -> dict[str, Any]:
             f"{path}: a corpus, not a recipe. To make its audio again, run `mixsnr rebuild` on its "
             "folder. To build another, give the recipe's .toml file."
         )
-    if path.is_dir():
-        inside = sorted(str(file) for file in path.glob("*.toml"))
-        advice = f"Give one of {listing(inside)}." if inside else "`mixsnr init` writes some."
-        raise InputError(f"{path}: a folder, not a recipe, which is a .toml file. {advice}")
     if not path.is_file():
-        raise InputError(f"{path}: no such recipe. Check the path; `mixsnr init` writes some.")
+        raise InputError(
+            f"{path}: no such recipe. Give the path of a .toml file; `mixsnr init` writes some."
+        )
     text = read_text(path)
     try:
         return tomllib.loads(text)

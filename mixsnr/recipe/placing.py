@@ -8,7 +8,6 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
-from typing import Protocol
 
 from mixsnr.audio.api import COLOUR_BANDS_HZ, crossfade_length, source_samples, to_sample
 from mixsnr.errors import InputError
@@ -35,26 +34,15 @@ from mixsnr.synthesis.api import (
 Suits = Callable[[Source], bool]
 
 
-class Picker(Protocol):
-    """Chooses among a split's clips. A corpus and a stream differ in this."""
-
-    def find(
-        self, kind: Kind, label: str, outline: Outline, rng: SeededRandom, suits: Suits
-    ) -> Source:
-        """Return a clip of the label that suits the scene."""
-
-    def take(self, source: Source, outline: Outline) -> None:
-        """Note that the scene uses the clip."""
-
-
 class Placer:
-    """Plans scenes. With `cuts_long_events`, a clip may run on past the end of a shorter scene."""
+    """Turns outlines into scenes, with the clips that a picker chooses."""
 
     def __init__(
-        self, recipe: Recipe, picker: Picker, inspector: Inspector, *, cuts_long_events: bool
+        self, recipe: Recipe, picker: "CorpusPicker | StreamPicker", inspector: Inspector
     ) -> None:
         self._recipe, self._picker, self._inspect = recipe, picker, inspector.inspect
-        self._cuts_long_events = cuts_long_events
+        # In a stream, a clip that is longer than the scene runs on past its end.
+        self._cuts_long_events = isinstance(picker, StreamPicker)
         self._gap = [to_sample(gap_s, recipe.sample_rate) for gap_s in recipe.gap_s]
         self.too_long: set[Source] = set()
         self.with_silence: set[Source] = set()
@@ -262,6 +250,7 @@ class CorpusPicker:
     def find(
         self, kind: Kind, label: str, outline: Outline, rng: SeededRandom, suits: Suits
     ) -> Source:
+        """Return the next clip of a label that suits the scene."""
         pools = self._pools[kind, outline.split]
         left = list(pools.values()) if label == ANY else [pools[label]] if label in pools else []
         any_free = False
@@ -297,6 +286,7 @@ class CorpusPicker:
         )
 
     def take(self, source: Source, outline: Outline) -> None:
+        """Note that the scene uses the clip."""
         self._pools[source.kind, outline.split][source.label].queue.remove(source)
         self._split_of_audio[self._audio_key(source, outline.split)] = outline.split
 
@@ -319,6 +309,7 @@ class StreamPicker:
     def find(
         self, kind: Kind, label: str, outline: Outline, rng: SeededRandom, suits: Suits
     ) -> Source:
+        """Return a random clip of a label that suits the scene."""
         if suits(source := rng.choice(self._clips[kind, label])):
             return source
         if suitable := list(filter(suits, self._clips[kind, label])):

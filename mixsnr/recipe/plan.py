@@ -79,7 +79,7 @@ def make_plan(file: RecipeFile, *, jobs: int, skip_bad: bool = False) -> Plan:
 def _plan_scenes(allocation: Allocation) -> tuple[ScenePlan, ...]:
     recipe, inspector, outlines = allocation.file.recipe, allocation.inspector, allocation.outlines
     picker = CorpusPicker(allocation.clips, inspector)
-    placer = Placer(recipe, picker, inspector, cuts_long_events=False)
+    placer = Placer(recipe, picker, inspector)
     rooms = {
         (split, condition): _in_rounds(own, SeededRandom(recipe.seed, "rooms", split))
         for split, of_split in allocation.rooms.items()

@@ -19,12 +19,14 @@ import numpy as np
 from mixsnr import parallel
 from mixsnr.audio.api import (
     BadAudio,
+    LevelMeter,
+    RecordingInfo,
     as_spans,
     estimate_snrs_db,
-    level_meter,
     merge_spans,
     power_of,
     ratio_db,
+    recording_blocks,
     weighting_filter,
 )
 from mixsnr.errors import InputError, listing, plural, warn
@@ -35,7 +37,7 @@ from mixsnr.labels.api import (
     read_recordings,
     target_lengths_s,
 )
-from mixsnr.recipe.groups import BY_FILE, grouping_advice, linked_groups, with_groups
+from mixsnr.recipe.groups import BY_FILE, linked_groups, with_groups
 from mixsnr.recipe.inspection import bad_clips_error, frames_for
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import Recipe, Recordings
@@ -88,27 +90,11 @@ def plan_recordings(
         chosen["recordings"] = keys.model_copy(update={"group_by_folder": is_grouped})
     file = file.with_keys(**chosen)
 
-    def measure(source: Source) -> Recording:
-        info = infos[source]
-        events, unknown = labelled[source].in_samples(rate, info.samples_at(rate))
-        recording = Recording(
-            source=source._replace(origin=source.origin_given(info.encoding), channel=info.channel),
-            sha256=info.sha256,
-            samples=info.samples_at(rate),
-            events=tuple(events),
-            estimated_snrs_db=(),
-            unknown_stretches=tuple(unknown),
-            targets=targets,
-            own_level=_NO_LEVEL,
-            info=info,
-        )
-        return _measured(recording, file.recipe)
-
-    recordings = list(run(measure, infos, "measuring").values())
+    measured = run(lambda s: _measure(s, labelled[s], infos[s], file.recipe), infos, "measuring")
     if bad:
         count = plural(len(bad), "bad recording")
         warn(f"left out {count}, listed in corpus.json: {listing(bad)}.")
-    return file, _with_levels(_with_splits(recordings, file), file), bad
+    return file, _with_levels(_with_splits(list(measured.values()), file), file), bad
 
 
 def _list_recordings(
@@ -116,8 +102,7 @@ def _list_recordings(
 ) -> tuple[tuple[str, ...], dict[Source, LabelledRecording]]:
     """Return the target's labels, and the recordings with their own labels."""
     folder, recipe = Path(os.path.normpath(file.locate(keys.source))), file.recipe
-    remedy = "Paths are relative to the recipe; give the folder of recordings and their labels."
-    require_folder(folder, f"{file.path}: recordings.source", keys.if_missing or remedy)
+    require_folder(folder, f"{file.path}: recordings.source", keys.if_missing)
     try:
         targets, recordings = read_recordings(
             folder,
@@ -171,28 +156,37 @@ def _attempt(work: Callable[[Source], T], source: Source) -> T | BadAudio:
         return error if isinstance(error, BadAudio) else BadAudio(source, str(error))
 
 
-def _measured(recording: Recording, recipe: Recipe) -> Recording:
-    """Return it with the power of its targets, and each event's SNR against its own noise."""
-    rate, samples = recipe.sample_rate, recording.samples
-    targets = [event[:2] for event in recording.events if event.label in recording.targets]
+def _measure(
+    source: Source, labels: LabelledRecording, info: RecordingInfo, recipe: Recipe
+) -> Recording:
+    """Measure the power of a recording's targets, and each event's SNR against its own noise."""
+    rate, samples = recipe.sample_rate, info.samples_at(recipe.sample_rate)
+    events, unknown = labels.in_samples(rate, samples)
+    targets = [event[:2] for event in events if event.label in recipe.target]
     weighting = weighting_filter(recipe.weighting, rate)
-    meter = level_meter(weighting, samples, merge_spans(as_spans(targets)))
+    meter = LevelMeter(weighting, samples, merge_spans(as_spans(targets)))
 
     def blocks() -> Iterator[np.ndarray]:
-        for block in recording.blocks(rate):
+        for block in recording_blocks(source.file or "", info, rate):
             meter.add(block)
             yield block
 
-    spans = as_spans([event[:2] for event in recording.events])
+    spans = as_spans([event[:2] for event in events])
     snrs_db = estimate_snrs_db(blocks(), spans, samples=samples, sample_rate=rate)
     if targets and meter.power < power_of(_SILENT_DBFS):
-        raise BadAudio(
-            recording.source,
-            "silent where its targets are labelled, so it has no SNR. Check the labels' times.",
-        )
-    level = OwnLevel(round(ratio_db(meter.power, 1), 4), "own") if targets else _NO_LEVEL
-    rounded_db = tuple(round(snr_db, 2) for snr_db in snrs_db)
-    return replace(recording, own_level=level, estimated_snrs_db=rounded_db)
+        fault = "silent where its targets are labelled, so it has no SNR. Check the labels' times."
+        raise BadAudio(source, fault)
+    return Recording(
+        source=source._replace(origin=source.origin_given(info.encoding), channel=info.channel),
+        sha256=info.sha256,
+        samples=samples,
+        events=tuple(events),
+        estimated_snrs_db=tuple(round(snr_db, 2) for snr_db in snrs_db),
+        unknown_stretches=tuple(unknown),
+        targets=tuple(recipe.target),
+        own_level=OwnLevel(round(ratio_db(meter.power, 1), 4), "own") if targets else _NO_LEVEL,
+        info=info,
+    )
 
 
 def _with_splits(recordings: list[Recording], file: RecipeFile) -> list[Recording]:
@@ -203,12 +197,6 @@ def _with_splits(recordings: list[Recording], file: RecipeFile) -> list[Recordin
     groups = linked_groups(
         {s: [s.group, r.info.audio_hash if r.info else r.sha256] for s, r in originals.items()}
     )
-    if len(groups) < len(splits):
-        raise InputError(
-            f"{file.path}: splits: {plural(len(groups), 'group')} of recordings cannot serve "
-            f"{len(splits)} splits, since a group belongs to one. Add recordings, or "
-            f"remove a split.{grouping_advice(originals)}"
-        )
     with_target = sum(any(copy.label for copy in group) for group in groups)
     need = Counter[LabelKey]({("recordings", "own" if with_target >= len(splits) else ANY): 1})
     assigned = assign_groups(groups, dict.fromkeys(splits, need), file)

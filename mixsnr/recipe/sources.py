@@ -39,8 +39,6 @@ from mixsnr.synthesis.api import (
 Rooms = dict[str, list[Source]]
 """The measured rooms of each condition that has them."""
 
-_REMEDY = 'Paths are relative to the recipe; give a folder, a CSV catalogue or "builtin".'
-
 
 @dataclass(frozen=True)
 class ClipList:
@@ -236,7 +234,7 @@ def _list_entry(
             )
     sources = list(distinct.values())
     if kind == "events":
-        sources = _without_hidden_targets(sources, file.recipe.target, named, where)
+        sources = _without_hidden_targets(sources, file.recipe.target, where)
     return replace(found, sources=sources).limited_to(entry.labels, kind, place)
 
 
@@ -250,7 +248,7 @@ def _read_entry(
         root = path.parent if entry.root is None else file.locate(entry.root)
     if entry.source != BUILTIN:
         key = "root" if is_catalogue else "source"
-        require_folder(root, f"{place}.{key}", entry.if_missing or _REMEDY)
+        require_folder(root, f"{place}.{key}", entry.if_missing)
     for key in () if is_catalogue else CATALOGUE_KEYS:
         if getattr(entry, key):
             raise InputError(f"{place}.{key}: this applies to a CSV catalogue only. Remove it.")
@@ -272,10 +270,9 @@ def _read_entry(
     return ClipList(sources, root, where, max(named_folders, 1))
 
 
-def require_folder(folder: Path, place: str, remedy: str) -> None:
+def require_folder(folder: Path, place: str, remedy: str | None) -> None:
     if not os.path.isdir(folder):
-        if any(ord(character) < 32 for character in str(folder)):
-            remedy = "A backslash in double quotes is an escape: use forward slashes."
+        remedy = remedy or "Paths start from the recipe's folder, and need forward slashes."
         raise InputError(f"{place}: {os.path.normpath(folder)!r} does not exist. {remedy}")
 
 
@@ -329,12 +326,10 @@ def _sorted_in_one_spelling(sources: list[Source], named: list[str], where: str)
     return sorted(respelled, key=lambda source: clean(source.name))
 
 
-def _without_hidden_targets(
-    sources: list[Source], targets: list[str], named: list[str], where: str
-) -> list[Source]:
+def _without_hidden_targets(sources: list[Source], targets: list[str], where: str) -> list[Source]:
     """Leave out the slices of other sounds that overlap a target, which would lose its label."""
     wanted = set(map(fold, targets))
-    targets_in = defaultdict(list)
+    targets_in: dict[str | None, list[Source]] = defaultdict(list)
     for source in sources:
         if source.file and fold(source.label) in wanted:
             targets_in[source.file].append(source)
@@ -343,25 +338,17 @@ def _without_hidden_targets(
         offset_s = min(a.offset_s or math.inf, b.offset_s or math.inf)
         return max(a.onset_s or 0, b.onset_s or 0) < offset_s
 
-    hiding = {
-        source.name: source.label
-        for source in sources
-        if source.file in targets_in
-        and fold(source.label) not in wanted
-        and any(overlap(source, target) for target in targets_in[source.file])
-    }
-    if not hiding:
-        return sources
-    warn(
-        f"{where}: left out {plural(len(hiding), 'stretch', 'stretches')} of other sounds, because "
-        f"the target can be heard there and would have no label: {listing(hiding, most=4)}."
-    )
-    kept = [source for source in sources if source.name not in hiding]
-    gone = set(hiding.values()) - {source.label for source in kept}
-    if needed := sorted(label for label in gone if fold(label) in map(fold, named)):
-        raise InputError(
-            f"{where}: the target sounds in every stretch of {listing(map(repr, needed))}, so none "
-            "can be used as another sound. Label stretches without the target, or add noise to the "
-            "whole recordings with [recordings]."
+    kept, left_out = [], []
+    for source in sources:
+        near = () if fold(source.label) in wanted else targets_in.get(source.file, ())
+        if any(overlap(source, target) for target in near):
+            left_out.append(source.name)
+        else:
+            kept.append(source)
+    if left_out:
+        warn(
+            f"{where}: left out {plural(len(left_out), 'stretch', 'stretches')} of other sounds, "
+            "because the target can be heard there and would have no label: "
+            f"{listing(left_out, most=4)}."
         )
     return kept

@@ -11,7 +11,7 @@ from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.recipe.groups import grouping_advice, key_against_groups
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import USUAL_SPLITS
-from mixsnr.synthesis.api import ANY, Kind, SeededRandom, Source
+from mixsnr.synthesis.api import ANY, KINDS, Kind, SeededRandom, Source
 
 LabelKey = tuple[Kind, str]
 """A kind and a label. The label "*" counts every clip of the kind."""
@@ -208,9 +208,10 @@ def _shortage(
     kind, label = key
     asked = {split: need[key] for split, need in needs.items() if need[key]}
     offered = [count[key] for count in counts if key in count]
-    remedy = "Add clips from more groups, or ask for fewer scenes or splits"
+    noun = "clip" if kind in KINDS else kind.removesuffix("s")
+    remedy = f"Add {noun}s from more groups, or ask for fewer splits"
     if max(asked.values()) > 1:
-        remedy += f", or set reuse = true under [{kind}]"
+        remedy += f" or scenes, or set reuse = true under [{kind}]"
     if kind == "backgrounds" and len(asked) > 1:
         remedy += ', or set disjoint = "time" under [backgrounds]'
     scarce = [s for group in groups for s in group if s.kind == kind and label in (s.label, ANY)]
@@ -222,8 +223,8 @@ def _shortage(
         )
     what = kind if label == ANY else f"{label!r} {kind}"
     return InputError(
-        f"{file.path}: too few clips or groups of {what}: found {plural(sum(offered), 'clip')} "
-        f"in {plural(len(offered), 'group')}, splits never share a group, and they need "
-        f"{listing(f'{count} for {split}' for split, count in asked.items())}. "
+        f"{file.path}: too few clips or groups of {what}: found {plural(sum(offered), noun)} "
+        f"in {plural(len(offered), 'group')}. Splits never share a group or the same audio, and "
+        f"they need {listing(f'{count} for {split}' for split, count in asked.items())}. "
         f"{remedy}.{grouping_advice(scarce)}"
     )

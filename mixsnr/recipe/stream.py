@@ -235,7 +235,7 @@ class StreamPlanner:
         self.conditions, self._augment = list(conditions), augment
         self._sources, self._samples, self._seed, self._snrs = sources, samples, seed, snrs
         picker = StreamPicker(sources.clips)
-        self._placer = Placer(self.recipe, picker, sources.inspector, cuts_long_events=True)
+        self._placer = Placer(self.recipe, picker, sources.inspector)
         if not (weighted := list(_outlines(recipe, sources, samples))):
             raise InputError(
                 f"the split {sources.split!r} has no usable clips for any of the recipe's scenes. "
