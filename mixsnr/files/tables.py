@@ -36,7 +36,6 @@ _ROWS_AT_ONCE = 4096
 _FORMULA = re.compile(r"'*[\t\r]|'*\s*[=+\-@]")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _TIMECODE = re.compile(r"[0-9]+(:[0-9]+)+([.,;][0-9]+)?")
-LIKE_CLOCK = _TIMECODE  # TRANSITIONAL
 _MILLISECONDS = re.compile(".*(?<!ss)(ms|msec|milliseconds)")  # ELAN's "ss.msec" means seconds
 
 
@@ -100,12 +99,10 @@ class Table:
         row = self.text(column).index(cell)
         return InputError(f"{self.at(row)}: {self._header(column)} is {cell!r}{fault}")
 
-    def text(self, column: str | int, strip: bool = True) -> list[str]:
+    def text(self, column: str | int) -> list[str]:
         """Return a column's cells. Those of an absent column are blank."""
         if (index := self._index(column)) is None:
             return [""] * len(self)
-        if not strip:  # TRANSITIONAL
-            return [_without_apostrophe(row[index]) for row in self.rows]  # TRANSITIONAL
         return [_without_apostrophe(row[index].strip()) for row in self.rows]
 
     def numbers(self, column: str | int, *, blank_ok: bool = False) -> np.ndarray:

@@ -263,9 +263,8 @@ def _frame_scores(
     labels = tuple(_class_name(c, columns) for c in classes) or tuple(given - {""}) or None
     values = np.column_stack([_scores(table, column, times_s) for column in scored])
     values = values if labels else values[:, 0]
+    onsets_s, offsets_s = times_s.T
     return {
-        name: Annotation(
-            scores=FrameScores(times_s[rows, 0], times_s[rows, 1], values[rows], labels)
-        )
+        name: Annotation(scores=FrameScores(onsets_s[rows], offsets_s[rows], values[rows], labels))
         for name, rows in rows_of.items()
     }

@@ -209,8 +209,8 @@ def test_a_file_that_is_passed_over_is_named_with_the_reason(cli):
     files |= {"a.txt": "1\t2\towl", "a.eaf": ELAN}
     with pytest.warns(MixsnrWarning) as caught:
         assert imported(files)[0].events == ((1, 2, "owl"),)
-    named = sorted(str(w.message).split("passed over ")[1].split(":")[0] for w in caught)
-    assert named == ["1 .txt file (README.txt).", "a.eaf", "a.json", "a.xlsx", "log.txt"]
+    named = sorted(re.search(r"passed over ([^:)]+\)?)", str(w.message))[1] for w in caught)
+    assert named == ["1 .txt file (README.txt)", "a.eaf", "a.json", "a.xlsx", "log.txt"]
 
 
 @pytest.mark.parametrize(
