@@ -62,8 +62,8 @@ _PERSON = re.compile(
 _RECORDING = re.compile(f"(recording|session|meeting|(src|source|original)file){_AN_ID}|fsid")
 _ROOM = re.compile(f"room{_AN_ID}")
 _DESCRIPTIVE = re.compile(
-    "(speaker)?(gender|sex|age)|fold|notes?|comments?|date|format|channels|samplerate|index"
-    "|unnamed[0-9]+"
+    "(speaker)?(gender|sex|age)|(note|comment|remark)s?|description|fold|date|format|channels"
+    "|samplerate|index|unnamed[0-9]+"
 )
 _LENGTH = re.compile("(duration|length)(s|secs?|seconds|ms)?")
 _LIKE_TIME = re.compile(".*(start|begin|onset|stop|offset).*|from|to|t[01]|tmin|tmax")

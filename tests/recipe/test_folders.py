@@ -108,7 +108,9 @@ NAMED = "2 .mat files (such as x/a.mat)", "1 .zip file (all.zip)", "1 file with 
 def test_a_source_that_seems_empty_names_what_it_holds(tmp_path, kind):
     source = {"source": touch(tmp_path / "lib", UNREAD)}
     keys = {"conditions": {"x": {"room": source}}} if kind == "rooms" else {kind: source}
-    with pytest.raises(InputError, match=r"Unpack the archives\. Convert the \.mat") as error:
+    with pytest.raises(
+        InputError, match=r"unpack any archives\. Convert any that hold audio"
+    ) as error:
         mixsnr.build(recipe(**keys), tmp_path / "c", jobs=1)
     assert all(words in str(error.value) for words in NAMED)
 

@@ -142,7 +142,7 @@ def test_a_background_that_lists_the_target_is_left_out(listed):
         "file;Start Time;End Time;Species / a.wav;0:00,25;0:00,5;cough",
         "path,start_ms,end_ms,class / a.wav,250,500,cough",
         "Path list / # path start stop label / a.wav 0.25 0.5 cough",
-        "path,label,start,end,duration,notes,fold,empty / a.wav,cough,0.25,0.5,1,loud,3,",
+        "path,label,start,end,duration,Remarks,fold,empty / a.wav,cough,0.25,0.5,1,loud,3,",
     ],
 )
 def test_a_catalogue_may_have_the_headers_of_a_label_file(listed, table):
