@@ -120,9 +120,6 @@ class LevelMeter:
         return math.sqrt(self._measured / sum(self.energies.tolist()))
 
 
-level_meter = LevelMeter  # RENAMED
-
-
 def measure(blocks: Iterable[np.ndarray], spans: np.ndarray | None = None) -> LevelMeter:
     """Measure blocks of audio without a weighting."""
     return LevelMeter(spans=spans).over(blocks)
