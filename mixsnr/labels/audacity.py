@@ -7,6 +7,7 @@ the columns' places.
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -62,11 +63,11 @@ def list_table(text: str, layout: Layout | None, columns: Columns, *, where: obj
         if line.strip(DELIMITERS) and not line.lstrip().startswith(("\\", "# "))
     }
     delimiter, onset = layout[1:] if layout else ("\t", 0)
-    places = [int(name) - 1 for name in columns.names_for("onset") if name.isdecimal()]
-    if places and lines:
+    place = columns.places.get("onset")
+    if place is not None and lines:
         delimiter = next((mark for mark in DELIMITERS if mark in lines[max(lines)]), " ")
         rows = {number: split_line(line, delimiter) for number, line in lines.items()}
-        timed = [n for n, row in rows.items() if _are_times(row[places[0] :][:1], count=1)]
+        timed = [n for n, row in rows.items() if _are_times(row[place : place + 1], count=1)]
     else:
         rows = {number: _cells(line, delimiter, onset) for number, line in lines.items()}
         timed = [n for n, row in rows.items() if _are_times(row[onset : onset + 2], count=2)]
@@ -78,7 +79,7 @@ def list_table(text: str, layout: Layout | None, columns: Columns, *, where: obj
         if number < first <= TITLE_LINES and _is_title(lines[number], delimiter, rows[first]):
             warn(f"{where}, line {number}: took {lines[number].strip()[:80]!r} for a title.")
             del rows[number]
-        elif number < first or not (first and places):
+        elif number < first or not first or place is None:
             raise NotLabels(
                 f"{where}, line {number}: expected an onset and an offset in seconds, then a "
                 f"label, but found {lines[number].strip()[:80]!r}. Correct the line. If it is a "
@@ -87,10 +88,8 @@ def list_table(text: str, layout: Layout | None, columns: Columns, *, where: obj
             )
     width = max(width, onset + 3)
     cells = [row + [""] * (width - len(row)) for row in rows.values()]
-    table = Table(where, "\t", [""] * width, {}, cells, list(rows))
-    if not places:
-        table.columns.update(_fixed_order(table, onset, columns))
-    return table
+    table = Table(where, delimiter, [""] * width, {}, cells, list(rows))
+    return table if place is not None else replace(table, columns=_roles(table, onset, columns))
 
 
 def _cells(line: str, delimiter: str, onset: int) -> list[str]:
@@ -126,53 +125,60 @@ def _is_title(line: str, delimiter: str, first_row: list[str]) -> bool:
     return len(cells) == 1 or (is_prose and len(cells) != len(first_row))
 
 
-def _fixed_order(table: Table, onset: int, columns: Columns) -> dict[str, int]:
-    """Return the places of the roles, and refuse the known lists that only look like these."""
+def _roles(table: Table, onset: int, columns: Columns) -> dict[str, int]:
+    """Return the place of each role in the fixed order."""
     roles = {"file": 0} if onset else {}
     roles |= {"onset": onset, "offset": onset + 1, "label": onset + 2}
-    onsets, offsets, labels = map(table.text, range(onset, onset + 3))
-    if table.rows[:1] == [["0", "1", "2"]] and len(table) > 1 and not labels[1].isdecimal():
-        raise NotLabels(
-            f"{table.at(0)}: is 0, 1, 2 an event, or the columns' numbers? If it is a header, "
-            "write onset, offset, label there; if an event, write its onset as 0.0."
-        )
-    # Sonic Visualiser writes its times with nine decimals, and its values with no final zero.
-    is_sonic = all(re.fullmatch(r"\d+\.\d{9}", cell) for cell in onsets) and all(
-        re.fullmatch(r"-?\d+(\.\d{0,5}[1-9])?", cell) for cell in offsets
-    )
+    labels = list(filter(None, table.text(onset + 2)))
     further = [place for place in range(onset + 3, len(table.headers)) if any(table.text(place))]
-    numbers = [parse_number(cell) for cell in labels if cell]
-    are_numbers = bool(numbers) and None not in numbers and not columns.expects(labels)
-    has_decimals = are_numbers and not all(cell.isdecimal() for cell in labels if cell)
-    if table.rows and not (onset or columns.named) and (is_sonic or (are_numbers and further)):
-        raise _other_order(table, columns)
+    are_numbers = _are_numbers(labels) and not columns.expects(labels)
+    if table.rows and not onset:
+        # A number where the label should be may mean that the label comes later.
+        _check_order(table, columns, may_be_shifted=are_numbers and bool(further))
     # Numbers in a detector's third column are its scores, unless the classes are numbers.
-    are_numbered = not has_decimals and any(name.isdecimal() for name in columns.classes)
-    if columns.predicted and are_numbers and not (further or are_numbered):
+    are_classes = all(map(str.isdecimal, labels)) and any(map(str.isdecimal, columns.classes))
+    if columns.predicted and are_numbers and not (further or are_classes):
         roles["score"] = roles.pop("label")
     elif further == [onset + 3]:
         scores = [parse_number(row[onset + 3]) for row in table.rows if row[onset]]
         if all(score is not None and 0 <= score <= 1 for score in scores):
             roles["score"] = onset + 3
-    if onset == 2 and any(labels):  # TUT's further columns say where each recording came from
+    if onset == 2 and labels:  # TUT's further columns say where each recording came from
         roles["scene"] = 1
-        roles |= {f"source {p}": p for p in further if parse_number(table.rows[-1][p]) is None}
+        roles |= {f"source {p}": p for p in further if not _are_numbers(table.text(p))}
     return roles
 
 
-def _other_order(table: Table, columns: Columns) -> InputError:
-    remedy = "Add a header row, with names such as onset, offset or duration, and label."
-    if columns.has_flags:
-        flag = columns.flag
-        remedy += (
-            f" Or name the columns by their places, as in {flag('2', 'offset')} "
-            f"{flag('3', 'label')}. For Sonic Visualiser's time, value, duration and label, add "
-            f"{flag('3', 'duration')} {flag('4', 'label')} {flag('2')}."
+def _are_numbers(cells: list[str]) -> bool:
+    return any(cells) and all(parse_number(cell) is not None for cell in cells if cell)
+
+
+def _check_order(table: Table, columns: Columns, *, may_be_shifted: bool) -> None:
+    """Refuse the lists that begin with two numbers, but not with an onset and an offset."""
+    if table.rows[0] == ["0", "1", "2"] and len(table) > 1 and not table.rows[1][2].isdecimal():
+        raise NotLabels(
+            f"{table.at(0)}: is 0, 1, 2 an event, or the columns' numbers? If it is a header, "
+            "write onset, offset, label there; if an event, write its onset as 0.0."
         )
-    return InputError(
-        f"{table.where}: has no header, and {' '.join(table.rows[0])[:80]!r} does not look like an "
-        f"onset, an offset and a label. {remedy}"
+    # Sonic Visualiser writes its times with nine decimals, and its values with no final zero.
+    is_sonic = all(
+        re.fullmatch(r"\d+\.\d{9}", time) and re.fullmatch(r"-?\d+(\.\d{0,5}[1-9])?", value)
+        for time, value, *_ in table.rows
     )
+    has_named_end = columns.places.keys() & {"offset", "duration"}
+    if (is_sonic and not has_named_end) or (may_be_shifted and not columns.places):
+        remedy = "Add a header row, with names such as onset, offset or duration, and label."
+        if columns.has_flags:
+            flag = columns.flag
+            remedy += (
+                f" Or name the columns by their places, as in {flag('2', 'offset')} "
+                f"{flag('3', 'label')}. For Sonic Visualiser's time, value, duration and label, "
+                f"add {flag('3', 'duration')} {flag('4', 'label')} {flag('2')}."
+            )
+        raise InputError(
+            f"{table.where}: has no header, and {' '.join(table.rows[0])[:80]!r} does not look "
+            f"like an onset, an offset and a label. {remedy}"
+        )
 
 
 def write_audacity(path: Path, events: Iterable[Event]) -> None:

@@ -102,7 +102,7 @@ class Columns:
         """Return a copy that expects these classes."""
         return replace(self, classes=frozenset(fold(label) for label in labels if label))
 
-    def of_predictions(self, labels: Iterable[str], _: object = None) -> "Columns":
+    def of_predictions(self, labels: Iterable[str]) -> "Columns":
         """Return a copy for a detector's output, which expects these classes too."""
         return replace(self.expecting([*self.classes, *labels]), predicted=True)
 
@@ -119,6 +119,11 @@ class Columns:
 
     def names_for(self, role: str) -> list[str]:
         return [name for given, name in self.named if given == role]
+
+    @property
+    def places(self) -> dict[str, int]:
+        """The indices of the columns that --column names by their places, by role."""
+        return {role: int(name) - 1 for role, name in self.named if name.isdecimal()}
 
     def gives(self, name: str, role: str) -> bool:
         """Return whether --column gives this column that role."""
@@ -329,7 +334,7 @@ def _is_harmless(column: Column, table: Table) -> bool:
 def _possible_roles(column: Column, filled: set[str], columns: Columns) -> list[str]:
     """Return the empty roles in which an unknown column would change the result."""
     values = column.values
-    if not (column.header or columns.named):  # with no header, nothing says that it is an extra
+    if not (column.header or columns.places):  # with no header, nothing says that it is an extra
         return ["label", "score", "duration"] if column.has_numbers else ["label"]
     roles = ["label"]
     # A file that is called after a recording is about that one, unless it names it among others.

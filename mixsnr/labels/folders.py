@@ -138,8 +138,6 @@ class Matches:
 
     found: ByRecording = field(default_factory=dict)
     strays: list[Stray] = field(default_factory=list)
-    read: set[str] = field(default_factory=set)
-    """The label files that speak of some recording."""
     passed_over: list[str] = field(default_factory=list)
     """The files of a folder that gave no labels, apart from audio and UEM files."""
 
@@ -161,9 +159,7 @@ def match_file(path: Path, columns: Columns, find: Find | None) -> Matches:
     return _match_names(read_labels(path, columns), find or (lambda name: name), path, path.name)
 
 
-def match_folder(
-    folder: Path, files: list[str], columns: Columns, find: Find | None, _: object = None
-) -> Matches:
+def match_folder(folder: Path, files: list[str], columns: Columns, find: Find | None) -> Matches:
     """Read the label files of a folder, and warn of each file that is passed over.
 
     Without `find`, the recordings are those that the files name. Two files about one recording must
@@ -199,7 +195,6 @@ def match_folder(
             reasons[name] = ""  # an empty file that is called after no recording says nothing
             continue
         matches.strays += new.strays
-        matches.read |= new.read
         first_names = {strip_suffix(key, AUDIO_SUFFIXES): key for key in new.found} | first_names
         for recording, labels in new.found.items():
             known = matches.found.setdefault(recording, labels)
@@ -231,7 +226,6 @@ def _match_names(by_name: ByRecording, find: Find, path: Path, file: str) -> Mat
             matches.strays.append(Stray(name, file, labels))
         else:
             matches.found.setdefault(recording, Annotation(file=file)).extend(labels, where=path)
-            matches.read.add(file)
     return matches
 
 

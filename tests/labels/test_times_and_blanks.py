@@ -124,6 +124,13 @@ def test_values_are_told_from_offsets():
     reads(windows, events, "score=3", "label=4", predicted=True, score=0.9)
 
 
+@pytest.mark.parametrize("text", ["0.500000000,5,0.600000000,owl", "1,2,Boeing, 747"])
+def test_a_header_that_is_named_for_another_file_settles_nothing_in_a_list(text):
+    saved({"t.csv": "Name,start,end\nowl,1,2", "p.csv": text})
+    with pytest.raises(InputError, match=r"p\.csv: (has no header|some columns)"):
+        score("t.csv", "p.csv", column="label=Name")
+
+
 def test_numbered_classes_before_further_columns_must_be_named():
     text = "0.5\t1.5\t0\t0\n1.5\t2.5\t1\t0"
     assert "--column reference:label=3" in refusal(text)
