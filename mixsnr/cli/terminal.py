@@ -73,14 +73,13 @@ def run_and_print(function: Callable[..., "mixsnr.Results"], *inputs: Any, **key
 
 
 def _print_results(results: "mixsnr.Results", *, markdown: bool, latex: bool) -> None:
-    from mixsnr.report.api import as_text
+    from mixsnr.report.api import results_text
 
     tables = [results.to_markdown()] if markdown else []
     tables += [results.to_latex()] if latex else []
     terminal = Terminal()
     width = terminal.width if terminal.is_terminal else None
-    plain = Text.from_ansi(as_text(results, width=width, colour=True))
-    say("\n\n".join(tables) or plain, wrap=False)
+    say("\n\n".join(tables) or results_text(results, width=width), wrap=not tables)
 
 
 def print_message(label: str, message: object, colour: str) -> None:

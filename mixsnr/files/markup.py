@@ -4,10 +4,8 @@ import functools
 import io
 import math
 import re
-import textwrap
 import unicodedata
 from collections.abc import Callable, Sequence
-from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
@@ -36,36 +34,6 @@ _LATEX = {
     "±": r"$\pm$",
     "∞": r"$\infty$",
 }
-_KEPT_SPACE = "\0"
-_SPACE_IN_FIGURE = re.compile(r"(?<=\d,) (?=-?[\d.]+\])|(?<=\d) (?=(?:dB|Hz|s)\b|±)|(?<=±) (?=\d)")
-
-
-class Style(IntEnum):
-    """A terminal's codes."""
-
-    BOLD = 1
-    RED = 31
-    YELLOW = 33
-
-
-def styled(text: str, *styles: Style) -> str:
-    return f"\x1b[{';'.join(map(str, styles))}m{text}\x1b[0m"
-
-
-def wrapped(text: str, width: int | None, *, indent: str = "") -> str:
-    """Lines broken at spaces only, and never within an interval or before a unit."""
-    if width is None:
-        return text
-    return "\n".join(
-        textwrap.fill(
-            _SPACE_IN_FIGURE.sub(_KEPT_SPACE, line),
-            width,
-            subsequent_indent=indent + " " * (len(line) - len(line.lstrip())),
-            break_long_words=False,
-            break_on_hyphens=False,
-        ).replace(_KEPT_SPACE, " ")
-        for line in text.split("\n")
-    )
 
 
 def real_minus(text: str) -> str:

@@ -1,6 +1,7 @@
 """Text files in the encodings that editors and spreadsheets write, and our own JSON documents."""
 
 import json
+import logging
 import re
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ from bs4 import UnicodeDammit
 
 from mixsnr.errors import InputError, check_format_version, warn
 from mixsnr.limits import MAX_TEXT_BYTES
+
+logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())  # it complains of empty files
 
 
 def read_text(path: Path) -> str:

@@ -64,7 +64,7 @@ def test_files_come_first_and_the_table_is_shown_even_if_they_fail(
         assert not capsys.readouterr().out
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("mixsnr.scoring.results.results.write_table", full)
+    monkeypatch.setattr("mixsnr.scoring.results.write_csv", full)
     result = cli("eval", tiny_corpus.path, "-d", "energy", "-o", tmp_path)
     assert result.status == 1 and "Make room" in result.err and "MCC" in result.out
 

@@ -1,3 +1,0 @@
-"""These names are in `paths`."""
-
-from mixsnr.files.paths import *  # noqa: F403
