@@ -124,7 +124,7 @@ def test_values_are_told_from_offsets():
     reads(windows, events, "score=3", "label=4", predicted=True, score=0.9)
 
 
-@pytest.mark.parametrize("text", ["1.000000000,5,owl", "1,2,Boeing, 747"])
+@pytest.mark.parametrize("text", ["1.000000000,5,owl", "1,2,owl, tawny"])
 def test_a_header_that_is_named_for_another_file_settles_nothing_in_a_list(text):
     saved({"t.csv": "Name,start,end\nowl,1,2", "p.csv": text})
     with pytest.raises(InputError, match=r"p\.csv: (has no header|some columns)"):
