@@ -12,11 +12,7 @@ from functools import partial
 from mixsnr import parallel
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.api import clean, fold, is_variant
-from mixsnr.recipe.groups import (
-    copied_in_backgrounds,
-    describe_groups,
-    linked_sources,
-)
+from mixsnr.recipe.groups import copied_in_backgrounds, describe_groups, linked_sources
 from mixsnr.recipe.inspection import Inspector, bad_clips_error, fit_to_targets
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.outlines import Outline, count_needs, outline_scenes

@@ -222,7 +222,7 @@ def key_against_groups(kind: Kind) -> str:
 
 def linked_groups(keys: Mapping[T, Iterable[Hashable]]) -> list[list[T]]:
     """Return the sets of items that share a key, directly or through others, in their order."""
-    from scipy.sparse import coo_array, csgraph  # A build with one split is spared this import.
+    from scipy.sparse import coo_array, csgraph  # Clips in one split do not need this import.
 
     first: dict[Hashable, int] = {}
     links = [(n, first.setdefault(key, n)) for n, item in enumerate(keys) for key in keys[item]]

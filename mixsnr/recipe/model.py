@@ -39,7 +39,6 @@ from mixsnr.synthesis.api import (
     split_name,
 )
 
-split_name = split_name  # RENAMED
 USUAL_SPLITS = ("train", "validation", "test")
 DEFAULT_POLYPHONY = 3
 
