@@ -1,6 +1,6 @@
 """The tables that show where a detector goes wrong. docs/reference/result-files.md has the columns.
 
-Each function takes one detector's detections of one class, and yields the rows of one table.
+`break_down` makes them from one detector's detections of one class, with a function for each table.
 """
 
 from collections import defaultdict
@@ -48,16 +48,18 @@ def break_down(found: ClassDetections) -> dict[str, list[Row]]:
             tables[name] += rows_of(frame, setting.columns())
     tables |= {"by_origin": list(_by_origin(found)), "event_snr": _by_event_snr(found)}
     if reference.counts_events:
-        errors = [*_worst_errors(found, "miss"), *_worst_errors(found, "false_alarm")]
-        tables["errors"] = [_describe_error(found, error) for error in errors]
-        tables["excerpts"] = [*_scene_excerpts(found), *(_error_excerpt(found, e) for e in errors)]
+        tables["excerpts"] = list(_scene_excerpts(found))
+        for error in (*_worst_errors(found, "miss"), *_worst_errors(found, "false_alarm")):
+            tables["errors"].append(row := _describe_error(found, error))
+            tables["excerpts"].append(_error_excerpt(found, error, row))
         tables["operating_points"] = _operating_points(found)
     return tables
 
 
 def rows_of(frame: pd.DataFrame, keys: Row) -> list[Row]:
     """Return the rows of a DataFrame, each with the keys in front."""
-    return [keys | row for row in frame.to_dict("records")]  # type: ignore[operator]
+    names, rows = list(frame.columns), frame.itertuples(index=False, name=None)
+    return [keys | dict(zip(names, row, strict=True)) for row in rows]
 
 
 def period_tables(
@@ -109,7 +111,7 @@ def confusion(classes: Mapping[str, Detections]) -> Iterator[Row]:
         frames = np.flatnonzero(is_true & scored)
         for predicted, is_detected in detected.items():
             keys = {"label": label, "predicted": predicted}
-            yield keys | _share_detected(len(frames), np.count_nonzero(is_detected[frames]))
+            yield keys | _share_detected(len(frames), int(is_detected[frames].sum()))
 
 
 def _share_detected(frames: int, detected: int) -> Row:
@@ -290,9 +292,8 @@ def _describe_error(found: ClassDetections, error: _Error) -> Row:
     }
 
 
-def _error_excerpt(found: ClassDetections, error: _Error) -> Row:
+def _error_excerpt(found: ClassDetections, error: _Error, row: Row) -> Row:
     """Return the scores around an error, or around the beginning of a long one."""
-    row = _describe_error(found, error)
     stop_s = min(row["offset_s"], row["onset_s"] + _EXCERPT_S) + _MARGIN_S
     start_s = max(0, row["onset_s"] - _MARGIN_S)
     return _excerpt(found, error.kind, row["scene"], error.setting, start_s, stop_s)
@@ -300,13 +301,9 @@ def _error_excerpt(found: ClassDetections, error: _Error) -> Row:
 
 def _scene_excerpts(found: ClassDetections) -> Iterator[Row]:
     """Yield scenes with different backgrounds, from just before their first target."""
-    timeline, targets = (
-        found.reference.timeline,
-        found.reference.timeline.corpus.description.targets,
-    )
-    first_s: dict[int, float] = {}
+    timeline, first_s = found.reference.timeline, dict[int, float]()
     for event in timeline.events:
-        if event.label in targets:
+        if event.label in timeline.corpus.description.targets:
             first_s.setdefault(timeline.index[event.scene], event.onset_s)
 
     def with_targets_first(scenes: Iterable[int]) -> list[int]:

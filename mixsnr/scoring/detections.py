@@ -241,9 +241,8 @@ class Detections:
         for name in ("hours", "no_target_hours"):
             events[name] = self._divide_among_cells(events[name], scored)
         events["false_alarm_s"] = self._divide_among_cells(events["false_alarm_s"], frames["fp"])
-        return pd.DataFrame(
-            frames | (events if reference.counts_events else dict.fromkeys(events)), dtype=float
-        )
+        counts = pd.DataFrame(frames | events, dtype=float)
+        return counts if reference.counts_events else counts.assign(**dict.fromkeys(events, np.nan))
 
     def _divide_among_cells(self, by_scene: np.ndarray, frames: np.ndarray) -> np.ndarray:
         """Divide each scene's amount among its cells, in proportion to their `frames`."""

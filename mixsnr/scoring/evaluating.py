@@ -337,7 +337,7 @@ def _describe_run(run: DetectorRun) -> DetectorRecord:
     decisions = {target[0]: _describe_decision(run, target) for target in run.classes}
     # The detector is described by its first class with a threshold other than the default.
     foremost = min(decisions.values(), key=lambda own: own.threshold_from is ThresholdFrom.DEFAULT)
-    entry = foremost.model_dump() | {
+    entry: dict[str, Any] = foremost.model_dump() | {
         "name": model.name,
         "options": without_local_paths(json_safe(model.options)),
         "trained": model.learns,

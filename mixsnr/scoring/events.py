@@ -41,7 +41,7 @@ class EventRules:
 class PlacedEvents(NamedTuple):
     spans: np.ndarray
     labels: np.ndarray
-    """Each one's label, folded."""
+    """Each one's label as `fold` gives it, so that letter case does not matter."""
 
     def of_class(self, labels: Iterable[str]) -> np.ndarray:
         """Return the spans with any of these labels. A blank label belongs to every class."""
@@ -53,9 +53,8 @@ def place_events(timeline: Timeline, by_file: Iterable[Iterable[Event]]) -> Plac
     rows = [(file, event) for file, events in enumerate(by_file) for event in events]
     starts = timeline.sample_starts[[file for file, _ in rows], None]
     spans = as_spans(to_samples([event[:2] for _, event in rows], timeline.sample_rate))
-    return PlacedEvents(
-        spans.clip(0) + starts, np.array([fold(e.label) for _, e in rows], dtype=str)
-    )
+    labels = np.array([fold(event.label) for _, event in rows], dtype=str)
+    return PlacedEvents(spans.clip(0) + starts, labels)
 
 
 class TrueEvents:

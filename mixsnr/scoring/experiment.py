@@ -14,6 +14,7 @@ from mixsnr.audio.api import count_overlapping
 from mixsnr.corpus.api import (
     Controls,
     Corpus,
+    MixtureRow,
     measure_controls,
     shared_sources,
     warn_again,
@@ -45,7 +46,6 @@ from mixsnr.scoring.protocols import (
     Setting,
     TrainingSet,
     make_folds,
-    mixture_of,
     scored_scenes,
     settings_of,
     sources_in,
@@ -91,12 +91,13 @@ class Experiment:
         self.timeline = SceneTimeline(corpus, scenes)
         if self.timeline.frame_starts[-1] == 0:
             raise InputError(f"{corpus.path}: the scored scenes are shorter than one frame.")
-        self.scenes_at = {
-            at: [s for s in scenes if only is None or mixture_of(corpus, s, at).mixture in only]
-            for at in settings
-        }
-        """The scenes that are scored at each setting."""
-        self.has_all_mixtures = all(own == scenes for own in self.scenes_at.values())
+        self.scenes_at: dict[Setting, dict[str, MixtureRow]] = {at: {} for at in settings}
+        """The scenes that are scored at each setting, each with its mixture."""
+        rows = [row for scene in self.timeline.scenes for row in scene.mixtures]
+        for row in rows:
+            if only is None or row.mixture in only:
+                self.scenes_at[Setting.of(row)][row.scene] = row
+        self.has_all_mixtures = sum(map(len, self.scenes_at.values())) == len(rows)
         self.settings = [setting for setting in settings if self.scenes_at[setting]]
         self.conditions = list(
             dict.fromkeys(own.condition for own in self.settings if own.condition)
@@ -117,12 +118,10 @@ class Experiment:
         """Return the empty detections of a class, for the folds to fill."""
         whole, at = self.references[target], {}
         for setting in self.settings:
-            parts = list(map(Part, self.scenes_at[setting]))
-            at[setting] = Detections(
-                whole
-                if self.has_all_mixtures
-                else Reference(self.timeline, target, self.options, parts)
-            )
+            reference, parts = whole, list(map(Part, self.scenes_at[setting]))
+            if not self.has_all_mixtures:
+                reference = Reference(self.timeline, target, self.options, parts)
+            at[setting] = Detections(reference)
         return ClassDetections(whole, at)
 
     def training_for(self, target: Target) -> Corpus:
@@ -232,64 +231,62 @@ class DetectorRun:
             self._folds, available = experiment.folds, settings_of(experiment.training)
             self.plan = training_plan(experiment.settings, available, options)
             self.leak = _LEAKY_PROTOCOLS.get(options.protocol)
+        self._runs_once = len(self._folds) == len(self.plan) == 1
+        self._in_place = self._runs_once and len(self.classes) == 1 and not self._by_frames
+        """Whether one model is enough, so that the user's own object can be trained."""
 
     def run(self) -> None:
-        """Train, tune and run a model for each fold, and leave its record on the detector."""
-        experiment, model, untrained = self.experiment, self.model, None
-        runs_once = len(self._folds) == len(self.plan) == 1
-        in_place = runs_once and len(experiment.targets) == 1 and not self._by_frames
-        if model.learns and in_place and not (model.remake or starts_afresh(model.detector)):
-            # A user's object that is trained in place may later be scored by cross-validation.
+        """Train, tune and run a model for each fold, and leave the record on the detector."""
+        model, untrained = self.model, None
+        if model.learns and self._in_place and not (model.remake or starts_afresh(model.detector)):
+            # A later cross-validation of the same object must start from before this training.
             with contextlib.suppress(Exception):  # one that cannot be copied can still be trained
                 untrained = untrained_copy(model.detector)
         # A model of several classes is trained for the corpus's own target, so that comes first.
-        own_target = experiment.corpus.description.targets
+        own_target = self.experiment.corpus.description.targets
         with not_learning(None if self.learns else model.detector):
             for each_fold, (trained_at, tested_at) in itertools.product(self._folds, self.plan):
-                remaining = sorted(experiment.targets, key=lambda target: target != own_target)
+                remaining = sorted(self.classes, key=lambda target: target != own_target)
                 while remaining:
-                    predictor, corpus = self._as_given, experiment.training
-                    if self.learns:
-                        kind = FramePredictor if self._by_frames else Predictor
-                        predictor = kind(model.untrained(in_place=in_place), self._runner)
-                        corpus = experiment.training_for(remaining[0])
-                    targets = remaining[:1] if self._serves_all_classes is False else remaining
-                    data = TrainingSet(corpus, each_fold, trained_at)
-                    fitted = train_and_tune(predictor, data, targets, self._options)
-                    targets = self._detect(predictor, each_fold.test, tested_at, targets)
-                    self._take_note(fitted, predictor.named, each_fold.test, targets)
-                    remaining = remaining[len(targets) :]
-        if (training := self.training) is None or not runs_once:
+                    fitted, done = self._run_model(each_fold, trained_at, tested_at, remaining)
+                    remaining = remaining[len(done) :]
+
+        if (training := self.training) is None or not self._runs_once:
             return
-        targets, grid = experiment.targets, experiment.timeline.grid
-        if model.learns and in_place:
+        targets, grid = self.experiment.targets, self.experiment.timeline.grid
+        if model.learns and self._in_place:
             training = fitted.added_to(training, targets, grid)
             set_training(model.detector, training, untrained=untrained)
         elif training.from_file and (model.asked or self._options.tunes):
             retuned = fitted.added_to(training.retuned or training, targets, grid)
             set_training(model.detector, replace(training, retuned=retuned))
 
-    def _detect(
-        self,
-        predictor: Predictor,
-        parts: list[Part],
-        settings: list[Setting],
-        targets: list[Target],
-    ) -> list[Target]:
-        """Run a model on the test, and return its classes: all `targets`, or the first alone."""
-        scored = {setting: set(self.experiment.scenes_at[setting]) for setting in settings}
-        pairs = [(part, at) for part in parts for at in settings if part.scene in scored[at]]
-        answers = list(
-            zip(pairs, predictor.predict(self.experiment.corpus, pairs, targets), strict=True)
-        )
+    def _run_model(
+        self, fold: Fold, trained_at: list[Setting], tested_at: list[Setting], targets: list[Target]
+    ) -> tuple[Fitted, list[Target]]:
+        """Train, tune and test one model. Return it with its classes: all, or the first alone."""
+        experiment, predictor, corpus = self.experiment, self._as_given, self.experiment.training
+        if self.learns:
+            kind = FramePredictor if self._by_frames else Predictor
+            predictor = kind(self.model.untrained(in_place=self._in_place), self._runner)
+            corpus = experiment.training_for(targets[0])
+        targets = targets[:1] if self._serves_all_classes is False else targets
+        data = TrainingSet(corpus, fold, trained_at)
+        fitted = train_and_tune(predictor, data, targets, self._options)
+
+        pairs = itertools.product(fold.test, tested_at)
+        scored = [(part, at) for part, at in pairs if part.scene in experiment.scenes_at[at]]
+        predictions = predictor.predict(experiment.corpus, scored, targets)
+        answers = dict(zip(scored, predictions, strict=True))
         if self._serves_all_classes is None:
             self._serves_all_classes = bool(predictor.named.known - set(targets[0]))
         targets = targets if self._serves_all_classes else targets[:1]
-        for target, setting in itertools.product(targets, settings):
-            self.decisions[target] = decision = predictor.model.decision(target)
-            by_part = {part: answer[target] for (part, at), answer in answers if at == setting}
+        for target, setting in itertools.product(targets, tested_at):
+            self.decisions[target] = decision = fitted.model.decision(target)
+            by_part = {part: own[target] for (part, at), own in answers.items() if at == setting}
             self.classes[target].at[setting].add(by_part, decision, where=self.model.name)
-        return targets
+        self._take_note(fitted, predictor.named, fold.test, targets)
+        return fitted, targets
 
     def _take_note(
         self, fitted: Fitted, named: ClassesNamed, test: list[Part], targets: list[Target]
@@ -340,9 +337,8 @@ class DetectorRun:
         if (rate := training.sample_rate) not in (None, corpus.sample_rate):
             warn(f"it was trained at {rate} Hz, so it gets the audio at that rate.")
         if training.builtin_sounds and not corpus.description.builtin_sounds:
-            warn(
-                "it was trained on the built-in synthetic sounds, which are only stand-ins.", Caveat
-            )
+            text = "it was trained on the built-in synthetic sounds, which are only stand-ins."
+            warn(text, Caveat)
 
     def _warn_of_classes(self) -> None:
         for training, targets in self._unlabelled:
@@ -375,13 +371,9 @@ class DetectorRun:
                 f"{len(foreign):,} of its {len(named.own_names):,} classes were not used, since "
                 "the corpus has no such labels."
             )
-        elif foreign and named.has_events:
+        elif foreign:
             names = listing(map(repr, sorted(foreign)))
             warn(f"ignored predictions of {names}: the corpus has no such label.")
-        elif foreign:
-            warn(
-                f"ignored its scores for {listing(sorted(foreign))}: the corpus has no such label."
-            )
 
     def _warn_of_events(self) -> None:
         grid, model = self.experiment.timeline.grid, self.model

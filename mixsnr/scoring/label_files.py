@@ -122,13 +122,11 @@ def read_inputs(reference: Path, predictions: Path, options: ScoreOptions) -> In
         durations_s = _durations_of(found.scanned) | _durations_of(audio)
     found.check_audio(audio.get)
     durations = {name: durations_s[name] for name in true} if {*true} <= {*durations_s} else None
-    predicted = {}
+    predicted = {name: found.matches.found.get(name, Annotation()) for name in true}
     for name in true:
-        duration_s, answer = (durations or {}).get(name, MAX_SCENE_S), found.matches.found.get(name)
+        duration_s = durations[name] if durations else MAX_SCENE_S
         true[name] = _checked_truth(true[name], target, duration_s, _place(reference, name))
-        predicted[name] = _checked_answer(
-            answer or Annotation(), duration_s, _place(predictions, name)
-        )
+        predicted[name] = _checked_answer(predicted[name], duration_s, _place(predictions, name))
     inputs = Inputs(reference, predictions, true, predicted, durations, found.is_from_detect)
     if durations is None and not any(own.scores for own in predicted.values()):
         _check_scales(inputs)

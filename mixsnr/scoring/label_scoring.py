@@ -179,7 +179,7 @@ def _threshold_classes(
     # Recordings without any event still have their true negatives.
     for label, target in (scored.targets or {"": ("",)}).items():
         truth = TrueEvents(timeline, events.of_class(target), unknown.of_class(target), rules)
-        # Most recordings have no event of a given class, and passing over them halves the time.
+        # Most recordings have no event of a given class, so it saves time to pass over them.
         own_names = {"", *(name for name in names if scored.classes.counts_for(target, name))}
         answers = {
             file: scored.classes.select(own, target, duration_s=ends_s[file])
@@ -267,11 +267,9 @@ def _tables_of_events(
         frames = period_tables(own.truth, own.detected, options.period, names)
         # Where nothing has a score, every threshold gives the same.
         if len(own.candidates.scores) or (own.candidates.event_scores != 1).any():
-            frames["operating_points"] = points = pd.DataFrame(
-                Sweep(own.truth, [own.candidates]).curve()
-            )
-            if not inputs.durations_s:
-                points[points.filter(like="hour").columns] = math.nan
+            points = pd.DataFrame(Sweep(own.truth, [own.candidates]).curve())
+            unknown = [] if inputs.durations_s else points.filter(like="hour").columns
+            frames["operating_points"] = points.assign(**dict.fromkeys(unknown, math.nan))
         for table, frame in frames.items():
             tables[table] += rows_of(frame, {"label": label})
     return tables

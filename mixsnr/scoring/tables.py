@@ -25,7 +25,7 @@ from mixsnr.scoring.api import ALL, DIFFERENCES, Paired, Row, differences, is_sc
 from mixsnr.scoring.breakdowns import break_down, confusion
 from mixsnr.scoring.experiment import DetectorRun
 from mixsnr.scoring.intervals import Totals, macro_average, mean_of
-from mixsnr.scoring.protocols import Setting, mixture_of
+from mixsnr.scoring.protocols import Setting
 from mixsnr.scoring.reference import SceneSet
 
 _CLASS_COLUMN = {"false_alarms": "target", "errors": "target", "by_origin": ""}
@@ -104,9 +104,8 @@ class RunTables:
             first = first or by_snr
             for snr_db, by_label in by_snr.items():
                 for label, totals in by_label.items():
-                    row = (
-                        self._key(label) | {"condition": condition, "snr_db": snr_db} | totals.row()
-                    )
+                    row = self._key(label) | {"condition": condition, "snr_db": snr_db}
+                    row |= totals.row()
                     if snr_db in first:  # a small challenge may lack it
                         row |= differences(totals.estimates, first[snr_db][label].estimates)
                     yield row
@@ -151,10 +150,10 @@ def _over_snrs(at: dict[Setting, Totals]) -> Row:
     snrs_db = [setting.columns()["snr_db"] for setting in at]
     sen = pd.Series([totals.estimates["sen"].value for totals in at.values()], snrs_db)
     # Every condition has the same target frames, so their sensitivities can be averaged.
-    points = sen[np.isfinite(snrs_db)].groupby(level=0).mean().to_dict().items()
+    by_snr = sen[np.isfinite(snrs_db)].groupby(level=0).mean()
     crossings_db = [
         low_db + (0.5 - low) / (high - low) * (high_db - low_db)
-        for (low_db, low), (high_db, high) in pairwise(points)
+        for (low_db, low), (high_db, high) in pairwise(zip(by_snr.index, by_snr, strict=True))
         if low < 0.5 <= high
     ]
     return mean_mcc.columns("mean_mcc") | {"sen50_snr_db": max(crossings_db, default=np.nan)}
@@ -174,8 +173,8 @@ def _score_tables(
     highest = max(scores.max(where=np.isfinite(scores), initial=0) for scores in every)
     floor = 0.0 if lowest > 0 else lowest - 1
     for setting in settings:
-        for scene in run.experiment.scenes_at[setting]:
-            row, frames = mixture_of(timeline.corpus, scene, setting), timeline.frames(scene)
+        for scene, row in run.experiment.scenes_at[setting].items():
+            frames = timeline.frames(scene)
             scores = np.column_stack(
                 [found.at[setting].scores[frames] for found in classes.values()]
             )
@@ -227,12 +226,10 @@ def _psds(run: DetectorRun, settings: list[Setting]) -> dict[str, Row]:
     events: dict[str, list[tuple[float, float, str]]] = {scene: [] for scene in timeline.index}
     for number, reference in present.items():
         spans = merge_spans(reference.event_spans)
-        for file, times_s in zip(
-            timeline.file_of(spans), timeline.times_s(spans).tolist(), strict=True
-        ):
-            events[timeline.scenes[file].name].append(
-                (round(times_s[0], 6), round(times_s[1], 6), number)
-            )
+        for file, (onset, offset) in zip(timeline.file_of(spans), spans.tolist(), strict=True):
+            start, rate = int(timeline.sample_starts[file]), timeline.sample_rate
+            event = seconds(onset - start, rate), seconds(offset - start, rate), number
+            events[timeline.scenes[file].name].append(event)
     scores, truth, durations_s = {}, {}, {}
     for row, table in _score_tables(run, settings):
         frame = pd.DataFrame(table, columns=["onset", "offset", *map(str, range(len(references)))])

@@ -65,9 +65,8 @@ def tune(
 ) -> dict[Target, Tuned]:
     """Run a model on the validation data, and choose each class's threshold."""
     if data.fold.may_tune_on_train and not predictor.model.learns:
-        data = data._replace(
-            fold=replace(data.fold, validation=data.fold.validation + data.fold.train)
-        )
+        both = data.fold.validation + data.fold.train
+        data = data._replace(fold=replace(data.fold, validation=both))
     pairs = [(part, setting) for part in data.fold.validation for setting in data.settings]
     answers = list(predictor.predict(data.corpus, pairs, targets))
     labels = {target: _labels_in(data.corpus, target, predictor, options) for target in targets}
@@ -289,13 +288,10 @@ def _sweep(
 ) -> Sweep:
     samples, scores = [e.samples for e in examples], [own.scores for own in predictions]
     timeline = FrameTimeline(samples, examples[0]._grid, frames=list(map(len, scores)))
-    events = place_events(
-        timeline, ([e for e in own.events if e.label in labels] for own in examples)
-    )
-    unknown = place_events(timeline, (example.unknown for example in examples)).of_class(labels)
-    truth = TrueEvents(
-        timeline, events.spans, unknown, EventRules(merge_events=options.merge_events)
-    )
+    targets = ([event for event in own.events if event.label in labels] for own in examples)
+    unknown = place_events(timeline, (own.unknown for own in examples)).of_class(labels)
+    rules = EventRules(merge_events=options.merge_events)
+    truth = TrueEvents(timeline, place_events(timeline, targets).spans, unknown, rules)
     by_file = dict(enumerate(predictions))
     return Sweep(truth, [Candidates.on_frames(timeline, np.concatenate(scores), by_file)])
 

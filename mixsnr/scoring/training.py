@@ -13,7 +13,6 @@ from typing import Any
 from mixsnr.audio.api import FrameGrid
 from mixsnr.corpus.api import (
     Corpus,
-    CorpusKind,
     CorpusLike,
     Example,
     SourceUse,
@@ -118,7 +117,7 @@ def train(
     warn_of_rate(list(fitted.tuned.values()), options.max_false_alarms)
     if known := shared_sources(training.sources, fitted.tuning_sources):
         warn(
-            f"it had already heard sources that it is now tuned on ({listing(known, most=3)}). If "
+            f"it had already seen sources that it is now tuned on ({listing(known, most=3)}). If "
             "it learnt from them, its threshold will give more false alarms on new ones.",
             Caveat,
         )
@@ -127,7 +126,7 @@ def train(
     set_training(model.detector, replace(training, retuned=None))
     if output is not None:
         save_detector(model.detector, Path(output), force=options.force)
-    trained = Trained(model.detector, training) if model.learns else model.detector
+    trained: Any = Trained(model.detector, training) if model.learns else model.detector
     trained.summary = [*_tell_training(fitted, data, splits), *_tell_threshold(fitted, target)]
     return trained
 
@@ -283,20 +282,12 @@ def _tell_threshold(fitted: Fitted, target: Target) -> Iterator[str]:
     start = f"The threshold is {format_threshold(DEFAULT_THRESHOLD if chosen is None else chosen)}"
     if tuned is None:
         yield f"{start}. To choose it by its false alarms, add --max-false-alarms N."
-        return
-    corpus, fold, _ = tuned.data
-    if not tuned.figures:
-        scenes = plural(len(fold.validation), "validation scene")
+    elif not tuned.figures:
+        scenes = plural(len(tuned.data.fold.validation), "validation scene")
         yield f"{start}, which gave the best MCC on {scenes}."
-        return
-    metrics = [METRICS[name] for name in tuned.figures if has_figure(tuned.figures, name)]
-    yield (
-        f"{start}, {describe_tuning_time(tuned.hours, tuned.drawn_hours)}. There it gave "
-        f"{describe_figures(metrics, tuned.figures, several_classes=False)}."
-    )
-    is_busy = all(corpus.scenes[part.scene].events for part in fold.validation)
-    if is_busy and corpus.description.kind is CorpusKind.SYNTHETIC:
+    else:
+        metrics = [METRICS[name] for name in tuned.figures if has_figure(tuned.figures, name)]
         yield (
-            "Every one of those scenes held events. If the detector will mostly hear quiet, it "
-            "may find more at the same rate: add scenes with `events = []` to the recipe."
+            f"{start}, {describe_tuning_time(tuned.hours, tuned.drawn_hours)}. There it gave "
+            f"{describe_figures(metrics, tuned.figures, several_classes=False)}."
         )

@@ -83,19 +83,6 @@ def test_it_learns_from_just_the_splits_that_it_names(clips, cli, options, split
     assert set(results.table["threshold"]) == {0.75 if options[1:] else 0.5}
 
 
-@pytest.mark.parametrize("quiet", ["", "[[scenes]]\ncount = 4\nduration_s = 3\nevents = []"])
-def test_a_recipe_with_no_quiet_time_is_told_how_to_add_some(clips, cli, quiet):
-    recipe = write_recipe(
-        clips,
-        top=SPLITS,
-        events="reuse = true",
-        backgrounds="reuse = true",
-        scenes=f"count = 4\nduration_s = 3\n{quiet}",
-    )
-    result = cli("train", recipe, "-d", "spy.py:Spy", "-o", "m.npz", "--max-false-alarms", 2000)
-    assert result.status == 0 and ("`events = []`" in result.out) == (not quiet)
-
-
 def test_it_tunes_as_eval_does(tiny_corpus, tmp_path):
     name = "logmel-gbm[trees=3,max_frames=1000]"
     results = mixsnr.evaluate(tiny_corpus, name, threshold="tune", fill_misses=True)
@@ -131,11 +118,11 @@ def test_imported_recordings_are_divided_for_a_learner_and_all_tune_a_saved_file
     assert "on 8 scenes" in first.out and "0.75, tuned on 12 s" in first.out
     assert "recipe" not in first.out
     assert len({name.split("/")[0] for name in heard("m.npz")}) == 4
-    assert "already heard" not in first.err and "cannot show a rate under 900" in first.err
+    assert "already seen" not in first.err and "cannot show a rate under 900" in first.err
     words = ["-d", "m.npz", "--code", "spy.py:Spy", "-o", "again.npz", "--max-false-alarms", 900]
     second = cli("train", "c", *words)
     assert "0.6, tuned on 60 s" in second.out and "Trained" not in second.out
-    assert "already heard" in second.err
+    assert "already seen" in second.err
 
 
 @pytest.mark.parametrize(
