@@ -18,6 +18,7 @@ import numpy as np
 from mixsnr import parallel
 from mixsnr.audio.api import (
     is_audio,
+    kinds_of_file,
     no_audio_among,
     read_blocks,
     readable_sha256,
@@ -176,10 +177,11 @@ def _read_reference(
             f"  only in {listed}: {listing(missing)}\nCorrect the names."
         )
     if not (names or true):
-        raise InputError(
-            f"{path}: lists no recordings. Check it, or convert the labels to one of "
-            f"{listing(LABEL_SUFFIXES)}."
-        )
+        remedy = "Check the file."
+        if path.is_dir():
+            remedy = f"Labels are read from {listing(LABEL_SUFFIXES)}."
+            remedy += f" Convert its {kinds_of_file(files)} to one of those." if files else ""
+        raise InputError(f"{path}: lists no recordings. {remedy}")
     if missing:
         warn(
             f"{path}: no rows for {plural(len(missing), 'file')}, taken as no events: "
