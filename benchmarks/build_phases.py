@@ -8,7 +8,6 @@ import sys
 import time
 
 from mixsnr.cli.main import main
-from mixsnr.corpus import frame_labels
 from mixsnr.corpus.api import SceneWriter
 from mixsnr.recipe import inspection
 
@@ -27,8 +26,6 @@ def timed(phase, function):
 
 inspection._inspect = timed("decoding", inspection._inspect)
 SceneWriter.__call__ = timed("tasks", SceneWriter.__call__)
-lines = frame_labels._lines
-frame_labels._lines = timed("tasks", lambda *arguments: list(lines(*arguments)))
 atexit.register(lambda: print(*seconds.values()))
 sys.argv[1:] = ["build", *sys.argv[1:], "--jobs", "1"]
 main()

@@ -21,6 +21,7 @@ AUDIO_SUFFIXES = frozenset(
         *(".m4a", ".m4b", ".mp4", ".mov", ".3gp", ".mka", ".mkv", ".webm"),
     }
 )
+_TEXT_SUFFIXES = {"", ".txt", ".md", ".csv", ".tsv", ".json", ".toml", ".pdf"}
 _REMEDY = "Convert any that hold audio to WAV or FLAC."
 
 
@@ -87,7 +88,8 @@ def kinds_of_file(names: Iterable[str]) -> str:
 def say_what_is_unused(folder: Path, names: Iterable[str]) -> None:
     """Warn that these files of a folder were passed over."""
     if names := sorted(names):
-        warn(f"{os.path.normpath(folder)}: passed over {kinds_of_file(names)}. {_REMEDY}")
+        remedy = "" if set(map(_suffix, names)) <= _TEXT_SUFFIXES else f" {_REMEDY}"
+        warn(f"{os.path.normpath(folder)}: passed over {kinds_of_file(names)}.{remedy}")
 
 
 def no_audio_among(names: Sequence[str]) -> str:

@@ -7,7 +7,6 @@ from support import RATE, checksums, manifest, noise, rows, write
 
 import mixsnr
 from mixsnr import InputError
-from mixsnr.corpus.api import corpus_in_memory
 
 
 def sound(kind, seed):
@@ -74,12 +73,13 @@ def test_a_recipe_builds_rebuilds_and_streams_its_channel(folder, tmp_path, cli,
 
 
 def test_the_channel_of_a_listed_entry_is_part_of_the_plan(folder):
-    def plan(channel):
+    def scored(channel):
         values = recipe(folder / "stereo")
         values["backgrounds"]["source"][0]["channel"] = channel
-        return corpus_in_memory(values, seed=None, jobs=1).plan_fingerprint
+        return mixsnr.evaluate(values, lambda audio, rate: [], name=str(channel), jobs=1)
 
-    assert plan(1) != plan(2)
+    with pytest.raises(InputError, match="cannot be compared"):
+        mixsnr.compare([scored(1), scored(2)])
 
 
 def test_two_channels_of_a_file_are_two_sources_of_one_split(folder, tmp_path, cli):
@@ -108,9 +108,9 @@ def test_a_mono_copy_of_the_chosen_channel_counts_as_a_copy(folder):
     ]
     values["scenes"] = [{"count": 8, "events": ["cough"]}]
     with pytest.raises(InputError, match="copies of one clip count once"):
-        corpus_in_memory(values, seed=None, jobs=1)
+        mixsnr.build(values, dry_run=True, jobs=1)
     values["events"]["source"][0]["channel"] = 1
-    assert len(corpus_in_memory(values, seed=None, jobs=1).manifests.events) == 8
+    assert len(mixsnr.build(values, dry_run=True, jobs=1).events) == 8
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,6 @@ from support import (
 
 import mixsnr
 from mixsnr import verify
-from mixsnr.corpus.api import corpus_in_memory, data_of
 
 VARIED = {"pitch_semitones": [-2, 2], "stretch": [0.8, 1.25], "speed": [0.9, 1.1], "colour_db": 4}
 
@@ -174,10 +173,19 @@ def test_rebuilding_takes_moved_rooms_and_draws_nothing(library, corpus, tmp_pat
 
 
 def test_a_recipe_in_memory_has_the_built_samples(library, corpus):
-    data = corpus_in_memory(everything(library))
-    assert data.plan_fingerprint == data_of(corpus).plan_fingerprint
-    for row, example in zip(data.manifests.mixtures, corpus, strict=True):
-        assert data.example(row).audio.tobytes() == example.audio.tobytes()
+    received = []
+
+    def detect(audio, sample_rate):
+        received.append(audio.tobytes())
+        return []
+
+    results = [
+        mixsnr.evaluate(scored, detect, split="all", name=name, jobs=1)
+        for name, scored in (("in memory", everything(library)), ("built", corpus))
+    ]
+    assert received[: len(corpus)] == received[len(corpus) :]
+    assert set(received) == {example.audio.tobytes() for example in corpus}
+    assert set(mixsnr.compare(results).table["detector"]) == {"in memory", "built"}
 
 
 def test_labels_and_gains_follow_what_was_drawn(tmp_path):
@@ -219,7 +227,7 @@ def test_overlap_keeps_to_the_polyphony_and_to_each_events_own_level(clips, poly
 
 def test_overlap_is_the_share_of_events_that_start_inside_the_one_before(clips):
     scene = {"count": 1, "duration_s": 300, "overlap": 0.3, "polyphony": 9}
-    events = corpus_in_memory(recipe(clips, scene=scene)).manifests.events
+    events = list(mixsnr.build(recipe(clips, scene=scene), dry_run=True).events.itertuples())
     inside = [b.onset_sample < a.offset_sample for a, b in zip(events, events[1:], strict=False)]  # noqa: RUF007
     assert np.mean(inside) == pytest.approx(0.3, abs=0.06)
 
@@ -257,7 +265,7 @@ def test_frames_list_every_label_that_covers_most_of_them(corpus):
 )
 def test_a_bad_condition_is_named(library, condition, words):
     with pytest.raises(mixsnr.InputError, match=words):
-        corpus_in_memory(recipe(library, conditions={"x": condition}))
+        mixsnr.build(recipe(library, conditions={"x": condition}), dry_run=True)
 
 
 @pytest.mark.parametrize(
@@ -266,7 +274,7 @@ def test_a_bad_condition_is_named(library, condition, words):
         (np.zeros(800), "bad.wav: silent"),
         (noise(3, 0), "bad.wav: not an impulse response: it does not die away|grows loud"),
         (noise(31, 0), "bad.wav: not an impulse response: it lasts over 30 s"),
-        (impulse_response(0), "1 different room cannot serve 2 splits"),
+        (impulse_response(0), "found 2 rooms in 1 group"),
     ],
 )
 def test_a_bad_room_is_named(library, tmp_path, audio, words):
@@ -274,7 +282,9 @@ def test_a_bad_room_is_named(library, tmp_path, audio, words):
     write(tmp_path / "bad.wav", audio)
     conditions = {"x": {"room": {"source": tmp_path}}}
     with pytest.raises(mixsnr.InputError, match=words):
-        corpus_in_memory(recipe(library, conditions=conditions, splits={"a": 0.5, "b": 0.5}))
+        mixsnr.build(
+            recipe(library, conditions=conditions, splits={"a": 0.5, "b": 0.5}), dry_run=True
+        )
 
 
 def test_rooms_of_one_name_in_two_folders_stay_apart(library, tmp_path, cli):
@@ -290,7 +300,7 @@ def test_rooms_of_one_name_in_two_folders_stay_apart(library, tmp_path, cli):
 def test_two_mixtures_never_get_one_file(library):
     scenes = [{"name": name, "duration_s": 2} for name in ("a", "a_b")]
     with pytest.raises(mixsnr.InputError, match="file name a_b_c"):
-        corpus_in_memory(recipe(library, scenes=scenes, conditions={"c": {}, "b_c": {}}))
+        mixsnr.build(recipe(library, scenes=scenes, conditions={"c": {}, "b_c": {}}), dry_run=True)
 
 
 def test_exports_keep_the_conditions_apart(corpus, tmp_path, cli):

@@ -235,7 +235,7 @@ def test_cutting_events_out_of_recordings_is_said(folder):
         ({"events": {"source": "builtin"}}, "stands in place of"),
         ({"level_dbfs": -30}, "keeps its own level"),
         ({"target": "sneeze"}, "no event is labelled 'sneeze'"),
-        ({"splits": dict.fromkeys("abcd", 0.25)}, "3 groups of recordings cannot serve 4"),
+        ({"splits": dict.fromkeys("abcd", 0.25)}, "9 recordings in 3 groups"),
         ({"recordings": {"source": "absent"}}, "recordings.source: .*absent.* does not exist"),
         ({"recordings": {"lable": "cough"}}, "Did you mean 'label'"),
         ({"recordings": {"background": "rain"}}, "recordings.background: unknown label"),
