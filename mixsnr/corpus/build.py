@@ -12,8 +12,7 @@ import numpy as np
 from mixsnr import parallel
 from mixsnr.corpus.controls import warn_of_shortcuts
 from mixsnr.corpus.corpus import Corpus
-from mixsnr.corpus.description import Description, Locations
-from mixsnr.corpus.layout import name_prefix
+from mixsnr.corpus.folder import Description, Locations, name_prefix
 from mixsnr.corpus.plans import RenderedScene, plan_tables, planned_mixtures
 from mixsnr.corpus.rendering import corpus_bytes, least_bytes, rendering
 from mixsnr.corpus.staging import Staging

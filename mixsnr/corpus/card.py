@@ -13,9 +13,8 @@ import numpy as np
 import pandas as pd
 
 from mixsnr.corpus.corpus import Corpus
-from mixsnr.corpus.description import BUILTIN_NOTE, CorpusKind, Description, title_of
+from mixsnr.corpus.folder import BUILTIN_NOTE, CARD, CorpusKind, Description, title_of
 from mixsnr.corpus.frames import SceneFrames
-from mixsnr.corpus.layout import CARD
 from mixsnr.corpus.manifests import SourceRow
 from mixsnr.errors import listing, plural
 from mixsnr.files.api import printable, read_text

@@ -22,13 +22,14 @@ from typing import Any
 from mixsnr.audio.api import AUDIO_SUFFIXES
 from mixsnr.corpus.card import licence_warnings, page_values
 from mixsnr.corpus.corpus import Corpus, check_mixture
-from mixsnr.corpus.description import Description, Locations
-from mixsnr.corpus.layout import (
+from mixsnr.corpus.folder import (
     CARD,
     CHALLENGE_KEY,
     CHALLENGE_PUBLIC,
     FRAMES_FILE,
     SUBMISSION,
+    Description,
+    Locations,
     snr_name,
 )
 from mixsnr.corpus.manifests import (

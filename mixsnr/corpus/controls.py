@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from mixsnr.audio.api import FrameGrid, intersect_spans, overlap
-from mixsnr.corpus.description import CorpusKind, Description
+from mixsnr.corpus.folder import CorpusKind, Description
 from mixsnr.corpus.frames import SceneFrames
 from mixsnr.corpus.manifests import EventRow, Scene, event_spans
 from mixsnr.errors import Caveat, listing, warn

@@ -19,10 +19,15 @@ import pandas as pd
 from mixsnr import parallel
 from mixsnr.audio.api import AudioFile
 from mixsnr.corpus.controls import Controls, measure_controls
-from mixsnr.corpus.description import Description, read_description
 from mixsnr.corpus.example import Example, ExampleSequence, Reader
+from mixsnr.corpus.folder import (
+    Description,
+    disk_name,
+    manifest_folder,
+    read_description,
+    work_folder,
+)
 from mixsnr.corpus.frames import frames_table
-from mixsnr.corpus.layout import disk_name, manifest_folder, work_folder
 from mixsnr.corpus.manifests import (
     MixtureRow,
     Scene,

@@ -17,8 +17,7 @@ from mixsnr import parallel
 from mixsnr.corpus.card import data_card
 from mixsnr.corpus.challenge import challenge_files, copy_audio, write_events
 from mixsnr.corpus.corpus import Corpus, check_mixture, open_corpus
-from mixsnr.corpus.description import title_of
-from mixsnr.corpus.layout import CARD, EXPORT, disk_name, snr_name
+from mixsnr.corpus.folder import CARD, EXPORT, disk_name, snr_name, title_of
 from mixsnr.corpus.manifests import MixtureRow, seconds
 from mixsnr.corpus.staging import edited_card
 from mixsnr.errors import InputError, listing, plural, suggestion, warn

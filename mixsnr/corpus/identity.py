@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from mixsnr.audio import api as sketch
 from mixsnr.audio.api import FORMATS
 from mixsnr.corpus.corpus import Corpus, read_mixture
-from mixsnr.corpus.description import CorpusKind, title_of
+from mixsnr.corpus.folder import CorpusKind, title_of
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.errors import InputError
 

@@ -21,10 +21,10 @@ from mixsnr.audio.api import (
 )
 from mixsnr.corpus.controls import warn_of_shortcuts
 from mixsnr.corpus.corpus import Corpus
-from mixsnr.corpus.description import Description
 from mixsnr.corpus.example import Reader
-from mixsnr.corpus.layout import disk_name
+from mixsnr.corpus.folder import Description, disk_name
 from mixsnr.corpus.manifests import EventRow, MixtureRow, SourceRow, UnknownRow, seconds, to_tables
+from mixsnr.corpus.plans import source_row
 from mixsnr.corpus.staging import Staging
 from mixsnr.errors import InputError, Overlap, collecting_warnings, plural
 from mixsnr.labels.api import (
@@ -130,21 +130,9 @@ def _read_folder(folder: Path, options: ImportOptions) -> tuple[Description, lis
     recordings = []
     for own, source, info in zip(labelled, sources, infos, strict=True):
         name = file_name(own.scene)
-        source_row = SourceRow(
-            source=own.scene,
-            path=own.path,
-            label="",
-            group=source.group,
-            split="test",
-            sha256=info.sha256,
-            license=options.license,
-            credit=options.credit,
-            kind="recording",
-            onset_s=None,
-            offset_s=None,
-            origin=info.encoding,
-            channel=info.channel,
-        )
+        source = source._replace(license=options.license, credit=options.credit)
+        row = source_row(source, info.sha256, "test")
+        row = row._replace(origin=info.encoding, channel=info.channel)
         mixture = MixtureRow(
             *(name, own.scene, "test"),
             snr_db=math.nan,
@@ -156,7 +144,7 @@ def _read_folder(folder: Path, options: ImportOptions) -> tuple[Description, lis
             sha256="",
         )
         read = partial(recording_blocks, (folder / own.path).absolute(), info, rate)
-        recordings.append(_Recording(own, source_row, mixture, read))
+        recordings.append(_Recording(own, row, mixture, read))
     grid = FrameGrid(rate, frames.length_s, frames.hop_s)
     description = Description(grid, targets, None, grouping=describe_groups(sources))
     return description.with_installed_libraries().with_warnings(given), recordings

@@ -8,8 +8,8 @@ from typing import Any
 from mixsnr.audio.api import is_audio
 from mixsnr.corpus.build import corpus_in_memory
 from mixsnr.corpus.corpus import Corpus, open_corpus
+from mixsnr.corpus.folder import DESCRIPTION_FILE, export_advice
 from mixsnr.corpus.importing import recordings_in_memory
-from mixsnr.corpus.layout import DESCRIPTION_FILE, export_advice
 from mixsnr.errors import InputError
 from mixsnr.labels.api import has_labels
 from mixsnr.synthesis.api import source_files

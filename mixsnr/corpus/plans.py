@@ -12,7 +12,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from mixsnr.audio.api import COLOUR_BANDS_HZ, FORMATS
-from mixsnr.corpus.layout import name_prefix, snr_name, stem_paths
+from mixsnr.corpus.folder import name_prefix, snr_name, stem_paths
 from mixsnr.corpus.manifests import (
     BackgroundRow,
     ConditionRow,

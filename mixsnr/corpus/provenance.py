@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
-from mixsnr.corpus.description import Description
+from mixsnr.corpus.folder import Description
 from mixsnr.corpus.manifests import SourceRow
 from mixsnr.labels.api import CHECKSUM_DIGITS, clean, clip_name, cut_from, fold
 

@@ -13,14 +13,21 @@ from mixsnr import parallel
 from mixsnr.audio import api as sketch
 from mixsnr.corpus.build import default_output
 from mixsnr.corpus.corpus import Corpus, read_corpus
-from mixsnr.corpus.description import CorpusKind, Description, Locations
+from mixsnr.corpus.folder import (
+    CARD,
+    DESCRIPTION_FILE,
+    LOCAL_FILE,
+    CorpusKind,
+    Description,
+    Locations,
+    manifest_folder,
+)
 from mixsnr.corpus.identity import (
     coded_conditions,
     measured_sketch,
     other_libraries,
     rounding_limit,
 )
-from mixsnr.corpus.layout import CARD, DESCRIPTION_FILE, LOCAL_FILE, manifest_folder
 from mixsnr.corpus.manifests import MixtureRow, SourceRow
 from mixsnr.corpus.plans import SOURCE_KINDS, ListedSource, listed_source, scene_plan
 from mixsnr.corpus.rendering import rendering

@@ -22,8 +22,7 @@ import numpy as np
 from mixsnr import parallel
 from mixsnr.audio.api import FORMATS, AudioWriter, Format, ratio_db
 from mixsnr.corpus.corpus import Corpus
-from mixsnr.corpus.description import Description
-from mixsnr.corpus.layout import disk_name
+from mixsnr.corpus.folder import Description, disk_name
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.plans import RenderedScene, plan_tables, planned_mixtures
 from mixsnr.corpus.staging import Staging

@@ -26,17 +26,17 @@ from filelock import FileLock, Timeout
 from mixsnr import parallel
 from mixsnr.corpus.card import data_card, is_unedited_card
 from mixsnr.corpus.corpus import Corpus, read_corpus
-from mixsnr.corpus.description import read_description
-from mixsnr.corpus.frames import FRAME_COLUMNS, frames_csv
-from mixsnr.corpus.layout import (
+from mixsnr.corpus.folder import (
     CARD,
     DESCRIPTION_FILE,
     LOCAL_FILE,
     disk_name,
     manifest_folder,
+    read_description,
     stem_paths,
     work_folder,
 )
+from mixsnr.corpus.frames import FRAME_COLUMNS, frames_csv
 from mixsnr.corpus.manifests import OPTIONAL_MANIFESTS, ROW_TYPES
 from mixsnr.errors import InputError, warn
 from mixsnr.files.api import (

@@ -18,9 +18,8 @@ import numpy as np
 from mixsnr import limits, parallel
 from mixsnr.audio.api import to_sample
 from mixsnr.corpus.corpus import Corpus, open_corpus
-from mixsnr.corpus.description import CorpusKind, Description
 from mixsnr.corpus.example import Example, ExampleSequence, resampled
-from mixsnr.corpus.layout import DESCRIPTION_FILE, LOCAL_FILE
+from mixsnr.corpus.folder import DESCRIPTION_FILE, LOCAL_FILE, CorpusKind, Description
 from mixsnr.corpus.plans import source_row, whole_recording
 from mixsnr.corpus.provenance import SourceUse, TrainingAudio, shared_sources, source_uses
 from mixsnr.corpus.rebuild import find_sources
@@ -50,11 +49,43 @@ class Stream:
     """Endless examples. Example `i` depends only on the recipe, the stream's arguments and `i`."""
 
     def __init__(
-        self, sources: SplitSources, planner: StreamPlanner, sample_rate: int | None
+        self,
+        sources: SplitSources,
+        *,
+        only_snrs_db: Sequence[float] | None = None,
+        only_conditions: Sequence[str] | None = None,
+        sample_rate: int | None = None,
+        duration_s: float = 4,
+        seed: int = 0,
+        snr_db: SnrLike = None,
+        augment: AugmentLike = False,
     ) -> None:
-        self._sources, self._planner = sources, planner
-        self._uses = _source_uses(sources)
-        self.sample_rate = sample_rate or sources.recipe.sample_rate
+        recipe = sources.recipe
+        snrs = SnrChoice.over(recipe.snr_db if snr_db is None else _snr_range(snr_db, recipe))
+        settings = parse_augment(augment, recipe, snr_is_set=snr_db is not None)
+        if only_snrs_db is not None:
+            snrs = SnrChoice.among(only_snrs_db)
+            settings = settings and settings.without("high_snr")
+        conditions = list(recipe.conditions)
+        if only_conditions is not None:
+            conditions = [name for name in conditions if name in only_conditions]
+            settings = settings and settings.without("room", "device")
+        shortest_s = (settings or recipe).gap_s[0] + recipe.frames.length_s
+        if not (isinstance(duration_s, Real) and shortest_s <= duration_s <= limits.MAX_SCENE_S):
+            raise InputError(
+                f"duration_s is {duration_s!r}. Give seconds from {shortest_s:g}, which is a gap "
+                f"and a frame, to {limits.MAX_SCENE_S}."
+            )
+        self._planner = StreamPlanner(
+            sources,
+            samples=to_sample(duration_s, recipe.sample_rate),
+            seed=_whole("seed", seed),
+            snrs=snrs,
+            conditions=conditions,
+            augment=settings,
+        )
+        self._sources, self._uses = sources, _source_uses(sources)
+        self.sample_rate = sample_rate or recipe.sample_rate
         self.labels = sources.labels
 
     def __repr__(self) -> str:
@@ -208,8 +239,7 @@ def stream(
         sources = _corpus_sources(recipe, name)
     else:
         sources = split_sources(load_recipe(recipe), name, jobs=parallel.cores(), skip_bad=skip_bad)
-    opener = partial(_open, sources, None, None, None)
-    return opener(duration_s=duration_s, seed=seed, snr_db=snr_db, augment=augment)
+    return Stream(sources, duration_s=duration_s, seed=seed, snr_db=snr_db, augment=augment)
 
 
 def stream_opener(
@@ -233,45 +263,9 @@ def stream_opener(
     except InputError as error:
         first_lines = " ".join(line.strip() for line in str(error).splitlines()[:2]).rstrip(".")
         raise InputError(f"{first_lines}. `mixsnr rebuild` takes the sources' new place.") from None
-    return partial(_open, sources, snrs_db, conditions, sample_rate)
-
-
-def _open(
-    sources: SplitSources,
-    only_snrs_db: Sequence[float] | None,
-    only_conditions: Sequence[str] | None,
-    sample_rate: int | None,
-    *,
-    duration_s: float = 4,
-    seed: int = 0,
-    snr_db: SnrLike = None,
-    augment: AugmentLike = False,
-) -> Stream:
-    recipe = sources.recipe
-    snrs = SnrChoice.over(recipe.snr_db if snr_db is None else _snr_range(snr_db, recipe))
-    settings = parse_augment(augment, recipe, snr_is_set=snr_db is not None)
-    if only_snrs_db is not None:
-        snrs = SnrChoice.among(only_snrs_db)
-        settings = settings and settings.without("high_snr")
-    conditions = list(recipe.conditions)
-    if only_conditions is not None:
-        conditions = [name for name in conditions if name in only_conditions]
-        settings = settings and settings.without("room", "device")
-    shortest_s = (settings or recipe).gap_s[0] + recipe.frames.length_s
-    if not (isinstance(duration_s, Real) and shortest_s <= duration_s <= limits.MAX_SCENE_S):
-        raise InputError(
-            f"duration_s is {duration_s!r}. Give seconds from {shortest_s:g}, which is a gap and "
-            f"a frame, to {limits.MAX_SCENE_S}."
-        )
-    planner = StreamPlanner(
-        sources,
-        samples=to_sample(duration_s, recipe.sample_rate),
-        seed=_whole("seed", seed),
-        snrs=snrs,
-        conditions=conditions,
-        augment=settings,
+    return partial(
+        Stream, sources, only_snrs_db=snrs_db, only_conditions=conditions, sample_rate=sample_rate
     )
-    return Stream(sources, planner, sample_rate)
 
 
 def _whole(name: str, value: Any) -> int:

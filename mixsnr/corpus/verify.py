@@ -27,9 +27,8 @@ from mixsnr.audio.api import (
     weighting_filter,
 )
 from mixsnr.corpus.corpus import Corpus, check_length, check_mixture, read_corpus
-from mixsnr.corpus.description import CorpusKind
+from mixsnr.corpus.folder import CorpusKind, disk_name, manifest_folder, stem_paths
 from mixsnr.corpus.frames import FRAME_COLUMNS, frames_csv
-from mixsnr.corpus.layout import disk_name, manifest_folder, stem_paths
 from mixsnr.corpus.manifests import MixtureRow, Scene, event_spans
 from mixsnr.corpus.plans import effect_chain, listed_source
 from mixsnr.corpus.rebuild import recover_plan
@@ -58,7 +57,8 @@ _MOST_SHOWN = 50
 _MOST_OPEN_FILES = 16
 _LOSSY_TOLERANCE_DB = 0.5
 """Another version of a codec gives other samples, at much the same level."""
-_CLIPPED = 1 - 2.0**-15
+_STEP = 2.0**-15
+"""The last bit of a 16-bit sample."""
 
 
 @dataclass
@@ -168,6 +168,8 @@ class _Tracks(NamedTuple):
     scale: float
     blocks: Callable[[], Iterator[tuple[np.ndarray, ...]]]
     """It yields the foreground, followed by the background at G = 1 where that is known."""
+    stem: Path | None = None
+    """The background's stem, if the tracks are read from stems."""
 
 
 class _SceneChecker:
@@ -211,12 +213,10 @@ class _SceneChecker:
 
     def _check(self, rows: list[MixtureRow], chain: Chain, result: Verification) -> None:
         """Measure the SNRs, and add what was found to `result`."""
-        stems = self._from_stems(rows, count=2)
-        if chain.after_mix:
-            tracks = stems or self._from_sources(rows)
-        else:
-            tracks = self._from_stems(rows, count=1) or self._from_mixtures(rows)
-            tracks = tracks or self._from_sources(rows)
+        tracks = self._from_stems(rows)
+        if tracks is None and not chain.after_mix:
+            tracks = self._from_mixtures(rows)
+        tracks = tracks or self._from_sources(rows)
         if tracks is None:
             result.unmeasured += len(rows)
             return
@@ -225,8 +225,6 @@ class _SceneChecker:
         if chain.after_mix:
             result.before_effects += len(rows)
             result.problems += self._effect_problems(rows, tracks, chain)
-        elif stems and self._corpus.scenes[rows[0].scene].backgrounds:
-            result.problems += self._stem_problems(min(rows, key=lambda row: row.snr_db), stems)
 
     def _measure(
         self, rows: list[MixtureRow], tracks: _Tracks, chain: Chain, result: Verification
@@ -243,8 +241,11 @@ class _SceneChecker:
             for row, noise, block in zip(rows, noises, stored, strict=True):
                 mixed = self._mixed(row, tracks, blocks) if chain.after_mix else block
                 noise.add(mixed - blocks[0] * (row.scale / tracks.scale))
-                if np.abs(block).max() >= _CLIPPED:
+                if np.abs(block).max() >= 1 - _STEP:
                     result.problems.append(f"{self._folder}: a mixture of {scene.name!r} clips.")
+                if tracks.stem and abs(mixed - self._mixed(row, tracks, blocks)).max() > _STEP:
+                    fault = f"the stems do not add up to {row.mixture}."
+                    result.problems.append(f"{tracks.stem}: {fault}")
         power = signal.power / tracks.scale**2 if events else signal_rms(corpus, scene.name) ** 2
         result.measured += len(rows)
         result.without_target += 0 if events else len(rows)
@@ -292,13 +293,6 @@ class _SceneChecker:
                     f"from what its foreground and background give under {row.condition!r}."
                 )
 
-    def _stem_problems(self, row: MixtureRow, stems: _Tracks) -> Iterator[str]:
-        for mixed, (foreground, background) in zip(self._stored(row), stems.blocks(), strict=True):
-            summed = add_background(foreground, background, row.snr_db, self._domain)
-            if abs(mixed - summed * (row.scale / stems.scale)).max() > 2.0**-15:
-                yield f"{self._stem_files(row)[1]}: the stems do not add up to {row.mixture}."
-                return
-
     def _stored(self, row: MixtureRow) -> Iterator[np.ndarray]:
         return read_blocks(self._folder / disk_name(row.path))
 
@@ -311,20 +305,16 @@ class _SceneChecker:
         mixed = mixed * (row.scale / tracks.scale)
         return mixed if form.is_float else np.rint(mixed * form.full_scale) / form.full_scale
 
-    def _stem_files(self, row: MixtureRow) -> list[Path]:
-        """Return the stems that the manifest lists, or else those with the usual names."""
-        listed = [row.foreground, row.background]
-        paths = listed if all(listed) else stem_paths(row.scene, row.condition)
-        return [self._folder / disk_name(path) for path in paths]
-
-    def _from_stems(self, rows: list[MixtureRow], *, count: int) -> _Tracks | None:
-        """Read the foreground's stem, and with a `count` of 2 the background's too."""
-        files = self._stem_files(rows[0])[:count]
+    def _from_stems(self, rows: list[MixtureRow]) -> _Tracks | None:
+        """Read the stems that the manifest lists, or else those with the usual names."""
+        listed = [rows[0].foreground, rows[0].background]
+        paths = listed if all(listed) else stem_paths(rows[0].scene, rows[0].condition)
+        files = [self._folder / disk_name(path) for path in paths]
         if not all(file.exists() for file in files):
             return None
         noisiest = min(rows, key=lambda row: row.snr_db)
         scale = noisiest.scale if self._corpus.description.scaled_stems else 1.0
-        return _Tracks(scale, lambda: zip(*map(read_blocks, files), strict=True))
+        return _Tracks(scale, lambda: zip(*map(read_blocks, files), strict=True), files[1])
 
     def _from_mixtures(self, rows: list[MixtureRow]) -> _Tracks | None:
         """Work the foreground out from two mixtures, which differ only in the background's gain.

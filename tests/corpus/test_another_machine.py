@@ -10,14 +10,14 @@ import soundfile
 from support import ROOT, checksums, make_recordings, manifest, write_recipe
 
 import mixsnr
-from mixsnr.corpus import description
 from mixsnr.synthesis.api import SceneAudio
+from mixsnr.version import library_versions
 
 
 @pytest.fixture
 def elsewhere(monkeypatch):
     """From now on, the mixer's foreground is scaled and SciPy is another release."""
-    mix, versions = SceneAudio.mix, description.library_versions
+    mix = SceneAudio.mix
 
     def move(gain, only=""):
         def changed(self, foreground, *rest):
@@ -25,7 +25,8 @@ def elsewhere(monkeypatch):
 
         monkeypatch.setattr(SceneAudio, "mix", changed)
         monkeypatch.setattr(
-            description, "library_versions", lambda *n: versions(*n) | {"scipy": "9"}
+            "mixsnr.corpus.folder.library_versions",
+            lambda *n: library_versions(*n) | {"scipy": "9"},
         )
 
     return move

@@ -23,7 +23,7 @@ def doubtful(clips):
         f"events/{n}/{n[0]}{i}.wav,{n},w{i // 2}" for n in ("cough", "speech") for i in range(8)
     ]
     (clips / "t.csv").write_text("\n".join(["path,label,ward_id", *lines]))
-    events = 'source = "t.csv"\nreuse = true'
+    events = 'source = "t.csv"\nreuse = true\ncolumns = { path = "path" }'
     return write_recipe(clips, top=HALVES, events=events, scenes="count = 4\nduration_s = 6")
 
 

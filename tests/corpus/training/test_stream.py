@@ -13,7 +13,6 @@ from support import RATE, db, make_clips, noise, tone, write, write_recipe
 
 import mixsnr
 from mixsnr.corpus.api import as_corpus, stream_opener
-from mixsnr.recipe.api import Inspector
 
 SPLITS = "splits = { train = 0.5, test = 0.5 }"
 CONDITIONS = 'conditions = { dry = {}, room = { room = { source = "rooms" } } }'
@@ -100,14 +99,17 @@ def test_no_seed_draws_from_another_split(recipe, corpus):
     assert data[0].labels == corpus.labels
 
 
-def test_a_copy_of_another_splits_clip_is_never_drawn(clips, monkeypatch):
+def test_a_copy_of_another_splits_clip_is_never_drawn(clips):
     """A large library is divided before it is decoded, and only decoding gives these copies away."""
-    monkeypatch.setattr(Inspector, "is_small", lambda *_: False)
     for index in range(8):
         audio, rate = sf.read(clips / f"events/cough/c{index}.wav", dtype="int16")
         write(clips / f"events/cough/copy{index}.flac", audio, rate)
-    top = "splits = { train = 0.5, test = 0.5 }"
-    recipe = write_recipe(clips, top=top, scenes='count = 2\nevents = ["cough"]')
+    write(clips / "events/long.wav", np.random.default_rng(0).normal(0, 0.1, 50 * rate), rate)
+    lines = [f"cough/{path.name},cough,,," for path in sorted((clips / "events/cough").iterdir())]
+    lines += [f"long.wav,speech,g{i},{i / 10},{(i + 1) / 10}" for i in range(500)]
+    (clips / "events/all.csv").write_text("\n".join(["path,label,group,onset_s,offset_s", *lines]))
+    top, events = "splits = { train = 0.5, test = 0.5 }", 'source = "events/all.csv"'
+    recipe = write_recipe(clips, top=top, events=events, scenes='count = 2\nevents = ["cough"]')
     drawn = {
         split: {
             name.removesuffix(".wav").removesuffix(".flac")[-1]
