@@ -15,7 +15,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from mixsnr.audio.api import FrameGrid, intersect_spans, overlap
+from mixsnr.audio.api import FrameGrid, intersect_spans, overlap, pieces_between
 from mixsnr.corpus.folder import CorpusKind, Description
 from mixsnr.corpus.frames import SceneFrames
 from mixsnr.corpus.manifests import EventRow, Scene, event_spans
@@ -144,10 +144,10 @@ def _count_by_time(
     The rule learns only from scenes that hold a target, since the others have no order to show.
     """
 
-    def depth(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-        """Return how many of the spans cover each place in a scene."""
-        opened, closed = (np.bincount(edges, minlength=frames.stride) for edges in (starts, stops))
-        return np.cumsum(opened - closed)
+    def depth(spans: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """Return how many of the spans cover each place."""
+        begun, ended = (np.searchsorted(np.sort(edges), places, "right") for edges in spans.T)
+        return begun - ended
 
     scene_of_target, target_places = frames.places(all_targets, from_end=from_end)
     placed = [frames.places(spans, from_end=from_end) for spans in scored]
@@ -155,12 +155,13 @@ def _count_by_time(
     for fold in np.unique(placed[_ALL][0] % _FOLDS):
         is_other = scene_of_target % _FOLDS != fold
         lengths = frames.counts[np.unique(scene_of_target[is_other])]
-        targets, scenes = depth(*target_places[is_other].T), depth(np.zeros_like(lengths), lengths)
-        is_likely = targets > scenes * (targets.sum() / max(scenes.sum(), 1))
-        likely_before = np.append(0, np.cumsum(is_likely))
+        targets, scenes = target_places[is_other], np.outer(lengths, [0, 1])
+        share = np.diff(targets).sum() / max(lengths.sum(), 1)
+        pieces = pieces_between(np.vstack((targets, scenes)))
+        likely = pieces[depth(targets, pieces[:, 0]) > share * depth(scenes, pieces[:, 0])]
         for counts, (scene, places) in zip(predicted, placed, strict=True):
             in_fold = scene % _FOLDS == fold
-            counts[in_fold] = np.diff(likely_before[places[in_fold]])[:, 0]
+            counts[in_fold] = overlap(likely, *places[in_fold].T)
     return np.array(list(map(frames.sum_by_scene, scored, predicted)))
 
 

@@ -51,10 +51,10 @@ class Stream:
     def __init__(
         self,
         sources: SplitSources,
-        *,
         only_snrs_db: Sequence[float] | None = None,
         only_conditions: Sequence[str] | None = None,
         sample_rate: int | None = None,
+        *,
         duration_s: float = 4,
         seed: int = 0,
         snr_db: SnrLike = None,
@@ -263,9 +263,7 @@ def stream_opener(
     except InputError as error:
         first_lines = " ".join(line.strip() for line in str(error).splitlines()[:2]).rstrip(".")
         raise InputError(f"{first_lines}. `mixsnr rebuild` takes the sources' new place.") from None
-    return partial(
-        Stream, sources, only_snrs_db=snrs_db, only_conditions=conditions, sample_rate=sample_rate
-    )
+    return partial(Stream, sources, snrs_db, conditions, sample_rate)
 
 
 def _whole(name: str, value: Any) -> int:

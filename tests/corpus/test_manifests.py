@@ -40,7 +40,7 @@ def test_editing_a_table_does_not_change_the_corpus(tiny_corpus):
     corpus = mixsnr.open_corpus(tiny_corpus.path)
     events = corpus.events
     events.loc[:, "label"] = "other"
-    assert set(corpus.split("test").events["label"]) == {"cough", "speech"}
+    assert tuple(sorted(set(corpus.events["label"]))) == corpus.labels
 
 
 @pytest.mark.parametrize(

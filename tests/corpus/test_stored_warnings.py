@@ -44,7 +44,7 @@ def test_they_are_stored_even_if_hidden_and_outlive_a_rebuild(doubtful, clips, c
 def test_those_of_the_training_corpus_reach_the_results_too(doubtful, clips, tiny_corpus):
     training = mixsnr.build(doubtful, clips / "c")
     results = mixsnr.evaluate(tiny_corpus, "logmel-gbm[trees=1]", train_on=training)
-    assert "c, for training: t.csv: the column 'ward_id'" in str(results)
+    assert "c, for training: t.csv: a column of unknown meaning is not used" in str(results)
 
 
 def test_those_of_an_import_are_stored_and_a_control_speaks_once(tmp_path, cli):
