@@ -91,9 +91,8 @@ def is_unedited_card(corpus: Corpus) -> bool:
     return path.is_file() and paragraphs(read_text(path)) <= paragraphs(data_card(corpus))
 
 
-def summary_rows(corpus: Corpus, *_former) -> list[list[str]]:
+def summary_rows(corpus: Corpus) -> list[list[str]]:
     """Summarise each split. Minutes count each scene once, and the target share is of frames."""
-    corpus = getattr(corpus, "corpus", corpus)  # FORMER
     scenes, description = corpus.scenes.values(), corpus.description
     frames = SceneFrames(scenes, description.grid)
     events = [event for event in frames.events if event.label in description.targets]
@@ -114,9 +113,8 @@ def summary_rows(corpus: Corpus, *_former) -> list[list[str]]:
     return rows
 
 
-def own_noise_note(corpus: Corpus, *_former) -> str | None:
+def own_noise_note(corpus: Corpus) -> str | None:
     """Say how noisy whole recordings were before anything was added to them."""
-    corpus = getattr(corpus, "corpus", corpus)  # FORMER
     events, description = corpus.events, corpus.description
     snrs_db = events["estimated_snr_db"][events["label"].isin(description.targets)].dropna()
     if description.kind is not CorpusKind.RECORDINGS or snrs_db.empty:

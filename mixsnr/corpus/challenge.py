@@ -343,9 +343,8 @@ def _public_description(description: Description, withheld: list[str]) -> Descri
     )
 
 
-def name_hider(corpus: Corpus, *_former) -> Callable[[str], str]:
+def name_hider(corpus: Corpus) -> Callable[[str], str]:
     """Return a function that hashes the names of groups and files that a message quotes."""
-    corpus = getattr(corpus, "corpus", corpus)  # FORMER
     hashes: dict[str, str] = {}
     for row in corpus.source_rows.values():
         hidden = _anonymous_source(row)

@@ -53,17 +53,12 @@ def measure_controls(
     scenes: Collection[Scene],
     grid: FrameGrid,
     target: tuple[str, ...],
-    masks: Mapping[str, np.ndarray | None] = None,  # FORMER_DEFAULT
+    masks: Mapping[str, np.ndarray | None],
 ) -> Controls:
     """Measure the controls, which learn from all `scenes` and are scored on those in `masks`.
 
     Each mask selects the frames of its scene that count, and None selects them all.
     """
-    if masks is None:  # FORMER
-        target, masks = grid, target  # FORMER
-        scenes, grid = scenes.manifests, scenes.description.grid  # FORMER
-    if hasattr(scenes, "corpus"):  # FORMER
-        scenes = scenes.corpus.scenes.values()  # FORMER
     frames = SceneFrames(scenes, grid)
     origin_of = {row.source: row.origin for scene in scenes for row in scene.sources}
     events = [event for event in frames.events if event.scene in masks]

@@ -307,7 +307,6 @@ class Corpus(ExampleSequence):
         for name in ("controls", "frames"):  # these depend on the targets
             vars(other).pop(name, None)
         vars(other).update(changes)
-        vars(other).pop("manifests", None)  # FORMER
         return other
 
     # What could make its scores too high.
@@ -334,12 +333,6 @@ class Corpus(ExampleSequence):
             keys[group, stretch] = row.group
             keys[row.sha256, row.onset_s, row.offset_s, stretch] = row.source
         return keys
-
-    @cached_property  # FORMER
-    def manifests(self):  # FORMER
-        return __import__("mixsnr.corpus.api").corpus.api.Manifests(self)  # FORMER
-
-    only = split  # FORMER
 
     def locate(self, stored: str) -> Path:
         """Return the place of a folder that is stored relative to the corpus."""

@@ -350,3 +350,6 @@ def _has_card_without_manifests(folder: Path) -> bool:
     if not (folder / CARD).is_file() or (folder / "manifests").exists():
         return False
     return b"Made with mixsnr " in (folder / CARD).read_bytes()
+
+
+FILE_NAME = DESCRIPTION_FILE  # RENAMED

@@ -86,14 +86,7 @@ class FrameRuns:
     `are_targets` whether it belongs to the target, and `sets` an index into `label_sets`.
     """
 
-    def __init__(
-        self, scenes: Iterable[Scene], grid: FrameGrid, targets: Sequence[str], *_former
-    ) -> None:
-        if hasattr(scenes, "scenes"):  # FORMER
-            _former, targets = [targets], grid  # FORMER
-            scenes, grid = scenes.manifests, scenes.description.grid  # FORMER
-        if _former:  # FORMER
-            scenes = [scenes.corpus.scenes[name] for name in _former[0]]  # FORMER
+    def __init__(self, scenes: Iterable[Scene], grid: FrameGrid, targets: Sequence[str]) -> None:
         frames, by_label = SceneFrames(scenes, grid), defaultdict(list)
         for event in frames.events:
             by_label[event.label].append(event)

@@ -177,3 +177,6 @@ class TrainingAudio:
             conditions=frozenset(document["conditions"]),
             added=frozenset(document["added"]),
         )
+
+
+Material = TrainingAudio  # RENAMED

@@ -267,9 +267,8 @@ def snr_error_db(corpus: Corpus, row: MixtureRow, measured_db: float) -> float:
     return 0.0 if measured_db == intended_db else abs(measured_db - intended_db)
 
 
-def worst_snr_error_db(corpus: Corpus, *_former) -> float:
+def worst_snr_error_db(corpus: Corpus) -> float:
     """Return the largest error of a measured SNR, or NaN if no scene has a target to measure."""
-    corpus = getattr(corpus, "corpus", corpus)  # FORMER
     rows = (row for row in corpus.mixture_rows if not math.isnan(row.measured_snr_db))
     return max((snr_error_db(corpus, row, row.measured_snr_db) for row in rows), default=math.nan)
 
