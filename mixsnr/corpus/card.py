@@ -101,13 +101,13 @@ def summary_rows(corpus: Corpus) -> list[list[str]]:
         "scenes": 1,
         "samples": [scene.samples for scene in scenes],
         "events": np.bincount(frames.scenes_of(events), minlength=len(scenes)),
-        "target_frames": frames.sum_by_scene(spans, spans[:, 1] - spans[:, 0]),
+        "target_frames": frames.sum_by_scene(spans, np.diff(spans)[:, 0]).astype(int),
         "frames": frames.counts,
     }
     totals = pd.DataFrame(by_scene, index=[scene.split for scene in scenes]).groupby(level=0).sum()
     rows = []
     for split in in_split_order(totals.index):
-        count, samples, target_events, target_frames, all_frames = map(int, totals.loc[split])
+        count, samples, target_events, target_frames, all_frames = totals.loc[split].tolist()
         minutes, share = samples / corpus.sample_rate / 60, target_frames / max(all_frames, 1)
         rows.append([split, str(count), f"{minutes:.1f}", str(target_events), f"{share:.1%}"])
     return rows

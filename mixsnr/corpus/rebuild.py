@@ -122,7 +122,8 @@ def find_sources(
 
     `moved` gives the new place of any kind that is no longer where the corpus was built from.
     """
-    sources, roots, faults = {}, {}, []
+    sources, faults = {}, []
+    roots: dict[str, list[Path]] = {}
     for row_kind, kind in SOURCE_KINDS.items():
         known, rows = corpus.description.locations.source_roots.get(kind, []), []
         for row in (row for row in wanted if row.kind == row_kind):

@@ -123,7 +123,7 @@ class SceneWriter:
         if digest in entries and self._are_intact(entries[digest]["sha256s"]):
             rows = [MixtureRow(*cells) for cells in entries[digest]["mixtures"]]
             return RenderedScene(rows, entries[digest]["local_offsets_db"], resumed=True)
-        dry, rows, sha256s = DryTracks(scene, self._recipe), [], {}
+        dry, rows, sha256s = DryTracks(scene, self._recipe), list[MixtureRow](), dict[str, str]()
         for chain in scene.chains:
             audio, is_first = SceneAudio(dry, chain), not rows
             levels = audio.measure(self._recipe.snr_db, local_offsets=is_first)
@@ -154,7 +154,7 @@ class SceneWriter:
         self, audio: SceneAudio, levels: Levels, planned: list[MixtureRow]
     ) -> list[MixtureRow]:
         """Write a scene at every SNR. Mixtures with the same scale share a pass over the tracks."""
-        by_scale, written = defaultdict(list), {}
+        by_scale, written = defaultdict(list), dict[str, MixtureRow]()
         for row in planned:
             by_scale[levels.scales[row.snr_db]].append(row)
         for scale, rows in by_scale.items():

@@ -76,7 +76,7 @@ class Stream:
                 f"duration_s is {duration_s!r}. Give seconds from {shortest_s:g}, which is a gap "
                 f"and a frame, to {limits.MAX_SCENE_S}."
             )
-        self._planner = StreamPlanner(
+        self._planner: StreamPlanner = StreamPlanner(
             sources,
             samples=to_sample(duration_s, recipe.sample_rate),
             seed=_whole("seed", seed),
@@ -84,9 +84,10 @@ class Stream:
             conditions=conditions,
             augment=settings,
         )
-        self._sources, self._uses = sources, _source_uses(sources)
-        self.sample_rate = sample_rate or recipe.sample_rate
-        self.labels = sources.labels
+        self._sources: SplitSources = sources
+        self._uses: dict[tuple[str, str], SourceUse] = _source_uses(sources)
+        self.sample_rate: int = sample_rate or recipe.sample_rate
+        self.labels: tuple[str, ...] = sources.labels
 
     def __repr__(self) -> str:
         return f"<Stream of the split {self._sources.split!r}: {len(self._uses)} sources>"

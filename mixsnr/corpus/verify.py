@@ -148,7 +148,8 @@ def _manifest_problems(corpus: Corpus) -> Iterator[str]:
     is_inside = unknown["offset_sample"].between(unknown["onset_sample"], lengths)
     for name in unknown["scene"][~is_inside]:
         yield f"{folder / 'unknown.csv'}: a stretch lies outside the scene {name!r}."
-    splits, names = defaultdict(set), {}
+    splits: dict[tuple, set[str]] = defaultdict(set)
+    names = {}
     for scene in corpus.scenes.values():
         for key, name in corpus.leakage_keys(scene.name).items():
             names[key] = name
