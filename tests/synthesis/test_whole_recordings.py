@@ -271,7 +271,8 @@ def test_recordings_without_labels_hold_no_events_only_when_that_is_declared(fol
     assert cli("import", folder / "backgrounds", "-o", folder / "i", "--no-events").status == 0
     assert not manifest(folder / "i", "events") and len(manifest(folder / "i", "mixtures")) == 6
     (folder / "nights/p0/c.docx").write_text("0.3 0.9 cough")
-    assert "p0/c.docx" in refused("import", folder / "nights", "-o", folder / "j", "--no-events")
+    result = cli("import", folder / "nights", "-o", folder / "j", "--no-events")
+    assert result.status == 2 and "p0/c.docx" in result.err
     with pytest.warns(mixsnr.MixsnrWarning), pytest.raises(mixsnr.InputError, match="no level"):
         build(folder, "none", recordings={"source": folder / "backgrounds", "no_events": True})
 
