@@ -217,3 +217,10 @@ def test_an_array_gives_what_its_file_gives(tmp_path, saved_gbm, tiny_corpus):
 def test_a_recording_shorter_than_a_frame_has_no_events(saved_gbm):
     found = mixsnr.detect(noise(0.01, 0), saved_gbm, sample_rate=RATE)
     assert (len(found), found["onset"].dtype) == (0, float)
+
+
+def test_a_run_that_finds_nothing_is_scored_without_a_warning_about_its_files(tmp_path, cli):
+    write(tmp_path / "in/a.wav", bursts()).with_suffix(".txt").write_text("1\t1.5\tcough\n")
+    mixsnr.detect("in", lambda audio, rate: [], output="out")
+    result = cli("score", "in", "out")
+    assert result.status == 0 and "passed over" not in result.err
