@@ -6,12 +6,11 @@ label counts for any class.
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
-from mixsnr.errors import Caveat, InputError, listing, suggestion, warn
+from mixsnr.errors import Caveat, InputError, listing, nearest, suggestion, warn
 from mixsnr.labels.api import Annotation, Event, clean, fold
 
 Target = tuple[str, ...]
@@ -90,8 +89,8 @@ class LabelMap:
         """Warn of pairs that apply to none of the classes that the detectors have `named`."""
         for theirs, ours in self.pairs.items():
             if theirs not in self.used_for(named):
-                near = similar_names(theirs, named)
-                advice = f"Did you mean {near[0]!r}?" if near else "Check its spelling."
+                near = nearest(theirs, named)
+                advice = f"Did you mean {near!r}?" if near else "Check its spelling."
                 warn(
                     f"no detector named {theirs!r}, so --label-map added nothing of it to "
                     f"{ours!r}. {advice}",
@@ -193,18 +192,8 @@ class Classes:
                 )
 
 
-def similar_names(label: str, names: Iterable[str]) -> list[str]:
-    """Return the few names that are spelt most like the label, best first."""
-    by_fold = {fold(name): name for name in names}
-    return [by_fold[near] for near in get_close_matches(fold(label), by_fold)]
-
-
 def mapping_advice(labels: Iterable[str], names: Collection[str]) -> str:
     """Return advice on labels that none of a detector's `names` stands for."""
-    near = {label: found for label in labels if (found := similar_names(label, names))}
-    if not near:
-        return "If it has another name for that, give --label-map THEIRS=OURS."
-    nearest = [f"{listing(map(repr, found))} for {label}" for label, found in near.items()]
-    label, (first, *_) = next(iter(near.items()))
-    pair = f"{first}={label}"
-    return f"Its nearest are {'; '.join(nearest)}. To use one, add --label-map {pair!r}."
+    pairs = [repr(f"{near}={label}") for label in labels if (near := nearest(label, names))]
+    example = f", such as {listing(pairs)}" if pairs else ""
+    return f"If it has another name for that, give --label-map THEIRS=OURS{example}."

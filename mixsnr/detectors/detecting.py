@@ -42,8 +42,6 @@ from mixsnr.detectors.classes import (
     UNNAMED_EVENT,
     Classes,
     Target,
-    mapping_advice,
-    similar_names,
 )
 from mixsnr.detectors.decisions import DEFAULT_THRESHOLD, Candidates, Decision, on_frames
 from mixsnr.detectors.detections import Detections, Recording
@@ -300,8 +298,6 @@ def _targets(
     missing = [label for label in asked or learnt if known and fold(label) not in spelling]
     if missing and (asked or len(missing) == len(learnt)):
         advice = suggestion(missing[0], known)
-        if not learnt and similar_names(missing[0], known):
-            advice = mapping_advice(missing[:1], known)
         raise InputError(f"{model.name} has no class {missing[0]!r} (--target). {advice}")
     if asked:
         return [(spelling.get(fold(label), label),) for label in asked]

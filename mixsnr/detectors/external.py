@@ -16,7 +16,7 @@ from typing import NamedTuple
 import mslex
 
 from mixsnr.audio import api as sketch
-from mixsnr.audio.api import AUDIO_SUFFIXES, FORMATS, AudioWriter, kinds_of_file
+from mixsnr.audio.api import AUDIO_SUFFIXES, FORMATS, AudioWriter
 from mixsnr.corpus.api import (
     HIDDEN_NAME,
     HIDDEN_SPLIT,
@@ -27,13 +27,12 @@ from mixsnr.corpus.api import (
     disk_name,
     resampled,
 )
-from mixsnr.detectors.detections import COUNTS, RUN, TABLE, Scanned, predictions_in, read_run
+from mixsnr.detectors.detections import COUNTS, RUN, TABLE, Run, Scanned, predictions_in, read_run
 from mixsnr.detectors.model import External
 from mixsnr.errors import Caveat, InputError, listing, plural, warn
 from mixsnr.files.api import decode
 from mixsnr.labels.api import (
     ARRAY_SUFFIX,
-    LABEL_SUFFIXES,
     UNNAMED,
     Annotation,
     Columns,
@@ -50,6 +49,7 @@ from mixsnr.labels.api import (
 
 _PLACEHOLDER = "{audio}"
 _MOST_NAMED = 200
+_NO_DETECTIONS = "A recording with no detections needs an empty file, or a row with only its name."
 _split = partial(mslex.split, like_cmd=False, check=False) if os.name == "nt" else shlex.split
 
 
@@ -188,25 +188,13 @@ class PredictionFiles:
             self.matches = match_file(path, columns, find)
         run = read_run(path)
         self.is_from_detect = run is not None
-        self.scanned: dict[str, Scanned] = {}
+        run = run or Run(recordings={})
+        self.scanned = {own: run.recordings[n] for n in run.recordings if (own := find(n))}
         """If `detect` wrote them, what it knew of each recording."""
-        self._failed = {find(name): why for name, why in run.left_out.items()} if run else {}
-        self._unknown_names: list[str] = []
-        for name, scanned in run.recordings.items() if run else ():
-            if (recording := find(name)) is None:
-                self._unknown_names.append(name)
-            else:  # a recording with no detections has no row in the table
-                self.scanned[recording] = scanned
-                self.matches.found.setdefault(recording, Annotation())
-
-    @property
-    def strays(self) -> list[str]:
-        """The names that match no recording."""
-        named = (own.name if self.path.is_file() else own.file for own in self.matches.strays)
-        names = [name for name in named if name != TABLE]
-        return list(dict.fromkeys([*names, *self._unknown_names])) or [
-            own.name for own in self.matches.strays
-        ]
+        for recording in self.scanned:  # one with no detections has no row in the table
+            self.matches.found.setdefault(recording, Annotation())
+        self._not_found = [name for name in run.recordings if find(name) is None]
+        self._failed = {find(name): why for name, why in run.left_out.items()}
 
     def check(
         self, needed: Collection[str], *, listed_in: object, allows_strays: bool = False
@@ -215,18 +203,18 @@ class PredictionFiles:
 
         `listed_in` says where the recordings' names come from.
         """
-        missing, strays = self._missing(needed), self.strays
+        missing, strays = self._missing_and_strays(needed)
         has_none = bool(self.matches.found) and len(missing) == len(needed)
         lists_all = self.path.is_dir() or self.is_from_detect
         if (strays and (missing or not allows_strays)) or (missing and lists_all) or has_none:
-            advice = self._advice()
+            advice = f"Correct the names. {_NO_DETECTIONS}"
             if any(HIDDEN_NAME.match(base_name(name, ())) for name in strays):
                 advice = "These look like the files of a challenge: add --key with its key.csv."
             raise InputError(
                 f"{self.path} and {listed_in} do not name the same recordings.\n"
                 f"  without predictions: {listing(missing)}\n"
                 f"  only among the predictions: {listing(strays or self.matches.passed_over)}\n"
-                f"Correct the names. {advice}"
+                + advice
             )
         if strays:
             warn(f"{self.path}: left out what matches no recording: {listing(strays)}.")
@@ -240,17 +228,18 @@ class PredictionFiles:
 
     def check_submission(self, needed: Collection[str]) -> None:
         """Refuse a challenge's entry that has other files. The message can be sent to its team."""
-        if (missing := self._missing(needed)) or self.strays:
-            unknown = sorted(self.strays or self.matches.passed_over)
+        missing, strays = self._missing_and_strays(needed)
+        if missing or strays:
+            unknown = sorted(strays or self.matches.passed_over)
             raise InputError(
                 f"{self.path}: this submission does not match the challenge.\n"
                 f"  missing files: {listing(sorted(missing), most=_MOST_NAMED)}\n"
                 f"  unknown files: {listing(unknown, most=_MOST_NAMED)}\n"
-                f"Name each file as it is in the challenge's test folder. {self._advice()}"
+                f"Name each file as it is in the challenge's test folder. {_NO_DETECTIONS}"
             )
 
-    def _missing(self, needed: Collection[str]) -> list[str]:
-        """Return the recordings that have no predictions, unless `detect` failed on one."""
+    def _missing_and_strays(self, needed: Collection[str]) -> tuple[list[str], list[str]]:
+        """Return the recordings that have no predictions, and the names that match no recording."""
         if any(stray.name == UNNAMED for stray in self.matches.strays):
             raise unnamed_rows(self.path)
         missing = [name for name in needed if name not in self.matches.found]
@@ -260,23 +249,9 @@ class PredictionFiles:
                 f"events would all count as missed. Put that right, and run it again:\n  "
                 + "\n  ".join(failed[:_MOST_NAMED])
             )
-        return missing
-
-    def _advice(self) -> str:
-        if self.is_from_detect:
-            return "Run `mixsnr detect` on just the recordings that are scored."
-        if self.path.is_file():
-            beside = f", or the {COUNTS} of `mixsnr detect` beside this table"
-            advice = "A recording with no detections needs a row with only its name"
-            return f"{advice}{beside if self.path.name == TABLE else ''}."
-        advice = "For a recording with no detections, leave an empty file."
-        suffixes = (ARRAY_SUFFIX, *LABEL_SUFFIXES)
-        if unread := [n for n in self.matches.passed_over if not n.lower().endswith(suffixes)]:
-            advice += (
-                f"\nPassed over {kinds_of_file(unread)}. Predictions are read from "
-                f"{listing(suffixes)}: convert them to one of those."
-            )
-        return advice
+        in_table = self.path.is_file() or self.is_from_detect
+        strays = [own.name if in_table else own.file for own in self.matches.strays]
+        return missing, self._not_found or list(dict.fromkeys(strays))
 
     def check_audio(self, audio_of: Callable[[str], KnownAudio | None]) -> None:
         """Refuse detections that were made on other audio under the same names."""

@@ -170,13 +170,13 @@ def test_a_target_without_a_class_gets_near_names(tiny_corpus, tagger):
     with pytest.raises(mixsnr.InputError) as error:
         mixsnr.evaluate(tiny_corpus, tagger)
     assert "527 classes, but none for cough" in str(error.value)
-    assert "--label-map 'Coughing=cough'" in str(error.value)
+    assert "--label-map THEIRS=OURS, such as 'Coughing=cough'" in str(error.value)
     results = mixsnr.evaluate(
         tiny_corpus, tagger, target=["speech", "throat_clear"], per_class=True
     )
-    assert "'Throat clearing' for throat_clear" in results.to_markdown().replace("\\", "")
+    assert "'Throat clearing=throat_clear'" in results.to_markdown().replace("\\", "")
     doors = WindowClassifier(lambda w: np.zeros((len(w), 3)), labels=["Door", "Slam", "Owl"])
-    with pytest.raises(mixsnr.InputError, match="nearest are 'Slam', 'Door' for door_slam"):
+    with pytest.raises(mixsnr.InputError, match="no class 'door_slam'.*Did you mean 'Slam'"):
         mixsnr.detect(noise(1, 0), doors, sample_rate=8000, target="door_slam")
 
 
