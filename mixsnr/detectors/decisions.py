@@ -38,7 +38,6 @@ class ThresholdFrom(StrEnum):
     SAVED = "saved"
     ALL_EVENTS = "decided"
     """The detector listed events, and all of them counted."""
-    DECIDED = "decided"
 
 
 @dataclass(frozen=True)
@@ -70,15 +69,13 @@ class Decision:
         return scores
 
 
-def default_threshold(
-    scores: np.ndarray, *, is_event_list: bool = False, where: object, are_decided: bool = False
-) -> float:
+def default_threshold(scores: np.ndarray, *, is_event_list: bool, where: object) -> float:
     """Return the threshold for one recording, when none was given, tuned or saved.
 
     A list of events counts whole. Other scores are taken as probabilities.
     """
     lowest = float(scores.min(where=scores > -np.inf, initial=np.inf))
-    if is_event_list or are_decided:
+    if is_event_list:
         return min(lowest, DEFAULT_THRESHOLD)
     if lowest < -1e-6 or scores.max(initial=0) > 1 + 1e-6:
         raise InputError(
@@ -100,8 +97,6 @@ class Prediction:
     event_scores: np.ndarray | None = None
     is_event_list: bool = False
     """Whether it comes from a list of events, which all count unless there is a threshold."""
-
-    is_decided = property(lambda self: self.is_event_list)
 
     def post_processed(self, decision: Decision) -> "Prediction":
         if not decision.has_post_processing:

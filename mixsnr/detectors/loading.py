@@ -32,8 +32,8 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from mixsnr.corpus.api import Material
-from mixsnr.detectors import bundled
+from mixsnr.corpus.api import TrainingAudio
+from mixsnr.detectors.bundled import BUNDLED
 from mixsnr.detectors.model import Model, Origin, detector_errors, origin_of, stated_rate
 from mixsnr.detectors.training import (
     UNKNOWN_TRAINING,
@@ -49,7 +49,6 @@ from mixsnr.migrations.detectors import upgrade_detector
 from mixsnr.options import DetectorOptions, PathLike
 from mixsnr.version import FORMAT_VERSION, __version__
 
-BUNDLED = bundled.BUNDLED
 _HEADER = "mixsnr.json"
 _OTHER_MODELS = (
     "A model of another framework needs a few lines of Python, as in examples/onnx_vad.py and "
@@ -289,8 +288,7 @@ def _import_file(path: Path) -> ModuleType:
 class Trained:
     """A loaded or trained detector. It has no `fit`, so an evaluation uses it as it is."""
 
-    def __init__(self, detector: Any, training: Any, old: Any = None) -> None:
-        training = old or training
+    def __init__(self, detector: Any, training: Training) -> None:
         self.detector, self.mixsnr_origin = detector, origin_of(detector)
         for method in ("detect", "detect_chunks", "get_state"):
             if hasattr(detector, method):
@@ -321,7 +319,7 @@ def save_detector(detector: Any, path: PathLike, *, force: bool = False) -> None
     16000
     """
     path = Path(path)
-    inner = _savable(detector, name=type(detector).__name__)
+    inner = _savable(detector)
     origin = origin_of(detector) or _origin_from_attributes(inner)
     with detector_errors(origin.name, "while being saved (is it trained?)"):
         state = {key: np.asarray(value) for key, value in detector.get_state().items()}
@@ -362,10 +360,11 @@ def check_destination(detector: Any, path: Path, *, name: str, force: bool) -> N
     output_file(path, _is_detector, force=force).check([path.name])
 
 
-def _savable(detector: Any, *, name: str) -> Any:
+def _savable(detector: Any, *, name: str = "") -> Any:
     """Return the object that holds a detector's state, or refuse one that cannot be saved."""
     inner = detector.detector if isinstance(detector, Trained) else detector
     if not all(hasattr(inner, method) for method in ("detect", "get_state", "set_state")):
+        name = name or type(inner).__name__
         raise InputError(
             f"{name} cannot be saved. That takes a detector that learns: a bundled one, or a class "
             "with get_state(), which returns a dict of numeric arrays, and set_state(state)."
@@ -474,7 +473,4 @@ def _training_from_json(record: dict[str, Any] | None) -> Training:
     for frames_s in (training.frames_s, *(own.frames_s for own in training.decisions.values())):
         if frames_s is not None:
             check_frames(frames_s)
-    return replace(training, material=Material.from_json(record["material"]))
-
-
-save = save_detector  # RENAMED
+    return replace(training, material=TrainingAudio.from_json(record["material"]))

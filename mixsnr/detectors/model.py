@@ -323,9 +323,7 @@ class Runner:
     scheduler: str | None = None
 
     @classmethod
-    def of(
-        cls, model: Model, *, jobs: int | None, scheduler: str | None = None, cache: Any = None
-    ) -> "Runner":
+    def of(cls, model: Model, *, jobs: int | None, scheduler: str | None = None) -> "Runner":
         return cls(name=model.name, is_bundled=model.is_bundled, jobs=jobs, scheduler=scheduler)
 
     def on_mixtures(

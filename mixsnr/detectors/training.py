@@ -17,7 +17,7 @@ from typing import Any, TypeVar, cast
 
 import cloudpickle
 
-from mixsnr.corpus.api import Example, Material, SourceUse, Stream
+from mixsnr.corpus.api import Example, SourceUse, Stream, TrainingAudio
 from mixsnr.detectors.classes import Target
 from mixsnr.detectors.decisions import Decision, ThresholdFrom
 from mixsnr.labels.api import same_class
@@ -38,7 +38,8 @@ class Training:
     builtin_sounds: bool = False
     frames_s: tuple[float, float] | None = None
     """The length and the hop of its examples' frames."""
-    material: Material = field(default_factory=Material)
+    material: TrainingAudio = field(default_factory=TrainingAudio)
+    """The corpora, SNRs and conditions that it learnt from. Saved files have this key."""
     decisions: Mapping[Target, Decision] = field(default_factory=dict)
     """The decision of each class. One under the empty target holds for every class."""
     from_file: bool = False
@@ -76,11 +77,8 @@ class Training:
         known = next((known for known in self.decisions if same_class(known, target)), target)
         return replace(self, decisions={**self.decisions, known: decision})
 
-    then, deciding = followed_by, with_decision
-
 
 UNKNOWN_TRAINING = Training(complete=False)
-UNKNOWN = UNKNOWN_TRAINING  # RENAMED
 
 
 @dataclass(frozen=True)
@@ -213,7 +211,7 @@ def _training_on(data: Any) -> Training:
         return Training()
     if isinstance(data, Stream):
         sources = frozenset(data.source_uses())
-        return replace(_training_on([data[0]]), sources=sources, material=data.material())
+        return replace(_training_on([data[0]]), sources=sources, material=data.training_audio())
     examples: list[Any] = list(data) if isinstance(data, Sequence) else [None]
     if not all(isinstance(example, Example) and example._sources for example in examples):
         return UNKNOWN_TRAINING
@@ -226,7 +224,7 @@ def _training_on(data: Any) -> Training:
         target=first.target_labels,
         builtin_sounds=any(example._builtin_sounds for example in examples),
         frames_s=(first._grid.length_s, first._grid.hop_s),
-        material=Material.of(examples),
+        material=TrainingAudio.of(examples),
     )
 
 
@@ -320,8 +318,3 @@ class _StateHasher(cloudpickle.Pickler):
         hasher = hashlib.sha256()
         cls(SimpleNamespace(write=hasher.update)).dump(state)
         return hasher.digest()
-
-
-own_training = recorded_training  # RENAMED
-only_detecting = not_learning  # RENAMED
-fit_on_record = fit_and_record  # RENAMED

@@ -176,7 +176,7 @@ def test_a_target_without_a_class_gets_near_names(tiny_corpus, tagger):
     )
     assert "'Throat clearing=throat_clear'" in results.to_markdown().replace("\\", "")
     doors = WindowClassifier(lambda w: np.zeros((len(w), 3)), labels=["Door", "Slam", "Owl"])
-    with pytest.raises(mixsnr.InputError, match="no class 'door_slam'.*Did you mean 'Slam'"):
+    with pytest.raises(mixsnr.InputError, match=r"no class 'door_slam'.*Did you mean 'Slam'"):
         mixsnr.detect(noise(1, 0), doors, sample_rate=8000, target="door_slam")
 
 
