@@ -49,7 +49,10 @@ from mixsnr.labels.api import (
 
 _PLACEHOLDER = "{audio}"
 _MOST_NAMED = 200
-_NO_DETECTIONS = "A recording with no detections needs an empty file, or a row with only its name."
+_NO_DETECTIONS = (
+    "A recording with no detections needs an empty file, a row with only its name, or the "
+    f"{COUNTS} of `mixsnr detect` beside the table."
+)
 _split = partial(mslex.split, like_cmd=False, check=False) if os.name == "nt" else shlex.split
 
 
