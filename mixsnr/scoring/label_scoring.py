@@ -268,7 +268,7 @@ def _tables_of_events(
         # Where nothing has a score, every threshold gives the same.
         if len(own.candidates.scores) or (own.candidates.event_scores != 1).any():
             points = pd.DataFrame(Sweep(own.truth, [own.candidates]).curve())
-            unknown = [] if inputs.durations_s else points.filter(like="hour").columns
+            unknown = [] if inputs.durations_s else list(points.filter(like="hour").columns)
             frames["operating_points"] = points.assign(**dict.fromkeys(unknown, math.nan))
         for table, frame in frames.items():
             tables[table] += rows_of(frame, {"label": label})
