@@ -1,4 +1,4 @@
-"""Results of older formats."""
+"""Upgrade the results of formats 1 to 9, with a caveat wherever their figures meant less."""
 
 import math
 from typing import Any
@@ -55,6 +55,7 @@ def upgrade_results(
 
 
 def _typed_by_wording(text: str, detectors: list[str]) -> Document:
+    """Turn a note of format 1, which was only text, into one with a kind and a detector."""
     detector = max((name for name in detectors if text.startswith(f"{name}: ")), default=None)
     text = text.removeprefix(f"{detector}: ")
     kind = "caveat" if any(words in text for words in _FORMAT_1_CAVEATS) else "warning"
@@ -79,6 +80,7 @@ def _scoring(scoring: Document, asked: Document) -> Document:
 
 
 def _identity(corpus: Document | None) -> Document | None:
+    """Move a corpus's plan fingerprint, which was then worked out in another way."""
     if corpus is None:
         return None
     former = corpus.get("plan_fingerprint", "")
@@ -86,7 +88,7 @@ def _identity(corpus: Document | None) -> Document | None:
 
 
 def _detector(detector: Document, asked: Document, train_on: Document | None) -> Document:
-    """Formats 1 to 4 kept some things only as they were asked for, and not as they were done."""
+    """Fill in a detector's record from the options, since formats 1 to 4 kept only those."""
     if run := detector.get("run"):
         asked, train_on = asked | run["protocol"], run["train_on"]
         known = {key: value for key, value in asked.items() if value is not None}
@@ -113,7 +115,7 @@ def _detector(detector: Document, asked: Document, train_on: Document | None) ->
 def _of_score(
     document: Document, tables: dict[str, pd.DataFrame]
 ) -> tuple[Document, dict[str, pd.DataFrame]]:
-    """`score` had a record of its own, and its rows did not name the detector."""
+    """Upgrade what `score` wrote. It had a record of its own, and its rows named no detector."""
     inputs, asked = document["inputs"], document["protocol"]
     name, threshold = inputs["predictions"]["name"], asked.get("threshold")
     tables = {

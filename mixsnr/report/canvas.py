@@ -16,7 +16,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mixsnr.errors import warn
 from mixsnr.files.api import printable, real_minus
 
 FORMATS = ("png", "svg", "pdf")
@@ -113,15 +112,10 @@ class Plot(Figure):
         settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "mixsnr", "pdf.fonttype": 42}
         undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(form)
         file = io.BytesIO()
-        with matplotlib.rc_context(settings), warnings.catch_warnings(record=True) as caught:
-            warnings.filterwarnings("always", "Glyph")
+        with matplotlib.rc_context(settings), warnings.catch_warnings():
+            if form == "svg":  # The viewer's fonts draw the text, so no glyph is really missing.
+                warnings.filterwarnings("ignore", "Glyph")
             self.savefig(file, format=form, dpi=dpi, metadata=undated)
-        messages = dict.fromkeys(str(warning.message) for warning in caught)
-        for message in messages:
-            if "Glyph" not in message:
-                warn(message)
-        if form != "svg" and any("Glyph" in message for message in messages):
-            warn("the plots' font lacks some characters of these names. Save them as SVG instead.")
         return file.getvalue()
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:

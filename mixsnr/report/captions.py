@@ -4,8 +4,7 @@ What holds for every detector is said once, by `describe_protocol`. The rest is 
 detector, by `detector_facts`.
 """
 
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -13,21 +12,19 @@ from mixsnr.corpus.api import CorpusKind
 from mixsnr.detectors.api import ThresholdFrom
 from mixsnr.errors import listing, plural
 from mixsnr.scoring.api import (
+    AudioUsed,
     DetectorRecord,
     Record,
     Thresholding,
-    TrainingAudio,
     describe_tuning_time,
     format_threshold,
 )
 
-_FEW_UNITS = 5
-"""With fewer, Student's t alone makes an interval over half as wide again as a normal one."""
 _TUNED = "threshold tuned on validation"
 _WHENCE = {ThresholdFrom.TUNED: " (tuned on validation)", ThresholdFrom.SAVED: " (saved with it)"}
 
 
-def value_range(values: Iterable[float], write: Any) -> str:
+def value_range(values: Iterable[float], write: Callable[[float], str]) -> str:
     """Write the lowest and the highest of some values, or one if they are written alike."""
     ordered = sorted(values)
     return " to ".join(dict.fromkeys(map(write, (ordered[0], ordered[-1]))))
@@ -167,7 +164,7 @@ def _threshold_facts(record: Record, detector: DetectorRecord) -> list[str]:
     return facts
 
 
-def _audio_facts(record: Record, audio: TrainingAudio, *, verb: str, noun: str) -> list[str]:
+def _audio_facts(record: Record, audio: AudioUsed, *, verb: str, noun: str) -> list[str]:
     """Say how the audio differs from the scored mixtures, or was restricted on purpose."""
     facts, options, conditions = [], record.protocol, audio.conditions
     if audio.corpora and (record.train_on or audio.corpora != [record.corpus.name]):
@@ -183,8 +180,8 @@ def _audio_facts(record: Record, audio: TrainingAudio, *, verb: str, noun: str) 
     return facts
 
 
-def describe_intervals(record: Record, *, shown_as: str = "Brackets", advice: bool = True) -> str:
-    """Say what the intervals are. With `advice`, add how to narrow them if they rest on little."""
+def describe_intervals(record: Record, *, shown_as: str = "Brackets") -> str:
+    """Say what the intervals are, and over how many units they were taken."""
     runs, kind = [own.intervals for own in record.by_seed.values()], record.corpus.kind
     by_unit: dict[str, list[int]] = {}
     for run in runs:
@@ -195,24 +192,12 @@ def describe_intervals(record: Record, *, shown_as: str = "Brackets", advice: bo
         return f"{shown_as}: 95% intervals that take the events as independent."
     if max(run.units for run in runs) < 2:
         return f"There are no intervals, since they cannot be taken over {units}."
-    few = [f"{unit}s" for unit, counts in by_unit.items() if min(counts) < _FEW_UNITS]
     groups = [run.event_groups for run in runs]
     if kind is not CorpusKind.IMPORTED and max(groups) > 1:
         nouns = "clips" if kind is CorpusKind.SYNTHETIC else "recordings"
-        if any(run.grouped for run in runs):
-            nouns = f"groups of {nouns}"
+        nouns = f"groups of {nouns}" if any(run.grouped for run in runs) else nouns
         units += f" and {_counted(groups, '', nouns)}"
-        if min(groups) < _FEW_UNITS:
-            few.append(nouns)
-    text = f"{shown_as}: 95% {runs[0].method} intervals over {units}."
-    if few and advice:
-        text += f" With so few they tend to be wide. To narrow them, score more {' and '.join(few)}"
-        text += ", not more scenes of the same ones." if few == ["backgrounds"] else "."
-    return text
-
-
-def describe_seeds(record: Record) -> str:
-    return f"Figures are means over {len(record.seeds)} seeds, ± their standard deviation."
+    return f"{shown_as}: 95% {runs[0].method} intervals over {units}."
 
 
 def describe_terms(about: Mapping[str, str]) -> list[str]:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import pandas as pd
 
@@ -16,7 +17,6 @@ from mixsnr.errors import listing, plural
 from mixsnr.files.api import number
 from mixsnr.labels.api import MACRO
 from mixsnr.report.captions import (
-    describe_detectors,
     describe_intervals,
     describe_protocol,
     value_range,
@@ -33,7 +33,6 @@ from mixsnr.scoring.api import (
     METRICS,
     ONLY_WITH_EVENT_COUNTS,
     Figures,
-    Record,
     cell_of,
     compute,
     describe_figures,
@@ -42,6 +41,7 @@ from mixsnr.scoring.api import (
     rows_with_targets,
 )
 
+_UNLIKE = "These results were scored in different ways, so they do not compare directly."
 _FEWEST_FRAMES = 20
 """A sound with fewer frames has no rate of false alarms."""
 
@@ -80,7 +80,8 @@ def event_counts(own: Selection) -> list[str]:
     if periods.empty:
         return []
     over = {"snr_db": "SNRs", "condition": "conditions", "label": "classes", "seed": "seeds"}
-    summed = [f"{n} {over[key]}" for key, n in periods.filter(over).nunique().items() if n > 1]
+    counts = {over[column]: periods[column].nunique() for column in over if column in periods}
+    summed = [f"{count} {nouns}" for nouns, count in counts.items() if count > 1]
     groups = " and ".join(filter(None, (", ".join(summed[:-1]), *summed[-1:])))
     true, detected = periods["true_events"].sum(), periods["detected_events"].sum()
     rates = [
@@ -190,6 +191,10 @@ def uneven_origins(own: Selection) -> list[str]:
     return [f"SEN differs by origin: {'; '.join(found[:3])}. {advice}"] if found else []
 
 
+def uneven_origins_of_each(shown: Sequence[Selection]) -> list[str]:
+    return [f"{own.name}: {text}" for own in shown for text in uneven_origins(own)]
+
+
 def _clear_gap(two: pd.DataFrame) -> float:
     """Return the gap in SEN between two origins, or 0 if it is under 0.2 or two standard errors.
 
@@ -201,21 +206,28 @@ def _clear_gap(two: pd.DataFrame) -> float:
     return high - low if high - low >= max(0.2, 2 * error) else 0
 
 
-# The next four are the same for every detector of a run.
+def how_scored(own: Selection) -> list[str]:
+    """Say what holds for every detector of a run: its protocol, what it left out, its controls."""
+    lines = [" ".join([describe_protocol(own.record), *_frames_left_out(own)])]
+    lines += [*_absent_classes(own), *_controls(own)]
+    if own.averages_seeds:
+        means = f"Figures are means over {len(own.record.seeds)} seeds, ± their standard deviation."
+        lines.append(" ".join([means, *_seeds_left_out(own)]))
+    return lines
 
 
-def controls(own: Selection) -> list[str]:
+def _controls(own: Selection) -> list[str]:
     """Give the MCC of the control rules, as means over any classes and seeds."""
     if own.results.controls.empty:
         return []
-    over = {"classes": own.record.classes, "seeds": own.record.seeds}
-    several = " and ".join(name for name, values in over.items() if len(values) > 1)
-    means = own.results.controls.groupby("control", sort=False)["mcc"].mean().to_dict()
+    over = {"classes": len(own.record.classes), "seeds": len(own.record.seeds)}
+    several = " and ".join(name for name, count in over.items() if count > 1)
+    means: Any = own.results.controls.groupby("control", sort=False)["mcc"].mean().to_dict()
     scope = f", as means over {several}" if several else ""
     return describe_controls(means, own.record.corpus.kind, scope=scope)
 
 
-def frames_left_out(own: Selection) -> list[str]:
+def _frames_left_out(own: Selection) -> list[str]:
     """Say how many frames were not scored, or for `score`, how many segments."""
     if not own.record.has_frames:
         segments, events = (int(own.figures().get(f"{n}_ignored", 0)) for n in ("segment", "event"))
@@ -237,7 +249,7 @@ def frames_left_out(own: Selection) -> list[str]:
     return [f"{text}, and {value_range(shares, _percent)} of {whose}."]
 
 
-def absent_classes(own: Selection) -> list[str]:
+def _absent_classes(own: Selection) -> list[str]:
     """Name the classes that no scored frame holds."""
     counts = _seeds_with_each_class(own)
     absent = [label for label, seeds in counts.items() if not seeds]
@@ -248,7 +260,7 @@ def absent_classes(own: Selection) -> list[str]:
     return [f"The macro average leaves out what no scored frame holds: {', '.join(absent)}."]
 
 
-def seeds_left_out(own: Selection) -> list[str]:
+def _seeds_left_out(own: Selection) -> list[str]:
     """Name the classes whose means are over fewer than all the seeds."""
     total, counts = len(own.record.seeds), _seeds_with_each_class(own)
     fewer = [f"{n} of {total} for {label}" for label, n in counts.items() if 0 < n < total]
@@ -279,7 +291,7 @@ def of_each_run(shown: Sequence[Selection], say: Callable[[Selection], Iterable[
     return [t if len(runs[t]) == len(one_each) else f"{listing(runs[t])}: {t}" for t in runs]
 
 
-def scope(own: Selection, table: str, *, apart_from: Collection[str] = ()) -> list[str]:
+def scope(own: Selection, table: str, apart_from: Collection[str]) -> list[str]:
     """Say which class, condition and seed `own.rows(table)` is of."""
     has_metrics, parts = table in METRIC_TABLES, {}
     if has_metrics and own.is_average:
@@ -296,28 +308,25 @@ def scope(own: Selection, table: str, *, apart_from: Collection[str] = ()) -> li
     return ["; ".join(text for key, text in parts.items() if key not in apart_from)]
 
 
-def protocol(own: Selection) -> list[str]:
-    return [describe_protocol(own.record), *describe_detectors(own.record)]
-
-
-def band_meaning(own: Selection, *, shown_as: str, advice: bool) -> list[str]:
+def band_meaning(own: Selection, shown_as: str) -> list[str]:
     """Say what the bands or bars of a plot are."""
     if own.averages_seeds:
         text = "Bands and bars reach one standard deviation over the seeds either side of the mean."
-        return [text, *seeds_left_out(own)]
+        return [text, *_seeds_left_out(own)]
     record = own.record.changed(seeds=[one for one in own.record.seeds if one.seed == own.seed])
-    return [describe_intervals(record, shown_as=shown_as, advice=advice)]
+    return [describe_intervals(record, shown_as=shown_as)]
 
 
-def caveats_of(record: Record) -> list[str]:
-    """Return a run's caveats, and that of its training corpus if none of them says it."""
-    notes = record.caveats()
-    if record.train_on and record.train_on.builtin_sounds and "built-in" not in " ".join(notes):
-        notes.append("Training used the built-in synthetic sounds, which are only stand-ins.")
+def caveats(shown: Sequence[Selection]) -> list[str]:
+    """Return what must stand beside the figures of these detectors."""
+
+    def of_run(own: Selection) -> list[str]:
+        notes, train_on = own.record.caveats(), own.record.train_on
+        if train_on and train_on.builtin_sounds and "built-in" not in " ".join(notes):
+            notes.append("Training used the built-in synthetic sounds, which are only stand-ins.")
+        return notes
+
+    notes = of_each_run(shown, of_run)
+    if not scored_alike(list({own.run: own.record for own in shown}.values())):
+        notes.append(_UNLIKE)
     return notes
-
-
-def unlike_runs(shown: Sequence[Selection]) -> list[str]:
-    if scored_alike(list({own.run: own.record for own in shown}.values())):
-        return []
-    return ["These results were scored in different ways, so they do not compare directly."]

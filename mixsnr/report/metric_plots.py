@@ -17,6 +17,7 @@ from mixsnr.errors import InputError, listing, plural
 from mixsnr.files.api import real_minus
 from mixsnr.labels.api import MACRO
 from mixsnr.report import canvas, findings
+from mixsnr.report.captions import describe_detectors, describe_protocol
 from mixsnr.report.selection import Selection, narrowed, snrs_of
 from mixsnr.scoring.api import METRICS, NoteKind
 
@@ -43,15 +44,17 @@ def results_plot(
     condition and seed are drawn, `apart_from` those by which the plot is split.
     """
 
+    def protocol(own: Selection) -> list[str]:
+        meaning = findings.band_meaning(own, bands) if bands else []
+        return [*meaning, describe_protocol(own.record), *describe_detectors(own.record)]
+
     def warnings(own: Selection) -> list[str]:
         notes = own.record.typed_notes
         return [note.text for note in notes if note.kind is NoteKind.WARNING and not note.detector]
 
     say = partial(findings.of_each_run, shown)
-    footnotes = say(partial(findings.band_meaning, shown_as=bands, advice=False)) if bands else []
-    footnotes += say(findings.protocol) + say(lambda own: findings.caveats_of(own.record))
-    footnotes += findings.unlike_runs(shown) + say(warnings)
-    subtitles = say(lambda own: findings.scope(own, table, apart_from=apart_from))
+    footnotes = [*say(protocol), *findings.caveats(shown), *say(warnings)]
+    subtitles = say(lambda own: findings.scope(own, table, apart_from))
     return canvas.Plot(title, subtitles=subtitles, footnotes=footnotes, **options)
 
 
@@ -74,9 +77,8 @@ def split_values(shown: list[Selection], by: str) -> list[Any]:
     def values(own: Selection) -> list[Any]:
         if by == "background":
             return list(own.rows("by_background")[by].unique())
-        return getattr(
-            own.record, {"condition": "conditions", "label": "classes"}.get(by, "seed_numbers")
-        )
+        field = {"condition": "conditions", "label": "classes", "seed": "seed_numbers"}[by]
+        return getattr(own.record, field)
 
     first, *others = map(values, shown)
     return [value for value in first if all(value in own for own in others)]

@@ -155,7 +155,7 @@ def sen_by_event_snr(shown: list[Selection]) -> canvas.Plot:
     (axes,) = plot.axes
     for index, rows in enumerate(tables):
         sen = rows["sen"].where(rows["events"] >= _FEWEST_EVENTS)
-        axes.plot(bins.index.get_indexer(rows["snr_low_db"]), sen, **canvas.line_style(index))
+        axes.plot(np.searchsorted(bins.index, rows["snr_low_db"]), sen, **canvas.line_style(index))
     ticks = [
         f"{canvas.wrapped(real_minus(bin_name(low_db, high_db)), 6)}\n({events})"
         for low_db, high_db, events in bins.itertuples()

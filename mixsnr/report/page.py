@@ -11,7 +11,6 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -46,29 +45,12 @@ from mixsnr.files.api import (
 )
 from mixsnr.labels.api import base_name
 from mixsnr.options import PathLike, ReportOptions, takes
-from mixsnr.report import captions, findings, tables
+from mixsnr.report import captions, findings, plots, selection, tables
 from mixsnr.report.canvas import Plot
 from mixsnr.report.metric_plots import SPLITS, has_metric, split_values
-from mixsnr.report.mistake_plots import events_by_origin
+from mixsnr.report.mistake_plots import confusion, events_by_origin
 from mixsnr.report.players import Players, evenly
-from mixsnr.report.plots import (
-    CORPUS_KINDS,
-    COUNTING_KINDS,
-    RESULT_KINDS,
-    checked_format,
-    corpus_caveats,
-)
-from mixsnr.report.selection import (
-    Selection,
-    corpus_of,
-    has_targets,
-    main_metrics,
-    ranked,
-    seeds_on,
-    shared_corpus,
-    side_by_side,
-    snrs_of,
-)
+from mixsnr.report.selection import Selection, seeds_on, shared_corpus, side_by_side
 from mixsnr.report.spectrogram import data_url
 from mixsnr.scoring.api import INFO_FILE, METRICS, NoteKind, Results, ResultsLike, open_named
 from mixsnr.version import __version__
@@ -78,8 +60,8 @@ BUDGET_BYTES = 14_000_000
 """The players get what the rest of the page leaves of this."""
 _OF_CORPUS, _MOST_CREDITS = "Corpus", 200
 
-Drawings = dict[str, dict[str, partial[Plot]]]
-"""The plots to draw, by their heading on the page and then by the stem of their file."""
+Plots = dict[str, dict[str, Plot]]
+"""Plots by their heading on the page, and then by the stem of their file."""
 
 
 @takes(ReportOptions)
@@ -114,45 +96,33 @@ def write_report(
     for flag in ("plot_format", "no_title", "no_footer"):
         if getattr(options, flag) and options.plots is None:
             raise InputError(f"--{flag.replace('_', '-')} goes with --plots. Give --plots DIR too.")
-    form = checked_format(options.plot_format or "png", where="--plot-format")
+    form = plots.checked_format(options.plot_format or "png", where="--plot-format")
     if page.is_dir() or page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{page}: not a name for a page. Give -o a file that ends in .html.")
     page_file = output_file(page, _is_unedited, force=options.force)
     page_file.check([page.name])
 
     opened, shown = _open(corpus, list(results) if isinstance(results, list | tuple) else [results])
-    drawings = _drawings(opened, shown)
-    wanted = [(heading, stem) for heading in drawings for stem in drawings[heading]]
-    names = [f"{stem}.{form}" for _, stem in wanted]
-    has_captions = options.no_title or options.no_footer
-    folder = None
+    drawn = _draw(opened, shown)
+    saved = {f"{stem}.{form}": own[stem] for own in drawn.values() for stem in own}
+    has_captions, folder = options.no_title or options.no_footer, None
     if options.plots is not None:
         folder = OutputFolder(Path(options.plots), OutputKind("plots"), force=options.force)
-        folder.check([*names, CAPTIONS_FILE] if has_captions else names)
-
-    plots, images = [], defaultdict(list)
-    for heading, stem in parallel.progress(wanted, total=len(wanted), what="plotting", unit="plot"):
-        plots.append(plot := drawings[heading][stem]())
-        plot.arrange(footnotes=False)
-        images[heading].append(
-            (plot.get_suptitle(), data_url("image/svg+xml", plot.to_bytes("svg")))
-        )
+        folder.check([*saved, CAPTIONS_FILE] if has_captions else saved)
     with parallel.showing_time("making the page"):
-        text = _page(opened, shown, images)
+        text = _page(opened, shown, drawn)
     with page_file.writing() as scratch:
         write_text(scratch / page.name, text + _last_line(text.encode()))
     if folder is None:
         return [page]
     with folder.writing() as scratch:
-        saved = dict(zip(names, plots, strict=True))
         for name in parallel.progress(saved, total=len(saved), what="saving", unit="plot"):
             saved[name].arrange(title=not options.no_title, footer=not options.no_footer)
             (scratch / name).write_bytes(saved[name].to_bytes(form))
         if has_captions:
-            write_text(
-                scratch / CAPTIONS_FILE, "\n".join(f"{n}\n{saved[n].caption}\n" for n in saved)
-            )
-    return [page, *(folder.path / name for name in names)]
+            texts = (f"{name}\n{plot.caption}\n" for name, plot in saved.items())
+            write_text(scratch / CAPTIONS_FILE, "\n".join(texts))
+    return [page, *(folder.path / name for name in saved)]
 
 
 def _last_line(page: bytes) -> str:
@@ -207,106 +177,99 @@ def _scored_identity(corpus: Corpus, runs: dict[str, Results]) -> Identity:
         if all(seeds_on(own.record, identity) for own in runs.values()):
             return identity
     run = next(run for run in runs if not seeds_on(runs[run].record, identity_of(corpus)))
-    remedy = "Give the corpus or recipe that was scored, or run `mixsnr eval` on this one."
-    if runs[run].record.seeds:
-        remedy = (
-            "Give the recipe that was scored, or a corpus built from it with one of those seeds."
-        )
     raise InputError(
-        f"{run}: scored on {corpus_of(runs[run].record)}, which is not {corpus.path} "
-        f"({corpus.fingerprint[:12]}). {remedy}"
+        f"{run}: scored on {selection.corpus_of(runs[run].record)}, which is not {corpus.path} "
+        f"({corpus.fingerprint[:12]}). Give the corpus or recipe that was scored"
+        + (
+            ", with one of those seeds."
+            if runs[run].record.seeds
+            else ", or run `mixsnr eval` on it."
+        )
     )
 
 
-def _drawings(corpus: Corpus | None, shown: list[Selection]) -> Drawings:
-    """Return every plot that applies."""
-    drawings: Drawings = {}
+def _draw(corpus: Corpus | None, shown: list[Selection]) -> Plots:
+    """Draw every plot that applies."""
+    drawn: Plots = {}
     if shown:
-        drawings = _of_eval(shown) if shown[0].record.has_frames else _of_score(shown)
+        drawn = _plots_of_eval(shown) if shown[0].record.has_frames else _plots_of_score(shown)
     if corpus is not None:
         is_measured = corpus.on_disk and corpus.description.kind is not CorpusKind.IMPORTED
-        kinds = [kind for kind in CORPUS_KINDS if kind != "snr" or is_measured]
-        drawings[_OF_CORPUS] = {kind: partial(CORPUS_KINDS[kind], corpus) for kind in kinds}
-    return drawings
+        kinds = [kind for kind in plots.CORPUS_KINDS if kind != "snr" or is_measured]
+        drawn[_OF_CORPUS] = {kind: plots.CORPUS_KINDS[kind](corpus) for kind in kinds}
+    return drawn
 
 
-def _drawing(shown: list[Selection], kind: str, **options: object) -> partial[Plot]:
-    return partial(RESULT_KINDS[kind], shown, **options)
-
-
-def _of_eval(shown: list[Selection]) -> Drawings:
-    """Return the plots of all conditions first. ROC comes at a low, a middle and a high SNR."""
-    draw, with_targets = partial(_drawing, shown), any(has_targets(own.results) for own in shown)
+def _plots_of_eval(shown: list[Selection]) -> Plots:
+    """Draw the plots of all conditions first. ROC comes at a low, a middle and a high SNR."""
+    draw = {kind: partial(function, shown) for kind, function in plots.RESULT_KINDS.items()}
+    has_targets = any(selection.has_targets(own.results) for own in shown)
     beneath_another = {metric.only_beside for metric in METRICS.values()}
     printed = dict.fromkeys(["mcc", *(name for name in METRICS if METRICS[name].printed)])
     metrics = [name for name in printed if name not in beneath_another and has_metric(shown, name)]
     splits = [by for by in SPLITS if len(split_values(shown, by)) > 1]
-    main = ["mcc", "sen", "spe"] if with_targets else ["spe", "false_alarm_s_per_hour"]
-    mistakes = ["false-alarms", "sen-by-event-snr"] if with_targets else ["false-alarms"]
+    main = ["mcc", "sen", "spe"] if has_targets else ["spe", "false_alarm_s_per_hour"]
+    mistakes = ["false-alarms", "sen-by-event-snr"] if has_targets else ["false-alarms"]
     if len(events_by_origin(shown)) > 1:
         mistakes.append("sen-by-origin")
 
-    drawings, only = Drawings(), ""
+    drawn, only = Plots(), ""
     if "condition" in splits:
         splits.remove("condition")
-        only = f", under {shown[0].condition} only"
-        drawings["Every condition"] = {
-            f"{name}-by-condition": draw(name, by="condition")
-            for name in main
-            if has_metric(shown, name)
-        }
-    drawings[f"Each metric{only}"] = {name: draw(name) for name in metrics}
-    if with_targets and any(len(own.results.counts) for own in shown):
-        drawings["Counting events"] = {kind: draw(kind) for kind in COUNTING_KINDS}
-    by_split = {f"{main[0]}-by-{by}": draw(main[0], by=by) for by in splits}
-    drawings[f"In detail{only}"] = by_split | {kind: draw(kind) for kind in mistakes}
-    drawings[f"Confusion of classes{only}"] = {
-        f"confusion-{number}": _drawing([own], "confusion")
-        for number, own in enumerate((own for own in shown if len(own.rows("confusion"))), start=1)
+        only, main = f", under {shown[0].condition} only", [m for m in main if has_metric(shown, m)]
+        drawn["Every condition"] = {f"{m}-by-condition": draw[m](by="condition") for m in main}
+    drawn[f"Each metric{only}"] = {name: draw[name]() for name in metrics}
+    if has_targets and any(len(own.results.counts) for own in shown):
+        drawn["Counting events"] = {kind: draw[kind]() for kind in plots.COUNTING_KINDS}
+    by_split = {f"{name}-by-{by}": draw[name](by=by) for name in main[:1] for by in splits}
+    drawn[f"In detail{only}"] = by_split | {kind: draw[kind]() for kind in mistakes}
+    confusions = (confusion([own]) for own in shown if len(own.rows("confusion")))
+    drawn[f"Confusion of classes{only}"] = {
+        f"confusion-{n}": c for n, c in enumerate(confusions, 1)
     }
-    if with_targets:
-        snrs_db = evenly(sorted(snrs_of(shown)), 3)
-        curves = {f"roc_{snr_name(snr_db)}": draw("roc", snr_db=snr_db) for snr_db in snrs_db}
-        drawings[f"ROC curves{only}"] = curves or {"roc": draw("roc")}
-    return drawings
+    if has_targets:
+        snrs_db = evenly(sorted(selection.snrs_of(shown)), 3)
+        curves = {f"roc_{snr_name(snr_db)}": draw["roc"](snr_db) for snr_db in snrs_db}
+        drawn[f"ROC curves{only}"] = curves or {"roc": draw["roc"]()}
+    return drawn
 
 
-def _of_score(shown: list[Selection]) -> Drawings:
-    """Return the plots of `score`, which has no frames, and so no breakdown of its mistakes."""
-    results = shown[0].results
+def _plots_of_score(shown: list[Selection]) -> Plots:
+    """Draw the plots of `score`, which has no frames, and so no breakdown of its mistakes."""
+    results, draw = shown[0].results, plots.RESULT_KINDS
     by = "label" if len(results.record.classes) > 1 else None
-    metrics = [name for name in main_metrics(results) if has_metric(shown, name)]
+    metrics = [name for name in selection.main_metrics(results) if has_metric(shown, name)]
     has_curve = has_metric(shown, "false_alarms_per_hour") and len(results.operating_points)
-    kinds = COUNTING_KINDS if has_curve else ["bland-altman"]
+    kinds = plots.COUNTING_KINDS if has_curve else ["bland-altman"]
     return {
-        "Each metric": {name: _drawing(shown, name, by=by) for name in metrics},
-        "Counting events": {kind: _drawing(shown, kind) for kind in kinds if len(results.counts)},
+        "Each metric": {name: draw[name](shown, by=by) for name in metrics},
+        "Counting events": {kind: draw[kind](shown) for kind in kinds if len(results.counts)},
     }
 
 
-def _page(corpus: Corpus | None, shown: list[Selection], images: dict[str, Any]) -> str:
-    """Fill the template. `images` holds the title and the URL of each plot, by heading."""
-    script = files("mixsnr.report").joinpath("templates/page.js").read_text(encoding="utf-8")
+def _page(corpus: Corpus | None, shown: list[Selection], drawn: Plots) -> str:
+    """Fill the template. The page states the protocol and the caveats once, not in each plot."""
+    images = defaultdict(list)
+    for heading in drawn:
+        for plot in drawn[heading].values():
+            plot.arrange(footnotes=False)
+            url = data_url("image/svg+xml", plot.to_bytes("svg"))
+            images[heading].append((plot.get_suptitle(), url))
     names = [name for own in shown for name in (own.detector.name, own.run)]
-    fill = partial(
-        render,
-        "report/templates/page.html",
-        **_header(corpus, shown),
-        banners=[captions.capitalised(note, names) for note in _banners(corpus, shown)],
-        corpus=None if corpus is None else _corpus_values(corpus, images.pop(_OF_CORPUS, [])),
-        results=_results_values(shown, images) if shown else None,
-        played_seeds=listing(seeds)
-        if (seeds := {o.seed for o in shown if o.averages_seeds})
-        else "",
-        version=__version__,
-        script=Markup(script),
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    values = _header(corpus, shown) | {
+        "banners": [captions.capitalised(note, names) for note in _banners(corpus, shown)],
+        "corpus": None if corpus is None else _corpus_values(corpus, images.pop(_OF_CORPUS, [])),
+        "results": _results_values(shown, images) if shown else None,
+        "played_seeds": sorted({own.seed or 0 for own in shown if own.averages_seeds}),
+    }
+    if corpus is not None:
+        players = Players(corpus, shown, budget_bytes=BUDGET_BYTES - len(repr(values)))
+        values |= {"listening": players.listening(), "mistakes": players.mistakes()}
+    script = Path(__file__).with_name("templates").joinpath("page.js").read_text(encoding="utf-8")
+    values["script_hash"] = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return render(
+        "report/templates/page.html", script=Markup(script), version=__version__, **values
     )
-    text = fill(listening=None, mistakes=None)
-    if corpus is None:
-        return text
-    players = Players(corpus, shown, budget_bytes=BUDGET_BYTES - len(text))
-    return fill(listening=players.listening(), mistakes=players.mistakes())
 
 
 def _header(corpus: Corpus | None, shown: list[Selection]) -> dict[str, Any]:
@@ -334,30 +297,18 @@ def _header(corpus: Corpus | None, shown: list[Selection]) -> dict[str, Any]:
 
 
 def _banners(corpus: Corpus | None, shown: list[Selection]) -> list[str]:
-    """Return the reasons not to take the figures, or the corpus, at face value."""
+    """Return the caveats of the results, or without results those of the corpus."""
     if shown or corpus is None:
-        return findings.of_each_run(shown, _grave_notes) + findings.unlike_runs(shown)
+        return findings.caveats(shown)
     shortcuts = shortcut_caveats([corpus.controls], corpus.description)
     stored = (own.text for own in corpus.description.warnings if not own.check)
-    return [*corpus_caveats(corpus), *shortcuts.values(), *stored]
-
-
-def _grave_notes(own: Selection) -> list[str]:
-    """Return the leaks, and the caveats that bear on every detector."""
-    notes = [n for n in own.record.typed_notes if n.kind is NoteKind.LEAK or not n.detector]
-    return findings.caveats_of(own.record.changed(typed_notes=notes))
-
-
-def _other_notes(own: Selection) -> list[str]:
-    """Return the warnings, and the caveats on how one detector was run."""
-    warnings = [str(note) for note in own.record.typed_notes if note.kind is NoteKind.WARNING]
-    return [n for n in findings.caveats_of(own.record) + warnings if n not in _grave_notes(own)]
+    return [*plots.corpus_caveats(corpus), *shortcuts.values(), *stored]
 
 
 def _results_values(shown: list[Selection], images: dict[str, Any]) -> dict[str, Any]:
     """Return what the section of results shows. Its tables are over all conditions and seeds."""
-    whole = ranked([replace(own, condition="", seed=None) for own in shown])
-    runs, say = {own.run: own.results for own in shown}, partial(findings.of_each_run, shown)
+    runs = {own.run: own.results for own in shown}
+    shown = selection.ranked([replace(own, condition="", seed=None) for own in shown])
     rankings, leads, details = [], [], []
     for run, results in runs.items():
         mark = f" [{run}]" if len(runs) > 1 else ""
@@ -367,32 +318,25 @@ def _results_values(shown: list[Selection], images: dict[str, Any]) -> dict[str,
             leads += [(own.title + mark, own) for own in tables.comparison_tables(results)]
         details += [(own.title + mark, own) for own in tables.detector_tables(results)]
 
-    def about_seeds(own: Selection) -> list[str]:
-        both = [captions.describe_seeds(own.record), captions.describe_intervals(own.record)]
-        return both if own.averages_seeds else []
+    def notes(own: Selection) -> list[str]:
+        record = own.record
+        warnings = [str(note) for note in record.typed_notes if note.kind is NoteKind.WARNING]
+        lines = [*findings.how_scored(own), *captions.describe_detectors(record)]
+        if own.averages_seeds:
+            lines.append(captions.describe_intervals(record))
+        return [*lines, *findings.band_meaning(own, "Brackets, bands and bars"), *warnings]
 
-    notes = [
-        *say(findings.protocol),
-        *say(findings.frames_left_out),
-        *say(findings.controls),
-        *(f"{own.name}: {text}" for own in whole for text in findings.uneven_origins(own)),
-        *say(about_seeds),
-        *say(partial(findings.band_meaning, shown_as="Brackets, bands and bars", advice=True)),
-        *say(_other_notes),
-    ]
+    every = findings.of_each_run(shown, notes) + findings.uneven_origins_of_each(shown)
     said = {note for _, table in rankings for note in table.notes}
-    has_conditions = len(whole[0].record.conditions) > 1
     return {
-        "scopes": say(
-            lambda own: findings.scope(replace(own, condition=""), "pooled", apart_from=["seed"])
-        ),
-        "conditions": tables.conditions_overview(whole) if has_conditions else None,
+        "scopes": findings.of_each_run(shown, lambda own: findings.scope(own, "pooled", ["seed"])),
+        "conditions": tables.conditions_overview(shown) if shown[0].record.conditions[1:] else None,
         "rankings": rankings,
-        "pooled": tables.pooled_overview(whole),
-        "has_frames": whole[0].record.has_frames,
+        "pooled": tables.pooled_overview(shown),
+        "has_frames": shown[0].record.has_frames,
         "leads": leads,
         "has_several_runs": len(runs) > 1,
-        "notes": [note for note in notes if note not in said],
+        "notes": [note for note in every if note not in said],
         "plots": images,
         "details": details,
     }
@@ -400,21 +344,16 @@ def _results_values(shown: list[Selection], images: dict[str, Any]) -> dict[str,
 
 def _corpus_values(corpus: Corpus, images: list[Any]) -> dict[str, Any]:
     """Return what the sections on the corpus and its sources show."""
-    terms = corpus.sources[["credit", "license"]].replace("", "not given")
-    credits = Counter(terms.itertuples(index=False, name=None)).most_common()
-    rows: list[tables.Row] = [[*terms, f"{count:,}"] for terms, count in credits[:_MOST_CREDITS]]
-    licences = Counter(terms["license"]).most_common()
-    description = corpus.description
+    description, sources = corpus.description, corpus.sources.replace("", "not given")
+    credits = Counter(zip(sources["credit"], sources["license"], strict=True)).most_common()
+    rows = [[*terms, f"{count:,}"] for terms, count in credits[:_MOST_CREDITS]]
+    licences = Counter(sources["license"]).most_common()
+    controls = describe_controls(corpus.controls.mcc, description.kind, scope=", on all splits")
     return {
-        "summary": tables.Table(
-            "", list(SUMMARY_HEADERS), [[*row] for row in summary_rows(corpus)]
-        ),
-        "controls": describe_controls(
-            corpus.controls.mcc, description.kind, scope=", on all splits"
-        ),
+        "summary": tables.Table("", SUMMARY_HEADERS, summary_rows(corpus), controls),
         "plots": images,
         "terms": captions.describe_terms(description.about),
-        "clips": len(terms),
+        "clips": len(sources),
         "licences": listing(f"{licence} ({count:,})" for licence, count in licences),
         "credits": tables.Table("", ["credit", "licence", "clips"], rows, text_columns=2),
         "hidden_credits": len(credits) - len(rows),

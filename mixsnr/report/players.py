@@ -4,16 +4,16 @@ This chooses the excerpts and works out what the template draws. A window is a s
 in samples, and a place is a percentage of the window's width.
 """
 
-import io
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import chain, zip_longest
+from functools import cache, partial
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
-from matplotlib.image import imsave
+import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from mixsnr.audio.api import AudioFile, even_places, join, runs
@@ -30,18 +30,17 @@ from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.api import BACKGROUND
 from mixsnr.report.canvas import snr_text
 from mixsnr.report.selection import Selection
-from mixsnr.report.spectrogram import audio_url, data_url, image_style, score_limits, spectrogram_db
+from mixsnr.report.spectrogram import audio_url, image_urls, score_limits
 from mixsnr.scoring.api import Row, format_threshold
 
 _SCENES, _SCENE_S, _LEAD_IN_S = 3, 10, 3
-_MISTAKES, _MOST_CLASSES, _MISTAKE_S = 3, 6, 3
+_MISTAKES, _MISTAKES_OF_CLASSES, _MISTAKE_S = 3, 6, 3
 _MOST_SNRS, _MOST_VERSIONS, _MOST_TRACES, _MOST_LABELS, _MOST_SOUNDS = 10, 16, 4, 200, 3
-_RINGING_S = 0.3
-"""For about this long after its label ends, a sound may still be heard in a room."""
 _LARGEST_HASHED_BYTES = 200e6
 """Hashing days of audio to play seconds of it would take minutes. `mixsnr verify` does that."""
 
 T = TypeVar("T")
+Window = tuple[int, int]
 Values = dict[str, Any]
 """What one macro of the template takes."""
 
@@ -57,7 +56,7 @@ class Players:
     def __init__(self, corpus: Corpus, shown: list[Selection], *, budget_bytes: int) -> None:
         self._corpus, self._shown, self._left_bytes = corpus, shown, budget_bytes
         self._rate = corpus.description.grid.sample_rate
-        self._checked: set[str] = set()
+        self._checked_file = cache(partial(check_mixture, corpus.path))
 
     def listening(self) -> Values:
         """Return a few scenes, each at several SNRs and under every condition."""
@@ -80,7 +79,8 @@ class Players:
             scene, rows = self._corpus.scenes[name], self._versions(name)
             layers = [layer.label for layer in scene.backgrounds]
             about = f"{scene.split} split" + (f", over {listing(layers)}" if layers else "")
-            player = self._player(rows, start, _SCENE_S, targets, detectors)
+            window = _window(rows[0], start, _SCENE_S * self._rate)
+            player = self._player(rows, window, targets, detectors)
             players.append(player | {"title": name, "about": about})
         switches = [name for name, choices in _choices(rows).items() if len(choices) > 1]
         best = _MOST_TRACES if len(traced) > _MOST_TRACES else None
@@ -122,36 +122,35 @@ class Players:
         if not (self._shown and self._shown[0].record.has_frames):
             return None
         mixtures = {row.mixture: row for row in self._corpus.mixture_rows}
-        queues = []
+        listed = []
         for own in self._shown:
-            if strays := set(own.rows("errors", every_class=True)["mixture"]) - mixtures.keys():
+            errors = own.rows("errors", every_class=True)
+            if strays := set(errors["mixture"]) - mixtures.keys():
                 raise InputError(
                     f"the errors.csv of {own.name} names {listing(sorted(strays))}, which the "
                     "corpus lacks. Restore it, or run `mixsnr eval` again."
                 )
-            queues += [
-                [(own, row) for row in _worst(own, kind)] for kind in ("miss", "false_alarm")
-            ]
+            for _, rows in errors.groupby("kind"):
+                listed += [(place, own, row) for place, row in enumerate(_worst(own, rows))]
         players: dict[str, list[Values]] = {own.name: [] for own in self._shown}
         # Every detector's worst goes in before anyone's second worst, in case room runs out.
-        for own, mistake in filter(None, chain(*zip_longest(*queues))):
+        for _, own, mistake in sorted(listed, key=itemgetter(0)):
             players[own.name].append(self._mistake(own, mixtures[mistake["mixture"]], mistake))
         has_scores = any(len(own.rows("excerpts")) for own in self._shown)
         return {"players": players, "has_scores": has_scores}
 
     def _mistake(self, own: Selection, row: MixtureRow, mistake: Row) -> Values:
+        """Return the player of one mistake, with a title that names the sounds in it."""
         own = replace(own, label=mistake["target"]) if own.label else own
         onset, offset = (round(mistake[time] * self._rate) for time in ("onset_s", "offset_s"))
         length = _MISTAKE_S * self._rate
-        start = onset - max((length - offset + onset) // 2, length // 6)
+        window = _window(row, onset - max((length - offset + onset) // 2, length // 6), length)
         facts = [f"{row.scene}, {mistake['onset_s']:.2f}–{mistake['offset_s']:.2f} s"]
         facts += filter(None, [snr_text(row.snr_db), row.condition])
         facts += [f"top score {mistake['score']:.3g}"] if math.isfinite(mistake["score"]) else []
-        if offset > _window(row, start, length)[1]:
-            facts.append("only its beginning is shown")
+        facts += ["only its beginning is shown"] if offset > window[1] else []
 
-        events = self._corpus.scenes[row.scene].events
-        shares = shares_by_label(events, onset, offset)
+        shares = shares_by_label(self._corpus.scenes[row.scene].events, onset, offset)
         if mistake["kind"] == "miss":
             missed = next((label for label in shares if label in own.targets), listing(own.targets))
             shares.pop(missed, None)
@@ -159,27 +158,17 @@ class Players:
         else:
             # A whole recording may hold any sound where it has no label.
             is_synthetic = self._corpus.description.kind is CorpusKind.SYNTHETIC
-            sound = (
-                _sounds(shares) if shares else BACKGROUND if is_synthetic else "unlabelled sound"
-            )
-            title = f"False alarm: {sound}" + (f" taken for {own.label}" if own.label else "")
-            earlier = shares_by_label(events, onset - round(_RINGING_S * self._rate), onset)
-            if earlier and not shares:
-                title += f", just after {listing(earlier, most=_MOST_SOUNDS)}"
-        player = self._player([row], start, _MISTAKE_S, own.targets, {"score": own})
-        outline = _place(onset, offset, _window(row, start, length))
-        return player | {
-            "title": title,
-            "about": ", ".join(facts),
-            "kind": mistake["kind"],
-            "outline": outline,
-        }
+            unlabelled = BACKGROUND if is_synthetic else "unlabelled sound"
+            title = f"False alarm: {_sounds(shares) if shares else unlabelled}"
+            title += f" taken for {own.label}" if own.label else ""
+        player = self._player([row], window, own.targets, {"score": own})
+        player |= {"title": title, "about": ", ".join(facts), "kind": mistake["kind"]}
+        return player | {"outline": _place(onset, offset, window)}
 
     def _player(
         self,
         rows: list[MixtureRow],
-        start: int,
-        length_s: int,
+        window: Window,
         targets: Collection[str],
         detectors: dict[str, Selection],
     ) -> Values:
@@ -188,27 +177,12 @@ class Players:
             return {"no_audio": "its file is absent"}
         if self._left_bytes <= 0:
             return {"no_audio": "the page is full"}
-        window, rate = _window(rows[0], start, length_s * self._rate), self._rate
+        rate, sounds = self._rate, [self._read(row, *window) for row in rows]
         span_s = window[0] / rate, window[1] / rate
-        sounds = [self._read(row, *window) for row in rows]
-        levels_db = [spectrogram_db(sound, rate) for sound in sounds]
-        traces = {name: _traces(own, rows, span_s) for name, own in detectors.items()}
-        versions, style = [], image_style(*levels_db)
-        for row, sound, level_db in zip(rows, sounds, levels_db, strict=True):
-            imsave(
-                file := io.BytesIO(), level_db, format="jpeg", pil_kwargs={"quality": 65}, **style
-            )
-            versions.append(
-                {
-                    "snr": snr_text(row.snr_db),
-                    "condition": row.condition,
-                    "audio": audio_url(sound, rate),
-                    "image": data_url("image/jpeg", file.getvalue()),
-                    "traces": {
-                        n: own[row.mixture] for n, own in traces.items() if row.mixture in own
-                    },
-                }
-            )
+        versions = [
+            (row, snr_text(row.snr_db), audio_url(sound, rate), image)
+            for row, sound, image in zip(rows, sounds, image_urls(sounds, rate), strict=True)
+        ]
         labels = [
             (event, event.label in targets, _place(event.onset_sample, event.offset_sample, window))
             for event in self._corpus.scenes[rows[0].scene].events
@@ -217,6 +191,7 @@ class Players:
         player = {
             "span_s": span_s,
             "versions": versions,
+            "traces": {name: _traces(own, rows, span_s) for name, own in detectors.items()},
             "choices": _choices(rows),
             "labels": labels[:_MOST_LABELS],
             "ticks_khz": _ticks(0, rate / 2000, 5),
@@ -233,9 +208,8 @@ class Players:
         if not self._corpus.on_disk:
             return excerpt(self._corpus.example(row), start, stop).audio
         path = self._corpus.path / disk_name(row.path)
-        if row.path not in self._checked and path.stat().st_size <= _LARGEST_HASHED_BYTES:
-            check_mixture(self._corpus.path, row)
-            self._checked.add(row.path)
+        if path.stat().st_size <= _LARGEST_HASHED_BYTES:
+            self._checked_file(row)
         with AudioFile(path) as file:
             samples = join(file.blocks(start, stop))
         if len(samples) < stop - start:
@@ -243,15 +217,13 @@ class Players:
         return samples
 
 
-def _worst(own: Selection, kind: str) -> list[Any]:
-    """Return a detector's worst mistakes of a kind. Classes take turns, and the target begins."""
-    rows = own.rows("errors", every_class=True)
-    rows = rows[rows["kind"] == kind]
-    if not (own.label and len(rows)):
+def _worst(own: Selection, rows: pd.DataFrame) -> list[Any]:
+    """Return the first few of these mistakes. With classes, those take turns."""
+    if not own.label:
         return rows.head(_MISTAKES).to_dict("records")
-    turns = 2 * rows.groupby("target").cumcount() + (rows["target"] != own.one_class)
-    most = _MOST_CLASSES if rows["target"].nunique() > _MISTAKES else _MISTAKES
-    return rows.loc[turns.sort_values(kind="stable").index[:most]].to_dict("records")
+    turns = rows.groupby("target").cumcount().sort_values(kind="stable")
+    most = _MISTAKES_OF_CLASSES if rows["target"].nunique() > _MISTAKES else _MISTAKES
+    return rows.loc[turns.index[:most]].to_dict("records")
 
 
 def _sounds(shares: dict[str, float]) -> str:
@@ -271,13 +243,13 @@ def _choices(rows: list[MixtureRow]) -> dict[str, list[str]]:
     }
 
 
-def _window(row: MixtureRow, start: int, length: int) -> tuple[int, int]:
+def _window(row: MixtureRow, start: int, length: int) -> Window:
     """Return the window of this length that is nearest to `start` and within the mixture."""
     start = max(0, min(start, row.samples - length))
     return start, min(start + length, row.samples)
 
 
-def _place(onset: int, offset: int, window: tuple[int, int]) -> str:
+def _place(onset: int, offset: int, window: Window) -> str:
     """Return the CSS that lays an element over these samples."""
     left, right = np.interp([onset, offset], window, [0, 100])
     return f"left:{left:.2f}%;width:{right - left:.2f}%"

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mixsnr.corpus.api import (
     BUILTIN_NOTE,
-    FILE_NAME,
+    DESCRIPTION_FILE,
     Corpus,
     CorpusKind,
     Example,
@@ -110,8 +110,9 @@ def plot(
     >>> mixsnr.plot(results, "sen", "sen.svg").axes[0].get_xlabel()
     'SNR (dB)'
     """
-    given = {"by": by, "detector": detector, "label": label, "condition": condition, "seed": seed}
-    given |= {"snr_db": snr_db, "scores": scores, "threshold": threshold, "span_s": span_s}
+    given: dict[str, Any] = {"by": by, "detector": detector, "label": label, "condition": condition}
+    given |= {"seed": seed, "snr_db": snr_db}
+    given |= {"scores": scores, "threshold": threshold, "span_s": span_s}
     for name, is_shown in (("title", title), ("footer", footer)):
         if is_shown not in (True, False):
             raise InputError(f"{name} is {is_shown!r}. Give True, or False to leave it out.")
@@ -133,7 +134,7 @@ def _draw(source: Any, kind: str | None, options: dict[str, Any]) -> canvas.Plot
             raise InputError("an example takes no kind. Give a detector's output as scores=...")
         _check_options(options, ("scores", "threshold", "label", "span_s"), "an example")
         return example_plot(source, **options)
-    if isinstance(source, str | os.PathLike) and Path(source, FILE_NAME).is_file():
+    if isinstance(source, str | os.PathLike) and Path(source, DESCRIPTION_FILE).is_file():
         source = open_corpus(source)
     if isinstance(source, Corpus):
         _check_options(options, (), "a corpus")

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixsnr.corpus.api import Identity, Likeness, likeness
+from mixsnr.corpus.api import Agreement, Identity, agreement
 from mixsnr.errors import InputError, listing, suggestion
 from mixsnr.report.captions import describe_protocol
 from mixsnr.scoring.api import (
@@ -181,8 +181,8 @@ def scored_alike(records: Sequence[Record]) -> bool:
 
 def seeds_on(record: Record, corpus: Identity) -> list[int | None]:
     """Return the seeds with which a run scored this corpus: [None] for a run without seeds."""
-    same = (Likeness.SAME, Likeness.ROUNDING)
-    return [seed for seed, own in record.by_seed.items() if likeness(own.corpus, corpus) in same]
+    same = (Agreement.SAME, Agreement.ROUNDING)
+    return [seed for seed, own in record.by_seed.items() if agreement(own.corpus, corpus) in same]
 
 
 def shared_corpus(runs: dict[str, Results]) -> Identity:

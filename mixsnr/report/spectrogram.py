@@ -15,6 +15,7 @@ import numpy as np
 import soundfile
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.image import imsave
 
 from mixsnr.audio.api import resample
 from mixsnr.corpus.api import BUILTIN_NOTE, Example, excerpt
@@ -42,7 +43,17 @@ def audio_url(audio: np.ndarray, rate: int) -> Markup:
     return data_url("audio/mpeg", file.getvalue())
 
 
-def spectrogram_db(audio: np.ndarray, rate: int) -> np.ndarray:
+def image_urls(sounds: list[np.ndarray], rate: int) -> list[Markup]:
+    """Draw the spectrograms of several sounds as JPEG, on one colour scale."""
+    levels_db = [_spectrogram_db(sound, rate) for sound in sounds]
+    urls, style = [], _image_style(*levels_db)
+    for level_db in levels_db:
+        imsave(file := io.BytesIO(), level_db, format="jpeg", pil_kwargs={"quality": 65}, **style)
+        urls.append(data_url("image/jpeg", file.getvalue()))
+    return urls
+
+
+def _spectrogram_db(audio: np.ndarray, rate: int) -> np.ndarray:
     """Return levels by frequency and time. Its cells divide the audio and its band evenly."""
     window = 2 * round(_WINDOW_S * rate / 2)
     count = min(max(1, round(len(audio) / rate / _HOP_S)), _MOST_COLUMNS)
@@ -54,7 +65,7 @@ def spectrogram_db(audio: np.ndarray, rate: int) -> np.ndarray:
     return 20 * np.log10(bands + 1e-9)
 
 
-def image_style(*spectrograms_db: np.ndarray) -> dict[str, Any]:
+def _image_style(*spectrograms_db: np.ndarray) -> dict[str, Any]:
     """Return the keywords with which matplotlib draws these spectrograms on one colour scale."""
     top_db = max(-85.0, *(float(np.percentile(own, 99.9)) for own in spectrograms_db))
     return {"cmap": "magma", "vmin": top_db - _RANGE_DB, "vmax": top_db, "origin": "lower"}
@@ -142,9 +153,9 @@ def example_plot(
         rows.broken_barh(spans, (row - 0.38, 0.76), facecolor=colour, edgecolor="white", lw=0.4)
     canvas.name_rows(rows, [canvas.literal(name, 22) for name in labels])
 
-    level_db = spectrogram_db(excerpt(example, start, stop).audio, rate)
+    level_db = _spectrogram_db(excerpt(example, start, stop).audio, rate)
     extent = (start_s, stop_s, 0, rate / 2000)
-    picture.imshow(level_db, aspect="auto", extent=extent, **image_style(level_db))
+    picture.imshow(level_db, aspect="auto", extent=extent, **_image_style(level_db))
     picture.grid(visible=False)
     picture.set_ylabel("Frequency (kHz)")
 

@@ -1,17 +1,18 @@
-"""Which tables are shown of some results, and what they hold.
+"""The tables that the terminal, notebooks and the page show of some results.
 
-One `Table` serves the terminal, notebooks, Markdown, LaTeX and the page. `display` and the page's
-template set it out, and escape its text.
+A `Table` holds text that is not yet escaped. rich lays it out for the terminal, and templates for
+HTML. The one table for a paper is a `Table` too, and is made in `paper`.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
 from typing import NamedTuple
 
-from mixsnr.files.api import number
-from mixsnr.labels.api import MACRO, MICRO
+from rich.text import Text
+
+from mixsnr.files.api import number, plain_table, printable, render
+from mixsnr.labels.api import MACRO
 from mixsnr.report import captions, findings
 from mixsnr.report.selection import (
     Selection,
@@ -31,7 +32,6 @@ from mixsnr.scoring.api import (
     Figures,
     Results,
     cell_of,
-    format_figure,
     has_figure,
 )
 
@@ -42,8 +42,8 @@ Row = list[str | Cell]
 
 class Table(NamedTuple):
     title: str
-    headers: list[str]
-    rows: list[Row]
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
     notes: Sequence[str] = ()
     """The sentences that stand under it."""
     text_columns: int = 1
@@ -52,26 +52,43 @@ class Table(NamedTuple):
     """In a paper's table, a heading above each header, which neighbouring columns may share."""
 
 
-def printed_tables(results: Results) -> list[Table]:
-    """Return what `eval`, `score` or `compare` prints."""
+def results_text(results: Results, *, width: int | None = None) -> Text:
+    """Return what a command prints. The tables fit `width`, and sentences are left unwrapped."""
+
+    def line(text: str, style: str = "") -> Text:
+        return Text(printable(text), style)
+
+    lines = []
+    for table in _printed_tables(results):
+        cells = [list(map(str, row)) for row in table.rows]
+        grid = plain_table(table.headers, cells, text_columns=table.text_columns, width=width or 80)
+        lines += [line(table.title, "bold"), Text(grid), *map(line, table.notes), Text()]
+    lines += map(line, _closing_notes(results))
+    lines += [line(caveat, "yellow") for caveat in results.record.caveats()]
+    return Text("\n").join(lines)
+
+
+def results_html(results: Results) -> str:
+    """Return what a notebook shows, which is what a command prints."""
+    return render(
+        "report/templates/notebook.html",
+        tables=_printed_tables(results),
+        notes=_closing_notes(results),
+        caveats=results.record.caveats(),
+    )
+
+
+def _printed_tables(results: Results) -> list[Table]:
     if results.record.compared:
         return list(ranking_tables(results))
     return [*detector_tables(results), *comparison_tables(results)]
 
 
-def closing_notes(results: Results) -> list[str]:
+def _closing_notes(results: Results) -> list[str]:
     """Say how the figures of all the printed tables were made."""
     intervals = captions.describe_intervals(results.record)
     terms = captions.describe_terms(results.record.corpus.about)
-    return [*_how_scored(each_detector(results)[0]), intervals, *terms]
-
-
-def _how_scored(own: Selection) -> list[str]:
-    lines = [" ".join([captions.describe_protocol(own.record), *findings.frames_left_out(own)])]
-    lines += [*findings.absent_classes(own), *findings.controls(own)]
-    if own.averages_seeds:
-        lines.append(" ".join([captions.describe_seeds(own.record), *findings.seeds_left_out(own)]))
-    return lines
+    return [*findings.how_scored(each_detector(results)[0]), intervals, *terms]
 
 
 def _snr_name(snr_db: float | str) -> str:
@@ -135,7 +152,7 @@ def detector_tables(results: Results) -> Iterator[Table]:
 
 def _by_label(own: Selection) -> Table:
     """Make the table of `score`. It has four decimals, as DCASE's percentages have two."""
-    rows: list[Row] = [
+    rows = [
         [row["label"], *(number(row[name], 4) for name in main_metrics(own.results))]
         for row in own.rows("table", every_class=True).to_dict("records")
     ]
@@ -146,7 +163,7 @@ def _by_label(own: Selection) -> Table:
 
 
 def _by_snr(own: Selection, snrs: list[float | str]) -> Table:
-    psds, rows = _psds(own), []
+    psds, rows = _psds(own), list[Row]()
     for snr_db in snrs:
         figures = own.figures(snr_db)
         rates = _rates(own, figures, brief=bool(psds))
@@ -175,7 +192,7 @@ def _by_condition(own: Selection, snrs: list[float | str]) -> Iterator[Table]:
 
 
 def _by_class(own: Selection) -> Table:
-    psds, rows = _psds(own), []
+    psds, rows = _psds(own), list[Row]()
     for one in [*own.each_class(), own]:
         figures = one.figures()
         threshold = captions.thresholds_used(own.record, own.detector.name, [one.label])
@@ -218,7 +235,7 @@ def _by_seed(own: Selection) -> Table:
     return Table(title, ["seed", *_headings(own)], rows, text_columns=0)
 
 
-def _lead(best: Selection, other: Selection) -> Cell:
+def lead_cell(best: Selection, other: Selection) -> Cell:
     """Return by how much `best` leads another detector, with the paired interval."""
     if other is best:
         return Cell("")
@@ -226,7 +243,7 @@ def _lead(best: Selection, other: Selection) -> Cell:
     return cell_of(figures, f"{ranking_metric(best.results)}_diff")
 
 
-def _by_chance(rows: list[Row]) -> list[str]:
+def _by_chance(rows: Sequence[Row]) -> list[str]:
     """Say how to read the leads in the last column, if they have intervals."""
     return [_BY_CHANCE] if any("[" in str(row[-1]) for row in rows) else []
 
@@ -239,7 +256,7 @@ def comparison_tables(results: Results) -> Iterator[Table]:
     best = ranked(shown)[0]
     others = [own for own in shown if own is not best]
     headers = ["against", "MCC lead"]
-    rows: list[Row] = [[own.name, _lead(best, own)] for own in others]
+    rows: list[Row] = [[own.name, lead_cell(best, own)] for own in others]
     if best.averages_seeds:
         headers.append("seeds ahead")
         for row, own in zip(rows, others, strict=True):
@@ -257,8 +274,8 @@ def ranking_tables(results: Results) -> Iterator[Table]:
     rows: list[Row] = []
     for place, own in enumerate(shown, start=1):
         rates = [cell_of(own.figures(), name, spread=name == metric) for name in names]
-        rows.append([f"{place}. {own.name}", *rates, _lead(best, own)])
-    notes = [*_by_chance(rows), *_uneven_origins(shown)]
+        rows.append([f"{place}. {own.name}", *rates, lead_cell(best, own)])
+    notes = [*_by_chance(rows), *findings.uneven_origins_of_each(shown)]
     if len(contenders(shown)) < len(shown):
         notes.append("Detectors that leak are ranked after the others.")
     title = f"Ranked by {heading}{', macro average' if best.label == MACRO else ''}{_over(best)}"
@@ -271,12 +288,6 @@ def ranking_tables(results: Results) -> Iterator[Table]:
             for own in shown
         ]
         yield Table(f"{heading} by SNR in dB", ["detector", *map(_snr_name, snrs_db)], rows)
-
-
-def _uneven_origins(shown: list[Selection]) -> list[str]:
-    return [
-        f"{own.detector.name}: {text}" for own in shown for text in findings.uneven_origins(own)
-    ]
 
 
 def pooled_overview(shown: list[Selection]) -> Table:
@@ -294,153 +305,22 @@ def pooled_overview(shown: list[Selection]) -> Table:
         ]
         rows.append([detector, *cells])
     over = "SNRs" if len(snrs_of(shown)) > 1 else "mixtures" if has_frames else "recordings"
+    over += " and conditions" if shown[0].record.conditions else ""
     return Table(f"Over all {over}", ["detector", *(METRICS[name].heading for name in names)], rows)
 
 
 def conditions_overview(shown: list[Selection]) -> Table:
-    """Make the page's table of every detector under every condition, with a note of the worst."""
+    """Make the page's table of each detector under each condition, shaded by how far it falls."""
     metric, (first, *others) = ranking_metric(shown[0].results), shown[0].record.conditions
-    before = [cell_of(replace(own, condition=first).figures(), metric) for own in shown]
-    rows: list[Row] = [[first, *before]]
-    heading, falls = METRICS[metric].heading, []
-    for condition in others:
-        rows.append([condition])
-        for own, was in zip(shown, before, strict=True):
-            figures = replace(own, condition=condition).figures()
-            change, now = figures[f"{metric}_diff"], cell_of(figures, metric).text
-            signed = f"{'+' if change > 0 else ''}{cell_of(figures, f'{metric}_diff')}"
-            rows[-1].append(Cell(now, signed, shade=min(-change, 1) if change < 0 else 0))
-            if change < 0:
-                falls.append((change, condition, own.name, now, was.text))
-    note = f"No {heading} is lower than under {first}."
-    if falls:
-        _, condition, name, now, earlier = min(falls)
-        note = f"The largest fall is under {condition}, where {name} has {heading} {now}, "
-        note += f"against {earlier} under {first}."
-    title = f"{heading} under each condition{_over(replace(shown[0], condition=first))}"
-    return Table(title, ["condition", *(own.name for own in shown)], rows, [note])
 
+    def with_change(figures: Figures) -> Cell:
+        change = figures[f"{metric}_diff"]
+        signed = f"{'+' if change > 0 else ''}{cell_of(figures, f'{metric}_diff')}"
+        return Cell(cell_of(figures, metric).text, signed, shade=-change if change < 0 else 0)
 
-def paper_table(results: Results) -> Table:
-    """Make the one table for a paper. Its title is the caption, which holds the caveats.
-
-    Each detector has a row for each condition, or else for each class, or else for each metric.
-    """
-    if results.record.compared:
-        return _paper_ranking(results)
-    shown, record, metrics = each_detector(results), results.record, main_metrics(results)
-    snrs_db = snrs_of(shown)
-    what = "SEN, SPE and MCC" if has_targets(results) else "False alarms and SPE"
-    what = f"{what} of frames" if record.has_frames else "Figures of events and segments"
-    what += f" at an SNR of {snrs_db[0]:g} dB" if len(snrs_db) == 1 else ""
-    snrs_db = snrs_db if len(snrs_db) > 1 else []
-    spreads = metrics if record.has_frames else metrics[:1]
-
-    if record.conditions:
-        heading = "Condition"
-        parts = {c: [replace(own, condition=c) for own in shown] for c in record.conditions}
-        what += ", by condition" + (", as macro averages over classes" if record.classes else "")
-    elif record.overall_label:
-        averages = [label for label in (MICRO, MACRO) if label in set(results.pooled["label"])]
-        heading = "Class"
-        parts = {c: [replace(own, label=c) for own in shown] for c in [*record.classes, *averages]}
-        what += ", by class and "
-        what += "as their macro average" if record.has_frames else "over all classes"
-    elif snrs_db:
-        snrs: list[float | str] = [*snrs_db, ALL]
-        cells = {
-            METRICS[m].heading: _cells(shown, [(m, s) for s in snrs], spreads) for m in metrics
-        }
-        return Table(
-            _caption(shown, f"{what} at each SNR, and over all SNRs", has_spreads=True),
-            ["Detector", "Metric", *map(_snr_name, snrs_db), "All"],
-            [[own.name, name, *cells[name][n]] for n, own in enumerate(shown) for name in cells],
-            text_columns=2,
-            groups=["", "", *["SNR (dB)"] * len(snrs_db), ""],
-        )
-    else:
-        heading, parts = "", {"": shown}
-    if snrs_db:  # Intervals do not fit beside three rates and a column for each SNR.
-        spreads = metrics[-1:] if shown[0].averages_seeds else ()
-    table = _wide_table(heading, parts, metrics[-1], snrs_db, spreads)
-    return table._replace(title=_caption(shown, what, has_spreads=bool(spreads)))
-
-
-def _paper_ranking(results: Results) -> Table:
-    """Make a row for each detector, from the best down, with its paired distance from the best."""
-    shown, metric, record = ranked(each_detector(results)), ranking_metric(results), results.record
-    snrs_db = snrs_of(shown) if len(snrs_of(shown)) > 1 and not record.conditions else []
-    what = f"Detectors ranked by the {METRICS[metric].heading}"
-    what += " of frames" if record.has_frames else ""
-    what += ", as macro averages over classes" if record.overall_label == MACRO else ""
-    what += ", over all conditions" if record.conditions else ""
-    table = _wide_table("", {"": shown}, metric, snrs_db, [metric])
-    return Table(
-        _caption(shown, f"{what}, with the paired difference from the first", has_spreads=True),
-        [*table.headers, "Behind the first"],
-        [[*row, _lead(shown[0], own)] for row, own in zip(table.rows, shown, strict=True)],
-        groups=[*table.groups, table.groups[-1]],
-    )
-
-
-def _wide_table(
-    heading: str,
-    parts: dict[str, list[Selection]],
-    metric: str,
-    snrs_db: list[float],
-    spreads: Sequence[str],
-) -> Table:
-    """Make a table of `metric` at each SNR, and then of the main metrics over all SNRs.
-
-    `parts` holds all the detectors under each condition or class, whose column has the `heading`.
-    """
-    shown = next(iter(parts.values()))
-    metrics, text_columns = main_metrics(shown[0].results), 2 if heading else 1
-    columns = [*product([metric], snrs_db), *product(metrics, [ALL])]
-    cells = {part: _cells(parts[part], columns, spreads) for part in parts}
-    rows: list[Row] = [
-        [*[own.name, part][:text_columns], *cells[part][n]]
-        for n, own in enumerate(shown)
-        for part in parts
-    ]
-    headers = [*["Detector", heading][:text_columns], *map(_snr_name, snrs_db)]
-    headers += [METRICS[name].heading for name in metrics]
-    groups = [""] * text_columns + [f"{METRICS[metric].heading} at SNR (dB)"] * len(snrs_db)
-    groups += ["All SNRs" if snrs_db else ""] * len(metrics)
-    return Table("", headers, rows, text_columns=text_columns, groups=groups)
-
-
-def _cells(
-    shown: list[Selection], columns: Sequence[tuple[str, float | str]], spreads: Sequence[str]
-) -> list[list[Cell]]:
-    """Return each detector's cell for each metric and SNR, with the best of a column in bold.
-
-    Figures that are equal as they are printed are bold together.
-    """
-    rivals = {own.name for own in contenders(shown)} if len(shown) > 1 else set()
-    rows: list[list[Cell]] = [[] for _ in shown]
-    for metric, snr_db in columns:
-        figures = {own.name: own.figures(snr_db) for own in shown}
-        competing = [
-            name for name in figures if name in rivals and has_figure(figures[name], metric)
-        ]
-        pick = min if METRICS[metric].lower_is_better else max
-        best = pick((figures[name][metric] for name in competing), default=math.nan)
-        for row, name in zip(rows, figures, strict=True):
-            cell = cell_of(figures[name], metric, spread=snr_db == ALL and metric in spreads)
-            is_best = name in competing and cell.text == format_figure(METRICS[metric], best)
-            row.append(cell._replace(bold=is_best))
-    return rows
-
-
-def _caption(shown: list[Selection], what: str, *, has_spreads: bool) -> str:
-    record = shown[0].record
-    parts = [f"{what}.", *_how_scored(shown[0])]
-    if has_spreads and not shown[0].averages_seeds:
-        parts.append(captions.describe_intervals(record, advice=False))
-    if len(shown) > 1:
-        some_leak = len(contenders(shown)) < len(shown)
-        parts.append(f"Bold: the best detector{' that does not leak' if some_leak else ''}.")
-    parts += [*_uneven_origins(shown), *captions.describe_detectors(record)]
-    names = [own.detector.name for own in shown]
-    return " ".join([*parts, *(captions.capitalised(text, names) for text in record.caveats())])
+    under = {c: [replace(own, condition=c).figures() for own in shown] for c in (first, *others)}
+    rows: list[Row] = [[first, *(cell_of(figures, metric) for figures in under[first])]]
+    rows += [[condition, *map(with_change, under[condition])] for condition in others]
+    over = _over(replace(shown[0], condition=first))
+    title = f"{METRICS[metric].heading} under each condition{over}"
+    return Table(title, ["condition", *(own.name for own in shown)], rows)

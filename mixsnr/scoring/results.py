@@ -103,12 +103,12 @@ class Results:
         return self.record.to_json()
 
     def __repr__(self) -> str:
-        from mixsnr.report.display import results_text
+        from mixsnr.report.tables import results_text
 
         return results_text(self).plain
 
     def _repr_html_(self) -> str:
-        from mixsnr.report.display import results_html
+        from mixsnr.report.tables import results_html
 
         return results_html(self)
 
@@ -125,7 +125,7 @@ class Results:
         >>> results.to_markdown().splitlines()[0]
         '| Detector | Metric | 0 dB | 12 dB | All |'
         """
-        from mixsnr.report.display import paper_markdown
+        from mixsnr.report.paper import paper_markdown
 
         return paper_markdown(self)
 
@@ -142,7 +142,7 @@ class Results:
         >>> "booktabs" in results.to_latex()
         True
         """
-        from mixsnr.report.display import paper_latex
+        from mixsnr.report.paper import paper_latex
 
         return paper_latex(self)
 
@@ -424,7 +424,7 @@ def _unrecorded_files(folder: Path) -> Checksums:
             header, *rows = [*csv.reader(text.splitlines())] or [[]]
             named = {"detector", "detector_a", "control"} & set(header[:2])
             return bool(rows and (named or not detectors)) and {*map(len, rows)} == {len(header)}
-        is_table = "\\begin{tabular" in text or "| --- |" in text
+        is_table = "\\begin{tabular}" in text or "| --- |" in text
         return is_table or name not in (_MARKDOWN_FILE, _LATEX_FILE)
 
     scores = (p.relative_to(folder).as_posix() for p in folder.glob(f"{SCORES_FOLDER}/**/*.tsv"))

@@ -81,7 +81,7 @@ class Intervals(Section):
     """Whether the sources have groups other than their own files."""
 
 
-class TrainingAudio(Section):
+class AudioUsed(Section):
     """The audio that a detector was really trained or tuned on."""
 
     corpora: list[str]
@@ -131,8 +131,8 @@ class DetectorRecord(Thresholding, Section):
     training_sources: Literal["none", "known", "unknown"] = "unknown"
     decisions: dict[str, Thresholding] = {}
     """By class, where classes are scored apart."""
-    trained_on: TrainingAudio | None = None
-    tuned_on: TrainingAudio | None = None
+    trained_on: AudioUsed | None = None
+    tuned_on: AudioUsed | None = None
     sample_rate: int | None = None
     """The rate at which it received the audio, if that is not the corpus's."""
     label_map: dict[str, str] = {}
@@ -259,11 +259,3 @@ def taking_notes(notes: list[Note], detector: str | None = None) -> Iterator[Non
 def shareable(notes: Iterable[Note]) -> list[Note]:
     """Return each note once, without this machine's folders."""
     return list(dict.fromkeys(note.changed(text=without_local_paths(note.text)) for note in notes))
-
-
-Asked = RunOptions  # RENAMED
-Decided = Thresholding  # RENAMED
-Detector = DetectorRecord  # RENAMED
-plain = json_safe  # RENAMED
-recording = taking_notes  # RENAMED
-ThresholdFrom = ThresholdFrom  # Until scoring imports it from detectors.

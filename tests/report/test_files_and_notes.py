@@ -44,6 +44,28 @@ def test_results_open_as_they_were_saved(tiny_corpus, tmp_path):
         results.save(tmp_path)
 
 
+@pytest.mark.parametrize("name", ["001", "nan", "1e5", "'=x"])
+def test_a_name_that_looks_like_a_number_stays_text(recorded_corpus, tmp_path, name):
+    mixsnr.evaluate(recorded_corpus, {name: "energy"}).save(tmp_path)
+    assert mixsnr.open_results(tmp_path).pooled["detector"].tolist() == [name]
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:-40], "cut off"),
+        (lambda text: text.replace(",", ";"), "Restore the file as mixsnr wrote it"),
+        (lambda text: text.replace(",15,", ",loud,"), "snr_db is damaged"),
+        (lambda text: text.replace("mcc_low", "low"), "lacks the column mcc_low"),
+    ],
+)
+def test_a_damaged_table_is_named(tiny_results, tmp_path, damage, message):
+    path = shutil.copytree(tiny_results, tmp_path / "copy") / "results.csv"
+    path.write_text(damage(path.read_text(encoding="utf-8")), encoding="utf-8")
+    with pytest.raises(mixsnr.InputError, match=rf"results\.csv.*{message}"):
+        str(mixsnr.open_results(path))
+
+
 def test_a_notes_kind_and_not_its_wording_puts_it_under_the_table(tiny_corpus, tmp_path):
     def detect(audio, sample_rate):
         warnings.warn("half of the data was lost.", mixsnr.Caveat, stacklevel=1)

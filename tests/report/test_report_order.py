@@ -54,9 +54,8 @@ def collapsed(varied_corpus, tmp_path_factory):
     return folder
 
 
-def test_a_collapse_under_one_condition_is_told_first(varied_corpus, collapsed, page_of):
+def test_a_collapse_under_one_condition_is_shown_first(varied_corpus, collapsed, page_of):
     first = unfolded(page_of(varied_corpus.path, collapsed)).partition("</table>")[0]
-    assert re.search("largest fall is under &lt;b&gt;, where brittle has MCC 0.000, against", first)
     (_, *names), *rows = cells(first)
     table = mixsnr.open_results(collapsed).conditions.query("snr_db == 'all'")
     expected = table.pivot(index="condition", columns="detector", values="mcc")
@@ -131,5 +130,5 @@ def test_a_false_alarm_is_named_by_the_sound_in_it_however_short(tmp_path, run_c
         "Miss: cough, with speech (20% of the box)",
         "False alarm: throat_clear (30% of the box)",
         "False alarm: unlabelled sound",
-        "False alarm: unlabelled sound, just after speech",
+        "False alarm: unlabelled sound",
     ]

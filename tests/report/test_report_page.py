@@ -292,20 +292,26 @@ def test_the_first_table_has_event_f1_and_false_alarms_with_their_time(
     assert shown == pytest.approx(list(row[columns]), rel=0.01)
 
 
-def test_a_leak_gets_a_banner_and_a_routine_note_is_said_once(recorded_corpus, run_cli, tmp_path):
+def test_leaks_and_caveats_get_a_banner_and_each_note_is_said_once(
+    recorded_corpus, run_cli, tmp_path
+):
     results = mixsnr.evaluate(recorded_corpus, "energy")
     notes = [
         {"kind": "leak", "detector": "energy", "text": "LEAKY: overheard."},
         {"kind": "caveat", "detector": "energy", "text": "subsampled."},
+        {"kind": "warning", "detector": "energy", "text": "resampled."},
     ]
     results.info["typed_notes"], results.info["detectors"][0]["leaky"] = notes, True
     results.save(tmp_path / "r")
     run_cli("report", recorded_corpus.path, tmp_path / "r", "-o", tmp_path / "page.html")
     text = read_text(tmp_path / "page.html")
-    assert re.findall('role="note">(.*?)<', text) == ["energy: LEAKY: overheard."]
+    assert re.findall('role="note">(.*?)<', text) == [
+        "energy: LEAKY: overheard.",
+        "energy: subsampled.",
+    ]
     plots = [base64.b64decode(svg).decode() for svg in re.findall(r'svg\+xml;base64,(.*?)"', text)]
     assert "energy (LEAKY)" in plots[0]
-    assert "".join([text, *plots]).count("subsampled") == 1
+    assert ["".join([text, *plots]).count(word) for word in ("subsampled", "resampled")] == [1, 1]
 
 
 def test_results_of_format_1_make_a_report(run_cli, tmp_path):

@@ -10,7 +10,6 @@ import pytest
 from support import ROOT, altered, make_clips, noise, oracle, write, write_recipe
 
 import mixsnr
-from mixsnr.report.display import results_text
 
 TWO = ["energy", "energy[margin_db=3]"]
 
@@ -68,15 +67,11 @@ def test_the_worst_group_is_not_one_that_merely_lacks_a_target(patients):
     assert f"Worst group with no target: {d}, SPE 0.000." in str(results)
 
 
-def test_the_footer_names_the_unit_and_advises_only_when_there_are_few(patients, tiny_corpus):
-    assert (
-        "over 4 groups. With so few they tend to be wide. To narrow them, score more groups."
-        in str(mixsnr.evaluate(patients, "energy"))
-    )
+def test_the_footer_names_the_units_of_the_intervals(patients, tiny_corpus):
+    assert "intervals over 4 groups." in str(mixsnr.evaluate(patients, "energy"))
     many = mixsnr.evaluate(tiny_corpus, "energy", split="all")
     about = many.info["intervals"]
     assert f"over {about['units']} backgrounds and {about['event_groups']} groups" in str(many)
-    assert "narrow" not in str(many)
 
 
 def test_format_1_shows_a_bootstrap_and_no_count_of_false_alarms():
@@ -201,10 +196,27 @@ def test_saved_results_print_the_same(everything, tmp_path):
 
 
 @pytest.mark.parametrize("width", [40, 80])
-def test_text_fits_a_terminal_and_keeps_each_figure_whole(everything, width):
-    figure = r"-?\d[\d.,]*\d(?: \[.*?\]| ± [\d.]+| dB| s\b)?"
-    fitted = results_text(everything, width=width).plain
-    assert set(re.findall(figure, fitted)) == set(re.findall(figure, str(everything)))
+def test_text_fits_a_terminal_and_keeps_each_figure_whole(
+    tiny_corpus, cli, tmp_path, monkeypatch, width
+):
+    for name, value in {"TTY_COMPATIBLE": "1", "TERM": "xterm", "COLUMNS": str(width)}.items():
+        monkeypatch.setenv(name, value)
+    words = ["eval", tiny_corpus.path, "-d", TWO[0], "-d", TWO[1], "-o", tmp_path]
+    fitted = re.sub("\x1b.*?m", "", cli(*words).out)
+    results = mixsnr.open_results(tmp_path)
+    assert max(map(len, fitted.splitlines())) <= width
+    assert set(fitted.split()) == set(str(results).split())
+    for title in ("energy", "compared"):
+        assert all(cell in fitted for row in block(results, title).rows for cell in row)
+
+
+def test_names_are_not_taken_for_markup_in_any_table(tiny_corpus, cli):
+    name = "[bold]a*b_[/bold] :smile: $5"
+    words = ["eval", tiny_corpus.path, "-d", "energy", "--name", name]
+    assert cli(*words).out.startswith(name + "\n")
+    markdown, _, latex = cli(*words, "--markdown", "--latex").out.partition("% Needs")
+    assert r"| [bold]a\*b\_[/bold] :smile: \$5 |" in markdown
+    assert r"{[}bold{]}a{*}b\_{[}/bold{]} :smile: \$5" in latex
 
 
 def test_a_notebook_gets_the_same_cells_and_names_stay_text(tiny_corpus):

@@ -1,7 +1,7 @@
-"""`mixsnr compare`: join the results of separate runs into those that one run would have given.
+"""Join results: those of the seeds of one run, and with `compare` those of separate runs.
 
-The runs must have scored one corpus under one protocol. Their other options, such as thresholds
-and training, may differ, and each detector keeps its own in the record.
+Separate runs must have scored one corpus under one protocol. Their other options, such as
+thresholds and training, may differ, and each detector keeps its own in the record.
 """
 
 import os
@@ -15,7 +15,8 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from mixsnr.corpus.api import Identity, Likeness, likeness, other_libraries
+from mixsnr.corpus.api import Agreement, Identity, agreement, other_libraries
+from mixsnr.detectors.api import ThresholdFrom
 from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.options import TableOptions, takes
 from mixsnr.scoring.api import MAIN_OF_LABELS
@@ -29,6 +30,7 @@ from mixsnr.scoring.results import (
     open_named,
     stack,
 )
+from mixsnr.scoring.results_figures import mean_over_seeds
 from mixsnr.scoring.results_pairing import DIFFERENCES, Paired, Row, compare_pair
 from mixsnr.scoring.results_record import (
     DetectorRecord,
@@ -36,10 +38,64 @@ from mixsnr.scoring.results_record import (
     OriginalRun,
     Record,
     RunOptions,
+    Scored,
+    ScoredSeed,
+    Thresholding,
     shareable,
     taking_notes,
 )
-from mixsnr.scoring.results_seeds import seeds_table
+
+
+def join_seeds(by_seed: dict[int, Results]) -> Results:
+    """Stack the tables of each seed, with `seed` as their first column, and add `seeds`."""
+    tables = {}
+    for name in TABLE_FILES:
+        frames = [getattr(results, name).assign(seed=seed) for seed, results in by_seed.items()]
+        tables[name] = stack(frame[["seed", *frame.columns[:-1]]] for frame in frames)
+    tables["seeds"] = _seeds_table(tables)
+    records = [results.record for results in by_seed.values()]
+    record = records[0].changed(
+        classes=list({label: None for own in records for label in own.classes}),
+        detectors=list(map(_join_detector, zip(*(own.detectors for own in records), strict=True))),
+        seeds=[
+            ScoredSeed(seed=seed, **{key: getattr(own, key) for key in Scored.model_fields})
+            for seed, own in zip(by_seed, records, strict=True)
+        ],
+        typed_notes=shareable(note for own in records for note in own.typed_notes),
+    )
+    pairing = [replace(own, seed=seed) for seed in by_seed for own in by_seed[seed].pairing]
+    return Results(record=record, pairing=pairing, **tables)
+
+
+def _join_detector(runs: tuple[DetectorRecord, ...]) -> DetectorRecord:
+    """Return the first seed's record, marked as leaky, unknown or tuned if any seed's is."""
+    sources, decisions = runs[0].training_sources, dict[str, Thresholding]()
+    for run in runs:
+        sources = "unknown" if run.training_sources == "unknown" else sources
+        for label, decision in run.decisions.items():
+            if label not in decisions or decision.threshold_from is ThresholdFrom.TUNED:
+                decisions[label] = decision
+    leaky = any(run.leaky for run in runs)
+    return runs[0].changed(leaky=leaky, training_sources=sources, decisions=decisions)
+
+
+def _seeds_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Return seeds.csv. Its rows over all conditions have a blank `condition`."""
+    parts, conditions = [tables["table"]], tables["conditions"]
+    if len(conditions):
+        parts.append(conditions[conditions["snr_db"] == ALL])
+    parts.append(tables["pooled"].assign(condition="", snr_db=ALL))
+    summary: list[dict[Any, Any]] = []
+    for part in parts:
+        keys = [key for key in ("detector", "label", "condition", "snr_db") if key in part]
+        for values, rows in part.groupby(keys, sort=False, dropna=False):
+            row: dict[Any, Any] = dict(zip(keys, values, strict=True))
+            for column, value in mean_over_seeds(rows).items():
+                if not column.endswith(("_low", "_high")):
+                    row[f"{column}_mean" if column in rows else column] = value
+            row["protocol"] = rows["protocol"].iloc[0]
+            summary.append(row | rows[["leaky", "builtin_sounds"]].max().to_dict())
+    return pd.DataFrame(summary)
 
 
 @takes(TableOptions)
@@ -79,11 +135,11 @@ def compare(*results: ResultsLike | Iterable[ResultsLike], **keywords: Any) -> R
         )
     saving = Saving(options, ())
     with saving.writing():
-        saving.write(joined := _join(open_named(sources)))
+        saving.write(joined := _join_runs(open_named(sources)))
     return joined
 
 
-def _join(runs: dict[str, Results]) -> Results:
+def _join_runs(runs: dict[str, Results]) -> Results:
     notes: list[Note] = []
     with taking_notes(notes):
         _check_comparable(runs)
@@ -101,7 +157,7 @@ def _join(runs: dict[str, Results]) -> Results:
     tables["comparison"] = pd.DataFrame(_comparison(every, tables["comparison"], record))
     tables["controls"] = max((results.controls for results in runs.values()), key=len)
     if record.seeds:
-        tables["seeds"] = seeds_table(tables)
+        tables["seeds"] = _seeds_table(tables)
     return Results(record=record, pairing=[own for own in every if own.ends.size], **tables)
 
 
@@ -136,26 +192,26 @@ def _corpus_difference(first: Record, second: Record) -> str | None:
         return f"the seeds: {listing(first.seed_numbers)} against {listing(second.seed_numbers)}"
     for pair in _corpora(first, second):
         names = " against ".join(f"{c.title!r} (fingerprint {c.fingerprint[:12]})" for c in pair)
-        found = likeness(*pair)
-        if found is Likeness.OTHER_PLAN and not first.has_frames:
+        found = agreement(*pair)
+        if found is Agreement.OTHER_PLAN and not first.has_frames:
             return f"the true labels or the recordings' durations: {names}"
-        if found is Likeness.OTHER_PLAN:
+        if found is Agreement.OTHER_PLAN:
             return f"the corpus, which has another recipe, other scenes or other sources: {names}"
-        if found is Likeness.OTHER_AUDIO:
+        if found is Agreement.OTHER_AUDIO:
             return f"the corpus's audio, by more than rounding: {names}{_built_with(*pair)}"
     return None
 
 
 def _doubt_about_audio(ours: Identity, theirs: Identity) -> str | None:
     """Finish the sentence "They were scored on audio ...", if it is not known to be the same."""
-    found = likeness(ours, theirs)
-    if found is Likeness.UNCHECKED:
+    found = agreement(ours, theirs)
+    if found is Agreement.UNCHECKED:
         return (
             "with the same plan and sources, but other checksums. Whether that is only rounding "
             "cannot be told after a codec, or without the sketches that new corpora and results "
             "have."
         )
-    if found is not Likeness.ROUNDING:
+    if found is not Agreement.ROUNDING:
         return None
     text = f"that differs only by rounding{_built_with(ours, theirs)}."
     text += " Its plan and its sources are the same."

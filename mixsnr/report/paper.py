@@ -1,0 +1,227 @@
+"""The one table for a paper: detectors against SNR, in Markdown or in LaTeX.
+
+Its caption holds the protocol and every caveat. The best figure is bold, unless it leaks.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+
+from markupsafe import Markup
+
+from mixsnr.files.api import column_runs, latex_text, markdown_text, real_minus, render
+from mixsnr.labels.api import MACRO, MICRO
+from mixsnr.report import captions, findings
+from mixsnr.report.selection import (
+    Selection,
+    contenders,
+    each_detector,
+    has_targets,
+    main_metrics,
+    ranked,
+    ranking_metric,
+    snrs_of,
+)
+from mixsnr.report.tables import Row, Table, lead_cell
+from mixsnr.scoring.api import ALL, METRICS, Cell, Results, cell_of, format_figure, has_figure
+
+_LINE_PT = 345
+"""The width of LaTeX's article class at 10 pt, which is narrower than a journal's page."""
+_TYPE_SIZES = {"small": (4.9, 10), "footnotesize": (4.5, 6), "scriptsize": (4.2, 4)}
+"""For each size of type, about the width of a bold digit, and the gap between columns, in pt."""
+_LONGEST_NAME = 16
+"""A row's name with more characters is wrapped."""
+
+_Column = tuple[str, float | str]
+"""A metric, and an SNR or `ALL`."""
+
+
+def paper_markdown(results: Results) -> str:
+    """Return the paper's table in Markdown, which has one row of headers and no caption."""
+
+    def header(name: str, group: str) -> str:
+        if group.endswith("(dB)"):
+            return f"MCC {name} dB" if group.startswith("MCC") else f"{name} dB"
+        return f"{name}, all SNRs" if group else name
+
+    def written(cell: str | Cell) -> str:
+        if isinstance(cell, str):
+            return markdown_text(cell)
+        return real_minus(str(cell._replace(text=f"**{cell.text}**") if cell.bold else cell))
+
+    table = _paper_table(results)
+    rule = ["---"] * table.text_columns + ["---:"] * (len(table.headers) - table.text_columns)
+    lines = [map(header, table.headers, table.groups), rule, *(map(written, r) for r in table.rows)]
+    return (
+        "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{markdown_text(table.title)}"
+    )
+
+
+def paper_latex(results: Results) -> str:
+    """Return the paper's table in LaTeX that needs only booktabs.
+
+    It takes the largest type that fits the line. If none does, columns continue underneath.
+    """
+    table = _paper_table(results)
+    first, columns = table.text_columns, list(zip(table.headers, *table.rows, strict=True))
+    # A minus sign is about as wide as two digits.
+    digits = [max(len(str(own)) + str(own).count("-") for own in column) for column in columns]
+    name_digits = min(digits[first - 1], _LONGEST_NAME)
+    runs = {
+        size: column_runs(
+            [count * digit_pt + gap_pt for count in digits[first:]],
+            _LINE_PT - name_digits * digit_pt,
+        )
+        for size, (digit_pt, gap_pt) in _TYPE_SIZES.items()
+    }
+    size = min(runs, key=lambda size: len(runs[size]))
+    parts = [range(first + run.start, first + run.stop) for run in runs[size]]
+    return render(
+        "report/templates/table.tex",
+        table=table,
+        size=size,
+        gap_pt=_TYPE_SIZES[size][1],
+        wraps_names=digits[first - 1] > _LONGEST_NAME,
+        parts=[(part, name_digits + sum(digits[i] for i in part)) for part in parts],
+        spans=lambda part: [(g, len([*own])) for g, own in groupby(table.groups[i] for i in part)],
+        breakable=_breakable,
+    ).rstrip()
+
+
+def _breakable(name: str) -> Markup:
+    """Let a line break after a name's punctuation, since a path or a command has no spaces."""
+    pieces = re.split(r"(?<=[/_:,=\]])(?=\S)", name)
+    return Markup(r"\allowbreak{}".join(map(latex_text, pieces)))
+
+
+def _paper_table(results: Results) -> Table:
+    """Make the table, whose title is the caption.
+
+    Each detector has a row for each condition, or else for each class, or else for each metric.
+    """
+    if results.record.compared:
+        return _ranking(results)
+    shown, record, metrics = each_detector(results), results.record, main_metrics(results)
+    snrs_db = snrs_of(shown)
+    what = "SEN, SPE and MCC" if has_targets(results) else "False alarms and SPE"
+    what = f"{what} of frames" if record.has_frames else "Figures of events and segments"
+    what += f" at an SNR of {snrs_db[0]:g} dB" if len(snrs_db) == 1 else ""
+    snrs_db = snrs_db if len(snrs_db) > 1 else []
+    spreads = metrics if record.has_frames else metrics[:1]
+
+    if record.conditions:
+        heading = "Condition"
+        parts = {c: [replace(own, condition=c) for own in shown] for c in record.conditions}
+        what += ", by condition" + (", as macro averages over classes" if record.classes else "")
+    elif record.overall_label:
+        averages = [label for label in (MICRO, MACRO) if label in set(results.pooled["label"])]
+        heading = "Class"
+        parts = {c: [replace(own, label=c) for own in shown] for c in [*record.classes, *averages]}
+        what += ", by class and "
+        what += "as their macro average" if record.has_frames else "over all classes"
+    elif snrs_db:
+        snrs: list[float | str] = [*snrs_db, ALL]
+        cells = {
+            METRICS[m].heading: _cells(shown, [(m, s) for s in snrs], spreads) for m in metrics
+        }
+        return Table(
+            _caption(shown, f"{what} at each SNR, and over all SNRs", has_spreads=True),
+            ["Detector", "Metric", *map(_snr_heading, snrs_db), "All"],
+            [[own.name, name, *cells[name][n]] for n, own in enumerate(shown) for name in cells],
+            text_columns=2,
+            groups=["", "", *["SNR (dB)"] * len(snrs_db), ""],
+        )
+    else:
+        heading, parts = "", {"": shown}
+    if snrs_db:  # Intervals do not fit beside three rates and a column for each SNR.
+        spreads = metrics[-1:] if shown[0].averages_seeds else ()
+    table = _wide_table(heading, parts, metrics[-1], snrs_db, spreads)
+    return table._replace(title=_caption(shown, what, has_spreads=bool(spreads)))
+
+
+def _ranking(results: Results) -> Table:
+    """Make a row for each detector, from the best down, with its paired distance from the best."""
+    shown, metric, record = ranked(each_detector(results)), ranking_metric(results), results.record
+    snrs_db = snrs_of(shown) if len(snrs_of(shown)) > 1 and not record.conditions else []
+    what = f"Detectors ranked by the {METRICS[metric].heading}"
+    what += " of frames" if record.has_frames else ""
+    what += ", as macro averages over classes" if record.overall_label == MACRO else ""
+    what += ", over all conditions" if record.conditions else ""
+    table = _wide_table("", {"": shown}, metric, snrs_db, [metric])
+    return Table(
+        _caption(shown, f"{what}, with the paired difference from the first", has_spreads=True),
+        [*table.headers, "Behind the first"],
+        [[*row, lead_cell(shown[0], own)] for row, own in zip(table.rows, shown, strict=True)],
+        groups=[*table.groups, table.groups[-1]],
+    )
+
+
+def _wide_table(
+    heading: str,
+    parts: dict[str, list[Selection]],
+    metric: str,
+    snrs_db: list[float],
+    spreads: Sequence[str],
+) -> Table:
+    """Make a table of `metric` at each SNR, and then of the main metrics over all SNRs.
+
+    `parts` holds all the detectors under each condition or class, whose column has the `heading`.
+    """
+    shown = next(iter(parts.values()))
+    metrics, text_columns = main_metrics(shown[0].results), 2 if heading else 1
+    columns: list[_Column] = [(metric, snr_db) for snr_db in snrs_db]
+    columns += [(name, ALL) for name in metrics]
+    cells = {part: _cells(parts[part], columns, spreads) for part in parts}
+    rows: list[Row] = [
+        [*[own.name, part][:text_columns], *cells[part][n]]
+        for n, own in enumerate(shown)
+        for part in parts
+    ]
+    headers = [*["Detector", heading][:text_columns], *map(_snr_heading, snrs_db)]
+    headers += [METRICS[name].heading for name in metrics]
+    groups = [""] * text_columns + [f"{METRICS[metric].heading} at SNR (dB)"] * len(snrs_db)
+    groups += ["All SNRs" if snrs_db else ""] * len(metrics)
+    return Table("", headers, rows, text_columns=text_columns, groups=groups)
+
+
+def _cells(
+    shown: list[Selection], columns: list[_Column], spreads: Sequence[str]
+) -> list[list[Cell]]:
+    """Return each detector's cell for each metric and SNR, with the best of a column in bold.
+
+    Figures that are equal as they are printed are bold together.
+    """
+    rivals = {own.name for own in contenders(shown)} if len(shown) > 1 else set()
+    rows: list[list[Cell]] = [[] for _ in shown]
+    for metric, snr_db in columns:
+        figures = {own.name: own.figures(snr_db) for own in shown}
+        competing = [
+            name for name in figures if name in rivals and has_figure(figures[name], metric)
+        ]
+        pick = min if METRICS[metric].lower_is_better else max
+        best = pick((figures[name][metric] for name in competing), default=math.nan)
+        for row, name in zip(rows, figures, strict=True):
+            cell = cell_of(figures[name], metric, spread=snr_db == ALL and metric in spreads)
+            is_best = name in competing and cell.text == format_figure(METRICS[metric], best)
+            row.append(cell._replace(bold=is_best))
+    return rows
+
+
+def _caption(shown: list[Selection], what: str, *, has_spreads: bool) -> str:
+    record = shown[0].record
+    parts = [f"{what}.", *findings.how_scored(shown[0])]
+    if has_spreads and not shown[0].averages_seeds:
+        parts.append(captions.describe_intervals(record))
+    if len(shown) > 1:
+        some_leak = len(contenders(shown)) < len(shown)
+        parts.append(f"Bold: the best detector{' that does not leak' if some_leak else ''}.")
+    parts += [*findings.uneven_origins_of_each(shown), *captions.describe_detectors(record)]
+    names = [own.detector.name for own in shown]
+    parts += [captions.capitalised(text, names) for text in record.caveats()]
+    return real_minus(" ".join(parts))
+
+
+def _snr_heading(snr_db: float) -> str:
+    return real_minus(f"{snr_db:g}").replace("inf", "∞")
