@@ -184,6 +184,11 @@ def rows_height_in(names: Sequence[str], *, points_in_each: int = 1) -> float:
     return len(names) * max(0.1 + 0.13 * lines, 0.09 * points_in_each)
 
 
+def stacked(count: int) -> list[float]:
+    """Return how far each of a stack of points lies from the middle of its row."""
+    return [(index - (count - 1) / 2) * 0.7 / count for index in range(count)]
+
+
 def say_empty(plot: Plot, reason: str) -> Plot:
     """Write a reason in place of the plot's panel, and return the plot."""
     (axes,) = plot.axes

@@ -177,7 +177,9 @@ def _split_plot(shown: list[Selection], metric: str, by: str) -> canvas.Plot:
     if not has_curves:
         names = [canvas.wrapped(name, 24) for name in groups]
         plot = begin(height_in=0.8 + canvas.rows_height_in(names, points_in_each=len(shown)))
-        draw_rows(plot.axes[0], names, list(groups.values()))
+        for row, lines in enumerate(groups.values()):
+            _draw_points(plot.axes[0], lines, [row + own for own in canvas.stacked(len(lines))])
+        canvas.name_rows(plot.axes[0], names)
         plot.axes[0].set(xlabel=_axis_label(metric), xlim=_limits(metric, every))
         return plot
     columns = 2 if len(groups) == 4 else min(len(groups), 3)
@@ -240,14 +242,6 @@ def _draw_curves(axes: Axes, lines: Lines, snrs_db: list[float], *, most_ticks: 
     ticks = {x: real_minus(f"{x:g}") for x in finite[:: math.ceil(len(finite) / most_ticks)]}
     ticks |= {clean_x: "∞"} if len(finite) < len(snrs_db) else {}
     axes.set_xticks(list(ticks), list(ticks.values()))
-
-
-def draw_rows(axes: Axes, names: list[str], rows: list[Lines]) -> None:
-    """Draw named rows, each with a stack of points in the order of the legend."""
-    for row, lines in enumerate(rows):
-        shifts = (np.arange(len(lines)) - (len(lines) - 1) / 2) * 0.7 / len(lines)
-        _draw_points(axes, lines, (row + shifts).tolist())
-    canvas.name_rows(axes, names)
 
 
 def _draw_points(axes: Axes, lines: Lines, heights: Sequence[float]) -> None:

@@ -16,7 +16,7 @@ from mixsnr.errors import InputError, listing, plural
 from mixsnr.files.api import real_minus
 from mixsnr.labels.api import BACKGROUND
 from mixsnr.report import canvas, findings
-from mixsnr.report.metric_plots import draw_rows, results_plot
+from mixsnr.report.metric_plots import results_plot
 from mixsnr.report.selection import Selection, snrs_of
 from mixsnr.report.tables import bin_name
 from mixsnr.scoring.api import stack
@@ -195,10 +195,13 @@ def sen_by_origin(shown: list[Selection]) -> canvas.Plot:
     )
     if origins.empty:
         return canvas.say_empty(plot, "No target was scored.")
-    tables = [findings.sensitivity_by_origin(own).rename(columns={"sen": "value"}) for own in shown]
-    rows = [[table.reindex([origin]) for table in tables] for origin in origins.index]
-    draw_rows(plot.axes[0], names, rows)
-    plot.axes[0].set(xlabel="SEN", xlim=_SHARE_LIMITS)
+    (axes,) = plot.axes
+    for index, (own, shift) in enumerate(zip(shown, canvas.stacked(len(shown)), strict=True)):
+        sen = findings.sensitivity_by_origin(own)["sen"].reindex(origins.index)
+        style = canvas.line_style(index, linestyle="none", markersize=5.5)
+        axes.plot(sen, np.arange(len(sen)) + shift, **style)
+    canvas.name_rows(axes, names)
+    axes.set(xlabel="SEN", xlim=_SHARE_LIMITS)
     return plot
 
 

@@ -32,7 +32,6 @@ from mixsnr.scoring.api import (
     Figures,
     Results,
     cell_of,
-    has_figure,
 )
 
 _BY_CHANCE = "A lead whose paired interval includes 0 may be chance."
@@ -118,7 +117,7 @@ def _rates(own: Selection, figures: Figures, *, brief: bool = False) -> Row:
 
 def _psds(own: Selection) -> list[str]:
     """Return the names of the PSDS figures, if they were asked for."""
-    return [name for name in ("psds1", "psds2") if has_figure(own.figures(), name)]
+    return list(own.rows("pooled").filter(["psds1", "psds2"]).dropna(axis=1, how="all"))
 
 
 def _notes(own: Selection) -> list[str]:
@@ -185,8 +184,9 @@ def _by_condition(own: Selection, snrs: list[float | str]) -> Iterator[Table]:
 
     metric, rows = ranking_metric(own.results), []
     for name, one in under.items():
-        change = "" if name == first else cell_of(one.figures(), f"{metric}_diff")
-        rows.append([name, *_rates(own, one.figures(), brief=True), change])
+        figures = one.figures()
+        change = "" if name == first else cell_of(figures, f"{metric}_diff")
+        rows.append([name, *_rates(own, figures, brief=True), change])
     headers = ["condition", *_headings(own), f"{METRICS[metric].heading} minus {first}"]
     yield Table(f"{_title(own)}, by condition{_over(under[first])}", headers, rows, _notes(own))
 
@@ -273,7 +273,8 @@ def ranking_tables(results: Results) -> Iterator[Table]:
     names = [*[name for name in main_metrics(results) if name != metric][:2], metric]
     rows: list[Row] = []
     for place, own in enumerate(shown, start=1):
-        rates = [cell_of(own.figures(), name, spread=name == metric) for name in names]
+        figures = own.figures()
+        rates = [cell_of(figures, name, spread=name == metric) for name in names]
         rows.append([f"{place}. {own.name}", *rates, lead_cell(best, own)])
     notes = [*_by_chance(rows), *findings.uneven_origins_of_each(shown)]
     if len(contenders(shown)) < len(shown):
