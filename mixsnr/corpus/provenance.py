@@ -177,6 +177,3 @@ class TrainingAudio:
             conditions=frozenset(document["conditions"]),
             added=frozenset(document["added"]),
         )
-
-
-Material = TrainingAudio  # RENAMED

@@ -14,6 +14,7 @@ import threading
 import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import tee
 from pathlib import Path
 from typing import Any
 
@@ -69,13 +70,14 @@ def rendering(
         tasks = [(scene, journal[scene.name]) for scene in plan.scenes]
         audio_s = plan.duration_s * len(recipe.snr_db) * max(len(recipe.conditions), 1)
         running = parallel.run(writer, tasks, jobs=jobs, audio_s=audio_s, scheduler=scheduler)
-        with collecting_warnings() as given:
-            results = list(
-                parallel.progress(running, total=len(tasks), what="rendering", unit="scene")
-            )
+        shown = parallel.progress(running, total=len(tasks), what="rendering", unit="scene")
+        # The rows are made as the results arrive, while the workers render the later scenes.
+        arriving, results = tee(shown)
+        with collecting_warnings() as given, contextlib.closing(running), contextlib.closing(shown):
+            tables = plan_tables(plan, arriving)
         staging.keep_only(paths)  # a worker that was killed may have left a draft
         description = description.with_installed_libraries().with_warnings(given)
-        corpus = Corpus(staging.path, description, plan_tables(plan, results))
+        corpus = Corpus(staging.path, description, tables)
         corpus.resumed_scenes = sum(result.resumed for result in results)
         try:
             yield corpus
@@ -141,9 +143,12 @@ class SceneWriter:
         """Hash all that a scene's files depend on. A day has too many labels for one `repr`."""
         digest, foreground = hashlib.sha256(self._settings), scene.foreground
         outline = scene.name, scene.split, scene.samples, scene.layers, scene.chains
-        levels = foreground.own_level, scene.stored_scales
-        for part in (outline, levels, *foreground.labels(), *(u.sha256 for u in foreground.uses())):
-            digest.update(repr(part).encode())
+        digest.update(repr((outline, foreground.own_level, scene.stored_scales)).encode())
+        for label in foreground.labels():
+            digest.update(repr(label[:3] + label[4:]).encode())  # all but its source
+        for use in foreground.uses():
+            part = use.source.onset_s, use.source.offset_s, use.source.channel
+            digest.update(repr((use.sha256, part)).encode())
         return digest.hexdigest()
 
     def _are_intact(self, sha256s: dict[str, str]) -> bool:

@@ -162,8 +162,6 @@ class Stream:
             added=frozenset(self._planner.added_effects),
         )
 
-    material = training_audio  # FORMER
-
 
 class Examples(ExampleSequence):
     """A stretch of a stream."""
