@@ -395,8 +395,11 @@ def check_complete(results: Results, name: str = "these results") -> None:
         needed += MAIN_OF_LABELS if is_main and not record.has_frames else columns
         if len(frame) and (lost := [column for column in needed if column not in frame]):
             raise InputError(f"{where} lacks the column {listing(lost)}. {_REMEDY}")
-        if is_main and (absent := detectors - set(frame.get("detector", ()))):
+        found = set(frame.get("detector", ())) - {""}
+        if is_main and (absent := detectors - found):
             raise InputError(f"{where} has no row for {listing(sorted(absent))}. {_REMEDY}")
+        if strays := found - detectors:
+            raise InputError(f"{where} names {min(strays)!r}, which was not scored. {_REMEDY}")
 
 
 def is_score_table(path: Path) -> bool:

@@ -56,6 +56,7 @@ def test_a_name_that_looks_like_a_number_stays_text(recorded_corpus, tmp_path, n
         (lambda text: text[:-40], "cut off"),
         (lambda text: text.replace(",", ";"), "Restore the file as mixsnr wrote it"),
         (lambda text: text.replace(",15,", ",loud,"), "snr_db is damaged"),
+        (lambda text: text.replace("energy", "Energy", 1), "'Energy', which was not scored"),
         (lambda text: text.replace("mcc_low", "low"), "lacks the column mcc_low"),
     ],
 )
