@@ -24,7 +24,7 @@ from mixsnr.report.selection import (
     ranking_metric,
     snrs_of,
 )
-from mixsnr.report.tables import Row, Table, lead_cell
+from mixsnr.report.tables import Cells, Table, lead_cell
 from mixsnr.scoring.api import ALL, METRICS, Cell, Results, cell_of, format_figure, has_figure
 
 _LINE_PT = 345
@@ -174,7 +174,7 @@ def _wide_table(
     columns: list[_Column] = [(metric, snr_db) for snr_db in snrs_db]
     columns += [(name, ALL) for name in metrics]
     cells = {part: _cells(parts[part], columns, spreads) for part in parts}
-    rows: list[Row] = [
+    rows: list[Cells] = [
         [*[own.name, part][:text_columns], *cells[part][n]]
         for n, own in enumerate(shown)
         for part in parts

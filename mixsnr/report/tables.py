@@ -36,7 +36,7 @@ from mixsnr.scoring.api import (
 
 _BY_CHANCE = "A lead whose paired interval includes 0 may be chance."
 
-Row = list[str | Cell]
+Cells = list[str | Cell]
 
 
 class Table(NamedTuple):
@@ -109,7 +109,7 @@ def _headings(own: Selection) -> list[str]:
     return [METRICS[name].short_heading for name in main_metrics(own.results)]
 
 
-def _rates(own: Selection, figures: Figures, *, brief: bool = False) -> Row:
+def _rates(own: Selection, figures: Figures, *, brief: bool = False) -> Cells:
     """Return the cells of the main metrics. If `brief`, only the last has its interval."""
     names = main_metrics(own.results)
     return [cell_of(figures, name, spread=not brief or name == names[-1]) for name in names]
@@ -117,7 +117,8 @@ def _rates(own: Selection, figures: Figures, *, brief: bool = False) -> Row:
 
 def _psds(own: Selection) -> list[str]:
     """Return the names of the PSDS figures, if they were asked for."""
-    return list(own.rows("pooled").filter(["psds1", "psds2"]).dropna(axis=1, how="all"))
+    pooled = own.rows("pooled")
+    return [name for name in ("psds1", "psds2") if name in pooled and pooled[name].notna().any()]
 
 
 def _notes(own: Selection) -> list[str]:
@@ -162,7 +163,7 @@ def _by_label(own: Selection) -> Table:
 
 
 def _by_snr(own: Selection, snrs: list[float | str]) -> Table:
-    psds, rows = _psds(own), list[Row]()
+    psds, rows = _psds(own), list[Cells]()
     for snr_db in snrs:
         figures = own.figures(snr_db)
         rates = _rates(own, figures, brief=bool(psds))
@@ -175,7 +176,7 @@ def _by_condition(own: Selection, snrs: list[float | str]) -> Iterator[Table]:
     """Yield one metric by condition and SNR, and then each condition against the first."""
     under = {name: replace(own, condition=name) for name in own.record.conditions}
     metric, first = main_metrics(own.results)[-1], own.record.conditions[0]
-    rows: list[Row] = [
+    rows: list[Cells] = [
         [name, *(cell_of(one.figures(snr_db), metric, spread=False) for snr_db in snrs)]
         for name, one in under.items()
     ]
@@ -192,7 +193,7 @@ def _by_condition(own: Selection, snrs: list[float | str]) -> Iterator[Table]:
 
 
 def _by_class(own: Selection) -> Table:
-    psds, rows = _psds(own), list[Row]()
+    psds, rows = _psds(own), list[Cells]()
     for one in [*own.each_class(), own]:
         figures = one.figures()
         threshold = captions.thresholds_used(own.record, own.detector.name, [one.label])
@@ -211,7 +212,7 @@ def _confusion(own: Selection) -> Table:
 
 
 def _by_event_snr(own: Selection) -> Table:
-    bins, rows = own.rows("event_snr"), list[Row]()
+    bins, rows = own.rows("event_snr"), list[Cells]()
     names = list(map(bin_name, bins["snr_low_db"], bins["snr_high_db"]))
     for name, of_bin in bins.assign(bin=names).groupby("bin", sort=False):
         events = of_bin["events"].iloc[0]  # Every seed scores the same recordings.
@@ -243,7 +244,7 @@ def lead_cell(best: Selection, other: Selection) -> Cell:
     return cell_of(figures, f"{ranking_metric(best.results)}_diff")
 
 
-def _by_chance(rows: Sequence[Row]) -> list[str]:
+def _by_chance(rows: Sequence[Cells]) -> list[str]:
     """Say how to read the leads in the last column, if they have intervals."""
     return [_BY_CHANCE] if any("[" in str(row[-1]) for row in rows) else []
 
@@ -256,7 +257,7 @@ def comparison_tables(results: Results) -> Iterator[Table]:
     best = ranked(shown)[0]
     others = [own for own in shown if own is not best]
     headers = ["against", "MCC lead"]
-    rows: list[Row] = [[own.name, lead_cell(best, own)] for own in others]
+    rows: list[Cells] = [[own.name, lead_cell(best, own)] for own in others]
     if best.averages_seeds:
         headers.append("seeds ahead")
         for row, own in zip(rows, others, strict=True):
@@ -271,7 +272,7 @@ def ranking_tables(results: Results) -> Iterator[Table]:
     shown, metric = ranked(each_detector(results)), ranking_metric(results)
     best, heading = shown[0], METRICS[metric].heading
     names = [*[name for name in main_metrics(results) if name != metric][:2], metric]
-    rows: list[Row] = []
+    rows: list[Cells] = []
     for place, own in enumerate(shown, start=1):
         figures = own.figures()
         rates = [cell_of(figures, name, spread=name == metric) for name in names]
@@ -298,7 +299,7 @@ def pooled_overview(shown: list[Selection]) -> Table:
     main = list({name: None for own in shown for name in main_metrics(own.results)})
     spreads = main if has_frames else main[:1]
     names = list(dict.fromkeys([*main, *findings.printed_metrics(*figures.values())]))
-    rows: list[Row] = []
+    rows: list[Cells] = []
     for detector, own in figures.items():
         known = findings.printed_metrics(own)
         cells = [
@@ -320,7 +321,7 @@ def conditions_overview(shown: list[Selection]) -> Table:
         return Cell(cell_of(figures, metric).text, signed, shade=-change if change < 0 else 0)
 
     under = {c: [replace(own, condition=c).figures() for own in shown] for c in (first, *others)}
-    rows: list[Row] = [[first, *(cell_of(figures, metric) for figures in under[first])]]
+    rows: list[Cells] = [[first, *(cell_of(figures, metric) for figures in under[first])]]
     rows += [[condition, *map(with_change, under[condition])] for condition in others]
     over = _over(replace(shown[0], condition=first))
     title = f"{METRICS[metric].heading} under each condition{over}"
