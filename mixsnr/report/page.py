@@ -4,6 +4,8 @@ The page is one file that loads nothing from anywhere, and its policy forbids it
 its fixed sentences are in templates/page.html.
 """
 
+from __future__ import annotations
+
 import base64
 import hashlib
 import os

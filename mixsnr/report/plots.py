@@ -1,5 +1,7 @@
 """`mixsnr.plot`, the table of every kind of plot, and the three plots of a corpus."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Collection, Sequence
 from functools import partial

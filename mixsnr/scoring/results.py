@@ -4,12 +4,14 @@ Each table is the CSV file of its name, and an empty table has no file. The resu
 keep every file that shows the test's labels in private/.
 """
 
+from __future__ import annotations
+
 import contextlib
 import csv
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -70,26 +72,26 @@ class Results:
     ('test', ['energy'])
     """
 
-    table: pd.DataFrame = field(default_factory=pd.DataFrame)
-    pooled: pd.DataFrame = field(default_factory=pd.DataFrame)
-    mixtures: pd.DataFrame = field(default_factory=pd.DataFrame)
-    by_background: pd.DataFrame = field(default_factory=pd.DataFrame)
-    by_origin: pd.DataFrame = field(default_factory=pd.DataFrame)
-    event_snr: pd.DataFrame = field(default_factory=pd.DataFrame)
-    conditions: pd.DataFrame = field(default_factory=pd.DataFrame)
-    seeds: pd.DataFrame = field(default_factory=pd.DataFrame)
-    comparison: pd.DataFrame = field(default_factory=pd.DataFrame)
-    controls: pd.DataFrame = field(default_factory=pd.DataFrame)
-    false_alarms: pd.DataFrame = field(default_factory=pd.DataFrame)
-    errors: pd.DataFrame = field(default_factory=pd.DataFrame)
-    confusion: pd.DataFrame = field(default_factory=pd.DataFrame)
-    excerpts: pd.DataFrame = field(default_factory=pd.DataFrame)
-    roc: pd.DataFrame = field(default_factory=pd.DataFrame)
-    counts: pd.DataFrame = field(default_factory=pd.DataFrame)
-    agreement: pd.DataFrame = field(default_factory=pd.DataFrame)
-    operating_points: pd.DataFrame = field(default_factory=pd.DataFrame)
+    table: pd.DataFrame
+    pooled: pd.DataFrame
+    mixtures: pd.DataFrame
+    by_background: pd.DataFrame
+    by_origin: pd.DataFrame
+    event_snr: pd.DataFrame
+    conditions: pd.DataFrame
+    seeds: pd.DataFrame
+    comparison: pd.DataFrame
+    controls: pd.DataFrame
+    false_alarms: pd.DataFrame
+    errors: pd.DataFrame
+    confusion: pd.DataFrame
+    excerpts: pd.DataFrame
+    roc: pd.DataFrame
+    counts: pd.DataFrame
+    agreement: pd.DataFrame
+    operating_points: pd.DataFrame
     record: Record
-    pairing: Sequence[Paired] = ()
+    pairing: Sequence[Paired]
 
     @cached_property
     def info(self) -> dict[str, Any]:
@@ -179,7 +181,7 @@ class Results:
 
 ResultsLike = Results | str | os.PathLike[str]
 
-TABLE_FILES = {own.name: f"{own.name}.csv" for own in fields(Results) if own.type is pd.DataFrame}
+TABLE_FILES = {f.name: f"{f.name}.csv" for f in fields(Results) if f.type == "pd.DataFrame"}
 TABLE_FILES |= {"table": "results.csv", "mixtures": "per_mixture.csv"}
 INFO_FILE, PAIRING_FILE = "results.json", "pairing.npz"
 SCORES_FOLDER, PRIVATE_FOLDER = "scores", "private"
@@ -220,7 +222,7 @@ _REMEDY = "Restore it, or score the detector again."
 def from_tables(
     tables: Mapping[str, pd.DataFrame | list[Row]], record: Record, pairing: Iterable[Paired]
 ) -> Results:
-    """Make results from tables that may still be lists of rows."""
+    """Make results from DataFrames or lists of rows. A table that is not given is empty."""
     frames = {name: pd.DataFrame(tables.get(name, [])) for name in TABLE_FILES}
     return Results(record=record, pairing=tuple(pairing), **frames)
 
@@ -342,7 +344,7 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{folder / INFO_FILE} is damaged ({error!r}). {_REMEDY}") from None
     pairing = read_pairing(paths[PAIRING_FILE]) if PAIRING_FILE in paths else ()
-    return Results(record=record, pairing=pairing, **tables)
+    return from_tables(tables, record, pairing)
 
 
 def _read_table(path: Path) -> pd.DataFrame:

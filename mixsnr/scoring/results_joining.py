@@ -4,6 +4,8 @@ Separate runs must have scored one corpus under one protocol. Their other option
 thresholds and training, may differ, and each detector keeps its own in the record.
 """
 
+from __future__ import annotations
+
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
