@@ -1,1 +1,1 @@
-"""A corpus on disk: build, open, verify, import and export."""
+"""The `Corpus`, with a file for each verb: build, import, verify, rebuild, export and stream."""

@@ -323,24 +323,20 @@ def export_advice(path: Path) -> str | None:
     """Say what to do if a path is an export or lies in one. Return None for any other path."""
     path = path.resolve()
     for folder in (path, *path.parents[:_DEEPEST_EXPORT_FOLDER]):
-        part_of = "" if folder == path else "part of "
         # An export may share its folder with other things, so its record must list the path.
         names = EXPORT.recorded(folder) or listed_export_files(folder)
         is_recorded = any((folder / name).is_relative_to(path) for name in names)
         public = folder / CHALLENGE_PUBLIC if is_recorded or folder == path else folder
         if (public / SUBMISSION).is_file() or (folder / SUBMISSION).is_file():
             return (
-                f"{part_of}a challenge that `mixsnr export` wrote, not a corpus. Its author scores "
-                "a submission with `mixsnr eval CORPUS --predictions SUBMISSION --key "
-                f"{CHALLENGE_KEY}`, on the corpus that it came from. To make a submission, run "
-                f"`mixsnr detect` on {CHALLENGE_PUBLIC}/test. If there is a train split, the "
-                f"folder {CHALLENGE_PUBLIC} opens as a corpus of it."
+                "this belongs to a challenge, and is not a corpus. Teams should read "
+                f"{CHALLENGE_PUBLIC}/{CARD}. The author scores a submission with `mixsnr eval "
+                f"CORPUS --predictions SUBMISSION --key {CHALLENGE_KEY}`."
             )
         if is_recorded or (folder == path and _has_card_without_manifests(folder)):
             return (
-                f"{part_of}an export that `mixsnr export` wrote for other tools, not a corpus. "
-                "Give the corpus that it was made from. Without that, `mixsnr score` scores "
-                "predictions against the labels of a DCASE, Audacity, TextGrid or Raven export."
+                "this belongs to an export that `mixsnr export` wrote for other tools. Give the "
+                "corpus that it was made from, or use `mixsnr score` on its label files."
             )
     return None
 
@@ -350,6 +346,3 @@ def _has_card_without_manifests(folder: Path) -> bool:
     if not (folder / CARD).is_file() or (folder / "manifests").exists():
         return False
     return b"Made with mixsnr " in (folder / CARD).read_bytes()
-
-
-FILE_NAME = DESCRIPTION_FILE  # RENAMED

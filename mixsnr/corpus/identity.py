@@ -158,7 +158,3 @@ def _combined(sketches: Sequence[np.ndarray | None]) -> list[str]:
     signed = np.array(known) * sketch.signs("mixtures", len(known))[:, None]
     parts = np.array_split(signed, min(_STORED_SKETCHES, len(known)))
     return [sketch.to_text(part.sum(axis=0) / math.sqrt(len(part))) for part in parts]
-
-
-Likeness = Agreement  # RENAMED
-likeness = agreement  # RENAMED

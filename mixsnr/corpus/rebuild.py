@@ -38,7 +38,6 @@ from mixsnr.labels.api import base_name
 from mixsnr.options import PathLike, RebuildOptions, takes
 from mixsnr.recipe.api import Plan, parse_recipe, relative_path
 from mixsnr.synthesis.api import BUILTIN, on_disk, source_sha256
-from mixsnr.version import __version__
 
 _MOST_NAMED_SOURCES = 200
 
@@ -249,11 +248,7 @@ def _judge_changes(old: Corpus, new: Corpus, options: RebuildOptions) -> str | N
 
 
 def _on_libraries(earlier: Description, now: Description) -> str:
-    """Return a sentence on whether other releases could explain a change in the audio."""
-    if not earlier.libraries:
-        return "It does not record which releases of NumPy, SciPy, soxr and the decoders built it."
+    """Return a sentence on what could explain a change in the audio."""
     if others := other_libraries(earlier.libraries, now.libraries):
         return f"It was built with {listing(others)} here."
-    if earlier.mixsnr_version != __version__:
-        return f"It was built by mixsnr {earlier.mixsnr_version}, whose decoding may differ."
-    return "The libraries are those that built it, but processors can round differently."
+    return f"It was built by mixsnr {earlier.mixsnr_version}, perhaps on another processor."

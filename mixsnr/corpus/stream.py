@@ -60,6 +60,7 @@ class Stream:
         snr_db: SnrLike = None,
         augment: AugmentLike = False,
     ) -> None:
+        """`stream` explains the keywords, and `stream_opener` the arguments that overrule them."""
         recipe = sources.recipe
         snrs = SnrChoice.over(recipe.snr_db if snr_db is None else _snr_range(snr_db, recipe))
         settings = parse_augment(augment, recipe, snr_is_set=snr_db is not None)

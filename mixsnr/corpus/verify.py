@@ -117,8 +117,6 @@ def verify(corpus: Corpus | PathLike, **keywords: Any) -> Verification:
         shown = problems[:_MOST_SHOWN] + ["and more"] * (len(problems) > _MOST_SHOWN)
         count = plural(len(problems), "problem")
         raise InputError(f"{corpus.path}: {count}:\n  " + "\n  ".join(shown))
-    if result.worst_error_db > SNR_TOLERANCE_DB:
-        warn("the format is too shallow for some of these SNRs: use measured_snr_db.")
     if result.unmeasured:
         warn(
             f"{plural(result.unmeasured, 'SNR')} could not be measured again. That takes stems, "
