@@ -107,7 +107,7 @@ def summary_rows(corpus: Corpus) -> list[list[str]]:
     totals = pd.DataFrame(by_scene, index=[scene.split for scene in scenes]).groupby(level=0).sum()
     rows = []
     for split in in_split_order(totals.index):
-        count, samples, target_events, target_frames, all_frames = totals.loc[split].tolist()
+        count, samples, target_events, target_frames, all_frames = totals.T[split]
         minutes, share = samples / corpus.sample_rate / 60, target_frames / max(all_frames, 1)
         rows.append([split, str(count), f"{minutes:.1f}", str(target_events), f"{share:.1%}"])
     return rows

@@ -8,8 +8,7 @@ FORMATS = ["dcase", "audacity", "textgrid", "raven", "lhotse", "huggingface", "c
 def test_build_says_that_a_corpus_is_no_recipe(recorded_corpus, refused, tmp_path):
     for path in (recorded_corpus.path, recorded_corpus.path / "corpus.json"):
         assert "a corpus, not a recipe" in refused("build", path)
-    (tmp_path / "mine.toml").touch()
-    assert "mine.toml" in refused("build", tmp_path)
+    assert "Give the path of a .toml file" in refused("build", tmp_path)
     assert "part of a corpus" in refused("verify", recorded_corpus.path / "audio")
 
 
