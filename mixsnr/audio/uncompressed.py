@@ -8,7 +8,6 @@ import struct
 import sys
 from collections.abc import Generator
 from functools import lru_cache
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -38,21 +37,15 @@ if hasattr(soundfile.SoundFile, "_sf_error_lock"):  # it is held while any file 
     hold_across_forks(soundfile.SoundFile._sf_error_lock)
 
 
-def libsndfile_name(path: Path | str) -> str | bytes:
-    """Return a path as soundfile needs it, even if it is not valid UTF-8.
-
-    Given an open file instead, libsndfile would call into Python for every read and write.
-    """
-    return os.fspath(path) if sys.platform == "win32" else os.fsencode(path)
-
-
 def open_uncompressed(file: BinaryIO) -> "Uncompressed | None":
     """Open a file with soundfile, or return None if it does not hold plain samples."""
     if not _HEADER.match(head := file.read(16)):
         return None
     # These containers can hold codecs, some of which libsndfile does not know.
     with contextlib.suppress(soundfile.SoundFileError), contextlib.ExitStack() as opening:
-        sound = opening.enter_context(soundfile.SoundFile(libsndfile_name(file.name)))
+        # Given the name, libsndfile does not have to call into Python for each read.
+        name = file.name if sys.platform == "win32" else os.fsencode(file.name)
+        sound = opening.enter_context(soundfile.SoundFile(name))
         if sound.subtype in _SAMPLE_BYTES:
             opened = Uncompressed(file, sound)
             opening.pop_all()

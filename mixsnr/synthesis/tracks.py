@@ -103,11 +103,17 @@ class ForegroundTrack:
 
     def read(self, start: int, stop: int, gain: float = 1.0) -> np.ndarray:
         """Return the samples [start, stop), multiplied by a gain."""
-        block = np.zeros(stop - start, dtype=np.float32)
+        block, filled = np.zeros(stop - start, dtype=np.float32), start
         for onset, audio in self._pieces(start, stop):
             first, last = max(onset, start), min(onset + len(audio), stop)
             if first < last:
-                block[first - start : last - start] += audio[first - onset : last - onset] * gain
+                piece = audio[first - onset : last - onset]
+                place = block[first - start : last - start]
+                if first < filled:
+                    place += piece * gain
+                else:  # most events overlap none, and this saves a copy
+                    np.multiply(piece, gain, out=place)
+                filled = max(filled, last)
         return block
 
     def _pieces(self, start: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:

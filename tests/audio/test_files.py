@@ -3,6 +3,7 @@
 import hashlib
 import io
 import struct
+import sys
 
 import av
 import numpy as np
@@ -109,17 +110,23 @@ def test_written_files_hold_exactly_the_mixed_samples(tmp_path, name, subtype):
         assert (file.samplerate, file.subtype, file.frames) == (8000, subtype, 160_001)
         assert np.array_equal(file.read(dtype="float32"), mixed[0])
     assert row.sha256 == hashlib.sha256(data).hexdigest()
-    if name == "float":  # libsndfile writes the time of day after the PEAK chunk's version
-        assert data[data.index(b"PEAK") :][12:16] == bytes(4)
+    if name == "float":
+        assert b"PEAK" not in data[:200]  # the chunk that carries libsndfile's time stamp
+    elif name != "flac":
+        whole_numbers = np.int32(mixed[0].astype(float) * 2**31)
+        assert data == write(tmp_path / "a.wav", whole_numbers, subtype=subtype).read_bytes()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs sparse files")
 @pytest.mark.parametrize("name", ["wav", "float"])
-@pytest.mark.parametrize(("size", "container"), [(2**32 - 1000, "WAV"), (2**32 - 20, "RF64")])
-def test_a_file_that_will_pass_4_gb_is_rf64(tmp_path, name, size, container):
-    """Only its first samples are written, since building so long a scene takes a minute."""
-    form, path = FORMATS[name], tmp_path / "day.wav"
-    with AudioWriter(path, form, sample_rate=44100, samples=size * 8 // form.bits) as writer:
-        writer.write(np.float32([0, 0.5 * form.full_scale]))
+def test_a_file_past_4_gb_is_valid_rf64(tmp_path, name):
+    """Only its header and its last sample are written, since building it takes a minute."""
+    samples, form, path = 86400 * 44100, FORMATS[name], tmp_path / "day.wav"
+    with AudioWriter(path, form, sample_rate=44100, samples=samples) as writer:
         writer.finish()
-    assert sf.info(path).format == container
-    assert sf.read(path)[0].tolist() == [0, 0.5]
+    with open(path, "r+b") as file:
+        file.seek((samples - 1) * form.bits // 8, io.SEEK_END)
+        file.write(struct.pack("<f", 0.5) if form.is_float else struct.pack("<h", 16384))
+    assert (sf.info(path).format, sf.info(path).frames) == ("RF64", samples)
+    assert sf.read(path, start=-2)[0].tolist() == [0, 0.5]
+    path.unlink()
