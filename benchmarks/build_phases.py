@@ -8,7 +8,7 @@ import sys
 import time
 
 from mixsnr.cli.main import main
-from mixsnr.corpus.api import SceneWriter
+from mixsnr.corpus.rendering import SceneWriter
 from mixsnr.recipe import inspection
 
 seconds = {"decoding": 0.0, "tasks": 0.0}

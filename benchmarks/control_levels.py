@@ -19,8 +19,8 @@ import soundfile
 
 import mixsnr
 from mixsnr import Corpus
-from mixsnr.corpus.api import Controls, measure_controls, origin_gives_away, time_gives_away
-from mixsnr.files.api import markdown_table
+from mixsnr.corpus.controls import Controls, measure_controls, origin_gives_away, time_gives_away
+from mixsnr.files.markup import markdown_table
 
 RATE = 4000
 CLIPS_PER_SPEAKER = 3

@@ -15,7 +15,7 @@ import pandas as pd
 from field import BENCHMARK, RECIPES, make_corpora, measure
 
 import mixsnr
-from mixsnr.files.api import markdown_table
+from mixsnr.files.markup import markdown_table
 
 NAME = "logmel-net"
 

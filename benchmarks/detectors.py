@@ -21,7 +21,7 @@ import pandas as pd
 from scipy.stats import spearmanr
 
 import mixsnr
-from mixsnr.files.api import markdown_table, number
+from mixsnr.files.markup import markdown_table, number
 
 TRAINING, CONDITIONS, RECORDED = "real-benchmark", "field-benchmark", ("recordings", "far-field")
 

@@ -17,8 +17,8 @@ from pathlib import Path
 import pandas as pd
 
 import mixsnr
-from mixsnr.files.api import markdown_table, number
-from mixsnr.labels.api import file_name
+from mixsnr.files.markup import markdown_table, number
+from mixsnr.labels.names import file_name
 
 BENCHMARK, RECORDED = "real-benchmark", ("recordings", "far-field")
 RECIPES = Path(__file__).parent / "recipes"

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import soundfile as sf
 
-from mixsnr.recipe.api import list_sources, load_recipe
+from mixsnr.recipe.loading import load_recipe
+from mixsnr.recipe.sources import list_sources
 from mixsnr.synthesis import sounds
-from mixsnr.synthesis.api import KINDS
+from mixsnr.synthesis.keys import KINDS
 
 SPEED_RECIPE = """
 events = { source = "events", reuse = true }

@@ -19,20 +19,16 @@ import numpy as np
 from scipy.special import expit
 
 import mixsnr
-from mixsnr.audio.api import FrameGrid
-from mixsnr.corpus.api import (
-    BackgroundRow,
-    Corpus,
-    Description,
-    EventRow,
-    MixtureRow,
-    SourceRow,
-    to_tables,
-)
-from mixsnr.detectors.api import Decision, Prediction
-from mixsnr.files.api import markdown_table
+from mixsnr.audio.frames import FrameGrid
+from mixsnr.corpus.corpus import Corpus
+from mixsnr.corpus.folder import Description
+from mixsnr.corpus.manifests import BackgroundRow, EventRow, MixtureRow, SourceRow, to_tables
+from mixsnr.detectors.decisions import Decision, Prediction
+from mixsnr.files.markup import markdown_table
 from mixsnr.options import EvalOptions
-from mixsnr.scoring.api import FRAME_COUNTS, Experiment, Part, compute
+from mixsnr.scoring.experiment import Experiment
+from mixsnr.scoring.metrics import FRAME_COUNTS, compute
+from mixsnr.scoring.protocols import Part
 
 GRID = FrameGrid(1000, 0.1, 0.1)
 EVENTS, FRAMES_PER_EVENT, FRAMES_PER_GAP = 20, 4, 6

@@ -16,7 +16,7 @@ from protocol.runs import DETECTORS, BenchmarkError, Runs
 from protocol.tables import TABLES
 
 import mixsnr
-from mixsnr.files.api import markdown_table, real_minus
+from mixsnr.files.markup import markdown_table, real_minus
 
 ROOT = Path(__file__).parents[1]
 

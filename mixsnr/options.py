@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, NoReturn, cast
 
 from mixsnr import limits
 from mixsnr.errors import Function, InputError, checks_keywords, suggestion
-from mixsnr.files.api import parse_number
+from mixsnr.files.numbers import parse_number
 
 PathLike = str | os.PathLike[str]
 

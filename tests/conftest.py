@@ -11,7 +11,7 @@ from support import make_clips
 import mixsnr
 from mixsnr import import_recordings
 from mixsnr.cli.main import main
-from mixsnr.files.api import write_table
+from mixsnr.files.tables import write_table
 
 ODD_NAMES = ["../x", "=1+1", "<b>", "</script>", r"$\frac{$", "$x^2$", '_say "é"']
 ODD_RECIPE = """

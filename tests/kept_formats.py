@@ -8,7 +8,7 @@ import pandas as pd
 from support import counts
 
 import mixsnr
-from mixsnr.scoring.api import TABLE_FILES
+from mixsnr.scoring.results import TABLE_FILES
 
 
 def assert_results_open_whole(folder):

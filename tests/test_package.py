@@ -13,10 +13,12 @@ from support import ROOT
 import mixsnr
 
 LAYERS = [
-    *("version", "moving", "errors", "limits", "forking", "options", "files", "parallel"),
-    *("migrations", "audio", "labels", "synthesis", "recipe", "corpus", "detectors", "scoring"),
-    *("report", "cli", "__main__"),
+    *("version", "errors", "limits", "files", "options", "starters", "parallel", "migrations"),
+    *("audio", "labels", "synthesis", "recipe", "corpus", "detectors", "scoring", "report"),
+    *("cli", "__main__"),
 ]
+SHOW_THEMSELVES = ("corpus/example.py", "scoring/results.py")
+"""`Example` and `Results` have methods that display them, which import `report` when called."""
 COMMANDS = [
     "init",
     "build",
@@ -35,7 +37,10 @@ COMMANDS = [
 
 
 def imports(path):
+    shows_itself = path.as_posix().endswith(SHOW_THEMSELVES)
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if shows_itself and "mixsnr.report" in getattr(node, "module", "") and node.col_offset:
+            continue
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -67,11 +72,17 @@ def test_no_modules_import_one_another_in_a_circle():
 
 
 def test_bundled_detectors_use_only_the_public_interface():
-    plumbing = {"finding.py", "saved.py", "saved_record.py", "registry.py"}
-    for path in (ROOT / "mixsnr/detectors").rglob("*.py"):
-        names = set(imports(path)) - {"mixsnr.detection.record.records_training"}
-        used = {name.split(".")[1] for name in names if name.startswith("mixsnr.")}
-        assert path.name in plumbing or used <= {"detectors", *mixsnr.__all__}, path
+    own = ("mixsnr.detectors.bundled.", "mixsnr.detectors.papers.")
+    allowed = {
+        f"mixsnr.{name}" for name in (*mixsnr.__all__, "detectors.training.records_training")
+    }
+    paths = set(ROOT.glob("mixsnr/detectors/*/*.py")) - {
+        ROOT / "mixsnr/detectors/bundled/__init__.py"
+    }
+    assert paths
+    for path in paths:
+        used = {name for name in imports(path) if name.startswith("mixsnr.")}
+        assert {name for name in used if not name.startswith(own)} <= allowed, path
 
 
 @pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)])

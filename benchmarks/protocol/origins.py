@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import mixsnr
-from mixsnr.detectors.api import DEFAULT_THRESHOLD
-from mixsnr.scoring.api import Crossed, Estimate, Jackknife, membership
+from mixsnr.detectors.decisions import DEFAULT_THRESHOLD
+from mixsnr.scoring.intervals import Crossed, Estimate, Jackknife, membership
 
 
 def sensitivity_by_origin(corpus: Path, scores: Path) -> dict[str, dict[str, float]]:

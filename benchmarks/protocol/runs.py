@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import mixsnr
-from mixsnr.labels.api import file_name
+from mixsnr.labels.names import file_name
 from protocol.folds import FOLDS, KINDS, training_catalogue
 
 DETECTORS = (

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 import mixsnr
-from mixsnr.files.api import number
+from mixsnr.files.markup import number
 from protocol.folds import FOLDS
 from protocol.origins import sensitivity_by_origin
 from protocol.runs import TUNED_ON, Runs

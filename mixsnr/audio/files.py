@@ -10,9 +10,7 @@ from pathlib import Path
 import soundfile
 
 from mixsnr.errors import InputError, listing, plural, warn
-from mixsnr.files import paths
-
-file_sha256 = paths.file_sha256  # RENAMED
+from mixsnr.files.paths import file_sha256, file_state
 
 AUDIO_SUFFIXES = frozenset(
     {
@@ -58,12 +56,12 @@ def as_bad_audio(path: Path | str) -> Iterator[None]:
 def readable_sha256(path: Path | str) -> str:
     """Return the checksum of an audio file. The file is read again only if it has been touched."""
     with as_bad_audio(path):
-        return _sha256_in_state(path, paths.file_state(path))
+        return _sha256_in_state(path, file_state(path))
 
 
 @lru_cache(1 << 16)
 def _sha256_in_state(path: Path | str, state: tuple[object, ...]) -> str:
-    return paths.file_sha256(path)
+    return file_sha256(path)
 
 
 def is_audio(name: str) -> bool:

@@ -51,7 +51,7 @@ def build(
       mixsnr build recipes/jogger.toml
       mixsnr build recipes/jogger.toml --events my_clips -o corpora/mine
     """
-    from mixsnr.corpus.api import size_text
+    from mixsnr.corpus.staging import size_text
 
     corpus = mixsnr.build(recipe, output, **keywords)
     if keywords["dry_run"]:
@@ -151,7 +151,7 @@ def export(
       mixsnr export corpora/jogger --to huggingface -o jogger-dataset
       mixsnr export corpora/jogger --to challenge -o challenge
     """
-    from mixsnr.corpus.api import default_folder
+    from mixsnr.corpus.export import default_folder
 
     folder = output or default_folder(corpus, to)
     files = mixsnr.export(corpus, to, folder, **keywords)
@@ -167,13 +167,9 @@ def export(
 
 
 def _print_summary(corpus: "mixsnr.Corpus") -> None:
-    from mixsnr.corpus.api import (
-        BUILTIN_NOTE,
-        SUMMARY_HEADERS,
-        describe_controls,
-        own_noise_note,
-        summary_rows,
-    )
+    from mixsnr.corpus.card import SUMMARY_HEADERS, own_noise_note, summary_rows
+    from mixsnr.corpus.controls import describe_controls
+    from mixsnr.corpus.folder import BUILTIN_NOTE
 
     say(plain_table(SUMMARY_HEADERS, summary_rows(corpus)), wrap=False)
     if corpus.description.grouping:
@@ -189,7 +185,8 @@ def _print_summary(corpus: "mixsnr.Corpus") -> None:
 
 
 def _print_built(corpus: "mixsnr.Corpus") -> None:
-    from mixsnr.corpus.api import CorpusKind, worst_snr_error_db
+    from mixsnr.corpus.folder import CorpusKind
+    from mixsnr.corpus.rendering import worst_snr_error_db
 
     mixtures, recipe = corpus.mixtures, corpus.description.recipe or {}
     _print_summary(corpus)

@@ -78,7 +78,7 @@ def train(
     Example:
       mixsnr train corpora/jogger -d logmel-gbm -o cough.npz --max-false-alarms 30
     """
-    from mixsnr.detectors.api import needs_code, split_options
+    from mixsnr.detectors.loading import needs_code, split_options
 
     with contextlib.redirect_stdout(sys.stderr):  # for detectors that print
         trained = mixsnr.train(corpus, detector, output, **keywords)
@@ -110,7 +110,8 @@ def detect(
       mixsnr train recipes/jogger.toml -d logmel-net -o cough.npz
       mixsnr detect night.wav -d cough.npz --to audacity
     """
-    from mixsnr.detectors.api import COUNTS, TABLE, Untrained
+    from mixsnr.detectors.detecting import Untrained
+    from mixsnr.detectors.detections import COUNTS, TABLE
 
     stdout, finished = sys.stdout, []
 
@@ -134,8 +135,8 @@ def detect(
 
 
 def _how_to_train(detector: str, audio: list[Path]) -> str:
-    from mixsnr.detectors.api import plugins, split_options
     from mixsnr.detectors.bundled import BUNDLED
+    from mixsnr.detectors.loading import plugins, split_options
 
     name, file = split_options(detector)[0], "detector.npz"
     code = [] if name in BUNDLED or name in plugins() else ["--code", name]
@@ -148,7 +149,7 @@ def _how_to_train(detector: str, audio: list[Path]) -> str:
 
 
 def _in_words(counts: dict[str, int]) -> str:
-    from mixsnr.detectors.api import UNNAMED_EVENT
+    from mixsnr.detectors.classes import UNNAMED_EVENT
 
     absent = [label for label, count in counts.items() if count == 0]
     absent = absent if len(absent) > _FEW_CLASSES else []

@@ -78,8 +78,8 @@ def report(
       mixsnr report corpora/jogger results --plots paper --no-title --no-footer
       mixsnr report recipes/jogger.toml results-of-five-seeds
     """
-    from mixsnr.corpus.api import size_text
-    from mixsnr.report.api import CAPTIONS_FILE
+    from mixsnr.corpus.staging import size_text
+    from mixsnr.report.page import CAPTIONS_FILE
 
     page, *plots = mixsnr.write_report(corpus, results or [], output, **keywords)
     say(f"Wrote {page} ({size_text(page.stat().st_size)}). Open it in a browser.")

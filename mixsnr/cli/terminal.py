@@ -51,7 +51,7 @@ def suggest_next(*words: object) -> None:
 
 def run_and_print(function: Callable[..., "mixsnr.Results"], *inputs: Any, **keywords: Any) -> None:
     """Call a function that makes results, and print them even if they could not be written."""
-    from mixsnr.scoring.api import PRIVATE_FOLDER
+    from mixsnr.scoring.results import PRIVATE_FOLDER
 
     results = None
     try:
@@ -73,7 +73,7 @@ def run_and_print(function: Callable[..., "mixsnr.Results"], *inputs: Any, **key
 
 
 def _print_results(results: "mixsnr.Results", *, markdown: bool, latex: bool) -> None:
-    from mixsnr.report.api import results_text
+    from mixsnr.report.tables import results_text
 
     tables = [results.to_markdown()] if markdown else []
     tables += [results.to_latex()] if latex else []

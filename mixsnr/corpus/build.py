@@ -17,20 +17,16 @@ from mixsnr.corpus.plans import RenderedScene, plan_tables, planned_mixtures
 from mixsnr.corpus.rendering import corpus_bytes, least_bytes, rendering
 from mixsnr.corpus.staging import Staging
 from mixsnr.errors import InputError, collecting_warnings, listing, warn
-from mixsnr.files.api import shareable_recipe
+from mixsnr.files.paths import shareable_recipe
 from mixsnr.options import BuildOptions, PathLike, takes
-from mixsnr.recipe.api import (
-    Plan,
-    Recipe,
-    RecipeFile,
-    RecipeLike,
-    least_total_s,
-    load_recipe,
-    make_plan,
-    relative_path,
-    warn_of_bandwidth_cue,
-)
-from mixsnr.synthesis.api import Chain, DryTracks, Levels, SceneAudio, ScenePlan
+from mixsnr.recipe.loading import RecipeFile, RecipeLike, load_recipe, relative_path
+from mixsnr.recipe.model import Recipe
+from mixsnr.recipe.outlines import least_total_s
+from mixsnr.recipe.plan import Plan, make_plan, warn_of_bandwidth_cue
+from mixsnr.synthesis.effects import Chain
+from mixsnr.synthesis.plan import ScenePlan
+from mixsnr.synthesis.render import Levels, SceneAudio
+from mixsnr.synthesis.tracks import DryTracks
 
 
 @takes(BuildOptions)

@@ -17,11 +17,12 @@ from mixsnr.corpus.folder import BUILTIN_NOTE, CARD, CorpusKind, Description, ti
 from mixsnr.corpus.frames import SceneFrames
 from mixsnr.corpus.manifests import SourceRow
 from mixsnr.errors import listing, plural
-from mixsnr.files.api import printable, read_text
-from mixsnr.files.markup import render
-from mixsnr.migrations.corpora import without_former_sentences
-from mixsnr.recipe.api import in_split_order
-from mixsnr.synthesis.api import BUILTIN, EFFECTS, AfterMix
+from mixsnr.files.markup import printable, render
+from mixsnr.files.text import read_text
+from mixsnr.migrations import without_former_sentences
+from mixsnr.recipe.model import in_split_order
+from mixsnr.synthesis.effects import EFFECTS, AfterMix
+from mixsnr.synthesis.keys import BUILTIN
 
 SUMMARY_HEADERS = ("split", "scenes", "minutes", "target events", "target share")
 

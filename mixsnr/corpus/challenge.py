@@ -19,7 +19,7 @@ from itertools import count, filterfalse, pairwise
 from pathlib import Path
 from typing import Any
 
-from mixsnr.audio.api import AUDIO_SUFFIXES
+from mixsnr.audio.files import AUDIO_SUFFIXES
 from mixsnr.corpus.card import licence_warnings, page_values
 from mixsnr.corpus.corpus import Corpus, check_mixture
 from mixsnr.corpus.folder import (
@@ -44,21 +44,16 @@ from mixsnr.corpus.manifests import (
 from mixsnr.corpus.provenance import anonymous_group, anonymous_name
 from mixsnr.corpus.staging import edited_card, manifest_files
 from mixsnr.errors import InputError, listing, plural, warn
-from mixsnr.files.api import (
-    Files,
-    fixed,
-    printable,
-    quoted,
-    read_table,
-    with_each_source,
-    write_json,
-    write_table,
-    write_text,
-)
-from mixsnr.files.markup import render
-from mixsnr.labels.api import Event, base_name, clean, file_name, fold
-from mixsnr.recipe.api import in_split_order
-from mixsnr.synthesis.api import BUILTIN
+from mixsnr.files.markup import printable, render
+from mixsnr.files.numbers import fixed
+from mixsnr.files.output import Files
+from mixsnr.files.paths import with_each_source
+from mixsnr.files.tables import quoted, read_table, write_table
+from mixsnr.files.text import write_json, write_text
+from mixsnr.labels.annotation import Event
+from mixsnr.labels.names import base_name, clean, file_name, fold
+from mixsnr.recipe.model import in_split_order
+from mixsnr.synthesis.keys import BUILTIN
 
 HIDDEN_SPLIT = "test"
 HIDDEN_NAME = re.compile(r"x[0-9a-f]{16}")

@@ -15,12 +15,12 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from mixsnr.audio.api import FrameGrid, intersect_spans, overlap, pieces_between
+from mixsnr.audio.frames import FrameGrid, intersect_spans, overlap, pieces_between
 from mixsnr.corpus.folder import CorpusKind, Description
 from mixsnr.corpus.frames import SceneFrames
 from mixsnr.corpus.manifests import EventRow, Scene, event_spans
 from mixsnr.errors import Caveat, listing, warn
-from mixsnr.files.api import number
+from mixsnr.files.markup import number
 
 _FOLDS = 10
 _MOST_NAMED = 3

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from mixsnr import parallel
-from mixsnr.audio.api import AudioFile
+from mixsnr.audio.read import AudioFile
 from mixsnr.corpus.controls import Controls, measure_controls
 from mixsnr.corpus.example import Example, ExampleSequence, Reader
 from mixsnr.corpus.folder import (
@@ -43,9 +43,10 @@ from mixsnr.corpus.manifests import (
 from mixsnr.corpus.provenance import SourceUse, source_uses
 from mixsnr.errors import Caveat, InputError, MixsnrWarning, checks_keywords, suggestion, warn
 from mixsnr.files.paths import file_sha256
-from mixsnr.labels.api import Event, clean
-from mixsnr.migrations.corpora import former_plan_fingerprint
-from mixsnr.synthesis.api import split_name
+from mixsnr.labels.annotation import Event
+from mixsnr.labels.names import clean
+from mixsnr.migrations import former_plan_fingerprint
+from mixsnr.synthesis.keys import split_name
 
 
 class Corpus(ExampleSequence):

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from mixsnr.audio.api import FrameGrid, as_spans, majority, overlap, resample_blocks, to_samples
+from mixsnr.audio.filters import resample_blocks
+from mixsnr.audio.frames import FrameGrid, as_spans, majority, overlap, to_samples
 from mixsnr.corpus.provenance import SourceUse
 from mixsnr.errors import InputError
-from mixsnr.labels.api import Event, fold
+from mixsnr.labels.annotation import Event
+from mixsnr.labels.names import fold
 
 Reader = Callable[[], Iterator[np.ndarray]]
 """A function that yields a recording in consecutive blocks."""
@@ -245,7 +247,7 @@ class Example:
 
     def _repr_html_(self) -> str:
         """Show a labelled spectrogram and a player in a notebook."""
-        from mixsnr.report.api import example_html
+        from mixsnr.report.spectrogram import example_html
 
         return example_html(self)
 

@@ -21,17 +21,17 @@ from mixsnr.corpus.folder import CARD, EXPORT, disk_name, snr_name, title_of
 from mixsnr.corpus.manifests import MixtureRow, seconds
 from mixsnr.corpus.staging import edited_card
 from mixsnr.errors import InputError, listing, plural, suggestion, warn
-from mixsnr.files.api import Files, OutputFolder, fixed, read_text, write_table, write_text
-from mixsnr.labels.api import (
-    Event,
-    file_name,
-    merge_events,
-    write_audacity,
-    write_raven,
-    write_textgrid,
-)
+from mixsnr.files.numbers import fixed
+from mixsnr.files.output import Files, OutputFolder
+from mixsnr.files.tables import write_table
+from mixsnr.files.text import read_text, write_text
+from mixsnr.labels.annotation import Event, merge_events
+from mixsnr.labels.audacity import write_audacity
+from mixsnr.labels.names import file_name
+from mixsnr.labels.raven import write_raven
+from mixsnr.labels.textgrid import write_textgrid
 from mixsnr.options import PathLike, WriteOptions, takes
-from mixsnr.recipe.api import in_split_order
+from mixsnr.recipe.model import in_split_order
 
 _READ_AS_BLANK = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>", "#N/A"}
 _HUB_LICENCES = (

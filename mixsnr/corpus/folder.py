@@ -13,22 +13,16 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from mixsnr import limits
-from mixsnr.audio.api import FORMATS, FrameGrid, Weighting
+from mixsnr.audio.frames import FrameGrid
+from mixsnr.audio.levels import Weighting
+from mixsnr.audio.write import FORMATS
 from mixsnr.errors import Caveat, InputError, MixsnrWarning, Overlap
-from mixsnr.files.api import (
-    Checksums,
-    OutputKind,
-    checksums,
-    parse_document,
-    read_text,
-    shareable_recipe,
-    unchanged_since,
-    without_local_paths,
-    write_json,
-)
-from mixsnr.labels.api import file_name
-from mixsnr.migrations.corpora import EXPORT_LIST, listed_export_files, upgrade_description
-from mixsnr.recipe.api import USUAL_SPLITS
+from mixsnr.files.output import Checksums, OutputKind, checksums, unchanged_since
+from mixsnr.files.paths import shareable_recipe, without_local_paths
+from mixsnr.files.text import parse_document, read_text, write_json
+from mixsnr.labels.names import file_name
+from mixsnr.migrations import EXPORT_LIST, listed_export_files, upgrade_description
+from mixsnr.recipe.model import USUAL_SPLITS
 from mixsnr.version import FORMAT_VERSION, __version__, library_versions
 
 DESCRIPTION_FILE, CARD = "corpus.json", "README.md"

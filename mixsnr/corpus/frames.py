@@ -14,10 +14,17 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from mixsnr.audio.api import FrameGrid, expand_ranges, majority, merge_spans, pieces_between, runs
+from mixsnr.audio.frames import (
+    FrameGrid,
+    expand_ranges,
+    majority,
+    merge_spans,
+    pieces_between,
+    runs,
+)
 from mixsnr.corpus.manifests import EventRow, Scene, event_spans, seconds
-from mixsnr.files.api import format_cell
-from mixsnr.labels.api import BACKGROUND
+from mixsnr.files.tables import format_cell
+from mixsnr.labels.names import BACKGROUND
 
 FRAME_COLUMNS = ("scene", "frame", "onset_s", "offset_s", "label", "target", "labels")
 _FRAMES_AT_ONCE = 1 << 15

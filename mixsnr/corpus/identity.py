@@ -12,8 +12,8 @@ from enum import Enum, auto
 import numpy as np
 from pydantic import BaseModel
 
-from mixsnr.audio import api as sketch
-from mixsnr.audio.api import FORMATS
+from mixsnr.audio import sketch
+from mixsnr.audio.write import FORMATS
 from mixsnr.corpus.corpus import Corpus, read_mixture
 from mixsnr.corpus.folder import CorpusKind, title_of
 from mixsnr.corpus.manifests import MixtureRow

@@ -8,17 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mixsnr import parallel
-from mixsnr.audio.api import (
-    FORMATS,
-    AudioWriter,
-    BadAudio,
-    FrameGrid,
-    RecordingInfo,
-    as_spans,
-    estimate_snrs_db,
-    read_blocks,
-    recording_blocks,
-)
+from mixsnr.audio.files import BadAudio
+from mixsnr.audio.frames import FrameGrid, as_spans
+from mixsnr.audio.read import read_blocks
+from mixsnr.audio.recordings import RecordingInfo, estimate_snrs_db, recording_blocks
+from mixsnr.audio.write import FORMATS, AudioWriter
 from mixsnr.corpus.controls import warn_of_shortcuts
 from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.example import Reader
@@ -27,17 +21,15 @@ from mixsnr.corpus.manifests import EventRow, MixtureRow, SourceRow, UnknownRow,
 from mixsnr.corpus.plans import source_row
 from mixsnr.corpus.staging import Staging
 from mixsnr.errors import InputError, Overlap, collecting_warnings, plural
-from mixsnr.labels.api import (
-    LabelledRecording,
-    Stretch,
-    file_name,
-    parse_columns,
-    read_recordings,
-    target_lengths_s,
-)
+from mixsnr.labels.columns import parse_columns
+from mixsnr.labels.names import file_name
+from mixsnr.labels.recordings import LabelledRecording, Stretch, read_recordings, target_lengths_s
 from mixsnr.options import ImportOptions, PathLike, takes
-from mixsnr.recipe.api import Frames, as_sources, check_frames, describe_groups, frames_for
-from mixsnr.synthesis.api import source_files
+from mixsnr.recipe.groups import describe_groups
+from mixsnr.recipe.inspection import check_frames, frames_for
+from mixsnr.recipe.model import Frames
+from mixsnr.recipe.recordings import as_sources
+from mixsnr.synthesis.sources import source_files
 
 _FLAGS_OF_IMPORT = (
     "Here --target gives the target, and names blank labels. The other flags for reading labels "

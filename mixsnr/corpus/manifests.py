@@ -14,11 +14,11 @@ from typing import Any, NamedTuple, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from mixsnr.audio.api import as_spans
+from mixsnr.audio.frames import as_spans
 from mixsnr.errors import InputError
 from mixsnr.files.tables import read_csv
-from mixsnr.labels.api import Event
-from mixsnr.synthesis.api import EFFECTS, Chain
+from mixsnr.labels.annotation import Event
+from mixsnr.synthesis.effects import EFFECTS, Chain
 
 
 class MixtureRow(NamedTuple):

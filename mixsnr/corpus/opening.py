@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mixsnr.audio.api import is_audio
+from mixsnr.audio.files import is_audio
 from mixsnr.corpus.build import corpus_in_memory
 from mixsnr.corpus.corpus import Corpus, open_corpus
 from mixsnr.corpus.folder import DESCRIPTION_FILE, export_advice
 from mixsnr.corpus.importing import recordings_in_memory
 from mixsnr.errors import InputError
-from mixsnr.labels.api import has_labels
-from mixsnr.synthesis.api import source_files
+from mixsnr.labels.folders import has_labels
+from mixsnr.synthesis.sources import source_files
 
 CorpusLike = Corpus | str | os.PathLike[str] | Mapping[str, Any]
 

@@ -11,7 +11,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from mixsnr.audio.api import COLOUR_BANDS_HZ, FORMATS
+from mixsnr.audio.filters import COLOUR_BANDS_HZ
+from mixsnr.audio.write import FORMATS
 from mixsnr.corpus.folder import name_prefix, snr_name, stem_paths
 from mixsnr.corpus.manifests import (
     BackgroundRow,
@@ -27,15 +28,16 @@ from mixsnr.corpus.manifests import (
     to_tables,
 )
 from mixsnr.errors import InputError
-from mixsnr.labels.api import Stretch
-from mixsnr.recipe.api import EventVariation, Plan, Recipe, in_split_order
-from mixsnr.synthesis.api import (
+from mixsnr.labels.recordings import Stretch
+from mixsnr.recipe.model import EventVariation, Recipe, in_split_order
+from mixsnr.recipe.plan import Plan
+from mixsnr.synthesis.effects import Chain
+from mixsnr.synthesis.keys import Kind
+from mixsnr.synthesis.plan import (
     UNCHANGED,
-    Chain,
     Change,
     Clip,
     Foreground,
-    Kind,
     Layer,
     Nothing,
     OwnLevel,
@@ -43,9 +45,9 @@ from mixsnr.synthesis.api import (
     Placement,
     Recording,
     ScenePlan,
-    Source,
-    power_gain,
 )
+from mixsnr.synthesis.render import power_gain
+from mixsnr.synthesis.sources import Source
 
 SOURCE_KINDS: dict[str, Kind] = {
     "event": "events",

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from mixsnr.corpus.folder import Description
 from mixsnr.corpus.manifests import SourceRow
-from mixsnr.labels.api import CHECKSUM_DIGITS, clean, clip_name, cut_from, fold
+from mixsnr.labels.names import CHECKSUM_DIGITS, clean, clip_name, cut_from, fold
 
 Range = tuple[float, float]
 

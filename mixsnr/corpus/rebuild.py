@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mixsnr import parallel
-from mixsnr.audio import api as sketch
+from mixsnr.audio import sketch
 from mixsnr.corpus.build import default_output
 from mixsnr.corpus.corpus import Corpus, read_corpus
 from mixsnr.corpus.folder import (
@@ -34,10 +34,12 @@ from mixsnr.corpus.rendering import rendering
 from mixsnr.corpus.staging import CORPUS, Staging, edited_card, files_without_additions
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.files.paths import walk
-from mixsnr.labels.api import base_name
+from mixsnr.labels.names import base_name
 from mixsnr.options import PathLike, RebuildOptions, takes
-from mixsnr.recipe.api import Plan, parse_recipe, relative_path
-from mixsnr.synthesis.api import BUILTIN, on_disk, source_sha256
+from mixsnr.recipe.loading import parse_recipe, relative_path
+from mixsnr.recipe.plan import Plan
+from mixsnr.synthesis.keys import BUILTIN
+from mixsnr.synthesis.sources import on_disk, source_sha256
 
 _MOST_NAMED_SOURCES = 200
 

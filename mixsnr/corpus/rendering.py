@@ -21,7 +21,8 @@ from typing import Any
 import numpy as np
 
 from mixsnr import parallel
-from mixsnr.audio.api import FORMATS, AudioWriter, Format, ratio_db
+from mixsnr.audio.levels import ratio_db
+from mixsnr.audio.write import FORMATS, AudioWriter, Format
 from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.folder import Description, disk_name
 from mixsnr.corpus.manifests import MixtureRow
@@ -29,16 +30,13 @@ from mixsnr.corpus.plans import RenderedScene, plan_tables, planned_mixtures
 from mixsnr.corpus.staging import Staging
 from mixsnr.errors import Caveat, InputError, collecting_warnings, warn
 from mixsnr.files.paths import file_sha256
-from mixsnr.labels.api import file_name
-from mixsnr.recipe.api import Plan, Recipe
-from mixsnr.synthesis.api import (
-    DryTracks,
-    Levels,
-    SceneAudio,
-    ScenePlan,
-    cached_audio,
-    sample_gain,
-)
+from mixsnr.labels.names import file_name
+from mixsnr.recipe.model import Recipe
+from mixsnr.recipe.plan import Plan
+from mixsnr.synthesis.plan import ScenePlan
+from mixsnr.synthesis.render import Levels, SceneAudio, sample_gain
+from mixsnr.synthesis.sources import cached_audio
+from mixsnr.synthesis.tracks import DryTracks
 from mixsnr.version import __version__
 
 SNR_TOLERANCE_DB = 0.01

@@ -39,7 +39,7 @@ from mixsnr.corpus.folder import (
 from mixsnr.corpus.frames import FRAME_COLUMNS, frames_csv
 from mixsnr.corpus.manifests import OPTIONAL_MANIFESTS, ROW_TYPES
 from mixsnr.errors import InputError, warn
-from mixsnr.files.api import (
+from mixsnr.files.output import (
     Checksums,
     Files,
     OutputFolder,
@@ -47,12 +47,11 @@ from mixsnr.files.api import (
     all_files,
     checksums,
     nearest_existing,
-    read_text,
-    write_text,
 )
 from mixsnr.files.paths import file_sha256
 from mixsnr.files.tables import write_csv
-from mixsnr.migrations.corpora import FORMER_KEYS
+from mixsnr.files.text import read_text, write_text
+from mixsnr.migrations import FORMER_KEYS
 
 _SYSTEM_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _COLUMNS = {name: row._fields for name, row in ROW_TYPES.items()} | {"frames": FRAME_COLUMNS}

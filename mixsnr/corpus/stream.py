@@ -16,7 +16,7 @@ from typing import Any, overload
 import numpy as np
 
 from mixsnr import limits, parallel
-from mixsnr.audio.api import to_sample
+from mixsnr.audio.frames import to_sample
 from mixsnr.corpus.corpus import Corpus, open_corpus
 from mixsnr.corpus.example import Example, ExampleSequence, resampled
 from mixsnr.corpus.folder import DESCRIPTION_FILE, LOCAL_FILE, CorpusKind, Description
@@ -24,22 +24,22 @@ from mixsnr.corpus.plans import source_row, whole_recording
 from mixsnr.corpus.provenance import SourceUse, TrainingAudio, shared_sources, source_uses
 from mixsnr.corpus.rebuild import find_sources
 from mixsnr.errors import InputError, checks_keywords, suggestion, warn
-from mixsnr.labels.api import Event
-from mixsnr.recipe.api import (
-    Inspector,
-    Recipe,
-    RecipeFile,
-    RecipeLike,
+from mixsnr.labels.annotation import Event
+from mixsnr.recipe.inspection import Inspector
+from mixsnr.recipe.loading import RecipeFile, RecipeLike, load_recipe, parse_recipe, plain_values
+from mixsnr.recipe.model import Recipe
+from mixsnr.recipe.stream import (
     SnrChoice,
     SplitSources,
     StreamPlanner,
-    load_recipe,
     parse_augment,
-    parse_recipe,
-    plain_values,
     split_sources,
 )
-from mixsnr.synthesis.api import KINDS, DryTracks, SceneAudio, ScenePlan, Source, split_name
+from mixsnr.synthesis.keys import KINDS, split_name
+from mixsnr.synthesis.plan import ScenePlan
+from mixsnr.synthesis.render import SceneAudio
+from mixsnr.synthesis.sources import Source
+from mixsnr.synthesis.tracks import DryTracks
 
 AugmentLike = bool | Mapping[str, Any]
 SnrLike = float | Sequence[float] | None

@@ -16,16 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixsnr import parallel
-from mixsnr.audio.api import (
-    FORMATS,
-    AudioFile,
-    LevelMeter,
-    measure,
-    merge_spans,
-    ratio_db,
-    read_blocks,
-    weighting_filter,
-)
+from mixsnr.audio.frames import merge_spans
+from mixsnr.audio.levels import LevelMeter, measure, ratio_db, weighting_filter
+from mixsnr.audio.read import AudioFile, read_blocks
+from mixsnr.audio.write import FORMATS
 from mixsnr.corpus.corpus import Corpus, check_length, check_mixture, read_corpus
 from mixsnr.corpus.folder import CorpusKind, disk_name, manifest_folder, stem_paths
 from mixsnr.corpus.frames import FRAME_COLUMNS, frames_csv
@@ -41,17 +35,11 @@ from mixsnr.corpus.rendering import (
 )
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.options import PathLike, VerifyOptions, takes
-from mixsnr.recipe.api import Recipe
-from mixsnr.synthesis.api import (
-    Chain,
-    DryTracks,
-    Mixture,
-    SceneAudio,
-    ScenePlan,
-    add_background,
-    power_gain,
-    sample_gain,
-)
+from mixsnr.recipe.model import Recipe
+from mixsnr.synthesis.effects import Chain, Mixture
+from mixsnr.synthesis.plan import ScenePlan
+from mixsnr.synthesis.render import SceneAudio, add_background, power_gain, sample_gain
+from mixsnr.synthesis.tracks import DryTracks
 
 _MOST_SHOWN = 50
 _MOST_OPEN_FILES = 16

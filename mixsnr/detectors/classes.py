@@ -11,7 +11,8 @@ from itertools import product
 from typing import NamedTuple
 
 from mixsnr.errors import Caveat, InputError, listing, nearest, suggestion, warn
-from mixsnr.labels.api import Annotation, Event, clean, fold
+from mixsnr.labels.annotation import Annotation, Event
+from mixsnr.labels.names import clean, fold
 
 Target = tuple[str, ...]
 """The labels that are scored together as one class."""

@@ -17,8 +17,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mixsnr import parallel
-from mixsnr.audio.api import BLOCK, resample_blocks, to_sample
-from mixsnr.corpus.api import Example
+from mixsnr.audio.filters import resample_blocks
+from mixsnr.audio.frames import BLOCK, to_sample
+from mixsnr.corpus.example import Example
 from mixsnr.detectors.model import Runner, feature_folder, setting, training_jobs
 from mixsnr.detectors.outputs import Scores, check_coverage, real_numbers
 from mixsnr.detectors.training import records_training, warm_starts

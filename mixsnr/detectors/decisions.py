@@ -11,7 +11,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from mixsnr.audio.api import (
+from mixsnr.audio.frames import (
     FrameGrid,
     FrameTimeline,
     Timeline,
@@ -21,7 +21,7 @@ from mixsnr.audio.api import (
     to_samples,
 )
 from mixsnr.errors import InputError, plural, warn
-from mixsnr.labels.api import Annotation, Event, FrameScores
+from mixsnr.labels.annotation import Annotation, Event, FrameScores
 
 DEFAULT_THRESHOLD = 0.5
 

@@ -19,23 +19,24 @@ import numpy as np
 import pandas as pd
 
 from mixsnr import parallel
-from mixsnr.audio.api import (
-    BLOCK,
-    AudioFile,
+from mixsnr.audio.files import (
     BadAudio,
-    Cancellation,
-    FrameGrid,
-    FrameTimeline,
-    Sketcher,
-    channel_fault,
     is_audio,
     no_audio_among,
-    read_blocks,
     readable_sha256,
-    say_that_one_channel_is_read,
     say_what_is_unused,
 )
-from mixsnr.corpus.api import Example, Reader, frames_of_mixture
+from mixsnr.audio.frames import BLOCK, FrameGrid, FrameTimeline
+from mixsnr.audio.read import (
+    AudioFile,
+    Cancellation,
+    channel_fault,
+    read_blocks,
+    say_that_one_channel_is_read,
+)
+from mixsnr.audio.sketch import Sketcher
+from mixsnr.corpus.example import Example, Reader
+from mixsnr.corpus.folder import frames_of_mixture
 from mixsnr.detectors import detections
 from mixsnr.detectors.classes import (
     JOINER,
@@ -58,10 +59,12 @@ from mixsnr.errors import (
     suggestion,
     warn,
 )
-from mixsnr.files.api import OutputFolder, walk
-from mixsnr.labels.api import Annotation, Event, clean, fold
+from mixsnr.files.output import OutputFolder
+from mixsnr.files.paths import walk
+from mixsnr.labels.annotation import Annotation, Event
+from mixsnr.labels.names import clean, fold
 from mixsnr.options import DEFAULT_PERIOD_S, DetectOptions, PathLike, takes
-from mixsnr.recipe.api import Frames
+from mixsnr.recipe.model import Frames
 
 OnRecording = Callable[[str, dict[str, int]], object]
 

@@ -16,52 +16,27 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
-from mixsnr.audio.api import (
-    FORMATS,
-    AudioWriter,
-    as_spans,
-    say_what_is_unused,
-    to_sample,
-    to_samples,
-)
-from mixsnr.corpus.api import Example, disk_name
+from mixsnr.audio.files import say_what_is_unused
+from mixsnr.audio.frames import as_spans, to_sample, to_samples
+from mixsnr.audio.write import FORMATS, AudioWriter
+from mixsnr.corpus.example import Example
+from mixsnr.corpus.folder import disk_name
 from mixsnr.detectors.classes import UNNAMED_EVENT
 from mixsnr.detectors.periods import Periods
 from mixsnr.errors import InputError, listing, suggestion, warn
-from mixsnr.files.api import (
-    Checksums,
-    OutputKind,
-    checksums,
-    fixed,
-    parse_document,
-    read_table,
-    read_text,
-    unchanged_since,
-    walk,
-    without_local_paths,
-    write_csv,
-    write_json,
-    write_table,
-)
-from mixsnr.labels.api import (
-    COUNT_COLUMNS,
-    LABEL_SUFFIXES,
-    Annotation,
-    Columns,
-    Event,
-    Sound,
-    agree,
-    clip_name,
-    cut_from,
-    file_name,
-    is_table_of_counts,
-    only_recording,
-    read_labels,
-    write_audacity,
-    write_raven,
-    write_raven_sequence,
-    write_textgrid,
-)
+from mixsnr.files.numbers import fixed
+from mixsnr.files.output import Checksums, OutputKind, checksums, unchanged_since
+from mixsnr.files.paths import walk, without_local_paths
+from mixsnr.files.tables import read_table, write_csv, write_table
+from mixsnr.files.text import parse_document, read_text, write_json
+from mixsnr.labels.annotation import Annotation, Event
+from mixsnr.labels.audacity import write_audacity
+from mixsnr.labels.columns import Columns
+from mixsnr.labels.folders import COUNT_COLUMNS, LABEL_SUFFIXES, agree, is_table_of_counts
+from mixsnr.labels.names import clip_name, cut_from, file_name
+from mixsnr.labels.raven import Sound, write_raven, write_raven_sequence
+from mixsnr.labels.reading import only_recording, read_labels
+from mixsnr.labels.textgrid import write_textgrid
 from mixsnr.version import FORMAT_VERSION
 
 TABLE, COUNTS, RUN = "events.csv", "counts.csv", "detections.json"

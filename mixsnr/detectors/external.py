@@ -15,37 +15,29 @@ from typing import NamedTuple
 
 import mslex
 
-from mixsnr.audio import api as sketch
-from mixsnr.audio.api import AUDIO_SUFFIXES, FORMATS, AudioWriter
-from mixsnr.corpus.api import (
-    HIDDEN_NAME,
-    HIDDEN_SPLIT,
-    Corpus,
-    CorpusKind,
-    Example,
-    check_mixture,
-    disk_name,
-    resampled,
-)
+from mixsnr.audio import sketch
+from mixsnr.audio.files import AUDIO_SUFFIXES
+from mixsnr.audio.write import FORMATS, AudioWriter
+from mixsnr.corpus.challenge import HIDDEN_NAME, HIDDEN_SPLIT
+from mixsnr.corpus.corpus import Corpus, check_mixture
+from mixsnr.corpus.example import Example, resampled
+from mixsnr.corpus.folder import CorpusKind, disk_name
 from mixsnr.detectors.detections import COUNTS, RUN, TABLE, Run, Scanned, predictions_in, read_run
 from mixsnr.detectors.model import External
 from mixsnr.errors import Caveat, InputError, listing, plural, warn
-from mixsnr.files.api import decode
-from mixsnr.labels.api import (
-    ARRAY_SUFFIX,
-    UNNAMED,
-    Annotation,
-    Columns,
+from mixsnr.files.text import decode
+from mixsnr.labels.annotation import UNNAMED, Annotation
+from mixsnr.labels.columns import Columns
+from mixsnr.labels.folders import (
     Find,
     NameIndex,
-    base_name,
     match_file,
     match_folder,
-    only_recording,
-    parse_labels,
     recording_name,
     unnamed_rows,
 )
+from mixsnr.labels.names import base_name
+from mixsnr.labels.reading import ARRAY_SUFFIX, only_recording, parse_labels
 
 _PLACEHOLDER = "{audio}"
 _MOST_NAMED = 200

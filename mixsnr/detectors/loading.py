@@ -32,7 +32,7 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from mixsnr.corpus.api import TrainingAudio
+from mixsnr.corpus.provenance import TrainingAudio
 from mixsnr.detectors.bundled import BUNDLED
 from mixsnr.detectors.model import Model, Origin, detector_errors, origin_of, stated_rate
 from mixsnr.detectors.training import (
@@ -43,9 +43,11 @@ from mixsnr.detectors.training import (
     set_training,
 )
 from mixsnr.errors import InputError, checks_keywords, suggestion, warn
-from mixsnr.files.api import output_file, parse_document, shareable_path, without_local_paths
+from mixsnr.files.output import output_file
+from mixsnr.files.paths import shareable_path, without_local_paths
+from mixsnr.files.text import parse_document
 from mixsnr.limits import check_frames
-from mixsnr.migrations.detectors import upgrade_detector
+from mixsnr.migrations import upgrade_detector
 from mixsnr.options import DetectorOptions, PathLike
 from mixsnr.version import FORMAT_VERSION, __version__
 

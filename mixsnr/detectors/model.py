@@ -20,15 +20,17 @@ import cloudpickle
 import numpy as np
 
 from mixsnr import parallel
-from mixsnr.audio.api import even_places, join, resample_blocks, to_sample
-from mixsnr.corpus.api import Example
+from mixsnr.audio.filters import resample_blocks
+from mixsnr.audio.frames import even_places, to_sample
+from mixsnr.audio.read import join
+from mixsnr.corpus.example import Example
 from mixsnr.detectors.classes import LabelMap, Target
 from mixsnr.detectors.decisions import Decision, ThresholdFrom
 from mixsnr.detectors.outputs import Scores, to_annotation
 from mixsnr.detectors.training import Training, is_bundled, owner_of, training_of, untrained_copy
 from mixsnr.errors import DetectorError, InputError, warn
-from mixsnr.files.api import shareable_path
-from mixsnr.labels.api import Annotation, Event
+from mixsnr.files.paths import shareable_path
+from mixsnr.labels.annotation import Annotation, Event
 from mixsnr.limits import check_rate
 from mixsnr.options import DetectorOptions
 

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixsnr.audio.api import FrameGrid, to_sample
+from mixsnr.audio.frames import FrameGrid, to_sample
 from mixsnr.errors import InputError, checks_keywords, plural, warn
-from mixsnr.labels.api import Annotation, Event, FrameScores, check_times, clean, without_points
+from mixsnr.labels.annotation import Annotation, Event, FrameScores, check_times, without_points
+from mixsnr.labels.names import clean
 
 _FORMS = (
     "Return one score per frame, mixsnr.Scores, or a list of (onset_s, offset_s[, label][, score])."

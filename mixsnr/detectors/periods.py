@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsnr.audio.api import expand_ranges, to_samples
+from mixsnr.audio.frames import expand_ranges, to_samples
 
 FEWEST_PERIODS = 20
 """With fewer periods, each limit of agreement is uncertain by over 0.8 standard deviations."""

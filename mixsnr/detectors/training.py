@@ -17,10 +17,12 @@ from typing import Any, TypeVar, cast
 
 import cloudpickle
 
-from mixsnr.corpus.api import Example, SourceUse, Stream, TrainingAudio
+from mixsnr.corpus.example import Example
+from mixsnr.corpus.provenance import SourceUse, TrainingAudio
+from mixsnr.corpus.stream import Stream
 from mixsnr.detectors.classes import Target
 from mixsnr.detectors.decisions import Decision, ThresholdFrom
-from mixsnr.labels.api import same_class
+from mixsnr.labels.names import same_class
 
 Fit = TypeVar("Fit", bound=Callable[..., Any])
 

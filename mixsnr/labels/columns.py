@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsnr.audio.api import AUDIO_SUFFIXES
+from mixsnr.audio.files import AUDIO_SUFFIXES
 from mixsnr.errors import InputError, listing, suggestion, warn
 from mixsnr.files.numbers import parse_time
 from mixsnr.files.tables import Alias, Table, header_key, is_called

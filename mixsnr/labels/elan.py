@@ -11,7 +11,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
-from mixsnr.audio.api import AUDIO_SUFFIXES, is_audio
+from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.files.tables import Table
 from mixsnr.labels.columns import Columns

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from mixsnr.audio.api import AUDIO_SUFFIXES, is_audio, say_what_is_unused
+from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio, say_what_is_unused
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.files.tables import Aliases, find_table
 from mixsnr.files.text import read_text

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 from urllib.parse import parse_qs, unquote, urlsplit
 
-from mixsnr.audio.api import is_audio
+from mixsnr.audio.files import is_audio
 from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.files.tables import find_table, is_called
 from mixsnr.labels.annotation import ByRecording

@@ -14,16 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsnr.audio.api import (
-    AUDIO_SUFFIXES,
-    RecordingInfo,
-    as_spans,
-    check_recording_rate,
-    inspect_recording,
-    is_audio,
-    no_audio_among,
-    to_samples,
-)
+from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio, no_audio_among
+from mixsnr.audio.frames import as_spans, to_samples
+from mixsnr.audio.recordings import RecordingInfo, check_recording_rate, inspect_recording
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.annotation import (
     Annotation,

@@ -11,7 +11,7 @@ from functools import partial
 
 from mixsnr import parallel
 from mixsnr.errors import InputError, listing, plural, warn
-from mixsnr.labels.api import clean, fold, is_variant
+from mixsnr.labels.names import clean, fold, is_variant
 from mixsnr.recipe.groups import copied_in_backgrounds, describe_groups, linked_sources
 from mixsnr.recipe.inspection import Inspector, bad_clips_error, fit_to_targets
 from mixsnr.recipe.loading import RecipeFile
@@ -19,7 +19,9 @@ from mixsnr.recipe.outlines import Outline, count_needs, outline_scenes
 from mixsnr.recipe.recordings import plan_recordings
 from mixsnr.recipe.sources import ClipList, Rooms, list_rooms, list_sources
 from mixsnr.recipe.splits import LabelKey, Needs, assign_sources
-from mixsnr.synthesis.api import ANY, KINDS, Kind, Recording, Source
+from mixsnr.synthesis.keys import ANY, KINDS, Kind
+from mixsnr.synthesis.plan import Recording
+from mixsnr.synthesis.sources import Source
 
 
 @dataclass(frozen=True, kw_only=True)

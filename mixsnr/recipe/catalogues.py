@@ -16,24 +16,18 @@ from pathlib import Path
 
 import numpy as np
 
-from mixsnr.audio.api import AudioFile, BadAudio, is_audio, say_what_is_unused
+from mixsnr.audio.files import BadAudio, is_audio, say_what_is_unused
+from mixsnr.audio.read import AudioFile
 from mixsnr.errors import Caveat, InputError, MixsnrWarning, listing, plural, warn
-from mixsnr.files.api import NoHeader, Table, header_key, is_called, read_table
-from mixsnr.labels.api import ANY_LABEL, FILE, OFFSET, ONSET, clean, fold, unify, warn_of_blanks
+from mixsnr.files.tables import NoHeader, Table, header_key, is_called, read_table
+from mixsnr.labels.annotation import warn_of_blanks
+from mixsnr.labels.columns import ANY_LABEL, FILE, OFFSET, ONSET
+from mixsnr.labels.names import clean, fold, unify
 from mixsnr.recipe.folders import match_pattern, path_fields
 from mixsnr.recipe.groups import BY_COLUMN, BY_FILE, BY_PATTERN
 from mixsnr.recipe.model import USUAL_SPLITS, Recipe
-from mixsnr.synthesis.api import (
-    ANY,
-    Entry,
-    Kind,
-    Source,
-    compile_pattern,
-    on_disk,
-    slice_name,
-    source_files,
-    split_name,
-)
+from mixsnr.synthesis.keys import ANY, Entry, Kind, compile_pattern, split_name
+from mixsnr.synthesis.sources import Source, on_disk, slice_name, source_files
 
 _OTHER_HEADERS: dict[str, tuple[str | re.Pattern[str], ...]] = {
     "path": FILE,

@@ -10,34 +10,19 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
-from mixsnr.audio.api import is_audio, say_what_is_unused
+from mixsnr.audio.files import is_audio, say_what_is_unused
 from mixsnr.errors import InputError, listing, warn
-from mixsnr.files.api import read_text
-from mixsnr.labels.api import (
-    LABEL_SUFFIXES,
-    Columns,
-    clean,
-    fold,
-    has_labels,
-    is_note,
-    merge_events,
-    parse_labels,
-    read_annotated,
-    recording_name,
-    respell,
-    unify,
-)
+from mixsnr.files.text import read_text
+from mixsnr.labels.annotation import merge_events
+from mixsnr.labels.columns import Columns
+from mixsnr.labels.folders import LABEL_SUFFIXES, has_labels, is_note, recording_name
+from mixsnr.labels.names import clean, fold, unify
+from mixsnr.labels.reading import parse_labels
+from mixsnr.labels.recordings import read_annotated, respell
 from mixsnr.recipe.groups import BY_PATTERN
 from mixsnr.recipe.model import Recipe
-from mixsnr.synthesis.api import (
-    Entry,
-    Kind,
-    Source,
-    compile_pattern,
-    slice_name,
-    source_files,
-    split_name,
-)
+from mixsnr.synthesis.keys import Entry, Kind, compile_pattern, split_name
+from mixsnr.synthesis.sources import Source, slice_name, source_files
 
 # An alignment of words may have "speech" or "cough" among them, now and then.
 _MOST_CLASSES = 100

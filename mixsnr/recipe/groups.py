@@ -19,11 +19,12 @@ import xxhash
 
 from mixsnr import parallel
 from mixsnr.errors import listing, plural
-from mixsnr.files.api import file_sha256
-from mixsnr.labels.api import clean, fold
+from mixsnr.files.paths import file_sha256
+from mixsnr.labels.names import clean, fold
 from mixsnr.recipe.inspection import Inspector
 from mixsnr.recipe.model import USUAL_SPLITS
-from mixsnr.synthesis.api import Kind, Source, split_name
+from mixsnr.synthesis.keys import Kind, split_name
+from mixsnr.synthesis.sources import Source
 
 T = TypeVar("T", bound=Hashable)
 

@@ -13,18 +13,16 @@ from typing import Any
 import numpy as np
 
 from mixsnr import limits, parallel
-from mixsnr.audio.api import BadAudio, RateTooLow
+from mixsnr.audio.files import BadAudio
+from mixsnr.audio.recordings import RateTooLow
 from mixsnr.errors import Caveat, InputError, plural, warn
-from mixsnr.labels.api import fold
+from mixsnr.labels.names import fold
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import Frames, Recipe
-from mixsnr.synthesis.api import (
-    Source,
-    inspect_background,
-    inspect_event,
-    inspect_room,
-    source_sha256,
-)
+from mixsnr.synthesis.backgrounds import inspect_background
+from mixsnr.synthesis.events import inspect_event
+from mixsnr.synthesis.rooms import inspect_room
+from mixsnr.synthesis.sources import Source, source_sha256
 
 _SMALL_CLIPS = 500
 _SMALL_BYTES = 200 << 20

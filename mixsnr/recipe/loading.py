@@ -11,9 +11,9 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import ValidationError
 
 from mixsnr.errors import InputError, check_format_version, suggestion
-from mixsnr.files.api import read_text
+from mixsnr.files.text import read_text
 from mixsnr.recipe.model import Recipe, fault_across_keys, fault_at_rate
-from mixsnr.synthesis.api import BUILTIN, CATALOGUE_KEYS, FILE_KEYS, Column, Section
+from mixsnr.synthesis.keys import BUILTIN, CATALOGUE_KEYS, FILE_KEYS, Column, Section
 from mixsnr.version import FORMAT_VERSION
 
 RecipeLike = str | os.PathLike[str] | Mapping[str, Any]

@@ -14,14 +14,15 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from mixsnr import limits
-from mixsnr.audio.api import FrameGrid, Weighting
+from mixsnr.audio.frames import FrameGrid
+from mixsnr.audio.levels import Weighting
 from mixsnr.errors import install_hint, plural
-from mixsnr.labels.api import fold
-from mixsnr.synthesis.api import (
+from mixsnr.labels.names import fold
+from mixsnr.synthesis.effects import Condition
+from mixsnr.synthesis.keys import (
     ANY,
     BUILTIN,
     Channel,
-    Condition,
     Kind,
     Library,
     Name,

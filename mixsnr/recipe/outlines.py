@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from mixsnr.audio.api import to_sample
+from mixsnr.audio.frames import to_sample
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import DEFAULT_POLYPHONY, Recipe, Scene
 from mixsnr.recipe.sources import ClipList
 from mixsnr.recipe.splits import LabelKey, assign_scenes
-from mixsnr.synthesis.api import ANY, Kind, Nothing, Recording, SeededRandom
+from mixsnr.synthesis.keys import ANY, Kind
+from mixsnr.synthesis.plan import Nothing, Recording
+from mixsnr.synthesis.seeded_random import SeededRandom
 
 _DRAWN_SCENES = 2000
 _MANY_GAPS = 100

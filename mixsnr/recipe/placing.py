@@ -9,27 +9,19 @@ from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
 
-from mixsnr.audio.api import COLOUR_BANDS_HZ, crossfade_length, source_samples, to_sample
+from mixsnr.audio.filters import COLOUR_BANDS_HZ, crossfade_length, source_samples
+from mixsnr.audio.frames import to_sample
 from mixsnr.errors import InputError
 from mixsnr.limits import MAX_SCENE_S
 from mixsnr.recipe.inspection import Inspector
 from mixsnr.recipe.model import BackgroundVariation, EventVariation, Recipe
 from mixsnr.recipe.outlines import Outline
-from mixsnr.synthesis.api import (
-    ANY,
-    SILENCE_S,
-    UNCHANGED,
-    Chain,
-    Change,
-    Kind,
-    Layer,
-    PlacedClips,
-    Placement,
-    ScenePlan,
-    SeededRandom,
-    Source,
-    Span,
-)
+from mixsnr.synthesis.backgrounds import SILENCE_S
+from mixsnr.synthesis.effects import Chain
+from mixsnr.synthesis.keys import ANY, Kind
+from mixsnr.synthesis.plan import UNCHANGED, Change, Layer, PlacedClips, Placement, ScenePlan, Span
+from mixsnr.synthesis.seeded_random import SeededRandom
+from mixsnr.synthesis.sources import Source
 
 Suits = Callable[[Source], bool]
 

@@ -9,7 +9,7 @@ from statistics import median
 
 import numpy as np
 
-from mixsnr.audio.api import BadAudio
+from mixsnr.audio.files import BadAudio
 from mixsnr.errors import Caveat, listing, warn
 from mixsnr.parallel import progress
 from mixsnr.recipe.allocation import Allocation, allocate
@@ -18,7 +18,12 @@ from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import Recipe
 from mixsnr.recipe.outlines import Outline
 from mixsnr.recipe.placing import CorpusPicker, Placer
-from mixsnr.synthesis.api import ANY, Chain, Clip, ScenePlan, SeededRandom, Source, event_audio
+from mixsnr.synthesis.effects import Chain
+from mixsnr.synthesis.events import event_audio
+from mixsnr.synthesis.keys import ANY
+from mixsnr.synthesis.plan import Clip, ScenePlan
+from mixsnr.synthesis.seeded_random import SeededRandom
+from mixsnr.synthesis.sources import Source
 
 _CLIPS_PER_SIDE = 48  # whose bandwidth is measured, of the targets and of the others
 _WINDOW = 512

@@ -17,33 +17,23 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mixsnr import parallel
-from mixsnr.audio.api import (
-    BadAudio,
-    LevelMeter,
-    RecordingInfo,
-    as_spans,
-    estimate_snrs_db,
-    merge_spans,
-    power_of,
-    ratio_db,
-    recording_blocks,
-    weighting_filter,
-)
+from mixsnr.audio.files import BadAudio
+from mixsnr.audio.frames import as_spans, merge_spans
+from mixsnr.audio.levels import LevelMeter, power_of, ratio_db, weighting_filter
+from mixsnr.audio.recordings import RecordingInfo, estimate_snrs_db, recording_blocks
 from mixsnr.errors import InputError, listing, plural, warn
-from mixsnr.labels.api import (
-    LabelledRecording,
-    clean,
-    parse_columns,
-    read_recordings,
-    target_lengths_s,
-)
+from mixsnr.labels.columns import parse_columns
+from mixsnr.labels.names import clean
+from mixsnr.labels.recordings import LabelledRecording, read_recordings, target_lengths_s
 from mixsnr.recipe.groups import BY_FILE, linked_groups, with_groups
 from mixsnr.recipe.inspection import bad_clips_error, frames_for
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import Recipe, Recordings
 from mixsnr.recipe.sources import require_folder
 from mixsnr.recipe.splits import LabelKey, assign_groups
-from mixsnr.synthesis.api import ANY, OwnLevel, Recording, Source, source_files
+from mixsnr.synthesis.keys import ANY
+from mixsnr.synthesis.plan import OwnLevel, Recording
+from mixsnr.synthesis.sources import Source, source_files
 
 T = TypeVar("T")
 _SILENT_DBFS = -120

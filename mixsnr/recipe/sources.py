@@ -14,16 +14,16 @@ from functools import cached_property
 from itertools import count
 from pathlib import Path
 
-from mixsnr.audio.api import no_audio_among
+from mixsnr.audio.files import no_audio_among
 from mixsnr.errors import InputError, listing, plural, suggestion, warn
-from mixsnr.files.api import shareable_path, walk
-from mixsnr.labels.api import BACKGROUND, check_for_variants, clean, cut_from, fold, unify
+from mixsnr.files.paths import shareable_path, walk
+from mixsnr.labels.names import BACKGROUND, check_for_variants, clean, cut_from, fold, unify
 from mixsnr.recipe.catalogues import read_catalogue
 from mixsnr.recipe.folders import read_folder
 from mixsnr.recipe.groups import BY_FILE, BY_RECORDING, with_groups
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import Recipe
-from mixsnr.synthesis.api import (
+from mixsnr.synthesis.keys import (
     ANY,
     BUILTIN,
     CATALOGUE_KEYS,
@@ -31,10 +31,10 @@ from mixsnr.synthesis.api import (
     Entry,
     Kind,
     Library,
-    Source,
     SourceKeys,
-    list_sounds,
 )
+from mixsnr.synthesis.sounds import list_sounds
+from mixsnr.synthesis.sources import Source
 
 Rooms = dict[str, list[Source]]
 """The measured rooms of each condition that has them."""

@@ -11,7 +11,9 @@ from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.recipe.groups import grouping_advice, key_against_groups
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import USUAL_SPLITS
-from mixsnr.synthesis.api import ANY, KINDS, Kind, SeededRandom, Source
+from mixsnr.synthesis.keys import ANY, KINDS, Kind
+from mixsnr.synthesis.seeded_random import SeededRandom
+from mixsnr.synthesis.sources import Source
 
 LabelKey = tuple[Kind, str]
 """A kind and a label. The label "*" counts every clip of the kind."""

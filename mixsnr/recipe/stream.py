@@ -14,7 +14,7 @@ from typing import Annotated, Any, NamedTuple
 
 from mixsnr import limits
 from mixsnr.errors import InputError, listing, plural, suggestion, warn
-from mixsnr.labels.api import fold
+from mixsnr.labels.names import fold
 from mixsnr.recipe.allocation import allocate
 from mixsnr.recipe.inspection import Inspector
 from mixsnr.recipe.loading import RecipeFile, plain_values, validate
@@ -28,25 +28,11 @@ from mixsnr.recipe.model import (
 from mixsnr.recipe.outlines import Outline
 from mixsnr.recipe.placing import Placer, StreamPicker
 from mixsnr.recipe.sources import Rooms
-from mixsnr.synthesis.api import (
-    ANY,
-    KINDS,
-    Chain,
-    Device,
-    DeviceKeys,
-    Drr,
-    Nothing,
-    Recording,
-    Room,
-    Rt60,
-    ScenePlan,
-    SecondsRange,
-    Section,
-    SeededRandom,
-    Share,
-    Source,
-    range_within,
-)
+from mixsnr.synthesis.effects import Chain, Device, DeviceKeys, Drr, Room, Rt60
+from mixsnr.synthesis.keys import ANY, KINDS, SecondsRange, Section, Share, range_within
+from mixsnr.synthesis.plan import Nothing, Recording, ScenePlan
+from mixsnr.synthesis.seeded_random import SeededRandom
+from mixsnr.synthesis.sources import Source
 
 _USUAL_CHANGES: dict[str, dict[str, Any]] = {
     "events": {"speed": [0.8, 1.2], "colour_db": 4, "gain_db": [-3, 3]},

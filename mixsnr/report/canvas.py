@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mixsnr.files.api import printable, real_minus
+from mixsnr.files.markup import printable, real_minus
 
 FORMATS = ("png", "svg", "pdf")
 INK, BLUE, ORANGE, GREEN, GREY = "#1c2430", "#0b5fa5", "#d55e00", "#00875f", "#aab3bf"

@@ -8,17 +8,11 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 
-from mixsnr.corpus.api import CorpusKind
-from mixsnr.detectors.api import ThresholdFrom
+from mixsnr.corpus.folder import CorpusKind
+from mixsnr.detectors.decisions import ThresholdFrom
 from mixsnr.errors import listing, plural
-from mixsnr.scoring.api import (
-    AudioUsed,
-    DetectorRecord,
-    Record,
-    Thresholding,
-    describe_tuning_time,
-    format_threshold,
-)
+from mixsnr.scoring.figures import describe_tuning_time, format_threshold
+from mixsnr.scoring.record import AudioUsed, DetectorRecord, Record, Thresholding
 
 _TUNED = "threshold tuned on validation"
 _WHENCE = {ThresholdFrom.TUNED: " (tuned on validation)", ThresholdFrom.SAVED: " (saved with it)"}

@@ -11,11 +11,12 @@ from typing import Any
 
 import pandas as pd
 
-from mixsnr.corpus.api import CorpusKind, describe_controls
-from mixsnr.detectors.api import FEWEST_PERIODS
+from mixsnr.corpus.controls import describe_controls
+from mixsnr.corpus.folder import CorpusKind
+from mixsnr.detectors.periods import FEWEST_PERIODS
 from mixsnr.errors import listing, plural
-from mixsnr.files.api import number
-from mixsnr.labels.api import MACRO
+from mixsnr.files.markup import number
+from mixsnr.labels.names import MACRO
 from mixsnr.report.captions import (
     describe_intervals,
     describe_protocol,
@@ -28,18 +29,15 @@ from mixsnr.report.selection import (
     main_metrics,
     scored_alike,
 )
-from mixsnr.scoring.api import (
-    FRAME_COUNTS,
-    METRICS,
-    ONLY_WITH_EVENT_COUNTS,
+from mixsnr.scoring.figures import (
     Figures,
     cell_of,
-    compute,
     describe_figures,
     format_duration,
     has_figure,
     rows_with_targets,
 )
+from mixsnr.scoring.metrics import FRAME_COUNTS, METRICS, ONLY_WITH_EVENT_COUNTS, compute
 
 _UNLIKE = "These results were scored in different ways, so they do not compare directly."
 _FEWEST_FRAMES = 20

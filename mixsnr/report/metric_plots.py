@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mixsnr.corpus.api import CorpusKind
+from mixsnr.corpus.folder import CorpusKind
 from mixsnr.errors import InputError, listing, plural
-from mixsnr.files.api import real_minus
-from mixsnr.labels.api import MACRO
+from mixsnr.files.markup import real_minus
+from mixsnr.labels.names import MACRO
 from mixsnr.report import canvas, findings
 from mixsnr.report.captions import describe_detectors, describe_protocol
 from mixsnr.report.selection import Selection, narrowed, snrs_of
-from mixsnr.scoring.api import METRICS, NoteKind
+from mixsnr.scoring.metrics import METRICS
+from mixsnr.scoring.record import NoteKind
 
 SPLITS = ("condition", "background", "label", "seed")
 _FEWEST_EVENTS = 5

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mixsnr.corpus.api import CorpusKind
-from mixsnr.detectors.api import FEWEST_PERIODS
+from mixsnr.corpus.folder import CorpusKind
+from mixsnr.detectors.periods import FEWEST_PERIODS
 from mixsnr.errors import InputError, listing, plural
-from mixsnr.files.api import real_minus
-from mixsnr.labels.api import BACKGROUND
+from mixsnr.files.markup import real_minus
+from mixsnr.labels.names import BACKGROUND
 from mixsnr.report import canvas, findings
 from mixsnr.report.metric_plots import results_plot
 from mixsnr.report.selection import Selection, snrs_of
 from mixsnr.report.tables import bin_name
-from mixsnr.scoring.api import stack
+from mixsnr.scoring.results import stack
 
 _MOST_TRIGGERS, _MOST_CLASSES, _MOST_ORIGINS = 8, 14, 16
 _FEWEST_EVENTS = 10

@@ -19,33 +19,19 @@ from typing import Any
 from markupsafe import Markup
 
 from mixsnr import parallel
-from mixsnr.audio.api import AUDIO_SUFFIXES, is_audio
-from mixsnr.corpus.api import (
-    SUMMARY_HEADERS,
-    Corpus,
-    CorpusKind,
-    CorpusLike,
-    Identity,
-    as_corpus,
-    describe_controls,
-    identity_of,
-    is_recipe,
-    shortcut_caveats,
-    snr_name,
-    summary_rows,
-    title_of,
-)
+from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio
+from mixsnr.corpus.card import SUMMARY_HEADERS, summary_rows
+from mixsnr.corpus.controls import describe_controls, shortcut_caveats
+from mixsnr.corpus.corpus import Corpus
+from mixsnr.corpus.folder import CorpusKind, snr_name, title_of
+from mixsnr.corpus.identity import Identity, identity_of
+from mixsnr.corpus.opening import CorpusLike, as_corpus, is_recipe
 from mixsnr.errors import InputError, listing
-from mixsnr.files.api import (
-    OutputFolder,
-    OutputKind,
-    output_file,
-    real_minus,
-    render,
-    walk,
-    write_text,
-)
-from mixsnr.labels.api import base_name
+from mixsnr.files.markup import real_minus, render
+from mixsnr.files.output import OutputFolder, OutputKind, output_file
+from mixsnr.files.paths import walk
+from mixsnr.files.text import write_text
+from mixsnr.labels.names import base_name
 from mixsnr.options import PathLike, ReportOptions, takes
 from mixsnr.report import captions, findings, plots, selection, tables
 from mixsnr.report.canvas import Plot
@@ -54,7 +40,9 @@ from mixsnr.report.mistake_plots import confusion, events_by_origin
 from mixsnr.report.players import Players, evenly
 from mixsnr.report.selection import Selection, seeds_on, shared_corpus, side_by_side
 from mixsnr.report.spectrogram import data_url
-from mixsnr.scoring.api import INFO_FILE, METRICS, NoteKind, Results, ResultsLike, open_named
+from mixsnr.scoring.metrics import METRICS
+from mixsnr.scoring.record import NoteKind
+from mixsnr.scoring.results import INFO_FILE, Results, ResultsLike, open_named
 from mixsnr.version import __version__
 
 CAPTIONS_FILE = "captions.txt"

@@ -11,8 +11,8 @@ from itertools import groupby
 
 from markupsafe import Markup
 
-from mixsnr.files.api import column_runs, latex_text, markdown_text, real_minus, render
-from mixsnr.labels.api import MACRO, MICRO
+from mixsnr.files.markup import column_runs, latex_text, markdown_text, real_minus, render
+from mixsnr.labels.names import MACRO, MICRO
 from mixsnr.report import captions, findings
 from mixsnr.report.selection import (
     Selection,
@@ -25,7 +25,9 @@ from mixsnr.report.selection import (
     snrs_of,
 )
 from mixsnr.report.tables import Cells, Table, lead_cell
-from mixsnr.scoring.api import ALL, METRICS, Cell, Results, cell_of, format_figure, has_figure
+from mixsnr.scoring.figures import Cell, cell_of, format_figure, has_figure
+from mixsnr.scoring.metrics import METRICS
+from mixsnr.scoring.results import ALL, Results
 
 _LINE_PT = 345
 """The width of LaTeX's article class at 10 pt, which is narrower than a journal's page."""

@@ -16,22 +16,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from mixsnr.audio.api import AudioFile, even_places, join, runs
-from mixsnr.corpus.api import (
-    Corpus,
-    CorpusKind,
-    MixtureRow,
-    check_mixture,
-    disk_name,
-    excerpt,
-    shares_by_label,
-)
+from mixsnr.audio.frames import even_places, runs
+from mixsnr.audio.read import AudioFile, join
+from mixsnr.corpus.corpus import Corpus, check_mixture
+from mixsnr.corpus.example import excerpt
+from mixsnr.corpus.folder import CorpusKind, disk_name
+from mixsnr.corpus.frames import shares_by_label
+from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.errors import InputError, listing, warn
-from mixsnr.labels.api import BACKGROUND
+from mixsnr.labels.names import BACKGROUND
 from mixsnr.report.canvas import snr_text
 from mixsnr.report.selection import Selection
 from mixsnr.report.spectrogram import audio_url, image_urls, score_limits
-from mixsnr.scoring.api import Row, format_threshold
+from mixsnr.scoring.figures import format_threshold
+from mixsnr.scoring.pairing import Row
 
 _SCENES, _SCENE_S, _LEAD_IN_S = 3, 10, 3
 _MISTAKES, _MISTAKES_OF_CLASSES, _MISTAKE_S = 3, 6, 3

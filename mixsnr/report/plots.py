@@ -13,23 +13,19 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mixsnr.corpus.api import (
-    BUILTIN_NOTE,
-    DESCRIPTION_FILE,
-    Corpus,
-    CorpusKind,
-    Example,
-    open_corpus,
-    worst_snr_error_db,
-)
+from mixsnr.corpus.corpus import Corpus, open_corpus
+from mixsnr.corpus.example import Example
+from mixsnr.corpus.folder import BUILTIN_NOTE, DESCRIPTION_FILE, CorpusKind
+from mixsnr.corpus.rendering import worst_snr_error_db
 from mixsnr.errors import InputError, checks_keywords, listing, plural, suggestion
-from mixsnr.files.api import output_file
+from mixsnr.files.output import output_file
 from mixsnr.options import PathLike
 from mixsnr.report import canvas, mistake_plots
 from mixsnr.report.metric_plots import SPLITS, metric_plot
 from mixsnr.report.selection import check_scored, narrowed, shared_corpus, side_by_side
 from mixsnr.report.spectrogram import example_plot
-from mixsnr.scoring.api import METRICS, Results, open_named
+from mixsnr.scoring.metrics import METRICS
+from mixsnr.scoring.results import Results, open_named
 
 RESULT_KINDS: dict[str, Callable[..., canvas.Plot]] = {
     **{metric: partial(metric_plot, metric=metric) for metric in METRICS},

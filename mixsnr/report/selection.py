@@ -13,24 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixsnr.corpus.api import Agreement, Identity, agreement
+from mixsnr.corpus.identity import Agreement, Identity, agreement
 from mixsnr.errors import InputError, listing, suggestion
 from mixsnr.report.captions import describe_protocol
-from mixsnr.scoring.api import (
-    ALL,
-    MAIN_METRICS,
-    MAIN_OF_LABELS,
-    MAIN_WITHOUT_TARGETS,
-    NEEDED_COLUMNS,
-    DetectorRecord,
-    Figures,
-    Record,
-    Results,
-    check_complete,
-    mean_over_seeds,
-    metric_of,
-    rows_with_targets,
-)
+from mixsnr.scoring.figures import Figures, mean_over_seeds, rows_with_targets
+from mixsnr.scoring.metrics import MAIN_METRICS, MAIN_OF_LABELS, MAIN_WITHOUT_TARGETS, metric_of
+from mixsnr.scoring.record import DetectorRecord, Record
+from mixsnr.scoring.results import ALL, NEEDED_COLUMNS, Results, check_complete
 
 METRIC_TABLES = ("table", "pooled", "by_background", "conditions")
 """Only these tables have a macro average, and only their figures are averaged over seeds."""

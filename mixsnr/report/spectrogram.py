@@ -17,9 +17,12 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.image import imsave
 
-from mixsnr.audio.api import resample
-from mixsnr.corpus.api import BUILTIN_NOTE, Example, excerpt
-from mixsnr.detectors.api import Classes, on_frames, to_annotation
+from mixsnr.audio.filters import resample
+from mixsnr.corpus.example import Example, excerpt
+from mixsnr.corpus.folder import BUILTIN_NOTE
+from mixsnr.detectors.classes import Classes
+from mixsnr.detectors.decisions import on_frames
+from mixsnr.detectors.outputs import to_annotation
 from mixsnr.errors import InputError, listing, plural, suggestion
 from mixsnr.report import canvas
 

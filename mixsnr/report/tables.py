@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from rich.text import Text
 
-from mixsnr.files.api import number, plain_table, printable, render
-from mixsnr.labels.api import MACRO
+from mixsnr.files.markup import number, plain_table, printable, render
+from mixsnr.labels.names import MACRO
 from mixsnr.report import captions, findings
 from mixsnr.report.selection import (
     Selection,
@@ -25,14 +25,9 @@ from mixsnr.report.selection import (
     ranking_metric,
     snrs_of,
 )
-from mixsnr.scoring.api import (
-    ALL,
-    METRICS,
-    Cell,
-    Figures,
-    Results,
-    cell_of,
-)
+from mixsnr.scoring.figures import Cell, Figures, cell_of
+from mixsnr.scoring.metrics import METRICS
+from mixsnr.scoring.results import ALL, Results
 
 _BY_CHANCE = "A lead whose paired interval includes 0 may be chance."
 

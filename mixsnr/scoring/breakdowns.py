@@ -11,14 +11,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixsnr.audio.api import expand_ranges
-from mixsnr.corpus.api import CorpusKind, Scene, SourceRow, shares_by_label
-from mixsnr.detectors.api import Candidates, agreement
-from mixsnr.labels.api import BACKGROUND
-from mixsnr.scoring.api import Row
+from mixsnr.audio.frames import expand_ranges
+from mixsnr.corpus.folder import CorpusKind
+from mixsnr.corpus.frames import shares_by_label
+from mixsnr.corpus.manifests import Scene, SourceRow
+from mixsnr.detectors.decisions import Candidates
+from mixsnr.detectors.periods import agreement
+from mixsnr.labels.names import BACKGROUND
 from mixsnr.scoring.detections import ClassDetections, Detections
 from mixsnr.scoring.events import TrueEvents
 from mixsnr.scoring.metrics import ratio
+from mixsnr.scoring.pairing import Row
 from mixsnr.scoring.protocols import Setting, mixture_of
 from mixsnr.scoring.reference import Reference
 from mixsnr.scoring.thresholds import Sweep

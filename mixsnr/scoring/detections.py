@@ -16,23 +16,14 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from mixsnr import parallel
-from mixsnr.audio.api import FrameGrid, expand_ranges
-from mixsnr.corpus.api import Corpus, Example, resampled
-from mixsnr.detectors.api import (
-    Candidates,
-    Classes,
-    ClassesNamed,
-    Decision,
-    ListedEvents,
-    Model,
-    Prediction,
-    Runner,
-    Target,
-    detector_errors,
-    on_frames,
-    real_numbers,
-    training_share,
-)
+from mixsnr.audio.frames import FrameGrid, expand_ranges
+from mixsnr.corpus.corpus import Corpus
+from mixsnr.corpus.example import Example, resampled
+from mixsnr.detectors.classes import Classes, ClassesNamed, Target
+from mixsnr.detectors.classifiers import training_share
+from mixsnr.detectors.decisions import Candidates, Decision, ListedEvents, Prediction, on_frames
+from mixsnr.detectors.model import Model, Runner, detector_errors
+from mixsnr.detectors.outputs import real_numbers
 from mixsnr.scoring.intervals import Estimate, Totals, add_up
 from mixsnr.scoring.metrics import FRAME_COUNTS, ratio
 from mixsnr.scoring.protocols import Part, Setting, TrainingSet, example_of, frame_count

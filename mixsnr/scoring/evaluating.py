@@ -17,57 +17,39 @@ from pathlib import Path
 from typing import Any
 
 from mixsnr import parallel
-from mixsnr.corpus.api import (
-    Corpus,
-    CorpusLike,
-    TrainingAudio,
-    anonymous_group,
-    as_corpus,
-    identity_of,
-    is_recipe,
-    name_hider,
-    read_key,
-)
-from mixsnr.detectors.api import (
-    Command,
-    LabelMap,
-    Model,
-    Target,
-    ThresholdFrom,
-    check_destination,
-    name_of_predictions,
-    parse_options,
-    read_for_corpus,
-    save_detector,
-    temporary_cache,
-    to_models,
-)
+from mixsnr.corpus.challenge import name_hider, read_key
+from mixsnr.corpus.corpus import Corpus
+from mixsnr.corpus.identity import identity_of
+from mixsnr.corpus.opening import CorpusLike, as_corpus, is_recipe
+from mixsnr.corpus.provenance import TrainingAudio, anonymous_group
+from mixsnr.detectors.classes import LabelMap, Target
+from mixsnr.detectors.classifiers import temporary_cache
+from mixsnr.detectors.decisions import ThresholdFrom
+from mixsnr.detectors.external import Command, name_of_predictions, read_for_corpus
+from mixsnr.detectors.loading import check_destination, parse_options, save_detector, to_models
+from mixsnr.detectors.model import Model
 from mixsnr.errors import InputError, plural, warn
-from mixsnr.files.api import without_local_paths
-from mixsnr.labels.api import clean, fold, parse_columns
+from mixsnr.files.paths import without_local_paths
+from mixsnr.labels.columns import parse_columns
+from mixsnr.labels.names import clean, fold
 from mixsnr.options import EvalOptions, Protocol, takes
-from mixsnr.scoring.api import (
-    SCORES_FOLDER,
+from mixsnr.scoring.detections import FramePredictor
+from mixsnr.scoring.experiment import DetectorRun, Experiment
+from mixsnr.scoring.joining import join_seeds
+from mixsnr.scoring.pairing import Row, compare_pair
+from mixsnr.scoring.protocols import scenes_in, scored_scenes
+from mixsnr.scoring.record import (
     DetectorRecord,
     Key,
     Note,
     Record,
-    Results,
-    Row,
     RunOptions,
-    Saving,
     Thresholding,
-    compare_pair,
-    from_tables,
-    join_seeds,
     json_safe,
-    path_of,
     shareable,
     taking_notes,
 )
-from mixsnr.scoring.detections import FramePredictor
-from mixsnr.scoring.experiment import DetectorRun, Experiment
-from mixsnr.scoring.protocols import scenes_in, scored_scenes
+from mixsnr.scoring.results import SCORES_FOLDER, Results, Saving, from_tables, path_of
 from mixsnr.scoring.tables import RunTables, import_psds, write_scores
 from mixsnr.scoring.training import refuse_if_too_costly
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from mixsnr.audio.api import (
+from mixsnr.audio.frames import (
     Timeline,
     as_spans,
     expand_ranges,
@@ -24,8 +24,9 @@ from mixsnr.audio.api import (
     pieces_between,
     to_samples,
 )
-from mixsnr.detectors.api import Periods
-from mixsnr.labels.api import Event, fold
+from mixsnr.detectors.periods import Periods
+from mixsnr.labels.annotation import Event
+from mixsnr.labels.names import fold
 
 
 @dataclass(frozen=True)

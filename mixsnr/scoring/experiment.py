@@ -10,34 +10,24 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
-from mixsnr.audio.api import count_overlapping
-from mixsnr.corpus.api import (
-    Controls,
-    Corpus,
-    MixtureRow,
-    measure_controls,
-    shared_sources,
-    warn_again,
-    warn_of_shortcuts,
-)
-from mixsnr.detectors.api import (
-    ClassesNamed,
-    Decision,
-    LabelMap,
-    ListedEvents,
-    Model,
-    Runner,
-    Target,
-    ThresholdFrom,
+from mixsnr.audio.frames import count_overlapping
+from mixsnr.corpus.controls import Controls, measure_controls, warn_of_shortcuts
+from mixsnr.corpus.corpus import Corpus, warn_again
+from mixsnr.corpus.manifests import MixtureRow
+from mixsnr.corpus.provenance import shared_sources
+from mixsnr.detectors.classes import ClassesNamed, LabelMap, Target, mapping_advice
+from mixsnr.detectors.decisions import Decision, ListedEvents, ThresholdFrom
+from mixsnr.detectors.model import Model, Runner
+from mixsnr.detectors.training import (
     Training,
-    mapping_advice,
     not_learning,
     set_training,
     starts_afresh,
     untrained_copy,
 )
 from mixsnr.errors import Caveat, InputError, Leak, listing, plural, suggestion, warn
-from mixsnr.labels.api import MACRO, fold, warn_of_overlaps
+from mixsnr.labels.annotation import warn_of_overlaps
+from mixsnr.labels.names import MACRO, fold
 from mixsnr.options import EvalOptions, Protocol
 from mixsnr.scoring.detections import ClassDetections, Detections, FramePredictor, Predictor
 from mixsnr.scoring.protocols import (

@@ -16,63 +16,40 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsnr import parallel
-from mixsnr.audio.api import (
-    is_audio,
-    kinds_of_file,
-    no_audio_among,
-    read_blocks,
-    readable_sha256,
-    scan_recording,
-    sketch_of,
-)
-from mixsnr.detectors.api import (
-    JOINER,
-    RUN,
-    UNNAMED_EVENT,
-    Classes,
-    ClassesNamed,
-    KnownAudio,
-    LabelMap,
-    PredictionFiles,
-    Scanned,
-    Target,
-    is_own_clip,
-    read_run,
-    to_annotation,
-)
+from mixsnr.audio.files import is_audio, kinds_of_file, no_audio_among, readable_sha256
+from mixsnr.audio.read import read_blocks
+from mixsnr.audio.recordings import scan_recording
+from mixsnr.audio.sketch import sketch_of
+from mixsnr.detectors.classes import JOINER, UNNAMED_EVENT, Classes, ClassesNamed, LabelMap, Target
+from mixsnr.detectors.detections import RUN, Scanned, is_own_clip, read_run
+from mixsnr.detectors.external import KnownAudio, PredictionFiles
+from mixsnr.detectors.outputs import to_annotation
 from mixsnr.errors import Caveat, InputError, listing, plural, warn
-from mixsnr.files.api import read_table
-from mixsnr.labels.api import (
-    FILE,
-    LABEL_SUFFIXES,
-    MACRO,
-    MICRO,
-    SIDES,
+from mixsnr.files.tables import read_table
+from mixsnr.labels.annotation import (
     UNNAMED,
     Annotation,
     ByRecording,
-    Columns,
-    Find,
-    NameIndex,
-    absent_target,
-    check_for_variants,
     check_times,
-    fold,
-    is_uem,
-    match_file,
-    match_folder,
-    parse_columns,
-    recording_name,
-    restrict_to_uems,
-    unify,
     unnamed_blanks,
-    unnamed_rows,
     warn_of_blanks,
     without_points,
 )
+from mixsnr.labels.columns import FILE, SIDES, Columns, parse_columns
+from mixsnr.labels.folders import (
+    LABEL_SUFFIXES,
+    Find,
+    NameIndex,
+    match_file,
+    match_folder,
+    recording_name,
+    unnamed_rows,
+)
+from mixsnr.labels.names import MACRO, MICRO, absent_target, check_for_variants, fold, unify
+from mixsnr.labels.nist import is_uem, restrict_to_uems
 from mixsnr.limits import MAX_SCENE_S
 from mixsnr.options import ScoreOptions
-from mixsnr.scoring.api import RESULTS
+from mixsnr.scoring.results import RESULTS
 
 _HOUR_S = 3600
 _DURATIONS = {"file": FILE, "duration": ["duration", "duration_s", "length", "length_s", "seconds"]}

@@ -16,47 +16,34 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixsnr.audio.api import (
-    AUDIO_SUFFIXES,
-    Timeline,
-    count_overlapping,
-    file_sha256,
-    merge_spans,
-    to_samples,
-)
-from mixsnr.corpus.api import CorpusKind, Identity
-from mixsnr.detectors.api import (
-    Candidates,
-    ListedEvents,
-    ThresholdFrom,
-    default_threshold,
-    name_of_predictions,
-)
+from mixsnr.audio.files import AUDIO_SUFFIXES
+from mixsnr.audio.frames import Timeline, count_overlapping, merge_spans, to_samples
+from mixsnr.corpus.folder import CorpusKind
+from mixsnr.corpus.identity import Identity
+from mixsnr.detectors.decisions import Candidates, ListedEvents, ThresholdFrom, default_threshold
+from mixsnr.detectors.external import name_of_predictions
 from mixsnr.errors import InputError, plural, warn
-from mixsnr.labels.api import MACRO, MICRO, Annotation, base_name, clean, fold, warn_of_overlaps
+from mixsnr.files.paths import file_sha256
+from mixsnr.labels.annotation import Annotation, warn_of_overlaps
+from mixsnr.labels.names import MACRO, MICRO, base_name, clean, fold
 from mixsnr.options import PathLike, ScoreOptions, takes
-from mixsnr.scoring.api import (
-    ALL,
-    DetectorRecord,
-    Intervals,
-    Note,
-    Paired,
-    Record,
-    Results,
-    Row,
-    RunOptions,
-    Saving,
-    from_tables,
-    json_safe,
-    resamples,
-    shareable,
-    taking_notes,
-)
 from mixsnr.scoring.breakdowns import period_tables, rows_of
 from mixsnr.scoring.events import EventRules, Segments, TrueEvents, place_events
 from mixsnr.scoring.intervals import Jackknife, Totals, add_up, macro_average, membership
 from mixsnr.scoring.label_files import Inputs, ScoredClasses, classes_to_score, read_inputs
 from mixsnr.scoring.metrics import MAIN_OF_LABELS
+from mixsnr.scoring.pairing import Paired, Row, resamples
+from mixsnr.scoring.record import (
+    DetectorRecord,
+    Intervals,
+    Note,
+    Record,
+    RunOptions,
+    json_safe,
+    shareable,
+    taking_notes,
+)
+from mixsnr.scoring.results import ALL, Results, Saving, from_tables
 from mixsnr.scoring.thresholds import Sweep
 
 _SAMPLE_RATE = 1_000_000

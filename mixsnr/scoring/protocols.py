@@ -12,18 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mixsnr.corpus.api import (
-    Corpus,
-    CorpusKind,
-    Example,
-    MixtureRow,
-    SourceUse,
-    TrainingAudio,
-    excerpt,
-)
+from mixsnr.corpus.corpus import Corpus
+from mixsnr.corpus.example import Example, excerpt
+from mixsnr.corpus.folder import CorpusKind
+from mixsnr.corpus.manifests import MixtureRow
+from mixsnr.corpus.provenance import SourceUse, TrainingAudio
 from mixsnr.errors import InputError, listing, plural, suggestion, warn
 from mixsnr.options import EvalOptions, Protocol
-from mixsnr.recipe.api import in_split_order, linked_groups
+from mixsnr.recipe.groups import linked_groups
+from mixsnr.recipe.model import in_split_order
 
 _BLOCKS = 5
 _TRAIN_SHARE, _TEST_SHARE = 0.6, 0.3

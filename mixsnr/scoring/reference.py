@@ -14,16 +14,19 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from mixsnr.audio.api import FrameTimeline, as_spans, expand_ranges, merge_spans, overlap
-from mixsnr.corpus.api import Corpus, CorpusKind, FrameRuns, SourceRow
-from mixsnr.detectors.api import Target
-from mixsnr.labels.api import clean, fold
+from mixsnr.audio.frames import FrameTimeline, as_spans, expand_ranges, merge_spans, overlap
+from mixsnr.corpus.corpus import Corpus
+from mixsnr.corpus.folder import CorpusKind
+from mixsnr.corpus.frames import FrameRuns
+from mixsnr.corpus.manifests import SourceRow
+from mixsnr.detectors.classes import Target
+from mixsnr.labels.names import clean, fold
 from mixsnr.options import EvalOptions, Protocol
-from mixsnr.recipe.api import linked_groups
-from mixsnr.scoring.api import Intervals
+from mixsnr.recipe.groups import linked_groups
 from mixsnr.scoring.events import EventRules, TrueEvents
 from mixsnr.scoring.intervals import Crossed, Jackknife
 from mixsnr.scoring.protocols import Part
+from mixsnr.scoring.record import Intervals
 
 
 class SceneTimeline(FrameTimeline):

@@ -15,18 +15,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixsnr.audio.api import merge_spans
-from mixsnr.corpus.api import MixtureRow, disk_name, seconds
-from mixsnr.detectors.api import UNNAMED_SCORES
+from mixsnr.audio.frames import merge_spans
+from mixsnr.corpus.folder import disk_name
+from mixsnr.corpus.manifests import MixtureRow, seconds
+from mixsnr.detectors.classes import UNNAMED_SCORES
 from mixsnr.errors import InputError, install_hint
-from mixsnr.files.api import Checksums, OutputFolder, OutputKind, checksums, write_table
-from mixsnr.labels.api import MACRO, file_name
-from mixsnr.scoring.api import ALL, DIFFERENCES, Paired, Row, differences, is_score_table, resamples
+from mixsnr.files.output import Checksums, OutputFolder, OutputKind, checksums
+from mixsnr.files.tables import write_table
+from mixsnr.labels.names import MACRO, file_name
 from mixsnr.scoring.breakdowns import break_down, confusion
 from mixsnr.scoring.experiment import DetectorRun
 from mixsnr.scoring.intervals import Totals, macro_average, mean_of
+from mixsnr.scoring.pairing import DIFFERENCES, Paired, Row, differences, resamples
 from mixsnr.scoring.protocols import Setting
 from mixsnr.scoring.reference import SceneSet
+from mixsnr.scoring.results import ALL, is_score_table
 
 _CLASS_COLUMN = {"false_alarms": "target", "errors": "target", "by_origin": ""}
 """The tables in which `label` is what was sounding, with their column for the class."""

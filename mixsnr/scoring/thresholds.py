@@ -12,16 +12,21 @@ from statistics import median
 
 import numpy as np
 
-from mixsnr.audio.api import FrameTimeline, even_places, merge_spans
-from mixsnr.corpus.api import Corpus, CorpusKind, Example, SourceUse, Stream, stream_opener
-from mixsnr.detectors.api import DEFAULT_THRESHOLD, Candidates, Prediction, Target
+from mixsnr.audio.frames import FrameTimeline, even_places, merge_spans
+from mixsnr.corpus.corpus import Corpus
+from mixsnr.corpus.example import Example
+from mixsnr.corpus.folder import CorpusKind
+from mixsnr.corpus.provenance import SourceUse
+from mixsnr.corpus.stream import Stream, stream_opener
+from mixsnr.detectors.classes import Target
+from mixsnr.detectors.decisions import DEFAULT_THRESHOLD, Candidates, Prediction
 from mixsnr.errors import Caveat, InputError, listing, warn
-from mixsnr.files.api import plain_table
-from mixsnr.labels.api import fold
+from mixsnr.files.markup import plain_table
+from mixsnr.labels.names import fold
 from mixsnr.options import EvalOptions
-from mixsnr.scoring.api import format_duration, format_figure, format_threshold
 from mixsnr.scoring.detections import ByTarget, Predictor
 from mixsnr.scoring.events import EventRules, TrueEvents, place_events
+from mixsnr.scoring.figures import format_duration, format_figure, format_threshold
 from mixsnr.scoring.metrics import METRICS, compute, matthews
 from mixsnr.scoring.protocols import TrainingSet, sources_in
 from mixsnr.scoring.reference import Reference, SceneTimeline

@@ -10,45 +10,34 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from mixsnr.audio.api import FrameGrid
-from mixsnr.corpus.api import (
-    Corpus,
-    CorpusLike,
-    Example,
-    SourceUse,
-    as_corpus,
-    resampled,
-    shared_sources,
-    stream_opener,
-    warn_again,
-    warn_of_shortcuts,
-)
-from mixsnr.detectors.api import (
-    DEFAULT_THRESHOLD,
+from mixsnr.audio.frames import FrameGrid
+from mixsnr.corpus.controls import warn_of_shortcuts
+from mixsnr.corpus.corpus import Corpus, warn_again
+from mixsnr.corpus.example import Example, resampled
+from mixsnr.corpus.opening import CorpusLike, as_corpus
+from mixsnr.corpus.provenance import SourceUse, shared_sources
+from mixsnr.corpus.stream import stream_opener
+from mixsnr.detectors.classes import Target
+from mixsnr.detectors.decisions import DEFAULT_THRESHOLD
+from mixsnr.detectors.loading import Trained, check_destination, one_model, save_detector
+from mixsnr.detectors.model import Model, Runner, detector_errors
+from mixsnr.detectors.training import (
     UNKNOWN_TRAINING,
-    Model,
-    Runner,
-    Target,
-    Trained,
     Training,
-    check_destination,
-    detector_errors,
     fit_and_record,
-    one_model,
     recorded_training,
-    save_detector,
     set_training,
 )
 from mixsnr.errors import Caveat, InputError, TuningError, listing, plural, warn
 from mixsnr.options import EvalOptions, PathLike, TrainingOptions, TrainOptions, takes
-from mixsnr.scoring.api import (
+from mixsnr.scoring.detections import FramePredictor, Predictor
+from mixsnr.scoring.figures import (
     describe_figures,
     describe_tuning_time,
     format_duration,
     format_threshold,
     has_figure,
 )
-from mixsnr.scoring.detections import FramePredictor, Predictor
 from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.protocols import Part, TrainingSet, fold_for_training, settings_of, splits_of
 from mixsnr.scoring.thresholds import Tuned, tune, warn_of_rate

@@ -23,7 +23,7 @@ from mixsnr.audio.levels import (
 )
 from mixsnr.audio.recordings import check_power_is_kept
 from mixsnr.errors import InputError
-from mixsnr.labels.api import fold
+from mixsnr.labels.names import fold
 from mixsnr.limits import MAX_EVENT_S
 from mixsnr.synthesis.keys import RenderSettings
 from mixsnr.synthesis.plan import UNCHANGED, Clip, Placement, Span

@@ -21,7 +21,7 @@ from pydantic import (
 
 from mixsnr import limits
 from mixsnr.audio.levels import Weighting
-from mixsnr.labels.api import clean, fold
+from mixsnr.labels.names import clean, fold
 
 ANY = "*"
 BUILTIN = "builtin"

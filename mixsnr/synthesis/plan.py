@@ -12,7 +12,7 @@ import numpy as np
 
 from mixsnr.audio.frames import as_spans
 from mixsnr.audio.recordings import RecordingInfo, recording_blocks, scan_recording
-from mixsnr.labels.api import Stretch
+from mixsnr.labels.recordings import Stretch
 from mixsnr.synthesis.effects import Chain
 from mixsnr.synthesis.sources import Source, Use
 

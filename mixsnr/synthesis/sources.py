@@ -21,7 +21,7 @@ from mixsnr.audio.frames import to_sample
 from mixsnr.audio.levels import QUIETEST_DBFS, power_of, ratio_db
 from mixsnr.audio.read import AudioFile, join, say_that_one_channel_is_read
 from mixsnr.files.paths import walk
-from mixsnr.labels.api import clean
+from mixsnr.labels.names import clean
 from mixsnr.parallel import hold_across_forks
 from mixsnr.synthesis.keys import BUILTIN, Kind
 from mixsnr.synthesis.sounds import SAMPLE_RATE, synthesise

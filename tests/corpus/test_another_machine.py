@@ -10,7 +10,7 @@ import soundfile
 from support import ROOT, checksums, make_recordings, manifest, write_recipe
 
 import mixsnr
-from mixsnr.synthesis.api import SceneAudio
+from mixsnr.synthesis.render import SceneAudio
 from mixsnr.version import library_versions
 
 

@@ -8,7 +8,8 @@ from support import checksums, make_recordings, three_kinds, write
 
 import mixsnr
 from mixsnr.corpus import rendering
-from mixsnr.synthesis.api import DryTracks, cached_audio
+from mixsnr.synthesis.sources import cached_audio
+from mixsnr.synthesis.tracks import DryTracks
 
 
 def reverse(folder):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import slow_frames
 
-from mixsnr.audio.api import FrameGrid
+from mixsnr.audio.frames import FrameGrid
 from mixsnr.corpus import frames
 from mixsnr.corpus.manifests import EventRow, MixtureRow, SourceRow, to_scenes, to_tables
 

@@ -6,7 +6,7 @@ import soundfile as sf
 from support import checksums, noise, write, write_recipe
 
 import mixsnr
-from mixsnr.audio.api import file_sha256
+from mixsnr.files.paths import file_sha256
 from mixsnr.version import FORMAT_VERSION
 
 

@@ -11,7 +11,7 @@ from support import RATE, checksums, noise, rows, write
 
 import mixsnr
 from mixsnr import parallel
-from mixsnr.corpus.api import SourceUse, shared_sources
+from mixsnr.corpus.provenance import SourceUse, shared_sources
 
 EVENTS = [(0.1, 0.4, "cough"), (0.5, 0.9, "cough"), (9.999, 40, "cough"), (10, 10.5, "a/b")]
 

@@ -7,9 +7,9 @@ import pytest
 from support import RATE, noise, write
 
 import mixsnr
-from mixsnr.audio.api import runs
+from mixsnr.audio.frames import runs
 from mixsnr.detectors import model
-from mixsnr.labels.api import Event
+from mixsnr.labels.annotation import Event
 
 
 @pytest.fixture(autouse=True)

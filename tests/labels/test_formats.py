@@ -5,7 +5,7 @@ from label_files import reads, refusal
 from support import SHARED, needs_shared
 
 from mixsnr import InputError
-from mixsnr.files.api import decode, read_text
+from mixsnr.files.text import decode, read_text
 from mixsnr.labels.columns import Columns
 from mixsnr.labels.reading import parse_labels
 

@@ -12,7 +12,7 @@ from chromium_driver import find_chromium, open_tab
 from support import ROOT
 
 import mixsnr
-from mixsnr.corpus.api import BUILTIN_NOTE
+from mixsnr.corpus.folder import BUILTIN_NOTE
 
 
 def read_text(path):

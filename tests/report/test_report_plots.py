@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, altered
 
 import mixsnr
-from mixsnr.corpus.api import BUILTIN_NOTE
+from mixsnr.corpus.folder import BUILTIN_NOTE
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsnr.MixsnrWarning")
 

@@ -7,8 +7,8 @@ import pytest
 from support import RATE, caveats, make_clips, noise, oracle, write
 
 import mixsnr
-from mixsnr.audio.api import FrameGrid, FrameTimeline
-from mixsnr.detectors.api import Candidates
+from mixsnr.audio.frames import FrameGrid, FrameTimeline
+from mixsnr.detectors.decisions import Candidates
 from mixsnr.scoring.events import EventRules, TrueEvents
 from mixsnr.scoring.thresholds import Sweep
 

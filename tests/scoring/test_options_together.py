@@ -5,7 +5,7 @@ import pytest
 from support import RATE, counts, make_clips, noise, notes_of, oracle, rows, write, write_recipe
 
 import mixsnr
-from mixsnr.scoring.api import join_seeds
+from mixsnr.scoring.joining import join_seeds
 
 SPLITS = "splits = { train = 0.5, validation = 0.25, test = 0.25 }"
 SCENES = 'count = 8\nevents = ["cough", "speech"]'

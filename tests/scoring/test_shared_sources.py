@@ -4,8 +4,10 @@ import pytest
 from support import notes_of
 
 import mixsnr
-from mixsnr.audio.api import FrameGrid
-from mixsnr.corpus.api import Description, SourceRow, SourceUse, shared_sources, source_uses
+from mixsnr.audio.frames import FrameGrid
+from mixsnr.corpus.folder import Description
+from mixsnr.corpus.manifests import SourceRow
+from mixsnr.corpus.provenance import SourceUse, shared_sources, source_uses
 
 GRID = FrameGrid(1000, 0.1, 0.1)
 

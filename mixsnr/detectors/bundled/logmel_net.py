@@ -18,7 +18,6 @@ from torch import nn
 from torch.nn.functional import binary_cross_entropy_with_logits, conv2d, linear
 
 from mixsnr import Example, InputError, MixsnrError, Scores
-from mixsnr.detectors.api import records_training
 from mixsnr.detectors.bundled.distractors import distractor_levels_db
 from mixsnr.detectors.bundled.learning import (
     ArrayModel,
@@ -44,6 +43,7 @@ from mixsnr.detectors.bundled.logmel_batches import (
     stored_examples,
     streamed_examples,
 )
+from mixsnr.detectors.training import records_training
 
 VARIATION: Mapping[str, Any] = {
     "events": {"speed": [0.8, 1.25], "colour_db": 4, "gain_db": [-6, 6]},

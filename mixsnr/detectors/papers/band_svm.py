@@ -14,7 +14,6 @@ from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
 from mixsnr import Example, FrameClassifier, InputError, MixsnrWarning, shared_features
-from mixsnr.detectors.api import records_training
 from mixsnr.detectors.bundled.learning import (
     ArrayModel,
     check_both_classes,
@@ -42,6 +41,7 @@ from mixsnr.detectors.papers.models import (
     relieff,
     standardisation,
 )
+from mixsnr.detectors.training import records_training
 
 RATE, FRAME, HOP = 11_025, 827, 617
 _GROUP, _GROUP_HOP = 5, 4

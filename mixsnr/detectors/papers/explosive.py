@@ -13,7 +13,6 @@ from scipy.special import xlogy
 from sklearn.linear_model import LogisticRegression
 
 from mixsnr import Example, InputError, shared_features
-from mixsnr.detectors.api import records_training
 from mixsnr.detectors.bundled.learning import ArrayModel, choice, flag, progress
 from mixsnr.detectors.bundled.spectra import (
     in_blocks,
@@ -25,6 +24,7 @@ from mixsnr.detectors.bundled.spectra import (
 from mixsnr.detectors.papers import descriptors
 from mixsnr.detectors.papers.descriptors import autocorrelation, ratio, shares
 from mixsnr.detectors.papers.models import best, relieff, standardisation
+from mixsnr.detectors.training import records_training
 
 RATE = 4000
 

@@ -8,7 +8,6 @@ from hmmlearn.hmm import GMMHMM
 from scipy.special import expit
 
 from mixsnr import Example, Scores
-from mixsnr.detectors.api import records_training
 from mixsnr.detectors.bundled.learning import (
     ArrayModel,
     check_both_classes,
@@ -20,6 +19,7 @@ from mixsnr.detectors.bundled.spectra import in_blocks, power_spectra, split_fra
 from mixsnr.detectors.papers import admission
 from mixsnr.detectors.papers.descriptors import mfcc
 from mixsnr.detectors.papers.models import Labelled, balanced_sample, known_rows, standardisation
+from mixsnr.detectors.training import records_training
 
 _FRAME, _FRAME_HOP = 512, 256
 _SEQUENCE, _SEQUENCE_HOP = 5 * admission.WINDOW, admission.WINDOW

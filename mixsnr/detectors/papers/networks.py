@@ -18,7 +18,6 @@ from threadpoolctl import ThreadpoolController
 from torch import nn, optim
 
 from mixsnr import Example, InputError, MixsnrError, MixsnrWarning, Scores
-from mixsnr.detectors.api import records_training
 from mixsnr.detectors.bundled.learning import (
     ArrayModel,
     Arrays,
@@ -32,6 +31,7 @@ from mixsnr.detectors.bundled.learning import (
 from mixsnr.detectors.bundled.spectra import in_blocks, power_spectra, split_frames
 from mixsnr.detectors.papers import admission
 from mixsnr.detectors.papers.models import Labelled, balanced_sample, known_rows, standardisation
+from mixsnr.detectors.training import records_training
 
 _SEGMENT_HOP, _FRAME_HOP, _BINS = 768, 64, 64
 _HOP_S, _LENGTH_S = _SEGMENT_HOP / admission.RATE, admission.WINDOW / admission.RATE

@@ -11,8 +11,9 @@ import pytest
 from support import checksums, oracle, write_recipe
 
 import mixsnr
-from mixsnr.files.api import read_text
-from mixsnr.labels.api import Columns, parse_labels
+from mixsnr.files.text import read_text
+from mixsnr.labels.columns import Columns
+from mixsnr.labels.reading import parse_labels
 
 FORMATS = ["dcase", "audacity", "textgrid", "raven", "lhotse", "huggingface", "challenge"]
 

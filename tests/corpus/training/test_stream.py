@@ -12,7 +12,8 @@ import soundfile as sf
 from support import RATE, db, make_clips, noise, tone, write, write_recipe
 
 import mixsnr
-from mixsnr.corpus.api import as_corpus, stream_opener
+from mixsnr.corpus.opening import as_corpus
+from mixsnr.corpus.stream import stream_opener
 
 SPLITS = "splits = { train = 0.5, test = 0.5 }"
 CONDITIONS = 'conditions = { dry = {}, room = { room = { source = "rooms" } } }'

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mixsnr.files.api import number
-from mixsnr.scoring.api import METRICS, Metric, metric_of
+from mixsnr.files.markup import number
+from mixsnr.scoring.metrics import METRICS, Metric, metric_of
 
 Figures = Mapping[Any, Any]
 """One row of a table of results, by column."""

@@ -13,11 +13,12 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from mixsnr.corpus.api import BUILTIN_NOTE, Identity
-from mixsnr.detectors.api import ThresholdFrom
+from mixsnr.corpus.folder import BUILTIN_NOTE
+from mixsnr.corpus.identity import Identity
+from mixsnr.detectors.decisions import ThresholdFrom
 from mixsnr.errors import Caveat, Leak, LibraryWarning, MixsnrWarning, passed_on, warn
-from mixsnr.files.api import without_local_paths
-from mixsnr.labels.api import MACRO, MICRO
+from mixsnr.files.paths import without_local_paths
+from mixsnr.labels.names import MACRO, MICRO
 from mixsnr.version import FORMAT_VERSION, __version__, library_versions
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "librosa", "soundfile", "soxr", "torch", "hmmlearn")

@@ -31,7 +31,7 @@ def init(folder: PathLike = ".", **keywords: Any) -> list[Path]:
     >>> "jogger.toml" in [path.name for path in mixsnr.init("study")]
     True
     """
-    options, folder, package = WriteOptions(**keywords), Path(folder), Path(__file__).parents[1]
+    options, folder, package = WriteOptions(**keywords), Path(folder), Path(__file__).parent
     # A wheel carries these files; an editable install finds them in its checkout.
     home = package / "starter" if (package / "starter").is_dir() else package.parent
     files = [*sorted(home.glob("recipes/*.toml")), *(home / "examples" / n for n in _EXAMPLES)]

@@ -17,24 +17,14 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from mixsnr.corpus.api import Agreement, Identity, agreement, other_libraries
-from mixsnr.detectors.api import ThresholdFrom
+from mixsnr.corpus.identity import Agreement, Identity, agreement, other_libraries
+from mixsnr.detectors.decisions import ThresholdFrom
 from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.options import TableOptions, takes
-from mixsnr.scoring.api import MAIN_OF_LABELS
-from mixsnr.scoring.results import (
-    ALL,
-    PAIRING_FILE,
-    TABLE_FILES,
-    Results,
-    ResultsLike,
-    Saving,
-    open_named,
-    stack,
-)
-from mixsnr.scoring.results_figures import mean_over_seeds
-from mixsnr.scoring.results_pairing import DIFFERENCES, Paired, Row, compare_pair
-from mixsnr.scoring.results_record import (
+from mixsnr.scoring.figures import mean_over_seeds
+from mixsnr.scoring.metrics import MAIN_OF_LABELS
+from mixsnr.scoring.pairing import DIFFERENCES, Paired, Row, compare_pair
+from mixsnr.scoring.record import (
     DetectorRecord,
     Note,
     OriginalRun,
@@ -45,6 +35,16 @@ from mixsnr.scoring.results_record import (
     Thresholding,
     shareable,
     taking_notes,
+)
+from mixsnr.scoring.results import (
+    ALL,
+    PAIRING_FILE,
+    TABLE_FILES,
+    Results,
+    ResultsLike,
+    Saving,
+    open_named,
+    stack,
 )
 
 
