@@ -26,10 +26,10 @@ from .errors import TuningError as TuningError
 from .report.page import write_report as write_report
 from .report.plots import plot as plot
 from .scoring.evaluating import evaluate as evaluate
+from .scoring.joining import compare as compare
 from .scoring.label_scoring import score as score
 from .scoring.results import Results as Results
 from .scoring.results import open_results as open_results
-from .scoring.results_joining import compare as compare
 from .scoring.training import train as train
 from .starters import init as init
 from .synthesis.render import mix as mix
