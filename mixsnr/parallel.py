@@ -126,7 +126,7 @@ def _in_processes(job: Job, count: int, *, forks: bool, threads: int) -> Iterato
                 env={name: os.environ.get(name, str(threads)) for name in names},
             )
         try:
-            yield from _in_order(functools.partial(pool.submit, _run_part), len(job[1]), count)
+            yield from _in_order(lambda part: pool.submit(_run_part, part), len(job[1]), count)
         except BrokenExecutor:
             raise MixsnrError(
                 "a worker process died. If memory ran out, use fewer --jobs. Otherwise run with "

@@ -1,6 +1,6 @@
 """The release, and the version of the files that it writes."""
 
-__version__ = "0.10.0"
+__version__ = "0.11.0"
 
 FORMAT_VERSION = 10
 """Stamped on corpora, recipes, results and saved detectors."""

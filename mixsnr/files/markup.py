@@ -114,10 +114,7 @@ def render(template: str, /, **values: Any) -> str:
 def _environment(suffix: str) -> jinja2.Environment:
     escapes: dict[str, Callable[[str], str]] = {".md": markdown_text, ".tex": latex_text}
     escaped = escapes.get(suffix, lambda text: escape(printable(text)))
-    # LaTeX is full of braces, so its templates use <% blocks %> and << values >>.
-    delimiters = ("<%", "%>", "<<", ">>", "<#", "#>") if suffix == ".tex" else ()
     environment = jinja2.Environment(
-        *delimiters,
         loader=jinja2.FileSystemLoader(Path(__file__).parents[1]),
         autoescape=True,
         finalize=lambda value: value if isinstance(value, Markup) else Markup(escaped(str(value))),
@@ -126,6 +123,8 @@ def _environment(suffix: str) -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    if suffix == ".tex":  # LaTeX is full of braces
+        environment = environment.overlay("<%", "%>", "<<", ">>", "<#", "#>")
     environment.filters |= {"number": number, "plural": plural, "real_minus": real_minus}
     environment.globals["markdown_table"] = lambda *a, **k: Markup(markdown_table(*a, **k))
     return environment

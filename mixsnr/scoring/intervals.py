@@ -132,15 +132,19 @@ class Estimate:
         main, *crossed = np.split(self.resampled - self.value, self.ends[:-1])
         if len(main) < 2 or np.isnan(main).any():
             return math.nan
+        rounding = 1e-9 * max(1, abs(self.value))
         spread = main - main.mean()
-        squared = _student_t(spread, main) ** 2 * (1 - 1 / len(main)) * (spread @ spread)
+        squared = (
+            _student_t(spread, abs(main) > rounding) ** 2 * (1 - 1 / len(main)) * (spread @ spread)
+        )
         for whole, within in zip(crossed[::2], crossed[1::2], strict=True):
             whole, within = np.nan_to_num(whole), np.nan_to_num(within)
-            squared += _student_t(whole, whole) ** 2 * max(0, whole @ whole - within @ within)
+            t = _student_t(whole, abs(whole) > rounding)
+            squared += t**2 * max(0, whole @ whole - within @ within)
         return math.sqrt(squared)
 
 
-def _student_t(spread: np.ndarray, changes: np.ndarray) -> float:
+def _student_t(spread: np.ndarray, changes_it: np.ndarray) -> float:
     """Return Student's t for the units that change the figure, or for fewer when a few dominate.
 
     For n normal deviations, 3 (sum of squares)² / (sum of fourth powers) is near n + 3.
@@ -148,7 +152,7 @@ def _student_t(spread: np.ndarray, changes: np.ndarray) -> float:
     if not (fourth := np.sum(spread**4)):
         return 0.0
     effective = max(3 * (spread @ spread) ** 2 / fourth - 3, 3)
-    units = min(np.count_nonzero(np.abs(changes) > 1e-12), effective)
+    units = min(np.count_nonzero(changes_it), effective)
     return float(stdtrit(max(units - 1, 1), 0.975))
 
 

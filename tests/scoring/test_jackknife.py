@@ -79,3 +79,13 @@ def test_a_share_has_its_interval_on_the_arcsine_scale(value, half_width, expect
     step = half_width / stats.t.ppf(0.975, 1)
     estimate = Estimate(value, value + np.array([-step, step]), np.array([2]))
     assert list(estimate.columns("x").values()) == pytest.approx([value, *expected])
+
+
+def test_a_rounding_error_in_a_large_figure_is_not_taken_for_a_change():
+    """Two of six units change the rate, so t has one degree of freedom."""
+    value = 12345.678
+    resampled = value + np.array([900.0, -700, 0, 0, 0, 0])
+    expected = stats.t.ppf(0.975, 1) * np.sqrt(5 * resampled.var())
+    for rounding in (0, 2 * np.spacing(value)):
+        estimate = Estimate(value, resampled + rounding, np.array([6]), (0, np.inf))
+        assert estimate.half_width() == pytest.approx(expected)
