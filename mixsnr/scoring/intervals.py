@@ -134,9 +134,8 @@ class Estimate:
             return math.nan
         rounding = 1e-9 * max(1, abs(self.value))
         spread = main - main.mean()
-        squared = (
-            _student_t(spread, abs(main) > rounding) ** 2 * (1 - 1 / len(main)) * (spread @ spread)
-        )
+        t = _student_t(spread, abs(main) > rounding)
+        squared = t**2 * (1 - 1 / len(main)) * (spread @ spread)
         for whole, within in zip(crossed[::2], crossed[1::2], strict=True):
             whole, within = np.nan_to_num(whole), np.nan_to_num(within)
             t = _student_t(whole, abs(whole) > rounding)
