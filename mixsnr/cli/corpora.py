@@ -13,15 +13,12 @@ from mixsnr.cli.terminal import command_line, say, suggest_next
 from mixsnr.errors import plural
 from mixsnr.files.markup import plain_table
 
-CorpusFolder = Annotated[Path, typer.Argument(metavar="CORPUS", help="A corpus's folder.")]
+CorpusFolder = Annotated[Path, typer.Argument(help="A corpus's folder.")]
 
 
 @with_flags(options.WriteOptions)
 def init(
-    folder: Annotated[
-        Path, typer.Argument(metavar="[FOLDER]", help="Where to write them.")
-    ] = Path(),
-    **keywords: Any,
+    folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path(), **keywords: Any
 ) -> None:
     """Write starter recipes and example detectors.
 
@@ -36,7 +33,7 @@ def init(
 
 @with_flags(options.BuildOptions)
 def build(
-    recipe: Annotated[Path, typer.Argument(metavar="RECIPE", help="A TOML recipe.")],
+    recipe: Annotated[Path, typer.Argument(help="A TOML recipe.")],
     output: Annotated[
         Path | None, output_option("Where to build. The default is corpora/<recipe name>.")
     ] = None,
@@ -63,7 +60,7 @@ def build(
 
 @with_flags(options.ImportOptions)
 def import_(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Recordings with their labels.")],
+    folder: Annotated[Path, typer.Argument(help="Recordings with their labels.")],
     output: Annotated[
         Path | None, output_option("Where to put it. The default is corpora/<folder name>.")
     ] = None,

@@ -21,10 +21,7 @@ _KINDS = ("detector", "command", "predictions")
 _FEW_CLASSES = 10
 
 AnyCorpus = Annotated[
-    Path,
-    typer.Argument(
-        metavar="CORPUS", help="A corpus, a recipe, or a folder of labelled recordings."
-    ),
+    Path, typer.Argument(help="A corpus, a recipe, or a folder of labelled recordings.")
 ]
 
 
@@ -90,16 +87,13 @@ def train(
 
 @with_flags(options.DetectOptions)
 def detect(
-    audio: Annotated[
-        list[Path], typer.Argument(metavar="AUDIO...", help="Recordings, or folders of them.")
-    ],
+    audio: Annotated[list[Path], typer.Argument(help="Recordings, or folders of them.")],
     detector: Annotated[
         str,
         detector_option("A saved file, or one that needs no training: a name or file.py:object."),
     ],
     output: Annotated[
-        Path,
-        output_option("Write events.csv, counts.csv and the rest here."),
+        Path, output_option("Write events.csv, counts.csv and the rest here.")
     ] = Path("detections"),
     **keywords: Any,
 ) -> None:

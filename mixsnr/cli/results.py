@@ -15,13 +15,9 @@ from mixsnr.errors import plural
 @with_flags(options.ScoreOptions)
 def score(
     reference: Annotated[
-        Path,
-        typer.Argument(metavar="REFERENCE", help="True events: a table, a label file or a folder."),
+        Path, typer.Argument(help="True events: a table, a label file or a folder.")
     ],
-    predictions: Annotated[
-        Path,
-        typer.Argument(metavar="PREDICTIONS", help="Detected events or frame scores, likewise."),
-    ],
+    predictions: Annotated[Path, typer.Argument(help="Detected events or frame scores, likewise.")],
     **keywords: Any,
 ) -> None:
     """Score predicted events against reference labels, by the DCASE rules.
@@ -36,10 +32,7 @@ def score(
 
 @with_flags(options.TableOptions)
 def compare(
-    results: Annotated[
-        list[Path],
-        typer.Argument(metavar="RESULTS...", help="Folders that `eval` or `score` wrote."),
-    ],
+    results: Annotated[list[Path], typer.Argument(help="Folders that `eval` or `score` wrote.")],
     **keywords: Any,
 ) -> None:
     """Rank the detectors of separate runs in one table, with no audio.
@@ -56,13 +49,11 @@ def report(
     corpus: Annotated[
         Path,
         typer.Argument(
-            metavar="CORPUS",
-            help="A corpus, a recipe or labelled recordings. Without one, the page has no audio.",
+            help="A corpus, a recipe or labelled recordings. Without one, the page has no audio."
         ),
     ],
     results: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="RESULTS", help="Folders that `eval`, `score` or `compare` wrote."),
+        list[Path] | None, typer.Argument(help="Folders that `eval`, `score` or `compare` wrote.")
     ] = None,
     output: Annotated[Path, output_option("The page to write.", metavar="FILE")] = Path(
         "report.html"

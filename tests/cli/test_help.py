@@ -43,8 +43,10 @@ def test_help_fits_and_shows_every_option_and_its_whole_text(cli, name):
 
 
 def test_the_usage_line_shows_what_may_be_repeated_or_left_out(cli):
-    assert re.search(r"Usage: mixsnr report .*CORPUS\S* \[RESULTS\]\.\.\.", cli("report", "-h").out)
-    assert re.search(r"Usage: mixsnr compare .*RESULTS\S*\.\.\.", cli("compare", "-h").out)
+    assert re.search(
+        r"(?i)Usage: mixsnr report .*CORPUS\S* \[RESULTS\]\.\.\.", cli("report", "-h").out
+    )
+    assert re.search(r"(?i)Usage: mixsnr compare .*RESULTS\S*\.\.\.", cli("compare", "-h").out)
 
 
 @pytest.mark.parametrize("name", ["eval", "train", "detect", "score", "import"])
