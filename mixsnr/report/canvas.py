@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from mixsnr.errors import warn
 from mixsnr.files.markup import printable, real_minus
 
 FORMATS = ("png", "svg", "pdf")
@@ -112,10 +113,15 @@ class Plot(Figure):
         settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "mixsnr", "pdf.fonttype": 42}
         undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(form)
         file = io.BytesIO()
-        with matplotlib.rc_context(settings), warnings.catch_warnings():
-            if form == "svg":  # The viewer's fonts draw the text, so no glyph is really missing.
-                warnings.filterwarnings("ignore", "Glyph")
+        with matplotlib.rc_context(settings), warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", "Glyph")
             self.savefig(file, format=form, dpi=dpi, metadata=undated)
+        # matplotlib warns of each missing character. The viewer's own fonts draw an SVG's text.
+        for text in dict.fromkeys(str(own.message) for own in caught):
+            if not text.startswith("Glyph"):
+                warn(text)
+        if form != "svg" and any(str(own.message).startswith("Glyph") for own in caught):
+            warn("the plots' font lacks some characters of these names. Save them as SVG instead.")
         return file.getvalue()
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:

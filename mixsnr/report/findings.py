@@ -317,14 +317,7 @@ def band_meaning(own: Selection, shown_as: str) -> list[str]:
 
 def caveats(shown: Sequence[Selection]) -> list[str]:
     """Return what must stand beside the figures of these detectors."""
-
-    def of_run(own: Selection) -> list[str]:
-        notes, train_on = own.record.caveats(), own.record.train_on
-        if train_on and train_on.builtin_sounds and "built-in" not in " ".join(notes):
-            notes.append("Training used the built-in synthetic sounds, which are only stand-ins.")
-        return notes
-
-    notes = of_each_run(shown, of_run)
+    notes = of_each_run(shown, lambda own: own.record.caveats())
     if not scored_alike(list({own.run: own.record for own in shown}.values())):
         notes.append(_UNLIKE)
     return notes

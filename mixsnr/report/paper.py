@@ -44,8 +44,8 @@ def paper_markdown(results: Results) -> str:
     """Return the paper's table in Markdown, which has one row of headers and no caption."""
 
     def header(name: str, group: str) -> str:
-        if group.endswith("(dB)"):
-            return f"MCC {name} dB" if group.startswith("MCC") else f"{name} dB"
+        if group.endswith("SNR (dB)"):
+            return f"{group.rpartition(' at ')[0]} {name} dB".lstrip()
         return f"{name}, all SNRs" if group else name
 
     def written(cell: str | Cell) -> str:

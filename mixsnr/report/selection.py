@@ -270,9 +270,8 @@ def lead_rows(best: Selection, other: Selection) -> pd.DataFrame:
     rows = rows[rows["snr_db"] == ALL]
     rows = rows[rows["label"] == best.label] if best.label else rows
     rows = rows_with_targets(rows) if has_targets(best.results) else rows
-    pair = [best.detector.name, other.detector.name]
-    rows = rows[rows["detector_a"].isin(pair) & rows["detector_b"].isin(pair)]
-    if rows["detector_b"].iloc[0] == pair[0]:
-        turned = {name: name, f"{name}_low": f"{name}_high", f"{name}_high": f"{name}_low"}
-        rows = rows.assign(**{column: -rows[opposite] for column, opposite in turned.items()})
-    return rows
+    a, b = rows["detector_a"], rows["detector_b"]
+    ahead = rows[(a == best.detector.name) & (b == other.detector.name)]
+    behind = rows[(a == other.detector.name) & (b == best.detector.name)]
+    turned = {name: name, f"{name}_low": f"{name}_high", f"{name}_high": f"{name}_low"}
+    return ahead if len(ahead) else behind.assign(**{c: -behind[turned[c]] for c in turned})

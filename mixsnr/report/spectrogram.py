@@ -36,10 +36,13 @@ def data_url(media_type: str, data: bytes) -> Markup:
 
 
 def audio_url(audio: np.ndarray, rate: int) -> Markup:
-    """Encode audio as MP3, which every browser plays."""
+    """Encode audio as MP3, or as FLAC where libsndfile is older than 1.1 and cannot write MP3."""
     # A constant bit rate lets browsers seek exactly. It is 56 kbit/s at 16 kHz, and 80 at 32 kHz.
     to_rate, level = (16000, 0.68) if rate <= 16000 else (32000, 0.83)
     audio, file = np.clip(resample(audio, rate, to_rate), -1, 1), io.BytesIO()
+    if "MP3" not in soundfile.available_formats():
+        soundfile.write(file, audio, to_rate, format="FLAC")
+        return data_url("audio/flac", file.getvalue())
     soundfile.write(
         file, audio, to_rate, format="MP3", bitrate_mode="CONSTANT", compression_level=level
     )

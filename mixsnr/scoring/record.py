@@ -226,6 +226,8 @@ class Record(Scored):
         for text, names in detectors.items():
             all_leak = text in leaks and len(names) == len(self.detectors) > 1
             lines.append(text if all_leak or not names else f"{', '.join(names)}: {text}")
+        if self.train_on and self.train_on.builtin_sounds and "built-in" not in " ".join(lines):
+            lines.append("Training used the built-in synthetic sounds, which are only stand-ins.")
         return lines
 
 

@@ -194,6 +194,7 @@ NEEDED_COLUMNS = {
     "table": ["snr_db", "auc", "event_f1", *_RATES],
     "pooled": ["auc", "event_f1", "false_alarms_per_hour", "sen50_snr_db", *_RATES],
     "by_background": ["background", "snr_db", "event_tp", "event_fn", *_RATES],
+    "conditions": ["snr_db", "mcc_diff", "spe_diff", *_RATES],
     "roc": ["snr_db", "fpr", "tpr"],
     "false_alarms": ["label", "frames", "fp"],
     "event_snr": ["snr_low_db", "snr_high_db", "events", "sen"],
@@ -370,6 +371,8 @@ def check_complete(results: Results, name: str = "these results") -> None:
         "conditions": record.conditions,
         "confusion": record.classes and record.has_frames,
         "seeds": record.seeds,
+        "comparison": record.compared and len(detectors) > 1,
+        "agreement": len(results.counts),
     }
     for table, is_needed in needed_tables.items():
         if is_needed and getattr(results, table).empty:

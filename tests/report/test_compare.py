@@ -210,3 +210,5 @@ def test_without_a_target_it_ranks_by_specificity():
     compared = mixsnr.compare(mixsnr.evaluate(recipe, d) for d in DETECTORS[::-2])
     assert str(compared).startswith("Ranked by SPE") and f"1. {DETECTORS[0]}" in str(compared)
     assert "ranked by the SPE" in compared.to_latex()
+    two = mixsnr.evaluate(recipe | {"snr_db": [0, 6]}, DETECTORS[0])
+    assert "| SPE 6 dB |" in mixsnr.compare(two).to_markdown()

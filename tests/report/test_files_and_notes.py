@@ -94,3 +94,25 @@ def test_notes_in_format_1_go_by_their_wording(tmp_path):
     results = mixsnr.open_results(tmp_path / "r")
     assert notes_of(results, "leak") == notes[2:] and notes_of(results, "warning") == notes[1:2]
     assert caveats(results)[0] == notes[0]
+
+
+@pytest.mark.parametrize(
+    ("folder", "file"),
+    [("format_5/compared", "comparison.csv"), ("format_4/results", "agreement.csv")],
+)
+def test_a_deleted_table_is_named(tmp_path, folder, file):
+    copy = shutil.copytree(ROOT / "tests" / folder, tmp_path / "copy")
+    (copy / file).unlink()
+    with pytest.raises(mixsnr.InputError, match=f"lack {file}"):
+        str(mixsnr.open_results(copy))
+
+
+def test_tuning_on_built_in_sounds_is_said_under_every_table(tiny_results, tmp_path):
+    path = shutil.copytree(tiny_results, tmp_path / "copy") / "results.json"
+    info = json.loads(path.read_bytes())
+    info |= {"train_on": info["corpus"], "corpus": info["corpus"] | {"builtin_sounds": False}}
+    path.write_text(json.dumps(info))
+    results = mixsnr.open_results(path)
+    texts = [str(results), results._repr_html_(), results.to_markdown(), results.to_latex()]
+    for text in (*texts, mixsnr.plot(results).caption):
+        assert "Training used the built-in synthetic sounds" in text

@@ -105,3 +105,8 @@ def test_an_example_plays_its_own_audio_and_its_name_stays_text(tiny_corpus):
 def test_an_example_without_its_audio_says_so(recorded_corpus, tmp_path):
     shutil.copytree(recorded_corpus.path, tmp_path / "copy", ignore=shutil.ignore_patterns("*.wav"))
     assert "mixsnr rebuild" in mixsnr.open_corpus(tmp_path / "copy")[0]._repr_html_()
+
+
+def test_an_example_plays_flac_where_mp3_cannot_be_written(tiny_corpus, monkeypatch):
+    monkeypatch.setattr("soundfile.available_formats", lambda: {"FLAC": "FLAC"})
+    assert 'src="data:audio/flac;base64,ZkxhQ' in tiny_corpus[0]._repr_html_()

@@ -1,5 +1,6 @@
 import dataclasses
 import shutil
+import warnings
 from xml.etree import ElementTree
 
 import numpy as np
@@ -312,3 +313,13 @@ def test_every_metric_that_is_offered_is_one_that_eval_gives(tiny_results):
 def test_a_panel_of_other_audio_than_the_title_names_says_so(tiny_results):
     assert "lower panel" in notes(mixsnr.plot(tiny_results, "no_target_false_alarms_per_hour"))
     assert "lower panel" not in notes(mixsnr.plot(tiny_results, "false_alarms_per_hour"))
+
+
+def test_a_script_that_the_font_lacks_gets_one_warning_with_a_remedy(recorded_corpus, tmp_path):
+    results = mixsnr.evaluate(recorded_corpus, {"咳の検出": "energy"})
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        mixsnr.plot(results, path=tmp_path / "a.svg")
+        assert not caught
+        mixsnr.plot(results, path=tmp_path / "a.png")
+    assert ["Save them as SVG" in str(own.message) for own in caught] == [True]
