@@ -76,7 +76,7 @@ def with_origins(corpus: Corpus, tied_share: float, rng: np.random.Generator) ->
             return str(rng.integers(count))
         return "0" if label == "cough" else str(rng.integers(1, count))
 
-    sources = corpus.sources.assign(origin=lambda table: list(map(origin, table["label"])))
+    sources = [row._replace(origin=origin(row.label)) for row in corpus.tables["sources"]]
     return Corpus(corpus.path, corpus.description, corpus.tables | {"sources": sources})
 
 

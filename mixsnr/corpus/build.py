@@ -1,5 +1,7 @@
 """Make a corpus from a recipe: on disk, in memory, or as a dry run without audio."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
@@ -142,7 +144,7 @@ def _dry_run(file: RecipeFile, options: BuildOptions) -> Corpus:
         planned = (planned_mixtures(scene, effects.condition, recipe) for effects in scene.chains)
         results.append(RenderedScene(list(chain(*planned))))
     tables = plan_tables(plan, results)
-    readers = dict.fromkeys(tables["mixtures"]["mixture"], partial(_no_audio, file.path))
+    readers = {row.mixture: partial(_no_audio, file.path) for row in tables["mixtures"]}
     corpus = Corpus(file.path, description, tables, readers)
     _note_shortcuts(corpus, plan)
     scenes = len(plan.scenes)

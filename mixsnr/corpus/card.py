@@ -116,9 +116,11 @@ def summary_rows(corpus: Corpus) -> list[list[str]]:
 
 def own_noise_note(corpus: Corpus) -> str | None:
     """Say how noisy whole recordings were before anything was added to them."""
-    events, description = corpus.events, corpus.description
-    snrs_db = events["estimated_snr_db"][events["label"].isin(description.targets)].dropna()
-    if description.kind is not CorpusKind.RECORDINGS or snrs_db.empty:
+    if corpus.description.kind is not CorpusKind.RECORDINGS:
+        return None
+    events, targets = corpus.events, corpus.description.targets
+    snrs_db = events["estimated_snr_db"][events["label"].isin(targets)].dropna()
+    if snrs_db.empty:
         return None
     return (
         f"The recordings' own noise stays. Against it, the median target has an estimated SNR of "

@@ -38,7 +38,6 @@ from mixsnr.corpus.manifests import (
     SourceRow,
     Tables,
     select_scenes,
-    to_rows,
     to_tables,
 )
 from mixsnr.corpus.provenance import anonymous_group, anonymous_name
@@ -144,7 +143,7 @@ def _public_files(corpus: Corpus, hidden: dict[str, MixtureRow], withheld: list[
         splits=splits,
         test_files=list(hidden),
         snr_name=snr_name(corpus.mixture_rows[0].snr_db),
-        has_unknown=not public.unknown.empty,
+        has_unknown=bool(public.tables["unknown"]),
         label_cell=quoted(printable(description.targets[0])),
     )
     yield CARD, partial(write_text, text=page)
@@ -159,7 +158,7 @@ def _public_files(corpus: Corpus, hidden: dict[str, MixtureRow], withheld: list[
     for split in splits:
         events = {r.file_name: of_scene[r.scene] for r in public.mixture_rows if r.split == split}
         yield f"{split}/labels.tsv", partial(write_events, events=events)
-    originals = to_rows(select_scenes(corpus.tables, scenes), "mixtures")
+    originals = select_scenes(corpus.tables, scenes)["mixtures"]
     for row, original in zip(public.mixture_rows, originals, strict=True):
         yield row.path, partial(copy_audio, corpus, original)
     yield from manifest_files(public)
@@ -198,12 +197,12 @@ def _hidden_names(corpus: Corpus, salt: str) -> dict[str, str]:
     test = select_scenes(corpus.whole.tables, scenes)
     plan = (
         salt,
-        [event[:5] for event in to_rows(test, "events")],
-        test["backgrounds"]["start_sample"].tolist(),
-        test["sources"]["sha256"].tolist(),
+        [event[:5] for event in test["events"]],
+        [layer.start_sample for layer in test["backgrounds"]],
+        [source.sha256 for source in test["sources"]],
     )
     secret, names = hashlib.sha256(ascii(plan).encode()).digest(), {}
-    for row in to_rows(test, "mixtures"):
+    for row in test["mixtures"]:
         digest = hmac.digest(secret, row.mixture.encode(), "sha256")
         names[row.mixture] = f"x{digest.hex()[:16]}{Path(row.file_name).suffix}"
     return names
@@ -273,7 +272,7 @@ def read_key(path: Path, corpus: Corpus) -> dict[str, str]:
 def _public_tables(corpus: Corpus, scenes: list[Scene]) -> Tables:
     """Return some scenes' manifests with hashes for names, and their audio in a folder by split."""
     tables = select_scenes(corpus.tables, scenes)
-    sources = {row.source: _anonymous_source(row) for row in to_rows(tables, "sources")}
+    sources = {row.source: _anonymous_source(row) for row in tables["sources"]}
 
     def public(row: Any) -> Any:
         # The scene of a whole recording is named after its file.
@@ -293,7 +292,7 @@ def _public_tables(corpus: Corpus, scenes: list[Scene]) -> Tables:
             cells["room"] = sources[row.room].source
         return row._replace(**cells)
 
-    rows = {name: list(map(public, to_rows(tables, name))) for name in tables if name != "sources"}
+    rows = {name: map(public, tables[name]) for name in tables if name != "sources"}
     return to_tables(**rows, sources=sorted(sources.values(), key=lambda row: row.source))
 
 

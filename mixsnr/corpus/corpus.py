@@ -1,6 +1,6 @@
 """`Corpus`, which holds a description and the manifests, and reads the mixtures.
 
-The members whose docstrings have examples are public. The others serve the rest of the package.
+Users get the members that docs/reference/python.md lists. The others serve the rest of the package.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from mixsnr.corpus.controls import Controls, measure_controls
 from mixsnr.corpus.example import Example, ExampleSequence, Reader
 from mixsnr.corpus.folder import (
     Description,
+    check_not_moving,
     disk_name,
     manifest_folder,
     read_description,
@@ -37,7 +38,7 @@ from mixsnr.corpus.manifests import (
     hash_plan,
     read_manifests,
     select_scenes,
-    to_rows,
+    to_frame,
     to_scenes,
 )
 from mixsnr.corpus.provenance import SourceUse, source_uses
@@ -85,17 +86,22 @@ class Corpus(ExampleSequence):
         readers: Mapping[str, Reader] | None = None,
     ) -> None:
         """A corpus that has no audio files of its own needs `readers`, by the mixtures' names."""
-        self.path, self.description, self.tables = path, description, tables
-        self.labels = tuple(sorted({*tables["events"]["label"].unique(), *description.targets}))
+        self.path, self.description = path, description
         self.sample_rate = description.grid.sample_rate
-        self.scenes: dict[str, Scene] = to_scenes(tables)
-        self.mixture_rows: list[MixtureRow] = to_rows(tables, "mixtures")
-        self.source_rows: dict[str, SourceRow] = {r.source: r for r in to_rows(tables, "sources")}
+        self.labels = tuple(sorted({*(e.label for e in tables["events"]), *description.targets}))
         self.on_disk = readers is None
         self._readers = readers
         self._folder = path.resolve()
         self.name = self._folder.name
         self._whole: Corpus | None = None
+        self._set_tables(tables)
+
+    def _set_tables(self, tables: Tables) -> None:
+        self.tables = tables
+        self.scenes: dict[str, Scene] = to_scenes(tables)
+        self.mixture_rows: list[MixtureRow] = tables["mixtures"]
+        self.source_rows: dict[str, SourceRow] = {row.source: row for row in tables["sources"]}
+        self._data_frames: dict[str, pd.DataFrame] = {}
 
     def __repr__(self) -> str:
         return f"<Corpus {str(self.path)!r}: {len(self)} mixtures>"
@@ -138,7 +144,13 @@ class Corpus(ExampleSequence):
             _builtin_sounds=self.description.builtin_sounds,
         )
 
-    # The manifests. These are copies, so that a user's edits cannot change what is scored.
+    # The manifests as DataFrames.
+
+    def _data_frame(self, name: str) -> pd.DataFrame:
+        """Return a copy, so that a user's edits cannot change what is scored."""
+        if name not in self._data_frames:
+            self._data_frames[name] = to_frame(self.tables, name)
+        return self._data_frames[name].copy()
 
     @property
     def mixtures(self) -> pd.DataFrame:
@@ -149,7 +161,7 @@ class Corpus(ExampleSequence):
         >>> corpus.mixtures["measured_snr_db"].round(2).abs().tolist()[:2]
         [0.0, 12.0]
         """
-        return self.tables["mixtures"].drop(columns="sketch")
+        return self._data_frame("mixtures").drop(columns="sketch")
 
     @property
     def events(self) -> pd.DataFrame:
@@ -160,7 +172,7 @@ class Corpus(ExampleSequence):
         >>> sorted(set(corpus.events["label"]))
         ['cough', 'speech']
         """
-        return self.tables["events"].copy()
+        return self._data_frame("events")
 
     @property
     def backgrounds(self) -> pd.DataFrame:
@@ -171,7 +183,7 @@ class Corpus(ExampleSequence):
         >>> corpus.backgrounds["scene"].tolist()[:2]
         ['scene_001', 'scene_002']
         """
-        return self.tables["backgrounds"].copy()
+        return self._data_frame("backgrounds")
 
     @property
     def conditions(self) -> pd.DataFrame:
@@ -182,7 +194,7 @@ class Corpus(ExampleSequence):
         >>> corpus.conditions.empty
         True
         """
-        return self.tables["conditions"].copy()
+        return self._data_frame("conditions")
 
     @property
     def sources(self) -> pd.DataFrame:
@@ -193,12 +205,12 @@ class Corpus(ExampleSequence):
         >>> sorted(set(corpus.sources["kind"]))
         ['background', 'event']
         """
-        return self.tables["sources"].copy()
+        return self._data_frame("sources")
 
     @property
     def unknown(self) -> pd.DataFrame:
         """A DataFrame with a row for each stretch that the labels leave open."""
-        return self.tables["unknown"].copy()
+        return self._data_frame("unknown")
 
     @cached_property
     def frames(self) -> pd.DataFrame:
@@ -231,12 +243,17 @@ class Corpus(ExampleSequence):
     @cached_property
     def plan_fingerprint(self) -> str:
         """A hash that leaves out the stored audio, so that a recipe and its corpus share it."""
+        if self._whole is not None:
+            return self._whole.plan_fingerprint
         return hash_plan(self.scenes.values(), self.description.plan_settings)
 
     @cached_property
     def former_fingerprint(self) -> str:
         """The hash by which older results and challenge keys know the corpus."""
-        return former_plan_fingerprint(self.tables, self.description)
+        if self._whole is not None:
+            return self._whole.former_fingerprint
+        frames = {name: to_frame(self.tables, name, object) for name in self.tables}
+        return former_plan_fingerprint(frames, self.description)
 
     @property
     def was_edited(self) -> bool:
@@ -269,12 +286,9 @@ class Corpus(ExampleSequence):
         if not (scenes := [scene for scene in self.scenes.values() if scene.split == name]):
             known = {scene.split for scene in self.scenes.values()}
             raise InputError(f"{self.path}: has no split {name!r}. {suggestion(name, known)}")
-        tables = select_scenes(self.tables, scenes)
-        part = Corpus(self._folder, self.description, tables, self._readers)
-        part.path, part.labels, part._whole = self.path, self.labels, self.whole
-        part.fingerprint = hash_contents(tables, self.fingerprint)
-        part.plan_fingerprint = self.plan_fingerprint
-        part.former_fingerprint = self.former_fingerprint
+        part = self._with()
+        part._set_tables(select_scenes(self.tables, scenes))
+        part.fingerprint = hash_contents(part.tables, self.fingerprint)
         return part
 
     def split_called(self, name: str) -> str:
@@ -284,7 +298,7 @@ class Corpus(ExampleSequence):
 
     @property
     def whole(self) -> Corpus:
-        """The corpus of which this is a split, or else this one."""
+        """The corpus as it was opened or made, before any `split` or `with_` method."""
         return self if self._whole is None else self._whole
 
     def with_targets(self, targets: tuple[str, ...]) -> Corpus:
@@ -303,11 +317,9 @@ class Corpus(ExampleSequence):
     def _with(self, **changes: Any) -> Corpus:
         """Return a copy that has other attributes, and keeps the fingerprints."""
         other = copy.copy(self)
-        for name in ("fingerprint", "plan_fingerprint", "former_fingerprint"):
-            setattr(other, name, getattr(self, name))
-        for name in ("controls", "frames"):  # these depend on the targets
+        for name in ("controls", "frames"):  # these depend on the targets and the scenes
             vars(other).pop(name, None)
-        vars(other).update(changes)
+        vars(other).update(changes, _whole=self.whole, fingerprint=self.fingerprint)
         return other
 
     # What could make its scores too high.
@@ -346,8 +358,6 @@ def read_corpus(corpus: Corpus | str | os.PathLike[str]) -> Corpus:
     description = read_description(folder)
     with parallel.showing_time("reading the manifests"):
         tables = read_manifests(manifest_folder(folder))
-    if tables["mixtures"].empty:
-        raise InputError(f"{folder}: mixtures.csv lists no mixtures. Restore the manifests.")
     return Corpus(folder, description, tables)
 
 
@@ -372,6 +382,7 @@ def open_corpus(path: str | os.PathLike[str]) -> Corpus:
     >>> mixsnr.open_corpus("tiny")
     <Corpus 'tiny': 20 mixtures>
     """
+    check_not_moving(Path(path))
     corpus = read_corpus(path)
     if (work_folder(corpus.path) / "done").is_dir():
         warn(

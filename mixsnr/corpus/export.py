@@ -165,8 +165,7 @@ def _labelled_files(corpus: Corpus) -> Iterator[tuple[str, list[Event], float]]:
 
 
 def _check_labels_fit_a_line(corpus: Corpus) -> None:
-    events = corpus.events
-    for event in events[events["label"].str.contains("[\t\r\n]")].itertuples():
+    for event in (row for row in corpus.tables["events"] if re.search("[\t\r\n]", row.label)):
         raise InputError(
             f"{corpus.path}, scene {event.scene!r}: the label {event.label!r} holds a tab or "
             "a line break, which this format cannot. Rename it, or use --to textgrid."

@@ -35,6 +35,11 @@ CHALLENGE_KEY, CHALLENGE_PUBLIC, SUBMISSION = "key.csv", "public", "empty_submis
 _DEEPEST_EXPORT_FOLDER = 4
 _AUDIO_LIBRARIES = ("numpy", "scipy", "soxr", "soundfile", "av", "python-stretch")
 
+_INTERRUPTED = (
+    "the command that was writing it was interrupted, or is still running. Run the same `mixsnr "
+    "build`, `import` or `rebuild` again to finish it."
+)
+
 BUILTIN_NOTE = (
     "This corpus holds mixsnr's built-in synthetic sounds. They are stand-ins for trying the "
     "pipeline: scores on them say nothing about real audio."
@@ -81,6 +86,12 @@ def work_folder(corpus: Path) -> Path:
     beside, inside = (home / f".{corpus.name}.partial" for home in (corpus.parent, corpus))
     usual = inside if os.path.ismount(corpus) or Path.cwd().is_relative_to(corpus) else beside
     return next(filter(Path.is_dir, (usual, inside, beside)), usual)
+
+
+def check_not_moving(corpus: Path) -> None:
+    """Refuse a corpus that is partly replaced. Its corpus.json is the last file to move in."""
+    if (work_folder(corpus) / "ready" / DESCRIPTION_FILE).exists():
+        raise InputError(f"{corpus}: {_INTERRUPTED}")
 
 
 class CorpusKind(StrEnum):
@@ -300,10 +311,7 @@ EXPORT = OutputKind("export", _export_without_record)
 def why_not_a_corpus(folder: Path) -> str:
     """Say what a folder without a corpus.json is, and what to do."""
     if work_folder(folder).is_dir():
-        return (
-            "its build was interrupted, or is still running. Run the same `mixsnr build` again to "
-            "finish it."
-        )
+        return _INTERRUPTED
     if not folder.exists():
         return "not a corpus: there is no such folder. Check the path, or run `mixsnr build`."
     if advice := export_advice(folder):

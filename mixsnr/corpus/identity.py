@@ -110,8 +110,7 @@ def rounding_limit(corpus: Corpus) -> float:
 
 def coded_conditions(corpus: Corpus) -> set[str]:
     """Return the names of the conditions that have a codec."""
-    conditions = corpus.conditions
-    return set(conditions["condition"][conditions["codec"] != ""])
+    return {row.condition for row in corpus.tables["conditions"] if row.codec}
 
 
 def measured_sketch(corpus: Corpus, row: MixtureRow) -> np.ndarray | None:

@@ -1,11 +1,13 @@
 """The manifests: their columns, their files and their hashes.
 
-Each manifest is a DataFrame, whose columns and types are declared by a row type here, and explained
-in docs/reference/corpus-format.md. A column that has a default may be absent from a file. Selecting
-from a DataFrame is too slow for a training loop, so a `Scene` gathers the rows of one scene.
+A manifest is a list of named rows. Its columns and their types are declared by a row type here, and
+explained in docs/reference/corpus-format.md. A column that has a default may be absent from a file.
+Selecting from a DataFrame is too slow for a training loop, so a `Scene` gathers the rows of one
+scene, and DataFrames are made only for those who ask for them.
 """
 
 import hashlib
+import math
 from collections import defaultdict, namedtuple
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -134,10 +136,9 @@ ROW_TYPES: dict[str, Any] = {
 OPTIONAL_MANIFESTS = ("unknown", "conditions", "recordings")
 """These are written only when they have rows."""
 
-Tables = dict[str, pd.DataFrame]
-"""Every manifest of `ROW_TYPES`, by its name. frames.csv follows from these, and is never read."""
+Tables = dict[str, list[Any]]
+"""The rows of every manifest, by its name. frames.csv follows from these, and is never read."""
 
-_DTYPES: dict[Any, Any] = {str: str, int: "int64", int | None: "Int64"}
 _LARGEST_WHOLE_NUMBER = 1e12
 
 
@@ -174,38 +175,38 @@ def event_spans(events: Iterable[EventRow]) -> np.ndarray:
     return as_spans([(event.onset_sample, event.offset_sample) for event in events])
 
 
-def to_tables(**rows: Sequence[Any]) -> Tables:
-    """Make the DataFrames from lists of rows. A manifest that is not given is empty."""
-    return {
-        name: _typed(pd.DataFrame(rows.get(name, []), columns=row_type._fields), row_type)
-        for name, row_type in ROW_TYPES.items()
-    }
+def to_tables(**rows: Iterable[Sequence[Any]]) -> Tables:
+    """Gather the manifests' rows. A manifest that is not given is empty.
+
+    Each cell gets its column's exact type, since the fingerprints hash the text of the cells.
+    """
+    tables = {}
+    for name, row_type in ROW_TYPES.items():
+        columns = zip(*rows.get(name, ()), strict=True)
+        typed = map(_typed, columns, row_type.__annotations__.values())
+        tables[name] = list(map(row_type._make, zip(*typed, strict=True)))
+    return tables
 
 
-def _typed(table: pd.DataFrame, row_type: Any) -> pd.DataFrame:
-    types = row_type.__annotations__
-    return table.astype({column: _DTYPES.get(kind, float) for column, kind in types.items()})
+def _typed(column: Sequence[Any], kind: Any) -> Iterable[Any]:
+    if optional := get_args(kind):
+        return [None if cell is None or math.isnan(cell) else optional[0](cell) for cell in column]
+    return map(kind, column)
 
 
-def to_rows(tables: Tables, name: str) -> list[Any]:
-    """Return a manifest's rows as Python values, with None for a blank where the type allows it."""
-    table, row_type = tables[name], ROW_TYPES[name]
-    columns = (
-        table[column].to_numpy(object, na_value=None) if get_args(kind) else table[column]
-        for column, kind in row_type.__annotations__.items()
-    )
-    return list(map(row_type._make, zip(*(column.tolist() for column in columns), strict=True)))
+def to_frame(tables: Tables, name: str, dtype: type | None = None) -> pd.DataFrame:
+    return pd.DataFrame(tables[name], columns=ROW_TYPES[name]._fields, dtype=dtype)
 
 
 def to_scenes(tables: Tables) -> dict[str, Scene]:
     """Return the scenes by name, in the order of their mixtures."""
-    sources = {row.source: row for row in to_rows(tables, "sources")}
+    sources = {row.source: row for row in tables["sources"]}
     rows: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
     for name in ROW_TYPES.keys() - {"sources"}:
-        for row in to_rows(tables, name):
+        for row in tables[name]:
             rows[row.scene][name].append(row)
     scenes = {}
-    for name in dict.fromkeys(tables["mixtures"]["scene"].tolist()):
+    for name in dict.fromkeys(row.scene for row in tables["mixtures"]):
         own = rows[name]
         used = [row.source for row in (*own["events"], *own["backgrounds"])]
         used += [row.room for row in own["conditions"] if row.room]
@@ -229,42 +230,43 @@ def to_scenes(tables: Tables) -> dict[str, Scene]:
 
 def select_scenes(tables: Tables, scenes: Sequence[Scene]) -> Tables:
     """Return the rows of some scenes, and of the sources that they use."""
-    wanted = {
-        "scene": [scene.name for scene in scenes],
-        "source": [row.source for scene in scenes for row in scene.sources],
+    names = {scene.name for scene in scenes}
+    used = {row.source for scene in scenes for row in scene.sources}
+    selected = {
+        name: [row for row in rows if row.scene in names]
+        for name, rows in tables.items()
+        if name != "sources"
     }
-    selected = {}
-    for name, table in tables.items():
-        key = "source" if name == "sources" else "scene"
-        selected[name] = table[table[key].isin(wanted[key])].reset_index(drop=True)
-    return selected
+    return selected | {"sources": [row for row in tables["sources"] if row.source in used]}
 
 
 def read_manifests(folder: Path) -> Tables:
     """Read the manifests, and refuse those that point outside the corpus or to unlisted sources."""
-    tables = to_tables()
-    for name, row_type in ROW_TYPES.items():
-        if (path := folder / f"{name}.csv").exists() or name not in OPTIONAL_MANIFESTS:
-            tables[name] = _read_manifest(path, row_type)
-    mixtures = tables["mixtures"]
-    stems = filter(None, [*mixtures["foreground"], *mixtures["background"]])
-    for file in (*mixtures["path"], *stems):
-        if ":" in file or {"", ".."} & set(file.replace("\\", "/").split("/")):
+    paths = {name: folder / f"{name}.csv" for name in ROW_TYPES}
+    names = [name for name in ROW_TYPES if name not in OPTIONAL_MANIFESTS or paths[name].exists()]
+    tables = to_tables(**{name: _read_rows(paths[name], ROW_TYPES[name]) for name in names})
+    if not tables["mixtures"]:
+        raise InputError(f"{paths['mixtures']}: lists no mixtures. Restore the manifests.")
+    for row in tables["mixtures"]:
+        for file in (row.path, *filter(None, (row.foreground, row.background))):
+            if ":" in file or {"", ".."} & set(file.replace("\\", "/").split("/")):
+                raise InputError(
+                    f"{paths['mixtures']}: the path {file!r} leads outside the corpus. "
+                    "Restore the manifest."
+                )
+    listed = {row.source for row in tables["sources"]}
+    uses = [(row.scene, row.source) for row in (*tables["events"], *tables["backgrounds"])]
+    uses += [(row.scene, row.room) for row in tables["conditions"] if row.room]
+    for scene, source in uses:
+        if source not in listed:
             raise InputError(
-                f"{folder / 'mixtures.csv'}: the path {file!r} leads outside the corpus. "
-                "Restore the manifest."
-            )
-    rooms = tables["conditions"].rename(columns={"room": "source"})
-    for uses in (tables["events"], tables["backgrounds"], rooms[rooms["source"] != ""]):
-        for row in uses[~uses["source"].isin(tables["sources"]["source"])].itertuples():
-            raise InputError(
-                f"{folder / 'sources.csv'}: {row.source!r}, used in the scene {row.scene!r}, is "
-                "not listed. Restore the manifests."
+                f"{paths['sources']}: {source!r}, used in the scene {scene!r}, is not listed. "
+                "Restore the manifests."
             )
     return tables
 
 
-def _read_manifest(path: Path, row_type: Any) -> pd.DataFrame:
+def _read_rows(path: Path, row_type: Any) -> Iterable[Sequence[Any]]:
     types, defaults = row_type.__annotations__, row_type._field_defaults
     text = [column for column, kind in types.items() if kind is str]
     required = [column for column in types if column not in defaults]
@@ -274,11 +276,12 @@ def _read_manifest(path: Path, row_type: Any) -> pd.DataFrame:
         values = table[column].astype(float)
         values = values if types[column] is int else values.dropna()
         is_whole = values.between(0, _LARGEST_WHOLE_NUMBER) & (values == values.round())
-        for row, value in values[~is_whole].items():
+        if not is_whole.all():
+            row = int(values.index[~is_whole][0])
             raise InputError(
-                f"{path}, line {int(row) + 2}: {column} is {value:g}. Restore the whole number."  # type: ignore[call-overload]
+                f"{path}, line {row + 2}: {column} is {values[row]:g}. Restore the whole number."
             )
-    return _typed(table[list(types)], row_type)
+    return zip(*(table[column].tolist() for column in types), strict=True)
 
 
 def hash_contents(tables: Tables, settings: object) -> str:
@@ -287,11 +290,11 @@ def hash_contents(tables: Tables, settings: object) -> str:
     Stored corpora and results hold this hash, so the text that goes into it must never change.
     """
     digest = hashlib.sha256(ascii(settings).encode())
-    for row in to_rows(tables, "mixtures"):
+    for row in tables["mixtures"]:
         cells = (row.mixture, row.scene, row.split, row.snr_db, row.samples, row.sha256)
         digest.update((ascii(cells) + row.condition).encode())
-    for table in (tables["events"].iloc[:, :5], tables["unknown"]):
-        digest.update("".join(map(ascii, table.itertuples(index=False, name=None))).encode())
+    labels = [*(row[:5] for row in tables["events"]), *map(tuple, tables["unknown"])]
+    digest.update("".join(map(ascii, labels)).encode())
     return digest.hexdigest()
 
 

@@ -49,7 +49,7 @@ from mixsnr.files.output import (
     nearest_existing,
 )
 from mixsnr.files.paths import file_sha256
-from mixsnr.files.tables import write_csv
+from mixsnr.files.tables import write_table
 from mixsnr.files.text import read_text, write_text
 from mixsnr.migrations import FORMER_KEYS
 
@@ -72,8 +72,21 @@ class Staging:
         self._work = work_folder(path)
         self.new, self.done, self._ready = (self._work / name for name in ("new", "done", "ready"))
         if self._ready.exists():
-            with self._locked():
-                self._move_in()
+            self._finish_move()
+
+    def _finish_move(self) -> None:
+        """Complete a move that was cut short, unless it would replace what was edited since."""
+        with self._locked():
+            names = all_files(self._ready)
+            if CORPUS.record_name in names:  # the earlier corpus's files are still to be deleted
+                card = {self.path / CARD, self._ready / CARD}
+                is_carried = all(map(Path.is_file, card)) and len(set(map(file_sha256, card))) == 1
+                safe = {CARD} if is_carried else set()
+            else:
+                safe = self.output.earlier().keys() - names
+            self.output.check(names, apart_from=safe)
+            self._move_in()
+        warn(f"{self.path}: an interrupted command had finished a corpus, which is now in place.")
 
     def check(self, names: Collection[str] = ()) -> None:
         """Refuse an output that holds anything, unless it is a corpus and `force` is set.
@@ -190,9 +203,9 @@ def manifest_files(corpus: Corpus) -> Files:
             scenes = corpus.scenes.values()
             file.writelines(frames_csv(scenes, description.grid, description.targets))
 
-    for name, table in corpus.tables.items():
-        if len(table) or name not in OPTIONAL_MANIFESTS:
-            yield f"manifests/{name}.csv", partial(write_csv, frame=table)
+    for name, rows in corpus.tables.items():
+        if rows or name not in OPTIONAL_MANIFESTS:
+            yield f"manifests/{name}.csv", partial(write_table, headers=_COLUMNS[name], rows=rows)
     yield "manifests/frames.csv", write_frames
     yield DESCRIPTION_FILE, description.write
 

@@ -21,7 +21,13 @@ from mixsnr.audio.levels import LevelMeter, measure, ratio_db, weighting_filter
 from mixsnr.audio.read import AudioFile, read_blocks
 from mixsnr.audio.write import FORMATS
 from mixsnr.corpus.corpus import Corpus, check_length, check_mixture, read_corpus
-from mixsnr.corpus.folder import CorpusKind, disk_name, manifest_folder, stem_paths
+from mixsnr.corpus.folder import (
+    CorpusKind,
+    check_not_moving,
+    disk_name,
+    manifest_folder,
+    stem_paths,
+)
 from mixsnr.corpus.frames import FRAME_COLUMNS, frames_csv
 from mixsnr.corpus.manifests import MixtureRow, Scene, event_spans
 from mixsnr.corpus.plans import effect_chain, listed_source
@@ -95,7 +101,10 @@ def verify(corpus: Corpus | PathLike, **keywords: Any) -> Verification:
     >>> found.mixtures, found.worst_error_db < 0.01
     (20, True)
     """
-    jobs, corpus = VerifyOptions(**keywords).jobs or parallel.cores(), read_corpus(corpus)
+    jobs = VerifyOptions(**keywords).jobs or parallel.cores()
+    folder = corpus.path if isinstance(corpus, Corpus) else Path(corpus)
+    check_not_moving(folder)
+    corpus = read_corpus(folder)
     result, scenes = Verification(problems=list(_manifest_problems(corpus))), list(corpus.scenes)
     audio_s = sum(row.samples for row in corpus.mixture_rows) / corpus.sample_rate
     running = parallel.run(_SceneChecker(corpus), scenes, jobs=jobs, audio_s=audio_s)
@@ -125,15 +134,14 @@ def _manifest_problems(corpus: Corpus) -> Iterator[str]:
                 yield f"{folder / 'frames.csv'}: does not follow from events.csv."
     except OSError as error:
         yield f"{folder / 'frames.csv'}: cannot be read ({error.strerror})."
-    events = corpus.events
-    errors = [abs(events[f"{e}_s"] * rate - events[f"{e}_sample"]) for e in ("onset", "offset")]
-    for name in events["scene"][~(errors[0] + errors[1] < 1)]:
-        yield f"{folder / 'events.csv'}: seconds and samples differ in {name!r}."
-    unknown = corpus.unknown
-    lengths = unknown["scene"].map({name: scene.samples for name, scene in corpus.scenes.items()})
-    is_inside = unknown["offset_sample"].between(unknown["onset_sample"], lengths)
-    for name in unknown["scene"][~is_inside]:
-        yield f"{folder / 'unknown.csv'}: a stretch lies outside the scene {name!r}."
+    for row in corpus.tables["events"]:
+        errors = row.onset_s * rate - row.onset_sample, row.offset_s * rate - row.offset_sample
+        if not sum(map(abs, errors)) < 1:
+            yield f"{folder / 'events.csv'}: seconds and samples differ in {row.scene!r}."
+    for row in corpus.tables["unknown"]:
+        samples = corpus.scenes[row.scene].samples if row.scene in corpus.scenes else -1
+        if not row.onset_sample <= row.offset_sample <= samples:
+            yield f"{folder / 'unknown.csv'}: a stretch lies outside the scene {row.scene!r}."
     splits: dict[tuple, set[str]] = defaultdict(set)
     names = {}
     for scene in corpus.scenes.values():

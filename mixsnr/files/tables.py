@@ -37,6 +37,9 @@ _FORMULA = re.compile(r"'*[\t\r]|'*\s*[=+\-@]")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _TIMECODE = re.compile(r"[0-9]+(:[0-9]+)+([.,;][0-9]+)?")
 _MILLISECONDS = re.compile(".*(?<!ss)(ms|msec|milliseconds)")  # ELAN's "ss.msec" means seconds
+_AMBIGUOUS_COMMA = (
+    "Does the comma mark decimals or thousands? Use one decimal mark and no thousands separator."
+)
 
 
 class NoHeader(InputError):
@@ -108,11 +111,8 @@ class Table:
     def numbers(self, column: str | int, *, blank_ok: bool = False) -> np.ndarray:
         """Return a column as floats, with NaN for blank cells where those are allowed."""
         cells = self.text(column)
-        if commas := [cell for cell in cells if "," in cell]:
-            may_be_thousands = self.delimiter == "," and all(map(_THOUSANDS.fullmatch, commas))
-            if may_be_thousands or any("." in cell for cell in cells):
-                doubt = ". Does the comma mark decimals or thousands? Use one decimal mark"
-                raise self._bad_cell(column, commas[0], f"{doubt} and no thousands separator.")
+        if cell := _ambiguous_comma(cells, self.delimiter):
+            raise self._bad_cell(column, cell, f". {_AMBIGUOUS_COMMA}")
         values = np.array(list(map(parse_number, cells)), dtype=np.float64)
         for row in np.flatnonzero(np.isnan(values)):
             if cells[row] or not blank_ok:
@@ -142,6 +142,14 @@ class Table:
             fault = f", which can be read in two ways. {remedy}, under a header that names no form."
             raise self._bad_cell(column, cell, fault)
         return times
+
+
+def _ambiguous_comma(cells: list[str], delimiter: str) -> str | None:
+    """Return the first number with a comma, if the column's commas may not mark decimals."""
+    if not (commas := [cell for cell in cells if "," in cell]):
+        return None
+    may_be_thousands = delimiter == "," and all(map(_THOUSANDS.fullmatch, commas))
+    return commas[0] if may_be_thousands or any("." in cell for cell in cells) else None
 
 
 def _ambiguous_times(cells: list[str], key: str) -> list[str]:
@@ -252,7 +260,8 @@ def _read_rows(
                     f"{where}, line {line}: {len(row)} cells where {width} are expected "
                     f"({listing(headers)}). Put quotes round cells that hold {delimiter!r}."
                 )
-            if "".join(row).strip() and row not in repeated_headers:
+            # A table that was copied from Markdown may end in a fence of backticks.
+            if "".join(row).strip().strip("`") and row not in repeated_headers:
                 rows.append(row[:width] + [""] * (width - len(row)))
                 lines.append(line)
             line = lines_before + reader.line_num + 1
@@ -268,19 +277,26 @@ def read_csv(
     required: Iterable[str] = (),
     only: Collection[str] | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV file that mixsnr wrote.
+    """Read a CSV file that mixsnr wrote, and that a spreadsheet may have saved again.
 
     The columns in `text` hold strings. All others hold floats, with NaN for a blank cell. Given
     `only`, any other column is left out, such as one in which a user has added notes.
     """
     remedy = "Restore the file as mixsnr wrote it."
-    file = io.StringIO(read_text(path))
+    lines = read_text(path).split("\n", TITLE_LINES)
+    headers = _possible_headers(lines, TITLE_LINES)
+    known = ((line, mark) for line, cells, mark, _ in headers if set(cells) & set(text))
+    line, delimiter = next(known, (1, ","))
+    file = io.StringIO("\n".join(lines[line - 1 :]))
     try:
         # These options refuse a row that is too long, and mark the cells that a short one lacks.
-        cells = pd.read_csv(file, header=None, dtype=object, na_filter=False, engine="python")
+        cells = pd.read_csv(
+            file, sep=delimiter, header=None, dtype=object, na_filter=False, engine="python"
+        )
     except (pd.errors.ParserError, pd.errors.EmptyDataError, csv.Error) as error:
         raise InputError(f"{path}: not a CSV table ({str(error).strip()}). {remedy}") from None
-    if cells.iloc[:, -1].isna().any():
+    cells = cells[(cells.notna() & (cells != "")).any(axis=1)]
+    if cells.empty or cells.iloc[:, -1].isna().any():
         raise InputError(f"{path}: a row has too few cells, as if it was cut off. {remedy}")
     given = {_without_apostrophe(first): rest for first, *rest in cells.to_numpy().T.tolist()}
     if missing := [name for name in required if name not in given]:
@@ -292,8 +308,10 @@ def read_csv(
         if name in text:
             columns[name] = pd.Series(list(map(_without_apostrophe, column)), dtype=str)
             continue
+        if cell := _ambiguous_comma(column, delimiter):
+            raise InputError(f"{path}: {name} is {cell!r}. {_AMBIGUOUS_COMMA}")
         try:
-            columns[name] = np.array([cell or "nan" for cell in column], dtype=np.float64)
+            columns[name] = np.array([own.replace(",", ".") or "nan" for own in column], float)
         except ValueError as error:
             raise InputError(f"{path}: in the column {name}, {error}. {remedy}") from None
     return pd.DataFrame(columns)

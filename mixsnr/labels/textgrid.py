@@ -14,9 +14,10 @@ from mixsnr.files.text import write_text
 from mixsnr.labels.annotation import Event
 from mixsnr.labels.rows import record_table
 
-_SIZE = re.compile(r'(?:^\s*(?:\w+: *)?size ?=|<exists>|Tier"\s+".*"\s+\S+\s+\S+)\s*(\d+)', re.M)
+_VALUE = re.compile(r'![^\n]*|("(?:[^"]|"")*+"|<exists>|(?<![^\s=])[-+.\d]\S*)')
+"""A text, a flag or a number. Comments and the long form's other words say nothing."""
+_SIZE = re.compile(r'(?:<exists>|Tier"\s+".*"\s+\S+\s+\S+)\s*(\d+)')
 """The number of tiers, and then of each tier's entries."""
-_NEGATIVE_ONSET = re.compile(r'xmin ?= ?-[0.]*[1-9].*\n.*\n\s*text ?= ?"\s*[^"\s]')
 
 
 def is_textgrid(text: str) -> bool:
@@ -26,17 +27,18 @@ def is_textgrid(text: str) -> bool:
 def textgrid_table(text: str, *, where: object) -> Table:
     """Lay out the events of all tiers. A blank interval is a gap, and a point has no length."""
     remedy = "Save the TextGrid from Praat again, as a text file."
+    # In the long form, praatio loses the sign and the exponent of a time. It gets the short form.
+    values = list(filter(None, _VALUE.findall(text)))
+    short = "\n".join(['"ooTextFile short"', *values[1:2], "", *values[2:], ""])
     try:
-        tiers = parseTextgridStr(text.strip() + "\n", includeEmptyIntervals=True)["tiers"]
+        tiers = parseTextgridStr(short, includeEmptyIntervals=True)["tiers"]
         entries = [(float(e[0]), float(e[-2]), e[-1]) for tier in tiers for e in tier["entries"]]
     except (PraatioException, ValueError, IndexError):
         raise InputError(f"{where}: a Praat file, but not a whole TextGrid. {remedy}") from None
-    # praatio stops at a fault without a word, and drops the sign of a negative time.
+    # praatio stops at a fault without a word.
     sizes = [len(tiers), *(len(tier["entries"]) for tier in tiers)]
-    if list(map(int, _SIZE.findall(text))) != sizes:
+    if list(map(int, _SIZE.findall(short))) != sizes:
         raise InputError(f"{where}: its tiers do not have the sizes that it gives. {remedy}")
-    if _NEGATIVE_ONSET.search(text):
-        raise InputError(f"{where}: a labelled interval begins before 0 s. Move its start to 0.")
     labelled = [entry for entry in entries if entry[2].strip()]
     return record_table(["onset", "offset", "label"], labelled, where=where)
 

@@ -175,6 +175,34 @@ def test_a_death_while_the_files_move_in_loses_nothing(clips, refused, file, the
     assert checksums(out) == expected and not (clips / ".c.partial").exists()
 
 
+@pytest.mark.parametrize("file", [".mixsnr-corpus.json", "README.md"])
+def test_a_file_written_after_a_move_was_cut_short_is_not_replaced(clips, refused, file):
+    recipe, out = write_recipe(clips), clips / "c"
+    with interrupted_at(f"c/{file}"):
+        mixsnr.build(recipe, out)
+    (out / "README.md").write_text("mine", encoding="utf-8")
+    assert "README.md" in refused("build", recipe, "-o", out, "--force")
+    assert (out / "README.md").read_text(encoding="utf-8") == "mine"
+
+
+def test_a_corpus_that_is_partly_deleted_to_make_way_does_not_open(clips, cli, refused):
+    recipe, out = write_recipe(clips), clips / "c"
+    expected = checksums(mixsnr.build(recipe, out).path)
+
+    def unlink(path, missing_ok=False, real=Path.unlink):
+        if path.match("c/audio/s_002*"):
+            raise KeyboardInterrupt
+        real(path, missing_ok)
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "unlink", unlink)
+        mixsnr.build(recipe, out, force=True)
+    assert "again to finish it" in refused("eval", out, "-d", "energy")
+    assert "again to finish it" in refused("verify", out)
+    assert "now in place" in cli("build", recipe, "-o", out, "--force").err
+    assert checksums(out) == expected
+
+
 @posix_only
 def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not(clips):
     import pty

@@ -36,6 +36,27 @@ def test_an_opened_corpus_has_the_tables_of_the_built_one_in_spite_of_added_note
         pd.testing.assert_frame_equal(getattr(opened, name), getattr(built, name))
 
 
+@pytest.mark.parametrize("mark", [";", "\t"])
+def test_manifests_that_a_spreadsheet_saved_again_give_the_same_corpus(clips, mark):
+    built = mixsnr.build(write_recipe(clips), clips / "c")
+    for name in ("mixtures", "events", "backgrounds", "sources"):
+        path = built.path / f"manifests/{name}.csv"
+        table = pd.read_csv(path, dtype=str, keep_default_na=False)
+        text = table.replace(r"^(-?\d+)\.(\d+)$", r"\1,\2", regex=True).to_csv(
+            sep=mark, index=False
+        )
+        empty = mark * (table.shape[1] - 1) + "\n"
+        path.write_text(f"My {name}{empty}{empty}{text}{empty}", encoding="utf-8-sig")
+    opened = mixsnr.open_corpus(built.path)
+    for name in TABLES:
+        pd.testing.assert_frame_equal(getattr(opened, name), getattr(built, name))
+
+
+def test_the_tables_have_plain_numpy_types(tiny_corpus):
+    assert tiny_corpus.events["source_offset_sample"].dtype == "int64"
+    assert tiny_corpus.sources["channel"].tolist()[0] is None
+
+
 def test_editing_a_table_does_not_change_the_corpus(tiny_corpus):
     corpus = mixsnr.open_corpus(tiny_corpus.path)
     events = corpus.events

@@ -170,7 +170,8 @@ def test_our_own_tables_come_back_as_they_were(tmp_path):
         ("label,gain\na,1,2\n", "line 2"),
         ("label,gain\na,1\nb", "too few cells"),
         ("label,gain\na,fast\n", "column gain.*'fast'"),
-        ("label;gain\na;1\n", "lacks the column gain"),
+        ("label;level\na;1\n", "lacks the column gain"),
+        ('label,gain\na,"16,000"\n', "decimals or thousands"),
     ],
 )
 def test_a_damaged_table_of_ours_is_named(tmp_path, text, message):

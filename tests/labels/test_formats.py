@@ -96,16 +96,25 @@ def test_a_row_with_only_a_name_lists_a_file_without_events():
         (DCASE + "Total\t2.5\t4.25\t\n", "line 4: 'Total' is not a recording"),
         (TEXTGRID[:-20], "do not have the sizes"),
         (TEXTGRID.replace("\n4\n", "\n3\n"), "do not have the sizes"),
-        (TEXTGRID.replace("\n2\n3\n", '\n2 3 ! a comment, with 1 "quote"\n'), "from Praat again"),
         (LONG_TEXTGRID.partition("intervals [2]")[0], "do not have the sizes"),
-        (LONG_TEXTGRID[:-9], "not a whole TextGrid"),
-        (LONG_TEXTGRID.replace("= 0.5", "= -0.5"), "begins before 0 s"),
+        (LONG_TEXTGRID[:-9], "do not have the sizes"),
+        (LONG_TEXTGRID[:60], "not a whole TextGrid"),
+        (LONG_TEXTGRID.replace("= 0.5", "= -5"), "runs from -5 to 1.25"),
         (DCASE + "a.wav\t4\t\tcough\n", "line 4: a time is blank"),
         ("onset,offset,sound_class\n1,2,speech\n", "--column label=sound_class"),
     ],
 )
 def test_broken_labels_name_the_place(text, message):
     assert message in refusal(text)
+
+
+def test_a_textgrid_keeps_the_sign_of_an_early_onset():
+    found = parse_labels(LONG_TEXTGRID.replace("= 0.5", "= -0.01"), Columns(), where="t")
+    assert found[""].events[0] == (-0.01, 1.25, "cough")
+
+
+def test_a_markdown_fence_is_no_recording():
+    assert list(parse_labels(f"```tsv\n{DCASE}```\n", Columns(), where="t")) == ["a.wav"]
 
 
 @needs_shared
