@@ -271,6 +271,6 @@ def _gathered(frames: Iterator[Any], size: int) -> Iterator[np.ndarray]:
             block = joined.to_ndarray()
             block = block.T if joined.format.is_planar else block.reshape(joined.samples, -1)
             if block.dtype.kind != "f":
-                full_scale = 2.0 ** (joined.format.bits - 1)
-                block = block.astype(np.float32) / full_scale - (block.dtype.kind == "u")
+                signed = block.astype(np.int16) - 128 if block.dtype == np.uint8 else block
+                block = np.multiply(signed, 2.0 ** (1 - joined.format.bits), dtype=np.float32)
             yield block.astype(np.float32, copy=False)

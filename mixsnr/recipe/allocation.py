@@ -12,7 +12,7 @@ from functools import partial
 from mixsnr import parallel
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.names import clean, fold, is_variant
-from mixsnr.recipe.groups import copied_in_backgrounds, describe_groups, linked_sources
+from mixsnr.recipe.groups import check_files_against_backgrounds, describe_groups, linked_sources
 from mixsnr.recipe.inspection import Inspector, bad_clips_error, fit_to_targets
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.outlines import Outline, count_needs, outline_scenes
@@ -37,6 +37,10 @@ class Allocation:
     recordings: list[Recording]
     bad: dict[Source, str]  # the sources that were left out, with the reasons
     grouping: str  # a sentence on how the sources were grouped
+
+    @property
+    def all_clips(self) -> list[Source]:
+        return [source for own in self.clips.values() for source in own]
 
 
 def allocate(file: RecipeFile, *, jobs: int, skip_bad: bool) -> Allocation:
@@ -156,7 +160,7 @@ def _check(
         raise bad_clips_error(bad, where=where)
     if bad:
         warn(f"left out {plural(len(bad), 'bad clip')}, listed in corpus.json: {listing(bad)}.")
-    return bad, {s: inspector.inspect(s).audio_hash for s in small if s not in bad}
+    return bad, inspector.audio_hashes(small)
 
 
 def _assign_clips(
@@ -173,13 +177,7 @@ def _assign_clips(
         s._replace(group=f"recording:{s.group}") if s.group == clean(s.path) else s
         for s in recordings
     ]
-    if copies := copied_in_backgrounds(sources, hashes, inspector):
-        raise InputError(
-            f"{file.path}: the backgrounds hold the same audio as "
-            f"{listing(sorted({source.path for source in copies}), most=6)}, and a sound in a "
-            "background has no label. Use other backgrounds, or keep the two apart with labels or "
-            "pattern."
-        )
+    check_files_against_backgrounds(sources, hashes, inspector, where=file.path)
     in_every_split = []
     if file.recipe.splits_by_time:
         in_every_split = [s for s in sources if s.kind == "backgrounds" and not s.split]

@@ -10,7 +10,7 @@ import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -151,7 +151,8 @@ def _read(path: Path, entry: Entry, *, supplied: set[str]) -> Table:
             'Without a column of labels, set label = "..." for all the clips.'
         ) from None
 
-    ignored = _find_headers(table, entry.ignore_columns or (), key="ignore_columns")
+    named = [name for name in entry.ignore_columns or () if name != ANY]
+    ignored = _find_headers(table, named, key="ignore_columns")
     claimed = _find_headers(table, [*entry.columns.values(), *(entry.minimum or ())], key="minimum")
     columns: dict[str, int] = {role: table.columns[role] for role in entry.columns}
     for role in sorted(aliases.keys() - columns.keys()):
@@ -171,10 +172,9 @@ def _read(path: Path, entry: Entry, *, supplied: set[str]) -> Table:
     return replace(table, columns=columns)
 
 
-def _find_headers(table: Table, names: Iterable[str], *, key: str) -> list[str]:
+def _find_headers(table: Table, names: Collection[str], *, key: str) -> list[str]:
     """Return the table's spelling of the headers that a recipe's key names."""
     headers = {header_key(header): header for header in table.headers}
-    names = [name for name in names if name != ANY]
     if unknown := [repr(name) for name in names if header_key(name) not in headers]:
         raise InputError(
             f"{table.where}: the recipe's {key} names {listing(unknown)}, but the columns are "
@@ -195,11 +195,17 @@ def _check_unused(
     harmless = [_PERSON, _RECORDING, _ROOM, _DESCRIPTIVE]
     if len(times) != 1:  # Beside a single time, a length might give the slice's other end.
         harmless.append(_LENGTH)
-    unknown = [
-        header
-        for header in ([] if ANY in (entry.ignore_columns or ()) else unused)
-        if any(table.text(header)) and not any(is_called(header, name) for name in harmless)
-    ]
+
+    def splits_in(header: str) -> set[str]:
+        cells = () if "split" in table else set(table.text(header))
+        return set(USUAL_SPLITS).intersection(map(split_name, cells))
+
+    def may_matter(header: str) -> bool:
+        if any(is_called(header, name) for name in harmless):
+            return len(splits_in(header)) > 1  # Some data sets call their splits folds.
+        return any(table.text(header))
+
+    unknown = [] if ANY in (entry.ignore_columns or ()) else list(filter(may_matter, unused))
     if len(times) == 1 and not _is_stated(table, times[0], entry):
         unknown.insert(0, _header(table, times[0]))
     if not unknown:
@@ -213,9 +219,7 @@ def _check_unused(
     misses_slices = len(times) < 2 and (
         times or len(set(files)) < len(files) or any(is_called(h, _LIKE_TIME) for h in unknown)
     )
-    cells = set[str]().union(*map(table.text, unknown))
-    misses_splits = "split" not in table and any(split_name(c) in USUAL_SPLITS for c in cells)
-    if misses_slices or misses_splits or not entry.columns:
+    if misses_slices or any(map(splits_in, unknown)) or not entry.columns:
         raise InputError(message)
     warn(message, Caveat if may_leak else MixsnrWarning)
 

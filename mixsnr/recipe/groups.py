@@ -18,7 +18,7 @@ import numpy as np
 import xxhash
 
 from mixsnr import parallel
-from mixsnr.errors import listing, plural
+from mixsnr.errors import InputError, listing, plural
 from mixsnr.files.paths import file_sha256
 from mixsnr.labels.names import clean, fold
 from mixsnr.recipe.inspection import Inspector
@@ -250,18 +250,36 @@ def linked_sources(
     return linked_groups({source: [source.group, *keys[source]] for source in sources})
 
 
-def copied_in_backgrounds(
-    sources: list[Source], hashes: Mapping[Source, bytes], inspector: Inspector
-) -> list[Source]:
-    """Return the events and recordings whose audio is also that of a background."""
+def check_files_against_backgrounds(
+    sources: list[Source], hashes: Mapping[Source, bytes], inspector: Inspector, *, where: object
+) -> None:
+    """Refuse events and recordings that have the bytes of a background, or its hash in `hashes`."""
     backgrounds = [s for s in sources if s.file and s.kind == "backgrounds"]
     others = [s for s in sources if s.file and s.kind != "backgrounds"]
     # Files of different sizes are no copies, so most libraries need not be opened.
     sizes = set(map(inspector.size, backgrounds)).intersection(map(inspector.size, others))
     alike = [s for s in backgrounds + others if inspector.size(s) in sizes or s in hashes]
-    keys = _audio_keys(alike, hashes, inspector)
-    in_backgrounds = {key for source in backgrounds for key in keys.get(source, ())}
-    return [source for source in others if in_backgrounds.intersection(keys.get(source, ()))]
+    _refuse_copies(_audio_keys(alike, hashes, inspector), where=where)
+
+
+def check_audio_against_backgrounds(hashes: Mapping[Source, bytes], *, where: object) -> None:
+    """Refuse events that have the samples of a background.
+
+    In a large library, a copy in another format comes to light only once both have been decoded.
+    """
+    _refuse_copies({source: [own] for source, own in hashes.items()}, where=where)
+
+
+def _refuse_copies(keys: Mapping[Source, list[Hashable]], *, where: object) -> None:
+    """Refuse the other sources that share a key with a background."""
+    in_backgrounds = {key for s, own in keys.items() if s.kind == "backgrounds" for key in own}
+    others = (source for source in keys if source.kind != "backgrounds")
+    if copies := {source.path for source in others if in_backgrounds.intersection(keys[source])}:
+        raise InputError(
+            f"{where}: the backgrounds hold the same audio as {listing(sorted(copies), most=6)}, "
+            "and a sound in a background has no label. Use other backgrounds, or keep the two "
+            "apart with labels or pattern."
+        )
 
 
 def _audio_keys(

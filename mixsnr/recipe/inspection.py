@@ -61,6 +61,11 @@ class Inspector:
             self._results |= zip(new, shown, strict=True)
         return {s: own.reason for s in files if isinstance(own := self._results[s], BadAudio)}
 
+    def audio_hashes(self, sources: list[Source]) -> dict[Source, bytes]:
+        """Return the hash of the samples, for each good file that has been decoded so far."""
+        found = {s: self._results[s] for s in sources if s.file and s in self._results}
+        return {s: own.audio_hash for s, own in found.items() if not isinstance(own, BadAudio)}
+
     def sha256(self, source: Source) -> str:
         """Return the checksum of a source's file, without decoding it for that."""
         if source not in self._results:

@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -27,13 +27,15 @@ class RecipeFile:
 
     path: Path
     recipe: Recipe
+    is_built: bool = False
+    """Whether it comes from a corpus. Nobody can then answer a question about its catalogues."""
 
     def locate(self, written: str) -> Path:
-        return self.path.parent / Path(written.replace("\\", "/")).expanduser()
+        return self.path.parent / written_path(written)
 
     def with_keys(self, **keys: Any) -> "RecipeFile":
         """Return it with keys that the user left for mixsnr to choose."""
-        return RecipeFile(self.path, self.recipe.model_copy(update=keys))
+        return replace(self, recipe=self.recipe.model_copy(update=keys))
 
     def at_rate(self, sample_rate: int, reason: str) -> "RecipeFile":
         """Return it with a rate that mixsnr chose, unless a condition cannot work at that rate."""
@@ -41,6 +43,11 @@ class RecipeFile:
         if fault := fault_at_rate(file.recipe):
             raise InputError(f"{self.path}: {fault} {reason}")
         return file
+
+
+def written_path(text: str) -> Path:
+    """Return a path that a recipe gives, with either kind of slash and perhaps a home folder."""
+    return Path(os.path.expanduser(text.replace("\\", "/")))
 
 
 def load_recipe(

@@ -13,6 +13,7 @@ from mixsnr.audio.files import BadAudio
 from mixsnr.errors import Caveat, listing, warn
 from mixsnr.parallel import progress
 from mixsnr.recipe.allocation import Allocation, allocate
+from mixsnr.recipe.groups import check_audio_against_backgrounds
 from mixsnr.recipe.inspection import bad_clips_error, check_frames
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import Recipe
@@ -63,8 +64,8 @@ def make_plan(file: RecipeFile, *, jobs: int, skip_bad: bool = False) -> Plan:
     try:
         scenes = _plan_scenes(allocation)
     except BadAudio:  # One bad clip in a large library has all the others listed too.
-        clips = [source for own in allocation.clips.values() for source in own]
-        raise bad_clips_error(inspector.find_bad(clips), where=file.path) from None
+        raise bad_clips_error(inspector.find_bad(allocation.all_clips), where=file.path) from None
+    check_audio_against_backgrounds(inspector.audio_hashes(allocation.all_clips), where=file.path)
 
     lengths_s, splits_with_target = [], set()
     for scene in scenes:

@@ -21,7 +21,7 @@ from mixsnr.labels.names import BACKGROUND, check_for_variants, clean, cut_from,
 from mixsnr.recipe.catalogues import read_catalogue
 from mixsnr.recipe.folders import read_folder
 from mixsnr.recipe.groups import BY_FILE, BY_RECORDING, with_groups
-from mixsnr.recipe.loading import RecipeFile
+from mixsnr.recipe.loading import RecipeFile, written_path
 from mixsnr.recipe.model import Recipe
 from mixsnr.synthesis.keys import (
     ANY,
@@ -256,6 +256,9 @@ def _read_entry(
         return ClipList(_builtin_sources(kind, entry, place), None, "the built-in bank")
 
     if is_catalogue:
+        if file.is_built:  # The caller checks the listing against the corpus's own splits.
+            ignored = [*(entry.ignore_columns or ()), ANY]
+            entry = entry.model_copy(update={"ignore_columns": ignored})
         sources = read_catalogue(path, root, kind, entry, file.recipe, named=named)
     else:
         sources = read_folder(path, kind, entry, file.recipe, named=named)
@@ -264,7 +267,7 @@ def _read_entry(
         raise InputError(f"{place}.source: {where} {what}")
     if any(os.path.isabs(source.path) for source in sources):
         return _without_full_paths(sources, root, where)
-    written = Path((entry.root or entry.source).replace("\\", "/")).expanduser()
+    written = written_path(entry.root or entry.source)
     written = written.parent if is_catalogue and not entry.root else written
     named_folders = 0 if written.anchor else sum(part != ".." for part in written.parts)
     return ClipList(sources, root, where, max(named_folders, 1))

@@ -16,6 +16,7 @@ from mixsnr import limits
 from mixsnr.errors import InputError, listing, plural, suggestion, warn
 from mixsnr.labels.names import fold
 from mixsnr.recipe.allocation import allocate
+from mixsnr.recipe.groups import check_audio_against_backgrounds
 from mixsnr.recipe.inspection import Inspector
 from mixsnr.recipe.loading import RecipeFile, plain_values, validate
 from mixsnr.recipe.model import (
@@ -157,12 +158,12 @@ def split_sources(file: RecipeFile, split: str, *, jobs: int, skip_bad: bool) ->
     if split not in (splits := file.recipe.splits):
         raise InputError(f"{file.path}: has no split {split!r}. {suggestion(split, splits)}")
     allocation = allocate(file, jobs=jobs, skip_bad=skip_bad)
-    inspector, own = allocation.inspector, allocation.clips[split]
-    every = [source for clips in allocation.clips.values() for source in clips]
+    inspector, own, every = allocation.inspector, allocation.clips[split], allocation.all_clips
     bad = inspector.find_bad(every)
     if own_bad := [source for source in own if source in bad]:
         warn(f"the stream leaves out {plural(len(own_bad), 'bad clip')}: {listing(own_bad)}.")
-    hashes = {s: inspector.inspect(s).audio_hash for s in every if s.file and s not in bad}
+    hashes = inspector.audio_hashes(every)
+    check_audio_against_backgrounds(hashes, where=file.path)
     of_others = {hashes[source] for source in hashes.keys() - own}
     labels = {source.label for source in every if source.kind == "events"}
     labels |= {event.label for recording in allocation.recordings for event in recording.events}

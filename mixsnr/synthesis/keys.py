@@ -3,7 +3,6 @@
 The keys of a source are here, and not in `recipe`, because a condition's room is a source too.
 A validator's message follows the name of the key, so it begins in lower case.
 """
-# pydantic copies mutable defaults
 
 import re
 from functools import lru_cache

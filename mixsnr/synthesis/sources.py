@@ -133,6 +133,10 @@ def cached_audio(key: Hashable, load: Callable[[], np.ndarray]) -> np.ndarray:
     return load()
 
 
+def clear_audio_cache() -> None:
+    cached_audio.cache_clear()
+
+
 class OpenSource(NamedTuple):
     """A source that is being read. The fields mean what they do in an `AudioFile`."""
 

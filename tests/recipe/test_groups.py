@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+import soundfile as sf
 from support import RATE, checksums, make_clips, noise, write
 
 import mixsnr
@@ -228,7 +229,11 @@ def test_a_catalogues_own_splits_are_kept(clips, header, names, columns):
 @pytest.mark.parametrize("columns", [{}, {"path": "path"}])
 @pytest.mark.parametrize(
     ("headers", "words"),
-    [("old,new", "is not used: 'old', 'new'"), ("set,subset", "'set', 'subset' holds the split")],
+    [
+        ("old,new", "is not used: 'old', 'new'"),
+        ("fold,notes", "is not used: 'fold', 'notes'"),
+        ("set,subset", "'set', 'subset' holds the split"),
+    ],
 )
 def test_columns_that_may_hold_the_splits_are_a_question(clips, headers, words, columns):
     table = catalogue(clips, headers, lambda n: "train,test" if n < 4 else "test,train")
@@ -248,6 +253,22 @@ def test_audio_that_is_both_event_and_background_is_refused(clips):
     shutil.copy(clips / "events/cough/c3.wav", clips / "backgrounds/hum/copy.wav")
     with pytest.raises(mixsnr.InputError, match=r"same audio as cough/c3\.wav,"):
         mixsnr.build(recipe(clips / "events", clips / "backgrounds"), clips / "c")
+
+
+def test_a_large_library_is_refused_once_a_copy_of_a_background_is_decoded(clips):
+    """The copy is in another format, and the library is too large to be decoded beforehand."""
+    audio, rate = sf.read(clips / "backgrounds/hum/h0.wav", dtype="int16")
+    write(clips / "events/copy.flac", audio, rate)
+    write(clips / "events/long.wav", noise(50, 0))
+    lines = [f"long.wav,cough,{n / 10},{(n + 1) / 10}" for n in range(500)]
+    table = clips / "events/clips.csv"
+    table.write_text("\n".join(["path,label,onset_s,offset_s", "copy.flac,speech,,", *lines]))
+    scenes = [{"count": 8, "events": ["cough", "speech"]}]
+    keys = recipe({"source": table}, clips / "backgrounds") | {"scenes": scenes}
+    with pytest.raises(mixsnr.InputError, match=r"same audio as copy\.flac,"):
+        mixsnr.build(keys, dry_run=True)
+    with pytest.raises(mixsnr.InputError, match=r"same audio as copy\.flac,"):
+        mixsnr.stream(keys, "test")
 
 
 def test_separate_stretches_of_a_file_may_be_event_and_background(clips):

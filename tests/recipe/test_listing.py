@@ -271,3 +271,13 @@ def test_changing_a_catalogues_columns_gives_the_same_sources_or_a_question(list
             assert result(dict(items)) == expected, items
             same += 1
     assert same > 10
+
+
+def test_only_ignore_columns_takes_a_star_for_all_columns(listed):
+    with pytest.raises(InputError, match=r"minimum names '\*', but the columns are"):
+        listed("a.wav", "path,label,score / a.wav,cough,1", minimum={"*": 0.5})
+
+
+def test_a_source_that_begins_with_a_tilde_but_names_no_user_is_missing(listed):
+    with pytest.raises(InputError, match="'~old clips' does not exist"):
+        listed(source="~old clips")
