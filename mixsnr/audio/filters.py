@@ -146,7 +146,10 @@ class Response(NamedTuple):
         return block
 
     def read_mirrored(self, track: Track, samples: int, start: int, stop: int) -> np.ndarray:
-        """Do as `read` for a track that is cut from a longer sound, where silence would click."""
+        """Return [start, stop) of the filtered track, which is reflected at its ends.
+
+        This suits a track that is cut from a longer sound, where silence would make a click.
+        """
         audio = read_mirrored(track, samples, start - self.tail, stop + self.lead)
         return convolve(audio, self.taps)[len(self.taps) - 1 : len(audio)]
 

@@ -54,19 +54,19 @@ def allocate(file: RecipeFile, *, jobs: int, skip_bad: bool) -> Allocation:
     if file.recipe.events is not None:
         targets = tuple(lists["events"].spelling(name, f"{file.path}: target") for name in targets)
 
-    wholes = [recording.source for recording in recordings]
-    clips = _clips_asked_for(lists, outlines, wholes)
+    recorded = [recording.source for recording in recordings]
+    clips = _clips_asked_for(lists, outlines, recorded)
     _check_backgrounds_are_not_targets(clips, targets, file)
     outlines = _without_labels_of_other_splits(outlines, clips)
-    rooms = list_rooms(file, clips + wholes)
+    rooms = list_rooms(file, clips + recorded)
     all_rooms = list(dict.fromkeys(room for own in rooms.values() for room in own))
 
-    bad, hashes = _check(clips + all_rooms, inspector, skip_bad=skip_bad, where=file.path)
+    bad, hashes = _check_sources(clips + all_rooms, inspector, skip_bad=skip_bad, where=file.path)
     clips, all_rooms = ([s for s in some if s not in bad] for some in (clips, all_rooms))
     rooms = {name: [room for room in own if room not in bad] for name, own in rooms.items()}
     needs = count_needs(outlines, file.recipe, targets)
     with parallel.showing_time("dividing the sources"):
-        assigned = _assign_clips(file, clips, wholes, needs, hashes, inspector)
+        assigned = _assign_clips(file, clips, recorded, needs, hashes, inspector)
     return Allocation(
         file=file,
         inspector=inspector,
@@ -76,7 +76,7 @@ def allocate(file: RecipeFile, *, jobs: int, skip_bad: bool) -> Allocation:
         rooms=_assign_rooms(file, rooms, inspector),
         recordings=recordings,
         bad=bad_recordings | bad,
-        grouping=describe_groups(wholes + clips + all_rooms),
+        grouping=describe_groups(recorded + clips + all_rooms),
     )
 
 
@@ -120,7 +120,7 @@ def _check_backgrounds_are_not_targets(
 
 
 def _without_labels_of_other_splits(outlines: list[Outline], clips: list[Source]) -> list[Outline]:
-    """Keep a label that only an entry with a `split` has out of the other splits' scenes."""
+    """Draw a label only in an entry's `split`, if no other entry has clips of that label."""
     splits = defaultdict(set, {ANY: {ANY}})
     for clip in clips:
         if clip.kind == "events":
@@ -133,7 +133,7 @@ def _without_labels_of_other_splits(outlines: list[Outline], clips: list[Source]
     return list(map(narrowed, outlines))
 
 
-def _check(
+def _check_sources(
     sources: list[Source], inspector: Inspector, *, skip_bad: bool, where: object
 ) -> tuple[dict[Source, str], dict[Source, bytes]]:
     """Return the bad sources, and the hashes of the audio in the rooms and the small libraries.

@@ -341,9 +341,8 @@ def _check_files_are_uncut(
     late = sorted(own for own in slices if own[1] > 0.01 and own[2] > 0)
     for file, onset_s, span_s in late[:: len(late) // _SAMPLED_ROWS + 1]:
         with contextlib.suppress(BadAudio), AudioFile(file) as audio:  # It is reported later.
-            if abs(audio.length_hint() / audio.sample_rate - span_s) <= min(
-                _PADDING_S, onset_s / 2
-            ):
+            length_s = audio.length_hint() / audio.sample_rate
+            if abs(length_s - span_s) <= min(_PADDING_S, onset_s / 2):
                 start, end = map(_toml, headers)
                 raise InputError(
                     f"{table.where}: {file} lasts just the time from {start} to {end}, so it may "

@@ -218,6 +218,7 @@ def grouping_advice(sources: Collection[Source]) -> str:
 
 
 def key_against_groups(kind: Kind) -> str:
+    """Return the line of a recipe that stops mixsnr from finding groups by itself."""
     return "group_by_folder = false" if kind == "recordings" else 'group_by = "file"'
 
 

@@ -103,6 +103,7 @@ def _inspect(recipe: Recipe, source: Source) -> Any:
 
 
 def bad_clips_error(bad: dict[Source, str], *, where: object, noun: str = "clip") -> InputError:
+    """Return one error that lists all the bad sources, each with its reason."""
     lines = [f"  {source}: {reason}" for source, reason in bad.items()]
     return InputError(
         f"{where}: {plural(len(bad), noun)} cannot be used:\n" + "\n".join(lines) + "\n"

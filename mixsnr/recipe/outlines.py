@@ -1,4 +1,4 @@
-"""Settle all that can be settled about each scene before any clip is chosen."""
+"""Give each scene its name, split, labels and length, before any clip is chosen."""
 
 from collections import Counter
 from collections.abc import Mapping

@@ -70,6 +70,7 @@ class Placer:
         rng: SeededRandom,
         suits: Suits,
     ) -> Source:
+        """Draw a label by its weight, and return one of its clips. Even one label takes a draw."""
         label = rng.weighted(list(weights), list(weights.values()))
         return self._picker.find(kind, label, outline, rng, suits)
 
@@ -90,10 +91,12 @@ class Placer:
         self, outline: Outline, samples: int, timeline: "_Timeline", rng: SeededRandom
     ) -> None:
         """Place events in a drawn scene until the next one does not fit."""
-        room = samples - self._gap[0]
+        longest = samples - self._gap[0]
 
         def fits(change: Change, source: Source) -> bool:
-            if self._cuts_long_events or change.length(self._inspect(source).clip.samples) <= room:
+            if self._cuts_long_events:
+                return True
+            if change.length(self._inspect(source).clip.samples) <= longest:
                 return True
             self.too_long.add(source)
             return False
@@ -105,8 +108,8 @@ class Placer:
             change = timeline.next_change()
             source = self._find("events", outline.weights, outline, rng, partial(fits, change))
             clip = self._inspect(source).clip
-            if (length := change.length(clip.samples)) > room:
-                length = room // 2  # At least so much of a clip that is cut must lie in the scene.
+            if (length := change.length(clip.samples)) > longest:
+                length = longest // 2  # So much of a clip that is cut must lie in the scene.
             if start + length > samples:
                 if timeline.placed:
                     return
@@ -250,8 +253,8 @@ class CorpusPicker:
         def accept(source: Source) -> bool:
             """Refuse a copy of audio that another split has used, or that may not be reused."""
             nonlocal any_free
-            user = self._split_of_audio.get(self._audio_key(source, outline.split))
-            is_free = user is None or (user == outline.split and self._recipe.reuses(kind))
+            used_in = self._split_of_audio.get(self._audio_key(source, outline.split))
+            is_free = used_in is None or (used_in == outline.split and self._recipe.reuses(kind))
             any_free |= is_free
             return is_free and suits(source)
 

@@ -38,6 +38,7 @@ from mixsnr.synthesis.sources import Source, source_files
 T = TypeVar("T")
 _SILENT_DBFS = -120
 _NO_LEVEL = OwnLevel(math.nan, "")
+"""The level of a recording without a target, until `_with_levels` gives it that of others."""
 
 
 def plan_recordings(
@@ -140,6 +141,7 @@ def as_sources(
 
 
 def _attempt(work: Callable[[Source], T], source: Source) -> T | BadAudio:
+    """Return the result of the work, or the error if the recording or its labels are bad."""
     try:
         return work(source)
     except InputError as error:

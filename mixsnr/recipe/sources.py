@@ -154,6 +154,7 @@ def _with_section_keys(file: RecipeFile, entry: Entry, library: Library) -> Entr
 def _list_entries(
     file: RecipeFile, kind: Kind, entries: list[Entry], named: list[str], place: str
 ) -> ClipList:
+    """Join the clips of several entries, under names that are unique."""
     parts = [
         _list_entry(file, kind, entry, [*named, *(entry.labels or ())], f"{place}.source[{number}]")
         for number, entry in enumerate(entries, start=1)
@@ -241,6 +242,7 @@ def _list_entry(
 def _read_entry(
     file: RecipeFile, kind: Kind, entry: Entry, named: list[str], place: str
 ) -> ClipList:
+    """List a folder, a catalogue or the built-in bank, whichever the entry names."""
     path = file.locate(entry.source)
     where, is_catalogue = os.path.normpath(path), entry.source != BUILTIN and os.path.isfile(path)
     root = path
@@ -310,6 +312,7 @@ def _without_full_paths(sources: list[Source], root: Path, where: str) -> ClipLi
 
 
 def _in_split(sources: list[Source], split: str, recipe: Recipe, place: str) -> list[Source]:
+    """Put an entry's clips in the split that its key names, unless they already have another."""
     if split not in recipe.splits:
         advice = suggestion(split, recipe.splits)
         raise InputError(f"{place}: there is no split {split!r}. {advice}")

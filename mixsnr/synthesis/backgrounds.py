@@ -186,6 +186,7 @@ def _as_held(audio: np.ndarray, offset: float, source_rate: int, sample_rate: in
 
 
 def _upsampled_page(track: Track, source_rate: int, sample_rate: int, page: int) -> np.ndarray:
+    """Return one page of a track at the corpus's rate."""
     # The resampler gets context on both sides, cut where the two rates' samples coincide.
     period = source_rate // math.gcd(source_rate, sample_rate)
     margin = -(-_CONTEXT_SAMPLES // period) * period

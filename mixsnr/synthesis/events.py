@@ -97,7 +97,7 @@ def inspect_event(source: Source, recipe: RenderSettings) -> InspectedEvent:
     start, stop = int(spans[0, 0]), int(spans[-1, 1])
     labelled = tuple((onset, offset) for onset, offset in (spans - start).tolist())
     clip = Clip(source, sha256, start, stop - start, labelled)
-    cached_audio(_key(clip, recipe), lambda: _equalise(audio, clip, recipe))
+    cached_audio(_cache_key(clip, recipe), lambda: _equalise(audio, clip, recipe))
     return InspectedEvent(clip, audio_hash, stream.encoding)
 
 
@@ -109,7 +109,7 @@ def event_audio(clip: Clip, recipe: RenderSettings) -> np.ndarray:
         audio = _centre_and_resample(raw, stream.sample_rate, recipe.sample_rate)
         return _equalise(audio, clip, recipe)
 
-    return cached_audio(_key(clip, recipe), load)
+    return cached_audio(_cache_key(clip, recipe), load)
 
 
 def placed_audio(placed: Placement, recipe: RenderSettings) -> np.ndarray:
@@ -136,7 +136,7 @@ def placed_audio(placed: Placement, recipe: RenderSettings) -> np.ndarray:
     return audio * np.float32(level.unit_gain * math.sqrt(power_of(change.gain_db)))
 
 
-def _key(clip: Clip, recipe: RenderSettings) -> tuple[object, ...]:
+def _cache_key(clip: Clip, recipe: RenderSettings) -> tuple[object, ...]:
     return clip, recipe.sample_rate, bool(recipe.event_keys.trim_db)
 
 

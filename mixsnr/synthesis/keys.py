@@ -26,6 +26,7 @@ ANY = "*"
 BUILTIN = "builtin"
 Kind = Literal["events", "backgrounds", "rooms", "recordings"]
 KINDS: tuple[Kind, Kind] = ("events", "backgrounds")
+"""The kinds of clip, from which scenes are put together. Each has a table in the recipe."""
 Column = Literal[
     "path",
     "label",

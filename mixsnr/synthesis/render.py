@@ -6,8 +6,6 @@ A scene is rendered a block at a time, so the memory that it takes does not grow
 One pass measures its `Levels`, and another mixes it. Nothing is drawn at random here.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -164,6 +162,7 @@ class SceneAudio:
         return LevelMeter(self._dry.weighting, self.scene.samples, spans)
 
     def _gains(self) -> Levels:
+        """Measure the gains that bring the foreground and the background to a power of 1."""
         layer_gains = self._dry.layer_gains
         filtered = self._through_device(layer_gains)
         device_gain = 1.0 if filtered is None else self._dry.unit_gain(filtered)
@@ -200,7 +199,7 @@ class SceneAudio:
     def _needing_peaks(
         self, events: np.ndarray, noise: np.ndarray, snrs_db: Sequence[float]
     ) -> Sequence[float]:
-        """Leave out the SNRs at which this block is sure not to clip, to save mixing it."""
+        """Return the SNRs at which this block may clip. It need not be mixed at the others."""
         if self._chain.after_mix:
             return snrs_db
         events_peak, noise_peak = _peak(events) * self._level, _peak(noise) * self._level
