@@ -16,7 +16,7 @@ from typing import NamedTuple
 import mslex
 
 from mixsnr.audio import sketch
-from mixsnr.audio.files import AUDIO_SUFFIXES
+from mixsnr.audio.files import AUDIO_SUFFIXES, kinds_of_file
 from mixsnr.audio.write import FORMATS, AudioWriter
 from mixsnr.corpus.challenge import HIDDEN_NAME, HIDDEN_SPLIT
 from mixsnr.corpus.corpus import Corpus, check_mixture
@@ -29,6 +29,7 @@ from mixsnr.files.text import decode
 from mixsnr.labels.annotation import UNNAMED, Annotation
 from mixsnr.labels.columns import Columns
 from mixsnr.labels.folders import (
+    LABEL_SUFFIXES,
     Find,
     NameIndex,
     match_file,
@@ -41,10 +42,7 @@ from mixsnr.labels.reading import ARRAY_SUFFIX, only_recording, parse_labels
 
 _PLACEHOLDER = "{audio}"
 _MOST_NAMED = 200
-_NO_DETECTIONS = (
-    "A recording with no detections needs an empty file, a row with only its name, or the "
-    f"{COUNTS} of `mixsnr detect` beside the table."
-)
+_READABLE = (ARRAY_SUFFIX, *LABEL_SUFFIXES)
 _split = partial(mslex.split, like_cmd=False, check=False) if os.name == "nt" else shlex.split
 
 
@@ -188,6 +186,9 @@ class PredictionFiles:
         """If `detect` wrote them, what it knew of each recording."""
         for recording in self.scanned:  # one with no detections has no row in the table
             self.matches.found.setdefault(recording, Annotation())
+        others = self.matches.passed_over
+        self._unread = [name for name in others if not name.lower().endswith(_READABLE)]
+        self._without_labels = [name for name in others if name.lower().endswith(_READABLE)]
         self._not_found = [name for name in run.recordings if find(name) is None]
         self._failed = {find(name): why for name, why in run.left_out.items()}
 
@@ -202,13 +203,13 @@ class PredictionFiles:
         has_none = bool(self.matches.found) and len(missing) == len(needed)
         lists_all = self.path.is_dir() or self.is_from_detect
         if (strays and (missing or not allows_strays)) or (missing and lists_all) or has_none:
-            advice = f"Correct the names. {_NO_DETECTIONS}"
+            advice = f"Correct the names. {self._advice()}"
             if any(HIDDEN_NAME.match(base_name(name, ())) for name in strays):
                 advice = "These look like the files of a challenge: add --key with its key.csv."
             raise InputError(
                 f"{self.path} and {listed_in} do not name the same recordings.\n"
                 f"  without predictions: {listing(missing)}\n"
-                f"  only among the predictions: {listing(strays or self.matches.passed_over)}\n"
+                f"  only among the predictions: {listing(strays or self._without_labels)}\n"
                 + advice
             )
         if strays:
@@ -225,13 +226,28 @@ class PredictionFiles:
         """Refuse a challenge's entry that has other files. The message can be sent to its team."""
         missing, strays = self._missing_and_strays(needed)
         if missing or strays:
-            unknown = sorted(strays or self.matches.passed_over)
+            unknown = sorted(strays or self._without_labels)
             raise InputError(
                 f"{self.path}: this submission does not match the challenge.\n"
                 f"  missing files: {listing(sorted(missing), most=_MOST_NAMED)}\n"
                 f"  unknown files: {listing(unknown, most=_MOST_NAMED)}\n"
-                f"Name each file as it is in the challenge's test folder. {_NO_DETECTIONS}"
+                f"Name each file as it is in the challenge's test folder. {self._advice()}"
             )
+
+    def _advice(self) -> str:
+        """Return what to do about recordings that have no predictions."""
+        if self.is_from_detect:
+            return "Run `mixsnr detect` on just the recordings that are scored."
+        advice = (
+            "A recording with no detections needs an empty file, a row with only its name, or the "
+            f"{COUNTS} of `mixsnr detect` beside the table."
+        )
+        if self._unread:
+            advice += (
+                f"\nPassed over {kinds_of_file(self._unread)}. Predictions are read from "
+                f"{listing(_READABLE)}: convert them to one of those."
+            )
+        return advice
 
     def _missing_and_strays(self, needed: Collection[str]) -> tuple[list[str], list[str]]:
         """Return the recordings that have no predictions, and the names that match no recording."""

@@ -22,7 +22,7 @@ _FORMS = (
 )
 
 
-@dataclass(init=False, eq=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Scores:
     """The scores that a detector gives to frames of its own length and hop.
 
@@ -71,8 +71,12 @@ class Scores:
             )
         if labels is not None and (isinstance(labels, str) or len(set(labels)) < len(labels)):
             raise InputError(f"Scores got labels={labels!r}. Give a list of different names.")
-        self.values, self.hop_s, self.length_s = np.asarray(values), float(hop_s), float(length_s)
-        self.labels = None if labels is None else tuple(map(str, labels))
+        vars(self).update(  # it is frozen, so that these checks keep holding
+            values=np.asarray(values),
+            hop_s=float(hop_s),
+            length_s=float(length_s),
+            labels=None if labels is None else tuple(map(str, labels)),
+        )
 
 
 def to_annotation(output: Any, *, duration_s: float, grid: FrameGrid | None) -> Annotation:

@@ -7,12 +7,13 @@ the object as mixsnr left it, and counts as incomplete once the object no longer
 
 import contextlib
 import copy
+import dis
 import functools
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from types import SimpleNamespace
+from types import CodeType, SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import cloudpickle
@@ -25,6 +26,11 @@ from mixsnr.detectors.decisions import Decision, ThresholdFrom
 from mixsnr.labels.names import same_class
 
 Fit = TypeVar("Fit", bound=Callable[..., Any])
+
+_SEARCH_DEPTH = 3
+"""How many steps lead from a detector to a model: to a helper, to a list, and to its item."""
+_MOST_ITEMS = 32
+"""A longer collection holds data, and not an ensemble."""
 
 
 @dataclass(frozen=True)
@@ -256,28 +262,55 @@ def _unbound(part: Any) -> Any:
 
 
 def _learners(detector: Any) -> list[Any]:
-    """Return the detector itself if it can have learnt, and otherwise its parts that can."""
+    """Return the detector itself if it can have learnt, and otherwise the learners that it uses.
+
+    An object with a record counts wherever it is found. One that merely has a `fit` counts only
+    near the detector, since further on it is likely to belong to a library's own workings.
+    """
     owner = _unbound(detector)
     if _record_of(owner) or callable(getattr(owner, "fit", None)):
         return [owner]
-    parts = _parts(owner)
-    # An object such as a WindowClassifier may reach its model through a function that it holds.
-    parts += [inner for part in parts if callable(part) for inner in _parts(part)]
-    return [part for part in parts if _record_of(part) or _can_learn(part)]
+    learners, seen, holders = [], {id(owner): owner}, [owner]
+    for depth in range(_SEARCH_DEPTH):
+        parts = {id(p): p for holder in holders for p in _parts(holder) if id(p) not in seen}
+        seen, holders = seen | parts, []
+        for part in parts.values():
+            # Not `getattr`, since a user's settings may answer an unknown name with any error.
+            has_record = "mixsnr_training" in getattr(part, "__dict__", ())
+            is_learner = has_record or (depth < 2 and _can_learn(part))
+            (learners if is_learner else holders).append(part)
+    return learners
 
 
 def _parts(holder: Any) -> list[Any]:
-    """Return its attributes and, for a function, the objects that it uses."""
+    """Return an object's attributes, a short collection's items, or what a function uses."""
     parts: list[Any] = list(getattr(holder, "__dict__", {}).values())
-    if isinstance(holder, functools.partial):
+    if type(holder) in (list, tuple, dict) and len(holder) <= _MOST_ITEMS:
+        parts += holder.values() if isinstance(holder, dict) else holder
+    elif isinstance(holder, functools.partial):
         parts += [*_parts(holder.func), holder.func, *holder.args, *holder.keywords.values()]
     elif inspect.isfunction(holder):
-        with contextlib.suppress(ValueError):  # a variable that is not yet set
-            used = inspect.getclosurevars(holder)
-            parts += [*used.nonlocals.values(), *used.globals.values()]
+        parts += map(holder.__globals__.get, _globals_read_by(holder.__code__))
+        for cell in holder.__closure__ or ():
+            with contextlib.suppress(ValueError):  # a variable that is not yet set
+                parts.append(cell.cell_contents)
+    elif inspect.isfunction(detect := getattr(type(holder), "detect", None)):
+        parts.append(detect)
     return [
         _unbound(part) for part in parts if not (inspect.isclass(part) or inspect.ismodule(part))
     ]
+
+
+def _globals_read_by(code: CodeType) -> Iterator[str]:
+    """Yield the names of the global variables that a function reads.
+
+    `inspect.getclosurevars` would take attributes for variables, and overlook comprehensions.
+    """
+    for instruction in dis.get_instructions(code):
+        if instruction.opname == "LOAD_GLOBAL":
+            yield instruction.argval
+        elif isinstance(instruction.argval, CodeType):
+            yield from _globals_read_by(instruction.argval)
 
 
 def _can_learn(part: Any) -> bool:

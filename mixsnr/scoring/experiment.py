@@ -362,8 +362,10 @@ class DetectorRun:
                 "the corpus has no such labels."
             )
         elif foreign:
-            names = listing(map(repr, sorted(foreign)))
-            warn(f"ignored predictions of {names}: the corpus has no such label.")
+            what = f"its scores for {listing(sorted(foreign))}"
+            if named.has_events:
+                what = f"predictions of {listing(map(repr, sorted(foreign)))}"
+            warn(f"ignored {what}: the corpus has no such label.")
 
     def _warn_of_events(self) -> None:
         grid, model = self.experiment.timeline.grid, self.model

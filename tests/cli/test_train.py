@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
 from support import RATE, make_clips, noise, rows, tone, write, write_recipe
+from tqdm import tqdm
 
 import mixsnr
 
@@ -145,10 +146,12 @@ def test_a_file_that_is_there_is_refused_before_training(clips, refused):
 
 def test_a_terminal_sees_each_stage(clips, cli, monkeypatch):
     monkeypatch.setattr("_pytest.capture.CaptureIO.isatty", lambda self: True)
+    start = tqdm.__init__  # the clock of a short training would never be drawn
+    monkeypatch.setattr(tqdm, "__init__", lambda *a, **k: start(*a, **k | {"delay": 0}))
     recipe = write_recipe(clips, top=SPLITS, scenes='count = 4\nevents = ["cough", "speech"]')
     words = ["-d", "logmel-gbm[trees=1]", "-o", "m.npz", "--threshold", "tune"]
     shown = cli("train", recipe, *words).err
-    assert all(stage in shown for stage in ("features:", "trees:", "logmel-gbm[trees=1]:"))
+    assert all(stage in shown for stage in ("features:", "training:", "logmel-gbm[trees=1]:"))
 
 
 def test_the_loop_removes_a_false_alarm(tmp_path, cli):

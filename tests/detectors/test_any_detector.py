@@ -278,3 +278,8 @@ def test_a_file_that_was_edited_within_the_second_is_read_again(tmp_path, monkey
         (tmp_path / "d.py").write_text(f"def detect(audio, rate): return [({onset_s}, 3)]")
         os.utime(tmp_path / "d.py", (1e9, 1e9))
         assert mixsnr.load_detector(tmp_path / "d.py")(None, 8000) == [(onset_s, 3)]
+
+
+def test_scores_cannot_be_changed_after_they_were_checked():
+    with pytest.raises(AttributeError):
+        mixsnr.Scores([0.5], hop_s=0.1).hop_s = 0

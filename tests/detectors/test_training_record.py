@@ -205,6 +205,47 @@ def test_a_wrapper_has_the_sources_of_what_it_holds_but_not_its_rate(a, b, recor
     assert rates == {16000}
 
 
+SCRIPT = """
+from scipy.stats import zscore
+
+class Settings(dict):
+    __getattr__ = dict.__getitem__
+
+settings = Settings(events=[])
+
+def unused(audio, rate):
+    return settings.events if audio.shape else zscore(audio)
+
+def in_a_comprehension(audio, rate):
+    return [event for half in (audio[:9], audio[9:]) for event in shape.detect(half, rate)]
+
+def through_a_helper(audio, rate):
+    return ensemble(audio, rate)
+
+def ensemble(audio, rate):
+    return members["first"].detect(audio, rate)
+
+class FromAGlobal:
+    def detect(self, audio, rate):
+        return shape.detect(audio, rate)
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("unused", "clean"),  # it has an attribute of that name, and not the variable
+        ("in_a_comprehension", "leaky"),
+        ("through_a_helper", "leaky"),
+        ("FromAGlobal", "leaky"),
+    ],
+)
+def test_a_trained_detector_is_found_just_where_a_script_uses_it(a, name, expected):
+    leaky = trained(a)
+    exec(SCRIPT, script := {"shape": leaky, "members": {"first": leaky}})
+    assert verdict(a, script[name]) == expected
+
+
 def test_a_record_is_incomplete_once_its_object_has_changed(a, record):
     detector = Learner()
     detector.weights = np.zeros(3)
