@@ -27,7 +27,7 @@ def scored(detector: object, scratch: Path, monitor: Path) -> dict[str, float]:
         for corpus in (scratch / "recordings", scratch / "far-field", scratch / BENCHMARK, monitor)
     )
     if any(row["leaky"] for row in (close, far, busy, mostly_quiet)):
-        raise SystemExit("it was scored on sources that it has heard. Build the corpora again.")
+        raise SystemExit("it was scored on sources that it learnt from. Build the corpora again.")
     return {
         "close: SEN": close["event_sen"],
         "close: counted": close["detected_events"],

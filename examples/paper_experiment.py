@@ -4,7 +4,7 @@
 
 mixed-snr  each scene at one SNR, frames split at random: the paper's Tables VI and VII
 per-snr    a model for each SNR, frames split at random: the paper's Fig. 4
-disjoint   one model, scored on sources that it has not heard: not in the paper
+disjoint   one model, scored on sources that it has not seen: not in the paper
 
 Each prints a Markdown table. docs/papers/hu-replication.md discusses them.
 """

@@ -60,7 +60,7 @@ def _read(data: Path, library: str, kind: str) -> pd.DataFrame:
 
 
 def _by_speaker(clips: pd.DataFrame) -> pd.DataFrame:
-    """Widen the groups in which one person may be heard under several names.
+    """Widen the groups in which one person may appear under several names.
 
     AMI's groups are series of meetings. At Idiap (IB, IN and IS), people return from one series to
     another: IB4005, which is among the far recordings, has some from IB4001 to IB4004. So Idiap's

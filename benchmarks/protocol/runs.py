@@ -53,7 +53,7 @@ class Runs:
         return folder
 
     def trained(self, detector: str, fold: str) -> str:
-        """The name of the saved detector that may hear this fold, or its own if it cannot learn."""
+        """Return the saved detector to score on this fold, or the name of one that cannot learn."""
         saved = self._folder(detector) / f"{fold}.npz"
         if not saved.exists():
             if not hasattr(mixsnr.load_detector(detector), "fit"):
@@ -108,7 +108,7 @@ class Runs:
         return self._folder(detector) / recipe / "scores"
 
     def counted(self, detector: str, fold: str, tuned_on: str, recipe: str) -> mixsnr.Results:
-        """One fold's tuned detector. It may hear all real recordings, if no noise is added."""
+        """Return one fold's tuned detector. It may be scored on all recordings without added noise."""
         folder = self._folder(detector) / f"tuned-on-{tuned_on}" / f"{recipe}-{fold}"
         tuned = {detector: self.tuned(detector, fold, tuned_on)}
         if recipe in ("close", "far"):
@@ -131,7 +131,7 @@ class Runs:
                 mixsnr.evaluate(corpus, jobs=self.jobs, **options).save(folder)
         results = mixsnr.open_results(folder)
         if results.pooled["leaky"].any():
-            raise BenchmarkError(f"{folder}: the detector has heard sources that it is scored on.")
+            raise BenchmarkError(f"{folder}: the detector has learnt from sources that are scored.")
         return results
 
     def _folder(self, detector: str) -> Path:

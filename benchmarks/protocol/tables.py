@@ -84,7 +84,7 @@ def conditions(runs: Runs, detectors: Sequence[str]) -> Rows:
 
 
 def controls(runs: Runs, detectors: Sequence[str]) -> Rows:
-    """The MCC of rules that know one fact and hear nothing."""
+    """The MCC of rules that know one fact and ignore the audio."""
     for recipe in ("mixtures", *RECORDINGS):
         table = runs.pooled("energy", recipe).controls
         yield {"audio": recipe} | {row.control: number(row.mcc, 2) for row in table.itertuples()}

@@ -20,9 +20,9 @@ from mixsnr import parallel
 from mixsnr.audio.filters import resample_blocks
 from mixsnr.audio.frames import BLOCK, to_sample
 from mixsnr.corpus.example import Example
-from mixsnr.detectors.model import Runner, feature_folder, setting, training_jobs
+from mixsnr.detectors.model import Model, feature_folder, run_on_mixtures, setting, training_jobs
 from mixsnr.detectors.outputs import Scores, check_coverage, real_numbers
-from mixsnr.detectors.training import records_training, warm_starts
+from mixsnr.detectors.training_record import records_training, warm_starts
 from mixsnr.errors import Caveat, InputError, checks_keywords, plural, warn
 from mixsnr.limits import check_rate
 
@@ -148,8 +148,8 @@ class FrameClassifier:
         share = training_share(total, max_frames=self.max_frames)
         rng = np.random.default_rng(self.seed)
         features, targets = [], []
-        runner = Runner(name=type(self).__name__, is_bundled=True, jobs=training_jobs.get())
-        found = runner.on_mixtures(self._training_rows, examples)
+        model = Model(name=type(self).__name__, detector=self, jobs=training_jobs.get())
+        found = run_on_mixtures(model, self._training_rows, examples)
         found = parallel.progress(found, total=len(examples), what="features", unit="mixture")
         for rows, truth in found:
             keep = rng.random(len(rows)) < share
@@ -157,11 +157,6 @@ class FrameClassifier:
             targets.append(truth[keep])
         with parallel.showing_time("training"):
             self.fit_frames(np.concatenate(features), np.concatenate(targets))
-
-    @property
-    def _cores(self) -> int:
-        """The number of cores that a bundled detector may train on."""
-        return training_jobs.get() or parallel.cores()
 
     def _training_rows(self, example: Example) -> tuple[np.ndarray, np.ndarray]:
         rows = self.features(example.audio, example.sample_rate)

@@ -5,7 +5,7 @@ post-processing and the threshold for it, and `Candidates` gives the detections 
 A score counts when it is at or above the threshold. Spans are in samples.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -45,7 +45,7 @@ class Decision:
     """The post-processing and the threshold of one class."""
 
     threshold: float | None = None
-    """None leaves the choice to `default_threshold`."""
+    """None leaves the choice to `Prediction.threshold`."""
     fill_misses: bool = False
     drop_hits: bool = False
     frames_s: tuple[float, float] | None = None
@@ -69,23 +69,6 @@ class Decision:
         return scores
 
 
-def default_threshold(scores: np.ndarray, *, is_event_list: bool, where: object) -> float:
-    """Return the threshold for one recording, when none was given, tuned or saved.
-
-    A list of events counts whole. Other scores are taken as probabilities.
-    """
-    lowest = float(scores.min(where=scores > -np.inf, initial=np.inf))
-    if is_event_list:
-        return min(lowest, DEFAULT_THRESHOLD)
-    if lowest < -1e-6 or scores.max(initial=0) > 1 + 1e-6:
-        raise InputError(
-            f"{where}: its scores run from {lowest:.3g} to {scores.max():.3g}, so they are not "
-            f"probabilities, and the usual threshold of {DEFAULT_THRESHOLD} means nothing for "
-            "them. Give --threshold, or have `mixsnr eval --threshold tune` choose one."
-        )
-    return DEFAULT_THRESHOLD
-
-
 @dataclass(frozen=True)
 class Prediction:
     """What a detector says of one class in one recording, on the frames that are scored."""
@@ -104,22 +87,43 @@ class Prediction:
         return replace(self, scores=decision.post_process(self.scores), event_spans=None)
 
     def threshold(self, decision: Decision, *, where: object) -> float:
+        """Return the threshold that was given, tuned or saved, or else one for this recording.
+
+        A list of events then counts whole, and other scores are taken as probabilities.
+        """
         if decision.threshold is not None:
             return decision.threshold
         scores = self.scores if self.event_scores is None else self.event_scores
-        return default_threshold(scores, is_event_list=self.is_event_list, where=where)
+        lowest = float(scores.min(where=scores > -np.inf, initial=np.inf))
+        if self.is_event_list:
+            return min(lowest, DEFAULT_THRESHOLD)
+        if lowest < -1e-6 or scores.max(initial=0) > 1 + 1e-6:
+            raise InputError(
+                f"{where}: its scores run from {lowest:.3g} to {scores.max():.3g}, so they are not "
+                f"probabilities, and the usual threshold of {DEFAULT_THRESHOLD} means nothing for "
+                "them. Give --threshold, or have `mixsnr eval --threshold tune` choose one."
+            )
+        return DEFAULT_THRESHOLD
 
 
 def on_frames(annotation: Annotation, grid: FrameGrid, samples: int) -> Prediction:
     """Put one class's scores or events, as `Classes.select` gives them, on a grid of frames."""
     if annotation.scores is not None:
         return Prediction(_nearest_scores(annotation.scores, grid, grid.count(samples)))
-    spans, scores = spans_and_scores(annotation.events, grid.sample_rate, samples)
+    spans, scores = _spans_and_scores(annotation.events, grid.sample_rate, samples)
     frames = _scores_of_events(spans, scores, grid, samples)
     return Prediction(frames, spans, scores, is_event_list=not annotation.has_candidates)
 
 
-def spans_and_scores(
+def as_timed(annotation: Annotation, sample_rate: int, samples: int) -> Prediction:
+    """Take one class's scores or events as they are, where there is no grid to put them on."""
+    if annotation.scores is not None:
+        return Prediction(annotation.scores.values)
+    spans, scores = _spans_and_scores(annotation.events, sample_rate, samples)
+    return Prediction(np.empty(0), spans, scores, is_event_list=not annotation.has_candidates)
+
+
+def _spans_and_scores(
     events: list[Event], sample_rate: int, samples: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the spans of events, cut to the recording, and their scores, which default to 1."""
@@ -189,7 +193,24 @@ def _by_majority(spans: np.ndarray, scores: np.ndarray, grid: FrameGrid, count: 
     return result
 
 
-@dataclass(frozen=True, kw_only=True)
+class OwnFrames(Timeline):
+    """A timeline with the frames of a detector's own scores, where there is no grid."""
+
+    def __init__(self, timeline: Timeline, by_file: Mapping[int, Annotation]) -> None:
+        super().__init__(timeline.samples, timeline.sample_rate)
+        frames, counts = [as_spans([])], np.zeros_like(self.samples)
+        for file, own in by_file.items():
+            if own.scores is not None:
+                edges = to_samples(own.scores.edges_s(), self.sample_rate)
+                edges = edges.clip(0, self.samples[file]) + self.sample_starts[file]
+                frames.append(np.column_stack((edges[:-1], edges[1:])))
+                counts[file] = len(own.scores.values)
+        self._frames, self.frame_starts = np.concatenate(frames), np.cumsum([0, *counts])
+
+    def spans_of(self, runs: np.ndarray) -> np.ndarray:
+        return np.column_stack((self._frames[runs[:, 0], 0], self._frames[runs[:, 1] - 1, 1]))
+
+
 class Candidates:
     """A detector's answers for one class in the files of a timeline, before any threshold.
 
@@ -197,70 +218,22 @@ class Candidates:
     of the detector's own, which stay as they are even where they overlap.
     """
 
-    timeline: Timeline
-    scores: np.ndarray
-    frame_starts: np.ndarray
-    """The index of each file's first frame."""
-    spans_of: Callable[[np.ndarray], np.ndarray]
-    """Turns runs of frames into spans of samples."""
-    event_spans: np.ndarray
-    event_scores: np.ndarray
-
-    @classmethod
-    def on_frames(
-        cls, timeline: FrameTimeline, scores: np.ndarray, predictions: Mapping[int, Prediction]
-    ) -> "Candidates":
-        """Take the scores of all frames, but a file's own events where its prediction has them."""
-        spans, event_scores, scores = [as_spans([])], [np.empty(0)], scores.astype(np.float64)
-        for file, own in predictions.items():
+    def __init__(
+        self,
+        timeline: FrameTimeline | OwnFrames,
+        scores: np.ndarray,
+        by_file: Mapping[int, Prediction],
+    ) -> None:
+        """Take the `scores` of all frames, but a file's own events where it has them."""
+        self._timeline, self._starts = timeline, timeline.frame_starts
+        self.scores = scores.astype(np.float64)
+        spans, event_scores = [as_spans([])], [np.empty(0)]
+        for file, own in by_file.items():
             if own.event_spans is not None and own.event_scores is not None:
                 spans.append(own.event_spans + timeline.sample_starts[file])
                 event_scores.append(own.event_scores)
-                scores[timeline.frame_starts[file] : timeline.frame_starts[file + 1]] = -np.inf
-        return cls(
-            timeline=timeline,
-            scores=scores,
-            frame_starts=timeline.frame_starts,
-            spans_of=timeline.spans_of,
-            event_spans=np.concatenate(spans),
-            event_scores=np.concatenate(event_scores),
-        )
-
-    @classmethod
-    def as_timed(cls, timeline: Timeline, annotations: Mapping[int, Annotation]) -> "Candidates":
-        """Take annotations with their own times, where there is no corpus to give the frames."""
-        frames, scores, counts = [as_spans([])], [np.empty(0)], np.zeros_like(timeline.samples)
-        spans, event_scores = [as_spans([])], [np.empty(0)]
-        for file, own in annotations.items():
-            rate, start = timeline.sample_rate, timeline.sample_starts[file]
-            if own.scores is None:
-                placed, given = spans_and_scores(own.events, rate, timeline.samples[file])
-                spans.append(placed + start)
-                event_scores.append(given)
-            else:
-                edges = to_samples(own.scores.edges_s(), rate).clip(0, timeline.samples[file])
-                frames.append(np.column_stack((edges[:-1], edges[1:])) + start)
-                scores.append(own.scores.values)
-                counts[file] = len(own.scores.values)
-        onsets, offsets = np.concatenate(frames).T
-        return cls(
-            timeline=timeline,
-            scores=np.concatenate(scores),
-            frame_starts=np.cumsum([0, *counts]),
-            spans_of=lambda runs: np.column_stack((onsets[runs[:, 0]], offsets[runs[:, 1] - 1])),
-            event_spans=np.concatenate(spans),
-            event_scores=np.concatenate(event_scores),
-        )
-
-    @classmethod
-    def joined(cls, parts: Sequence["Candidates"]) -> "Candidates":
-        """Join the answers for different files of one timeline."""
-        return replace(
-            parts[0],
-            scores=np.max([part.scores for part in parts], axis=0),
-            event_spans=np.concatenate([part.event_spans for part in parts]),
-            event_scores=np.concatenate([part.event_scores for part in parts]),
-        )
+                self.scores[self._starts[file] : self._starts[file + 1]] = -np.inf
+        self._event_spans, self.event_scores = np.concatenate(spans), np.concatenate(event_scores)
 
     def at(self, threshold: float | np.ndarray) -> np.ndarray:
         """Return the spans of the detections, at one threshold or at one for each file."""
@@ -279,50 +252,38 @@ class Candidates:
         scores = self.scores
         rises, stays = np.ones((2, len(scores) + 1), dtype=bool)
         rises[1:-1], stays[1:-1] = scores[1:] > scores[:-1], scores[1:] <= scores[:-1]
-        rises[self.frame_starts] = stays[self.frame_starts] = True
+        rises[self._starts] = stays[self._starts] = True
         is_peak = rises[:-1] & stays[1:] & (scores > -np.inf)
-        spans = self._spans(runs_within(is_peak, self.frame_starts), slice(None))
+        spans = self._spans(runs_within(is_peak, self._starts), slice(None))
         return spans, np.concatenate([scores[is_peak], self.event_scores])
 
     def _reaching(self, threshold: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the runs of frames that reach the threshold, and which of the events do."""
         of_frames = of_events = threshold
         if isinstance(threshold, np.ndarray):
-            of_frames = np.repeat(threshold, np.diff(self.frame_starts))
-            of_events = threshold[self.timeline.file_of(self.event_spans)]
-        runs = runs_within(self.scores >= of_frames, self.frame_starts)
+            of_frames = np.repeat(threshold, np.diff(self._starts))
+            of_events = threshold[self._timeline.file_of(self._event_spans)]
+        runs = runs_within(self.scores >= of_frames, self._starts)
         return runs, self.event_scores >= of_events
 
     def _spans(self, runs: np.ndarray, events: np.ndarray | slice) -> np.ndarray:
-        return np.concatenate([self.spans_of(runs), self.event_spans[events]])
+        return np.concatenate([self._timeline.spans_of(runs), self._event_spans[events]])
 
 
-@dataclass(frozen=True)
-class ListedEvents:
-    """How many events a detector listed, and how many of them the threshold dropped."""
+def warn_of_listed_events(
+    listed: Sequence[tuple[np.ndarray, float]], *, had_threshold: bool
+) -> None:
+    """Warn of events that a threshold dropped, and of doubtful ones that counted for lack of one.
 
-    total: int = 0
-    dropped: int = 0
-    doubtful: int = 0
-    """The number that counted, though they scored under the default threshold."""
-
-    @classmethod
-    def of(cls, scores: np.ndarray, threshold: float | np.ndarray) -> "ListedEvents":
-        is_kept = scores >= threshold
-        doubtful = is_kept & (scores < DEFAULT_THRESHOLD)
-        return cls(len(scores), int(np.sum(~is_kept)), int(np.sum(doubtful)))
-
-    def __add__(self, other: "ListedEvents") -> "ListedEvents":
-        return ListedEvents(
-            self.total + other.total, self.dropped + other.dropped, self.doubtful + other.doubtful
+    `listed` has the scores of each recording's events, with the threshold that they got.
+    """
+    scores = np.concatenate([np.empty(0), *(own for own, _ in listed)])
+    is_kept = scores >= np.repeat([limit for _, limit in listed], [len(own) for own, _ in listed])
+    events = f"of its {plural(len(scores), 'event')}"
+    if dropped := np.sum(~is_kept):
+        warn(f"dropped, with a score under the threshold: {dropped:,} {events}.")
+    if not had_threshold and (doubtful := np.sum(is_kept & (scores < DEFAULT_THRESHOLD))):
+        warn(
+            f"counted, though their score is under {DEFAULT_THRESHOLD}: {doubtful:,} {events}. If "
+            "they are only candidates, add --threshold."
         )
-
-    def warn(self, *, had_threshold: bool) -> None:
-        events = f"of its {plural(self.total, 'event')}"
-        if self.dropped:
-            warn(f"dropped, with a score under the threshold: {self.dropped:,} {events}.")
-        if self.doubtful and not had_threshold:
-            warn(
-                f"counted, though their score is under {DEFAULT_THRESHOLD}: {self.doubtful:,} "
-                f"{events}. If they are only candidates, add --threshold."
-            )

@@ -38,17 +38,12 @@ from mixsnr.audio.sketch import Sketcher
 from mixsnr.corpus.example import Example, Reader
 from mixsnr.corpus.folder import frames_of_mixture
 from mixsnr.detectors import detections
-from mixsnr.detectors.classes import (
-    JOINER,
-    UNNAMED_EVENT,
-    Classes,
-    Target,
-)
+from mixsnr.detectors.classes import JOINER, UNNAMED_EVENT, Classes, Target
 from mixsnr.detectors.decisions import DEFAULT_THRESHOLD, Candidates, Decision, on_frames
-from mixsnr.detectors.detections import Detections, Recording
-from mixsnr.detectors.loading import one_model
-from mixsnr.detectors.model import LONG_S, Model, Runner, detector_errors
-from mixsnr.detectors.training import Training, not_learning, recorded_training
+from mixsnr.detectors.detections import Recording, RecordingEvents
+from mixsnr.detectors.loading import to_models
+from mixsnr.detectors.model import LONG_S, Model, detector_errors, run_tasks
+from mixsnr.detectors.training_record import Training, not_learning, recorded_training
 from mixsnr.errors import (
     Caveat,
     DetectorError,
@@ -113,6 +108,9 @@ def detect(
     0    1.0     1.5
     """
     options = DetectOptions(**keywords)
+    if not all(map(clean, options.target)):
+        raise InputError("--target is blank. Give a label.")
+    options.target = list({fold(label): clean(label) for label in options.target}.values())
     if output is None and (options.to or options.clips or options.period != DEFAULT_PERIOD_S):
         raise InputError("to, period and clips are about files. Give their folder as output=.")
     paths = audio if isinstance(audio, list | tuple) else [audio]
@@ -130,14 +128,14 @@ def detect(
     grid = FrameGrid(options.sample_rate, *(options.frames_s or _usual_frames_s(model)))
     recording = _read_array(audio, grid, options.channel)
     with not_learning(model.detector):
-        found = _find_events(recording, model, _asked(options), options.frames_s)
-    _warn_of_unnamed(found.named, model, _asked(options))
+        found = _find_events(recording, model, options.target, options.frames_s)
+    _warn_of_unnamed(found.named, model, options.target)
     return detections.events_table({"": found})
 
 
 def _model(detector: Any, options: DetectOptions) -> Model:
     """Return the detector as a model, if it is ready to be used with these options."""
-    model = one_model(detector, options)
+    (model,) = to_models([detector], options)
     is_new = model.remake is not None or model.is_bundled
     if model.learns and is_new and recorded_training(model.detector) is None:
         raise Untrained(
@@ -150,8 +148,6 @@ def _model(detector: Any, options: DetectOptions) -> Model:
             f"{model.name} has learnt its classes here, and keeps their names. Leave out "
             "--label-map."
         )
-    if not all(map(clean, options.target)):
-        raise InputError("--target is blank. Give a label.")
     if model.training and model.training.builtin_sounds:
         warn(
             f"{model.name} was trained on the built-in synthetic sounds, which are only "
@@ -161,12 +157,8 @@ def _model(detector: Any, options: DetectOptions) -> Model:
     return model
 
 
-def _asked(options: DetectOptions) -> list[str]:
-    """Return the classes of --target, once each."""
-    return list({fold(label): clean(label) for label in options.target}.values())
-
-
 def _usual_frames_s(model: Model) -> tuple[float, float]:
+    """Return the length and the hop of the frames that it was saved with, or else the default."""
     saved = model.training and model.decision(model.training.target).frames_s
     return saved or (Frames().length_s, Frames().hop_s)
 
@@ -178,6 +170,7 @@ def _in_files(
     output: PathLike | None,
     on_recording: OnRecording | None,
 ) -> pd.DataFrame:
+    """Find the events in files and folders, and write them to `output` if that is given."""
     files, faults = _list_recordings(paths)
     label_files = detections.label_files(files, options.to)
     if output is not None:
@@ -188,12 +181,11 @@ def _in_files(
 
     # Few files take more than 200 kB for a second, so the audio is about this long or longer.
     least_s = sum(path.stat().st_size for path in files.values() if path.exists()) / 200_000
-    work = partial(_in_file, model, _asked(options), options.frames_s, options.channel)
-    runner = Runner.of(model, jobs=options.jobs)
-    found: dict[str, Detections] = {}
+    work = partial(_in_file, model, options)
+    found: dict[str, RecordingEvents] = {}
     left_out: dict[str, InputError] = {}
     with not_learning(model.detector):
-        results = runner.run(work, list(files.values()), _numbers, audio_s=least_s)
+        results = run_tasks(model, work, list(files.values()), _numbers, audio_s=least_s)
         for name, result in zip(files, results, strict=True):
             if isinstance(result, InputError):
                 left_out[name] = result
@@ -206,7 +198,7 @@ def _in_files(
     if not found:
         lines = "".join(f"\n  {fault}" for fault in faults)
         raise faults[0] if len(faults) == 1 else InputError(f"every recording failed:{lines}")
-    _warn_of_unnamed({name for own in found.values() for name in own.named}, model, _asked(options))
+    _warn_of_unnamed({name for own in found.values() for name in own.named}, model, options.target)
 
     label_files = {file: own for file, own in label_files.items() if own[0] not in left_out}
     if output is not None:
@@ -225,33 +217,28 @@ def _in_files(
     return table
 
 
-def _in_file(
-    model: Model,
-    asked: list[str],
-    frames_s: tuple[float, float] | None,
-    channel: int | None,
-    path: Path,
-) -> Detections | InputError:
+def _in_file(model: Model, options: DetectOptions, path: Path) -> RecordingEvents | InputError:
     """Return what is found in one file, or the error for which it is left out."""
     of_corpus = frames_of_mixture(path)
-    frames_s = frames_s or of_corpus
+    frames_s, channel = options.frames_s or of_corpus, options.channel
     try:
         # A corpus's mixture is read just as `eval` reads it, so it keeps any offset.
         recording = _read_file(path, frames_s or _usual_frames_s(model), channel, not of_corpus)
-        return _find_events(recording, model, asked, frames_s)
+        return _find_events(recording, model, options.target, frames_s)
     except (BadAudio, DetectorError) as error:
         return error
 
 
-def _numbers(result: Detections | InputError) -> list[np.ndarray]:
+def _numbers(result: RecordingEvents | InputError) -> list[np.ndarray]:
+    """Return the times and the scores by which a worker's result is checked."""
     if isinstance(result, InputError):
         return []
     return [np.array([(*event[:2], event.score) for event in result.events])]
 
 
 def _find_events(
-    recording: Recording, model: Model, asked: list[str], frames_s: tuple[float, float] | None
-) -> Detections:
+    recording: Recording, model: Model, asked: Sequence[str], frames_s: tuple[float, float] | None
+) -> RecordingEvents:
     """Find the `asked` classes, or else those that the detector has learnt or names.
 
     Without `frames_s`, each class is found on the frames that it was saved with.
@@ -274,12 +261,12 @@ def _find_events(
         if prediction.event_spans is None:
             frames_used.add((grid.length_s, grid.hop_s))
         timeline = FrameTimeline([samples], grid, frames=[len(prediction.scores)])
-        candidates = Candidates.on_frames(timeline, prediction.scores, {0: prediction})
+        candidates = Candidates(timeline, prediction.scores, {0: prediction})
         spans, scores = candidates.scored_at(prediction.threshold(decision, where=model.name))
         for times_s, score in zip((spans / rate).round(6).tolist(), scores.tolist(), strict=True):
             events.append(Event(times_s[0], times_s[1], JOINER.join(target), score))
     labels = list(map(JOINER.join, targets))
-    return Detections(recording, sorted(events), labels, answer.labels, sorted(frames_used))
+    return RecordingEvents(recording, sorted(events), labels, answer.labels, sorted(frames_used))
 
 
 def _targets(
@@ -321,7 +308,7 @@ def _decision(model: Model, target: Target, names: list[str]) -> Decision:
     return decision
 
 
-def _warn_of_unnamed(own_names: set[str], model: Model, asked: list[str]) -> None:
+def _warn_of_unnamed(own_names: set[str], model: Model, asked: Sequence[str]) -> None:
     """Warn of classes that may be misspelt, since the detector named them in no recording."""
     model.label_map.warn_of_unused(own_names)
     named = sorted(set(map(model.label_map.ours, own_names)) - {UNNAMED_EVENT})
@@ -370,6 +357,7 @@ def _without_own_clips(folder: Path, names: list[str]) -> list[str]:
 def _read_file(
     path: Path, frames_s: tuple[float, float], channel: int | None, removes_offset: bool
 ) -> Recording:
+    """Measure a file. If its channels would cancel in their mean, take the best one alone."""
     read = partial(read_blocks, path, channel=channel)
     with AudioFile(path, channel=channel) as file:
         grid = FrameGrid(file.sample_rate, *frames_s)

@@ -60,7 +60,7 @@ class Recording(NamedTuple):
         return round(self.audio.samples / self.audio.sample_rate, 6)
 
 
-class Detections(NamedTuple):
+class RecordingEvents(NamedTuple):
     """What was found in one recording."""
 
     recording: Recording
@@ -91,14 +91,14 @@ class Run(BaseModel):
     """The recordings that could not be read or crashed the detector, each with the message."""
 
 
-def events_table(found: Mapping[str, Detections]) -> pd.DataFrame:
+def events_table(found: Mapping[str, RecordingEvents]) -> pd.DataFrame:
     rows = [(_as_text(name), *e, e.score) for name, own in found.items() for e in own.events]
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
 def write_tables(
     folder: Path,
-    found: Mapping[str, Detections],
+    found: Mapping[str, RecordingEvents],
     left_out: Mapping[str, InputError],
     period_s: float,
 ) -> None:
@@ -118,7 +118,9 @@ def write_tables(
     write_table(folder / COUNTS, (*COUNT_COLUMNS, "duration_s"), _count_rows(found, period_s))
 
 
-def _count_rows(found: Mapping[str, Detections], period_s: float) -> Iterable[tuple[object, ...]]:
+def _count_rows(
+    found: Mapping[str, RecordingEvents], period_s: float
+) -> Iterable[tuple[object, ...]]:
     """Yield a row for every class in every period, so that a count of 0 is there too."""
     with_events = {event.label for own in found.values() for event in own.events}
     known = {label for own in found.values() for label in own.classes}
@@ -161,7 +163,7 @@ def label_files(names: Iterable[str], formats: Iterable[str]) -> dict[str, tuple
     return files
 
 
-def write_label_file(path: Path, form: str, found: list[Detections]) -> None:
+def write_label_file(path: Path, form: str, found: list[RecordingEvents]) -> None:
     """Write one recording's events for an editor, or those of all in one table for Raven."""
     path.parent.mkdir(parents=True, exist_ok=True)
     sounds = [
@@ -187,7 +189,7 @@ def write_label_file(path: Path, form: str, found: list[Detections]) -> None:
         write_raven_sequence(path, sounds)
 
 
-def write_clips(folder: Path, name: str, found: Detections) -> None:
+def write_clips(folder: Path, name: str, found: RecordingEvents) -> None:
     """Write each detection as a file, in one pass over the recording, which is never held whole."""
     audio, rate = found.recording.audio, found.recording.audio.sample_rate
     spans = {}

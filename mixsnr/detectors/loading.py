@@ -35,7 +35,7 @@ from pydantic import TypeAdapter
 from mixsnr.corpus.provenance import TrainingAudio
 from mixsnr.detectors.bundled import BUNDLED
 from mixsnr.detectors.model import Model, Origin, detector_errors, origin_of, stated_rate
-from mixsnr.detectors.training import (
+from mixsnr.detectors.training_record import (
     UNKNOWN_TRAINING,
     Training,
     can_keep_a_record,
@@ -110,10 +110,6 @@ def load_detector(name: PathLike, *, code: type | str | None = None, **options: 
         # With a record, we can tell if it is trained out of our sight.
         set_training(model.detector, None)
     return model.detector
-
-
-def one_model(detector: Any, options: DetectorOptions) -> Model:
-    return to_models([detector], options)[0]
 
 
 def to_models(
@@ -457,7 +453,7 @@ def _training_to_json(training: Training) -> dict[str, Any]:
         "target": training.target,
         "builtin_sounds": training.builtin_sounds,
         "frames_s": training.frames_s,
-        "material": training.material.to_json(),
+        "material": training.trained_on.to_json(),
         "decisions": [
             {"target": target, **asdict(decision)}
             for target, decision in training.decisions.items()
@@ -475,4 +471,4 @@ def _training_from_json(record: dict[str, Any] | None) -> Training:
     for frames_s in (training.frames_s, *(own.frames_s for own in training.decisions.values())):
         if frames_s is not None:
             check_frames(frames_s)
-    return replace(training, material=TrainingAudio.from_json(record["material"]))
+    return replace(training, trained_on=TrainingAudio.from_json(record["material"]))

@@ -1,6 +1,6 @@
 """A detector with all that it takes to use it, and the running of it on audio.
 
-`eval`, `train` and `detect` all run a `Model`, and a `Runner` shares their work among processes.
+`eval`, `train` and `detect` all run a `Model`, and `run_tasks` shares their work among processes.
 """
 
 import contextlib
@@ -8,7 +8,7 @@ import inspect
 import pickle
 import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -27,7 +27,13 @@ from mixsnr.corpus.example import Example
 from mixsnr.detectors.classes import LabelMap, Target
 from mixsnr.detectors.decisions import Decision, ThresholdFrom
 from mixsnr.detectors.outputs import Scores, to_annotation
-from mixsnr.detectors.training import Training, is_bundled, owner_of, training_of, untrained_copy
+from mixsnr.detectors.training_record import (
+    Training,
+    is_bundled,
+    owner_of,
+    training_of,
+    untrained_copy,
+)
 from mixsnr.errors import DetectorError, InputError, warn
 from mixsnr.files.paths import shareable_path
 from mixsnr.labels.annotation import Annotation, Event
@@ -47,7 +53,7 @@ _MARGIN_S = 24
 feature_folder: ContextVar[Path | None] = ContextVar("feature_folder", default=None)
 """Where `shared_features` keeps its arrays during an evaluation."""
 training_jobs: ContextVar[int | None] = ContextVar("training_jobs", default=1)
-"""The cores that a `FrameClassifier` may train on. None is all of them."""
+"""The number of cores that a bundled detector may train on. None is all of them."""
 
 
 class External(ABC):
@@ -89,8 +95,9 @@ class Model:
     label_map: LabelMap = field(default_factory=LabelMap)
     asked: Mapping[str, Any] = field(default_factory=dict)
     """The fields of its decisions that the user has set."""
-    tuned: Mapping[Target, float] = field(default_factory=dict)
-    """The thresholds that have just been tuned."""
+    jobs: int | None = None
+    """The user's --jobs. Without it, ours use all cores and a user's code stays in this process."""
+    scheduler: str | None = None
 
     @classmethod
     def of(
@@ -121,7 +128,7 @@ class Model:
         )
 
     def with_options(self, options: DetectorOptions) -> "Model":
-        """Return the model with the rate, label map, post-processing and threshold asked for."""
+        """Return the model with the user's options for running and thresholding it."""
         steps = {"fill_misses": options.fill_misses, "drop_hits": options.drop_hits}
         asked: dict[str, Any] = {name: value for name, value in steps.items() if value is not None}
         if options.given_threshold is not None:
@@ -131,6 +138,8 @@ class Model:
             asked_rate=options.sample_rate,
             label_map=LabelMap.parse(getattr(options, "label_map", ())),
             asked=asked,
+            jobs=options.jobs,
+            scheduler=getattr(options, "scheduler", None),
         )
 
     @property
@@ -172,12 +181,8 @@ class Model:
             warn(f"it gets the audio at its own {rate} Hz, not at the {asked} Hz of --sample-rate.")
 
     def decision(self, target: Target) -> Decision:
-        """Return what was tuned or asked for a class, or else what was saved, or the default."""
+        """Return what was asked for a class, or else what was saved, or the default."""
         decision = replace((self.training or Training()).decision(target), **self.asked)
-        if target in self.tuned:
-            return replace(
-                decision, threshold=self.tuned[target], threshold_from=ThresholdFrom.TUNED
-            )
         if decision.threshold is None:
             own = getattr(owner_of(self.detector), "mixsnr_threshold", None)
             return replace(decision, threshold=own)
@@ -314,82 +319,68 @@ def _joined_at(seam_s: float, earlier: list[Event], later: list[Event]) -> list[
     return before + after
 
 
-@dataclass(frozen=True, kw_only=True)
-class Runner:
-    """Runs a detector's tasks in this process, in worker processes or on a cluster."""
+# In this process, in worker processes or on a cluster
 
-    name: str
-    is_bundled: bool
-    """Ours use all cores unasked. A user's code stays in this process unless `jobs` is given."""
-    jobs: int | None = None
-    scheduler: str | None = None
 
-    @classmethod
-    def of(cls, model: Model, *, jobs: int | None, scheduler: str | None = None) -> "Runner":
-        return cls(name=model.name, is_bundled=model.is_bundled, jobs=jobs, scheduler=scheduler)
+def run_on_mixtures(
+    model: Model,
+    work: Callable[[Example], R],
+    examples: Sequence[Example],
+    numbers: Numbers | None = None,
+) -> Iterator[R]:
+    """Yield each mixture's result. Long ones go one at a time unless the user gave --jobs."""
+    lengths_s = [example.samples / example.sample_rate for example in examples]
+    if max(lengths_s, default=0) > LONG_S and not (model.jobs or model.scheduler):
+        return map(work, examples)  # so that memory does not grow with the cores
+    return run_tasks(model, work, examples, numbers, audio_s=sum(lengths_s))
 
-    def on_mixtures(
-        self,
-        work: Callable[[Example], R],
-        examples: Sequence[Example],
-        numbers: Numbers | None = None,
-    ) -> Iterator[R]:
-        """Yield each mixture's result. Long ones go one at a time unless `jobs` says otherwise."""
-        lengths_s = [example.samples / example.sample_rate for example in examples]
-        if max(lengths_s, default=0) > LONG_S and not (self.jobs or self.scheduler):
-            return map(work, examples)  # so that memory does not grow with the cores
-        return self.run(work, examples, numbers, audio_s=sum(lengths_s))
 
-    def run(
-        self, work: Callable[[T], R], items: Sequence[T], numbers: Numbers | None, *, audio_s: float
-    ) -> Generator[R, None, None]:
-        """Yield each item's result, in order.
+def run_tasks(
+    model: Model,
+    work: Callable[[T], R],
+    items: Sequence[T],
+    numbers: Numbers | None,
+    *,
+    audio_s: float,
+) -> Iterator[R]:
+    """Yield each item's result, in order.
 
-        Given `numbers`, a few of a user's tasks are repeated here, and must give the same answer as
-        in a worker. A worker lacks what a detector keeps outside its object, and carries a state of
-        its own from call to call. The last task shows that state best, so it is always repeated.
-        """
-        jobs = self.jobs if self.is_bundled else self.jobs or 1
-        stays_here = self.scheduler is None and (jobs == 1 or len(items) < 2)
-        task = _Task(self.name, work, feature_folder.get())
-        if self.scheduler is not None or not (stays_here or self.is_bundled):
-            with detector_errors(
-                self.name, "while being sent to the workers (run it with --jobs 1)"
-            ):
-                task.work = cloudpickle.dumps(work)
-        results = parallel.run(
-            task,
-            items,
-            jobs=jobs,
-            audio_s=audio_s,
-            scheduler=self.scheduler,
-            is_users_code=not self.is_bundled,
-        )
-        if numbers is None or self.is_bundled or stays_here:
-            yield from results
-            return
-        repeated = len(items) - 1 - even_places(len(items), min(max(len(items) // 3, 1), 4))
-        expected: dict[int, list[np.ndarray]] = {}
-        with contextlib.closing(results):
-            for index, result in enumerate(results):
-                # By now the workers have started, and they go on meanwhile.
-                expected = expected or {own: numbers(work(items[own])) for own in repeated.tolist()}
-                if index in expected and not _are_close(numbers(result), expected[index]):
-                    raise InputError(
-                        f"detector {self.name!r} answered differently in a worker than in this "
-                        "process, so its figures would depend on the workers. It may keep its "
-                        "model outside its object, as in a module, remember earlier calls, or "
-                        "draw random numbers. Change that, or run it here with --jobs 1."
-                    )
-                yield result
-
-    def training(self) -> contextlib.AbstractContextManager[None]:
-        """Return a context in which a bundled detector trains on this runner's cores."""
-        return setting(training_jobs, self.jobs if self.is_bundled else 1)
+    Given `numbers`, a few of a user's tasks are repeated here, and must give the same answer as in
+    a worker. A worker lacks what a detector keeps outside its object, and carries a state of its
+    own from call to call. The last task shows that state best, so it is always repeated.
+    """
+    name, scheduler, is_users = model.name, model.scheduler, not model.is_bundled
+    jobs = model.jobs or (1 if is_users else None)
+    is_sent = scheduler is not None or (is_users and jobs != 1 and len(items) > 1)
+    task = _Task(name, work, feature_folder.get())
+    if is_sent:
+        with detector_errors(name, "while being sent to the workers (run it with --jobs 1)"):
+            task.work = cloudpickle.dumps(work)
+    results = parallel.run(
+        task, items, jobs=jobs, audio_s=audio_s, scheduler=scheduler, is_users_code=is_users
+    )
+    if numbers is None or not (is_sent and is_users):
+        yield from results
+        return
+    repeated = len(items) - 1 - even_places(len(items), min(max(len(items) // 3, 1), 4))
+    expected: dict[int, list[np.ndarray]] = {}
+    with contextlib.closing(results):
+        for index, result in enumerate(results):
+            # By now the workers have started, and they go on meanwhile.
+            expected = expected or {own: numbers(work(items[own])) for own in repeated.tolist()}
+            if index in expected and not _are_close(numbers(result), expected[index]):
+                raise InputError(
+                    f"detector {name!r} answered differently in a worker than in this process, so "
+                    "its figures would depend on the workers. It may keep its model outside its "
+                    "object, as in a module, remember earlier calls, or draw random numbers. "
+                    "Change that, or run it here with --jobs 1."
+                )
+            yield result
 
 
 @contextlib.contextmanager
 def setting(variable: ContextVar[T], value: T) -> Iterator[None]:
+    """Give a context variable a value for the length of a block."""
     token = variable.set(value)
     try:
         yield

@@ -15,15 +15,13 @@ from mixsnr.audio.frames import expand_ranges
 from mixsnr.corpus.folder import CorpusKind
 from mixsnr.corpus.frames import shares_by_label
 from mixsnr.corpus.manifests import Scene, SourceRow
-from mixsnr.detectors.decisions import Candidates
 from mixsnr.detectors.periods import agreement
 from mixsnr.labels.names import BACKGROUND
-from mixsnr.scoring.detections import ClassDetections, Detections
+from mixsnr.scoring.counting import ClassDetections, Detections, Reference
 from mixsnr.scoring.events import TrueEvents
 from mixsnr.scoring.metrics import ratio
 from mixsnr.scoring.pairing import Row
 from mixsnr.scoring.protocols import Setting, mixture_of
-from mixsnr.scoring.reference import Reference
 from mixsnr.scoring.thresholds import Sweep
 
 _SNR_EDGES_DB = np.array([-np.inf, -10, -5, 0, 5, 10, 15, 20, 30, 40, np.inf])
@@ -96,11 +94,9 @@ def _roc(found: ClassDetections, setting: Setting) -> pd.DataFrame:
 
 
 def _operating_points(found: ClassDetections) -> list[Row]:
-    candidates = [detections.candidates() for detections in found.at.values()]
-    if not all(detections.reference.in_scenes.all() for detections in found.at.values()):
-        candidates = [Candidates.joined(candidates)]  # a challenge has each scene at one setting
+    """Return the event figures at many thresholds, among them the one that was used."""
     used = {threshold for detections in found.at.values() for threshold in detections.thresholds}
-    return Sweep(found.reference.events, candidates).curve(list(used) if len(used) == 1 else [])
+    return Sweep(found.reference.events, found.candidates()).curve(used if len(used) == 1 else ())
 
 
 def confusion(classes: Mapping[str, Detections]) -> Iterator[Row]:

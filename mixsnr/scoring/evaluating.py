@@ -33,10 +33,10 @@ from mixsnr.files.paths import without_local_paths
 from mixsnr.labels.columns import parse_columns
 from mixsnr.labels.names import clean, fold
 from mixsnr.options import EvalOptions, Protocol, takes
-from mixsnr.scoring.detections import FramePredictor
 from mixsnr.scoring.experiment import DetectorRun, Experiment
 from mixsnr.scoring.joining import join_seeds
 from mixsnr.scoring.pairing import Row, compare_pair
+from mixsnr.scoring.predicting import FramePredictor
 from mixsnr.scoring.protocols import scenes_in, scored_scenes
 from mixsnr.scoring.record import (
     DetectorRecord,
@@ -336,7 +336,7 @@ def _describe_run(run: DetectorRun) -> DetectorRecord:
     is_matched = len(run.plan) > 1
     if training is not None:
         entry["training_sources"] = "known" if training.complete else "unknown"
-        entry["trained_on"] = training.material.to_json() | {"matched": run.learns and is_matched}
+        entry["trained_on"] = training.trained_on.to_json() | {"matched": run.learns and is_matched}
     if run.tunings:
         audio = reduce(or_, (tuned.data.audio for tuned in run.tunings))
         labels = sorted({label for tuned in run.tunings for label in tuned.labels})

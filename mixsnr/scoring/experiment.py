@@ -16,9 +16,9 @@ from mixsnr.corpus.corpus import Corpus, warn_again
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.provenance import shared_sources
 from mixsnr.detectors.classes import ClassesNamed, LabelMap, Target, mapping_advice
-from mixsnr.detectors.decisions import Decision, ListedEvents, ThresholdFrom
-from mixsnr.detectors.model import Model, Runner
-from mixsnr.detectors.training import (
+from mixsnr.detectors.decisions import Decision, ThresholdFrom, warn_of_listed_events
+from mixsnr.detectors.model import Model
+from mixsnr.detectors.training_record import (
     Training,
     not_learning,
     set_training,
@@ -29,7 +29,15 @@ from mixsnr.errors import Caveat, InputError, Leak, listing, plural, suggestion,
 from mixsnr.labels.annotation import warn_of_overlaps
 from mixsnr.labels.names import MACRO, fold
 from mixsnr.options import EvalOptions, Protocol
-from mixsnr.scoring.detections import ClassDetections, Detections, FramePredictor, Predictor
+from mixsnr.scoring.counting import (
+    ClassDetections,
+    Detections,
+    Reference,
+    SceneSet,
+    SceneTimeline,
+    has_noise,
+)
+from mixsnr.scoring.predicting import FramePredictor, Predictor
 from mixsnr.scoring.protocols import (
     Fold,
     Part,
@@ -41,7 +49,6 @@ from mixsnr.scoring.protocols import (
     sources_in,
     training_plan,
 )
-from mixsnr.scoring.reference import Reference, SceneSet, SceneTimeline, has_noise
 from mixsnr.scoring.thresholds import Tuned, warn_of_rate
 from mixsnr.scoring.training import Fitted, train_and_tune
 
@@ -212,8 +219,7 @@ class DetectorRun:
         """Each model that named no class, with the classes that it was scored on."""
         self._serves_all_classes = False if self._by_frames else None if model.learns else True
         """Whether one model is enough for all classes. None until the first has shown that."""
-        self._runner = Runner.of(model, jobs=options.jobs, scheduler=options.scheduler)
-        self._as_given = Predictor(model, self._runner, remembers=options.tunes)
+        self._as_given = Predictor(model, remembers=options.tunes)
 
         self._folds = [Fold([], [], list(map(Part, experiment.timeline.index)))]
         self.plan: list[tuple[list[Setting], list[Setting]]] = [([], experiment.settings)]
@@ -258,7 +264,7 @@ class DetectorRun:
         experiment, predictor, corpus = self.experiment, self._as_given, self.experiment.training
         if self.learns:
             kind = FramePredictor if self._by_frames else Predictor
-            predictor = kind(self.model.untrained(in_place=self._in_place), self._runner)
+            predictor = kind(self.model.untrained(in_place=self._in_place))
             corpus = experiment.training_for(targets[0])
         targets = targets[:1] if self._serves_all_classes is False else targets
         data = TrainingSet(corpus, fold, trained_at)
@@ -272,7 +278,7 @@ class DetectorRun:
             self._serves_all_classes = bool(predictor.named.known - set(targets[0]))
         targets = targets if self._serves_all_classes else targets[:1]
         for target, setting in itertools.product(targets, tested_at):
-            self.decisions[target] = decision = fitted.model.decision(target)
+            self.decisions[target] = decision = fitted.decision(target)
             by_part = {part: own[target] for (part, at), own in answers.items() if at == setting}
             self.classes[target].at[setting].add(by_part, decision, where=self.model.name)
         self._take_note(fitted, predictor.named, fold.test, targets)
@@ -384,9 +390,8 @@ class DetectorRun:
         had_threshold = all(own.threshold is not None for own in self.decisions.values())
         had_threshold |= model.is_external and model.detector.had_threshold
         if model.is_external or not had_threshold:
-            sum((own.listed for own in detections), ListedEvents()).warn(
-                had_threshold=had_threshold
-            )
+            listed = [each for own in detections for each in own.listed]
+            warn_of_listed_events(listed, had_threshold=had_threshold)
         if not self._by_frames:
             overlapping = sum(count_overlapping(own.events) for own in detections)
             warn_of_overlaps(overlapping, where="its detections")

@@ -20,7 +20,15 @@ from mixsnr.audio.files import AUDIO_SUFFIXES
 from mixsnr.audio.frames import Timeline, count_overlapping, merge_spans, to_samples
 from mixsnr.corpus.folder import CorpusKind
 from mixsnr.corpus.identity import Identity
-from mixsnr.detectors.decisions import Candidates, ListedEvents, ThresholdFrom, default_threshold
+from mixsnr.detectors.decisions import (
+    DEFAULT_THRESHOLD,
+    Candidates,
+    Decision,
+    OwnFrames,
+    ThresholdFrom,
+    as_timed,
+    warn_of_listed_events,
+)
 from mixsnr.detectors.external import name_of_predictions
 from mixsnr.errors import InputError, plural, warn
 from mixsnr.files.paths import file_sha256
@@ -157,7 +165,7 @@ def _threshold_classes(
     inputs: Inputs, scored: ScoredClasses, options: ScoreOptions
 ) -> Iterator[tuple[str, _Class]]:
     """Yield each class with its detections, and warn of listed events that were dropped."""
-    timeline, listed = _timeline(inputs), ListedEvents()
+    timeline, decision, listed = _timeline(inputs), Decision(options.given_threshold), []
     ends_s, true = (timeline.samples / _SAMPLE_RATE).tolist(), inputs.true.values()
     events = place_events(timeline, (own.events for own in true))
     unknown = place_events(timeline, map(Annotation.all_unknown, true, ends_s))
@@ -173,25 +181,19 @@ def _threshold_classes(
             for file, own in enumerate(inputs.predicted.values())
             if own.scores or own.has_candidates or any(e.label in own_names for e in own.events)
         }
-        thresholds = np.full(len(ends_s), _threshold(Annotation(), options, inputs.predictions))
-        thresholds[list(answers)] = [
-            _threshold(a, options, inputs.predictions) for a in answers.values()
-        ]
-        candidates = Candidates.as_timed(timeline, answers)
-        of_events = thresholds[timeline.file_of(candidates.event_spans)]
-        listed += ListedEvents.of(candidates.event_scores, of_events)
-        is_list = not any(own.scores or own.has_candidates for own in answers.values())
+        by_file = {f: as_timed(a, _SAMPLE_RATE, timeline.samples[f]) for f, a in answers.items()}
+        given = DEFAULT_THRESHOLD if decision.threshold is None else decision.threshold
+        thresholds = np.full(len(ends_s), float(given))
+        for file, own in by_file.items():
+            thresholds[file] = own.threshold(decision, where=inputs.predictions)
+            if own.event_scores is not None:
+                listed.append((own.event_scores, thresholds[file]))
+        scores = np.concatenate([np.empty(0), *(own.scores for own in by_file.values())])
+        candidates = Candidates(OwnFrames(timeline, answers), scores, by_file)
+        is_list = all(own.is_event_list for own in by_file.values())
         yield label, _Class(truth, candidates, thresholds, candidates.at(thresholds), is_list)
-    listed.warn(had_threshold=options.threshold is not None or inputs.is_from_detect)
-
-
-def _threshold(answer: Annotation, options: ScoreOptions, where: Path) -> float:
-    if options.given_threshold is not None:
-        return options.given_threshold
-    if answer.scores is not None:
-        return default_threshold(answer.scores.values, is_event_list=False, where=where)
-    scores = np.array([event.score for event in answer.events if event.score is not None])
-    return default_threshold(scores, is_event_list=not answer.has_candidates, where=where)
+    had_threshold = options.threshold is not None or inputs.is_from_detect
+    warn_of_listed_events(listed, had_threshold=had_threshold)
 
 
 def _warn_of_neighbours(classes: list[_Class], reference: Path, predictions: Path) -> None:

@@ -24,11 +24,11 @@ from mixsnr.files.output import Checksums, OutputFolder, OutputKind, checksums
 from mixsnr.files.tables import write_table
 from mixsnr.labels.names import MACRO, file_name
 from mixsnr.scoring.breakdowns import break_down, confusion
+from mixsnr.scoring.counting import SceneSet
 from mixsnr.scoring.experiment import DetectorRun
 from mixsnr.scoring.intervals import Totals, macro_average, mean_of
 from mixsnr.scoring.pairing import DIFFERENCES, Paired, Row, differences, resamples
 from mixsnr.scoring.protocols import Setting
-from mixsnr.scoring.reference import SceneSet
 from mixsnr.scoring.results import ALL, is_score_table
 
 _CLASS_COLUMN = {"false_alarms": "target", "errors": "target", "by_origin": ""}

@@ -24,12 +24,12 @@ from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.files.markup import plain_table
 from mixsnr.labels.names import fold
 from mixsnr.options import EvalOptions
-from mixsnr.scoring.detections import ByTarget, Predictor
+from mixsnr.scoring.counting import Reference, SceneTimeline
 from mixsnr.scoring.events import EventRules, TrueEvents, place_events
 from mixsnr.scoring.figures import format_duration, format_figure, format_threshold
 from mixsnr.scoring.metrics import METRICS, compute, matthews
+from mixsnr.scoring.predicting import ByTarget, Predictor
 from mixsnr.scoring.protocols import TrainingSet, sources_in
-from mixsnr.scoring.reference import Reference, SceneTimeline
 
 _POINT_METRICS = ("event_sen", "false_alarms_per_hour", "false_alarm_s_per_hour")
 _CURVE_FALSE_PEAKS, _CURVE_TRUE_PEAKS = 16, 10
@@ -174,7 +174,7 @@ class Sweep:
         figures = _pool(list(map(self._truth.count_operating_point, self._detected(threshold))))
         return {name: float(figures[name]) for name in _POINT_METRICS}
 
-    def curve(self, including: Sequence[float] = ()) -> list[dict[str, float]]:
+    def curve(self, including: Iterable[float] = ()) -> list[dict[str, float]]:
         """Return figures from the highest threshold down, in small steps where alarms are few."""
         ranks = np.geomspace(1, max(len(self._false_peaks), 1), _CURVE_FALSE_PEAKS).round() - 1
         false_peaks = self._false_peaks[ranks[ranks < len(self._false_peaks)].astype(int)]
@@ -298,7 +298,7 @@ def _sweep(
     rules = EventRules(merge_events=options.merge_events)
     truth = TrueEvents(timeline, place_events(timeline, targets).spans, unknown, rules)
     by_file = dict(enumerate(predictions))
-    return Sweep(truth, [Candidates.on_frames(timeline, np.concatenate(scores), by_file)])
+    return Sweep(truth, [Candidates(timeline, np.concatenate(scores), by_file)])
 
 
 def _hours(examples: Iterable[Example]) -> float:

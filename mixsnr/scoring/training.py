@@ -18,10 +18,10 @@ from mixsnr.corpus.opening import CorpusLike, as_corpus
 from mixsnr.corpus.provenance import SourceUse, shared_sources
 from mixsnr.corpus.stream import stream_opener
 from mixsnr.detectors.classes import Target
-from mixsnr.detectors.decisions import DEFAULT_THRESHOLD
-from mixsnr.detectors.loading import Trained, check_destination, one_model, save_detector
-from mixsnr.detectors.model import Model, Runner, detector_errors
-from mixsnr.detectors.training import (
+from mixsnr.detectors.decisions import DEFAULT_THRESHOLD, Decision, ThresholdFrom
+from mixsnr.detectors.loading import Trained, check_destination, save_detector, to_models
+from mixsnr.detectors.model import Model, detector_errors, setting, training_jobs
+from mixsnr.detectors.training_record import (
     UNKNOWN_TRAINING,
     Training,
     fit_and_record,
@@ -30,7 +30,6 @@ from mixsnr.detectors.training import (
 )
 from mixsnr.errors import Caveat, InputError, TuningError, listing, plural, warn
 from mixsnr.options import EvalOptions, PathLike, TrainingOptions, TrainOptions, takes
-from mixsnr.scoring.detections import FramePredictor, Predictor
 from mixsnr.scoring.figures import (
     describe_figures,
     describe_tuning_time,
@@ -39,6 +38,7 @@ from mixsnr.scoring.figures import (
     has_figure,
 )
 from mixsnr.scoring.metrics import METRICS
+from mixsnr.scoring.predicting import FramePredictor, Predictor
 from mixsnr.scoring.protocols import Part, TrainingSet, fold_for_training, settings_of, splits_of
 from mixsnr.scoring.thresholds import Tuned, tune, warn_of_rate
 
@@ -74,7 +74,7 @@ def train(
     """
     asked = TrainOptions(**keywords)
     options = EvalOptions(**{own.name: getattr(asked, own.name) for own in fields(TrainingOptions)})
-    model = one_model(detector, options)
+    (model,) = to_models([detector], options)
     if output is not None:
         check_destination(model.detector, Path(output), name=model.name, force=options.force)
     if model.learns:
@@ -91,7 +91,7 @@ def train(
     splits = _splits_to_learn(opened, tunes=options.tunes, all_splits=asked.all or not model.learns)
     data = TrainingSet(opened, fold_for_training(opened, splits, tunes=options.tunes), settings)
     warn_again(opened, apart_from=warn_of_shortcuts([opened.controls], opened.description))
-    predictor = Predictor(model, Runner.of(model, jobs=options.jobs))
+    predictor = Predictor(model)
     fitted = train_and_tune(predictor, data, [target], options)
 
     training = fitted.model.training or Training()
@@ -135,7 +135,7 @@ def _splits_to_learn(corpus: Corpus, *, tunes: bool, all_splits: bool) -> list[s
 
 @dataclass(frozen=True)
 class Fitted:
-    """A model after `train_and_tune`."""
+    """A model after `train_and_tune`, with its training time and the thresholds tuned for it."""
 
     model: Model
     fit_s: float
@@ -145,10 +145,17 @@ class Fitted:
     def tuning_sources(self) -> frozenset[SourceUse]:
         return frozenset().union(*(tuned.sources for tuned in self.tuned.values()))
 
+    def decision(self, target: Target) -> Decision:
+        """Return the model's decision for a class, with the tuned threshold if there is one."""
+        decision = self.model.decision(target)
+        if (tuned := self.tuned.get(target)) is None:
+            return decision
+        return replace(decision, threshold=tuned.threshold, threshold_from=ThresholdFrom.TUNED)
+
     def added_to(self, training: Training, targets: list[Target], grid: FrameGrid) -> Training:
         """Return a record of training with these decisions, each under the class that it is for."""
         for target in targets:
-            decision = replace(self.model.decision(target), frames_s=(grid.length_s, grid.hop_s))
+            decision = replace(self.decision(target), frames_s=(grid.length_s, grid.hop_s))
             training = training.with_decision(target, decision)
             if target in self.tuned:
                 training = training.with_decision(self.tuned[target].labels, decision)
@@ -162,17 +169,14 @@ def train_and_tune(
 ) -> Fitted:
     """Train the predictor's model if it learns, and tune it if that is asked for."""
     started, model = time.perf_counter(), predictor.model
-    with predictor.runner.training():
+    with setting(training_jobs, model.jobs if model.is_bundled else 1):
         if isinstance(predictor, FramePredictor):
             predictor.fit(data)
-            predictor.model = replace(model, training=Training(material=data.audio))
+            predictor.model = replace(model, training=Training(trained_on=data.audio))
         elif model.learns:
             predictor.model = replace(model, training=_fit(model, data, options))
-    fit_s, tuned = time.perf_counter() - started, {}
-    if options.tunes:
-        tuned = tune(predictor, data, targets, options)
-        thresholds = {target: own.threshold for target, own in tuned.items()}
-        predictor.model = replace(predictor.model, tuned=thresholds)
+    fit_s = time.perf_counter() - started
+    tuned = tune(predictor, data, targets, options) if options.tunes else {}
     return Fitted(predictor.model, fit_s, tuned)
 
 
@@ -202,7 +206,7 @@ def _fit(model: Model, data: TrainingSet, options: EvalOptions) -> Training:
             extras["stream"] = _stream_opener(data, options, rate)
         is_new = model.remake is not None
         _, training = fit_and_record(detector, detector.fit, [examples], extras, is_new=is_new)
-    return replace(training, material=training.material | data.audio)
+    return replace(training, trained_on=training.trained_on | data.audio)
 
 
 def _stream_opener(data: TrainingSet, options: EvalOptions, sample_rate: int) -> Any:
@@ -267,7 +271,7 @@ def _tell_training(fitted: Fitted, data: TrainingSet, splits: list[str]) -> Iter
 
 def _tell_threshold(fitted: Fitted, target: Target) -> Iterator[str]:
     """Yield the sentences of the summary that say how the threshold was chosen."""
-    chosen, tuned = fitted.model.decision(target).threshold, fitted.tuned.get(target)
+    chosen, tuned = fitted.decision(target).threshold, fitted.tuned.get(target)
     start = f"The threshold is {format_threshold(DEFAULT_THRESHOLD if chosen is None else chosen)}"
     if tuned is None:
         yield f"{start}. To choose it by its false alarms, add --max-false-alarms N."

@@ -65,7 +65,7 @@ def test_the_search_skips_no_threshold_that_has_too_many(seed):
     scores = rng.random(70).round(2)
     sweep = Sweep(
         TrueEvents(timeline, true, true[:0], EventRules()),
-        [Candidates.on_frames(timeline, scores, {})],
+        [Candidates(timeline, scores, {})],
     )
     is_true = np.isin(np.arange(70), [*range(5, 12), 20, *range(40, 45)])
 

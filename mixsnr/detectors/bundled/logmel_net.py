@@ -43,7 +43,7 @@ from mixsnr.detectors.bundled.logmel_batches import (
     stored_examples,
     streamed_examples,
 )
-from mixsnr.detectors.training import records_training
+from mixsnr.detectors.training_record import records_training
 
 VARIATION: Mapping[str, Any] = {
     "events": {"speed": [0.8, 1.25], "colour_db": 4, "gain_db": [-6, 6]},

@@ -41,7 +41,7 @@ from mixsnr.detectors.papers.models import (
     relieff,
     standardisation,
 )
-from mixsnr.detectors.training import records_training
+from mixsnr.detectors.training_record import records_training
 
 RATE, FRAME, HOP = 11_025, 827, 617
 _GROUP, _GROUP_HOP = 5, 4

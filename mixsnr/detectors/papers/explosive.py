@@ -24,7 +24,7 @@ from mixsnr.detectors.bundled.spectra import (
 from mixsnr.detectors.papers import descriptors
 from mixsnr.detectors.papers.descriptors import autocorrelation, ratio, shares
 from mixsnr.detectors.papers.models import best, relieff, standardisation
-from mixsnr.detectors.training import records_training
+from mixsnr.detectors.training_record import records_training
 
 RATE = 4000
 

@@ -19,7 +19,7 @@ from mixsnr.detectors.bundled.spectra import in_blocks, power_spectra, split_fra
 from mixsnr.detectors.papers import admission
 from mixsnr.detectors.papers.descriptors import mfcc
 from mixsnr.detectors.papers.models import Labelled, balanced_sample, known_rows, standardisation
-from mixsnr.detectors.training import records_training
+from mixsnr.detectors.training_record import records_training
 
 _FRAME, _FRAME_HOP = 512, 256
 _SEQUENCE, _SEQUENCE_HOP = 5 * admission.WINDOW, admission.WINDOW

@@ -31,7 +31,7 @@ from mixsnr.detectors.bundled.learning import (
 from mixsnr.detectors.bundled.spectra import in_blocks, power_spectra, split_frames
 from mixsnr.detectors.papers import admission
 from mixsnr.detectors.papers.models import Labelled, balanced_sample, known_rows, standardisation
-from mixsnr.detectors.training import records_training
+from mixsnr.detectors.training_record import records_training
 
 _SEGMENT_HOP, _FRAME_HOP, _BINS = 768, 64, 64
 _HOP_S, _LENGTH_S = _SEGMENT_HOP / admission.RATE, admission.WINDOW / admission.RATE

@@ -46,8 +46,8 @@ class Training:
     builtin_sounds: bool = False
     frames_s: tuple[float, float] | None = None
     """The length and the hop of its examples' frames."""
-    material: TrainingAudio = field(default_factory=TrainingAudio)
-    """The corpora, SNRs and conditions that it learnt from. Saved files have this key."""
+    trained_on: TrainingAudio = field(default_factory=TrainingAudio)
+    """The corpora, SNRs and conditions that it learnt from. Saved files call it "material"."""
     decisions: Mapping[Target, Decision] = field(default_factory=dict)
     """The decision of each class. One under the empty target holds for every class."""
     from_file: bool = False
@@ -64,7 +64,7 @@ class Training:
             target=later.target or self.target,
             builtin_sounds=self.builtin_sounds or later.builtin_sounds,
             frames_s=later.frames_s or self.frames_s,
-            material=self.material | later.material,
+            trained_on=self.trained_on | later.trained_on,
         )
 
     def has_learnt(self, target: Target) -> bool:
@@ -219,7 +219,7 @@ def _training_on(data: Any) -> Training:
         return Training()
     if isinstance(data, Stream):
         sources = frozenset(data.source_uses())
-        return replace(_training_on([data[0]]), sources=sources, material=data.training_audio())
+        return replace(_training_on([data[0]]), sources=sources, trained_on=data.training_audio())
     examples: list[Any] = list(data) if isinstance(data, Sequence) else [None]
     if not all(isinstance(example, Example) and example._sources for example in examples):
         return UNKNOWN_TRAINING
@@ -232,7 +232,7 @@ def _training_on(data: Any) -> Training:
         target=first.target_labels,
         builtin_sounds=any(example._builtin_sounds for example in examples),
         frames_s=(first._grid.length_s, first._grid.hop_s),
-        material=TrainingAudio.of(examples),
+        trained_on=TrainingAudio.of(examples),
     )
 
 
@@ -270,7 +270,8 @@ def _learners(detector: Any) -> list[Any]:
     owner = _unbound(detector)
     if _record_of(owner) or callable(getattr(owner, "fit", None)):
         return [owner]
-    learners, seen, holders = [], {id(owner): owner}, [owner]
+    learners: list[Any] = []
+    seen, holders = {id(owner): owner}, [owner]
     for depth in range(_SEARCH_DEPTH):
         parts = {id(p): p for holder in holders for p in _parts(holder) if id(p) not in seen}
         seen, holders = seen | parts, []

@@ -1,4 +1,8 @@
-"""The right answers for a corpus's scored scenes, and the units that their intervals leave out.
+"""Count a detector's predictions against the right answers of a corpus's scored scenes.
+
+A `Reference` has the right answer for one class. `Detections` thresholds the predictions for that
+class at one setting, and counts them. `ClassDetections` adds up those counts over any settings and
+any `SceneSet`, which also has the units that an interval leaves out.
 
 The scenes lie end to end on one timeline, which serves every SNR and condition, since all the
 mixtures of a scene have the same labels. Counts are taken by *cell*: the frames of a scene in which
@@ -7,7 +11,9 @@ speaker as well as a background.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,13 +26,17 @@ from mixsnr.corpus.folder import CorpusKind
 from mixsnr.corpus.frames import FrameRuns
 from mixsnr.corpus.manifests import SourceRow
 from mixsnr.detectors.classes import Target
+from mixsnr.detectors.decisions import Candidates, Decision, Prediction
 from mixsnr.labels.names import clean, fold
 from mixsnr.options import EvalOptions, Protocol
 from mixsnr.recipe.groups import linked_groups
 from mixsnr.scoring.events import EventRules, TrueEvents
-from mixsnr.scoring.intervals import Crossed, Jackknife
-from mixsnr.scoring.protocols import Part
+from mixsnr.scoring.intervals import Crossed, Estimate, Jackknife, Totals, add_up
+from mixsnr.scoring.metrics import FRAME_COUNTS, ratio
+from mixsnr.scoring.protocols import Part, Setting
 from mixsnr.scoring.record import Intervals
+
+_QUANTILES = 48
 
 
 class SceneTimeline(FrameTimeline):
@@ -227,3 +237,177 @@ def _scenes_by_source(
 def _keys_of(source: SourceRow) -> list[Hashable]:
     """Return what links a source to others: its group, and its audio, so that copies are one."""
     return [source.group, (source.sha256, source.onset_s, source.offset_s)]
+
+
+class Detections:
+    """One detector's scores and detections for one class and setting, on all the scored frames."""
+
+    def __init__(self, reference: Reference) -> None:
+        self.reference, self._timeline = reference, reference.timeline
+        self.scores = np.full(len(reference.targets), -np.inf)
+        self.detected = np.zeros_like(reference.targets)
+        self.thresholds: list[float] = []
+        """The lowest threshold of each fold."""
+        self.threshold_in: dict[str, float] = {}
+        """Each scene's threshold, or NaN if its time blocks had different ones."""
+        self.listed: list[tuple[np.ndarray, float]] = []
+        """The scores of each list of events that it gave, with the threshold that they got."""
+        self.is_event_list = True
+        """Whether it gave nothing but lists of events, which had no need of a threshold."""
+        self.with_events: dict[int, Prediction] = {}
+        """The predictions that have events of their own, by the number of their scene."""
+
+    def add(self, fold: Mapping[Part, Prediction], decision: Decision, *, where: object) -> None:
+        """Threshold the predictions of one fold, and put them in their places."""
+        used = []
+        for part, prediction in fold.items():
+            frames = self._timeline.frames(part.scene)
+            used.append(threshold := prediction.threshold(decision, where=where))
+            self.scores[frames][part.index] = prediction.scores
+            self.detected[frames][part.index] = prediction.scores >= threshold
+            if self.threshold_in.setdefault(part.scene, threshold) != threshold:
+                self.threshold_in[part.scene] = np.nan
+            self.is_event_list &= prediction.is_event_list
+            if prediction.event_scores is not None:
+                self.listed.append((prediction.event_scores, threshold))
+            if prediction.event_spans is not None:
+                scene = self._timeline.index[part.scene]
+                self.with_events[scene] = replace(prediction, scores=self.scores[frames])
+        self.thresholds += sorted(used)[:1]
+
+    @cached_property
+    def events(self) -> np.ndarray:
+        """The detector's own events where it gave any, and elsewhere runs of detected frames."""
+        certain = np.where(self.detected, np.inf, -np.inf)  # any threshold gives the same runs
+        candidates = Candidates(self._timeline, certain, self.with_events)
+        thresholds = [self.threshold_in.get(scene, 0) for scene in self._timeline.index]
+        return self.reference.events.as_counted(candidates.at(np.nan_to_num(thresholds)))
+
+    @cached_property
+    def counts(self) -> pd.DataFrame:
+        """A column for every count, and a row for each cell of the timeline."""
+        reference, timeline, detected = self.reference, self._timeline, self.detected
+        targets = reference.targets & reference.scored
+        others = ~reference.targets & reference.scored
+        masks = {
+            "tp": detected & targets,
+            "fp": detected & others,
+            "tn": ~detected & others,
+            "fn": ~detected & targets,
+            "ignored": reference.ignored,
+            "ignored_targets": reference.ignored & reference.targets,
+        }
+        frames = {
+            name: np.bincount(timeline.cell_of_frame[mask], minlength=timeline.cell_count)
+            for name, mask in masks.items()
+        }
+        events = reference.events.count(self.events)
+        # Time is counted by scene. A speaker's cell takes its part with it when it is left out.
+        scored = np.sum([frames[name] for name in FRAME_COUNTS], axis=0)
+        for name in ("hours", "no_target_hours"):
+            events[name] = self._divide_among_cells(events[name], scored)
+        events["false_alarm_s"] = self._divide_among_cells(events["false_alarm_s"], frames["fp"])
+        counts = pd.DataFrame(frames | events, dtype=float)
+        return counts if reference.counts_events else counts.assign(**dict.fromkeys(events, np.nan))
+
+    def _divide_among_cells(self, by_scene: np.ndarray, frames: np.ndarray) -> np.ndarray:
+        """Divide each scene's amount among its cells, in proportion to their `frames`."""
+        scene_of_cell = self._timeline.cells["scene"].to_numpy()
+        shares = ratio(frames, np.bincount(scene_of_cell, frames)[scene_of_cell])
+        is_rest_of_scene = np.arange(len(frames)) < len(self._timeline.scenes)
+        return by_scene[scene_of_cell] * np.where(np.isnan(shares), is_rest_of_scene, shares)
+
+    def counts_by_scene(self) -> pd.DataFrame:
+        """Return the four frame counts of each scene."""
+        by_cell = self.counts[list(FRAME_COUNTS)].astype(int)
+        return by_cell.groupby(self._timeline.cells["scene"]).sum()
+
+
+@dataclass
+class ClassDetections:
+    """One detector's detections of one class, at every setting."""
+
+    reference: Reference
+    at: dict[Setting, Detections]
+
+    def candidates(self) -> list[Candidates]:
+        """Return the answers at each setting, before any threshold."""
+        timeline, chosen = self.reference.timeline, self.at.values()
+        if all(own.reference.in_scenes.all() for own in chosen):
+            return [Candidates(timeline, own.scores, own.with_events) for own in chosen]
+        # A challenge has each scene at one setting, so together they are one answer.
+        by_scene = {scene: p for own in chosen for scene, p in own.with_events.items()}
+        return [Candidates(timeline, np.max([own.scores for own in chosen], axis=0), by_scene)]
+
+    def totals(self, settings: Sequence[Setting], scenes: SceneSet) -> Totals:
+        """Add up the counts of some settings and scenes, and estimate every metric."""
+        chosen = [self.at[setting] for setting in settings]
+        by_cell = np.sum([own.counts.to_numpy()[scenes.cells] for own in chosen], axis=0)
+        repeats = int(np.sum([own.reference.in_scenes for own in chosen], axis=0).max())
+        counts = pd.DataFrame(by_cell, columns=chosen[0].counts.columns)
+        totals = add_up(counts, scenes.jackknife, repeats=repeats)
+        estimates = totals.estimates | {"auc": self._auc(settings, scenes)}
+        with_rooms = self.reference.timeline.corpus.description.measured_room_conditions
+        if all(setting.condition not in with_rooms for setting in settings):
+            # Leaving out a room changes nothing under a condition that does not use it.
+            estimates = {
+                name: replace(e, resampled=np.where(scenes.leaves_out_a_room, e.value, e.resampled))
+                for name, e in estimates.items()
+            }
+        return Totals(totals.counts, estimates)
+
+    def _auc(self, settings: Sequence[Setting], scenes: SceneSet) -> Estimate:
+        """Return the exact AUC. Its resamples come from histograms, and are centred on it.
+
+        scikit-learn's AUC would sort all the frames again for each resample.
+        """
+        positives, negatives = self._sorted_scores(settings, scenes.scenes)
+        beaten, not_above = (np.searchsorted(negatives, positives, s) for s in ("left", "right"))
+        exact = float(ratio((beaten + not_above).sum(), 2 * len(positives) * len(negatives)))
+        by_cell: Any = sum(self.histograms[setting][scenes.cells] for setting in settings)
+        shift = exact - binned_auc(by_cell.sum(axis=0))
+        resampled = binned_auc(scenes.jackknife.sums(by_cell)) + shift
+        return Estimate(exact, resampled.clip(0, 1), scenes.jackknife.ends)
+
+    @cached_property
+    def bin_edges(self) -> np.ndarray:
+        """About 100 thresholds, from -inf up, that divide both kinds of frame evenly."""
+        sides = self._sorted_scores(list(self.at), range(len(self.reference.timeline.scenes)))
+        picks = [s[np.linspace(0, len(s) - 1, _QUANTILES).astype(int)] for s in sides if len(s)]
+        return np.unique(np.concatenate([[-np.inf], *picks]))
+
+    @cached_property
+    def histograms(self) -> dict[Setting, csr_array]:
+        """A row for each cell: the bins of its other frames, and then those of its targets."""
+        timeline, bins, histograms = self.reference.timeline, len(self.bin_edges), {}
+        first_bin = (2 * timeline.cell_of_frame.astype(np.int64) + self.reference.targets) * bins
+        for setting, own in self.at.items():
+            slots = first_bin + np.searchsorted(self.bin_edges[1:], own.scores, "right")
+            counts = np.bincount(
+                slots[own.reference.scored], minlength=timeline.cell_count * 2 * bins
+            )
+            histograms[setting] = csr_array(counts.reshape(-1, 2 * bins), dtype=float)
+        return histograms
+
+    def _sorted_scores(
+        self, settings: Sequence[Setting], scenes: Sequence[int]
+    ) -> list[np.ndarray]:
+        """Return the scores of the target frames, and those of the others."""
+        starts, sides = self.reference.timeline.frame_starts, []
+        frames: slice | np.ndarray = slice(None)
+        if len(scenes) < len(starts) - 1:
+            _, frames = expand_ranges(starts[:-1][scenes], starts[1:][scenes])
+        for is_target in (True, False):
+            of_side = self.reference.targets[frames] == is_target
+            chosen = (self.at[setting] for setting in settings)
+            scores = [own.scores[frames][of_side & own.reference.scored[frames]] for own in chosen]
+            sides.append(np.concatenate(scores))
+            sides[-1].sort()
+        return sides
+
+
+def binned_auc(histograms: np.ndarray) -> np.ndarray:
+    """Return the AUC of each row of histograms. Frames that share a bin count as a tie."""
+    negatives, positives = np.split(histograms, 2, axis=-1)
+    wins = (positives * (np.cumsum(negatives, axis=-1) - negatives / 2)).sum(axis=-1)
+    return ratio(wins, positives.sum(axis=-1) * negatives.sum(axis=-1))
