@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mixsnr.errors import warn
+from mixsnr.errors import plural, warn
 from mixsnr.files.markup import printable, real_minus
 
 FORMATS = ("png", "svg", "pdf")
@@ -193,6 +193,11 @@ def rows_height_in(names: Sequence[str], *, points_in_each: int = 1) -> float:
 def stacked(count: int) -> list[float]:
     """Return how far each of a stack of points lies from the middle of its row."""
     return [(index - (count - 1) / 2) * 0.7 / count for index in range(count)]
+
+
+def not_shown(count: int, noun: str) -> list[str]:
+    """Return a note on how many things a plot leaves out, if it leaves out any."""
+    return [f"Not shown: {plural(count, noun)}."] if count else []
 
 
 def say_empty(plot: Plot, reason: str) -> Plot:

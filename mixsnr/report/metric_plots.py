@@ -1,10 +1,10 @@
-"""Any metric against SNR: for each detector, or split by condition, background, class or seed.
+"""Draw any metric against SNR, for each detector or by condition, background, class or seed.
 
 With one SNR or none there is no curve to draw, so each line becomes a point in a row.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,9 +16,9 @@ from mixsnr.corpus.folder import CorpusKind
 from mixsnr.errors import InputError, listing, plural
 from mixsnr.files.markup import real_minus
 from mixsnr.labels.names import MACRO
-from mixsnr.report import canvas, findings
-from mixsnr.report.captions import describe_detectors, describe_protocol
-from mixsnr.report.selection import Selection, narrowed, snrs_of
+from mixsnr.report import canvas, runs
+from mixsnr.report.detector_results import DetectorResults, narrowed, snrs_of
+from mixsnr.report.sentences import band_meaning, describe_detectors, describe_protocol, scope
 from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.record import NoteKind
 
@@ -27,11 +27,11 @@ _FEWEST_EVENTS = 5
 _MOST_PANELS, _MOST_ROWS = 12, 24
 
 Lines = list[pd.DataFrame]
-"""Curves from `Selection.curve`, in the order of the legend."""
+"""Curves from `DetectorResults.curve`, in the order of the legend."""
 
 
 def results_plot(
-    shown: list[Selection],
+    shown: list[DetectorResults],
     title: str,
     table: str,
     *,
@@ -45,37 +45,41 @@ def results_plot(
     condition and seed are drawn, `apart_from` those by which the plot is split.
     """
 
-    def protocol(own: Selection) -> list[str]:
-        meaning = findings.band_meaning(own, bands) if bands else []
-        return [*meaning, describe_protocol(own.record), *describe_detectors(own.record)]
+    def protocol(own: DetectorResults) -> list[str]:
+        meaning = band_meaning(own, bands) if bands else []
+        return [
+            *meaning,
+            describe_protocol(own.record),
+            *describe_detectors(own.record),
+        ]
 
-    def warnings(own: Selection) -> list[str]:
+    def warnings(own: DetectorResults) -> list[str]:
         notes = own.record.typed_notes
         return [note.text for note in notes if note.kind is NoteKind.WARNING and not note.detector]
 
-    say = partial(findings.of_each_run, shown)
-    footnotes = [*say(protocol), *findings.caveats(shown), *say(warnings)]
-    subtitles = say(lambda own: findings.scope(own, table, apart_from))
+    say = partial(runs.of_each_run, shown)
+    footnotes = [*say(protocol), *runs.caveats(shown), *say(warnings)]
+    subtitles = say(lambda own: scope(own, table, apart_from))
     return canvas.Plot(title, subtitles=subtitles, footnotes=footnotes, **options)
 
 
-def _lacking(shown: list[Selection], metric: str) -> str | None:
+def _lacking(shown: list[DetectorResults], metric: str) -> str | None:
     """Return the metric, or the one that must stand beside it, if some results do not have it."""
     needed = filter(None, (metric, METRICS[metric].only_beside))
     return next((name for name in needed if any(name not in o.results.table for o in shown)), None)
 
 
-def has_metric(shown: list[Selection], metric: str) -> bool:
+def has_metric(shown: list[DetectorResults], metric: str) -> bool:
     """Return whether all the results have a metric, and any has a value of it to draw."""
     if _lacking(shown, metric):
         return False
     return any(own.curve(metric)["value"].notna().any() for own in shown)
 
 
-def split_values(shown: list[Selection], by: str) -> list[Any]:
+def split_values(shown: list[DetectorResults], by: str) -> list[Any]:
     """Return the conditions, backgrounds, classes or seeds that all the results have."""
 
-    def values(own: Selection) -> list[Any]:
+    def values(own: DetectorResults) -> list[Any]:
         if by == "background":
             return list(own.rows("by_background")[by].unique())
         field = {"condition": "conditions", "label": "classes", "seed": "seed_numbers"}[by]
@@ -85,7 +89,7 @@ def split_values(shown: list[Selection], by: str) -> list[Any]:
     return [value for value in first if all(value in own for own in others)]
 
 
-def metric_plot(shown: list[Selection], metric: str, by: str | None = None) -> canvas.Plot:
+def metric_plot(shown: list[DetectorResults], metric: str, by: str | None = None) -> canvas.Plot:
     """Draw a line for each detector. A metric that misleads alone has another beneath it."""
     if lacking := _lacking(shown, metric):
         flag = " with --psds" if metric.startswith("psds") else ""
@@ -121,7 +125,7 @@ def metric_plot(shown: list[Selection], metric: str, by: str | None = None) -> c
     return plot
 
 
-def _split_plot(shown: list[Selection], metric: str, by: str) -> canvas.Plot:
+def _split_plot(shown: list[DetectorResults], metric: str, by: str) -> canvas.Plot:
     """Draw a panel, or without curves a row, for each value of `by`."""
     is_imported = shown[0].record.corpus.kind is CorpusKind.IMPORTED
     noun = {"label": "class", "background": "group" if is_imported else by}.get(by, by)
@@ -131,7 +135,7 @@ def _split_plot(shown: list[Selection], metric: str, by: str) -> canvas.Plot:
     if not values or (by == "background" and metric.startswith("psds")):
         raise InputError(f"these results have no {metric} for each {noun}. Leave out by.")
 
-    def curve(own: Selection, value: Any) -> pd.DataFrame:
+    def curve(own: DetectorResults, value: Any) -> pd.DataFrame:
         if by == "background":
             return own.curve(metric, background=value)
         line = narrowed(own, **{by: value}).curve(metric)
@@ -139,7 +143,7 @@ def _split_plot(shown: list[Selection], metric: str, by: str) -> canvas.Plot:
 
     groups = {f"seed {v}" if by == "seed" else v: [curve(own, v) for own in shown] for v in values}
     snrs_db, legend, notes = sorted(snrs_of(shown)), [own.name for own in shown], list[str]()
-    has_curves, averaged = len(snrs_db) > 1, any(own.averages_seeds for own in shown)
+    has_curves = len(snrs_db) > 1
     if by in ("background", "label"):
         most = _MOST_PANELS if has_curves else _MOST_ROWS
         groups, notes = _worth_showing(shown[0], groups, metric, by, noun, most)
@@ -148,19 +152,8 @@ def _split_plot(shown: list[Selection], metric: str, by: str) -> canvas.Plot:
         legend, groups = list(groups), dict(zip(legend, by_detector, strict=True))
 
     bands = "Bands" if has_curves else "Bars"
-    if by == "condition":
-        notes.append(
-            "Conditions share their scenes, so go by the intervals of their paired differences, "
-            "in the table of conditions."
-        )
-    elif by == "background" and averaged:
-        notes.append(f"Each {noun} is averaged over the seeds that scored it.")
-    elif by == "background":
-        notes.append(f"{bands}: 95% intervals within that {noun} alone, where it has enough data.")
-    if by == "background" and any(own.label == MACRO for own in shown):
-        notes.append(f"The macro average is over the classes that occur in that {noun}.")
-
-    over_seeds = by == "background" and averaged
+    notes += _notes_on_split(shown, by, noun, bands)
+    over_seeds = by == "background" and any(own.averages_seeds for own in shown)
     title = f"{metric.upper() if len(metric) == 3 else METRICS[metric].title} by {noun}"
     begin = partial(
         results_plot,
@@ -196,8 +189,23 @@ def _split_plot(shown: list[Selection], metric: str, by: str) -> canvas.Plot:
     return plot
 
 
+def _notes_on_split(shown: list[DetectorResults], by: str, noun: str, bands: str) -> Iterator[str]:
+    if by == "condition":
+        yield (
+            "Conditions share their scenes, so go by the intervals of their paired differences, "
+            "in the table of conditions."
+        )
+    elif by == "background":
+        if any(own.averages_seeds for own in shown):
+            yield f"Each {noun} is averaged over the seeds that scored it."
+        else:
+            yield f"{bands}: 95% intervals within that {noun} alone, where it has enough data."
+        if any(own.label == MACRO for own in shown):
+            yield f"The macro average is over the classes that occur in that {noun}."
+
+
 def _worth_showing(
-    own: Selection, groups: dict[str, Lines], metric: str, by: str, noun: str, most: int
+    own: DetectorResults, groups: dict[str, Lines], metric: str, by: str, noun: str, most: int
 ) -> tuple[dict[str, Lines], list[str]]:
     """Leave out the groups with too few events, and then all but the `most` worst, with notes."""
     table = "by_background" if by == "background" else "table"
@@ -254,7 +262,10 @@ def _draw_points(axes: Axes, lines: Lines, heights: Sequence[float]) -> None:
 
 
 def _limits(metric: str, lines: Lines) -> tuple[float, float]:
-    """Return an axis from 0 to 1, but start SPE at its lowest, and end MCC near its highest."""
+    """Return the limits of a metric's axis, which for a fraction are 0 and 1.
+
+    SPE starts at its lowest value instead, and MCC and event F1 end just above their highest.
+    """
     values = np.concatenate([line.to_numpy(float).ravel() for line in lines])
     low = float(np.nanmin(values, initial=0.99 if metric == "spe" else 0))
     high = float(np.nanmax(values, initial=0.1))

@@ -12,12 +12,12 @@ from matplotlib.axes import Axes
 
 from mixsnr.corpus.folder import CorpusKind
 from mixsnr.detectors.periods import FEWEST_PERIODS
-from mixsnr.errors import InputError, listing, plural
+from mixsnr.errors import InputError, listing
 from mixsnr.files.markup import real_minus
 from mixsnr.labels.names import BACKGROUND
-from mixsnr.report import canvas, findings
+from mixsnr.report import canvas
+from mixsnr.report.detector_results import DetectorResults, snrs_of
 from mixsnr.report.metric_plots import results_plot
-from mixsnr.report.selection import Selection, snrs_of
 from mixsnr.report.tables import bin_name
 from mixsnr.scoring.results import stack
 
@@ -26,7 +26,7 @@ _FEWEST_EVENTS = 10
 _SHARE_LIMITS = (-0.03, 1.03)
 
 
-def _one_snr(shown: list[Selection], snr_db: float | None) -> float | None:
+def _one_snr(shown: list[DetectorResults], snr_db: float | None) -> float | None:
     """Return the SNR that was asked for, which must have been scored, or else the middle one."""
     snrs_db = sorted(snrs_of(shown))
     if snr_db is None:
@@ -42,11 +42,11 @@ def _titled(title: str, snr_db: float | None) -> str:
     return title if snr_db is None else f"{title}, {canvas.snr_text(snr_db)}"
 
 
-def _over_snrs(shown: list[Selection]) -> str:
+def _over_snrs(shown: list[DetectorResults]) -> str:
     return ", over all SNRs" if len(snrs_of(shown)) > 1 else ""
 
 
-def roc(shown: list[Selection], snr_db: float | None = None) -> canvas.Plot:
+def roc(shown: list[DetectorResults], snr_db: float | None = None) -> canvas.Plot:
     """Draw the ROC curves of frames at one SNR."""
     snr_db, notes = _one_snr(shown, snr_db), ["Each marker is the threshold that was scored."]
     title, legend = _titled("ROC of frames", snr_db), [own.name for own in shown]
@@ -64,15 +64,14 @@ def roc(shown: list[Selection], snr_db: float | None = None) -> canvas.Plot:
     return plot
 
 
-def false_alarms(shown: list[Selection]) -> canvas.Plot:
+def false_alarms(shown: list[DetectorResults]) -> canvas.Plot:
     """Draw the share of each other sound's frames that each detector took for the target."""
-    rates = pd.DataFrame(list(map(findings.false_alarm_rates, shown)), dtype=float)
+    rates = pd.DataFrame([own.false_alarm_rates() for own in shown], dtype=float)
     worst = rates.drop(columns=BACKGROUND, errors="ignore").mean().nlargest(_MOST_TRIGGERS).index
     rates = rates.filter([*worst, BACKGROUND])
     notes = [f"Of the non-target frames that hold each sound, the % detected{_over_snrs(shown)}."]
     sounds = {label for own in shown for label in own.rows("false_alarms")["label"]}
-    if hidden := len(sounds) - rates.shape[1]:
-        notes.append(f"Not shown: {plural(hidden, 'rarer or less often detected sound')}.")
+    notes += canvas.not_shown(len(sounds) - rates.shape[1], "rarer or less often detected sound")
     names = [canvas.wrapped(own.name, 22) for own in shown]
     title, height_in = "What triggers false alarms", 1 + max(0.7, canvas.rows_height_in(names))
     plot = results_plot(shown, title, "false_alarms", notes=notes, height_in=height_in)
@@ -82,7 +81,7 @@ def false_alarms(shown: list[Selection]) -> canvas.Plot:
     return plot
 
 
-def confusion(shown: list[Selection], snr_db: float | None = None) -> canvas.Plot:
+def confusion(shown: list[DetectorResults], snr_db: float | None = None) -> canvas.Plot:
     """Draw which classes are taken for which, at one SNR or over all, for each detector."""
     _one_snr(shown, snr_db)
     shown, tables = [own for own in shown if len(own.rows("confusion"))], []
@@ -92,7 +91,7 @@ def confusion(shown: list[Selection], snr_db: float | None = None) -> canvas.Plo
         rows = own.rows("confusion", snr_db)
         frames = rows[rows["label"] != BACKGROUND].groupby("label", sort=False)["frames"].sum()
         kept = [*frames.index[frames.index.isin(frames.nlargest(_MOST_CLASSES).index)], BACKGROUND]
-        shares = findings.confusion_shares(own, snr_db)
+        shares = own.confusion_shares(snr_db)
         tables.append(shares.filter(kept, axis=0).filter(kept, axis=1))
     where = _over_snrs(shown) if snr_db is None else ""
     notes = [
@@ -101,10 +100,8 @@ def confusion(shown: list[Selection], snr_db: float | None = None) -> canvas.Plo
     ]
     if len(frames) > _MOST_CLASSES:
         notes.append(f"These are the commonest {_MOST_CLASSES} of {len(frames):,} classes.")
-    title, height_in = (
-        _titled("Confusion of classes", snr_db),
-        sum(1.2 + 0.22 * len(t) for t in tables),
-    )
+    title = _titled("Confusion of classes", snr_db)
+    height_in = sum(1.2 + 0.22 * len(shares) for shares in tables)
     plot = results_plot(
         shown, title, "confusion", notes=notes, panels=len(shown), height_in=height_in
     )
@@ -133,7 +130,7 @@ def _draw_shares(axes: Axes, shares: pd.DataFrame, row_names: Sequence[str]) -> 
     axes.tick_params(length=0)
 
 
-def sen_by_event_snr(shown: list[Selection]) -> canvas.Plot:
+def sen_by_event_snr(shown: list[DetectorResults]) -> canvas.Plot:
     """Draw the sensitivity in bins of each event's own SNR."""
     for own in shown:
         if own.condition and own.condition != (first := own.record.conditions[0]):
@@ -166,13 +163,13 @@ def sen_by_event_snr(shown: list[Selection]) -> canvas.Plot:
     return plot
 
 
-def events_by_origin(shown: list[Selection]) -> pd.Series:
+def events_by_origin(shown: list[DetectorResults]) -> pd.Series:
     """Return the number of target events from each origin, with the commonest first."""
-    counts = pd.concat(findings.sensitivity_by_origin(own)["events"] for own in shown)
+    counts = pd.concat(own.sensitivity_by_origin()["events"] for own in shown)
     return counts.groupby(level=0).max().sort_values(ascending=False, kind="stable")
 
 
-def sen_by_origin(shown: list[Selection]) -> canvas.Plot:
+def sen_by_origin(shown: list[DetectorResults]) -> canvas.Plot:
     """Draw each detector's sensitivity to the targets of each origin."""
     if all(own.results.by_origin.empty for own in shown):
         raise InputError("these results have no by_origin.csv. Run `mixsnr eval` again.")
@@ -182,8 +179,7 @@ def sen_by_origin(shown: list[Selection]) -> canvas.Plot:
         f"The share of the target's frames detected{_over_snrs(shown)}, with the events in "
         "brackets. A detector may go by the equipment, or one origin may be harder."
     ]
-    if hidden := len(every) - len(origins):
-        notes.append(f"Not shown: {plural(hidden, 'rarer origin')}.")
+    notes += canvas.not_shown(len(every) - len(origins), "rarer origin")
     names = [canvas.wrapped(f"{origin} ({events:,.0f})", 24) for origin, events in origins.items()]
     plot = results_plot(
         shown,
@@ -197,7 +193,7 @@ def sen_by_origin(shown: list[Selection]) -> canvas.Plot:
         return canvas.say_empty(plot, "No target was scored.")
     (axes,) = plot.axes
     for index, (own, shift) in enumerate(zip(shown, canvas.stacked(len(shown)), strict=True)):
-        sen = findings.sensitivity_by_origin(own)["sen"].reindex(origins.index)
+        sen = own.sensitivity_by_origin()["sen"].reindex(origins.index)
         style = canvas.line_style(index, linestyle="none", markersize=5.5)
         axes.plot(sen, np.arange(len(sen)) + shift, **style)
     canvas.name_rows(axes, names)
@@ -205,7 +201,7 @@ def sen_by_origin(shown: list[Selection]) -> canvas.Plot:
     return plot
 
 
-def _with_counts(shown: list[Selection]) -> tuple[list[Selection], list[str]]:
+def _with_counts(shown: list[DetectorResults]) -> tuple[list[DetectorResults], list[str]]:
     """Return the detectors whose events were counted, and a note on any others."""
     lacking = [own.name for own in shown if own.results.counts.empty]
     if len(lacking) == len(shown):
@@ -217,7 +213,7 @@ def _with_counts(shown: list[Selection]) -> tuple[list[Selection], list[str]]:
     return [own for own in shown if own.name not in lacking], notes
 
 
-def operating_points(shown: list[Selection]) -> canvas.Plot:
+def operating_points(shown: list[DetectorResults]) -> canvas.Plot:
     """Draw event sensitivity against false alarms an hour, as the threshold falls."""
     shown, notes = _with_counts(shown)
     notes.append(
@@ -242,7 +238,7 @@ def operating_points(shown: list[Selection]) -> canvas.Plot:
     return plot
 
 
-def bland_altman(shown: list[Selection], snr_db: float | None = None) -> canvas.Plot:
+def bland_altman(shown: list[DetectorResults], snr_db: float | None = None) -> canvas.Plot:
     """Draw how each detector's counts agree with the true ones, at one SNR."""
     shown, notes = _with_counts(shown)
     snr_db = _one_snr(shown, snr_db)

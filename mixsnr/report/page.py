@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import base64
 import hashlib
-import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,30 +18,27 @@ from typing import Any
 from markupsafe import Markup
 
 from mixsnr import parallel
-from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio
 from mixsnr.corpus.card import SUMMARY_HEADERS, summary_rows
 from mixsnr.corpus.controls import describe_controls, shortcut_caveats
 from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.folder import CorpusKind, snr_name, title_of
-from mixsnr.corpus.identity import Identity, identity_of
-from mixsnr.corpus.opening import CorpusLike, as_corpus, is_recipe
+from mixsnr.corpus.opening import CorpusLike
 from mixsnr.errors import InputError, listing
 from mixsnr.files.markup import real_minus, render
 from mixsnr.files.output import OutputFolder, OutputKind, output_file
-from mixsnr.files.paths import walk
 from mixsnr.files.text import write_text
-from mixsnr.labels.names import base_name
 from mixsnr.options import PathLike, ReportOptions, takes
-from mixsnr.report import captions, findings, plots, selection, tables
+from mixsnr.report import plots, sentences, tables
 from mixsnr.report.canvas import Plot
+from mixsnr.report.detector_results import DetectorResults, ranked, snrs_of
 from mixsnr.report.metric_plots import SPLITS, has_metric, split_values
 from mixsnr.report.mistake_plots import confusion, events_by_origin
 from mixsnr.report.players import Players, evenly
-from mixsnr.report.selection import Selection, seeds_on, shared_corpus, side_by_side
+from mixsnr.report.runs import caveats, of_each_run, open_with_corpus
 from mixsnr.report.spectrogram import data_url
 from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.record import NoteKind
-from mixsnr.scoring.results import INFO_FILE, Results, ResultsLike, open_named
+from mixsnr.scoring.results import Results, ResultsLike
 from mixsnr.version import __version__
 
 CAPTIONS_FILE = "captions.txt"
@@ -92,8 +88,10 @@ def write_report(
     page_file = output_file(page, _is_unedited, force=options.force)
     page_file.check([page.name])
 
-    opened, shown = _open(corpus, list(results) if isinstance(results, list | tuple) else [results])
-    drawn = _draw(opened, shown)
+    listed = list(results) if isinstance(results, list | tuple) else [results]
+    opened, shown = open_with_corpus(corpus, listed)
+    with parallel.showing_time("plotting"):
+        drawn = _draw(opened, shown)
     saved = {f"{stem}.{form}": own[stem] for own in drawn.values() for stem in own}
     has_captions, folder = options.no_title or options.no_footer, None
     if options.plots is not None:
@@ -125,60 +123,7 @@ def _is_unedited(path: Path) -> bool:
     return page[-length:] == _last_line(page[:-length]).encode()
 
 
-def _open(source: Any, results: list[Any]) -> tuple[Corpus | None, list[Selection]]:
-    """Open the corpus and the results, either of which may be absent."""
-    is_path = isinstance(source, str | os.PathLike)
-    has_results = is_path and Path(source, INFO_FILE).is_file()
-    # Results may have been written into the folder of a corpus or of recordings.
-    if isinstance(source, Results) or (has_results and not any(map(is_audio, walk(Path(source))))):
-        source, results = None, [source, *results]
-    if not results:
-        return as_corpus(source), []
-    once = {own if isinstance(own, Results) else Path(own).resolve(): own for own in results}
-    runs = open_named(list(once.values()))
-    shared = shared_corpus(runs)
-    if source is None:
-        return None, side_by_side(runs, shared)
-    # A recipe takes a seed that was scored, and any corpus takes the targets that were.
-    seeds = [seed for own in runs.values() for seed in seeds_on(own.record, shared)]
-    seed = next((seed for seed in seeds if seed is not None), None) if is_recipe(source) else None
-    corpus = as_corpus(source, seed=seed, targets=shared.target)
-    shown = side_by_side(runs, _scored_identity(corpus, runs))
-    targets = {target: None for own in runs.values() for target in own.record.corpus.target}
-    return corpus.with_targets(tuple(targets)), shown
-
-
-def _scored_identity(corpus: Corpus, runs: dict[str, Results]) -> Identity:
-    """Return how the results know a corpus, or refuse to play its audio under them."""
-    run, results = next(iter(runs.items()))
-    if not results.record.has_frames:  # `score` saw no corpus, and knows only the files' names.
-        paths = [*corpus.mixtures["path"], *corpus.sources["path"]]
-        known = {base_name(path, AUDIO_SUFFIXES) for path in paths}
-        names = dict.fromkeys(results.counts.get("filename", ()))
-        if strays := [name for name in names if base_name(name, AUDIO_SUFFIXES) not in known]:
-            raise InputError(
-                f"{run}: scored on {listing(strays, most=3)}, which {corpus.path} lacks. Give the "
-                "recordings that were scored, or the results alone."
-            )
-        return shared_corpus(runs)
-    # From Python, the results may be of one split of the corpus.
-    for split in [None, *corpus.mixtures["split"].unique()]:
-        identity = identity_of(corpus if split is None else corpus.split(split))
-        if all(seeds_on(own.record, identity) for own in runs.values()):
-            return identity
-    run = next(run for run in runs if not seeds_on(runs[run].record, identity_of(corpus)))
-    raise InputError(
-        f"{run}: scored on {selection.corpus_of(runs[run].record)}, which is not {corpus.path} "
-        f"({corpus.fingerprint[:12]}). Give the corpus or recipe that was scored"
-        + (
-            ", with one of those seeds."
-            if runs[run].record.seeds
-            else ", or run `mixsnr eval` on it."
-        )
-    )
-
-
-def _draw(corpus: Corpus | None, shown: list[Selection]) -> Plots:
+def _draw(corpus: Corpus | None, shown: list[DetectorResults]) -> Plots:
     """Draw every plot that applies."""
     drawn: Plots = {}
     if shown:
@@ -190,45 +135,46 @@ def _draw(corpus: Corpus | None, shown: list[Selection]) -> Plots:
     return drawn
 
 
-def _plots_of_eval(shown: list[Selection]) -> Plots:
-    """Draw the plots of all conditions first. ROC comes at a low, a middle and a high SNR."""
+def _plots_of_eval(shown: list[DetectorResults]) -> Plots:
+    """Draw the plots of `eval`, in the order of the page."""
     draw = {kind: partial(function, shown) for kind, function in plots.RESULT_KINDS.items()}
-    has_targets = any(selection.has_targets(own.results) for own in shown)
-    beneath_another = {metric.only_beside for metric in METRICS.values()}
-    printed = dict.fromkeys(["mcc", *(name for name in METRICS if METRICS[name].printed)])
-    metrics = [name for name in printed if name not in beneath_another and has_metric(shown, name)]
-    splits = [by for by in SPLITS if len(split_values(shown, by)) > 1]
+    has_targets = any(own.has_targets for own in shown)
     main = ["mcc", "sen", "spe"] if has_targets else ["spe", "false_alarm_s_per_hour"]
-    mistakes = ["false-alarms", "sen-by-event-snr"] if has_targets else ["false-alarms"]
-    if len(events_by_origin(shown)) > 1:
-        mistakes.append("sen-by-origin")
-
+    main = [name for name in main if has_metric(shown, name)]
+    splits = [by for by in SPLITS if len(split_values(shown, by)) > 1]
     drawn, only = Plots(), ""
     if "condition" in splits:
         splits.remove("condition")
-        only, main = f", under {shown[0].condition} only", [m for m in main if has_metric(shown, m)]
         drawn["Every condition"] = {f"{m}-by-condition": draw[m](by="condition") for m in main}
+        only = f", under {shown[0].condition} only"
+
+    beneath_another = {metric.only_beside for metric in METRICS.values()}
+    printed = dict.fromkeys(["mcc", *(name for name in METRICS if METRICS[name].printed)])
+    metrics = [name for name in printed if name not in beneath_another and has_metric(shown, name)]
     drawn[f"Each metric{only}"] = {name: draw[name]() for name in metrics}
     if has_targets and any(len(own.results.counts) for own in shown):
         drawn["Counting events"] = {kind: draw[kind]() for kind in plots.COUNTING_KINDS}
+
+    mistakes = ["false-alarms", "sen-by-event-snr"] if has_targets else ["false-alarms"]
+    mistakes += ["sen-by-origin"] if len(events_by_origin(shown)) > 1 else []
     by_split = {f"{name}-by-{by}": draw[name](by=by) for name in main[:1] for by in splits}
     drawn[f"In detail{only}"] = by_split | {kind: draw[kind]() for kind in mistakes}
-    confusions = (confusion([own]) for own in shown if len(own.rows("confusion")))
+    with_classes = [own for own in shown if len(own.rows("confusion"))]
     drawn[f"Confusion of classes{only}"] = {
-        f"confusion-{n}": c for n, c in enumerate(confusions, 1)
+        f"confusion-{number}": confusion([own]) for number, own in enumerate(with_classes, start=1)
     }
     if has_targets:
-        snrs_db = evenly(sorted(selection.snrs_of(shown)), 3)
+        snrs_db = evenly(sorted(snrs_of(shown)), 3)
         curves = {f"roc_{snr_name(snr_db)}": draw["roc"](snr_db) for snr_db in snrs_db}
         drawn[f"ROC curves{only}"] = curves or {"roc": draw["roc"]()}
     return drawn
 
 
-def _plots_of_score(shown: list[Selection]) -> Plots:
+def _plots_of_score(shown: list[DetectorResults]) -> Plots:
     """Draw the plots of `score`, which has no frames, and so no breakdown of its mistakes."""
     results, draw = shown[0].results, plots.RESULT_KINDS
     by = "label" if len(results.record.classes) > 1 else None
-    metrics = [name for name in selection.main_metrics(results) if has_metric(shown, name)]
+    metrics = [name for name in shown[0].main_metrics if has_metric(shown, name)]
     has_curve = has_metric(shown, "false_alarms_per_hour") and len(results.operating_points)
     kinds = plots.COUNTING_KINDS if has_curve else ["bland-altman"]
     return {
@@ -237,7 +183,7 @@ def _plots_of_score(shown: list[Selection]) -> Plots:
     }
 
 
-def _page(corpus: Corpus | None, shown: list[Selection], drawn: Plots) -> str:
+def _page(corpus: Corpus | None, shown: list[DetectorResults], drawn: Plots) -> str:
     """Fill the template. The page states the protocol and the caveats once, not in each plot."""
     images = defaultdict(list)
     for heading in drawn:
@@ -247,7 +193,7 @@ def _page(corpus: Corpus | None, shown: list[Selection], drawn: Plots) -> str:
             images[heading].append((plot.get_suptitle(), url))
     names = [name for own in shown for name in (own.detector.name, own.run)]
     values = _header(corpus, shown) | {
-        "banners": [captions.capitalised(note, names) for note in _banners(corpus, shown)],
+        "banners": [sentences.capitalised(note, names) for note in _banners(corpus, shown)],
         "corpus": None if corpus is None else _corpus_values(corpus, images.pop(_OF_CORPUS, [])),
         "results": _results_values(shown, images) if shown else None,
         "played_seeds": sorted({own.seed or 0 for own in shown if own.averages_seeds}),
@@ -262,7 +208,7 @@ def _page(corpus: Corpus | None, shown: list[Selection], drawn: Plots) -> str:
     )
 
 
-def _header(corpus: Corpus | None, shown: list[Selection]) -> dict[str, Any]:
+def _header(corpus: Corpus | None, shown: list[DetectorResults]) -> dict[str, Any]:
     """Return the page's title, the facts beneath it, and the corpus's fingerprint."""
     classes = {label: None for own in shown for label in own.record.classes}
     targets = shown[0].record.corpus.target if corpus is None else corpus.description.targets
@@ -286,19 +232,19 @@ def _header(corpus: Corpus | None, shown: list[Selection]) -> dict[str, Any]:
     return {"title": title, "facts": facts, "fingerprint": corpus.fingerprint}
 
 
-def _banners(corpus: Corpus | None, shown: list[Selection]) -> list[str]:
+def _banners(corpus: Corpus | None, shown: list[DetectorResults]) -> list[str]:
     """Return the caveats of the results, or without results those of the corpus."""
     if shown or corpus is None:
-        return findings.caveats(shown)
+        return caveats(shown)
     shortcuts = shortcut_caveats([corpus.controls], corpus.description)
     stored = (own.text for own in corpus.description.warnings if not own.check)
     return [*plots.corpus_caveats(corpus), *shortcuts.values(), *stored]
 
 
-def _results_values(shown: list[Selection], images: dict[str, Any]) -> dict[str, Any]:
+def _results_values(shown: list[DetectorResults], images: dict[str, Any]) -> dict[str, Any]:
     """Return what the section of results shows. Its tables are over all conditions and seeds."""
     runs = {own.run: own.results for own in shown}
-    shown = selection.ranked([replace(own, condition="", seed=None) for own in shown])
+    shown = ranked([replace(own, condition="", seed=None) for own in shown])
     rankings, leads, details = [], [], []
     for run, results in runs.items():
         mark = f" [{run}]" if len(runs) > 1 else ""
@@ -308,18 +254,18 @@ def _results_values(shown: list[Selection], images: dict[str, Any]) -> dict[str,
             leads += [(own.title + mark, own) for own in tables.comparison_tables(results)]
         details += [(own.title + mark, own) for own in tables.detector_tables(results)]
 
-    def notes(own: Selection) -> list[str]:
+    def notes(own: DetectorResults) -> list[str]:
         record = own.record
         warnings = [str(note) for note in record.typed_notes if note.kind is NoteKind.WARNING]
-        lines = [*findings.how_scored(own), *captions.describe_detectors(record)]
+        lines = [*sentences.how_scored(own), *sentences.describe_detectors(record)]
         if own.averages_seeds:
-            lines.append(captions.describe_intervals(record))
-        return [*lines, *findings.band_meaning(own, "Brackets, bands and bars"), *warnings]
+            lines.append(sentences.describe_intervals(record))
+        return [*lines, *sentences.band_meaning(own, "Brackets, bands and bars"), *warnings]
 
-    every = findings.of_each_run(shown, notes) + findings.uneven_origins_of_each(shown)
+    every = of_each_run(shown, notes) + sentences.uneven_origins_of_each(shown)
     said = {note for _, table in rankings for note in table.notes}
     return {
-        "scopes": findings.of_each_run(shown, lambda own: findings.scope(own, "pooled", ["seed"])),
+        "scopes": of_each_run(shown, lambda own: sentences.scope(own, "pooled", ["seed"])),
         "conditions": tables.conditions_overview(shown) if shown[0].record.conditions[1:] else None,
         "rankings": rankings,
         "pooled": tables.pooled_overview(shown),
@@ -342,7 +288,7 @@ def _corpus_values(corpus: Corpus, images: list[Any]) -> dict[str, Any]:
     return {
         "summary": tables.Table("", SUMMARY_HEADERS, summary_rows(corpus), controls),
         "plots": images,
-        "terms": captions.describe_terms(description.about),
+        "terms": sentences.describe_terms(description.about),
         "clips": len(sources),
         "licences": listing(f"{licence} ({count:,})" for licence, count in licences),
         "credits": tables.Table("", ["credit", "licence", "clips"], rows, text_columns=2),

@@ -1,6 +1,7 @@
 """The one table for a paper: detectors against SNR, in Markdown or in LaTeX.
 
-Its caption holds the protocol and every caveat. The best figure is bold, unless it leaks.
+Its caption holds the protocol and every caveat. The best figure of a column is bold. A detector
+that leaks competes for that only if all of them leak.
 """
 
 import math
@@ -13,15 +14,12 @@ from markupsafe import Markup
 
 from mixsnr.files.markup import column_runs, latex_text, markdown_text, real_minus, render
 from mixsnr.labels.names import MACRO, MICRO
-from mixsnr.report import captions, findings
-from mixsnr.report.selection import (
-    Selection,
+from mixsnr.report import sentences
+from mixsnr.report.detector_results import (
+    DetectorResults,
     contenders,
     each_detector,
-    has_targets,
-    main_metrics,
     ranked,
-    ranking_metric,
     snrs_of,
 )
 from mixsnr.report.tables import Cells, Table, lead_cell
@@ -105,9 +103,9 @@ def _paper_table(results: Results) -> Table:
     """
     if results.record.compared:
         return _ranking(results)
-    shown, record, metrics = each_detector(results), results.record, main_metrics(results)
-    snrs_db = snrs_of(shown)
-    what = "SEN, SPE and MCC" if has_targets(results) else "False alarms and SPE"
+    shown, record = each_detector(results), results.record
+    metrics, snrs_db = shown[0].main_metrics, snrs_of(shown)
+    what = "SEN, SPE and MCC" if shown[0].has_targets else "False alarms and SPE"
     what = f"{what} of frames" if record.has_frames else "Figures of events and segments"
     what += f" at an SNR of {snrs_db[0]:g} dB" if len(snrs_db) == 1 else ""
     snrs_db = snrs_db if len(snrs_db) > 1 else []
@@ -145,7 +143,8 @@ def _paper_table(results: Results) -> Table:
 
 def _ranking(results: Results) -> Table:
     """Make a row for each detector, from the best down, with its paired distance from the best."""
-    shown, metric, record = ranked(each_detector(results)), ranking_metric(results), results.record
+    shown, record = ranked(each_detector(results)), results.record
+    metric = shown[0].ranking_metric
     snrs_db = snrs_of(shown) if len(snrs_of(shown)) > 1 and not record.conditions else []
     what = f"Detectors ranked by the {METRICS[metric].heading}"
     what += " of frames" if record.has_frames else ""
@@ -162,7 +161,7 @@ def _ranking(results: Results) -> Table:
 
 def _wide_table(
     heading: str,
-    parts: dict[str, list[Selection]],
+    parts: dict[str, list[DetectorResults]],
     metric: str,
     snrs_db: list[float],
     spreads: Sequence[str],
@@ -172,16 +171,16 @@ def _wide_table(
     `parts` holds all the detectors under each condition or class, whose column has the `heading`.
     """
     shown = next(iter(parts.values()))
-    metrics, text_columns = main_metrics(shown[0].results), 2 if heading else 1
+    metrics, text_columns = shown[0].main_metrics, 2 if heading else 1
     columns: list[_Column] = [(metric, snr_db) for snr_db in snrs_db]
     columns += [(name, ALL) for name in metrics]
     cells = {part: _cells(parts[part], columns, spreads) for part in parts}
     rows: list[Cells] = [
-        [*[own.name, part][:text_columns], *cells[part][n]]
+        [own.name, part, *cells[part][n]] if heading else [own.name, *cells[part][n]]
         for n, own in enumerate(shown)
         for part in parts
     ]
-    headers = [*["Detector", heading][:text_columns], *map(_snr_heading, snrs_db)]
+    headers = [*filter(None, ["Detector", heading]), *map(_snr_heading, snrs_db)]
     headers += [METRICS[name].heading for name in metrics]
     groups = [""] * text_columns + [f"{METRICS[metric].heading} at SNR (dB)"] * len(snrs_db)
     groups += ["All SNRs" if snrs_db else ""] * len(metrics)
@@ -189,7 +188,7 @@ def _wide_table(
 
 
 def _cells(
-    shown: list[Selection], columns: list[_Column], spreads: Sequence[str]
+    shown: list[DetectorResults], columns: list[_Column], spreads: Sequence[str]
 ) -> list[list[Cell]]:
     """Return each detector's cell for each metric and SNR, with the best of a column in bold.
 
@@ -211,17 +210,17 @@ def _cells(
     return rows
 
 
-def _caption(shown: list[Selection], what: str, *, has_spreads: bool) -> str:
+def _caption(shown: list[DetectorResults], what: str, *, has_spreads: bool) -> str:
     record = shown[0].record
-    parts = [f"{what}.", *findings.how_scored(shown[0])]
+    parts = [f"{what}.", *sentences.how_scored(shown[0])]
     if has_spreads and not shown[0].averages_seeds:
-        parts.append(captions.describe_intervals(record))
+        parts.append(sentences.describe_intervals(record))
     if len(shown) > 1:
         some_leak = len(contenders(shown)) < len(shown)
         parts.append(f"Bold: the best detector{' that does not leak' if some_leak else ''}.")
-    parts += [*findings.uneven_origins_of_each(shown), *captions.describe_detectors(record)]
+    parts += [*sentences.uneven_origins_of_each(shown), *sentences.describe_detectors(record)]
     names = [own.detector.name for own in shown]
-    parts += [captions.capitalised(text, names) for text in record.caveats()]
+    parts += [sentences.capitalised(text, names) for text in record.caveats()]
     return real_minus(" ".join(parts))
 
 

@@ -26,7 +26,7 @@ from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.names import BACKGROUND
 from mixsnr.report.canvas import snr_text
-from mixsnr.report.selection import Selection
+from mixsnr.report.detector_results import DetectorResults
 from mixsnr.report.spectrogram import audio_url, image_urls, score_limits
 from mixsnr.scoring.figures import format_threshold
 from mixsnr.scoring.pairing import Row
@@ -51,7 +51,7 @@ def evenly(items: Sequence[T], most: int) -> list[T]:
 class Players:
     """Make the players of one page, until they have used up their budget of bytes."""
 
-    def __init__(self, corpus: Corpus, shown: list[Selection], *, budget_bytes: int) -> None:
+    def __init__(self, corpus: Corpus, shown: list[DetectorResults], *, budget_bytes: int) -> None:
         self._corpus, self._shown, self._left_bytes = corpus, shown, budget_bytes
         self._rate = corpus.description.grid.sample_rate
         self._checked_file = cache(partial(check_mixture, corpus.path))
@@ -95,7 +95,7 @@ class Players:
         most = min(_MOST_SNRS, max(2, _MOST_VERSIONS // max(1, len(present))))
         return [row for rows in evenly(whole, most) for row in rows]
 
-    def _scored_scenes(self, own: Selection) -> dict[str, int]:
+    def _scored_scenes(self, own: DetectorResults) -> dict[str, int]:
         """Return the scenes whose scores the results keep, with the sample at which those begin."""
         rows = own.rows("excerpts").query("kind == 'scene'").drop_duplicates("scene")
         starts_s = rows["first_centre_s"] - self._corpus.description.grid.length_s / 2
@@ -103,7 +103,11 @@ class Players:
         return {scene: round(s * self._rate) for scene, s in starts if self._versions(scene)}
 
     def _varied_scenes(self, targets: Collection[str]) -> dict[str, int]:
-        """Choose scenes with a target first, then with a new background, then of the test split."""
+        """Return a few scenes, with the sample at which each one's excerpt begins.
+
+        Scenes with a target are preferred, then those with a background that has not been chosen
+        yet, and then those of the test split.
+        """
         ranked, seen = [], Counter[object]()
         for scene in sorted(self._corpus.scenes.values(), key=lambda own: own.split != "test"):
             if self._versions(scene.name):
@@ -137,7 +141,7 @@ class Players:
         has_scores = any(len(own.rows("excerpts")) for own in self._shown)
         return {"players": players, "has_scores": has_scores}
 
-    def _mistake(self, own: Selection, row: MixtureRow, mistake: Row) -> Values:
+    def _mistake(self, own: DetectorResults, row: MixtureRow, mistake: Row) -> Values:
         """Return the player of one mistake, with a title that names the sounds in it."""
         own = replace(own, label=mistake["target"]) if own.label else own
         onset, offset = (round(mistake[time] * self._rate) for time in ("onset_s", "offset_s"))
@@ -168,7 +172,7 @@ class Players:
         rows: list[MixtureRow],
         window: Window,
         targets: Collection[str],
-        detectors: dict[str, Selection],
+        detectors: dict[str, DetectorResults],
     ) -> Values:
         """Return a player of some versions of one scene, with the scores of these detectors."""
         if not self._has_audio(rows[0]):
@@ -215,7 +219,7 @@ class Players:
         return samples
 
 
-def _worst(own: Selection, rows: pd.DataFrame) -> list[Any]:
+def _worst(own: DetectorResults, rows: pd.DataFrame) -> list[Any]:
     """Return the first few of these mistakes. With classes, those take turns."""
     if not own.label:
         return rows.head(_MISTAKES).to_dict("records")
@@ -261,7 +265,7 @@ def _ticks(low: float, high: float, most: int) -> dict[str, str]:
 
 
 def _traces(
-    own: Selection, rows: list[MixtureRow], span_s: tuple[float, float]
+    own: DetectorResults, rows: list[MixtureRow], span_s: tuple[float, float]
 ) -> dict[str, Values]:
     """Return a detector's scores by mixture, in a drawing 1,000 wide and 100 high.
 

@@ -1,4 +1,7 @@
-"""`mixsnr.plot`, the table of every kind of plot, and the three plots of a corpus."""
+"""`mixsnr.plot`, which checks its options and draws one kind of plot.
+
+`RESULT_KINDS` and `CORPUS_KINDS` list every kind. The three plots of a corpus are drawn here too.
+"""
 
 from __future__ import annotations
 
@@ -21,8 +24,9 @@ from mixsnr.errors import InputError, checks_keywords, listing, plural, suggesti
 from mixsnr.files.output import output_file
 from mixsnr.options import PathLike
 from mixsnr.report import canvas, mistake_plots
+from mixsnr.report.detector_results import check_scored, narrowed
 from mixsnr.report.metric_plots import SPLITS, metric_plot
-from mixsnr.report.selection import check_scored, narrowed, shared_corpus, side_by_side
+from mixsnr.report.runs import side_by_side
 from mixsnr.report.spectrogram import example_plot
 from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.results import Results, open_named
@@ -37,7 +41,7 @@ RESULT_KINDS: dict[str, Callable[..., canvas.Plot]] = {
     "operating-points": mistake_plots.operating_points,
     "bland-altman": mistake_plots.bland_altman,
 }
-"""Each takes a list of `Selection`s. Its keywords are options of `plot`."""
+"""Each function takes the detectors to show. Its `by` or `snr_db` is that option of `plot`."""
 COUNTING_KINDS = ("operating-points", "bland-altman")
 _MOST_LABELS = 16
 
@@ -149,7 +153,7 @@ def _draw(source: Any, kind: str | None, options: dict[str, Any]) -> canvas.Plot
 def _draw_results(
     runs: dict[str, Results], kind: str | None, options: dict[str, Any]
 ) -> canvas.Plot:
-    shown = side_by_side(runs, shared_corpus(runs))
+    shown = side_by_side(runs)
     has_frames = shown[0].record.has_frames
     kind = _checked_kind(kind, "mcc" if has_frames else "event_f1", RESULT_KINDS, "results")
     if not has_frames and kind not in (*METRICS, *COUNTING_KINDS):
@@ -161,9 +165,8 @@ def _draw_results(
     own_options = {"by", "snr_db"} & set(signature(RESULT_KINDS[kind]).parameters)
     _check_options(options, ["detector", *narrowing, *own_options], f"the kind {kind!r}")
     if "by" in options:
-        by = options["by"] = {"class": "label", "group": "background"}.get(
-            b := str(options["by"]), b
-        )
+        by = str(options["by"])
+        by = options["by"] = {"class": "label", "group": "background"}.get(by, by)
         if by not in SPLITS:
             raise InputError(f"by is {by!r}. {suggestion(by, SPLITS)}")
         if by in options:
@@ -214,12 +217,10 @@ def _class_balance(corpus: Corpus) -> canvas.Plot:
     events, targets = corpus.events, corpus.description.targets
     by_label = ((events["offset_s"] - events["onset_s"]) / 60).groupby(events["label"], sort=False)
     minutes, counts = by_label.sum(), by_label.size()
-    labels = sorted(minutes.index, key=lambda own: (own not in targets, -minutes[own]))[
-        :_MOST_LABELS
-    ]
+    in_order = sorted(minutes.index, key=lambda label: (label not in targets, -minutes[label]))
+    labels = in_order[:_MOST_LABELS]
     notes = ["Dark bars are targets. Each scene counts once, in all splits together."]
-    if len(counts) > len(labels):
-        notes.append(f"Not shown: {plural(len(counts) - len(labels), 'rarer label')}.")
+    notes += canvas.not_shown(len(counts) - len(labels), "rarer label")
     caveats, height_in = corpus_caveats(corpus), 0.9 + 0.225 * len(labels)
     figure = canvas.Plot("Class balance", notes=notes, footnotes=caveats, height_in=height_in)
     if not labels:

@@ -23,7 +23,7 @@ from mixsnr.corpus.folder import BUILTIN_NOTE
 from mixsnr.detectors.classes import Classes
 from mixsnr.detectors.decisions import on_frames
 from mixsnr.detectors.outputs import to_annotation
-from mixsnr.errors import InputError, listing, plural, suggestion
+from mixsnr.errors import InputError, listing, suggestion
 from mixsnr.report import canvas
 
 _WINDOW_S, _HOP_S, _RANGE_DB = 0.024, 0.01, 62
@@ -127,9 +127,8 @@ def example_plot(
     start_s, stop_s = start / rate, stop / rate
     events = [e for e in example.events if e.offset_s > start_s and e.onset_s < stop_s]
     counts = Counter(event.label for event in events)
-    labels = sorted(counts, key=lambda name: (name not in targets, -counts[name], name))[
-        :_MOST_LABELS
-    ]
+    in_order = sorted(counts, key=lambda name: (name not in targets, -counts[name], name))
+    labels = in_order[:_MOST_LABELS]
 
     facts = [f"target {listing(targets)}", f"{example.split} split"]
     condition = example.condition and f"condition {example.condition}"
@@ -139,8 +138,7 @@ def example_plot(
     notes = [BUILTIN_NOTE] if example._builtin_sounds else []
     if traces:
         notes.insert(0, f"Dashed: the threshold, {threshold:g}. Shaded: the frames that reach it.")
-    if len(counts) > len(labels):
-        notes.append(f"Not shown: {plural(len(counts) - len(labels), 'rarer label')}.")
+    notes += canvas.not_shown(len(counts) - len(labels), "rarer label")
     heights_in = [0.17 * max(1, len(labels)), 1.7, *[0.75] * len(traces)]
     plot = canvas.Plot(
         example.mixture,

@@ -13,16 +13,14 @@ from rich.text import Text
 
 from mixsnr.files.markup import number, plain_table, printable, render
 from mixsnr.labels.names import MACRO
-from mixsnr.report import captions, findings
-from mixsnr.report.selection import (
-    Selection,
+from mixsnr.report import sentences
+from mixsnr.report.detector_results import (
+    DetectorResults,
     contenders,
     each_detector,
-    has_targets,
     lead_rows,
-    main_metrics,
+    printed_metrics,
     ranked,
-    ranking_metric,
     snrs_of,
 )
 from mixsnr.scoring.figures import Cell, Figures, cell_of
@@ -80,49 +78,40 @@ def _printed_tables(results: Results) -> list[Table]:
 
 def _closing_notes(results: Results) -> list[str]:
     """Say how the figures of all the printed tables were made."""
-    intervals = captions.describe_intervals(results.record)
-    terms = captions.describe_terms(results.record.corpus.about)
-    return [*findings.how_scored(each_detector(results)[0]), intervals, *terms]
+    intervals = sentences.describe_intervals(results.record)
+    terms = sentences.describe_terms(results.record.corpus.about)
+    return [*sentences.how_scored(each_detector(results)[0]), intervals, *terms]
 
 
 def _snr_name(snr_db: float | str) -> str:
     return snr_db if isinstance(snr_db, str) else f"{snr_db:g}"
 
 
-def _over(own: Selection) -> str:
+def _over(own: DetectorResults) -> str:
     """Return the end of a title that says which SNRs and conditions a figure pools."""
     pooled = ["SNRs"] if len(snrs_of([own])) > 1 else []
     pooled += ["conditions"] if own.record.conditions and not own.condition else []
     return f", over all {' and '.join(pooled)}" if pooled else ""
 
 
-def _title(own: Selection) -> str:
+def _title(own: DetectorResults) -> str:
     return f"{own.name}, macro average" if own.label else own.name
 
 
-def _headings(own: Selection) -> list[str]:
-    return [METRICS[name].short_heading for name in main_metrics(own.results)]
+def _headings(own: DetectorResults) -> list[str]:
+    return [METRICS[name].short_heading for name in own.main_metrics]
 
 
-def _rates(own: Selection, figures: Figures, *, brief: bool = False) -> Cells:
+def _rates(own: DetectorResults, figures: Figures, *, brief: bool = False) -> Cells:
     """Return the cells of the main metrics. If `brief`, only the last has its interval."""
-    names = main_metrics(own.results)
+    names = own.main_metrics
     return [cell_of(figures, name, spread=not brief or name == names[-1]) for name in names]
 
 
-def _psds(own: Selection) -> list[str]:
+def _psds(own: DetectorResults) -> list[str]:
     """Return the names of the PSDS figures, if they were asked for."""
     pooled = own.rows("pooled")
     return [name for name in ("psds1", "psds2") if name in pooled and pooled[name].notna().any()]
-
-
-def _notes(own: Selection) -> list[str]:
-    """Return the sentences under a detector's main table."""
-    lines = [*findings.other_metrics(own), *findings.event_counts(own), *findings.triggers(own)]
-    lines += [*findings.worst_background(own), *findings.uneven_origins(own)]
-    if facts := captions.detector_facts(own.record, own.detector):
-        lines.append(f"This detector: {', '.join(facts)}.")
-    return lines
 
 
 def detector_tables(results: Results) -> Iterator[Table]:
@@ -145,32 +134,32 @@ def detector_tables(results: Results) -> Iterator[Table]:
             yield _by_seed(own)
 
 
-def _by_label(own: Selection) -> Table:
+def _by_label(own: DetectorResults) -> Table:
     """Make the table of `score`. It has four decimals, as DCASE's percentages have two."""
     rows = [
-        [row["label"], *(number(row[name], 4) for name in main_metrics(own.results))]
+        [row["label"], *(number(row[name], 4) for name in own.main_metrics)]
         for row in own.rows("table", every_class=True).to_dict("records")
     ]
     headings = _headings(own)
     headings[2:] = [heading.removeprefix("segment ") for heading in headings[2:]]
     title = f"{own.name}, with {', '.join(headings[2:-1])} and {headings[-1]} of segments"
-    return Table(title, ["label", *headings], rows, _notes(own))
+    return Table(title, ["label", *headings], rows, sentences.detector_notes(own))
 
 
-def _by_snr(own: Selection, snrs: list[float | str]) -> Table:
+def _by_snr(own: DetectorResults, snrs: list[float | str]) -> Table:
     psds, rows = _psds(own), list[Cells]()
     for snr_db in snrs:
         figures = own.figures(snr_db)
         rates = _rates(own, figures, brief=bool(psds))
         rows.append([_snr_name(snr_db), *rates, *(number(figures[name]) for name in psds)])
     headers = ["SNR dB", *_headings(own), *map(str.upper, psds)]
-    return Table(_title(own), headers, rows, _notes(own), text_columns=0)
+    return Table(_title(own), headers, rows, sentences.detector_notes(own), text_columns=0)
 
 
-def _by_condition(own: Selection, snrs: list[float | str]) -> Iterator[Table]:
+def _by_condition(own: DetectorResults, snrs: list[float | str]) -> Iterator[Table]:
     """Yield one metric by condition and SNR, and then each condition against the first."""
     under = {name: replace(own, condition=name) for name in own.record.conditions}
-    metric, first = main_metrics(own.results)[-1], own.record.conditions[0]
+    metric, first = own.main_metrics[-1], own.record.conditions[0]
     rows: list[Cells] = [
         [name, *(cell_of(one.figures(snr_db), metric, spread=False) for snr_db in snrs)]
         for name, one in under.items()
@@ -178,35 +167,40 @@ def _by_condition(own: Selection, snrs: list[float | str]) -> Iterator[Table]:
     title = f"{_title(own)}, {METRICS[metric].heading} by condition and SNR in dB"
     yield Table(title, ["condition", *map(_snr_name, snrs)], rows)
 
-    metric, rows = ranking_metric(own.results), []
+    metric, rows = own.ranking_metric, []
     for name, one in under.items():
         figures = one.figures()
         change = "" if name == first else cell_of(figures, f"{metric}_diff")
         rows.append([name, *_rates(own, figures, brief=True), change])
     headers = ["condition", *_headings(own), f"{METRICS[metric].heading} minus {first}"]
-    yield Table(f"{_title(own)}, by condition{_over(under[first])}", headers, rows, _notes(own))
+    yield Table(
+        f"{_title(own)}, by condition{_over(under[first])}",
+        headers,
+        rows,
+        sentences.detector_notes(own),
+    )
 
 
-def _by_class(own: Selection) -> Table:
+def _by_class(own: DetectorResults) -> Table:
     psds, rows = _psds(own), list[Cells]()
     for one in [*own.each_class(), own]:
         figures = one.figures()
-        threshold = captions.thresholds_used(own.record, own.detector.name, [one.label])
+        threshold = sentences.thresholds_used(own.record, own.detector.name, [one.label])
         rates = _rates(own, figures, brief=True)
         rows.append([one.label, *rates, threshold, *(number(figures[name]) for name in psds)])
     headers = ["class", *_headings(own), "threshold", *map(str.upper, psds)]
     return Table(f"{own.name}, by class{_over(own)}", headers, rows)
 
 
-def _confusion(own: Selection) -> Table:
+def _confusion(own: DetectorResults) -> Table:
     labels = own.rows("confusion")["label"].unique().tolist()
-    shares = findings.confusion_shares(own).reindex(index=labels, columns=labels)
+    shares = own.confusion_shares().reindex(index=labels, columns=labels)
     rows = [[label, *(number(100 * share, 0) for share in shares.loc[label])] for label in labels]
     title = f"{own.name}, % of each class's frames detected as each class"
     return Table(title, ["true class", *labels], rows)
 
 
-def _by_event_snr(own: Selection) -> Table:
+def _by_event_snr(own: DetectorResults) -> Table:
     bins, rows = own.rows("event_snr"), list[Cells]()
     names = list(map(bin_name, bins["snr_low_db"], bins["snr_high_db"]))
     for name, of_bin in bins.assign(bin=names).groupby("bin", sort=False):
@@ -224,19 +218,19 @@ def bin_name(low_db: float, high_db: float) -> str:
     return f"{low_db:g} to {high_db:g}"
 
 
-def _by_seed(own: Selection) -> Table:
+def _by_seed(own: DetectorResults) -> Table:
     each = {str(n): replace(own, seed=n, averages_seeds=False) for n in own.record.seed_numbers}
     rows = [[name, *_rates(own, one.figures())] for name, one in (each | {"mean": own}).items()]
     title = f"{_title(own)}, by seed{_over(own)}"
     return Table(title, ["seed", *_headings(own)], rows, text_columns=0)
 
 
-def lead_cell(best: Selection, other: Selection) -> Cell:
+def lead_cell(best: DetectorResults, other: DetectorResults) -> Cell:
     """Return by how much `best` leads another detector, with the paired interval."""
     if other is best:
         return Cell("")
     figures = best.figures_in(lead_rows(best, other))
-    return cell_of(figures, f"{ranking_metric(best.results)}_diff")
+    return cell_of(figures, f"{best.ranking_metric}_diff")
 
 
 def _by_chance(rows: Sequence[Cells]) -> list[str]:
@@ -246,9 +240,9 @@ def _by_chance(rows: Sequence[Cells]) -> list[str]:
 
 def comparison_tables(results: Results) -> Iterator[Table]:
     """Yield the best detector's lead over each other, if there is one to show."""
-    if results.comparison.empty or not has_targets(results):
-        return
     shown = each_detector(results)
+    if results.comparison.empty or not shown[0].has_targets:
+        return
     best = ranked(shown)[0]
     others = [own for own in shown if own is not best]
     headers = ["against", "MCC lead"]
@@ -264,20 +258,21 @@ def comparison_tables(results: Results) -> Iterator[Table]:
 
 def ranking_tables(results: Results) -> Iterator[Table]:
     """Yield the detectors from the best down, and then their figure at each SNR."""
-    shown, metric = ranked(each_detector(results)), ranking_metric(results)
-    best, heading = shown[0], METRICS[metric].heading
-    names = [*[name for name in main_metrics(results) if name != metric][:2], metric]
+    shown = ranked(each_detector(results))
+    best, metric = shown[0], shown[0].ranking_metric
+    heading = METRICS[metric].heading
+    names = [*[name for name in best.main_metrics if name != metric][:2], metric]
     rows: list[Cells] = []
     for place, own in enumerate(shown, start=1):
         figures = own.figures()
         rates = [cell_of(figures, name, spread=name == metric) for name in names]
         rows.append([f"{place}. {own.name}", *rates, lead_cell(best, own)])
-    notes = [*_by_chance(rows), *findings.uneven_origins_of_each(shown)]
+    notes = [*_by_chance(rows), *sentences.uneven_origins_of_each(shown)]
     if len(contenders(shown)) < len(shown):
         notes.append("Detectors that leak are ranked after the others.")
     title = f"Ranked by {heading}{', macro average' if best.label == MACRO else ''}{_over(best)}"
     headers = ["detector", *(METRICS[name].short_heading for name in names), "behind the first"]
-    yield Table(title, headers, rows, notes + captions.describe_detectors(results.record))
+    yield Table(title, headers, rows, notes + sentences.describe_detectors(results.record))
 
     if len(snrs_db := snrs_of(shown)) > 1 and not results.record.conditions:
         rows = [
@@ -287,16 +282,16 @@ def ranking_tables(results: Results) -> Iterator[Table]:
         yield Table(f"{heading} by SNR in dB", ["detector", *map(_snr_name, snrs_db)], rows)
 
 
-def pooled_overview(shown: list[Selection]) -> Table:
+def pooled_overview(shown: list[DetectorResults]) -> Table:
     """Make the page's table with a row of all its figures for each detector."""
     figures = {own.name: own.figures() for own in shown}
     has_frames = shown[0].record.has_frames
-    main = list({name: None for own in shown for name in main_metrics(own.results)})
+    main = list({name: None for own in shown for name in own.main_metrics})
     spreads = main if has_frames else main[:1]
-    names = list(dict.fromkeys([*main, *findings.printed_metrics(*figures.values())]))
+    names = list(dict.fromkeys([*main, *printed_metrics(*figures.values())]))
     rows: list[Cells] = []
     for detector, own in figures.items():
-        known = findings.printed_metrics(own)
+        known = printed_metrics(own)
         cells = [
             cell_of(own, name, spread=name in spreads) if name in known else "-" for name in names
         ]
@@ -306,9 +301,9 @@ def pooled_overview(shown: list[Selection]) -> Table:
     return Table(f"Over all {over}", ["detector", *(METRICS[name].heading for name in names)], rows)
 
 
-def conditions_overview(shown: list[Selection]) -> Table:
+def conditions_overview(shown: list[DetectorResults]) -> Table:
     """Make the page's table of each detector under each condition, shaded by how far it falls."""
-    metric, (first, *others) = ranking_metric(shown[0].results), shown[0].record.conditions
+    metric, (first, *others) = shown[0].ranking_metric, shown[0].record.conditions
 
     def with_change(figures: Figures) -> Cell:
         change = figures[f"{metric}_diff"]

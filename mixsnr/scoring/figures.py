@@ -1,4 +1,4 @@
-"""How figures are averaged over seeds, and how they are written in tables and sentences.
+"""Write figures, thresholds and durations as text, for tables and sentences.
 
 A fraction has three decimals, and the ends of its interval two. Any other figure has two digits or
 its whole number. An undefined figure is NaN, and is written as a dash.
@@ -8,11 +8,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-import pandas as pd
-
 from mixsnr.files.markup import number
-from mixsnr.scoring.metrics import METRICS, Metric, metric_of
+from mixsnr.scoring.metrics import METRICS, Metric
 
 Figures = Mapping[Any, Any]
 """One row of a table of results, by column."""
@@ -34,39 +31,6 @@ class Cell(NamedTuple):
 
 def has_figure(figures: Figures, name: str) -> bool:
     return not math.isnan(figures.get(name, math.nan))
-
-
-def rows_with_targets(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows whose audio holds the class. In the others, MCC is 0 whatever is detected."""
-    return rows[rows.filter(regex="^(segment_)?sen(_diff)?$").notna().any(axis=1)]
-
-
-def mean_over_seeds(rows: pd.DataFrame) -> dict[str, Any]:
-    """Return each metric's mean, `_sd`, `_min` and `_max`, and the number of `seeds` behind them.
-
-    `_low` and `_high` lie one standard deviation either side of the mean. Seeds that lack the class
-    are left out, unless all of them lack it.
-    """
-    kept = rows_with_targets(rows)
-    used = kept if len(kept) else rows
-    figures: dict[str, Any] = {"seeds": len(used)}
-    for column in map(str, used):
-        if (metric := metric_of(column)) is None:
-            continue
-        values = used[column].astype(float)
-        if metric.needs_targets and kept.empty:
-            values = values * math.nan
-        mean, deviation = values.mean(), values.std()
-        lowest, highest = (-math.inf, math.inf) if column.endswith("_diff") else metric.bounds
-        figures |= {
-            column: mean,
-            f"{column}_sd": deviation,
-            f"{column}_min": values.min(),
-            f"{column}_max": values.max(),
-            f"{column}_low": np.maximum(mean - deviation, lowest),
-            f"{column}_high": np.minimum(mean + deviation, highest),
-        }
-    return figures
 
 
 def format_figure(metric: Metric, value: float, *, decimals: int = 3) -> str:

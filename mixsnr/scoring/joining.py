@@ -6,6 +6,7 @@ thresholds and training, may differ, and each detector keeps its own in the reco
 
 from __future__ import annotations
 
+import math
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -21,8 +22,7 @@ from mixsnr.corpus.identity import Agreement, Identity, agreement, other_librari
 from mixsnr.detectors.decisions import ThresholdFrom
 from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.options import TableOptions, takes
-from mixsnr.scoring.figures import mean_over_seeds
-from mixsnr.scoring.metrics import MAIN_OF_LABELS
+from mixsnr.scoring.metrics import MAIN_OF_LABELS, metric_of
 from mixsnr.scoring.pairing import DIFFERENCES, Paired, Row, compare_pair
 from mixsnr.scoring.record import (
     DetectorRecord,
@@ -44,6 +44,7 @@ from mixsnr.scoring.results import (
     ResultsLike,
     Saving,
     open_named,
+    rows_with_targets,
     stack,
 )
 
@@ -79,6 +80,34 @@ def _join_detector(runs: tuple[DetectorRecord, ...]) -> DetectorRecord:
                 decisions[label] = decision
     leaky = any(run.leaky for run in runs)
     return runs[0].changed(leaky=leaky, training_sources=sources, decisions=decisions)
+
+
+def mean_over_seeds(rows: pd.DataFrame) -> dict[str, Any]:
+    """Return each metric's mean, `_sd`, `_min` and `_max`, and the number of `seeds` behind them.
+
+    `_low` and `_high` lie one standard deviation either side of the mean. Seeds that lack the class
+    are left out, unless all of them lack it.
+    """
+    kept = rows_with_targets(rows)
+    used = kept if len(kept) else rows
+    figures: dict[str, Any] = {"seeds": len(used)}
+    for column in map(str, used):
+        if (metric := metric_of(column)) is None:
+            continue
+        values = used[column].astype(float)
+        if metric.needs_targets and kept.empty:
+            values = values * math.nan
+        mean, deviation = values.mean(), values.std()
+        lowest, highest = (-math.inf, math.inf) if column.endswith("_diff") else metric.bounds
+        figures |= {
+            column: mean,
+            f"{column}_sd": deviation,
+            f"{column}_min": values.min(),
+            f"{column}_max": values.max(),
+            f"{column}_low": np.maximum(mean - deviation, lowest),
+            f"{column}_high": np.minimum(mean + deviation, highest),
+        }
+    return figures
 
 
 def _seeds_table(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

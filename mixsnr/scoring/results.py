@@ -178,7 +178,8 @@ SCORES_FOLDER, PRIVATE_FOLDER = "scores", "private"
 _MARKDOWN_FILE, _LATEX_FILE = "results.md", "results.tex"
 _FILES = (*TABLE_FILES.values(), INFO_FILE, PAIRING_FILE, _MARKDOWN_FILE, _LATEX_FILE)
 _PUBLIC = ("results", "pooled", "conditions", "comparison", "controls", "seeds")
-"""These files hold only sums over many mixtures. Even a curve would tell of single frames."""
+"""The stems of a challenge's files that may be published, since they hold only sums over many
+mixtures. Even a ROC curve would reveal the labels of single frames."""
 
 _TEXT_COLUMNS = {
     *("detector", "detector_a", "detector_b", "label", "mixture", "scene", "kind", "protocol"),
@@ -221,6 +222,11 @@ def from_tables(
 def stack(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Put tables one under another. Empty ones are skipped, so that they change no dtype."""
     return pd.concat([own for own in tables if len(own)] or [pd.DataFrame()], ignore_index=True)
+
+
+def rows_with_targets(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows whose audio holds the class. In the others, MCC is 0 whatever is detected."""
+    return rows[rows.filter(regex="^(segment_)?sen(_diff)?$").notna().any(axis=1)]
 
 
 def path_of(file: str, *, of_challenge: bool) -> str:

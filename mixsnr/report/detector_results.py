@@ -1,11 +1,10 @@
-"""Find a detector's rows and figures, whatever classes, conditions and seeds its results have.
+"""Look up one detector's rows and figures, whatever classes, conditions and seeds its results have.
 
-Every table and plot is made from a list of `Selection`s, one for each detector that it shows. The
-detectors may come from the results of several runs on one corpus.
+Every table and plot is made from `shown`, a list with a `DetectorResults` for each detector.
+"Figures" are one row of a table as a mapping, or the mean of such rows over the seeds.
 """
 
 import math
-from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,23 +12,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixsnr.corpus.identity import Agreement, Identity, agreement
 from mixsnr.errors import InputError, listing, suggestion
-from mixsnr.report.captions import describe_protocol
-from mixsnr.scoring.figures import Figures, mean_over_seeds, rows_with_targets
-from mixsnr.scoring.metrics import MAIN_METRICS, MAIN_OF_LABELS, MAIN_WITHOUT_TARGETS, metric_of
+from mixsnr.scoring.figures import Figures, has_figure
+from mixsnr.scoring.joining import mean_over_seeds
+from mixsnr.scoring.metrics import (
+    MAIN_METRICS,
+    MAIN_OF_LABELS,
+    MAIN_WITHOUT_TARGETS,
+    METRICS,
+    metric_of,
+)
 from mixsnr.scoring.record import DetectorRecord, Record
-from mixsnr.scoring.results import ALL, NEEDED_COLUMNS, Results, check_complete
+from mixsnr.scoring.results import ALL, NEEDED_COLUMNS, Results, check_complete, rows_with_targets
 
 METRIC_TABLES = ("table", "pooled", "by_background", "conditions")
 """Only these tables have a macro average, and only their figures are averaged over seeds."""
 OVER_CONDITIONS = ("pooled", "errors", "excerpts", "operating_points")
+"""These tables cannot be narrowed to one condition."""
 _CLASS_COLUMNS = {"false_alarms": "target", "errors": "target", "confusion": None}
+"""The column that holds the scored class, where that is not `label`."""
+_FEWEST_FRAMES = 20
+"""A sound with fewer frames has no rate of false alarms."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Selection:
-    """One detector of some results, with the class, condition and seed that are to be shown."""
+class DetectorResults:
+    """One detector's results, narrowed to the class, condition and seed that are to be shown."""
 
     results: Results
     detector: DetectorRecord
@@ -65,7 +73,27 @@ class Selection:
     def targets(self) -> list[str]:
         return [self.one_class] if self.label else self.record.corpus.target
 
-    def each_class(self) -> list["Selection"]:
+    @property
+    def has_targets(self) -> bool:
+        """Whether the scored audio holds any target at all."""
+        return not rows_with_targets(self.results.pooled).empty
+
+    @property
+    def main_metrics(self) -> tuple[str, ...]:
+        """The metrics of the main table. Without targets, false alarms replace SEN and MCC."""
+        if not self.record.has_frames:
+            return MAIN_OF_LABELS
+        if self.has_targets:
+            return MAIN_METRICS
+        return tuple(name for name in MAIN_WITHOUT_TARGETS if name in self.results.pooled)
+
+    @property
+    def ranking_metric(self) -> str:
+        if not self.record.has_frames:
+            return MAIN_OF_LABELS[0]
+        return "mcc" if self.has_targets else "spe"
+
+    def each_class(self) -> list["DetectorResults"]:
         return [replace(self, label=label) for label in self.record.classes] or [self]
 
     def rows(
@@ -122,12 +150,34 @@ class Selection:
         table = pd.DataFrame(list(points.values()), list(points), list(columns), dtype=float)
         return table.rename(columns=columns)
 
+    def false_alarm_rates(self) -> pd.Series:
+        """Return the share of each other sound's frames that was detected, over all SNRs."""
+        sums = self.rows("false_alarms").groupby("label")[["fp", "frames"]].sum()
+        return (sums["fp"] / sums["frames"])[sums["frames"] >= _FEWEST_FRAMES].astype(float)
 
-def each_detector(results: Results) -> list[Selection]:
+    def confusion_shares(self, snr_db: float | None = None) -> pd.DataFrame:
+        """Return the share of each class's frames (a row) that was detected as each class."""
+        rows = self.rows("confusion", snr_db).query("frames > 0")
+        sums = rows.groupby(["label", "predicted"])[["detected", "frames"]].sum()
+        return (sums["detected"] / sums["frames"]).unstack()
+
+    def sensitivity_by_origin(self) -> pd.DataFrame:
+        """Return `sen` over all SNRs for each origin of the target, and its `events` at one SNR."""
+        rows = self.rows("by_origin")
+        if rows.empty:
+            return pd.DataFrame(columns=["sen", "events"], dtype=float)
+        repeats = len(rows.filter(["condition", "snr_db", "seed"]).drop_duplicates())
+        rows = rows[rows["label"].isin(self.targets) & (rows["frames"] > 0)]
+        sums = rows.groupby("origin")[["detected", "frames", "events"]].sum()
+        sen = sums["detected"] / sums["frames"]
+        return pd.DataFrame({"sen": sen, "events": sums["events"] / repeats})
+
+
+def each_detector(results: Results) -> list[DetectorResults]:
     """Select each detector as a whole: over all conditions and seeds, and as the macro average."""
     check_complete(results)
     return [
-        Selection(
+        DetectorResults(
             results=results,
             detector=detector,
             name=f"{detector.name} (LEAKY)" if detector.leaky else detector.name,
@@ -138,66 +188,12 @@ def each_detector(results: Results) -> list[Selection]:
     ]
 
 
-def side_by_side(runs: dict[str, Results], corpus: Identity) -> list[Selection]:
-    """Select the detectors of several runs for plotting, each under its first condition.
-
-    Beside a run with one target, a run with classes shows that class. What cannot be averaged
-    over seeds comes from the seed of `corpus`.
-    """
-    records = [results.record for results in runs.values()]
-    counts = Counter(detector.name for record in records for detector in record.detectors)
-    targets = [record.corpus.target for record in records if not record.classes]
-    alike = scored_alike(records)
-    return [
-        replace(
-            own,
-            name=own.name if alike and counts[own.detector.name] == 1 else f"{own.name} [{run}]",
-            run=run,
-            label=next((label for label in own.record.classes if [label] in targets), own.label),
-            condition=next(iter(own.record.conditions), ""),
-            seed=seeds_on(own.record, corpus)[0],
-        )
-        for run, results in runs.items()
-        for own in each_detector(results)
-    ]
-
-
-def scored_alike(records: Sequence[Record]) -> bool:
-    """Return whether runs have one protocol. A recipe and its corpus may differ in their names."""
-    nameless = (r.changed(corpus=r.corpus.model_copy(update={"name": ""})) for r in records)
-    return len({(describe_protocol(record), *record.classes) for record in nameless}) == 1
-
-
-def seeds_on(record: Record, corpus: Identity) -> list[int | None]:
-    """Return the seeds with which a run scored this corpus: [None] for a run without seeds."""
-    same = (Agreement.SAME, Agreement.ROUNDING)
-    return [seed for seed, own in record.by_seed.items() if agreement(own.corpus, corpus) in same]
-
-
-def shared_corpus(runs: dict[str, Results]) -> Identity:
-    """Return a corpus that all the runs scored, and one with audio files if there is one."""
-    records = {run: results.record for run, results in runs.items()}
-    corpora = [own.corpus for record in records.values() for own in record.by_seed.values()]
-    for corpus in sorted(corpora, key=lambda own: not own.on_disk):
-        if all(seeds_on(record, corpus) for record in records.values()):
-            return corpus
-    names = listing(f"{run} on {corpus_of(record)}" for run, record in records.items())
-    raise InputError(
-        f"these results were scored on different corpora: {names}. Run `mixsnr eval CORPUS -o DIR` "
-        "on one corpus, or show them apart."
-    )
-
-
-def corpus_of(record: Record) -> str:
-    """Name a run's corpus in a message."""
-    corpus, seeds = record.corpus, record.seed_numbers
-    mark = f"seeds {listing(seeds)}" if seeds else f"fingerprint {corpus.fingerprint[:12]}"
-    return f"{corpus.name!r} ({mark})"
-
-
 def narrowed(
-    own: Selection, label: str | None = None, condition: str | None = None, seed: int | None = None
-) -> Selection:
+    own: DetectorResults,
+    label: str | None = None,
+    condition: str | None = None,
+    seed: int | None = None,
+) -> DetectorResults:
     """Select one class, condition or seed, each of which must have been scored."""
     if label is not None and own.label:
         check_scored("label", label, list(own.results.pooled["label"].unique()))
@@ -224,52 +220,46 @@ def check_scored(what: str, value: object, known: Collection[object]) -> None:
         raise InputError(f"{what} is {value!r}, which was not scored. {advice}")
 
 
-def snrs_of(shown: Sequence[Selection]) -> list[float]:
+def snrs_of(shown: Sequence[DetectorResults]) -> list[float]:
     """Return the SNRs that were scored, in the tables' order. Imported recordings have none."""
     return list({snr_db: None for own in shown for snr_db in own.rows("table").snr_db.dropna()})
 
 
-def has_targets(results: Results) -> bool:
-    return not rows_with_targets(results.pooled).empty
+def printed_metrics(*rows: Figures) -> list[str]:
+    """Return the metrics to show of these rows of figures, with fractions before rates."""
+    names = [
+        name
+        for name, metric in METRICS.items()
+        if metric.printed
+        and any(
+            has_figure(row, name) and has_figure(row, metric.only_beside or name) for row in rows
+        )
+    ]
+    return sorted(names, key=lambda name: not METRICS[name].is_fraction)
 
 
-def main_metrics(results: Results) -> tuple[str, ...]:
-    """Return the metrics of the main table. Without targets, false alarms replace SEN and MCC."""
-    if not results.record.has_frames:
-        return MAIN_OF_LABELS
-    if has_targets(results):
-        return MAIN_METRICS
-    return tuple(name for name in MAIN_WITHOUT_TARGETS if name in results.pooled)
-
-
-def ranking_metric(results: Results) -> str:
-    if not results.record.has_frames:
-        return MAIN_OF_LABELS[0]
-    return "mcc" if has_targets(results) else "spe"
-
-
-def contenders(shown: list[Selection]) -> list[Selection]:
+def contenders(shown: list[DetectorResults]) -> list[DetectorResults]:
     """Return the detectors that may be called the best. A leaky one may only if all leak."""
     return [own for own in shown if not own.detector.leaky] or shown
 
 
-def ranked(shown: list[Selection]) -> list[Selection]:
+def ranked(shown: list[DetectorResults]) -> list[DetectorResults]:
     """Sort detectors from the best down. Those that leak come after all that do not."""
-    metric = ranking_metric(shown[0].results)
+    metric = shown[0].ranking_metric
 
-    def place(own: Selection) -> tuple[bool, float]:
+    def place(own: DetectorResults) -> tuple[bool, float]:
         figure = own.figures()[metric]
         return own.detector.leaky, math.inf if math.isnan(figure) else -figure
 
     return sorted(shown, key=place)
 
 
-def lead_rows(best: Selection, other: Selection) -> pd.DataFrame:
+def lead_rows(best: DetectorResults, other: DetectorResults) -> pd.DataFrame:
     """Return the comparison over all SNRs, as `best` less `other`, with a row for each seed."""
-    name, rows = f"{ranking_metric(best.results)}_diff", best.results.comparison
+    name, rows = f"{best.ranking_metric}_diff", best.results.comparison
     rows = rows[rows["snr_db"] == ALL]
     rows = rows[rows["label"] == best.label] if best.label else rows
-    rows = rows_with_targets(rows) if has_targets(best.results) else rows
+    rows = rows_with_targets(rows) if best.has_targets else rows
     a, b = rows["detector_a"], rows["detector_b"]
     ahead = rows[(a == best.detector.name) & (b == other.detector.name)]
     behind = rows[(a == other.detector.name) & (b == best.detector.name)]
