@@ -348,8 +348,9 @@ def _read_table(path: Path) -> pd.DataFrame:
     """Read one table, with integers for counts, and floats or `ALL` for SNRs."""
     table = read_csv(path, text={*_TEXT_COLUMNS, "snr_db"})
     if "snr_db" in table:
+        texts = table["snr_db"].str.replace(",", ".")  # A spreadsheet may write decimal commas.
         try:
-            table["snr_db"] = [own if own == ALL else float(own or "nan") for own in table.snr_db]
+            table["snr_db"] = [text if text == ALL else float(text or "nan") for text in texts]
         except ValueError as error:
             raise InputError(f"{path}: snr_db is damaged ({error}). {_REMEDY}") from None
     whole = [name for name in _WHOLE_COLUMNS if name in table and (table[name] % 1 == 0).all()]

@@ -5,6 +5,7 @@ import shutil
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import ROOT, caveats, notes_of, rows
 
@@ -12,8 +13,6 @@ import mixsnr
 
 
 def test_results_open_as_they_were_saved(tiny_corpus, tmp_path):
-    import pandas as pd
-
     results = mixsnr.evaluate(tiny_corpus, {"=1+1": "energy[margin_db=3]", "NA": "energy"})
     results.save(tmp_path, latex=True, markdown=True)
     again = mixsnr.open_results(tmp_path)
@@ -54,7 +53,6 @@ def test_a_name_that_looks_like_a_number_stays_text(recorded_corpus, tmp_path, n
     ("damage", "message"),
     [
         (lambda text: text[:-40], "cut off"),
-        (lambda text: text.replace(",", ";"), "Restore the file as mixsnr wrote it"),
         (lambda text: text.replace(",15,", ",loud,"), "snr_db is damaged"),
         (lambda text: text.replace("energy", "Energy", 1), "'Energy', which was not scored"),
         (lambda text: text.replace("mcc_low", "low"), "lacks the column mcc_low"),
@@ -65,6 +63,14 @@ def test_a_damaged_table_is_named(tiny_results, tmp_path, damage, message):
     path.write_text(damage(path.read_text(encoding="utf-8")), encoding="utf-8")
     with pytest.raises(mixsnr.InputError, match=rf"results\.csv.*{message}"):
         str(mixsnr.open_results(path))
+
+
+def test_a_table_that_a_spreadsheet_saved_with_decimal_commas_opens(tmp_path):
+    original = mixsnr.open_results(ROOT / "tests/format_4/results")
+    table = original.table.assign(snr_db=original.table["snr_db"] + 0.5)
+    path = shutil.copytree(ROOT / "tests/format_4/results", tmp_path / "copy") / "results.csv"
+    table.to_csv(path, sep=";", decimal=",", index=False, encoding="utf-8-sig")
+    pd.testing.assert_frame_equal(mixsnr.open_results(path).table, table)
 
 
 def test_a_notes_kind_and_not_its_wording_puts_it_under_the_table(tiny_corpus, tmp_path):
