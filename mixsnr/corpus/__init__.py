@@ -1,1 +1,5 @@
-"""The `Corpus`, with a file for each verb: build, import, verify, rebuild, export and stream."""
+"""The corpus on disk, and the commands that make, check and export it.
+
+Start at `corpus`, which holds the `manifests` and what `folder` says of corpus.json. `build` and
+`rebuild` turn `plans` into audio by `rendering`, and `staging` puts the result in place.
+"""

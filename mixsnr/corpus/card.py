@@ -52,10 +52,11 @@ def data_card(corpus: Corpus) -> str:
     after_mix = (effect for effect in EFFECTS if issubclass(effect, AfterMix))
     return render(
         "corpus/card.md",
-        **page_values(corpus.description, list(corpus.source_rows.values())),
+        **page_values(corpus.description, corpus.tables["sources"]),
         corpus=corpus,
         recipe=recipe,
-        summary=(SUMMARY_HEADERS, summary_rows(corpus)),
+        summary_headers=SUMMARY_HEADERS,
+        split_rows=summary_rows(corpus),
         snrs=", ".join(f"{float(snr_db):g}" for snr_db in recipe.get("snr_db", ())),
         own_noise=own_noise_note(corpus),
         varied={kind: _values(recipe.get(kind, {}), _VARIED) for kind in ("events", "backgrounds")},

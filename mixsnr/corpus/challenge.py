@@ -113,7 +113,7 @@ def _warn_of_omissions(corpus: Corpus, splits: list[str], test_scenes: int) -> N
         warn(
             f"a challenge has a train, a validation and a test split. Left out: {listing(others)}."
         )
-    for text in licence_warnings(corpus.source_rows.values()):
+    for text in licence_warnings(corpus.tables["sources"]):
         warn(text)
     if test_scenes < (versions := len(corpus) // len(corpus.scenes)):
         warn(
@@ -139,7 +139,7 @@ def _public_files(corpus: Corpus, hidden: dict[str, MixtureRow], withheld: list[
     splits = Counter(row.split for row in public.mixture_rows)
     page = render(
         "corpus/challenge.md",
-        **page_values(description, list(corpus.source_rows.values())),
+        **page_values(description, corpus.tables["sources"]),
         splits=splits,
         test_files=list(hidden),
         snr_name=snr_name(corpus.mixture_rows[0].snr_db),
@@ -340,7 +340,7 @@ def _public_description(description: Description, withheld: list[str]) -> Descri
 def name_hider(corpus: Corpus) -> Callable[[str], str]:
     """Return a function that hashes the names of groups and files that a message quotes."""
     hashes: dict[str, str] = {}
-    for row in corpus.source_rows.values():
+    for row in corpus.tables["sources"]:
         hidden = _anonymous_source(row)
         hashes |= {row.group: hidden.group, row.source: hidden.source}
 

@@ -94,11 +94,10 @@ class Corpus(ExampleSequence):
         self._folder = path.resolve()
         self.name = self._folder.name
         self._whole: Corpus | None = None
-        self._set_tables(tables)
+        self._set_rows(tables, to_scenes(tables))
 
-    def _set_tables(self, tables: Tables) -> None:
-        self.tables = tables
-        self.scenes: dict[str, Scene] = to_scenes(tables)
+    def _set_rows(self, tables: Tables, scenes: dict[str, Scene]) -> None:
+        self.tables, self.scenes = tables, scenes
         self.mixture_rows: list[MixtureRow] = tables["mixtures"]
         self.source_rows: dict[str, SourceRow] = {row.source: row for row in tables["sources"]}
         self._data_frames: dict[str, pd.DataFrame] = {}
@@ -287,7 +286,7 @@ class Corpus(ExampleSequence):
             known = {scene.split for scene in self.scenes.values()}
             raise InputError(f"{self.path}: has no split {name!r}. {suggestion(name, known)}")
         part = self._with()
-        part._set_tables(select_scenes(self.tables, scenes))
+        part._set_rows(select_scenes(self.tables, scenes), {own.name: own for own in scenes})
         part.fingerprint = hash_contents(part.tables, self.fingerprint)
         return part
 

@@ -111,7 +111,7 @@ def recover_plan(corpus: Corpus, moved: dict[str, Path]) -> tuple[Plan, dict[str
     if description.kind is CorpusKind.IMPORTED:
         raise InputError(f"{corpus.path}: imported, not built. Run `mixsnr import` again.")
     recipe = parse_recipe(description.recipe or {}, where=corpus.path / DESCRIPTION_FILE)
-    sources, roots = find_sources(corpus, list(corpus.source_rows.values()), moved)
+    sources, roots = find_sources(corpus, corpus.tables["sources"], moved)
     scenes = (scene_plan(scene, sources, description.targets) for scene in corpus.scenes.values())
     return Plan(recipe, tuple(scenes), description.targets), roots
 

@@ -1,1 +1,5 @@
-"""Tables and annotation formats, read and written."""
+"""Label files, read and written.
+
+`reading` recognises a file's format, whose module lays it out as a table. `columns` gives each
+column a role, `rows` makes an `Annotation` of the rows, and `folders` matches it to its recording.
+"""

@@ -41,7 +41,7 @@ SCORE = ("score", "confidence", "probability", "prob")
 PRESENCE = ("present", "presence")
 
 _HEADERS: dict[str, list[Alias]] = {
-    "file": [*FILE],
+    "file": [*FILE, "fname", re.compile("wav|(wav|audio|sound)(file|path|filepath)")],
     # Beside plain seconds, a column such as "Start (mm:ss)" is there for people to read.
     "onset": [re.compile(f"(?!.*{_CLOCK}$){ONSET.pattern}"), TIME, ONSET],
     "offset": [re.compile(f"(?!.*{_CLOCK}$){OFFSET.pattern}"), OFFSET],
@@ -279,6 +279,8 @@ def _by_header(role: str, free: list[Column], table: Table, columns: Columns) ->
         pairs = [(c, set(zip(best.cells, c.cells, strict=True))) for rank in ranks for c in rank]
         rivals = [column for column, own in pairs if len(own) > len(set(best.cells))]
     elif all(header_key(column.header) in BIRDNET_LABEL for column in found):
+        # Take the names that are expected, and otherwise the common ones.
+        found.sort(key=lambda column: BIRDNET_LABEL.index(header_key(column.header)))
         return sorted(found, key=lambda c: -len(columns.classes & set(map(fold, c.values))))
     elif role in ("onset", *_ENDS) and rivals:
         is_same = partial(np.allclose, table.times_s(best.place), rtol=0, atol=1e-6, equal_nan=True)
@@ -337,10 +339,14 @@ def _possible_roles(column: Column, filled: set[str], columns: Columns) -> list[
     if not (column.header or columns.places):  # with no header, nothing says that it is an extra
         return ["label", "score", "duration"] if column.has_numbers else ["label"]
     roles = ["label"]
+    has_words = any(parse_time(cell.rstrip("%")) is None and not _is_mark(cell) for cell in values)
+    is_remark = is_called(column.header, _REMARK)
+    if is_remark and has_words:  # free text may hold a "2" or a "no" too
+        return [role for role in roles if role not in filled]
     # A file that is called after a recording is about that one, unless it names it among others.
     own = base_name(columns.recording, AUDIO_SUFFIXES)
     may_name_others = not own or any(base_name(cell, AUDIO_SUFFIXES) == own for cell in values)
-    if len(values) > 1 and may_name_others and not is_called(column.header, _REMARK):
+    if len(values) > 1 and may_name_others and not is_remark:
         roles.append("file")
     if column.has_numbers:
         # True labels are weighed only by probabilities, while a detector's scores have any scale.
@@ -348,9 +354,13 @@ def _possible_roles(column: Column, filled: set[str], columns: Columns) -> list[
         roles += ["score"] if columns.predicted or 0 <= min(numbers) <= max(numbers) <= 1 else []
         roles += ["offset"] if not columns.names_for("duration") else []
         roles += ["duration"] if "offset" not in filled else []
-    if any(cell.upper() in MARKS or cell.lower() in FLAGS for cell in values):
+    if any(map(_is_mark, values)):
         roles.append("presence")
     return [role for role in roles if role not in filled]
+
+
+def _is_mark(cell: str) -> bool:
+    return cell.upper() in MARKS or cell.lower() in FLAGS
 
 
 def _not_understood(

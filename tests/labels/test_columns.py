@@ -73,7 +73,7 @@ def test_remarks_that_vary_are_no_recordings():
                 [(x, *OWL[0]), (y, *OWL[0])],
                 None,
             )
-            for header, x, y in (("clip", "x", "y"), ("wav", "x.wav", "y.wav"))
+            for header, x, y in (("clip", "x", "y"), ("take", "x.wav", "y.wav"))
         ),
     ],
 )

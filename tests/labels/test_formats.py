@@ -67,6 +67,9 @@ DCASE = "filename\tonset\toffset\tevent_label\na.wav\t0.5\t1.25\tcough\na.wav\t2
         RAVEN.replace("Annotation", "Sound"),
         TEXTGRID,
         TEXTGRID.rstrip(),
+        TEXTGRID.replace("\n2\n3\n", '\n2 3 ! a comment, with 1 "quote"\n'),
+        LONG_TEXTGRID.replace("= 0.5", "= 5e-01"),
+        "start,end,label,notes\n0.5,1.25,cough,no\n2,3,throat clear,2 of them",
         LONG_TEXTGRID,
         DCASE,
         DCASE.partition("\n")[2],
@@ -111,6 +114,18 @@ def test_broken_labels_name_the_place(text, message):
 def test_a_textgrid_keeps_the_sign_of_an_early_onset():
     found = parse_labels(LONG_TEXTGRID.replace("= 0.5", "= -0.01"), Columns(), where="t")
     assert found[""].events[0] == (-0.01, 1.25, "cough")
+
+
+def test_birdnet_gives_the_common_name_though_the_scientific_one_comes_first():
+    text = "Start (s),End (s),Scientific name,Common name,Confidence\n0,3,Strix aluco,Tawny Owl,0.8"
+    assert parse_labels(text, Columns(), where="t")[""].labels == {"Tawny Owl"}
+
+
+@pytest.mark.parametrize("header", ["fname", "audio_file", "wav"])
+def test_usual_headers_name_the_recording(header):
+    reads(
+        DCASE.replace("filename", header).partition("a.wav\t2")[0], [("a.wav", 0.5, 1.25, "cough")]
+    )
 
 
 def test_a_markdown_fence_is_no_recording():
