@@ -35,7 +35,7 @@ from mixsnr.recipe.model import Recipe
 from mixsnr.recipe.plan import Plan
 from mixsnr.synthesis.plan import ScenePlan
 from mixsnr.synthesis.render import Levels, SceneAudio, sample_gain
-from mixsnr.synthesis.sources import cached_audio
+from mixsnr.synthesis.sources import clear_audio_cache
 from mixsnr.synthesis.tracks import DryTracks
 from mixsnr.version import __version__
 
@@ -84,7 +84,7 @@ def rendering(
             staging.discard()
             raise
         finally:
-            cached_audio.cache_clear()
+            clear_audio_cache()
         staging.write_manifests(corpus)
 
 

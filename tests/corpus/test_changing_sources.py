@@ -8,7 +8,7 @@ from support import checksums, make_recordings, three_kinds, write
 
 import mixsnr
 from mixsnr.corpus import rendering
-from mixsnr.synthesis.sources import cached_audio
+from mixsnr.synthesis.sources import clear_audio_cache
 from mixsnr.synthesis.tracks import DryTracks
 
 
@@ -16,7 +16,7 @@ def reverse(folder):
     for path in folder.rglob("*.wav"):
         audio, rate = sf.read(path)
         write(path, audio[::-1], rate, subtype=sf.info(path).subtype)
-    cached_audio.cache_clear()  # as when a library is too large to be kept in memory
+    clear_audio_cache()  # as when a library is too large to be kept in memory
 
 
 def before(monkeypatch, owner, name, act):
