@@ -52,6 +52,11 @@ def cores() -> int:
     return loky.cpu_count()
 
 
+def worker_count() -> int:
+    """Return the number of workers in the pool that this process is in, or 1 outside any."""
+    return 1 if _worker is None else _worker.count
+
+
 def run(
     work: Callable[[T], R],
     items: Sequence[T],
@@ -116,13 +121,15 @@ def _in_processes(job: Job, count: int, *, forks: bool, threads: int) -> Iterato
     with stop_signal, stop, threadpool_limits(1) if forks else contextlib.nullcontext():
         if forks:  # OpenMP's threads would not survive the fork, and each worker has one core
             context = multiprocessing.get_context("fork")
-            pool = ProcessPoolExecutor(count, context, _start_worker, (job, stop_signal, stop))
+            pool = ProcessPoolExecutor(
+                count, context, _start_worker, (job, count, stop_signal, stop)
+            )
         else:
             names = (f"{library}_NUM_THREADS" for library in _THREAD_SETTINGS)
             pool = loky.ProcessPoolExecutor(
                 count,
                 initializer=_start_worker,
-                initargs=(cloudpickle.dumps(job), stop_signal, None),
+                initargs=(cloudpickle.dumps(job), count, stop_signal, None),
                 env={name: os.environ.get(name, str(threads)) for name in names},
             )
         try:
@@ -215,8 +222,9 @@ def _picklable(error: Exception) -> Exception:
 class _Worker:
     """The state of a worker process. It stops its task when the parent says so, or dies."""
 
-    def __init__(self, job: Job | bytes, stop_signal: Connection) -> None:
-        self.job, self.is_busy, self.is_stopped = job, False, False
+    def __init__(self, job: Job | bytes, count: int, stop_signal: Connection) -> None:
+        self.job, self.count = job, count
+        self.is_busy = self.is_stopped = False
         signal.signal(signal.SIGINT, self._interrupt)  # Ctrl-C alone is left to the parent
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         threading.Thread(target=self._stop_at, args=(stop_signal,), daemon=True).start()
@@ -251,7 +259,7 @@ class _Worker:
 _worker: _Worker | None = None
 
 
-def _start_worker(job: Job | bytes, stop_signal: Connection, parents_end: Any) -> None:
+def _start_worker(job: Job | bytes, count: int, stop_signal: Connection, parents_end: Any) -> None:
     global _worker
     if parents_end is not None:  # it was forked
         parents_end.close()
@@ -260,7 +268,7 @@ def _start_worker(job: Job | bytes, stop_signal: Connection, parents_end: Any) -
         if torch := sys.modules.get("torch"):
             torch.set_num_threads(1)
     os.dup2(2, 1)  # what a library prints is no part of the command's output
-    _worker = _Worker(job, stop_signal)
+    _worker = _Worker(job, count, stop_signal)
 
 
 def _run_part(part: slice) -> _Batch | None:

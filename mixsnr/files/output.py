@@ -5,6 +5,7 @@ wrote there. A later run takes the place of all of those files, and leaves every
 """
 
 import contextlib
+import errno
 import json
 import os
 import shutil
@@ -213,7 +214,12 @@ def all_files(folder: str | Path) -> list[str]:
 
 def move(path: Path, destination: Path) -> None:
     destination.parent.mkdir(parents=True, exist_ok=True)
-    path.replace(destination)
+    try:
+        path.replace(destination)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        shutil.move(path, destination)  # a folder on the way is a link to another disk
 
 
 def nearest_existing(path: Path) -> Path:
