@@ -125,7 +125,7 @@ def one_run(design: Design, rng: np.random.Generator) -> tuple[list, list]:
     experiment = Experiment(corpus, None, EvalOptions())
     totals = []
     for detected in draw_detections(design, backgrounds, speakers, rng):
-        found = experiment.no_detections(("cough",))
+        found = experiment.empty_detections(("cough",))
         each = zip(experiment.timeline.index, detected, strict=True)
         fold = {Part(scene): Prediction(frames.astype(float)) for scene, frames in each}
         found.at[experiment.settings[0]].add(fold, Decision(), where="simulated")

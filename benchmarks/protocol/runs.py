@@ -108,7 +108,7 @@ class Runs:
         return self._folder(detector) / recipe / "scores"
 
     def counted(self, detector: str, fold: str, tuned_on: str, recipe: str) -> mixsnr.Results:
-        """Return one fold's tuned detector. It may be scored on all recordings without added noise."""
+        """Score one fold's tuned detector. Recordings without added noise are scored whole."""
         folder = self._folder(detector) / f"tuned-on-{tuned_on}" / f"{recipe}-{fold}"
         tuned = {detector: self.tuned(detector, fold, tuned_on)}
         if recipe in ("close", "far"):
@@ -131,7 +131,7 @@ class Runs:
                 mixsnr.evaluate(corpus, jobs=self.jobs, **options).save(folder)
         results = mixsnr.open_results(folder)
         if results.pooled["leaky"].any():
-            raise BenchmarkError(f"{folder}: the detector has learnt from sources that are scored.")
+            raise BenchmarkError(f"{folder}: the detector has seen sources that it is scored on.")
         return results
 
     def _folder(self, detector: str) -> Path:

@@ -99,7 +99,7 @@ class LabelMap:
                 )
 
 
-class ClassesNamed(NamedTuple):
+class NamedClasses(NamedTuple):
     """The classes that a detector has named in its outputs."""
 
     known: frozenset[str] = frozenset()
@@ -109,11 +109,13 @@ class ClassesNamed(NamedTuple):
     own_names: frozenset[str] = frozenset()
     """All the classes that it named, before the label map."""
     has_unlabelled: bool = False
+    """Whether any of its scores or events had no class."""
     has_events: bool = False
+    """Whether any answer was a list of events, and not frame scores."""
     unlabelled_events: int = 0
 
-    def __or__(self, other: "ClassesNamed") -> "ClassesNamed":
-        return ClassesNamed(
+    def __or__(self, other: "NamedClasses") -> "NamedClasses":
+        return NamedClasses(
             known=self.known | other.known,
             foreign=self.foreign | other.foreign,
             own_names=self.own_names | other.own_names,
@@ -155,12 +157,13 @@ class Classes:
         own = annotation.of_class(names, duration_s=duration_s)
         return replace(own, events=self.label_map.apply(own.events))
 
-    def named_in(self, annotation: Annotation) -> ClassesNamed:
+    def named_in(self, annotation: Annotation) -> NamedClasses:
+        """Return the classes that one answer names."""
         meanings = {name: self.meaning(name) for name in annotation.labels}
         blanks = {"", *(name for name, meaning in meanings.items() if "" in meaning)}
         unlabelled = sum(event.label in blanks for event in annotation.events)
         has_blank_scores = annotation.scores is not None and (len(blanks) > 1 or not meanings)
-        return ClassesNamed(
+        return NamedClasses(
             known=frozenset().union(*meanings.values()) - {""},
             foreign=frozenset(self.label_map.ours(n) for n in meanings if not meanings[n]),
             own_names=frozenset(meanings) - blanks,
@@ -169,7 +172,7 @@ class Classes:
             unlabelled_events=unlabelled,
         )
 
-    def check(self, named: ClassesNamed, targets: Sequence[Target]) -> None:
+    def check(self, named: NamedClasses, targets: Sequence[Target]) -> None:
         """Refuse names that would leave a target without its detections by mistake."""
         if named.has_unlabelled and named.own_names and len(targets) > 1:
             raise InputError("some of its events have a label and some have none. Label them all.")

@@ -149,7 +149,7 @@ class KnownAudio(NamedTuple):
     sha256s: Collection[str]
     sketch: Callable[[], str]
 
-    def is_that_of(self, scanned: Scanned) -> bool:
+    def is_same_as(self, scanned: Scanned) -> bool:
         """Return whether `detect` ran on this audio, allowing for padding and rounding."""
         if scanned.sha256 and scanned.sha256 in self.sha256s:
             return True
@@ -189,7 +189,7 @@ class PredictionFiles:
         others = self.matches.passed_over
         self._unread = [name for name in others if not name.lower().endswith(_READABLE)]
         self._without_labels = [name for name in others if name.lower().endswith(_READABLE)]
-        self._not_found = [name for name in run.recordings if find(name) is None]
+        self._scanned_strays = [name for name in run.recordings if find(name) is None]
         self._failed = {find(name): why for name, why in run.left_out.items()}
 
     def check(
@@ -262,12 +262,12 @@ class PredictionFiles:
             )
         in_table = self.path.is_file() or self.is_from_detect
         strays = [own.name if in_table else own.file for own in self.matches.strays]
-        return missing, self._not_found or list(dict.fromkeys(strays))
+        return missing, self._scanned_strays or list(dict.fromkeys(strays))
 
     def check_audio(self, audio_of: Callable[[str], KnownAudio | None]) -> None:
         """Refuse detections that were made on other audio under the same names."""
         known = {name: audio_of(name) for name in self.scanned}
-        if others := [n for n, own in known.items() if own and not own.is_that_of(self.scanned[n])]:
+        if others := [n for n, own in known.items() if own and not own.is_same_as(self.scanned[n])]:
             raise InputError(
                 f"{self.path}: these detections were made on other audio than that of "
                 f"{listing(others, most=4)}. Run `mixsnr detect` on the recordings that are "

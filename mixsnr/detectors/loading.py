@@ -119,11 +119,10 @@ def to_models(
 
     The `shared` options go to every named detector that takes them and does not set them itself.
     """
+    several = detectors if isinstance(detectors, list | tuple) else [detectors]
+    given: list[tuple[str | None, Any]] = [(None, detector) for detector in several]
     if isinstance(detectors, Mapping):
-        given = list(detectors.items())
-    else:
-        several = detectors if isinstance(detectors, list | tuple) else [detectors]
-        given = [(None, detector) for detector in several]
+        given = [(str(name), detector) for name, detector in detectors.items()]
     shared = shared or {}
     models, unused, uses_code = [], set(shared), False
     for shown, detector in given:
@@ -151,6 +150,7 @@ def to_models(
 
 
 def _to_model(detector: Any, *, shown: str | None = None, options: dict[str, Any]) -> Model:
+    """Make a model of an object, a name or a saved file. `shown` is its name in the tables."""
     if not isinstance(detector, str | os.PathLike):
         return Model.of(detector, name=shown)
     text = os.fspath(detector)
@@ -222,6 +222,7 @@ def parse_options(texts: Iterable[str]) -> dict[str, Any]:
 
 
 def _once_each(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Return the options as a dict, and refuse one that has two different values."""
     options: dict[str, Any] = {}
     for key, value in pairs:
         if options.setdefault(key, value) is not value and options[key] != value:
@@ -385,6 +386,7 @@ def _origin_from_attributes(detector: Any) -> Origin:
 
 
 def _is_saved(name: str) -> bool:
+    """Return whether a name stands for a saved file, and not for code."""
     if name in BUNDLED or name.endswith(".py"):
         return False
     return name.lower().endswith(".npz") or Path(name).is_file()

@@ -87,7 +87,7 @@ def to_annotation(output: Any, *, duration_s: float, grid: FrameGrid | None) -> 
     if isinstance(output, Scores):
         return _from_own_frames(output, duration_s)
     if isinstance(output, Annotation) and output.untimed_scores is not None:
-        output = output.untimed_scores
+        output = output.untimed_scores  # an array from a file is read like one from Python
     if not isinstance(output, Annotation):
         output = _parse(output, grid.count(to_sample(duration_s, grid.sample_rate)) if grid else 0)
     if output.untimed_scores is not None:
@@ -175,6 +175,7 @@ def real_numbers(output: Any) -> np.ndarray:
 
 
 def _from_own_frames(scores: Scores, duration_s: float) -> Annotation:
+    """Give times to the scores of a detector that has stated its own hop and frame length."""
     values, hop_s, length_s = real_numbers(scores.values), scores.hop_s, scores.length_s
     columns = () if scores.labels is None else (len(scores.labels),)
     if values.ndim == 0 or values.shape[1:] != columns:
@@ -206,6 +207,7 @@ def check_coverage(
 def _from_corpus_frames(
     values: np.ndarray, duration_s: float, grid: FrameGrid | None
 ) -> Annotation:
+    """Give the times of the corpus's frames to scores that came without any."""
     if grid is None:
         raise InputError(
             "these scores have no times, and `score` has no corpus to take its frames from. Put "

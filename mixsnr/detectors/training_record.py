@@ -51,9 +51,12 @@ class Training:
     decisions: Mapping[Target, Decision] = field(default_factory=dict)
     """The decision of each class. One under the empty target holds for every class."""
     from_file: bool = False
+    """Whether it is the record of a loaded detector, or of one that `train` returned."""
     retuned: "Training | None" = None
-    """For a loaded detector, this record with what evaluations have chosen since. It is what
-    gets saved, while evaluations go on from the file's, so that none depends on an earlier one."""
+    """A loaded detector's record with the thresholds that evaluations have chosen since.
+
+    Only `save_detector` reads it, so that no evaluation depends on an earlier one.
+    """
 
     def followed_by(self, later: "Training") -> "Training":
         """Return the record after more training, which outdates the decisions."""
@@ -68,6 +71,7 @@ class Training:
         )
 
     def has_learnt(self, target: Target) -> bool:
+        """Return whether it learnt this class. It may have, if its class is not known."""
         return not self.target or same_class(self.target, target)
 
     def decision(self, target: Target) -> Decision:
@@ -258,6 +262,7 @@ def warm_starts(estimator: Any) -> bool:
 
 
 def _unbound(part: Any) -> Any:
+    """Return the object of a method, and anything else as it is."""
     return part.__self__ if inspect.ismethod(part) else part
 
 

@@ -194,6 +194,7 @@ def _by_event_snr(found: ClassDetections) -> list[Row]:
 
 
 def _count_by_event(detections: Detections, snr_db: float | None) -> pd.DataFrame:
+    """Return a row for each target event, with its SNR and its frames that were detected."""
     reference = detections.reference
     counts = {
         "snr_db": _event_snrs_db(reference, snr_db),
@@ -232,6 +233,8 @@ def _frames_per_event(reference: Reference, mask: np.ndarray) -> np.ndarray:
 
 
 class _Error(NamedTuple):
+    """A missed event or a false alarm."""
+
     kind: str
     rank: tuple[float, ...]
     """The lowest is the worst."""
@@ -335,6 +338,7 @@ def _excerpt(
 
 
 def _place(found: ClassDetections, kind: str, scene: str, setting: Setting) -> Row:
+    """Return the columns that say which mixture an error or an excerpt is from."""
     mixture = mixture_of(found.reference.timeline.corpus, scene, setting).mixture
     return {"kind": kind, "mixture": mixture, "scene": scene} | setting.columns()
 

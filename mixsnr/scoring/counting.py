@@ -40,7 +40,7 @@ _QUANTILES = 48
 
 
 class SceneTimeline(FrameTimeline):
-    """Scenes of a corpus, with their samples and their frames numbered through."""
+    """Scenes of a corpus laid end to end, with one numbering of their samples and frames."""
 
     def __init__(self, corpus: Corpus, names: Iterable[str]) -> None:
         self.corpus, grid = corpus, corpus.description.grid

@@ -15,7 +15,7 @@ from mixsnr.corpus.controls import Controls, measure_controls, warn_of_shortcuts
 from mixsnr.corpus.corpus import Corpus, warn_again
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.provenance import shared_sources
-from mixsnr.detectors.classes import ClassesNamed, LabelMap, Target, mapping_advice
+from mixsnr.detectors.classes import LabelMap, NamedClasses, Target, mapping_advice
 from mixsnr.detectors.decisions import Decision, ThresholdFrom, warn_of_listed_events
 from mixsnr.detectors.model import Model
 from mixsnr.detectors.training_record import (
@@ -111,7 +111,7 @@ class Experiment:
         by_background = self.timeline.by_background().items()
         return {name: SceneSet(self.timeline, scenes) for name, scenes in by_background}
 
-    def no_detections(self, target: Target) -> ClassDetections:
+    def empty_detections(self, target: Target) -> ClassDetections:
         """Return the empty detections of a class, for the folds to fill."""
         whole, at = self.references[target], {}
         for setting in self.settings:
@@ -122,7 +122,7 @@ class Experiment:
         return ClassDetections(whole, at)
 
     def training_for(self, target: Target) -> Corpus:
-        """Return the corpus to learn a class from. Unasked, it keeps its own target."""
+        """Return the corpus to learn a class from. Its target changes only on request."""
         if not (self.options.target or self.options.per_class):
             return self.training
         return self.training.with_targets(tuple(_spelling_in(self.training, own) for own in target))
@@ -159,6 +159,7 @@ class Experiment:
             warn('this corpus has gain_domain = "amplitude": true SNRs are twice snr_db.', Caveat)
 
     def _check_class(self, reference: Reference) -> None:
+        """Refuse a class that cannot be scored, and warn of what limits its figures."""
         corpus, name = self.corpus, listing(reference.target)
         if not reference.scored.any():
             raise InputError(
@@ -188,6 +189,7 @@ class Experiment:
 
 
 def _spelling_in(corpus: Corpus, label: str) -> str:
+    """Return a label as the corpus spells it."""
     alike = [known for known in corpus.labels if fold(known) == fold(label)]
     if label not in alike and len(alike) != 1:
         advice = suggestion(label, corpus.labels)
@@ -196,20 +198,20 @@ def _spelling_in(corpus: Corpus, label: str) -> str:
 
 
 class DetectorRun:
-    """One detector's detections, and what was really done to get them, which captions go by."""
+    """One detector's detections, with a record of how it was trained and tuned to get them."""
 
     def __init__(self, model: Model, experiment: Experiment) -> None:
         self.model, self.experiment = model, experiment
         self._options = options = experiment.options
         self._by_frames = options.protocol is Protocol.RANDOM_FRAMES
         self.learns = model.learns or self._by_frames
-        self.classes = {target: experiment.no_detections(target) for target in experiment.targets}
+        self.classes = {own: experiment.empty_detections(own) for own in experiment.targets}
         self.training = None if self.learns else model.training
         """What all of its models together have learnt from. None if nothing about it learns."""
         self.decisions: dict[Target, Decision] = {}
         """For each class, the decision of the latest fold."""
         self.tunings: list[Tuned] = []
-        self.named = ClassesNamed()
+        self.named = NamedClasses()
         self.sample_rate: int | None = None
         """The rate at which it got the audio, where one was set for it."""
         self.leak: str | None = None
@@ -217,12 +219,16 @@ class DetectorRun:
         self.fit_s = 0.0
         self._unlabelled: list[tuple[Training | None, list[Target]]] = []
         """Each model that named no class, with the classes that it was scored on."""
-        self._serves_all_classes = False if self._by_frames else None if model.learns else True
+        self._serves_all_classes = None if model.learns else True
         """Whether one model is enough for all classes. None until the first has shown that."""
-        self._as_given = Predictor(model, remembers=options.tunes)
+        if self._by_frames:
+            self._serves_all_classes = False
+        self._fixed_predictor = Predictor(model, remembers=options.tunes)
+        """If the detector does not learn, this one predictor serves all the folds."""
 
         self._folds = [Fold([], [], list(map(Part, experiment.timeline.index)))]
         self.plan: list[tuple[list[Setting], list[Setting]]] = [([], experiment.settings)]
+        """For each model of a fold, the settings that it learns from and is scored on."""
         if self.learns or options.tunes:
             self._folds, available = experiment.folds, settings_of(experiment.training)
             self.plan = training_plan(experiment.settings, available, options)
@@ -247,21 +253,27 @@ class DetectorRun:
                     fitted, done = self._run_model(each_fold, trained_at, tested_at, remaining)
                     remaining = remaining[len(done) :]
 
+        # If there was only one model, the user may go on to save it with these thresholds.
         if (training := self.training) is None or not self._runs_once:
             return
         targets, grid = self.experiment.targets, self.experiment.timeline.grid
         if model.learns and self._in_place:
-            training = fitted.added_to(training, targets, grid)
+            training = fitted.with_decisions(training, targets, grid)
             set_training(model.detector, training, untrained=untrained)
         elif training.from_file and (model.asked or self._options.tunes):
-            retuned = fitted.added_to(training.retuned or training, targets, grid)
+            retuned = fitted.with_decisions(training.retuned or training, targets, grid)
             set_training(model.detector, replace(training, retuned=retuned))
 
     def _run_model(
         self, fold: Fold, trained_at: list[Setting], tested_at: list[Setting], targets: list[Target]
     ) -> tuple[Fitted, list[Target]]:
-        """Train, tune and test one model. Return it with its classes: all, or the first alone."""
-        experiment, predictor, corpus = self.experiment, self._as_given, self.experiment.training
+        """Train, tune and test one model, and return it with the classes that it was scored on.
+
+        A model that learns is trained for the first of `targets`. It is scored on all of them only
+        if its answers name other classes too.
+        """
+        experiment = self.experiment
+        predictor, corpus = self._fixed_predictor, experiment.training
         if self.learns:
             kind = FramePredictor if self._by_frames else Predictor
             predictor = kind(self.model.untrained(in_place=self._in_place))
@@ -281,11 +293,11 @@ class DetectorRun:
             self.decisions[target] = decision = fitted.decision(target)
             by_part = {part: own[target] for (part, at), own in answers.items() if at == setting}
             self.classes[target].at[setting].add(by_part, decision, where=self.model.name)
-        self._take_note(fitted, predictor.named, fold.test, targets)
+        self._record_model(fitted, predictor.named, fold.test, targets)
         return fitted, targets
 
-    def _take_note(
-        self, fitted: Fitted, named: ClassesNamed, test: list[Part], targets: list[Target]
+    def _record_model(
+        self, fitted: Fitted, named: NamedClasses, test: list[Part], targets: list[Target]
     ) -> None:
         """Add one model's training and tuning to the record, and look for a leak."""
         training = fitted.model.training

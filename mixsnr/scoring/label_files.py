@@ -20,7 +20,7 @@ from mixsnr.audio.files import is_audio, kinds_of_file, no_audio_among, readable
 from mixsnr.audio.read import read_blocks
 from mixsnr.audio.recordings import scan_recording
 from mixsnr.audio.sketch import sketch_of
-from mixsnr.detectors.classes import JOINER, UNNAMED_EVENT, Classes, ClassesNamed, LabelMap, Target
+from mixsnr.detectors.classes import JOINER, UNNAMED_EVENT, Classes, LabelMap, NamedClasses, Target
 from mixsnr.detectors.detections import RUN, Scanned, is_own_clip, read_run
 from mixsnr.detectors.external import KnownAudio, PredictionFiles
 from mixsnr.detectors.outputs import to_annotation
@@ -56,7 +56,7 @@ _DURATIONS = {"file": FILE, "duration": ["duration", "duration_s", "length", "le
 
 
 class Inputs(NamedTuple):
-    """The two sides and the durations have the same recordings, in the same order."""
+    """The true and the predicted labels and the durations, all of the same recordings in order."""
 
     reference: Path
     predictions: Path
@@ -223,6 +223,7 @@ def _sketch(path: Path, channel: int | None) -> str:
 
 
 def _place(path: Path, name: str) -> str:
+    """Return how a message names one recording of a file or folder."""
     return str(path) if name == recording_name(path.name) else f"{path}, {name}"
 
 
@@ -269,10 +270,12 @@ def _check_scales(inputs: Inputs) -> None:
 
 
 class ScoredClasses(NamedTuple):
+    """The classes that are scored, and the names that the predictions have for them."""
+
     targets: dict[str, Target]
     """The labels of each class, by its name in the tables. A blank label belongs to any."""
     classes: Classes
-    named: ClassesNamed
+    named: NamedClasses
 
 
 def classes_to_score(inputs: Inputs, options: ScoreOptions) -> ScoredClasses:
@@ -332,7 +335,7 @@ def _asked(target: str, labels: list[str], has_blanks: bool, reference: Path) ->
     return tuple(spelling.get(fold(part), part) for part in parts)
 
 
-def _each_label(classes: Classes, named: ClassesNamed, predictions: Path) -> dict[str, Target]:
+def _each_label(classes: Classes, named: NamedClasses, predictions: Path) -> dict[str, Target]:
     """Return a class for each true label, but one for those that are predicted as cough+sneeze."""
     targets: dict[str, Target] = {label: (label,) for label in classes.labels}
     for name in sorted(named.own_names):

@@ -292,6 +292,7 @@ def _describe(
     scored: ScoredClasses,
     options: ScoreOptions,
 ) -> DetectorRecord:
+    """Return the entry of the predictions in results.json."""
     origin = ThresholdFrom.GIVEN
     if options.threshold is None:
         is_list = all(own.is_event_list for own in classes)

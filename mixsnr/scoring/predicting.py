@@ -13,7 +13,7 @@ from mixsnr import parallel
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.example import Example, resampled
-from mixsnr.detectors.classes import Classes, ClassesNamed, Target
+from mixsnr.detectors.classes import Classes, NamedClasses, Target
 from mixsnr.detectors.classifiers import training_share
 from mixsnr.detectors.decisions import Prediction, on_frames
 from mixsnr.detectors.model import Model, detector_errors, run_on_mixtures
@@ -31,7 +31,7 @@ class Predictor:
     model: Model
     remembers: bool = False
     """Whether it runs once on each whole mixture, for all the folds that tune or score on that."""
-    named: ClassesNamed = field(default_factory=ClassesNamed)
+    named: NamedClasses = field(default_factory=NamedClasses)
     """The classes that its answers have named so far."""
     _answers: dict[tuple[Corpus, str, Setting], ByTarget] = field(default_factory=dict)
 
@@ -74,7 +74,7 @@ class Predictor:
 
 def _predict(
     model: Model, classes: Classes, targets: list[Target], example: Example
-) -> tuple[ByTarget, ClassesNamed]:
+) -> tuple[ByTarget, NamedClasses]:
     """Return each class's prediction for one mixture, and the classes that the detector named."""
     wanted = [label for target in targets for label in target]
     with detector_errors(model.name, f"on the mixture {example.mixture}"):
@@ -87,7 +87,7 @@ def _predict(
     return by_target, named
 
 
-def _scores_in(answer: tuple[ByTarget, ClassesNamed]) -> list[np.ndarray]:
+def _scores_in(answer: tuple[ByTarget, NamedClasses]) -> list[np.ndarray]:
     return [prediction.scores for prediction in answer[0].values()]
 
 

@@ -45,7 +45,7 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A scene; or with `frames`, one of its time blocks (a slice) or single frames (indices)."""
+    """A whole scene, or some of its `frames`: a time block as a slice, or an array of indices."""
 
     scene: str
     frames: slice | np.ndarray | None = None
@@ -83,7 +83,7 @@ class TrainingSet(NamedTuple):
 
     @property
     def audio(self) -> TrainingAudio:
-        """What a caption says of it."""
+        """Its corpus, SNRs and conditions, for captions."""
         return replace(TrainingAudio.of(self.settings), corpora=frozenset([self.corpus.name]))
 
     def examples(self, parts: list[Part]) -> list[Example]:
@@ -125,6 +125,7 @@ def frame_count(corpus: Corpus, scene: str) -> int:
 
 
 def sources_in(corpus: Corpus, parts: Iterable[Part]) -> frozenset[SourceUse]:
+    """Return the clips and recordings that were used in the scenes of these parts."""
     return frozenset(use for scene in {p.scene for p in parts} for use in corpus.source_uses(scene))
 
 
@@ -183,6 +184,7 @@ def _whole(scenes: Iterable[str]) -> list[Part]:
 
 
 def _by_splits(corpus: Corpus, training: Corpus, scenes: list[str], *, tunes: bool) -> Fold:
+    """Return the one fold of the disjoint protocol, which follows the corpus's splits."""
     splits = ["train"] if scenes_in(training, "train") else []
     if training is not corpus:
         return replace(fold_for_training(training, splits, tunes=tunes), test=_whole(scenes))
@@ -292,5 +294,5 @@ def training_plan(
         return [(available, scored)]
     if options.train_snrs == "matched":
         snrs_db = dict.fromkeys(setting.snr_db for setting in scored)
-        return [(at(snr_db), [v for v in scored if v.snr_db == snr_db]) for snr_db in snrs_db]
+        return [(at(snr_db), [s for s in scored if s.snr_db == snr_db]) for snr_db in snrs_db]
     return [(at(*map(float, options.train_snrs)), scored)]

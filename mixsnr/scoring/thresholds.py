@@ -60,9 +60,9 @@ class Tuned:
     figures: Mapping[str, float] = field(default_factory=dict)
     """Its event sensitivity and false alarms in that time."""
     too_costly: str = ""
-    """If the rate costs over half of the sensitivity at the best event F1, a sentence says so."""
+    """A sentence, if the rate costs over half of the sensitivity at the best event F1."""
     trade_off: str = ""
-    """Then this shows the other thresholds, and the sounds that rule them out."""
+    """In that case, a table of other thresholds, and the clips that caused false alarms."""
 
 
 def tune(
@@ -234,6 +234,7 @@ class Sweep:
 
 
 def _pool(counts: Sequence[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Add up the counts of all files and settings, and return the metrics."""
     return compute({name: sum(np.sum(each[name]) for each in counts) for name in counts[0]})
 
 
@@ -291,6 +292,7 @@ def _tune_for_rate(
 def _sweep(
     examples: list[Example], predictions: list[Prediction], labels: Target, options: EvalOptions
 ) -> Sweep:
+    """Lay some examples end to end, and return the sweep of their predictions for one class."""
     samples, scores = [e.samples for e in examples], [own.scores for own in predictions]
     timeline = FrameTimeline(samples, examples[0]._grid, frames=list(map(len, scores)))
     targets = ([event for event in own.events if event.label in labels] for own in examples)

@@ -111,12 +111,15 @@ def train(
             Caveat,
         )
 
-    training = fitted.added_to(training, [target], opened.description.grid)
+    training = fitted.with_decisions(training, [target], opened.description.grid)
     set_training(model.detector, replace(training, retuned=None))
     if output is not None:
         save_detector(model.detector, Path(output), force=options.force)
     trained: Any = Trained(model.detector, training) if model.learns else model.detector
-    trained.summary = [*_tell_training(fitted, data, splits), *_tell_threshold(fitted, target)]
+    trained.summary = [
+        *_describe_training(fitted, data, splits),
+        *_describe_threshold(fitted, target),
+    ]
     return trained
 
 
@@ -152,7 +155,9 @@ class Fitted:
             return decision
         return replace(decision, threshold=tuned.threshold, threshold_from=ThresholdFrom.TUNED)
 
-    def added_to(self, training: Training, targets: list[Target], grid: FrameGrid) -> Training:
+    def with_decisions(
+        self, training: Training, targets: list[Target], grid: FrameGrid
+    ) -> Training:
         """Return a record of training with these decisions, each under the class that it is for."""
         for target in targets:
             decision = replace(self.decision(target), frames_s=(grid.length_s, grid.hop_s))
@@ -210,6 +215,7 @@ def _fit(model: Model, data: TrainingSet, options: EvalOptions) -> Training:
 
 
 def _stream_opener(data: TrainingSet, options: EvalOptions, sample_rate: int) -> Any:
+    """Return the `stream` for a detector's `fit`, or None if no new scenes can be made."""
     try:
         return stream_opener(
             data.corpus,
@@ -256,7 +262,7 @@ def refuse_if_too_costly(model: Model, tunings: Iterable[Tuned], output: PathLik
     raise error
 
 
-def _tell_training(fitted: Fitted, data: TrainingSet, splits: list[str]) -> Iterator[str]:
+def _describe_training(fitted: Fitted, data: TrainingSet, splits: list[str]) -> Iterator[str]:
     """Yield the sentences of the summary that say what the detector learnt from."""
     if not fitted.model.learns:
         return
@@ -269,7 +275,7 @@ def _tell_training(fitted: Fitted, data: TrainingSet, splits: list[str]) -> Iter
         yield f"Not used: {listing(unused)}. To learn from more, add --all."
 
 
-def _tell_threshold(fitted: Fitted, target: Target) -> Iterator[str]:
+def _describe_threshold(fitted: Fitted, target: Target) -> Iterator[str]:
     """Yield the sentences of the summary that say how the threshold was chosen."""
     chosen, tuned = fitted.decision(target).threshold, fitted.tuned.get(target)
     start = f"The threshold is {format_threshold(DEFAULT_THRESHOLD if chosen is None else chosen)}"

@@ -150,7 +150,7 @@ def test_a_detector_that_has_heard_its_fold_is_refused(bench, table, capsys):
     other.mkdir(parents=True)
     shutil.copy(learnt, other / "fold1.npz")
     assert bench.main(["events", "-d", "pitch.py:Pitch", "-o", "other", "--jobs", "1"]) == 1
-    assert "has heard sources that it is scored on" in capsys.readouterr().err
+    assert "has seen sources that it is scored on" in capsys.readouterr().err
 
 
 @needs_shared

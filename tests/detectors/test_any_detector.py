@@ -283,3 +283,9 @@ def test_a_file_that_was_edited_within_the_second_is_read_again(tmp_path, monkey
 def test_scores_cannot_be_changed_after_they_were_checked():
     with pytest.raises(AttributeError):
         mixsnr.Scores([0.5], hop_s=0.1).hop_s = 0
+
+
+def test_the_names_in_a_dict_may_be_numbers(tiny_corpus):
+    by_margin = {margin_db: f"energy[margin_db={margin_db}]" for margin_db in (0, 3)}
+    results = mixsnr.evaluate(tiny_corpus, by_margin, split="validation")
+    assert results.pooled["detector"].tolist() == ["0", "3"]
