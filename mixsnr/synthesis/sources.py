@@ -1,10 +1,12 @@
 """Name, open and cache sources. A source is a file, a slice of a file or a built-in sound.
 
-Decoded audio is kept in one cache for each process. Its keys hold the source's checksum, so an
-entry cannot go stale, and a hit gives the same samples as a miss.
+Decoded audio is cached within a fixed budget. Forked workers read their parent's cache, and all the
+workers divide one more such budget among themselves. A key holds the source's checksum, so an entry
+cannot go stale, and a hit gives the same samples as a miss.
 """
 
 import contextlib
+import functools
 import hashlib
 import os
 import threading
@@ -14,7 +16,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from cachetools import LRUCache, cached
+from cachetools import LRUCache
 
 from mixsnr.audio.files import BadAudio, readable_sha256
 from mixsnr.audio.frames import to_sample
@@ -22,13 +24,11 @@ from mixsnr.audio.levels import QUIETEST_DBFS, power_of, ratio_db
 from mixsnr.audio.read import AudioFile, join, say_that_one_channel_is_read
 from mixsnr.files.paths import walk
 from mixsnr.labels.names import clean
-from mixsnr.parallel import hold_across_forks
+from mixsnr.parallel import hold_across_forks, worker_count
 from mixsnr.synthesis.keys import BUILTIN, Kind
 from mixsnr.synthesis.sounds import SAMPLE_RATE, synthesise
 
 _CACHE_BYTES = 256 << 20
-# An array over the budget is kept alone, or it would be decoded again for every block.
-_cache: LRUCache = LRUCache(_CACHE_BYTES, lambda audio: min(audio.nbytes + 1024, _CACHE_BYTES))
 _cache_lock = threading.Lock()
 hold_across_forks(_cache_lock)
 
@@ -127,14 +127,28 @@ def source_sha256(source: Source) -> str:
     return readable_sha256(source.file)
 
 
-@cached(_cache, key=lambda key, load: key, lock=_cache_lock)
+@functools.cache
+def _cache(shares: int) -> LRUCache[Hashable, np.ndarray]:
+    """Return this process's cache with one of so many shares of the budget."""
+    budget = _CACHE_BYTES // shares
+    # An array over the budget is kept alone, or it would be decoded again for every block.
+    return LRUCache(budget, lambda audio: min(audio.nbytes + 1024, budget))
+
+
 def cached_audio(key: Hashable, load: Callable[[], np.ndarray]) -> np.ndarray:
     """Return the audio that is kept under this key, or else load it. Do not modify it."""
-    return load()
+    parents, own = _cache(1), _cache(worker_count())
+    with _cache_lock:
+        audio = parents.get(key, own.get(key))
+    if audio is None:
+        audio = load()
+        with _cache_lock:
+            own[key] = audio
+    return audio
 
 
 def clear_audio_cache() -> None:
-    cached_audio.cache_clear()
+    _cache.cache_clear()
 
 
 class OpenSource(NamedTuple):

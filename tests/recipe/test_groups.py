@@ -1,6 +1,7 @@
 """Which clips stay in one split, with no key given, and what a `split` on an entry moves."""
 
 import shutil
+import warnings
 from itertools import product
 
 import numpy as np
@@ -269,6 +270,19 @@ def test_a_large_library_is_refused_once_a_copy_of_a_background_is_decoded(clips
         mixsnr.build(keys, dry_run=True)
     with pytest.raises(mixsnr.InputError, match=r"same audio as copy\.flac,"):
         mixsnr.stream(keys, "test")
+
+
+def test_a_corpus_streams_on_when_its_catalogue_has_a_column_that_a_build_asks_about(clips):
+    table = catalogue(clips, "group", lambda n: f"g{n}")
+    keys = recipe({"source": table}, splits=HALVES)
+    corpus = mixsnr.build(keys, clips / "c")
+    expected = [example.audio.tolist() for example in mixsnr.stream(keys, duration_s=2).take(4)]
+    catalogue(clips, "group,microphone", lambda n: f"g{n},m{n % 2}")
+    with pytest.raises(mixsnr.InputError, match="is not used: 'microphone'"):
+        mixsnr.build(keys, dry_run=True)
+    with warnings.catch_warnings(action="error"):
+        examples = mixsnr.stream(corpus, duration_s=2).take(4)
+    assert [example.audio.tolist() for example in examples] == expected
 
 
 def test_separate_stretches_of_a_file_may_be_event_and_background(clips):

@@ -26,6 +26,7 @@ from support import (
 
 import mixsnr
 from mixsnr import verify
+from mixsnr.synthesis import sources
 
 SPLITS = "splits = { train = 0.5, validation = 0.2, test = 0.3 }"
 
@@ -156,19 +157,50 @@ def test_random_recipes_hold_every_invariant(library, tmp_path, seed):
     assert corpus.frames["label"].tolist() == [frame["label"] for frame in frames]
 
 
+@pytest.fixture
+def set_cache_bytes(monkeypatch):
+    """Start an empty cache of audio with another budget, for one test."""
+
+    def set_bytes(budget):
+        monkeypatch.setattr(sources, "_CACHE_BYTES", budget)
+        sources.clear_audio_cache()
+
+    yield set_bytes
+    sources.clear_audio_cache()
+
+
 @pytest.mark.parametrize("seed", [0, 1, 5])
-def test_bytes_do_not_depend_on_jobs_cache_row_order_or_location(library, tmp_path, seed):
+def test_bytes_do_not_depend_on_jobs_cache_row_order_or_location(
+    library, tmp_path, set_cache_bytes, seed
+):
     recipe, _ = random_recipe(library, seed)
     for name in ("a", "b"):
         shutil.copytree(library, tmp_path / name)
     header, *lines = (library / "events.csv").read_text(encoding="utf-8").splitlines()
     (tmp_path / "b/events.csv").write_text("\n".join([header, *lines[::-1]]), encoding="utf-8")
     mixsnr.build(tmp_path / "a" / recipe.name, tmp_path / "a/out", jobs=1, stems=True)
+    set_cache_bytes(30_000)  # Most clips are now decoded again.
     mixsnr.build(tmp_path / "b" / recipe.name, tmp_path / "b/out", jobs=5, stems=True)
     assert checksums(tmp_path / "a/out") == checksums(tmp_path / "b/out")
     # Rebuilding does not plan, so it finds no clip in the cache and decodes each as it renders.
     mixsnr.rebuild(tmp_path / "a/out", tmp_path / "a/again", jobs=1)
     assert checksums(tmp_path / "a/again/audio") == checksums(tmp_path / "a/out/audio")
+
+
+def test_workers_read_their_parents_audio_and_divide_one_more_budget(monkeypatch, set_cache_bytes):
+    """No public result shows what is kept, so this counts the loads of arrays of 0.1 budgets."""
+    set_cache_bytes(1_000_000)
+
+    def loads(keys):
+        loaded = []
+        for key in keys:
+            sources.cached_audio(key, lambda key=key: loaded.append(key) or np.zeros(12_000))
+        return "".join(loaded)
+
+    assert loads("abcdefghij" * 2) == "abcdefghij"
+    assert loads("ka") == "ka"
+    monkeypatch.setattr(sources, "worker_count", lambda: 4)
+    assert loads("xyxyzxkacd") == "xyzx"
 
 
 def test_adding_an_snr_moves_nothing_and_another_seed_does(clips):
