@@ -331,9 +331,8 @@ def _sources_from_recipe(corpus: Corpus, recipe: Recipe, split: str) -> SplitSou
         return None
     if locations.recipe is not None:
         recipe = parse_recipe(locations.recipe, where=corpus.path / LOCAL_FILE)
-    file = RecipeFile(
-        corpus.locate(locations.recipe_folder or "") / "recipe", recipe, is_built=True
-    )
+    folder = corpus.locate(locations.recipe_folder or "")
+    file = RecipeFile(folder / "recipe", recipe, is_built=True)
     try:
         sources = split_sources(file, split, jobs=parallel.cores(), skip_bad=skip_bad)
         offered = _source_uses(sources).values()

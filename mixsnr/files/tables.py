@@ -274,7 +274,7 @@ def read_csv(
     path: Path,
     *,
     text: Collection[str],
-    required: Iterable[str] = (),
+    required: Collection[str] = (),
     only: Collection[str] | None = None,
 ) -> pd.DataFrame:
     """Read a CSV file that mixsnr wrote, and that a spreadsheet may have saved again.
@@ -284,21 +284,37 @@ def read_csv(
     """
     remedy = "Restore the file as mixsnr wrote it."
     lines = read_text(path).split("\n", TITLE_LINES)
-    headers = _possible_headers(lines, TITLE_LINES)
-    known = ((line, mark) for line, cells, mark, _ in headers if set(cells) & set(text))
-    line, delimiter = next(known, (1, ","))
-    file = io.StringIO("\n".join(lines[line - 1 :]))
+    if not any(lines):
+        raise InputError(f"{path}: empty, and so not a CSV table. {remedy}")
+    spelling = {header_key(name): name for name in (*text, *required, *(only or ()))}
+    headers = (
+        (line, mark)
+        for line, words, mark, is_spaced in _possible_headers(lines, TITLE_LINES)
+        if not is_spaced and len(words) > 1 and spelling.keys() & map(header_key, words)
+    )
+    line, delimiter = next(headers, (1, ","))
     try:
         # These options refuse a row that is too long, and mark the cells that a short one lacks.
         cells = pd.read_csv(
-            file, sep=delimiter, header=None, dtype=object, na_filter=False, engine="python"
+            io.StringIO("\n".join(lines[line - 1 :])),
+            sep=delimiter,
+            skipinitialspace=True,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            engine="python",
         )
     except (pd.errors.ParserError, pd.errors.EmptyDataError, csv.Error) as error:
         raise InputError(f"{path}: not a CSV table ({str(error).strip()}). {remedy}") from None
     cells = cells[(cells.notna() & (cells != "")).any(axis=1)]
     if cells.empty or cells.iloc[:, -1].isna().any():
         raise InputError(f"{path}: a row has too few cells, as if it was cut off. {remedy}")
-    given = {_without_apostrophe(first): rest for first, *rest in cells.to_numpy().T.tolist()}
+    given: dict[str, list[str]] = {}
+    for header, *column in cells.to_numpy().T.tolist():
+        name = spelling.get(header_key(header), _without_apostrophe(header))
+        if name in given and header_key(name) in spelling:
+            raise InputError(f"{path}: two columns are called {name!r}. Rename one.")
+        given[name] = column
     if missing := [name for name in required if name not in given]:
         raise InputError(f"{path}: lacks the column {listing(missing)}. {remedy}")
     columns: dict[str, object] = {}

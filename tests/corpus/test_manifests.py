@@ -45,6 +45,7 @@ def test_manifests_that_a_spreadsheet_saved_again_give_the_same_corpus(clips, ma
         text = table.replace(r"^(-?\d+)\.(\d+)$", r"\1,\2", regex=True).to_csv(
             sep=mark, index=False
         )
+        text = text.replace("split", "Split ", 1)
         empty = mark * (table.shape[1] - 1) + "\n"
         path.write_text(f"My {name}{empty}{empty}{text}{empty}", encoding="utf-8-sig")
     opened = mixsnr.open_corpus(built.path)

@@ -171,6 +171,7 @@ def test_our_own_tables_come_back_as_they_were(tmp_path):
         ("label,gain\na,1\nb", "too few cells"),
         ("label,gain\na,fast\n", "column gain.*'fast'"),
         ("label;level\na;1\n", "lacks the column gain"),
+        ("label,gain,Label\na,1,b\n", "two columns are called 'label'"),
         ('label,gain\na,"16,000"\n', "decimals or thousands"),
     ],
 )
