@@ -6,9 +6,9 @@ Threads would not help, since PyAV hands the interpreter's lock over at every pa
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from mixsnr.synthesis.events import inspect_event
 from mixsnr.synthesis.rooms import inspect_room
 from mixsnr.synthesis.sources import Source, source_sha256
 
+T = TypeVar("T")
 _SMALL_CLIPS = 500
 _SMALL_BYTES = 200 << 20
 _SAMPLED_CLIPS = 40
@@ -43,7 +44,7 @@ class Inspector:
     def inspect(self, source: Source) -> Any:
         """Return what `inspect_event`, `inspect_background` or `inspect_room` finds in a source."""
         if source not in self._results:
-            self._results[source] = _inspect(self.recipe, source)
+            self._results[source] = _attempt(partial(_inspect, self.recipe), source)
         if isinstance(result := self._results[source], BadAudio):
             raise result
         return result
@@ -55,10 +56,8 @@ class Inspector:
         """
         files = [source for source in dict.fromkeys(sources) if source.file]
         if new := [source for source in files if source not in self._results]:
-            jobs = self.jobs if in_workers else 1
-            checked = parallel.run(partial(_inspect, self.recipe), new, jobs=jobs)
-            shown = parallel.progress(checked, total=len(new), what="checking", unit="clip")
-            self._results |= zip(new, shown, strict=True)
+            work, jobs = partial(_inspect, self.recipe), self.jobs if in_workers else 1
+            self._results |= attempt_each(work, new, "checking", jobs=jobs)
         return {s: own.reason for s in files if isinstance(own := self._results[s], BadAudio)}
 
     def audio_hashes(self, sources: list[Source]) -> dict[Source, bytes]:
@@ -91,15 +90,29 @@ class Inspector:
 
 
 def _inspect(recipe: Recipe, source: Source) -> Any:
-    """Return what a source holds, or the error if it cannot be used."""
+    if source.kind == "events":
+        return inspect_event(source, recipe)
+    if source.kind == "rooms":
+        return inspect_room(source, recipe.sample_rate)
+    return inspect_background(source, recipe.sample_rate)
+
+
+def attempt_each(
+    work: Callable[[Source], T], sources: Collection[Source], what: str, *, jobs: int
+) -> dict[Source, T | BadAudio]:
+    """Return each source's result, or its error if it is bad. `what` names the progress bar."""
+    results = parallel.run(partial(_attempt, work), list(sources), jobs=jobs)
+    shown = parallel.progress(results, total=len(sources), what=what, unit="file")
+    return dict(zip(sources, shown, strict=True))
+
+
+def _attempt(work: Callable[[Source], T], source: Source) -> T | BadAudio:
     try:
-        if source.kind == "events":
-            return inspect_event(source, recipe)
-        if source.kind == "rooms":
-            return inspect_room(source, recipe.sample_rate)
-        return inspect_background(source, recipe.sample_rate)
+        return work(source)
     except BadAudio as error:
         return error.with_traceback(None)  # The traceback would keep the audio in memory.
+    except InputError as error:  # A recording's labels may not fit its audio.
+        return BadAudio(source, str(error))
 
 
 def bad_clips_error(bad: dict[Source, str], *, where: object, noun: str = "clip") -> InputError:

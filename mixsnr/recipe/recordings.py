@@ -9,14 +9,12 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any, TypeVar
 
 import numpy as np
 
-from mixsnr import parallel
 from mixsnr.audio.files import BadAudio
 from mixsnr.audio.frames import as_spans, merge_spans
 from mixsnr.audio.levels import LevelMeter, power_of, ratio_db, weighting_filter
@@ -26,7 +24,7 @@ from mixsnr.labels.columns import parse_columns
 from mixsnr.labels.names import clean
 from mixsnr.labels.recordings import LabelledRecording, read_recordings, target_lengths_s
 from mixsnr.recipe.groups import BY_FILE, linked_groups, with_groups
-from mixsnr.recipe.inspection import bad_clips_error, frames_for
+from mixsnr.recipe.inspection import attempt_each, bad_clips_error, frames_for
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import Recipe, Recordings
 from mixsnr.recipe.sources import require_folder
@@ -53,9 +51,7 @@ def plan_recordings(
 
     def run(work: Callable[[Source], T], sources: Collection[Source], what: str) -> dict[Source, T]:
         """Return the results of the good recordings, and add the others to `bad`."""
-        attempts = parallel.run(partial(_attempt, work), list(sources), jobs=jobs)
-        shown = parallel.progress(attempts, total=len(sources), what=what, unit="file")
-        results = dict(zip(sources, shown, strict=True))
+        results = attempt_each(work, sources, what, jobs=jobs)
         bad.update({s: own.reason for s, own in results.items() if isinstance(own, BadAudio)})
         if bad and not (skip_bad and len(bad) < len(labelled)):
             raise bad_clips_error(bad, where=file.path, noun="recording")
@@ -138,14 +134,6 @@ def as_sources(
         for recording in recordings
     ]
     return with_groups(sources, splits=splits)
-
-
-def _attempt(work: Callable[[Source], T], source: Source) -> T | BadAudio:
-    """Return the result of the work, or the error if the recording or its labels are bad."""
-    try:
-        return work(source)
-    except InputError as error:
-        return error if isinstance(error, BadAudio) else BadAudio(source, str(error))
 
 
 def _measure(
