@@ -53,7 +53,7 @@ _MARGIN_S = 24
 feature_folder: ContextVar[Path | None] = ContextVar("feature_folder", default=None)
 """Where `shared_features` keeps its arrays during an evaluation."""
 training_jobs: ContextVar[int | None] = ContextVar("training_jobs", default=1)
-"""The number of cores that a bundled detector may train on. None is all of them."""
+"""The --jobs of a bundled detector while it is trained. None stands for all cores."""
 
 
 class External(ABC):
@@ -376,6 +376,11 @@ def run_tasks(
                     "Change that, or run it here with --jobs 1."
                 )
             yield result
+
+
+def training_cores() -> int:
+    """Return the number of cores that the detector which is now being trained may use."""
+    return training_jobs.get() or parallel.cores()
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mixsnr import Caveat, Example, MixsnrError, Scores, parallel
+from mixsnr import Caveat, Example, MixsnrError, Scores
 from mixsnr.detectors.bundled import logmel
 from mixsnr.detectors.bundled.learning import (
     ArrayModel,
@@ -21,7 +21,7 @@ from mixsnr.detectors.bundled.learning import (
     whole_number,
 )
 from mixsnr.detectors.bundled.spectra import in_blocks
-from mixsnr.detectors.model import training_jobs
+from mixsnr.detectors.model import training_cores
 
 _SMOOTHED_FRAMES = 5
 _MAX_FRAMES = 100_000
@@ -70,7 +70,7 @@ class LogmelGbm(ModelDetector):
         super().fit(examples)
 
     def fit_frames(self, features: np.ndarray, targets: np.ndarray) -> None:
-        self.classifier.fit(features, targets, cores=training_jobs.get() or parallel.cores())
+        self.classifier.fit(features, targets, cores=training_cores())
 
     def features(self, audio: np.ndarray, sample_rate: int) -> np.ndarray:
         # Only the bands are cached: the context is five times their size, and quick to make.
