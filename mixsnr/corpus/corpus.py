@@ -354,6 +354,7 @@ class Corpus(ExampleSequence):
 def read_corpus(corpus: Corpus | str | os.PathLike[str]) -> Corpus:
     """Read a corpus from its folder as it is now, without the warnings of `open_corpus`."""
     folder = corpus.path if isinstance(corpus, Corpus) else Path(corpus)
+    check_not_moving(folder)
     description = read_description(folder)
     with parallel.showing_time("reading the manifests"):
         tables = read_manifests(manifest_folder(folder))
@@ -381,7 +382,6 @@ def open_corpus(path: str | os.PathLike[str]) -> Corpus:
     >>> mixsnr.open_corpus("tiny")
     <Corpus 'tiny': 20 mixtures>
     """
-    check_not_moving(Path(path))
     corpus = read_corpus(path)
     if (work_folder(corpus.path) / "done").is_dir():
         warn(

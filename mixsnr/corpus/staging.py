@@ -12,6 +12,7 @@ next completes the move.
 """
 
 import contextlib
+import filecmp
 import json
 import os
 import re
@@ -25,7 +26,7 @@ from filelock import FileLock, Timeout
 
 from mixsnr import parallel
 from mixsnr.corpus.card import data_card, is_unedited_card
-from mixsnr.corpus.corpus import Corpus, read_corpus
+from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.folder import (
     CARD,
     DESCRIPTION_FILE,
@@ -37,7 +38,7 @@ from mixsnr.corpus.folder import (
     work_folder,
 )
 from mixsnr.corpus.frames import FRAME_COLUMNS, frames_csv
-from mixsnr.corpus.manifests import OPTIONAL_MANIFESTS, ROW_TYPES
+from mixsnr.corpus.manifests import OPTIONAL_MANIFESTS, ROW_TYPES, read_manifests
 from mixsnr.errors import InputError, warn
 from mixsnr.files.output import (
     Checksums,
@@ -78,13 +79,11 @@ class Staging:
         """Complete a move that was cut short, unless it would replace what was edited since."""
         with self._locked():
             names = all_files(self._ready)
-            if CORPUS.record_name in names:  # the earlier corpus's files are still to be deleted
-                card = {self.path / CARD, self._ready / CARD}
-                is_carried = all(map(Path.is_file, card)) and len(set(map(file_sha256, card))) == 1
-                safe = {CARD} if is_carried else set()
-            else:
-                safe = self.output.earlier().keys() - names
-            self.output.check(names, apart_from=safe)
+            if CORPUS.record_name not in names:  # the earlier corpus is gone, and these are new
+                kept = self.output.earlier().keys() - names
+            else:  # a rebuild has copied any card that the user had edited
+                kept = set(filecmp.cmpfiles(self.path, self._ready, [CARD], shallow=False)[0])
+            self.output.check(names, apart_from=kept)
             self._move_in()
         warn(f"{self.path}: an interrupted command had finished a corpus, which is now in place.")
 
@@ -248,7 +247,8 @@ def _audio_checksums(corpus: Corpus) -> Checksums:
 def _corpus_without_record(folder: Path) -> Checksums:
     """List the files of an older corpus. Its fingerprint shows any edit to the manifests."""
     try:
-        corpus = read_corpus(folder)
+        # `read_corpus` would refuse it, since the new corpus may be ready to move in.
+        corpus = Corpus(folder, read_description(folder), read_manifests(manifest_folder(folder)))
         names = files_without_additions(corpus)
     except InputError:
         return {}

@@ -23,7 +23,6 @@ from mixsnr.audio.write import FORMATS
 from mixsnr.corpus.corpus import Corpus, check_length, check_mixture, read_corpus
 from mixsnr.corpus.folder import (
     CorpusKind,
-    check_not_moving,
     disk_name,
     manifest_folder,
     stem_paths,
@@ -101,10 +100,7 @@ def verify(corpus: Corpus | PathLike, **keywords: Any) -> Verification:
     >>> found.mixtures, found.worst_error_db < 0.01
     (20, True)
     """
-    jobs = VerifyOptions(**keywords).jobs or parallel.cores()
-    folder = corpus.path if isinstance(corpus, Corpus) else Path(corpus)
-    check_not_moving(folder)
-    corpus = read_corpus(folder)
+    jobs, corpus = VerifyOptions(**keywords).jobs or parallel.cores(), read_corpus(corpus)
     result, scenes = Verification(problems=list(_manifest_problems(corpus))), list(corpus.scenes)
     audio_s = sum(row.samples for row in corpus.mixture_rows) / corpus.sample_rate
     running = parallel.run(_SceneChecker(corpus), scenes, jobs=jobs, audio_s=audio_s)

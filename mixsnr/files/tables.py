@@ -333,13 +333,13 @@ def read_csv(
     return pd.DataFrame(columns)
 
 
-def write_csv(path: Path, frame: pd.DataFrame, *, delimiter: str = ",") -> None:
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
     """Write a DataFrame without its index.
 
     `DataFrame.to_csv` would write 1 as 1.0 and quote other cells, and so change stored files.
     """
     rows = zip(*(column.tolist() for _, column in frame.items()), strict=True)
-    write_table(path, list(frame.columns), rows, delimiter=delimiter)
+    write_table(path, list(frame.columns), rows)
 
 
 def write_table(

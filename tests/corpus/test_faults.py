@@ -1,5 +1,6 @@
 """Nothing is lost to an existing folder, a killed process, a full disk or a second build."""
 
+import errno
 import os
 import re
 import signal
@@ -10,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from support import checksums, write_recipe
+from support import checksums, make_recordings, write_recipe
 
 import mixsnr
 
@@ -201,6 +202,31 @@ def test_a_corpus_that_is_partly_deleted_to_make_way_does_not_open(clips, cli, r
     assert "again to finish it" in refused("verify", out)
     assert "now in place" in cli("build", recipe, "-o", out, "--force").err
     assert checksums(out) == expected
+
+
+def test_an_import_that_was_cut_short_says_so_and_is_completed(tmp_path, refused):
+    make_recordings(tmp_path, speakers=1)
+    nights, out = tmp_path / "nights", tmp_path / "c"
+    expected = checksums(mixsnr.import_recordings(nights, out).path)
+    with interrupted_at("c/manifests/events.csv"):
+        mixsnr.import_recordings(nights, out, force=True)
+    assert "`import`" in refused("eval", out, "-d", "energy")
+    with pytest.warns(mixsnr.MixsnrWarning, match="now in place"):
+        mixsnr.import_recordings(nights, out, force=True)
+    assert checksums(out) == expected
+
+
+def test_the_audio_may_lie_on_another_disk(clips, monkeypatch):
+    recipe, out = write_recipe(clips), clips / "c"
+    expected = checksums(mixsnr.build(recipe, out).path)
+
+    def replace(path, destination, real=Path.replace):
+        if Path(destination).match("c/audio/*"):
+            raise OSError(errno.EXDEV, "Invalid cross-device link")
+        return real(path, destination)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    assert checksums(mixsnr.build(recipe, out, force=True).path) == expected
 
 
 @posix_only

@@ -123,9 +123,8 @@ def test_birdnet_gives_the_common_name_though_the_scientific_one_comes_first():
 
 @pytest.mark.parametrize("header", ["fname", "audio_file", "wav"])
 def test_usual_headers_name_the_recording(header):
-    reads(
-        DCASE.replace("filename", header).partition("a.wav\t2")[0], [("a.wav", 0.5, 1.25, "cough")]
-    )
+    text = f"{header},onset,offset,label\na.wav,1,2,owl\nb.wav,3,4,owl"
+    reads(text, [("a.wav", 1, 2, "owl"), ("b.wav", 3, 4, "owl")])
 
 
 def test_a_markdown_fence_is_no_recording():
