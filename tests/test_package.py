@@ -74,7 +74,12 @@ def test_no_modules_import_one_another_in_a_circle():
 def test_bundled_detectors_use_only_the_public_interface():
     own = ("mixsnr.detectors.bundled.", "mixsnr.detectors.papers.")
     allowed = {
-        f"mixsnr.{name}" for name in (*mixsnr.__all__, "detectors.training.records_training")
+        f"mixsnr.{name}"
+        for name in (
+            *mixsnr.__all__,
+            "detectors.training_record.records_training",
+            "detectors.model.training_cores",
+        )
     }
     paths = set(ROOT.glob("mixsnr/detectors/*/*.py")) - {
         ROOT / "mixsnr/detectors/bundled/__init__.py"
