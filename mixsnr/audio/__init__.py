@@ -1,1 +1,1 @@
-"""Decoding, writing, power, trimming, and time and frame arithmetic."""
+"""Read, write, measure and filter samples, and work with times and frames."""

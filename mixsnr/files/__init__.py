@@ -1,1 +1,1 @@
-"""Text for the whole package: files, numbers and tables, read and written, and markup."""
+"""Read and write text, numbers, tables, templates and output folders."""

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mixsnr.errors import InputError, listing, suggestion
-from mixsnr.scoring.figures import Figures, has_figure
+from mixsnr.scoring.formatting import Figures, has_figure
 from mixsnr.scoring.joining import mean_over_seeds
 from mixsnr.scoring.metrics import (
     MAIN_METRICS,

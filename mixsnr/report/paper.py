@@ -23,7 +23,7 @@ from mixsnr.report.detector_results import (
     snrs_of,
 )
 from mixsnr.report.tables import Cells, Table, lead_cell
-from mixsnr.scoring.figures import Cell, cell_of, format_figure, has_figure
+from mixsnr.scoring.formatting import Cell, cell_of, format_figure, has_figure
 from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.results import ALL, Results
 

@@ -28,7 +28,7 @@ from mixsnr.labels.names import BACKGROUND
 from mixsnr.report.canvas import snr_text
 from mixsnr.report.detector_results import DetectorResults
 from mixsnr.report.spectrogram import audio_url, image_urls, score_limits
-from mixsnr.scoring.figures import format_threshold
+from mixsnr.scoring.formatting import format_threshold
 from mixsnr.scoring.pairing import Row
 
 _SCENES, _SCENE_S, _LEAD_IN_S = 3, 10, 3

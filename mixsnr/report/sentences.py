@@ -27,7 +27,7 @@ from mixsnr.report.detector_results import (
     DetectorResults,
     printed_metrics,
 )
-from mixsnr.scoring.figures import (
+from mixsnr.scoring.formatting import (
     cell_of,
     describe_figures,
     describe_tuning_time,

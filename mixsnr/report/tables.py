@@ -23,7 +23,7 @@ from mixsnr.report.detector_results import (
     ranked,
     snrs_of,
 )
-from mixsnr.scoring.figures import Cell, Figures, cell_of
+from mixsnr.scoring.formatting import Cell, Figures, cell_of
 from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.results import ALL, Results
 

@@ -30,7 +30,7 @@ from mixsnr.detectors.training_record import (
 )
 from mixsnr.errors import Caveat, InputError, TuningError, listing, plural, warn
 from mixsnr.options import EvalOptions, PathLike, TrainingOptions, TrainOptions, takes
-from mixsnr.scoring.figures import (
+from mixsnr.scoring.formatting import (
     describe_figures,
     describe_tuning_time,
     format_duration,

@@ -1,1 +1,1 @@
-"""From a recipe and its sources to a plan, and from a plan to samples."""
+"""From the plan of a scene to its samples."""
