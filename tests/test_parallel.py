@@ -115,6 +115,25 @@ def test_a_job_that_proves_long_moves_to_workers_and_one_known_to_be_long_starts
     )
 
 
+def test_what_workers_decode_for_planning_is_not_decoded_again_for_rendering(clips):
+    scenes = "count = 40\nduration_s = 5"
+    recipe = write_recipe(clips, events="reuse = true", backgrounds="reuse = true", scenes=scenes)
+    code = f"""
+        from mixsnr.audio.read import AudioFile
+
+        def logged(self, path, *arguments, opening=AudioFile.__init__, **keywords):
+            with open("opened", "a") as log:
+                log.write(f"{{path}}\\n")
+            opening(self, path, *arguments, **keywords)
+
+        AudioFile.__init__ = logged
+        mixsnr.build({str(recipe)!r}, "c", jobs=2)
+    """
+    run(clips, "forked", code)
+    opened = (clips / "opened").read_text(encoding="utf-8").splitlines()
+    assert len(opened) == len(set(opened)) > 8
+
+
 @both_kinds
 @pytest.mark.parametrize("fault", ["Ctrl-C", "parent killed", "worker killed"])
 def test_no_process_is_left_behind_and_tasks_tidy_up(tmp_path, start, fault):

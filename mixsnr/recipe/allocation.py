@@ -154,7 +154,8 @@ def _check_sources(
     ]
     is_missing = any(source.file and not inspector.size(source) for source in sources)
     bad = {}
-    if inspector.find_bad(small, in_workers=False) or is_missing or skip_bad:
+    inspector.preload(small)
+    if inspector.find_bad(small) or is_missing or skip_bad:
         bad = inspector.find_bad(sources)
     if bad and not skip_bad:
         raise bad_clips_error(bad, where=where)

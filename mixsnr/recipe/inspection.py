@@ -2,11 +2,12 @@
 
 A source is decoded when planning first asks about it, so a build never decodes the clips of a
 large library that it does not draw. The audio stays in this process's cache, ready for rendering.
-Threads would not help, since PyAV hands the interpreter's lock over at every packet.
+Many at once are decoded in worker processes. Threads would not help, since PyAV hands the
+interpreter's lock over at every packet.
 """
 
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -19,10 +20,10 @@ from mixsnr.errors import Caveat, InputError, plural, warn
 from mixsnr.labels.names import fold
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import Frames, Recipe
-from mixsnr.synthesis.backgrounds import inspect_background
+from mixsnr.synthesis.backgrounds import BackgroundInfo, inspect_background, remember_scan
 from mixsnr.synthesis.events import inspect_event
 from mixsnr.synthesis.rooms import inspect_room
-from mixsnr.synthesis.sources import Source, source_sha256
+from mixsnr.synthesis.sources import Source, cached_audio, source_sha256, take_workers_audio
 
 T = TypeVar("T")
 _SMALL_CLIPS = 500
@@ -49,16 +50,27 @@ class Inspector:
             raise result
         return result
 
-    def find_bad(self, sources: list[Source], *, in_workers: bool = True) -> dict[Source, str]:
-        """Decode all the files, and return the reason for each that cannot be used.
-
-        Workers are faster, but the audio that they decode does not reach this process's cache.
-        """
+    def find_bad(self, sources: list[Source]) -> dict[Source, str]:
+        """Decode all the files, and return the reason for each that cannot be used."""
         files = [source for source in dict.fromkeys(sources) if source.file]
         if new := [source for source in files if source not in self._results]:
-            work, jobs = partial(_inspect, self.recipe), self.jobs if in_workers else 1
-            self._results |= attempt_each(work, new, "checking", jobs=jobs)
+            work = partial(_inspect, self.recipe)
+            self._results |= attempt_each(work, new, "checking", jobs=self.jobs)
         return {s: own.reason for s in files if isinstance(own := self._results[s], BadAudio)}
+
+    def preload(self, sources: list[Source]) -> None:
+        """Decode files on all cores, and keep their audio in this process's cache."""
+        new = [s for s in dict.fromkeys(sources) if s.file and s not in self._results]
+        if not new or self.total_size(new) > _SMALL_BYTES:
+            return
+        found = parallel.run(partial(_inspect_with_audio, self.recipe), new, jobs=self.jobs)
+        shown = parallel.progress(found, total=len(new), what="checking", unit="file")
+        for source, (result, audio) in zip(new, shown, strict=True):
+            self._results[source] = result
+            if isinstance(result, BackgroundInfo):
+                remember_scan(result, self.recipe.sample_rate)
+            for key in audio:
+                cached_audio(key, partial(audio.__getitem__, key))
 
     def audio_hashes(self, sources: list[Source]) -> dict[Source, bytes]:
         """Return the hash of the samples, for each good file that has been decoded so far."""
@@ -84,9 +96,14 @@ class Inspector:
 
     def is_small(self, sources: list[Source]) -> bool:
         """Return whether a library is so small that all of its files can be checked."""
-        return len(sources) <= _SMALL_CLIPS and (
-            sum({source.file: self.size(source) for source in sources}.values()) <= _SMALL_BYTES
-        )
+        return len(sources) <= _SMALL_CLIPS and self.total_size(sources) <= _SMALL_BYTES
+
+    def total_size(self, sources: list[Source]) -> int:
+        return sum({source.file: self.size(source) for source in sources}.values())
+
+
+def _inspect_with_audio(recipe: Recipe, source: Source) -> tuple[Any, dict[Hashable, np.ndarray]]:
+    return _attempt(partial(_inspect, recipe), source), take_workers_audio()
 
 
 def _inspect(recipe: Recipe, source: Source) -> Any:

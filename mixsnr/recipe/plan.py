@@ -27,6 +27,7 @@ from mixsnr.synthesis.seeded_random import SeededRandom
 from mixsnr.synthesis.sources import Source
 
 _CLIPS_PER_SIDE = 48  # whose bandwidth is measured, of the targets and of the others
+_S_PER_CLIP = 5  # With so many seconds of scenes for each clip, nearly every clip is drawn.
 _WINDOW = 512
 _EMPTY_DB = 70  # A band this far under the peak counts as empty.
 _WIDER = 1.3  # the ratio from which one bandwidth counts as wider than another
@@ -84,6 +85,7 @@ def make_plan(file: RecipeFile, *, jobs: int, skip_bad: bool = False) -> Plan:
 
 def _plan_scenes(allocation: Allocation) -> tuple[ScenePlan, ...]:
     recipe, inspector, outlines = allocation.file.recipe, allocation.inspector, allocation.outlines
+    inspector.preload(_events_surely_drawn(allocation))
     picker = CorpusPicker(allocation.clips, inspector)
     placer = Placer(recipe, picker, inspector)
     rooms = {
@@ -110,6 +112,16 @@ def _plan_scenes(allocation: Allocation) -> tuple[ScenePlan, ...]:
         if sources:
             warn(f"{fault}: {listing(sorted(source.name for source in sources), most=4)}.")
     return scenes
+
+
+def _events_surely_drawn(allocation: Allocation) -> list[Source]:
+    """Return the events that scenes draw from, if the scenes are so many that they will use all."""
+    labels = {label for outline in allocation.outlines for label in outline.weights}
+    clips = (source for own in allocation.clips.values() for source in own)
+    events = [s for s in clips if s.kind == "events" and labels & {s.label, ANY}]
+    samples = sum(outline.samples or 0 for outline in allocation.outlines)
+    total_s = samples / allocation.file.recipe.sample_rate
+    return events if total_s > _S_PER_CLIP * len(events) else []
 
 
 def _in_rounds(rooms: list[Source], rng: SeededRandom) -> Iterator[Source]:

@@ -5,7 +5,7 @@ its own rate and the corpus's, which takes least memory. It is upsampled only wh
 """
 
 import math
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +61,14 @@ class BackgroundInfo(NamedTuple):
     """The channel to read instead, if the channels cancel."""
 
 
+_scans: dict[tuple[Source, str, int], BackgroundInfo] = {}
+
+
+def remember_scan(info: BackgroundInfo, sample_rate: int) -> BackgroundInfo:
+    """Keep what a scan found, here or in a worker, so that rendering need not scan again."""
+    return _scans.setdefault((info.source, info.sha256, sample_rate), info)
+
+
 def inspect_background(source: Source, sample_rate: int) -> BackgroundInfo:
     """Scan a background. If its channels cancel, one is chosen in place of their average."""
     info = _scan(source, source_sha256(source), sample_rate)
@@ -69,9 +77,10 @@ def inspect_background(source: Source, sample_rate: int) -> BackgroundInfo:
     return info
 
 
-@lru_cache(1 << 14)
 def _scan(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:
     """Decode a background from end to end, to find its DC offset and its silences."""
+    if known := _scans.get((source, sha256, sample_rate)):
+        return known
     variances = []
     rest = np.empty(0, dtype=np.float32)
     digest = xxhash.xxh3_128()
@@ -106,7 +115,7 @@ def _scan(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:
         kept.resize(samples, refcheck=False)
         whole = _as_held(kept, total / samples, rate, sample_rate)
         cached_audio((source, sha256, sample_rate, 0), lambda: whole)
-    return BackgroundInfo(
+    info = BackgroundInfo(
         source=source,
         sha256=sha256,
         source_rate=rate,
@@ -118,6 +127,7 @@ def _scan(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:
         encoding=stream.encoding,
         better_channel=stream.better_channel(),
     )
+    return remember_scan(info, sample_rate)
 
 
 def _without_silence(

@@ -147,6 +147,15 @@ def cached_audio(key: Hashable, load: Callable[[], np.ndarray]) -> np.ndarray:
     return audio
 
 
+def take_workers_audio() -> dict[Hashable, np.ndarray]:
+    """In a worker, remove and return the audio that it has cached, for its parent to keep."""
+    if worker_count() == 1:
+        return {}
+    own = _cache(worker_count())
+    with _cache_lock:
+        return {key: own.pop(key) for key in list(own)}
+
+
 def clear_audio_cache() -> None:
     _cache.cache_clear()
 
