@@ -4,6 +4,8 @@ The same rules hold whether the output comes from Python, from a program or from
 call the detector "it", since the caller puts its name and the recording's in front.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

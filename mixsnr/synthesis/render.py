@@ -6,6 +6,8 @@ A scene is rendered a block at a time, so the memory that it takes does not grow
 One pass measures its `Levels`, and another mixes it. Nothing is drawn at random here.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
