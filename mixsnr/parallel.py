@@ -41,7 +41,7 @@ _FORK_S, _LAUNCH_S = 0.1, 1.0
 """The time that forked workers, and new interpreters, must save to be worth starting."""
 _TIMES_REAL_TIME = 2000
 """No work on audio is much faster than this."""
-_GRACE_S = 2
+GRACE_S = 2
 """The time that a task has to tidy up, once it is no longer wanted."""
 _THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 
@@ -235,7 +235,7 @@ class _Worker:
         self.is_stopped = True
         if self.is_busy:
             os.kill(os.getpid(), signal.SIGINT)
-        time.sleep(_GRACE_S)
+        time.sleep(GRACE_S)
         os._exit(1)
 
     def _interrupt(self, *_: object) -> None:

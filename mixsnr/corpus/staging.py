@@ -140,7 +140,8 @@ class Staging:
     def _locked(self) -> Iterator[None]:
         """Hold the lock, and afterwards remove the hidden folder unless it holds finished work."""
         self._work.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(self._work / "lock", timeout=0)
+        # The workers of a build that was killed hold the lock until they have stopped.
+        lock = FileLock(self._work / "lock", timeout=parallel.GRACE_S + 2)
         try:
             lock.acquire()
         except Timeout:
