@@ -43,7 +43,10 @@ _TIMES_REAL_TIME = 2000
 """No work on audio is much faster than this."""
 GRACE_S = 2
 """The time that a task has to tidy up, once it is no longer wanted."""
-_THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+_THREAD_SETTINGS = (
+    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
+    *("NUMBA_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
+)
 
 
 @functools.cache
@@ -118,19 +121,19 @@ def hold_across_forks(lock: Any) -> None:
 
 def _in_processes(job: Job, count: int, *, forks: bool, threads: int) -> Iterator[Any]:
     stop_signal, stop = multiprocessing.Pipe(duplex=False)
+    # Libraries keep to one thread in forked workers, since OpenMP's threads do not survive a fork.
     with stop_signal, stop, threadpool_limits(1) if forks else contextlib.nullcontext():
-        if forks:  # OpenMP's threads would not survive the fork, and each worker has one core
+        if forks:
             context = multiprocessing.get_context("fork")
             pool = ProcessPoolExecutor(
                 count, context, _start_worker, (job, count, stop_signal, stop)
             )
         else:
-            names = (f"{library}_NUM_THREADS" for library in _THREAD_SETTINGS)
             pool = loky.ProcessPoolExecutor(
                 count,
                 initializer=_start_worker,
                 initargs=(cloudpickle.dumps(job), count, stop_signal, None),
-                env={name: os.environ.get(name, str(threads)) for name in names},
+                env={name: os.environ.get(name, str(threads)) for name in _THREAD_SETTINGS},
             )
         try:
             yield from _in_order(lambda part: pool.submit(_run_part, part), len(job[1]), count)
@@ -248,7 +251,7 @@ class _Worker:
         try:
             if self.is_stopped:
                 return None
-            if isinstance(self.job, bytes):  # here, and not at the start, so that errors get back
+            if isinstance(self.job, bytes):  # loaded in a task, so that the parent sees any error
                 self.job = pickle.loads(self.job)
             work, items = self.job
             return _run_batch(work, items[part])

@@ -115,11 +115,17 @@ def test_a_job_that_proves_long_moves_to_workers_and_one_known_to_be_long_starts
     )
 
 
-def test_what_workers_decode_for_planning_is_not_decoded_again_for_rendering(clips):
+@pytest.mark.parametrize("count", [sum, max], ids=["small together", "small only apart"])
+def test_what_workers_decode_for_planning_is_not_decoded_again_for_rendering(clips, count):
+    libraries = (clips.glob(f"{kind}/**/*.wav") for kind in ("events", "backgrounds"))
+    small_bytes = count(sum(path.stat().st_size for path in paths) for paths in libraries)
     scenes = "count = 40\nduration_s = 5"
     recipe = write_recipe(clips, events="reuse = true", backgrounds="reuse = true", scenes=scenes)
     code = f"""
         from mixsnr.audio.read import AudioFile
+        from mixsnr.recipe import inspection
+
+        inspection._SMALL_BYTES = {small_bytes}
 
         def logged(self, path, *arguments, opening=AudioFile.__init__, **keywords):
             with open("opened", "a") as log:

@@ -82,7 +82,7 @@ def main() -> None:
     print_warnings()
     # At the usual 700, the collector goes through a large plan or manifest over and over.
     gc.set_threshold(20_000)
-    atexit.register(gc.freeze)  # and it would do so once more at the exit
+    atexit.register(gc.freeze)  # This spares it a last pass when the command exits.
     # Being killed, or losing the terminal, tidies up as Ctrl-C does. nohup still works.
     for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         if signal.getsignal(number) is signal.SIG_DFL:

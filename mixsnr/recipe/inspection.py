@@ -1,9 +1,9 @@
 """Decode sources to learn what they hold, and fit the sample rate and the frames to the target.
 
-A source is decoded when planning first asks about it, so a build never decodes the clips of a
-large library that it does not draw. The audio stays in this process's cache, ready for rendering.
-Many at once are decoded in worker processes. Threads would not help, since PyAV hands the
-interpreter's lock over at every packet.
+Small libraries, and those that the scenes will use whole, are decoded at the start in worker
+processes. Threads would not help, since PyAV hands the interpreter's lock over at every packet.
+Any other source is decoded when planning first asks about it, so a build skips the clips that it
+does not draw. Either way the audio stays in this process's cache, ready for rendering.
 """
 
 import os
@@ -61,7 +61,7 @@ class Inspector:
     def preload(self, sources: list[Source]) -> None:
         """Decode files on all cores, and keep their audio in this process's cache."""
         new = [s for s in dict.fromkeys(sources) if s.file and s not in self._results]
-        if not new or self.total_size(new) > _SMALL_BYTES:
+        if not new:
             return
         found = parallel.run(partial(_inspect_with_audio, self.recipe), new, jobs=self.jobs)
         shown = parallel.progress(found, total=len(new), what="checking", unit="file")
@@ -96,10 +96,11 @@ class Inspector:
 
     def is_small(self, sources: list[Source]) -> bool:
         """Return whether a library is so small that all of its files can be checked."""
-        return len(sources) <= _SMALL_CLIPS and self.total_size(sources) <= _SMALL_BYTES
+        return len(sources) <= _SMALL_CLIPS and self.fits_in_memory(sources)
 
-    def total_size(self, sources: list[Source]) -> int:
-        return sum({source.file: self.size(source) for source in sources}.values())
+    def fits_in_memory(self, sources: list[Source]) -> bool:
+        """Return whether the files are small enough for their audio to be worth keeping."""
+        return sum({source.file: self.size(source) for source in sources}.values()) <= _SMALL_BYTES
 
 
 def _inspect_with_audio(recipe: Recipe, source: Source) -> tuple[Any, dict[Hashable, np.ndarray]]:

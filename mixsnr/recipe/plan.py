@@ -27,7 +27,7 @@ from mixsnr.synthesis.seeded_random import SeededRandom
 from mixsnr.synthesis.sources import Source
 
 _CLIPS_PER_SIDE = 48  # whose bandwidth is measured, of the targets and of the others
-_S_PER_CLIP = 5  # With so many seconds of scenes for each clip, nearly every clip is drawn.
+_S_PER_CLIP = 5  # Scenes that last this long for each clip draw nearly every clip.
 _WINDOW = 512
 _EMPTY_DB = 70  # A band this far under the peak counts as empty.
 _WIDER = 1.3  # the ratio from which one bandwidth counts as wider than another
@@ -85,7 +85,8 @@ def make_plan(file: RecipeFile, *, jobs: int, skip_bad: bool = False) -> Plan:
 
 def _plan_scenes(allocation: Allocation) -> tuple[ScenePlan, ...]:
     recipe, inspector, outlines = allocation.file.recipe, allocation.inspector, allocation.outlines
-    inspector.preload(_events_surely_drawn(allocation))
+    if inspector.fits_in_memory(events := _events_surely_drawn(allocation)):
+        inspector.preload(events)
     picker = CorpusPicker(allocation.clips, inspector)
     placer = Placer(recipe, picker, inspector)
     rooms = {
