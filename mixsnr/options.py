@@ -202,6 +202,36 @@ class _CountingEvents(Options):
 
 
 @dataclass(kw_only=True)
+class _Matching(Options):
+    """Where one of these is None, the corpus's `[scoring]` decides, or else the default."""
+
+    tolerance: float | None = option(
+        None,
+        float,
+        "A detection this many seconds after an event's end still finds it.",
+        "S",
+        Heading.COUNTING,
+        "that of the recipe's [scoring], or else 0",
+        recorded_as="tolerance_s",
+    )
+    collar: float | None = option(
+        None,
+        float,
+        "How many seconds an onset may be off, for event F1.",
+        "S",
+        Heading.COUNTING,
+        "that of the recipe's [scoring], or else 0.2",
+        recorded_as="collar_s",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for flag, seconds in (("--tolerance", self.tolerance), ("--collar", self.collar)):
+            if seconds is not None and not (isinstance(seconds, Real) and 0 <= seconds <= 1e6):
+                raise InputError(f"{flag} is {seconds!r}. Give seconds, from 0 up.")
+
+
+@dataclass(kw_only=True)
 class _Thresholding(Options):
     threshold: float | str | None = option(
         None,
@@ -284,7 +314,7 @@ class DetectorOptions(_Writing, _Thresholding):
 
 
 @dataclass(kw_only=True)
-class TrainingOptions(DetectorOptions):
+class TrainingOptions(DetectorOptions, _Matching):
     threshold: float | str | None = option(
         None,
         str,
@@ -320,7 +350,30 @@ class TrainingOptions(DetectorOptions):
 
 
 @dataclass(kw_only=True)
-class TableOptions(_Writing):
+class ShowingOptions(Options):
+    """What tables and plots show. The files hold every metric, whatever is chosen here."""
+
+    metrics: Sequence[str] = option(
+        (),
+        list[str],
+        "The metrics that tables show, such as sen,spe,eer.",
+        "NAMES",
+        Heading.OUTPUT,
+        "those of the recipe's [scoring], or else sen,spe,mcc",
+    )
+    rank_by: str | None = option(
+        None,
+        str,
+        "The metric that ranks the detectors, or snr50_db for the detection limit.",
+        "NAME",
+        Heading.OUTPUT,
+        "that of the recipe's [scoring], or else mcc",
+    )
+    percent: bool = option(False, bool, "Show rates as percentages.", heading=Heading.OUTPUT)
+
+
+@dataclass(kw_only=True)
+class TableOptions(_Writing, ShowingOptions):
     output: PathLike | None = option(
         None,
         Path,
@@ -436,6 +489,15 @@ class ImportOptions(_Writing, _ReadingLabels, _ReadingRecordings):
         "A subfolder, or else a name such as p07 in p07_1.wav, is one speaker or place.",
         heading=Heading.LABELS,
     )
+    band_hz: tuple[float, float] | str | None = option(
+        None,
+        str,
+        "Measure levels and SNRs in this band. The audio is not filtered.",
+        "LOW,HIGH",
+        Heading.RECORDINGS,
+        "all frequencies",
+        python_type="pair of floats",
+    )
     license: str = option("", str, "The licence, for the data card.", "TEXT", Heading.RECORDINGS)
     credit: str = option("", str, "The credit, for the data card.", "TEXT", Heading.RECORDINGS)
 
@@ -473,7 +535,7 @@ class DetectOptions(DetectorOptions, _CountingEvents, _ReadingRecordings):
 
 
 @dataclass(kw_only=True)
-class ScoreOptions(TableOptions, _ReadingLabels, _CountingEvents, _Thresholding):
+class ScoreOptions(TableOptions, _ReadingLabels, _CountingEvents, _Thresholding, _Matching):
     durations: PathLike | None = option(
         None,
         Path,
@@ -501,14 +563,6 @@ class ScoreOptions(TableOptions, _ReadingLabels, _CountingEvents, _Thresholding)
         Heading.COUNTING,
         recorded_as="segment_s",
     )
-    collar: float = option(
-        0.2,
-        float,
-        "How many seconds an onset may be off.",
-        "S",
-        Heading.COUNTING,
-        recorded_as="collar_s",
-    )
     offset_share: float = option(
         0.2,
         float,
@@ -520,14 +574,8 @@ class ScoreOptions(TableOptions, _ReadingLabels, _CountingEvents, _Thresholding)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not (
-            1e-3 <= self.segment <= 1e6
-            and 0 <= self.collar <= 1e6
-            and 0 <= self.offset_share <= 100
-        ):
-            raise InputError(
-                "--segment must be 0.001 s or more; --collar and --offset-share, 0 or more."
-            )
+        if not (1e-3 <= self.segment <= 1e6 and 0 <= self.offset_share <= 100):
+            raise InputError("--segment must be 0.001 s or more, and --offset-share 0 or more.")
 
 
 class Protocol(StrEnum):
@@ -727,7 +775,7 @@ class EvalOptions(TableOptions, TrainingOptions, _ReadingLabels, _CountingEvents
 
 
 @dataclass(kw_only=True)
-class ReportOptions(_Writing):
+class ReportOptions(_Writing, ShowingOptions):
     plots: PathLike | None = option(None, Path, "Also save each plot in this folder.", "DIR")
     plot_format: str | None = option(None, str, "png, svg or pdf.", "FORMAT", usually="png")
     no_title: bool = option(False, bool, "Save the plots without their titles.")

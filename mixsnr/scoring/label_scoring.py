@@ -133,6 +133,7 @@ def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
         ends=np.array([len(inputs.true)]),
     )
     asked = options.recorded() | {"label_map": scored.classes.label_map.pairs}
+    asked["collar_s"] = 0.2 if options.collar is None else options.collar
     record = Record(
         kind="score",
         corpus=_identity(inputs, scored),
@@ -169,7 +170,11 @@ def _threshold_classes(
     ends_s, true = (timeline.samples / _SAMPLE_RATE).tolist(), inputs.true.values()
     events = place_events(timeline, (own.events for own in true))
     unknown = place_events(timeline, map(Annotation.all_unknown, true, ends_s))
-    rules = EventRules(options.collar, options.offset_share, options.merge_events)
+    rules = EventRules(
+        0.2 if options.collar is None else options.collar,
+        options.offset_share,
+        options.merge_events,
+    )
     names = {name for own in inputs.predicted.values() for name in own.labels}
     # Recordings without any event still have their true negatives.
     for label, target in (scored.targets or {"": ("",)}).items():
