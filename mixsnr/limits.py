@@ -15,6 +15,7 @@ MAX_CONDITIONS = 100
 MAX_ABS_SNR_DB = 120
 MIN_SAMPLE_RATE = 1_000
 MAX_SAMPLE_RATE = 384_000
+MIN_BAND_HZ = 20
 MIN_FRAME_S = 0.001
 MAX_FRAME_S = 3600
 MAX_EVENT_S = 1800
@@ -37,6 +38,21 @@ def check_frames(frames: Any) -> tuple[float, float]:
     if not all(MIN_FRAME_S <= time_s <= MAX_FRAME_S for time_s in (length_s, hop_s)):
         raise ValueError("frames out of range")
     return length_s, hop_s
+
+
+def check_band(band_hz: Any) -> tuple[float, float]:
+    """Return the edges of a band, or raise a ValueError whose text follows the key's name."""
+    pair = list(band_hz) if isinstance(band_hz, list | tuple) else []
+    if len(pair) != 2 or not all(isinstance(hz, Real) and not isinstance(hz, bool) for hz in pair):
+        raise ValueError("give two numbers, the lowest and the highest frequency in Hz")
+    if not all(0 <= hz <= MAX_SAMPLE_RATE / 2 for hz in pair):
+        raise ValueError(f"give frequencies from 0 to {MAX_SAMPLE_RATE // 2} Hz")
+    low_hz, high_hz = map(float, pair)
+    if low_hz > high_hz:
+        raise ValueError("the band is reversed; give the lower frequency first")
+    if high_hz - low_hz < MIN_BAND_HZ:
+        raise ValueError(f"give a band that is at least {MIN_BAND_HZ} Hz wide, in Hz and not kHz")
+    return low_hz, high_hz
 
 
 def check_jobs(jobs: int | None) -> None:

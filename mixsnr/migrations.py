@@ -42,6 +42,8 @@ def upgrade_description(document: Document) -> Document:
         # The names of a challenge's files came from the plan's former fingerprint.
         salt = document["plan_fingerprint"]
         document = document | {"plan_fingerprint": "", "challenge_salt": salt}
+    if version < 11:
+        document = {"band_hz": None} | document
     return document
 
 
@@ -68,7 +70,8 @@ def former_plan_fingerprint(tables: Document, description: Any) -> str:
 
     recipe = description.recipe
     if recipe:
-        unused = {"weighting": "flat", "conditions": {}, "scenes": [], "about": recipe.get("about")}
+        unused = {"weighting": "flat", "conditions": {}, "scenes": []}
+        unused |= {key: recipe.get(key) for key in ("about", "scoring")}
         recipe = {k: v for k, v in recipe.items() if k not in unused or unused[k] != v}
         recipe = {"format_version": 2} | recipe
     plan = (

@@ -1,8 +1,8 @@
 """The release, and the version of the files that it writes."""
 
-__version__ = "0.11.0"
+__version__ = "0.12.0"
 
-FORMAT_VERSION = 10
+FORMAT_VERSION = 11
 """Stamped on corpora, recipes, results and saved detectors."""
 
 

@@ -105,6 +105,7 @@ def _plan(
         grid=plan.recipe.grid,
         targets=plan.targets,
         recipe=shareable_recipe(recipe),
+        band_hz=plan.recipe.band_hz,
         locations=Locations(roots, location(file.path.parent), recipe),
         grouping=plan.grouping,
         skipped=[{"source": name, "reason": reason} for name, reason in plan.skipped],

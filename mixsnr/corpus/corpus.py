@@ -135,6 +135,7 @@ class Corpus(ExampleSequence):
             condition=row.condition,
             labels=self.labels,
             unknown=unknown,
+            band_hz=self.description.band_hz,
             _target_labels=self.description.targets,
             _grid=self.description.grid,
             _read=self._readers[row.mixture] if self._readers else from_disk,

@@ -41,6 +41,8 @@ class Example:
         Likewise, the stretches that the labels leave open. A blank label stands for all classes.
     labels : tuple of str
         The corpus's classes, in the order of the columns of `class_targets`.
+    band_hz : (low, high) or None
+        The band in which its SNR is measured, if the corpus has one. The audio is not filtered.
 
     Examples
     --------
@@ -65,6 +67,7 @@ class Example:
     _builtin_sounds: bool = field(default=False, repr=False)
     unknown: tuple[Event, ...] = field(default=(), repr=False)
     _event_sources: tuple[str, ...] = field(default=(), repr=False)
+    band_hz: tuple[float, float] | None = field(default=None, repr=False)
 
     @property
     def sources(self) -> tuple[str, ...]:

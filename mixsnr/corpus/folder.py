@@ -127,6 +127,8 @@ class Description:
     targets: tuple[str, ...]
     recipe: dict[str, Any] | None
     """The recipe with its defaults filled in, or None for imported recordings."""
+    band_hz: tuple[float, float] | None = None
+    """The band in which every level and SNR is measured, or None for all frequencies."""
     locations: Locations = field(default_factory=Locations)
     skipped: list[dict[str, str]] = field(default_factory=list)
     builtin_sounds: bool = False
@@ -172,6 +174,11 @@ class Description:
         return dict(self._key("about", {}))
 
     @property
+    def scoring(self) -> dict[str, Any]:
+        """The keys of [scoring] that the recipe gives."""
+        return dict(self._key("scoring", {}))
+
+    @property
     def kind(self) -> CorpusKind:
         if self.recipe is None:
             return CorpusKind.IMPORTED
@@ -200,6 +207,12 @@ class Description:
         return {name for name, keys in conditions if (keys.get("room") or {}).get("source")}
 
     @property
+    def background_conditions(self) -> tuple[str, ...]:
+        """The names of the conditions that set a background, in the recipe's order."""
+        conditions = self._key("conditions", {}).items()
+        return tuple(name for name, keys in conditions if keys.get("background"))
+
+    @property
     def settings(self) -> tuple[object, ...]:
         """What the fingerprint covers beside the manifests."""
         return self.grid.sample_rate, self.grid.length_s, self.grid.hop_s, self.targets
@@ -212,7 +225,7 @@ class Description:
         if self.recipe and self.kind is CorpusKind.SYNTHETIC:
             fades_clips = bool(self._key("events", {}).get("trim_db", True))
             settings += [self.recipe.get("level_dbfs"), fades_clips]
-        return settings
+        return [*settings, *(self.band_hz or ())]
 
     def to_json(self) -> dict[str, Any]:
         """Return what corpus.json holds."""
@@ -225,6 +238,7 @@ class Description:
             "libraries": self.libraries,
             "sample_rate": self.grid.sample_rate,
             "frames": {"length_s": self.grid.length_s, "hop_s": self.grid.hop_s},
+            "band_hz": self.band_hz,
             "target": self.targets,
             "builtin_sounds": self.builtin_sounds,
             "grouping": self.grouping,

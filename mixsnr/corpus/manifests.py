@@ -76,6 +76,8 @@ class BackgroundRow(NamedTuple):
     loop_offset_sample: int | None
     speed: float = 1.0
     colour_db: str = ""
+    condition: str = ""
+    """It is blank for the scene's own background, which serves the conditions that set none."""
 
 
 class SourceRow(NamedTuple):
@@ -151,12 +153,18 @@ class Scene(NamedTuple):
     mixtures: list[MixtureRow]
     events: list[EventRow]
     backgrounds: list[BackgroundRow]
+    """The layers under all its conditions. Those of one mixture come from `backgrounds_under`."""
     conditions: list[ConditionRow]
     unknown: list[UnknownRow]
     sources: list[SourceRow]
     recording: SourceRow | None
     """The source of a scene that is a whole recording."""
     level: RecordingRow | None
+
+    def backgrounds_under(self, condition: str) -> list[BackgroundRow]:
+        """Return the layers that its mixtures have under a condition, which may be blank."""
+        of_condition = [row for row in self.backgrounds if row.condition == condition]
+        return of_condition or [row for row in self.backgrounds if not row.condition]
 
     def timed_events(self, sample_rate: int) -> list[Event]:
         """Return the events in order of time, in the rounded seconds that exports have."""

@@ -116,6 +116,7 @@ class Stream:
             condition=scene.chains[0].condition,
             labels=self.labels,
             unknown=tuple(Event(a / rate, b / rate, label) for a, b, label in foreground.unknown()),
+            band_hz=recipe.band_hz,
             _target_labels=self._sources.targets,
             _grid=recipe.grid,
             _read=partial(_render, scene, recipe, snr_db),

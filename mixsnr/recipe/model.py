@@ -80,6 +80,15 @@ class About(Section):
         return text
 
 
+class Scoring(Section):
+    """[scoring]: how detectors are judged on this corpus, unless a flag says otherwise."""
+
+    metrics: Names | None = None
+    rank_by: Name | None = None
+    tolerance_s: Seconds | None = None
+    collar_s: Seconds | None = None
+
+
 class Frames(Section):
     length_s: FrameSeconds = 0.050
     hop_s: FrameSeconds = 0.025
@@ -256,7 +265,9 @@ class Recipe(Section):
     gain_domain: Literal["power", "amplitude"] = "power"
     format: Literal["wav", "wav24", "float", "flac"] = "wav"
     weighting: Weighting = "flat"
+    band_hz: Annotated[tuple[float, float], BeforeValidator(limits.check_band)] | None = None
     about: About | None = None
+    scoring: Scoring | None = None
     frames: Frames = Field(default_factory=Frames)
     events: Events | None = None
     recordings: Recordings | None = None

@@ -86,6 +86,8 @@ def test_a_damaged_manifest_is_named(clips, refused, name, change, words):
 def test_a_damaged_description_is_named(clips, refused, key, value):
     path = mixsnr.build(write_recipe(clips), clips / "c").path / "corpus.json"
     document = json.loads(path.read_bytes()) | {key: value}
-    path.write_text(json.dumps({k: v for k, v in document.items() if v is not None}))
+    if value is None:
+        del document[key]
+    path.write_text(json.dumps(document))
     said = refused("verify", path.parent)
     assert "corpus.json: damaged" in said and key in said
