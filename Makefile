@@ -19,7 +19,7 @@ reference: real-audio $(VENV)/.reference  ## every table of docs/benchmark.md, o
 
 real-audio: $(VENV)/.core  ## fetch real clips and recordings; FROM=FOLDER reads clones
 	$(BIN)/python benchmarks/get_data.py -o data/audio --more data/more-audio \
-		$(if $(FROM),--from "$(FROM)")
+		--other data/other-sounds $(if $(FROM),--from "$(FROM)")
 
 test: $(VENV)/.test  ## the tests; those of the neural detectors skip unless torch is installed
 	$(BIN)/python -m pytest -n 2

@@ -1,10 +1,10 @@
 """Assemble the library of real audio that the benchmark recipes use.
 
-    python benchmarks/get_data.py -o data/audio [--more data/more-audio]
+    python benchmarks/get_data.py -o data/audio [--more data/more-audio] [--other data/other-sounds]
 
 It fetches the chosen files from public git repositories at pinned commits, cuts them, and checks
 each result against its checksum. Files that are already right are kept, so a run that was stopped
-goes on where it was. The reference benchmark needs --more as well.
+goes on where it was. The reference benchmark needs --more and --other as well.
 """
 
 import argparse
@@ -19,9 +19,10 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
+from xml.etree.ElementTree import ParseError
 
 import soundfile as sf
-from library import more_origins, origins
+from library import more_origins, origins, other_origins
 from library.origins import CREDITS, ESC_CREDITS, REPOSITORIES, Origin, Original
 from library.repositories import Clone, DataError
 from tqdm import tqdm
@@ -29,7 +30,19 @@ from tqdm import tqdm
 from mixsnr.errors import listing, plural
 
 HOST = "https://github.com"
-_UNREADABLE = (sf.SoundFileError, ValueError, LookupError)
+_UNREADABLE = (sf.SoundFileError, ValueError, LookupError, ParseError)
+
+
+def digest(path: str, content: bytes) -> str:
+    """Of a FLAC file's samples, since encoders differ; of any other file's bytes."""
+    if path.endswith(".flac"):
+        audio, rate = sf.read(io.BytesIO(content), dtype="int16", always_2d=True)
+        content = f"{rate} {audio.shape[1]} ".encode() + audio.astype("<i2").tobytes()
+    return _digest_of_bytes(path, content)
+
+
+def _digest_of_bytes(path: str, content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 class Library(NamedTuple):
@@ -37,10 +50,11 @@ class Library(NamedTuple):
     """The table of its files, with the `path` and `digest` of each."""
     origin_of: Callable[[dict[str, str]], Origin]
     """From a row of that table."""
-    catalogues: tuple[str, ...]
-    catalogue_row: Callable[[str], tuple[str, ...]]
     notices: dict[str, Original]
     """The files that give credits and terms, by their names here."""
+    catalogues: tuple[str, ...] = ()
+    catalogue_row: Callable[[str], tuple[str, ...]] = origins.catalogue_row
+    digest: Callable[[str, bytes], str] = digest
 
 
 _LISTS = Path(__file__).with_name("library")
@@ -49,7 +63,6 @@ AUDIO = Library(
     files=_LISTS / "files.csv",
     origin_of=lambda row: origins.origin_of(row["path"]),
     catalogues=("events", "backgrounds"),
-    catalogue_row=origins.catalogue_row,
     notices=_ESC_NOTICE,
 )
 MORE_AUDIO = Library(
@@ -59,14 +72,16 @@ MORE_AUDIO = Library(
     catalogue_row=more_origins.catalogue_row,
     notices=_ESC_NOTICE | {more_origins.ROOM_LICENCE: Original("ir_library", "License.md")},
 )
-
-
-def digest(path: str, content: bytes) -> str:
-    """Of a FLAC file's samples, since encoders differ; of any other file's bytes."""
-    if path.endswith(".flac"):
-        audio, rate = sf.read(io.BytesIO(content), dtype="int16", always_2d=True)
-        content = f"{rate} {audio.shape[1]} ".encode() + audio.astype("<i2").tobytes()
-    return hashlib.sha256(content).hexdigest()[:16]
+OTHER_SOUNDS = Library(
+    files=_LISTS / "other-files.csv",
+    origin_of=lambda row: other_origins.origin_of(row["path"], row["original"]),
+    notices={
+        "speech-licence.txt": Original("pyannote", "LICENSE"),
+        "wake-words-licence.txt": Original("picovoice", "LICENSE"),
+    },
+    # Its FLAC files are copies, and libsndfile cannot decode seven of them.
+    digest=_digest_of_bytes,
+)
 
 
 def assemble(library: Library, output: Path, clones: Path, *, host: str | None) -> int:
@@ -75,7 +90,7 @@ def assemble(library: Library, output: Path, clones: Path, *, host: str | None) 
         listed = list(csv.DictReader(file))
     digests = {row["path"]: row["digest"] for row in listed}
     origin_of = {row["path"]: library.origin_of(row) for row in listed}
-    lacking = [path for path in digests if not _is_right(output, path, digests[path])]
+    lacking = [path for path in digests if not _is_right(library, output, path, digests[path])]
     notices = {name: own for name, own in library.notices.items() if not (output / name).exists()}
     patterns = defaultdict(set)
     for original in chain(*(origin_of[path].originals for path in lacking), notices.values()):
@@ -89,8 +104,12 @@ def assemble(library: Library, output: Path, clones: Path, *, host: str | None) 
 
     wrong = []
     for path in tqdm(lacking, desc="cutting", unit="file", disable=None, leave=False):
-        content = _make(path, origin_of[path], opened)
-        if content is not None and digest(path, content) == digests[path]:
+        try:
+            content = _make(origin_of[path], opened)
+            is_right = library.digest(path, content) == digests[path]
+        except _UNREADABLE:
+            is_right = False
+        if is_right:
             _write(output / path, content)
         else:
             wrong.append(path)
@@ -115,24 +134,19 @@ def assemble(library: Library, output: Path, clones: Path, *, host: str | None) 
     return len(digests)
 
 
-def _is_right(output: Path, path: str, expected: str) -> bool:
+def _is_right(library: Library, output: Path, path: str, expected: str) -> bool:
     try:
-        return digest(path, (output / path).read_bytes()) == expected
+        return library.digest(path, (output / path).read_bytes()) == expected
     except (OSError, sf.SoundFileError):
         return False
 
 
-def _make(path: str, origin: Origin, clones: dict[str, Clone]) -> bytes | None:
+def _make(origin: Origin, clones: dict[str, Clone]) -> bytes:
     originals = [
         clones[key].read(pattern) if required or clones[key].find(pattern) else b""
         for key, pattern, required in origin.originals
     ]
-    try:
-        content = origin.make(*originals)
-        digest(path, content)
-    except _UNREADABLE:
-        return None
-    return content
+    return origin.make(*originals)
 
 
 def _notice(clone: Clone, name: str) -> bytes:
@@ -168,16 +182,16 @@ def main(arguments: list[str] | None = None) -> int:
     add = partial(parser.add_argument, type=Path, metavar="FOLDER")
     add("-o", "--output", required=True, help="where the library goes")
     add("--more", help="also fetch everyday sounds, more ambiences and more rooms, into here")
+    add("--other", help="also fetch meetings, wake words and birdsong, into here")
     add("--from", dest="clones", help="read clones named <owner>+<name> here, bare or not")
     add("--cache", default=cache, help="where downloads are kept (default: %(default)s)")
     add("--host", type=str, default=HOST, metavar="URL", help="a mirror of %(default)s")
     options = parser.parse_args(arguments)
     host = None if options.clones else options.host
-    wanted = [(AUDIO, options.output)]
-    if options.more:
-        if options.more.resolve() == options.output.resolve():
-            parser.error("--more needs a folder of its own, since each library has its catalogues")
-        wanted.append((MORE_AUDIO, options.more))
+    folders = (AUDIO, options.output), (MORE_AUDIO, options.more), (OTHER_SOUNDS, options.other)
+    wanted = [(library, output) for library, output in folders if output]
+    if len({output.resolve() for _, output in wanted}) < len(wanted):
+        parser.error("give each library a folder of its own, since each has its own credits")
     try:
         for library, output in wanted:
             count = assemble(library, output, options.clones or options.cache, host=host)

@@ -33,6 +33,11 @@ REPOSITORIES = {
     "rooms": Repository("gdalsanto/rir2fdn", "4840fafebb48b9140492dd6c4f688e881cb9fad0"),
     "ambient": Repository("Muges/ambientsounds", "7ef9aefeeed93c37bca3cdb246a982dd1afce2f0"),
     "ir_library": Repository("itsmusician/IR-Library", "07cbb6f8779a4a448d02355c355f0cef8916b78d"),
+    "pyannote": Repository("pyannote/pyannote-audio", "b749285c5cdd4636b2edc7f766f1352c8dde9369"),
+    "picovoice": Repository(
+        "Picovoice/wake-word-benchmark", "84919190fb1891bf0936dcb577d9268e467f876f"
+    ),
+    "crowsetta": Repository("vocalpy/crowsetta", "87c5a4a9eb0b49fd3ca9d789a79998d645bcc271"),
 }
 ESC_CREDITS = "ESC-10-credits.txt"
 _AMI = "CC-BY-4.0", "AMI Meeting Corpus; events labelled by Leamy, Berry, Burke and Dorran (2019)"
@@ -50,6 +55,12 @@ CREDITS = {
     "rooms": ("CC-BY-4.0", "MIT IR Survey (Traer and McDermott, 2016)"),
     "ambient": ("various", "see backgrounds.csv"),
     "ir_library": ("MIT", "Conner's Impulse Response Library"),
+    "pyannote": (
+        "MIT; CC-BY-4.0",
+        "pyannote.audio's test files, which by their speakers' ids are from the AMI Meeting Corpus",
+    ),
+    "picovoice": ("Apache-2.0", "Picovoice's wake-word benchmark"),
+    "crowsetta": ("CC-BY-4.0", "BirdsongRecognition (Koumura, 2016), by way of crowsetta"),
 }
 _BACKGROUND_CREDITS = {
     "birds": ("CC0", "kvgarlic"),

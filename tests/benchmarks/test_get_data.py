@@ -1,5 +1,6 @@
 """benchmarks/get_data.py, against small git repositories laid out like the public ones."""
 
+import hashlib
 import importlib
 import io
 import shutil
@@ -23,6 +24,15 @@ MEETINGS = """File number,Meeting ID,Microphone,Speaker ID,Start,End,Cough,Volum
 10,XX1a,Headset mix,B,103.5,104,1,loud,dry,
 11,XX1b,Headset mix,B,100,101,1,loud,dry,
 """
+TURNS = "SPEAKER trñ00 1 3.1 0.8 <NA> <NA> MÉO069 <NA> <NA>\nSPEAKER trn01 1 2.9 0.3 <NA> <NA> FEO066 <NA> <NA>\n"
+SONG = """<Sequences><NumSequence>3</NumSequence>
+<Sequence><WaveFileName>3.wav</WaveFileName><Position>32000</Position><Length>16000</Length>
+<Note><Position>3200</Position><Length>1600</Length><Label>0</Label></Note>
+<Note><Position>8000</Position><Length>32</Length><Label>5</Label></Note></Sequence>
+<Sequence><WaveFileName>13.wav</WaveFileName><Position>0</Position><Length>640</Length>
+<Note><Position>0</Position><Length>320</Length><Label>0</Label></Note></Sequence>
+<Sequence><WaveFileName>3.wav</WaveFileName><Position>64000</Position><Length>8000</Length>
+<Note><Position>0</Position><Length>3200</Length><Label>1</Label></Note></Sequence></Sequences>"""
 ORIGINALS = {
     "coughvid": {
         "Data/aaaa0000-1.wav": RAMP,
@@ -39,6 +49,9 @@ ORIGINALS = {
     "rooms": {"rirs/h001.wav": "room"},
     "ambient": {"heavy-rain.ogg": "pour"},
     "ir_library": {"Rooms/Bars & Inns/Al's Inn (XY).wav": "echo", "License.md": "terms"},
+    "pyannote": {"tests/data/trñ00.wav": "talk", "tests/data/debug.train.rttm": TURNS, "LICENSE": "MIT"},
+    "picovoice": {"audio/alexa/0.flac": "not for libsndfile", "audio/alexa/10.flac": "ten", "LICENSE": "Apache"},
+    "crowsetta": {"tests/Bird0/Annotation.xml": SONG, "tests/Bird0/Wave/3.wav": "song"},
 }  # fmt: skip
 EXPECTED = {
     "backgrounds/coffee_shop/coffee-shop.ogg": "cups",
@@ -59,6 +72,14 @@ MORE = {
     "events/dog_bark/esc10_2-7-B.ogg": ("001 - Dog bark/2-7-B.ogg", "woof"),
     "rooms/room/inn.wav": ("Rooms/Bars & Inns/Al's Inn (XY).wav", "echo"),
 }
+OTHER = {
+    "birdsong/3.txt": ("Annotation.xml", "1.1000\t1.1500\tsyllable\n1.2500\t1.2510\tsyllable\n2.0000\t2.1000\tsyllable\n"),
+    "birdsong/3.uem": ("Annotation.xml", "3 1 1.0000 1.5000\n3 1 2.0000 2.2500\n"),
+    "birdsong/3.wav": ("tests/Bird0/Wave/3.wav", "song"),
+    "speech/trn00.rttm": ("tests/data/debug.train.rttm", "SPEAKER trn00 1 3.1 0.8 <NA> <NA> MÉO069 <NA> <NA>\n"),
+    "speech/trn00.wav": ("tests/data/trñ00.wav", "talk"),
+    "wake-words/alexa/0.flac": ("audio/alexa/0.flac", "not for libsndfile"),
+}  # fmt: skip
 
 
 def git(folder, *arguments):
@@ -101,10 +122,13 @@ def mock(get_data, tmp_path, monkeypatch):
     for name, content in EXPECTED.items():
         written = put(tmp_path / "expected" / name, content).read_bytes()
         lines.append(f"{name},{get_data.digest(name, written)}")
-    more = ["path,digest,original"]
-    for name, (original, content) in MORE.items():
-        more.append(f"{name},{get_data.digest(name, content.encode())},{original}")
-    for library, listed in (("AUDIO", lines), ("MORE_AUDIO", more)):
+    lists = {"AUDIO": lines}
+    for library, files in (("MORE_AUDIO", MORE), ("OTHER_SOUNDS", OTHER)):
+        lists[library] = ["path,digest,original"] + [
+            f"{name},{hashlib.sha256(content.encode()).hexdigest()[:16]},{original}"
+            for name, (original, content) in files.items()
+        ]
+    for library, listed in lists.items():
         files = put(tmp_path / f"{library}.csv", "\n".join(listed))
         monkeypatch.setattr(get_data, library, getattr(get_data, library)._replace(files=files))
     monkeypatch.setattr(get_data, "HOST", (tmp_path / "host").as_uri())
@@ -143,6 +167,13 @@ def assert_more_is_whole(folder):
     assert (folder / "IR-Library-licence.txt").read_bytes() == b"terms"
 
 
+def assert_other_is_whole(folder):
+    for name, (_, content) in OTHER.items():
+        assert (folder / name).read_bytes() == content.encode()
+    assert (folder / "wake-words-licence.txt").read_bytes() == b"Apache"
+    assert "Koumura" in (folder / "ORIGINS.md").read_text(encoding="utf-8")
+
+
 def test_a_download_retries_takes_only_what_it_needs_and_is_cached(
     mock, tmp_path, monkeypatch, capfd
 ):
@@ -154,8 +185,9 @@ def test_a_download_retries_takes_only_what_it_needs_and_is_cached(
 
     back = SimpleNamespace(sleep=lambda _: away.rename(mock.host))
     monkeypatch.setattr("library.repositories.time", back)
-    assert mock.run("--more", tmp_path / "more") == 0
+    assert mock.run("--more", tmp_path / "more", "--other", tmp_path / "other") == 0
     assert_whole(mock.out)
+    assert_other_is_whole(tmp_path / "other")
     assert_more_is_whole(tmp_path / "more")
     cached = tmp_path / "cache/mixsnr/roneelsharan+CoughSegmentation"
     assert git(cached, "rev-list", "--objects", "--missing=print", "HEAD").count("?") == 1
@@ -182,6 +214,14 @@ def test_clones_are_read_at_the_pinned_commit_and_a_wrong_one_is_refused(mock, t
     put(mock.out / "events/knock/dcase_knock014.flac", "damaged")
     assert mock.run("--from", clones) == 0
     assert_whole(mock.out)
+
+    # Without its history, this clone has only the later XML file, which is damaged.
+    history = (clones / "vocalpy+crowsetta/.git").rename(tmp_path / "history")
+    assert mock.run("--from", clones, "--other", tmp_path / "other") == 1
+    assert "benchmark: birdsong/3.txt" in capfd.readouterr().err
+    history.rename(clones / "vocalpy+crowsetta/.git")
+    assert mock.run("--from", clones, "--other", tmp_path / "other") == 0
+    assert_other_is_whole(tmp_path / "other")
 
 
 def test_bare_clones_are_read_and_one_without_the_commit_says_so(mock, tmp_path, capfd):
@@ -219,14 +259,14 @@ def test_a_digest_follows_the_samples_and_not_the_encoder(get_data):
 
 
 @needs_shared
-@pytest.mark.parametrize("name", ["audio", "more-audio"])
+@pytest.mark.parametrize("name", ["audio", "more-audio", "other-sounds"])
 def test_the_list_of_files_describes_the_real_library(get_data, name):
-    library = get_data.AUDIO if name == "audio" else get_data.MORE_AUDIO
+    library = getattr(get_data, name.upper().replace("-", "_"))
     listed = {row["path"]: row["digest"] for row in rows(library.files)}
     audio = SHARED / name
     assert set(listed) == {p.relative_to(audio).as_posix() for p in audio.glob("*/**/*.*")}
     for path in list(listed)[::20]:
-        assert get_data.digest(path, (audio / path).read_bytes()) == listed[path]
+        assert library.digest(path, (audio / path).read_bytes()) == listed[path]
     for row in (row for kind in library.catalogues for row in rows(audio / f"{kind}.csv")):
         assert library.catalogue_row(row["path"]) == tuple(row.values())
 
