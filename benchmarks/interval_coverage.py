@@ -25,9 +25,9 @@ from mixsnr.corpus.folder import Description
 from mixsnr.corpus.manifests import BackgroundRow, EventRow, MixtureRow, SourceRow, to_tables
 from mixsnr.detectors.decisions import Decision, Prediction
 from mixsnr.files.markup import markdown_table
+from mixsnr.metrics import FRAME_COUNTS, compute
 from mixsnr.options import EvalOptions
 from mixsnr.scoring.experiment import Experiment
-from mixsnr.scoring.metrics import FRAME_COUNTS, compute
 from mixsnr.scoring.protocols import Part
 
 GRID = FrameGrid(1000, 0.1, 0.1)

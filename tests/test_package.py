@@ -14,7 +14,17 @@ import mixsnr
 
 LAYERS = [
     *("version", "errors", "limits", "files", "options", "starters", "parallel", "migrations"),
-    *("audio", "labels", "synthesis", "recipe", "corpus", "detectors", "scoring", "report"),
+    *(
+        "metrics",
+        "audio",
+        "labels",
+        "synthesis",
+        "recipe",
+        "corpus",
+        "detectors",
+        "scoring",
+        "report",
+    ),
     *("cli", "__main__"),
 ]
 SHOW_THEMSELVES = ("corpus/example.py", "scoring/results.py")

@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 
 from mixsnr.errors import InputError, listing, suggestion
-from mixsnr.scoring.formatting import Figures, has_figure
-from mixsnr.scoring.joining import mean_over_seeds
-from mixsnr.scoring.metrics import (
+from mixsnr.metrics import (
     MAIN_METRICS,
     MAIN_OF_LABELS,
     MAIN_WITHOUT_TARGETS,
     METRICS,
     metric_of,
 )
+from mixsnr.scoring.formatting import Figures, has_figure
+from mixsnr.scoring.joining import mean_over_seeds
 from mixsnr.scoring.record import DetectorRecord, Record
 from mixsnr.scoring.results import ALL, NEEDED_COLUMNS, Results, check_complete, rows_with_targets
 

@@ -16,10 +16,10 @@ from mixsnr.corpus.folder import CorpusKind
 from mixsnr.errors import InputError, listing, plural
 from mixsnr.files.markup import real_minus
 from mixsnr.labels.names import MACRO
+from mixsnr.metrics import METRICS
 from mixsnr.report import canvas, runs
 from mixsnr.report.detector_results import DetectorResults, narrowed, snrs_of
 from mixsnr.report.sentences import band_meaning, describe_detectors, describe_protocol, scope
-from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.record import NoteKind
 
 SPLITS = ("condition", "background", "label", "seed")

@@ -27,6 +27,7 @@ from mixsnr.errors import InputError, listing
 from mixsnr.files.markup import real_minus, render
 from mixsnr.files.output import OutputFolder, OutputKind, output_file
 from mixsnr.files.text import write_text
+from mixsnr.metrics import METRICS
 from mixsnr.options import PathLike, ReportOptions, takes
 from mixsnr.report import plots, sentences, tables
 from mixsnr.report.canvas import Plot
@@ -36,7 +37,6 @@ from mixsnr.report.mistake_plots import confusion, events_by_origin
 from mixsnr.report.players import Players, evenly
 from mixsnr.report.runs import caveats, of_each_run, open_with_corpus
 from mixsnr.report.spectrogram import data_url
-from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.record import NoteKind
 from mixsnr.scoring.results import Results, ResultsLike
 from mixsnr.version import __version__

@@ -14,6 +14,7 @@ from markupsafe import Markup
 
 from mixsnr.files.markup import column_runs, latex_text, markdown_text, real_minus, render
 from mixsnr.labels.names import MACRO, MICRO
+from mixsnr.metrics import METRICS
 from mixsnr.report import sentences
 from mixsnr.report.detector_results import (
     DetectorResults,
@@ -24,7 +25,6 @@ from mixsnr.report.detector_results import (
 )
 from mixsnr.report.tables import Cells, Table, lead_cell
 from mixsnr.scoring.formatting import Cell, cell_of, format_figure, has_figure
-from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.results import ALL, Results
 
 _LINE_PT = 345

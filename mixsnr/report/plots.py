@@ -22,13 +22,13 @@ from mixsnr.corpus.folder import BUILTIN_NOTE, DESCRIPTION_FILE, CorpusKind
 from mixsnr.corpus.rendering import worst_snr_error_db
 from mixsnr.errors import InputError, checks_keywords, listing, plural, suggestion
 from mixsnr.files.output import output_file
+from mixsnr.metrics import METRICS
 from mixsnr.options import PathLike
 from mixsnr.report import canvas, mistake_plots
 from mixsnr.report.detector_results import check_scored, narrowed
 from mixsnr.report.metric_plots import SPLITS, metric_plot
 from mixsnr.report.runs import side_by_side
 from mixsnr.report.spectrogram import example_plot
-from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.results import Results, open_named
 
 RESULT_KINDS: dict[str, Callable[..., canvas.Plot]] = {

@@ -21,6 +21,7 @@ from mixsnr.detectors.periods import FEWEST_PERIODS
 from mixsnr.errors import listing, plural
 from mixsnr.files.markup import number
 from mixsnr.labels.names import MACRO
+from mixsnr.metrics import FRAME_COUNTS, METRICS, ONLY_WITH_EVENT_COUNTS, compute
 from mixsnr.report.detector_results import (
     METRIC_TABLES,
     OVER_CONDITIONS,
@@ -35,7 +36,6 @@ from mixsnr.scoring.formatting import (
     format_threshold,
     has_figure,
 )
-from mixsnr.scoring.metrics import FRAME_COUNTS, METRICS, ONLY_WITH_EVENT_COUNTS, compute
 from mixsnr.scoring.record import AudioUsed, DetectorRecord, Record, Thresholding
 from mixsnr.scoring.results import rows_with_targets
 

@@ -13,6 +13,7 @@ from rich.text import Text
 
 from mixsnr.files.markup import number, plain_table, printable, render
 from mixsnr.labels.names import MACRO
+from mixsnr.metrics import METRICS
 from mixsnr.report import sentences
 from mixsnr.report.detector_results import (
     DetectorResults,
@@ -24,7 +25,6 @@ from mixsnr.report.detector_results import (
     snrs_of,
 )
 from mixsnr.scoring.formatting import Cell, Figures, cell_of
-from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.results import ALL, Results
 
 _BY_CHANCE = "A lead whose paired interval includes 0 may be chance."

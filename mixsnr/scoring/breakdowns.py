@@ -17,9 +17,9 @@ from mixsnr.corpus.frames import shares_by_label
 from mixsnr.corpus.manifests import Scene, SourceRow
 from mixsnr.detectors.periods import agreement
 from mixsnr.labels.names import BACKGROUND
+from mixsnr.metrics import ratio
 from mixsnr.scoring.counting import ClassDetections, Detections, Reference
 from mixsnr.scoring.events import TrueEvents
-from mixsnr.scoring.metrics import ratio
 from mixsnr.scoring.pairing import Row
 from mixsnr.scoring.protocols import Setting, mixture_of
 from mixsnr.scoring.thresholds import Sweep

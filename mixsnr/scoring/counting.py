@@ -28,11 +28,11 @@ from mixsnr.corpus.manifests import SourceRow
 from mixsnr.detectors.classes import Target
 from mixsnr.detectors.decisions import Candidates, Decision, Prediction
 from mixsnr.labels.names import clean, fold
+from mixsnr.metrics import FRAME_COUNTS, ratio
 from mixsnr.options import EvalOptions, Protocol
 from mixsnr.recipe.groups import linked_groups
 from mixsnr.scoring.events import EventRules, TrueEvents
 from mixsnr.scoring.intervals import Crossed, Estimate, Jackknife, Totals, add_up
-from mixsnr.scoring.metrics import FRAME_COUNTS, ratio
 from mixsnr.scoring.protocols import Part, Setting
 from mixsnr.scoring.record import Intervals
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mixsnr.files.markup import number
-from mixsnr.scoring.metrics import METRICS, Metric
+from mixsnr.metrics import METRICS, Metric
 
 Figures = Mapping[Any, Any]
 """One row of a table of results, by column."""

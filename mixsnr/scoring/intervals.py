@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.sparse import csr_array, issparse
 from scipy.special import stdtrit
 
-from mixsnr.scoring.metrics import FRAME_COUNTS, METRICS, WRITTEN_COUNTS, compute
+from mixsnr.metrics import FRAME_COUNTS, METRICS, WRITTEN_COUNTS, compute
 
 
 def membership(units: np.ndarray) -> csr_array:

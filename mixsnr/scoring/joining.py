@@ -21,8 +21,8 @@ import pandas as pd
 from mixsnr.corpus.identity import Agreement, Identity, agreement, other_libraries
 from mixsnr.detectors.decisions import ThresholdFrom
 from mixsnr.errors import Caveat, InputError, listing, warn
+from mixsnr.metrics import MAIN_OF_LABELS, metric_of
 from mixsnr.options import TableOptions, takes
-from mixsnr.scoring.metrics import MAIN_OF_LABELS, metric_of
 from mixsnr.scoring.pairing import DIFFERENCES, Paired, Row, compare_pair
 from mixsnr.scoring.record import (
     DetectorRecord,

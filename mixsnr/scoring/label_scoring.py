@@ -34,12 +34,12 @@ from mixsnr.errors import InputError, plural, warn
 from mixsnr.files.paths import file_sha256
 from mixsnr.labels.annotation import Annotation, warn_of_overlaps
 from mixsnr.labels.names import MACRO, MICRO, base_name, clean, fold
+from mixsnr.metrics import MAIN_OF_LABELS
 from mixsnr.options import PathLike, ScoreOptions, takes
 from mixsnr.scoring.breakdowns import period_tables, rows_of
 from mixsnr.scoring.events import EventRules, Segments, TrueEvents, place_events
 from mixsnr.scoring.intervals import Jackknife, Totals, add_up, macro_average, membership
 from mixsnr.scoring.label_files import Inputs, ScoredClasses, classes_to_score, read_inputs
-from mixsnr.scoring.metrics import MAIN_OF_LABELS
 from mixsnr.scoring.pairing import Paired, Row, resamples
 from mixsnr.scoring.record import (
     DetectorRecord,

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from mixsnr.errors import InputError
+from mixsnr.metrics import FRAME_COUNTS, METRICS, compute
 from mixsnr.scoring.intervals import Estimate, mann_whitney_p, mcnemar_p
-from mixsnr.scoring.metrics import FRAME_COUNTS, METRICS, compute
 
 Row = dict[str, Any]
 DIFFERENCES = ("mcc", "sen", "spe", "auc")

@@ -23,9 +23,9 @@ from mixsnr.errors import InputError, checks_keywords, listing
 from mixsnr.files.output import Checksums, OutputFolder, OutputKind, checksums, unchanged_since
 from mixsnr.files.tables import read_csv, write_csv
 from mixsnr.files.text import parse_document, read_text, write_json, write_text
+from mixsnr.metrics import MAIN_METRICS, MAIN_OF_LABELS, WRITTEN_COUNTS
 from mixsnr.migrations import upgrade_results
 from mixsnr.options import PathLike, TableOptions
-from mixsnr.scoring.metrics import MAIN_METRICS, MAIN_OF_LABELS, WRITTEN_COUNTS
 from mixsnr.scoring.pairing import Paired, Row, read_pairing, write_pairing
 from mixsnr.scoring.record import Record
 from mixsnr.version import FORMAT_VERSION

@@ -23,11 +23,11 @@ from mixsnr.detectors.decisions import DEFAULT_THRESHOLD, Candidates, Prediction
 from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.files.markup import plain_table
 from mixsnr.labels.names import fold
+from mixsnr.metrics import METRICS, compute, matthews
 from mixsnr.options import EvalOptions
 from mixsnr.scoring.counting import Reference, SceneTimeline
 from mixsnr.scoring.events import EventRules, TrueEvents, place_events
 from mixsnr.scoring.formatting import format_duration, format_figure, format_threshold
-from mixsnr.scoring.metrics import METRICS, compute, matthews
 from mixsnr.scoring.predicting import ByTarget, Predictor
 from mixsnr.scoring.protocols import TrainingSet, sources_in
 

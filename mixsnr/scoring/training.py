@@ -29,6 +29,7 @@ from mixsnr.detectors.training_record import (
     set_training,
 )
 from mixsnr.errors import Caveat, InputError, TuningError, listing, plural, warn
+from mixsnr.metrics import METRICS
 from mixsnr.options import EvalOptions, PathLike, TrainingOptions, TrainOptions, takes
 from mixsnr.scoring.formatting import (
     describe_figures,
@@ -37,7 +38,6 @@ from mixsnr.scoring.formatting import (
     format_threshold,
     has_figure,
 )
-from mixsnr.scoring.metrics import METRICS
 from mixsnr.scoring.predicting import FramePredictor, Predictor
 from mixsnr.scoring.protocols import Part, TrainingSet, fold_for_training, settings_of, splits_of
 from mixsnr.scoring.thresholds import Tuned, tune, warn_of_rate

@@ -6,9 +6,9 @@ from sklearn import metrics as sk
 from support import noise, oracle, write
 
 import mixsnr
+from mixsnr.metrics import FRAME_COUNTS, compute, ratio
 from mixsnr.scoring.counting import binned_auc
 from mixsnr.scoring.intervals import mann_whitney_p, mcnemar_p
-from mixsnr.scoring.metrics import FRAME_COUNTS, compute, ratio
 from mixsnr.scoring.thresholds import best_threshold
 
 

@@ -9,7 +9,7 @@ from support import write_recipe
 
 WITH_A_NEW_METRIC = """
 import sys
-from mixsnr.scoring.metrics import METRICS, Metric
+from mixsnr.metrics import METRICS, Metric
 
 METRICS["miss_rate"] = Metric(
     name="miss_rate",
