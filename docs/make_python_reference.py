@@ -6,7 +6,8 @@ Run it after changing one of them: python docs/make_python_reference.py
 import inspect
 import os
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,7 +53,7 @@ CHAPTERS = {
 class Entry(NamedTuple):
     """A line `names : type` and the indented text under it. Under Returns it has only a type."""
 
-    names: list[str]
+    names: tuple[str, ...]
     type: str
     text: str
 
@@ -86,12 +87,13 @@ def _entries(section: str) -> list[Entry]:
     entries = []
     for heading, text in re.findall(r"^(\S.*)\n((?: .*\n?)*)", section, flags=re.M):
         names, _, kind = heading.rpartition(" : ")
-        entries.append(Entry(names.split(", ") if names else [], kind, _one_line(text)))
+        entries.append(Entry(tuple(names.split(", ")) if names else (), kind, _one_line(text)))
     return entries
 
 
 def _one_line(text: str) -> str:
-    return " ".join(text.split())
+    """Join wrapped lines. One that was wrapped at a hyphen takes no space."""
+    return " ".join(re.sub(r"(?<=\w-)\n *", "", text).split())
 
 
 def members(public: Any) -> dict[str, Any]:
@@ -146,25 +148,50 @@ def _member_lines(name: str, member: Any) -> Iterator[str]:
     yield from (f"  - {line}" for line in _returns(docstring))
 
 
-def _paragraphs(name: str) -> Iterator[str]:
+def _paragraphs(name: str, shared: Collection[Entry]) -> Iterator[str]:
+    """Yield what a name is for, then its example, and then its details."""
     public = getattr(mixsnr, name)
     docstring = parse(public)
     yield f"### {name}"
+    if inspect.isclass(public) and issubclass(public, Exception):
+        bases = " and ".join(f"`{base.__name__}`" for base in public.__bases__)
+        yield f"{docstring.description} It is a subclass of {bases}."
+    else:
+        yield docstring.description
+        yield _code(docstring.examples)
     if is_called_by_users(public):
         yield _call(name, public)
-    yield docstring.description
-    if inspect.isclass(public) and issubclass(public, Exception):
-        yield f"It is a kind of {' and '.join(f'`{base.__name__}`' for base in public.__bases__)}."
-    yield "\n".join(map(_bullet, docstring.parameters))
+    yield "\n".join(_bullet(entry) for entry in docstring.parameters if entry not in shared)
+    if any(entry in shared for entry in docstring.parameters):
+        yield "The other keywords are [shared](#shared-keywords)."
     yield from _returns(docstring)
-    lines = list(map(_bullet, docstring.attributes))
+    lines = [_bullet(entry) for entry in docstring.attributes if entry.type != "internal"]
     for member_name, member in members(public).items():
         lines += _member_lines(member_name, member)
     if lines:
-        yield "It has:"
+        yield "It has these members:"
         yield "\n".join(lines)
-    if docstring.examples:
-        yield _code(docstring.examples)
+
+
+def _shared_keywords() -> list[Entry]:
+    """Return the keywords that several functions explain in the same words.
+
+    A name that is shared in several meanings is listed with the commonest, so that it stands once.
+    """
+    counts = Counter(
+        entry
+        for names in CHAPTERS.values()
+        for public in (getattr(mixsnr, name) for name in names)
+        if inspect.isfunction(public)
+        for entry in parse(public).parameters
+        if _is_keyword(public, entry.names[0])
+    )
+    by_name = {entry.names: entry for entry, count in reversed(counts.most_common()) if count > 1}
+    return sorted(by_name.values())
+
+
+def _is_keyword(function: Any, name: str) -> bool:
+    return any(p.name == name and p.kind is p.KEYWORD_ONLY for p in parameters(function))
 
 
 def _code(examples: str) -> str:
@@ -178,18 +205,28 @@ def _link(mention: re.Match[str]) -> str:
     return f"[{title}]({Path(os.path.relpath(target, PAGE.parent)).as_posix()})"
 
 
+def _contents(names: list[str]) -> str:
+    return ", ".join(f"[`{name}`](#{name.lower()})" for name in names)
+
+
 def page() -> str:
-    package = parse(mixsnr)
+    package, shared = parse(mixsnr), _shared_keywords()
     paragraphs = [
         "# Python reference",
         "<!-- docs/make_python_reference.py writes this page. Edit the docstrings instead. -->",
         package.description,
         _code(package.examples),
+        *(f"**{chapter}:** {_contents(names)}" for chapter, names in CHAPTERS.items()),
     ]
     for chapter, names in CHAPTERS.items():
         paragraphs.append(f"## {chapter}")
         for name in names:
-            paragraphs += _paragraphs(name)
+            paragraphs += _paragraphs(name, shared)
+    paragraphs += [
+        "## Shared keywords",
+        "These mean the same in every function that takes them, unless its entry says otherwise.",
+        "\n".join(map(_bullet, shared)),
+    ]
     text = "\n\n".join(filter(None, paragraphs)) + "\n"
     return re.sub(r"docs/(?P<page>[\w/-]+\.md)", _link, text)
 
