@@ -20,7 +20,8 @@ class Tagger(mixsnr.WindowClassifier):
         multi_label=None,
     ):
         self.extractor = AutoFeatureExtractor.from_pretrained(model)
-        self.network = AutoModelForAudioClassification.from_pretrained(model).eval()
+        # A model may be saved as float16, while its extractor gives float32.
+        self.network = AutoModelForAudioClassification.from_pretrained(model).float().eval()
         config = self.network.config
         self.multi_label = is_multi_label(config) if multi_label is None else multi_label
         super().__init__(

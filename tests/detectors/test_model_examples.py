@@ -1,4 +1,4 @@
-"""The two examples of other people's models, against their makers' own code."""
+"""The examples of other people's models, against their makers' own code."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from support import ROOT, SHARED, counts, needs_shared, noise
 import mixsnr
 
 SILERO = f"{ROOT}/examples/onnx_vad.py:SileroVad"
+WAKE_WORD = f"{ROOT}/examples/wake_word.py:detect"
 TAGGER = f"{ROOT}/examples/huggingface_tagger.py:Tagger"
 
 
@@ -46,11 +47,25 @@ def test_silero_finds_real_speech_and_more_of_it_in_less_noise(torch):
     assert counts(mixsnr.evaluate(recipe, SILERO, jobs=2)) == counts(results)
 
 
+def test_the_wake_word_wrapper_has_each_score_from_the_time_at_which_the_engine_gave_it():
+    openwakeword = pytest.importorskip("openwakeword")
+    detect, audio = mixsnr.load_detector(WAKE_WORD), noise(1.3, 0, rate=16000).astype(np.float32)
+    detect(audio[:8000] * 5, 16000)  # nothing of this may be remembered
+    scores = detect(audio, 16000)
+    engine = openwakeword.Model([openwakeword.models["alexa"]["model_path"]])
+    samples, known_at = (audio * 32767).astype(np.int16), {0: 0.0}
+    for end in range(1280, len(samples) + 1, 1280):
+        known_at[end] = engine.predict(samples[end - 1280 : end])["alexa_v0.1"]
+    onsets = [round(k * scores.hop_s * 16000) for k in range(len(scores.values))]
+    assert dict(zip(onsets, scores.values, strict=True)) == known_at
+    assert len(set(known_at.values())) > 3
+
+
 @pytest.fixture
 def saved_model(tmp_path, torch):
     transformers = pytest.importorskip("transformers")
 
-    def save(**settings):
+    def save(dtype=torch.float32, **settings):
         torch.manual_seed(0)
         sizes = {"num_mel_bins": 16, "max_length": 100}
         config = transformers.ASTConfig(
@@ -62,7 +77,7 @@ def saved_model(tmp_path, torch):
             **sizes,
             **settings,
         )
-        transformers.ASTForAudioClassification(config).save_pretrained(tmp_path / "model")
+        transformers.ASTForAudioClassification(config).to(dtype).save_pretrained(tmp_path / "model")
         transformers.ASTFeatureExtractor(**sizes).save_pretrained(tmp_path / "model")
         return str(tmp_path / "model")
 
@@ -91,6 +106,19 @@ def test_the_tagger_gives_the_scores_of_the_transformers_pipeline(saved_model, s
     assert dict(zip(scores.labels, scores.values[1], strict=True)) == pytest.approx(
         expected, abs=1e-5
     )
+
+
+@pytest.mark.parametrize("dtype", ["float16", "bfloat16"])
+def test_the_tagger_loads_a_model_that_was_saved_at_half_precision(saved_model, torch, dtype):
+    audio = noise(1, 0, rate=16000).astype(np.float32)
+    whole, half = (
+        mixsnr.load_detector(TAGGER, model=saved_model(own, **THREE), multi_label=True)
+        .detect(audio, 16000)
+        .values
+        for own in (torch.float32, getattr(torch, dtype))
+    )
+    np.testing.assert_allclose(half, whole, atol=0.02)
+    assert not np.array_equal(half, whole)
 
 
 def test_the_tagger_is_scored_from_its_folder_and_asks_what_it_cannot_know(
