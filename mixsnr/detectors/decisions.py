@@ -2,11 +2,12 @@
 
 `on_frames` puts the answer on the frames that are scored, as a `Prediction`. A `Decision` has the
 post-processing and the threshold for it, and `Candidates` gives the detections at any threshold.
-A score counts when it is at or above the threshold. Spans are in samples.
+A score counts when it is at or above the threshold. Spans are in samples, and a point, which is a
+detection at an instant, is a span of one sample.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
@@ -20,13 +21,15 @@ from mixsnr.audio.frames import (
     runs_within,
     to_samples,
 )
-from mixsnr.errors import InputError, plural, warn
-from mixsnr.labels.annotation import Annotation, Event, FrameScores
+from mixsnr.errors import Caveat, InputError, plural, warn
+from mixsnr.labels.annotation import Annotation, FrameScores
 
 DEFAULT_THRESHOLD = 0.5
 
 _ON_THE_GRID_S = 1e-4
 """How far a time can move on its way through a file and another sample rate."""
+_PADDING_S = 0.1
+"""How far past the end a detector may fire, because it has padded its last step."""
 
 
 class ThresholdFrom(StrEnum):
@@ -80,11 +83,22 @@ class Prediction:
     event_scores: np.ndarray | None = None
     is_event_list: bool = False
     """Whether it comes from a list of events, which all count unless there is a threshold."""
+    has_only_points: bool = False
+    """Whether it has events, and the detector gave each of them as a point."""
+    point_frames: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    """The frames that its points detect."""
 
     def post_processed(self, decision: Decision) -> "Prediction":
+        """Apply the post-processing, but not to points, each of which is an isolated hit."""
         if not decision.has_post_processing:
             return self
-        return replace(self, scores=decision.post_process(self.scores), event_spans=None)
+        if len(points := self.point_frames):
+            warn("the post-processing was not applied to its points.", Caveat)
+        if self.has_only_points:
+            return self
+        scores = decision.post_process(self.scores)
+        scores[points] = np.maximum(scores[points], self.scores[points])
+        return replace(self, scores=scores, event_spans=None)
 
     def threshold(self, decision: Decision, *, where: object) -> float:
         """Return the threshold that was given, tuned or saved, or else one for this recording.
@@ -110,28 +124,48 @@ def on_frames(annotation: Annotation, grid: FrameGrid, samples: int) -> Predicti
     """Put one class's scores or events, as `Classes.select` gives them, on a grid of frames."""
     if annotation.scores is not None:
         return Prediction(_nearest_scores(annotation.scores, grid, grid.count(samples)))
-    spans, scores = _spans_and_scores(annotation.events, grid.sample_rate, samples)
-    frames = _scores_of_events(spans, scores, grid, samples)
-    return Prediction(frames, spans, scores, is_event_list=not annotation.has_candidates)
+    timed, is_point = _timed_events(annotation, grid.sample_rate, samples)
+    spans, scores = timed.event_spans, timed.event_scores
+    assert spans is not None and scores is not None
+    frames = _scores_of_events(spans[~is_point], scores[~is_point], grid, samples)
+    if len(frames) == 0:
+        return timed
+    # A point detects the frame whose centre is nearest. Of two equally near, it is the earlier.
+    places = (spans[is_point, 0] / grid.sample_rate - grid.length_s / 2) / grid.hop_s
+    nearest = np.ceil(places - 0.5 - 1e-6).astype(np.int64).clip(0, len(frames) - 1)
+    np.maximum.at(frames, nearest, scores[is_point])
+    return replace(timed, scores=frames, point_frames=nearest)
 
 
 def as_timed(annotation: Annotation, sample_rate: int, samples: int) -> Prediction:
     """Take one class's scores or events as they are, where there is no grid to put them on."""
     if annotation.scores is not None:
         return Prediction(annotation.scores.values)
-    spans, scores = _spans_and_scores(annotation.events, sample_rate, samples)
-    return Prediction(np.empty(0), spans, scores, is_event_list=not annotation.has_candidates)
+    return _timed_events(annotation, sample_rate, samples)[0]
 
 
-def _spans_and_scores(
-    events: list[Event], sample_rate: int, samples: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the spans of events, cut to the recording, and their scores, which default to 1."""
-    spans = as_spans(to_samples([event[:2] for event in events], sample_rate)).clip(0, samples)
+def _timed_events(
+    annotation: Annotation, sample_rate: int, samples: int
+) -> tuple[Prediction, np.ndarray]:
+    """Return the events, cut to the recording, and which are points. A score defaults to 1."""
+    events = annotation.events
+    spans = as_spans(to_samples([event[:2] for event in events], sample_rate))
     scores = np.array([1.0 if event.score is None else event.score for event in events])
+    is_point = np.array([event.is_point for event in events], dtype=bool)
+    late_s = (spans[:, 0] - samples) / sample_rate
+    spans[is_point & (late_s >= 0) & (late_s <= _PADDING_S)] = samples - 1
+    spans[is_point, 1] += 1
+    spans = spans.clip(0, samples)
     if not (is_inside := spans[:, 0] < spans[:, 1]).all():
         warn("left out detections that lie outside their recording, or hold no sample of it.")
-    return spans[is_inside], scores[is_inside]
+    prediction = Prediction(
+        np.empty(0),
+        spans[is_inside],
+        scores[is_inside],
+        is_event_list=not annotation.has_candidates,
+        has_only_points=bool(events) and bool(is_point.all()),
+    )
+    return prediction, is_point[is_inside]
 
 
 def _nearest_scores(scores: FrameScores, grid: FrameGrid, count: int) -> np.ndarray:

@@ -263,6 +263,8 @@ def _find_events(
         timeline = FrameTimeline([samples], grid, frames=[len(prediction.scores)])
         candidates = Candidates(timeline, prediction.scores, {0: prediction})
         spans, scores = candidates.scored_at(prediction.threshold(decision, where=model.name))
+        if prediction.has_only_points or len(prediction.point_frames):
+            spans[:, 1] -= spans[:, 1] - spans[:, 0] == 1  # a point is written with no length
         for times_s, score in zip((spans / rate).round(6).tolist(), scores.tolist(), strict=True):
             events.append(Event(times_s[0], times_s[1], JOINER.join(target), score))
     labels = list(map(JOINER.join, targets))

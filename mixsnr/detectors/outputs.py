@@ -16,11 +16,15 @@ from numpy.typing import ArrayLike
 
 from mixsnr.audio.frames import FrameGrid, to_sample
 from mixsnr.errors import InputError, checks_keywords, plural, warn
-from mixsnr.labels.annotation import Annotation, Event, FrameScores, check_times, without_points
+from mixsnr.labels.annotation import Annotation, Event, FrameScores, check_times
 from mixsnr.labels.names import clean
 
 _FORMS = (
     "Return one score per frame, mixsnr.Scores, or a list of (onset_s, offset_s[, label][, score])."
+)
+_IF_TIMES = (
+    " If these are the times at which it fired, return them as [(t, t), ...], or write them under "
+    "the header 'time'."
 )
 
 
@@ -98,7 +102,7 @@ def to_annotation(output: Any, *, duration_s: float, grid: FrameGrid | None) -> 
     if output.scores is None:
         times_s = np.array([event[:2] for event in output.events])
         check_times(times_s, duration_s=duration_s, sample_rate=rate)
-        return Annotation(without_points(output.events, where="its output"))
+        return Annotation(list(output.events))
     scores = replace(output.scores, values=real_numbers(output.scores.values)).in_order()
     times_s = np.column_stack((scores.onsets_s, scores.offsets_s))
     check_times(times_s, duration_s=duration_s, sample_rate=rate)
@@ -109,7 +113,7 @@ def to_annotation(output: Any, *, duration_s: float, grid: FrameGrid | None) -> 
             for (onset_s, offset_s), values in zip(times_s.tolist(), scores.values, strict=True)
             for label, score in zip(scores.labels, values.tolist(), strict=True)
         ]
-        return Annotation(without_points(events, where="its output"), has_candidates=True)
+        return Annotation(events, has_candidates=True)
     if grid is not None:
         _check_for_holes(scores, duration_s, grid)
     return Annotation(scores=scores)
@@ -122,6 +126,8 @@ def _parse(output: Any, frames: int) -> Annotation:
     is_iterator = hasattr(output, "__iter__") and not hasattr(output, "__len__")
     rows = list(output) if is_iterator else output
     is_list = isinstance(rows, list | tuple)
+    if is_list and _are_points(rows, frames):
+        rows = [(row[0], *row) for row in rows]
     if not (is_list and all(isinstance(row, list | tuple) and 2 <= len(row) <= 4 for row in rows)):
         values = real_numbers(rows)
         if values.shape != (0,) and values.shape[1:] not in ((2,), (3,)):
@@ -137,6 +143,20 @@ def _parse(output: Any, frames: int) -> Annotation:
             "mixsnr.Scores(values, hop_s=..., labels=[...])."
         )
     return Annotation(_events(rows))
+
+
+def _are_points(rows: Sequence[Any], frames: int) -> bool:
+    """Return whether all rows are `(time_s,)`, or all are `(time_s, label[, score])`.
+
+    A column of frame scores may also come as rows of one number. Times are told from it by being
+    tuples, in rising order, and not one for each frame.
+    """
+    if all(isinstance(row, list | tuple) and row[1:] and isinstance(row[1], str) for row in rows):
+        return True
+    if not all(isinstance(row, tuple) and len(row) == 1 for row in rows):
+        return False
+    times_s = real_numbers(rows).ravel()
+    return abs(len(rows) - frames) > 1 and bool((np.diff(times_s) > 0).all())
 
 
 def _events(rows: Sequence[Any]) -> list[Event]:
@@ -210,10 +230,11 @@ def _from_corpus_frames(
     values: np.ndarray, duration_s: float, grid: FrameGrid | None
 ) -> Annotation:
     """Give the times of the corpus's frames to scores that came without any."""
+    hint = _IF_TIMES if (values[1:] > values[:-1]).all() else ""
     if grid is None:
         raise InputError(
             "these scores have no times, and `score` has no corpus to take its frames from. Put "
-            "an onset and an offset beside each, or use `mixsnr eval --predictions`."
+            "an onset and an offset beside each, or use `mixsnr eval --predictions`." + hint
         )
     count = grid.count(to_sample(duration_s, grid.sample_rate))
     if abs(len(values) - count) > 1:
@@ -222,6 +243,7 @@ def _from_corpus_frames(
             f"{duration_s / len(values):.4g} s, and the corpus's is {grid.hop_s:g} s. State your "
             "own grid: mixsnr.Scores(values, hop_s=..., length_s=...), with length_s=0 for centred "
             "frames such as librosa's, or an onset and an offset beside each score in a file."
+            + hint
         )
     if len(values) != count:
         warn(

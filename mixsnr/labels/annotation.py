@@ -16,6 +16,8 @@ from mixsnr.labels.names import fold
 
 _TOUCHING_S = 2e-3
 """Stretches that are this near touch, since files round their times."""
+LONGEST_DENSE_HOP_S = 1.0
+"""No trigger fires this often at even steps, so such times are those of frames."""
 
 
 class _Fields(NamedTuple):
@@ -36,6 +38,10 @@ class Event(_Fields):
         if score is not None:
             event.score = score
         return event
+
+    @property
+    def is_point(self) -> bool:
+        return self.onset_s == self.offset_s
 
     def _replace(self, /, **changes: Any) -> "Event":
         return Event(**{**self._asdict(), "score": self.score, **changes})
@@ -71,7 +77,7 @@ class FrameScores:
         """Return whether the frames run on from the recording's start, and are not a selection."""
         onsets_s, offsets_s = self.onsets_s, self.offsets_s
         if np.array_equal(onsets_s, offsets_s):
-            return True
+            return are_frame_times(onsets_s)
         if len(onsets_s) < 2 or onsets_s[0] > 0.1 + (offsets_s[0] - onsets_s[0]) / 2:
             return False
         return (len(onsets_s) > 11 and _are_even(onsets_s)) or _leave_no_gap(onsets_s, offsets_s)
@@ -166,11 +172,33 @@ def _as_frames(events: list[Event], duration_s: float) -> FrameScores | None:
     if len(best) < 4 or set(best.values()) == {1}:  # `detect` gives 1 to an event with no score
         return None
     onsets_s, offsets_s, values = np.array([(*times, best[times]) for times in sorted(best)]).T
+    if np.array_equal(onsets_s, offsets_s):
+        hop_s = onsets_s[1] - onsets_s[0]
+        is_dense = hop_s <= LONGEST_DENSE_HOP_S and _are_even(onsets_s[:-1])
+        covers_all = np.ptp(onsets_s) >= duration_s - 3 * hop_s
+        return FrameScores(onsets_s, offsets_s, values) if is_dense and covers_all else None
     length_s = offsets_s[1] - onsets_s[1]
     covers_all = offsets_s[-1] - onsets_s[0] >= duration_s - 3 * length_s
     if covers_all and _are_even(onsets_s[:-1]) and _leave_no_gap(onsets_s, offsets_s):
         return FrameScores(onsets_s, offsets_s, values)
     return None
+
+
+def are_frame_times(times_s: np.ndarray) -> bool:
+    """Return whether rising times are those of frames, and not those at which a detector fired.
+
+    Frames are either close together at nearly even steps, or exactly on a grid that begins with the
+    recording, where each time is a frame's start, centre or end.
+    """
+    hops_s = np.diff(times_s)
+    hop_s = float(np.median(hops_s)) if len(hops_s) else 0.0
+    if 0 < hop_s <= LONGEST_DENSE_HOP_S and np.mean(np.abs(hops_s - hop_s) < 0.25 * hop_s) >= 0.9:
+        begins_at_once = times_s[0] <= 2 * hop_s + 0.15
+        if len(times_s) > 11 or (len(times_s) > 3 and begins_at_once):
+            return True
+    starts_s = np.arange(len(times_s)) * hop_s
+    shares = (0, 0.5, 1) if len(times_s) > 2 else (0,)  # two triggers could fit by chance
+    return any(np.allclose(times_s, starts_s + s * hop_s, rtol=0, atol=_TOUCHING_S) for s in shares)
 
 
 def _are_even(onsets_s: np.ndarray) -> bool:
@@ -198,7 +226,8 @@ def check_times(times_s: np.ndarray, *, duration_s: float, sample_rate: int | No
     for onset, offset in times_s[~run_forward(onsets, offsets)]:
         raise InputError(
             f"an event runs from {onset:g} to {offset:g}. "
-            "Give an onset and then a later offset (not a duration), in seconds from the start."
+            "Give an onset and then a later offset (not a duration), in seconds from the start. "
+            "For a detection at an instant, give its time twice."
         )
     latest = offsets.max()
     if latest > 2 * duration_s + 1 or onsets.max() > duration_s + max(1, 0.1 * duration_s):
@@ -214,12 +243,12 @@ def check_times(times_s: np.ndarray, *, duration_s: float, sample_rate: int | No
 def without_points(
     events: Iterable[Event], *, where: object, targets: Iterable[str] = ()
 ) -> list[Event]:
-    """Return the events that have a length, and say how many have none.
+    """Return the true events that have a length, and say how many have none.
 
     A point that marks a true target is refused, since the frames that it covers are not known.
     """
     events, wanted = list(events), set(map(fold, targets))
-    points = [event for event in events if event.onset_s == event.offset_s]
+    points = [event for event in events if event.is_point]
     if of_target := [event for event in points if fold(event.label) in wanted]:
         raise InputError(
             f"{where}: {plural(len(of_target), 'label')} of {of_target[0].label!r} "

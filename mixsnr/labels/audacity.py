@@ -85,6 +85,8 @@ def list_table(text: str, layout: Layout | None, columns: Columns, *, where: obj
                 f"label, but found {lines[number].strip()[:80]!r}. Correct the line. If it is a "
                 "header, call the times onset and offset, or add --column onset=NAME --column "
                 "offset=NAME (or duration=NAME)."
+                + " Detections at an instant need only a column called time."
+                * columns.predicted
             )
     width = max(width, onset + 3)
     cells = [row + [""] * (width - len(row)) for row in rows.values()]

@@ -74,7 +74,7 @@ def only_recording(found: ByRecording, *, where: object) -> Annotation:
 
 def _parse(text: str, columns: Columns, where: object) -> ByRecording:
     if is_textgrid(text):
-        return annotations_in(textgrid_table(text, where=where), columns)
+        return annotations_in(textgrid_table(text, columns, where=where), columns)
     if is_elan(text):
         return annotations_in(elan_table(text, columns, where=where), columns)
     if is_rttm(text):
@@ -92,7 +92,10 @@ def _text_table(text: str, columns: Columns, where: object) -> Table:
     # No header stands below a row. But whole numbers between spaces may be a title's date.
     if layout and not (layout.delimiter == " " and re.match(r"\s*\d{4} ", text)):
         within = layout.line
-    table = find_table(text, *header_aliases(columns), where=where, within=within)
+    required, known = header_aliases(columns)
+    table = find_table(text, required, known, where=where, within=within)
+    if table is None and columns.predicted:  # points have one time, and need no score
+        table = find_table(text, {"onset": known["onset"]}, known, where=where, within=within)
     if table is None:
         return list_table(text, layout, columns, where=where)
     if "positive_labels" in table.headers:

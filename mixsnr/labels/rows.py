@@ -14,11 +14,13 @@ from mixsnr.errors import InputError, plural, warn
 from mixsnr.files.numbers import parse_number
 from mixsnr.files.tables import Table, header_key, is_called
 from mixsnr.labels.annotation import (
+    LONGEST_DENSE_HOP_S,
     UNNAMED,
     Annotation,
     ByRecording,
     Event,
     FrameScores,
+    are_frame_times,
     run_forward,
 )
 from mixsnr.labels.columns import (
@@ -77,14 +79,15 @@ def annotations_in(table: Table, columns: Columns) -> ByRecording:
                 "samples? In Audition, set the time display to Decimal and export it again."
             )
     roles, classes = assign_roles(table, columns)
-    are_instants = _has_one_time(table, roles, columns)
+    has_one_time = _has_one_time(table, roles, columns)
     if "score" in roles and not (columns.predicted or columns.gives(roles["score"].name, "score")):
         _check_all_true(roles.pop("score"), columns, table.where)
     names = _recording_names(table, roles)
     found = {name: Annotation() for name in (names if "file" in roles else [UNNAMED])}
     times_s = _times(table, roles)
     has_marks = any(not MARKS.isdisjoint(map(str.upper, column.values)) for column in classes)
-    if are_instants or (columns.predicted and classes and not has_marks):
+    are_frames = has_one_time and _are_frames(table, names, times_s[:, 0], roles, columns)
+    if are_frames or (columns.predicted and classes and not has_marks):
         return found | _frame_scores(table, names, times_s, roles, classes, columns)
 
     rows = _event_rows(table, names, times_s, roles)
@@ -114,16 +117,48 @@ def annotations_in(table: Table, columns: Columns) -> ByRecording:
 
 
 def _has_one_time(table: Table, roles: dict[str, Column], columns: Columns) -> bool:
-    """Return whether the rows have no offsets, which only a detector's frames may lack."""
+    """Return whether the rows have no offsets, which only a detector's frames and points lack."""
     if "onset" in roles and roles.keys() & {"offset", "duration"}:
         return False
-    onset = roles["onset"].name if "onset" in roles else ""
-    if columns.predicted and (is_called(onset, TIME) or columns.gives(onset, "onset")):
+    if columns.predicted and "onset" in roles:
         return True
-    raise InputError(
+    raise _no_offsets(table)
+
+
+def _no_offsets(table: Table) -> InputError:
+    return InputError(
         f"{table.where}: no column is left for the onsets or the offsets. Name them with "
         "--column onset=NAME, and --column offset=NAME or --column duration=NAME."
     )
+
+
+def _are_frames(
+    table: Table, names: list[str], times_s: np.ndarray, roles: dict[str, Column], columns: Columns
+) -> bool:
+    """Return whether rows with one time each are frames. Otherwise each is a point."""
+    has_labels = "label" in roles and len(roles["label"].values) > 1
+    if not (has_labels or roles.keys() & {"score", "presence"}):
+        return False
+    of_recording = defaultdict(set)
+    for name, time_s in zip(names, times_s.tolist(), strict=True):
+        if not math.isnan(time_s):
+            of_recording[name].add(time_s)
+    each = [np.array(sorted(own)) for own in of_recording.values()]
+    frames = [own for own in each if are_frame_times(own)]
+    if 2 * sum(map(len, frames)) <= sum(map(len, each)):
+        return False
+    if all(own[0] > 0 and np.diff(own).min() > LONGEST_DENSE_HOP_S for own in frames):
+        if "score" not in roles:
+            return False
+        if np.nanmin(table.numbers(roles["score"].place, blank_ok=True)) >= _LEAST_TRUE_SCORE:
+            raise InputError(
+                f"{table.where}: its times are evenly spaced and all its scores are high, so the "
+                "rows could be either frames or detections at an instant. Give each row an onset "
+                "and an offset. For an instant, make them equal."
+            )
+    if not (is_called(roles["onset"].name, TIME) or columns.gives(roles["onset"].name, "onset")):
+        raise _no_offsets(table)  # a frame's onset does not say where its centre is
+    return True
 
 
 def _check_all_true(score: Column, columns: Columns, where: object) -> None:
@@ -256,9 +291,9 @@ def _frame_scores(
     given = set(map(clean, {cells[row] for rows in rows_of.values() for row in rows}))
     if not scored or len(given) > 1:
         raise InputError(
-            f"{table.where}: its rows have one time each, which suits only frames with a score, or "
-            "a column of scores for each class. For events, add --column offset=NAME or --column "
-            "duration=NAME."
+            f"{table.where}: its rows have one time each, at even steps, as frames do. "
+            "Frames need one column of scores, or one for each class. If the rows are events, add "
+            "--column offset=NAME or --column duration=NAME."
         )
     labels = tuple(_class_name(c, columns) for c in classes) or tuple(given - {""}) or None
     values = np.column_stack([_scores(table, column, times_s) for column in scored])
