@@ -61,7 +61,17 @@ from mixsnr.labels.names import clean, fold
 from mixsnr.options import DEFAULT_PERIOD_S, DetectOptions, PathLike, takes
 from mixsnr.recipe.model import Frames
 
-OnRecording = Callable[[str, dict[str, int]], object]
+
+class Counts(dict[str, int]):
+    """The number of events of each class in one recording, which lasts `duration_s`."""
+
+    def __init__(self, found: RecordingEvents) -> None:
+        counts = Counter(event.label for event in found.events)
+        super().__init__({label: counts[label] for label in found.classes})
+        self.duration_s = found.recording.duration_s
+
+
+OnRecording = Callable[[str, Counts], object]
 
 
 class Untrained(InputError):
@@ -92,6 +102,7 @@ def detect(
         it nothing is written. It does not go with an array.
     on_recording : callable
         It is called as each file is done, with its name and a dict of the count of each class.
+        The dict's attribute `duration_s` is the length of the recording.
 
     Returns
     -------
@@ -192,8 +203,7 @@ def _in_files(
                 continue
             found[name] = result
             if on_recording is not None:
-                counts = Counter(event.label for event in result.events)
-                on_recording(name, {label: counts[label] for label in result.classes})
+                on_recording(name, Counts(result))
     faults += left_out.values()
     if not found:
         lines = "".join(f"\n  {fault}" for fault in faults)

@@ -170,7 +170,7 @@ def write_label_file(path: Path, form: str, found: list[RecordingEvents]) -> Non
         Sound(
             path=_as_text(os.path.abspath(recording.audio.mixture)),
             duration_s=recording.duration_s,
-            high_hz=recording.audio.sample_rate / 2,
+            band_hz=(0, recording.audio.sample_rate / 2),
             # Audacity's and Raven's formats cannot hold a tab or a line break.
             events=[event._replace(label=" ".join(event.label.split())) for event in events],
             channel=recording.channel or 1,
@@ -184,7 +184,8 @@ def write_label_file(path: Path, form: str, found: list[RecordingEvents]) -> Non
     elif form == "audacity":
         write_audacity(path, first.events)
     elif form == "raven":
-        write_raven(path, first.events, high_hz=first.high_hz, channel=first.channel)
+        low_hz, high_hz = first.band_hz
+        write_raven(path, first.events, low_hz=low_hz, high_hz=high_hz, channel=first.channel)
     else:
         write_raven_sequence(path, sounds)
 

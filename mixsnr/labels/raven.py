@@ -89,9 +89,11 @@ def _within_files(table: Table, rows: list[Row]) -> list[Row]:
     return placed
 
 
-def write_raven(path: Path, events: Iterable[Event], *, high_hz: float, channel: int = 1) -> None:
-    """Write one recording's table. Each selection spans all frequencies up to `high_hz`."""
-    rows = (_cells(n, event, 0, high_hz, channel) for n, event in enumerate(events, start=1))
+def write_raven(
+    path: Path, events: Iterable[Event], *, low_hz: float = 0, high_hz: float, channel: int = 1
+) -> None:
+    """Write one recording's table. Each selection spans the band from `low_hz` to `high_hz`."""
+    rows = (_cells(n, e, 0, (low_hz, high_hz), channel) for n, e in enumerate(events, start=1))
     write_table(path, _HEADERS, rows, delimiter="\t")
 
 
@@ -100,7 +102,7 @@ class Sound(NamedTuple):
 
     path: str
     duration_s: float
-    high_hz: float
+    band_hz: tuple[float, float]
     events: Sequence[Event]
     channel: int
 
@@ -114,14 +116,14 @@ def write_raven_sequence(path: Path, sounds: Iterable[Sound]) -> None:
     start_s = 0.0
     for sound in (sound for sound in sounds if sound.events):
         for event in sound.events:
-            cells = _cells(len(rows) + 1, event, start_s, sound.high_hz, sound.channel)
+            cells = _cells(len(rows) + 1, event, start_s, sound.band_hz, sound.channel)
             rows.append((*cells, sound.path, fixed(event.onset_s)))
         start_s += sound.duration_s
     write_table(path, (*_HEADERS, "Begin Path", "File Offset (s)"), rows, delimiter="\t")
 
 
 def _cells(
-    number: int, event: Event, start_s: float, high_hz: float, channel: int
+    number: int, event: Event, start_s: float, band_hz: tuple[float, float], channel: int
 ) -> tuple[object, ...]:
     times_s = (round(start_s + time_s, 9) for time_s in event[:2])
-    return (number, "Spectrogram 1", channel, *map(fixed, (*times_s, 0, high_hz)), event.label)
+    return (number, "Spectrogram 1", channel, *map(fixed, (*times_s, *band_hz)), event.label)
