@@ -238,7 +238,6 @@ def _checked_truth(own: Annotation, target: str, duration_s: float, where: str) 
 
 
 def _checked_answer(own: Annotation, duration_s: float, where: str) -> Annotation:
-    own = replace(own, events=without_points(own.events, where=where))
     try:
         return to_annotation(own, duration_s=duration_s, grid=None)
     except InputError as error:
