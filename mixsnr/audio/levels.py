@@ -1,4 +1,4 @@
-"""Measure the power of audio, with or without a frequency weighting, and convert decibels.
+"""Measure the power of audio, unweighted, weighted or in a band, and convert decibels.
 
 Sums run in the audio's precision over short rows and in float64 across them, which for float32 is
 accurate to about 1e-7 at any length. They avoid BLAS, whose rounding depends on the processor.
@@ -10,12 +10,13 @@ bends near the Nyquist frequency.
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
+from mixsnr.audio.band import Band, BandPass, band_name, band_pass
 from mixsnr.audio.filters import Response, convolve, zero_phase
 
 Weighting = Literal["flat", "A", "K"]
@@ -25,6 +26,7 @@ QUIETEST_DBFS = -80.0
 
 A 16-bit file's dither lies near -93 dBFS, and raising it to a corpus's level would only make noise.
 """
+_BAND_FLOOR_DB = -120
 _WEIGHTING_REACH_S = 0.06
 _A_POLES_HZ = (20.598997, 107.65265, 737.86223, 12194.217)
 _K_RATE = 48_000
@@ -65,6 +67,24 @@ def _energy(audio: np.ndarray) -> float:
     return float(row_energies(rows).sum(dtype=np.float64)) + float(np.einsum("i,i", rest, rest))
 
 
+def _start_weighting(weighting: Response, samples: int) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a function that filters consecutive blocks, and delays them by the filter's lead.
+
+    It takes the track to be silent beyond its ends. Reflecting it, as a band does, would change
+    the bytes of every weighted corpus.
+    """
+    ringing, position = np.zeros(len(weighting.taps) - 1, dtype=np.float32), 0
+
+    def weighted(block: np.ndarray) -> np.ndarray:
+        nonlocal ringing, position
+        filtered = convolve(block, weighting.taps)
+        filtered[: len(ringing)] += ringing
+        ringing, position = filtered[len(block) :].copy(), position + len(block)
+        return filtered if position >= samples else filtered[: len(block)]
+
+    return weighted
+
+
 class LevelMeter:
     """Measures a track that arrives in blocks, over some spans or else over all of it.
 
@@ -78,11 +98,13 @@ class LevelMeter:
         samples: int = 1 << 62,
         spans: np.ndarray | None = None,
     ) -> None:
-        self._weighting, self._samples = weighting, samples
         self._spans = np.array([[0, samples]]) if spans is None else spans
-        if weighting is not None:
+        self._filter = None
+        if isinstance(weighting, BandPass):
+            self._filter = weighting.start(samples)
+        elif weighting is not None:
+            self._filter = _start_weighting(weighting, samples)
             self._spans = self._spans + weighting.lead
-            self._ringing = np.zeros(len(weighting.taps) - 1, dtype=np.float32)
         self._position = self._measured = 0
         # Spans may overlap, and so be out of order. These bound the ones that a block can touch.
         self._reached = np.maximum.accumulate(self._spans[:, 1]).tolist()
@@ -91,12 +113,8 @@ class LevelMeter:
         """The sum of the squared samples in each span."""
 
     def add(self, block: np.ndarray) -> None:
-        if self._weighting is not None:
-            filtered = convolve(block, self._weighting.taps)
-            filtered[: len(self._ringing)] += self._ringing
-            self._ringing = filtered[len(block) :].copy()
-            is_last = self._position + len(block) >= self._samples
-            block = filtered if is_last else filtered[: len(block)]
+        if self._filter is not None:
+            block = self._filter(block)
         start, self._position = self._position, self._position + len(block)
         first, last = bisect_right(self._reached, start), bisect_left(self._begun, self._position)
         for index, (onset, offset) in enumerate(self._spans[first:last].tolist(), start=first):
@@ -126,12 +144,35 @@ def measure(blocks: Iterable[np.ndarray], spans: np.ndarray | None = None) -> Le
 
 
 @lru_cache(maxsize=8)
-def weighting_filter(weighting: Weighting, sample_rate: int) -> Response | None:
-    """Return the filter after which levels are measured, or None if there is none."""
+def weighting_filter(
+    weighting: Weighting, sample_rate: int, band_hz: Band | None = None
+) -> Response | None:
+    """Return the filter after which levels are measured, or None if there is none.
+
+    A recipe may have a weighting or a band, and never both.
+    """
+    if band_hz is not None:
+        return band_pass(band_hz, sample_rate)
     if weighting == "flat":
         return None
     gain = _a_gain if weighting == "A" else _k_gain
     return zero_phase(gain, reach_s=_WEIGHTING_REACH_S, sample_rate=sample_rate)
+
+
+def band_power_fault(
+    band_hz: Band, power_in_band: float, power: float, *, least_db: float
+) -> str | None:
+    """Say that a sound has too small a share of its power in the band, if it has.
+
+    Bringing that residue to the corpus's level would raise the rest of the sound far above it.
+    """
+    if power_in_band >= power * power_of(least_db):
+        return None
+    share_db = max(ratio_db(power_in_band, power), _BAND_FLOOR_DB)
+    return (
+        f"has next to no power from {band_name(band_hz)} ({-share_db:.0f} dB under its whole "
+        "power). Widen band_hz, or leave this sound out."
+    )
 
 
 def _a_gain(hz: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import xxhash
 
+from mixsnr.audio.band import Band, band_pass
 from mixsnr.audio.files import BadAudio, readable_sha256
 from mixsnr.audio.filters import resample_blocks
 from mixsnr.audio.frames import as_spans, merge_spans, overlap, to_sample, to_samples
@@ -145,7 +146,12 @@ def check_recording_rate(
 
 
 def estimate_snrs_db(
-    blocks: Iterable[np.ndarray], spans: np.ndarray, *, samples: int, sample_rate: int
+    blocks: Iterable[np.ndarray],
+    spans: np.ndarray,
+    *,
+    samples: int,
+    sample_rate: int,
+    band_hz: Band | None,
 ) -> list[float]:
     """Estimate the SNR of each event in a recording, as Monge-Álvarez et al. do.
 
@@ -155,6 +161,8 @@ def estimate_snrs_db(
     """
     if len(spans) == 0:
         return []
+    if band_hz:
+        blocks = map(band_pass(band_hz, sample_rate).start(samples), blocks)
     # Events that touch form a bout, and share the surroundings of that bout.
     bouts, reach = merge_spans(spans), to_sample(_SURROUND_S, sample_rate)
     around = np.clip(bouts + np.array([-reach, reach]), 0, samples)

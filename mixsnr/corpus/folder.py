@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from mixsnr import limits
+from mixsnr.audio.band import Band
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.audio.levels import Weighting
 from mixsnr.audio.write import FORMATS
@@ -127,7 +128,7 @@ class Description:
     targets: tuple[str, ...]
     recipe: dict[str, Any] | None
     """The recipe with its defaults filled in, or None for imported recordings."""
-    band_hz: tuple[float, float] | None = None
+    band_hz: Band | None = None
     """The band in which every level and SNR is measured, or None for all frequencies."""
     locations: Locations = field(default_factory=Locations)
     skipped: list[dict[str, str]] = field(default_factory=list)
@@ -277,6 +278,8 @@ def read_description(folder: Path) -> Description:
         recipe = shareable_recipe(document["recipe"])
         fields = document | {"grid": grid, "targets": document["target"], "recipe": recipe}
         description = TypeAdapter(Description).validate_python(fields)
+        if description.band_hz:
+            limits.check_band(description.band_hz)
         if missing := description.to_json().keys() - document.keys():
             raise KeyError(min(missing))
     except (KeyError, TypeError, ValueError) as error:

@@ -45,6 +45,7 @@ class Identity(BaseModel, frozen=True):
     kind: CorpusKind
     target: list[str]
     builtin_sounds: bool = False
+    band_hz: tuple[float, float] | None = None
     about: dict[str, str] = {}
     audio: AudioIdentity | None = None
 
@@ -72,6 +73,7 @@ def identity_of(corpus: Corpus) -> Identity:
         kind=corpus.description.kind,
         target=list(corpus.description.targets),
         builtin_sounds=corpus.description.builtin_sounds,
+        band_hz=corpus.description.band_hz,
         about=corpus.description.about,
         audio=_audio_identity(corpus.whole) if corpus.on_disk else None,
     )

@@ -1,5 +1,6 @@
 """Make a corpus of real recordings and their labels, on disk or in memory."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Iterator, Sequence
@@ -7,7 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mixsnr import parallel
+from mixsnr import limits, parallel
+from mixsnr.audio.band import Band, band_rate_fault
 from mixsnr.audio.files import BadAudio
 from mixsnr.audio.frames import FrameGrid, as_spans
 from mixsnr.audio.read import read_blocks
@@ -27,6 +29,7 @@ from mixsnr.labels.recordings import LabelledRecording, Stretch, read_recordings
 from mixsnr.options import ImportOptions, PathLike, takes
 from mixsnr.recipe.groups import describe_groups
 from mixsnr.recipe.inspection import check_frames, frames_for
+from mixsnr.recipe.loading import plain_values
 from mixsnr.recipe.model import Frames
 from mixsnr.recipe.recordings import as_sources
 from mixsnr.synthesis.sources import source_files
@@ -103,6 +106,7 @@ def recordings_in_memory(folder: Path, targets: Sequence[str]) -> Corpus:
 
 def _read_folder(folder: Path, options: ImportOptions) -> tuple[Description, list[_Recording]]:
     """Read the labels and check the audio of every recording, before anything is written."""
+    band_hz = _band(options.band_hz)
     with collecting_warnings() as given:
         targets, labelled = read_recordings(
             folder,
@@ -119,6 +123,8 @@ def _read_folder(folder: Path, options: ImportOptions) -> tuple[Description, lis
         infos = _inspect(folder, labelled, targets, options)
     sources = as_sources(folder, labelled, grouped=options.group_by_folder)
     rate = options.sample_rate or max(info.sample_rate for info in infos)
+    if fault := band_rate_fault(band_hz, rate):
+        raise InputError(f"{folder}: --band-hz {fault}")
     recordings = []
     for own, source, info in zip(labelled, sources, infos, strict=True):
         name = file_name(own.scene)
@@ -138,8 +144,22 @@ def _read_folder(folder: Path, options: ImportOptions) -> tuple[Description, lis
         read = partial(recording_blocks, (folder / own.path).absolute(), info, rate)
         recordings.append(_Recording(own, row, mixture, read))
     grid = FrameGrid(rate, frames.length_s, frames.hop_s)
-    description = Description(grid, targets, None, grouping=describe_groups(sources))
+    description = Description(grid, targets, None, band_hz, grouping=describe_groups(sources))
     return description.with_installed_libraries().with_warnings(given), recordings
+
+
+def _band(given: Any) -> Band | None:
+    """Read --band-hz, which is a pair or a text such as "5000,12500"."""
+    if given is None:
+        return None
+    pair = plain_values(given)
+    if isinstance(given, str):
+        with contextlib.suppress(ValueError):
+            pair = list(map(float, given.split(",")))
+    try:
+        return limits.check_band(pair)
+    except ValueError as error:
+        raise InputError(f"--band-hz is {given!r}: {error}, as in --band-hz 5000,12500.") from None
 
 
 def _inspect(
@@ -181,7 +201,7 @@ def _to_corpus(
             events, unknown = own.labelled.in_samples(rate, own.mixture.samples)
             rows["mixtures"].append(own.mixture)
             rows["sources"].append(own.source)
-            rows["events"] += _event_rows(own, events, rate)
+            rows["events"] += _event_rows(own, events, description)
             rows["unknown"] += [UnknownRow(own.mixture.scene, s.label, *s[:2]) for s in unknown]
         corpus = Corpus(path, description, to_tables(**rows), None if write_to else readers)
         shortcuts = warn_of_shortcuts([corpus.controls], description)
@@ -200,9 +220,14 @@ def _write(recording: _Recording, folder: Path, rate: int) -> _Recording:
     return recording._replace(mixture=row, read=partial(read_blocks, path))
 
 
-def _event_rows(recording: _Recording, events: list[Stretch], rate: int) -> Iterator[EventRow]:
+def _event_rows(
+    recording: _Recording, events: list[Stretch], description: Description
+) -> Iterator[EventRow]:
+    rate, band_hz = description.grid.sample_rate, description.band_hz
     row, spans = recording.mixture, as_spans([event[:2] for event in events])
-    snrs_db = estimate_snrs_db(recording.read(), spans, samples=row.samples, sample_rate=rate)
+    snrs_db = estimate_snrs_db(
+        recording.read(), spans, samples=row.samples, sample_rate=rate, band_hz=band_hz
+    )
     for number, (onset, offset, label) in enumerate(events):
         yield EventRow(
             scene=row.scene,

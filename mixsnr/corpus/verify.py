@@ -221,9 +221,10 @@ class _SceneChecker:
         self, rows: list[MixtureRow], tracks: _Tracks, chain: Chain, result: Verification
     ) -> None:
         corpus, scene = self._corpus, self._corpus.scenes[rows[0].scene]
-        weighting = weighting_filter(corpus.description.weighting, corpus.sample_rate)
+        description = corpus.description
+        weighting = weighting_filter(description.weighting, corpus.sample_rate, description.band_hz)
         # The SNR of a whole recording refers to its targets, and that of placed clips to them all.
-        targets = corpus.description.targets
+        targets = description.targets
         events = [event for event in scene.events if event.label in targets or not scene.recording]
         signal = LevelMeter(weighting, scene.samples, merge_spans(event_spans(events)))
         noises = [LevelMeter(weighting, scene.samples) for _ in rows]

@@ -112,7 +112,7 @@ def _inspect(recipe: Recipe, source: Source) -> Any:
         return inspect_event(source, recipe)
     if source.kind == "rooms":
         return inspect_room(source, recipe.sample_rate)
-    return inspect_background(source, recipe.sample_rate)
+    return inspect_background(source, recipe.sample_rate, recipe.band_hz)
 
 
 def attempt_each(

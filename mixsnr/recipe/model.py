@@ -14,11 +14,12 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from mixsnr import limits
+from mixsnr.audio.band import Band, band_name, band_rate_fault
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.audio.levels import Weighting
 from mixsnr.errors import install_hint, plural
 from mixsnr.labels.names import fold
-from mixsnr.synthesis.effects import Condition
+from mixsnr.synthesis.effects import Condition, DeviceKeys
 from mixsnr.synthesis.keys import (
     ANY,
     BUILTIN,
@@ -265,7 +266,7 @@ class Recipe(Section):
     gain_domain: Literal["power", "amplitude"] = "power"
     format: Literal["wav", "wav24", "float", "flac"] = "wav"
     weighting: Weighting = "flat"
-    band_hz: Annotated[tuple[float, float], BeforeValidator(limits.check_band)] | None = None
+    band_hz: Annotated[Band, BeforeValidator(limits.check_band)] | None = None
     about: About | None = None
     scoring: Scoring | None = None
     frames: Frames = Field(default_factory=Frames)
@@ -356,6 +357,8 @@ def fault_across_keys(recipe: Recipe) -> str | None:
     """Return a message about keys that do not go together, if there are any."""
     if recipe.backgrounds is None and min(recipe.snr_db) < math.inf:
         return 'backgrounds: missing. Add [backgrounds] with a source, such as "builtin".'
+    if recipe.band_hz and recipe.weighting != "flat":
+        return "band_hz: this and weighting are two ways to measure levels. Keep one of them."
     if recipe.events is not None and (fault := recipe.events.install_fault()):
         return f"events.{fault}"
     if recipe.recordings is None:
@@ -373,11 +376,27 @@ def fault_across_keys(recipe: Recipe) -> str | None:
 
 
 def fault_at_rate(recipe: Recipe) -> str | None:
-    """Return a message about a condition that cannot work at the recipe's sample rate."""
+    """Return a message about a band or a condition that cannot work at the sample rate."""
+    if fault := band_rate_fault(recipe.band_hz, recipe.sample_rate):
+        return f"band_hz: it {fault}"
     for name, condition in recipe.conditions.items():
-        if fault := condition.fault(recipe.sample_rate):
+        if fault := condition.fault(recipe.sample_rate) or device_fault(condition, recipe.band_hz):
             return f"conditions.{name}.{fault}"
     return None
+
+
+def device_fault(keys: DeviceKeys, band_hz: Band | None) -> str | None:
+    """Return a message about a device that would remove the whole band, beginning with its key."""
+    if band_hz and keys.highpass_hz and keys.highpass_hz[1] >= band_hz[1]:
+        cut = f"highpass_hz = {keys.highpass_hz[1]:g}"
+    elif band_hz and keys.lowpass_hz and keys.lowpass_hz[0] <= band_hz[0]:
+        cut = f"lowpass_hz = {keys.lowpass_hz[0]:g}"
+    else:
+        return None
+    return (
+        f"{cut}: this removes the whole band in which the SNR is set, {band_name(band_hz)}. "
+        "Let some of the band pass."
+    )
 
 
 def _fault_in_scenes(recipe: Recipe) -> str | None:

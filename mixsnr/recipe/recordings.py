@@ -17,7 +17,7 @@ import numpy as np
 
 from mixsnr.audio.files import BadAudio
 from mixsnr.audio.frames import as_spans, merge_spans
-from mixsnr.audio.levels import LevelMeter, power_of, ratio_db, weighting_filter
+from mixsnr.audio.levels import LevelMeter, band_power_fault, power_of, ratio_db, weighting_filter
 from mixsnr.audio.recordings import RecordingInfo, estimate_snrs_db, recording_blocks
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.columns import parse_columns
@@ -35,6 +35,8 @@ from mixsnr.synthesis.sources import Source, source_files
 
 T = TypeVar("T")
 _SILENT_DBFS = -120
+_LEAST_IN_BAND_DB = -60
+"""The targets need this share of their power in the band. It allows for wind in the recording."""
 _NO_LEVEL = OwnLevel(math.nan, "")
 """The level of a recording without a target, until `_with_levels` gives it that of others."""
 
@@ -143,16 +145,21 @@ def _measure(
     rate, samples = recipe.sample_rate, info.samples_at(recipe.sample_rate)
     events, unknown = labels.in_samples(rate, samples)
     targets = [event[:2] for event in events if event.label in recipe.target]
-    weighting = weighting_filter(recipe.weighting, rate)
-    meter = LevelMeter(weighting, samples, merge_spans(as_spans(targets)))
+    band_hz, signal = recipe.band_hz, merge_spans(as_spans(targets))
+    weighting = weighting_filter(recipe.weighting, rate, band_hz)
+    meter, unweighted = LevelMeter(weighting, samples, signal), LevelMeter(spans=signal)
 
     def blocks() -> Iterator[np.ndarray]:
         for block in recording_blocks(source.file or "", info, rate):
             meter.add(block)
+            unweighted.add(block)
             yield block
 
     spans = as_spans([event[:2] for event in events])
-    snrs_db = estimate_snrs_db(blocks(), spans, samples=samples, sample_rate=rate)
+    snrs_db = estimate_snrs_db(blocks(), spans, samples=samples, sample_rate=rate, band_hz=band_hz)
+    both = meter.power, unweighted.power
+    if band_hz and (fault := band_power_fault(band_hz, *both, least_db=_LEAST_IN_BAND_DB)):
+        raise BadAudio(source, f"where its targets are labelled, it {fault}")
     if targets and meter.power < power_of(_SILENT_DBFS):
         fault = "silent where its targets are labelled, so it has no SNR. Check the labels' times."
         raise BadAudio(source, fault)

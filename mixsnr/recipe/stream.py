@@ -25,6 +25,7 @@ from mixsnr.recipe.model import (
     EventVariation,
     Polyphony,
     Recipe,
+    device_fault,
 )
 from mixsnr.recipe.outlines import Outline
 from mixsnr.recipe.placing import Placer, StreamPicker
@@ -36,9 +37,10 @@ from mixsnr.synthesis.seeded_random import SeededRandom
 from mixsnr.synthesis.sources import Source
 
 _USUAL_CHANGES: dict[str, dict[str, Any]] = {
-    "events": {"speed": [0.8, 1.2], "colour_db": 4, "gain_db": [-3, 3]},
-    "backgrounds": {"speed": [0.8, 1.2], "colour_db": 8},
+    "events": {"colour_db": 4, "gain_db": [-3, 3]},
+    "backgrounds": {"colour_db": 8},
 }
+_USUAL_SPEED_CHANGE = 0.2
 _USUAL_OVERLAP = 0.1
 _SLOW_EXCERPTS_S = 600
 SnrRange = Annotated[list[float], range_within(-limits.MAX_ABS_SNR_DB, limits.MAX_ABS_SNR_DB)]
@@ -93,29 +95,48 @@ def parse_augment(given: object, recipe: Recipe, *, snr_is_set: bool) -> Augment
         return None
     if given is not True and not isinstance(given, Mapping):
         raise InputError(f"augment is {given!r}. Give True, False or a dict of values.")
-    nyquist_hz = recipe.sample_rate / 2
     values: dict[str, Any] = {
         "gap_s": recipe.gap_s,
         "room": {},
-        "device": {
-            "highpass_hz": [min(50, nyquist_hz / 20), min(300, nyquist_hz / 10)],
-            "lowpass_hz": [min(2000, nyquist_hz / 2), min(7000, nyquist_hz * 0.9)],
-        },
+        "device": _usual_device(recipe),
         "high_snr": {"share": 0} if snr_is_set else {},
     }
     for kind in KINDS:
         section, keys = recipe.library(kind), set(EventVariation.model_fields)
         own = section.model_dump(include=keys, exclude_none=True) if section else {}
-        values[kind] = _USUAL_CHANGES[kind] | own
+        values[kind] = {"speed": _usual_speed(recipe)} | _USUAL_CHANGES[kind] | own
     for key, value in plain_values({} if given is True else given).items():
         is_table = isinstance(value, dict) and isinstance(values.get(key), dict)
         values[key] = values[key] | value if is_table else value
     augment = validate(values, Augment, where="augment")
-    if fault := Device.fault(augment.device, recipe.sample_rate):
+    device = augment.device
+    if fault := Device.fault(device, recipe.sample_rate) or device_fault(device, recipe.band_hz):
         raise InputError(f"augment: device.{fault}")
     if fault := augment.events.install_fault():
         raise InputError(f"augment: events.{fault}")
     return augment
+
+
+def _usual_speed(recipe: Recipe) -> list[float]:
+    """Return the usual range of speeds, which keeps the middle of a band well inside that band."""
+    change = _USUAL_SPEED_CHANGE
+    if recipe.band_hz:
+        low_hz, high_hz = recipe.band_hz
+        change = min(change, (high_hz - low_hz) / (high_hz + low_hz) / 2)
+    return [round(1 - change, 3), round(1 + change, 3)]
+
+
+def _usual_device(recipe: Recipe) -> dict[str, list[float]]:
+    """Return the usual ranges of a device's cut-offs, which let the middle half of a band pass."""
+    nyquist_hz = recipe.sample_rate / 2
+    highpass_hz = [min(50, nyquist_hz / 20), min(300, nyquist_hz / 10)]
+    lowpass_hz = [min(2000, nyquist_hz / 2), min(7000, nyquist_hz * 0.9)]
+    if recipe.band_hz:
+        low_hz, high_hz = recipe.band_hz
+        quarter_hz = (high_hz - low_hz) / 4
+        highpass_hz = [min(hz, max(low_hz + quarter_hz, 10)) for hz in highpass_hz]
+        lowpass_hz = [max(hz, high_hz - quarter_hz) for hz in lowpass_hz]
+    return {"highpass_hz": highpass_hz, "lowpass_hz": lowpass_hz}
 
 
 @dataclass(frozen=True)

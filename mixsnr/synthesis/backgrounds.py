@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import xxhash
 
+from mixsnr.audio.band import Band, band_pass
 from mixsnr.audio.files import BadAudio
 from mixsnr.audio.filters import Track, crossfade_length, paged, read_looped, resample
 from mixsnr.audio.frames import merge_spans, runs
-from mixsnr.audio.levels import power_of, row_energies
+from mixsnr.audio.levels import LevelMeter, band_power_fault, measure, power_of, row_energies
 from mixsnr.audio.read import join
 from mixsnr.synthesis.plan import Layer, Span
 from mixsnr.synthesis.sources import (
@@ -32,6 +33,9 @@ SILENCE_S = 0.5
 _SHORTEST_PIECE_S = 1.0
 _SILENCE_DBFS = -90.0
 _SILENCE_UNDER_MEAN_DB = 60.0
+_LEAST_IN_BAND_DB = -60
+"""With this share of its power in the band, 16 bits still hold a background's level there."""
+_BAND_SAMPLE_S = 30
 _WINDOWS_PER_S = 50
 _WHOLE_SAMPLES = 1 << 23
 """A background up to this length is decoded whole."""
@@ -69,12 +73,25 @@ def remember_scan(info: BackgroundInfo, sample_rate: int) -> BackgroundInfo:
     return _scans.setdefault((info.source, info.sha256, sample_rate), info)
 
 
-def inspect_background(source: Source, sample_rate: int) -> BackgroundInfo:
+def inspect_background(source: Source, sample_rate: int, band_hz: Band | None) -> BackgroundInfo:
     """Scan a background. If its channels cancel, one is chosen in place of their average."""
     info = _scan(source, source_sha256(source), sample_rate)
     if info.better_channel:
-        return inspect_background(in_one_channel(source, info.better_channel), sample_rate)
+        return inspect_background(in_one_channel(source, info.better_channel), sample_rate, band_hz)
+    if band_hz:
+        _check_band(info, sample_rate, band_hz)
     return info
+
+
+def _check_band(info: BackgroundInfo, sample_rate: int, band_hz: Band) -> None:
+    """Refuse a background that has next to no power in the band, going by its longest stretch."""
+    start, stop = max(info.stretches, key=lambda span: span[1] - span[0])
+    track = layer_track(Layer(info.source, info.sha256, start, None), sample_rate)
+    audio = track(0, min(stop - start, _BAND_SAMPLE_S * sample_rate))
+    in_band = LevelMeter(band_pass(band_hz, sample_rate), len(audio)).over([audio])
+    both = in_band.power, measure([audio]).power
+    if fault := band_power_fault(band_hz, *both, least_db=_LEAST_IN_BAND_DB):
+        raise BadAudio(info.source, fault)
 
 
 def _scan(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:

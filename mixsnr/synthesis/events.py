@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import xxhash
 
+from mixsnr.audio.band import band_pass
 from mixsnr.audio.files import BadAudio
 from mixsnr.audio.filters import change_pitch_and_length, colour_filter, resample
 from mixsnr.audio.frames import as_spans, merge_spans, runs, to_sample
 from mixsnr.audio.levels import (
     LevelMeter,
+    band_power_fault,
     measure,
     power_of,
     row_energies,
@@ -40,6 +42,10 @@ from mixsnr.synthesis.sources import (
 _FADE_S = 0.003
 _RINGING_FADE_S = 0.001
 """Filters and stretching spread a clip past its ends, so it is cut and faded again."""
+_LEAST_IN_BAND_DB = -40
+"""An event needs this share of its power in the recipe's band."""
+_LEAST_CHANGED_IN_BAND_DB = -60
+"""This is lower, so that a small change to a clip that has passed does not stop a stream."""
 _PADDING_SAMPLES = 32
 """So many repeats of one value at either end of a clip count as padding."""
 
@@ -76,7 +82,8 @@ def inspect_event(source: Source, recipe: RenderSettings) -> InspectedEvent:
     audio = _centre_and_resample(raw, stream.sample_rate, recipe.sample_rate)
     window = to_sample(_WINDOW_S, recipe.sample_rate)
     powers = _window_powers(audio, window)
-    if stream.sample_rate > recipe.sample_rate and fold(source.label) in map(fold, recipe.target):
+    is_target = fold(source.label) in map(fold, recipe.target)
+    if stream.sample_rate > recipe.sample_rate and is_target:
         check_power_is_kept(
             source,
             measure([raw]).power,
@@ -85,6 +92,11 @@ def inspect_event(source: Source, recipe: RenderSettings) -> InspectedEvent:
             sample_rate=recipe.sample_rate,
         )
     check_signal(source, float(powers.max(initial=0)), step=stream.step)
+    if recipe.band_hz:
+        in_band = band_pass(recipe.band_hz, recipe.sample_rate).start(len(audio))(audio)
+        if is_target:
+            # Rumble must not hide a call. The minimum keeps the filter's ringing out of the pauses.
+            powers = np.minimum(powers, _window_powers(in_band, window))
     spans = np.array([[0, len(audio)]])
     if recipe.event_keys.trim_db:
         spans = _sounding_spans(
@@ -94,6 +106,10 @@ def inspect_event(source: Source, recipe: RenderSettings) -> InspectedEvent:
             trim_db=recipe.event_keys.trim_db,
             max_pause=to_sample(recipe.event_keys.max_pause_s, recipe.sample_rate),
         )
+    if recipe.band_hz:
+        both = measure([in_band], spans).power, measure([audio], spans).power
+        if fault := band_power_fault(recipe.band_hz, *both, least_db=_LEAST_IN_BAND_DB):
+            raise BadAudio(source, fault)
     start, stop = int(spans[0, 0]), int(spans[-1, 1])
     labelled = tuple((onset, offset) for onset, offset in (spans - start).tolist())
     clip = Clip(source, sha256, start, stop - start, labelled)
@@ -115,7 +131,7 @@ def event_audio(clip: Clip, recipe: RenderSettings) -> np.ndarray:
 def placed_audio(placed: Placement, recipe: RenderSettings) -> np.ndarray:
     """Return an event as its scene has it: changed, equalised, and then given its own gain."""
     audio, change, rate = event_audio(placed.clip, recipe), placed.change, recipe.sample_rate
-    weighting = weighting_filter(recipe.weighting, rate)
+    weighting = weighting_filter(recipe.weighting, rate, recipe.band_hz)
     if change == UNCHANGED and weighting is None:
         return audio
     pitch_ratio = change.speed * 2 ** (change.pitch_semitones / 12)
@@ -128,11 +144,19 @@ def placed_audio(placed: Placement, recipe: RenderSettings) -> np.ndarray:
         change.colour_db or change.pitch_semitones or change.stretch != 1
     ):
         _fade_edges(audio, rate, fade_s=_RINGING_FADE_S)
-    level = LevelMeter(weighting, len(audio), as_spans(placed.spans) - placed.start).over([audio])
+    spans = as_spans(placed.spans) - placed.start
+    level = LevelMeter(weighting, len(audio), spans).over([audio])
     if level.power == 0:
         raise InputError(
             f"{placed.clip.source}: too short to be changed in pitch or speed. Replace it."
         )
+    if recipe.band_hz and pitch_ratio != 1:
+        both = level.power, measure([audio], spans).power
+        if fault := band_power_fault(recipe.band_hz, *both, least_db=_LEAST_CHANGED_IN_BAND_DB):
+            raise InputError(
+                f"{placed.clip.source}: at {pitch_ratio:.2f} times its pitch, it {fault} A "
+                "narrower range of speed or pitch_semitones would also do."
+            )
     return audio * np.float32(level.unit_gain * math.sqrt(power_of(change.gain_db)))
 
 

@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from mixsnr import limits
+from mixsnr.audio.band import Band
 from mixsnr.audio.levels import Weighting
 from mixsnr.labels.names import clean, fold
 
@@ -67,6 +68,8 @@ class RenderSettings(Protocol):
     def target(self) -> list[str]: ...
     @property
     def weighting(self) -> Weighting: ...
+    @property
+    def band_hz(self) -> Band | None: ...
     @property
     def level_dbfs(self) -> float: ...
     @property

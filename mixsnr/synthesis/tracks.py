@@ -12,7 +12,7 @@ from cachetools import LRUCache
 
 from mixsnr.audio.filters import Response, Track, colour_filter, paged, read_at_speed
 from mixsnr.audio.frames import BLOCK, as_spans, block_spans, merge_spans
-from mixsnr.audio.levels import LevelMeter, power_of, weighting_filter
+from mixsnr.audio.levels import LevelMeter, band_power_fault, power_of, weighting_filter
 from mixsnr.errors import InputError, listing
 from mixsnr.synthesis.backgrounds import layer_track
 from mixsnr.synthesis.events import placed_audio
@@ -22,6 +22,8 @@ from mixsnr.synthesis.plan import UNCHANGED, Layer, PlacedClips, Recording, Scen
 _KEPT_SAMPLES = 1 << 22
 """A track up to this length is computed once, and a longer one again in every pass."""
 _SILENT_POWER = 1e-12
+_LEAST_IN_BAND_DB = -70
+"""A stretch of a background needs this share of its power in the band. The whole needs more."""
 
 
 def kept(track: Track, samples: int, *, most: int = _KEPT_SAMPLES) -> Track:
@@ -44,7 +46,7 @@ class DryTracks:
 
     def __init__(self, scene: ScenePlan, recipe: RenderSettings) -> None:
         self.scene, self.recipe = scene, recipe
-        self.weighting = weighting_filter(recipe.weighting, recipe.sample_rate)
+        self.weighting = weighting_filter(recipe.weighting, recipe.sample_rate, recipe.band_hz)
         self.foreground = ForegroundTrack(scene.samples, self.weighting, as_spans([]))
         if isinstance(scene.foreground, PlacedClips):
             self.foreground = _ClipsTrack(scene.foreground, recipe, self.weighting)
@@ -72,13 +74,14 @@ class DryTracks:
 
     def unit_gain(self, background: Track) -> float:
         """Return the gain that brings a background to a power of 1 over the scene."""
-        level = _measure(background, self.scene.samples, self.weighting)
-        if level.power < _SILENT_POWER:
+        level, fault = _measure(background, self.scene.samples, self.weighting), None
+        if band_hz := self.recipe.band_hz:
+            power = _measure(background, self.scene.samples, None).power
+            fault = band_power_fault(band_hz, level.power, power, least_db=_LEAST_IN_BAND_DB)
+        if fault or level.power < _SILENT_POWER:
             names = listing(layer.source for layer in self.scene.layers)
-            raise InputError(
-                f"{names}: silent where the scene {self.scene.name!r} uses it. "
-                "Use another background, or a longer scene."
-            )
+            fault = fault or "is silent. Use another background, or a longer scene."
+            raise InputError(f"{names}: where the scene {self.scene.name!r} uses it, it {fault}")
         return level.unit_gain
 
     def _changed_layer(self, layer: Layer) -> Track:
