@@ -85,7 +85,9 @@ class MixsnrWarning(UserWarning):
 
 
 class Caveat(MixsnrWarning):
-    """A warning that changes what the numbers mean, and so is printed under every table.
+    """A warning that changes what the numbers mean, and so is printed above every table.
+
+    Its first sentence should state the fact, since the caption for a paper quotes that alone.
 
     Examples
     --------

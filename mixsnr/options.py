@@ -39,6 +39,7 @@ class Heading(StrEnum):
     DECISION = "From scores to detections"
     COUNTING = "Matching and counting"
     OUTPUT = "Output"
+    OTHER = "Other options"
 
 
 class Declaration(NamedTuple):
@@ -48,7 +49,7 @@ class Declaration(NamedTuple):
     """What the flag takes, such as `float` or `list[str]`."""
     help: str
     metavar: str = ""
-    heading: Heading | None = None
+    heading: Heading = Heading.OTHER
     usually: str = ""
     """The default in words, where the value alone does not tell it."""
     flags: str = ""
@@ -318,7 +319,7 @@ class TrainingOptions(DetectorOptions, _Matching):
     threshold: float | str | None = option(
         None,
         str,
-        "The least score that counts as a detection, or 'tune' for the best MCC on validation.",
+        "The least score that counts as a detection, or 'tune' to choose it on held-out audio.",
         "T",
         Heading.DECISION,
         "the saved one, or else 0.5 for frames and none for a list of events",
@@ -328,7 +329,7 @@ class TrainingOptions(DetectorOptions, _Matching):
     max_false_alarms: float | None = option(
         None,
         float,
-        "Tune the threshold to at most this many false alarms an hour on validation.",
+        "Tune the threshold to at most this many false alarms an hour on held-out audio.",
         "N",
         Heading.DECISION,
         recorded_as="max_false_alarms",

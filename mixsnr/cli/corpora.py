@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from rich.text import Text
 
 import mixsnr
 from mixsnr import options
-from mixsnr.cli.flags import output_option, with_flags
+from mixsnr.cli.flags import Verbose, output_option, with_flags
 from mixsnr.cli.terminal import command_line, say, suggest_next
 from mixsnr.errors import plural
 from mixsnr.files.markup import plain_table
@@ -31,12 +32,13 @@ def init(
     suggest_next("build", folder / "recipes" / "jogger.toml")
 
 
-@with_flags(options.BuildOptions)
+@with_flags(options.BuildOptions, first="dry_run force")
 def build(
     recipe: Annotated[Path, typer.Argument(help="A TOML recipe.")],
     output: Annotated[
         Path | None, output_option("Where to build. The default is corpora/<recipe name>.")
     ] = None,
+    verbose: Verbose = False,
     **keywords: Any,
 ) -> None:
     """Build a corpus from a recipe.
@@ -52,18 +54,19 @@ def build(
 
     corpus = mixsnr.build(recipe, output, **keywords)
     if keywords["dry_run"]:
-        _print_summary(corpus)
+        _print_summary(corpus, verbose)
         say(f"Disk space needed: up to {size_text(corpus.needed_bytes)}. Nothing was written.")
     else:
-        _print_built(corpus)
+        _print_built(corpus, verbose)
 
 
-@with_flags(options.ImportOptions)
+@with_flags(options.ImportOptions, first="label target no_events")
 def import_(
     folder: Annotated[Path, typer.Argument(help="Recordings with their labels.")],
     output: Annotated[
         Path | None, output_option("Where to put it. The default is corpora/<folder name>.")
     ] = None,
+    verbose: Verbose = False,
     **keywords: Any,
 ) -> None:
     """Make a corpus from real recordings and their labels.
@@ -75,10 +78,7 @@ def import_(
     Example:
       mixsnr import recordings -o corpora/real --label cough
     """
-    corpus = mixsnr.import_recordings(folder, output, **keywords)
-    why = "" if "sample_rate" in keywords else ", the highest among the recordings"
-    say(f"The sample rate is {corpus.sample_rate} Hz{why}.")
-    _print_built(corpus)
+    _print_built(mixsnr.import_recordings(folder, output, **keywords), verbose)
 
 
 @with_flags(options.RebuildOptions)
@@ -95,7 +95,7 @@ def rebuild(
     Example:
       mixsnr rebuild corpora/jogger -o corpora/again --events /corpus/clips
     """
-    _print_built(mixsnr.rebuild(corpus, output, **keywords))
+    _print_built(mixsnr.rebuild(corpus, output, **keywords), verbose=False)
 
 
 @with_flags(options.VerifyOptions)
@@ -163,32 +163,33 @@ def export(
         say(command_line(*words), wrap=False)
 
 
-def _print_summary(corpus: "mixsnr.Corpus") -> None:
+def _print_summary(corpus: "mixsnr.Corpus", verbose: bool) -> None:
     from mixsnr.corpus.card import SUMMARY_HEADERS, own_noise_note, summary_rows
     from mixsnr.corpus.controls import describe_controls
     from mixsnr.corpus.folder import BUILTIN_NOTE
 
+    if corpus.description.builtin_sounds:
+        say(Text(f"Caveat: {BUILTIN_NOTE}\n", "yellow"))
     say(plain_table(SUMMARY_HEADERS, summary_rows(corpus)), wrap=False)
     if corpus.description.grouping:
         say(corpus.description.grouping)
-    for line in describe_controls(corpus.controls.mcc, corpus.description.kind):
+    for line in describe_controls(corpus.controls.mcc, corpus.description.kind) if verbose else ():
         say(line)
-    if corpus.description.builtin_sounds:
-        say(BUILTIN_NOTE)
     if note := own_noise_note(corpus):
         say(note)
     if unknown := len(corpus.unknown):
         say(f"Scoring will leave out {plural(unknown, 'stretch', 'stretches')} marked unknown.")
 
 
-def _print_built(corpus: "mixsnr.Corpus") -> None:
+def _print_built(corpus: "mixsnr.Corpus", verbose: bool) -> None:
     from mixsnr.corpus.folder import CorpusKind
     from mixsnr.corpus.rendering import worst_snr_error_db
 
     mixtures, recipe = corpus.mixtures, corpus.description.recipe or {}
-    _print_summary(corpus)
+    _print_summary(corpus, verbose)
     if corpus.description.kind is CorpusKind.IMPORTED:
-        say(f"Imported {plural(len(mixtures), 'recording')} into {corpus.path}.")
+        rate = corpus.sample_rate
+        say(f"Imported {plural(len(mixtures), 'recording')} into {corpus.path}, at {rate} Hz.")
     else:
         if corpus.resumed_scenes:
             scenes = plural(len(corpus.scenes), "scene")
@@ -197,7 +198,7 @@ def _print_built(corpus: "mixsnr.Corpus") -> None:
         axes = plural(len(recipe["snr_db"]), "SNR")
         if conditions := recipe.get("conditions"):
             axes += f" under {plural(len(conditions), 'condition')}"
-        error_db = worst_snr_error_db(corpus)
+        error_db = worst_snr_error_db(corpus) if verbose else math.nan
         error = "" if math.isnan(error_db) else f" Worst SNR error: {error_db:.4f} dB."
         say(f"Wrote {plural(len(mixtures), 'mixture')} at {axes} to {corpus.path}.{error}")
     split = [] if (mixtures["split"] == "test").any() else ["--split", "all"]

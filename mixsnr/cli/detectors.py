@@ -12,9 +12,9 @@ from rich.text import Text
 
 import mixsnr
 from mixsnr import options
-from mixsnr.cli.flags import ORDER, detector_option, output_option, with_flags
+from mixsnr.cli.flags import ORDER, Verbose, detector_option, output_option, with_flags
 from mixsnr.cli.terminal import Terminal, command_line, run_and_print, say, suggest_next
-from mixsnr.errors import InputError, LeftOut, install_hint, plural
+from mixsnr.errors import InputError, LeftOut, install_hint, listing, plural
 from mixsnr.files.markup import printable
 
 _KINDS = ("detector", "command", "predictions")
@@ -25,7 +25,7 @@ AnyCorpus = Annotated[
 ]
 
 
-@with_flags(options.EvalOptions)
+@with_flags(options.EvalOptions, first="threshold protocol metrics output latex")
 def evaluate(
     context: typer.Context,
     corpus: AnyCorpus,
@@ -35,6 +35,7 @@ def evaluate(
             "A name, file.py:object, module:object or saved file. Options: 'name\\[key=value]'."
         ),
     ] = None,
+    verbose: Verbose = False,
     **keywords: Any,
 ) -> None:
     """Score detectors on a corpus, at each SNR.
@@ -47,7 +48,7 @@ def evaluate(
       mixsnr eval corpora/real -d logmel-gbm --train-on corpora/jogger -o results
     """
     keywords["name"] = _in_order_of_scoring(keywords.get("name", []), context.meta[ORDER])
-    run_and_print(mixsnr.evaluate, corpus, detector or [], **keywords)
+    run_and_print(mixsnr.evaluate, corpus, detector or [], verbose=verbose, **keywords)
     if "save_detector" in keywords:
         say(f"Saved the detector as {keywords['save_detector']}.", file=sys.stderr)
 
@@ -60,7 +61,7 @@ def _in_order_of_scoring(names: list[str], given: list[str]) -> list[str]:
     return [names[index] for index in sorted(range(len(names)), key=kinds.__getitem__)]
 
 
-@with_flags(options.TrainOptions)
+@with_flags(options.TrainOptions, first="max_false_alarms all")
 def train(
     corpus: AnyCorpus,
     detector: Annotated[
@@ -85,7 +86,7 @@ def train(
     suggest_next("detect", "AUDIO", "-d", output, *code)
 
 
-@with_flags(options.DetectOptions)
+@with_flags(options.DetectOptions, first="threshold to clips")
 def detect(
     audio: Annotated[list[Path], typer.Argument(help="Recordings, or folders of them.")],
     detector: Annotated[
@@ -164,12 +165,25 @@ def detectors() -> None:
     Example:
       mixsnr detectors
     """
+    from mixsnr.detectors.bundled import BUNDLED
+
     found, table = mixsnr.list_detectors(), Table(box=None, pad_edge=False)
-    for header in ("detector", "available", "method"):
-        table.add_column(header, no_wrap=header != "method")
+    table.add_column("detector", no_wrap=True)
+    table.add_column("method")
+    pairs = [name for name, own in BUNDLED.items() if "feature" in own.arguments]
     for name, method, extra, available in found.itertuples(index=False):
         method += "" if available else f"; needs the {extra!r} extra"
-        table.add_row(Text(name), "yes" if available else "no", Text(method))
+        if name not in pairs:
+            table.add_row(Text(name), Text(method))
+        elif name == pairs[0]:
+            table.add_row("FEATURE-CLASSIFIER", _describe_pairs(pairs))
     Terminal().print(table)
     for extra in sorted(set(found["extra"][~found["available"]])):
         say(install_hint(extra), wrap=False)
+
+
+def _describe_pairs(names: list[str]) -> str:
+    """Describe in one entry the detectors whose names join a feature and a classifier."""
+    parts = zip(*(name.split("-") for name in names), strict=True)
+    features, classifiers = (listing(dict.fromkeys(own)) for own in parts)
+    return f"one feature ({features}) with one classifier ({classifiers}), as in {names[0]}"

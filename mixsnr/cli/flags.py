@@ -7,7 +7,8 @@ from collections.abc import Callable
 from typing import Annotated, Any, cast, get_origin
 
 import typer
-from typer.core import TyperCommand
+from rich.markup import escape
+from typer.core import TyperCommand, TyperGroup
 
 from mixsnr.errors import InputError
 from mixsnr.options import Declaration, Heading, Options, declarations
@@ -16,13 +17,28 @@ Command = Callable[..., None]
 ORDER = "mixsnr.order"
 """The key in `context.meta` of the options' names, in the order in which they were given."""
 
+Verbose = Annotated[
+    bool,
+    typer.Option("--verbose", "-v", help="Also print the details that the files hold."),
+]
 
-def with_flags(options: type[Options]) -> Callable[[Command], Command]:
-    """Add the options as flags. The command's `**keywords` receive those that have a value."""
+
+def with_flags(options: type[Options], *, first: str = "") -> Callable[[Command], Command]:
+    """Add the options as flags. The command's `**keywords` receive those that have a value.
+
+    `first` names the options that most people need, with which `--help` begins. Without it the
+    command has few options, and they need no headings.
+    """
 
     def decorate(command: Command) -> Command:
         *own, _ = inspect.signature(command).parameters.values()
-        flags = [_flag(*declared) for declared in sorted(declarations(options), key=_place)]
+        leading = first.split() or [parameter.name for parameter, _ in declarations(options)]
+        places = [*leading, *Heading]
+        in_order = sorted(
+            declarations(options),
+            key=lambda own: places.index(own[0].name if own[0].name in leading else own[1].heading),
+        )
+        flags = [_flag(*own, is_first=own[0].name in leading) for own in in_order]
         names = {flag.name for flag in flags}
 
         @functools.wraps(command)
@@ -36,11 +52,9 @@ def with_flags(options: type[Options]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _place(declared: tuple[inspect.Parameter, Declaration]) -> int:
-    return [None, *Heading].index(declared[1].heading)
-
-
-def _flag(parameter: inspect.Parameter, declared: Declaration) -> inspect.Parameter:
+def _flag(
+    parameter: inspect.Parameter, declared: Declaration, *, is_first: bool
+) -> inspect.Parameter:
     name, kind = "--" + parameter.name.replace("_", "-"), declared.flag_type
     default = None if parameter.default in ((), "") else parameter.default
     if kind is bool and default is not False:
@@ -50,27 +64,37 @@ def _flag(parameter: inspect.Parameter, declared: Declaration) -> inspect.Parame
     text = declared.help + " May be repeated." * (get_origin(kind) is list)
     option = typer.Option(
         *names,
-        metavar=declared.metavar or " ",  # or a flag without a value would show <bool>
-        help=text + f" The default is {declared.usually}." * bool(declared.usually),
+        metavar=declared.metavar or None,
+        help=escape(text + f" The default is {declared.usually}." * bool(declared.usually)),
         show_default=default is not None and default is not False,
-        rich_help_panel=declared.heading,
+        rich_help_panel=None if is_first else declared.heading,
     )
     return parameter.replace(default=default, annotation=Annotated[kind | None, option])
 
 
 def output_option(text: str, *, metavar: str = "DIR") -> Any:
-    return typer.Option(
-        "--output", "-o", metavar=metavar, help=text, rich_help_panel=Heading.OUTPUT
-    )
+    return typer.Option("--output", "-o", metavar=metavar, help=text)
 
 
 def detector_option(text: str) -> Any:
-    return typer.Option(
-        "--detector", "-d", metavar="DETECTOR", help=text, rich_help_panel=Heading.DETECTOR
-    )
+    return typer.Option("--detector", "-d", metavar="DETECTOR", help=text)
 
 
-class CommandWithoutRepeats(TyperCommand):
+class PlainHelp:
+    """Keeps Python's names of types, such as <list[Path]> and <bool>, out of `--help`."""
+
+    def format_help(self: Any, ctx: Any, formatter: Any) -> None:
+        for parameter in self.get_params(ctx):
+            if parameter.metavar is None:
+                parameter.display_type_rich = lambda ctx: None
+        super().format_help(ctx, formatter)  # type: ignore[misc]
+
+
+class Commands(PlainHelp, TyperGroup):
+    """The list of mixsnr's commands."""
+
+
+class CommandWithoutRepeats(PlainHelp, TyperCommand):
     """A command that refuses a second value, where it would silently replace the first."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

@@ -13,12 +13,13 @@ from typing import Annotated
 import typer
 
 from mixsnr.cli import corpora, detectors, results
-from mixsnr.cli.flags import CommandWithoutRepeats
+from mixsnr.cli.flags import Commands, CommandWithoutRepeats
 from mixsnr.cli.terminal import print_message, print_warnings
 from mixsnr.errors import InputError, MixsnrError
 from mixsnr.version import __version__
 
 app = typer.Typer(
+    cls=Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -37,7 +38,7 @@ def _show_version(asked: bool) -> None:
 def overview(
     version: Annotated[
         bool,
-        typer.Option("--version", help="Show the version.", metavar=" ", callback=_show_version),
+        typer.Option("--version", help="Show the version.", callback=_show_version),
     ] = False,
 ) -> None:
     """Build a noisy benchmark corpus from clips, and score any sound-event detector per SNR.

@@ -7,17 +7,18 @@ import typer
 
 import mixsnr
 from mixsnr import options
-from mixsnr.cli.flags import output_option, with_flags
+from mixsnr.cli.flags import Verbose, output_option, with_flags
 from mixsnr.cli.terminal import run_and_print, say
 from mixsnr.errors import plural
 
 
-@with_flags(options.ScoreOptions)
+@with_flags(options.ScoreOptions, first="target durations metrics output latex")
 def score(
     reference: Annotated[
         Path, typer.Argument(help="True events: a table, a label file or a folder.")
     ],
     predictions: Annotated[Path, typer.Argument(help="Detected events or frame scores, likewise.")],
+    verbose: Verbose = False,
     **keywords: Any,
 ) -> None:
     """Score predicted events against reference labels, by the DCASE rules.
@@ -27,12 +28,13 @@ def score(
       mixsnr score truth.tsv predicted.tsv --durations durations.tsv -o results
       mixsnr score recordings detections --target cough
     """
-    run_and_print(mixsnr.score, reference, predictions, **keywords)
+    run_and_print(mixsnr.score, reference, predictions, verbose=verbose, **keywords)
 
 
 @with_flags(options.TableOptions)
 def compare(
     results: Annotated[list[Path], typer.Argument(help="Folders that `eval` or `score` wrote.")],
+    verbose: Verbose = False,
     **keywords: Any,
 ) -> None:
     """Rank the detectors of separate runs in one table, with no audio.
@@ -41,15 +43,16 @@ def compare(
     Example:
       mixsnr compare results/baseline results/team-a results/team-b -o ranking
     """
-    run_and_print(mixsnr.compare, results, **keywords)
+    run_and_print(mixsnr.compare, results, verbose=verbose, **keywords)
 
 
-@with_flags(options.ReportOptions)
+@with_flags(options.ReportOptions, first="plots metrics")
 def report(
     corpus: Annotated[
         Path,
         typer.Argument(
-            help="A corpus, a recipe or labelled recordings. Without one, the page has no audio."
+            help="A corpus, a recipe, labelled recordings, or the folder that `detect` wrote. "
+            "Results may stand here too, and the page then has no audio."
         ),
     ],
     results: Annotated[
@@ -67,7 +70,7 @@ def report(
       mixsnr report corpora/jogger -o page.html
       mixsnr report corpora/jogger results --plots figures --plot-format pdf
       mixsnr report corpora/jogger results --plots paper --no-title --no-footer
-      mixsnr report recipes/jogger.toml results-of-five-seeds
+      mixsnr report detections
     """
     from mixsnr.corpus.staging import size_text
     from mixsnr.report.page import CAPTIONS_FILE

@@ -49,37 +49,39 @@ def suggest_next(*words: object) -> None:
     say("Next: " + command_line("mixsnr", *words), wrap=False)
 
 
-def run_and_print(function: Callable[..., "mixsnr.Results"], *inputs: Any, **keywords: Any) -> None:
+def run_and_print(
+    function: Callable[..., "mixsnr.Results"], *inputs: Any, verbose: bool, **keywords: Any
+) -> None:
     """Call a function that makes results, and print them even if they could not be written."""
     from mixsnr.scoring.results import PRIVATE_FOLDER
 
     results = None
     try:
         # What a detector prints is no part of the table.
-        with _holding_caveats() as under_the_table, contextlib.redirect_stdout(sys.stderr):
+        with _holding_caveats() as with_the_table, contextlib.redirect_stdout(sys.stderr):
             try:
                 results = function(*inputs, **keywords)
             except (OSError, InputError) as error:
                 results = getattr(error, "results", None)
                 raise
             finally:
-                under_the_table.update(map(str, results.record.typed_notes if results else ()))
+                with_the_table.update(map(str, results.record.typed_notes if results else ()))
     finally:
         if results is not None:
-            _print_results(results, markdown=keywords["markdown"], latex=keywords["latex"])
+            _print_results(results, keywords["markdown"], keywords["latex"], verbose)
     if folder := keywords.get("output"):
         private = f" Keep {folder / PRIVATE_FOLDER} to yourself, since it shows the test's labels."
         say(f"Wrote the tables to {folder}." + private * bool(results.record.key), file=sys.stderr)
 
 
-def _print_results(results: "mixsnr.Results", *, markdown: bool, latex: bool) -> None:
-    from mixsnr.report.tables import results_text
+def _print_results(results: "mixsnr.Results", markdown: bool, latex: bool, verbose: bool) -> None:
+    from mixsnr.report.printing import results_text
 
     tables = [results.to_markdown()] if markdown else []
     tables += [results.to_latex()] if latex else []
     terminal = Terminal()
     width = terminal.width if terminal.is_terminal else None
-    say("\n\n".join(tables) or results_text(results, width=width), wrap=not tables)
+    say("\n\n".join(tables) or results_text(results, width=width, verbose=verbose), wrap=not tables)
 
 
 def print_message(label: str, message: object, colour: str) -> None:
@@ -96,7 +98,7 @@ def print_warnings() -> None:
         text = str(message) if ours else library_message(str(message), category, filename)
         if text not in printed:
             printed.add(text)
-            print_message("warning:", text, "yellow")
+            print_message("Caveat:" if issubclass(category, Caveat) else "warning:", text, "yellow")
 
     warnings.showwarning = show  # type: ignore[assignment]
     warnings.simplefilter("default", MixsnrWarning)
@@ -106,9 +108,9 @@ def print_warnings() -> None:
 def _holding_caveats() -> Iterator[set[str]]:
     """Print caveats only at the end, and only those that were not added to the yielded set.
 
-    The set is for the caveats that will stand under a table. If the run fails, it stays empty.
+    The set is for the caveats that will stand beside a table. If the run fails, it stays empty.
     """
-    show, under_the_table = warnings.showwarning, set[str]()
+    show, with_the_table = warnings.showwarning, set[str]()
     held = []
 
     def hold(message: Warning | str, category: type[Warning], *place: Any) -> None:
@@ -119,9 +121,9 @@ def _holding_caveats() -> Iterator[set[str]]:
 
     warnings.showwarning = hold  # type: ignore[assignment]
     try:
-        yield under_the_table
+        yield with_the_table
     finally:
         warnings.showwarning = show
         for message, category, place in held:
-            if under_the_table.isdisjoint([str(message), without_local_paths(str(message))]):
+            if with_the_table.isdisjoint([str(message), without_local_paths(str(message))]):
                 show(message, category, *place)

@@ -1,7 +1,7 @@
 """The one table for a paper: detectors against SNR, in Markdown or in LaTeX.
 
-Its caption holds the protocol and every caveat. The best figure of a column is bold. A detector
-that leaks competes for that only if all of them leak.
+Its caption holds the protocol and every caveat, and no advice. The best figure of a column is bold
+only if its metric counts both misses and false alarms. A detector that leaks is never bold.
 """
 
 import math
@@ -15,10 +15,9 @@ from markupsafe import Markup
 from mixsnr.files.markup import column_runs, latex_text, markdown_text, real_minus, render
 from mixsnr.labels.names import MACRO, MICRO
 from mixsnr.metrics import METRICS
-from mixsnr.report import sentences
+from mixsnr.report import findings, sentences
 from mixsnr.report.detector_results import (
     DetectorResults,
-    contenders,
     each_detector,
     ranked,
     snrs_of,
@@ -126,19 +125,20 @@ def _paper_table(results: Results) -> Table:
         cells = {
             METRICS[m].heading: _cells(shown, [(m, s) for s in snrs], spreads) for m in metrics
         }
-        return Table(
-            _caption(shown, f"{what} at each SNR, and over all SNRs", has_spreads=True),
+        table = Table(
+            "",
             ["Detector", "Metric", *map(_snr_heading, snrs_db), "All"],
             [[own.name, name, *cells[name][n]] for n, own in enumerate(shown) for name in cells],
             text_columns=2,
             groups=["", "", *["SNR (dB)"] * len(snrs_db), ""],
         )
+        return _captioned(table, shown, f"{what} at each SNR, and over all SNRs")
     else:
         heading, parts = "", {"": shown}
     if snrs_db:  # Intervals do not fit beside three rates and a column for each SNR.
         spreads = metrics[-1:] if shown[0].averages_seeds else ()
     table = _wide_table(heading, parts, metrics[-1], snrs_db, spreads)
-    return table._replace(title=_caption(shown, what, has_spreads=bool(spreads)))
+    return _captioned(table, shown, what)
 
 
 def _ranking(results: Results) -> Table:
@@ -151,12 +151,13 @@ def _ranking(results: Results) -> Table:
     what += ", as macro averages over classes" if record.overall_label == MACRO else ""
     what += ", over all conditions" if record.conditions else ""
     table = _wide_table("", {"": shown}, metric, snrs_db, [metric])
-    return Table(
-        _caption(shown, f"{what}, with the paired difference from the first", has_spreads=True),
+    table = Table(
+        "",
         [*table.headers, "Behind the first"],
         [[*row, lead_cell(shown[0], own)] for row, own in zip(table.rows, shown, strict=True)],
         groups=[*table.groups, table.groups[-1]],
     )
+    return _captioned(table, shown, f"{what}, with the paired difference from the first")
 
 
 def _wide_table(
@@ -194,13 +195,13 @@ def _cells(
 
     Figures that are equal as they are printed are bold together.
     """
-    rivals = {own.name for own in contenders(shown)} if len(shown) > 1 else set()
+    rivals = [own.name for own in shown if not own.detector.leaky]
     rows: list[list[Cell]] = [[] for _ in shown]
     for metric, snr_db in columns:
         figures = {own.name: own.figures(snr_db) for own in shown}
-        competing = [
-            name for name in figures if name in rivals and has_figure(figures[name], metric)
-        ]
+        competing = [name for name in rivals if has_figure(figures[name], metric)]
+        if len(competing) < 2 or METRICS[metric].one_sided:
+            competing = []
         pick = min if METRICS[metric].lower_is_better else max
         best = pick((figures[name][metric] for name in competing), default=math.nan)
         for row, name in zip(rows, figures, strict=True):
@@ -210,18 +211,19 @@ def _cells(
     return rows
 
 
-def _caption(shown: list[DetectorResults], what: str, *, has_spreads: bool) -> str:
+def _captioned(table: Table, shown: list[DetectorResults], what: str) -> Table:
+    """Give a table its caption, which begins with `what` it shows."""
     record = shown[0].record
-    parts = [f"{what}.", *sentences.how_scored(shown[0])]
-    if has_spreads and not shown[0].averages_seeds:
+    parts = [f"{what}.", *sentences.how_scored(shown[0]), *sentences.describe_detectors(record)]
+    if table.has_intervals:
         parts.append(sentences.describe_intervals(record))
-    if len(shown) > 1:
-        some_leak = len(contenders(shown)) < len(shown)
-        parts.append(f"Bold: the best detector{' that does not leak' if some_leak else ''}.")
-    parts += [*sentences.uneven_origins_of_each(shown), *sentences.describe_detectors(record)]
-    names = [own.detector.name for own in shown]
-    parts += [sentences.capitalised(text, names) for text in record.caveats()]
-    return real_minus(" ".join(parts))
+    if any(isinstance(cell, Cell) and cell.bold for row in table.rows for cell in row):
+        some_leak = any(own.detector.leaky for own in shown)
+        parts.append(f"Bold marks the best detector{' that does not leak' * some_leak}.")
+    notes = [own.changed(text=sentences.without_advice(own.text)) for own in record.typed_notes]
+    caveats = [*record.changed(typed_notes=notes).caveats(), *findings.uneven_origins(shown)]
+    parts += [sentences.capitalised(text, (own.detector.name for own in shown)) for text in caveats]
+    return table._replace(title=real_minus(" ".join(parts)))
 
 
 def _snr_heading(snr_db: float) -> str:

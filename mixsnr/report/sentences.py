@@ -1,52 +1,41 @@
-"""Every sentence that stands under a table or a plot.
+"""The sentences that say how results were scored, for the terminal, captions and the page.
 
-Those on how results were scored come first, and are written from the record. `describe_protocol`
-says once what holds for every detector, and `_detector_facts` says the rest. Those that give a
-detector's figures come second. A function that returns a list may have nothing to say.
+They are written from the record. `describe_protocol` says once what holds for every detector, and
+`_detector_facts` says the rest. A function that returns a list may have nothing to say.
 """
 
-import math
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from mixsnr.corpus.controls import describe_controls
 from mixsnr.corpus.folder import CorpusKind
 from mixsnr.detectors.decisions import ThresholdFrom
-from mixsnr.detectors.periods import FEWEST_PERIODS
 from mixsnr.errors import listing, plural
-from mixsnr.files.markup import number
 from mixsnr.labels.names import MACRO
-from mixsnr.metrics import FRAME_COUNTS, METRICS, ONLY_WITH_EVENT_COUNTS, compute
-from mixsnr.report.detector_results import (
-    METRIC_TABLES,
-    OVER_CONDITIONS,
-    DetectorResults,
-    printed_metrics,
-)
-from mixsnr.scoring.formatting import (
-    cell_of,
-    describe_figures,
-    describe_tuning_time,
-    format_duration,
-    format_threshold,
-    has_figure,
-)
+from mixsnr.metrics import FRAME_COUNTS
+from mixsnr.options import Protocol
+from mixsnr.report.detector_results import METRIC_TABLES, OVER_CONDITIONS, DetectorResults
+from mixsnr.scoring.formatting import describe_tuning_time, format_threshold
 from mixsnr.scoring.record import AudioUsed, DetectorRecord, Record, Thresholding
 from mixsnr.scoring.results import rows_with_targets
 
-_TUNED = "threshold tuned on validation"
-_THRESHOLD_SOURCES = {
-    ThresholdFrom.TUNED: " (tuned on validation)",
-    ThresholdFrom.SAVED: " (saved with it)",
+_PROTOCOLS: dict[str, tuple[str, str]] = {
+    Protocol.K_FOLD: ("{folds}-fold cross-validation", "other folds"),
+    Protocol.LEAVE_ONE_GROUP_OUT: (
+        "leave-one-group-out cross-validation in {folds} folds",
+        "other folds",
+    ),
+    Protocol.BLOCKS: ("cross-validation over {folds} time blocks of each {noun}", "other blocks"),
+    Protocol.RANDOM_FRAMES: ("frames divided at random into training and test", "other frames"),
 }
+"""How a caption names each protocol that ignores the splits, and the audio that it tunes on."""
+_FIRST_SENTENCE = re.compile(r"(?:(?<!\w)'.*?'|\(.*?\)|\b[A-Z][a-z]?\. |.)*?\.(?= [^a-z])")
+"""A full stop within quotes or brackets, or after an initial, ends no sentence."""
 
 
-def _value_range(values: Iterable[float], write: Callable[[float], str]) -> str:
+def value_range(values: Iterable[float], write: Callable[[float], str]) -> str:
     """Write the lowest and the highest of some values, or one if they are written alike."""
     ordered = sorted(values)
     return " to ".join(dict.fromkeys(map(write, (ordered[0], ordered[-1]))))
@@ -58,30 +47,43 @@ def _counted(counts: list[int], noun: str, nouns: str | None = None) -> str:
     return fewest + plural(max(counts), noun, nouns)
 
 
+def joined(parts: Sequence[str]) -> str:
+    """Join words as in "SEN, SPE and MCC"."""
+    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
+
+
 def describe_protocol(record: Record) -> str:
     """Say what was scored, and which choices hold for every detector."""
-    options, corpus, seeds = record.protocol, record.corpus, record.seed_numbers
+    options, corpus, classes = record.protocol, record.corpus, record.classes
     noun = "scene" if corpus.kind is CorpusKind.SYNTHETIC else "recording"
-    parts = [f"{_counted([own.scenes for own in record.by_seed.values()], noun)} of {corpus.title}"]
-    if record.has_frames:
-        seeded = f"; {'seeds' if seeds[1:] else 'seed'}: {listing(seeds)}" if seeds else ""
-        parts[0] += f" (split: {options.split}{seeded})"
+    if record.overall_label and len(classes) != 1:
+        text = f"{len(classes):,} classes were scored on "
+    else:
+        text = f"The target {' or '.join(classes or corpus.target)} was scored on "
+    scenes = [own.scenes for own in record.by_seed.values()]
+    text += _counted(scenes, noun if options.split == "all" else f"{options.split} {noun}")
+    if corpus.title.casefold() not in (noun, f"{noun}s"):
+        text += f" {'from' if record.has_frames else 'labelled in'} {corpus.title}"
+    if seeds := record.seed_numbers:
+        text += f" ({'seeds' if seeds[1:] else 'seed'} {listing(seeds)})"
     if record.scores_each_scene_once:
-        parts.append("each at one SNR and condition" if record.conditions else "each at one SNR")
-    if record.overall_label:
-        parts.append(plural(len(record.classes), "class", "classes"))
-    else:
-        parts.append("target " + " or ".join(corpus.target))
-    if record.has_frames:
-        parts.append(f"protocol {options.protocol}")
-    else:
-        parts.append(f"segments of {options.segment_s:g} s, a collar of {options.collar_s:g} s")
-    parts += _shared_choices(record)
+        text += ", each at one SNR" + " and condition" * bool(record.conditions)
+    parts = []
+    if options.protocol in _PROTOCOLS:
+        parts.append(_PROTOCOLS[options.protocol][0].format(folds=options.folds, noun=noun))
+    parts += [*_shared_choices(record), *_rules_of_counting(record)]
+    return f"{text}, with {joined(parts)}." if parts else f"{text}."
+
+
+def _rules_of_counting(record: Record) -> list[str]:
+    options, parts = record.protocol, []
+    if not record.has_frames:
+        parts += [f"segments of {options.segment_s:g} s", f"a collar of {options.collar_s:g} s"]
     if options.ignore_edges_s:
         parts.append(f"frames within {options.ignore_edges_s:g} s of a target's edge left out")
     if options.merge_events:
         parts.append("events that touch merged")
-    return ", ".join(parts) + "."
+    return parts
 
 
 def describe_detectors(record: Record) -> list[str]:
@@ -95,9 +97,11 @@ def describe_detectors(record: Record) -> list[str]:
 
 def _detector_facts(record: Record, detector: DetectorRecord) -> list[str]:
     """Return the facts about one detector that `describe_protocol` does not give."""
-    said, tuned_on = [_TUNED, *_shared_choices(record)], detector.tuned_on
+    said, tuned_on = _shared_choices(record), detector.tuned_on
     record = _own_run(record, detector)
-    facts = _threshold_facts(record, detector)
+    tuning = _tuning(record)
+    facts = _threshold_facts(record, detector, "" if f"thresholds {tuning}" in said else tuning)
+    said.append(f"thresholds {tuning}")
     facts += [choice for choice in _choices(record, detector) if choice not in said]
     facts += [f"{old} read as {new}" for old, new in detector.label_map.items()]
     if detector.trained_on:
@@ -121,7 +125,7 @@ def thresholds_used(record: Record, name: str, labels: Collection[str] = ()) -> 
         by_label = thresholds if isinstance(thresholds, dict) else {"": thresholds}
         for label in labels or by_label:
             used += np.concatenate([[], *by_label.get(label, [])]).tolist()
-    return _value_range(used, format_threshold) if used else ""
+    return value_range(used, format_threshold) if used else ""
 
 
 def _own_run(record: Record, detector: DetectorRecord) -> Record:
@@ -145,13 +149,21 @@ def _has_one_threshold(record: Record) -> bool:
     return source <= {ThresholdFrom.DEFAULT, ThresholdFrom.GIVEN} and len(used) == 1
 
 
+def _tuning(record: Record) -> str:
+    """Say on what, and to what end, a run tuned its thresholds."""
+    options = record.protocol
+    audio = record.train_on.title if record.train_on else "the validation split"
+    audio = _PROTOCOLS[options.protocol][1] if options.protocol in _PROTOCOLS else audio
+    if per_hour := options.max_false_alarms:
+        return f"tuned on {audio} to at most {per_hour:g} false alarms per hour"
+    return f"tuned on {audio} for the best MCC"
+
+
 def _choices(record: Record, detector: DetectorRecord) -> list[str]:
     """Return the threshold, post-processing and sample rate that all of its classes share."""
     parts = []
     if record.protocol.threshold == "tune":
-        per_hour = record.protocol.max_false_alarms
-        aim = f" to at most {per_hour:g} false alarms per hour" if per_hour else ""
-        parts.append(_TUNED + aim)
+        parts.append(f"thresholds {_tuning(record)}")
     elif _has_one_threshold(record) and (used := thresholds_used(record, detector.name)):
         parts.append(f"threshold {used}")
     first, *others = (own.post_processing for own in _by_class(detector).values())
@@ -166,7 +178,7 @@ def _shared_choices(record: Record) -> list[str]:
     return [choice for choice in first if all(choice in own for own in others)]
 
 
-def _threshold_facts(record: Record, detector: DetectorRecord) -> list[str]:
+def _threshold_facts(record: Record, detector: DetectorRecord, tuning: str) -> list[str]:
     """Give its thresholds and post-processing, and name the classes where those differ."""
     said = _choices(record, detector)
     ways: dict[tuple[ThresholdFrom, tuple[str, ...]], list[str]] = {}
@@ -177,11 +189,12 @@ def _threshold_facts(record: Record, detector: DetectorRecord) -> list[str]:
     for (source, steps), labels in ways.items():
         which = f" for {listing(labels)}" if len(ways) > 1 else ""
         if source is ThresholdFrom.ALL_EVENTS:
-            facts.append(f"every listed event counted{which}")
+            facts.append(f"its events counted as it gave them{which}")
         elif not _has_one_threshold(record):
             used = thresholds_used(record, detector.name, labels if which else ())
             noun = "thresholds" if " to " in used else "threshold"
-            facts.append(f"{noun} {used}{_THRESHOLD_SOURCES.get(source, '')}{which}")
+            how = {ThresholdFrom.TUNED: tuning, ThresholdFrom.SAVED: "saved with it"}.get(source)
+            facts.append(f"{noun} {used}{f' ({how})' if how else ''}{which}")
         facts += [step + which for step in steps]
     return facts
 
@@ -211,7 +224,7 @@ def describe_intervals(record: Record, *, shown_as: str = "Brackets") -> str:
         by_unit.setdefault(unit, []).append(run.units)
     units = " or ".join(_counted(counts, unit) for unit, counts in by_unit.items())
     if record.scenes < 2 and not record.has_frames:
-        return f"{shown_as}: 95% intervals that take the events as independent."
+        return f"{shown_as} are 95% intervals that take the events as independent."
     if max(run.units for run in runs) < 2:
         return f"There are no intervals, since they cannot be taken over {units}."
     groups = [run.event_groups for run in runs]
@@ -219,7 +232,7 @@ def describe_intervals(record: Record, *, shown_as: str = "Brackets") -> str:
         nouns = "clips" if kind is CorpusKind.SYNTHETIC else "recordings"
         nouns = f"groups of {nouns}" if any(run.grouped for run in runs) else nouns
         units += f" and {_counted(groups, '', nouns)}"
-    return f"{shown_as}: 95% {runs[0].method} intervals over {units}."
+    return f"{shown_as} are 95% {runs[0].method} intervals over {units}."
 
 
 def describe_terms(about: Mapping[str, str]) -> list[str]:
@@ -233,25 +246,20 @@ def capitalised(note: str, names: Iterable[str]) -> str:
     return note if note.startswith(tuple(names)) else note[:1].upper() + note[1:]
 
 
+def without_advice(caveat: str) -> str:
+    """Return a caveat's first sentence, which states the fact. The rest is for the author."""
+    first = _FIRST_SENTENCE.match(caveat)
+    return first[0] if first else caveat
+
+
 def how_scored(own: DetectorResults) -> list[str]:
-    """Say what holds for every detector of a run: its protocol, what it left out, its controls."""
+    """Say what holds for every detector of a run: its protocol, and what it left out."""
     lines = [" ".join([describe_protocol(own.record), *_frames_left_out(own)])]
-    lines += [*_absent_classes(own), *_controls(own)]
+    lines += _absent_classes(own)
     if own.averages_seeds:
         means = f"Figures are means over {len(own.record.seeds)} seeds, ± their standard deviation."
         lines.append(" ".join([means, *_seeds_left_out(own)]))
     return lines
-
-
-def _controls(own: DetectorResults) -> list[str]:
-    """Give the MCC of the control rules, as means over any classes and seeds."""
-    if own.results.controls.empty:
-        return []
-    over = {"classes": len(own.record.classes), "seeds": len(own.record.seeds)}
-    several = " and ".join(name for name, count in over.items() if count > 1)
-    means: Any = own.results.controls.groupby("control", sort=False)["mcc"].mean().to_dict()
-    scope = f", as means over {several}" if several else ""
-    return describe_controls(means, own.record.corpus.kind, scope=scope)
 
 
 def _frames_left_out(own: DetectorResults) -> list[str]:
@@ -273,7 +281,7 @@ def _frames_left_out(own: DetectorResults) -> list[str]:
     if not shares.any():
         return [f"{text}, none of them a target's."]
     whose = "a class's own" if own.label else "the target's"
-    return [f"{text}, and {_value_range(shares, _percent)} of {whose}."]
+    return [f"{text}, and {value_range(shares, _percent)} of {whose}."]
 
 
 def _absent_classes(own: DetectorResults) -> list[str]:
@@ -331,133 +339,6 @@ def band_meaning(own: DetectorResults, shown_as: str) -> list[str]:
     return [describe_intervals(record, shown_as=shown_as)]
 
 
-def detector_notes(own: DetectorResults) -> list[str]:
-    """Return the sentences under a detector's main table."""
-    lines = [*_other_metrics(own), *_event_counts(own), *_false_alarm_sounds(own)]
-    lines += [*_worst_background(own), *_uneven_origins(own)]
-    if facts := _detector_facts(own.record, own.detector):
-        lines.append(f"This detector: {', '.join(facts)}.")
-    return lines
-
-
-def _averages_classes(own: DetectorResults) -> bool:
-    return own.label == MACRO or (own.is_average and len(own.record.classes) > 1)
-
-
-def _other_metrics(own: DetectorResults) -> list[str]:
-    """Give the figures over all SNRs that neither the table nor `_event_counts` gives."""
-    figures, facts = own.figures(), []
-    elsewhere = {*own.main_metrics, *ONLY_WITH_EVENT_COUNTS}
-    if metrics := [METRICS[name] for name in printed_metrics(figures) if name not in elsewhere]:
-        facts.append(describe_figures(metrics, figures, several_classes=_averages_classes(own)))
-    if has_figure(figures, "sen50_snr_db"):
-        facts.append(f"SEN crosses 50% at {number(figures['sen50_snr_db'], 1)} dB")
-    return [f"Over all: {', '.join(facts)}."] if facts else []
-
-
-def _event_counts(own: DetectorResults) -> list[str]:
-    """Give the numbers of true and detected events. The protocol random-frames counts none."""
-    periods, figures = own.rows("counts", every_class=True), own.figures()
-    if periods.empty:
-        return []
-    over = {"snr_db": "SNRs", "condition": "conditions", "label": "classes", "seed": "seeds"}
-    counts = {over[column]: periods[column].nunique() for column in over if column in periods}
-    summed = [f"{count} {nouns}" for nouns, count in counts.items() if count > 1]
-    groups = " and ".join(filter(None, (", ".join(summed[:-1]), *summed[-1:])))
-    true, detected = periods["true_events"].sum(), periods["detected_events"].sum()
-    rates = [
-        f"{METRICS[name].heading} {cell_of(figures, name)}"
-        for name in ("event_sen", "false_alarms_per_hour")
-        if has_figure(figures, name)
-    ]
-    if true and has_figure(figures, name := "no_target_false_alarms_per_hour"):
-        hours = figures.get("no_target_hours", 0)
-        time = f" ({format_duration(3600 * hours)})" if hours > 0 else ""
-        rates.append(f"and {cell_of(figures, name)} in audio without targets{time}")
-    text = f"Events, summed over {groups}" if summed else "Events"
-    text += f": {true:,.0f} true, {detected:,.0f} detected"
-    text += f"; {', '.join(rates)}." if rates else "."
-    if _averages_classes(own):
-        text += " The rates are for the average class."
-    return [text, _agreement(own.rows("agreement", every_class=True), periods["scored_s"])]
-
-
-def _agreement(rows: pd.DataFrame, periods_s: Iterable[float]) -> str:
-    """Say how well the counts agree. Over several SNRs or classes, each figure is a range."""
-    periods = int(rows["periods"].min())
-    lengths = f" of {_value_range(periods_s, format_duration)}" if periods else ""
-    text = f"Counts in {plural(periods, 'period')}{lengths}"
-    if periods < FEWEST_PERIODS:
-        return (
-            f"{text} are too few for their agreement to mean anything. It takes {FEWEST_PERIODS}: "
-            "score more audio, or shorten --period."
-        )
-
-    def span(column: str, digits: int) -> str:
-        values = rows[column].dropna()
-        return _value_range(values, lambda own: number(own, digits)) if len(values) else "undefined"
-
-    text += f": concordance {span('concordance', 2)}, bias {span('bias', 1)}"
-    if len(rows) > 1:
-        return f"{text} (the lowest and the highest of {len(rows):,} in agreement.csv)."
-    return f"{text}, limits of agreement {span('limit_low', 1)} to {span('limit_high', 1)}."
-
-
-def _false_alarm_sounds(own: DetectorResults) -> list[str]:
-    """Name the sounds that are most often detected. With classes, the confusion table does."""
-    worst = {} if own.label else own.false_alarm_rates().nlargest(3).to_dict()
-    labels = [f"{label} {rate:.0%}" for label, rate in worst.items() if rate >= 0.005]
-    return [f"Frames wrongly detected: {', '.join(labels)}."] if labels else []
-
-
-def _worst_background(own: DetectorResults) -> list[str]:
-    """Name the worst background by MCC. One without a target has an MCC of 0, so it goes by SPE."""
-    rows = own.rows("by_background", every_class=True)
-    if rows["background"].nunique() < 2:
-        return []
-    rows = rows[rows["label"] != MACRO] if own.label else rows.assign(label="")
-    sums = rows.groupby(["background", "label"])[list(FRAME_COUNTS)].sum()
-    rates = pd.DataFrame(compute({name: sums[name] for name in FRAME_COUNTS}), index=sums.index)
-    mcc = rates["mcc"][rates["sen"].notna() & rates["spe"].notna()].groupby("background").mean()
-    empty = rates["sen"].isna().groupby("background").all()
-    spe = rates["spe"].groupby("background").mean()[empty].dropna()
-    noun = "group" if own.record.corpus.kind is CorpusKind.IMPORTED else "background"
-    lines = []
-    if len(mcc) > 1 and number(mcc.min()) != number(mcc.max()):
-        lines.append(
-            f"Worst {noun}: {mcc.idxmin()}, MCC {number(mcc.min())}. "
-            f"Best of {len(mcc):,}: {mcc.idxmax()}, {number(mcc.max())}."
-        )
-    if len(spe) and spe.min() < 1:
-        lines.append(f"Worst {noun} with no target: {spe.idxmin()}, SPE {number(spe.min())}.")
-    return lines
-
-
-def _uneven_origins(own: DetectorResults) -> list[str]:
-    """Name the two origins whose SEN differs most, for up to three classes where it does."""
-    found = []
-    for one in own.each_class():
-        table = one.sensitivity_by_origin().sort_values("sen", ascending=False)
-        gaps = {(a, b): _clear_gap(table.loc[[a, b]]) for a, b in combinations(table.index, 2)}
-        if any(gaps.values()):
-            pair = max(gaps, key=gaps.__getitem__)
-            text = ", ".join(f"{number(table['sen'][origin], 2)} on {origin}" for origin in pair)
-            found.append(f"for {one.label}, {text}" if one.label else text)
-    advice = "The detector may go by the equipment, or one origin may be harder."
-    return [f"SEN differs by origin: {'; '.join(found[:3])}. {advice}"] if found else []
-
-
 def uneven_origins_of_each(shown: Sequence[DetectorResults]) -> list[str]:
-    """Name each detector whose SEN differs between the origins of the target's clips."""
-    return [f"{own.name}: {text}" for own in shown for text in _uneven_origins(own)]
-
-
-def _clear_gap(two: pd.DataFrame) -> float:
-    """Return the gap in SEN between two origins, or 0 if it is under 0.2 or two standard errors.
-
-    Each event counts as one trial, since its frames go together.
-    """
-    (high, low), events = two["sen"], two["events"]
-    pooled = (two["sen"] * events).sum() / events.sum()
-    error = math.sqrt(max(pooled * (1 - pooled), 0) * (1 / events).sum())
-    return high - low if high - low >= max(0.2, 2 * error) else 0
+    """Return nothing, since `runs.caveats` now says this. It goes once the page stops asking."""
+    return []

@@ -9,12 +9,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from rich.text import Text
-
-from mixsnr.files.markup import number, plain_table, printable, render
+from mixsnr.files.markup import number
 from mixsnr.labels.names import MACRO
 from mixsnr.metrics import METRICS
-from mixsnr.report import sentences
+from mixsnr.report import findings, sentences
 from mixsnr.report.detector_results import (
     DetectorResults,
     contenders,
@@ -43,44 +41,27 @@ class Table(NamedTuple):
     groups: Sequence[str] = ()
     """In a paper's table, a heading above each header, which neighbouring columns may share."""
 
-
-def results_text(results: Results, *, width: int | None = None) -> Text:
-    """Return what a command prints. The tables fit `width`, and sentences are left unwrapped."""
-
-    def line(text: str, style: str = "") -> Text:
-        return Text(printable(text), style)
-
-    lines = []
-    for table in _printed_tables(results):
-        cells = [list(map(str, row)) for row in table.rows]
-        grid = plain_table(table.headers, cells, text_columns=table.text_columns, width=width or 80)
-        lines += [line(table.title, "bold"), Text(grid), *map(line, table.notes), Text()]
-    lines += map(line, _closing_notes(results))
-    lines += [line(caveat, "yellow") for caveat in results.record.caveats()]
-    return Text("\n").join(lines)
+    @property
+    def has_intervals(self) -> bool:
+        cells = (cell for row in self.rows for cell in row if isinstance(cell, Cell))
+        return any(cell.spread.startswith("[") for cell in cells)
 
 
-def results_html(results: Results) -> str:
-    """Return what a notebook shows, which is what a command prints."""
-    return render(
-        "report/templates/notebook.html",
-        tables=_printed_tables(results),
-        notes=_closing_notes(results),
-        caveats=results.record.caveats(),
-    )
-
-
-def _printed_tables(results: Results) -> list[Table]:
+def main_tables(results: Results) -> list[Table]:
+    """Return the tables that are shown by default."""
     if results.record.compared:
         return list(ranking_tables(results))
     return [*detector_tables(results), *comparison_tables(results)]
 
 
-def _closing_notes(results: Results) -> list[str]:
-    """Say how the figures of all the printed tables were made."""
-    intervals = sentences.describe_intervals(results.record)
-    terms = sentences.describe_terms(results.record.corpus.about)
-    return [*sentences.how_scored(each_detector(results)[0]), intervals, *terms]
+def detail_tables(results: Results) -> list[Table]:
+    """Return the tables that --verbose adds, and that the page folds away."""
+    shown = each_detector(results)
+    tables = list(detector_tables(results)) if results.record.compared else []
+    for own in shown if results.record.has_frames else ():
+        tables += [_confusion(own)] if own.record.classes else []
+        tables += [_by_seed(own)] if own.averages_seeds else []
+    return [*tables, every_metric(shown)]
 
 
 def _snr_name(snr_db: float | str) -> str:
@@ -117,21 +98,22 @@ def _psds(own: DetectorResults) -> list[str]:
 def detector_tables(results: Results) -> Iterator[Table]:
     """Yield the tables of each detector in turn."""
     for own in each_detector(results):
-        if not own.record.has_frames:
-            yield _by_label(own)
-            continue
-        snrs: list[float | str] = [*snrs_of([own])]
-        columns = snrs if len(snrs) == 1 else [*snrs, ALL]
-        if own.record.conditions:
-            yield from _by_condition(own, columns)
-        else:
-            yield _by_snr(own, columns)
-        if own.record.classes:
-            yield from (_by_class(own), _confusion(own))
-        elif not snrs and len(own.rows("event_snr")):
-            yield _by_event_snr(own)
-        if own.averages_seeds:
-            yield _by_seed(own)
+        *tables, last = _tables_of_frames(own) if own.record.has_frames else [_by_label(own)]
+        notes = findings.count_agreement(own) if findings.asks_for_periods(own) else []
+        yield from (*tables, last._replace(notes=notes))
+
+
+def _tables_of_frames(own: DetectorResults) -> Iterator[Table]:
+    snrs: list[float | str] = [*snrs_of([own])]
+    columns = snrs if len(snrs) == 1 else [*snrs, ALL]
+    if own.record.conditions:
+        yield from _by_condition(own, columns)
+    else:
+        yield _by_snr(own, columns)
+    if own.record.classes:
+        yield _by_class(own)
+    elif not snrs and len(own.rows("event_snr")):
+        yield _by_event_snr(own)
 
 
 def _by_label(own: DetectorResults) -> Table:
@@ -143,7 +125,7 @@ def _by_label(own: DetectorResults) -> Table:
     headings = _headings(own)
     headings[2:] = [heading.removeprefix("segment ") for heading in headings[2:]]
     title = f"{own.name}, with {', '.join(headings[2:-1])} and {headings[-1]} of segments"
-    return Table(title, ["label", *headings], rows, sentences.detector_notes(own))
+    return Table(title, ["label", *headings], rows)
 
 
 def _by_snr(own: DetectorResults, snrs: list[float | str]) -> Table:
@@ -153,7 +135,7 @@ def _by_snr(own: DetectorResults, snrs: list[float | str]) -> Table:
         rates = _rates(own, figures, brief=bool(psds))
         rows.append([_snr_name(snr_db), *rates, *(number(figures[name]) for name in psds)])
     headers = ["SNR dB", *_headings(own), *map(str.upper, psds)]
-    return Table(_title(own), headers, rows, sentences.detector_notes(own), text_columns=0)
+    return Table(_title(own), headers, rows, text_columns=0)
 
 
 def _by_condition(own: DetectorResults, snrs: list[float | str]) -> Iterator[Table]:
@@ -177,7 +159,6 @@ def _by_condition(own: DetectorResults, snrs: list[float | str]) -> Iterator[Tab
         f"{_title(own)}, by condition{_over(under[first])}",
         headers,
         rows,
-        sentences.detector_notes(own),
     )
 
 
@@ -267,12 +248,12 @@ def ranking_tables(results: Results) -> Iterator[Table]:
         figures = own.figures()
         rates = [cell_of(figures, name, spread=name == metric) for name in names]
         rows.append([f"{place}. {own.name}", *rates, lead_cell(best, own)])
-    notes = [*_by_chance(rows), *sentences.uneven_origins_of_each(shown)]
+    notes = _by_chance(rows)
     if len(contenders(shown)) < len(shown):
         notes.append("Detectors that leak are ranked after the others.")
     title = f"Ranked by {heading}{', macro average' if best.label == MACRO else ''}{_over(best)}"
     headers = ["detector", *(METRICS[name].short_heading for name in names), "behind the first"]
-    yield Table(title, headers, rows, notes + sentences.describe_detectors(results.record))
+    yield Table(title, headers, rows, notes)
 
     if len(snrs_db := snrs_of(shown)) > 1 and not results.record.conditions:
         rows = [
@@ -280,6 +261,23 @@ def ranking_tables(results: Results) -> Iterator[Table]:
             for own in shown
         ]
         yield Table(f"{heading} by SNR in dB", ["detector", *map(_snr_name, snrs_db)], rows)
+
+
+def every_metric(shown: list[DetectorResults]) -> Table:
+    """Make a table with a column of all its figures for each detector, and the notes on each."""
+    figures = [own.figures() for own in shown]
+    rows: list[Cells] = []
+    for name in printed_metrics(*figures):
+        cells = [cell_of(own, name) if name in printed_metrics(own) else "-" for own in figures]
+        rows.append([METRICS[name].heading, *cells])
+    first = shown[0]
+    title = f"Each metric{f', {first.label} average' if first.label else ''}{_over(first)}"
+    notes = [
+        f"{own.name}: {text}" if shown[1:] else text
+        for own in shown
+        for text in findings.details(own)
+    ]
+    return Table(title, ["metric", *(own.name for own in shown)], rows, notes)
 
 
 def pooled_overview(shown: list[DetectorResults]) -> Table:

@@ -91,4 +91,4 @@ def describe_tuning_time(hours: float, drawn_hours: float) -> str:
     if not drawn_hours:
         return f"tuned on {stored}"
     drawn = format_duration(3600 * drawn_hours)
-    return f"tuned on {stored} of validation and {drawn} of new scenes"
+    return f"tuned on {stored} of stored audio and {drawn} of new scenes"

@@ -95,14 +95,29 @@ class Results:
         return self.record.to_json()
 
     def __repr__(self) -> str:
-        from mixsnr.report.tables import results_text
-
-        return results_text(self).plain
+        return self.to_text()
 
     def _repr_html_(self) -> str:
-        from mixsnr.report.tables import results_html
+        from mixsnr.report.printing import results_html
 
         return results_html(self)
+
+    def to_text(self, *, verbose: bool = False) -> str:
+        """Return what `mixsnr eval` prints.
+
+        Parameters
+        ----------
+        verbose : bool
+            Add what `--verbose` adds, such as the other metrics and the controls.
+
+        Examples
+        --------
+        >>> "AUC" in results.to_text(), "AUC" in results.to_text(verbose=True)
+        (False, True)
+        """
+        from mixsnr.report.printing import results_text
+
+        return results_text(self, verbose=verbose).plain
 
     def to_markdown(self) -> str:
         """Set out detectors against SNR for a paper.
