@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,10 +24,12 @@ from mixsnr.corpus.controls import describe_controls, shortcut_caveats
 from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.folder import CorpusKind, snr_name, title_of
 from mixsnr.corpus.opening import CorpusLike
+from mixsnr.detectors.detections import COUNTS, RUN
 from mixsnr.errors import InputError, listing
 from mixsnr.files.markup import real_minus, render
 from mixsnr.files.output import OutputFolder, OutputKind, output_file
 from mixsnr.files.text import write_text
+from mixsnr.labels.folders import is_table_of_counts
 from mixsnr.metrics import METRICS
 from mixsnr.options import PathLike, ReportOptions, takes
 from mixsnr.report import plots, sentences, tables
@@ -37,8 +40,9 @@ from mixsnr.report.mistake_plots import confusion, events_by_origin
 from mixsnr.report.players import Players, evenly
 from mixsnr.report.runs import caveats, of_each_run, open_with_corpus
 from mixsnr.report.spectrogram import data_url
+from mixsnr.report.timelines import timeline_values
 from mixsnr.scoring.record import NoteKind
-from mixsnr.scoring.results import Results, ResultsLike
+from mixsnr.scoring.results import INFO_FILE, Results, ResultsLike
 from mixsnr.version import __version__
 
 CAPTIONS_FILE = "captions.txt"
@@ -62,7 +66,8 @@ def write_report(
     Parameters
     ----------
     corpus : Corpus, path or dict
-        As for `evaluate`. Results may stand here instead, and the page then has no audio.
+        As for `evaluate`. Results may stand here instead, and the page then has no audio. Given
+        the folder that `detect` wrote, the page shows a timeline of each recording.
     results : Results, path or list
         Results that were scored on it, or their folders.
     output : path
@@ -89,6 +94,14 @@ def write_report(
     page_file.check([page.name])
 
     listed = list(results) if isinstance(results, list | tuple) else [results]
+    if found := next(filter(_holds_detections, listed), None):
+        raise InputError(
+            f"{found}: holds detections, and no results. See them with `mixsnr report` and this "
+            "folder alone, or score them with `mixsnr eval CORPUS --predictions`."
+        )
+    if not listed and _holds_detections(corpus):
+        _write_page(page_file, page.name, _page_of_detections(Path(str(corpus)), options))
+        return [page]
     opened, shown = open_with_corpus(corpus, listed)
     with parallel.showing_time("plotting"):
         drawn = _draw(opened, shown)
@@ -99,8 +112,7 @@ def write_report(
         folder.check([*saved, CAPTIONS_FILE] if has_captions else saved)
     with parallel.showing_time("making the page"):
         text = _page(opened, shown, drawn)
-    with page_file.writing() as scratch:
-        write_text(scratch / page.name, text + _last_line(text.encode()))
+    _write_page(page_file, page.name, text)
     if folder is None:
         return [page]
     with folder.writing() as scratch:
@@ -111,6 +123,28 @@ def write_report(
             texts = (f"{name}\n{plot.caption}\n" for name, plot in saved.items())
             write_text(scratch / CAPTIONS_FILE, "\n".join(texts))
     return [page, *(folder.path / name for name in saved)]
+
+
+def _holds_detections(source: object) -> bool:
+    """Return whether this is a folder that `detect` wrote, and that holds no results as well."""
+    if not isinstance(source, str | os.PathLike) or Path(source, INFO_FILE).exists():
+        return False
+    return Path(source, RUN).is_file() or is_table_of_counts(Path(source, COUNTS))
+
+
+def _page_of_detections(folder: Path, options: ReportOptions) -> str:
+    for flag in ("plots", "metrics", "rank_by", "percent"):
+        if getattr(options, flag):
+            raise InputError(
+                f"{folder}: holds detections, which have no figures or plots. Leave out "
+                f"--{flag.replace('_', '-')}."
+            )
+    return render("report/templates/timelines.html", version=__version__, **timeline_values(folder))
+
+
+def _write_page(file: OutputFolder, name: str, text: str) -> None:
+    with file.writing() as scratch:
+        write_text(scratch / name, text + _last_line(text.encode()))
 
 
 def _last_line(page: bytes) -> str:

@@ -27,7 +27,13 @@ from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.names import BACKGROUND
 from mixsnr.report.canvas import snr_text
 from mixsnr.report.detector_results import DetectorResults
-from mixsnr.report.spectrogram import audio_url, image_urls, score_limits
+from mixsnr.report.spectrogram import (
+    HIGHEST_PLAYED_HZ,
+    audio_url,
+    image_urls,
+    score_limits,
+    shown_band_hz,
+)
 from mixsnr.scoring.formatting import format_threshold
 from mixsnr.scoring.pairing import Row
 
@@ -54,6 +60,7 @@ class Players:
     def __init__(self, corpus: Corpus, shown: list[DetectorResults], *, budget_bytes: int) -> None:
         self._corpus, self._shown, self._left_bytes = corpus, shown, budget_bytes
         self._rate = corpus.description.grid.sample_rate
+        self._shown_hz = shown_band_hz(corpus.description.band_hz, self._rate)
         self._checked_file = cache(partial(check_mixture, corpus.path))
 
     def listening(self) -> Values:
@@ -75,14 +82,27 @@ class Players:
         players, rows = [], []
         for name, start in starts.items():
             scene, rows = self._corpus.scenes[name], self._versions(name)
-            layers = [layer.label for layer in scene.backgrounds]
-            about = f"{scene.split} split" + (f", over {listing(layers)}" if layers else "")
+            layers = [layer.label for layer in scene.backgrounds_under("")]
+            about = f"{scene.split} split"
+            if layers and not self._corpus.description.background_conditions:
+                about += f", over {listing(layers)}"
             window = _window(rows[0], start, _SCENE_S * self._rate)
             player = self._player(rows, window, targets, detectors)
             players.append(player | {"title": name, "about": about})
         switches = [name for name, choices in _choices(rows).items() if len(choices) > 1]
         best = _MOST_TRACES if len(traced) > _MOST_TRACES else None
-        return {"players": players, "switches": switches, "best_only": best}
+        note = self._band_note()
+        return {"players": players, "switches": switches, "best_only": best, "band_note": note}
+
+    def _band_note(self) -> str:
+        """Say which frequencies are seen and heard, where that is not what one would assume."""
+        band_hz, notes = self._corpus.description.band_hz, []
+        if band_hz:
+            text = "The spectrograms are cut to about {:,g} to {:,g} Hz, where SNRs are measured."
+            notes.append(text.format(*band_hz))
+        if self._shown_hz[1] > 1.5 * HIGHEST_PLAYED_HZ:
+            notes.append(f"Sound above {HIGHEST_PLAYED_HZ // 1000} kHz is drawn but not played.")
+        return " ".join(notes)
 
     def _versions(self, scene: str) -> list[MixtureRow]:
         """Return a scene's mixtures under every condition, at as many SNRs as there is room for."""
@@ -112,7 +132,7 @@ class Players:
         for scene in sorted(self._corpus.scenes.values(), key=lambda own: own.split != "test"):
             if self._versions(scene.name):
                 onsets = [event.onset_sample for event in scene.events if event.label in targets]
-                layers = sorted(layer.label for layer in scene.backgrounds)
+                layers = sorted(layer.label for layer in scene.backgrounds_under(""))
                 setting = (bool(onsets), *layers, scene.recording and scene.recording.group)
                 ranked.append(((not onsets, seen[setting]), scene.name, min(onsets, default=0)))
                 seen[setting] += 1
@@ -181,9 +201,10 @@ class Players:
             return {"no_audio": "the page is full"}
         rate, sounds = self._rate, [self._read(row, *window) for row in rows]
         span_s = window[0] / rate, window[1] / rate
+        images = image_urls(sounds, rate, self._shown_hz)
         versions = [
             (row, snr_text(row.snr_db), audio_url(sound, rate), image)
-            for row, sound, image in zip(rows, sounds, image_urls(sounds, rate), strict=True)
+            for row, sound, image in zip(rows, sounds, images, strict=True)
         ]
         labels = [
             (event, event.label in targets, _place(event.onset_sample, event.offset_sample, window))
@@ -196,7 +217,7 @@ class Players:
             "traces": {name: _traces(own, rows, span_s) for name, own in detectors.items()},
             "choices": _choices(rows),
             "labels": labels[:_MOST_LABELS],
-            "ticks_khz": _ticks(0, rate / 2000, 5),
+            "ticks_khz": _ticks(self._shown_hz[0] / 1000, self._shown_hz[1] / 1000, 5),
             "ticks_s": _ticks(*span_s, 6 if span_s[1] < 100 else 3),
         }
         self._left_bytes -= len(repr(player))  # This is about as long as its HTML.

@@ -28,7 +28,22 @@ from mixsnr.report import canvas
 
 _WINDOW_S, _HOP_S, _RANGE_DB = 0.024, 0.01, 62
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LABELS = 200, 2000, 12
+_FEWEST_ROWS, _LONGEST_WINDOW_S = 48, 0.25
 _FIRST_MINUTE_S = (0, 60)
+HIGHEST_PLAYED_HZ = 16000
+
+Band = tuple[float, float]
+
+
+def shown_band_hz(band_hz: Band | None, rate: int) -> Band:
+    """Return the frequencies to draw: the corpus's band with a margin, or else all of them.
+
+    Outside a band, noise may be so much louder than the target that it would set the colours.
+    """
+    if band_hz is None or band_hz[0] >= rate / 2:
+        return 0, rate / 2
+    low, high = band_hz
+    return max(0, low - (high - low) / 4), min(rate / 2, high + (high - low) / 4)
 
 
 def data_url(media_type: str, data: bytes) -> Markup:
@@ -38,7 +53,7 @@ def data_url(media_type: str, data: bytes) -> Markup:
 def audio_url(audio: np.ndarray, rate: int) -> Markup:
     """Encode audio as MP3, or as FLAC where libsndfile is older than 1.1 and cannot write MP3."""
     # A constant bit rate lets browsers seek exactly. It is 56 kbit/s at 16 kHz, and 80 at 32 kHz.
-    to_rate, level = (16000, 0.68) if rate <= 16000 else (32000, 0.83)
+    to_rate, level = (16000, 0.68) if rate <= 16000 else (2 * HIGHEST_PLAYED_HZ, 0.83)
     audio, file = np.clip(resample(audio, rate, to_rate), -1, 1), io.BytesIO()
     if "MP3" not in soundfile.available_formats():
         soundfile.write(file, audio, to_rate, format="FLAC")
@@ -49,9 +64,9 @@ def audio_url(audio: np.ndarray, rate: int) -> Markup:
     return data_url("audio/mpeg", file.getvalue())
 
 
-def image_urls(sounds: list[np.ndarray], rate: int) -> list[Markup]:
+def image_urls(sounds: list[np.ndarray], rate: int, shown_hz: Band) -> list[Markup]:
     """Draw the spectrograms of several sounds as JPEG, on one colour scale."""
-    levels_db = [_spectrogram_db(sound, rate) for sound in sounds]
+    levels_db = [_spectrogram_db(sound, rate, shown_hz) for sound in sounds]
     urls, style = [], _image_style(*levels_db)
     for level_db in levels_db:
         imsave(file := io.BytesIO(), level_db, format="jpeg", pil_kwargs={"quality": 65}, **style)
@@ -59,13 +74,17 @@ def image_urls(sounds: list[np.ndarray], rate: int) -> list[Markup]:
     return urls
 
 
-def _spectrogram_db(audio: np.ndarray, rate: int) -> np.ndarray:
-    """Return levels by frequency and time. Its cells divide the audio and its band evenly."""
-    window = 2 * round(_WINDOW_S * rate / 2)
+def _spectrogram_db(audio: np.ndarray, rate: int, shown_hz: Band) -> np.ndarray:
+    """Return levels by frequency and time. Its cells divide the audio and `shown_hz` evenly."""
+    low_hz, high_hz = shown_hz
+    # A narrow band needs a longer window to show any detail.
+    window_s = np.clip(_FEWEST_ROWS / (high_hz - low_hz), _WINDOW_S, _LONGEST_WINDOW_S)
+    window = 2 * round(window_s * rate / 2)
     count = min(max(1, round(len(audio) / rate / _HOP_S)), _MOST_COLUMNS)
     centres = ((np.arange(count) + 0.5) * len(audio) / count).astype(int)
     frames = np.lib.stride_tricks.sliding_window_view(np.pad(audio, window // 2), window)[centres]
     magnitudes = np.abs(np.fft.rfft(frames * np.hanning(window))).T / (window / 2)
+    magnitudes = magnitudes[round(low_hz * window / rate) : round(high_hz * window / rate) + 1]
     rows = min(len(magnitudes), _MOST_ROWS)
     bands = np.maximum.reduceat(magnitudes, np.arange(rows) * len(magnitudes) // rows)
     return 20 * np.log10(bands + 1e-9)
@@ -133,6 +152,8 @@ def example_plot(
     facts = [f"target {listing(targets)}", f"{example.split} split"]
     condition = example.condition and f"condition {example.condition}"
     facts += filter(None, [canvas.snr_text(example.snr_db), condition])
+    if example.band_hz:
+        facts.append("SNR measured from {:,g} to {:,g} Hz".format(*example.band_hz))
     if stop - start < example.samples:
         facts.append(f"part of {example.samples / rate:,.1f} s")
     notes = [BUILTIN_NOTE] if example._builtin_sounds else []
@@ -157,8 +178,9 @@ def example_plot(
         rows.broken_barh(spans, (row - 0.38, 0.76), facecolor=colour, edgecolor="white", lw=0.4)
     canvas.name_rows(rows, [canvas.literal(name, 22) for name in labels])
 
-    level_db = _spectrogram_db(excerpt(example, start, stop).audio, rate)
-    extent = (start_s, stop_s, 0, rate / 2000)
+    shown_hz = shown_band_hz(example.band_hz, rate)
+    level_db = _spectrogram_db(excerpt(example, start, stop).audio, rate, shown_hz)
+    extent = (start_s, stop_s, shown_hz[0] / 1000, shown_hz[1] / 1000)
     picture.imshow(level_db, aspect="auto", extent=extent, **_image_style(level_db))
     picture.grid(visible=False)
     picture.set_ylabel("Frequency (kHz)")

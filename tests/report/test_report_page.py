@@ -305,7 +305,7 @@ def test_leaks_and_caveats_get_a_banner_and_each_note_is_said_once(
     results.save(tmp_path / "r")
     run_cli("report", recorded_corpus.path, tmp_path / "r", "-o", tmp_path / "page.html")
     text = read_text(tmp_path / "page.html")
-    assert re.findall('role="note">(.*?)<', text) == [
+    assert re.findall("Caveat:</strong> (.*?)<", text) == [
         "energy: LEAKY: overheard.",
         "energy: subsampled.",
     ]
