@@ -149,8 +149,8 @@ def licence_warnings(sources: Iterable[SourceRow]) -> Iterator[str]:
 
 
 def _effects(keys: dict[str, Any]) -> str:
-    """Describe a condition's effects, in the order in which they act."""
-    parts = []
+    """Describe a condition's background and effects, in the order in which they act."""
+    parts = [f"background: {' + '.join(keys['background'])}"] if "background" in keys else []
     for key in (key for effect in EFFECTS for key in effect.Keys.model_fields if key in keys):
         if not isinstance(table := keys[key], dict):
             parts.append(_values(keys, [key]))

@@ -223,7 +223,7 @@ def _hidden_files(corpus: Corpus, salt: str) -> dict[str, MixtureRow]:
     def place(name: str) -> tuple[bool, list[str], str]:
         scene = corpus.whole.scenes[name]
         is_quiet = not any(event.label in corpus.description.targets for event in scene.events)
-        backgrounds = sorted(layer.label for layer in scene.backgrounds)
+        backgrounds = sorted(layer.label for layer in scene.backgrounds_under(""))
         return is_quiet, backgrounds, names[scene.mixtures[0].mixture]
 
     chosen, cycle = [], math.lcm(len(snrs), len(conditions))
@@ -326,6 +326,8 @@ def _public_description(description: Description, withheld: list[str]) -> Descri
     recipe.pop("seed", None)
     for scene in recipe.get("scenes", []):
         scene.pop("background", None)
+    for name in description.background_conditions:
+        recipe["conditions"][name]["background"] = ["withheld"]
     return replace(
         description,
         recipe=recipe or None,

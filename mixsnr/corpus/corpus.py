@@ -139,7 +139,7 @@ class Corpus(ExampleSequence):
             _target_labels=self.description.targets,
             _grid=self.description.grid,
             _read=self._readers[row.mixture] if self._readers else from_disk,
-            _sources=self.source_uses(row.scene),
+            _sources=source_uses(scene.sources_under(row.condition), self.description, row.split),
             _event_sources=tuple(event.source for event in scene.events),
             _builtin_sounds=self.description.builtin_sounds,
         )
@@ -177,6 +177,8 @@ class Corpus(ExampleSequence):
     @property
     def backgrounds(self) -> pd.DataFrame:
         """A DataFrame with a row for each layer of a scene's background.
+
+        A layer's `condition` is blank, unless it belongs to a condition that sets a background.
 
         Examples
         --------

@@ -166,6 +166,11 @@ class Scene(NamedTuple):
         of_condition = [row for row in self.backgrounds if row.condition == condition]
         return of_condition or [row for row in self.backgrounds if not row.condition]
 
+    def sources_under(self, condition: str) -> list[SourceRow]:
+        """Return its sources, without the backgrounds that only other conditions have."""
+        used = {row.source for row in self.backgrounds_under(condition)}
+        return [row for row in self.sources if row.kind != "background" or row.source in used]
+
     def timed_events(self, sample_rate: int) -> list[Event]:
         """Return the events in order of time, in the rounded seconds that exports have."""
         return sorted(
@@ -332,7 +337,7 @@ def _plan_rows(scene: Scene) -> Iterator[Sequence[object]]:
         yield event.pitch_semitones, event.stretch, event.speed, event.colour_db, event.gain_db
     for layer in scene.backgrounds:
         yield *audio[layer.source], layer.start_sample, layer.speed, layer.colour_db
-        yield layer.loop_onset_sample, layer.loop_offset_sample
+        yield layer.loop_onset_sample, layer.loop_offset_sample, *filter(None, [layer.condition])
     for condition in scene.conditions:
         cells = condition._asdict() | {"room": condition.room and audio[condition.room]}
         # Blanks are left out, so that adding an effect to mixsnr changes no earlier hash.

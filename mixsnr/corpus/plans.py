@@ -137,7 +137,7 @@ def _background_row(scene: str, layer: Layer) -> BackgroundRow:
     return BackgroundRow(
         *(scene, source.label, source.name, source.group, layer.start),
         *(int(bool(layer.loop)), loop_onset, loop_offset),
-        *(layer.change.speed, _colour_cell(layer.change)),
+        *(layer.change.speed, _colour_cell(layer.change), layer.condition),
     )
 
 
@@ -203,6 +203,7 @@ def scene_plan(
             start=row.start_sample,
             loop=(row.loop_onset_sample or 0, row.loop_offset_sample or 0) if row.looped else None,
             change=_change("backgrounds", scene.name, row.colour_db, speed=row.speed),
+            condition=row.condition,
         )
         for row in scene.backgrounds
     )

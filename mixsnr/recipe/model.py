@@ -25,6 +25,7 @@ from mixsnr.synthesis.keys import (
     BUILTIN,
     Channel,
     Kind,
+    Layers,
     Library,
     Name,
     Names,
@@ -47,7 +48,6 @@ DEFAULT_POLYPHONY = 3
 Count = Annotated[int, Field(ge=0, le=limits.MAX_EVENTS_PER_ENTRY)]
 Factor = Annotated[list[float], range_within(0.25, 4)]
 FrameSeconds = Annotated[float, Field(ge=limits.MIN_FRAME_S, le=limits.MAX_FRAME_S)]
-Layers = Annotated[Names, Field(max_length=64)]
 Polyphony = Annotated[int, Field(ge=1, le=64)]
 
 
@@ -340,6 +340,11 @@ class Recipe(Section):
         """The keys of [events], or their defaults in a recipe without that table."""
         return self.events or Events(source=BUILTIN)
 
+    @property
+    def uses_own_backgrounds(self) -> bool:
+        """Whether any mixture has the background of its [[scenes]] or [recordings] table."""
+        return not self.conditions or not all(own.background for own in self.conditions.values())
+
     def library(self, kind: Kind) -> Library | None:
         return self.events if kind == "events" else self.backgrounds
 
@@ -357,6 +362,8 @@ def fault_across_keys(recipe: Recipe) -> str | None:
     """Return a message about keys that do not go together, if there are any."""
     if recipe.backgrounds is None and min(recipe.snr_db) < math.inf:
         return 'backgrounds: missing. Add [backgrounds] with a source, such as "builtin".'
+    if fault := _fault_in_backgrounds(recipe):
+        return fault
     if recipe.band_hz and recipe.weighting != "flat":
         return "band_hz: this and weighting are two ways to measure levels. Keep one of them."
     if recipe.events is not None and (fault := recipe.events.install_fault()):
@@ -397,6 +404,21 @@ def device_fault(keys: DeviceKeys, band_hz: Band | None) -> str | None:
         f"{cut}: this removes the whole band in which the SNR is set, {band_name(band_hz)}. "
         "Let some of the band pass."
     )
+
+
+def _fault_in_backgrounds(recipe: Recipe) -> str | None:
+    for name, condition in recipe.conditions.items():
+        if condition.background and recipe.backgrounds is None:
+            return f"conditions.{name}.background: there are no [backgrounds]. Add that table."
+    tables = {f"scenes[{n}]": scene.background for n, scene in enumerate(recipe.scenes, start=1)}
+    tables |= {"recordings": recipe.recordings.background} if recipe.recordings else {}
+    for place, background in tables.items():
+        if background != [ANY] and not recipe.uses_own_backgrounds:
+            return (
+                f"{place}.background: it would never be used, since every condition sets its own. "
+                "Remove it, or add a condition that sets none."
+            )
+    return None
 
 
 def _fault_in_scenes(recipe: Recipe) -> str | None:

@@ -25,13 +25,18 @@ class Outline:
     split: str
     place: str  # where the recipe asks for it, for messages
     purpose: tuple[object, ...]  # what seeds its generators
-    background: tuple[str, ...]  # the label of each layer
+    layers: Mapping[str, tuple[str, ...]]  # their labels, by condition, or under "" for its own
     whole: Recording | Nothing | None = None  # a foreground that needs no clips placed
     script: tuple[tuple[str, int], ...] = ()  # a scripted scene's labels, with their counts
     weights: dict[str, float] = field(default_factory=dict)  # a drawn scene's labels
     samples: int | None = None  # a drawn scene's length
     overlap: float = 0
     polyphony: int = DEFAULT_POLYPHONY
+
+    @property
+    def background(self) -> list[str]:
+        """The label of each layer that is drawn. Conditions with the same labels share theirs."""
+        return [label for labels in dict.fromkeys(self.layers.values()) for label in labels]
 
 
 def outline_scenes(
@@ -43,20 +48,29 @@ def outline_scenes(
     def spelt(kind: Kind, label: str, place: str) -> str:
         return ANY if label == ANY else lists[kind].spelling(label, place)
 
-    def layers(labels: list[str], place: str) -> tuple[str, ...]:
-        named = labels if recipe.backgrounds else []
-        return tuple(spelt("backgrounds", label, f"{place}.background") for label in named)
+    def spelt_layers(labels: list[str], place: str) -> tuple[str, ...]:
+        return tuple(spelt("backgrounds", label, f"{place}.background") for label in labels)
+
+    of_conditions = {
+        name: spelt_layers(condition.background, f"{file.path}: conditions.{name}")
+        for name, condition in recipe.conditions.items()
+        if condition.background
+    }
+
+    def layers_of(own: list[str], place: str) -> dict[str, tuple[str, ...]]:
+        is_used = recipe.backgrounds and recipe.uses_own_backgrounds
+        return {"": spelt_layers(own, place) if is_used else ()} | of_conditions
 
     if recipe.recordings is not None:
         place = f"{file.path}: recordings"
-        background = layers(recipe.recordings.background, place)
+        layers = layers_of(recipe.recordings.background, place)
         return [
             Outline(
                 name=recording.source.name,
                 split=recording.source.split,
                 place=place,
                 purpose=("recording", recording.source.name),
-                background=background,
+                layers=layers,
                 whole=recording,
             )
             for recording in recordings
@@ -65,7 +79,7 @@ def outline_scenes(
     outlines, splits = [], iter(_splits_of_scenes(recipe))
     for position, scene in enumerate(recipe.scenes, start=1):
         place = f"{file.path}: scenes[{position}]"
-        background = layers(scene.background, place)
+        layers = layers_of(scene.background, place)
         labels = [spelt("events", step.label, f"{place}.events") for step in scene.events or ()]
         weights: dict[str, float] = {}
         for label, weight in scene.weights.items():
@@ -81,7 +95,7 @@ def outline_scenes(
                 split=next(splits),
                 place=place,
                 purpose=(scene.name, number),
-                background=background,
+                layers=layers,
                 whole=Nothing(samples or 1) if scene.is_quiet else None,
                 script=tuple(script),
                 weights=weights,

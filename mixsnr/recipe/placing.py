@@ -5,7 +5,8 @@ a new key in a recipe moves as little else as it can. The words in the seeds mus
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 
@@ -40,18 +41,38 @@ class Placer:
         self.with_silence: set[Source] = set()
 
     def place(self, outline: Outline, chains: tuple[Chain, ...]) -> ScenePlan:
-        """Return the scene with its foreground and its background, under these effects."""
+        """Return the scene with its foreground and its own background, under these effects."""
         foreground = outline.whole or self._place_events(outline)
+        layers = self._layers(outline, outline.layers[""], foreground.samples, outline.purpose)
+        return ScenePlan(outline.name, outline.split, foreground, layers, chains)
+
+    def add_background(self, scene: ScenePlan, outline: Outline, condition: str) -> ScenePlan:
+        """Return the scene with the background that a condition sets.
+
+        Conditions that name the same labels get the same layers, so only their effects differ.
+        """
+        labels = outline.layers[condition]
+        first = next(name for name, own in outline.layers.items() if own == labels)
+        if first == condition:
+            layers = self._layers(outline, labels, scene.samples, (*outline.purpose, *labels))
+        else:
+            layers = scene.layers_under(first)
+        added = (replace(layer, condition=condition) for layer in layers)
+        return replace(scene, layers=(*scene.layers, *added))
+
+    def _layers(
+        self, outline: Outline, labels: Sequence[str], samples: int, purpose: Sequence[object]
+    ) -> tuple[Layer, ...]:
         keys = self._recipe.backgrounds or BackgroundVariation()
-        rng = SeededRandom(self._recipe.seed, "backgrounds", *outline.purpose)
-        changes = SeededRandom(self._recipe.seed, "background changes", *outline.purpose)
+        rng = SeededRandom(self._recipe.seed, "backgrounds", *purpose)
+        changes = SeededRandom(self._recipe.seed, "background changes", *purpose)
         layers = []
-        for label in outline.background:
+        for label in labels:
             # Resampling is twice as fast by a ratio of small numbers.
             speed = round(changes.within(keys.speed, UNCHANGED.speed, decimals=2), 3)
             change = Change(speed=speed, colour_db=_draw_colour(keys.colour_db, changes))
-            layers.append(self._layer(outline, label, foreground.samples, change, rng))
-        return ScenePlan(outline.name, outline.split, foreground, tuple(layers), chains)
+            layers.append(self._layer(outline, label, samples, change, rng))
+        return tuple(layers)
 
     def _place_events(self, outline: Outline) -> PlacedClips:
         rng = SeededRandom(self._recipe.seed, "events", *outline.purpose)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from statistics import median
 
@@ -106,6 +106,9 @@ def _plan_scenes(allocation: Allocation) -> tuple[ScenePlan, ...]:
 
     planned = map(plan_scene, outlines)
     scenes = tuple(progress(planned, total=len(outlines), what="planning", unit="scene"))
+    # Each condition draws after all that stand before it, so adding one moves none of their noise.
+    for name in (name for name, keys in recipe.conditions.items() if keys.background):
+        scenes = tuple(map(partial(placer.add_background, condition=name), scenes, outlines))
     for sources, fault in (
         (placer.too_long, "clips longer than a scene were passed over for it"),
         (placer.with_silence, "the silent stretches of these backgrounds were left out"),

@@ -83,6 +83,7 @@ def list_sources(file: RecipeFile, kind: Kind) -> ClipList:
     else:
         scenes = [recipe.recordings] if recipe.recordings else recipe.scenes
         named = [label for scene in scenes for label in scene.background]
+        named += [label for own in recipe.conditions.values() for label in own.background or ()]
     return _list_library(file, kind, library, named, f"{file.path}: {kind}")
 
 

@@ -244,7 +244,7 @@ class StreamPlanner:
         self._sources, self._samples, self._seed, self._snrs = sources, samples, seed, snrs
         picker = StreamPicker(sources.clips)
         self._placer = Placer(self.recipe, picker, sources.inspector)
-        if not (weighted := list(_outlines(recipe, sources, samples))):
+        if not (weighted := list(_outlines(recipe, sources, samples, conditions))):
             raise InputError(
                 f"the split {sources.split!r} has no usable clips for any of the recipe's scenes. "
                 "Add clips, or choose another split."
@@ -310,17 +310,28 @@ class StreamPlanner:
                 chain = chain.adding(Room.simulated(augment.room.rt60_s, augment.room.drr_db, rng))
             if rng.chance(augment.device.share) and not chain.has(Device):
                 chain = chain.adding(Device.draw(augment.device, rng, None))
+        outline = replace(outline, layers={"": outline.layers[chain.condition]})
         return self._placer.place(outline, (chain,)), snr_db
 
 
-def _outlines(recipe: Recipe, sources: SplitSources, samples: int) -> Iterator[tuple[Outline, int]]:
-    """Yield each scene or recording that the split has the clips for, with its weight."""
+def _outlines(
+    recipe: Recipe, sources: SplitSources, samples: int, conditions: Sequence[str]
+) -> Iterator[tuple[Outline, int]]:
+    """Yield each scene or recording that the split has the clips for, with its weight.
+
+    An outline has layers for each of the conditions, of which a scene then takes one.
+    """
     spelling = {(s.kind, fold(label)): label for s in sources.clips for label in (s.label, ANY)}
 
-    def bare(place: str, labels: list[str]) -> Outline | None:
-        layers = [spelling.get(("backgrounds", fold(n)), "") for n in labels if recipe.backgrounds]
-        own = Outline(name="", split=sources.split, place=place, purpose=(), background=(*layers,))
-        return own if all(layers) else None
+    def spelt(labels: list[str]) -> tuple[str, ...]:
+        named = labels if recipe.backgrounds else []
+        return tuple(spelling.get(("backgrounds", fold(label)), "") for label in named)
+
+    def bare(place: str, own: list[str]) -> Outline | None:
+        layers = {name: spelt(recipe.conditions[name].background or own) for name in conditions}
+        layers = layers or {"": spelt(own)}
+        outline = Outline(name="", split=sources.split, place=place, purpose=(), layers=layers)
+        return outline if all(outline.background) else None
 
     for number, scene in enumerate(recipe.scenes, start=1):
         # A script's events are drawn in proportion to their counts.

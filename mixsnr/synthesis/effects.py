@@ -21,7 +21,7 @@ from mixsnr.audio.filters import Response, band_filter
 from mixsnr.audio.frames import to_sample
 from mixsnr.errors import listing, suggestion
 from mixsnr.synthesis.codecs import CODECS, RoundTrip
-from mixsnr.synthesis.keys import Library, Section, Sources, range_within
+from mixsnr.synthesis.keys import Layers, Library, Section, Sources, range_within
 from mixsnr.synthesis.rooms import load_response, simulated_response
 from mixsnr.synthesis.seeded_random import SeededRandom
 from mixsnr.synthesis.sources import Use
@@ -406,7 +406,10 @@ EFFECTS: tuple[type[Effect], ...] = (Room, Device, Clipping, Codec, Dropouts)
 
 
 class Condition(DropoutKeys, CodecKeys, ClippingKeys, DeviceKeys, RoomKeys):
-    """The keys of [conditions.NAME], which are those of all the effects."""
+    """The keys of [conditions.NAME], which are those of all the effects, and a background."""
+
+    background: Layers | None = None
+    """It takes the place of the scene's own."""
 
     def fault(self, sample_rate: int) -> str | None:
         return next(filter(None, (effect.fault(self, sample_rate) for effect in EFFECTS)), None)

@@ -173,6 +173,8 @@ def _pattern(pattern: str) -> str:
 Text = Annotated[str, AfterValidator(_text)]
 Name = Annotated[str, AfterValidator(_name)]
 Names = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
+Layers = Annotated[Names, Field(max_length=64)]
+"""The label of each layer of a background."""
 Seconds = Annotated[float, Field(ge=0, le=limits.MAX_SCENE_S)]
 SecondsRange = Annotated[list[Seconds], BeforeValidator(as_range), AfterValidator(check_order)]
 Share = Annotated[float, Field(ge=0, le=1)]

@@ -78,6 +78,8 @@ class Layer:
     start: int
     loop: Span | None
     change: Change = UNCHANGED
+    condition: str = ""
+    """It is blank for the scene's own background, which serves the conditions that set none."""
 
 
 class Label(NamedTuple):
@@ -218,6 +220,7 @@ class ScenePlan:
     split: str
     foreground: Foreground
     layers: tuple[Layer, ...] = ()
+    """The layers under all its conditions."""
     chains: tuple[Chain, ...] = (Chain(),)
     """The effects of each condition."""
     stored_scales: Mapping[tuple[str, float], float] = field(default_factory=dict)
@@ -226,6 +229,10 @@ class ScenePlan:
     @property
     def samples(self) -> int:
         return self.foreground.samples
+
+    def layers_under(self, condition: str) -> tuple[Layer, ...]:
+        of_condition = tuple(layer for layer in self.layers if layer.condition == condition)
+        return of_condition or tuple(layer for layer in self.layers if not layer.condition)
 
     def uses(self) -> list[Use]:
         of_effects = [use for chain in self.chains for use in chain.uses()]

@@ -86,6 +86,7 @@ class SceneAudio:
     def __init__(self, dry: DryTracks, chain: Chain) -> None:
         self.scene = dry.scene
         self._dry, self._recipe, self._chain = dry, dry.recipe, chain
+        self._background = dry.background_under(chain.condition)
         own_level, samples = dry.scene.foreground.own_level, dry.scene.samples
         self._level = math.sqrt(power_of(own_level.dbfs if own_level else dry.recipe.level_dbfs))
         self._format = FORMATS[dry.recipe.format]
@@ -165,9 +166,9 @@ class SceneAudio:
 
     def _gains(self) -> Levels:
         """Measure the gains that bring the foreground and the background to a power of 1."""
-        layer_gains = self._dry.layer_gains
+        layer_gains = self._background.layer_gains
         filtered = self._through_device(layer_gains)
-        device_gain = 1.0 if filtered is None else self._dry.unit_gain(filtered)
+        device_gain = 1.0 if filtered is None else self._background.unit_gain(filtered)
         if (foreground_gain := self._dry.foreground.unit_gain(self._filtered_foreground)) is None:
             raise InputError(
                 f"the events of the scene {self.scene.name!r} are silent under its condition, "
@@ -178,7 +179,7 @@ class SceneAudio:
     def _through_device(self, layer_gains: Sequence[float]) -> Track | None:
         """Return the background after the device, or None if either is absent."""
         if self._filtered_background is None and self._device is not None and layer_gains:
-            dry, samples = partial(self._dry.background, gains=layer_gains), self.scene.samples
+            dry, samples = partial(self._background.read, gains=layer_gains), self.scene.samples
             filtered = partial(self._device.read_mirrored, dry, samples)
             self._filtered_background = kept(filtered, samples)
         return self._filtered_background
@@ -193,7 +194,7 @@ class SceneAudio:
             else:
                 events = self._filtered_foreground(start, stop) * gain
             if filtered_background is None:
-                noise = self._dry.background(start, stop, gains)
+                noise = self._background.read(start, stop, gains)
             else:
                 noise = filtered_background(start, stop) * (levels.device_gain * unit)
             yield events, noise

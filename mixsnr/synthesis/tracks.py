@@ -42,7 +42,7 @@ def _measure(
 
 
 class DryTracks:
-    """The foreground and the background of a scene, which all its conditions share."""
+    """The foreground and the backgrounds of a scene, which its conditions share."""
 
     def __init__(self, scene: ScenePlan, recipe: RenderSettings) -> None:
         self.scene, self.recipe = scene, recipe
@@ -52,9 +52,32 @@ class DryTracks:
             self.foreground = _ClipsTrack(scene.foreground, recipe, self.weighting)
         elif isinstance(scene.foreground, Recording):
             self.foreground = _RecordingTrack(scene.foreground, recipe, self.weighting)
-        self._layers = list(map(self._changed_layer, scene.layers))
+        self._own_background: BackgroundTrack | None = None
 
-    def background(self, start: int, stop: int, gains: Sequence[float]) -> np.ndarray:
+    def background_under(self, condition: str) -> "BackgroundTrack":
+        """Return a condition's background. Only the scene's own is kept, which bounds memory."""
+        layers = self.scene.layers_under(condition)
+        if layers and layers[0].condition:
+            return BackgroundTrack(layers, self.scene, self.recipe, self.weighting)
+        if self._own_background is None:
+            self._own_background = BackgroundTrack(layers, self.scene, self.recipe, self.weighting)
+        return self._own_background
+
+
+class BackgroundTrack:
+    """The layers of one background."""
+
+    def __init__(
+        self,
+        layers: Sequence[Layer],
+        scene: ScenePlan,
+        recipe: RenderSettings,
+        weighting: Response | None,
+    ) -> None:
+        self._planned, self._scene, self._recipe, self._weighting = layers, scene, recipe, weighting
+        self._layers = list(map(self._changed_layer, layers))
+
+    def read(self, start: int, stop: int, gains: Sequence[float]) -> np.ndarray:
         """Return [start, stop) of the sum of the layers, each multiplied by its gain."""
         if not self._layers:
             return np.zeros(stop - start, dtype=np.float32)
@@ -69,23 +92,23 @@ class DryTracks:
         gains = tuple(map(self.unit_gain, self._layers))
         if len(gains) < 2:
             return gains
-        of_sum = self.unit_gain(partial(self.background, gains=gains))
+        of_sum = self.unit_gain(partial(self.read, gains=gains))
         return tuple(gain * of_sum for gain in gains)
 
     def unit_gain(self, background: Track) -> float:
         """Return the gain that brings a background to a power of 1 over the scene."""
-        level, fault = _measure(background, self.scene.samples, self.weighting), None
-        if band_hz := self.recipe.band_hz:
-            power = _measure(background, self.scene.samples, None).power
+        level, fault = _measure(background, self._scene.samples, self._weighting), None
+        if band_hz := self._recipe.band_hz:
+            power = _measure(background, self._scene.samples, None).power
             fault = band_power_fault(band_hz, level.power, power, least_db=_LEAST_IN_BAND_DB)
         if fault or level.power < _SILENT_POWER:
-            names = listing(layer.source for layer in self.scene.layers)
+            names = listing(layer.source for layer in self._planned)
             fault = fault or "is silent. Use another background, or a longer scene."
-            raise InputError(f"{names}: where the scene {self.scene.name!r} uses it, it {fault}")
+            raise InputError(f"{names}: where the scene {self._scene.name!r} uses it, it {fault}")
         return level.unit_gain
 
     def _changed_layer(self, layer: Layer) -> Track:
-        rate, samples, change = self.recipe.sample_rate, self.scene.samples, layer.change
+        rate, samples, change = self._recipe.sample_rate, self._scene.samples, layer.change
         track = layer_track(layer, rate)
         if change == UNCHANGED:
             return track
@@ -93,7 +116,7 @@ class DryTracks:
             track = partial(read_at_speed, track, samples, change.speed)
         if change.colour_db:
             track = partial(colour_filter(change.colour_db, rate).read_mirrored, track, samples)
-        return kept(track, samples, most=_KEPT_SAMPLES // len(self.scene.layers))
+        return kept(track, samples, most=_KEPT_SAMPLES // len(self._planned))
 
 
 class ForegroundTrack:

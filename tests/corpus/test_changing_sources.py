@@ -9,7 +9,7 @@ from support import checksums, make_recordings, three_kinds, write
 import mixsnr
 from mixsnr.corpus import rendering
 from mixsnr.synthesis.sources import clear_audio_cache
-from mixsnr.synthesis.tracks import DryTracks
+from mixsnr.synthesis.tracks import BackgroundTrack
 
 
 def reverse(folder):
@@ -61,7 +61,7 @@ def test_an_snr_that_comes_out_wrong_fails_build_and_verify(tmp_path, monkeypatc
     recipe = three_kinds(tmp_path, snr_db=[-6, 15])["clips"]
     recipe["scenes"] = recipe["scenes"][:1]
     with monkeypatch.context() as faulty:
-        faulty.setattr(DryTracks, "unit_gain", lambda *_: 10.0)
+        faulty.setattr(BackgroundTrack, "unit_gain", lambda *_: 10.0)
         with pytest.raises(mixsnr.InputError, match=r"came out at .* so nothing was written"):
             mixsnr.build(recipe, tmp_path / "c", jobs=1)
         faulty.setattr(rendering, "_check_snrs", lambda _: None)  # as earlier releases did
