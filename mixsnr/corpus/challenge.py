@@ -150,7 +150,7 @@ def _public_files(corpus: Corpus, hidden: dict[str, MixtureRow], withheld: list[
     yield SUBMISSION, partial(write_events, events=dict.fromkeys(hidden, ()), delimiter=",")
     for name, row in hidden.items():
         yield f"{HIDDEN_SPLIT}/{name}", partial(_copy_without_its_time, corpus, row)
-    frames = {key: description.to_json()[key] for key in ("format_version", "frames")}
+    frames = {key: description.to_json()[key] for key in ("format_version", "frames", "band_hz")}
     yield f"{HIDDEN_SPLIT}/{FRAMES_FILE}", partial(write_json, document=frames)
     if not scenes:
         return

@@ -145,7 +145,8 @@ def _audacity_files(corpus: Corpus) -> Files:
 
 def _raven_files(corpus: Corpus) -> Files:
     _check_labels_fit_a_line(corpus)
-    write = partial(write_raven, high_hz=corpus.sample_rate / 2)
+    low_hz, high_hz = corpus.description.band_hz or (0, corpus.sample_rate / 2)
+    write = partial(write_raven, low_hz=low_hz, high_hz=high_hz)
     for stem, events, _ in _labelled_files(corpus):
         yield f"{stem}.Table.1.selections.txt", partial(write, events=events)
 

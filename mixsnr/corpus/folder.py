@@ -4,11 +4,11 @@ docs/reference/corpus-format.md shows the layout. Paths in the manifests always 
 """
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -26,11 +26,13 @@ from mixsnr.migrations import EXPORT_LIST, listed_export_files, upgrade_descript
 from mixsnr.recipe.model import USUAL_SPLITS
 from mixsnr.version import FORMAT_VERSION, __version__, library_versions
 
+T = TypeVar("T")
+
 DESCRIPTION_FILE, CARD = "corpus.json", "README.md"
 LOCAL_FILE = ".local-paths.json"
 """This file says where the sources are on this machine, so no export has it."""
 FRAMES_FILE = ".mixsnr-frames.json"
-"""This file lies among a challenge's test files, and tells `detect` which frames they have."""
+"""This file lies among a challenge's test files, and tells `detect` their frames and their band."""
 CHALLENGE_KEY, CHALLENGE_PUBLIC, SUBMISSION = "key.csv", "public", "empty_submission.csv"
 
 _DEEPEST_EXPORT_FOLDER = 4
@@ -277,9 +279,8 @@ def read_description(folder: Path) -> Description:
             raise ValueError("sample_rate out of range")
         recipe = shareable_recipe(document["recipe"])
         fields = document | {"grid": grid, "targets": document["target"], "recipe": recipe}
+        fields["band_hz"] = _band_hz(document)
         description = TypeAdapter(Description).validate_python(fields)
-        if description.band_hz:
-            limits.check_band(description.band_hz)
         if missing := description.to_json().keys() - document.keys():
             raise KeyError(min(missing))
     except (KeyError, TypeError, ValueError) as error:
@@ -289,16 +290,31 @@ def read_description(folder: Path) -> Description:
 
 def frames_of_mixture(file: Path) -> tuple[float, float] | None:
     """Return the length and the hop of its frames, if a file belongs to a corpus or a challenge."""
+    return _read_beside(file, _frames_s)
+
+
+def band_of_mixture(file: Path) -> Band | None:
+    """Return its band, if a file belongs to a corpus or a challenge that has one."""
+    return _read_beside(file, _band_hz)
+
+
+def _read_beside(file: Path, read: Callable[[dict[str, Any]], T]) -> T | None:
+    """Read something from the description of the corpus or the challenge that a file lies in."""
     folder = file.absolute().parent
     places = [folder / FRAMES_FILE]
     if folder.name in ("audio", *USUAL_SPLITS):
         places.append(folder.parent / DESCRIPTION_FILE)
     for path in filter(Path.is_file, places):
         try:
-            return _frames_s(parse_document(read_text(path), where=path))
+            return read(parse_document(read_text(path), where=path))
         except (KeyError, TypeError, ValueError) as error:
             raise _damaged(path, error) from None
     return None
+
+
+def _band_hz(document: dict[str, Any]) -> Band | None:
+    band_hz = document.get("band_hz")
+    return None if band_hz is None else limits.check_band(band_hz)
 
 
 def _frames_s(document: dict[str, Any]) -> tuple[float, float]:

@@ -185,6 +185,7 @@ def _explain(fault: Any, tables: dict[tuple[str, ...], list[str]]) -> str:
     if fault["type"] == "model_type":
         table = key if "NAME" in names else names[-1]
         message = f"it should be a table: write [{table}] with its keys below"
+    message += "" if message.endswith("?") else "."
     if isinstance(value := fault["input"], dict):
-        return f"{key}: {message}."
-    return f"{key} = {repr(value[:80]) if isinstance(value, str) else str(value)[:80]}: {message}."
+        return f"{key}: {message}"
+    return f"{key} = {repr(value[:80]) if isinstance(value, str) else str(value)[:80]}: {message}"

@@ -17,8 +17,9 @@ from mixsnr import limits
 from mixsnr.audio.band import Band, band_name, band_rate_fault
 from mixsnr.audio.frames import FrameGrid
 from mixsnr.audio.levels import Weighting
-from mixsnr.errors import install_hint, plural
+from mixsnr.errors import InputError, install_hint, plural
 from mixsnr.labels.names import fold
+from mixsnr.metrics import check_shown, metric_name
 from mixsnr.synthesis.effects import Condition, DeviceKeys
 from mixsnr.synthesis.keys import (
     ANY,
@@ -88,6 +89,19 @@ class Scoring(Section):
     rank_by: Name | None = None
     tolerance_s: Seconds | None = None
     collar_s: Seconds | None = None
+
+    @field_validator("metrics", "rank_by")
+    @classmethod
+    def _known(cls, typed: list[str] | str | None) -> list[str] | str | None:
+        """Spell the metrics as the files do."""
+        try:
+            return (
+                metric_name(typed)
+                if isinstance(typed, str)
+                else typed and check_shown(typed, None)[0]
+            )
+        except InputError as error:
+            raise ValueError(str(error).removesuffix(".")) from None
 
 
 class Frames(Section):
@@ -364,6 +378,9 @@ def fault_across_keys(recipe: Recipe) -> str | None:
         return 'backgrounds: missing. Add [backgrounds] with a source, such as "builtin".'
     if fault := _fault_in_backgrounds(recipe):
         return fault
+    ranks_by_limit = recipe.scoring and recipe.scoring.rank_by == "snr50_db"
+    if ranks_by_limit and sum(snr_db < math.inf for snr_db in recipe.snr_db) < 2:
+        return "scoring.rank_by: a detection limit needs two or more SNRs. Add some to snr_db."
     if recipe.band_hz and recipe.weighting != "flat":
         return "band_hz: this and weighting are two ways to measure levels. Keep one of them."
     if recipe.events is not None and (fault := recipe.events.install_fault()):

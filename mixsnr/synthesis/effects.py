@@ -283,7 +283,7 @@ class CodecTable(Section):
     @classmethod
     def _known(cls, name: str) -> str:
         if name.lower() not in CODECS:
-            raise ValueError(f"no such codec. {suggestion(name, CODECS)[:-1]}")
+            raise ValueError(f"no such codec. {suggestion(name, CODECS).removesuffix('.')}")
         return name.lower()
 
 
