@@ -112,6 +112,10 @@ class Overlap(MixsnrWarning):
     """Events of one class overlap."""
 
 
+class Reminder(MixsnrWarning):
+    """A warning that `build` or `import` gave. Results record it, but it is not printed again."""
+
+
 class LibraryWarning(UserWarning):
     """Another library's warning, on its way from a worker. Its text says whose it is."""
 

@@ -17,7 +17,7 @@ from rich.console import Console
 from rich.text import Text
 
 import mixsnr
-from mixsnr.errors import Caveat, InputError, MixsnrWarning, library_message
+from mixsnr.errors import Caveat, InputError, MixsnrWarning, Reminder, library_message
 from mixsnr.files.markup import printable
 from mixsnr.files.paths import without_local_paths
 
@@ -102,6 +102,7 @@ def print_warnings() -> None:
 
     warnings.showwarning = show  # type: ignore[assignment]
     warnings.simplefilter("default", MixsnrWarning)
+    warnings.simplefilter("ignore", Reminder)
 
 
 @contextlib.contextmanager

@@ -195,10 +195,10 @@ def shortcut_caveats(classes: Sequence[Controls], description: Description) -> d
             for found in by_origin
         )
         caveats["origin"] = (
-            "the origin of an event gives the answer away: some origins give mostly the target "
-            f"({'; '.join(origins)}). A detector could score well by knowing the equipment; "
-            "by_origin.csv shows how it does on each. Take targets and other sounds from the same "
-            "origins."
+            "most of the target was recorded with other equipment than the other sounds "
+            f"({'; '.join(origins)}), so a detector could score well by recognising the equipment. "
+            "Take targets and other sounds from the same origins. In the results, by_origin.csv "
+            "shows how a detector does on each."
         )
     if by_time := list(filter(time_gives_away, classes)):
         caveats["time"] = _time_caveat(by_time, description)
@@ -221,10 +221,10 @@ def _time_caveat(classes: list[Controls], description: Description) -> str:
         entries = {entry["name"] for entry in (description.recipe or {})["scenes"]}
         scenes = [name if name in entries else re.sub(r"_\d+$", "", name) for name in scenes]
     named = listing(map(repr, dict.fromkeys(scenes)), most=_MOST_NAMED)
-    where = f" (in {named})" if scenes else ""
+    where = f" (as in {named})" if scenes else ""
     return (
-        f"the time within a {noun} gives {listing(map(_name, classes))} away{where}. A detector "
-        f"that hears whole {noun}s could score by the clock. {remedy}"
+        f"{listing(map(_name, classes))} comes at much the same time in each {noun}{where}, so a "
+        f"detector that receives whole {noun}s could score by the clock. {remedy}"
     )
 
 
@@ -236,11 +236,12 @@ def describe_controls(mcc: Mapping[str, float], kind: str, *, scope: str = "") -
     """Return a line on the controls, or none without a target. `scope` says what they cover."""
     if math.isnan(mcc["any_event"]):
         return []
+    # In recordings that have labels only for the target, the other rules would be trivially right.
+    only_time = kind != CorpusKind.SYNTHETIC and mcc["any_event"] > 0.999
     figures = ", ".join(
-        f"{control.replace('_', ' ')} {'unknown' if math.isnan(value) else number(value, 2)}"
+        f"{control.replace('_', ' ')} {number(value, 2)}"
         for control, value in mcc.items()
+        if not math.isnan(value) and (control == "time" or not only_time)
     )
-    line = f"Controls, the MCC of rules that know one fact and hear nothing{scope}: {figures}."
-    if kind != CorpusKind.SYNTHETIC and mcc["any_event"] > 0.999:
-        line += " Only the target is labelled, so the first two say nothing."
-    return [line]
+    line = f"Controls, the MCC of rules that use no audio and know one fact{scope}: {figures}."
+    return [line] if figures else []

@@ -42,7 +42,7 @@ from mixsnr.corpus.manifests import (
     to_scenes,
 )
 from mixsnr.corpus.provenance import SourceUse, source_uses
-from mixsnr.errors import Caveat, InputError, MixsnrWarning, checks_keywords, suggestion, warn
+from mixsnr.errors import Caveat, InputError, Reminder, checks_keywords, suggestion, warn
 from mixsnr.files.paths import file_sha256
 from mixsnr.labels.annotation import Event
 from mixsnr.labels.names import clean
@@ -404,7 +404,7 @@ def warn_again(
     """Repeat a corpus's stored warnings. `apart_from` names controls that have just warned."""
     for text, is_caveat, check in corpus.description.warnings:
         if not check or (controls and check not in (*apart_from, "overlap")):
-            warn(prefix + text, Caveat if is_caveat else MixsnrWarning)
+            warn(prefix + text, Caveat if is_caveat else Reminder)
 
 
 def check_mixture(folder: Path, row: MixtureRow) -> Path:

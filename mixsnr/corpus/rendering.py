@@ -258,8 +258,9 @@ def _check_snrs(corpus: Corpus) -> None:
     if error_db > SNR_TOLERANCE_DB:
         deeper = '"float"' if form == "wav24" else '"wav24" or "float"'
         caveat = (
-            f"rounding to format = {form!r} moved an SNR by {error_db:.3g} dB (see "
-            f"measured_snr_db). To hold it to {SNR_TOLERANCE_DB} dB, use format = {deeper}."
+            f"rounding the samples to {FORMATS[form].bits} bits moved an SNR by up to "
+            f"{error_db:.3g} dB. The column measured_snr_db has the true values. To hold them to "
+            f"{SNR_TOLERANCE_DB} dB, use format = {deeper}."
         )
         warn(caveat, Caveat)
         corpus.description = corpus.description.with_warnings([(caveat, Caveat)])

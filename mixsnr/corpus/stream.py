@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import operator
 import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, reduce
@@ -23,7 +25,8 @@ from mixsnr.corpus.folder import DESCRIPTION_FILE, LOCAL_FILE, CorpusKind, Descr
 from mixsnr.corpus.plans import source_row, whole_recording
 from mixsnr.corpus.provenance import SourceUse, TrainingAudio, shared_sources, source_uses
 from mixsnr.corpus.rebuild import find_sources
-from mixsnr.errors import InputError, checks_keywords, suggestion, warn
+from mixsnr.errors import InputError, checks_keywords, passed_on, suggestion, warn
+from mixsnr.files.paths import without_local_paths
 from mixsnr.labels.annotation import Event
 from mixsnr.recipe.inspection import Inspector
 from mixsnr.recipe.loading import RecipeFile, RecipeLike, load_recipe, parse_recipe, plain_values
@@ -335,7 +338,8 @@ def _sources_from_recipe(corpus: Corpus, recipe: Recipe, split: str) -> SplitSou
     folder = corpus.locate(locations.recipe_folder or "")
     file = RecipeFile(folder / "recipe", recipe, is_built=True)
     try:
-        sources = split_sources(file, split, jobs=parallel.cores(), skip_bad=skip_bad)
+        with _without_repeating(corpus.description):
+            sources = split_sources(file, split, jobs=parallel.cores(), skip_bad=skip_bad)
         offered = _source_uses(sources).values()
     except InputError:
         return None
@@ -346,6 +350,17 @@ def _sources_from_recipe(corpus: Corpus, recipe: Recipe, split: str) -> SplitSou
     # A library that has gained or lost a clip is divided anew, and may cross the old splits.
     has_all = {use.audio for use in own} <= {use.audio for use in offered}
     return sources if has_all and not shared_sources(offered, others) else None
+
+
+@contextlib.contextmanager
+def _without_repeating(description: Description) -> Iterator[None]:
+    """Pass on only the warnings that the corpus's build did not give."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    for text, category in dict.fromkeys(map(passed_on, caught)):
+        # The build may have named a folder by a relative path, of which this is the last part.
+        if not any(own.text.endswith(without_local_paths(text)) for own in description.warnings):
+            warn(text, category)
 
 
 def _sources_from_manifests(corpus: Corpus, recipe: Recipe, split: str) -> SplitSources:

@@ -169,6 +169,15 @@ def _read(path: Path, entry: Entry, *, supplied: set[str]) -> Table:
             )
         if found:
             columns[role] = table.headers.index(found[0])
+        elif role in required:
+            header = table.headers[table.columns[role]]
+            remedy = f'name another column, as in columns = {{ {role} = "..." }}'
+            if role == "label":
+                remedy += ', or give all the clips one label with label = "..."'
+            raise InputError(
+                f"{path}: the recipe's ignore_columns names {header!r}, the only column that gives "
+                f"each clip's {role}. Take it off that list, or {remedy}."
+            )
     return replace(table, columns=columns)
 
 

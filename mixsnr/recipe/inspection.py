@@ -29,6 +29,7 @@ T = TypeVar("T")
 _SMALL_CLIPS = 500
 _SMALL_BYTES = 200 << 20
 _SAMPLED_CLIPS = 40
+_SHOWN_BUILTIN_SOUNDS = 3
 _FRAME_LENGTHS_S = (0.02, 0.01, 0.005, 0.002, 0.001)
 _SHORT_SHARE = 0.05
 """So many of the targets may be too short for the frames, since a few labels are always slivers."""
@@ -51,8 +52,11 @@ class Inspector:
         return result
 
     def find_bad(self, sources: list[Source]) -> dict[Source, str]:
-        """Decode all the files, and return the reason for each that cannot be used."""
-        files = [source for source in dict.fromkeys(sources) if source.file]
+        """Decode all the files, and return the reason for each that cannot be used.
+
+        A built-in sound can be bad only by having no power in the recipe's band.
+        """
+        files = [source for source in dict.fromkeys(sources) if source.file or self.recipe.band_hz]
         if new := [source for source in files if source not in self._results]:
             work = partial(_inspect, self.recipe)
             self._results |= attempt_each(work, new, "checking", jobs=self.jobs)
@@ -134,8 +138,12 @@ def _attempt(work: Callable[[Source], T], source: Source) -> T | BadAudio:
 
 
 def bad_clips_error(bad: dict[Source, str], *, where: object, noun: str = "clip") -> InputError:
-    """Return one error that lists all the bad sources, each with its reason."""
-    lines = [f"  {source}: {reason}" for source, reason in bad.items()]
+    """Return one error that lists all the bad files and a few built-in sounds, with reasons."""
+    builtin = [source for source in bad if not source.file]
+    shown = [source for source in bad if source.file] + builtin[:_SHOWN_BUILTIN_SOUNDS]
+    lines = [f"  {source}: {bad[source]}" for source in shown]
+    if more := len(bad) - len(shown):
+        lines.append(f"  and {plural(more, 'more built-in sound')}")
     return InputError(
         f"{where}: {plural(len(bad), noun)} cannot be used:\n" + "\n".join(lines) + "\n"
         "Mend them, or pass --skip-bad to go on without them."

@@ -110,7 +110,7 @@ def _plan_scenes(allocation: Allocation) -> tuple[ScenePlan, ...]:
     for name in (name for name, keys in recipe.conditions.items() if keys.background):
         scenes = tuple(map(partial(placer.add_background, condition=name), scenes, outlines))
     for sources, fault in (
-        (placer.too_long, "clips longer than a scene were passed over for it"),
+        (placer.too_long, "these clips are longer than a scene, so they were left out of it"),
         (placer.with_silence, "the silent stretches of these backgrounds were left out"),
     ):
         if sources:
@@ -166,9 +166,9 @@ def warn_of_bandwidth_cue(plan: Plan) -> None:
     if abs(np.mean(ratios > _WIDER) - np.mean(ratios < 1 / _WIDER)) >= _SEPARATION:
         target_hz, other_hz = median(targets_hz), median(others_hz)
         warn(
-            f"targets and other events differ in source bandwidth (medians {target_hz / 1000:.1f} "
-            f"and {other_hz / 1000:.1f} kHz), and a detector can learn that instead of the sound. "
-            f"Use sources of one bandwidth, or lower sample_rate to about "
+            f"the targets and the other events differ in source bandwidth (typically "
+            f"{target_hz / 1000:.1f} and {other_hz / 1000:.1f} kHz), so a detector can learn that "
+            "in place of the sound. Use sources of one bandwidth, or lower sample_rate to about "
             f"{max(2 * round(min(target_hz, other_hz), -3), 2000):.0f}.",
             Caveat,
         )

@@ -91,14 +91,14 @@ def test_a_fixed_order_is_flagged_with_the_scenes_that_have_it(tmp_path, recwarn
     folder, scenes = library(tmp_path, tied=False), {"name": "ward", "count": 30, "events": SCRIPT}
     quiet = {"name": "quiet", "count": 4, "events": [], "duration_s": 20}
     for (said,) in shortcuts(recipe(folder, scenes, quiet), folder, recwarn):
-        assert "gives cough away (in 'ward')" in said and "shuffle = true" in said
+        assert "same time in each scene (as in 'ward')" in said and "shuffle = true" in said
     assert shortcuts(recipe(folder, scenes | {"shuffle": True}, quiet), folder, recwarn) == [[], []]
 
 
 def test_a_target_that_always_ends_scenes_of_any_length_is_flagged(tmp_path, recwarn):
     scenes = {"count": 30, "events": [{"label": "speech", "count": [1, 12]}, "cough"]}
     for (said,) in shortcuts(recipe(library(tmp_path, tied=False), scenes), tmp_path, recwarn):
-        assert "time within a scene" in said
+        assert "same time in each scene" in said
 
 
 def test_a_target_without_other_events_is_flagged(tmp_path, recwarn):
@@ -117,8 +117,10 @@ def test_recordings_are_flagged_for_time_and_not_for_sounds_that_nobody_labelled
             onset_s = 0.3 + spread_s * rng.random()
             path.with_suffix(".txt").write_text(f"{onset_s}\t{onset_s + 0.4}\tcough\n")
         for said in shortcuts(source, tmp_path, recwarn):
-            assert ["time within a recording" in text for text in said] == [True] * (not spread_s)
-    assert "Only the target is labelled" in str(mixsnr.evaluate(source, "energy"))
+            assert ["time in each recording" in text for text in said] == [True] * (not spread_s)
+    assert "one fact: time 0." in mixsnr.evaluate(source, "energy").to_text(verbose=True).replace(
+        "-", ""
+    )
 
 
 def test_each_class_has_its_own_controls_and_seeds_say_a_caveat_once(tmp_path):
@@ -128,7 +130,7 @@ def test_each_class_has_its_own_controls_and_seeds_say_a_caveat_once(tmp_path):
     assert origin["cough"] == 1 and origin["speech"] < 0.7
     (said,) = (text for text in caveats(results) if "could score" in text)
     assert "(cough from clinic)" in said
-    assert "as means over classes and seeds" in str(results)
+    assert "as means over classes and seeds" in results.to_text(verbose=True)
 
 
 def slow_mcc(said, truth):
@@ -211,25 +213,25 @@ def test_each_control_equals_a_slow_loop(tmp_path, cli, frames_s, target):
         slow = slow_controls(corpus, target, split, frames_s)
         assert found == pytest.approx(slow, abs=1e-9) and 0 not in slow.values()
     line = "any event {any_event:.2f}, origin {origin:.2f}, time {time:.2f}.".format(**slow)
-    assert line in cli("rebuild", corpus).out
+    assert line in cli("eval", corpus, "-d", "energy", "--split", "all", "-v").out
 
 
 def test_the_controls_count_just_the_frames_that_detectors_are_scored_on(tmp_path, cli):
     write(tmp_path / "in/a.wav", noise(4, 0))
     table = "onset,offset,cough,speech\n0.5,1,POS,NEG\n2,3,UNK,POS\n3.2,3.6,NEG,POS\n"
     (tmp_path / "in/a.csv").write_text(table)
-    printed = cli("import", tmp_path / "in", "-o", tmp_path / "c", "--label", "cough").out
+    printed = cli("import", tmp_path / "in", "-o", tmp_path / "c", "--label", "cough", "-v").out
     corpus = mixsnr.open_corpus(tmp_path / "c")
     for edges_s in (0.1, 0):
         detectors = {"any": lambda audio, rate: [(0.5, 1), (2, 3), (3.2, 3.6)]}
         results = mixsnr.evaluate(corpus, detectors, ignore_edges=edges_s)
         assert results.controls["mcc"][0] == pytest.approx(results.pooled["mcc"][0])
-    assert f"any event {results.pooled['mcc'][0]:.2f}, origin unknown, time unknown." in printed
+    assert f"any event {results.pooled['mcc'][0]:.2f}." in printed
 
 
 def test_the_jogger_in_a_fixed_order_is_flagged_in_a_dry_run(tmp_path, cli):
     text = (ROOT / "recipes/jogger.toml").read_text(encoding="utf-8")
     assert tomllib.loads(text)["scenes"][0]["shuffle"]
     (tmp_path / "r.toml").write_text(text.replace("shuffle = true", ""), encoding="utf-8")
-    result = cli("build", tmp_path / "r.toml", "--dry-run")
-    assert "time 0.41." in result.out and "(in 'jogger')" in result.err
+    result = cli("build", tmp_path / "r.toml", "--dry-run", "-v")
+    assert "time 0.41." in result.out and "(as in 'jogger')" in result.err

@@ -41,6 +41,16 @@ def test_they_are_stored_even_if_hidden_and_outlive_a_rebuild(doubtful, clips, c
     assert "is not used" in (clips / "page.html").read_text(encoding="utf-8")
 
 
+def test_later_commands_record_a_warning_and_do_not_print_it_again(doubtful, clips, cli):
+    (clips / "backgrounds/notes.docx").write_text("x")
+    said = cli("build", doubtful, "-o", clips / "c").err
+    assert said.count("notes.docx") == said.count("longer than a scene") == 1
+    # The detector draws a stream, for which the sources are listed again.
+    done = cli("eval", clips / "c", "-d", "logmel-gbm[trees=1]", "-o", clips / "r")
+    assert "warning:" not in done.err and "is not used" in done.out
+    assert sum("notes.docx" in note for note in notes_of(mixsnr.open_results(clips / "r"))) == 1
+
+
 def test_those_of_the_training_corpus_reach_the_results_too(doubtful, clips, tiny_corpus):
     training = mixsnr.build(doubtful, clips / "c")
     results = mixsnr.evaluate(tiny_corpus, "logmel-gbm[trees=1]", train_on=training)
@@ -59,6 +69,6 @@ def test_those_of_an_import_are_stored_and_a_control_speaks_once(tmp_path, cli):
 def test_nothing_calls_ungrouped_clips_speakers(clips):
     recipe = write_recipe(clips, top=HALVES, scenes='count = 4\nevents = ["cough", "speech"]')
     corpus = mixsnr.build(recipe, clips / "c")
-    text = str(mixsnr.evaluate(corpus, "energy"))
+    text = mixsnr.evaluate(corpus, "energy").to_text(verbose=True)
     assert "2 backgrounds and 4 clips." in text and "speaker" not in text
     assert "share no source" not in card(corpus.path)

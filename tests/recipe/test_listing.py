@@ -273,6 +273,12 @@ def test_changing_a_catalogues_columns_gives_the_same_sources_or_a_question(list
     assert same > 10
 
 
+@pytest.mark.parametrize("role", ["label", "path"])
+def test_ignoring_a_column_that_is_needed_is_named_as_the_fault(listed, role):
+    with pytest.raises(InputError, match=f"ignore_columns names '{role}', the only column"):
+        listed("a.wav", "path,label / a.wav,cough", ignore_columns=role)
+
+
 def test_only_ignore_columns_takes_a_star_for_all_columns(listed):
     with pytest.raises(InputError, match=r"minimum names '\*', but the columns are"):
         listed("a.wav", "path,label,score / a.wav,cough,1", minimum={"*": 0.5})

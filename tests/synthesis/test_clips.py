@@ -229,5 +229,5 @@ def test_targets_of_another_bandwidth_draw_one_warning(tmp_path, cli, stored_rat
         write(tmp_path / f"events/speech/{index}.wav", narrow, stored_rate)
         write(tmp_path / f"backgrounds/hum/{index}.wav", noise(2, index))
     said = cli("build", write_recipe(tmp_path, top="sample_rate = 32000"), "--dry-run").err
-    assert said.count("warning:") == 1 and warning in said
+    assert said.count("Caveat:") == 1 and warning in said
     assert "bandwidth" not in cli("build", write_recipe(tmp_path), "--dry-run").err
