@@ -448,6 +448,15 @@ class _ReadingRecordings(Options):
         "0.05,0.025, unless the events, the detector or the corpus need others",
         python_type="pair of floats",
     )
+    band_hz: tuple[float, float] | str | None = option(
+        None,
+        str,
+        "The target's band. Levels are measured in it, as by `energy`, and Raven's boxes span it.",
+        "LOW,HIGH",
+        Heading.RECORDINGS,
+        "all frequencies",
+        python_type="pair of floats",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -457,7 +466,20 @@ class _ReadingRecordings(Options):
                     f"--channel is {channel!r}. Give a whole number: the first channel is 1."
                 )
             self.channel = int(channel)
-        _ = self.frames_s
+        _ = self.frames_s, self.band
+
+    @property
+    def band(self) -> tuple[float, float] | None:
+        """The value of --band-hz as a pair."""
+        if (given := self.band_hz) is None:
+            return None
+        pair: Any = list(map(parse_number, given.split(","))) if isinstance(given, str) else given
+        try:
+            return limits.check_band(pair.tolist() if hasattr(pair, "tolist") else pair)
+        except ValueError as error:
+            raise InputError(
+                f"--band-hz is {given!r}: {error}, as in --band-hz 5000,12500."
+            ) from None
 
     @property
     def frames_s(self) -> tuple[float, float] | None:
@@ -489,15 +511,6 @@ class ImportOptions(_Writing, _ReadingLabels, _ReadingRecordings):
         bool,
         "A subfolder, or else a name such as p07 in p07_1.wav, is one speaker or place.",
         heading=Heading.LABELS,
-    )
-    band_hz: tuple[float, float] | str | None = option(
-        None,
-        str,
-        "Measure levels and SNRs in this band. The audio is not filtered.",
-        "LOW,HIGH",
-        Heading.RECORDINGS,
-        "all frequencies",
-        python_type="pair of floats",
     )
     license: str = option("", str, "The licence, for the data card.", "TEXT", Heading.RECORDINGS)
     credit: str = option("", str, "The credit, for the data card.", "TEXT", Heading.RECORDINGS)

@@ -89,6 +89,8 @@ def test_bundled_detectors_use_only_the_public_interface():
             *mixsnr.__all__,
             "detectors.training_record.records_training",
             "detectors.model.training_cores",
+            "detectors.target_spectrum.target_spectrum",
+            "audio.band.band_pass",
         )
     }
     paths = set(ROOT.glob("mixsnr/detectors/*/*.py")) - {

@@ -1,6 +1,5 @@
 """Make a corpus of real recordings and their labels, on disk or in memory."""
 
-import contextlib
 import math
 import warnings
 from collections.abc import Iterator, Sequence
@@ -8,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mixsnr import limits, parallel
-from mixsnr.audio.band import Band, band_rate_fault
+from mixsnr import parallel
+from mixsnr.audio.band import band_rate_fault
 from mixsnr.audio.files import BadAudio
 from mixsnr.audio.frames import FrameGrid, as_spans
 from mixsnr.audio.read import read_blocks
@@ -29,7 +28,6 @@ from mixsnr.labels.recordings import LabelledRecording, Stretch, read_recordings
 from mixsnr.options import ImportOptions, PathLike, takes
 from mixsnr.recipe.groups import describe_groups
 from mixsnr.recipe.inspection import check_frames, frames_for
-from mixsnr.recipe.loading import plain_values
 from mixsnr.recipe.model import Frames
 from mixsnr.recipe.recordings import as_sources
 from mixsnr.synthesis.sources import source_files
@@ -106,7 +104,7 @@ def recordings_in_memory(folder: Path, targets: Sequence[str]) -> Corpus:
 
 def _read_folder(folder: Path, options: ImportOptions) -> tuple[Description, list[_Recording]]:
     """Read the labels and check the audio of every recording, before anything is written."""
-    band_hz = _band(options.band_hz)
+    band_hz = options.band
     with collecting_warnings() as given:
         targets, labelled = read_recordings(
             folder,
@@ -146,20 +144,6 @@ def _read_folder(folder: Path, options: ImportOptions) -> tuple[Description, lis
     grid = FrameGrid(rate, frames.length_s, frames.hop_s)
     description = Description(grid, targets, None, band_hz, grouping=describe_groups(sources))
     return description.with_installed_libraries().with_warnings(given), recordings
-
-
-def _band(given: Any) -> Band | None:
-    """Read --band-hz, which is a pair or a text such as "5000,12500"."""
-    if given is None:
-        return None
-    pair = plain_values(given)
-    if isinstance(given, str):
-        with contextlib.suppress(ValueError):
-            pair = list(map(float, given.split(",")))
-    try:
-        return limits.check_band(pair)
-    except ValueError as error:
-        raise InputError(f"--band-hz is {given!r}: {error}, as in --band-hz 5000,12500.") from None
 
 
 def _inspect(

@@ -36,7 +36,7 @@ from mixsnr.audio.read import (
 )
 from mixsnr.audio.sketch import Sketcher
 from mixsnr.corpus.example import Example, Reader
-from mixsnr.corpus.folder import frames_of_mixture
+from mixsnr.corpus.folder import band_of_mixture, frames_of_mixture
 from mixsnr.detectors import detections
 from mixsnr.detectors.classes import JOINER, UNNAMED_EVENT, Classes, Target
 from mixsnr.detectors.decisions import DEFAULT_THRESHOLD, Candidates, Decision, on_frames
@@ -119,8 +119,11 @@ def detect(
     0    1.0     1.5
     """
     options = DetectOptions(**keywords)
-    if not all(map(clean, options.target)):
-        raise InputError("--target is blank. Give a label.")
+    for label in options.target:
+        if not isinstance(label, str):
+            raise InputError(f"target holds {label!r}. Give each label as text, in quotes.")
+        if not clean(label):
+            raise InputError("--target is blank. Give a label.")
     options.target = list({fold(label): clean(label) for label in options.target}.values())
     if output is None and (options.to or options.clips or options.period != DEFAULT_PERIOD_S):
         raise InputError("to, period and clips are about files. Give their folder as output=.")
@@ -137,7 +140,7 @@ def detect(
         )
     model = _model(detector, replace(options, sample_rate=None))
     grid = FrameGrid(options.sample_rate, *(options.frames_s or _usual_frames_s(model)))
-    recording = _read_array(audio, grid, options.channel)
+    recording = _read_array(audio, grid, options.channel).in_band(options.band)
     with not_learning(model.detector):
         found = _find_events(recording, model, options.target, options.frames_s)
     _warn_of_unnamed(found.named, model, options.target)
@@ -234,6 +237,7 @@ def _in_file(model: Model, options: DetectOptions, path: Path) -> RecordingEvent
     try:
         # A corpus's mixture is read just as `eval` reads it, so it keeps any offset.
         recording = _read_file(path, frames_s or _usual_frames_s(model), channel, not of_corpus)
+        recording = recording.in_band(options.band or band_of_mixture(path))
         return _find_events(recording, model, options.target, frames_s)
     except (BadAudio, DetectorError) as error:
         return error
@@ -278,6 +282,7 @@ def _find_events(
         for times_s, score in zip((spans / rate).round(6).tolist(), scores.tolist(), strict=True):
             events.append(Event(times_s[0], times_s[1], JOINER.join(target), score))
     labels = list(map(JOINER.join, targets))
+    recording = recording.in_band(audio.band_hz or model.band_hz)
     return RecordingEvents(recording, sorted(events), labels, answer.labels, sorted(frames_used))
 
 

@@ -9,6 +9,7 @@ import math
 import os
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
-from mixsnr.audio.files import say_what_is_unused
+from mixsnr.audio.band import Band, band_name
+from mixsnr.audio.files import BadAudio, say_what_is_unused
 from mixsnr.audio.frames import as_spans, to_sample, to_samples
 from mixsnr.audio.write import FORMATS, AudioWriter
 from mixsnr.corpus.example import Example
@@ -58,6 +60,23 @@ class Recording(NamedTuple):
     @property
     def duration_s(self) -> float:
         return round(self.audio.samples / self.audio.sample_rate, 6)
+
+    @property
+    def box_hz(self) -> Band:
+        """The frequencies that a box in Raven spans: the target's band, or else all."""
+        nyquist_hz = self.audio.sample_rate / 2
+        low_hz, high_hz = self.audio.band_hz or (0, nyquist_hz)
+        return low_hz, min(high_hz, nyquist_hz)
+
+    def in_band(self, band_hz: Band | None) -> "Recording":
+        """Return the recording with the band of its target, which must lie within its reach."""
+        if band_hz is not None and band_hz[0] >= (nyquist_hz := self.audio.sample_rate / 2):
+            raise BadAudio(
+                self.audio.mixture,
+                f"holds nothing above {nyquist_hz:g} Hz, and so nothing from {band_name(band_hz)}. "
+                "Correct --band-hz, or record at a higher sample rate.",
+            )
+        return self._replace(audio=replace(self.audio, band_hz=band_hz))
 
 
 class RecordingEvents(NamedTuple):
@@ -170,7 +189,7 @@ def write_label_file(path: Path, form: str, found: list[RecordingEvents]) -> Non
         Sound(
             path=_as_text(os.path.abspath(recording.audio.mixture)),
             duration_s=recording.duration_s,
-            band_hz=(0, recording.audio.sample_rate / 2),
+            band_hz=recording.box_hz,
             # Audacity's and Raven's formats cannot hold a tab or a line break.
             events=[event._replace(label=" ".join(event.label.split())) for event in events],
             channel=recording.channel or 1,

@@ -5,6 +5,7 @@
 
 import contextlib
 import inspect
+import math
 import pickle
 import traceback
 from abc import ABC, abstractmethod
@@ -20,6 +21,7 @@ import cloudpickle
 import numpy as np
 
 from mixsnr import parallel
+from mixsnr.audio.band import Band, band_name
 from mixsnr.audio.filters import resample_blocks
 from mixsnr.audio.frames import even_places, to_sample
 from mixsnr.audio.read import join
@@ -34,7 +36,7 @@ from mixsnr.detectors.training_record import (
     training_of,
     untrained_copy,
 )
-from mixsnr.errors import DetectorError, InputError, warn
+from mixsnr.errors import Caveat, DetectorError, InputError, warn
 from mixsnr.files.paths import shareable_path
 from mixsnr.labels.annotation import Annotation, Event
 from mixsnr.limits import check_rate
@@ -61,6 +63,8 @@ class External(ABC):
 
     had_threshold: bool = False
     """Whether its events are known to have passed a threshold, as those of `detect` have."""
+    highest_hz: float = math.inf
+    """The highest frequency in the audio that it is given, where that is known."""
 
     @abstractmethod
     def annotate(self, example: Example) -> Annotation: ...
@@ -172,6 +176,19 @@ class Model:
             return check_rate(stated, what=f"the sample_rate of {self.name}")
         return self.asked_rate
 
+    @property
+    def band_hz(self) -> Band | None:
+        """The band that a bundled detector has fitted to its target, if it has."""
+        analysis = getattr(owner_of(self.detector), "analysis", None) if self.is_bundled else None
+        return analysis.band_hz if analysis else None
+
+    def used_band_hz(self, sample_rate: int) -> Band:
+        """Return the frequencies of audio at this rate on which its answer can depend."""
+        low_hz, high_hz = self.band_hz or (0, math.inf)
+        if self.is_bundled or self.is_external:
+            high_hz = min(high_hz, getattr(owner_of(self.detector), "highest_hz", math.inf))
+        return low_hz, min(high_hz, (self.sample_rate or sample_rate) / 2)
+
     def check_asked_rate(self, *, is_alone: bool) -> None:
         """Warn if it will not get --sample-rate, which may be meant for another detector."""
         rate, asked = self.sample_rate, self.asked_rate
@@ -196,6 +213,11 @@ class Model:
         """
         duration_s = example.samples / example.sample_rate
         detector, rate = self.detector, self.sample_rate or example.sample_rate
+        band_hz = self.band_hz
+        if self.is_bundled and hasattr(detector, "for_example"):
+            detector, band_hz = detector.for_example(example), example.band_hz
+        if band_hz is not None:
+            _check_band(band_hz, min(rate, example.sample_rate))
         detect = getattr(detector, "detect", detector)
         classes: tuple[str, ...] = ()
         output: Any
@@ -217,6 +239,18 @@ class Model:
             output = detect(example.audio if rate == example.sample_rate else join(chunks()), rate)
         annotation = to_annotation(output, duration_s=duration_s, grid=example._grid)
         return replace(annotation, classes=classes)
+
+
+def _check_band(band_hz: Band, sample_rate: int) -> None:
+    """Refuse audio that holds nothing of a detector's band, and warn if it lacks the upper half."""
+    fault = (
+        f"it uses the sound from {band_name(band_hz)}, but audio at {sample_rate} Hz holds nothing "
+        f"above {sample_rate / 2:g} Hz."
+    )
+    if sample_rate / 2 <= band_hz[0]:
+        raise InputError(f"{fault} Give it audio at a higher rate.")
+    if sample_rate < sum(band_hz):
+        warn(fault, Caveat)
 
 
 def stated_rate(detector: Any) -> Any:

@@ -16,6 +16,7 @@ from mixsnr.corpus.example import Example, resampled
 from mixsnr.detectors.classes import Classes, NamedClasses, Target
 from mixsnr.detectors.classifiers import training_share
 from mixsnr.detectors.decisions import Prediction, on_frames
+from mixsnr.detectors.hearing import check_hearing
 from mixsnr.detectors.model import Model, detector_errors, run_on_mixtures
 from mixsnr.detectors.outputs import real_numbers
 from mixsnr.scoring.protocols import Part, Setting, TrainingSet, example_of, frame_count
@@ -60,6 +61,7 @@ class Predictor:
     ) -> Iterator[ByTarget]:
         """Yield each example's post-processed predictions. Time blocks need their `parts`."""
         model = self.model
+        check_hearing(model, corpus)
         labels = dict.fromkeys([*corpus.labels, *(label for target in targets for label in target)])
         work = partial(_predict, model, Classes(tuple(labels), model.label_map), targets)
         # A program runs in a process of its own either way, so its workers need no check.
@@ -110,6 +112,10 @@ class FramePredictor(Predictor):
         """Fit the classifier to the known training frames, up to its `max_frames` of them."""
         corpus, fold, settings = data
         assert fold.ranks is not None
+        if self.model.is_bundled and hasattr(self.model.detector, "fit_analysis"):
+            rate = self.model.sample_rate or corpus.sample_rate
+            whole = data.examples([Part(scene) for scene in fold.ranks])
+            self.model.detector.fit_analysis([resampled(example, rate) for example in whole])
         count = sum(len(fold.ranks[part.scene][part.index]) for part in fold.train)
         most = getattr(self.model.detector, "max_frames", None)
         kept = round(count * training_share(count * len(settings), max_frames=most))
@@ -125,6 +131,7 @@ class FramePredictor(Predictor):
 
     def predict(self, corpus: Corpus, pairs: Pairs, targets: list[Target]) -> Iterator[ByTarget]:
         """Yield each part's scores. Post-processing needs those of its whole scene first."""
+        check_hearing(self.model, corpus)
         decision = self.model.decision(targets[0])
         whole = decision.has_post_processing
         rows = list(self._rows(corpus, [(Part(p.scene) if whole else p, v) for p, v in pairs]))

@@ -3,7 +3,7 @@
 This folder has the baselines, and the features and models that detectors share. The detectors from
 papers are in `papers`. A detector's module is imported only when the detector is asked for, so the
 others work without PyTorch or hmmlearn. Saved files may name a detector's class, so a class keeps
-its name when it moves.
+its name when it moves. A detector that does not use all frequencies says so in `highest_hz`.
 """
 
 from dataclasses import dataclass, field

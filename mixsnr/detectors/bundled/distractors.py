@@ -2,14 +2,19 @@
 
 A network that was trained on few backgrounds takes any unfamiliar sound for its commonest class.
 Distractors teach it that most sounds belong to none of its classes.
+
+They are always made with the usual analysis. Their levels serve any other band and hop as they are,
+which moves them into that band and speeds them up with the frames.
 """
 
 import numpy as np
 from scipy.signal import lfilter, oaconvolve
 
+from mixsnr.detectors.bundled.analysis import USUAL
 from mixsnr.detectors.bundled.learning import progress
-from mixsnr.detectors.bundled.logmel import RATE, band_levels_db
+from mixsnr.detectors.bundled.logmel import band_levels_db
 
+RATE = USUAL.rate
 _SAMPLES = 4 * RATE
 _CONTROL_HZ = 500
 """Pitch and loudness are drawn at this rate."""

@@ -1,7 +1,7 @@
 """The log-mel features of `logmel-gbm` and `logmel-net`. No feature depends on the gain.
 
-Both resample to 16 kHz, and take frames of 50 ms every 25 ms and mel bands from 50 Hz. The trees
-get each frame with a summary of its context, while the network learns the context by itself.
+An `Analysis` gives their rate, band and frames. The trees get each frame with a summary of its
+context, while the network learns the context by itself. Times below are at the usual hop of 25 ms.
 """
 
 from collections.abc import Iterable
@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
+from mixsnr.detectors.bundled.analysis import USUAL, Analysis
 from mixsnr.detectors.bundled.spectra import (
     cosine_transform,
     in_blocks,
@@ -20,15 +21,12 @@ from mixsnr.detectors.bundled.spectra import (
     stream_frames,
 )
 
-RATE, LENGTH, HOP = 16000, 800, 400
-LENGTH_S, HOP_S = LENGTH / RATE, HOP / RATE
 SILENCE_DB = float(power_db(np.zeros(1))[0])
-_WINDOW = np.hanning(LENGTH)
 
 _TREE_BANDS = 32
 _FLOOR_PERCENTILE = 20
-_FLOOR_STEP = 40  # frames that share one floor
-_FLOOR_REACH = 400
+_FLOOR_STEP_S = 1  # the frames of this time share one floor
+_FLOOR_REACH_S = 10
 _FLOOR_RANGE_DB = 45
 _REACH = 16
 _SURROUNDINGS = ((2, 3), (5, 3), (9, 5), (14, 5))  # (frames away, frames averaged)
@@ -40,18 +38,21 @@ _PEAK_RANGE_DB = 60
 _UNIT_DB = 15
 
 
-def bands_over_floor(audio: np.ndarray, sample_rate: int) -> np.ndarray:
+def bands_over_floor(audio: np.ndarray, sample_rate: int, analysis: Analysis = USUAL) -> np.ndarray:
     """Return the trees' bands, in dB over each one's 20th percentile in the 10 s on either side.
 
     The floor is at most 45 dB under the peak of that stretch, so that clean audio and digital
     silence look like audio with a little noise.
     """
-    frames = split_frames(resample(audio, sample_rate, to_rate=RATE), length=LENGTH, hop=HOP)
-    levels_db = _mel_levels_db(frames, bands=_TREE_BANDS, n_fft=1024)
+    audio = resample(audio, sample_rate, to_rate=analysis.rate)
+    frames = split_frames(audio, length=analysis.length, hop=analysis.hop)
+    n_fft = 1 << (analysis.length - 1).bit_length()
+    levels_db = _mel_levels_db(frames, analysis, bands=_TREE_BANDS, n_fft=n_fft)
     rows = np.empty(levels_db.shape, dtype=np.float32)
-    for start in range(0, len(rows), _FLOOR_STEP):
-        stop = start + _FLOOR_STEP
-        around = levels_db[max(start - _FLOOR_REACH, 0) : stop + _FLOOR_REACH]
+    step, reach = (round(time_s / analysis.hop_s) for time_s in (_FLOOR_STEP_S, _FLOOR_REACH_S))
+    for start in range(0, len(rows), step):
+        stop = start + step
+        around = levels_db[max(start - reach, 0) : stop + reach]
         floor_db = np.percentile(around, _FLOOR_PERCENTILE, axis=0)
         floor_db = np.maximum(floor_db, around.max() - _FLOOR_RANGE_DB)
         rows[start:stop] = levels_db[start:stop] - floor_db
@@ -75,10 +76,15 @@ def in_context(bands: np.ndarray) -> np.ndarray:
     return np.hstack(columns)
 
 
-def band_levels_db(chunks: Iterable[np.ndarray], sample_rate: int) -> np.ndarray:
+def band_levels_db(
+    chunks: Iterable[np.ndarray], sample_rate: int, analysis: Analysis = USUAL
+) -> np.ndarray:
     """Return the network's bands as (frames, bands), from audio in consecutive chunks."""
-    batches = stream_frames(chunks, sample_rate, to_rate=RATE, length=LENGTH, hop=HOP)
-    levels_db = [_mel_levels_db(frames, bands=NETWORK_BANDS, n_fft=LENGTH) for frames in batches]
+    rate, length, hop, *_ = analysis
+    batches = stream_frames(chunks, sample_rate, to_rate=rate, length=length, hop=hop)
+    levels_db = [
+        _mel_levels_db(own, analysis, bands=NETWORK_BANDS, n_fft=length) for own in batches
+    ]
     return np.concatenate(levels_db, dtype=np.float32)
 
 
@@ -100,10 +106,18 @@ def moving_mean(rows: np.ndarray, span: int) -> np.ndarray:
     return uniform_filter1d(rows, span, axis=0)
 
 
-def _mel_levels_db(frames: np.ndarray, *, bands: int, n_fft: int) -> np.ndarray:
-    filters = mel_filters(sample_rate=RATE, n_fft=n_fft, bands=bands, low_hz=50.0)
+def _mel_levels_db(frames: np.ndarray, analysis: Analysis, *, bands: int, n_fft: int) -> np.ndarray:
+    rate, length, _, low_hz, high_hz = analysis
+    # Frames are padded until the lowest mel band, which is the narrowest, has a bin in each half.
+    lowest_hz = np.diff(np.geomspace(low_hz + 700, high_hz + 700, bands + 2))[0]
+    while rate / n_fft > lowest_hz:
+        n_fft *= 2
+    filters = mel_filters(
+        sample_rate=rate, n_fft=n_fft, bands=bands, low_hz=low_hz, high_hz=high_hz
+    )
+    window = np.hanning(length)
     return power_db(
-        in_blocks(lambda block: power_spectra(block, window=_WINDOW, n_fft=n_fft) @ filters, frames)
+        in_blocks(lambda block: power_spectra(block, window=window, n_fft=n_fft) @ filters, frames)
     )
 
 

@@ -14,12 +14,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mixsnr import Caveat, Example, InputError
+from mixsnr.detectors.bundled.analysis import USUAL, Analysis
 from mixsnr.detectors.bundled.learning import check_both_classes, progress, scenes_to_learn_from
 from mixsnr.detectors.bundled.logmel import (
-    HOP_S,
-    LENGTH_S,
     NETWORK_BANDS,
-    RATE,
     SILENCE_DB,
     band_levels_db,
     relative_levels,
@@ -92,26 +90,27 @@ def streamed_examples(
     return scenes_to_learn_from(stream, count), quiet
 
 
-def stored_examples(examples: Sequence[Example], *, seed: int) -> list[Example]:
+def stored_examples(examples: Sequence[Example], analysis: Analysis, *, seed: int) -> list[Example]:
     """Shuffle the examples, and keep as many as are sure to fit in memory."""
     if not examples:
         raise InputError("there are no examples to train on. Give the training split.")
     order = np.random.default_rng(seed).permutation(len(examples))
     hours = np.array([example.samples / example.sample_rate / 3600 for example in examples])[order]
-    kept = [examples[index] for index in order[np.cumsum(hours) - hours < _MOST_HOURS].tolist()]
+    fits = np.cumsum(hours) - hours < _MOST_HOURS * analysis.time_scale
+    kept = [examples[index] for index in order[fits].tolist()]
     if len(kept) < len(examples):
         note = f"trained on a random {len(kept):,} of the {len(examples):,} training mixtures."
         warnings.warn(note, Caveat, stacklevel=2)
     return kept
 
 
-def render(examples: Sequence[Example], what: str) -> list[Scene]:
+def render(examples: Sequence[Example], what: str, analysis: Analysis = USUAL) -> list[Scene]:
     """Compute the band levels and the truth of each example. `what` labels the progress bar."""
 
     def scene(index: int) -> Scene:
         example = examples[index]
-        levels_db = band_levels_db(example.chunks(), example.sample_rate)
-        return Scene(levels_db.astype(np.float16), _truth(example, len(levels_db)))
+        levels_db = band_levels_db(example.chunks(), example.sample_rate, analysis)
+        return Scene(levels_db.astype(np.float16), _truth(example, len(levels_db), analysis))
 
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(_THREADS) as pool:
         try:
@@ -121,14 +120,15 @@ def render(examples: Sequence[Example], what: str) -> list[Scene]:
             pool.shutdown(cancel_futures=True)
 
 
-def _truth(example: Example, frames: int) -> np.ndarray:
+def _truth(example: Example, frames: int, analysis: Analysis) -> np.ndarray:
+    length_s, hop_s = analysis.length_s, analysis.hop_s
     truth = np.zeros((frames, len(example.labels), 2), dtype=np.float16)
-    truth[..., SOUNDS] = example.class_targets_on(frames, hop_s=HOP_S, length_s=LENGTH_S)
+    truth[..., SOUNDS] = example.class_targets_on(frames, hop_s=hop_s, length_s=length_s)
     for column, label in enumerate(example.labels):
         for onset_s in (event.onset_s for event in example.events if event.label == label):
-            first = max(math.ceil((onset_s - LENGTH_S / 2) / HOP_S), 0)
+            first = max(math.ceil((onset_s - length_s / 2) / hop_s), 0)
             truth[first : first + _ONSET_FRAMES, column, BEGINS] = 1
-        known = example.known_on(frames, hop_s=HOP_S, length_s=LENGTH_S, label=label)
+        known = example.known_on(frames, hop_s=hop_s, length_s=length_s, label=label)
         truth[~known, column] = np.nan
     return truth
 
@@ -148,11 +148,14 @@ class Batches:
         backgrounds: Sequence[np.ndarray],
         distractors: Sequence[np.ndarray],
         varies: bool,
+        analysis: Analysis = USUAL,
     ) -> None:
         self.target_columns = target_columns
         self._scenes, self._distractors, self._varies = scenes, distractors, varies
-        white_noise = np.random.default_rng(0).normal(0, 0.05, _SCENE_S * RATE)
-        self._backgrounds = [band_levels_db([white_noise], RATE), *backgrounds]
+        white_noise = np.random.default_rng(0).normal(0, 0.05, _SCENE_S * analysis.rate)
+        self._backgrounds = [band_levels_db([white_noise], analysis.rate, analysis), *backgrounds]
+        # Within a band that was fitted to the target, a cut-off could remove the target.
+        self._cutoff_share = _CUTOFF if analysis.band_hz is None else 0
         self._starts = np.cumsum([0, *(len(scene.truth) for scene in scenes)])
         classes = np.concatenate([scene.truth[..., SOUNDS] == 1 for scene in scenes])
         targets = np.max(classes[:, target_columns], axis=1)
@@ -190,7 +193,8 @@ class Batches:
         if self._distractors and rng.random() < _ADDED_DISTRACTOR:
             added_db = _part_of(self._distractors, offsets, rng)
             levels_db = _summed(levels_db, added_db + levels_db.max() + rng.uniform(-25, 5))
-        levels_db = _shifted(levels_db, rng.uniform(-_SHIFT_BANDS, _SHIFT_BANDS)) + _filter_db(rng)
+        levels_db = _shifted(levels_db, rng.uniform(-_SHIFT_BANDS, _SHIFT_BANDS))
+        levels_db = levels_db + _filter_db(rng, self._cutoff_share)
         levels_db *= rng.uniform(1 - _CONTRAST, 1 + _CONTRAST)
         if rng.random() < _SILENT_END:  # as a recorder's first moments, or a noise gate, leave
             count = rng.integers(1, 2 * _FRAMES // 3)
@@ -281,12 +285,12 @@ def _shifted(levels_db: np.ndarray, bands: float) -> np.ndarray:
     return levels_db[:, below] * (1 - share) + levels_db[:, below + 1] * share
 
 
-def _filter_db(rng: np.random.Generator) -> np.ndarray:
+def _filter_db(rng: np.random.Generator, cutoff_share: float) -> np.ndarray:
     """Draw smooth gains, at times with a low-pass over 2.4 kHz or a high-pass under 0.5 kHz."""
     gains_db = rng.normal(0, _COLOUR_DB, len(_RIPPLES)) @ _RIPPLES
-    if rng.random() < _CUTOFF:
+    if rng.random() < cutoff_share:
         gains_db -= np.maximum(_BAND - rng.uniform(36, 62), 0) * rng.uniform(1, 10)
-    if rng.random() < _CUTOFF:
+    if rng.random() < cutoff_share:
         gains_db -= np.maximum(rng.uniform(0, 12) - _BAND, 0) * rng.uniform(1, 5)
     return gains_db
 

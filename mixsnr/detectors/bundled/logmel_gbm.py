@@ -3,14 +3,16 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mixsnr import Caveat, Example, MixsnrError, Scores
+from mixsnr import Caveat, Example, MixsnrError, Scores, shared_features
 from mixsnr.detectors.bundled import logmel
+from mixsnr.detectors.bundled.analysis import USUAL, Analysis, analysis_for
 from mixsnr.detectors.bundled.learning import (
     ArrayModel,
     Arrays,
@@ -37,6 +39,8 @@ class LogmelGbm(ModelDetector):
     With `stream`, it learns from new and varied scenes in place of the stored mixtures.
     """
 
+    analysis = USUAL
+
     def __init__(
         self,
         *,
@@ -46,10 +50,10 @@ class LogmelGbm(ModelDetector):
         seed: int = 0,
     ) -> None:
         super().__init__(
-            logmel.bands_over_floor,
+            _bands_of(USUAL),
             BoostedTrees(trees=whole_number("trees", trees), seed=seed),
-            hop_s=logmel.HOP_S,
-            length_s=logmel.LENGTH_S,
+            hop_s=USUAL.hop_s,
+            length_s=USUAL.length_s,
             max_frames=max_frames,
             seed=seed,
         )
@@ -57,15 +61,37 @@ class LogmelGbm(ModelDetector):
             # Only then does `fit` ask for a stream, which takes time and the corpus's sources.
             self.fit = self._fit_on_stream  # type: ignore[method-assign]
 
+    def fit_analysis(self, examples: Sequence[Example]) -> None:
+        """Choose the rate, the band and the frames. The protocol "random-frames" calls this too."""
+        self._use(analysis_for(examples))
+
+    def _use(self, analysis: Analysis) -> None:
+        self.analysis, self._features = analysis, _bands_of(analysis)
+        self.length_s, self.hop_s = analysis.length_s, analysis.hop_s
+        self.highest_hz = analysis.high_hz
+
+    def get_state(self) -> Arrays:
+        return super().get_state() | self.analysis.to_state()
+
+    def set_state(self, state: Mapping[str, np.ndarray]) -> None:
+        super().set_state(state)
+        self._use(Analysis.from_state(state))
+
+    def fit(self, examples: Sequence[Example]) -> None:
+        self.fit_analysis(examples)
+        super().fit(examples)
+
     def _fit_on_stream(
         self, examples: Sequence[Example], stream: Callable[..., Any] | None = None
     ) -> None:
+        self.fit_analysis(examples)
         if stream is None:
             note = "there is no stream to draw from, so it learnt from the stored mixtures."
             warnings.warn(note, Caveat, stacklevel=2)
         else:
             total_s = _RENDERED_PER_KEPT * (self.max_frames or _MAX_FRAMES) * self.hop_s
-            scenes = stream(duration_s=_SCENE_S, seed=self.seed, augment=True)
+            augment = self.analysis.safe_augment(True)
+            scenes = stream(duration_s=_SCENE_S, seed=self.seed, augment=augment)
             examples = scenes_to_learn_from(scenes, math.ceil(total_s / _SCENE_S))
         super().fit(examples)
 
@@ -79,6 +105,12 @@ class LogmelGbm(ModelDetector):
     def detect(self, audio: np.ndarray, sample_rate: int) -> Scores:
         scores = logmel.moving_mean(super().detect(audio, sample_rate).values, _SMOOTHED_FRAMES)
         return Scores(np.clip(scores, 0, 1), hop_s=self.hop_s, length_s=self.length_s)
+
+
+@cache
+def _bands_of(analysis: Analysis) -> Callable[[np.ndarray, int], np.ndarray]:
+    """Return one function for each analysis, so that folds with the same one share features."""
+    return shared_features(partial(logmel.bands_over_floor, analysis=analysis))
 
 
 class BoostedTrees(ArrayModel):

@@ -18,6 +18,7 @@ from torch import nn
 from torch.nn.functional import binary_cross_entropy_with_logits, conv2d, linear
 
 from mixsnr import Example, InputError, MixsnrError, Scores
+from mixsnr.detectors.bundled.analysis import USUAL, Analysis, analysis_for
 from mixsnr.detectors.bundled.distractors import distractor_levels_db
 from mixsnr.detectors.bundled.learning import (
     ArrayModel,
@@ -28,13 +29,7 @@ from mixsnr.detectors.bundled.learning import (
     remove_prefix,
     whole_number,
 )
-from mixsnr.detectors.bundled.logmel import (
-    HOP_S,
-    LENGTH_S,
-    NETWORK_BANDS,
-    band_levels_db,
-    relative_levels,
-)
+from mixsnr.detectors.bundled.logmel import NETWORK_BANDS, band_levels_db, relative_levels
 from mixsnr.detectors.bundled.logmel_batches import (
     BEGINS,
     SOUNDS,
@@ -92,6 +87,7 @@ class LogmelNet(ArrayModel):
     """
 
     FIELDS = ("labels", "bout_weight")
+    analysis = USUAL
 
     def __init__(
         self,
@@ -116,33 +112,41 @@ class LogmelNet(ArrayModel):
 
     @records_training
     def fit(self, examples: Sequence[Example], stream: Callable[..., Any] | None = None) -> None:
+        analysis = analysis_for(examples)
         if stream is not None and self.stream:
-            count = min(max(int(_SCENES_PER_STEP * self.steps), _FEWEST_SCENES), _MOST_SCENES)
+            # With a finer hop, fewer scenes hold as many frames.
+            count = min(_SCENES_PER_STEP * self.steps, _MOST_SCENES) * analysis.time_scale
             examples, quiet = streamed_examples(
-                stream, count=count, seed=self.seed, augment=self.augment
+                stream,
+                count=max(int(count), _FEWEST_SCENES),
+                seed=self.seed,
+                augment=_variation(self.augment, analysis),
             )
         else:
-            examples, quiet = stored_examples(examples, seed=self.seed), []
+            examples, quiet = stored_examples(examples, analysis, seed=self.seed), []
         labels, target_labels = examples[0].labels, examples[0].target_labels
         varies = self.augment is not False
         sounds = min(self.steps // _STEPS_PER_DISTRACTOR, _MOST_DISTRACTORS)
         batches = Batches(
-            render(examples, "scenes"),
+            render(examples, "scenes", analysis),
             [column for column, label in enumerate(labels) if label in target_labels],
-            backgrounds=[scene.levels_db for scene in render(quiet, "backgrounds")],
+            backgrounds=[scene.levels_db for scene in render(quiet, "backgrounds", analysis)],
             distractors=distractor_levels_db(
                 sounds if varies and self.distractors else 0, seed=self.seed
             ),
             varies=varies,
+            analysis=analysis,
         )
         networks = _new_networks(self.networks, outputs=2 * len(labels), seed=self.seed)
         weights = _train(networks, batches, steps=self.steps, seed=self.seed)
         as_bytes = np.frombuffer(json.dumps(labels).encode(), np.uint8)
         state = {"labels": as_bytes, "bout_weight": np.array(_BOUT_WEIGHT)}
-        self.set_state(state | add_prefix("network.", weights))
+        self.set_state(state | analysis.to_state() | add_prefix("network.", weights))
 
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
         super().set_state(state)
+        self.analysis = Analysis.from_state(state)
+        self.highest_hz = self.analysis.high_hz
         weights, classes = remove_prefix("network.", state), len(self._labels())
         # The networks in the oldest files have no output for onsets.
         self._outputs = 1 if len(weights.get("0.output.bias", ())) == _STRIDE * classes else 2
@@ -155,14 +159,14 @@ class LogmelNet(ArrayModel):
             ) from None
 
     def detect(self, audio: np.ndarray, sample_rate: int) -> Scores:
-        outputs = self._probabilities(band_levels_db([audio], sample_rate))
+        outputs = self._probabilities(band_levels_db([audio], sample_rate, self.analysis))
         values = outputs[..., SOUNDS]
         if self.split_bouts and self._outputs == 2 and len(outputs):
             weight = float(self.state["bout_weight"])
             values = np.column_stack(
                 [event_scores(own, bout_weight=weight) for own in outputs.swapaxes(0, 1)]
             )
-        return Scores(values, hop_s=HOP_S, length_s=LENGTH_S, labels=self._labels())
+        return Scores(values, self.analysis.hop_s, self.analysis.length_s, labels=self._labels())
 
     def _labels(self) -> list[str]:
         return json.loads(self.state["labels"].tobytes())
@@ -182,6 +186,15 @@ class LogmelNet(ArrayModel):
                 mean = each.mean(dim=0)[start - first : stop - first]
                 values[start:stop] = mean.numpy().reshape(-1, *values.shape[1:])
         return values
+
+
+def _variation(augment: bool | Mapping[str, Any], analysis: Analysis) -> bool | Mapping[str, Any]:
+    """Fit the default `augment` to an analysis. What the user has set stays as it is."""
+    if augment == VARIATION:
+        augment = {**VARIATION, "gap_s": [s * analysis.time_scale for s in VARIATION["gap_s"]]}
+        if analysis.band_hz is not None:
+            augment["events"] = {k: v for k, v in VARIATION["events"].items() if k != "speed"}
+    return analysis.safe_augment(augment)
 
 
 class Network(nn.Module):

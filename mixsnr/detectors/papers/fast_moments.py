@@ -52,6 +52,8 @@ class FastMoments(ModelDetector):
     After five such frames in a row the classifier is not asked, and the score is 0.
     """
 
+    highest_hz = moments.highest_hz_of("hu")
+
     def __init__(
         self,
         *,
