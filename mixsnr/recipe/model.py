@@ -95,11 +95,11 @@ class Scoring(Section):
     def _known(cls, typed: list[str] | str | None) -> list[str] | str | None:
         """Spell the metrics as the files do."""
         try:
-            return (
-                metric_name(typed)
-                if isinstance(typed, str)
-                else typed and check_shown(typed, None)[0]
-            )
+            if not isinstance(typed, list):
+                return typed and metric_name(typed)
+            if not (names := check_shown(typed, None)[0]):
+                raise ValueError("give one or more metrics")
+            return names
         except InputError as error:
             raise ValueError(str(error).removesuffix(".")) from None
 

@@ -1,0 +1,40 @@
+"""A recipe's [scoring] is checked, stored and handed on, and is no part of a corpus's identity."""
+
+import pytest
+from support import SECRET_SEED, write_recipe
+
+import mixsnr
+
+TOP = f"seed = {SECRET_SEED}\nsplits = {{ train = 0.5, test = 0.5 }}\n"
+SCORING = 'scoring = { metrics = "Event SEN, eer", rank_by = "DCF", tolerance_s = 1, collar_s = 0 }'
+STORED = {"metrics": ["event_sen", "eer"], "rank_by": "dcf", "tolerance_s": 1, "collar_s": 0}
+
+
+def test_it_outlives_a_rebuild_and_reaches_a_challenge_but_changes_no_fingerprint(clips):
+    plain = mixsnr.build(write_recipe(clips, top=TOP), clips / "plain")
+    corpus = mixsnr.build(write_recipe(clips, top=TOP + SCORING), clips / "c")
+    mixsnr.rebuild(corpus, clips / "again")
+    mixsnr.export(corpus, "challenge", clips / "x")
+    for folder in ("c", "again", "x/public"):
+        assert mixsnr.open_corpus(clips / folder).description.scoring == STORED
+    assert plain.description.scoring == {}
+    for name in ("fingerprint", "plan_fingerprint", "former_fingerprint"):
+        assert getattr(corpus, name) == getattr(plain, name)
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ('metrics = ["sen", "event_snr"]', "no metric 'event_snr'. Did you mean 'event_sen'?\n"),
+        ('rank_by = "mmc"', "scoring.rank_by = 'mmc': there is no metric 'mmc'. Did you mean"),
+        ('metrics = "segment_f1"', "only `mixsnr score` gives"),
+        ('metrics = ","', "scoring.metrics"),
+        ("tolerance = 0.5", "Did you mean 'tolerance_s'?"),
+        ("tolerance_s = -1", "greater than or equal to 0"),
+        ("collar_s = nan", "scoring.collar_s"),
+        ('rank_by = "snr50_db"', "two or more SNRs"),
+    ],
+)
+def test_a_doubtful_key_is_refused(clips, refused, keys, said):
+    recipe = write_recipe(clips, top=f"snr_db = [0, inf]\nscoring = {{ {keys} }}")
+    assert said in refused("build", recipe, "--dry-run")
