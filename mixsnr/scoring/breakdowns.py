@@ -15,6 +15,7 @@ from mixsnr.audio.frames import expand_ranges
 from mixsnr.corpus.folder import CorpusKind
 from mixsnr.corpus.frames import shares_by_label
 from mixsnr.corpus.manifests import Scene, SourceRow
+from mixsnr.detectors.decisions import Candidates
 from mixsnr.detectors.periods import agreement
 from mixsnr.labels.names import BACKGROUND
 from mixsnr.metrics import ratio
@@ -47,13 +48,20 @@ def break_down(found: ClassDetections) -> dict[str, list[Row]]:
             frames |= period_tables(truth, detections.events, period_s, names)
         for name, frame in frames.items():
             tables[name] += rows_of(frame, setting.columns())
-    tables |= {"by_origin": list(_by_origin(found)), "event_snr": _by_event_snr(found)}
+    for condition in dict.fromkeys(setting.condition for setting in found.at):
+        tables["by_origin"] += _by_origin(found, condition)
+    tables["event_snr"] = _by_event_snr(found)
     if reference.counts_events:
         tables["excerpts"] = list(_scene_excerpts(found))
         for error in (*_worst_errors(found, "miss"), *_worst_errors(found, "false_alarm")):
             tables["errors"].append(row := _describe_error(found, error))
             tables["excerpts"].append(_error_excerpt(found, error, row))
-        tables["operating_points"] = _operating_points(found)
+        tables["operating_points"] = _operating_points(
+            reference, found.candidates(), found.at.values()
+        )
+        for setting, own in found.at.items():
+            points = _operating_points(own.reference, [own.candidates], [own])
+            tables["operating_points_by_snr"] += [setting.columns() | row for row in points]
     return tables
 
 
@@ -93,10 +101,12 @@ def _roc(found: ClassDetections, setting: Setting) -> pd.DataFrame:
     return pd.DataFrame({"threshold": thresholds, "fpr": fpr, "tpr": tpr})
 
 
-def _operating_points(found: ClassDetections) -> list[Row]:
+def _operating_points(
+    reference: Reference, answers: list[Candidates], detections: Iterable[Detections]
+) -> list[Row]:
     """Return the event figures at many thresholds, among them the one that was used."""
-    used = {threshold for detections in found.at.values() for threshold in detections.thresholds}
-    return Sweep(found.reference.events, found.candidates()).curve(used if len(used) == 1 else ())
+    used = {threshold for own in detections for threshold in own.thresholds}
+    return Sweep(reference.events, answers).curve(used if len(used) == 1 else ())
 
 
 def confusion(classes: Mapping[str, Detections]) -> Iterator[Row]:
@@ -120,12 +130,14 @@ def _share_detected(frames: int, detected: int) -> Row:
 # By the origin of what sounds
 
 
-def _by_origin(found: ClassDetections) -> Iterator[Row]:
+def _by_origin(found: ClassDetections, condition: str) -> Iterator[Row]:
     """Divide all scored frames by the label and the origin of what sounds in them."""
     reference, timeline = found.reference, found.reference.timeline
     sources = timeline.corpus.source_rows
     of_events = [(event.label, _origin([sources[event.source]])) for event in timeline.events]
-    of_scenes = [(BACKGROUND, _origin_between_events(scene, sources)) for scene in timeline.scenes]
+    of_scenes = [
+        (BACKGROUND, _origin_between_events(scene, condition, sources)) for scene in timeline.scenes
+    ]
     row_of = {key: row for row, key in enumerate(sorted({*of_events, *of_scenes}))}
     row_of_event = np.array([row_of[key] for key in of_events], dtype=np.int32)
     row_of_frame = timeline.by_frame(np.array([row_of[key] for key in of_scenes], dtype=np.int32))
@@ -135,7 +147,8 @@ def _by_origin(found: ClassDetections) -> Iterator[Row]:
         event, frame = _frames_with_label(reference, margin_s)
         row_of_frame[frame] = row_of_event[event]
     scene_of_event = timeline.file_of(timeline.spans(timeline.events))
-    for setting, detections in found.at.items():
+    for setting in (setting for setting in found.at if setting.condition == condition):
+        detections = found.at[setting]
         scored, in_scenes = detections.reference.scored, detections.reference.in_scenes
         events, frames, detected = (
             np.bincount(rows, minlength=len(row_of)).tolist()
@@ -165,8 +178,8 @@ def _frames_with_label(reference: Reference, margin_s: float) -> tuple[np.ndarra
     return event[fits], frame[fits]
 
 
-def _origin_between_events(scene: Scene, sources: Mapping[str, SourceRow]) -> str:
-    backgrounds = (sources[layer.source] for layer in scene.backgrounds)
+def _origin_between_events(scene: Scene, condition: str, sources: Mapping[str, SourceRow]) -> str:
+    backgrounds = (sources[layer.source] for layer in scene.backgrounds_under(condition))
     return _origin([scene.recording] if scene.recording else backgrounds)
 
 
@@ -254,9 +267,17 @@ def _worst_errors(found: ClassDetections, kind: str) -> list[_Error]:
         if kind == "miss":
             hits = _frames_per_event(reference, detections.detected)
             share = ratio(hits, _frames_per_event(reference, reference.targets))
-            spans = reference.event_spans[share < 0.5]
+            is_missed = share < 0.5
+            if detections.points == {True} or reference.events.rules.tolerance_s:
+                # A trigger covers little or none of the event that it finds.
+                is_missed = ~reference.events.are_found(reference.event_spans, detections.events)
+            spans = reference.event_spans[is_missed]
             peaks = _highest_scores(detections, spans)
-            ranks = [share[share < 0.5], np.full(len(spans), -(setting.snr_db or 0)), peaks]
+            ranks = [
+                np.nan_to_num(share[is_missed]),
+                np.full(len(spans), -(setting.snr_db or 0)),
+                peaks,
+            ]
         else:
             spans = detections.events[reference.events.are_false(detections.events)]
             peaks = _highest_scores(detections, spans)
@@ -311,7 +332,8 @@ def _scene_excerpts(found: ClassDetections) -> Iterator[Row]:
     def with_targets_first(scenes: Iterable[int]) -> list[int]:
         return sorted(scenes, key=lambda index: index not in first_s)
 
-    turns = zip_longest(*map(with_targets_first, timeline.by_background().values()))
+    by_background = timeline.by_background(next(iter(found.at)).condition)
+    turns = zip_longest(*map(with_targets_first, by_background.values()))
     in_turn = with_targets_first(index for turn in turns for index in turn if index is not None)
     for index in in_turn[:_EXCERPT_SCENES]:
         scene, duration_s = timeline.scenes[index], timeline.samples[index] / timeline.sample_rate

@@ -32,11 +32,10 @@ from mixsnr.metrics import FRAME_COUNTS, ratio
 from mixsnr.options import EvalOptions, Protocol
 from mixsnr.recipe.groups import linked_groups
 from mixsnr.scoring.events import EventRules, TrueEvents
-from mixsnr.scoring.intervals import Crossed, Estimate, Jackknife, Totals, add_up
+from mixsnr.scoring.intervals import Crossed, Jackknife, Totals, add_up, median_of
 from mixsnr.scoring.protocols import Part, Setting
 from mixsnr.scoring.record import Intervals
-
-_QUANTILES = 48
+from mixsnr.scoring.roc import bin_edges, roc_estimates
 
 
 class SceneTimeline(FrameTimeline):
@@ -106,11 +105,12 @@ class SceneTimeline(FrameTimeline):
         onsets, offsets = (edge + self.sample_starts[scene] for edge in self.grid.edges_of(frame))
         return overlap(spans, onsets, offsets) > 0
 
-    def by_background(self) -> dict[str, list[int]]:
+    def by_background(self, condition: str) -> dict[str, list[int]]:
         """Group the scenes by their backgrounds' labels, or imported recordings by their group."""
         is_imported, scenes = self.corpus.description.kind is CorpusKind.IMPORTED, defaultdict(list)
         for index, scene in enumerate(self.scenes):
-            name = "+".join(sorted(layer.label for layer in scene.backgrounds)) or "none"
+            labels = sorted(layer.label for layer in scene.backgrounds_under(condition))
+            name = "+".join(labels) or "none"
             scenes[scene.recording.group if is_imported and scene.recording else name].append(index)
         return dict(sorted(scenes.items()))
 
@@ -158,7 +158,7 @@ class Reference:
         unknown = timeline.spans(
             [row for scene in scenes for row in scene.unknown if fold(row.label) in unknown_labels]
         )
-        rules = EventRules(merge_events=options.merge_events)
+        rules = EventRules.of(options, timeline.corpus.description.scoring)
         self.events = TrueEvents(timeline, self.event_spans, unknown, rules, files)
 
         in_doubt = np.zeros_like(self.targets)
@@ -174,18 +174,19 @@ class Reference:
 class SceneSet:
     """All or some scenes of a timeline, with the jackknife that resamples their cells.
 
-    Its main units are the backgrounds or, where none were added, the groups of the recordings. If
-    all scenes share those, each scene is a unit. Speakers and measured rooms are crossed with them.
+    Its main units are the scenes' own backgrounds or, where they have none, the groups of the
+    recordings. If all scenes share those, each scene is a unit. Speakers, measured rooms and the
+    backgrounds that conditions set are crossed with the main units.
     """
 
     def __init__(self, timeline: SceneTimeline, scenes: list[int] | None = None) -> None:
-        corpus, cells = timeline.corpus, timeline.cells
+        corpus, cells, about = timeline.corpus, timeline.cells, timeline.corpus.description
         if scenes is None:
             scenes = list(range(len(timeline.scenes)))
         else:
             cells = cells[cells["scene"].isin(scenes)].sort_values("scene", kind="stable")
         self.scenes, self.cells = scenes, cells.index.to_numpy()
-        by_group = corpus.description.kind is not CorpusKind.SYNTHETIC and not has_noise(corpus)
+        by_group = about.kind is not CorpusKind.SYNTHETIC and not has_own_backgrounds(corpus)
         shared = _scenes_by_source(timeline, scenes, "recording" if by_group else "background")
         varying = [set(users) for users in shared if len(users) < len(scenes)]
         if varying and (rest := set(scenes).difference(*varying)):
@@ -194,17 +195,15 @@ class SceneSet:
         pairs = np.array([(unit, scene) for unit, users in enumerate(units) for scene in users]).T
         by_scene = csr_array((np.ones(pairs.shape[1]), pairs), (len(units), len(timeline.scenes)))
 
-        room_of_scene = np.full(len(timeline.scenes), -1)
-        for room, users in enumerate(_scenes_by_source(timeline, scenes, "room")):
-            room_of_scene[list(users)] = room
         scene_of_cell, sizes = cells["scene"].to_numpy(), cells["frames"].to_numpy()
         speakers = pd.factorize(cells["group"].mask((cells["group"] == "") | by_group))[0]
-        crossed = [
-            Crossed(speakers, pd.factorize(cells["label"])[0], sizes),
-            Crossed(room_of_scene[scene_of_cell], np.zeros_like(speakers), sizes),
-        ]
+        crossed = [Crossed(speakers, pd.factorize(cells["label"])[0], sizes)]
+        self._conditions_of_factor: dict[int, set[str]] = {}
+        for sources_of_scenes, conditions in _sources_of_conditions(timeline, scenes).items():
+            codes = np.array(sources_of_scenes)[scene_of_cell]
+            crossed.append(Crossed(codes, np.zeros_like(speakers), sizes))
+            self._conditions_of_factor[len(crossed)] = conditions
         self.jackknife = Jackknife(by_scene[:, scene_of_cell], crossed)
-        self.leaves_out_a_room = self.jackknife.factor == 2
 
         sources = (row for scene in scenes for row in timeline.scenes[scene].sources)
         clips = (row for row in sources if row.kind in ("event", "recording"))
@@ -216,22 +215,64 @@ class SceneSet:
             grouped=any(row.group != clean(row.path) for row in clips),
         )
 
+    def resamples_apart_from(self, conditions: set[str]) -> np.ndarray:
+        """Return which resamples leave out a room or a background that these conditions lack."""
+        others = [key for key, own in self._conditions_of_factor.items() if not own & conditions]
+        return np.isin(self.jackknife.factor, others)
+
 
 def has_noise(corpus: Corpus) -> bool:
     """Return whether a background was added to any scene."""
     return any(scene.backgrounds for scene in corpus.scenes.values())
 
 
+def has_own_backgrounds(corpus: Corpus) -> bool:
+    """Return whether any scene has a background other than those that conditions set."""
+    return any(scene.backgrounds_under("") for scene in corpus.scenes.values())
+
+
 def _scenes_by_source(
-    timeline: SceneTimeline, scenes: Sequence[int], kind: str
+    timeline: SceneTimeline, scenes: Sequence[int], kind: str, condition: str = ""
 ) -> list[dict[int, str]]:
     """Return, for each group of sources of a kind, the scenes that use it and its name in each."""
     uses: dict[tuple[int, str], list[Hashable]] = defaultdict(list)
-    for scene in scenes:
-        for row in timeline.scenes[scene].sources:
-            if row.kind == kind:
-                uses[scene, row.group] += _keys_of(row)
+    for index in scenes:
+        scene = timeline.scenes[index]
+        layers = {layer.source for layer in scene.backgrounds_under(condition)}
+        for row in scene.sources:
+            if row.kind == kind and (kind != "background" or row.source in layers):
+                uses[index, row.group] += _keys_of(row)
     return [dict(linked) for linked in linked_groups(uses)]
+
+
+def _sources_of_conditions(
+    timeline: SceneTimeline, scenes: Sequence[int]
+) -> dict[tuple[int, ...], set[str]]:
+    """Return each way in which rooms or backgrounds divide the scenes, and under which conditions.
+
+    A way is the number of each scene's source, or -1. Of several layers, the rarest counts.
+    """
+    about = timeline.corpus.description
+    ways: dict[tuple[int, ...], set[str]] = defaultdict(set)
+    kinds = [("room", "", about.measured_room_conditions)]
+    kinds += [("background", name, {name}) for name in about.background_conditions]
+    for kind, condition, conditions in kinds:
+        source_of_scene = np.full(len(timeline.scenes), -1)
+        shared = _scenes_by_source(timeline, scenes, kind, condition)
+        for number, users in sorted(enumerate(shared), key=lambda own: -len(own[1])):
+            source_of_scene[list(users)] = number
+        ways[tuple(source_of_scene.tolist())] |= conditions
+    return ways
+
+
+def single_backgrounds(timeline: SceneTimeline) -> list[str]:
+    """Return the conditions that set one and the same background in all the scenes."""
+    scenes = range(len(timeline.scenes))
+    return [
+        name
+        for name in timeline.corpus.description.background_conditions
+        if {*map(len, _scenes_by_source(timeline, scenes, "background", name))} == {len(scenes)}
+    ]
 
 
 def _keys_of(source: SourceRow) -> list[Hashable]:
@@ -254,6 +295,8 @@ class Detections:
         """The scores of each list of events that it gave, with the threshold that they got."""
         self.is_event_list = True
         """Whether it gave nothing but lists of events, which had no need of a threshold."""
+        self.points: set[bool] = set()
+        """For each prediction that has any detection, whether they are all points."""
         self.with_events: dict[int, Prediction] = {}
         """The predictions that have events of their own, by the number of their scene."""
 
@@ -268,12 +311,19 @@ class Detections:
             if self.threshold_in.setdefault(part.scene, threshold) != threshold:
                 self.threshold_in[part.scene] = np.nan
             self.is_event_list &= prediction.is_event_list
+            if (prediction.scores > -np.inf).any():
+                self.points.add(prediction.has_only_points)
             if prediction.event_scores is not None:
                 self.listed.append((prediction.event_scores, threshold))
             if prediction.event_spans is not None:
                 scene = self._timeline.index[part.scene]
                 self.with_events[scene] = replace(prediction, scores=self.scores[frames])
         self.thresholds += sorted(used)[:1]
+
+    @property
+    def candidates(self) -> Candidates:
+        """The answers before any threshold."""
+        return Candidates(self._timeline, self.scores, self.with_events)
 
     @cached_property
     def events(self) -> np.ndarray:
@@ -301,14 +351,22 @@ class Detections:
             name: np.bincount(timeline.cell_of_frame[mask], minlength=timeline.cell_count)
             for name, mask in masks.items()
         }
-        events = reference.events.count(self.events)
+        events = reference.events.count(self.events) | reference.events.count_by_chance(self.events)
         # Time is counted by scene. A speaker's cell takes its part with it when it is left out.
         scored = np.sum([frames[name] for name in FRAME_COUNTS], axis=0)
         for name in ("hours", "no_target_hours"):
             events[name] = self._divide_among_cells(events[name], scored)
-        events["false_alarm_s"] = self._divide_among_cells(events["false_alarm_s"], frames["fp"])
+        for name in ("false_alarm_s", "false_s"):
+            events[name] = self._divide_among_cells(events[name], frames["fp"])
         counts = pd.DataFrame(frames | events, dtype=float)
         return counts if reference.counts_events else counts.assign(**dict.fromkeys(events, np.nan))
+
+    @cached_property
+    def delays(self) -> tuple[np.ndarray, np.ndarray]:
+        """The delay of each event that was found, and its cell."""
+        return self.reference.events.delays(
+            self.events[: None if self.reference.counts_events else 0]
+        )
 
     def _divide_among_cells(self, by_scene: np.ndarray, frames: np.ndarray) -> np.ndarray:
         """Divide each scene's amount among its cells, in proportion to their `frames`."""
@@ -334,7 +392,7 @@ class ClassDetections:
         """Return the answers at each setting, before any threshold."""
         timeline, chosen = self.reference.timeline, self.at.values()
         if all(own.reference.in_scenes.all() for own in chosen):
-            return [Candidates(timeline, own.scores, own.with_events) for own in chosen]
+            return [own.candidates for own in chosen]
         # A challenge has each scene at one setting, so together they are one answer.
         by_scene = {scene: p for own in chosen for scene, p in own.with_events.items()}
         return [Candidates(timeline, np.max([own.scores for own in chosen], axis=0), by_scene)]
@@ -346,35 +404,23 @@ class ClassDetections:
         repeats = int(np.sum([own.reference.in_scenes for own in chosen], axis=0).max())
         counts = pd.DataFrame(by_cell, columns=chosen[0].counts.columns)
         totals = add_up(counts, scenes.jackknife, repeats=repeats)
-        estimates = totals.estimates | {"auc": self._auc(settings, scenes)}
-        with_rooms = self.reference.timeline.corpus.description.measured_room_conditions
-        if all(setting.condition not in with_rooms for setting in settings):
-            # Leaving out a room changes nothing under a condition that does not use it.
+        histograms: Any = sum(self.histograms[setting][scenes.cells] for setting in settings)
+        sides = self._sorted_scores(settings, scenes.scenes)
+        estimates = totals.estimates | roc_estimates(*sides, histograms, scenes.jackknife)
+        delays_s, cells = map(np.concatenate, zip(*(own.delays for own in chosen), strict=True))
+        rows = pd.Index(scenes.cells).get_indexer(pd.Index(cells))
+        estimates["delay_s"] = median_of(delays_s[rows >= 0], rows[rows >= 0], scenes.jackknife)
+        if (unused := scenes.resamples_apart_from({own.condition for own in settings})).any():
             estimates = {
-                name: replace(e, resampled=np.where(scenes.leaves_out_a_room, e.value, e.resampled))
-                for name, e in estimates.items()
+                name: replace(own, resampled=np.where(unused, own.value, own.resampled))
+                for name, own in estimates.items()
             }
-        return Totals(totals.counts, estimates)
-
-    def _auc(self, settings: Sequence[Setting], scenes: SceneSet) -> Estimate:
-        """Return the exact AUC. Its resamples come from histograms, and are centred on it.
-
-        scikit-learn's AUC would sort all the frames again for each resample.
-        """
-        positives, negatives = self._sorted_scores(settings, scenes.scenes)
-        beaten, not_above = (np.searchsorted(negatives, positives, s) for s in ("left", "right"))
-        exact = float(ratio((beaten + not_above).sum(), 2 * len(positives) * len(negatives)))
-        by_cell: Any = sum(self.histograms[setting][scenes.cells] for setting in settings)
-        shift = exact - binned_auc(by_cell.sum(axis=0))
-        resampled = binned_auc(scenes.jackknife.sums(by_cell)) + shift
-        return Estimate(exact, resampled.clip(0, 1), scenes.jackknife.ends)
+        return totals.with_estimates(estimates)
 
     @cached_property
     def bin_edges(self) -> np.ndarray:
-        """About 100 thresholds, from -inf up, that divide both kinds of frame evenly."""
-        sides = self._sorted_scores(list(self.at), range(len(self.reference.timeline.scenes)))
-        picks = [s[np.linspace(0, len(s) - 1, _QUANTILES).astype(int)] for s in sides if len(s)]
-        return np.unique(np.concatenate([[-np.inf], *picks]))
+        scenes = range(len(self.reference.timeline.scenes))
+        return bin_edges(*self._sorted_scores(list(self.at), scenes))
 
     @cached_property
     def histograms(self) -> dict[Setting, csr_array]:
@@ -391,7 +437,7 @@ class ClassDetections:
 
     def _sorted_scores(
         self, settings: Sequence[Setting], scenes: Sequence[int]
-    ) -> list[np.ndarray]:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the scores of the target frames, and those of the others."""
         starts, sides = self.reference.timeline.frame_starts, []
         frames: slice | np.ndarray = slice(None)
@@ -403,11 +449,4 @@ class ClassDetections:
             scores = [own.scores[frames][of_side & own.reference.scored[frames]] for own in chosen]
             sides.append(np.concatenate(scores))
             sides[-1].sort()
-        return sides
-
-
-def binned_auc(histograms: np.ndarray) -> np.ndarray:
-    """Return the AUC of each row of histograms. Frames that share a bin count as a tie."""
-    negatives, positives = np.split(histograms, 2, axis=-1)
-    wins = (positives * (np.cumsum(negatives, axis=-1) - negatives / 2)).sum(axis=-1)
-    return ratio(wins, positives.sum(axis=-1) * negatives.sum(axis=-1))
+        return sides[0], sides[1]

@@ -7,6 +7,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -32,12 +33,14 @@ from mixsnr.errors import InputError, plural, warn
 from mixsnr.files.paths import without_local_paths
 from mixsnr.labels.columns import parse_columns
 from mixsnr.labels.names import clean, fold
+from mixsnr.metrics import check_shown
 from mixsnr.options import EvalOptions, Protocol, takes
+from mixsnr.scoring.events import EventRules
 from mixsnr.scoring.experiment import DetectorRun, Experiment
 from mixsnr.scoring.joining import join_seeds
 from mixsnr.scoring.pairing import Row, compare_pair
 from mixsnr.scoring.predicting import FramePredictor
-from mixsnr.scoring.protocols import scenes_in, scored_scenes
+from mixsnr.scoring.protocols import scenes_in, scored_scenes, settings_of
 from mixsnr.scoring.record import (
     DetectorRecord,
     Key,
@@ -49,7 +52,7 @@ from mixsnr.scoring.record import (
     shareable,
     taking_notes,
 )
-from mixsnr.scoring.results import SCORES_FOLDER, Results, Saving, from_tables, path_of
+from mixsnr.scoring.results import SCORES_FOLDER, Results, Saving, from_tables, path_of, showing
 from mixsnr.scoring.tables import RunTables, import_psds, write_scores
 from mixsnr.scoring.training import refuse_if_too_costly
 
@@ -87,6 +90,7 @@ def evaluate(corpus: CorpusLike, detector: Any = (), **keywords: Any) -> Results
     0  1.0  0.0
     """
     options = EvalOptions(**keywords)
+    check_shown(options.metrics, options.rank_by)
     if options.psds:
         import_psds()
     saving = Saving(options, options.predictions, of_challenge=options.key is not None)
@@ -156,7 +160,7 @@ def _evaluate_once(
     key = None if options.key is None else read_key(Path(options.key), corpus)
     corpus = corpus if key is None else corpus.with_caveats_alone()
     train_on = None if options.train_on is None else _open(options.train_on, options, seed)
-    notes: list[Note] = []
+    options, notes = _with_scoring(options, corpus), list[Note]()
     with taking_notes(notes):
         models = _named([*models, *_external_models(corpus, options, key)], options.name)
         _check(models, options)
@@ -190,7 +194,34 @@ def _evaluate_once(
     for controls in experiment.controls:
         keys = {"label": controls.target[0]} if options.per_class else {}
         tables["controls"] += [keys | {"control": n, "mcc": mcc} for n, mcc in controls.mcc.items()]
-    return from_tables(tables, _describe(experiment, detectors, notes, key), paired)
+    return showing(
+        from_tables(tables, _describe(experiment, detectors, notes, key), paired), options
+    )
+
+
+def _with_scoring(options: EvalOptions, corpus: Corpus) -> EvalOptions:
+    """Fill in the options that were not given from the `[scoring]` of the scored corpus."""
+    scoring = corpus.description.scoring
+    rules = EventRules.of(options, scoring)
+    metrics, rank_by = check_shown(
+        options.metrics or scoring.get("metrics", ()), options.rank_by or scoring.get("rank_by")
+    )
+    snrs_db = {setting.snr_db for setting in settings_of(corpus)}
+    if "snr50_db" in (*metrics, rank_by) and len(snrs_db - {None, math.inf}) < 2:
+        raise InputError(
+            f"{corpus.path}: a detection limit needs mixtures at two or more SNRs. List more in "
+            "the recipe's snr_db, or choose another metric than snr50_db."
+        )
+    if needs_psds := not options.psds and not {"psds1", "psds2"}.isdisjoint([*metrics, rank_by]):
+        import_psds()
+    return replace(
+        options,
+        metrics=metrics,
+        rank_by=rank_by,
+        tolerance=rules.tolerance_s,
+        collar=rules.collar_s,
+        psds=options.psds or needs_psds,
+    )
 
 
 # The detectors
@@ -324,6 +355,8 @@ def _describe_run(run: DetectorRun) -> DetectorRecord:
         "options": without_local_paths(json_safe(model.options)),
         "trained": model.learns,
         "training_time_s": round(run.fit_s, 2),
+        "real_time_factor": run.real_time_factor,
+        "gives_points": run.gives_points,
         "thresholds": thresholds if options.per_class else next(iter(thresholds.values())),
         "leaky": bool(run.leak),
         "training_sources": "none" if model.is_bundled else "unknown",

@@ -6,8 +6,8 @@ those that overlap or repeat stay apart unless the rules merge them.
 """
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -22,11 +22,19 @@ from mixsnr.audio.frames import (
     merge_spans,
     overlap,
     pieces_between,
+    to_sample,
     to_samples,
 )
 from mixsnr.detectors.periods import Periods
+from mixsnr.errors import Caveat, warn
 from mixsnr.labels.annotation import Event
 from mixsnr.labels.names import fold
+from mixsnr.options import Options
+
+_SHIFTS = 25
+"""The number of even steps round each file in which detections are shifted, to measure chance."""
+_LATE_S = 1.0
+"""A trigger that comes this soon after an event is probably an answer to it."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,15 @@ class EventRules:
     """An offset may also be off by this share of the true event's length."""
     merge_events: bool = False
     """Whether events that touch or overlap count as one, on both sides."""
+    tolerance_s: float = 0.0
+    """For how long after its end an event can still be found."""
+
+    @classmethod
+    def of(cls, options: Options, scoring: Mapping[str, Any]) -> "EventRules":
+        """Take each rule from the options of `eval` or `score`, or else from `[scoring]`."""
+        given = {name: value for name, value in options.recorded().items() if value is not None}
+        chosen = {**scoring, **given}
+        return cls(**{own.name: chosen[own.name] for own in fields(cls) if own.name in chosen})
 
 
 class PlacedEvents(NamedTuple):
@@ -72,17 +89,29 @@ class TrueEvents:
         """`files` are the numbers of the timeline's files that are scored, by default all."""
         self._files = np.arange(len(timeline.samples)) if files is None else files
         self._file_spans = timeline.file_spans()[self._files]
-        self.timeline, self.unknown, self._rules = timeline, unknown, rules
+        self.timeline, self.unknown, self.rules = timeline, unknown, rules
         self.spans = self.as_counted(spans)
+        self.windows = self.spans.copy()
+        """The time in which each event can be found: its own, and then the tolerance."""
+        if rules.tolerance_s:
+            # The extra sample lets a trigger at just the tolerance count.
+            late = self.spans[:, 1] + to_sample(rules.tolerance_s, timeline.sample_rate) + 1
+            ends = timeline.file_spans()[timeline.file_of(self.spans), 1]
+            self.windows[:, 1] = np.minimum(late, ends)
         self._true_or_unknown = merge_spans(np.concatenate([self.spans, unknown]))
+        self._not_false = merge_spans(np.concatenate([self.windows, unknown]))
 
     def as_counted(self, spans: np.ndarray) -> np.ndarray:
         """Return events in order of time, and merged if the rules ask for that."""
-        return merge_spans(spans) if self._rules.merge_events else spans[np.lexsort(spans.T[::-1])]
+        return merge_spans(spans) if self.rules.merge_events else spans[np.lexsort(spans.T[::-1])]
 
     def are_false(self, detected: np.ndarray) -> np.ndarray:
-        """Return which detections touch neither a true event nor an unknown stretch."""
-        return ~_touch(detected, self._true_or_unknown)
+        """Return which detections touch neither an event's window nor an unknown stretch."""
+        return ~_touch(detected, self._not_false)
+
+    def are_found(self, labelled: np.ndarray, detected: np.ndarray) -> np.ndarray:
+        """Return which of the events, as they were labelled, lie in one that was found."""
+        return _touch(labelled, self.spans[self._match_by_overlap(self.as_counted(detected)) >= 0])
 
     @cached_property
     def hours(self) -> np.ndarray:
@@ -113,6 +142,54 @@ class TrueEvents:
             "files": self._by_file(self._file_spans),
             "detected_events": self._by_cell(scored),
             **self.count_operating_point(detected, self._by_cell),
+            **self._count_time(joined_true, merge_spans(detected)),
+        }
+
+    def count_by_chance(self, detected: np.ndarray) -> dict[str, np.ndarray]:
+        """Return how many events are found, on average, if the detections are shifted in time.
+
+        What leaves the end of a file comes back at its start. `found_by_shifted_hits` counts the
+        same without the false alarms.
+        """
+        detected, timeline = self.as_counted(detected), self.timeline
+        # To shift the events one way is to shift the detections the other, and keeps those sorted.
+        shift, event = np.divmod(np.arange(_SHIFTS * len(self.windows)), len(self.windows) or 1)
+        start, end = timeline.file_spans()[timeline.file_of(self.windows)[event]].T
+        samples = np.maximum(end - start, 1)
+        step = ((shift + 0.5) / _SHIFTS * samples).astype(np.int64)
+        onsets = start + (self.windows[event, 0] - start - step) % samples
+        offsets = onsets + _lengths(self.windows)[event]
+        pieces = np.r_[onsets, start], np.r_[np.minimum(offsets, end), offsets - samples]
+        piece, detection = _overlapping(np.column_stack(pieces), detected)
+        rows = piece % max(len(event), 1)
+        columns = shift[rows] * len(detected) + detection  # each shift has detections of its own
+
+        def found(pairs: np.ndarray | slice) -> np.ndarray:
+            partners = _partners(rows[pairs], columns[pairs], len(event), _SHIFTS * len(detected))
+            return self._by_cell(self.spans, (partners >= 0).reshape(_SHIFTS, -1).mean(axis=0))
+
+        return {
+            "found_by_chance": found(slice(None)),
+            "found_by_shifted_hits": found(~self.are_false(detected)[detection]),
+        }
+
+    def delays(self, detected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the seconds from each found event's onset to its detection's, and their cells."""
+        detected = self.as_counted(detected)
+        partners = self._match_by_overlap(detected)
+        true, found = self.spans[partners >= 0], detected[partners[partners >= 0]]
+        delays_s = (found[:, 0] - true[:, 0]) / self.timeline.sample_rate
+        return delays_s, self.timeline.cell_of_span(true)
+
+    def _count_time(self, true: np.ndarray, detected: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the seconds behind the detection error rate. Both sides are merged already."""
+        missed = _lengths(true) - overlap(detected, *true.T)
+        false = _lengths(detected) - overlap(self._true_or_unknown, *detected.T)
+        rate = self.timeline.sample_rate
+        return {
+            "true_s": self._by_cell(true, _lengths(true)) / rate,
+            "missed_s": self._by_cell(true, missed) / rate,
+            "false_s": self._by_file(detected, false) / rate,
         }
 
     def count_operating_point(
@@ -123,11 +200,11 @@ class TrueEvents:
         By default events are only totalled, which is all that a sweep over thresholds needs.
         """
         alarms, joined = detected[self.are_false(detected)], merge_spans(detected)
-        false_samples = _lengths(joined) - overlap(self._true_or_unknown, *joined.T)
+        false_samples = _lengths(joined) - overlap(self._not_false, *joined.T)
         lacks_targets = self._by_file(self.spans) == 0
         return {
             "true_events": tally(self.spans),
-            "found_events": tally(self.spans[self._match_by_overlap(detected)]),
+            "found_events": tally(self.spans[self._match_by_overlap(detected) >= 0]),
             "false_alarms": tally(alarms),
             "false_alarm_s": self._by_file(joined, false_samples) / self.timeline.sample_rate,
             "hours": self.hours,
@@ -170,7 +247,7 @@ class TrueEvents:
 
     def _match_within_collar(self, detected: np.ndarray) -> np.ndarray:
         """Return which true events have a detection of their own with nearly the same edges."""
-        timeline, true, rules = self.timeline, self.spans, self._rules
+        timeline, true, rules = self.timeline, self.spans, self.rules
         # Only the detections that begin near a true onset, and in its file, are compared with it.
         order, file = np.argsort(detected[:, 0]), timeline.file_of(true)
         reach, starts = math.ceil(rules.collar_s * timeline.sample_rate), timeline.sample_starts
@@ -181,25 +258,40 @@ class TrueEvents:
         onset_error_s, offset_error_s = (np.abs(true_s - found_s) - timeline.rounding_s).T
         offset_collar_s = np.maximum(rules.collar_s, rules.offset_share * _lengths(true_s))
         fits = (onset_error_s <= rules.collar_s) & (offset_error_s <= offset_collar_s)
-        return _largest_matching(rows[fits], order[columns[fits]], len(true), len(detected))
+        return _partners(rows[fits], order[columns[fits]], len(true), len(detected)) >= 0
 
     def _match_by_overlap(self, detected: np.ndarray) -> np.ndarray:
-        """Return which true events have a detection of their own that overlaps them at all."""
-        true, latest_offsets = self.spans, np.maximum.accumulate(detected[:, 1])
-        firsts = np.searchsorted(latest_offsets, true[:, 0], side="right")
-        rows, columns = expand_ranges(firsts, np.searchsorted(detected[:, 0], true[:, 1]))
-        fits = detected[columns, 1] > true[rows, 0]
-        return _largest_matching(rows[fits], columns[fits], len(true), len(detected))
+        """Return for each true event a detection of its own that overlaps its window, or -1."""
+        return _partners(*_overlapping(self.windows, detected), len(self.windows), len(detected))
 
     def _known_samples(self, spans: np.ndarray) -> np.ndarray:
         unknown = overlap(self._true_or_unknown, *spans.T) - overlap(self.spans, *spans.T)
         return _lengths(spans) - unknown
 
-    def _by_cell(self, spans: np.ndarray) -> np.ndarray:
-        return np.bincount(self.timeline.cell_of_span(spans), minlength=self.timeline.cell_count)
+    def _by_cell(self, spans: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(self.timeline.cell_of_span(spans), weights, self.timeline.cell_count)
 
     def _by_file(self, spans: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         return np.bincount(self.timeline.file_of(spans), weights, self.timeline.cell_count)
+
+
+def warn_of_late_triggers(answers: Iterable[tuple[TrueEvents, np.ndarray]]) -> None:
+    """Warn if many events count as missed only because their detections come just after them."""
+    late = missed = false = 0
+    for truth, detected in answers:
+        rules = replace(truth.rules, tolerance_s=_LATE_S)
+        lenient = TrueEvents(truth.timeline, truth.spans, truth.unknown, rules)
+        detected = truth.as_counted(detected)
+        strictly, leniently = (own.count_operating_point(detected) for own in (truth, lenient))
+        late += leniently["found_events"] - strictly["found_events"]
+        missed += strictly["true_events"] - strictly["found_events"]
+        false += strictly["false_alarms"]
+    if late >= 3 and late > missed / 4 and late > false * 3 / 4:
+        warn(
+            f"{late:,} of its {false:,} false alarms come within {_LATE_S:g} s after an event "
+            "that counts as missed. If it is meant to fire after the sound, add --tolerance.",
+            Caveat,
+        )
 
 
 class SegmentCounts(NamedTuple):
@@ -263,11 +355,19 @@ class Segments:
         return as_spans(np.column_stack((first, np.maximum(first, last))))
 
 
-def _largest_matching(rows: np.ndarray, columns: np.ndarray, *shape: int) -> np.ndarray:
-    """Return which rows have a partner in a largest set of these pairs that uses nothing twice."""
+def _overlapping(spans: np.ndarray, detected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return every pair of a span and a detection that overlap. Detections are sorted by onset."""
+    firsts = np.searchsorted(np.maximum.accumulate(detected[:, 1]), spans[:, 0], side="right")
+    rows, columns = expand_ranges(firsts, np.searchsorted(detected[:, 0], spans[:, 1]))
+    fits = (detected[columns, 1] > spans[rows, 0]) & (_lengths(spans)[rows] > 0)
+    return rows[fits], columns[fits]
+
+
+def _partners(rows: np.ndarray, columns: np.ndarray, *shape: int) -> np.ndarray:
+    """Return each row's column, or -1, in a largest set of these pairs that uses nothing twice."""
     pairs = (rows.astype(np.int32), columns.astype(np.int32))
     graph = csr_array((np.ones(len(rows), dtype=bool), pairs), shape)
-    return maximum_bipartite_matching(graph, perm_type="column") >= 0
+    return maximum_bipartite_matching(graph, perm_type="column")
 
 
 def _lengths(spans: np.ndarray) -> np.ndarray:

@@ -6,9 +6,9 @@ detector's way through it. Both warn of whatever a reader of the figures should 
 
 import contextlib
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache
 
 from mixsnr.audio.frames import count_overlapping
 from mixsnr.corpus.controls import Controls, measure_controls, warn_of_shortcuts
@@ -36,8 +36,11 @@ from mixsnr.scoring.counting import (
     SceneSet,
     SceneTimeline,
     has_noise,
+    has_own_backgrounds,
+    single_backgrounds,
 )
-from mixsnr.scoring.predicting import FramePredictor, Predictor
+from mixsnr.scoring.events import warn_of_late_triggers
+from mixsnr.scoring.predicting import FramePredictor, Predictor, Timing
 from mixsnr.scoring.protocols import (
     Fold,
     Part,
@@ -103,13 +106,18 @@ class Experiment:
         parts = self.folds[0].test if options.protocol is Protocol.RANDOM_FRAMES else None
         self.references = {t: Reference(self.timeline, t, options, parts) for t in self.targets}
         self.all_scenes = SceneSet(self.timeline)
+        self._scene_set = cache(lambda scenes: SceneSet(self.timeline, list(scenes)))
         self.controls = list(map(self._measure_controls, self.references.values()))
         self._warn()
 
-    @cached_property
-    def backgrounds(self) -> dict[str, SceneSet]:
-        by_background = self.timeline.by_background().items()
-        return {name: SceneSet(self.timeline, scenes) for name, scenes in by_background}
+    def by_background(self) -> Iterator[tuple[str, SceneSet, Setting]]:
+        """Yield each background with its scenes, at each setting that scores any of those."""
+        conditions = dict.fromkeys(setting.condition for setting in self.settings)
+        under = {condition: self.timeline.by_background(condition) for condition in conditions}
+        for name, at in itertools.product(sorted(set().union(*under.values())), self.settings):
+            scenes = under[at.condition].get(name, [])
+            if any(self.timeline.scenes[index].name in self.scenes_at[at] for index in scenes):
+                yield name, self._scene_set(tuple(scenes)), at
 
     def empty_detections(self, target: Target) -> ClassDetections:
         """Return the empty detections of a class, for the folds to fill."""
@@ -136,10 +144,16 @@ class Experiment:
     def _warn(self) -> None:
         corpus, options = self.corpus, self.options
         if common := self.all_scenes.about.in_every_scene:
-            what = "background" if has_noise(corpus) else "group"
+            what = "background" if has_own_backgrounds(corpus) else "group"
             warn(
                 f"every scored scene has the {what} {listing(map(repr, common))}, so the figures "
                 f"hold for that {what} only. Score more {what}s to speak of others.",
+                Caveat,
+            )
+        if single := single_backgrounds(self.timeline):
+            warn(
+                f"under {listing(single)} all scenes have their noise from one recording, so the "
+                "intervals do not show how other recordings of that noise would differ.",
                 Caveat,
             )
         for condition, room in self.timeline.single_rooms().items():
@@ -156,7 +170,11 @@ class Experiment:
         if options.train_on is not None:
             warn_again(self.training, prefix=f"{self.training.name}, for training: ")
         if corpus.description.gain_domain == "amplitude":
-            warn('this corpus has gain_domain = "amplitude": true SNRs are twice snr_db.', Caveat)
+            warn(
+                "the true SNRs are twice the stated ones. "
+                'The recipe has gain_domain = "amplitude".',
+                Caveat,
+            )
 
     def _check_class(self, reference: Reference) -> None:
         """Refuse a class that cannot be scored, and warn of what limits its figures."""
@@ -183,7 +201,7 @@ class Experiment:
                 )
             warn(
                 f"{count} stretch{' that is' if count == 1 else 'es that are'} marked unknown for "
-                f"{name} went unscored; the column `ignored` counts the frames.",
+                f"{name} went unscored. The column `ignored` counts the frames.",
                 Caveat,
             )
 
@@ -217,13 +235,14 @@ class DetectorRun:
         self.leak: str | None = None
         """Why the scores are leaky, from the first fold in which they were."""
         self.fit_s = 0.0
+        self.timing = Timing()
         self._unlabelled: list[tuple[Training | None, list[Target]]] = []
         """Each model that named no class, with the classes that it was scored on."""
         self._serves_all_classes = None if model.learns else True
         """Whether one model is enough for all classes. None until the first has shown that."""
         if self._by_frames:
             self._serves_all_classes = False
-        self._fixed_predictor = Predictor(model, remembers=options.tunes)
+        self._fixed_predictor = Predictor(model, self.timing, remembers=options.tunes)
         """If the detector does not learn, this one predictor serves all the folds."""
 
         self._folds = [Fold([], [], list(map(Part, experiment.timeline.index)))]
@@ -236,6 +255,19 @@ class DetectorRun:
         self._runs_once = len(self._folds) == len(self.plan) == 1
         self._in_place = self._runs_once and len(self.classes) == 1 and not self._by_frames
         """Whether one model is enough, so that the user's own object can be trained."""
+
+    @property
+    def gives_points(self) -> bool:
+        """Whether it fires at instants, and never gives a stretch or a frame's score."""
+        every = (own.points for found in self.classes.values() for own in found.at.values())
+        return set().union(*every) == {True}
+
+    @property
+    def real_time_factor(self) -> float | None:
+        """The detector's time over the audio's. Prediction files were made at an unknown speed."""
+        if "predictions" in self.model.options or not self.timing.audio_s:
+            return None
+        return self.timing.detector_s / self.timing.audio_s
 
     def run(self) -> None:
         """Train, tune and run a model for each fold, and leave the record on the detector."""
@@ -276,7 +308,7 @@ class DetectorRun:
         predictor, corpus = self._fixed_predictor, experiment.training
         if self.learns:
             kind = FramePredictor if self._by_frames else Predictor
-            predictor = kind(self.model.untrained(in_place=self._in_place))
+            predictor = kind(self.model.untrained(in_place=self._in_place), self.timing)
             corpus = experiment.training_for(targets[0])
         targets = targets[:1] if self._serves_all_classes is False else targets
         data = TrainingSet(corpus, fold, trained_at)
@@ -407,3 +439,5 @@ class DetectorRun:
         if not self._by_frames:
             overlapping = sum(count_overlapping(own.events) for own in detections)
             warn_of_overlaps(overlapping, where="its detections")
+        if not (self._by_frames or self._options.tolerance):
+            warn_of_late_triggers((own.reference.events, own.events) for own in detections)

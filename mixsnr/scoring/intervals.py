@@ -6,8 +6,8 @@ One `Jackknife` serves every detector and SNR, which is what pairs their differe
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.sparse import csr_array, issparse
 from scipy.special import stdtrit
 
-from mixsnr.metrics import FRAME_COUNTS, METRICS, WRITTEN_COUNTS, compute
+from mixsnr.metrics import FRAME_COUNTS, METRICS, WRITTEN_COUNTS, compute, ratio
 
 
 def membership(units: np.ndarray) -> csr_array:
@@ -58,6 +58,7 @@ class Jackknife:
             self._losses.append(_loss_on_replacing(factor, is_shared))
             self._losses.append(_loss_on_replacing(factor._replace(codes=within_unit), is_shared))
         counts = [len(loss(np.zeros((units.shape[1], 1)))) for loss in self._losses]
+        self.rows: int = units.shape[1]
         self.ends = np.cumsum(counts)
         """Where each run of resamples ends."""
         self.factor = np.repeat((np.arange(len(counts)) + 1) // 2, counts)
@@ -103,11 +104,15 @@ class Estimate:
     bounds: tuple[float, float] = (0, 1)
     narrowest: tuple[float, float] | None = None
     """The interval is widened to contain this one."""
+    least_half_width: float = 0
+    """The uncertainty that no resample can show. A difference has that of both its figures."""
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         reach = self.bounds[1] - self.bounds[0]
         difference = self.resampled - other.resampled
-        return Estimate(self.value - other.value, difference, self.ends, (-reach, reach))
+        least = math.hypot(self.least_half_width, other.least_half_width)
+        value = self.value - other.value
+        return Estimate(value, difference, self.ends, (-reach, reach), least_half_width=least)
 
     def columns(self, name: str) -> dict[str, float]:
         """Return the figure and the two ends of its interval, as the columns of a table."""
@@ -140,7 +145,7 @@ class Estimate:
             whole, within = np.nan_to_num(whole), np.nan_to_num(within)
             t = _student_t(whole, abs(whole) > rounding)
             squared += t**2 * max(0, whole @ whole - within @ within)
-        return math.sqrt(squared)
+        return max(math.sqrt(squared), self.least_half_width)
 
 
 def _student_t(spread: np.ndarray, changes_it: np.ndarray) -> float:
@@ -162,6 +167,20 @@ def mean_of(estimates: Sequence[Estimate]) -> Estimate:
     return Estimate(value, resampled, estimates[0].ends, estimates[0].bounds)
 
 
+def median_of(values: np.ndarray, rows: np.ndarray, jackknife: Jackknife) -> Estimate:
+    """Return the median of some values, each of which belongs to one of the jackknife's rows.
+
+    A jackknife of the median itself would be erratic. So the share of values under the median is
+    resampled, and turned back by the slope of their quantiles (Woodruff, 1952).
+    """
+    low, median, high = np.quantile(values, [0.25, 0.5, 0.75]) if len(values) else [math.nan] * 3
+    under = np.sign(median - values) / 2
+    by_row = np.column_stack([np.bincount(rows, w, jackknife.rows) for w in (under, None)])
+    moved = ratio(*jackknife.sums(by_row).T) - ratio(*by_row.sum(axis=0))
+    resampled = median - moved * (high - low) / 0.5
+    return Estimate(float(median), resampled, jackknife.ends, (-math.inf, math.inf))
+
+
 @dataclass(frozen=True)
 class Totals:
     """Summed counts, and the metrics that follow from them. They make one row of a table."""
@@ -169,6 +188,11 @@ class Totals:
     counts: dict[str, float]
     """A count that could not be taken is NaN. A macro average has no counts."""
     estimates: dict[str, Estimate]
+    repeats: int = 1
+    """The number of mixtures of each scene that were counted."""
+
+    def with_estimates(self, more: Mapping[str, Estimate]) -> "Totals":
+        return replace(self, estimates=self.estimates | dict(more))
 
     @property
     def has_targets(self) -> bool:
@@ -206,7 +230,7 @@ def add_up(counts: pd.DataFrame, jackknife: Jackknife, *, repeats: int = 1) -> T
         estimates[name] = Estimate(
             float(value), resampled[name], jackknife.ends, metric.bounds, narrowest
         )
-    return Totals(sums, estimates)
+    return Totals(sums, estimates, repeats)
 
 
 def macro_average(classes: Sequence[Totals]) -> Totals:

@@ -21,9 +21,10 @@ import pandas as pd
 from mixsnr.corpus.identity import Agreement, Identity, agreement, other_libraries
 from mixsnr.detectors.decisions import ThresholdFrom
 from mixsnr.errors import Caveat, InputError, listing, warn
-from mixsnr.metrics import MAIN_OF_LABELS, metric_of
+from mixsnr.metrics import metric_of
 from mixsnr.options import TableOptions, takes
-from mixsnr.scoring.pairing import DIFFERENCES, Paired, Row, compare_pair
+from mixsnr.scoring.events import EventRules
+from mixsnr.scoring.pairing import Paired, Row, compare_pair, compared_metrics
 from mixsnr.scoring.record import (
     DetectorRecord,
     Note,
@@ -32,6 +33,7 @@ from mixsnr.scoring.record import (
     RunOptions,
     Scored,
     ScoredSeed,
+    Shown,
     Thresholding,
     shareable,
     taking_notes,
@@ -45,6 +47,7 @@ from mixsnr.scoring.results import (
     Saving,
     open_named,
     rows_with_targets,
+    showing,
     stack,
 )
 
@@ -79,7 +82,10 @@ def _join_detector(runs: tuple[DetectorRecord, ...]) -> DetectorRecord:
             if label not in decisions or decision.threshold_from is ThresholdFrom.TUNED:
                 decisions[label] = decision
     leaky = any(run.leaky for run in runs)
-    return runs[0].changed(leaky=leaky, training_sources=sources, decisions=decisions)
+    points = any(run.gives_points for run in runs)
+    return runs[0].changed(
+        leaky=leaky, gives_points=points, training_sources=sources, decisions=decisions
+    )
 
 
 def mean_over_seeds(rows: pd.DataFrame) -> dict[str, Any]:
@@ -95,7 +101,9 @@ def mean_over_seeds(rows: pd.DataFrame) -> dict[str, Any]:
         if (metric := metric_of(column)) is None:
             continue
         values = used[column].astype(float)
-        if metric.needs_targets and kept.empty:
+        # A limit that one seed lacks lies outside the scored SNRs, so the others' mean is biased.
+        lacks_limit = metric.name == "snr50_db" and values.isna().any()
+        if lacks_limit or (metric.needs_targets and kept.empty):
             values = values * math.nan
         mean, deviation = values.mean(), values.std()
         lowest, highest = (-math.inf, math.inf) if column.endswith("_diff") else metric.bounds
@@ -166,7 +174,7 @@ def compare(*results: ResultsLike | Iterable[ResultsLike], **keywords: Any) -> R
         )
     saving = Saving(options, ())
     with saving.writing():
-        saving.write(joined := _join_runs(open_named(sources)))
+        saving.write(joined := showing(_join_runs(open_named(sources)), options))
     return joined
 
 
@@ -285,7 +293,8 @@ def _protocol(record: Record) -> dict[str, Any]:
         "--merge-events": options.merge_events,
         "--period": options.period_s,
         "--segment": options.segment_s,
-        "--collar": options.collar_s,
+        "--collar": EventRules.collar_s if options.collar_s is None else options.collar_s,
+        "--tolerance": options.tolerance_s,
         "--offset-share": options.offset_share,
         "--folds": options.folds if options.protocol == "k-fold" else None,
         "--seed": options.seed if options.protocol == "random-frames" else None,
@@ -329,9 +338,7 @@ def _pairing(run: str, results: Results) -> Iterator[Paired]:
     for seed, detector in product(results.record.by_seed, results.record.detectors):
         in_tables = _without_resamples(results, detector.name, seed)
         paired = stored.get((detector.name, seed), in_tables)
-        if paired.row_of != in_tables.row_of or not np.allclose(
-            paired.figures[..., 0], in_tables.figures[..., 0], atol=1e-5, equal_nan=True
-        ):
+        if not _have_equal_figures(paired, in_tables):
             raise InputError(
                 f"{run}: its tables and its {PAIRING_FILE} give different figures for "
                 f"{detector.name}, so one of them has been changed. Restore the folder, or run "
@@ -340,11 +347,21 @@ def _pairing(run: str, results: Results) -> Iterator[Paired]:
         yield paired
 
 
+def _have_equal_figures(stored: Paired, in_tables: Paired) -> bool:
+    rows = [in_tables.row_of.get(repr(keys)) for keys in stored.rows]
+    if None in rows or not set(stored.metrics) <= set(in_tables.metrics):
+        return False
+    metrics = list(map(in_tables.metrics.index, stored.metrics))
+    figures = in_tables.figures[np.array(rows), :, 0][:, metrics]
+    return np.allclose(stored.figures[..., 0], figures, atol=1e-5, equal_nan=True)
+
+
 def _without_resamples(results: Results, detector: str, seed: int | None) -> Paired:
     """Make a `Paired` from a detector's figures in the tables."""
     record, pooled = results.record, results.pooled.assign(condition="", snr_db=ALL)
-    both = pd.concat([results.table, pooled]) if record.has_frames else pooled
-    metrics = DIFFERENCES if record.has_frames else MAIN_OF_LABELS
+    of_conditions = results.conditions.query("snr_db == @ALL") if record.conditions else None
+    both = pd.concat([results.table, pooled, of_conditions]) if record.has_frames else pooled
+    metrics = compared_metrics(set(pooled.columns) - {"real_time_factor"})
     own = both[both["detector"] == detector]
     own = own if seed is None else own[own["seed"] == seed]
     keys = ["condition", "snr_db"]
@@ -370,8 +387,8 @@ def _warn_of_unpaired(pairing: dict[str, list[Paired]]) -> None:
                 continue
             warn(
                 f"{paired.detector} has no paired interval against a detector of another run, "
-                f"since its results ({run}) have no jackknife in a {PAIRING_FILE}. Score it again "
-                "to get one.",
+                f"since its results ({run}) were stored without their resamples. Score it again "
+                f"to get them in {PAIRING_FILE}.",
                 Caveat,
             )
     for a, b in combinations(resampled, 2):
@@ -421,6 +438,7 @@ def _joined_record(runs: dict[str, Record], notes: list[Note]) -> Record:
     }
     return base.changed(
         compared=list(runs),
+        shown=base.shown if all(own.shown == base.shown for own in records) else Shown(),
         key=next(filter(None, (own.key for own in records)), None),
         corpus=corpus,
         train_on=base.train_on if all(own.train_on == base.train_on for own in records) else None,

@@ -10,6 +10,7 @@ import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,13 +35,19 @@ from mixsnr.errors import InputError, plural, warn
 from mixsnr.files.paths import file_sha256
 from mixsnr.labels.annotation import Annotation, warn_of_overlaps
 from mixsnr.labels.names import MACRO, MICRO, base_name, clean, fold
-from mixsnr.metrics import MAIN_OF_LABELS
+from mixsnr.metrics import check_shown
 from mixsnr.options import PathLike, ScoreOptions, takes
 from mixsnr.scoring.breakdowns import period_tables, rows_of
-from mixsnr.scoring.events import EventRules, Segments, TrueEvents, place_events
-from mixsnr.scoring.intervals import Jackknife, Totals, add_up, macro_average, membership
+from mixsnr.scoring.events import (
+    EventRules,
+    Segments,
+    TrueEvents,
+    place_events,
+    warn_of_late_triggers,
+)
+from mixsnr.scoring.intervals import Jackknife, Totals, add_up, macro_average, median_of, membership
 from mixsnr.scoring.label_files import Inputs, ScoredClasses, classes_to_score, read_inputs
-from mixsnr.scoring.pairing import Paired, Row, resamples
+from mixsnr.scoring.pairing import Paired, Row
 from mixsnr.scoring.record import (
     DetectorRecord,
     Intervals,
@@ -51,7 +58,7 @@ from mixsnr.scoring.record import (
     shareable,
     taking_notes,
 )
-from mixsnr.scoring.results import ALL, Results, Saving, from_tables
+from mixsnr.scoring.results import ALL, Results, Saving, from_tables, showing
 from mixsnr.scoring.thresholds import Sweep
 
 _SAMPLE_RATE = 1_000_000
@@ -85,13 +92,14 @@ def score(reference: PathLike, predictions: PathLike, **keywords: Any) -> Result
     1    all         1         1
     """
     options = ScoreOptions(**keywords)
+    check_shown(options.metrics, options.rank_by, of_frames=False)
     paths = {"reference": Path(reference), "predictions": Path(predictions)}
     paths |= {"durations": Path(options.durations)} if options.durations else {}
     if options.name is not None and not clean(options.name):
         raise InputError("--name is blank. Give the predictions a name, or leave it out.")
     saving = Saving(options, paths.values())
     with saving.writing():
-        saving.write(results := _score(paths, options))
+        saving.write(results := showing(_score(paths, options), options))
     return results
 
 
@@ -105,6 +113,8 @@ class _Class(NamedTuple):
     detected: np.ndarray
     is_event_list: bool
     """Whether the predictions were lists of events, which have no need of a threshold."""
+    points: set[bool]
+    """For each recording that has any prediction, whether they are all points."""
 
 
 def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
@@ -115,6 +125,8 @@ def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
         scored = classes_to_score(inputs, options)
     with taking_notes(notes, name):
         classes = dict(_threshold_classes(inputs, scored, options))
+        if not options.tolerance:
+            warn_of_late_triggers((own.truth, own.detected) for own in classes.values())
     with taking_notes(notes):
         if not options.merge_events:
             _warn_of_neighbours(list(classes.values()), reference, predictions)
@@ -124,16 +136,13 @@ def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
     rows["table"] = rows["pooled"] = [{"label": label} | _row(own) for label, own in totals.items()]
     keys = {"condition": "", "snr_db": math.nan, "leaky": 0}
     tables = {table: [{"detector": name} | row | keys for row in rows[table]] for table in rows}
-    paired = Paired(
+    paired = Paired.of(
+        [({"label": n, "condition": "", "snr_db": ALL}, totals[n].estimates) for n in totals],
         detector=name,
         leaky=False,
-        rows=[{"label": label, "condition": "", "snr_db": ALL} for label in totals],
-        metrics=MAIN_OF_LABELS,
-        figures=resamples([own.estimates for own in totals.values()], MAIN_OF_LABELS),
-        ends=np.array([len(inputs.true)]),
     )
-    asked = options.recorded() | {"label_map": scored.classes.label_map.pairs}
-    asked["collar_s"] = 0.2 if options.collar is None else options.collar
+    asked = options.recorded() | asdict(EventRules.of(options, {}))
+    asked["label_map"] = scored.classes.label_map.pairs
     record = Record(
         kind="score",
         corpus=_identity(inputs, scored),
@@ -157,6 +166,8 @@ def _timeline(inputs: Inputs) -> Timeline:
     for name, true in inputs.true.items():
         found = inputs.predicted[name]
         known_s = inputs.durations_s[name] if inputs.durations_s else found.end_s
+        if not inputs.durations_s:  # a last point needs a sample of its own
+            known_s += 1 / _SAMPLE_RATE
         events = true.events + true.unknown + found.events
         ends_s.append(max([known_s, *(event.offset_s for event in events)]))
     return Timeline(to_samples(ends_s, _SAMPLE_RATE), _SAMPLE_RATE)
@@ -170,11 +181,7 @@ def _threshold_classes(
     ends_s, true = (timeline.samples / _SAMPLE_RATE).tolist(), inputs.true.values()
     events = place_events(timeline, (own.events for own in true))
     unknown = place_events(timeline, map(Annotation.all_unknown, true, ends_s))
-    rules = EventRules(
-        0.2 if options.collar is None else options.collar,
-        options.offset_share,
-        options.merge_events,
-    )
+    rules = EventRules.of(options, {})
     names = {name for own in inputs.predicted.values() for name in own.labels}
     # Recordings without any event still have their true negatives.
     for label, target in (scored.targets or {"": ("",)}).items():
@@ -196,7 +203,9 @@ def _threshold_classes(
         scores = np.concatenate([np.empty(0), *(own.scores for own in by_file.values())])
         candidates = Candidates(OwnFrames(timeline, answers), scores, by_file)
         is_list = all(own.is_event_list for own in by_file.values())
-        yield label, _Class(truth, candidates, thresholds, candidates.at(thresholds), is_list)
+        with_any = (p for p in by_file.values() if p.event_spans is None or len(p.event_spans))
+        detected, points = candidates.at(thresholds), {own.has_only_points for own in with_any}
+        yield label, _Class(truth, candidates, thresholds, detected, is_list, points)
     had_threshold = options.threshold is not None or inputs.is_from_detect
     warn_of_listed_events(listed, had_threshold=had_threshold)
 
@@ -224,16 +233,23 @@ def _totals(classes: dict[str, _Class], inputs: Inputs, options: ScoreOptions) -
     jackknife = Jackknife(membership(np.arange(len(inputs.true))))
     of_segments = {label: segments.count(own.truth, own.detected) for label, own in classes.items()}
     by_file = {
-        label: pd.DataFrame(own.truth.count(own.detected) | of_segments[label].by_file)
+        label: pd.DataFrame(
+            own.truth.count(own.detected)
+            | own.truth.count_by_chance(own.detected)
+            | of_segments[label].by_file
+        )
         for label, own in classes.items()
     }
+    delays = {label: own.truth.delays(own.detected) for label, own in classes.items()}
 
     def over(labels: list[str]) -> Totals:
         counts: Any = sum(by_file[label] for label in labels)
         counts["segment_errors"] = segments.errors([of_segments[label] for label in labels])
         if not inputs.durations_s:
-            counts[["segment_tn", "hours", "no_target_hours"]] = math.nan
-        return add_up(counts, jackknife)
+            counts[["segment_tn", "hours", "no_target_hours", "found_by_chance"]] = math.nan
+        delays_s, files = map(np.concatenate, zip(*(delays[own] for own in labels), strict=True))
+        delay = median_of(delays_s, files, jackknife)
+        return add_up(counts, jackknife).with_estimates({"delay_s": delay})
 
     by_label = {label: over([label]) for label in classes if label}
     averages = {MICRO: over(list(classes))}
@@ -307,5 +323,6 @@ def _describe(
         options={"predictions": predictions.resolve().name},
         thresholds=[[float(min(own.thresholds.min() for own in classes))]],
         threshold_from=origin,
+        gives_points=set().union(*(own.points for own in classes)) == {True},
         label_map=scored.classes.label_map.used_for(scored.named.own_names),
     )

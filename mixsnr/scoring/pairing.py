@@ -7,8 +7,8 @@ that this takes and is stored in pairing.npz, so the two need not have been scor
 import json
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -20,17 +20,17 @@ from mixsnr.metrics import FRAME_COUNTS, METRICS, compute
 from mixsnr.scoring.intervals import Estimate, mann_whitney_p, mcnemar_p
 
 Row = dict[str, Any]
-DIFFERENCES = ("mcc", "sen", "spe", "auc")
-"""The metrics of frames in which detectors and conditions are compared."""
+_FIRST_DIFFERENCES = ("mcc", "sen", "spe", "auc")
 
 _HEADER = "mixsnr.json"
-_FIELDS = ("detector", "leaky", "seed", "rows", "metrics")
+_FIELDS = ("detector", "leaky", "seed", "rows", "metrics", "least_half_widths")
 _ARRAYS = ("figures", "ends", "design", "by_scene", "right")
 
 
-def resamples(rows: Sequence[Mapping[str, Estimate]], metrics: Sequence[str]) -> np.ndarray:
-    """Arrange the estimates of each row as the `figures` of a `Paired`."""
-    return np.array([[np.append(r[n].value, r[n].resampled) for n in metrics] for r in rows])
+def compared_metrics(estimates: Iterable[str]) -> list[str]:
+    """Return the metrics among these, in the order of the columns of their differences."""
+    present = set(estimates)
+    return [name for name in dict.fromkeys([*_FIRST_DIFFERENCES, *METRICS]) if name in present]
 
 
 def _nothing() -> np.ndarray:
@@ -46,10 +46,13 @@ class Paired:
     seed: int | None = None
     rows: list[Row]
     """The keys of each row. A class has a row for each condition and SNR (a setting), and then one
-    over all of them. The macro average comes after the classes."""
-    metrics: Sequence[str] = DIFFERENCES
+    over all of them. The macro average comes after the classes, and the rows over all the SNRs of
+    each condition come last."""
+    metrics: Sequence[str]
     figures: np.ndarray
     """Of shape (rows, metrics, 1 + resamples), with the figure itself before its resamples."""
+    least_half_widths: Sequence[float] = ()
+    """That of each row's detection limit."""
     ends: np.ndarray = field(default_factory=_nothing)
     """The `ends` of the estimates."""
     design: np.ndarray = field(default_factory=_nothing)
@@ -58,6 +61,24 @@ class Paired:
     """The counts of frames, of shape (classes, settings, `FRAME_COUNTS`, scenes)."""
     right: np.ndarray = field(default_factory=_nothing)
     """The frames that the detector got right, as bits of shape (classes, settings, bytes)."""
+
+    @classmethod
+    def of(cls, rows: Sequence[tuple[Row, Mapping[str, Estimate]]], **fields: Any) -> "Paired":
+        """Take the keys and the estimates of each row. A metric that a row lacks is NaN there."""
+        metrics = compared_metrics(name for _, estimates in rows for name in estimates)
+        first = next(iter(rows[0][1].values()))
+        figures = np.full((len(rows), len(metrics), 1 + len(first.resampled)), np.nan)
+        for row, (_, estimates) in enumerate(rows):
+            for name, own in estimates.items():
+                figures[row, metrics.index(name)] = np.append(own.value, own.resampled)
+        return cls(
+            rows=[keys for keys, _ in rows],
+            metrics=metrics,
+            figures=figures,
+            least_half_widths=[own.get("snr50_db", first).least_half_width for _, own in rows],
+            ends=first.ends,
+            **fields,
+        )
 
     def pairs_with(self, other: "Paired") -> bool:
         """Return whether both were scored on the same frames and resampled in the same way."""
@@ -76,30 +97,31 @@ class Paired:
     def estimates(self, row: int, *, resampled: bool) -> dict[str, Estimate]:
         """Return a row's figures by metric, with their resamples or without."""
         ends, stop = (self.ends, None) if resampled else (_nothing(), 1)
-        return {
+        estimates = {
             name: Estimate(float(values[0]), values[1:stop], ends, METRICS[name].bounds)
             for name, values in zip(self.metrics, self.figures[row], strict=True)
         }
+        if self.least_half_widths and (limit := estimates.get("snr50_db")):
+            estimates["snr50_db"] = replace(limit, least_half_width=self.least_half_widths[row])
+        return estimates
 
     def frames(self, row: int) -> tuple[np.ndarray, Row] | None:
-        """Return a row's right frames and its counts by scene. A macro average has neither."""
+        """Return a row's right frames and its counts by scene, if it is a class's own row."""
         if not self.right.size:
             return None
         settings = self.right.shape[1]
         label, setting = divmod(row, settings + 1)
-        if label == len(self.right):
+        if label >= len(self.right):
             return None
         some = slice(None) if setting == settings else slice(setting, setting + 1)
         counts = self.by_scene[label, some].sum(axis=0)
         return self.right[label, some], dict(zip(FRAME_COUNTS, counts, strict=True))
 
 
-def differences(
-    a: Mapping[str, Estimate], b: Mapping[str, Estimate], metrics: Sequence[str] = DIFFERENCES
-) -> Row:
-    """Return the columns `NAME_diff`, with their paired intervals."""
+def differences(a: Mapping[str, Estimate], b: Mapping[str, Estimate]) -> Row:
+    """Return the columns `NAME_diff` of the metrics that both have, with their paired intervals."""
     row: Row = {}
-    for name in metrics:
+    for name in compared_metrics(a.keys() & b.keys()):
         row |= (a[name] - b[name]).columns(f"{name}_diff")
     return row
 
@@ -114,7 +136,6 @@ def compare_pair(a: Paired, b: Paired) -> Iterator[Row]:
         row |= differences(
             a.estimates(of_a, resampled=is_paired),
             b.estimates(of_b, resampled=is_paired),
-            a.metrics,
         )
         if is_paired and (ours := a.frames(of_a)) and (theirs := b.frames(of_b)):
             row |= _tests(ours, theirs)

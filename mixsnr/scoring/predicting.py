@@ -3,9 +3,10 @@
 Tuning and scoring both get their predictions here, with any post-processing already done.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from mixsnr.detectors.decisions import Prediction, on_frames
 from mixsnr.detectors.hearing import check_hearing
 from mixsnr.detectors.model import Model, detector_errors, run_on_mixtures
 from mixsnr.detectors.outputs import real_numbers
+from mixsnr.labels.annotation import Annotation
 from mixsnr.scoring.protocols import Part, Setting, TrainingSet, example_of, frame_count
 
 Pairs = list[tuple[Part, Setting]]
@@ -26,10 +28,19 @@ ByTarget = dict[Target, Prediction]
 
 
 @dataclass
+class Timing:
+    """The seconds of audio that a detector has received so far, and those that it took."""
+
+    audio_s: float = 0
+    detector_s: float = 0
+
+
+@dataclass
 class Predictor:
     """Run a model on the audio of a corpus. Training replaces its `model`."""
 
     model: Model
+    timing: Timing = field(default_factory=Timing)
     remembers: bool = False
     """Whether it runs once on each whole mixture, for all the folds that tune or score on that."""
     named: NamedClasses = field(default_factory=NamedClasses)
@@ -48,7 +59,9 @@ class Predictor:
         self._answers.update(zip(new, self.run(corpus, examples, targets), strict=True))
         for key, (part, _) in zip(keys, pairs, strict=True):
             yield {
-                target: whole if part.frames is None else Prediction(whole.scores[part.frames])
+                target: whole
+                if part.frames is None
+                else Prediction(whole.scores[part.frames], has_only_points=whole.has_only_points)
                 for target, whole in self._answers[key].items()
             }
 
@@ -67,8 +80,10 @@ class Predictor:
         # A program runs in a process of its own either way, so its workers need no check.
         answers = run_on_mixtures(model, work, examples, None if model.is_external else _scores_in)
         answers = parallel.progress(answers, total=len(examples), what=model.name, unit="mixture")
-        for index, (by_target, named) in enumerate(answers):
+        for index, (by_target, named, detector_s) in enumerate(answers):
             self.named |= named
+            self.timing.detector_s += detector_s
+            self.timing.audio_s += examples[index].samples / examples[index].sample_rate
             if parts and isinstance(block := parts[index].frames, slice):
                 by_target = {target: _fill_block(own, block) for target, own in by_target.items()}
             yield {t: own.post_processed(model.decision(t)) for t, own in by_target.items()}
@@ -76,20 +91,40 @@ class Predictor:
 
 def _predict(
     model: Model, classes: Classes, targets: list[Target], example: Example
-) -> tuple[ByTarget, NamedClasses]:
-    """Return each class's prediction for one mixture, and the classes that the detector named."""
+) -> tuple[ByTarget, NamedClasses, float]:
+    """Return one mixture's predictions, the classes that were named, and the detector's seconds."""
     wanted = [label for target in targets for label in target]
     with detector_errors(model.name, f"on the mixture {example.mixture}"):
-        answer = model.annotate(example, partial(classes.counts_for, wanted))
+        answer, detector_s = _timed(model, example, partial(classes.counts_for, wanted))
         classes.check(named := classes.named_in(answer), targets)
         by_target = {}
         for target in targets:
             own = classes.select(answer, target, duration_s=example.samples / example.sample_rate)
             by_target[target] = on_frames(own, example._grid, example.samples)
-    return by_target, named
+    return by_target, named, detector_s
 
 
-def _scores_in(answer: tuple[ByTarget, NamedClasses]) -> list[np.ndarray]:
+def _timed(
+    model: Model, example: Example, is_wanted: Callable[[str], bool]
+) -> tuple[Annotation, float]:
+    """Return an answer and the seconds that it took, less those for reading or mixing the audio."""
+    reading_s = 0.0
+
+    def read() -> Iterator[np.ndarray]:
+        nonlocal reading_s
+        reading_s -= perf_counter()
+        for chunk in example.chunks():
+            reading_s += perf_counter()
+            yield chunk
+            reading_s -= perf_counter()
+        reading_s += perf_counter()
+
+    started = perf_counter()
+    answer = model.annotate(replace(example, _read=read), is_wanted)
+    return answer, perf_counter() - started - reading_s
+
+
+def _scores_in(answer: tuple[ByTarget, NamedClasses, float]) -> list[np.ndarray]:
     return [prediction.scores for prediction in answer[0].values()]
 
 

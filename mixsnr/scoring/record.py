@@ -13,15 +13,19 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from mixsnr.corpus.folder import BUILTIN_NOTE
 from mixsnr.corpus.identity import Identity
 from mixsnr.detectors.decisions import ThresholdFrom
 from mixsnr.errors import Caveat, Leak, LibraryWarning, MixsnrWarning, passed_on, warn
 from mixsnr.files.paths import without_local_paths
 from mixsnr.labels.names import MACRO, MICRO
+from mixsnr.metrics import MAIN_METRICS, MAIN_OF_LABELS, MAIN_OF_TRIGGERS, check_shown
+from mixsnr.options import ShowingOptions
 from mixsnr.version import FORMAT_VERSION, __version__, library_versions
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "librosa", "soundfile", "soxr", "torch", "hmmlearn")
+_BUILTIN_SOUNDS = (
+    "the corpus has built-in synthetic sounds, so its scores say nothing of real audio."
+)
 
 
 class Section(BaseModel):
@@ -67,6 +71,7 @@ class RunOptions(Section):
     period_s: float | None = None
     segment_s: float | None = None
     collar_s: float | None = None
+    tolerance_s: float = 0.0
     offset_share: float | None = None
 
 
@@ -126,6 +131,10 @@ class DetectorRecord(Thresholding, Section):
     options: dict[str, Any]
     trained: bool = False
     training_time_s: float = 0
+    real_time_factor: float | None = None
+    """Its time over that of the audio, where mixsnr ran it."""
+    gives_points: bool = False
+    """Whether it fires at instants, so that the metrics of frames say nothing of it."""
     thresholds: list[list[float]] | dict[str, list[list[float]]]
     """By condition and SNR, and then by fold. Where classes are scored apart, first by class."""
     leaky: bool = False
@@ -166,6 +175,23 @@ def _versions() -> dict[str, str]:
     return ours | library_versions(*_LIBRARIES)
 
 
+class Shown(Section):
+    """What was chosen for tables and plots, by the options or by the corpus's `[scoring]`."""
+
+    metrics: list[str] = []
+    rank_by: str | None = None
+    percent: bool = False
+
+    def with_options(self, options: ShowingOptions, *, of_frames: bool) -> "Shown":
+        """Return the choice in which the options replace what they give."""
+        metrics, rank_by = check_shown(options.metrics, options.rank_by, of_frames=of_frames)
+        return Shown(
+            metrics=metrics or self.metrics,
+            rank_by=rank_by or self.rank_by,
+            percent=options.percent or self.percent,
+        )
+
+
 class Record(Scored):
     """The whole of results.json. With several seeds, the fields of `Scored` are the first's."""
 
@@ -173,6 +199,7 @@ class Record(Scored):
     kind: Literal["eval", "score"]
     key: Key | None = None
     protocol: RunOptions
+    shown: Shown = Shown()
     snrs_db: list[str] = []
     conditions: list[str] = []
     classes: list[str] = []
@@ -202,6 +229,26 @@ class Record(Scored):
         return self.kind == "eval"
 
     @property
+    def metrics(self) -> tuple[str, ...]:
+        """The metrics that tables show. Triggers are judged by whole events, and not by frames."""
+        if self.shown.metrics:
+            return tuple(self.shown.metrics)
+        if self.protocol.tolerance_s or any(own.gives_points for own in self.detectors):
+            return MAIN_OF_TRIGGERS
+        return MAIN_METRICS if self.has_frames else MAIN_OF_LABELS
+
+    @property
+    def rank_by(self) -> str:
+        """The metric that ranks detectors. Plain event SEN would favour one that fires often."""
+        usual = "mcc" if self.has_frames else "event_f1"
+        is_of_events = "event_sen" in self.metrics and usual not in self.metrics
+        return self.shown.rank_by or ("event_sen_corrected" if is_of_events else usual)
+
+    @property
+    def percent(self) -> bool:
+        return self.shown.percent
+
+    @property
     def overall_label(self) -> str:
         """The label of the rows that sum up a detector. It is blank if rows have no labels."""
         if not self.has_frames:
@@ -222,12 +269,12 @@ class Record(Scored):
         detectors: dict[str, list[str]] = {}
         for note in sorted(notes, key=lambda note: note.kind is not NoteKind.LEAK):
             detectors.setdefault(note.text, []).extend(filter(None, [note.detector]))
-        lines = [BUILTIN_NOTE] if self.corpus.builtin_sounds else []
+        lines = [_BUILTIN_SOUNDS] if self.corpus.builtin_sounds else []
         for text, names in detectors.items():
             all_leak = text in leaks and len(names) == len(self.detectors) > 1
             lines.append(text if all_leak or not names else f"{', '.join(names)}: {text}")
         if self.train_on and self.train_on.builtin_sounds and "built-in" not in " ".join(lines):
-            lines.append("Training used the built-in synthetic sounds, which are only stand-ins.")
+            lines.append("training used the built-in synthetic sounds, which are only stand-ins.")
         return lines
 
 

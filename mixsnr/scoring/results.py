@@ -11,7 +11,7 @@ import csv
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ from mixsnr.files.tables import read_csv, write_csv
 from mixsnr.files.text import parse_document, read_text, write_json, write_text
 from mixsnr.metrics import MAIN_METRICS, MAIN_OF_LABELS, WRITTEN_COUNTS
 from mixsnr.migrations import upgrade_results
-from mixsnr.options import PathLike, TableOptions
+from mixsnr.options import PathLike, ShowingOptions, TableOptions
 from mixsnr.scoring.pairing import Paired, Row, read_pairing, write_pairing
 from mixsnr.scoring.record import Record
 from mixsnr.version import FORMAT_VERSION
@@ -49,10 +49,14 @@ class Results:
         The same over all conditions and SNRs.
     mixtures : DataFrame
         The counts of each mixture, as in `per_mixture.csv`.
+    detection_limits : DataFrame
+        The SNRs at which each detector finds 50% and 90% of the events.
     by_background, by_origin, event_snr, conditions, seeds, comparison, controls : DataFrame
         The breakdowns and comparisons, each as in the CSV file of its name.
-    false_alarms, errors, confusion, excerpts, roc, counts, agreement, operating_points : DataFrame
-        Likewise the mistakes, the curves and the counts of events.
+    false_alarms, errors, confusion, excerpts, counts, agreement : DataFrame
+        Likewise the mistakes and the counts of events.
+    roc, operating_points, operating_points_by_snr : DataFrame
+        Likewise the figures at other thresholds.
     record, pairing : internal
         What `info` and `compare` are made from.
 
@@ -65,6 +69,7 @@ class Results:
     table: pd.DataFrame
     pooled: pd.DataFrame
     mixtures: pd.DataFrame
+    detection_limits: pd.DataFrame
     by_background: pd.DataFrame
     by_origin: pd.DataFrame
     event_snr: pd.DataFrame
@@ -80,6 +85,7 @@ class Results:
     counts: pd.DataFrame
     agreement: pd.DataFrame
     operating_points: pd.DataFrame
+    operating_points_by_snr: pd.DataFrame
     record: Record
     pairing: Sequence[Paired]
 
@@ -199,6 +205,7 @@ mixtures. Even a ROC curve would reveal the labels of single frames."""
 _TEXT_COLUMNS = {
     *("detector", "detector_a", "detector_b", "label", "mixture", "scene", "kind", "protocol"),
     *("condition", "background", "target", "predicted", "scores", "control", "origin", "filename"),
+    *("snr50_db_side", "snr90_db_side"),
 }
 _WHOLE_COLUMNS = {
     *(name for name in WRITTEN_COUNTS if not name.endswith("hours")),
@@ -208,7 +215,7 @@ _WHOLE_COLUMNS = {
 _RATES = [rate + end for rate in MAIN_METRICS for end in ("", "_low", "_high")]
 NEEDED_COLUMNS = {
     "table": ["snr_db", "auc", "event_f1", *_RATES],
-    "pooled": ["auc", "event_f1", "false_alarms_per_hour", "sen50_snr_db", *_RATES],
+    "pooled": ["auc", "event_f1", "false_alarms_per_hour", *_RATES],
     "by_background": ["background", "snr_db", "event_tp", "event_fn", *_RATES],
     "conditions": ["snr_db", "mcc_diff", "spe_diff", *_RATES],
     "roc": ["snr_db", "fpr", "tpr"],
@@ -219,6 +226,16 @@ NEEDED_COLUMNS = {
     "counts": ["snr_db", "true_events", "detected_events", "scored_s"],
     "agreement": ["snr_db", "periods", "concordance", "bias", "limit_low", "limit_high"],
     "operating_points": ["event_sen", "false_alarms_per_hour"],
+    "operating_points_by_snr": ["snr_db", "event_sen", "false_alarms_per_hour"],
+    "detection_limits": [
+        *(
+            limit + end
+            for limit in ("snr50_db", "snr90_db")
+            for end in ("", "_low", "_high", "_side")
+        ),
+        *("lowest_snr_db", "highest_snr_db", "false_alarms_per_hour", "false_alarm_s_per_hour"),
+        *("midpoint_db", "spread_db", "ceiling"),
+    ],
     "errors": ["kind", "mixture", "onset_s", "offset_s", "label", "score"],
     "excerpts": ["kind", "mixture", "scene", "first_centre_s", "hop_s", "threshold", "scores"],
 }
@@ -232,6 +249,27 @@ def from_tables(
     """Make results from DataFrames or lists of rows. A table that is not given is empty."""
     frames = {name: pd.DataFrame(tables.get(name, [])) for name in TABLE_FILES}
     return Results(record=record, pairing=tuple(pairing), **frames)
+
+
+def showing(results: Results, options: ShowingOptions) -> Results:
+    """Return the results with the choice of what to show, or refuse a metric that they lack."""
+    record = results.record
+    shown = record.shown.with_options(options, of_frames=record.has_frames)
+    asked, tables = [*shown.metrics, *filter(None, [shown.rank_by])], {}
+    if "real_time_factor" in asked:  # it differs from run to run, so tables have it only on request
+        factors = {own.name: own.real_time_factor for own in record.detectors}
+        for name in ("table", "pooled", "conditions"):
+            if len(table := getattr(results, name)):
+                tables[name] = table.assign(
+                    real_time_factor=table["detector"].map(factors).astype(float)
+                )
+    results = replace(results, record=record.changed(shown=shown), **tables)  # type: ignore[arg-type]
+    for name in asked:
+        # A corpus without a target, or with a single SNR, has no detection limit.
+        if name not in results.pooled and name != "snr50_db":
+            remedy = " with --psds" if name.startswith("psds") else ""
+            raise InputError(f"these results have no {name}. Score the detector again{remedy}.")
+    return results
 
 
 def stack(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:

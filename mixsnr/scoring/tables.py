@@ -4,11 +4,11 @@ The tables of metrics are made here, from `ClassDetections.totals`, and the othe
 Classes go by their label. Without --per-class there is one, and it has no column.
 """
 
+import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import import_module
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +25,10 @@ from mixsnr.files.tables import write_table
 from mixsnr.labels.names import MACRO, file_name
 from mixsnr.scoring.breakdowns import break_down, confusion
 from mixsnr.scoring.counting import SceneSet
+from mixsnr.scoring.detection_limits import DetectionLimits, detection_limits
 from mixsnr.scoring.experiment import DetectorRun
 from mixsnr.scoring.intervals import Totals, macro_average, mean_of
-from mixsnr.scoring.pairing import DIFFERENCES, Paired, Row, differences, resamples
+from mixsnr.scoring.pairing import Paired, Row, differences
 from mixsnr.scoring.protocols import Setting
 from mixsnr.scoring.results import ALL, is_score_table
 
@@ -47,9 +48,11 @@ class RunTables:
         self._classes = {target[0]: found for target, found in run.classes.items()}
         self._settings = settings = run.experiment.settings
         self._at = {setting: self._totals([setting]) for setting in settings}
-        self._pooled = self._totals(settings) if len(settings) > 1 else self._at[settings[0]]
-
         self.rows: dict[str, list[Row]] = defaultdict(list)
+        self._limits: dict[tuple[str, str], DetectionLimits] = {}
+        """By condition and label."""
+        self._over_snrs = {own: self._pool(own) for own in (*run.experiment.conditions, "")}
+        """The totals of each condition, and under a blank those of all together."""
         self._add_main_tables()
         self._add("conditions", self._by_condition())
         self._add("by_background", self._by_background())
@@ -81,6 +84,32 @@ class RunTables:
             totals[MACRO] = macro_average(list(totals.values()))
         return totals
 
+    def _pool(self, condition: str) -> dict[str, Totals]:
+        """Return the totals over a condition's SNRs, with the detection limits that those give."""
+        settings = [own for own in self._settings if condition in ("", own.condition)]
+        by_snr = defaultdict(list)
+        for setting in settings:
+            if setting.snr_db is not None and math.isfinite(setting.snr_db):
+                by_snr[setting.snr_db].append(setting)
+
+        def over(some: list[Setting]) -> dict[str, Totals]:
+            return dict(self._at[some[0]]) if len(some) == 1 else self._totals(some)
+
+        pooled, at = over(settings), {snr_db: over(some) for snr_db, some in by_snr.items()}
+        for label, totals in pooled.items() if len(by_snr) > 1 else ():
+            if math.isnan(totals.estimates["event_sen"].value):  # it has no events
+                continue
+            labels = [label] if label in self._classes else self._classes
+            limits = detection_limits({snr: [own[n] for n in labels] for snr, own in at.items()})
+            self._limits[condition, label] = limits
+            self._add("detection_limits", [limits.row], self._key(label) | {"condition": condition})
+            pooled[label] = totals.with_estimates({"snr50_db": limits.snr50})
+        return pooled
+
+    def _row_over_snrs(self, condition: str, label: str) -> Row:
+        limits = self._limits.get((condition, label))
+        return self._over_snrs[condition][label].row() | (limits.snr50_columns if limits else {})
+
     def _row(self, label: str, setting: Setting, totals: Totals) -> Row:
         used = set(self._classes[label].at[setting].thresholds if label in self._classes else ())
         threshold = {"threshold": used.pop() if len(used) == 1 else np.nan}
@@ -90,12 +119,13 @@ class RunTables:
         settings = self._settings
         psds = {setting: _psds(self._run, [setting]) for setting in settings}
         pooled_psds = _psds(self._run, settings) if len(settings) > 1 else psds[settings[0]]
-        for label, pooled in self._pooled.items():
+        for label in self._over_snrs[""]:
             at = {setting: self._at[setting][label] for setting in settings}
             rows = (self._row(label, own, at[own]) | psds[own].get(label, {}) for own in settings)
             self._add("table", rows)
-            row = pooled.row() | _over_snrs(at) | pooled_psds.get(label, {})
-            self._add("pooled", [row], self._key(label))
+            mean_mcc = mean_of([totals.estimates["mcc"] for totals in at.values()])
+            row = self._row_over_snrs("", label) | mean_mcc.columns("mean_mcc")
+            self._add("pooled", [row | pooled_psds.get(label, {})], self._key(label))
 
     def _by_condition(self) -> Iterator[Row]:
         """Yield each condition at each SNR and over all, with its differences from the first."""
@@ -103,63 +133,45 @@ class RunTables:
         for condition in self._experiment.conditions:
             settings = [setting for setting in self._settings if setting.condition == condition]
             by_snr: dict[Any, dict[str, Totals]] = {own.snr_db: self._at[own] for own in settings}
-            by_snr[ALL] = self._totals(settings)
+            by_snr[ALL] = self._over_snrs[condition]
             first = first or by_snr
             for snr_db, by_label in by_snr.items():
                 for label, totals in by_label.items():
                     row = self._key(label) | {"condition": condition, "snr_db": snr_db}
-                    row |= totals.row()
+                    row |= self._row_over_snrs(condition, label) if snr_db == ALL else totals.row()
                     if snr_db in first:  # a small challenge may lack it
                         row |= differences(totals.estimates, first[snr_db][label].estimates)
                     yield row
 
     def _by_background(self) -> Iterator[Row]:
-        for background, scenes in self._experiment.backgrounds.items():
-            for setting, detections in next(iter(self._classes.values())).at.items():
-                if detections.reference.in_scenes[scenes.scenes].any():
-                    for label, totals in self._totals([setting], scenes).items():
-                        yield {"background": background} | self._row(label, setting, totals)
+        for background, scenes, setting in self._experiment.by_background():
+            for label, totals in self._totals([setting], scenes).items():
+                yield {"background": background} | self._row(label, setting, totals)
 
     def paired(self) -> Paired:
         """Return what it takes to compare this detector with another, now or in `compare`."""
         groups = [(setting.columns(), totals) for setting, totals in self._at.items()]
-        groups.append(({"condition": "", "snr_db": ALL}, self._pooled))
-        rows = [
-            (self._key(label) | keys, by[label]) for label in self._pooled for keys, by in groups
-        ]
+        groups.append(({"condition": "", "snr_db": ALL}, pooled := self._over_snrs[""]))
+        rows = [(self._key(label) | keys, by[label]) for label in pooled for keys, by in groups]
+        for condition in self._experiment.conditions:
+            keys = {"condition": condition, "snr_db": ALL}
+            rows += [(self._key(n) | keys, own) for n, own in self._over_snrs[condition].items()]
         classes = [list(found.at.values()) for found in self._classes.values()]
         is_right = [
             [np.packbits((d.detected == d.reference.targets) & d.reference.scored) for d in at]
             for at in classes
         ]
         scenes = self._experiment.all_scenes
-        return Paired(
+        return Paired.of(
+            [(keys, totals.estimates) for keys, totals in rows],
             detector=self._run.model.name,
             leaky=bool(self._run.leak),
-            rows=[keys for keys, _ in rows],
-            figures=resamples([totals.estimates for _, totals in rows], DIFFERENCES),
-            ends=scenes.jackknife.ends,
             design=scenes.jackknife.sums(np.sqrt(1 + scenes.cells[:, None]))[:, 0],
             by_scene=np.array(
                 [[own.counts_by_scene().to_numpy().T for own in at] for at in classes]
             ),
             right=np.array(is_right),
         )
-
-
-def _over_snrs(at: dict[Setting, Totals]) -> Row:
-    """Return the mean MCC, and the SNR at which SEN last rises through 50%, by interpolation."""
-    mean_mcc = mean_of([totals.estimates["mcc"] for totals in at.values()])
-    snrs_db = [setting.columns()["snr_db"] for setting in at]
-    sen = pd.Series([totals.estimates["sen"].value for totals in at.values()], snrs_db)
-    # Every condition has the same target frames, so their sensitivities can be averaged.
-    by_snr = sen[np.isfinite(snrs_db)].groupby(level=0).mean()
-    crossings_db = [
-        low_db + (0.5 - low) / (high - low) * (high_db - low_db)
-        for (low_db, low), (high_db, high) in pairwise(zip(by_snr.index, by_snr, strict=True))
-        if low < 0.5 <= high
-    ]
-    return mean_mcc.columns("mean_mcc") | {"sen50_snr_db": max(crossings_db, default=np.nan)}
 
 
 # Frame scores as sed_scores_eval takes them, to save and for PSDS

@@ -94,7 +94,7 @@ def _labels_in(
     if labels or predictor.named.known or options.target or options.per_class:
         return labels
     warn(
-        f"{corpus.path} has no {listing(target)}, so the threshold was tuned on its "
+        f"{corpus.name} has no {listing(target)}, so the threshold was tuned on its "
         f"{listing(corpus.description.targets)}. If that is another sound, give a fixed "
         "--threshold.",
         Caveat,
@@ -258,12 +258,13 @@ def _tune_for_rate(
         drawn = _draw_scenes(data, stored, _ALARMS_TO_DRAW_FOR / per_hour - stored_hours)
     answers = [*answers, *predictor.run(data.corpus, drawn, list(labels))]
     sources = sources_in(data.corpus, data.fold.validation).union(*(e._sources for e in drawn))
+    rules = EventRules.of(options, data.corpus.description.scoring)
     for target, own_labels in labels.items():
         predictions = [by_target[target] for by_target in answers]
-        sweep = _sweep(stored + drawn, predictions, own_labels, options)
+        sweep = _sweep(stored + drawn, predictions, own_labels, rules)
         too_low = sweep.highest_exceeding(per_hour)
         if drawn:
-            on_stored = _sweep(stored, predictions[: len(stored)], own_labels, options)
+            on_stored = _sweep(stored, predictions[: len(stored)], own_labels, rules)
             too_low = max(too_low, on_stored.highest_exceeding(per_hour))
         threshold, best = sweep.most_sensitive(above=too_low), sweep.best_event_f1()
         figures, too_costly, trade_off = sweep.figures(threshold), "", ""
@@ -290,14 +291,13 @@ def _tune_for_rate(
 
 
 def _sweep(
-    examples: list[Example], predictions: list[Prediction], labels: Target, options: EvalOptions
+    examples: list[Example], predictions: list[Prediction], labels: Target, rules: EventRules
 ) -> Sweep:
     """Lay some examples end to end, and return the sweep of their predictions for one class."""
     samples, scores = [e.samples for e in examples], [own.scores for own in predictions]
     timeline = FrameTimeline(samples, examples[0]._grid, frames=list(map(len, scores)))
     targets = ([event for event in own.events if event.label in labels] for own in examples)
     unknown = place_events(timeline, (own.unknown for own in examples)).of_class(labels)
-    rules = EventRules(merge_events=options.merge_events)
     truth = TrueEvents(timeline, place_events(timeline, targets).spans, unknown, rules)
     by_file = dict(enumerate(predictions))
     return Sweep(truth, [Candidates(timeline, np.concatenate(scores), by_file)])
@@ -390,7 +390,7 @@ def warn_of_rate(tunings: Sequence[Tuned], per_hour: float | None) -> None:
         warn(
             f"its threshold was tuned on {had}, which cannot show a rate under {least} false "
             f"alarms an hour, so {per_hour:g} may not hold. That takes at least {needed} of "
-            "validation data.",
+            "audio to tune on.",
             Caveat,
         )
     if costly := next((tuned.too_costly for tuned in tunings if tuned.too_costly), None):
