@@ -16,7 +16,8 @@ KEPT = ROOT / "tests/format_4"
 @pytest.mark.parametrize("name", ["results", "results_of_seeds"])
 def test_results_open_whole_and_are_drawn(name):
     results = assert_results_open_whole(KEPT / name)
-    assert "Controls" in results.to_latex() and "detected; event SEN" in str(results)
+    assert all(words in results.to_text(verbose=True) for words in ("Controls", "event SEN"))
+    assert "MCC" in results.to_latex()
     for kind in ("sen-by-origin", "operating-points", "bland-altman"):
         assert mixsnr.plot(results, kind).axes[0].has_data()
 

@@ -20,7 +20,9 @@ KEPT = ROOT / "tests/format_5"
 @pytest.mark.parametrize("name", ["results", "compared"])
 def test_results_open_whole_and_are_drawn(name):
     results = assert_results_open_whole(KEPT / name)
-    assert "Kept coughs 1.0" in results.to_latex() and "Cite: A sample" in str(results)
+    assert "Kept coughs 1.0" in results.to_latex() and "Cite: A sample" in results.to_text(
+        verbose=True
+    )
     assert mixsnr.plot(results).axes[0].has_data()
 
 

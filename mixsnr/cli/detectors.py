@@ -3,6 +3,7 @@
 import contextlib
 import sys
 import warnings
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -110,9 +111,9 @@ def detect(
 
     stdout, finished = sys.stdout, []
 
-    def report(name: str, counts: dict[str, int]) -> None:
-        finished.append(name)
-        say(printable(f"{name}: {_in_words(counts)}"), file=stdout)
+    def report(name: str, counts: Any) -> None:
+        finished.append(counts)
+        say(printable(f"{name}: {_in_words([counts])}"), file=stdout)
 
     warnings.simplefilter("ignore", LeftOut)  # they are listed in the error at the end
     with contextlib.redirect_stdout(sys.stderr):  # a detector's prints are no counts
@@ -120,10 +121,13 @@ def detect(
             events = mixsnr.detect(audio, detector, output=output, on_recording=report, **keywords)
         except Untrained:
             raise InputError(_how_to_train(detector, audio)) from None
+    if len(finished) > 1:
+        say(printable(f"All {len(finished):,} recordings: {_in_words(finished)}"))
     written, label_files = [f"{output / TABLE}", COUNTS], events.attrs["label_files"]
     written += [plural(label_files, "label file")] if label_files else []
     written += [plural(len(events), "clip")] if keywords["clips"] else []
     say(f"Wrote {', '.join(written[:-1])} and {written[-1]}.", file=sys.stderr)
+    suggest_next("report", output, file=sys.stderr)
     if faults := events.attrs["left_out"]:
         lines = "".join(f"\n  {printable(fault)}" for fault in faults)
         raise InputError(f"finished {plural(len(finished), 'recording')}, and left out:{lines}")
@@ -143,19 +147,25 @@ def _how_to_train(detector: str, audio: list[Path]) -> str:
     )
 
 
-def _in_words(counts: dict[str, int]) -> str:
+def _in_words(recordings: list[Any]) -> str:
+    """Give the events of each class in some recordings' counts, with their number an hour."""
     from mixsnr.detectors.classes import UNNAMED_EVENT
+    from mixsnr.scoring.formatting import format_duration, format_rate
 
+    counts, seconds = Counter[str](), sum(own.duration_s for own in recordings)
+    for own in recordings:
+        counts.update(own)
     absent = [label for label, count in counts.items() if count == 0]
     absent = absent if len(absent) > _FEW_CLASSES else []
     parts = [
         plural(count, label if label == UNNAMED_EVENT else f"{label} event")
+        + (f" ({format_rate(3600 * count / seconds)} an hour)" if count else "")
         for label, count in counts.items()
         if label not in absent
     ]
     if absent:
         parts.append(f"no events of {len(absent):,}{' other' if parts else ''} classes")
-    return ", ".join(parts)
+    return f"{', '.join(parts)} in {format_duration(seconds)}"
 
 
 def detectors() -> None:

@@ -45,8 +45,8 @@ def command_line(*words: object) -> str:
     return subprocess.list2cmdline(texts) if os.name == "nt" else shlex.join(texts)
 
 
-def suggest_next(*words: object) -> None:
-    say("Next: " + command_line("mixsnr", *words), wrap=False)
+def suggest_next(*words: object, file: Any = None) -> None:
+    say("Next: " + command_line("mixsnr", *words), wrap=False, file=file)
 
 
 def run_and_print(

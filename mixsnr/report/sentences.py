@@ -31,6 +31,8 @@ _PROTOCOLS: dict[str, tuple[str, str]] = {
     Protocol.RANDOM_FRAMES: ("frames divided at random into training and test", "other frames"),
 }
 """How a caption names each protocol that ignores the splits, and the audio that it tunes on."""
+_NO_NAMES = ("audio", "corpus", "data", "recipe", "recordings", "scenes")
+"""A corpus that is called after such a folder or file is not named in a caption."""
 _FIRST_SENTENCE = re.compile(r"(?:(?<!\w)'.*?'|\(.*?\)|\b[A-Z][a-z]?\. |.)*?\.(?= [^a-z])")
 """A full stop within quotes or brackets, or after an initial, ends no sentence."""
 
@@ -62,7 +64,7 @@ def describe_protocol(record: Record) -> str:
         text = f"The target {' or '.join(classes or corpus.target)} was scored on "
     scenes = [own.scenes for own in record.by_seed.values()]
     text += _counted(scenes, noun if options.split == "all" else f"{options.split} {noun}")
-    if corpus.title.casefold() not in (noun, f"{noun}s"):
+    if corpus.title.casefold() not in _NO_NAMES:
         text += f" {'from' if record.has_frames else 'labelled in'} {corpus.title}"
     if seeds := record.seed_numbers:
         text += f" ({'seeds' if seeds[1:] else 'seed'} {listing(seeds)})"

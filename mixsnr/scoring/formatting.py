@@ -37,6 +37,11 @@ def format_figure(metric: Metric, value: float, *, decimals: int = 3) -> str:
     """Write a value of a metric, or a difference of two. `decimals` applies to fractions."""
     if metric.is_fraction or math.isnan(value):
         return number(value, decimals)
+    return format_rate(value)
+
+
+def format_rate(value: float) -> str:
+    """Write two digits, or the whole number."""
     text = f"{value + 0.0:.2g}" if abs(value) < 10 else f"{value:,.0f}"
     return f"{text}.0" if text in ("1", "-1") else text  # which reads rightly before a plural
 

@@ -33,6 +33,7 @@ def test_no_command_lacks_a_function(cli):
 def test_every_flag_is_a_keyword(cli, command):
     flags = re.findall(r"^│[ *]+--([\w-]+)", cli(command, "--help").out, re.M)
     keywords = {flag.replace("-", "_").replace("timeout", "timeout_s") for flag in flags}
+    keywords.discard("verbose")  # Functions print nothing. It is a keyword of `Results.to_text`.
     assert keywords - set(inspect.signature(FUNCTIONS[command]).parameters) == {"help"}
 
 

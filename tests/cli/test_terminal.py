@@ -45,7 +45,7 @@ def test_each_note_prints_once_and_a_caveat_survives_a_failure(cli, tiny_corpus,
     assert result.err.count("careless: it is slow.") == 1 and "is slow" not in result.out
     assert "\x1b" not in result.out + result.err
     failed = cli("eval", tiny_corpus.path, "-d", f"{code}:careless", "-d", f"{code}:broken")
-    assert re.search(r"^warning: .*was lost.\nerror: .*no model.*\n\Z", failed.err, re.MULTILINE)
+    assert re.search(r"^Caveat: .*was lost.\nerror: .*no model.*\n\Z", failed.err, re.MULTILINE)
 
 
 def test_a_terminal_gets_wrapped_lines_and_colour_unless_refused(
@@ -61,7 +61,7 @@ def test_a_terminal_gets_wrapped_lines_and_colour_unless_refused(
         "--folds=1",
     )
     assert cli(*mistake).err.startswith("\x1b[1;31merror:")
-    assert "\x1b[33mThis corpus holds" in cli("eval", tiny_corpus.path, "-d", "energy").out
+    assert "\x1b[33mCaveat: " in cli("eval", tiny_corpus.path, "-d", "energy").out
     monkeypatch.setenv("NO_COLOR", "1")
     assert "31m" not in cli(*mistake).err
     out = cli("eval", tiny_corpus.path, "-d", "energy").out

@@ -27,9 +27,9 @@ def test_it_reaches_the_card_the_exports_the_results_and_the_report(clips, cli):
         assert "<https://example.org/a_b>" in card and "\n    @misc{w,\n    # title}\n" in card
     head = (clips / "huggingface/README.md").read_text(encoding="utf-8").splitlines()[1:3]
     assert head == ['pretty_name: "Ward <b>: \\"coughs\\" 2"', 'license: "cc-by-4.0"']
-    done = cli("eval", corpus.path, "-d", "energy", "-o", clips / "r")
+    done = cli("eval", corpus.path, "-d", "energy", "-o", clips / "r", "-v")
     assert (
-        '2 scenes of Ward <b>: "coughs" 2 (split' in done.out
+        '2 test scenes from Ward <b>: "coughs" 2, with' in done.out
         and "Cite: @misc{w, # title}" in done.out
     )
     assert mixsnr.open_results(clips / "r").info["corpus"]["about"]["version"] == "2"

@@ -260,9 +260,7 @@ def test_a_missing_extra_is_one_line_with_the_install_command(
     monkeypatch.setitem(sys.modules, "torch", None)
     message = refused("eval", tiny_corpus.path, "-d", "cnn")
     assert 'pip install "mixsnr[torch]"' in message and message.count("\n") == 1
-    assert [
-        line.split()[1] for line in cli("detectors").out.splitlines() if line.startswith("cnn")
-    ] == ["no"]
+    assert "STFT segments; needs the 'torch' extra" in " ".join(cli("detectors").out.split())
 
 
 def test_long_mixtures_are_streamed_with_the_same_answer(tiny_corpus, monkeypatch):

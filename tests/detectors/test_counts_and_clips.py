@@ -122,7 +122,10 @@ def test_a_bundled_detector_runs_on_several_files_on_all_cores(monkeypatch, cli)
         parallel, "_in_processes", lambda *a, **k: counts.append(a[1]) or in_processes(*a, **k)
     )
     printed = cli("detect", "in/x", "in/z.wav", "-d", "energy").out
-    assert [line.partition(":")[0] for line in printed.splitlines()] == ["x/night.wav", "z.wav"]
+    assert [line.partition(":")[0] for line in printed.splitlines()[:-1]] == [
+        "x/night.wav",
+        "z.wav",
+    ]
     assert counts == [2]
 
 

@@ -53,7 +53,11 @@ def test_bursts_are_counted_and_written_in_every_format(tmp_path, cli):
     write(tmp_path / "in/quiet.flac", bursts([]))
     formats = ["--to", "audacity", "--to", "textgrid", "--to", "raven"]
     result = cli("detect", "in", "-d", "energy", "--target", "cough", *formats)
-    assert (result.status, result.out) == (0, "a.wav: 2 cough events\nquiet.flac: 0 cough events\n")
+    assert result.status == 0 and result.out.splitlines() == [
+        "a.wav: 2 cough events (1,440 an hour) in 5 s",
+        "quiet.flac: 0 cough events in 5 s",
+        "All 2 recordings: 2 cough events (720 an hour) in 10 s",
+    ]
 
     out = tmp_path / "detections"
     table = rows(out / "events.csv")
@@ -165,7 +169,11 @@ def test_files_of_one_name_stay_apart(tmp_path, cli):
     result = cli(
         "detect", "in/mon/a.wav", "in/tue", "in/tue/a.wav", "-d", "energy", "--to", "audacity"
     )
-    assert result.out == "mon/a.wav: 0 events\ntue/a.flac: 1 event\ntue/a.wav: 2 events\n"
+    assert [line.partition(" event")[0] for line in result.out.splitlines()[:3]] == [
+        "mon/a.wav: 0",
+        "tue/a.flac: 1",
+        "tue/a.wav: 2",
+    ]
     files = ["mon/a.txt", "tue/a.flac.txt", "tue/a.wav.txt"]
     assert [(tmp_path / "detections" / f).read_text().count("\n") for f in files] == [0, 1, 2]
 

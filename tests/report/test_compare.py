@@ -110,9 +110,9 @@ def test_each_detector_keeps_its_caveats_and_choices_and_a_leak_ranks_last(runs,
     assert compared.pooled["mcc"].idxmax() == 0
     text = str(compared)
     assert "3. energy [cheat] (LEAKY)" in text and "energy [cheat]: LEAKY" in text
-    assert "energy [b]: threshold 0.5.\n" in text and "protocol disjoint.\n" in text
+    assert "energy [b]: threshold 0.5.\n" in text and "with threshold" not in text
     (line,) = (line for line in text.splitlines() if line.startswith("energy [tuned]: threshold"))
-    assert "at most 900 false alarms per hour, isolated hits dropped" in line
+    assert "at most 900 false alarms per hour), isolated hits dropped" in line
     assert "synthetic sounds" in text and "LEAKY" in compared.to_latex()
 
 
@@ -208,7 +208,7 @@ def test_a_folder_that_is_damaged_changed_or_given_twice(runs, tmp_path, cli, re
 def test_without_a_target_it_ranks_by_specificity():
     recipe = RECIPE | {"scenes": [{"count": 8, "duration_s": 2, "events": []}], "snr_db": 0}
     compared = mixsnr.compare(mixsnr.evaluate(recipe, d) for d in DETECTORS[::-2])
-    assert str(compared).startswith("Ranked by SPE") and f"1. {DETECTORS[0]}" in str(compared)
+    assert "\nRanked by SPE" in str(compared) and f"1. {DETECTORS[0]}" in str(compared)
     assert "ranked by the SPE" in compared.to_latex()
     two = mixsnr.evaluate(recipe | {"snr_db": [0, 6]}, DETECTORS[0])
     assert "| SPE 6 dB |" in mixsnr.compare(two).to_markdown()

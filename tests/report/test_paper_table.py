@@ -32,12 +32,15 @@ def bold_rows(results):
     return {(row[0].removeprefix("| "), row[1]) for row in rows}
 
 
-def test_the_best_is_bold_but_never_a_leaky_one_over_an_honest_one(corpus):
+def test_the_best_is_bold_but_never_a_leaky_one_or_for_one_kind_of_error(corpus):
     perfect = oracle(corpus, lambda e: [(t.onset_s, t.offset_s) for t in e.target_events])
-    results = mixsnr.evaluate(corpus, {"wrong": wrong(corpus), "perfect": perfect}, split="all")
-    assert bold_rows(results) == {("perfect", rate) for rate in ("SEN", "SPE", "MCC")}
+    detectors = {"wrong": wrong(corpus), "perfect": perfect, "as wrong": wrong(corpus)}
+    results = mixsnr.evaluate(corpus, detectors, split="all")
+    assert bold_rows(results) == {("perfect", "MCC")}
+    all_leak = altered(results, lambda info: [own.update(leaky=True) for own in info["detectors"]])
+    assert not bold_rows(all_leak) and "Bold" not in all_leak.to_markdown()
     results = altered(results, lambda info: info["detectors"][1].update(leaky=True))
-    assert bold_rows(results) == {("wrong", rate) for rate in ("SEN", "SPE", "MCC")}
+    assert bold_rows(results) == {("wrong", "MCC"), ("as wrong", "MCC")}
     mcc = -results.table["mcc"][0]
     markdown, latex = results.to_markdown(), results.to_latex()
     assert f"**−{mcc:.3f}**" in markdown and "| −6 dB |" in markdown

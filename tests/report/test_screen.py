@@ -1,6 +1,5 @@
 """What the printed tables say, against figures worked by hand or read from the files."""
 
-import html
 import re
 import statistics
 from html.parser import HTMLParser
@@ -10,19 +9,16 @@ import pytest
 from support import ROOT, altered, make_clips, noise, oracle, write, write_recipe
 
 import mixsnr
+from mixsnr.report.tables import detail_tables, main_tables
 
 TWO = ["energy", "energy[margin_db=3]"]
 
 
 def block(results, title):
-    """The cells of the first table with these words in its title, as a notebook shows them."""
-    titled = re.findall(r'bold">(.*?)</p>(.*?)</table>', results._repr_html_(), re.DOTALL)
-    table = next(table for found, table in titled if title in found)
-    headers, *rows = (
-        [html.unescape(cell) for cell in re.findall("<t[hd] .*?>(.*?)</t[hd]>", row)]
-        for row in table.split("<tr>")[1:]
-    )
-    return SimpleNamespace(headers=headers, rows=rows)
+    """The cells of the first table with these words in its title."""
+    tables = main_tables(results) + detail_tables(results)
+    table = next(own for own in tables if title in own.title)
+    return SimpleNamespace(headers=table.headers, rows=[list(map(str, r)) for r in table.rows])
 
 
 def always(audio, sample_rate):
@@ -50,33 +46,39 @@ def everything(tmp_path_factory):
 
 
 def test_a_detector_that_never_stops_shows_its_time_beside_its_false_alarms(patients):
-    text = str(mixsnr.evaluate(patients, always))
+    table = block(mixsnr.evaluate(patients, always), "Each metric")
+    figures = {name: cell.split()[0] for name, cell in table.rows}
     # In 16 s, only d's detection touches no cough, and 13 s lie outside the coughs.
-    assert "225 false alarms per hour and 2,925 s per hour wrongly detected" in text
-    assert "intersection F1 0.000" in text
+    assert figures["false alarms per hour"] == "225" and figures["intersection F1"] == "0.000"
+    assert figures["false-alarm seconds per hour"] == "2,925"
 
 
-def test_the_worst_group_is_not_one_that_merely_lacks_a_target(patients):
-    answers = iter([[(1, 2)], [(1, 2), (3, 4)], [(1, 2), (3, 3.5)], [(0, 4)]])
-    by_mixture = {example.mixture: next(answers) for example in patients}
-    results = mixsnr.evaluate(patients, oracle(patients, lambda e: by_mixture[e.mixture]))
-    mcc = results.by_background["mcc"]
-    assert mcc[3] == 0 < mcc[1] < mcc[2] < mcc[0] == 1
-    a, b, _, d = results.by_background["background"]
-    assert f"Worst group: {b}, MCC {mcc[1]:.3f}. Best of 3: {a}, 1.000." in str(results)
-    assert f"Worst group with no target: {d}, SPE 0.000." in str(results)
+def test_caveats_come_first_and_once_and_little_prose_surrounds_the_table(tiny_corpus, cli):
+    printed = cli("eval", tiny_corpus.path, "-d", "energy")
+    caveats, table, closing = printed.out.split("\n\n")
+    assert caveats.startswith("Caveat: ") and "synthetic" in caveats and not printed.err
+    assert table.startswith("energy\nSNR dB") and "cough was scored on 6 test scenes" in closing
+    prose = [line for line in printed.out.splitlines() if "  " not in line]
+    assert len(" ".join(prose).split()) < 80
+    verbose = cli("eval", tiny_corpus.path, "-d", "energy", "--verbose").out
+    for detail in ("Controls", "AUC", "jackknife", "true"):
+        assert detail in verbose and detail not in printed.out
+    assert "period" not in verbose
+    assert "needs 20 periods" in cli("eval", tiny_corpus.path, "-d", "energy", "--period", 60).out
 
 
 def test_the_footer_names_the_units_of_the_intervals(patients, tiny_corpus):
-    assert "intervals over 4 groups." in str(mixsnr.evaluate(patients, "energy"))
+    assert "intervals over 4 groups." in mixsnr.evaluate(patients, "energy").to_markdown()
     many = mixsnr.evaluate(tiny_corpus, "energy", split="all")
     about = many.info["intervals"]
-    assert f"over {about['units']} backgrounds and {about['event_groups']} groups" in str(many)
+    assert (
+        f"over {about['units']} backgrounds and {about['event_groups']} groups" in many.to_latex()
+    )
 
 
 def test_format_1_shows_a_bootstrap_and_no_count_of_false_alarms():
     results = mixsnr.open_results(ROOT / "tests/format_1/results")
-    for text in (str(results), results.to_markdown(), results.to_latex(), results._repr_html_()):
+    for text in (results.to_text(verbose=True), results.to_markdown(), results.to_latex()):
         assert "bootstrap intervals over 3 scenes" in text and "threshold 0.5" in text
         assert "false alarm" not in text and "McNemar" not in text
 
@@ -85,7 +87,8 @@ def test_a_tuned_or_saved_threshold_is_the_one_printed(tiny_corpus, tmp_path):
     detector = mixsnr.load_detector("mfcc-knn", max_frames=300)
     tuned = mixsnr.evaluate(tiny_corpus, detector, threshold="tune", drop_hits=True)
     value = f"{tuned.table['threshold'][0]:.3g}"
-    assert value != "0.5" and f"threshold {value} (tuned on validation)" in str(tuned)
+    assert value != "0.5" and f"threshold {value}" in str(tuned)
+    assert "thresholds tuned on the validation split for the best MCC" in str(tuned)
     mixsnr.save_detector(detector, tmp_path / "d.npz")
     saved = mixsnr.evaluate(tiny_corpus, tmp_path / "d.npz")
     for text in (str(saved), saved.to_markdown(), saved.to_latex()):
@@ -101,7 +104,7 @@ def test_a_threshold_is_not_rounded_into_another(tiny_results, value, text):
     def given(info):
         info["detectors"][0]["thresholds"] = [[value]]
 
-    assert f"threshold {text}.\n" in str(altered(mixsnr.open_results(tiny_results), given))
+    assert f"threshold {text}. " in str(altered(mixsnr.open_results(tiny_results), given))
 
 
 def test_prediction_files_are_of_unknown_training(patients, tmp_path):
@@ -109,7 +112,7 @@ def test_prediction_files_are_of_unknown_training(patients, tmp_path):
     (tmp_path / "p.csv").write_text("filename,onset,offset,event_label\n" + rows, encoding="utf-8")
     results = mixsnr.evaluate(patients, "energy", predictions=tmp_path / "p.csv")
     assert str(results).count("training sources unknown") == 1
-    assert "p: every listed event counted, training sources unknown." in results.to_latex()
+    assert "p: its events counted as it gave them, training sources unknown." in results.to_latex()
 
 
 def test_choices_that_change_the_figures_are_stated(patients):
@@ -213,7 +216,7 @@ def test_text_fits_a_terminal_and_keeps_each_figure_whole(
 def test_names_are_not_taken_for_markup_in_any_table(tiny_corpus, cli):
     name = "[bold]a*b_[/bold] :smile: $5"
     words = ["eval", tiny_corpus.path, "-d", "energy", "--name", name]
-    assert cli(*words).out.startswith(name + "\n")
+    assert name in cli(*words).out.splitlines()
     markdown, _, latex = cli(*words, "--markdown", "--latex").out.partition("% Needs")
     assert r"| [bold]a\*b\_[/bold] :smile: \$5 |" in markdown
     assert r"{[}bold{]}a{*}b\_{[}/bold{]} :smile: \$5" in latex

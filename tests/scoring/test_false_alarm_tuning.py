@@ -146,7 +146,7 @@ def test_more_time_is_drawn_from_the_validation_sources(recipe, tmp_path):
     assert sum(heard) == pytest.approx(600 + 20 + 120, abs=10.1)
     assert not about["leaky"] and "cannot show" not in str(results)
     assert "to at most 60 false alarms per hour" in results.to_markdown()
-    assert "tuned on 20 s of validation and 9.7 min of new scenes" in str(results)
+    assert "tuned on 20 s of stored audio and 9.7 min of new scenes" in str(results)
     # Some 85% of the 3,600 events an hour are false, so 60 of them score over 0.98.
     (threshold,) = set(results.table["threshold"])
     assert 0.96 < threshold < 0.998

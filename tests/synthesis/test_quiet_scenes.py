@@ -75,11 +75,11 @@ def test_with_no_target_false_alarms_stand_in_for_sen_and_mcc(clips, options):
         assert text.count("SEN") == text.count("MCC") == 1
 
 
-def test_of_two_detectors_the_one_with_fewer_false_alarms_is_bold(clips):
+def test_of_two_detectors_neither_is_bold_for_its_false_alarms_alone(clips):
     recipe = write_recipe(clips, scenes=QUIET.format(2))
     with pytest.warns(mixsnr.MixsnrWarning):
         results = mixsnr.evaluate(recipe, [every_second, lambda audio, rate: [(0.5, 0.75)]])
-    assert "**1,800**" in results.to_markdown() and "**3,600**" not in results.to_markdown()
+    assert "| 1,800 |" in results.to_markdown() and "**" not in results.to_markdown()
 
 
 def test_shuffle_draws_the_order_of_the_entries_and_keeps_each_together(clips):
