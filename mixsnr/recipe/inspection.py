@@ -6,6 +6,7 @@ Any other source is decoded when planning first asks about it, so a build skips 
 does not draw. Either way the audio stays in this process's cache, ready for rendering.
 """
 
+import contextlib
 import os
 from collections.abc import Callable, Collection, Hashable, Sequence
 from functools import partial
@@ -15,6 +16,7 @@ import numpy as np
 
 from mixsnr import limits, parallel
 from mixsnr.audio.files import BadAudio
+from mixsnr.audio.read import AudioFile
 from mixsnr.audio.recordings import RateTooLow
 from mixsnr.errors import Caveat, InputError, plural, warn
 from mixsnr.labels.names import fold
@@ -157,12 +159,14 @@ def fit_to_targets(
 
     The inspector that is returned works at that rate, and has decoded the sample already.
     """
-    inspector, named = Inspector(file.recipe, jobs=jobs), file.recipe.model_fields_set
     wanted = set(map(fold, file.recipe.target))
     targets = [source for source in events if source.file and fold(source.label) in wanted]
+    sample = targets[:: -(-len(targets) // _SAMPLED_CLIPS) or 1]
+    if file.recipe.needs_rate_for_band:
+        file = _at_own_rate(file, sample)
+    inspector, named = Inspector(file.recipe, jobs=jobs), file.recipe.model_fields_set
     if not targets or named >= {"sample_rate", "frames"}:
         return file, inspector
-    sample = targets[:: -(-len(targets) // _SAMPLED_CLIPS)]
     lengths_s, needed_rate = _measure_targets(sample, inspector)
     if needed_rate and "sample_rate" not in named:
         rate = min(needed_rate, limits.MAX_SAMPLE_RATE)
@@ -174,6 +178,18 @@ def fit_to_targets(
         inspector = Inspector(file.recipe, jobs=jobs)
         lengths_s, _ = _measure_targets(sample, inspector)
     return file if "frames" in named else file.with_keys(frames=frames_for(lengths_s)), inspector
+
+
+def _at_own_rate(file: RecipeFile, targets: Sequence[Source]) -> RecipeFile:
+    """Return the recipe at the highest rate among some targets, if that can hold its band."""
+    usual = file.recipe.sample_rate
+    rates = [usual]
+    for source in targets:
+        with contextlib.suppress(BadAudio), AudioFile(source.file or "") as audio:
+            rates.append(min(audio.sample_rate, limits.MAX_SAMPLE_RATE))
+    file = file.at_rate(max(rates), "No target has a higher rate.")
+    warn(f"the sample rate is {max(rates)} Hz, since the usual {usual} Hz cannot hold the band.")
+    return file
 
 
 def _measure_targets(sources: Sequence[Source], inspector: Inspector) -> tuple[list[float], int]:

@@ -359,6 +359,12 @@ class Recipe(Section):
         """Whether any mixture has the background of its [[scenes]] or [recordings] table."""
         return not self.conditions or not all(own.background for own in self.conditions.values())
 
+    @property
+    def needs_rate_for_band(self) -> bool:
+        """Whether it names no sample rate, and the usual one cannot hold its band."""
+        is_named = "sample_rate" in self.model_fields_set
+        return not is_named and band_rate_fault(self.band_hz, self.sample_rate) is not None
+
     def library(self, kind: Kind) -> Library | None:
         return self.events if kind == "events" else self.backgrounds
 
@@ -386,7 +392,9 @@ def fault_across_keys(recipe: Recipe) -> str | None:
     if recipe.events is not None and (fault := recipe.events.install_fault()):
         return f"events.{fault}"
     if recipe.recordings is None:
-        return _fault_in_scenes(recipe) or fault_at_rate(recipe)
+        # A rate that is still to be chosen is checked once it is.
+        is_open = recipe.needs_rate_for_band
+        return _fault_in_scenes(recipe) or (None if is_open else fault_at_rate(recipe))
     if recipe.events or recipe.scenes:
         return (
             f"{'events' if recipe.events else 'scenes'}: [recordings] stands in place of [events] "

@@ -229,6 +229,17 @@ def test_sounds_with_next_to_no_power_in_the_band_are_named_or_left_out(recipe, 
     assert len(mixsnr.build(recipe, dry_run=True, skip_bad=True).description.skipped) == 2
 
 
+def test_without_a_rate_a_high_band_takes_that_of_the_targets(recipe, tmp_path):
+    del recipe["sample_rate"], recipe["conditions"]
+    recipe |= {"band_hz": [30000, 40000], "scenes": [{"events": "call", "background": "rain"}]}
+    with pytest.raises(mixsnr.InputError, match=r"reaches 40000 Hz.*No target has a higher"):
+        mixsnr.build(recipe, dry_run=True)
+    for index in range(4):
+        write(tmp_path / f"events/call/{index}.wav", noise(0.1, index, rate=96000), 96000)
+        write(tmp_path / f"backgrounds/rain/{index}.wav", noise(1, 9 + index, rate=96000), 96000)
+    assert mixsnr.build(recipe, dry_run=True).sample_rate == 96000
+
+
 def test_a_speed_that_takes_a_call_out_of_the_band_is_refused(recipe, tmp_path):
     recipe["events"]["speed"] = 0.25
     with pytest.raises(mixsnr.InputError, match=r"at 0\.25 times its pitch, it has next to no"):
