@@ -286,6 +286,12 @@ def _on_a_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
 
 
+def announce(text: str) -> None:
+    """Say what is being done, in a line that also reaches a log."""
+    if sys.stderr is not None:
+        tqdm.write(text, file=sys.stderr)
+
+
 def progress(items: Iterable[T], *, total: int, what: str, unit: str) -> Generator[T, None, None]:
     """Yield the items behind a progress bar. Closing the generator closes `items` too."""
     with contextlib.ExitStack() as stack:

@@ -158,10 +158,10 @@ def _no_audio(recipe: Path) -> NoReturn:
 
 
 def corpus_in_memory(
-    source: RecipeLike, *, seed: int | None = None, jobs: int | None = None
+    source: RecipeLike | RecipeFile, *, seed: int | None = None, jobs: int | None = None
 ) -> Corpus:
     """Return a corpus whose mixtures are rendered as they are read, just as `build` would."""
-    file = load_recipe(source, seed=seed)
+    file = source if isinstance(source, RecipeFile) else load_recipe(source, seed=seed)
     plan, description = _plan(file, BuildOptions(jobs=jobs))
     recipe, scenes = plan.recipe, plan.scenes
     running = parallel.run(partial(_measure, recipe), scenes, jobs=jobs, audio_s=plan.duration_s)

@@ -64,6 +64,8 @@ def allocate(file: RecipeFile, *, jobs: int, skip_bad: bool) -> Allocation:
     bad, hashes = _check_sources(clips + all_rooms, inspector, skip_bad=skip_bad, where=file.path)
     clips, all_rooms = ([s for s in some if s not in bad] for some in (clips, all_rooms))
     rooms = {name: [room for room in own if room not in bad] for name, own in rooms.items()}
+    file = _reusing_scarce_backgrounds(file, outlines, clips)
+    inspector.recipe = file.recipe
     needs = count_needs(outlines, file.recipe, targets)
     with parallel.showing_time("dividing the sources"):
         assigned = _assign_clips(file, clips, recorded, needs, hashes, inspector)
@@ -131,6 +133,24 @@ def _without_labels_of_other_splits(outlines: list[Outline], clips: list[Source]
         return replace(outline, weights=kept or outline.weights)
 
     return list(map(narrowed, outlines))
+
+
+def _reusing_scarce_backgrounds(
+    file: RecipeFile, outlines: list[Outline], clips: list[Source]
+) -> RecipeFile:
+    """Let scenes share backgrounds if there are too few to go round, unless `reuse` is given."""
+    keys = file.recipe.backgrounds
+    if keys is None or "reuse" in keys.model_fields_set:
+        return file
+    whole = file.with_keys(backgrounds=keys.model_copy(update={"disjoint": "group"}))
+    needs = count_needs(outlines, whole.recipe, ()).values()
+    offered = Counter(label for s in clips if s.kind == "backgrounds" for label in (s.label, ANY))
+    # A background that is divided by time serves once in each split.
+    combine = max if file.recipe.splits_by_time else sum
+    needed = {label: combine(need["backgrounds", label] for need in needs) for label in offered}
+    if Counter(needed) <= offered:
+        return file
+    return file.with_keys(backgrounds=keys.model_copy(update={"reuse": True}))
 
 
 def _check_sources(

@@ -7,7 +7,7 @@ label follows the splits' shares. A change to the order of any step here changes
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 
-from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.errors import InputError, MixsnrWarning, listing, plural, warn
 from mixsnr.recipe.groups import grouping_advice, key_against_groups
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import USUAL_SPLITS
@@ -21,6 +21,16 @@ Needs = Mapping[str, Counter[LabelKey]]
 """The fewest clips of each label that each split can do with."""
 
 _ATTEMPT_BUDGET = 200_000
+
+
+class Shortage(InputError):
+    """There are too few sources of one `kind` to give each split what it needs."""
+
+    kind = ""
+
+
+class UnusedSplit(MixsnrWarning):
+    """A data set gives some sources to a split that the recipe does not have."""
 
 
 def assign_scenes(count: int, shares: Mapping[str, float]) -> list[str]:
@@ -87,7 +97,8 @@ def assign_groups(
     shares = file.recipe.splits
     given = [_given_split(group, file) for group in groups]
     if outside := set(given) - {"", *shares}:
-        warn(f"{file.path}: clips catalogued as {listing(sorted(outside))} are not used.")
+        text = f"{file.path}: clips catalogued as {listing(sorted(outside))} are not used."
+        warn(text, UnusedSplit)
     kept = [group for group, split in zip(groups, given, strict=True) if split not in outside]
     counts = list(map(_count_labels, kept))
     for key in sorted(set().union(*needs.values())):
@@ -205,15 +216,21 @@ def _shortage(
     groups: list[list[Source]],
     counts: list[Counter[LabelKey]],
     file: RecipeFile,
-) -> InputError:
+) -> Shortage:
     """Return the error for a label that cannot serve all splits, with each remedy that applies."""
     kind, label = key
     asked = {split: need[key] for split, need in needs.items() if need[key]}
     offered = [count[key] for count in counts if key in count]
     noun = "clip" if kind in KINDS else kind.removesuffix("s")
-    remedy = f"Add {noun}s from more groups, or ask for fewer splits"
+    reason = f"The scenes need {sum(asked.values())}"
+    remedy = f"Add {noun}s, or ask for fewer scenes"
+    if len(asked) > 1:
+        wanted = listing(f"{count} for {split}" for split, count in asked.items())
+        reason = f"Splits never share a group or the same audio, and they need {wanted}"
+        remedy = f"Add {noun}s from more groups, or ask for fewer splits"
+        remedy += " or scenes" if max(asked.values()) > 1 else ""
     if max(asked.values()) > 1:
-        remedy += f" or scenes, or set reuse = true under [{kind}]"
+        remedy += f", or set reuse = true under [{kind}]"
     if kind == "backgrounds" and len(asked) > 1:
         remedy += ', or set disjoint = "time" under [backgrounds]'
     scarce = [s for group in groups for s in group if s.kind == kind and label in (s.label, ANY)]
@@ -224,9 +241,10 @@ def _shortage(
             f"ignore_columns, or set {key_against_groups(kind)} for folders"
         )
     what = kind if label == ANY else f"{label!r} {kind}"
-    return InputError(
+    error = Shortage(
         f"{file.path}: too few clips or groups of {what}: found {plural(sum(offered), noun)} "
-        f"in {plural(len(offered), 'group')}. Splits never share a group or the same audio, and "
-        f"they need {listing(f'{count} for {split}' for split, count in asked.items())}. "
+        f"in {plural(len(offered), 'group')}. {reason}. "
         f"{remedy}.{grouping_advice(scarce)}"
     )
+    error.kind = kind
+    return error

@@ -18,9 +18,11 @@ from mixsnr.corpus.opening import as_corpus, is_recipe
 from mixsnr.errors import InputError, listing
 from mixsnr.files.paths import walk
 from mixsnr.labels.names import base_name
+from mixsnr.recipe.loading import load_recipe
 from mixsnr.report.detector_results import DetectorResults, each_detector
 from mixsnr.report.findings import uneven_origins
 from mixsnr.report.sentences import describe_protocol
+from mixsnr.scoring.cross_validation import plan_folds
 from mixsnr.scoring.record import Record
 from mixsnr.scoring.results import INFO_FILE, Results, open_named
 
@@ -103,7 +105,10 @@ def open_with_corpus(
     # A recipe is planned with a seed that was scored. Any corpus takes the scored targets.
     seeds = [seed for own in runs.values() for seed in _seeds_on(own.record, shared)]
     seed = next((seed for seed in seeds if seed is not None), None) if is_recipe(source) else None
-    corpus = as_corpus(source, seed=seed, targets=shared.target)
+    if is_recipe(source) and (count := next(iter(runs.values())).record.protocol.planned_folds):
+        corpus = plan_folds(load_recipe(source, seed=seed), count)
+    else:
+        corpus = as_corpus(source, seed=seed, targets=shared.target)
     shown = side_by_side(runs, _scored_identity(corpus, runs))
     targets = {target: None for own in runs.values() for target in own.record.corpus.target}
     return corpus.with_targets(tuple(targets)), shown

@@ -35,6 +35,8 @@ from mixsnr.labels.columns import parse_columns
 from mixsnr.labels.names import clean, fold
 from mixsnr.metrics import check_shown
 from mixsnr.options import EvalOptions, Protocol, takes
+from mixsnr.recipe.loading import load_recipe
+from mixsnr.scoring.cross_validation import open_for_folds, planned_folds
 from mixsnr.scoring.events import EventRules
 from mixsnr.scoring.experiment import DetectorRun, Experiment
 from mixsnr.scoring.joining import join_seeds
@@ -104,7 +106,7 @@ def evaluate(corpus: CorpusLike, detector: Any = (), **keywords: Any) -> Results
             folder = path_of(SCORES_FOLDER, of_challenge=options.key is not None)
             options = replace(options, save_scores=saving.scratch / folder)
         if options.seeds is None:
-            results = _evaluate_once(_open(corpus, options, None), models, options, None)
+            results = _evaluate_once(_open_scored(corpus, models, options), models, options, None)
         else:
             results = _evaluate_seeds(corpus, models, options)
         saving.write(results)
@@ -116,6 +118,18 @@ def evaluate(corpus: CorpusLike, detector: Any = (), **keywords: Any) -> Results
 
 def _open(corpus: CorpusLike, options: EvalOptions, seed: int | None) -> Corpus:
     return as_corpus(corpus, seed=seed, jobs=options.jobs, targets=options.target)
+
+
+def _open_scored(
+    corpus: CorpusLike, models: list[Model], options: EvalOptions, seed: int | None = None
+) -> Corpus:
+    """Open the corpus to score. Prediction files belong to a recipe's own scenes, so those stay."""
+    by_groups = options.protocol in (Protocol.K_FOLD, Protocol.LEAVE_ONE_GROUP_OUT)
+    keeps_scenes = options.predictions or options.scored_split != "all"
+    if isinstance(corpus, Corpus) or not is_recipe(corpus) or keeps_scenes or not by_groups:
+        return _open(corpus, options, seed)
+    learns = any(model.learns for model in models)
+    return open_for_folds(load_recipe(corpus, seed=seed), options, learns=learns)
 
 
 def _check_saving(models: list[Model], options: EvalOptions, path: Path) -> None:
@@ -141,7 +155,8 @@ def _evaluate_seeds(corpus: CorpusLike, models: list[Model], options: EvalOption
     if (options.predictions or options.key) and is_recipe(corpus):
         given = "--predictions belong" if options.predictions else "--key belongs"
         raise InputError(f"{given} to one seed's mixtures. Leave out --seeds.")
-    corpora = {seed: _open(corpus, options, seed) for seed in map(int, options.seeds or ())}
+    seeds = map(int, options.seeds or ())
+    corpora = {seed: _open_scored(corpus, models, options, seed) for seed in seeds}
     # A rare class that was asked for need not be drawn with every seed.
     asked = set(map(fold, options.target))
     drawn = {label for data in corpora.values() for label in data.labels if fold(label) in asked}
@@ -165,7 +180,8 @@ def _evaluate_once(
         models = _named([*models, *_external_models(corpus, options, key)], options.name)
         _check(models, options)
         with parallel.showing_time("labelling frames"):
-            experiment = Experiment(corpus, train_on, options, key and set(key.values()))
+            only, learns = key and set(key.values()), any(model.learns for model in models)
+            experiment = Experiment(corpus, train_on, options, only, learns=learns)
 
     tables: dict[str, list[Row]] = defaultdict(list)
     paired, detectors, own_names = [], [], set[str]()
@@ -313,6 +329,8 @@ def _describe(
     with_defaults = options.recorded() | {
         "split": corpus.split_called(options.scored_split),
         "folds": None if options.protocol is Protocol.RANDOM_FRAMES else len(experiment.folds),
+        "planned_folds": planned_folds(corpus),
+        "shared_noise": experiment.folds[0].shares_noise,
         "train_snr": snrs if isinstance(snrs, str) else [f"{snr_db:g}" for snr_db in snrs],
         "threshold": "tune" if options.tunes else options.given_threshold,
         "label_map": experiment.label_map.pairs,

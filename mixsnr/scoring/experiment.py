@@ -49,7 +49,6 @@ from mixsnr.scoring.protocols import (
     make_folds,
     scored_scenes,
     settings_of,
-    sources_in,
     training_plan,
 )
 from mixsnr.scoring.thresholds import Tuned, warn_of_rate
@@ -73,8 +72,10 @@ class Experiment:
         train_on: Corpus | None,
         options: EvalOptions,
         only: Collection[str] | None = None,
+        *,
+        learns: bool = False,
     ) -> None:
-        """Given `only`, it scores just the mixtures of those names."""
+        """Given `only`, it scores just those mixtures. `learns` says whether any detector does."""
         self.options = options
         asked = tuple(dict.fromkeys(_spelling_in(corpus, label) for label in options.target))
         self.targets: list[Target] = [asked or corpus.description.targets]
@@ -102,7 +103,7 @@ class Experiment:
         self.conditions = list(
             dict.fromkeys(own.condition for own in self.settings if own.condition)
         )
-        self.folds = make_folds(corpus, self.training, scenes, options)
+        self.folds = make_folds(corpus, self.training, scenes, options, learns=learns)
         parts = self.folds[0].test if options.protocol is Protocol.RANDOM_FRAMES else None
         self.references = {t: Reference(self.timeline, t, options, parts) for t in self.targets}
         self.all_scenes = SceneSet(self.timeline)
@@ -325,11 +326,11 @@ class DetectorRun:
             self.decisions[target] = decision = fitted.decision(target)
             by_part = {part: own[target] for (part, at), own in answers.items() if at == setting}
             self.classes[target].at[setting].add(by_part, decision, where=self.model.name)
-        self._record_model(fitted, predictor.named, fold.test, targets)
+        self._record_model(fitted, predictor.named, fold, targets)
         return fitted, targets
 
     def _record_model(
-        self, fitted: Fitted, named: NamedClasses, test: list[Part], targets: list[Target]
+        self, fitted: Fitted, named: NamedClasses, fold: Fold, targets: list[Target]
     ) -> None:
         """Add one model's training and tuning to the record, and look for a leak."""
         training = fitted.model.training
@@ -347,7 +348,7 @@ class DetectorRun:
                 kept = next(iter(self.classes[target].at.values())).thresholds[-1]
                 text = f"validation holds no {listing(target)} to tune on, so its threshold is"
                 warn(f"{text} {kept:.3g}.", Caveat)
-        scored = sources_in(self.experiment.corpus, test)
+        scored = fold.unseen_sources(self.experiment.corpus, self.experiment.settings)
         for seen, how in (
             ((training or Training()).sources, "it has learnt from"),
             (fitted.tuning_sources, "its threshold was tuned on"),

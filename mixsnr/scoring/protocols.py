@@ -7,25 +7,30 @@ audio is named by a `Part` of a scene together with a `Setting`.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mixsnr import parallel
 from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.example import Example, excerpt
 from mixsnr.corpus.folder import CorpusKind
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.provenance import SourceUse, TrainingAudio
-from mixsnr.errors import InputError, listing, plural, suggestion, warn
+from mixsnr.errors import Caveat, InputError, listing, plural, suggestion, warn
 from mixsnr.options import EvalOptions, Protocol
 from mixsnr.recipe.groups import linked_groups
 from mixsnr.recipe.model import in_split_order
 
+DEFAULT_FOLDS = 5
 _BLOCKS = 5
 _TRAIN_SHARE, _TEST_SHARE = 0.6, 0.3
-_DEFAULT_FOLDS = 5
 _HELD_OUT_EVERY = 5
+_NOISE_KINDS = ("background", "room")
+
+Sets = list[list[str]]
+"""Scenes that have been divided, by their names."""
 
 
 class Setting(NamedTuple):
@@ -68,6 +73,15 @@ class Fold:
     """Whether it tunes on the validation split, whose sources may give new scenes."""
     may_tune_on_train: bool = False
     """Whether a detector that does not learn may tune on the training parts as well."""
+    shares_noise: bool = False
+    """Whether its test has backgrounds or rooms in common with other folds, as a caveat says."""
+
+    def unseen_sources(self, corpus: Corpus, settings: list[Setting]) -> frozenset[SourceUse]:
+        """Return the sources of its test that must be new to a model and to its threshold."""
+        scored = sources_in(corpus, self.test, settings)
+        if not self.shares_noise:
+            return scored
+        return frozenset(u for u in scored if corpus.source_rows[u.name].kind not in _NOISE_KINDS)
 
 
 class TrainingSet(NamedTuple):
@@ -85,6 +99,10 @@ class TrainingSet(NamedTuple):
     def audio(self) -> TrainingAudio:
         """Its corpus, SNRs and conditions, for captions."""
         return replace(TrainingAudio.of(self.settings), corpora=frozenset([self.corpus.name]))
+
+    @property
+    def validation_sources(self) -> frozenset[SourceUse]:
+        return sources_in(self.corpus, self.fold.validation, self.settings)
 
     def examples(self, parts: list[Part]) -> list[Example]:
         return [example_of(self.corpus, part, each) for part in parts for each in self.settings]
@@ -124,9 +142,13 @@ def frame_count(corpus: Corpus, scene: str) -> int:
     return corpus.description.grid.count(corpus.scenes[scene].samples)
 
 
-def sources_in(corpus: Corpus, parts: Iterable[Part]) -> frozenset[SourceUse]:
-    """Return the clips and recordings that were used in the scenes of these parts."""
-    return frozenset(use for scene in {p.scene for p in parts} for use in corpus.source_uses(scene))
+def sources_in(
+    corpus: Corpus, parts: Iterable[Part], settings: Iterable[Setting]
+) -> frozenset[SourceUse]:
+    """Return the clips and recordings in the mixtures of these parts' scenes, at these settings."""
+    pairs = product({part.scene for part in parts}, settings)
+    examples = (corpus.example(mixture_of(corpus, scene, setting)) for scene, setting in pairs)
+    return frozenset(use for example in examples for use in example._sources)
 
 
 def splits_of(corpus: Corpus) -> list[str]:
@@ -154,9 +176,13 @@ def scored_scenes(corpus: Corpus, options: EvalOptions) -> list[str]:
 
 
 def make_folds(
-    corpus: Corpus, training: Corpus, scenes: list[str], options: EvalOptions
+    corpus: Corpus, training: Corpus, scenes: list[str], options: EvalOptions, *, learns: bool
 ) -> list[Fold]:
-    """Divide the scored scenes into folds. Without --train-on, `training` is `corpus` itself."""
+    """Divide the scored scenes into folds. Without --train-on, `training` is `corpus` itself.
+
+    `learns` says whether any of the detectors learns.
+    """
+    shares_noise = False
     match options.protocol:
         case Protocol.DISJOINT:
             return [_by_splits(corpus, training, scenes, tunes=options.tunes)]
@@ -169,14 +195,40 @@ def make_folds(
                 for i, j in pairwise(range(_BLOCKS + 1))
             ]
         case Protocol.K_FOLD | Protocol.LEAVE_ONE_GROUP_OUT:
-            pieces = [_whole(piece) for piece in _sharing_no_source(corpus, scenes, options)]
+            divided, shares_noise = _by_groups(corpus, scenes, options, learns=learns)
+            pieces = list(map(_whole, divided))
     folds, tunes_a_rate = [], options.max_false_alarms is not None
     for index, test in enumerate(pieces):
-        held = (index + 1) % len(pieces) if options.tunes else None
-        train = [part for i, piece in enumerate(pieces) if i not in (index, held) for part in piece]
-        validation = [] if held is None else pieces[held]
-        folds.append(Fold(train, validation, test, may_tune_on_train=tunes_a_rate))
+        held = _to_tune_on(corpus, pieces, index, options)
+        others = (piece for i, piece in enumerate(pieces) if i not in (index, *held))
+        train = [part for piece in others for part in piece]
+        validation = [part for i in held for part in pieces[i]]
+        folds.append(
+            Fold(train, validation, test, may_tune_on_train=tunes_a_rate, shares_noise=shares_noise)
+        )
     return folds
+
+
+def _to_tune_on(
+    corpus: Corpus, pieces: list[list[Part]], tested: int, options: EvalOptions
+) -> list[int]:
+    """Return the piece after the tested one, or as many as it takes to give an MCC.
+
+    An MCC needs frames of the target and other frames, and a group may have only one kind.
+    """
+    if not options.tunes:
+        return []
+    following = [(tested + step) % len(pieces) for step in range(1, len(pieces))]
+    if options.max_false_alarms is not None or (options.per_class and len(options.target) != 1):
+        return following[:1]
+    kinds: set[bool] = set()
+    for count, index in enumerate(following, start=1):
+        for part in pieces[index]:
+            example = corpus.example(corpus.scenes[part.scene].mixtures[0])
+            kinds.update(np.unique(example.targets[part.index][example.known[part.index]]))
+        if len(kinds) == 2:
+            return following[:count]
+    return following[:1]
 
 
 def _whole(scenes: Iterable[str]) -> list[Part]:
@@ -238,34 +290,135 @@ def _random_frames(corpus: Corpus, scenes: list[str], seed: int) -> Fold:
     return Fold(train, validation, test, ranks)
 
 
-def _sharing_no_source(corpus: Corpus, scenes: list[str], options: EvalOptions) -> list[list[str]]:
-    """Divide scenes into sets that share no source, group or audio with one another."""
+def linked_scenes(corpus: Corpus, scenes: list[str], *, with_noise: bool) -> Sets:
+    """Return the sets of scenes that a shared group or clip ties together.
+
+    Without `with_noise`, a background or a room ties nothing, unless it is of a speaker's group.
+    """
     keys = {scene: corpus.leakage_keys(scene) for scene in scenes}
-    groups = linked_groups(keys)
-    if len(groups) < (options.folds or 2):
-        remedy = (
-            "If its groups are not speakers, import it with --no-group-by-folder."
-            if corpus.description.kind is CorpusKind.IMPORTED
-            else "Build it with one split for each fold: [splits] with fold1 = 0.2, fold2 = 0.2 "
-            "and so on."
-        )
+    if with_noise:
+        return linked_groups(keys)
+    rows = (row for row in corpus.source_rows.values() if row.kind not in _NOISE_KINDS)
+    names = {name for row in rows for name in (row.source, row.group)}
+    return linked_groups({s: [key for key in own if own[key] in names] for s, own in keys.items()})
+
+
+def fewest_folds(options: EvalOptions, *, learns: bool) -> int:
+    """Return the folds that were asked for, or else one each to test, to train and to tune."""
+    fewest = 3 if learns and options.tunes else 2
+    if options.folds is not None and options.folds < fewest:
         raise InputError(
-            f"{corpus.path}: shared sources link its scenes into {plural(len(groups), 'set')}, "
-            f"too few for {options.protocol} with {options.folds or 'two or more'} folds. {remedy}"
+            "a detector that learns needs one fold to train on, one to tune on and one to be "
+            "scored on. Give --folds 3 or more, or a fixed --threshold."
         )
-    if options.protocol is Protocol.LEAVE_ONE_GROUP_OUT:
-        return groups
-    folds: list[list[str]] = [[] for _ in range(options.folds or min(_DEFAULT_FOLDS, len(groups)))]
-    by_split = linked_groups({s: [corpus.scenes[s].split, *keys[s]] for s in scenes})
-    for group in sorted(by_split if len(by_split) == len(folds) else groups, key=len, reverse=True):
+    return options.folds or fewest
+
+
+def are_enough(corpus: Corpus, sets: Sets, options: EvalOptions, *, learns: bool) -> bool:
+    """Return whether sets of scenes can make the folds, and leave events to train or tune on."""
+    needs_events = learns or (options.tunes and options.max_false_alarms is None)
+    has_events = _count_with_events(corpus, sets) >= 2 or not needs_events
+    return len(sets) >= fewest_folds(options, learns=learns) and has_events
+
+
+def _count_with_events(corpus: Corpus, sets: Sets) -> int:
+    return sum(any(corpus.scenes[scene].events for scene in own) for own in sets)
+
+
+def _by_groups(
+    corpus: Corpus, scenes: list[str], options: EvalOptions, *, learns: bool
+) -> tuple[Sets, bool]:
+    """Divide scenes into folds that share no group or clip, and say whether they share noise.
+
+    They share noise only if the folds cannot be made otherwise.
+    """
+    groups = linked_scenes(corpus, scenes, with_noise=True)
+    without_noise = linked_scenes(corpus, scenes, with_noise=False)
+    if shares_noise := not are_enough(corpus, groups, options, learns=learns):
+        groups = without_noise
+    if not are_enough(corpus, groups, options, learns=learns):
+        raise _too_few_groups(corpus, groups, fewest_folds(options, learns=learns))
+    folds = groups
+    if options.protocol is Protocol.K_FOLD:
+        folds = _deal(corpus, scenes, groups, options.folds or min(DEFAULT_FOLDS, len(groups)))
+    if not (learns or options.tunes):  # Every scene is then scored in one pass.
+        return folds, False
+    if shares_noise:
+        _warn_of_shared_noise(corpus, folds)
+    _describe_folds(corpus, folds, options, groups=len(without_noise))
+    return folds, shares_noise
+
+
+def _deal(corpus: Corpus, scenes: list[str], groups: Sets, count: int) -> Sets:
+    """Give each group, largest first, to the smallest fold, unless each split can be a fold."""
+    number = {scene: index for index, group in enumerate(groups) for scene in group}
+    by_split = linked_groups({s: [corpus.scenes[s].split, number[s]] for s in scenes})
+    folds: Sets = [[] for _ in range(count)]
+    for group in sorted(by_split if len(by_split) == count else groups, key=len, reverse=True):
         min(folds, key=len).extend(group)
-    sizes = sorted(map(len, folds))
-    if len(folds) < (options.folds or _DEFAULT_FOLDS) or sizes[-1] > 2 * sizes[0]:
-        warn(
-            f"shared sources allow only {len(folds)} folds of {listing(sizes)} scenes. For even "
-            "folds, build the corpus with one split for each."
-        )
     return folds
+
+
+def _too_few_groups(corpus: Corpus, groups: Sets, count: int) -> InputError:
+    if corpus.description.kind is CorpusKind.SYNTHETIC:
+        return InputError(
+            f"{corpus.path}: its scenes have speakers or clips in common, so they cannot be "
+            f"divided into {count} folds. Give `mixsnr eval` the recipe instead, without --split "
+            "or --predictions, and it will plan scenes for each fold."
+        )
+    with_events = _count_with_events(corpus, groups)
+    found = plural(len(groups), "group")
+    found += f" ({with_events} with events)" if with_events < len(groups) else ""
+    ungroup = "import it with --no-group-by-folder"
+    if corpus.description.kind is CorpusKind.RECORDINGS:
+        ungroup = "set group_by_folder = false under [recordings]"
+    return InputError(
+        f"{corpus.path}: its recordings form {found}, which is too few for {count} folds. Add "
+        f"recordings of other speakers. If its groups are not speakers, {ungroup}."
+    )
+
+
+def _warn_of_shared_noise(corpus: Corpus, folds: Sets) -> None:
+    remedy = "Use more noise files, or longer ones."
+    if corpus.on_disk:
+        remedy = "Given the recipe instead, `mixsnr eval` divides the noise if there is enough."
+    what = "noise"
+    rooms = [{r.room for s in own for r in corpus.scenes[s].conditions if r.room} for own in folds]
+    if sum(map(len, rooms)) > len(set().union(*rooms)):
+        what = "noise and rooms" if corpus.tables["backgrounds"] else "rooms"
+        remedy = "Give each fold a measured room and a noise file of its own."
+    warn(
+        f"the folds have different speakers or recordings but share their {what}, so a detector "
+        f"that was trained or tuned may do worse in {what} that it has not met. {remedy}",
+        Caveat,
+    )
+
+
+def _describe_folds(corpus: Corpus, folds: Sets, options: EvalOptions, *, groups: int) -> None:
+    """Say so if the folds are fewer than a user would expect, or uneven.
+
+    `groups` is the number of sets that the scenes would form if they could share noise.
+    """
+    sizes, count = sorted(map(len, folds)), len(folds)
+    tied = "recordings of one group"
+    if corpus.description.kind is CorpusKind.SYNTHETIC:
+        tied = "scenes that share a speaker, a clip or a noise file"
+        # Its recipe can be planned with a fold for each group of the target.
+        events = (event for own in folds for scene in own for event in corpus.scenes[scene].events)
+        of_target = {event.group for event in events if event.label in corpus.description.targets}
+        groups = min(len(of_target), sum(sizes))
+    elif count < groups and corpus.description.kind is CorpusKind.RECORDINGS:
+        tied = "recordings that share a group or a noise file"
+    is_k_fold = options.protocol is Protocol.K_FOLD
+    expected = (options.folds or DEFAULT_FOLDS) if is_k_fold else groups
+    reason = f"because {tied} stay in one fold."
+    if count < (more := min(expected, groups)):
+        recipe = " on its recipe" if corpus.on_disk else ""
+        reason += f" For {more} folds, use --protocol k-fold --folds {more}{recipe}."
+    if is_k_fold and sizes[-1] > 2 * sizes[0]:
+        warn(f"the folds are uneven, with {listing(sizes)} scenes, {reason}")
+    elif count < expected:
+        parallel.announce(f"There are {count} folds and not {expected}, {reason}")
 
 
 def training_plan(

@@ -61,6 +61,10 @@ class RunOptions(Section):
     split: str = "all"
     protocol: str = ""
     folds: int | None = None
+    planned_folds: int | None = None
+    """If the recipe was planned again with a split for each fold, their number."""
+    shared_noise: bool = False
+    """Whether the folds have backgrounds or measured rooms in common."""
     seed: int = 0
     threshold: float | Literal["tune"] | None = None
     max_false_alarms: float | None = None

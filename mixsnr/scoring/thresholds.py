@@ -12,6 +12,7 @@ from statistics import median
 
 import numpy as np
 
+from mixsnr import parallel
 from mixsnr.audio.frames import FrameTimeline, even_places, merge_spans
 from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.example import Example
@@ -29,7 +30,7 @@ from mixsnr.scoring.counting import Reference, SceneTimeline
 from mixsnr.scoring.events import EventRules, TrueEvents, place_events
 from mixsnr.scoring.formatting import format_duration, format_figure, format_threshold
 from mixsnr.scoring.predicting import ByTarget, Predictor
-from mixsnr.scoring.protocols import TrainingSet, sources_in
+from mixsnr.scoring.protocols import TrainingSet
 
 _POINT_METRICS = ("event_sen", "false_alarms_per_hour", "false_alarm_s_per_hour")
 _CURVE_FALSE_PEAKS, _CURVE_TRUE_PEAKS = 16, 10
@@ -41,6 +42,7 @@ _FEWEST_ALARMS = 3
 _MOST_DRAWN_HOURS = 12
 _DRAWN_SCENE_S = (5, 60)
 _MOST_DRAWS = 200
+_LONG_DRAW_S = 600
 _THRESHOLDS_SHOWN, _CLIPS_SHOWN = 5, 5
 
 
@@ -121,7 +123,7 @@ def _tune_for_mcc(
         scores = np.concatenate([by_target[target].scores for by_target in answers])
         if is_target[scored].any() and not is_target[scored].all():
             threshold = best_threshold(scores[scored], is_target[scored])
-            tuned[target] = Tuned(threshold, own_labels, data, sources_in(data.corpus, parts))
+            tuned[target] = Tuned(threshold, own_labels, data, data.validation_sources)
         elif len(options.target) == 1 or not options.per_class:
             raise InputError(
                 f"{data.corpus.path}: the validation data need both target and other frames to "
@@ -257,7 +259,7 @@ def _tune_for_rate(
     if data.fold.has_validation_split and not predictor.model.is_external:
         drawn = _draw_scenes(data, stored, _ALARMS_TO_DRAW_FOR / per_hour - stored_hours)
     answers = [*answers, *predictor.run(data.corpus, drawn, list(labels))]
-    sources = sources_in(data.corpus, data.fold.validation).union(*(e._sources for e in drawn))
+    sources = data.validation_sources.union(*(e._sources for e in drawn))
     rules = EventRules.of(options, data.corpus.description.scoring)
     for target, own_labels in labels.items():
         predictions = [by_target[target] for by_target in answers]
@@ -326,6 +328,11 @@ def _draw_scenes(data: TrainingSet, stored: list[Example], hours: float) -> list
         if open_stream is None:
             return []
         stream = open_stream(duration_s=duration_s)
+        if (drawn_s := count * duration_s) >= _LONG_DRAW_S:
+            parallel.announce(
+                f"Drawing {format_duration(drawn_s)} of new audio to tune the threshold on. A "
+                "higher --max-false-alarms needs less."
+            )
         if data.corpus.description.kind is CorpusKind.RECORDINGS:
             return list(stream.take(count))
         # A stream keeps the share of quiet scenes by number, but a rate needs their share of time.

@@ -19,6 +19,7 @@ from mixsnr.corpus.provenance import SourceUse, shared_sources
 from mixsnr.corpus.stream import stream_opener
 from mixsnr.detectors.classes import Target
 from mixsnr.detectors.decisions import DEFAULT_THRESHOLD, Decision, ThresholdFrom
+from mixsnr.detectors.hearing import check_hearing
 from mixsnr.detectors.loading import Trained, check_destination, save_detector, to_models
 from mixsnr.detectors.model import Model, detector_errors, setting, training_jobs
 from mixsnr.detectors.training_record import (
@@ -173,7 +174,10 @@ def train_and_tune(
     predictor: Predictor, data: TrainingSet, targets: list[Target], options: EvalOptions
 ) -> Fitted:
     """Train the predictor's model if it learns, and tune it if that is asked for."""
-    started, model = time.perf_counter(), predictor.model
+    model = predictor.model
+    if model.learns or isinstance(predictor, FramePredictor):
+        check_hearing(model, data.corpus, before_training=True)
+    started = time.perf_counter()
     with setting(training_jobs, model.jobs if model.is_bundled else 1):
         if isinstance(predictor, FramePredictor):
             predictor.fit(data)
@@ -195,9 +199,9 @@ def _fit(model: Model, data: TrainingSet, options: EvalOptions) -> Training:
 
     if not (examples := examples_of(data.fold.train)):
         raise InputError(
-            f"{corpus.path}: {model.name!r} learns, and there are no scenes to train it on. Give "
-            "the recipe [splits] with train, use --protocol k-fold (three folds or more to "
-            "tune as well), or train on another corpus with --train-on."
+            f"{corpus.path}: {model.name!r} learns, and there are no scenes to train it on. Add "
+            "--protocol k-fold to cross-validate it, give the recipe [splits] with train, or "
+            "train on another corpus with --train-on."
         )
     if not any(example.target_events for example in examples):
         others = ", or choose the classes with --target" if options.per_class else ""
@@ -282,7 +286,7 @@ def _describe_threshold(fitted: Fitted, target: Target) -> Iterator[str]:
     if tuned is None:
         yield f"{start}. To choose it by its false alarms, add --max-false-alarms N."
     elif not tuned.figures:
-        scenes = plural(len(tuned.data.fold.validation), "validation scene")
+        scenes = plural(len(tuned.data.fold.validation), "held-out scene")
         yield f"{start}, which gave the best MCC on {scenes}."
     else:
         metrics = [METRICS[name] for name in tuned.figures if has_figure(tuned.figures, name)]

@@ -83,26 +83,29 @@ def test_groups_stay_whole_and_the_largest_are_placed_first(recorded):
 
 
 @pytest.mark.parametrize(
-    ("groups", "options", "count", "is_said"),
+    ("groups", "options", "count", "said"),
     [
-        ("aab", {"folds": 2}, 2, False),
-        ("ab", {"protocol": "leave-one-group-out"}, 2, False),
-        ("aaaabb", {"folds": 2}, 2, False),
-        ("abcd", {}, 4, True),
-        ("aaab", {"folds": 2}, 2, True),
-        ("aaabbc", {"folds": 3}, 3, True),
+        ("aab", {"folds": 2}, 2, ""),
+        ("ab", {"protocol": "leave-one-group-out"}, 2, ""),
+        ("aaaabb", {"folds": 2}, 2, ""),
+        ("abcd", {}, 4, "There are 4 folds and not 5"),
+        ("aaab", {"folds": 2}, 2, "the folds are uneven"),
+        ("aaabbc", {"folds": 3}, 3, "the folds are uneven"),
     ],
 )
-def test_few_or_uneven_folds_are_said(recorded, groups, options, count, is_said):
+def test_few_or_uneven_folds_are_said(recorded, capsys, groups, options, count, said):
     models, results = spy_on(recorded(groups), **{"protocol": "k-fold"} | options)
     assert len(models) == count
-    assert any("allow only" in note for note in notes_of(results)) == is_said
+    lines = [*capsys.readouterr().err.splitlines(), *notes_of(results)]
+    assert "".join(line.split(",")[0] for line in lines if "folds" in line) == said
 
 
 def test_too_few_groups_for_the_folds_are_refused(recorded):
     for groups, count in (("aa", None), ("abb", 3)):
-        with pytest.raises(mixsnr.InputError, match=f"too few.* {count or 'two or more'} f"):
+        with pytest.raises(mixsnr.InputError, match=f"too few for {count or 2} folds"):
             folds_of(recorded(groups), "k-fold", folds=count)
+    with pytest.raises(mixsnr.InputError, match="--folds 3 or more"):
+        folds_of(recorded("abc"), "k-fold", folds=2, threshold="tune")
 
 
 def test_blocks_are_fifths(recorded):

@@ -70,7 +70,7 @@ def test_cross_validation_never_puts_a_source_on_both_sides(tiny_corpus, protoco
 def test_k_fold_takes_one_split_for_each_fold_and_refuses_scenes_that_are_all_tied(clips, refused):
     parts = {"events": "reuse = true", "scenes": "count = 8\nduration_s = 12"}
     tied = mixsnr.build(write_recipe(clips, **parts), clips / "tied")
-    assert "one split for each fold" in refused(
+    assert "the recipe instead" in refused(
         "eval", tied.path, "-d", "energy", "--protocol", "k-fold"
     )
     top = "splits = { a = 0.25, b = 0.25, c = 0.25, d = 0.25 }"
