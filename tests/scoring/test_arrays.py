@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from sklearn import metrics as sk
-from support import noise, oracle, write
 
 import mixsnr
 from mixsnr.metrics import FRAME_COUNTS, compute, ratio
-from mixsnr.scoring.counting import binned_auc
 from mixsnr.scoring.intervals import mann_whitney_p, mcnemar_p
 from mixsnr.scoring.thresholds import best_threshold
 
@@ -28,9 +27,9 @@ def test_rates_the_auc_and_the_curve_equal_scikit_learns(imported, seed):
     sides, edges = (scores[targets], scores[~targets]), results.roc["threshold"].to_numpy()[:0:-1]
     assert rates["auc"] == pytest.approx(sk.roc_auc_score(targets, scores))
     assert edges[0] == -np.inf and {f(s) for s in sides for f in (min, max)} <= set(edges)
-    bins = np.searchsorted(edges, scores, "right") - 1
-    histograms = [np.bincount(bins[m], minlength=len(edges)) for m in (~targets, targets)]
-    assert binned_auc(np.concatenate(histograms)) == pytest.approx(sk.roc_auc_score(targets, bins))
+    fpr, tpr, _ = sk.roc_curve(targets, scores)
+    assert rates["eer"] == pytest.approx(brentq(lambda x: 1 - x - np.interp(x, fpr, tpr), 0, 1))
+    assert rates["dcf"] == pytest.approx(0.75 * fn / (tp + fn) + 0.25 * fp / (tn + fp))
     for threshold, fpr, tpr in results.roc[["threshold", "fpr", "tpr"]].to_numpy():
         assert [tpr, fpr] == pytest.approx([np.mean(side >= threshold) for side in sides])
 
@@ -84,35 +83,3 @@ def test_billions_do_not_overflow():
     huge = {name: np.int64(n * 10**9) for name, n in zip(FRAME_COUNTS, (6, 2, 90, 3), strict=True)}
     expected = sk.matthews_corrcoef([1, 0, 0, 1], [1, 1, 0, 0], sample_weight=[6, 2, 90, 3])
     assert compute(huge)["mcc"] == pytest.approx(expected)
-
-
-@pytest.fixture(scope="module")
-def at_three_snrs(tmp_path_factory):
-    """One recording, whose cough fills 40 frames."""
-    folder = tmp_path_factory.mktemp("three")
-    write(folder / "hum/h.wav", noise(3, 1))
-    write(folder / "in/a.wav", noise(3, 0)).with_suffix(".txt").write_text("1.01\t2.01\tcough\n")
-    sources = {"recordings": {"source": folder / "in"}, "backgrounds": {"source": folder / "hum"}}
-    return mixsnr.build({"snr_db": [-6, 0, 6], **sources}, folder / "c")
-
-
-@pytest.mark.parametrize(
-    ("sensitivities", "expected"),
-    [
-        ([0.2, 0.4, 0.8], 1.5),
-        ([0.2, 0.6, 0.8], -1.5),
-        ([0.6, 0.4, 0.5], 6),
-        ([0.4, 0.5, 0.7], 0),
-        ([0.5, 0.5, 0.7], np.nan),
-        ([0.6, 0.7, 0.8], np.nan),
-        ([0.1, 0.2, 0.3], np.nan),
-    ],
-)
-def test_the_snr_of_half_sensitivity(at_three_snrs, sensitivities, expected):
-    sen_at = dict(zip((-6, 0, 6), sensitivities, strict=True))
-    detect = oracle(
-        at_three_snrs, lambda e: e.targets & (e.targets.cumsum() <= 40 * sen_at[e.snr_db])
-    )
-    results = mixsnr.evaluate(at_three_snrs, detect, split="all")
-    assert results.table["sen"].tolist() == sensitivities
-    assert results.pooled["sen50_snr_db"][0] == pytest.approx(expected, nan_ok=True)

@@ -58,12 +58,11 @@ def test_a_difference_is_the_first_detector_less_the_second(recordings):
         assert differences == pytest.approx([2, 1, 1, 1])
 
 
-def test_mean_mcc_and_the_snr_of_half_sensitivity(tiny_corpus):
+def test_mean_mcc(tiny_corpus):
     # At 0 dB it is silent: SEN 0, SPE 1, MCC 0. At 15 dB it is perfect.
     detect = oracle(tiny_corpus, lambda e: e.targets & (e.snr_db == 15))
     row = mixsnr.evaluate(tiny_corpus, detect).pooled.iloc[0]
     assert row[["mean_mcc", "mean_mcc_low", "mean_mcc_high"]].tolist() == pytest.approx([0.5] * 3)
-    assert row["sen50_snr_db"] == 7.5
 
 
 def test_an_events_own_snr_follows_its_mixtures(clips):

@@ -1,0 +1,126 @@
+"""Tolerance, delay and chance, against values worked by hand and a slow search."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linear_sum_assignment
+from support import caveats, make_clips, oracle
+
+import mixsnr
+
+WORDS = [(2, 2.8, "hey"), (6, 6.8, "hey"), (10, 10.8, "hey")]
+
+
+def both_routes(imported, tmp_path, true, found, **options):
+    """Return the results of `eval` and of `score` for one recording of 12 s."""
+    corpus = imported({"a": true}, duration_s=12)
+    lines = "".join(f"{onset_s}\t{offset_s}\they\n" for onset_s, offset_s in found)
+    (tmp_path / "a.txt").write_text(lines, encoding="utf-8")
+    return (
+        mixsnr.evaluate(corpus, lambda audio, sample_rate: found, **options),
+        mixsnr.score(tmp_path / "real-in", tmp_path / "a.txt", **options),
+    )
+
+
+@pytest.mark.parametrize(
+    ("found", "tolerance", "expected"),
+    [
+        ([(2.7, 2.7), (6.5, 6.5), (10.1, 10.1)], None, (1, 0, 0.5)),
+        ([(2.9, 3.1), (6.9, 7.1), (10.9, 11.1)], None, (0, 3, np.nan)),
+        ([(2.9, 3.1), (6.9, 7.1), (10.9, 11.1)], 0.5, (1, 0, 0.9)),
+        ([(3.3, 3.3), (7.31, 7.31), (9.99, 9.99)], 0.5, (1 / 3, 2, 1.3)),  # at, after and before
+        ([(2.9, 2.9), (3.1, 3.1), (5, 5)], 0.5, (1 / 3, 1, 0.9)),  # it fires twice for one word
+        ([(6.1, 6.1)], 4, (1 / 3, 0, 4.1)),  # one trigger cannot find two words
+    ],
+)
+def test_triggers_worked_by_hand(imported, tmp_path, found, tolerance, expected):
+    for results in both_routes(imported, tmp_path, WORDS, found, tolerance=tolerance):
+        row = results.pooled.iloc[0]
+        figures = row[["event_sen", "false_alarms", "delay_s"]].tolist()
+        assert figures == pytest.approx(expected, abs=1e-3, nan_ok=True)
+        # Late triggers with no tolerance are pointed out. Other triggers are judged as events.
+        is_late = expected[0] == 0
+        assert any("--tolerance" in text for text in caveats(results)) == is_late
+        assert ("false alarms" in str(results) and "MCC" not in str(results)) != is_late
+
+
+def slow_event_sen(windows, detections, shift_s):
+    """A detection that leaves the end of the 12 s comes back at the start, and stays one."""
+    touches = [
+        [
+            any(a + shift_s - lap < offset and onset < b + shift_s - lap for lap in (0, 12))
+            for a, b in detections
+        ]
+        for onset, offset in windows
+    ]
+    return np.array(touches)[linear_sum_assignment(touches, maximize=True)].sum() / len(windows)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_chance_is_the_event_sen_of_shifted_detections(imported, tmp_path, seed):
+    rng, tolerance_s = np.random.default_rng(seed), 0.3 * (seed % 2)
+    true = np.sort(rng.uniform(0, 12, 16)).reshape(-1, 2).round(3).tolist()
+    found = np.sort(rng.uniform(0, 12, 4 + 6 * seed)).reshape(-1, 2).round(3).tolist()
+    windows = [(onset, min(offset + tolerance_s, 12)) for onset, offset in true]
+    shifts_s = (np.arange(25) + 0.5) / 25 * 12
+    expected = np.mean([slow_event_sen(windows, found, shift_s) for shift_s in shifts_s])
+    labels = [(*event, "hey") for event in true]
+    for results in both_routes(imported, tmp_path, labels, found, tolerance=tolerance_s):
+        row = results.pooled.iloc[0]
+        assert row["event_sen"] == pytest.approx(slow_event_sen(windows, found, 0))
+        assert row["event_sen_chance"] == pytest.approx(expected)
+
+
+@pytest.fixture(scope="module")
+def wake_words(tmp_path_factory):
+    folder = make_clips(tmp_path_factory.mktemp("wake"))
+    recipe = {
+        "sample_rate": 8000,
+        "snr_db": [0, 12],
+        "target": "cough",
+        "events": {"source": folder / "events", "reuse": True},
+        "backgrounds": {"source": folder / "backgrounds", "reuse": True},
+        "splits": {"validation": 0.5, "test": 0.5},
+        "scenes": [{"count": 6, "events": ["cough", "speech"] * 3}],
+        "scoring": {"tolerance_s": 0.2, "collar_s": 0.05, "metrics": ["event_sen", "eer"]},
+    }
+    return mixsnr.build(recipe, folder / "corpus", jobs=1)
+
+
+def late_engine(corpus):
+    """It fires 0.1 s after each event. At 0 dB it is surer of speech than of the coughs."""
+    scores = {("cough", 12): 0.9, ("cough", 0): 0.4, ("speech", 12): 0.2, ("speech", 0): 0.6}
+    return oracle(
+        corpus,
+        lambda example: [
+            (event.offset_s + 0.1, event.offset_s + 0.1, scores[event.label, example.snr_db])
+            for event in example.events
+        ],
+    )
+
+
+def test_the_corpus_says_how_it_is_scored_unless_the_options_do(wake_words):
+    engine = late_engine(wake_words)
+    stored = mixsnr.evaluate(wake_words, engine)
+    given = mixsnr.evaluate(wake_words, engine, tolerance=0, collar=0.2, metrics="SPE,dcf")
+    assert stored.table["event_sen"].tolist() == [1, 1]
+    assert given.table["event_sen"].tolist() == [0, 0]
+    assert "EER" in str(stored) and "DCF" in str(given) and "EER" not in str(given)
+    with pytest.raises(mixsnr.InputError, match=r"(?s)--collar: 0.05 .*--tolerance: 0.2 against 0"):
+        mixsnr.compare(stored, given)
+
+
+def test_each_snr_has_its_operating_points(wake_words):
+    results = mixsnr.evaluate(wake_words, late_engine(wake_words))
+    points = results.operating_points_by_snr.set_index(["snr_db", "threshold"])
+    per_hour = results.table["false_alarms_per_hour"][0]  # of all the speech
+    expected = {(0, 0.6): [0, per_hour], (0, 0.4): [1, per_hour], (12, 0.9): [1, 0]}
+    assert per_hour > 0
+    for key, figures in expected.items():
+        found = points.loc[key, ["event_sen", "false_alarms_per_hour"]]
+        assert found.tolist() == pytest.approx(figures)
+    assert not (results.errors["kind"] == "miss").any()
+
+
+def test_tuning_allows_for_the_tolerance(wake_words):
+    results = mixsnr.evaluate(wake_words, late_engine(wake_words), max_false_alarms=3000)
+    assert results.table["event_sen"].tolist() == [1, 1]
