@@ -6,7 +6,7 @@ undefined value is NaN, which is written as an empty cell.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -373,6 +373,12 @@ def check_shown(
     typed = (part for item in metrics for part in str(item).split(",") if part.strip())
     names = list(dict.fromkeys(metric_name(part, of_frames=of_frames) for part in typed))
     return names, None if rank_by is None else metric_name(rank_by, of_frames=of_frames)
+
+
+def usual_ranking(shown: Collection[str], *, of_frames: bool = True) -> str:
+    """Return the metric that ranks by default. Plain event SEN would favour frequent firing."""
+    usual = "mcc" if of_frames else "event_f1"
+    return "event_sen_corrected" if "event_sen" in shown and usual not in shown else usual
 
 
 def metric_of(column: str) -> Metric | None:

@@ -51,6 +51,7 @@ from mixsnr.files.tables import quoted, read_table, write_table
 from mixsnr.files.text import write_json, write_text
 from mixsnr.labels.annotation import Event
 from mixsnr.labels.names import base_name, clean, file_name, fold
+from mixsnr.metrics import MAIN_OF_TRIGGERS, METRICS, Metric, metric_name, usual_ranking
 from mixsnr.recipe.model import in_split_order
 from mixsnr.synthesis.keys import BUILTIN
 
@@ -141,6 +142,7 @@ def _public_files(corpus: Corpus, hidden: dict[str, MixtureRow], withheld: list[
         "corpus/challenge.md",
         **page_values(description, corpus.tables["sources"]),
         splits=splits,
+        ranking=_ranking(description.scoring),
         test_files=list(hidden),
         snr_name=snr_name(corpus.mixture_rows[0].snr_db),
         has_unknown=bool(public.tables["unknown"]),
@@ -162,6 +164,12 @@ def _public_files(corpus: Corpus, hidden: dict[str, MixtureRow], withheld: list[
     for row, original in zip(public.mixture_rows, originals, strict=True):
         yield row.path, partial(copy_audio, corpus, original)
     yield from manifest_files(public)
+
+
+def _ranking(scoring: Mapping[str, Any]) -> Metric:
+    """Return the metric by which `eval --key` will rank the entries, unless it is told another."""
+    shown = scoring.get("metrics") or (MAIN_OF_TRIGGERS if scoring.get("tolerance_s") else ())
+    return METRICS[metric_name(scoring.get("rank_by") or usual_ranking(shown))]
 
 
 def write_events(path: Path, events: Mapping[str, Sequence[Event]], delimiter: str = "\t") -> None:

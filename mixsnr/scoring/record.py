@@ -18,7 +18,13 @@ from mixsnr.detectors.decisions import ThresholdFrom
 from mixsnr.errors import Caveat, Leak, LibraryWarning, MixsnrWarning, passed_on, warn
 from mixsnr.files.paths import without_local_paths
 from mixsnr.labels.names import MACRO, MICRO
-from mixsnr.metrics import MAIN_METRICS, MAIN_OF_LABELS, MAIN_OF_TRIGGERS, check_shown
+from mixsnr.metrics import (
+    MAIN_METRICS,
+    MAIN_OF_LABELS,
+    MAIN_OF_TRIGGERS,
+    check_shown,
+    usual_ranking,
+)
 from mixsnr.options import ShowingOptions
 from mixsnr.version import FORMAT_VERSION, __version__, library_versions
 
@@ -243,10 +249,11 @@ class Record(Scored):
 
     @property
     def rank_by(self) -> str:
-        """The metric that ranks detectors. Plain event SEN would favour one that fires often."""
-        usual = "mcc" if self.has_frames else "event_f1"
-        is_of_events = "event_sen" in self.metrics and usual not in self.metrics
-        return self.shown.rank_by or ("event_sen_corrected" if is_of_events else usual)
+        """The metric that ranks detectors. What one team sends cannot change a challenge's."""
+        shown = self.metrics
+        if self.key is not None and not (self.shown.metrics or self.protocol.tolerance_s):
+            shown = MAIN_METRICS
+        return self.shown.rank_by or usual_ranking(shown, of_frames=self.has_frames)
 
     @property
     def percent(self) -> bool:

@@ -23,6 +23,29 @@ def test_it_outlives_a_rebuild_and_reaches_a_challenge_but_changes_no_fingerprin
 
 
 @pytest.mark.parametrize(
+    ("keys", "ranks", "said"),
+    [
+        ("", "mcc", "(MCC)"),
+        (
+            'rank_by = "dcf"',
+            "dcf",
+            "lowest wins. mixsnr's manual describes it under the name `dcf`",
+        ),
+        ("tolerance_s = 0.5", "event_sen_corrected", "`event_sen_corrected`"),
+    ],
+)
+def test_teams_are_told_the_metric_that_ranks_them_even_if_they_send_points(
+    clips, keys, ranks, said
+):
+    corpus = mixsnr.build(write_recipe(clips, top=f"{TOP}scoring = {{ {keys} }}"), clips / "c")
+    mixsnr.export(corpus, "challenge", clips / "x")
+    page = (clips / "x/public/README.md").read_text(encoding="utf-8")
+    assert said in page and ("up to 0.5 s after" in page) == ("tolerance" in keys)
+    results = mixsnr.evaluate(corpus, lambda audio, rate: [(0.5, 0.5)], key=clips / "x/key.csv")
+    assert results.record.detectors[0].gives_points and results.record.rank_by == ranks
+
+
+@pytest.mark.parametrize(
     ("keys", "said"),
     [
         ('metrics = ["sen", "event_snr"]', "no metric 'event_snr'. Did you mean 'event_sen'?\n"),
