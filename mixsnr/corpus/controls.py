@@ -25,6 +25,7 @@ from mixsnr.files.markup import number
 _FOLDS = 10
 _MOST_NAMED = 3
 _FEW_OTHER_EVENTS = 0.05
+"""With fewer other events than this for each target, detecting any sound costs almost nothing."""
 
 # A rule's predictions are counted on three sets of frames, each of which lies within the last.
 _ALL, _LABELLED, _TARGETS = range(3)

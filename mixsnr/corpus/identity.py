@@ -20,7 +20,9 @@ from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.errors import InputError
 
 _STORED_SKETCHES = 32
+"""Results keep only so many sums of sketches, so that results.json stays small."""
 _ROUNDING_STEPS, _FINEST_ROUNDING = 2, 1e-5
+"""Rounding may move audio by two steps of its format, or by -100 dBFS if the steps are finer."""
 
 
 class AudioIdentity(BaseModel, frozen=True):

@@ -30,7 +30,9 @@ from mixsnr.synthesis.sources import Source, cached_audio, source_sha256, take_w
 T = TypeVar("T")
 _SMALL_CLIPS = 500
 _SMALL_BYTES = 200 << 20
+"""A library within both limits is quick to decode whole, so every bad clip in it is found."""
 _SAMPLED_CLIPS = 40
+"""The rate and the frames are fitted to so many targets, to avoid decoding a whole library."""
 _SHOWN_BUILTIN_SOUNDS = 3
 _FRAME_LENGTHS_S = (0.02, 0.01, 0.005, 0.002, 0.001)
 _SHORT_SHARE = 0.05

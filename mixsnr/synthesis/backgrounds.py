@@ -29,10 +29,12 @@ from mixsnr.synthesis.sources import (
 )
 
 SILENCE_S = 0.5
-"""A background is cut where it stays silent for this long."""
+"""A background is cut where it stays silent for this long, or events there would be clean."""
 _SHORTEST_PIECE_S = 1.0
+"""A shorter piece between silences is not used, since it would loop as a rhythm."""
 _SILENCE_DBFS = -90.0
 _SILENCE_UNDER_MEAN_DB = 60.0
+"""Audio under either level is silence: it is only dither, or far too faint to mask an event."""
 _LEAST_IN_BAND_DB = -60
 """With this share of its power in the band, 16 bits still hold a background's level there."""
 _BAND_SAMPLE_S = 30
