@@ -38,6 +38,7 @@ _PSDS_SCENARIOS: dict[str, dict[str, float]] = {
     "psds1": {"dtc_threshold": 0.7, "gtc_threshold": 0.7},
     "psds2": {"dtc_threshold": 0.1, "gtc_threshold": 0.1, "cttc_threshold": 0.3, "alpha_ct": 0.5},
 }
+"""The two scenarios of DCASE Task 4. Both run up to 100 false alarms an hour."""
 
 
 class RunTables:

@@ -37,6 +37,7 @@ _CURVE_FALSE_PEAKS, _CURVE_TRUE_PEAKS = 16, 10
 """How many of a curve's thresholds are taken from each kind of peak."""
 _MOST_TRIED = 64
 _ALARMS_TO_DRAW_FOR = 10
+"""Audio is drawn until the rate allows this many, so that one or two do not set the threshold."""
 _FEWEST_ALARMS = 3
 """With no false alarm in a time, the rate is still only known to be under three in that time."""
 _MOST_DRAWN_HOURS = 12

@@ -29,7 +29,7 @@ _SMOOTHED_FRAMES = 5
 _MAX_FRAMES = 100_000
 _SCENE_S, _RENDERED_PER_KEPT = 10, 3
 _BINS = 63
-_TARGET_WEIGHT = 1.5
+_TARGET_WEIGHT = 1.5  # target frames are the rarer class, so each counts for more
 _ROWS_FOR_A_THREAD = 10_000
 
 

@@ -40,6 +40,8 @@ from mixsnr.detectors.bundled.logmel_batches import (
 )
 from mixsnr.detectors.training_record import records_training
 
+# The settings in this module were chosen on the training and validation sources of
+# real-benchmark.toml. Trial bouts were made by joining one speaker's clips.
 VARIATION: Mapping[str, Any] = {
     "events": {"speed": [0.8, 1.25], "colour_db": 4, "gain_db": [-6, 6]},
     "backgrounds": {"speed": [0.7, 1.4], "colour_db": 8},
@@ -65,13 +67,14 @@ _LEARNING_RATE, _WEIGHT_DECAY = 4e-3, 0.05
 _RISING, _FALLING = 0.08, 0.7
 """The shares of the steps over which the learning rate rises from zero, and falls to it."""
 _CLASS_WEIGHT = 0.3
+"""The weight of each label's own loss beside the target's, so that all classes are learnt."""
 _ONSET_LOG_ODDS = -4.5
 
 # The probabilities from which a frame belongs to an event, and begins a new one.
 _EXTENT, _ONSET = 0.5, 0.25
-_SHORTEST_FRAMES = 4
-_BEST_FRAMES = 5
-_BOUT_GAP_FRAMES = 10
+_SHORTEST_FRAMES = 4  # an onset nearer than this to either end of an event does not cut it
+_BEST_FRAMES = 5  # an event is scored by these alone, so that its faint edges do not lower it
+_BOUT_GAP_FRAMES = 10  # events that are further apart than this are not one bout
 _BOUT_WEIGHT = 0.5
 """How much an event gains from its neighbour in a bout. Each saved detector keeps its own."""
 

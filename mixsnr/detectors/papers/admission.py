@@ -13,7 +13,7 @@ WINDOW = 1024
 """Audio is admitted 64 ms at a time."""
 
 _HELD_WINDOWS = 4
-_RUNNING_WINDOWS = 8
+_RUNNING_WINDOWS = 8  # chosen on the validation split of real-benchmark.toml
 _ADMITTED_TARGETS = 0.98
 _LEAST_RMS = 1e-6  # digital silence is never admitted
 

@@ -36,6 +36,7 @@ _RMS_FRAME, _RMS_HOP = 40, 8  # 10 ms, 80% overlap
 # The least that each threshold may be when it adapts, in multiples of the noise floor.
 _FLOOR_QUANTILE = 0.2
 _SILENCE_FLOORS, _ONSET_FLOORS, _ENDING_FLOORS = 3.0, 3.0, 1.0
+"""These multiples of the floor were chosen on the validation split of real-benchmark.toml."""
 
 _FRAME, _HOP, _FFT = 200, 40, 256  # 50 ms, 80% overlap
 _HZ = np.fft.rfftfreq(_FFT, 1 / RATE)

@@ -35,7 +35,8 @@ from mixsnr.detectors.training_record import records_training
 
 _SEGMENT_HOP, _FRAME_HOP, _BINS = 768, 64, 64
 _HOP_S, _LENGTH_S = _SEGMENT_HOP / admission.RATE, admission.WINDOW / admission.RATE
-_KNEE = 0.03  # magnitudes are compressed above this, 30 dB under the running level
+_KNEE = 0.03
+"""Magnitudes are compressed above this, 30 dB under the running level. We tuned it."""
 
 _HELD_OUT_SCENES = 0.15
 _VALIDATION_SEGMENTS = 3000
