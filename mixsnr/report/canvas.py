@@ -9,18 +9,20 @@ import math
 import textwrap
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from mixsnr.audio.frames import even_places
 from mixsnr.errors import plural, warn
 from mixsnr.files.markup import printable, real_minus
 
 FORMATS = ("png", "svg", "pdf")
 INK, BLUE, ORANGE, GREEN, GREY = "#1c2430", "#0b5fa5", "#d55e00", "#00875f", "#aab3bf"
+SHARE_LIMITS = (-0.03, 1.03)
 
 # The cycles' lengths share no factor, so 36 lines differ in marker or dashes, without colour.
 _COLOURS = (BLUE, ORANGE, GREEN, INK, "#b5539c", "#b88400", "#3f9fd4")
@@ -28,6 +30,8 @@ _MARKERS = "os^DvPX*<"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
 _TITLE_IN, _SUBTITLE_LINE_IN, _LEGEND_LINE_IN, _NOTE_LINE_IN = 0.28, 0.14, 0.17, 0.125
 _NOTE_CHARACTERS_PER_IN = 17.7
+
+T = TypeVar("T")
 
 
 class Plot(Figure):
@@ -39,6 +43,8 @@ class Plot(Figure):
 
     caption: str
     """The title and the notes as text, a line for each, for a paper that prints them itself."""
+    is_worth_showing = True
+    """It is False with only one point or cell, or none. The page leaves such a plot out."""
 
     def __init__(
         self,
@@ -56,7 +62,7 @@ class Plot(Figure):
     ) -> None:
         super().__init__(figsize=(width_in, height_in), facecolor="white")
         self._title, self._subtitles, self._panels_in = title, subtitles, height_in
-        self._notes, self._footnotes = notes, footnotes
+        self._notes, self._footnotes, self._columns = notes, footnotes, columns
         self.caption = "\n".join(
             map(printable, ["; ".join([title, *subtitles]) + ".", *notes, *footnotes])
         )
@@ -89,10 +95,20 @@ class Plot(Figure):
         for key in self.legends:
             key.set_bbox_to_anchor((0.5, notes_in / total_in))
 
+    def name_panels(self, titles: Sequence[str], *, x: str, y: str) -> None:
+        """Title the panels, which share their scales, and label only the outer axes."""
+        for index, (axes, title) in enumerate(zip(self.axes, titles, strict=True)):
+            is_first = index % self._columns == 0
+            axes.set_title(wrapped(title, 54 // self._columns), size=8, color=INK)
+            axes.set_xlabel(x if index >= len(titles) - self._columns else "")
+            axes.set_ylabel(y if is_first else "")
+            axes.tick_params(labelleft=is_first)
+
     def _add_legend(self, names: Sequence[str]) -> float:
         """Add the legend, and return its height in inches."""
-        labels = [wrapped(name, 58) for name in names]
-        columns = 2 if len(labels) > 1 and max(map(len, labels)) <= 24 else 1
+        labels = [wrapped(name, 62) for name in names]
+        # A line holds about 68 characters, and each entry's sample takes the room of 10.
+        columns = min(len(labels), 68 // (max(map(len, labels)) + 10) or 1)
         key = self.legend(
             [Line2D([], [], **line_style(index)) for index in range(len(labels))],
             ["?"] * len(labels),  # matplotlib would drop a name that starts with an underscore.
@@ -137,6 +153,18 @@ def _style(axes: Axes) -> None:
     axes.set_axisbelow(True)
     for axis in (axes.xaxis, axes.yaxis):
         axis.label.set(size=8.5, color=INK)
+
+
+def grid_of(panels: int, *, most_columns: int = 3, row_in: float = 1.5) -> dict[str, Any]:
+    """Return the keywords of a `Plot` with this many panels."""
+    columns = 2 if panels == 4 else min(max(panels, 1), most_columns)
+    height_in = 0.5 + (row_in if columns < 3 else 1.2) * math.ceil(panels / columns)
+    return {"panels": panels, "columns": columns, "height_in": max(2.6, height_in)}
+
+
+def evenly(items: Sequence[T], most: int) -> list[T]:
+    """Return up to `most` of the items, evenly spaced from the first to the last."""
+    return [items[place] for place in even_places(len(items), most)]
 
 
 def literal(text: str, width: int) -> str:
@@ -203,6 +231,7 @@ def not_shown(count: int, noun: str) -> list[str]:
 def say_empty(plot: Plot, reason: str) -> Plot:
     """Write a reason in place of the plot's panel, and return the plot."""
     (axes,) = plot.axes
+    plot.is_worth_showing = False
     axes.set_axis_off()
     axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", size=9, color=INK)
     return plot

@@ -1,10 +1,9 @@
-"""Plots of where detectors go wrong: by threshold, by sound, by origin and in their counts.
+"""Plots of where detectors go wrong: by sound, by origin and in their counts.
 
 These are drawn from tables that cannot be averaged, so they show one class and one seed.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,56 +11,24 @@ from matplotlib.axes import Axes
 
 from mixsnr.corpus.folder import CorpusKind
 from mixsnr.detectors.periods import FEWEST_PERIODS
-from mixsnr.errors import InputError, listing
+from mixsnr.errors import InputError
 from mixsnr.files.markup import real_minus
 from mixsnr.labels.names import BACKGROUND
 from mixsnr.report import canvas
-from mixsnr.report.detector_results import DetectorResults, snrs_of
-from mixsnr.report.metric_plots import results_plot
+from mixsnr.report.detector_results import DetectorResults
+from mixsnr.report.metric_plots import (
+    label_axis,
+    one_snr,
+    over_snrs,
+    results_plot,
+    titled,
+    with_counts,
+)
 from mixsnr.report.tables import bin_name
 from mixsnr.scoring.results import stack
 
 _MOST_TRIGGERS, _MOST_CLASSES, _MOST_ORIGINS = 8, 14, 16
 _FEWEST_EVENTS = 10
-_SHARE_LIMITS = (-0.03, 1.03)
-
-
-def _one_snr(shown: list[DetectorResults], snr_db: float | None) -> float | None:
-    """Return the SNR that was asked for, which must have been scored, or else the middle one."""
-    snrs_db = sorted(snrs_of(shown))
-    if snr_db is None:
-        return snrs_db[(len(snrs_db) - 1) // 2] if snrs_db else None
-    if snr_db not in snrs_db:
-        known = listing(f"{own:g}" for own in snrs_db)
-        advice = f"Choose from: {known}." if snrs_db else "Leave it out."
-        raise InputError(f"snr_db is {snr_db!r}, which was not scored. {advice}")
-    return snr_db
-
-
-def _titled(title: str, snr_db: float | None) -> str:
-    return title if snr_db is None else f"{title}, {canvas.snr_text(snr_db)}"
-
-
-def _over_snrs(shown: list[DetectorResults]) -> str:
-    return ", over all SNRs" if len(snrs_of(shown)) > 1 else ""
-
-
-def roc(shown: list[DetectorResults], snr_db: float | None = None) -> canvas.Plot:
-    """Draw the ROC curves of frames at one SNR."""
-    snr_db, notes = _one_snr(shown, snr_db), ["Each marker is the threshold that was scored."]
-    title, legend = _titled("ROC of frames", snr_db), [own.name for own in shown]
-    plot = results_plot(shown, title, "roc", notes=notes, legend=legend)
-    (axes,) = plot.axes
-    axes.plot([0, 1], [0, 1], color=canvas.GREY, linewidth=0.8)
-    for index, own in enumerate(shown):
-        own = replace(own, label=own.one_class, averages_seeds=False)
-        curve, point = own.rows("roc", snr_db), own.rows("table", snr_db)
-        axes.plot(curve["fpr"], curve["tpr"], **canvas.line_style(index, marker="none"))
-        axes.plot(
-            1 - point["spe"], point["sen"], **canvas.line_style(index, markersize=6, zorder=3)
-        )
-    axes.set(xlabel="1 − SPE", ylabel="SEN", xlim=(-0.02, 1.02), ylim=_SHARE_LIMITS)
-    return plot
 
 
 def false_alarms(shown: list[DetectorResults]) -> canvas.Plot:
@@ -69,7 +36,7 @@ def false_alarms(shown: list[DetectorResults]) -> canvas.Plot:
     rates = pd.DataFrame([own.false_alarm_rates() for own in shown], dtype=float)
     worst = rates.drop(columns=BACKGROUND, errors="ignore").mean().nlargest(_MOST_TRIGGERS).index
     rates = rates.filter([*worst, BACKGROUND])
-    notes = [f"Of the non-target frames that hold each sound, the % detected{_over_snrs(shown)}."]
+    notes = [f"Of the non-target frames that hold each sound, the % detected{over_snrs(shown)}."]
     sounds = {label for own in shown for label in own.rows("false_alarms")["label"]}
     notes += canvas.not_shown(len(sounds) - rates.shape[1], "rarer or less often detected sound")
     names = [canvas.wrapped(own.name, 22) for own in shown]
@@ -78,12 +45,13 @@ def false_alarms(shown: list[DetectorResults]) -> canvas.Plot:
     if rates.empty:
         return canvas.say_empty(plot, "Too few non-target frames were scored.")
     _draw_shares(plot.axes[0], rates, names)
+    plot.is_worth_showing = rates.size > 1
     return plot
 
 
 def confusion(shown: list[DetectorResults], snr_db: float | None = None) -> canvas.Plot:
     """Draw which classes are taken for which, at one SNR or over all, for each detector."""
-    _one_snr(shown, snr_db)
+    one_snr(shown, snr_db)
     shown, tables = [own for own in shown if len(own.rows("confusion"))], []
     if not shown:
         raise InputError("these results have no confusion table. Score with --per-class.")
@@ -93,14 +61,14 @@ def confusion(shown: list[DetectorResults], snr_db: float | None = None) -> canv
         kept = [*frames.index[frames.index.isin(frames.nlargest(_MOST_CLASSES).index)], BACKGROUND]
         shares = own.confusion_shares(snr_db)
         tables.append(shares.filter(kept, axis=0).filter(kept, axis=1))
-    where = _over_snrs(shown) if snr_db is None else ""
+    where = over_snrs(shown) if snr_db is None else ""
     notes = [
         f"Of each row's frames, the % in which each column's class was detected{where}. Classes "
         "can overlap, so a row need not add up to 100."
     ]
     if len(frames) > _MOST_CLASSES:
         notes.append(f"These are the commonest {_MOST_CLASSES} of {len(frames):,} classes.")
-    title = _titled("Confusion of classes", snr_db)
+    title = titled("Confusion of classes", snr_db)
     height_in = sum(1.2 + 0.22 * len(shares) for shares in tables)
     plot = results_plot(
         shown, title, "confusion", notes=notes, panels=len(shown), height_in=height_in
@@ -159,7 +127,9 @@ def sen_by_event_snr(shown: list[DetectorResults]) -> canvas.Plot:
     ]
     axes.set_xticks(range(len(bins)), ticks, size=7)
     axes.set(xlabel="Event's SNR (dB)", xlim=(-0.5, len(bins) - 0.5))
-    axes.set(ylabel="SEN", ylim=_SHARE_LIMITS)
+    axes.set_ylim(canvas.SHARE_LIMITS)
+    label_axis(axes.yaxis, shown, "sen")
+    plot.is_worth_showing = (bins["events"] >= _FEWEST_EVENTS).sum() > 1
     return plot
 
 
@@ -176,7 +146,7 @@ def sen_by_origin(shown: list[DetectorResults]) -> canvas.Plot:
     every = events_by_origin(shown)
     origins = every[:_MOST_ORIGINS]
     notes = [
-        f"The share of the target's frames detected{_over_snrs(shown)}, with the events in "
+        f"The share of the target's frames detected{over_snrs(shown)}, with the events in "
         "brackets. A detector may go by the equipment, or one origin may be harder."
     ]
     notes += canvas.not_shown(len(every) - len(origins), "rarer origin")
@@ -197,55 +167,20 @@ def sen_by_origin(shown: list[DetectorResults]) -> canvas.Plot:
         style = canvas.line_style(index, linestyle="none", markersize=5.5)
         axes.plot(sen, np.arange(len(sen)) + shift, **style)
     canvas.name_rows(axes, names)
-    axes.set(xlabel="SEN", xlim=_SHARE_LIMITS)
-    return plot
-
-
-def _with_counts(shown: list[DetectorResults]) -> tuple[list[DetectorResults], list[str]]:
-    """Return the detectors whose events were counted, and a note on any others."""
-    lacking = [own.name for own in shown if own.results.counts.empty]
-    if len(lacking) == len(shown):
-        raise InputError(
-            "these results have no counts of events. Run `mixsnr eval` again, with any protocol "
-            "but random-frames."
-        )
-    notes = [f"Left out, with no counts of events: {', '.join(lacking)}."] if lacking else []
-    return [own for own in shown if own.name not in lacking], notes
-
-
-def operating_points(shown: list[DetectorResults]) -> canvas.Plot:
-    """Draw event sensitivity against false alarms an hour, as the threshold falls."""
-    shown, notes = _with_counts(shown)
-    notes.append(
-        f"Each marker is the threshold that was scored{_over_snrs(shown)}. A line ends where false "
-        "alarms are most, since lower thresholds only join them."
-    )
-    title, legend = "Event sensitivity against false alarms", [own.name for own in shown]
-    plot = results_plot(shown, title, "operating_points", notes=notes, legend=legend)
-    (axes,) = plot.axes
-    for index, own in enumerate(shown):
-        own = replace(own, label=own.one_class, averages_seeds=False)
-        curve, scored = own.rows("operating_points"), own.rows("pooled")
-        if (rates := curve["false_alarms_per_hour"].to_numpy()).any():
-            curve = curve[: rates.argmax() + 1]
-        for rows, style in ((curve, {"marker": "none"}), (scored, {"markersize": 6, "zorder": 3})):
-            x, y = rows["false_alarms_per_hour"], rows["event_sen"]
-            axes.plot(x, y, **canvas.line_style(index, **style))
-    axes.set_xscale("symlog", linthresh=1, linscale=0.5)
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.set(xlabel="False alarms per hour", ylabel="Event SEN", ylim=_SHARE_LIMITS)
-    axes.set_xlim(-0.2, max(10, 1.3 * axes.dataLim.x1))
+    axes.set_xlim(canvas.SHARE_LIMITS)
+    label_axis(axes.xaxis, shown, "sen")
+    plot.is_worth_showing = len(origins) > 1
     return plot
 
 
 def bland_altman(shown: list[DetectorResults], snr_db: float | None = None) -> canvas.Plot:
     """Draw how each detector's counts agree with the true ones, at one SNR."""
-    shown, notes = _with_counts(shown)
-    snr_db = _one_snr(shown, snr_db)
+    shown, notes = with_counts(shown)
+    snr_db = one_snr(shown, snr_db)
     notes.append("A point for each period. The lines are the bias and the 95% limits of agreement.")
     if (periods := min(len(own.rows("counts", snr_db)) for own in shown)) < FEWEST_PERIODS:
         notes.append(f"With only {periods} of them, the limits mean little.")
-    title, height_in = _titled("Agreement of counts", snr_db), max(2.6, 1.7 * len(shown))
+    title, height_in = titled("Agreement of counts", snr_db), max(2.6, 1.7 * len(shown))
     plot = results_plot(shown, title, "counts", notes=notes, panels=len(shown), height_in=height_in)
     for index, (axes, own) in enumerate(zip(plot.axes, shown, strict=True)):
         # Many periods have the same two counts, and a larger point stands for more of them.
@@ -259,4 +194,5 @@ def bland_altman(shown: list[DetectorResults], snr_db: float | None = None) -> c
         axes.set_title(canvas.wrapped(own.name, 54), size=8, color=canvas.INK)
         axes.set_ylabel("Detected − true")
     plot.axes[-1].set_xlabel("Mean of the true and the detected count")
+    plot.is_worth_showing = periods > 1
     return plot

@@ -1,4 +1,4 @@
-"""`mixsnr report`: choose the plots and tables of the page, and fill its template.
+"""`mixsnr report`: gather what the page shows, and fill its template.
 
 The page is one file that loads nothing from anywhere, and its policy forbids it to. Its layout and
 its fixed sentences are in templates/page.html.
@@ -10,9 +10,8 @@ import base64
 import hashlib
 import os
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,36 +21,31 @@ from mixsnr import parallel
 from mixsnr.corpus.card import SUMMARY_HEADERS, summary_rows
 from mixsnr.corpus.controls import describe_controls, shortcut_caveats
 from mixsnr.corpus.corpus import Corpus
-from mixsnr.corpus.folder import CorpusKind, snr_name, title_of
+from mixsnr.corpus.folder import title_of
 from mixsnr.corpus.opening import CorpusLike
 from mixsnr.detectors.detections import COUNTS, RUN
-from mixsnr.errors import InputError, listing
+from mixsnr.errors import InputError, listing, warn
 from mixsnr.files.markup import real_minus, render
 from mixsnr.files.output import OutputFolder, OutputKind, output_file
 from mixsnr.files.text import write_text
 from mixsnr.labels.folders import is_table_of_counts
 from mixsnr.metrics import METRICS
 from mixsnr.options import PathLike, ReportOptions, takes
-from mixsnr.report import plots, sentences, tables
-from mixsnr.report.canvas import Plot
-from mixsnr.report.detector_results import DetectorResults, ranked, snrs_of
-from mixsnr.report.metric_plots import SPLITS, has_metric, split_values
-from mixsnr.report.mistake_plots import confusion, events_by_origin
-from mixsnr.report.players import Players, evenly
+from mixsnr.report import findings, plots, sentences, tables
+from mixsnr.report.detector_results import DetectorResults, ranked
+from mixsnr.report.page_plots import FIRST, OF_CORPUS, Plots, draw_all
+from mixsnr.report.players import Players
 from mixsnr.report.runs import caveats, of_each_run, open_with_corpus
 from mixsnr.report.spectrogram import data_url
 from mixsnr.report.timelines import timeline_values
 from mixsnr.scoring.record import NoteKind
-from mixsnr.scoring.results import INFO_FILE, Results, ResultsLike
+from mixsnr.scoring.results import INFO_FILE, Results, ResultsLike, showing
 from mixsnr.version import __version__
 
 CAPTIONS_FILE = "captions.txt"
 BUDGET_BYTES = 14_000_000
 """The players get what the rest of the page leaves of this."""
-_OF_CORPUS, _MOST_CREDITS = "Corpus", 200
-
-Plots = dict[str, dict[str, Plot]]
-"""Plots by their heading on the page, and then by the stem of their file."""
+_MOST_CREDITS = 200
 
 
 @takes(ReportOptions)
@@ -103,8 +97,10 @@ def write_report(
         _write_page(page_file, page.name, _page_of_detections(Path(str(corpus)), options))
         return [page]
     opened, shown = open_with_corpus(corpus, listed)
+    chosen = {own.run: showing(own.results, options) for own in shown}
+    shown = [replace(own, results=chosen[own.run]) for own in shown]
     with parallel.showing_time("plotting"):
-        drawn = _draw(opened, shown)
+        drawn = draw_all(opened, shown)
     saved = {f"{stem}.{form}": own[stem] for own in drawn.values() for stem in own}
     has_captions, folder = options.no_title or options.no_footer, None
     if options.plots is not None:
@@ -114,6 +110,9 @@ def write_report(
         text = _page(opened, shown, drawn)
     _write_page(page_file, page.name, text)
     if folder is None:
+        return [page]
+    if not saved:
+        warn("no plot was saved, since none would have more than one point. See the page's table.")
         return [page]
     with folder.writing() as scratch:
         for name in parallel.progress(saved, total=len(saved), what="saving", unit="plot"):
@@ -157,66 +156,6 @@ def _is_unedited(path: Path) -> bool:
     return page[-length:] == _last_line(page[:-length]).encode()
 
 
-def _draw(corpus: Corpus | None, shown: list[DetectorResults]) -> Plots:
-    """Draw every plot that applies."""
-    drawn: Plots = {}
-    if shown:
-        drawn = _plots_of_eval(shown) if shown[0].record.has_frames else _plots_of_score(shown)
-    if corpus is not None:
-        is_measured = corpus.on_disk and corpus.description.kind is not CorpusKind.IMPORTED
-        kinds = [kind for kind in plots.CORPUS_KINDS if kind != "snr" or is_measured]
-        drawn[_OF_CORPUS] = {kind: plots.CORPUS_KINDS[kind](corpus) for kind in kinds}
-    return drawn
-
-
-def _plots_of_eval(shown: list[DetectorResults]) -> Plots:
-    """Draw the plots of `eval`, in the order of the page."""
-    draw = {kind: partial(function, shown) for kind, function in plots.RESULT_KINDS.items()}
-    has_targets = any(own.has_targets for own in shown)
-    main = ["mcc", "sen", "spe"] if has_targets else ["spe", "false_alarm_s_per_hour"]
-    main = [name for name in main if has_metric(shown, name)]
-    splits = [by for by in SPLITS if len(split_values(shown, by)) > 1]
-    drawn, only = Plots(), ""
-    if "condition" in splits:
-        splits.remove("condition")
-        drawn["Every condition"] = {f"{m}-by-condition": draw[m](by="condition") for m in main}
-        only = f", under {shown[0].condition} only"
-
-    beneath_another = {metric.only_beside for metric in METRICS.values()}
-    printed = dict.fromkeys(["mcc", *(name for name in METRICS if METRICS[name].printed)])
-    metrics = [name for name in printed if name not in beneath_another and has_metric(shown, name)]
-    drawn[f"Each metric{only}"] = {name: draw[name]() for name in metrics}
-    if has_targets and any(len(own.results.counts) for own in shown):
-        drawn["Counting events"] = {kind: draw[kind]() for kind in plots.COUNTING_KINDS}
-
-    mistakes = ["false-alarms", "sen-by-event-snr"] if has_targets else ["false-alarms"]
-    mistakes += ["sen-by-origin"] if len(events_by_origin(shown)) > 1 else []
-    by_split = {f"{name}-by-{by}": draw[name](by=by) for name in main[:1] for by in splits}
-    drawn[f"In detail{only}"] = by_split | {kind: draw[kind]() for kind in mistakes}
-    with_classes = [own for own in shown if len(own.rows("confusion"))]
-    drawn[f"Confusion of classes{only}"] = {
-        f"confusion-{number}": confusion([own]) for number, own in enumerate(with_classes, start=1)
-    }
-    if has_targets:
-        snrs_db = evenly(sorted(snrs_of(shown)), 3)
-        curves = {f"roc_{snr_name(snr_db)}": draw["roc"](snr_db) for snr_db in snrs_db}
-        drawn[f"ROC curves{only}"] = curves or {"roc": draw["roc"]()}
-    return drawn
-
-
-def _plots_of_score(shown: list[DetectorResults]) -> Plots:
-    """Draw the plots of `score`, which has no frames, and so no breakdown of its mistakes."""
-    results, draw = shown[0].results, plots.RESULT_KINDS
-    by = "label" if len(results.record.classes) > 1 else None
-    metrics = [name for name in shown[0].main_metrics if has_metric(shown, name)]
-    has_curve = has_metric(shown, "false_alarms_per_hour") and len(results.operating_points)
-    kinds = plots.COUNTING_KINDS if has_curve else ["bland-altman"]
-    return {
-        "Each metric": {name: draw[name](shown, by=by) for name in metrics},
-        "Counting events": {kind: draw[kind](shown) for kind in kinds if len(results.counts)},
-    }
-
-
 def _page(corpus: Corpus | None, shown: list[DetectorResults], drawn: Plots) -> str:
     """Fill the template. The page states the protocol and the caveats once, not in each plot."""
     images = defaultdict(list)
@@ -225,10 +164,9 @@ def _page(corpus: Corpus | None, shown: list[DetectorResults], drawn: Plots) -> 
             plot.arrange(footnotes=False)
             url = data_url("image/svg+xml", plot.to_bytes("svg"))
             images[heading].append((plot.get_suptitle(), url))
-    names = [name for own in shown for name in (own.detector.name, own.run)]
     values = _header(corpus, shown) | {
-        "banners": [sentences.capitalised(note, names) for note in _banners(corpus, shown)],
-        "corpus": None if corpus is None else _corpus_values(corpus, images.pop(_OF_CORPUS, [])),
+        "banners": _banners(corpus, shown),
+        "corpus": None if corpus is None else _corpus_values(corpus, images.pop(OF_CORPUS, [])),
         "results": _results_values(shown, images) if shown else None,
         "played_seeds": sorted({own.seed or 0 for own in shown if own.averages_seeds}),
     }
@@ -258,6 +196,8 @@ def _header(corpus: Corpus | None, shown: list[DetectorResults]) -> dict[str, An
         "Sample rate": f"{corpus.description.grid.sample_rate / 1000:g} kHz",
         "SNR": f"{listing(snrs)} dB".replace("inf", "∞") if snrs else "as recorded",
     }
+    if band_hz := corpus.description.band_hz:
+        facts["Band of the SNR"] = "{:,g} to {:,g} Hz".format(*band_hz)
     if conditions := [name for name in mixtures["condition"].unique() if name]:
         facts["Conditions"] = listing(conditions)
     if seeds := {seed: None for own in shown for seed in own.record.seed_numbers}:
@@ -276,40 +216,50 @@ def _banners(corpus: Corpus | None, shown: list[DetectorResults]) -> list[str]:
 
 
 def _results_values(shown: list[DetectorResults], images: dict[str, Any]) -> dict[str, Any]:
-    """Return what the section of results shows. Its tables are over all conditions and seeds."""
+    """Return what the page shows of results. Its tables are over all conditions and seeds."""
     runs = {own.run: own.results for own in shown}
     shown = ranked([replace(own, condition="", seed=None) for own in shown])
-    rankings, leads, details = [], [], []
-    for run, results in runs.items():
-        mark = f" [{run}]" if len(runs) > 1 else ""
-        if results.record.compared:
-            rankings += [(own.title + mark, own) for own in tables.ranking_tables(results)]
-        else:
-            leads += [(own.title + mark, own) for own in tables.comparison_tables(results)]
-        details += [(own.title + mark, own) for own in tables.detector_tables(results)]
 
-    def notes(own: DetectorResults) -> list[str]:
-        record = own.record
-        warnings = [str(note) for note in record.typed_notes if note.kind is NoteKind.WARNING]
-        lines = [*sentences.how_scored(own), *sentences.describe_detectors(record)]
+    def of_all_runs(make: Callable[[Results], list[tables.Table]]) -> list[tables.Table]:
+        return [
+            table._replace(title=f"{table.title} [{run}]" if len(runs) > 1 else table.title)
+            for run, results in runs.items()
+            for table in make(results)
+        ]
+
+    def what_was_scored(own: DetectorResults) -> list[str]:
+        lines = [*sentences.how_scored(own), *sentences.describe_detectors(own.record)]
         if own.averages_seeds:
-            lines.append(sentences.describe_intervals(record))
-        return [*lines, *sentences.band_meaning(own, "Brackets, bands and bars"), *warnings]
+            lines.append(sentences.describe_intervals(own.record))
+        return [*lines, *sentences.band_meaning(own, "Brackets, bands and bars")]
 
-    every = of_each_run(shown, notes) + sentences.uneven_origins_of_each(shown)
-    said = {note for _, table in rankings for note in table.notes}
+    def small_print(own: DetectorResults) -> list[str]:
+        warnings = [str(note) for note in own.record.typed_notes if note.kind is NoteKind.WARNING]
+        return [*warnings, *findings.controls(own)]
+
+    main = of_all_runs(tables.main_tables)
+    if shown[1:] and shown[0].record.conditions[1:]:
+        main.append(tables.conditions_overview(shown))
     return {
-        "scopes": of_each_run(shown, lambda own: sentences.scope(own, "pooled", ["seed"])),
-        "conditions": tables.conditions_overview(shown) if shown[0].record.conditions[1:] else None,
-        "rankings": rankings,
-        "pooled": tables.pooled_overview(shown),
-        "has_frames": shown[0].record.has_frames,
-        "leads": leads,
+        "tables": main,
         "has_several_runs": len(runs) > 1,
-        "notes": [note for note in every if note not in said],
-        "plots": images,
-        "details": details,
+        "notes": [*_abbreviations(shown), *of_each_run(shown, what_was_scored)],
+        "plots": images.pop(FIRST, []),
+        "more_plots": images,
+        "more_tables": of_all_runs(tables.detail_tables),
+        "small_print": of_each_run(shown, small_print),
     }
+
+
+def _abbreviations(shown: list[DetectorResults]) -> list[str]:
+    """Spell out the headings of the main table that are abbreviated."""
+    metrics = {name: METRICS[name] for own in shown for name in own.main_metrics}.values()
+    terms = [
+        f"{own.heading}: {own.title}."
+        for own in metrics
+        if any(word.isalpha() and word.isupper() for word in own.heading.split())
+    ]
+    return [" ".join(terms)] if terms else []
 
 
 def _corpus_values(corpus: Corpus, images: list[Any]) -> dict[str, Any]:

@@ -6,17 +6,17 @@ in samples, and a place is a percentage of the window's width.
 
 import math
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cache, partial
 from operator import itemgetter
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from mixsnr.audio.frames import even_places, runs
+from mixsnr.audio.frames import runs
 from mixsnr.audio.read import AudioFile, join
 from mixsnr.corpus.corpus import Corpus, check_mixture
 from mixsnr.corpus.example import excerpt
@@ -25,7 +25,7 @@ from mixsnr.corpus.frames import shares_by_label
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.names import BACKGROUND
-from mixsnr.report.canvas import snr_text
+from mixsnr.report.canvas import evenly, snr_text
 from mixsnr.report.detector_results import DetectorResults
 from mixsnr.report.spectrogram import (
     HIGHEST_PLAYED_HZ,
@@ -43,15 +43,9 @@ _MOST_SNRS, _MOST_VERSIONS, _MOST_TRACES, _MOST_LABELS, _MOST_SOUNDS = 10, 16, 4
 _LARGEST_HASHED_BYTES = 200e6
 """Hashing days of audio to play seconds of it would take minutes. `mixsnr verify` does that."""
 
-T = TypeVar("T")
 Window = tuple[int, int]
 Values = dict[str, Any]
 """What one macro of the template takes."""
-
-
-def evenly(items: Sequence[T], most: int) -> list[T]:
-    """Return up to `most` of the items, evenly spaced from the first to the last."""
-    return [items[place] for place in even_places(len(items), most)]
 
 
 class Players:

@@ -24,21 +24,26 @@ from mixsnr.errors import InputError, checks_keywords, listing, plural, suggesti
 from mixsnr.files.output import output_file
 from mixsnr.metrics import METRICS
 from mixsnr.options import PathLike
-from mixsnr.report import canvas, mistake_plots
+from mixsnr.report import canvas, mistake_plots, threshold_plots
 from mixsnr.report.detector_results import check_scored, narrowed
+from mixsnr.report.limit_plots import detection_limit
 from mixsnr.report.metric_plots import SPLITS, metric_plot
 from mixsnr.report.runs import side_by_side
 from mixsnr.report.spectrogram import example_plot
 from mixsnr.scoring.results import Results, open_named
 
+_NOT_BY_SNR = ("snr50_db", "real_time_factor")
 RESULT_KINDS: dict[str, Callable[..., canvas.Plot]] = {
-    **{metric: partial(metric_plot, metric=metric) for metric in METRICS},
-    "roc": mistake_plots.roc,
+    **{name: partial(metric_plot, metric=name) for name in METRICS if name not in _NOT_BY_SNR},
+    "roc": threshold_plots.roc,
+    "det": threshold_plots.det,
+    "misses": threshold_plots.misses,
+    "detection-limit": detection_limit,
     "false-alarms": mistake_plots.false_alarms,
     "sen-by-event-snr": mistake_plots.sen_by_event_snr,
     "sen-by-origin": mistake_plots.sen_by_origin,
     "confusion": mistake_plots.confusion,
-    "operating-points": mistake_plots.operating_points,
+    "operating-points": threshold_plots.operating_points,
     "bland-altman": mistake_plots.bland_altman,
 }
 """Each function takes the detectors to show. Its `by` or `snr_db` is that option of `plot`."""
@@ -72,15 +77,15 @@ def plot(
     source : Results, Corpus, Example or path
         What to draw, or its folder. A list of results on one corpus is drawn together.
     kind : str
-        For results, a metric to draw against SNR, such as "mcc" (the default) or "event_f1" (that
-        of `score`); or
-        "roc", "confusion", "bland-altman", "operating-points", "false-alarms", "sen-by-event-snr"
-        or "sen-by-origin". For a corpus, "classes" (the default), "snr" or "event-snr". See
-        docs/reference/reports-and-plots.md.
+        For results, a metric to draw against SNR, by default the chief one of their table; or
+        "detection-limit", "det", "roc", "misses", "operating-points", "confusion",
+        "bland-altman", "false-alarms", "sen-by-event-snr" or "sen-by-origin". For a corpus,
+        "classes" (the default), "snr" or "event-snr". See docs/reference/reports-and-plots.md.
     path : path
         A PNG, SVG or PDF file to save it in.
     by : str
-        Split a metric by "condition", "background", "label" or "seed".
+        Split a metric by "condition", "background", "label" or "seed". "detection-limit" takes any
+        but "background".
     detector : str or list
         The detectors to show, by default all.
     label : str
@@ -90,7 +95,7 @@ def plot(
     seed : int
         The seed to show. By default a metric shows their mean, and other kinds the first.
     snr_db : float
-        The SNR of "roc", "confusion" or "bland-altman".
+        The SNR of "det", "roc", "misses", "confusion" or "bland-altman".
     scores : a detector's output, or a dict of them by name
         Scores to draw under an example, on the corpus's frames.
     threshold : float
@@ -155,7 +160,9 @@ def _draw_results(
 ) -> canvas.Plot:
     shown = side_by_side(runs)
     has_frames = shown[0].record.has_frames
-    kind = _checked_kind(kind, "mcc" if has_frames else "event_f1", RESULT_KINDS, "results")
+    default = shown[0].record.rank_by
+    default = default if default in RESULT_KINDS else "mcc"
+    kind = _checked_kind(kind, default, RESULT_KINDS, "results")
     if not has_frames and kind not in (*METRICS, *COUNTING_KINDS):
         raise InputError(
             f"the kind {kind!r} is drawn from frames, and `score` has none. Use `mixsnr eval "
@@ -225,6 +232,7 @@ def _class_balance(corpus: Corpus) -> canvas.Plot:
     figure = canvas.Plot("Class balance", notes=notes, footnotes=caveats, height_in=height_in)
     if not labels:
         return canvas.say_empty(figure, "No event is labelled.")
+    figure.is_worth_showing = len(labels) > 1
     (axes,) = figure.axes
     colours = [canvas.BLUE if label in targets else canvas.GREY for label in labels]
     bars = axes.barh(range(len(labels)), minutes[labels], color=colours, height=0.65)
@@ -254,6 +262,7 @@ def _measured_snr(corpus: Corpus) -> canvas.Plot:
     axes.set(xlabel="Asked SNR (dB)", ylabel="Measured SNR (dB)")
     if len(asked_db := np.unique(pairs[:, 0])) <= 10:
         axes.set_xticks(asked_db)
+    figure.is_worth_showing = len(asked_db) > 1
     return figure
 
 
@@ -277,6 +286,7 @@ def _event_snr(corpus: Corpus) -> canvas.Plot:
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_xlabel("Estimated SNR (dB)" if is_imported else "Event's SNR less its mixture's (dB)")
     axes.set_ylabel("Target events")
+    figure.is_worth_showing = bool(np.ptp(known_db) > 0.1)
     return figure
 
 

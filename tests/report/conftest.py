@@ -72,7 +72,7 @@ def page_of(run_cli, tmp_path, monkeypatch):
     """The path of a page without plots, which take most of the time."""
 
     def write(*sources):
-        monkeypatch.setattr("mixsnr.report.page._draw", lambda *_: {})
+        monkeypatch.setattr("mixsnr.report.page.draw_all", lambda *_: {})
         run_cli("report", *sources, "-o", tmp_path / "page.html", "--force")
         return tmp_path / "page.html"
 

@@ -1,6 +1,5 @@
 """What the page shows first, and whether its titles say what is shown."""
 
-import base64
 import dataclasses
 import html
 import re
@@ -54,48 +53,45 @@ def collapsed(varied_corpus, tmp_path_factory):
     return folder
 
 
-def test_a_collapse_under_one_condition_is_shown_first(varied_corpus, collapsed, page_of):
-    first = unfolded(page_of(varied_corpus.path, collapsed)).partition("</table>")[0]
-    (_, *names), *rows = cells(first)
-    table = mixsnr.open_results(collapsed).conditions.query("snr_db == 'all'")
-    expected = table.pivot(index="condition", columns="detector", values="mcc")
-    shown = [[float(cell.split()[0].replace("−", "-")) for cell in row[1:]] for row in rows]
-    assert [row[0] for row in rows] == ["dry", "<b>"]
-    np.testing.assert_allclose(shown, expected.loc[["dry", "<b>"], names], atol=0.0005)
-    shaded = re.findall("<td.*?>", first)[-len(names) :][names.index("brittle")]
-    assert float(re.search(r"--fall:([\d.]+)", shaded)[1]) > 0.9
-
-
-def test_a_heading_says_when_its_plots_are_of_one_condition(
-    varied_corpus, collapsed, run_cli, tmp_path, monkeypatch
+def test_caveats_come_first_then_the_table_by_snr_its_plots_and_the_mistakes(
+    tiny_corpus, tiny_results, run_cli, tmp_path, monkeypatch
 ):
     def only_text(figure, file, **options):  # Drawing takes most of the time.
         file.write(figure.caption.encode())
 
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", only_text)
-    run_cli("report", varied_corpus.path, collapsed, "-o", tmp_path / "page.html")
-    groups = re.findall(
-        '<h3>([^<]*)</h3><div class="grid">(.*?)</div>', unfolded(tmp_path / "page.html")
-    )
-    captions = {
-        heading: [base64.b64decode(text).decode() for text in re.findall('base64,(.*?)"', grid)]
-        for heading, grid in groups
-    }
-    assert captions["Every condition"][0].startswith("MCC by condition")
-    assert next(iter(captions)) == "Every condition"
-    for heading, texts in captions.items():
-        assert ("under dry only" in heading) == all("condition dry" in text for text in texts)
+    run_cli("report", tiny_corpus.path, tiny_results, "-o", tmp_path / "page.html")
+    before_folds = (tmp_path / "page.html").read_text("utf-8").partition("<details")[0]
+    parts = re.findall('Caveat:|<table>|(?<=alt="Plot: )[^"]*|id="mistakes"', before_folds)
+    assert list(dict.fromkeys(parts)) == [
+        *("Caveat:", "<table>", "Matthews correlation against SNR", "Sensitivity against SNR"),
+        *("Specificity against SNR", "Detection limit", 'id="mistakes"'),
+    ]
+    _, *rows, _ = cells(before_folds.partition("</table>")[0])
+    shown = [[float(cell.split()[0].replace("−", "-")) for cell in row] for row in rows]
+    expected = mixsnr.open_results(tiny_results).table[["snr_db", "sen", "spe", "mcc"]]
+    np.testing.assert_allclose(shown, expected, atol=0.0005)
 
 
-def test_notes_under_the_pooled_table_are_of_all_conditions(
-    varied_corpus, collapsed, page_of, tmp_path
-):
+def test_a_collapse_under_one_condition_is_shaded_and_not_folded(varied_corpus, collapsed, page_of):
+    last = unfolded(page_of(varied_corpus.path, collapsed)).rpartition("<table>")[2]
+    (_, *names), *rows = cells(last)
+    table = mixsnr.open_results(collapsed).conditions.query("snr_db == 'all'")
+    expected = table.pivot(index="condition", columns="detector", values="mcc")
+    shown = [[float(cell.split()[0].replace("−", "-")) for cell in row[1:]] for row in rows]
+    assert [row[0] for row in rows] == ["dry", "<b>"]
+    np.testing.assert_allclose(shown, expected.loc[["dry", "<b>"], names], atol=0.0005)
+    shaded = re.findall("<td.*?>", last)[-len(names) :][names.index("brittle")]
+    assert float(re.search(r"--fall:([\d.]+)", shaded)[1]) > 0.9
+
+
+def test_caveats_are_of_all_conditions(varied_corpus, collapsed, page_of, tmp_path):
     results = mixsnr.open_results(collapsed)
     rows = results.by_origin.query("label == 'cough'").assign(events=100, frames=1000)
     even = rows.assign(origin="phone", detected=900)
     uneven = rows.assign(origin="clinic", detected=np.where(rows["condition"] == "dry", 900, 100))
     dataclasses.replace(results, by_origin=pd.concat([even, uneven])).save(tmp_path / "r")
-    text = unfolded(page_of(varied_corpus.path, tmp_path / "r"))
+    text = page_of(varied_corpus.path, tmp_path / "r").read_text("utf-8")
     assert "0.90 on phone, 0.50 on clinic" in text
 
 
@@ -104,7 +100,7 @@ def test_the_paired_comparison_and_the_ranking_are_not_folded(
 ):
     results = mixsnr.open_results(collapsed)
     lead = f"{abs(results.pooled['mcc'].diff().iloc[1]):.3f} ["
-    paired = unfolded(page_of(varied_corpus.path, collapsed)).partition("Paired comparison")[2]
+    paired = unfolded(page_of(varied_corpus.path, collapsed)).partition(" compared")[2]
     assert cells(paired)[1][1].startswith(lead)
     mixsnr.compare(results).save(tmp_path / "joined")
     ranking = unfolded(page_of(varied_corpus.path, tmp_path / "joined")).partition("Ranked by")[2]

@@ -12,7 +12,6 @@ from chromium_driver import find_chromium, open_tab
 from support import ROOT
 
 import mixsnr
-from mixsnr.corpus.folder import BUILTIN_NOTE
 
 
 def read_text(path):
@@ -78,7 +77,7 @@ def test_cells_stay_under_their_headings_on_a_narrow_screen(tab, odd_page, width
 
 def test_names_stay_text(tab, odd_page, odd_names):
     tab.open(odd_page)
-    for selector in ("#listen .label", "#results td.text", "#mistakes summary"):
+    for selector in ("#listen .label", "#results h3", "#mistakes summary"):
         texts = tab.run(
             f"return [...document.querySelectorAll('{selector}')].map((e) => e.textContent)"
         )
@@ -89,6 +88,7 @@ def test_names_stay_text(tab, odd_page, odd_names):
 def test_switching_snr_keeps_the_place(tab, odd_page):
     tab.open(odd_page)
     before, after, paused_for_other = tab.run("""
+        document.querySelector("#listen").parentElement.open = true;
         const player = document.querySelector("#listen .player");
         const picture = player.querySelector(".timeline"), box = picture.getBoundingClientRect();
         const sound = document.querySelector("audio");
@@ -118,6 +118,7 @@ def test_switching_snr_keeps_the_place(tab, odd_page):
 def test_labels_are_whole_and_apart_on_a_phone(tab, odd_page):
     tab.open(odd_page, width=340)
     strip, labels = tab.run("""
+        document.querySelector("#listen").parentElement.open = true;
         await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
         const strip = document.querySelector("#listen .labels");
         const box = (element) => {
@@ -140,6 +141,7 @@ def test_switching_condition_plays_that_mixture_under_its_own_scores(
 ):
     tab.open(page_of(varied_corpus.path, varied_recipe.parent / "results"))
     shown = tab.run("""
+        document.querySelector("#listen").parentElement.open = true;
         const player = document.querySelector("#listen .player");
         player.querySelector(".snrs :last-child").click();
         player.querySelector(".play").click();
@@ -191,7 +193,7 @@ def test_excerpts_stop_at_the_budget(tiny_corpus, tiny_results, page_of, monkeyp
     assert len(text) < 530_000
     assert "data:audio" in text
     assert "the page is full" in text
-    assert BUILTIN_NOTE in html.unescape(text)
+    assert "built-in synthetic sounds" in text
 
 
 def test_report_of_recordings_saves_its_plots(recorded_corpus, run_cli, tmp_path):
@@ -200,13 +202,11 @@ def test_report_of_recordings_saves_its_plots(recorded_corpus, run_cli, tmp_path
     words += ["--plots", tmp_path / "plots", "-o"]
     run_cli(*words, tmp_path / "page.html")
     assert {path.stem for path in (tmp_path / "plots").glob("*.svg")} == {
-        *("mcc", "sen", "spe", "roc", "false-alarms", "sen-by-event-snr", "classes", "event-snr"),
-        *("auc", "event_f1", "intersection_f1", "false_alarms_per_hour", "count_error"),
-        *("mcc-by-background", "event_sen", "no_target_false_alarms_per_hour"),
+        *("roc", "det", "false-alarms", "classes", "event-snr"),
         *("operating-points", "bland-altman"),
-    }
+    }, "one detector at one SNR would be one point in the plot of a metric"
     assert "nan dB" not in read_text(tmp_path / "page.html")
-    for name, taken in (("page.html", "page.html"), ("new.html", "mcc.svg")):
+    for name, taken in (("page.html", "page.html"), ("new.html", "roc.svg")):
         with pytest.raises(mixsnr.InputError, match=f"{taken}: already exists"):
             run_cli(*words, tmp_path / name)
     assert not (tmp_path / "new.html").exists()
@@ -281,15 +281,14 @@ def test_scenes_have_different_backgrounds_however_rare(page_of, tmp_path):
     assert sorted(re.findall(r"split, over (\w+)", listen)) == list(backgrounds)
 
 
-def test_the_first_table_has_event_f1_and_false_alarms_with_their_time(
-    tiny_corpus, tiny_results, page_of
-):
-    row = mixsnr.open_results(tiny_results).pooled.iloc[0]
-    first = section(page_of(tiny_corpus.path, tiny_results), "results").partition("</table>")[0]
-    shown = [float(cell.replace(",", "")) for cell in re.findall(r"<td>([\d.,]+)</td>", first)]
-    columns = ["auc", "event_f1", "intersection_f1", "event_sen", "false_alarms_per_hour"]
-    columns += ["false_alarm_s_per_hour", "count_error"]
-    assert shown == pytest.approx(list(row[columns]), rel=0.01)
+def test_a_link_opens_the_folded_section_that_it_names(tab, odd_page):
+    tab.open(odd_page)
+    assert tab.run("""
+        const fold = document.querySelector("#sources").parentElement, before = fold.open;
+        document.querySelector("nav a[href='#sources']").click();
+        await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
+        return [before, fold.open];
+    """) == [False, True]
 
 
 def test_leaks_and_caveats_get_a_banner_and_each_note_is_said_once(

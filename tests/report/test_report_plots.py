@@ -77,7 +77,7 @@ def test_every_plot_of_results_carries_their_caveats(tiny_results, kind):
         info["typed_notes"].append(note)
 
     figure = mixsnr.plot(altered(mixsnr.open_results(tiny_results), leak), kind)
-    assert BUILTIN_NOTE in notes(figure)
+    assert "built-in synthetic sounds" in notes(figure)
     assert "bootstrap" not in notes(figure)
     assert "LEAKY: it heard the test split" in notes(figure)
     assert names(figure) == ["energy (LEAKY)"]
@@ -108,8 +108,8 @@ def test_a_count_of_false_alarms_comes_with_their_time(tiny_results):
 
 
 def test_intervals_are_called_what_they_are(tiny_corpus, tiny_results):
-    assert "Bands: 95% jackknife" in notes(mixsnr.plot(tiny_results))
-    assert "Bands: 95% bootstrap" in notes(mixsnr.plot(ROOT / "tests/format_1/results"))
+    assert "Bands are 95% jackknife" in notes(mixsnr.plot(tiny_results))
+    assert "Bands are 95% bootstrap" in notes(mixsnr.plot(ROOT / "tests/format_1/results"))
 
 
 def test_a_bin_of_few_events_has_no_point(tiny_results):
@@ -129,6 +129,7 @@ def test_each_background_with_enough_events_has_a_panel(tiny_results):
     figure = mixsnr.plot(dataclasses.replace(results, by_background=rows), by="background")
     drawn = {axes.get_title(): curves(axes) for axes in figure.axes}
     assert drawn == {"cafe": [[0.1, 0.9]], "wind": [[0.3, 0.9]]}
+    assert not any(axes.collections[0].get_paths() for axes in figure.axes), "it has no bands"
     assert "Left out, with under 5 events: rain." in notes(figure)
 
 
@@ -273,7 +274,11 @@ def test_title_and_footer_can_be_left_out_with_their_room(tiny_results, tmp_path
     whole = mixsnr.plot(tiny_results)
     figure = mixsnr.plot(tiny_results, path=tmp_path / "plot.svg", title=title, footer=footer)
     text = " ".join(ElementTree.parse(tmp_path / "plot.svg").getroot().itertext())
-    assert ("Matthews" in text, "target cough " in text, "stand-ins" in text) == (
+    assert (
+        "Matthews" in text,
+        "target cough" in text.replace("The target", ""),
+        "Caveat" in text,
+    ) == (
         title,
         title,
         footer,
@@ -285,7 +290,7 @@ def test_title_and_footer_can_be_left_out_with_their_room(tiny_results, tmp_path
     )
     assert figure.legends[0].get_window_extent().y1 < figure.axes[0].get_window_extent().y0
     assert figure.caption.startswith("Matthews correlation against SNR; target cough.\nBands")
-    assert BUILTIN_NOTE in figure.caption
+    assert "built-in synthetic sounds" in figure.caption
 
 
 def test_saved_plots_lose_title_and_footer_to_a_file_of_captions(tiny_corpus, run_cli, tmp_path):

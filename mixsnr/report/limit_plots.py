@@ -1,0 +1,125 @@
+"""Draw the detection limit: the share of events found against SNR, and where it reaches a half.
+
+Each curve is fitted to one class and one seed, and is drawn only between the scored SNRs.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mixsnr.errors import InputError
+from mixsnr.files.markup import number, real_minus
+from mixsnr.report import canvas
+from mixsnr.report.detector_results import DetectorResults, narrowed, snrs_of
+from mixsnr.report.metric_plots import (
+    label_axis,
+    mark_snrs,
+    results_plot,
+    split_values,
+    unaveraged,
+)
+from mixsnr.scoring.detection_limits import Side, fitted_curve
+from mixsnr.scoring.formatting import cell_of, has_figure
+
+_SHARE = "event_sen_corrected"
+_NOTE = (
+    "Points are the shares of events found, corrected for chance, and lines are fitted to them. A "
+    "stroke marks the limit, where a line reaches a half, and the thick bar is its interval."
+)
+
+
+def detection_limit(shown: list[DetectorResults], by: str | None = None) -> canvas.Plot:
+    """Draw a curve for each detector, or with `by` a panel of curves for each detector."""
+    if any(own.results.detection_limits.empty for own in shown):
+        raise InputError(
+            "these results have no detection limits. Run `mixsnr eval` on a corpus with targets "
+            "at two or more SNRs."
+        )
+    shown, noun = unaveraged(shown), "class" if by == "label" else by
+    if by is None:
+        panels = {"": shown}
+        legend, notes = [f"{own.name}: {_describe(own)}" for own in shown], []
+    elif by != "background" and (values := split_values(shown, by)):
+        panels = {own.name: [narrowed(own, **{by: value}) for value in values] for own in shown}
+        legend = [f"seed {value}" if by == "seed" else value for value in values]
+        notes = [
+            f"{name}, {value}: {_describe(own)}."
+            for name, lines in panels.items()
+            for value, own in zip(legend, lines, strict=True)
+        ]
+    else:
+        raise InputError(f"these results have no detection limit for each {noun}. Leave out by.")
+    plot = results_plot(
+        shown,
+        f"Detection limit by {noun}" if by else "Detection limit",
+        "detection_limits",
+        bands="Bars",
+        apart_from=[by] if by else [],
+        notes=[_NOTE],
+        figures=notes,
+        legend=legend,
+        **canvas.grid_of(len(panels), most_columns=2, row_in=1.8),
+    )
+    snrs_db = sorted(filter(math.isfinite, snrs_of(shown)))
+    for axes, lines in zip(plot.axes, panels.values(), strict=True):
+        axes.axhline(0.5, color=canvas.GREY, linewidth=0.8)
+        # Points stand a little apart, so that their bars do not hide each other.
+        shifts_db = np.array(canvas.stacked(len(lines))) * np.diff(snrs_db).min() / 4
+        for index, (own, shift_db) in enumerate(zip(lines, shifts_db, strict=True)):
+            _draw(axes, own, index, shift_db)
+        mark_snrs(axes, snrs_db, most_ticks=10 if len(panels) == 1 else 6)
+        label_axis(axes.yaxis, shown, _SHARE, "Events found beyond chance")
+    lowest = min(0, *(own.curve(_SHARE)["value"].min() for o in panels.values() for own in o))
+    for axes in plot.axes:
+        axes.set_ylim(lowest - 0.04, 1.04)
+    plot.name_panels(list(panels), x="SNR (dB)", y=plot.axes[0].get_ylabel())
+    plot.is_worth_showing = any(own.curve(_SHARE)["value"].count() > 1 for own in shown)
+    return plot
+
+
+def _limit(own: DetectorResults) -> Mapping[Any, Any]:
+    rows = own.rows("detection_limits")
+    return rows.iloc[0].to_dict() if len(rows) else {}
+
+
+def _describe(own: DetectorResults) -> str:
+    """Write the limit with its interval and its false alarms, or on which side it lies."""
+    limit = _limit(own)
+    if not limit or (side := limit["snr50_db_side"]) == Side.CHANCE:
+        return "no better than chance" if limit else "no limit"
+    if side:
+        end = "lowest_snr_db" if side == Side.BELOW else "highest_snr_db"
+        text = f"{side} {limit[end]:g} dB"
+    else:
+        text = f"{number(limit['snr50_db'], 1)} dB"
+    if has_figure(limit, "snr50_db_low") or has_figure(limit, "snr50_db_high"):
+        low, high = (number(limit[f"snr50_db_{end}"], 1) for end in ("low", "high"))
+        low = f"< {limit['lowest_snr_db']:g}" if low == "-" else low
+        high = f"> {limit['highest_snr_db']:g}" if high == "-" else high
+        text += f" [{low}, {high}]"
+    return real_minus(f"{text}, {cell_of(limit, 'false_alarms_per_hour').text} false alarms/h")
+
+
+def _draw(axes: Axes, own: DetectorResults, index: int, shift_db: float) -> None:
+    """Draw one detector's measured points, its fitted curve and its limit."""
+    limit, points = _limit(own), own.curve(_SHARE)
+    points = points[np.isfinite(points.index.to_numpy(float))]
+    x, colour = points.index + shift_db, canvas.line_style(index)["color"]
+    axes.vlines(x, points["low"], points["high"], colour, linewidth=0.8, alpha=0.5)
+    axes.plot(x, points["value"], **canvas.line_style(index, linestyle="none", markersize=4))
+    if not limit:
+        return
+    ends_db = limit["lowest_snr_db"], limit["highest_snr_db"]
+    snrs_db = np.linspace(*ends_db, 200)
+    axes.plot(snrs_db, fitted_curve(limit, snrs_db), **canvas.line_style(index, marker="none"))
+    if has_figure(limit, "snr50_db"):
+        interval = np.array([limit["snr50_db_low"], limit["snr50_db_high"]], dtype=float)
+        if np.isfinite(interval).any():  # An end that is empty lies beyond the scored SNRs.
+            interval = np.where(np.isnan(interval), ends_db, interval)
+            axes.plot(
+                interval, [0.5, 0.5], color=colour, linewidth=4, alpha=0.35, solid_capstyle="butt"
+            )
+        axes.plot([limit["snr50_db"]], [0.5], "|", color=colour, markersize=12, markeredgewidth=1.8)
