@@ -43,6 +43,8 @@ class Design(NamedTuple):
     speakers: int = 1000
     imported: bool = False
     uneven: bool = False
+    conditions: tuple[str, ...] = ("",)
+    """Named conditions set the backgrounds, each in an order of its own. The first is scored."""
 
 
 DESIGNS = {
@@ -52,6 +54,7 @@ DESIGNS = {
     "6 backgrounds, two in each scene": Design(30, 6, layers=2),
     "30 backgrounds, 5 speakers": Design(30, 30, speakers=5),
     "9 backgrounds, 20 speakers": Design(36, 9, speakers=20),
+    "6 backgrounds for each of three conditions": Design(30, 6, conditions=("a", "b", "c")),
     "3 patients, 12 recordings each": Design(36, 3, imported=True),
     "12 patients, uneven numbers of recordings": Design(48, 12, imported=True, uneven=True),
 }
@@ -73,11 +76,18 @@ def draw_corpus(design: Design, rng: np.random.Generator) -> tuple[Corpus, list,
         if design.imported:
             speakers[-1][:] = first
             sources[scene] = f"patient{first}", "recording"
-        made["mixtures"].append(MixtureRow(scene, scene, "test", 0, 1, 1, 0, EVENTS * step, "", ""))
-        for layer in [] if design.imported else backgrounds[-1]:
-            name = f"background{layer}"
-            made["backgrounds"].append(BackgroundRow(scene, name, name, name, 0, 0, None, None))
-            sources[name] = name, "background"
+        for condition in design.conditions:
+            mixture = MixtureRow(
+                scene + condition, scene, "test", 0, 1, 1, 0, EVENTS * step, "", ""
+            )
+            made["mixtures"].append(mixture._replace(condition=condition))
+            is_scored = condition == design.conditions[0]
+            layers = backgrounds[-1] if is_scored else [rng.integers(design.shared)]
+            for layer in [] if design.imported else layers:
+                name = f"background{layer}{condition}"
+                row = BackgroundRow(scene, name, name, name, 0, 0, None, None, condition=condition)
+                made["backgrounds"].append(row)
+                sources[name] = name, "background"
         for place, speaker in enumerate(speakers[-1]):
             name, label = (
                 scene if design.imported else f"speaker{speaker}",
@@ -92,7 +102,9 @@ def draw_corpus(design: Design, rng: np.random.Generator) -> tuple[Corpus, list,
         made["sources"].append(
             SourceRow(name, "", "", group, "test", name, "", "", kind, None, None)
         )
-    about = Description(GRID, ("cough",), None if design.imported else {"scenes": [{"name": "s"}]})
+    conditions = {name: {"background": name} for name in design.conditions if name}
+    recipe = {"scenes": [{"name": "s"}], "conditions": conditions}
+    about = Description(GRID, ("cough",), None if design.imported else recipe)
     return Corpus(Path("simulated"), about, to_tables(**made)), backgrounds, speakers
 
 
@@ -129,7 +141,7 @@ def one_run(design: Design, rng: np.random.Generator) -> tuple[list, list]:
         each = zip(experiment.timeline.index, detected, strict=True)
         fold = {Part(scene): Prediction(frames.astype(float)) for scene, frames in each}
         found.at[experiment.settings[0]].add(fold, Decision(), where="simulated")
-        totals.append(found.totals(experiment.settings, experiment.all_scenes))
+        totals.append(found.totals(experiment.settings[:1], experiment.all_scenes))
     a, b = (own.estimates for own in totals)
     estimates = [a[name] for name in RATES] + [a[name] - b[name] for name in RATES]
     intervals = [list(estimate.columns("x").values()) for estimate in estimates]

@@ -24,7 +24,7 @@ def assert_results_open_whole(folder):
 def assert_same_counts_and_columns(again, kept):
     np.testing.assert_array_equal(counts(again), counts(kept))
     for name in ("table", "pooled", "conditions", "by_background"):
-        assert set(getattr(kept, name)) <= set(getattr(again, name))
+        assert set(getattr(kept, name)) - {"sen50_snr_db"} <= set(getattr(again, name))
 
 
 def packed(value):

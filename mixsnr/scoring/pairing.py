@@ -48,7 +48,7 @@ class Paired:
     """The keys of each row. A class has a row for each condition and SNR (a setting), and then one
     over all of them. The macro average comes after the classes, and the rows over all the SNRs of
     each condition come last."""
-    metrics: Sequence[str]
+    metrics: Sequence[str] = _FIRST_DIFFERENCES
     figures: np.ndarray
     """Of shape (rows, metrics, 1 + resamples), with the figure itself before its resamples."""
     least_half_widths: Sequence[float] = ()
