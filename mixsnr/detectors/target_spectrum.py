@@ -4,19 +4,28 @@ An event's spectrum is what stands out from the background on either side of it.
 alike, whatever its level.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from mixsnr.audio.frames import as_spans, even_places, to_samples
+from mixsnr.audio.levels import power_of
 from mixsnr.corpus.example import Example
 from mixsnr.detectors.bundled.spectra import power_spectra, split_frames
 
-_MOST_MIXTURES, _MOST_EVENTS = 20, 60
+_MOST_MIXTURES, _MOST_EVENTS, _MOST_FRAMES = 20, 60, 50
 _WINDOW_S, _AROUND_S, _LONGEST_S = 0.128, 1.0, 3.0
-_STANDS_OUT = 10
-"""Power counts where it is this many times the background's, which noise alone seldom reaches."""
+_STANDS_OUT, _AVERAGED = 2.5, 16
+"""Power counts over this many times the background's. Noise alone seldom reaches that in a mean of
+so many frames and frequencies."""
+_PLAUSIBLE = (0.25, 25)
+"""What stands out of a faint event must be so many times the power that its SNR implies.
+
+If it is less, most of the event is hidden under the background. If it is more, it is a noise.
+"""
 
 
 class TargetSpectrum(NamedTuple):
@@ -41,15 +50,17 @@ def target_spectrum(examples: Sequence[Example]) -> TargetSpectrum:
     rising = sorted((own for own in examples if own.target_events), key=lambda own: own.snr_db)
     best = list({example.scene: example for example in rising}.values())
     chosen = [best[place] for place in even_places(len(best), _MOST_MIXTURES)]
-    rate = max((example.sample_rate for example in chosen), default=2)
-    n_fft = max(round(_WINDOW_S * rate), 2)
+    rate = max((example.sample_rate for example in chosen), default=1000)
+    hz = np.fft.rfftfreq(2 * round(_WINDOW_S * rate / 2), 1 / rate)
     powers = [
-        _over_background(event, background, n_fft)
+        _own_power(event, background, example, hz)
         for example in chosen
         if example.sample_rate == rate
         for event, background in _events_of(example, most=_MOST_EVENTS // len(chosen))
     ]
-    hz, shares = np.fft.rfftfreq(n_fft, 1 / rate), [p / p.sum() for p in powers if p.any()]
+    shares = [power / power.sum() for power in powers if power.any()]
+    if len(shares) < len(powers) / 3:  # these few may be chance
+        shares = []
     return TargetSpectrum(hz, np.reshape(shares, (len(shares), len(hz))))
 
 
@@ -79,15 +90,27 @@ def _cut(example: Example, spans: np.ndarray) -> list[np.ndarray]:
     return pieces
 
 
-def _over_background(event: np.ndarray, background: np.ndarray, n_fft: int) -> np.ndarray:
-    """Return the power of an event at the frequencies at which it stands out."""
+def _own_power(
+    event: np.ndarray, background: np.ndarray, example: Example, hz: np.ndarray
+) -> np.ndarray:
+    """Return the power of an event where it stands out, or zeros if it cannot be measured."""
+    n_fft = 2 * (len(hz) - 1)
     if (length := min(len(event), n_fft)) < 4:
-        return np.zeros(n_fft // 2 + 1)
+        return np.zeros(len(hz))
+    noise = _mean_power(background, length, n_fft)
+    excess = _mean_power(event, length, n_fft) - _STANDS_OUT * noise
+    bins = math.ceil(_AVERAGED * n_fft / min(len(event), _MOST_FRAMES * length))
+    own = np.maximum(uniform_filter1d(excess, bins), 0)
+    if example.snr_db < 0:
+        low_hz, high_hz = example.band_hz or (0, hz[-1])
+        in_band = (hz >= low_hz) & (hz <= high_hz)
+        least, most = np.multiply(_PLAUSIBLE, noise[in_band].sum() * power_of(example.snr_db))
+        return own * (least <= own[in_band].sum() <= most)
+    return own
 
-    def mean_power(audio: np.ndarray) -> np.ndarray:
-        frames = split_frames(audio, length=length, hop=length // 2)
-        frames = frames[even_places(len(frames), 50)]
-        power = power_spectra(frames, window=np.hanning(length), n_fft=n_fft)
-        return power.sum(axis=0) / max(len(frames), 1)
 
-    return np.maximum(mean_power(event) - _STANDS_OUT * mean_power(background), 0)
+def _mean_power(audio: np.ndarray, length: int, n_fft: int) -> np.ndarray:
+    frames = split_frames(audio, length=length, hop=length // 2)
+    frames = frames[even_places(len(frames), _MOST_FRAMES)]
+    power = power_spectra(frames, window=np.hanning(length), n_fft=n_fft)
+    return power.sum(axis=0) / max(len(frames), 1)
