@@ -93,8 +93,8 @@ class LabelMap:
                 near = nearest(theirs, named)
                 advice = f"Did you mean {near!r}?" if near else "Check its spelling."
                 warn(
-                    f"no detector named {theirs!r}, so --label-map added nothing of it to "
-                    f"{ours!r}. {advice}",
+                    f"no detector named {theirs!r}, which was to count as {ours!r}. That name is "
+                    f"from --label-map. {advice}",
                     Caveat,
                 )
 

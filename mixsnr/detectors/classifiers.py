@@ -240,7 +240,11 @@ def training_share(frames: float, *, max_frames: int | None) -> float:
     """Return the share of frames to train on, with a warning when that is not all of them."""
     if max_frames is None or frames <= max_frames:
         return 1.0
-    warn(f"trained on a random sample of about {max_frames:,} frames (max_frames).", Caveat)
+    warn(
+        f"it was trained on a random sample of about {max_frames:,} frames. The option max_frames "
+        "sets that number.",
+        Caveat,
+    )
     return max_frames / frames
 
 

@@ -315,9 +315,9 @@ def warn_of_listed_events(
     is_kept = scores >= np.repeat([limit for _, limit in listed], [len(own) for own, _ in listed])
     events = f"of its {plural(len(scores), 'event')}"
     if dropped := np.sum(~is_kept):
-        warn(f"dropped, with a score under the threshold: {dropped:,} {events}.")
+        warn(f"dropped {dropped:,} {events} for a score under the threshold.")
     if not had_threshold and (doubtful := np.sum(is_kept & (scores < DEFAULT_THRESHOLD))):
         warn(
-            f"counted, though their score is under {DEFAULT_THRESHOLD}: {doubtful:,} {events}. If "
-            "they are only candidates, add --threshold."
+            f"counted {doubtful:,} {events} despite a score under {DEFAULT_THRESHOLD}. If they are "
+            "only candidates, add --threshold."
         )

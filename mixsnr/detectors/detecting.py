@@ -126,13 +126,15 @@ def detect(
             raise InputError("--target is blank. Give a label.")
     options.target = list({fold(label): clean(label) for label in options.target}.values())
     if output is None and (options.to or options.clips or options.period != DEFAULT_PERIOD_S):
-        raise InputError("to, period and clips are about files. Give their folder as output=.")
+        raise InputError("to=, period= and clips= write files. Give a folder for them as output=.")
     paths = audio if isinstance(audio, list | tuple) else [audio]
     if paths and all(isinstance(path, str | os.PathLike) for path in paths):
         model = _model(detector, options)
         return _in_files(list(map(Path, paths)), model, options, output, on_recording)
     if output is not None:
-        raise InputError("output goes with audio files, and this is an array. Save it first.")
+        raise InputError(
+            "output= needs audio files, and this is an array. Save it as a file first."
+        )
     if options.sample_rate is None:
         raise InputError(
             "the audio is not a path, and an array does not say its sample rate. Give that as "
@@ -159,8 +161,8 @@ def _model(detector: Any, options: DetectOptions) -> Model:
     model.check_asked_rate(is_alone=True)
     if model.label_map.pairs and model.training and model.training.target:
         raise InputError(
-            f"{model.name} has learnt its classes here, and keeps their names. Leave out "
-            "--label-map."
+            f"{model.name} was trained by mixsnr, so its classes have the names that they had in "
+            "its corpus. Leave out --label-map."
         )
     if model.training and model.training.builtin_sounds:
         warn(

@@ -214,12 +214,13 @@ class PredictionFiles:
                 + advice
             )
         if strays:
-            warn(f"{self.path}: left out what matches no recording: {listing(strays)}.")
+            warn(f"{self.path}: left out names that match no recording: {listing(strays)}.")
         if missing and (self.matches.found or len(needed) > 1):
             warn(
-                f"{self.path}: no rows for {len(missing):,} of {plural(len(needed), 'recording')}, "
-                f"scored as no detections: {listing(missing, most=4)}. A row with only the name "
-                "confirms that.",
+                f"the predictions have no rows for {len(missing):,} of "
+                f"{plural(len(needed), 'recording')}, which were scored as no detections. In "
+                f"{self.path}, those are {listing(missing, most=4)}. To confirm that nothing was "
+                "detected in one, add a row with only its name.",
                 Caveat,
             )
 
@@ -334,9 +335,9 @@ def read_for_corpus(
     if others := used - {(grid.length_s, grid.hop_s)}:
         length_s, hop_s = min(others)
         warn(
-            f"{path}: its events were found on frames of {length_s:g} s every {hop_s:g} s, "
-            "which are not this corpus's. To get the counts that the detector gives here, run "
-            f"`mixsnr detect` with --frames {grid.length_s:g},{grid.hop_s:g}.",
+            f"the predicted events were found on frames of {length_s:g} s every {hop_s:g} s, which "
+            "are not this corpus's. To get the counts that the detector gives here, make "
+            f"{path} again with `mixsnr detect --frames {grid.length_s:g},{grid.hop_s:g}`.",
             Caveat,
         )
     found = {rows[name].mixture: own for name, own in files.matches.found.items()}

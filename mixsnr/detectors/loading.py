@@ -161,7 +161,7 @@ def _to_model(detector: Any, *, shown: str | None = None, options: dict[str, Any
     code = options.pop("code", None)
     if options:
         raise InputError(
-            f"{name}: a saved detector keeps the options it was trained with. Drop these."
+            f"{name}: a saved detector keeps the options it was trained with. Give it none."
         )
     return Model.of(_load(Path(name), code), name=shown or Path(name).name)
 
@@ -430,7 +430,7 @@ def _load(path: Path, code: Any) -> Trained:
         raise InputError(f"{path}: its header is damaged ({error!r}). Save it again.") from None
     if name in BUNDLED or name in plugins():
         if code is not None:
-            raise InputError(f"{path}: made by {name}, which needs no code. Leave that out.")
+            raise InputError(f"{path}: made by {name}, which needs no code. Leave out --code.")
         code = _find(name)
     elif code is None:
         raise InputError(

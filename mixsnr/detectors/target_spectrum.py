@@ -40,9 +40,10 @@ class TargetSpectrum(NamedTuple):
         return self.shares[:, (self.hz >= low_hz) & (self.hz <= high_hz)].sum(axis=1)
 
     def band_hz(self) -> tuple[float, float]:
-        """Return the band that holds all but 2% of the power at each end."""
-        low_hz, high_hz = self.hz[np.searchsorted(self.shares.mean(axis=0).cumsum(), [0.02, 0.98])]
-        return float(low_hz), float(high_hz)
+        """Return the band that holds most of the power of most of the events."""
+        below = self.shares.cumsum(axis=1)
+        lows_hz, highs_hz = (self.hz[np.argmax(below >= share, axis=1)] for share in (0.1, 0.9))
+        return float(np.percentile(lows_hz, 15)), float(np.percentile(highs_hz, 85))
 
 
 def target_spectrum(examples: Sequence[Example]) -> TargetSpectrum:

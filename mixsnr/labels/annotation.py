@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixsnr.errors import Caveat, InputError, Overlap, plural, warn
+from mixsnr.labels.file_warnings import warn_of_file
 from mixsnr.labels.names import fold
 
 _TOUCHING_S = 2e-3
@@ -258,9 +259,10 @@ def without_points(
             "delete those that are slips."
         )
     if points:
-        warn(
-            f"{where}: left out {plural(len(points), 'point label')}, first at "
-            f"{points[0].onset_s:g} s. A point covers no audio: give it a length if it is an event."
+        warn_of_file(
+            where,
+            f"left out {plural(len(points), 'point label')}, first at "
+            f"{points[0].onset_s:g} s. A point covers no audio: give it a length if it is an event.",
         )
     return [event for event in events if event.onset_s < event.offset_s]
 
@@ -295,8 +297,8 @@ def warn_of_blanks(labels: Sequence[str], meaning: str, *, where: object) -> Non
         blanks = labels.count("")
         share = f"{blanks:,} of {plural(len(labels), 'label')} {'is' if blanks == 1 else 'are'}"
         warn(
-            f"{where}: {share} blank, and counted as {meaning!r}. If that is wrong, fill in the "
-            "labels or delete those rows.",
+            f"{share} blank, and counted as {meaning!r}. If that is wrong, fill in the labels or "
+            f"delete those rows in {where}.",
             Caveat,
         )
 

@@ -11,12 +11,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from mixsnr.errors import InputError, warn
+from mixsnr.errors import InputError
 from mixsnr.files.numbers import fixed, parse_number
 from mixsnr.files.tables import DELIMITERS, TITLE_LINES, Table, is_called, split_line
 from mixsnr.files.text import write_text
 from mixsnr.labels.annotation import Event
 from mixsnr.labels.columns import ONSET, Columns
+from mixsnr.labels.file_warnings import warn_of_file
 from mixsnr.labels.rows import NotLabels
 
 _TIME = re.compile(r"[-+−–]?\.?\d[\d.,:;]*([eE][-+]?\d+)?")
@@ -77,7 +78,9 @@ def list_table(text: str, layout: Layout | None, columns: Columns, *, where: obj
     width = max((len(row) for number, row in rows.items() if number >= first), default=0)
     for number in sorted(rows.keys() - {*timed, *listed}):
         if number < first <= TITLE_LINES and _is_title(lines[number], delimiter, rows[first]):
-            warn(f"{where}, line {number}: took {lines[number].strip()[:80]!r} for a title.")
+            warn_of_file(
+                where, f"took {lines[number].strip()[:80]!r} in line {number} for a title."
+            )
             del rows[number]
         elif number < first or not first or place is None:
             raise NotLabels(

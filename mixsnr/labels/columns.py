@@ -319,7 +319,7 @@ def _class_columns(
         found = [c for c in unknown if c in named or (c.header and c.has_numbers)]
         found.sort(key=lambda column: fold(column.header))
     if len({fold(column.header) for column in found}) < len(found):
-        raise InputError(f"{where}: two columns bear one class's name. Remove one.")
+        raise InputError(f"{where}: two columns are named after one class. Remove one.")
     return found
 
 

@@ -12,9 +12,10 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from mixsnr.audio.files import AUDIO_SUFFIXES, is_audio
-from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.errors import InputError, listing, plural
 from mixsnr.files.tables import Table
 from mixsnr.labels.columns import Columns
+from mixsnr.labels.file_warnings import warn_of_file
 from mixsnr.labels.names import base_name
 from mixsnr.labels.rows import record_table
 
@@ -57,16 +58,20 @@ def elan_table(text: str, columns: Columns, *, where: object) -> Table:
     with_text = {note.tier for note in notes if note.text}
     empty = [note for note in notes if note.label and not note.text and note.tier in with_text]
     if empty and not (columns.names_for("label") or columns.ignores("label")):
-        warn(
-            f"{where}: the tier's name became the label of {_some(empty, 'with no text')}, where "
-            "others have text. If that is wrong, fill them in or delete them."
+        warn_of_file(
+            where,
+            f"the tier's name became the label of {_some(empty, 'with no text')}, where "
+            "others have text. If that is wrong, fill them in or delete them.",
         )
     if untimed := [note for note in notes if note.span is None]:
-        warn(f"{where}: left out {_some(untimed, 'with no time')}. Align them if they are events.")
+        warn_of_file(
+            where, f"left out {_some(untimed, 'with no time')}. Align them if they are events."
+        )
     if estimated := [note for note in notes if note.span and note.span.is_estimated]:
-        warn(
-            f"{where}: gave equal shares of their parent's time, as ELAN draws them, to "
-            f"{_some(estimated, 'that nobody aligned')}."
+        warn_of_file(
+            where,
+            f"gave equal shares of their parent's time, as ELAN draws them, to "
+            f"{_some(estimated, 'that nobody aligned')}.",
         )
     records = [
         (*(round(ms + origin_ms) / 1000 for ms in note.span[:2]), note.label, note.tier)
@@ -101,9 +106,10 @@ def _notes(root: Element, columns: Columns, where: object) -> list[_Note]:
             notes.append(note)
     if parents and not all(note.label for note in notes):
         remedy = "name it with --ignore-column" if columns.has_flags else "delete it"
-        warn(
-            f"{where}: left out {_some(parents, 'with no text but that of a dependent tier')}. If "
-            f"that tier holds only remarks, {remedy}, and they count as the other blanks do."
+        warn_of_file(
+            where,
+            f"left out {_some(parents, 'with no text but that of a dependent tier')}. If "
+            f"that tier holds only remarks, {remedy}, and they count as the other blanks do.",
         )
     return notes
 

@@ -18,6 +18,7 @@ from mixsnr.files.tables import Aliases, find_table
 from mixsnr.files.text import read_text
 from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.columns import ANY_LABEL, FILE, ONSET, Columns
+from mixsnr.labels.file_warnings import once_for_all_files
 from mixsnr.labels.names import UploadedName, as_uploaded, base_name, strip_suffix
 from mixsnr.labels.nist import is_uem
 from mixsnr.labels.reading import ARRAY_SUFFIX, read_labels
@@ -159,6 +160,7 @@ def match_file(path: Path, columns: Columns, find: Find | None) -> Matches:
     return _match_names(read_labels(path, columns), find or (lambda name: name), path, path.name)
 
 
+@once_for_all_files()
 def match_folder(folder: Path, files: list[str], columns: Columns, find: Find | None) -> Matches:
     """Read the label files of a folder, and warn of each file that is passed over.
 

@@ -17,6 +17,7 @@ from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.files.tables import find_table, is_called
 from mixsnr.labels.annotation import ByRecording
 from mixsnr.labels.columns import ONSET, Columns
+from mixsnr.labels.file_warnings import warn_of_file
 from mixsnr.labels.names import UploadedName
 from mixsnr.labels.rows import annotations_in, record_table
 
@@ -93,7 +94,7 @@ def parse_label_studio(document: Any, columns: Columns, *, where: object) -> ByR
         ) from None
     controls.check()
     if waiting := [name for name, own in versions.items() if not own]:
-        warn(f"{where}: no finished {part} for {listing(waiting, most=4)}.")
+        warn_of_file(where, f"no finished {part} for {listing(waiting, most=4)}.")
     records: list[tuple[object, ...]] = []
     for name in filter(versions.get, versions):
         regions = _agreed(name, versions[name], part, columns, where)
@@ -159,8 +160,8 @@ def _part_to_score(tasks: list[_Json], columns: Columns, where: object) -> str:
                 f"score its annotations, add {as_annotations}."
             )
         warn(
-            f"{where}: holds no predictions, so its annotations are scored. If they are a second "
-            f"person's, confirm it with {as_annotations}.",
+            "the Label Studio export holds no predictions, so its annotations are scored. If those "
+            f"in {where} are a second person's, confirm it with {as_annotations}.",
             Caveat,
         )
         return "annotations"
@@ -319,7 +320,7 @@ class _Controls:
             raise self._error(fault, unused)
         if unused:
             advice = "" if columns.names_for("label") else self._how_to_use(unused)
-            warn(f"{self._where}: passed over {_described(unused)}.{advice}")
+            warn_of_file(self._where, f"passed over {_described(unused)}.{advice}")
 
     def _how_to_use(self, items: list[_Item]) -> str:
         flags = dict.fromkeys(self._columns.flag(i.control, "label") for i in items if i.times_s)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mixsnr.errors import InputError, listing, plural, warn
+from mixsnr.errors import InputError, listing, plural
 from mixsnr.files.numbers import parse_number
 from mixsnr.files.tables import TITLE_LINES, Table, find_table, header_key
 from mixsnr.files.text import read_text
@@ -18,6 +18,7 @@ from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.audacity import find_layout, list_table
 from mixsnr.labels.columns import FLAGS, SCORE, Columns, header_aliases
 from mixsnr.labels.elan import elan_table, is_elan
+from mixsnr.labels.file_warnings import warn_of_file
 from mixsnr.labels.label_studio import csv_tasks, is_label_studio, parse_label_studio
 from mixsnr.labels.nist import is_rttm, parse_rttm
 from mixsnr.labels.rows import NotLabels, annotations_in, record_table
@@ -59,7 +60,7 @@ def parse_labels(text: str, columns: Columns, *, where: object) -> ByRecording:
         repeats += len(own.events) - len(once)
         own.events = once
     if repeats:
-        warn(f"{where}: left out {plural(repeats, 'exact duplicate')} of other rows.")
+        warn_of_file(where, f"left out {plural(repeats, 'exact duplicate')} of other rows.")
     return found
 
 
@@ -139,7 +140,9 @@ def _jams_table(document: dict[str, Any], columns: Columns, where: object) -> Ta
             "tag_open or segment_open."
         )
     if others:
-        warn(f"{where}: passed over its annotations of {listing(others)}, which are no events.")
+        warn_of_file(
+            where, f"passed over its annotations of {listing(others)}, which are no events."
+        )
     records = next(iter(usable.values()), [])
     if any(other != records for other in usable.values()):
         flag = f", as with {columns.flag(list(usable)[-1])}" if columns.has_flags else ""

@@ -30,6 +30,7 @@ from mixsnr.labels.annotation import (
     without_points,
 )
 from mixsnr.labels.columns import Columns
+from mixsnr.labels.file_warnings import once_for_all_files
 from mixsnr.labels.folders import Matches, NameIndex, match_folder, recording_name
 from mixsnr.labels.names import (
     BACKGROUND,
@@ -95,6 +96,7 @@ def target_lengths_s(
     return [event.offset_s - event.onset_s for event in events if event.label in targets]
 
 
+@once_for_all_files()
 def read_recordings(
     folder: Path,
     files: list[str],
@@ -133,10 +135,13 @@ def read_recordings(
     if not merge:
         warn_of_overlaps(overlaps, where=folder)
     elif overlaps:
-        warn(f"{folder}: merging events that touch left {plural(overlaps, 'event')} fewer.")
+        warn(
+            f"{folder}: merged the events that touch, which left {plural(overlaps, 'event')} fewer."
+        )
     return tuple(spelling.values()), recordings
 
 
+@once_for_all_files()
 def read_annotated(
     folder: Path,
     files: list[str],

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mixsnr.errors import InputError, plural, warn
+from mixsnr.errors import InputError, plural
 from mixsnr.files.numbers import parse_number
 from mixsnr.files.tables import Table, header_key, is_called
 from mixsnr.labels.annotation import (
@@ -36,6 +36,7 @@ from mixsnr.labels.columns import (
     assign_roles,
     is_raven,
 )
+from mixsnr.labels.file_warnings import warn_of_file
 from mixsnr.labels.names import clean, fold
 from mixsnr.labels.raven import Row, place_selections
 
@@ -97,7 +98,7 @@ def annotations_in(table: Table, columns: Columns) -> ByRecording:
         sure = [row for row in rows if (row.event.score or 0) >= _LEAST_TRUE_SCORE]
         if unsure := len(rows) - len(sure):
             left_out = f"{plural(unsure, 'row')} with a score under {_LEAST_TRUE_SCORE}"
-            warn(f"{table.where}: left out {left_out}.")
+            warn_of_file(table.where, f"left out {left_out}.")
         rows = [row._replace(event=Event(*row.event)) for row in sure]
     is_birdnet = "label" in roles and header_key(roles["label"].header) in BIRDNET_LABEL
     for row, name, event in rows:
@@ -218,7 +219,7 @@ def _scores(table: Table, column: Column, times_s: np.ndarray) -> np.ndarray:
     """Return a column of scores, which every row with times must fill."""
     scores = table.numbers(column.place, blank_ok=True)
     for row in np.flatnonzero(np.isnan(scores) & ~np.isnan(times_s[:, 0])).tolist():
-        raise InputError(f"{table.at(row)}: {column.name} is '', not a score. Fill it in.")
+        raise InputError(f"{table.at(row)}: the score in {column.name!r} is blank. Fill it in.")
     return scores
 
 

@@ -74,7 +74,7 @@ class Predictor:
     ) -> Iterator[ByTarget]:
         """Yield each example's post-processed predictions. Time blocks need their `parts`."""
         model = self.model
-        check_hearing(model, corpus)
+        check_hearing(model, corpus, targets)
         labels = dict.fromkeys([*corpus.labels, *(label for target in targets for label in target)])
         work = partial(_predict, model, Classes(tuple(labels), model.label_map), targets)
         # A program runs in a process of its own either way, so its workers need no check.

@@ -232,3 +232,8 @@ def test_a_run_that_finds_nothing_is_scored_without_a_warning_about_its_files(tm
     mixsnr.detect("in", lambda audio, rate: [], output="out")
     result = cli("score", "in", "out")
     assert result.status == 0 and "passed over" not in result.err
+
+
+def test_a_target_that_is_no_text_is_refused():
+    with pytest.raises(mixsnr.InputError, match="target holds 3"):
+        mixsnr.detect(np.zeros(8000), "energy", sample_rate=8000, target=[3])

@@ -99,7 +99,7 @@ def stored_examples(examples: Sequence[Example], analysis: Analysis, *, seed: in
     fits = np.cumsum(hours) - hours < _MOST_HOURS * analysis.time_scale
     kept = [examples[index] for index in order[fits].tolist()]
     if len(kept) < len(examples):
-        note = f"trained on a random {len(kept):,} of the {len(examples):,} training mixtures."
+        note = f"it was trained on a random {len(kept):,} of its {len(examples):,} mixtures."
         warnings.warn(note, Caveat, stacklevel=2)
     return kept
 

@@ -197,8 +197,8 @@ def balanced_sample(
     others, wanted = (lowest(pool)[1] for pool in pools)
     if option is not None and len(others) + len(wanted) < seen:
         note = (
-            f"trained on a random sample of {len(wanted):,} target and {len(others):,} other "
-            f"items, out of {seen:,} ({option})."
+            f"it was trained on a random sample of {len(wanted):,} target and {len(others):,} "
+            f"other items, out of {seen:,}. The option {option} sets that number."
         )
         warnings.warn(note, Caveat, stacklevel=2)
     return np.concatenate((others, wanted)), np.repeat([False, True], [len(others), len(wanted)])
