@@ -132,9 +132,7 @@ def detect(
         model = _model(detector, options)
         return _in_files(list(map(Path, paths)), model, options, output, on_recording)
     if output is not None:
-        raise InputError(
-            "output= needs audio files, and this is an array. Save it as a file first."
-        )
+        raise InputError("output= needs audio files, and this is an array. Save it first.")
     if options.sample_rate is None:
         raise InputError(
             "the audio is not a path, and an array does not say its sample rate. Give that as "

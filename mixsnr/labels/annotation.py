@@ -211,6 +211,11 @@ def _leave_no_gap(onsets_s: np.ndarray, offsets_s: np.ndarray) -> bool:
     return bool(np.all(onsets_s[1:] <= offsets_s[:-1] + _TOUCHING_S))
 
 
+def offset_of(onset_s: Any, duration_s: Any) -> Any:
+    """Add a duration without the noise of floating point, so that a point stays a point."""
+    return np.where(duration_s == 0, onset_s, np.round(onset_s + duration_s, 9))[()]
+
+
 def run_forward(onsets_s: np.ndarray, offsets_s: np.ndarray) -> np.ndarray:
     """Return which pairs of times can be an event's. Padded frames may begin a little early."""
     return np.asarray((onsets_s >= -1) & (onsets_s <= offsets_s) & (offsets_s < math.inf))
@@ -262,7 +267,7 @@ def without_points(
         warn_of_file(
             where,
             f"left out {plural(len(points), 'point label')}, first at "
-            f"{points[0].onset_s:g} s. A point covers no audio: give it a length if it is an event.",
+            f"{points[0].onset_s:g} s. If a point is an event, give it a length.",
         )
     return [event for event in events if event.onset_s < event.offset_s]
 

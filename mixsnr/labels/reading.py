@@ -14,7 +14,7 @@ from mixsnr.errors import InputError, listing, plural
 from mixsnr.files.numbers import parse_number
 from mixsnr.files.tables import TITLE_LINES, Table, find_table, header_key
 from mixsnr.files.text import read_text
-from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording
+from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording, offset_of
 from mixsnr.labels.audacity import find_layout, list_table
 from mixsnr.labels.columns import FLAGS, SCORE, Columns, header_aliases
 from mixsnr.labels.elan import elan_table, is_elan
@@ -158,7 +158,7 @@ def _jams_records(data: Any) -> list[tuple[Any, ...]]:
     for found in data:
         value = found["value"] if isinstance(found["value"], dict) else {"label": found["value"]}
         if value.get("role") != "background":
-            offset_s = round(found["time"] + found["duration"], 9)
+            offset_s = offset_of(found["time"], found["duration"])
             records.append((found["time"], offset_s, value["label"], found.get("confidence")))
     return records
 

@@ -135,9 +135,7 @@ def read_recordings(
     if not merge:
         warn_of_overlaps(overlaps, where=folder)
     elif overlaps:
-        warn(
-            f"{folder}: merged the events that touch, which left {plural(overlaps, 'event')} fewer."
-        )
+        warn(f"{folder}: merging the events that touch left {plural(overlaps, 'event')} fewer.")
     return tuple(spelling.values()), recordings
 
 

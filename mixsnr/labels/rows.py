@@ -21,6 +21,7 @@ from mixsnr.labels.annotation import (
     Event,
     FrameScores,
     are_frame_times,
+    offset_of,
     run_forward,
 )
 from mixsnr.labels.columns import (
@@ -200,7 +201,7 @@ def _times(table: Table, roles: dict[str, Column]) -> np.ndarray:
     if "offset" in roles:
         offsets_s = table.times_s(roles["offset"].place)
     elif "duration" in roles:
-        offsets_s = np.round(onsets_s + table.times_s(roles["duration"].place), 9)
+        offsets_s = offset_of(onsets_s, table.times_s(roles["duration"].place))
     times_s = np.column_stack((onsets_s, offsets_s))
     for row in np.flatnonzero(~run_forward(onsets_s, offsets_s)).tolist():
         is_blank = np.isnan(times_s[row])

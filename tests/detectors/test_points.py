@@ -11,7 +11,8 @@ from support import caveats, noise, slow_frames, write
 
 import mixsnr
 
-TIMES = [0.0, 2.713, 6.5, 9.04, 12.0]  # the first and the last sample, and one between the words
+# Among them are the first and the last sample, and one between the words with rounding noise.
+TIMES = [0.0, 2.713, 6.5, 9.040000000000003, 12.0]
 WORDS = [(2, 2.8), (6, 6.8), (10, 10.8)]
 FOUND_AND_FALSE = [2 / 3, 3]
 COUNTS = ["event_sen", "false_alarms"]

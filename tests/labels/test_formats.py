@@ -193,4 +193,6 @@ def test_any_bytes_give_a_result_or_our_own_error(sample):
 
 
 def test_an_empty_score_column_is_not_a_list_of_detections():
-    assert "line 2: owl is ''" in refusal("onset,offset,owl\n0,1,\n1,2,\n", predicted=True)
+    assert "line 2: the score in 'owl' is blank" in refusal(
+        "onset,offset,owl\n0,1,\n1,2,\n", predicted=True
+    )

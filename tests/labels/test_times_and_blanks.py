@@ -167,7 +167,7 @@ def test_a_title_may_stand_above_a_list_with_no_header(title, name, mark):
     events = [(*name, 1.5, 2, "owl"), (*name, 3, 4, "frog")]
     rows = [mark.join(map(str, event)) for event in events]
     padding = mark.strip(" ") * 2  # as a spreadsheet saves it
-    with pytest.warns(MixsnrWarning, match="line 1: took .* for a title"):
+    with pytest.warns(MixsnrWarning, match="took .* in line 1 for a title"):
         reads("\n".join([title + padding, *rows]), events)
 
 
@@ -195,7 +195,7 @@ def test_score_counts_the_blanks_among_filled_labels(target, side):
     with pytest.warns(MixsnrWarning) as caught:
         score(paths[side], paths[1 - side], target=target)
     (message,) = (str(warning.message) for warning in caught)
-    assert "mixed.txt: 2 of 3 labels are blank, and counted as 'owl'" in message
+    assert re.search("2 of 3 labels are blank, and counted as 'owl'.* mixed.txt", message)
 
 
 def test_import_and_eval_count_the_blanks_among_filled_labels(tmp_path, cli, refused):
@@ -206,7 +206,7 @@ def test_import_and_eval_count_the_blanks_among_filled_labels(tmp_path, cli, ref
         "import", tmp_path / "in", "-o", tmp_path / "c"
     )
     run = cli("import", tmp_path / "in", "-o", tmp_path / "c", "--label", "owl")
-    assert "b.txt: 1 of 2 labels is blank, and counted as 'owl'" in run.err
+    assert re.search("1 of 2 labels is blank, and counted as 'owl'.*b.txt", run.err)
     saved({"p.csv": "file,onset,len,label\na,1,1,frog\nb,1,1,\nb,2.5,0.2,"})
     run = cli("eval", tmp_path / "c", "--predictions", "p.csv", "--column", "duration=len")
     assert "2 events with no label among labelled ones" in run.out

@@ -160,7 +160,7 @@ def test_what_detect_decided_is_not_decided_again(recordings, cli, tmp_path):
     )
     assert "threshold 0.5" not in str(results)
 
-    with pytest.warns(mixsnr.MixsnrWarning, match="under the threshold: 3 of its 3 events"):
+    with pytest.warns(mixsnr.MixsnrWarning, match="dropped 3 of its 3 events"):
         assert mixsnr.evaluate(recordings, predictions=table, threshold=0.45).table["tp"][0] == 0
     assert "candidates" not in " ".join(notes_of(results))
     renamed = mixsnr.evaluate(recordings, predictions=table.rename(tmp_path / "other.csv"))

@@ -269,9 +269,9 @@ def scored(tmp_path):
 def test_listed_events_are_cut_only_when_asked_and_either_way_it_is_said(scored, score, cli):
     command = scored("onset,offset,label,score\n1,2,cough,0.9\n4,5,cough,0.008\n")
     assert score(*command)["cough"]["event_tp"] == 2
-    assert "though their score is under 0.5: 1 of its 2 events" in cli(*command).err
+    assert "counted 1 of its 2 events despite a score under 0.5" in cli(*command).err
     assert score(*command, "--threshold", 0.1)["cough"]["event_tp"] == 1
-    assert "under the threshold: 1 of its 2" in cli(*command, "--threshold", 0.1).err
+    assert "dropped 1 of its 2" in cli(*command, "--threshold", 0.1).err
     assert "score under" not in cli(*command, "--threshold", 0.008).err
 
 

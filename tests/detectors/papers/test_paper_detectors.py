@@ -14,7 +14,7 @@ import mixsnr
 from mixsnr import InputError, MixsnrWarning
 
 pytestmark = pytest.mark.filterwarnings(
-    "error::RuntimeWarning", "ignore:(trained on a random|ReliefF combined)"
+    "error::RuntimeWarning", "ignore:(it was trained on a random|ReliefF combined)"
 )
 
 RECIPE = """
