@@ -1,4 +1,4 @@
-"""Race `mixsnr build` against a plain script and other mixers."""
+"""Race `mixsnr build` against a plain script and other mixers, each as one process."""
 
 import sys
 from collections import defaultdict
@@ -31,14 +31,14 @@ def race(bench: Bench) -> None:
         if python := bench.peer(peer):
             medians[peer] = contender(f"with_{peer}.py", python=python)
 
-    print(f"{'':18}{'seconds':>8}{'CPU s':>8}{'x mixsnr':>10}{'peak MB':>9}")
+    print(f"{'':18}{'seconds':>8}{'CPU s':>8}{'x --jobs 1':>12}{'peak MB':>9}")
     for name, cost in medians.items():
-        ratio = cost.seconds / medians["mixsnr"].seconds
+        ratio = cost.seconds / medians["mixsnr --jobs 1"].seconds
         print(
-            f"{name:18}{cost.seconds:8.2f}{cost.cpu_seconds:8.2f}{ratio:10.2f}{cost.megabytes:9.0f}"
+            f"{name:18}{cost.seconds:8.2f}{cost.cpu_seconds:8.2f}{ratio:12.2f}{cost.megabytes:9.0f}"
         )
-    times = [cost.seconds for cost in costs["mixsnr"][1:]]
-    print(f"mixsnr ranged from {min(times):.2f} to {max(times):.2f} s")
+    times = [cost.seconds for cost in costs["mixsnr --jobs 1"][1:]]
+    print(f"mixsnr --jobs 1 ranged from {min(times):.2f} to {max(times):.2f} s")
     print("mixsnr --help:", median([run(*MIXSNR, "--help") for _ in range(bench.repeats)]))
     jogger = HERE.parent / "recipes" / "jogger.toml"
     print("the jogger:", median([bench.build(jogger) for _ in range(bench.repeats)]))

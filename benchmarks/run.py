@@ -2,9 +2,9 @@
 
     python benchmarks/run.py [SECTION]... [--recipe FILE] [--peer NAME=PYTHON]...
 
-Sections: build, short, serial, workers, changes, stream, stream-memory, day, day-room, night,
+Sections: build, short, workers, changes, stream, stream-memory, day, day-room, night,
 scenes, catalogue, hour, cores, command and features; by default, all.
-`serial` needs 17 GB of disk, and `day` 8 GB. docs/reference/speed.md has the current figures.
+`day` needs 8 GB of disk. docs/reference/speed.md has the current figures.
 """
 
 import argparse
@@ -25,7 +25,6 @@ from measuring import Bench
 SECTIONS = {
     "build": building.race,
     "short": short_scenes.gain_of_the_cores,
-    "serial": short_scenes.serial_share,
     "workers": short_scenes.memory_of_the_workers,
     "changes": augmenting.against_scaper,
     "stream": augmenting.against_audiomentations,

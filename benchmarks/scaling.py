@@ -6,9 +6,6 @@ SPLITS = "splits = { train = 0.6, validation = 0.1, test = 0.3 }"
 
 
 def day_long_scene(bench: Bench) -> None:
-    model = bench.scratch / "fast-moments.npz"
-    training = bench.variant("count = 10\nduration_s = 30", top=f"snr_db = 6\n{SPLITS}")
-    run(*MIXSNR, "eval", training, "-d", "fast-moments", "--save-detector", model)
     for hours in (1, 24):
         cost = bench.build(bench.variant(f"duration_s = {hours * 3600}", top="snr_db = 6"))
         (audio,) = (bench.scratch / "out/audio").iterdir()
@@ -16,11 +13,7 @@ def day_long_scene(bench: Bench) -> None:
             form = file.read(4).decode()
         print(f"{hours} h: build {cost} ({audio.stat().st_size / 1e9:.2f} GB of {form})")
         print(f"  verify {run(*MIXSNR, 'verify', bench.scratch / 'out')}")
-        for name, detector in (("energy", "energy"), ("fast-moments", model)):
-            print(
-                f"  eval {name} {run(*MIXSNR, 'eval', bench.scratch / 'out', '-d', detector)}",
-                flush=True,
-            )
+        print(f"  eval {run(*MIXSNR, 'eval', bench.scratch / 'out', '-d', 'energy')}", flush=True)
 
 
 def day_in_a_room(bench: Bench, hours: float = 24) -> None:

@@ -105,23 +105,6 @@ def _race(bench: Bench, peer: str, python: str, recipe: dict, ours: Cost) -> Non
         )
 
 
-def serial_share(bench: Bench) -> None:
-    """Predict the time on more cores, which share the workers' tasks and nothing else."""
-    for name, count in (("speed-varied", 1000), ("speed-short", 5000), ("speed-short", 50_000)):
-        recipe = _recipe(bench, name, count)
-        one = run(sys.executable, HERE / "build_phases.py", recipe, "-o", bench.fresh())
-        decoding_s, tasks_s = map(float, one.output.splitlines()[-1].split())
-        serial_s = one.seconds - decoding_s - tasks_s
-        predicted = {n: serial_s + decoding_s + tasks_s / n for n in (2, 8, 32)}
-        print(
-            f"{count:,} scenes of {name}: {one.seconds:.1f} s on one core, of which decoding "
-            f"{decoding_s:.1f} and serial {serial_s:.1f} ({serial_s / one.seconds:.1%}); predicted "
-            + ", ".join(f"{seconds:.1f} s on {n}" for n, seconds in predicted.items())
-            + f"; measured {bench.build(recipe).seconds:.1f} s on {CORES}",
-            flush=True,
-        )
-
-
 def memory_of_the_workers(bench: Bench) -> None:
     """The proportional set size counts a page that processes share only once. It needs Linux."""
     recipe = _recipe(bench, "speed-short")
