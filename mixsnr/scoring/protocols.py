@@ -132,7 +132,9 @@ def example_of(corpus: Corpus, part: Part, setting: Setting) -> Example:
     if not isinstance(frames, slice):
         return whole
     if frames.stop - frames.start < 4:
-        raise InputError(f"{whole.mixture}: too short for time blocks. Use another protocol.")
+        raise InputError(
+            f"{whole.mixture}: it is too short to be cut into time blocks. Use another protocol."
+        )
     onsets, _ = corpus.description.grid.edges(frames.stop + 1, start=frames.start)
     is_last = frames.stop == frame_count(corpus, part.scene)
     return excerpt(whole, int(onsets[0]), whole.samples if is_last else int(onsets[-1]))
@@ -166,8 +168,8 @@ def scored_scenes(corpus: Corpus, options: EvalOptions) -> list[str]:
         return scenes
     if split in corpus.description.withheld:
         raise InputError(
-            f"{corpus.path}: this challenge keeps the labels of its {split} split. Its README.md "
-            "says how to score yourself, and how to submit."
+            f"{corpus.path}: this challenge keeps the labels of its {split} split secret. Its "
+            "README.md says how to score yourself, and how to submit."
         )
     raise InputError(
         f"{corpus.path}: has no split {split!r} to score. Name one with --split, or use "
@@ -249,16 +251,21 @@ def _by_splits(corpus: Corpus, training: Corpus, scenes: list[str], *, tunes: bo
 
 
 def fold_for_training(corpus: Corpus, splits: Sequence[str], *, tunes: bool) -> Fold:
-    """Return a fold with no test. Without `splits`, it trains on all but the validation split."""
+    """Return a fold with no test. Without `splits`, it trains on all but the validation split.
+
+    Recordings that have no such split are tuned on every fifth group.
+    """
     validation = [] if "validation" in splits else scenes_in(corpus, "validation")
     train = [scene for split in splits for scene in scenes_in(corpus, split)]
     train = train or [scene for scene in corpus.scenes if scene not in validation]
     if validation or not tunes:
         parts = _whole(train), _whole(validation)
         return Fold(*parts, [], train_splits=splits, has_validation_split=True)
-    if corpus.description.kind is not CorpusKind.IMPORTED:
+    if corpus.description.kind is CorpusKind.SYNTHETIC:
         raise _no_validation(corpus)
-    groups = linked_groups({scene: corpus.leakage_keys(scene) for scene in train})
+    groups = linked_scenes(corpus, train, with_noise=True)
+    if len(groups) < _HELD_OUT_EVERY:
+        groups = linked_scenes(corpus, train, with_noise=False)
     held = dict.fromkeys(scene for group in groups[::_HELD_OUT_EVERY] for scene in group)
     kept = (scene for scene in train if scene not in held)
     return Fold(_whole(kept), _whole(held), [], may_tune_on_train=True)
@@ -273,7 +280,8 @@ def _no_validation(corpus: Corpus) -> InputError:
         )
     return InputError(
         f"{corpus.path}: tuning needs a validation split that is not being scored. "
-        "Add one to the recipe's [splits], or give a fixed --threshold."
+        "Add one to the recipe's [splits], cross-validate with `mixsnr eval --protocol k-fold`, "
+        "or give a fixed --threshold."
     )
 
 
@@ -428,8 +436,10 @@ def training_plan(
     conditions = {setting.condition for setting in available} - {""}
     for name in options.train_condition:
         if name not in conditions:
-            advice = suggestion(name, conditions) if conditions else "It has none: leave this out."
-            raise InputError(f"--train-condition: the training corpus has no {name!r}. {advice}")
+            advice = suggestion(name, conditions) if conditions else "It has none. Leave this out."
+            raise InputError(
+                f"--train-condition: the training corpus has no condition {name!r}. {advice}"
+            )
     if options.train_condition:
         available = [own for own in available if own.condition in options.train_condition]
 

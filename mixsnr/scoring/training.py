@@ -82,8 +82,8 @@ def train(
         model = model.untrained(in_place=True)
     elif not (isinstance(model.detector, Trained) and (options.tunes or model.asked)):
         raise InputError(
-            f"{model.name} has nothing to learn. A saved detector can get a threshold here, with "
-            "--threshold or --max-false-alarms, and any other is tuned by `mixsnr eval`."
+            f"{model.name} has nothing to learn. To give a saved detector a new threshold, add "
+            "--threshold or --max-false-alarms. To tune any other detector, use `mixsnr eval`."
         )
     model.check_asked_rate(is_alone=True)
 
@@ -272,7 +272,8 @@ def _describe_training(fitted: Fitted, data: TrainingSet, splits: list[str]) -> 
         return
     corpus, fold, _ = data
     scenes, took = plural(len(fold.train), "scene"), format_duration(fitted.fit_s)
-    yield f"Trained {fitted.model.name} on {scenes} (split: {listing(splits)}) in {took}."
+    of_splits = f" (split: {listing(splits)})" if len(splits_of(corpus)) > 1 else ""
+    yield f"Trained {fitted.model.name} on {scenes}{of_splits} in {took}."
     parts = fold.train + fold.validation if fitted.tuned else fold.train
     used = {corpus.scenes[part.scene].split for part in parts}
     if unused := [split for split in splits_of(corpus) if split not in used]:

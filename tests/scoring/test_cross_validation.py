@@ -233,3 +233,21 @@ def test_a_long_tuning_says_how_much_audio_it_draws_before_it_starts(tmp_path, c
     mixsnr.evaluate(recipe, detect, max_false_alarms=50, jobs=1)
     minutes = float(re.search(r"Drawing ([\d.]+) min", "".join(said[:7]))[1])
     assert sum(heard_s[6:-6]) / 60 == pytest.approx(minutes, abs=0.5)
+
+
+def test_the_final_model_is_tuned_on_recordings_that_it_did_not_learn_from(tmp_path):
+    given = []
+
+    class Spy:
+        def fit(self, examples, validation):
+            given.extend(
+                set().union(*(notes_in(e.audio) for e in own)) for own in (examples, validation)
+            )
+
+        def detect(self, audio, sample_rate):
+            return mixsnr.Scores(np.abs(audio[::80]), hop_s=80 / sample_rate)
+
+    with pytest.warns(mixsnr.Caveat, match=r"already seen .* \(.*rain"):
+        mixsnr.train(recipe_of(tmp_path, "recordings"), Spy, threshold="tune", jobs=1)
+    learnt, tuned = (own & {*SPEAKERS_HZ} for own in given)
+    assert tuned and not learnt & tuned and learnt | tuned == {*SPEAKERS_HZ}

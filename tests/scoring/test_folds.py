@@ -159,7 +159,7 @@ def test_which_mixtures_each_model_learns_from(clips, recorded):
     for options, message in (
         ({"train_snr": [3]}, r"at 3 dB \(SNRs: 0, 6\)"),
         ({"train_snr": [3], "train_on": imported}, "none are set"),
-        ({"train_condition": "fra"}, "no 'fra'.*far"),
+        ({"train_condition": "fra"}, "no condition 'fra'.*far"),
         ({"train_condition": "far", "train_on": imported}, "It has none"),
     ):
         with pytest.raises(mixsnr.InputError, match=message):
