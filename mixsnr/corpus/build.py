@@ -15,6 +15,7 @@ from mixsnr import parallel
 from mixsnr.corpus.controls import warn_of_shortcuts
 from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.folder import Description, Locations, name_prefix
+from mixsnr.corpus.masking import warn_of_bare_frequencies
 from mixsnr.corpus.plans import RenderedScene, plan_tables, planned_mixtures
 from mixsnr.corpus.rendering import corpus_bytes, least_bytes, rendering
 from mixsnr.corpus.staging import Staging
@@ -134,6 +135,7 @@ def _note_shortcuts(corpus: Corpus, plan: Plan) -> None:
         shortcuts = warn_of_shortcuts([corpus.controls], corpus.description)
         if "origin" not in shortcuts:  # that caveat would already cover a difference in bandwidth
             warn_of_bandwidth_cue(plan)
+        warn_of_bare_frequencies(plan)
     corpus.description = corpus.description.with_warnings(given, shortcuts)
 
 

@@ -190,9 +190,9 @@ def _labelled_events(
         )
     spelling = {fold(new): new for new in unify(labels, preferred=targets, where=folder).values()}
     warn(
-        f"{os.path.normpath(folder)}: holds annotated recordings. Their labelled events are cut "
-        "out and placed in new scenes, and the rest is not used. To add noise to the whole "
-        "recordings, write [recordings] in place of [events] and [[scenes]]."
+        f"{os.path.normpath(folder)}: holds annotated recordings, of which only the labelled "
+        "events are used. To keep them whole, write [recordings] in place of [events] and "
+        "[[scenes]]."
     )
     by_path = {recording.path: recording for recording in recordings}
     return [

@@ -200,7 +200,11 @@ def describe_groups(sources: list[Source]) -> str:
             )
             if alone := {source.path for source in own if source.grouped_by in ("", BY_FILE)}:
                 part += f", with {plural(len(alone), 'file on its own', 'files on their own')}"
-        parts.append(part if rules else f"{part}, one group for each file")
+        elif (groups := len({source.group for source in own})) < len(own):
+            part += f" in {plural(groups, 'group')}, one for each file"
+        else:
+            part += ", one group for each file"
+        parts.append(part)
     return f"Groups: {'; '.join(parts)}."
 
 

@@ -133,7 +133,9 @@ def test_a_stream_of_a_corpus_whose_folder_changed_keeps_to_what_it_used(tmp_pat
 def test_intervals_of_noisy_recordings_take_in_backgrounds_and_speakers(tmp_path):
     recipe = three_kinds(tmp_path)["whole"]
     assert "over 8 backgrounds and 3 groups of recordings" in " ".join(
-        str(mixsnr.evaluate(recipe, "energy")).split()
+        mixsnr.evaluate(recipe, "energy").to_text(verbose=True).split()
     )
     bare = {"recordings": recipe["recordings"], "snr_db": float("inf")}
-    assert "intervals over 3 groups." in " ".join(str(mixsnr.evaluate(bare, "energy")).split())
+    assert "intervals over 3 groups." in " ".join(
+        mixsnr.evaluate(bare, "energy").to_text(verbose=True).split()
+    )

@@ -229,6 +229,20 @@ def test_sounds_with_next_to_no_power_in_the_band_are_named_or_left_out(recipe, 
     assert len(mixsnr.build(recipe, dry_run=True, skip_bad=True).description.skipped) == 2
 
 
+def test_a_background_that_ends_under_the_targets_treble_is_a_caveat(recipe, tmp_path, recwarn):
+    def said():
+        recwarn.clear()
+        mixsnr.build(recipe | {"conditions": conditions}, dry_run=True)
+        return [str(own.message) for own in recwarn if "uncovered" in str(own.message)]
+
+    conditions = {"rain": {"background": "rain"}}
+    assert said() == []
+    write(tmp_path / "backgrounds/coded/a.wav", brick_wall(noise(3, 7), [0, 2700]))
+    conditions["coded"] = {"background": "coded"}
+    (text,) = said()
+    assert "(coded near 2.8 kHz)" in text
+
+
 def test_without_a_rate_a_high_band_takes_that_of_the_targets(recipe, tmp_path):
     del recipe["sample_rate"], recipe["conditions"]
     recipe |= {"band_hz": [30000, 40000], "scenes": [{"events": "call", "background": "rain"}]}
