@@ -33,8 +33,8 @@ from mixsnr.recipe.recordings import as_sources
 from mixsnr.synthesis.sources import source_files
 
 _FLAGS_OF_IMPORT = (
-    "Here --target gives the target, and names blank labels. The other flags for reading labels "
-    "belong to `mixsnr import`: run that first, and give the corpus that it makes."
+    "With `mixsnr eval`, --target gives the target and names blank labels. To train, or for the "
+    "other flags, run `mixsnr import` first and give the corpus that it makes."
 )
 
 

@@ -155,7 +155,7 @@ def test_blank_labels_in_a_folder_take_the_target(nights):
     (nights / "a.txt").write_text("1\t2\t\n", "utf-8")
     (nights / "b.txt").write_text("", "utf-8")
     assert mixsnr.evaluate(nights, lambda a, r: [(1, 2)], target="owl").pooled["event_tp"][0] == 1
-    with pytest.raises(mixsnr.InputError, match="Here --target"):
+    with pytest.raises(mixsnr.InputError, match="--target gives the target"):
         mixsnr.evaluate(nights, "energy")
 
 

@@ -225,7 +225,7 @@ def test_memory_does_not_grow_with_a_recordings_length(tmp_path):
 
 def test_cutting_events_out_of_recordings_is_said(folder):
     scenes = 'events = ["cough"]'
-    with pytest.warns(mixsnr.MixsnrWarning, match=r"events are cut out.*\[recordings\]"):
+    with pytest.warns(mixsnr.MixsnrWarning, match=r"only the labelled events.*\[recordings\]"):
         mixsnr.build(write_recipe(folder, events='source = "nights"', scenes=scenes), folder / "c")
 
 
