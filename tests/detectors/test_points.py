@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from praatio import textgrid
-from support import caveats, noise, slow_frames, write
+from support import SECRET_SEED, caveats, noise, rows, slow_frames, write, write_recipe
 
 import mixsnr
 
@@ -82,8 +82,8 @@ def test_points_count_alike_from_python_a_program_and_every_file(corpus, tmp_pat
     for _, row in table.iterrows():
         assert row[[*COUNTS, "tp", "fp"]].tolist() == [*FOUND_AND_FALSE, 2, 3], row["detector"]
     for path in paths:
-        rows = mixsnr.score(corpus.path.parent / "in", path, target="hey").table
-        assert rows[COUNTS].values[0].tolist() == FOUND_AND_FALSE, path
+        table = mixsnr.score(corpus.path.parent / "in", path, target="hey").table
+        assert table[COUNTS].values[0].tolist() == FOUND_AND_FALSE, path
 
 
 def test_a_point_detects_the_frame_whose_centre_is_nearest(corpus, tmp_path):
@@ -145,3 +145,17 @@ def test_what_may_or_may_not_be_points_is_refused_with_the_way_to_say_so(corpus,
     even = folder_with(tmp_path, "even.csv", "time,score\n2,0.9\n6,0.8\n10,0.9\n")
     with pytest.raises(mixsnr.InputError, match="either frames or detections at an instant"):
         mixsnr.evaluate(corpus, predictions=even)
+
+
+def test_a_challenge_takes_points(clips):
+    recipe = write_recipe(
+        clips, top=f"seed = {SECRET_SEED}", scenes='count = 4\nevents = ["cough"]'
+    )
+    corpus = mixsnr.build(recipe, clips / "corpus", jobs=1)
+    mixsnr.export(corpus, "challenge", clips / "out")
+    examples, lines = {example.mixture: example for example in corpus}, ["filename,time"]
+    for hidden, mixture in (list(row.values())[:2] for row in rows(clips / "out/key.csv")):
+        lines += [f"{hidden},{examples[mixture].events[0].onset_s + 0.1}", f"{hidden},0"]
+    (clips / "team.csv").write_text("\n".join(lines), "utf-8")
+    results = mixsnr.evaluate(corpus, predictions=clips / "team.csv", key=clips / "out/key.csv")
+    assert results.pooled[COUNTS].values.tolist() == [[1, 4]]
