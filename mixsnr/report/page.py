@@ -238,7 +238,7 @@ def _results_values(shown: list[DetectorResults], images: dict[str, Any]) -> dic
         return [*warnings, *findings.controls(own)]
 
     main = of_all_runs(tables.main_tables)
-    if shown[1:] and shown[0].record.conditions[1:]:
+    if shown[0].record.compared and shown[0].record.conditions[1:]:  # A ranking pools them.
         main.append(tables.conditions_overview(shown))
     return {
         "tables": main,

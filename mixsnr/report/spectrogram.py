@@ -26,7 +26,7 @@ from mixsnr.detectors.outputs import to_annotation
 from mixsnr.errors import InputError, listing, suggestion
 from mixsnr.report import canvas
 
-_WINDOW_S, _HOP_S, _RANGE_DB = 0.024, 0.01, 62
+_WINDOW_S, _HOP_S, _RANGES_DB = 0.024, 0.01, (30, 62)
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LABELS = 200, 2000, 12
 _FEWEST_ROWS, _LONGEST_WINDOW_S = 48, 0.25
 _FIRST_MINUTE_S = (0, 60)
@@ -93,7 +93,10 @@ def _spectrogram_db(audio: np.ndarray, rate: int, shown_hz: Band) -> np.ndarray:
 def _image_style(*spectrograms_db: np.ndarray) -> dict[str, Any]:
     """Return the keywords with which matplotlib draws these spectrograms on one colour scale."""
     top_db = max(-85.0, *(float(np.percentile(own, 99.9)) for own in spectrograms_db))
-    return {"cmap": "magma", "vmin": top_db - _RANGE_DB, "vmax": top_db, "origin": "lower"}
+    # Steady noise fills few decibels, and a faint target shows only if the colours span just those.
+    floor_db = min(float(np.percentile(own, 5)) for own in spectrograms_db)
+    range_db = np.clip(top_db - floor_db, *_RANGES_DB)
+    return {"cmap": "magma", "vmin": top_db - range_db, "vmax": top_db, "origin": "lower"}
 
 
 def score_limits(scores: np.ndarray) -> tuple[float, float]:

@@ -73,8 +73,11 @@ def test_caveats_come_first_then_the_table_by_snr_its_plots_and_the_mistakes(
     np.testing.assert_allclose(shown, expected, atol=0.0005)
 
 
-def test_a_collapse_under_one_condition_is_shaded_and_not_folded(varied_corpus, collapsed, page_of):
-    last = unfolded(page_of(varied_corpus.path, collapsed)).rpartition("<table>")[2]
+def test_a_ranking_shows_a_collapse_under_one_condition(
+    varied_corpus, collapsed, page_of, tmp_path
+):
+    mixsnr.compare(collapsed).save(tmp_path / "joined")
+    last = unfolded(page_of(varied_corpus.path, tmp_path / "joined")).rpartition("<table>")[2]
     (_, *names), *rows = cells(last)
     table = mixsnr.open_results(collapsed).conditions.query("snr_db == 'all'")
     expected = table.pivot(index="condition", columns="detector", values="mcc")
