@@ -106,7 +106,7 @@ class Plot(Figure):
 
     def _add_legend(self, names: Sequence[str]) -> float:
         """Add the legend, and return its height in inches."""
-        labels = [wrapped(name, 62) for name in names]
+        labels = [wrapped(name, 66) for name in names]
         # A line holds about 68 characters, and each entry's sample takes the room of 10.
         columns = min(len(labels), 68 // (max(map(len, labels)) + 10) or 1)
         key = self.legend(

@@ -22,7 +22,7 @@ from mixsnr.report.metric_plots import (
     unaveraged,
 )
 from mixsnr.scoring.detection_limits import Side, fitted_curve
-from mixsnr.scoring.formatting import cell_of, has_figure
+from mixsnr.scoring.formatting import format_rate, has_figure
 
 _SHARE = "event_sen_corrected"
 _NOTE = (
@@ -67,7 +67,7 @@ def detection_limit(shown: list[DetectorResults], by: str | None = None) -> canv
     for axes, lines in zip(plot.axes, panels.values(), strict=True):
         axes.axhline(0.5, color=canvas.GREY, linewidth=0.8)
         # Points stand a little apart, so that their bars do not hide each other.
-        shifts_db = np.array(canvas.stacked(len(lines))) * np.diff(snrs_db).min() / 4
+        shifts_db = np.array(canvas.stacked(len(lines))) * np.ptp(snrs_db) / 30
         for index, (own, shift_db) in enumerate(zip(lines, shifts_db, strict=True)):
             _draw(axes, own, index, shift_db)
         mark_snrs(axes, snrs_db, most_ticks=10 if len(panels) == 1 else 6)
@@ -95,12 +95,20 @@ def _describe(own: DetectorResults) -> str:
         text = f"{side} {limit[end]:g} dB"
     else:
         text = f"{number(limit['snr50_db'], 1)} dB"
-    if has_figure(limit, "snr50_db_low") or has_figure(limit, "snr50_db_high"):
+    if not side and _has_intervals(own):
         low, high = (number(limit[f"snr50_db_{end}"], 1) for end in ("low", "high"))
         low = f"< {limit['lowest_snr_db']:g}" if low == "-" else low
         high = f"> {limit['highest_snr_db']:g}" if high == "-" else high
         text += f" [{low}, {high}]"
-    return real_minus(f"{text}, {cell_of(limit, 'false_alarms_per_hour').text} false alarms/h")
+    text += f", {format_rate(limit['false_alarms_per_hour'])} false alarms"
+    if not own.detector.gives_points:  # One that never stops has few false alarms, but long ones.
+        text += f" ({format_rate(limit['false_alarm_s_per_hour'])} s)"
+    return real_minus(f"{text} an hour")
+
+
+def _has_intervals(own: DetectorResults) -> bool:
+    """Return whether intervals were taken. If so, an empty end lies beyond the scored SNRs."""
+    return bool(own.curve(_SHARE)["low"].notna().any())
 
 
 def _draw(axes: Axes, own: DetectorResults, index: int, shift_db: float) -> None:
@@ -117,7 +125,7 @@ def _draw(axes: Axes, own: DetectorResults, index: int, shift_db: float) -> None
     axes.plot(snrs_db, fitted_curve(limit, snrs_db), **canvas.line_style(index, marker="none"))
     if has_figure(limit, "snr50_db"):
         interval = np.array([limit["snr50_db_low"], limit["snr50_db_high"]], dtype=float)
-        if np.isfinite(interval).any():  # An end that is empty lies beyond the scored SNRs.
+        if _has_intervals(own):
             interval = np.where(np.isnan(interval), ends_db, interval)
             axes.plot(
                 interval, [0.5, 0.5], color=colour, linewidth=4, alpha=0.35, solid_capstyle="butt"

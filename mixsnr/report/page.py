@@ -209,7 +209,7 @@ def _header(corpus: Corpus | None, shown: list[DetectorResults]) -> dict[str, An
 def _banners(corpus: Corpus | None, shown: list[DetectorResults]) -> list[str]:
     """Return the caveats of the results, or without results those of the corpus."""
     if shown or corpus is None:
-        return caveats(shown)
+        return caveats([replace(own, condition="", seed=None) for own in shown])
     shortcuts = shortcut_caveats([corpus.controls], corpus.description)
     stored = (own.text for own in corpus.description.warnings if not own.check)
     return [*plots.corpus_caveats(corpus), *shortcuts.values(), *stored]

@@ -93,7 +93,11 @@ def _against_snr(shown: list[DetectorResults], chosen: list[str]) -> _Placed:
         kinds.insert(0 if is_ranked_by_it else len(kinds), "detection-limit")
     has_conditions = len(split_values(shown, "condition")) > 1
     for kind in kinds:
-        yield _OTHER_METRICS if has_conditions else FIRST, kind, RESULT_KINDS[kind](shown)
+        heading = _OTHER_METRICS if has_conditions else FIRST
+        if kind == "detection-limit" and len(split_values(shown, "label")) > 1:
+            yield heading, f"{kind}-by-label", RESULT_KINDS[kind](shown, by="label")
+        else:
+            yield heading, kind, RESULT_KINDS[kind](shown)
     for kind in dict.fromkeys(splittable(shown, k) if k in METRICS else k for k in kinds):
         if has_conditions:
             yield FIRST, f"{kind}-by-condition", RESULT_KINDS[kind](shown, by="condition")

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.special import ndtr, ndtri
 
-from mixsnr.errors import InputError
+from mixsnr.errors import InputError, listing
 from mixsnr.report import canvas
 from mixsnr.report.detector_results import DetectorResults, snrs_of
 from mixsnr.report.metric_plots import (
@@ -77,6 +77,8 @@ def det(shown: list[DetectorResults], snr_db: float | None = None) -> canvas.Plo
     Both axes are in normal deviates (Martin et al., 1997), so normal scores give straight lines.
     """
     snrs_db, left_out = _some_snrs(shown, snr_db, _MOST_PANELS)
+    if of_points := [own.name for own in shown if own.detector.gives_points]:
+        left_out.append(f"Frames say nothing of those that fire at instants: {listing(of_points)}.")
     scored = "A larger marker shows the threshold that was scored, at the edge if it lies beyond."
     plot = results_plot(
         shown,
@@ -121,7 +123,7 @@ def _draw_det(
     for index, own in enumerate(shown):
         rates, point = _error_rates(own, snr_db), own.rows("table", snr_db)
         style = canvas.line_style(index)
-        if len(rates) > 1:
+        if len(rates) > 1 and not own.detector.gives_points:
             axes.plot(*rates.T, **canvas.line_style(index, marker="none"))
             for eer in point.get("eer", pd.Series()).dropna():
                 axes.plot(

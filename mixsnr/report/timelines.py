@@ -16,9 +16,8 @@ from mixsnr.detectors.detections import COUNTS, TABLE, Run, read_run
 from mixsnr.errors import InputError
 from mixsnr.files.tables import read_csv
 from mixsnr.labels.folders import is_table_of_counts
-from mixsnr.metrics import METRICS
 from mixsnr.report.tables import Table
-from mixsnr.scoring.formatting import Cell, format_duration, format_figure
+from mixsnr.scoring.formatting import Cell, format_duration, format_rate
 
 _HOUR_S = 3600
 _COLUMNS = 1000
@@ -81,10 +80,10 @@ def _read_events(path: Path, run: Run) -> pd.DataFrame:
 
 def _totals(events: pd.DataFrame, labels: Sequence[str], total_s: float) -> Table:
     """Make the table of each class over all the recordings."""
-    rows, rate = [], METRICS["false_alarms_per_hour"]
+    rows = []
     for label in labels:
         files = events["filename"][events["event_label"] == label]
-        per_hour = format_figure(rate, len(files) * _HOUR_S / (total_s or math.nan))
+        per_hour = format_rate(len(files) * _HOUR_S / total_s) if total_s > 0 else "-"
         rows.append([label, f"{len(files):,}", per_hour, f"{files.nunique():,}"])
     return Table("", ["class", "detections", "per hour", "in recordings"], rows)
 

@@ -1,5 +1,7 @@
 """The plots that papers of each field expect: the limit, DET curves, and misses against alarms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,6 +62,13 @@ def test_the_limit_is_where_the_drawn_curve_reaches_a_half(results):
     assert steady.startswith(f"steady: {limit['snr50_db']:.1f} dB [{limit['snr50_db_low']:.1f}, ")
     assert f"{limit['false_alarms_per_hour']:,.0f} false alarms" in steady
     assert deaf.startswith("deaf: above 6 dB")
+
+
+def test_an_interval_that_runs_past_both_ends_spans_the_scored_snrs(results):
+    limits = results.detection_limits.assign(snr50_db_low=np.nan, snr50_db_high=np.nan)
+    figure = mixsnr.plot(replace(results, detection_limits=limits), "detection-limit")
+    assert list(figure.axes[0].lines[3].get_xdata()) == [-12, 6]
+    assert "dB [< −12, > 6]" in legend(figure)[0]
 
 
 def test_limits_by_condition_have_a_panel_for_each_detector(results):
