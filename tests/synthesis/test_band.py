@@ -243,6 +243,14 @@ def test_a_background_that_ends_under_the_targets_treble_is_a_caveat(recipe, tmp
     assert "(coded near 2.8 kHz)" in text
 
 
+def test_a_room_that_was_measured_at_too_low_a_rate_is_refused(recipe, tmp_path):
+    response = noise(0.5, 0, rate=3000) * np.exp(-np.arange(1500) / 150)
+    write(tmp_path / "rooms/hall.wav", np.r_[np.zeros(300), response], 3000, subtype="FLOAT")
+    recipe["conditions"] = {"far": {"room": {"source": tmp_path / "rooms"}}}
+    with pytest.raises(mixsnr.InputError, match=r"'far', .*hall\.wav has next to no power"):
+        mixsnr.build(recipe, tmp_path / "c")
+
+
 def test_without_a_rate_a_high_band_takes_that_of_the_targets(recipe, tmp_path):
     del recipe["sample_rate"], recipe["conditions"]
     recipe |= {"band_hz": [30000, 40000], "scenes": [{"events": "call", "background": "rain"}]}
