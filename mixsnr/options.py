@@ -360,7 +360,8 @@ class ShowingOptions(Options):
         "The metrics that tables show, such as sen,spe,eer.",
         "NAMES",
         Heading.OUTPUT,
-        "those of the recipe's [scoring], or else sen,spe,mcc",
+        "those of the recipe's [scoring], or else sen,spe,mcc; with a tolerance or detections that "
+        "are instants, event_sen,false_alarms_per_hour,delay_s",
     )
     rank_by: str | None = option(
         None,
@@ -368,7 +369,8 @@ class ShowingOptions(Options):
         "The metric that ranks the detectors, or snr50_db for the detection limit.",
         "NAME",
         Heading.OUTPUT,
-        "that of the recipe's [scoring], or else mcc",
+        "that of the recipe's [scoring], or else mcc; where event SEN is shown without MCC, "
+        "event_sen_corrected",
     )
     percent: bool = option(False, bool, "Show rates as percentages.", heading=Heading.OUTPUT)
 

@@ -7,20 +7,16 @@ Every table and plot is made from `shown`, a list with a `DetectorResults` for e
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mixsnr.errors import InputError, listing, suggestion
-from mixsnr.metrics import (
-    MAIN_METRICS,
-    MAIN_OF_LABELS,
-    MAIN_WITHOUT_TARGETS,
-    METRICS,
-    metric_of,
-)
-from mixsnr.scoring.formatting import Figures, has_figure
+from mixsnr.metrics import MAIN_WITHOUT_TARGETS, METRICS, metric_of, usual_ranking
+from mixsnr.scoring.detection_limits import Side
+from mixsnr.scoring.formatting import Cell, Figures, cell_of, has_figure
 from mixsnr.scoring.joining import mean_over_seeds
 from mixsnr.scoring.record import DetectorRecord, Record
 from mixsnr.scoring.results import ALL, NEEDED_COLUMNS, Results, check_complete, rows_with_targets
@@ -33,6 +29,11 @@ _CLASS_COLUMNS = {"false_alarms": "target", "errors": "target", "confusion": Non
 """The column that holds the scored class, where that is not `label`."""
 _FEWEST_FRAMES = 20
 """A sound with fewer frames has no rate of false alarms."""
+LIMIT = "snr50_db"
+_NEGLIGIBLE_CHANCE = 0.05
+"""An event SEN that chance raises by less is shown without it."""
+_MOST_INTERVALS = 3
+"""The intervals of more metrics do not fit side by side."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,20 +79,68 @@ class DetectorResults:
         """Whether the scored audio holds any target at all."""
         return not rows_with_targets(self.results.pooled).empty
 
-    @property
+    @cached_property
     def main_metrics(self) -> tuple[str, ...]:
-        """The metrics of the main table. Without targets, false alarms replace SEN and MCC."""
-        if not self.record.has_frames:
-            return MAIN_OF_LABELS
-        if self.has_targets:
-            return MAIN_METRICS
-        return tuple(name for name in MAIN_WITHOUT_TARGETS if name in self.results.pooled)
+        """The metrics of the main table, which has them at each SNR.
+
+        They are the chosen ones, and PSDS if that was asked for. Without targets, false alarms
+        replace those that need some.
+        """
+        record, pooled = self.record, self.results.pooled
+        names = [name for name in record.metrics if name != LIMIT]
+        names = names or ["event_sen", "false_alarms_per_hour"]
+        if record.has_frames and not self.has_targets:
+            chosen = [name for name in record.shown.metrics if not METRICS[name].needs_targets]
+            names = chosen or list(MAIN_WITHOUT_TARGETS)
+        elif not record.shown.metrics:
+            names += [name for name in pooled.filter(["psds1", "psds2"]).dropna(axis=1, how="all")]
+        return tuple(name for name in self.with_chance(names) if name in pooled)
+
+    def with_chance(self, names: Sequence[str]) -> list[str]:
+        """Put chance after event SEN, unless it is negligible for every detector."""
+        chance = self.results.table.filter(["event_sen_chance"])
+        if "event_sen" not in names or not (chance >= _NEGLIGIBLE_CHANCE).any(axis=None):
+            return list(names)
+        after = names.index("event_sen") + 1
+        return list(dict.fromkeys([*names[:after], "event_sen_chance", *names[after:]]))
 
     @property
     def ranking_metric(self) -> str:
-        if not self.record.has_frames:
-            return MAIN_OF_LABELS[0]
-        return "mcc" if self.has_targets else "spe"
+        """The metric that was chosen to rank by, unless these results can say nothing of it."""
+        record, name = self.record, self.record.rank_by
+        if record.has_frames and not self.has_targets and METRICS[name].needs_targets:
+            return "spe"
+        usual = usual_ranking(record.metrics, of_frames=record.has_frames)
+        return next((own for own in (name, usual) if own in self.results.pooled), "mcc")
+
+    @property
+    def chief_metric(self) -> str:
+        """The metric to show at each SNR where there is room for only one."""
+        shown, ranking = self.main_metrics, self.ranking_metric
+        if ranking in (LIMIT, "event_sen_corrected"):
+            is_plain = "event_sen" in shown and "event_sen_chance" not in shown
+            name = "event_sen" if is_plain else "event_sen_corrected"
+        else:
+            name = ranking if ranking in shown or self.record.shown.rank_by else shown[0]
+        return name if self.with_chance([name]) == [name] else "event_sen_corrected"
+
+    @property
+    def with_intervals(self) -> list[str]:
+        """The main metrics whose intervals a table has room for."""
+        names = [name for name in self.main_metrics if name != "event_sen_chance"]
+        if len(names) <= _MOST_INTERVALS:
+            return names
+        return [self.chief_metric if self.chief_metric in names else names[0]]
+
+    def heading(self, name: str, *, short: bool = False) -> str:
+        """Return a metric's heading, which says if it is shown as a percentage."""
+        metric = METRICS[name]
+        text = metric.short_heading if short else metric.heading
+        return f"{text} (%)" if self.record.percent and metric.is_fraction else text
+
+    def write(self, figures: Figures, name: str, *, spread: bool = True) -> Cell:
+        """Write one of some figures, as a percentage if that was asked for."""
+        return cell_of(figures, name, spread=spread, percent=self.record.percent)
 
     def each_class(self) -> list["DetectorResults"]:
         return [replace(self, label=label) for label in self.record.classes] or [self]
@@ -139,6 +188,14 @@ class DetectorResults:
                 if metric is not None and metric.needs_targets:
                     figures[column] = math.nan
         return figures
+
+    def limit_rows(self) -> pd.DataFrame:
+        """Return the detection limits of this class and condition, with a row for each seed."""
+        rows = replace(self, seed=None if self.averages_seeds else self.seed).rows(
+            "detection_limits", every_class=True
+        )
+        rows = rows[rows["label"] == self.label] if self.label and len(rows) else rows
+        return rows[rows["condition"] == self.condition] if len(rows) else rows
 
     def curve(self, metric: str, *, background: str | None = None) -> pd.DataFrame:
         """Return a metric's `value`, `low` and `high`, indexed by SNR."""
@@ -238,30 +295,51 @@ def printed_metrics(*rows: Figures) -> list[str]:
     return sorted(names, key=lambda name: not METRICS[name].is_fraction)
 
 
-def contenders(shown: list[DetectorResults]) -> list[DetectorResults]:
-    """Return the detectors that may be called the best. A leaky one may only if all leak."""
-    return [own for own in shown if not own.detector.leaky] or shown
-
-
-def ranked(shown: list[DetectorResults]) -> list[DetectorResults]:
+def ranked(shown: list[DetectorResults], metric: str = "") -> list[DetectorResults]:
     """Sort detectors from the best down. Those that leak come after all that do not."""
-    metric = shown[0].ranking_metric
+    metric = metric or shown[0].ranking_metric
 
-    def place(own: DetectorResults) -> tuple[bool, float]:
-        figure = own.figures()[metric]
-        return own.detector.leaky, math.inf if math.isnan(figure) else -figure
+    def place(own: DetectorResults) -> tuple[bool, float, float]:
+        if metric == LIMIT:  # Those beyond the scored SNRs go by the events that they find.
+            return own.detector.leaky, _limit_order(own), worse(own, "event_sen_corrected")
+        return own.detector.leaky, worse(own, metric), 0
+
+    def worse(own: DetectorResults, name: str) -> float:
+        figure = own.figures().get(name, math.nan)
+        figure = figure if METRICS[name].lower_is_better else -figure
+        return math.inf if math.isnan(figure) else figure
 
     return sorted(shown, key=place)
 
 
-def lead_rows(best: DetectorResults, other: DetectorResults) -> pd.DataFrame:
-    """Return the comparison over all SNRs, as `best` less `other`, with a row for each seed."""
-    name, rows = f"{best.ranking_metric}_diff", best.results.comparison
+def _limit_order(own: DetectorResults) -> float:
+    """Return a number that sorts detection limits, also those that are known only by their side."""
+    if (rows := own.limit_rows()).empty:
+        return math.inf
+    beyond_db = rows[f"{LIMIT}_side"].map({Side.ABOVE: 1000.0, Side.CHANCE: 2000.0})
+    return float(rows[LIMIT].fillna(beyond_db).fillna(rows["lowest_snr_db"]).mean())
+
+
+def difference_rows(a: DetectorResults, b: DetectorResults, metric: str) -> pd.DataFrame:
+    """Return the comparison over all SNRs, as `a` less `b`, with a row for each seed."""
+    name, rows = f"{metric}_diff", a.results.comparison
+    if name not in rows:
+        return pd.DataFrame()
     rows = rows[rows["snr_db"] == ALL]
-    rows = rows[rows["label"] == best.label] if best.label else rows
-    rows = rows_with_targets(rows) if best.has_targets else rows
-    a, b = rows["detector_a"], rows["detector_b"]
-    ahead = rows[(a == best.detector.name) & (b == other.detector.name)]
-    behind = rows[(a == other.detector.name) & (b == best.detector.name)]
+    rows = rows[rows["condition"].fillna("") == a.condition] if "condition" in rows else rows
+    rows = rows[rows["label"] == a.label] if a.label else rows
+    rows = rows_with_targets(rows) if a.has_targets else rows
+    first, second = rows["detector_a"], rows["detector_b"]
+    ahead = rows[(first == a.detector.name) & (second == b.detector.name)]
+    behind = rows[(first == b.detector.name) & (second == a.detector.name)]
     turned = {name: name, f"{name}_low": f"{name}_high", f"{name}_high": f"{name}_low"}
     return ahead if len(ahead) else behind.assign(**{c: -behind[turned[c]] for c in turned})
+
+
+def difference(a: DetectorResults, b: DetectorResults, metric: str) -> Cell:
+    """Write `a` less `b` over all SNRs, with the paired interval if the results have one."""
+    name = f"{metric}_diff"
+    if len(rows := difference_rows(a, b, metric)):
+        return a.write(a.figures_in(rows), name)
+    first, second = (own.figures().get(metric, math.nan) for own in (a, b))
+    return a.write({name: first - second}, name)

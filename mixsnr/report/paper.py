@@ -6,7 +6,7 @@ only if its metric counts both misses and false alarms. A detector that leaks is
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -14,16 +14,17 @@ from markupsafe import Markup
 
 from mixsnr.files.markup import column_runs, latex_text, markdown_text, real_minus, render
 from mixsnr.labels.names import MACRO, MICRO
-from mixsnr.metrics import METRICS
-from mixsnr.report import findings, sentences
+from mixsnr.metrics import METRICS, ONLY_IN_EVAL
+from mixsnr.report import findings, limits, sentences
 from mixsnr.report.detector_results import (
+    LIMIT,
     DetectorResults,
     each_detector,
     ranked,
     snrs_of,
 )
 from mixsnr.report.tables import Cells, Table, lead_cell
-from mixsnr.scoring.formatting import Cell, cell_of, format_figure, has_figure
+from mixsnr.scoring.formatting import Cell, has_figure
 from mixsnr.scoring.results import ALL, Results
 
 _LINE_PT = 345
@@ -103,12 +104,10 @@ def _paper_table(results: Results) -> Table:
     if results.record.compared:
         return _ranking(results)
     shown, record = each_detector(results), results.record
-    metrics, snrs_db = shown[0].main_metrics, snrs_of(shown)
-    what = "SEN, SPE and MCC" if shown[0].has_targets else "False alarms and SPE"
-    what = f"{what} of frames" if record.has_frames else "Figures of events and segments"
-    what += f" at an SNR of {snrs_db[0]:g} dB" if len(snrs_db) == 1 else ""
+    first, snrs_db = shown[0], snrs_of(shown)
+    metrics, spreads = first.main_metrics, first.with_intervals
+    what = _named(metrics) + (f" at an SNR of {snrs_db[0]:g} dB" if len(snrs_db) == 1 else "")
     snrs_db = snrs_db if len(snrs_db) > 1 else []
-    spreads = metrics if record.has_frames else metrics[:1]
 
     if record.conditions:
         heading = "Condition"
@@ -122,9 +121,9 @@ def _paper_table(results: Results) -> Table:
         what += "as their macro average" if record.has_frames else "over all classes"
     elif snrs_db:
         snrs: list[float | str] = [*snrs_db, ALL]
-        cells = {
-            METRICS[m].heading: _cells(shown, [(m, s) for s in snrs], spreads) for m in metrics
-        }
+        cells = {first.heading(m): _cells(shown, [(m, s) for s in snrs], metrics) for m in metrics}
+        for name, write in _limit_columns(first).items():
+            cells[name] = [[*[Cell("")] * len(snrs_db), write(own)] for own in shown]
         table = Table(
             "",
             ["Detector", "Metric", *map(_snr_heading, snrs_db), "All"],
@@ -136,9 +135,26 @@ def _paper_table(results: Results) -> Table:
     else:
         heading, parts = "", {"": shown}
     if snrs_db:  # Intervals do not fit beside three rates and a column for each SNR.
-        spreads = metrics[-1:] if shown[0].averages_seeds else ()
-    table = _wide_table(heading, parts, metrics[-1], snrs_db, spreads)
+        spreads = [first.chief_metric] if first.averages_seeds else []
+    table = _wide_table(heading, parts, metrics, snrs_db, spreads)
     return _captioned(table, shown, what)
+
+
+def _named(metrics: Sequence[str]) -> str:
+    """Name metrics for a caption, as in "SEN, SPE and MCC of frames"."""
+    headings = [METRICS[name].heading for name in metrics]
+    of_frames = {"dcf", *ONLY_IN_EVAL} - {"psds1", "psds2", "real_time_factor", LIMIT}
+    return sentences.joined(headings) + " of frames" * (set(metrics) <= of_frames)
+
+
+def _limit_columns(own: DetectorResults) -> dict[str, Callable[[DetectorResults], Cell]]:
+    """Return what writes the detection limit and its false alarms, if those were asked for."""
+    if not limits.is_asked_for(own) or own.results.detection_limits.empty:
+        return {}
+    return {
+        "detection limit (dB)": limits.limit_cell,
+        "false alarms/h there": limits.false_alarms_cell,
+    }
 
 
 def _ranking(results: Results) -> Table:
@@ -146,16 +162,16 @@ def _ranking(results: Results) -> Table:
     shown, record = ranked(each_detector(results)), results.record
     metric = shown[0].ranking_metric
     snrs_db = snrs_of(shown) if len(snrs_of(shown)) > 1 and not record.conditions else []
-    what = f"Detectors ranked by the {METRICS[metric].heading}"
-    what += " of frames" if record.has_frames else ""
+    what = f"detectors ranked by the {_named([metric])}"
     what += ", as macro averages over classes" if record.overall_label == MACRO else ""
     what += ", over all conditions" if record.conditions else ""
-    table = _wide_table("", {"": shown}, metric, snrs_db, [metric])
+    metrics = [name for name in dict.fromkeys([*shown[0].main_metrics, metric]) if name != LIMIT]
+    table = _wide_table("", {"": shown}, shown[0].with_chance(metrics), snrs_db, [metric])
     table = Table(
         "",
         [*table.headers, "Behind the first"],
         [[*row, lead_cell(shown[0], own)] for row, own in zip(table.rows, shown, strict=True)],
-        groups=[*table.groups, table.groups[-1]],
+        groups=[*table.groups, ""],
     )
     return _captioned(table, shown, f"{what}, with the paired difference from the first")
 
@@ -163,28 +179,32 @@ def _ranking(results: Results) -> Table:
 def _wide_table(
     heading: str,
     parts: dict[str, list[DetectorResults]],
-    metric: str,
+    metrics: Sequence[str],
     snrs_db: list[float],
     spreads: Sequence[str],
 ) -> Table:
-    """Make a table of `metric` at each SNR, and then of the main metrics over all SNRs.
+    """Make a table of the chief metric at each SNR, and then of the `metrics` over all SNRs.
 
     `parts` holds all the detectors under each condition or class, whose column has the `heading`.
     """
-    shown = next(iter(parts.values()))
-    metrics, text_columns = shown[0].main_metrics, 2 if heading else 1
+    first, *_ = shown = next(iter(parts.values()))
+    metric, text_columns, of_limit = first.chief_metric, 2 if heading else 1, _limit_columns(first)
     columns: list[_Column] = [(metric, snr_db) for snr_db in snrs_db]
     columns += [(name, ALL) for name in metrics]
     cells = {part: _cells(parts[part], columns, spreads) for part in parts}
     rows: list[Cells] = [
-        [own.name, part, *cells[part][n]] if heading else [own.name, *cells[part][n]]
+        [
+            *[own.name, part][:text_columns],
+            *cells[part][n],
+            *(write(parts[part][n]) for write in of_limit.values()),
+        ]
         for n, own in enumerate(shown)
         for part in parts
     ]
     headers = [*filter(None, ["Detector", heading]), *map(_snr_heading, snrs_db)]
-    headers += [METRICS[name].heading for name in metrics]
-    groups = [""] * text_columns + [f"{METRICS[metric].heading} at SNR (dB)"] * len(snrs_db)
-    groups += ["All SNRs" if snrs_db else ""] * len(metrics)
+    headers += [*map(first.heading, metrics), *of_limit]
+    groups = [""] * text_columns + [f"{first.heading(metric)} at SNR (dB)"] * len(snrs_db)
+    groups += ["All SNRs" if snrs_db else ""] * len(metrics) + [""] * len(of_limit)
     return Table("", headers, rows, text_columns=text_columns, groups=groups)
 
 
@@ -204,9 +224,9 @@ def _cells(
             competing = []
         pick = min if METRICS[metric].lower_is_better else max
         best = pick((figures[name][metric] for name in competing), default=math.nan)
-        for row, name in zip(rows, figures, strict=True):
-            cell = cell_of(figures[name], metric, spread=snr_db == ALL and metric in spreads)
-            is_best = name in competing and cell.text == format_figure(METRICS[metric], best)
+        for row, own in zip(rows, shown, strict=True):
+            cell = own.write(figures[own.name], metric, spread=snr_db == ALL and metric in spreads)
+            is_best = own.name in competing and cell.text == own.write({metric: best}, metric).text
             row.append(cell._replace(bold=is_best))
     return rows
 
@@ -214,7 +234,10 @@ def _cells(
 def _captioned(table: Table, shown: list[DetectorResults], what: str) -> Table:
     """Give a table its caption, which begins with `what` it shows."""
     record = shown[0].record
-    parts = [f"{what}.", *sentences.how_scored(shown[0]), *sentences.describe_detectors(record)]
+    parts = [f"{sentences.capitalised(what, ())}."]
+    if _limit_columns(shown[0]):
+        parts += [f"The detection limit is {limits.MEANING}.", *limits.describe_differences(shown)]
+    parts += [*sentences.how_scored(shown[0]), *sentences.describe_detectors(record)]
     if table.has_intervals:
         parts.append(sentences.describe_intervals(record))
     if any(isinstance(cell, Cell) and cell.bold for row in table.rows for cell in row):

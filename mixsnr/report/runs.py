@@ -23,7 +23,7 @@ from mixsnr.report.detector_results import DetectorResults, each_detector
 from mixsnr.report.findings import uneven_origins
 from mixsnr.report.sentences import describe_protocol
 from mixsnr.scoring.cross_validation import plan_folds
-from mixsnr.scoring.record import Record
+from mixsnr.scoring.record import Record, Shown
 from mixsnr.scoring.results import INFO_FILE, Results, open_named
 
 
@@ -54,7 +54,10 @@ def side_by_side(runs: dict[str, Results], corpus: Identity | None = None) -> li
 
 def _scored_alike(records: Sequence[Record]) -> bool:
     """Return whether runs have one protocol. A recipe and its corpus may differ in their names."""
-    nameless = (r.changed(corpus=r.corpus.model_copy(update={"name": ""})) for r in records)
+    nameless = (
+        own.changed(corpus=own.corpus.model_copy(update={"name": ""}), shown=Shown())
+        for own in records
+    )
     return len({(describe_protocol(record), *record.classes) for record in nameless}) == 1
 
 

@@ -31,6 +31,7 @@ _PROTOCOLS: dict[str, tuple[str, str]] = {
     Protocol.RANDOM_FRAMES: ("frames divided at random into training and test", "other frames"),
 }
 """How a caption names each protocol that ignores the splits, and the audio that it tunes on."""
+_NEED_A_COLLAR = {"event_f1", "event_precision", "event_recall"}
 _NO_NAMES = ("audio", "corpus", "data", "recipe", "recordings", "scenes")
 """A corpus that is called after such a folder or file is not named in a caption."""
 _FIRST_SENTENCE = re.compile(r"(?:(?<!\w)'.*?'|\(.*?\)|\b[A-Z][a-z]?\. |.)*?\.(?= [^a-z])")
@@ -81,6 +82,12 @@ def _rules_of_counting(record: Record) -> list[str]:
     options, parts = record.protocol, []
     if not record.has_frames:
         parts += [f"segments of {options.segment_s:g} s", f"a collar of {options.collar_s:g} s"]
+    elif _NEED_A_COLLAR.intersection([*record.metrics, record.rank_by]) and options.collar_s:
+        parts.append(f"a collar of {options.collar_s:g} s")
+    if options.tolerance_s:
+        parts.append(f"detections counted up to {options.tolerance_s:g} s after an event's end")
+    if band_hz := record.corpus.band_hz:
+        parts.append(f"SNRs measured from {band_hz[0]:g} to {band_hz[1]:g} Hz")
     if options.ignore_edges_s:
         parts.append(f"frames within {options.ignore_edges_s:g} s of a target's edge left out")
     if options.merge_events:
@@ -230,7 +237,11 @@ def describe_intervals(record: Record, *, shown_as: str = "Brackets") -> str:
     if max(run.units for run in runs) < 2:
         return f"There are no intervals, since they cannot be taken over {units}."
     groups = [run.event_groups for run in runs]
-    if kind is not CorpusKind.IMPORTED and max(groups) > 1:
+    # Where the units are the recordings or their groups, the events add none.
+    are_units = kind is not CorpusKind.SYNTHETIC and all(
+        run.unit != "background" and run.units == run.event_groups for run in runs
+    )
+    if kind is not CorpusKind.IMPORTED and max(groups) > 1 and not are_units:
         nouns = "clips" if kind is CorpusKind.SYNTHETIC else "recordings"
         nouns = f"groups of {nouns}" if any(run.grouped for run in runs) else nouns
         units += f" and {_counted(groups, '', nouns)}"
@@ -339,8 +350,3 @@ def band_meaning(own: DetectorResults, shown_as: str) -> list[str]:
         return [text, *_seeds_left_out(own)]
     record = own.record.changed(seeds=[one for one in own.record.seeds if one.seed == own.seed])
     return [describe_intervals(record, shown_as=shown_as)]
-
-
-def uneven_origins_of_each(shown: Sequence[DetectorResults]) -> list[str]:
-    """Return nothing, since `runs.caveats` now says this. It goes once the page stops asking."""
-    return []

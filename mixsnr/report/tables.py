@@ -7,25 +7,26 @@ HTML. The one table for a paper is a `Table` too, and is made in `paper`.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from mixsnr.files.markup import number
 from mixsnr.labels.names import MACRO
-from mixsnr.metrics import METRICS
-from mixsnr.report import findings, sentences
+from mixsnr.metrics import MAIN_OF_LABELS, METRICS
+from mixsnr.report import findings, limits, sentences
 from mixsnr.report.detector_results import (
+    LIMIT,
     DetectorResults,
-    contenders,
+    difference,
+    difference_rows,
     each_detector,
-    lead_rows,
     printed_metrics,
     ranked,
     snrs_of,
 )
-from mixsnr.scoring.formatting import Cell, Figures, cell_of
+from mixsnr.scoring.detection_limits import LEVELS
+from mixsnr.scoring.formatting import Cell, Figures, format_figure
 from mixsnr.scoring.results import ALL, Results
-
-_BY_CHANCE = "A lead whose paired interval includes 0 may be chance."
 
 Cells = list[str | Cell]
 
@@ -49,19 +50,25 @@ class Table(NamedTuple):
 
 def main_tables(results: Results) -> list[Table]:
     """Return the tables that are shown by default."""
+    shown = each_detector(results)
     if results.record.compared:
-        return list(ranking_tables(results))
-    return [*detector_tables(results), *comparison_tables(results)]
+        return _with_limits([_ranking(shown), *_each_by_snr(ranked(shown))], shown)
+    tables = list(_detector_tables(shown))
+    if shown[1:] and shown[0].has_targets and shown[0].ranking_metric != LIMIT:
+        tables.append(_ranking(shown))
+    return _with_limits(tables, shown)
 
 
 def detail_tables(results: Results) -> list[Table]:
     """Return the tables that --verbose adds, and that the page folds away."""
     shown = each_detector(results)
-    tables = list(detector_tables(results)) if results.record.compared else []
+    tables = list(_detector_tables(shown)) if results.record.compared else []
     for own in shown if results.record.has_frames else ():
+        others = [name for name in own.main_metrics if name != own.chief_metric]
+        tables += [_condition_by_snr(own, name) for name in others if own.record.conditions]
         tables += [_confusion(own)] if own.record.classes else []
         tables += [_by_seed(own)] if own.averages_seeds else []
-    return [*tables, every_metric(shown)]
+    return [*tables, _every_metric(shown)]
 
 
 def _snr_name(snr_db: float | str) -> str:
@@ -79,98 +86,89 @@ def _title(own: DetectorResults) -> str:
     return f"{own.name}, macro average" if own.label else own.name
 
 
+def _snr_columns(own: DetectorResults) -> list[float | str]:
+    snrs: list[float | str] = [*snrs_of([own])]
+    return snrs if len(snrs) == 1 else [*snrs, ALL]
+
+
 def _headings(own: DetectorResults) -> list[str]:
-    return [METRICS[name].short_heading for name in own.main_metrics]
+    return [own.heading(name, short=True) for name in own.main_metrics]
 
 
 def _rates(own: DetectorResults, figures: Figures, *, brief: bool = False) -> Cells:
-    """Return the cells of the main metrics. If `brief`, only the last has its interval."""
-    names = own.main_metrics
-    return [cell_of(figures, name, spread=not brief or name == names[-1]) for name in names]
+    """Return the cells of the main metrics. If `brief`, only the chief one has its interval."""
+    spreads = [own.chief_metric] if brief else own.with_intervals
+    return [own.write(figures, name, spread=name in spreads) for name in own.main_metrics]
 
 
-def _psds(own: DetectorResults) -> list[str]:
-    """Return the names of the PSDS figures, if they were asked for."""
-    pooled = own.rows("pooled")
-    return [name for name in ("psds1", "psds2") if name in pooled and pooled[name].notna().any()]
-
-
-def detector_tables(results: Results) -> Iterator[Table]:
+def _detector_tables(shown: list[DetectorResults]) -> Iterator[Table]:
     """Yield the tables of each detector in turn."""
-    for own in each_detector(results):
+    for own in shown:
         *tables, last = _tables_of_frames(own) if own.record.has_frames else [_by_label(own)]
         notes = findings.count_agreement(own) if findings.asks_for_periods(own) else []
         yield from (*tables, last._replace(notes=notes))
 
 
 def _tables_of_frames(own: DetectorResults) -> Iterator[Table]:
-    snrs: list[float | str] = [*snrs_of([own])]
-    columns = snrs if len(snrs) == 1 else [*snrs, ALL]
     if own.record.conditions:
-        yield from _by_condition(own, columns)
+        yield from (_condition_by_snr(own, own.chief_metric), _by_condition(own))
     else:
-        yield _by_snr(own, columns)
+        yield _by_snr(own)
     if own.record.classes:
         yield _by_class(own)
-    elif not snrs and len(own.rows("event_snr")):
+    elif not snrs_of([own]) and "sen" in own.main_metrics and len(own.rows("event_snr")):
         yield _by_event_snr(own)
 
 
 def _by_label(own: DetectorResults) -> Table:
     """Make the table of `score`. It has four decimals, as DCASE's percentages have two."""
+    write = partial(format_figure, decimals=4, percent=own.record.percent)
     rows = [
-        [row["label"], *(number(row[name], 4) for name in own.main_metrics)]
+        [row["label"], *(write(METRICS[name], row[name]) for name in own.main_metrics)]
         for row in own.rows("table", every_class=True).to_dict("records")
     ]
-    headings = _headings(own)
-    headings[2:] = [heading.removeprefix("segment ") for heading in headings[2:]]
-    title = f"{own.name}, with {', '.join(headings[2:-1])} and {headings[-1]} of segments"
+    rows = rows[:1] if len(own.record.classes) == 1 else rows  # Its averages would repeat it.
+    title, headings = own.name, _headings(own)
+    if not own.record.shown.metrics and own.main_metrics == MAIN_OF_LABELS:  # so that they fit
+        headings[2:] = [heading.removeprefix("segment ") for heading in headings[2:]]
+        title += f", with {sentences.joined(headings[2:])} of segments"
     return Table(title, ["label", *headings], rows)
 
 
-def _by_snr(own: DetectorResults, snrs: list[float | str]) -> Table:
-    psds, rows = _psds(own), list[Cells]()
-    for snr_db in snrs:
-        figures = own.figures(snr_db)
-        rates = _rates(own, figures, brief=bool(psds))
-        rows.append([_snr_name(snr_db), *rates, *(number(figures[name]) for name in psds)])
-    headers = ["SNR dB", *_headings(own), *map(str.upper, psds)]
-    return Table(_title(own), headers, rows, text_columns=0)
+def _by_snr(own: DetectorResults) -> Table:
+    rows = [[_snr_name(snr), *_rates(own, own.figures(snr))] for snr in _snr_columns(own)]
+    return Table(_title(own), ["SNR dB", *_headings(own)], rows, text_columns=0)
 
 
-def _by_condition(own: DetectorResults, snrs: list[float | str]) -> Iterator[Table]:
-    """Yield one metric by condition and SNR, and then each condition against the first."""
-    under = {name: replace(own, condition=name) for name in own.record.conditions}
-    metric, first = own.main_metrics[-1], own.record.conditions[0]
-    rows: list[Cells] = [
-        [name, *(cell_of(one.figures(snr_db), metric, spread=False) for snr_db in snrs)]
-        for name, one in under.items()
-    ]
-    title = f"{_title(own)}, {METRICS[metric].heading} by condition and SNR in dB"
-    yield Table(title, ["condition", *map(_snr_name, snrs)], rows)
+def _condition_by_snr(own: DetectorResults, metric: str) -> Table:
+    """Make the table of one metric under each condition, such as a kind of noise, at each SNR."""
+    snrs, rows = _snr_columns(own), list[Cells]()
+    for name in own.record.conditions:
+        figures = map(replace(own, condition=name).figures, snrs)
+        rows.append([name, *(own.write(each, metric, spread=False) for each in figures)])
+    title = f"{_title(own)}, {own.heading(metric)} by condition and SNR in dB"
+    return Table(title, ["condition", *map(_snr_name, snrs)], rows)
 
-    metric, rows = own.ranking_metric, []
-    for name, one in under.items():
-        figures = one.figures()
-        change = "" if name == first else cell_of(figures, f"{metric}_diff")
+
+def _by_condition(own: DetectorResults) -> Table:
+    """Make the table of the main metrics under each condition, with the change from the first."""
+    metric, first, rows = own.chief_metric, own.record.conditions[0], list[Cells]()
+    for name in own.record.conditions:
+        figures = replace(own, condition=name).figures()
+        change = "" if name == first else own.write(figures, f"{metric}_diff")
         rows.append([name, *_rates(own, figures, brief=True), change])
-    headers = ["condition", *_headings(own), f"{METRICS[metric].heading} minus {first}"]
-    yield Table(
-        f"{_title(own)}, by condition{_over(under[first])}",
-        headers,
-        rows,
+    headers = ["condition", *_headings(own), f"{own.heading(metric, short=True)} minus {first}"]
+    return Table(
+        f"{_title(own)}, by condition{_over(replace(own, condition=first))}", headers, rows
     )
 
 
 def _by_class(own: DetectorResults) -> Table:
-    psds, rows = _psds(own), list[Cells]()
+    rows = list[Cells]()
     for one in [*own.each_class(), own]:
-        figures = one.figures()
         threshold = sentences.thresholds_used(own.record, own.detector.name, [one.label])
-        rates = _rates(own, figures, brief=True)
-        rows.append([one.label, *rates, threshold, *(number(figures[name]) for name in psds)])
-    headers = ["class", *_headings(own), "threshold", *map(str.upper, psds)]
-    return Table(f"{own.name}, by class{_over(own)}", headers, rows)
+        rows.append([one.label, *_rates(own, one.figures(), brief=True), threshold])
+    return Table(f"{own.name}, by class{_over(own)}", ["class", *_headings(own), "threshold"], rows)
 
 
 def _confusion(own: DetectorResults) -> Table:
@@ -186,9 +184,9 @@ def _by_event_snr(own: DetectorResults) -> Table:
     names = list(map(bin_name, bins["snr_low_db"], bins["snr_high_db"]))
     for name, of_bin in bins.assign(bin=names).groupby("bin", sort=False):
         events = of_bin["events"].iloc[0]  # Every seed scores the same recordings.
-        rows.append([str(name), f"{events:,}", cell_of(own.figures_in(of_bin), "sen")])
+        rows.append([str(name), f"{events:,}", own.write(own.figures_in(of_bin), "sen")])
     title = f"{own.name}, by each event's estimated SNR"
-    return Table(title, ["SNR dB", "events", "SEN"], rows, text_columns=0)
+    return Table(title, ["SNR dB", "events", own.heading("sen")], rows, text_columns=0)
 
 
 def bin_name(low_db: float, high_db: float) -> str:
@@ -206,71 +204,108 @@ def _by_seed(own: DetectorResults) -> Table:
     return Table(title, ["seed", *_headings(own)], rows, text_columns=0)
 
 
+def _best_first(best: DetectorResults, other: DetectorResults) -> list[DetectorResults]:
+    """Order two detectors so that the first less the second is the lead of `best`."""
+    return [other, best] if METRICS[best.ranking_metric].lower_is_better else [best, other]
+
+
 def lead_cell(best: DetectorResults, other: DetectorResults) -> Cell:
     """Return by how much `best` leads another detector, with the paired interval."""
-    if other is best:
-        return Cell("")
-    figures = best.figures_in(lead_rows(best, other))
-    return cell_of(figures, f"{best.ranking_metric}_diff")
+    a, b = _best_first(best, other)
+    return Cell("") if other is best else difference(a, b, best.ranking_metric)
 
 
-def _by_chance(rows: Sequence[Cells]) -> list[str]:
-    """Say how to read the leads in the last column, if they have intervals."""
-    return [_BY_CHANCE] if any("[" in str(row[-1]) for row in rows) else []
+def _seeds_behind(best: DetectorResults, other: DetectorResults) -> str:
+    a, b = _best_first(best, other)
+    leads = difference_rows(a, b, best.ranking_metric).get(f"{best.ranking_metric}_diff")
+    return "" if other is best or leads is None else f"{(leads > 0).sum()} of {leads.count()}"
 
 
-def comparison_tables(results: Results) -> Iterator[Table]:
-    """Yield the best detector's lead over each other, if there is one to show."""
-    shown = each_detector(results)
-    if results.comparison.empty or not shown[0].has_targets:
-        return
-    best = ranked(shown)[0]
-    others = [own for own in shown if own is not best]
-    headers = ["against", "MCC lead"]
-    rows: list[Cells] = [[own.name, lead_cell(best, own)] for own in others]
-    if best.averages_seeds:
-        headers.append("seeds ahead")
-        for row, own in zip(rows, others, strict=True):
-            leads = lead_rows(best, own)["mcc_diff"]
-            row.append(f"{(leads > 0).sum()} of {len(leads)}")
-    title = f"{best.name} compared{', macro average' if best.label else ''}{_over(best)}"
-    yield Table(title, headers, rows, _by_chance(rows))
-
-
-def ranking_tables(results: Results) -> Iterator[Table]:
-    """Yield the detectors from the best down, and then their figure at each SNR."""
-    shown = ranked(each_detector(results))
-    best, metric = shown[0], shown[0].ranking_metric
-    heading = METRICS[metric].heading
-    names = [*[name for name in best.main_metrics if name != metric][:2], metric]
+def _ranking(shown: list[DetectorResults]) -> Table:
+    """Make the table of the detectors from the best down, with each one's distance from it."""
+    best, *_ = shown = ranked(shown)
+    record, metric = best.record, best.ranking_metric
+    others = best.main_metrics if record.has_frames or record.shown.metrics else MAIN_OF_LABELS[:3]
+    names = best.with_chance([*dict.fromkeys([*others, metric])])
     rows: list[Cells] = []
     for place, own in enumerate(shown, start=1):
         figures = own.figures()
-        rates = [cell_of(figures, name, spread=name == metric) for name in names]
-        rows.append([f"{place}. {own.name}", *rates, lead_cell(best, own)])
-    notes = _by_chance(rows)
-    if len(contenders(shown)) < len(shown):
+        cells = [
+            limits.limit_cell(own) if n == LIMIT else own.write(figures, n, spread=n == metric)
+            for n in names
+        ]
+        seeds = [_seeds_behind(best, own)] if best.averages_seeds else []
+        rows.append([f"{place}. {own.name}", *cells, lead_cell(best, own), *seeds])
+    headers = ["detector", *(best.heading(name, short=True) for name in names), "behind the first"]
+    headers += ["seeds behind"] if best.averages_seeds else []
+    notes = []
+    if any("[" in str(row[-1]) for row in rows):
+        notes.append("A difference whose interval includes 0 may be chance.")
+    if shown[-1].detector.leaky and not best.detector.leaky:
         notes.append("Detectors that leak are ranked after the others.")
-    title = f"Ranked by {heading}{', macro average' if best.label == MACRO else ''}{_over(best)}"
-    headers = ["detector", *(METRICS[name].short_heading for name in names), "behind the first"]
-    yield Table(title, headers, rows, notes)
+    average = ", macro average" if best.label == MACRO else ""
+    return Table(f"Ranked by {METRICS[metric].heading}{average}{_over(best)}", headers, rows, notes)
 
-    if len(snrs_db := snrs_of(shown)) > 1 and not results.record.conditions:
-        rows = [
-            [own.name, *(cell_of(own.figures(snr_db), metric, spread=False) for snr_db in snrs_db)]
+
+def _each_by_snr(shown: list[DetectorResults]) -> Iterator[Table]:
+    """Yield each detector's chief metric at each SNR, and under conditions one table for each."""
+    snrs_db, metric = snrs_of(shown), shown[0].chief_metric
+    if shown[0].record.conditions:
+        yield from (_condition_by_snr(own, metric) for own in shown)
+    elif len(snrs_db) > 1:
+        rows: list[Cells] = [
+            [own.name, *(own.write(own.figures(snr), metric, spread=False) for snr in snrs_db)]
             for own in shown
         ]
-        yield Table(f"{heading} by SNR in dB", ["detector", *map(_snr_name, snrs_db)], rows)
+        title = f"{shown[0].heading(metric)} by SNR in dB"
+        yield Table(title, ["detector", *map(_snr_name, snrs_db)], rows)
 
 
-def every_metric(shown: list[DetectorResults]) -> Table:
+def _with_limits(tables: list[Table], shown: list[DetectorResults]) -> list[Table]:
+    """Add the detection limits. A single one is a sentence under the last table."""
+    first, last = shown[0], tables[-1]
+    if first.results.detection_limits.empty:
+        lacks = ["There is no detection limit, which needs events of the target at two SNRs."]
+        notes = lacks if limits.is_asked_for(first) else []
+    elif len(shown) == len(limits.parts_of(first)) == 1:
+        notes = [limits.describe_limit(*limits.parts_of(first).values())]
+    else:
+        return [*tables, _limits(shown)]
+    return [*tables[:-1], last._replace(notes=[*last.notes, *notes])]
+
+
+def _limits(shown: list[DetectorResults]) -> Table:
+    """Make the table of each detector's limit, under each condition or else for each class."""
+    best, record = limits.lowest_limit(shown), shown[0].record
+    part = "condition" if record.conditions else "class" if record.classes else ""
+    names = ["detector"] * (len(shown) > 1) + [part] * bool(part)
+    headers, rows = [*names, "limit in dB", "false alarms/h there"], list[Cells]()
+    is_paired = bool(part) and len(shown) > 1
+    for own in ranked(shown, LIMIT):
+        for (name, one), of_best in zip(
+            limits.parts_of(own).items(), limits.parts_of(best).values(), strict=True
+        ):
+            row: Cells = [own.name if column == "detector" else name for column in names]
+            row += [limits.limit_cell(one), limits.false_alarms_cell(one)]
+            if is_paired:
+                row.append("" if own is best else difference(one, of_best, LIMIT))
+            rows.append(row)
+    headers += [f"minus {best.name}"] if is_paired else []
+    title = f"Detection limit: {limits.MEANING}"
+    title += ", macro average" if record.conditions and record.classes else ""
+    return Table(title, headers, rows, limits.describe_differences(shown), len(names))
+
+
+def _every_metric(shown: list[DetectorResults]) -> Table:
     """Make a table with a column of all its figures for each detector, and the notes on each."""
-    figures = [own.figures() for own in shown]
-    rows: list[Cells] = []
-    for name in printed_metrics(*figures):
-        cells = [cell_of(own, name) if name in printed_metrics(own) else "-" for own in figures]
-        rows.append([METRICS[name].heading, *cells])
-    first = shown[0]
+    first, figures, rows = shown[0], [own.figures() for own in shown], list[Cells]()
+    for name in first.with_chance(
+        [*dict.fromkeys([*first.main_metrics, *printed_metrics(*figures)])]
+    ):
+        rows.append([first.heading(name), *(first.write(own, name) for own in figures)])
+    for name, share in LEVELS.items() if len(first.results.detection_limits) else ():
+        cells = [limits.limit_cell(own, name) for own in shown]
+        rows.append([f"limit for {share:.0%} of events, dB", *cells])
     title = f"Each metric{f', {first.label} average' if first.label else ''}{_over(first)}"
     notes = [
         f"{own.name}: {text}" if shown[1:] else text
@@ -280,37 +315,20 @@ def every_metric(shown: list[DetectorResults]) -> Table:
     return Table(title, ["metric", *(own.name for own in shown)], rows, notes)
 
 
-def pooled_overview(shown: list[DetectorResults]) -> Table:
-    """Make the page's table with a row of all its figures for each detector."""
-    figures = {own.name: own.figures() for own in shown}
-    has_frames = shown[0].record.has_frames
-    main = list({name: None for own in shown for name in own.main_metrics})
-    spreads = main if has_frames else main[:1]
-    names = list(dict.fromkeys([*main, *printed_metrics(*figures.values())]))
-    rows: list[Cells] = []
-    for detector, own in figures.items():
-        known = printed_metrics(own)
-        cells = [
-            cell_of(own, name, spread=name in spreads) if name in known else "-" for name in names
-        ]
-        rows.append([detector, *cells])
-    over = "SNRs" if len(snrs_of(shown)) > 1 else "mixtures" if has_frames else "recordings"
-    over += " and conditions" if shown[0].record.conditions else ""
-    return Table(f"Over all {over}", ["detector", *(METRICS[name].heading for name in names)], rows)
-
-
 def conditions_overview(shown: list[DetectorResults]) -> Table:
-    """Make the page's table of each detector under each condition, shaded by how far it falls."""
-    metric, (first, *others) = shown[0].ranking_metric, shown[0].record.conditions
+    """Make the page's table of each detector under each condition, shaded where it is worse."""
+    lead, (first, *others) = shown[0], shown[0].record.conditions
+    metric = lead.chief_metric
 
     def with_change(figures: Figures) -> Cell:
-        change = figures[f"{metric}_diff"]
-        signed = f"{'+' if change > 0 else ''}{cell_of(figures, f'{metric}_diff')}"
-        return Cell(cell_of(figures, metric).text, signed, shade=-change if change < 0 else 0)
+        change = figures.get(f"{metric}_diff", math.nan)
+        signed = f"{'+' if change > 0 else ''}{lead.write(figures, f'{metric}_diff')}"
+        loss = change if METRICS[metric].lower_is_better else -change
+        shade = min(loss, 1) if loss > 0 and METRICS[metric].is_fraction else 0
+        return Cell(lead.write(figures, metric).text, signed, shade=shade)
 
     under = {c: [replace(own, condition=c).figures() for own in shown] for c in (first, *others)}
-    rows: list[Cells] = [[first, *(cell_of(figures, metric) for figures in under[first])]]
+    rows: list[Cells] = [[first, *(lead.write(figures, metric) for figures in under[first])]]
     rows += [[condition, *map(with_change, under[condition])] for condition in others]
-    over = _over(replace(shown[0], condition=first))
-    title = f"{METRICS[metric].heading} under each condition{over}"
+    title = f"{lead.heading(metric)} under each condition{_over(replace(lead, condition=first))}"
     return Table(title, ["condition", *(own.name for own in shown)], rows)

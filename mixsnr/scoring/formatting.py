@@ -1,11 +1,13 @@
 """Write figures, thresholds and durations as text, for tables and sentences.
 
-A fraction has three decimals, and the ends of its interval two. Any other figure has two digits or
-its whole number. An undefined figure is NaN, and is written as a dash.
+A fraction has three decimals, and the ends of its interval two. A percentage has two and one.
+Decibels have one. Any other figure has two digits or its whole number.
+An undefined figure is NaN, and is written as a dash.
 """
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from mixsnr.files.markup import number
@@ -33,28 +35,33 @@ def has_figure(figures: Figures, name: str) -> bool:
     return not math.isnan(figures.get(name, math.nan))
 
 
-def format_figure(metric: Metric, value: float, *, decimals: int = 3) -> str:
-    """Write a value of a metric, or a difference of two. `decimals` applies to fractions."""
+def format_figure(metric: Metric, value: float, *, decimals: int = 3, percent: bool = False) -> str:
+    """Write a value of a metric, or a difference of two. The keywords apply to fractions."""
+    if metric.is_fraction and percent:
+        return number(100 * value, min(decimals - 1, 2))
     if metric.is_fraction or math.isnan(value):
         return number(value, decimals)
-    return format_rate(value)
+    return number(value, 1) if metric.name.endswith("_db") else format_rate(value)
 
 
 def format_rate(value: float) -> str:
     """Write two digits, or the whole number."""
-    text = f"{value + 0.0:.2g}" if abs(value) < 10 else f"{value:,.0f}"
-    return f"{text}.0" if text in ("1", "-1") else text  # which reads rightly before a plural
+    if abs(value) >= 10:
+        return f"{value:,.0f}"
+    text = f"{float(f'{value:.2g}'):.6f}".rstrip("0").rstrip(".")
+    # "1.0" reads rightly before a plural.
+    return {"1": "1.0", "-1": "-1.0", "-0": "0"}.get(text, text)
 
 
-def cell_of(figures: Figures, name: str, *, spread: bool = True) -> Cell:
+def cell_of(figures: Figures, name: str, *, spread: bool = True, percent: bool = False) -> Cell:
     """Write one metric, or its `_diff`, with its interval or its deviation over seeds."""
-    metric = METRICS[name.removesuffix("_diff")]
-    text = format_figure(metric, figures[name])
+    write = partial(format_figure, METRICS[name.removesuffix("_diff")], percent=percent)
+    text = write(figures.get(name, math.nan))
     if spread and has_figure(figures, f"{name}_sd"):
-        return Cell(text, f"± {format_figure(metric, figures[f'{name}_sd'])}")
+        return Cell(text, f"± {write(figures[f'{name}_sd'])}")
     if spread and has_figure(figures, f"{name}_low"):
         ends = (figures[f"{name}_low"], figures[f"{name}_high"])
-        return Cell(text, f"[{', '.join(format_figure(metric, end, decimals=2) for end in ends)}]")
+        return Cell(text, f"[{', '.join(write(end, decimals=2) for end in ends)}]")
     return Cell(text)
 
 

@@ -1,0 +1,92 @@
+"""Write detection limits, with their false alarms and their paired differences.
+
+A limit that the scored SNRs do not bracket is written as the side on which it lies, and so is the
+end of an interval. Nothing is extrapolated.
+"""
+
+from dataclasses import replace
+
+from mixsnr.files.markup import number
+from mixsnr.report.detector_results import LIMIT, DetectorResults, difference, ranked
+from mixsnr.scoring.detection_limits import Side
+from mixsnr.scoring.formatting import Cell, Figures, format_rate, has_figure
+
+MEANING = "the SNR at which half of the events are found, beyond chance"
+_NOTABLE_SHARE = 0.01
+"""False alarms that fill less of the time are only counted."""
+
+
+def is_asked_for(own: DetectorResults) -> bool:
+    return LIMIT in (*own.record.metrics, own.record.rank_by)
+
+
+def limit_cell(own: DetectorResults, name: str = LIMIT, *, unit: str = "") -> Cell:
+    """Write a limit with its interval, or its mean over seeds if every seed has one."""
+    rows = own.limit_rows()
+    if rows.empty:
+        return Cell("-")
+    lowest, highest = rows["lowest_snr_db"].max(), rows["highest_snr_db"].min()
+    sides = rows[f"{name}_side"]
+    if sides.nunique() > 1:
+        return Cell(f"found with {(sides == '').sum()} of {len(rows)} seeds")
+    if side := sides.iloc[0]:
+        end_db = lowest if side == Side.BELOW else highest
+        return Cell("none (chance)" if side == Side.CHANCE else f"{side} {end_db:g}{unit}")
+    text = number(rows[name].mean(), 1) + unit
+    if own.averages_seeds:
+        return Cell(text, f"± {number(rows[name].std(), 1)}" if len(rows) > 1 else "")
+    if own.record.intervals.units < 2:
+        return Cell(text)
+    row: Figures = rows.iloc[0].to_dict()
+    low, high = (
+        number(row[end], 1) if has_figure(row, end) else beyond
+        for end, beyond in ((f"{name}_low", f"< {lowest:g}"), (f"{name}_high", f"> {highest:g}"))
+    )
+    return Cell(text, f"[{low}, {high}]")
+
+
+def false_alarms_cell(own: DetectorResults) -> Cell:
+    """Write the false alarms an hour at the limit, and the time that they fill if that is much."""
+    if (rows := own.limit_rows()).empty:
+        return Cell("-")
+    share = rows["false_alarm_s_per_hour"].mean() / 3600
+    time = f"({share:.0%} of the time)" if share >= _NOTABLE_SHARE else ""
+    return Cell(format_rate(rows["false_alarms_per_hour"].mean()), time)
+
+
+def describe_limit(own: DetectorResults) -> str:
+    """Give one detector's limit in a sentence."""
+    count, time, *_ = false_alarms_cell(own)
+    false_alarms = f"{count} false alarms per hour {time}".rstrip()
+    if (own.limit_rows()[f"{LIMIT}_side"] == Side.CHANCE).all():
+        return f"No detection limit: with {false_alarms}, it finds events no better than chance."
+    limit = limit_cell(own, unit=" dB")
+    return f"Detection limit (half of the events found): {limit}, with {false_alarms}."
+
+
+def lowest_limit(shown: list[DetectorResults]) -> DetectorResults:
+    """Return the detector that the others are set against: the best one whose limit is known."""
+    known = [own for own in shown if has_figure(own.figures(), LIMIT)]
+    return ranked(known or shown, LIMIT)[0]
+
+
+def describe_differences(shown: list[DetectorResults]) -> list[str]:
+    """Say how many decibels the best detector needs less than each other one that has a limit."""
+    best, lines = lowest_limit(shown), []
+    scope = ", over all conditions" * bool(best.record.conditions)
+    scope += ", for the average class" * bool(best.label)
+    for other in ranked(shown, LIMIT):
+        if other is not best and has_figure(other.figures(), LIMIT):
+            # Only a detector that leaks can be below the best.
+            low, high = sorted((best, other), key=lambda own: own.figures()[LIMIT])
+            text, spread, *_ = difference(high, low, LIMIT)
+            amount = f"{text} dB {spread}".rstrip()
+            lines.append(f"{low.name} needs {amount} less than {high.name}{scope}.")
+    return lines
+
+
+def parts_of(own: DetectorResults) -> dict[str, DetectorResults]:
+    """Return what has a limit of its own: each condition, or else each class, and the whole."""
+    if own.record.conditions:
+        return {name: replace(own, condition=name) for name in own.record.conditions}
+    return {one.label: one for one in [*own.each_class(), own]}
