@@ -242,7 +242,7 @@ def test_detect_renames_classes_and_does_not_list_hundreds(tmp_path, cli):
     done = cli(
         "detect", audio, "-d", tmp_path / "d.py", "--label-map", "c7=owl", "-o", tmp_path / "o"
     )
-    assert done.out == "a.wav: 1 owl event, no events of 49 other classes\n"
+    assert done.out == "a.wav: 1 owl event (1,800 an hour), no events of 49 other classes in 2 s\n"
     assert [row["event_label"] for row in rows(tmp_path / "o/events.csv")] == ["owl"]
 
 
