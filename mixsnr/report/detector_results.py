@@ -93,7 +93,9 @@ class DetectorResults:
             chosen = [name for name in record.shown.metrics if not METRICS[name].needs_targets]
             names = chosen or list(MAIN_WITHOUT_TARGETS)
         elif not record.shown.metrics:
-            names += [name for name in pooled.filter(["psds1", "psds2"]).dropna(axis=1, how="all")]
+            names += [
+                name for name in ("psds1", "psds2") if name in pooled and pooled[name].count()
+            ]
         return tuple(name for name in self.with_chance(names) if name in pooled)
 
     def with_chance(self, names: Sequence[str]) -> list[str]:

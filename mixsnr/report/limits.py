@@ -59,7 +59,7 @@ def describe_limit(own: DetectorResults) -> str:
     count, time, *_ = false_alarms_cell(own)
     false_alarms = f"{count} false alarms per hour {time}".rstrip()
     if (own.limit_rows()[f"{LIMIT}_side"] == Side.CHANCE).all():
-        return f"No detection limit: with {false_alarms}, it finds events no better than chance."
+        return f"No detection limit: with {false_alarms}, it cannot be told from chance."
     limit = limit_cell(own, unit=" dB")
     return f"Detection limit (half of the events found): {limit}, with {false_alarms}."
 

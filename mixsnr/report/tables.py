@@ -299,9 +299,8 @@ def _limits(shown: list[DetectorResults]) -> Table:
 def _every_metric(shown: list[DetectorResults]) -> Table:
     """Make a table with a column of all its figures for each detector, and the notes on each."""
     first, figures, rows = shown[0], [own.figures() for own in shown], list[Cells]()
-    for name in first.with_chance(
-        [*dict.fromkeys([*first.main_metrics, *printed_metrics(*figures)])]
-    ):
+    names = dict.fromkeys([*first.main_metrics, *printed_metrics(*figures)])
+    for name in first.with_chance(list(names)):
         rows.append([first.heading(name), *(first.write(own, name) for own in figures)])
     for name, share in LEVELS.items() if len(first.results.detection_limits) else ():
         cells = [limits.limit_cell(own, name) for own in shown]
