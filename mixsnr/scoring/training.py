@@ -107,8 +107,8 @@ def train(
     warn_of_rate(list(fitted.tuned.values()), options.max_false_alarms)
     if known := shared_sources(training.sources, fitted.tuning_sources):
         warn(
-            f"it had already seen sources that it is now tuned on ({listing(known, most=3)}). If "
-            "it learnt from them, its threshold will give more false alarms on new ones.",
+            "its threshold was tuned on sources that it had already seen "
+            f"({listing(known, most=3)}), so it may give more false alarms on new ones.",
             Caveat,
         )
 

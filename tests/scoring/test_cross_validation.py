@@ -247,7 +247,7 @@ def test_the_final_model_is_tuned_on_recordings_that_it_did_not_learn_from(tmp_p
         def detect(self, audio, sample_rate):
             return mixsnr.Scores(np.abs(audio[::80]), hop_s=80 / sample_rate)
 
-    with pytest.warns(mixsnr.Caveat, match=r"already seen .* \(.*rain"):
+    with pytest.warns(mixsnr.Caveat, match=r"already seen \(.*rain"):
         mixsnr.train(recipe_of(tmp_path, "recordings"), Spy, threshold="tune", jobs=1)
     learnt, tuned = (own & {*SPEAKERS_HZ} for own in given)
     assert tuned and not learnt & tuned and learnt | tuned == {*SPEAKERS_HZ}
