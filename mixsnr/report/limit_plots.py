@@ -11,9 +11,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mixsnr.errors import InputError
-from mixsnr.files.markup import number, real_minus
+from mixsnr.files.markup import real_minus
 from mixsnr.report import canvas
 from mixsnr.report.detector_results import DetectorResults, narrowed, snrs_of
+from mixsnr.report.limits import false_alarms_cell, limit_cell
 from mixsnr.report.metric_plots import (
     label_axis,
     mark_snrs,
@@ -21,8 +22,8 @@ from mixsnr.report.metric_plots import (
     split_values,
     unaveraged,
 )
-from mixsnr.scoring.detection_limits import Side, fitted_curve
-from mixsnr.scoring.formatting import format_rate, has_figure
+from mixsnr.scoring.detection_limits import fitted_curve
+from mixsnr.scoring.formatting import has_figure
 
 _SHARE = "event_sen_corrected"
 _NOTE = (
@@ -72,43 +73,26 @@ def detection_limit(shown: list[DetectorResults], by: str | None = None) -> canv
             _draw(axes, own, index, shift_db)
         mark_snrs(axes, snrs_db, most_ticks=10 if len(panels) == 1 else 6)
         label_axis(axes.yaxis, shown, _SHARE, "Events found beyond chance")
-    lowest = min(0, *(own.curve(_SHARE)["value"].min() for o in panels.values() for own in o))
+    every = [own for lines in panels.values() for own in lines]
+    lowest = min(0, *(own.curve(_SHARE)["value"].min() for own in every))
     for axes in plot.axes:
         axes.set_ylim(lowest - 0.04, 1.04)
     plot.name_panels(list(panels), x="SNR (dB)", y=plot.axes[0].get_ylabel())
-    plot.is_worth_showing = any(own.curve(_SHARE)["value"].count() > 1 for own in shown)
+    plot.is_worth_showing = any(has_figure(_limit(own), "midpoint_db") for own in every)
     return plot
 
 
 def _limit(own: DetectorResults) -> Mapping[Any, Any]:
-    rows = own.rows("detection_limits")
+    rows = own.limit_rows()
     return rows.iloc[0].to_dict() if len(rows) else {}
 
 
 def _describe(own: DetectorResults) -> str:
     """Write the limit with its interval and its false alarms, or on which side it lies."""
-    limit = _limit(own)
-    if not limit or (side := limit["snr50_db_side"]) == Side.CHANCE:
-        return "no better than chance" if limit else "no limit"
-    if side:
-        end = "lowest_snr_db" if side == Side.BELOW else "highest_snr_db"
-        text = f"{side} {limit[end]:g} dB"
-    else:
-        text = f"{number(limit['snr50_db'], 1)} dB"
-    if not side and _has_intervals(own):
-        low, high = (number(limit[f"snr50_db_{end}"], 1) for end in ("low", "high"))
-        low = f"< {limit['lowest_snr_db']:g}" if low == "-" else low
-        high = f"> {limit['highest_snr_db']:g}" if high == "-" else high
-        text += f" [{low}, {high}]"
-    text += f", {format_rate(limit['false_alarms_per_hour'])} false alarms"
-    if not own.detector.gives_points:  # One that never stops has few false alarms, but long ones.
-        text += f" ({format_rate(limit['false_alarm_s_per_hour'])} s)"
-    return real_minus(f"{text} an hour")
-
-
-def _has_intervals(own: DetectorResults) -> bool:
-    """Return whether intervals were taken. If so, an empty end lies beyond the scored SNRs."""
-    return bool(own.curve(_SHARE)["low"].notna().any())
+    if not _limit(own):
+        return "no target was scored"
+    count, time, *_ = false_alarms_cell(own)
+    return real_minus(f"{limit_cell(own, unit=' dB')}, {count} false alarms/h {time}".rstrip())
 
 
 def _draw(axes: Axes, own: DetectorResults, index: int, shift_db: float) -> None:
@@ -125,7 +109,7 @@ def _draw(axes: Axes, own: DetectorResults, index: int, shift_db: float) -> None
     axes.plot(snrs_db, fitted_curve(limit, snrs_db), **canvas.line_style(index, marker="none"))
     if has_figure(limit, "snr50_db"):
         interval = np.array([limit["snr50_db_low"], limit["snr50_db_high"]], dtype=float)
-        if _has_intervals(own):
+        if points["low"].notna().any():  # An empty end then lies beyond the scored SNRs.
             interval = np.where(np.isnan(interval), ends_db, interval)
             axes.plot(
                 interval, [0.5, 0.5], color=colour, linewidth=4, alpha=0.35, solid_capstyle="butt"

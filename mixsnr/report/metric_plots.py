@@ -65,7 +65,7 @@ def results_plot(
 
     def warnings(own: DetectorResults) -> list[str]:
         notes = own.record.typed_notes
-        return [note.text for note in notes if note.kind is NoteKind.WARNING and not note.detector]
+        return [f"Note: {n.text}" for n in notes if n.kind is NoteKind.WARNING and not n.detector]
 
     say = partial(runs.of_each_run, shown)
     caveats = [f"Caveat: {without_advice(caveat)}" for caveat in runs.caveats(shown)]
@@ -307,7 +307,7 @@ def label_axis(axis: Axis, shown: list[DetectorResults], metric: str, label: str
     if not label:
         heading = METRICS[metric].heading
         label = canvas.wrapped(heading[:1].upper() + heading[1:], 16 if len(heading) > 20 else 20)
-    if shown[0].record.percent and METRICS[metric].is_fraction:
+    if shown[0].heading(metric).endswith("(%)"):
         axis.set_major_formatter(lambda share, _: real_minus(f"{round(100 * share, 6) + 0.0:g}"))
         label += " (%)"
     axis.set_label_text(label)

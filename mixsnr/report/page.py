@@ -253,13 +253,12 @@ def _results_values(shown: list[DetectorResults], images: dict[str, Any]) -> dic
 
 def _abbreviations(shown: list[DetectorResults]) -> list[str]:
     """Spell out the headings of the main table that are abbreviated."""
-    metrics = {name: METRICS[name] for own in shown for name in own.main_metrics}.values()
-    terms = [
-        f"{own.heading}: {own.title}."
-        for own in metrics
-        if any(word.isalpha() and word.isupper() for word in own.heading.split())
-    ]
-    return [" ".join(terms)] if terms else []
+    titles = {own.heading: own.title for own in METRICS.values()}
+    headings = [METRICS[name].heading for own in shown for name in own.main_metrics]
+    short = [(heading, word) for heading in headings for word in heading.split() if word.isupper()]
+    terms = dict.fromkeys(word if word in titles else heading for heading, word in short)
+    texts = [f"{term}: {titles[term]}." for term in terms if term != "F1"]
+    return [" ".join(texts)] if texts else []
 
 
 def _corpus_values(corpus: Corpus, images: list[Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.folder import CorpusKind
 from mixsnr.metrics import METRICS
 from mixsnr.report.canvas import Plot
-from mixsnr.report.detector_results import DetectorResults, snrs_of
+from mixsnr.report.detector_results import LIMIT, DetectorResults, snrs_of
 from mixsnr.report.metric_plots import has_metric, split_values, splittable
 from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS
 
@@ -47,14 +47,10 @@ def _of_corpus(corpus: Corpus) -> _Placed:
 
 def _chosen(shown: list[DetectorResults]) -> list[str]:
     """Return the metrics of the main table that can be drawn, with the chief one first."""
-    names = list(
-        {
-            name: None
-            for own in shown
-            for name in (own.record.metrics if own.has_targets else own.main_metrics)
-        }
-    )
-    names.sort(key=lambda name: name != shown[0].record.rank_by)
+    names = list({name: None for own in shown for name in own.main_metrics})
+    names.sort(key=lambda name: name != shown[0].chief_metric)
+    if "event_sen_chance" in names and "event_sen_chance" not in shown[0].record.metrics:
+        names.remove("event_sen_chance")  # The plot of the detection limit allows for it.
     return [name for name in names if name in RESULT_KINDS and has_metric(shown, name)]
 
 
@@ -89,7 +85,7 @@ def _against_snr(shown: list[DetectorResults], chosen: list[str]) -> _Placed:
     """
     kinds = list(chosen)
     if all(len(own.results.detection_limits) for own in shown):
-        is_ranked_by_it = shown[0].record.rank_by == "snr50_db"
+        is_ranked_by_it = shown[0].ranking_metric == LIMIT
         kinds.insert(0 if is_ranked_by_it else len(kinds), "detection-limit")
     has_conditions = len(split_values(shown, "condition")) > 1
     for kind in kinds:

@@ -160,7 +160,7 @@ def _draw_results(
 ) -> canvas.Plot:
     shown = side_by_side(runs)
     has_frames = shown[0].record.has_frames
-    default = shown[0].record.rank_by
+    default = shown[0].chief_metric
     default = default if default in RESULT_KINDS else "mcc"
     kind = _checked_kind(kind, default, RESULT_KINDS, "results")
     if not has_frames and kind not in (*METRICS, *COUNTING_KINDS):

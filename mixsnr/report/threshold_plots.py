@@ -28,6 +28,7 @@ from mixsnr.report.metric_plots import (
 _MOST_PANELS, _MOST_CURVES, _MOST_RATES = 4, 8, 4
 _DET_TICKS = (0.0001, 0.001, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 0.99)
 _SCORED = "A marker shows the threshold that was scored."
+_FEWEST = "A line shows the fewest misses of any threshold with at most that many false alarms."
 _ENDS = "A line ends where false alarms are most, since lower thresholds only join them."
 
 
@@ -182,15 +183,18 @@ def misses(shown: list[DetectorResults], snr_db: float | None = None) -> canvas.
         shown,
         titled("Misses against false alarms", None if snrs_db[1:] else snrs_db[0]),
         "operating_points_by_snr",
-        notes=[*notes, f"{_SCORED} {_ENDS}", *left_out],
+        notes=[*notes, f"{_FEWEST} {_SCORED}", *left_out],
         legend=legend,
         **canvas.grid_of(len(panels), most_columns=2, row_in=1.8),
     )
     for axes, lines in zip(plot.axes, panels.values(), strict=True):
         for index, (own, snr) in enumerate(lines):
             curve = _until_most_alarms(own.rows("operating_points_by_snr", snr))
-            scored, style = own.rows("table", snr), canvas.line_style(index, marker="none")
-            axes.plot(curve["false_alarms_per_hour"], 100 * (1 - curve["event_sen"]), **style)
+            # False alarms can join as the threshold falls, which would make the line turn back.
+            best = curve.groupby("false_alarms_per_hour")["event_sen"].max().cummax()
+            style = canvas.line_style(index, marker="none", drawstyle="steps-post")
+            axes.plot(best.index, 100 * (1 - best), **style)
+            scored = own.rows("table", snr)
             _mark(axes, scored["false_alarms_per_hour"], 100 * (1 - scored["event_sen"]), index)
         axes.set_ylim(-3, 103)
     _scale_false_alarms(plot.axes)

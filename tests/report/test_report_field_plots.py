@@ -93,15 +93,20 @@ def test_det_axes_are_normal_deviates_and_the_eer_lies_on_the_curve(results):
     assert axes.get_legend().get_texts()[0].get_text() == f"{row['eer']:.1%}"
 
 
-def test_misses_have_a_curve_for_each_snr_through_the_scored_point(results):
+def test_misses_have_a_curve_for_each_snr_and_the_scored_point(results):
     figure = mixsnr.plot(results, "misses", detector="steady", condition="wind")
     assert legend(figure) == ["−12 dB", "−6 dB", "0 dB", "6 dB"]
     lines = [line.get_xydata() for line in figure.axes[0].lines]
     rows = of(results.table, condition="wind")
     expected = np.c_[rows["false_alarms_per_hour"], 100 * (1 - rows["event_sen"])]
-    for curve, marker, point in zip(lines[::2], lines[1::2], expected, strict=True):
-        assert marker[0] == pytest.approx(point)
-        assert np.isclose(curve, point).all(axis=1).any()
+    np.testing.assert_allclose(np.concatenate(lines[1::2]), expected)
+    for snr_db, curve in zip(SNRS_DB, lines[::2], strict=True):
+        tried = of(results.operating_points_by_snr, condition="wind", snr_db=snr_db)
+        tried = tried[: tried["false_alarms_per_hour"].argmax() + 1]
+        assert len(curve) > 5
+        for rate, missed in curve[:-1]:
+            found = tried["event_sen"][tried["false_alarms_per_hour"] <= rate].max()
+            assert missed == pytest.approx(100 * (1 - found))
     assert legend(mixsnr.plot(results, "misses", snr_db=0)) == ["steady", "deaf"]
 
 
@@ -119,6 +124,7 @@ def test_the_chosen_metrics_come_first_with_their_fields_plots(results, tmp_path
         "Event sensitivity by condition",
         "DET curves of frames",
     ]
+    assert "DCF (%)" in first.partition("<img")[0] and "MCC" not in first.partition("<img")[0]
     assert (tmp_path / "event_sen-by-condition.png").read_text("utf-8").startswith("Event SEN (%)")
 
 

@@ -98,15 +98,9 @@ def test_caveats_are_of_all_conditions(varied_corpus, collapsed, page_of, tmp_pa
     assert "0.90 on phone, 0.50 on clinic" in text
 
 
-def test_the_paired_comparison_and_the_ranking_are_not_folded(
-    varied_corpus, collapsed, page_of, tmp_path
-):
-    results = mixsnr.open_results(collapsed)
-    lead = f"{abs(results.pooled['mcc'].diff().iloc[1]):.3f} ["
-    paired = unfolded(page_of(varied_corpus.path, collapsed)).partition(" compared")[2]
-    assert cells(paired)[1][1].startswith(lead)
-    mixsnr.compare(results).save(tmp_path / "joined")
-    ranking = unfolded(page_of(varied_corpus.path, tmp_path / "joined")).partition("Ranked by")[2]
+def test_the_ranking_with_its_paired_difference_is_not_folded(varied_corpus, collapsed, page_of):
+    lead = f"{abs(mixsnr.open_results(collapsed).pooled['mcc'].diff().iloc[1]):.3f} ["
+    ranking = unfolded(page_of(varied_corpus.path, collapsed)).partition("Ranked by")[2]
     assert cells(ranking)[0][-1] == "behind the first"
     assert cells(ranking)[2][-1].startswith(lead)
 

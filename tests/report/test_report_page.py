@@ -206,7 +206,7 @@ def test_report_of_recordings_saves_its_plots(recorded_corpus, run_cli, tmp_path
         *("operating-points", "bland-altman"),
     }, "one detector at one SNR would be one point in the plot of a metric"
     assert "nan dB" not in read_text(tmp_path / "page.html")
-    for name, taken in (("page.html", "page.html"), ("new.html", "roc.svg")):
+    for name, taken in (("page.html", "page.html"), ("new.html", r"\.svg")):
         with pytest.raises(mixsnr.InputError, match=f"{taken}: already exists"):
             run_cli(*words, tmp_path / name)
     assert not (tmp_path / "new.html").exists()
