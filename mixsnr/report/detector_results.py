@@ -32,6 +32,7 @@ _FEWEST_FRAMES = 20
 LIMIT = "snr50_db"
 _NEGLIGIBLE_CHANCE = 0.05
 """An event SEN that chance raises by less is shown without it."""
+_PSDS = ("psds1", "psds2")
 _MOST_INTERVALS = 3
 """The intervals of more metrics do not fit side by side."""
 
@@ -93,9 +94,7 @@ class DetectorResults:
             chosen = [name for name in record.shown.metrics if not METRICS[name].needs_targets]
             names = chosen or list(MAIN_WITHOUT_TARGETS)
         elif not record.shown.metrics:
-            names += [
-                name for name in ("psds1", "psds2") if name in pooled and pooled[name].count()
-            ]
+            names += [name for name in _PSDS if name in pooled and pooled[name].count()]
         return tuple(name for name in self.with_chance(names) if name in pooled)
 
     def with_chance(self, names: Sequence[str]) -> list[str]:
@@ -117,13 +116,13 @@ class DetectorResults:
 
     @property
     def chief_metric(self) -> str:
-        """The metric to show at each SNR where there is room for only one."""
-        shown, ranking = self.main_metrics, self.ranking_metric
-        if ranking in (LIMIT, "event_sen_corrected"):
-            is_plain = "event_sen" in shown and "event_sen_chance" not in shown
-            name = "event_sen" if is_plain else "event_sen_corrected"
-        else:
-            name = ranking if ranking in shown or self.record.shown.rank_by else shown[0]
+        """The metric to show at each SNR where there is room for only one.
+
+        Where event SEN would need chance beside it, the corrected one takes its place.
+        """
+        shown, name = self.main_metrics, self.ranking_metric
+        if name == LIMIT or (name not in shown and not self.record.shown.rank_by):
+            name = next((own for own in ("event_sen", "mcc") if own in shown), shown[0])
         return name if self.with_chance([name]) == [name] else "event_sen_corrected"
 
     @property
@@ -138,6 +137,7 @@ class DetectorResults:
         """Return a metric's heading, which says if it is shown as a percentage."""
         metric = METRICS[name]
         text = metric.short_heading if short else metric.heading
+        text = "chance" if short and name == "event_sen_chance" else text
         return f"{text} (%)" if self.record.percent and metric.is_fraction else text
 
     def write(self, figures: Figures, name: str, *, spread: bool = True) -> Cell:

@@ -4,8 +4,6 @@ A limit that the scored SNRs do not bracket is written as the side on which it l
 end of an interval. Nothing is extrapolated.
 """
 
-from dataclasses import replace
-
 from mixsnr.files.markup import number
 from mixsnr.report.detector_results import LIMIT, DetectorResults, difference, ranked
 from mixsnr.scoring.detection_limits import Side
@@ -83,10 +81,3 @@ def describe_differences(shown: list[DetectorResults]) -> list[str]:
             amount = f"{text} dB {spread}".rstrip()
             lines.append(f"{low.name} needs {amount} less than {high.name}{scope}.")
     return lines
-
-
-def parts_of(own: DetectorResults) -> dict[str, DetectorResults]:
-    """Return what has a limit of its own: each condition, or else each class, and the whole."""
-    if own.record.conditions:
-        return {name: replace(own, condition=name) for name in own.record.conditions}
-    return {one.label: one for one in [*own.each_class(), own]}

@@ -142,7 +142,7 @@ def _paper_table(results: Results) -> Table:
 
 def _named(metrics: Sequence[str]) -> str:
     """Name metrics for a caption, as in "SEN, SPE and MCC of frames"."""
-    headings = [METRICS[name].heading for name in metrics]
+    headings = [METRICS[name].heading.removesuffix(" in dB") for name in metrics]
     of_frames = {"dcf", *ONLY_IN_EVAL} - {"psds1", "psds2", "real_time_factor", LIMIT}
     return sentences.joined(headings) + " of frames" * (set(metrics) <= of_frames)
 
@@ -153,7 +153,7 @@ def _limit_columns(own: DetectorResults) -> dict[str, Callable[[DetectorResults]
         return {}
     return {
         "detection limit (dB)": limits.limit_cell,
-        "false alarms/h there": limits.false_alarms_cell,
+        "false alarms/h at it": limits.false_alarms_cell,
     }
 
 
@@ -213,14 +213,15 @@ def _cells(
 ) -> list[list[Cell]]:
     """Return each detector's cell for each metric and SNR, with the best of a column in bold.
 
-    Figures that are equal as they are printed are bold together.
+    Figures that are equal as they are printed are bold together, unless all of them are equal.
     """
     rivals = [own.name for own in shown if not own.detector.leaky]
     rows: list[list[Cell]] = [[] for _ in shown]
     for metric, snr_db in columns:
         figures = {own.name: own.figures(snr_db) for own in shown}
         competing = [name for name in rivals if has_figure(figures[name], metric)]
-        if len(competing) < 2 or METRICS[metric].one_sided:
+        texts = {shown[0].write(figures[name], metric, spread=False) for name in competing}
+        if len(texts) < 2 or METRICS[metric].one_sided:
             competing = []
         pick = min if METRICS[metric].lower_is_better else max
         best = pick((figures[name][metric] for name in competing), default=math.nan)
@@ -237,6 +238,7 @@ def _captioned(table: Table, shown: list[DetectorResults], what: str) -> Table:
     parts = [f"{sentences.capitalised(what, ())}."]
     if _limit_columns(shown[0]):
         parts += [f"The detection limit is {limits.MEANING}.", *limits.describe_differences(shown)]
+    parts += sentences.describe_chance(shown[0])
     parts += [*sentences.how_scored(shown[0]), *sentences.describe_detectors(record)]
     if table.has_intervals:
         parts.append(sentences.describe_intervals(record))

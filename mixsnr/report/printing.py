@@ -49,6 +49,7 @@ def _closing_notes(results: Results, tables: list[Table], *, verbose: bool) -> l
     """Say how the figures of all the printed tables were made."""
     record, first = results.record, each_detector(results)[0]
     lines = [*sentences.how_scored(first), *sentences.describe_detectors(record)]
+    lines += sentences.describe_chance(first)
     if verbose:
         terms = sentences.describe_terms(record.corpus.about)
         return [*lines, sentences.describe_intervals(record), *findings.controls(first), *terms]

@@ -65,8 +65,8 @@ def describe_protocol(record: Record) -> str:
         text = f"The target {' or '.join(classes or corpus.target)} was scored on "
     scenes = [own.scenes for own in record.by_seed.values()]
     text += _counted(scenes, noun if options.split == "all" else f"{options.split} {noun}")
-    if corpus.title.casefold() not in _NO_NAMES:
-        text += f" {'from' if record.has_frames else 'labelled in'} {corpus.title}"
+    if (title := corpus.title.removesuffix(".toml")).casefold() not in _NO_NAMES:
+        text += f" {'from' if record.has_frames else 'labelled in'} {title}"
     if seeds := record.seed_numbers:
         text += f" ({'seeds' if seeds[1:] else 'seed'} {listing(seeds)})"
     if record.scores_each_scene_once:
@@ -130,9 +130,12 @@ def thresholds_used(record: Record, name: str, labels: Collection[str] = ()) -> 
     """Write a detector's threshold, or their range over the folds, SNRs, seeds and classes."""
     used: list[float] = []
     for scored in record.by_seed.values():
-        thresholds = next(own.thresholds for own in scored.detectors if own.name == name)
+        detector = next(own for own in scored.detectors if own.name == name)
+        thresholds = detector.thresholds
         by_label = thresholds if isinstance(thresholds, dict) else {"": thresholds}
         for label in labels or by_label:
+            if detector.decisions.get(label, detector).threshold_from is ThresholdFrom.ALL_EVENTS:
+                continue  # The record holds a number, but none was applied.
             used += np.concatenate([[], *by_label.get(label, [])]).tolist()
     return value_range(used, format_threshold) if used else ""
 
@@ -198,7 +201,7 @@ def _threshold_facts(record: Record, detector: DetectorRecord, tuning: str) -> l
     for (source, steps), labels in ways.items():
         which = f" for {listing(labels)}" if len(ways) > 1 else ""
         if source is ThresholdFrom.ALL_EVENTS:
-            facts.append(f"its events counted as it gave them{which}")
+            facts.append(f"no threshold applied to the listed events{which}")
         elif not _has_one_threshold(record):
             used = thresholds_used(record, detector.name, labels if which else ())
             noun = "thresholds" if " to " in used else "threshold"
@@ -246,6 +249,13 @@ def describe_intervals(record: Record, *, shown_as: str = "Brackets") -> str:
         nouns = f"groups of {nouns}" if any(run.grouped for run in runs) else nouns
         units += f" and {_counted(groups, '', nouns)}"
     return f"{shown_as} are 95% {runs[0].method} intervals over {units}."
+
+
+def describe_chance(own: DetectorResults) -> list[str]:
+    """Say what chance means, where it stands beside event SEN."""
+    if "event_sen_chance" not in own.main_metrics:
+        return []
+    return ["Chance is the event SEN that the same detections get when they are shifted in time."]
 
 
 def describe_terms(about: Mapping[str, str]) -> list[str]:

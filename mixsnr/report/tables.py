@@ -153,11 +153,16 @@ def _condition_by_snr(own: DetectorResults, metric: str) -> Table:
 def _by_condition(own: DetectorResults) -> Table:
     """Make the table of the main metrics under each condition, with the change from the first."""
     metric, first, rows = own.chief_metric, own.record.conditions[0], list[Cells]()
+    names = list(dict.fromkeys([*own.main_metrics, metric]))
     for name in own.record.conditions:
         figures = replace(own, condition=name).figures()
         change = "" if name == first else own.write(figures, f"{metric}_diff")
-        rows.append([name, *_rates(own, figures, brief=True), change])
-    headers = ["condition", *_headings(own), f"{own.heading(metric, short=True)} minus {first}"]
+        rows.append([name, *(own.write(figures, n, spread=n == metric) for n in names), change])
+    headers = [
+        "condition",
+        *(own.heading(n, short=True) for n in names),
+        f"{METRICS[metric].short_heading} minus {first}",
+    ]
     return Table(
         f"{_title(own)}, by condition{_over(replace(own, condition=first))}", headers, rows
     )
@@ -215,6 +220,12 @@ def lead_cell(best: DetectorResults, other: DetectorResults) -> Cell:
     return Cell("") if other is best else difference(a, b, best.ranking_metric)
 
 
+def _may_be_chance(best: DetectorResults, other: DetectorResults) -> bool:
+    """Return whether the paired interval of a lead includes 0. Means over seeds have none."""
+    name, rows = f"{best.ranking_metric}_diff", difference_rows(best, other, best.ranking_metric)
+    return len(rows) == 1 and rows[f"{name}_low"].item() <= 0 <= rows[f"{name}_high"].item()
+
+
 def _seeds_behind(best: DetectorResults, other: DetectorResults) -> str:
     a, b = _best_first(best, other)
     leads = difference_rows(a, b, best.ranking_metric).get(f"{best.ranking_metric}_diff")
@@ -239,12 +250,13 @@ def _ranking(shown: list[DetectorResults]) -> Table:
     headers = ["detector", *(best.heading(name, short=True) for name in names), "behind the first"]
     headers += ["seeds behind"] if best.averages_seeds else []
     notes = []
-    if any("[" in str(row[-1]) for row in rows):
+    if any(_may_be_chance(best, own) for own in shown[1:]):
         notes.append("A difference whose interval includes 0 may be chance.")
     if shown[-1].detector.leaky and not best.detector.leaky:
         notes.append("Detectors that leak are ranked after the others.")
     average = ", macro average" if best.label == MACRO else ""
-    return Table(f"Ranked by {METRICS[metric].heading}{average}{_over(best)}", headers, rows, notes)
+    title = f"Ranked by {METRICS[metric].heading.removesuffix(' in dB')}{average}{_over(best)}"
+    return Table(title, headers, rows, notes)
 
 
 def _each_by_snr(shown: list[DetectorResults]) -> Iterator[Table]:
@@ -267,11 +279,18 @@ def _with_limits(tables: list[Table], shown: list[DetectorResults]) -> list[Tabl
     if first.results.detection_limits.empty:
         lacks = ["There is no detection limit, which needs events of the target at two SNRs."]
         notes = lacks if limits.is_asked_for(first) else []
-    elif len(shown) == len(limits.parts_of(first)) == 1:
-        notes = [limits.describe_limit(*limits.parts_of(first).values())]
+    elif not (shown[1:] or first.record.conditions or first.record.classes):
+        notes = [limits.describe_limit(first)]
     else:
         return [*tables, _limits(shown)]
     return [*tables[:-1], last._replace(notes=[*last.notes, *notes])]
+
+
+def _parts(own: DetectorResults) -> list[tuple[str, DetectorResults]]:
+    """Name what has a limit of its own: each condition, or else each class, and then the whole."""
+    if conditions := own.record.conditions:
+        return [*((name, replace(own, condition=name)) for name in conditions), (ALL, own)]
+    return [(one.label, one) for one in ([*own.each_class(), own] if own.label else [own])]
 
 
 def _limits(shown: list[DetectorResults]) -> Table:
@@ -279,12 +298,10 @@ def _limits(shown: list[DetectorResults]) -> Table:
     best, record = limits.lowest_limit(shown), shown[0].record
     part = "condition" if record.conditions else "class" if record.classes else ""
     names = ["detector"] * (len(shown) > 1) + [part] * bool(part)
-    headers, rows = [*names, "limit in dB", "false alarms/h there"], list[Cells]()
+    headers, rows = [*names, "limit in dB", "false alarms/h at it"], list[Cells]()
     is_paired = bool(part) and len(shown) > 1
     for own in ranked(shown, LIMIT):
-        for (name, one), of_best in zip(
-            limits.parts_of(own).items(), limits.parts_of(best).values(), strict=True
-        ):
+        for (name, one), (_, of_best) in zip(_parts(own), _parts(best), strict=True):
             row: Cells = [own.name if column == "detector" else name for column in names]
             row += [limits.limit_cell(one), limits.false_alarms_cell(one)]
             if is_paired:

@@ -1,8 +1,8 @@
 """Write figures, thresholds and durations as text, for tables and sentences.
 
-A fraction has three decimals, and the ends of its interval two. A percentage has two and one.
-Decibels have one. Any other figure has two digits or its whole number.
-An undefined figure is NaN, and is written as a dash.
+A fraction or a time has three decimals, and the ends of its interval two. A percentage has two and
+one. Decibels have one. Any other figure has two digits or its whole number. An undefined figure is
+NaN, and is written as a dash.
 """
 
 import math
@@ -36,10 +36,10 @@ def has_figure(figures: Figures, name: str) -> bool:
 
 
 def format_figure(metric: Metric, value: float, *, decimals: int = 3, percent: bool = False) -> str:
-    """Write a value of a metric, or a difference of two. The keywords apply to fractions."""
+    """Write a metric's value, or a difference of two. `decimals` is for fractions and times."""
     if metric.is_fraction and percent:
         return number(100 * value, min(decimals - 1, 2))
-    if metric.is_fraction or math.isnan(value):
+    if metric.is_fraction or metric.name.endswith("_s") or math.isnan(value):
         return number(value, decimals)
     return number(value, 1) if metric.name.endswith("_db") else format_rate(value)
 

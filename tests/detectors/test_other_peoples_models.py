@@ -43,8 +43,8 @@ def test_each_detector_hears_its_own_rate_and_the_caption_says_which(tiny_corpus
     assert heard == {name: (rate, 10 * rate) for name, rate in rates.items()}
     assert "f: it gets the audio at its own 8000 Hz" in str(caught[0].message)
     caption = results.to_markdown()
-    assert "n: its events counted as it gave them, audio resampled to 11025 Hz" in caption
-    assert "f: its events counted as it gave them, audio resampled to 8000 Hz" in caption
+    assert "n: no threshold applied to the listed events, audio resampled to 11025 Hz" in caption
+    assert "f: no threshold applied to the listed events, audio resampled to 8000 Hz" in caption
     assert "resampled" not in mixsnr.evaluate(tiny_corpus, "energy", sample_rate=16000).to_latex()
     mixsnr.detect(noise(1, 0), function, sample_rate=8000 * 3)
     assert heard["function"] == (8000, 2667)

@@ -198,7 +198,7 @@ def test_a_folder_that_is_damaged_changed_or_given_twice(runs, tmp_path, cli, re
     (copy / "pairing.npz").write_bytes(b"PK")
     assert "pairing.npz: damaged" in refused("compare", first, copy)
     (copy / "pairing.npz").unlink()
-    assert "(copy) have no jackknife in a pairing.npz" in cli("compare", first, copy).out
+    assert "(copy) were stored without their resamples" in cli("compare", first, copy).out
     info = json.loads((copy / "results.json").read_text())
     del info["scenes"]
     (copy / "results.json").write_text(json.dumps(info))

@@ -121,4 +121,4 @@ def test_tuning_on_built_in_sounds_is_said_under_every_table(tiny_results, tmp_p
     results = mixsnr.open_results(path)
     texts = [str(results), results._repr_html_(), results.to_markdown(), results.to_latex()]
     for text in (*texts, mixsnr.plot(results).caption):
-        assert "Training used the built-in synthetic sounds" in text
+        assert "training used the built-in synthetic sounds" in text.lower()

@@ -34,13 +34,14 @@ def bold_rows(results):
 
 def test_the_best_is_bold_but_never_a_leaky_one_or_for_one_kind_of_error(corpus):
     perfect = oracle(corpus, lambda e: [(t.onset_s, t.offset_s) for t in e.target_events])
-    detectors = {"wrong": wrong(corpus), "perfect": perfect, "as wrong": wrong(corpus)}
+    worse = oracle(corpus, lambda e: [(e.target_events[0].offset_s, e.events[-1].offset_s + 0.2)])
+    detectors = {"wrong": wrong(corpus), "perfect": perfect, "worse": worse}
     results = mixsnr.evaluate(corpus, detectors, split="all")
     assert bold_rows(results) == {("perfect", "MCC")}
     all_leak = altered(results, lambda info: [own.update(leaky=True) for own in info["detectors"]])
     assert not bold_rows(all_leak) and "Bold" not in all_leak.to_markdown()
     results = altered(results, lambda info: info["detectors"][1].update(leaky=True))
-    assert bold_rows(results) == {("wrong", "MCC"), ("as wrong", "MCC")}
+    assert bold_rows(results) == {("wrong", "MCC")}
     mcc = -results.table["mcc"][0]
     markdown, latex = results.to_markdown(), results.to_latex()
     assert f"**−{mcc:.3f}**" in markdown and "| −6 dB |" in markdown

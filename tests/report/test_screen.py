@@ -112,7 +112,10 @@ def test_prediction_files_are_of_unknown_training(patients, tmp_path):
     (tmp_path / "p.csv").write_text("filename,onset,offset,event_label\n" + rows, encoding="utf-8")
     results = mixsnr.evaluate(patients, "energy", predictions=tmp_path / "p.csv")
     assert str(results).count("training sources unknown") == 1
-    assert "p: its events counted as it gave them, training sources unknown." in results.to_latex()
+    assert (
+        "p: no threshold applied to the listed events, training sources unknown."
+        in results.to_latex()
+    )
 
 
 def test_choices_that_change_the_figures_are_stated(patients):
@@ -146,10 +149,10 @@ def test_the_lead_is_the_best_honest_detectors_whatever_the_order(tiny_corpus):
     results = mixsnr.evaluate(tiny_corpus, {"energy": "energy", "perfect": perfect})
     row = results.comparison.iloc[-1]
     lead = f"{1 - results.pooled['mcc'][0]:.3f} [{-row.mcc_diff_high:.2f}, {-row.mcc_diff_low:.2f}]"
-    assert block(results, "perfect compared").rows == [["energy", lead]]
+    assert [row[-1] for row in block(results, "Ranked by MCC").rows] == ["", lead]
     assert "McNemar" not in str(results)
     results = altered(results, lambda info: info["detectors"][1].update(leaky=True))
-    assert block(results, "energy compared").rows[0][0] == "perfect (LEAKY)"
+    assert [row[0] for row in block(results, "Ranked").rows] == ["1. energy", "2. perfect (LEAKY)"]
 
 
 def test_seeds_conditions_and_classes_together(everything):
@@ -205,11 +208,12 @@ def test_text_fits_a_terminal_and_keeps_each_figure_whole(
     for name, value in {"TTY_COMPATIBLE": "1", "TERM": "xterm", "COLUMNS": str(width)}.items():
         monkeypatch.setenv(name, value)
     words = ["eval", tiny_corpus.path, "-d", TWO[0], "-d", TWO[1], "-o", tmp_path]
+    words += ["--name", "energy", "--name", "eager"]
     fitted = re.sub("\x1b.*?m", "", cli(*words).out)
     results = mixsnr.open_results(tmp_path)
     assert max(map(len, fitted.splitlines())) <= width
     assert set(fitted.split()) == set(str(results).split())
-    for title in ("energy", "compared"):
+    for title in ("energy", "Ranked"):
         assert all(cell in fitted for row in block(results, title).rows for cell in row)
 
 

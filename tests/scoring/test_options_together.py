@@ -155,7 +155,7 @@ def test_what_detect_decided_is_not_decided_again(recordings, cli, tmp_path):
     assert cli("score", tmp_path / "real-in", table, "-o", tmp_path / "s").status == 0
     assert rows(tmp_path / "s/results.csv")[0]["event_f1"] == "1"
     results = mixsnr.evaluate(recordings, predictions=table)
-    assert results.table["event_f1"][0] == 1 and "its events counted as it gave them" in str(
+    assert results.table["event_f1"][0] == 1 and "no threshold applied to the listed events" in str(
         results
     )
     assert "threshold 0.5" not in str(results)
