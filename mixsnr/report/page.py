@@ -190,9 +190,11 @@ def _header(corpus: Corpus | None, shown: list[DetectorResults]) -> dict[str, An
         return {"title": scored.title, "facts": facts, "fingerprint": scored.fingerprint}
     mixtures = corpus.mixtures
     snrs = [real_minus(f"{snr_db:g}") for snr_db in sorted(set(mixtures["snr_db"].dropna()))]
+    if corpus.description.kind is CorpusKind.IMPORTED:
+        facts["Recordings"] = f"{len(mixtures):,}"
+    else:
+        facts |= {"Scenes": f"{len(corpus.scenes):,}", "Mixtures": f"{len(mixtures):,}"}
     facts |= {
-        "Scenes": f"{len(corpus.scenes):,}",
-        "Mixtures": f"{len(mixtures):,}",
         "Sample rate": f"{corpus.description.grid.sample_rate / 1000:g} kHz",
         "SNR": f"{listing(snrs)} dB".replace("inf", "∞") if snrs else "as recorded",
     }

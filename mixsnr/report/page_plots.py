@@ -108,7 +108,8 @@ def _over_thresholds(shown: list[DetectorResults], chosen: list[str]) -> _Placed
     """Draw the curves over thresholds. One comes first if a chosen metric is a point on it."""
     draw = {kind: partial(function, shown) for kind, function in RESULT_KINDS.items()}
     if any(len(own.results.counts) for own in shown):
-        if len(snrs_of(shown)) and all(len(own.results.operating_points_by_snr) for own in shown):
+        table = "operating_points_by_snr" if snrs_of(shown) else "operating_points"
+        if all(len(getattr(own.results, table)) for own in shown):
             is_chosen = any(name.endswith("false_alarms_per_hour") for name in chosen)
             yield FIRST if is_chosen else _THRESHOLDS, "misses", draw["misses"]()
         yield _THRESHOLDS, "operating-points", draw["operating-points"]()

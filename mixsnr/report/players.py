@@ -26,7 +26,7 @@ from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.errors import InputError, listing, warn
 from mixsnr.labels.names import BACKGROUND
 from mixsnr.report.canvas import evenly, snr_text
-from mixsnr.report.detector_results import DetectorResults
+from mixsnr.report.detector_results import DetectorResults, ranked
 from mixsnr.report.spectrogram import (
     HIGHEST_PLAYED_HZ,
     audio_url,
@@ -61,8 +61,8 @@ class Players:
         """Return a few scenes, each at several SNRs and under every condition."""
         targets = [label for own in self._shown for label in own.targets]
         targets = targets or list(self._corpus.description.targets)
-        traced = [own for own in self._shown if len(own.rows("excerpts"))]
-        traced.sort(key=lambda own: -replace(own, condition="").figures()["mcc"])
+        traced = [replace(own, condition="") for own in self._shown if len(own.rows("excerpts"))]
+        traced = traced and ranked(traced)
         detectors = {
             f"{own.name} for {own.one_class}" if own.label else own.name: own
             for own in traced[:_MOST_TRACES]
@@ -122,15 +122,15 @@ class Players:
         Scenes with a target are preferred, then those with a background that has not been chosen
         yet, and then those of the test split.
         """
-        ranked, seen = [], Counter[object]()
+        scenes, seen = [], Counter[object]()
         for scene in sorted(self._corpus.scenes.values(), key=lambda own: own.split != "test"):
             if self._versions(scene.name):
                 onsets = [event.onset_sample for event in scene.events if event.label in targets]
                 layers = sorted(layer.label for layer in scene.backgrounds_under(""))
                 setting = (bool(onsets), *layers, scene.recording and scene.recording.group)
-                ranked.append(((not onsets, seen[setting]), scene.name, min(onsets, default=0)))
+                scenes.append(((not onsets, seen[setting]), scene.name, min(onsets, default=0)))
                 seen[setting] += 1
-        best = sorted(ranked, key=lambda item: item[0])[:_SCENES]
+        best = sorted(scenes, key=lambda item: item[0])[:_SCENES]
         return {scene: onset - _LEAD_IN_S * self._rate for _, scene, onset in best}
 
     def mistakes(self) -> Values | None:
@@ -161,7 +161,8 @@ class Players:
         onset, offset = (round(mistake[time] * self._rate) for time in ("onset_s", "offset_s"))
         length = _MISTAKE_S * self._rate
         window = _window(row, onset - max((length - offset + onset) // 2, length // 6), length)
-        facts = [f"{row.scene}, {mistake['onset_s']:.2f}–{mistake['offset_s']:.2f} s"]
+        times = dict.fromkeys(f"{mistake[time]:.2f}" for time in ("onset_s", "offset_s"))
+        facts = [f"{row.scene}, {'–'.join(times)} s"]
         facts += filter(None, [snr_text(row.snr_db), row.condition])
         facts += [f"top score {mistake['score']:.3g}"] if math.isfinite(mistake["score"]) else []
         facts += ["only its beginning is shown"] if offset > window[1] else []

@@ -47,7 +47,7 @@ RESULT_KINDS: dict[str, Callable[..., canvas.Plot]] = {
     "bland-altman": mistake_plots.bland_altman,
 }
 """Each function takes the detectors to show. Its `by` or `snr_db` is that option of `plot`."""
-COUNTING_KINDS = ("operating-points", "bland-altman")
+_COUNTING_KINDS = ("operating-points", "misses", "bland-altman")
 _MOST_LABELS = 16
 
 
@@ -163,7 +163,7 @@ def _draw_results(
     default = shown[0].chief_metric
     default = default if default in RESULT_KINDS else "mcc"
     kind = _checked_kind(kind, default, RESULT_KINDS, "results")
-    if not has_frames and kind not in (*METRICS, *COUNTING_KINDS):
+    if not has_frames and kind not in (*METRICS, *_COUNTING_KINDS):
         raise InputError(
             f"the kind {kind!r} is drawn from frames, and `score` has none. Use `mixsnr eval "
             "--predictions` on the recordings."

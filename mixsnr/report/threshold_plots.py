@@ -171,8 +171,10 @@ def misses(shown: list[DetectorResults], snr_db: float | None = None) -> canvas.
     """
     shown, notes = with_counts(shown)
     snrs_db, left_out = _some_snrs(shown, snr_db, _MOST_CURVES)
-    if snrs_db[1:] and any(own.results.operating_points_by_snr.empty for own in shown):
-        raise InputError("these results have no operating points by SNR. Run `mixsnr eval` again.")
+    # Recordings have no SNR, and so only the one curve over all of them.
+    table = "operating_points_by_snr" if snrs_of(shown) else "operating_points"
+    if any(getattr(own.results, table).empty for own in shown):
+        raise InputError(f"these results have no {table}.csv. Run `mixsnr eval` again.")
     if snrs_db[1:]:
         panels = {own.name: [(own, snr) for snr in snrs_db] for own in unaveraged(shown)}
         legend = [canvas.snr_text(snr) for snr in snrs_db if snr is not None]
@@ -182,19 +184,19 @@ def misses(shown: list[DetectorResults], snr_db: float | None = None) -> canvas.
     plot = results_plot(
         shown,
         titled("Misses against false alarms", None if snrs_db[1:] else snrs_db[0]),
-        "operating_points_by_snr",
+        table,
         notes=[*notes, f"{_FEWEST} {_SCORED}", *left_out],
         legend=legend,
         **canvas.grid_of(len(panels), most_columns=2, row_in=1.8),
     )
     for axes, lines in zip(plot.axes, panels.values(), strict=True):
         for index, (own, snr) in enumerate(lines):
-            curve = _until_most_alarms(own.rows("operating_points_by_snr", snr))
+            curve = _until_most_alarms(own.rows(table, snr))
             # False alarms can join as the threshold falls, which would make the line turn back.
             best = curve.groupby("false_alarms_per_hour")["event_sen"].max().cummax()
             style = canvas.line_style(index, marker="none", drawstyle="steps-post")
             axes.plot(best.index, 100 * (1 - best), **style)
-            scored = own.rows("table", snr)
+            scored = own.rows("pooled") if snr is None else own.rows("table", snr)
             _mark(axes, scored["false_alarms_per_hour"], 100 * (1 - scored["event_sen"]), index)
         axes.set_ylim(-3, 103)
     _scale_false_alarms(plot.axes)

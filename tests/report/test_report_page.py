@@ -203,7 +203,7 @@ def test_report_of_recordings_saves_its_plots(recorded_corpus, run_cli, tmp_path
     run_cli(*words, tmp_path / "page.html")
     assert {path.stem for path in (tmp_path / "plots").glob("*.svg")} == {
         *("roc", "det", "false-alarms", "classes", "event-snr"),
-        *("operating-points", "bland-altman"),
+        *("misses", "operating-points", "bland-altman"),
     }, "one detector at one SNR would be one point in the plot of a metric"
     assert "nan dB" not in read_text(tmp_path / "page.html")
     for name, taken in (("page.html", "page.html"), ("new.html", r"\.svg")):
