@@ -4,6 +4,8 @@ A limit that the scored SNRs do not bracket is written as the side on which it l
 end of an interval. Nothing is extrapolated.
 """
 
+from collections.abc import Callable
+
 from mixsnr.files.markup import number
 from mixsnr.report.detector_results import LIMIT, DetectorResults, difference, ranked
 from mixsnr.scoring.detection_limits import Side
@@ -16,6 +18,12 @@ _NOTABLE_SHARE = 0.01
 
 def is_asked_for(own: DetectorResults) -> bool:
     return LIMIT in (*own.record.metrics, own.record.rank_by)
+
+
+def is_of_interest(own: DetectorResults) -> bool:
+    """Return whether to show the limit unasked. It is of events, and a field may go by time."""
+    chosen = own.record.shown.metrics
+    return not chosen or is_asked_for(own) or any(name.startswith("event_") for name in chosen)
 
 
 def limit_cell(own: DetectorResults, name: str = LIMIT, *, unit: str = "") -> Cell:
@@ -52,12 +60,21 @@ def false_alarms_cell(own: DetectorResults) -> Cell:
     return Cell(format_rate(rows["false_alarms_per_hour"].mean()), time)
 
 
+COLUMNS: dict[str, Callable[[DetectorResults], Cell]] = {
+    "limit in dB": limit_cell,
+    "false alarms/h at it": false_alarms_cell,
+}
+"""The columns of a limit in any table, by their headings."""
+
+
 def describe_limit(own: DetectorResults) -> str:
     """Give one detector's limit in a sentence."""
     count, time, *_ = false_alarms_cell(own)
     false_alarms = f"{count} false alarms per hour {time}".rstrip()
     if (own.limit_rows()[f"{LIMIT}_side"] == Side.CHANCE).all():
-        return f"No detection limit: with {false_alarms}, it cannot be told from chance."
+        return (
+            f"No detection limit: on these events it cannot be told from chance, at {false_alarms}."
+        )
     limit = limit_cell(own, unit=" dB")
     return f"Detection limit (half of the events found): {limit}, with {false_alarms}."
 
@@ -79,5 +96,9 @@ def describe_differences(shown: list[DetectorResults]) -> list[str]:
             low, high = sorted((best, other), key=lambda own: own.figures()[LIMIT])
             text, spread, *_ = difference(high, low, LIMIT)
             amount = f"{text} dB {spread}".rstrip()
-            lines.append(f"{low.name} needs {amount} less than {high.name}{scope}.")
+            rates = " against ".join(false_alarms_cell(own).text for own in (low, high))
+            lines.append(
+                f"{low.name} needs {amount} less than {high.name}{scope}, "
+                f"with {rates} false alarms per hour."
+            )
     return lines

@@ -151,10 +151,7 @@ def _limit_columns(own: DetectorResults) -> dict[str, Callable[[DetectorResults]
     """Return what writes the detection limit and its false alarms, if those were asked for."""
     if not limits.is_asked_for(own) or own.results.detection_limits.empty:
         return {}
-    return {
-        "detection limit (dB)": limits.limit_cell,
-        "false alarms/h at it": limits.false_alarms_cell,
-    }
+    return limits.COLUMNS
 
 
 def _ranking(results: Results) -> Table:

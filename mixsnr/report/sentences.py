@@ -231,8 +231,9 @@ def describe_intervals(record: Record, *, shown_as: str = "Brackets") -> str:
     """Say what the intervals are, and over how many units they were taken."""
     runs, kind = [own.intervals for own in record.by_seed.values()], record.corpus.kind
     by_unit: dict[str, list[int]] = {}
-    for run in runs:
-        unit = "recording" if run.unit == "scene" and kind is not CorpusKind.SYNTHETIC else run.unit
+    for run, scored in zip(runs, record.by_seed.values(), strict=True):
+        is_one_each = run.unit == "scene" or (run.unit == "group" and run.units == scored.scenes)
+        unit = "recording" if is_one_each and kind is not CorpusKind.SYNTHETIC else run.unit
         by_unit.setdefault(unit, []).append(run.units)
     units = " or ".join(_counted(counts, unit) for unit, counts in by_unit.items())
     if record.scenes < 2 and not record.has_frames:

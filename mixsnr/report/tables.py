@@ -68,6 +68,8 @@ def detail_tables(results: Results) -> list[Table]:
         tables += [_condition_by_snr(own, name) for name in others if own.record.conditions]
         tables += [_confusion(own)] if own.record.classes else []
         tables += [_by_seed(own)] if own.averages_seeds else []
+    if len(results.detection_limits) and not limits.is_of_interest(shown[0]):
+        tables.append(_limits(shown))
     return [*tables, _every_metric(shown)]
 
 
@@ -232,24 +234,28 @@ def _seeds_behind(best: DetectorResults, other: DetectorResults) -> str:
     return "" if other is best or leads is None else f"{(leads > 0).sum()} of {leads.count()}"
 
 
+def _ranking_has_the_limits(own: DetectorResults) -> bool:
+    """Return whether a table of limits would only repeat the ranking of `compare`."""
+    return bool(own.record.compared) and own.ranking_metric == LIMIT and len(_parts(own)) == 1
+
+
 def _ranking(shown: list[DetectorResults]) -> Table:
     """Make the table of the detectors from the best down, with each one's distance from it."""
     best, *_ = shown = ranked(shown)
     record, metric = best.record, best.ranking_metric
     others = best.main_metrics if record.has_frames or record.shown.metrics else MAIN_OF_LABELS[:3]
-    names = best.with_chance([*dict.fromkeys([*others, metric])])
+    names = best.with_chance([name for name in dict.fromkeys([*others, metric]) if name != LIMIT])
+    of_limit = limits.COLUMNS if metric == LIMIT else {}
     rows: list[Cells] = []
     for place, own in enumerate(shown, start=1):
         figures = own.figures()
-        cells = [
-            limits.limit_cell(own) if n == LIMIT else own.write(figures, n, spread=n == metric)
-            for n in names
-        ]
+        cells: Cells = [own.write(figures, name, spread=name == metric) for name in names]
+        cells += [write(own) for write in of_limit.values()]
         seeds = [_seeds_behind(best, own)] if best.averages_seeds else []
         rows.append([f"{place}. {own.name}", *cells, lead_cell(best, own), *seeds])
-    headers = ["detector", *(best.heading(name, short=True) for name in names), "behind the first"]
-    headers += ["seeds behind"] if best.averages_seeds else []
-    notes = []
+    headers = ["detector", *(best.heading(name, short=True) for name in names), *of_limit]
+    headers += ["behind the first", "seeds behind"] if best.averages_seeds else ["behind the first"]
+    notes = limits.describe_differences(shown) if _ranking_has_the_limits(best) else []
     if any(_may_be_chance(best, own) for own in shown[1:]):
         notes.append("A difference whose interval includes 0 may be chance.")
     if shown[-1].detector.leaky and not best.detector.leaky:
@@ -276,10 +282,12 @@ def _each_by_snr(shown: list[DetectorResults]) -> Iterator[Table]:
 def _with_limits(tables: list[Table], shown: list[DetectorResults]) -> list[Table]:
     """Add the detection limits. A single one is a sentence under the last table."""
     first, last = shown[0], tables[-1]
+    if _ranking_has_the_limits(first) or not limits.is_of_interest(first):
+        return tables
     if first.results.detection_limits.empty:
         lacks = ["There is no detection limit, which needs events of the target at two SNRs."]
         notes = lacks if limits.is_asked_for(first) else []
-    elif not (shown[1:] or first.record.conditions or first.record.classes):
+    elif len(shown) == len(_parts(first)) == 1:
         notes = [limits.describe_limit(first)]
     else:
         return [*tables, _limits(shown)]
@@ -298,12 +306,12 @@ def _limits(shown: list[DetectorResults]) -> Table:
     best, record = limits.lowest_limit(shown), shown[0].record
     part = "condition" if record.conditions else "class" if record.classes else ""
     names = ["detector"] * (len(shown) > 1) + [part] * bool(part)
-    headers, rows = [*names, "limit in dB", "false alarms/h at it"], list[Cells]()
+    headers, rows = [*names, *limits.COLUMNS], list[Cells]()
     is_paired = bool(part) and len(shown) > 1
     for own in ranked(shown, LIMIT):
         for (name, one), (_, of_best) in zip(_parts(own), _parts(best), strict=True):
             row: Cells = [own.name if column == "detector" else name for column in names]
-            row += [limits.limit_cell(one), limits.false_alarms_cell(one)]
+            row += [write(one) for write in limits.COLUMNS.values()]
             if is_paired:
                 row.append("" if own is best else difference(one, of_best, LIMIT))
             rows.append(row)

@@ -50,12 +50,14 @@ def cells(text, start):
 def test_a_limit_is_a_figure_or_a_side_and_the_difference_is_paired(results):
     text = str(results).partition("Detection limit")[2]
     assert cells(text, "perfect")[1:] == ["below -9", "0"]
-    assert cells(text, "deaf")[1] == "above 9" and cells(text, "always")[1] == "none (chance)"
+    assert cells(text, "deaf  ")[1] == "above 9" and cells(text, "always  ")[1] == "none (chance)"
     good, late = (float(cells(text, f"{name}  ")[1].split()[0]) for name in ("good", "late"))
     assert (good, late) == pytest.approx((-6, 6), abs=0.5)
     row = results.comparison.query("detector_a == 'late' and detector_b == 'good'").iloc[-1]
     interval = f"[{row.snr50_db_diff_low:.1f}, {row.snr50_db_diff_high:.1f}]"
-    assert f"good needs {row.snr50_db_diff:.1f} dB {interval} less than late." in text
+    assert (
+        f"good needs {row.snr50_db_diff:.1f} dB {interval} less than late, with 0 against 0" in text
+    )
     assert text.count("needs") == 1
 
 
@@ -71,7 +73,7 @@ def test_the_limit_ranks_by_its_side_too_and_is_in_a_paper_only_on_request(resul
     assert re.findall(r"^\d\. (\w+)", str(compared), re.M)[:5] == order
     assert re.findall(r"^\| ([a-z]+) ", compared.to_markdown(), re.M) == order
     assert "below −9" in cells(compared.to_markdown(), "perfect")
-    assert "good needs" in compared.to_latex()
+    assert "good needs" in compared.to_latex() and str(compared).count("below -9") == 1
 
 
 def test_a_lower_figure_ranks_first_and_leads_by_a_positive_amount(results):
@@ -79,6 +81,7 @@ def test_a_lower_figure_ranks_first_and_leads_by_a_positive_amount(results):
     # `deaf` misses everything and never fires, which costs 0.75.
     assert cells(str(compared), "1. perfect")[1].startswith("0.000")
     assert cells(str(compared), "5. deaf")[-1] == "0.750 [0.75, 0.75]"
+    assert "limit" not in str(compared) and "good needs" in compared.to_text(verbose=True)
     assert "**0.000**" in cells(compared.to_markdown(), "perfect")[-1]
 
 

@@ -68,7 +68,7 @@ def test_caveats_come_first_and_once_and_little_prose_surrounds_the_table(tiny_c
 
 
 def test_the_footer_names_the_units_of_the_intervals(patients, tiny_corpus):
-    assert "intervals over 4 groups." in mixsnr.evaluate(patients, "energy").to_markdown()
+    assert "intervals over 4 recordings." in mixsnr.evaluate(patients, "energy").to_markdown()
     many = mixsnr.evaluate(tiny_corpus, "energy", split="all")
     about = many.info["intervals"]
     assert (
