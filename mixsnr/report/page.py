@@ -21,7 +21,7 @@ from mixsnr import parallel
 from mixsnr.corpus.card import SUMMARY_HEADERS, summary_rows
 from mixsnr.corpus.controls import describe_controls, shortcut_caveats
 from mixsnr.corpus.corpus import Corpus
-from mixsnr.corpus.folder import title_of
+from mixsnr.corpus.folder import CorpusKind, title_of
 from mixsnr.corpus.opening import CorpusLike
 from mixsnr.detectors.detections import COUNTS, RUN
 from mixsnr.errors import InputError, listing, warn
