@@ -19,6 +19,7 @@ from mixsnr.report.metric_plots import (
     label_axis,
     mark_snrs,
     results_plot,
+    snr_label,
     split_values,
     unaveraged,
 )
@@ -77,7 +78,7 @@ def detection_limit(shown: list[DetectorResults], by: str | None = None) -> canv
     lowest = min(0, *(own.curve(_SHARE)["value"].min() for own in every))
     for axes in plot.axes:
         axes.set_ylim(lowest - 0.04, 1.04)
-    plot.name_panels(list(panels), x="SNR (dB)", y=plot.axes[0].get_ylabel())
+    plot.name_panels(list(panels), x=snr_label(shown), y=plot.axes[0].get_ylabel())
     plot.is_worth_showing = any(has_figure(_limit(own), "midpoint_db") for own in every)
     return plot
 

@@ -28,7 +28,6 @@ from mixsnr.report.sentences import (
     scope,
     without_advice,
 )
-from mixsnr.scoring.record import NoteKind
 
 SPLITS = ("condition", "background", "label", "seed")
 _FEWEST_EVENTS = 5
@@ -63,13 +62,9 @@ def results_plot(
             *describe_detectors(own.record),
         ]
 
-    def warnings(own: DetectorResults) -> list[str]:
-        notes = own.record.typed_notes
-        return [f"Note: {n.text}" for n in notes if n.kind is NoteKind.WARNING and not n.detector]
-
     say = partial(runs.of_each_run, shown)
     caveats = [f"Caveat: {without_advice(caveat)}" for caveat in runs.caveats(shown)]
-    footnotes = [*figures, *say(protocol), *caveats, *say(warnings)]
+    footnotes = [*figures, *say(protocol), *caveats]
     subtitles = say(lambda own: scope(own, table, apart_from))
     return canvas.Plot(title, subtitles=subtitles, footnotes=footnotes, **options)
 
@@ -178,7 +173,7 @@ def metric_plot(shown: list[DetectorResults], metric: str, by: str | None = None
         if has_curves:
             _draw_curves(axes, lines, snrs_db, most_ticks=10)
             axes.set_ylim(_limits(name, lines))
-            axes.set_xlabel("SNR (dB)" if name == metrics[-1] else "")
+            axes.set_xlabel(snr_label(shown) if name == metrics[-1] else "")
         else:
             _draw_points(axes, lines, range(len(lines)))
             canvas.name_rows(axes, names)
@@ -253,7 +248,7 @@ def _split_plot(shown: list[DetectorResults], metric: str, by: str) -> canvas.Pl
         label_axis(axes.yaxis, shown, metric)
         for line in axes.lines if len(groups) > 1 else ():
             line.set(markersize=3.2, linewidth=1.1)
-    plot.name_panels(list(groups), x="SNR (dB)", y=plot.axes[0].get_ylabel())
+    plot.name_panels(list(groups), x=snr_label(shown), y=plot.axes[0].get_ylabel())
     plot.is_worth_showing = len(groups) > 1 or by in ("condition", "seed")
     return plot
 
@@ -311,6 +306,13 @@ def label_axis(axis: Axis, shown: list[DetectorResults], metric: str, label: str
         axis.set_major_formatter(lambda share, _: real_minus(f"{round(100 * share, 6) + 0.0:g}"))
         label += " (%)"
     axis.set_label_text(label)
+
+
+def snr_label(shown: list[DetectorResults]) -> str:
+    """Name the axis of SNRs, with the band in which they were measured."""
+    if not (band_hz := shown[0].record.corpus.band_hz):
+        return "SNR (dB)"
+    return f"SNR in {band_hz[0] / 1000:g}–{band_hz[1] / 1000:g} kHz (dB)"
 
 
 def mark_snrs(axes: Axes, snrs_db: list[float], *, most_ticks: int) -> None:
