@@ -93,7 +93,9 @@ def _describe(own: DetectorResults) -> str:
     if not _limit(own):
         return "no target was scored"
     count, time, *_ = false_alarms_cell(own)
-    return real_minus(f"{limit_cell(own, unit=' dB')}, {count} false alarms/h {time}".rstrip())
+    # A legend that is too long then breaks before the false alarms, and not among them.
+    alarms = f"{count} false alarms/h {time}".rstrip().replace(" ", "\N{NO-BREAK SPACE}")
+    return real_minus(f"{limit_cell(own, unit=' dB')}, {alarms}")
 
 
 def _draw(axes: Axes, own: DetectorResults, index: int, shift_db: float) -> None:

@@ -248,7 +248,11 @@ def _split_plot(shown: list[DetectorResults], metric: str, by: str) -> canvas.Pl
         label_axis(axes.yaxis, shown, metric)
         for line in axes.lines if len(groups) > 1 else ():
             line.set(markersize=3.2, linewidth=1.1)
-    plot.name_panels(list(groups), x=snr_label(shown), y=plot.axes[0].get_ylabel())
+    plot.name_panels(
+        list(groups),
+        x=snr_label(shown) if layout["columns"] < 3 else "SNR (dB)",
+        y=plot.axes[0].get_ylabel(),
+    )
     plot.is_worth_showing = len(groups) > 1 or by in ("condition", "seed")
     return plot
 

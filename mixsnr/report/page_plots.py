@@ -12,6 +12,7 @@ from mixsnr.corpus.folder import CorpusKind
 from mixsnr.metrics import METRICS
 from mixsnr.report.canvas import Plot
 from mixsnr.report.detector_results import LIMIT, DetectorResults, snrs_of
+from mixsnr.report.limits import is_of_interest
 from mixsnr.report.metric_plots import has_metric, split_values, splittable
 from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS
 
@@ -88,15 +89,17 @@ def _against_snr(shown: list[DetectorResults], chosen: list[str]) -> _Placed:
         is_ranked_by_it = shown[0].ranking_metric == LIMIT
         kinds.insert(0 if is_ranked_by_it else len(kinds), "detection-limit")
     has_conditions = len(split_values(shown, "condition")) > 1
+    headings = dict.fromkeys(METRICS, FIRST)
+    headings["detection-limit"] = FIRST if is_of_interest(shown[0]) else _OTHER_METRICS
     for kind in kinds:
-        heading = _OTHER_METRICS if has_conditions else FIRST
+        heading = _OTHER_METRICS if has_conditions else headings[kind]
         if kind == "detection-limit" and len(split_values(shown, "label")) > 1:
             yield heading, f"{kind}-by-label", RESULT_KINDS[kind](shown, by="label")
         else:
             yield heading, kind, RESULT_KINDS[kind](shown)
     for kind in dict.fromkeys(splittable(shown, k) if k in METRICS else k for k in kinds):
         if has_conditions:
-            yield FIRST, f"{kind}-by-condition", RESULT_KINDS[kind](shown, by="condition")
+            yield headings[kind], f"{kind}-by-condition", RESULT_KINDS[kind](shown, by="condition")
     beneath_another = {metric.only_beside for metric in METRICS.values()}
     others = _OF_POINTS if _gives_points(shown) else [n for n in METRICS if METRICS[n].printed]
     for name in others:

@@ -43,7 +43,8 @@ def shown_band_hz(band_hz: Band | None, rate: int) -> Band:
     if band_hz is None or band_hz[0] >= rate / 2:
         return 0, rate / 2
     low, high = band_hz
-    return max(0, low - (high - low) / 4), min(rate / 2, high + (high - low) / 4)
+    margin = (high - low) / 4
+    return low - min(margin, low / 4), min(rate / 2, high + margin)
 
 
 def data_url(media_type: str, data: bytes) -> Markup:
