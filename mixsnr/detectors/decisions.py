@@ -6,7 +6,8 @@ A score counts when it is at or above the threshold. Spans are in samples, and a
 detection at an instant, is a span of one sample.
 """
 
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
@@ -304,20 +305,50 @@ class Candidates:
         return np.concatenate([self._timeline.spans_of(runs), self._event_spans[events]])
 
 
-def warn_of_listed_events(
-    listed: Sequence[tuple[np.ndarray, float]], *, had_threshold: bool
-) -> None:
-    """Warn of events that a threshold dropped, and of doubtful ones that counted for lack of one.
+@dataclass(frozen=True)
+class AnswerCounts:
+    """What kinds of answer a detector gave. They add up over recordings and classes."""
 
-    `listed` has the scores of each recording's events, with the threshold that they got.
-    """
-    scores = np.concatenate([np.empty(0), *(own for own, _ in listed)])
-    is_kept = scores >= np.repeat([limit for _, limit in listed], [len(own) for own, _ in listed])
-    events = f"of its {plural(len(scores), 'event')}"
-    if dropped := np.sum(~is_kept):
-        warn(f"dropped {dropped:,} {events} for a score under the threshold.")
-    if not had_threshold and (doubtful := np.sum(is_kept & (scores < DEFAULT_THRESHOLD))):
-        warn(
-            f"counted {doubtful:,} {events} despite a score under {DEFAULT_THRESHOLD}. If they are "
-            "only candidates, add --threshold."
+    with_points: int = 0
+    """The answers that held points and nothing else."""
+    with_stretches: int = 0
+    """The answers that held an event with a length, or scores of frames."""
+    needing_threshold: int = 0
+    """The answers that were not lists of events."""
+    events: int = 0
+    dropped: int = 0
+    """The events with a score under the threshold."""
+    doubtful: int = 0
+    """The events that counted despite a score under the usual threshold."""
+
+    @classmethod
+    def of(cls, prediction: Prediction, threshold: float) -> "AnswerCounts":
+        scores = np.empty(0) if prediction.event_scores is None else prediction.event_scores
+        has_any = len(scores) > 0 or bool((prediction.scores > -np.inf).any())
+        return cls(
+            with_points=prediction.has_only_points,
+            with_stretches=has_any and not prediction.has_only_points,
+            needing_threshold=not prediction.is_event_list,
+            events=len(scores),
+            dropped=int(np.sum(scores < threshold)),
+            doubtful=int(np.sum((threshold <= scores) & (scores < DEFAULT_THRESHOLD))),
         )
+
+    def __add__(self, other: "AnswerCounts") -> "AnswerCounts":
+        return AnswerCounts(*map(operator.add, vars(self).values(), vars(other).values()))
+
+    @property
+    def are_points(self) -> bool:
+        """Whether the detector fires at instants, and never gives a stretch or a frame's score."""
+        return self.with_points > 0 and not self.with_stretches
+
+    def warn_of_listed_events(self, *, had_threshold: bool) -> None:
+        """Warn of events that a threshold dropped, and of doubtful ones that counted without it."""
+        events = f"of its {plural(self.events, 'event')}"
+        if self.dropped:
+            warn(f"dropped {self.dropped:,} {events} for a score under the threshold.")
+        if self.doubtful and not had_threshold:
+            warn(
+                f"counted {self.doubtful:,} {events} despite a score under {DEFAULT_THRESHOLD}. If "
+                "they are only candidates, add --threshold."
+            )

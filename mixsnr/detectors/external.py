@@ -74,7 +74,6 @@ class Command(External):
             words[0] = os.path.join(self._start_in, words[0])
         self._words, self._timeout_s, self._columns = words, timeout_s, columns
         self._rate = sample_rate or corpus.description.grid.sample_rate
-        self.highest_hz = self._rate / 2
         as_stored = self._rate == corpus.description.grid.sample_rate
         self._folder = corpus.path.resolve() if corpus.on_disk and as_stored else None
         # Resampled audio is written in the format that most programs read.

@@ -26,8 +26,11 @@ def check_hearing(
     Training a bundled detector would then be wasted, so that is refused. Any other detector is
     still scored, since its failure on this sound may be just what the user wants to measure.
     """
-    low_hz, high_hz = used_hz = model.used_band_hz(corpus.sample_rate)
-    if low_hz == 0 and high_hz >= corpus.sample_rate / 2:
+    low_hz, high_hz = 0.0, model.highest_hz
+    if model.analysis and not before_training:  # training chooses it anew
+        low_hz, high_hz = model.band_hz or (0, model.analysis.high_hz)
+    used_hz = low_hz, min(high_hz, (model.sample_rate or corpus.sample_rate) / 2)
+    if low_hz == 0 and used_hz[1] >= corpus.sample_rate / 2:
         return
     uses = f"it uses only the sound from {band_name(used_hz)}"
     known = _spectra.setdefault(corpus, {})

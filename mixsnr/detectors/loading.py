@@ -33,7 +33,7 @@ import pandas as pd
 from pydantic import TypeAdapter
 
 from mixsnr.corpus.provenance import TrainingAudio
-from mixsnr.detectors.bundled import BUNDLED
+from mixsnr.detectors.bundled import BUNDLED, highest_hz_of
 from mixsnr.detectors.model import Model, Origin, detector_errors, origin_of, stated_rate
 from mixsnr.detectors.training_record import (
     UNKNOWN_TRAINING,
@@ -179,7 +179,7 @@ def _named_model(name: str, code: Any, options: dict[str, Any], *, shown: str) -
     known = {key: value for key, value in defaults.items() if value is not inspect.Parameter.empty}
     if inspect.isclass(code) and hasattr(code, "get_state"):
         model.detector.mixsnr_origin = Origin(name, known | options)
-    return replace(model, options=known | options)
+    return replace(model, options=known | options, highest_hz=highest_hz_of(name))
 
 
 def _option_defaults(name: str, code: Any) -> tuple[dict[str, Any], bool]:

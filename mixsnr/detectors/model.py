@@ -26,6 +26,7 @@ from mixsnr.audio.filters import resample_blocks
 from mixsnr.audio.frames import even_places, to_sample
 from mixsnr.audio.read import join
 from mixsnr.corpus.example import Example
+from mixsnr.detectors.bundled import highest_hz_of
 from mixsnr.detectors.classes import LabelMap, Target
 from mixsnr.detectors.decisions import Decision, ThresholdFrom
 from mixsnr.detectors.outputs import Scores, to_annotation
@@ -63,8 +64,6 @@ class External(ABC):
 
     had_threshold: bool = False
     """Whether its events are known to have passed a threshold, as those of `detect` have."""
-    highest_hz: float = math.inf
-    """The highest frequency in the audio that it is given, where that is known."""
 
     @abstractmethod
     def annotate(self, example: Example) -> Annotation: ...
@@ -94,6 +93,8 @@ class Model:
     """Makes a new detector, if this one was made from its class."""
     training: Training | None = None
     """What it has learnt from, with its saved decisions. None if no part of it can learn."""
+    highest_hz: float = math.inf
+    """The highest frequency that it uses, where that is known before it is trained."""
     asked_rate: int | None = None
     """The user's --sample-rate."""
     label_map: LabelMap = field(default_factory=LabelMap)
@@ -129,6 +130,7 @@ class Model:
             options=origin.options if origin else options,
             remake=remake,
             training=training_of(detector),
+            highest_hz=highest_hz_of(origin.name) if origin else math.inf,
         )
 
     def with_options(self, options: DetectorOptions) -> "Model":
@@ -177,17 +179,14 @@ class Model:
         return self.asked_rate
 
     @property
-    def band_hz(self) -> Band | None:
-        """The band that a bundled detector has fitted to its target, if it has."""
-        analysis = getattr(owner_of(self.detector), "analysis", None) if self.is_bundled else None
-        return analysis.band_hz if analysis else None
+    def analysis(self) -> Any:
+        """The `Analysis` of a bundled detector that fits itself to its target, or else None."""
+        return getattr(owner_of(self.detector), "analysis", None) if self.is_bundled else None
 
-    def used_band_hz(self, sample_rate: int) -> Band:
-        """Return the frequencies of audio at this rate on which its answer can depend."""
-        low_hz, high_hz = self.band_hz or (0, math.inf)
-        if self.is_bundled or self.is_external:
-            high_hz = min(high_hz, getattr(owner_of(self.detector), "highest_hz", math.inf))
-        return low_hz, min(high_hz, (self.sample_rate or sample_rate) / 2)
+    @property
+    def band_hz(self) -> Band | None:
+        """The band that it has fitted to its target, if it has."""
+        return self.analysis.band_hz if self.analysis else None
 
     def check_asked_rate(self, *, is_alone: bool) -> None:
         """Warn if it will not get --sample-rate, which may be meant for another detector."""

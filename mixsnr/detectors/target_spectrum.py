@@ -15,6 +15,7 @@ from mixsnr.audio.frames import as_spans, even_places, to_samples
 from mixsnr.audio.levels import power_of
 from mixsnr.corpus.example import Example
 from mixsnr.detectors.bundled.spectra import power_spectra, split_frames
+from mixsnr.metrics import ratio
 
 _MOST_MIXTURES, _MOST_EVENTS, _MOST_FRAMES = 20, 60, 50
 _WINDOW_S, _AROUND_S, _LONGEST_S = 0.128, 1.0, 3.0
@@ -26,6 +27,8 @@ _PLAUSIBLE = (0.25, 25)
 
 If it is less, most of the event is hidden under the background. If it is more, it is a noise.
 """
+_LEAST_OF_BACKGROUND = 1e-3
+"""A smaller share of the background's power stands out of steady noise by chance."""
 
 
 class TargetSpectrum(NamedTuple):
@@ -105,8 +108,9 @@ def _own_power(
     if example.snr_db < 0:
         low_hz, high_hz = example.band_hz or (0, hz[-1])
         in_band = (hz >= low_hz) & (hz <= high_hz)
-        least, most = np.multiply(_PLAUSIBLE, noise[in_band].sum() * power_of(example.snr_db))
-        return own * (least <= own[in_band].sum() <= most)
+        least, most = np.multiply(_PLAUSIBLE, power_of(example.snr_db))
+        share = ratio(own[in_band].sum(), noise[in_band].sum())
+        return own * (max(least, _LEAST_OF_BACKGROUND) <= share <= most)
     return own
 
 

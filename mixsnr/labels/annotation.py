@@ -211,11 +211,6 @@ def _leave_no_gap(onsets_s: np.ndarray, offsets_s: np.ndarray) -> bool:
     return bool(np.all(onsets_s[1:] <= offsets_s[:-1] + _TOUCHING_S))
 
 
-def offset_of(onset_s: Any, duration_s: Any) -> Any:
-    """Add a duration without the noise of floating point, so that a point stays a point."""
-    return np.where(duration_s == 0, onset_s, np.round(onset_s + duration_s, 9))[()]
-
-
 def run_forward(onsets_s: np.ndarray, offsets_s: np.ndarray) -> np.ndarray:
     """Return which pairs of times can be an event's. Padded frames may begin a little early."""
     return np.asarray((onsets_s >= -1) & (onsets_s <= offsets_s) & (offsets_s < math.inf))

@@ -13,7 +13,7 @@ from pathlib import Path
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.files.numbers import parse_number
 from mixsnr.files.text import read_text
-from mixsnr.labels.annotation import ByRecording, Event, merge_events, offset_of
+from mixsnr.labels.annotation import ByRecording, Event, merge_events
 from mixsnr.labels.columns import Columns
 from mixsnr.labels.names import fold
 from mixsnr.labels.rows import annotations_in, record_table
@@ -61,8 +61,8 @@ def parse_rttm(text: str, columns: Columns, *, where: object) -> ByRecording:
             speaker = _SPEECH
         label = {"SPEAKER": speaker, "NOSCORE": ""}.get(kind, subtype or kind.lower())
         mark = "UNK" if kind == "NOSCORE" else "POS"
-        records[number] = file, onset_s, offset_of(onset_s, duration_s), label, mark, confidence
-    headers = ["file", "onset", "offset", "label", "presence", "confidence"]
+        records[number] = file, onset_s, duration_s, label, mark, confidence
+    headers = ["file", "onset", "duration", "label", "presence", "confidence"]
     table = record_table(headers, list(records.values()), where=where, lines=list(records))
     found = annotations_in(table, columns)
     for annotation in found.values() if _SPEECH in columns.classes else ():

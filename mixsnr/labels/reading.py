@@ -14,7 +14,7 @@ from mixsnr.errors import InputError, listing, plural
 from mixsnr.files.numbers import parse_number
 from mixsnr.files.tables import TITLE_LINES, Table, find_table, header_key
 from mixsnr.files.text import read_text
-from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording, offset_of
+from mixsnr.labels.annotation import UNNAMED, Annotation, ByRecording
 from mixsnr.labels.audacity import find_layout, list_table
 from mixsnr.labels.columns import FLAGS, SCORE, Columns, header_aliases
 from mixsnr.labels.elan import elan_table, is_elan
@@ -147,7 +147,7 @@ def _jams_table(document: dict[str, Any], columns: Columns, where: object) -> Ta
     if any(other != records for other in usable.values()):
         flag = f", as with {columns.flag(list(usable)[-1])}" if columns.has_flags else ""
         raise InputError(f"{where}: {listing(usable)} differ. Leave out all but one{flag}.")
-    return record_table(["onset", "offset", "label", "confidence"], records, where=where)
+    return record_table(["onset", "duration", "label", "confidence"], records, where=where)
 
 
 def _jams_records(data: Any) -> list[tuple[Any, ...]]:
@@ -158,8 +158,8 @@ def _jams_records(data: Any) -> list[tuple[Any, ...]]:
     for found in data:
         value = found["value"] if isinstance(found["value"], dict) else {"label": found["value"]}
         if value.get("role") != "background":
-            offset_s = offset_of(found["time"], found["duration"])
-            records.append((found["time"], offset_s, value["label"], found.get("confidence")))
+            times_s = found["time"], found["duration"]
+            records.append((*times_s, value["label"], found.get("confidence")))
     return records
 
 

@@ -21,7 +21,6 @@ from mixsnr.labels.annotation import (
     Event,
     FrameScores,
     are_frame_times,
-    offset_of,
     run_forward,
 )
 from mixsnr.labels.columns import (
@@ -201,7 +200,9 @@ def _times(table: Table, roles: dict[str, Column]) -> np.ndarray:
     if "offset" in roles:
         offsets_s = table.times_s(roles["offset"].place)
     elif "duration" in roles:
-        offsets_s = offset_of(onsets_s, table.times_s(roles["duration"].place))
+        # Rounding removes the noise of floating point, but must not give a point a length.
+        durations_s = table.times_s(roles["duration"].place)
+        offsets_s = np.where(durations_s == 0, onsets_s, np.round(onsets_s + durations_s, 9))
     times_s = np.column_stack((onsets_s, offsets_s))
     for row in np.flatnonzero(~run_forward(onsets_s, offsets_s)).tolist():
         is_blank = np.isnan(times_s[row])

@@ -268,7 +268,7 @@ def _worst_errors(found: ClassDetections, kind: str) -> list[_Error]:
             hits = _frames_per_event(reference, detections.detected)
             share = ratio(hits, _frames_per_event(reference, reference.targets))
             is_missed = share < 0.5
-            if detections.points == {True} or reference.events.rules.tolerance_s:
+            if detections.answers.are_points or reference.events.rules.tolerance_s:
                 # A trigger covers little or none of the event that it finds.
                 is_missed = ~reference.events.are_found(reference.event_spans, detections.events)
             spans = reference.event_spans[is_missed]

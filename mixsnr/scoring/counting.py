@@ -26,7 +26,7 @@ from mixsnr.corpus.folder import CorpusKind
 from mixsnr.corpus.frames import FrameRuns
 from mixsnr.corpus.manifests import SourceRow
 from mixsnr.detectors.classes import Target
-from mixsnr.detectors.decisions import Candidates, Decision, Prediction
+from mixsnr.detectors.decisions import AnswerCounts, Candidates, Decision, Prediction
 from mixsnr.labels.names import clean, fold
 from mixsnr.metrics import FRAME_COUNTS, ratio
 from mixsnr.options import EvalOptions, Protocol
@@ -291,12 +291,7 @@ class Detections:
         """The lowest threshold of each fold."""
         self.threshold_in: dict[str, float] = {}
         """Each scene's threshold, or NaN if its time blocks had different ones."""
-        self.listed: list[tuple[np.ndarray, float]] = []
-        """The scores of each list of events that it gave, with the threshold that they got."""
-        self.is_event_list = True
-        """Whether it gave nothing but lists of events, which had no need of a threshold."""
-        self.points: set[bool] = set()
-        """For each prediction that has any detection, whether they are all points."""
+        self.answers = AnswerCounts()
         self.with_events: dict[int, Prediction] = {}
         """The predictions that have events of their own, by the number of their scene."""
 
@@ -310,11 +305,7 @@ class Detections:
             self.detected[frames][part.index] = prediction.scores >= threshold
             if self.threshold_in.setdefault(part.scene, threshold) != threshold:
                 self.threshold_in[part.scene] = np.nan
-            self.is_event_list &= prediction.is_event_list
-            if (prediction.scores > -np.inf).any():
-                self.points.add(prediction.has_only_points)
-            if prediction.event_scores is not None:
-                self.listed.append((prediction.event_scores, threshold))
+            self.answers += AnswerCounts.of(prediction, threshold)
             if prediction.event_spans is not None:
                 scene = self._timeline.index[part.scene]
                 self.with_events[scene] = replace(prediction, scores=self.scores[frames])
@@ -387,6 +378,10 @@ class ClassDetections:
 
     reference: Reference
     at: dict[Setting, Detections]
+
+    @property
+    def answers(self) -> AnswerCounts:
+        return sum((own.answers for own in self.at.values()), AnswerCounts())
 
     def candidates(self) -> list[Candidates]:
         """Return the answers at each setting, before any threshold."""

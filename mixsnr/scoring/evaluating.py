@@ -25,7 +25,7 @@ from mixsnr.corpus.opening import CorpusLike, as_corpus, is_recipe
 from mixsnr.corpus.provenance import TrainingAudio, anonymous_group
 from mixsnr.detectors.classes import LabelMap, Target
 from mixsnr.detectors.classifiers import temporary_cache
-from mixsnr.detectors.decisions import ThresholdFrom
+from mixsnr.detectors.decisions import AnswerCounts, ThresholdFrom
 from mixsnr.detectors.external import Command, name_of_predictions, read_for_corpus
 from mixsnr.detectors.loading import check_destination, parse_options, save_detector, to_models
 from mixsnr.detectors.model import Model
@@ -365,6 +365,7 @@ def _describe_run(run: DetectorRun) -> DetectorRecord:
         target[0]: [detections.thresholds for detections in found.at.values()]
         for target, found in run.classes.items()
     }
+    answers = sum((own.answers for own in run.classes.values()), AnswerCounts())
     decisions = {target[0]: _describe_decision(run, target) for target in run.classes}
     # The detector is described by its first class with a threshold other than the default.
     foremost = min(decisions.values(), key=lambda own: own.threshold_from is ThresholdFrom.DEFAULT)
@@ -374,7 +375,7 @@ def _describe_run(run: DetectorRun) -> DetectorRecord:
         "trained": model.learns,
         "training_time_s": round(run.fit_s, 2),
         "real_time_factor": run.real_time_factor,
-        "gives_points": run.gives_points,
+        "gives_points": answers.are_points,
         "thresholds": thresholds if options.per_class else next(iter(thresholds.values())),
         "leaky": bool(run.leak),
         "training_sources": "none" if model.is_bundled else "unknown",
@@ -399,7 +400,7 @@ def _describe_run(run: DetectorRun) -> DetectorRecord:
 
 
 def _describe_decision(run: DetectorRun, target: Target) -> Thresholding:
-    decision, detections = run.decisions[target], run.classes[target].at.values()
-    if decision.threshold is None and all(own.is_event_list for own in detections):
+    decision = run.decisions[target]
+    if decision.threshold is None and not run.classes[target].answers.needing_threshold:
         decision = replace(decision, threshold_from=ThresholdFrom.ALL_EVENTS)
     return Thresholding.model_validate(asdict(decision))

@@ -16,7 +16,7 @@ from mixsnr.corpus.corpus import Corpus, warn_again
 from mixsnr.corpus.manifests import MixtureRow
 from mixsnr.corpus.provenance import shared_sources
 from mixsnr.detectors.classes import LabelMap, NamedClasses, Target, mapping_advice
-from mixsnr.detectors.decisions import Decision, ThresholdFrom, warn_of_listed_events
+from mixsnr.detectors.decisions import AnswerCounts, Decision, ThresholdFrom
 from mixsnr.detectors.model import Model
 from mixsnr.detectors.training_record import (
     Training,
@@ -258,12 +258,6 @@ class DetectorRun:
         """Whether one model is enough, so that the user's own object can be trained."""
 
     @property
-    def gives_points(self) -> bool:
-        """Whether it fires at instants, and never gives a stretch or a frame's score."""
-        every = (own.points for found in self.classes.values() for own in found.at.values())
-        return set().union(*every) == {True}
-
-    @property
     def real_time_factor(self) -> float | None:
         """The detector's time over the audio's. Prediction files were made at an unknown speed."""
         if "predictions" in self.model.options or not self.timing.audio_s:
@@ -435,8 +429,8 @@ class DetectorRun:
         had_threshold = all(own.threshold is not None for own in self.decisions.values())
         had_threshold |= model.is_external and model.detector.had_threshold
         if model.is_external or not had_threshold:
-            listed = [each for own in detections for each in own.listed]
-            warn_of_listed_events(listed, had_threshold=had_threshold)
+            answers = sum((own.answers for own in classes), AnswerCounts())
+            answers.warn_of_listed_events(had_threshold=had_threshold)
         if not self._by_frames:
             overlapping = sum(count_overlapping(own.events) for own in detections)
             warn_of_overlaps(overlapping, where="its detections")

@@ -23,12 +23,12 @@ from mixsnr.corpus.folder import CorpusKind
 from mixsnr.corpus.identity import Identity
 from mixsnr.detectors.decisions import (
     DEFAULT_THRESHOLD,
+    AnswerCounts,
     Candidates,
     Decision,
     OwnFrames,
     ThresholdFrom,
     as_timed,
-    warn_of_listed_events,
 )
 from mixsnr.detectors.external import name_of_predictions
 from mixsnr.errors import InputError, plural, warn
@@ -111,10 +111,7 @@ class _Class(NamedTuple):
     thresholds: np.ndarray
     """One for each recording."""
     detected: np.ndarray
-    is_event_list: bool
-    """Whether the predictions were lists of events, which have no need of a threshold."""
-    points: set[bool]
-    """For each recording that has any prediction, whether they are all points."""
+    answers: AnswerCounts
 
 
 def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
@@ -125,6 +122,9 @@ def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
         scored = classes_to_score(inputs, options)
     with taking_notes(notes, name):
         classes = dict(_threshold_classes(inputs, scored, options))
+        answers = sum((own.answers for own in classes.values()), AnswerCounts())
+        had_threshold = options.threshold is not None or inputs.is_from_detect
+        answers.warn_of_listed_events(had_threshold=had_threshold)
         if not options.tolerance:
             warn_of_late_triggers((own.truth, own.detected) for own in classes.values())
     with taking_notes(notes):
@@ -150,7 +150,7 @@ def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
         scenes=len(inputs.true),
         classes=list(scored.targets),
         intervals=Intervals(unit="scene", units=len(inputs.true)),
-        detectors=[_describe(name, predictions, list(classes.values()), scored, options)],
+        detectors=[_describe(name, predictions, list(classes.values()), answers, scored, options)],
         typed_notes=shareable(notes),
     )
     files = {
@@ -176,8 +176,8 @@ def _timeline(inputs: Inputs) -> Timeline:
 def _threshold_classes(
     inputs: Inputs, scored: ScoredClasses, options: ScoreOptions
 ) -> Iterator[tuple[str, _Class]]:
-    """Yield each class with its detections, and warn of listed events that were dropped."""
-    timeline, decision, listed = _timeline(inputs), Decision(options.given_threshold), []
+    """Yield each class with its detections."""
+    timeline, decision = _timeline(inputs), Decision(options.given_threshold)
     ends_s, true = (timeline.samples / _SAMPLE_RATE).tolist(), inputs.true.values()
     events = place_events(timeline, (own.events for own in true))
     unknown = place_events(timeline, map(Annotation.all_unknown, true, ends_s))
@@ -198,16 +198,10 @@ def _threshold_classes(
         thresholds = np.full(len(ends_s), float(given))
         for file, own in by_file.items():
             thresholds[file] = own.threshold(decision, where=inputs.predictions)
-            if own.event_scores is not None:
-                listed.append((own.event_scores, thresholds[file]))
         scores = np.concatenate([np.empty(0), *(own.scores for own in by_file.values())])
         candidates = Candidates(OwnFrames(timeline, answers), scores, by_file)
-        is_list = all(own.is_event_list for own in by_file.values())
-        with_any = (p for p in by_file.values() if p.event_spans is None or len(p.event_spans))
-        detected, points = candidates.at(thresholds), {own.has_only_points for own in with_any}
-        yield label, _Class(truth, candidates, thresholds, detected, is_list, points)
-    had_threshold = options.threshold is not None or inputs.is_from_detect
-    warn_of_listed_events(listed, had_threshold=had_threshold)
+        kinds = sum((AnswerCounts.of(p, thresholds[f]) for f, p in by_file.items()), AnswerCounts())
+        yield label, _Class(truth, candidates, thresholds, candidates.at(thresholds), kinds)
 
 
 def _warn_of_neighbours(classes: list[_Class], reference: Path, predictions: Path) -> None:
@@ -310,19 +304,19 @@ def _describe(
     name: str,
     predictions: Path,
     classes: list[_Class],
+    answers: AnswerCounts,
     scored: ScoredClasses,
     options: ScoreOptions,
 ) -> DetectorRecord:
     """Return the entry of the predictions in results.json."""
     origin = ThresholdFrom.GIVEN
     if options.threshold is None:
-        is_list = all(own.is_event_list for own in classes)
-        origin = ThresholdFrom.ALL_EVENTS if is_list else ThresholdFrom.DEFAULT
+        origin = ThresholdFrom.DEFAULT if answers.needing_threshold else ThresholdFrom.ALL_EVENTS
     return DetectorRecord(
         name=name,
         options={"predictions": predictions.resolve().name},
         thresholds=[[float(min(own.thresholds.min() for own in classes))]],
         threshold_from=origin,
-        gives_points=set().union(*(own.points for own in classes)) == {True},
+        gives_points=answers.are_points,
         label_map=scored.classes.label_map.used_for(scored.named.own_names),
     )

@@ -3,9 +3,10 @@
 This folder has the baselines, and the features and models that detectors share. The detectors from
 papers are in `papers`. A detector's module is imported only when the detector is asked for, so the
 others work without PyTorch or hmmlearn. Saved files may name a detector's class, so a class keeps
-its name when it moves. A detector that does not use all frequencies says so in `highest_hz`.
+its name when it moves.
 """
 
+import math
 from dataclasses import dataclass, field
 from importlib import import_module
 from importlib.util import find_spec
@@ -24,6 +25,8 @@ class Bundled:
     target: str
     """`module:class`, under `mixsnr.detectors`."""
     summary: str
+    highest_hz: float = math.inf
+    """The highest frequency that it uses. Those that fit themselves to a target have none."""
     extra: str | None = None
     """The extra of mixsnr that has to be installed."""
     arguments: dict[str, Any] = field(default_factory=dict)
@@ -42,14 +45,14 @@ class Bundled:
 
 
 _GRID_FEATURES = {
-    "hu": "local Hu moments",
-    "mfcc": "mel cepstra",
-    "lpcc": "linear-prediction cepstra",
-    "gtcc": "gammatone cepstra",
-    "nase": "normalised audio spectral envelope",
-    "osc": "octave spectral contrast",
-    "ssch": "spectral subband centroid histograms",
-    "specblock13": "13 spectral descriptors",
+    "hu": ("local Hu moments", 2000),
+    "mfcc": ("mel cepstra", 2000),
+    "lpcc": ("linear-prediction cepstra", 4410),
+    "gtcc": ("gammatone cepstra", 2000),
+    "nase": ("normalised audio spectral envelope", 4410),
+    "osc": ("octave spectral contrast", 3200),
+    "ssch": ("spectral subband centroid histograms", 2000),
+    "specblock13": ("13 spectral descriptors", 4410),
 }
 _GRID_CLASSIFIERS = {
     "knn": ("papers.hu_moments:GridKnn", "nearest neighbour"),
@@ -70,25 +73,59 @@ _TABLE = [
         "log-mel bands in context, gradient boosting; the best without PyTorch",
     ),
     *(
-        Bundled(f"{feature}-{suffix}", target, f"{what}, {how}", arguments={"feature": feature})
-        for feature, what in _GRID_FEATURES.items()
+        Bundled(
+            f"{feature}-{suffix}",
+            target,
+            f"{what}, {how}",
+            highest_hz,
+            arguments={"feature": feature},
+        )
+        for feature, (what, highest_hz) in _GRID_FEATURES.items()
         for suffix, (target, how) in _GRID_CLASSIFIERS.items()
     ),
     Bundled(
         "fast-moments",
         "papers.fast_moments:FastMoments",
         "simplified moments, gates, 3-NN; streams",
+        highest_hz=2000,
     ),
     Bundled(
-        "band-svm", "papers.band_svm:BandSvm", "descriptors of five bands, 2nd-order polynomial SVM"
+        "band-svm",
+        "papers.band_svm:BandSvm",
+        "descriptors of five bands, 2nd-order polynomial SVM",
+        highest_hz=5512.5,
     ),
     Bundled(
-        "explosive", "papers.explosive:Explosive", "RMS onsets, logistic regression; returns events"
+        "explosive",
+        "papers.explosive:Explosive",
+        "RMS onsets, logistic regression; returns events",
+        highest_hz=2000,
     ),
-    Bundled("cnn", "papers.networks:Cnn", "convolutional network on STFT segments", extra="torch"),
     Bundled(
-        "rnn", "papers.networks:Rnn", "GRU encoder with an LSTM attention decoder", extra="torch"
+        "cnn",
+        "papers.networks:Cnn",
+        "convolutional network on STFT segments",
+        highest_hz=8000,
+        extra="torch",
     ),
-    Bundled("mfcc-hmm", "papers.mfcc_hmm:MfccHmm", "MFCCs with hidden Markov models", extra="hmm"),
+    Bundled(
+        "rnn",
+        "papers.networks:Rnn",
+        "GRU encoder with an LSTM attention decoder",
+        highest_hz=8000,
+        extra="torch",
+    ),
+    Bundled(
+        "mfcc-hmm",
+        "papers.mfcc_hmm:MfccHmm",
+        "MFCCs with hidden Markov models",
+        highest_hz=8000,
+        extra="hmm",
+    ),
 ]
 BUNDLED = {detector.name: detector for detector in _TABLE}
+
+
+def highest_hz_of(name: str) -> float:
+    """Return the highest frequency that a detector uses. That of a user's own is not known."""
+    return BUNDLED[name].highest_hz if name in BUNDLED else math.inf

@@ -68,7 +68,6 @@ class LogmelGbm(ModelDetector):
     def _use(self, analysis: Analysis) -> None:
         self.analysis, self._features = analysis, _bands_of(analysis)
         self.length_s, self.hop_s = analysis.length_s, analysis.hop_s
-        self.highest_hz = analysis.high_hz
 
     def get_state(self) -> Arrays:
         return super().get_state() | self.analysis.to_state()

@@ -149,7 +149,6 @@ class LogmelNet(ArrayModel):
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
         super().set_state(state)
         self.analysis = Analysis.from_state(state)
-        self.highest_hz = self.analysis.high_hz
         weights, classes = remove_prefix("network.", state), len(self._labels())
         # The networks in the oldest files have no output for onsets.
         self._outputs = 1 if len(weights.get("0.output.bias", ())) == _STRIDE * classes else 2

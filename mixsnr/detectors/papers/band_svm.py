@@ -114,7 +114,6 @@ class BandSvm(FrameClassifier, ArrayModel):
     """
 
     FIELDS = ("columns", "mean", "scale", "words")
-    highest_hz = RATE / 2
 
     def __init__(
         self,

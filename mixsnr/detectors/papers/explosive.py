@@ -70,7 +70,6 @@ class Explosive(ArrayModel):
     """
 
     FIELDS = ("columns",)
-    highest_hz = RATE / 2
     mixsnr_threshold = 0.5  # its events are candidates, most of which it rejects
 
     def __init__(self, *, features: str = "combined", adaptive: bool = False) -> None:

@@ -52,8 +52,6 @@ class FastMoments(ModelDetector):
     After five such frames in a row the classifier is not asked, and the score is 0.
     """
 
-    highest_hz = moments.highest_hz_of("hu")
-
     def __init__(
         self,
         *,

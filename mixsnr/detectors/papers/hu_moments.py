@@ -50,7 +50,6 @@ class GridKnn(ModelDetector):
 
     def __init__(self, *, feature: str, max_frames: int | None = 100_000, seed: int = 0) -> None:
         features = FEATURE_SETS[choice("feature", feature, FEATURE_SETS)]
-        self.highest_hz = highest_hz_of(feature)
         model = NearestNeighbours(neighbours=1)
         super().__init__(
             features, model, hop_s=HOP_S, length_s=LENGTH_S, max_frames=max_frames, seed=seed
@@ -64,7 +63,6 @@ class GridSvm(ModelDetector):
         self, *, feature: str, cost: float = 0.01, max_frames: int | None = 6000, seed: int = 0
     ) -> None:
         features = FEATURE_SETS[choice("feature", feature, FEATURE_SETS)]
-        self.highest_hz = highest_hz_of(feature)
         model = PolynomialSvm(degree=4, cost=number("cost", cost, least=1e-6, most=1e6))
         super().__init__(
             features, model, hop_s=HOP_S, length_s=LENGTH_S, max_frames=max_frames, seed=seed
@@ -260,10 +258,3 @@ FEATURE_SETS: dict[str, Callable[[np.ndarray, int], np.ndarray]] = {
     "ssch": partial(_describe_frames, _ssch),
     "specblock13": partial(_describe_frames, _specblock13, history=1),
 }
-
-
-def highest_hz_of(feature: str) -> float:
-    """Return the highest frequency on which a set of features depends."""
-    if feature == "osc":
-        return _CONTRAST_EDGES_HZ[-1]
-    return _HIGH_HZ if feature in ("hu", "mfcc", "gtcc", "ssch") else RATE / 2

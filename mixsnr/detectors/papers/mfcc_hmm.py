@@ -40,7 +40,6 @@ class MfccHmm(ArrayModel):
     """
 
     FIELDS = ("threshold", "mean", "scale")
-    highest_hz = admission.RATE / 2
     parts: dict[str, "LeftToRightHmm"]
 
     def __init__(

@@ -57,7 +57,6 @@ class NetworkDetector(ArrayModel):
     """
 
     FIELDS = ("threshold", "mean", "scale", "validation_losses")
-    highest_hz = admission.RATE / 2
     NETWORK: ClassVar[Callable[[], nn.Module]]
     OPTIMISER: ClassVar[Callable[[Iterable[nn.Parameter]], optim.Optimizer]]
     BATCH_SIZE: ClassVar[int]

@@ -1,11 +1,15 @@
 """Detectors fit themselves to a call above 8 kHz, or say that it is out of their reach."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy.signal import butter, sosfiltfilt
 from support import caveats, noise, rows, tone, write
 
 import mixsnr
+from mixsnr.detectors.bundled import BUNDLED
+from mixsnr.detectors.papers.hu_moments import FEATURE_SETS
 
 RATE = 48000
 
@@ -121,3 +125,36 @@ def test_a_detector_that_cannot_hear_the_target_is_refused_or_has_a_caveat(high)
         assert (
             sum(deaf in text for text in caveats(mixsnr.evaluate(high, slow, **options))) == count
         )
+
+
+def test_a_target_that_is_too_faint_to_measure_has_a_caveat(tmp_path):
+    corpus = call_corpus(tmp_path, snr_db=[-45])
+    texts = caveats(mixsnr.evaluate(corpus, lambda audio, rate: [], sample_rate=16000))
+    assert sum("0 to 8000 Hz, and call is too faint in every mixture" in own for own in texts) == 1
+    assert not any("too faint" in text for text in caveats(mixsnr.evaluate(corpus, "energy")))
+
+
+def test_a_program_and_a_saved_detector_are_checked_too(high, tmp_path):
+    program = f'"{sys.executable}" -c "print(0.1, 0.2)" {{audio}}'
+    results = mixsnr.evaluate(high, command=program, sample_rate=16000, jobs=1)
+    assert any("only the sound from 0 to 8000 Hz" in text for text in caveats(results))
+    low = call_corpus(tmp_path, hz=500)
+    for name, high_hz in (("mfcc-knn", 2000), ("logmel-gbm[trees=3]", 8000)):
+        mixsnr.train(low, name, path := tmp_path / f"{high_hz}.npz", jobs=1)
+        texts = caveats(mixsnr.evaluate(high, path, jobs=1))
+        assert any(f"only the sound from 0 to {high_hz} Hz" in text for text in texts)
+
+
+def test_training_an_object_again_chooses_its_band_anew(high, tmp_path):
+    detector = mixsnr.load_detector("logmel-gbm[trees=10]")
+    mixsnr.evaluate(call_corpus(tmp_path, hz=500), detector, jobs=1)
+    assert mixsnr.evaluate(high, detector, jobs=1).table["auc"][0] > 0.97
+
+
+@pytest.mark.parametrize("feature", FEATURE_SETS)
+def test_the_table_of_detectors_says_where_the_features_stop(feature):
+    highest_hz, audio = BUNDLED[f"{feature}-knn"].highest_hz, noise(1, 0, rate=RATE)
+    whistles = (tone(1, share * highest_hz, rate=RATE, level=0.05) for share in (0.85, 1.15))
+    plain, *changed = (FEATURE_SETS[feature](audio + own, RATE)[6:-2] for own in (0, *whistles))
+    below, above = (np.mean(abs(own - plain) / plain.std(axis=0)) for own in changed)
+    assert above < below / 3
