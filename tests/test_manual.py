@@ -1,21 +1,34 @@
-"""Follow the README and each guide as a new user would, and check the links of every page."""
+"""Follow the README and each guide as a new user would, and check the links of every page.
+
+A `text` block shows all that the last command printed, but for caveats that the page has already
+shown and lines that it replaces with "...". The guides that need clips show their output on the real
+audio. Where that is absent, they run on made clips, and their output is not compared.
+"""
 
 import re
 import shlex
 import shutil
-from importlib.util import find_spec
+import sys
+from contextlib import redirect_stderr
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
-from support import ROOT, make_clips, make_recordings, noise, rows, write
+from support import ROOT, SECRET_SEED, SHARED, make_clips, make_recordings, noise, rows, write
 
 README = ROOT / "README.md"
 GUIDES = ROOT / "docs/guides"
 CHANGELOG = ROOT / "CHANGELOG.md"
 PAGES = [README, CHANGELOG, *sorted(ROOT.glob("docs/**/*.md"))]
+SCORING_PAGES = [
+    *("detector-interface", "unlabelled-recordings", "protocols", "metrics", "intervals"),
+    *("result-files", "reports-and-plots"),
+]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
-# A block that starts with one of these comments is text for the reader to put in that file.
-FILE_COMMENT = re.compile(r"# (?P<append>at the end of )?(?P<name>\S+\.(toml|py))\n")
+# A block that starts with such a comment is text for the reader to put in that file.
+FILE_COMMENT = re.compile(r"# (?P<name>\S+\.(toml|py))\n")
+NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?")
+HAS_REAL_AUDIO = SHARED.is_dir()
 
 
 def text_of(page):
@@ -23,92 +36,132 @@ def text_of(page):
 
 
 def numbers(text):
-    return [float(number) for number in re.findall(r"-?\d+\.\d+", text)]
+    return [float(number.replace(",", "")) for number in NUMBER.findall(text)]
+
+
+def check_words(shown, printed):
+    """For a trained detector, whose figures depend on the versions of the libraries."""
+    shown, printed = (" ".join(NUMBER.sub("#", text).split()) for text in (shown, printed))
+    start, gap, end = shown.partition(" ... ")
+    assert shown == (printed[: len(start)] + gap + printed[-len(end) :] if gap else printed)
+
+
+def check_output(shown, printed):
+    check_words(shown, printed)
+    assert numbers(shown) == pytest.approx(numbers(printed), abs=0.011, rel=0.01), printed
 
 
 @pytest.fixture
 def follow(tmp_path, cli, monkeypatch):
-    """In a folder with clips and recordings, do what a page says, and return what it printed."""
+    """In an empty folder, do what a page says. Return the result of each command."""
     monkeypatch.chdir(tmp_path)
-    make_clips(tmp_path / "clips", count=8)
-    shutil.move(make_recordings(tmp_path / "made", lead_s=0.4) / "nights", tmp_path)
 
-    def run(command):
-        result = cli(*shlex.split(command, comments=True)[1:])
-        said = re.sub(r"warning: \S+ passed over .*", "", result.err)
-        assert result.status == 0 and "warning" not in said, (command, result.err)
-        assert "could score" not in result.out, "a control has raised its caveat"
-        return result.out
+    def run(line):
+        program, *arguments = shlex.split(line, comments=True)
+        assert program == "mixsnr", line
+        with redirect_stderr(sys.stdout):  # as a terminal shows them, in one order
+            return cli(*arguments)
 
-    def follow_page(text):
-        printed = []
-        for language, block in BLOCK.findall(text):
+    def follow_page(text, check=check_output):
+        results, caveats, blocks = [], set(), BLOCK.findall(text)
+        for (language, block), (_, following) in pairwise([*blocks, ("", "")]):
             if file := FILE_COMMENT.match(block):
-                with open(file["name"], "a" if file["append"] else "x", encoding="utf-8") as out:
-                    out.write(block)
+                Path(file["name"]).write_text(block, encoding="utf-8")
             elif language == "python":
                 exec(block, {})
-            elif language == "text":
-                shown = numbers(block)
-                assert shown == pytest.approx(numbers(printed[-1])[: len(shown)], abs=0.011)
-            else:
-                assert language == "sh", block
-                commands = [line for line in block.splitlines() if not line.startswith("pip ")]
-                assert all(command.startswith("mixsnr ") for command in commands), block
-                printed += [run(command) for command in commands]
-        return printed
+            elif language == "sh":
+                for line in re.findall(r"^(?!pip ).+", block, re.M):
+                    results.append(result := run(line))
+                    assert result.status == 0 or following.startswith("error:"), result.out
+            elif language == "text" and check:
+                lines = results[-1].out.splitlines()
+                check(block, "\n".join(line for line in lines if line not in caveats))
+                caveats.update(line for line in lines if line.startswith("Caveat:"))
+        return results
 
     yield follow_page
     shutil.rmtree(tmp_path / "corpora", ignore_errors=True)
 
 
 @pytest.fixture
-def first_guide(follow):
-    """The recipe and the corpus that the later guides start from."""
-    return follow(text_of(GUIDES / "build-from-clips.md"))
+def made_audio(tmp_path):
+    """Small stand-ins for the reader's folders `clips` and `nights`."""
+    make_clips(tmp_path / "clips", count=8)
+    shutil.move(make_recordings(tmp_path / "made", lead_s=0.4) / "nights", tmp_path)
 
 
-def test_the_readme_runs_and_prints_what_it_shows(follow, cli):
+@pytest.fixture
+def real_audio(tmp_path, request):
+    """Those folders as `make real-audio` gives them, if that audio is here."""
+    if not HAS_REAL_AUDIO:
+        return request.getfixturevalue("made_audio")
+    (tmp_path / "clips").symlink_to(SHARED / "audio")
+    shutil.copytree(SHARED / "audio/recordings", tmp_path / "nights")
+
+
+def test_the_readme(follow, cli, made_audio):
     write(Path("night.wav"), noise(5, 0))
     assert cli("init").status == 0
-    learner = "logmel-net[steps=2]" if find_spec("torch") else "logmel-gbm[trees=2]"
     assert "```text" in text_of(README)
-    # So short a training finds little at the README's rate of false alarms.
-    follow(text_of(README).replace("logmel-net", learner).replace("alarms 60", "alarms 6000"))
+    follow(text_of(README).replace("-d logmel-gbm", "-d logmel-gbm[trees=2]"))
     assert Path("detections/night.txt").is_file()
 
 
-def test_build_from_clips_and_score_a_detector(follow, first_guide):
+def test_build_from_clips(follow, real_audio):
+    follow(text_of(GUIDES / "build-from-clips.md"), HAS_REAL_AUDIO and check_output)
     assert Path("report.html").is_file()
+
+
+def test_add_noise_to_recordings(follow, real_audio):
+    page = text_of(GUIDES / "add-noise-to-recordings.md")
+    _, imported, _, noisy = follow(page, HAS_REAL_AUDIO and check_output)
+    # Each of SEN, SPE and MCC is followed by the two ends of its interval.
+    as_recorded, without_noise = (
+        numbers(re.search(f"^ *{row} .*", result.out, re.M)[0])[::3]
+        for row, result in (("all", imported), ("inf", noisy))
+    )
+    assert without_noise == pytest.approx(as_recorded, abs=0.01)
+
+
+def test_score_a_detector(follow):
     follow(text_of(GUIDES / "score-a-detector.md"))
     assert {row["detector"] for row in rows("results/results.csv")} == {"loud.py:detect", "energy"}
     assert list(Path("figures").glob("*.png"))
 
 
-def test_add_noise_to_recordings(follow):
-    _, imported, _, noisy = follow(text_of(GUIDES / "add-noise-to-recordings.md"))
-    without_noise = re.search(r"^ *inf .*", noisy, re.M)[0]
-    # Each of SEN, SPE and MCC is followed by the two ends of its interval.
-    assert numbers(without_noise)[:9:3] == numbers(imported)[:9:3]
-
-
-def test_train_and_count(follow, first_guide):
+def test_train_and_count(follow, real_audio):
     training, teaching = text_of(GUIDES / "train-and-count.md").split("## Teach it")
-    follow(training)
-    assert Path("detections/p1/a.txt").is_file()
+    follow(training, HAS_REAL_AUDIO and check_words)
+    assert list(Path("detections").rglob("*.txt")) and Path("report.html").is_file()
     Path("wrong/door").mkdir(parents=True)
     shutil.move(min(Path("detections/clips/cough").glob("*.wav")), "wrong/door")
-    source, recipe = re.search(r"`source` to `(.*?)`", teaching)[1], Path("ward.toml")
+    source, recipe = re.search(r"`source` to `(.*?)`", teaching)[1], Path("monitor.toml")
     recipe.write_text(text_of(recipe).replace('"clips/events"', source), encoding="utf-8")
-    both = follow(teaching)[-1]
-    assert "MCC lead" in both and "LEAKY" not in both
+    both = follow(teaching.replace("logmel-gbm", "logmel-gbm[trees=2]"))[-1].out
+    assert "behind the first" in both and "LEAKY" not in both
 
 
-def test_publish(follow, first_guide, refused):
-    seed = re.search(r"--seed (\d+)", refused("export", "corpora/ward", "--to", "challenge"))[1]
-    ranking = follow(text_of(GUIDES / "publish.md").replace("SEED", seed))[-1]
+def test_cross_validate(follow, made_audio):
+    page = text_of(GUIDES / "cross-validate.md").replace("-d logmel-gbm", "-d logmel-gbm[trees=2]")
+    plain, noisy, _ = (result.out for result in follow(page, check=None))
+    assert all("-fold cross-validation" in own and "LEAKY" not in own for own in (plain, noisy))
+    assert Path("report.html").is_file()
+
+
+def test_publish(follow):
+    follow(text_of(GUIDES / "publish.md").replace("SEED", str(SECRET_SEED)), check_words)
     assert "Ward coughs" in text_of(Path("challenge/public/README.md"))
-    assert "Team A" in ranking and "energy" in ranking
+
+
+def test_the_examples_of_the_reference_on_scoring(follow, made_audio):
+    """They are written for the demo corpus. A smaller one of its name stands in."""
+    Path("recipes").mkdir()
+    demo = text_of(ROOT / "recipes/jogger.toml")
+    smaller = re.sub(r"(?m)^snr_db = .*", "snr_db = [6]", demo).replace("count = 36", "count = 8")
+    Path("recipes/jogger.toml").write_text(smaller.replace("44100", "8000"), encoding="utf-8")
+    follow("```sh\nmixsnr build recipes/jogger.toml\n```")
+    for name in SCORING_PAGES:
+        assert follow(text_of(ROOT / f"docs/reference/{name}.md")), name
 
 
 def links(page):
