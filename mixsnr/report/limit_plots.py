@@ -68,10 +68,9 @@ def detection_limit(shown: list[DetectorResults], by: str | None = None) -> canv
     snrs_db = sorted(filter(math.isfinite, snrs_of(shown)))
     for axes, lines in zip(plot.axes, panels.values(), strict=True):
         axes.axhline(0.5, color=canvas.GREY, linewidth=0.8)
-        # Points stand a little apart, so that their bars do not hide each other.
-        shifts_db = np.array(canvas.stacked(len(lines))) * np.ptp(snrs_db) / 30
-        for index, (own, shift_db) in enumerate(zip(lines, shifts_db, strict=True)):
-            _draw(axes, own, index, shift_db)
+        # Points and intervals stand a little apart, so that they do not hide each other.
+        for index, (own, place) in enumerate(zip(lines, canvas.stacked(len(lines)), strict=True)):
+            _draw(axes, own, index, place * np.ptp(snrs_db) / 30, 0.5 - place * len(lines) / 25)
         mark_snrs(axes, snrs_db, most_ticks=10 if len(panels) == 1 else 6)
         label_axis(axes.yaxis, shown, _SHARE, "Events found beyond chance")
     every = [own for lines in panels.values() for own in lines]
@@ -98,7 +97,7 @@ def _describe(own: DetectorResults) -> str:
     return real_minus(f"{limit_cell(own, unit=' dB')}, {alarms}")
 
 
-def _draw(axes: Axes, own: DetectorResults, index: int, shift_db: float) -> None:
+def _draw(axes: Axes, own: DetectorResults, index: int, shift_db: float, bar_y: float) -> None:
     """Draw one detector's measured points, its fitted curve and its limit."""
     limit, points = _limit(own), own.curve(_SHARE)
     points = points[np.isfinite(points.index.to_numpy(float))]
@@ -115,6 +114,11 @@ def _draw(axes: Axes, own: DetectorResults, index: int, shift_db: float) -> None
         if points["low"].notna().any():  # An empty end then lies beyond the scored SNRs.
             interval = np.where(np.isnan(interval), ends_db, interval)
             axes.plot(
-                interval, [0.5, 0.5], color=colour, linewidth=4, alpha=0.35, solid_capstyle="butt"
+                interval,
+                [bar_y, bar_y],
+                color=colour,
+                linewidth=4,
+                alpha=0.35,
+                solid_capstyle="butt",
             )
         axes.plot([limit["snr50_db"]], [0.5], "|", color=colour, markersize=12, markeredgewidth=1.8)
