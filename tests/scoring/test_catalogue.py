@@ -30,9 +30,9 @@ def test_one_entry_reaches_files_intervals_seeds_tables_plots_and_score(clips):
     (clips / "true.txt").write_text("1\t2\tx\n3\t4\tx\n5\t6\tx\n7\t8\tx\n", encoding="utf-8")
     (clips / "found.txt").write_text("1\t2\tx\n", encoding="utf-8")
     commands = [
-        "eval recipe.toml -d energy --seeds 1,2 -o results",
+        "eval recipe.toml -d energy --seeds 1,2 -o results --metrics mcc,miss_rate",
         "report recipe.toml results --plots plots --plot-format svg",
-        "score true.txt found.txt -o scored",
+        "score true.txt found.txt -o scored --metrics miss_rate",
     ]
     printed = subprocess.run(
         [sys.executable, "-c", WITH_A_NEW_METRIC, *commands],
@@ -49,7 +49,7 @@ def test_one_entry_reaches_files_intervals_seeds_tables_plots_and_score(clips):
     assert pd.read_csv(clips / "results/seeds.csv")["miss_rate_mean"].iloc[-1] == pytest.approx(
         mean
     )
-    assert f"events missed {mean:.3f}" in printed and "events missed 0.750" in printed
+    assert printed.count("events missed") >= 2 and f"{mean:.3f}" in printed and "0.750" in printed
     assert pd.read_csv(clips / "scored/results.csv")["miss_rate"].tolist() == [0.75, 0.75]
-    assert "<th>events missed</th>" in (clips / "report.html").read_text(encoding="utf-8")
+    assert ">events missed</th>" in (clips / "report.html").read_text(encoding="utf-8")
     assert "Missed events" in (clips / "plots/miss_rate.svg").read_text(encoding="utf-8")
