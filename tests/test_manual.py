@@ -129,16 +129,18 @@ def test_score_a_detector(follow):
     assert list(Path("figures").glob("*.png"))
 
 
-def test_train_and_count(follow, real_audio):
+def test_train_and_count(follow, cli, real_audio):
     training, teaching = text_of(GUIDES / "train-and-count.md").split("## Teach it")
     follow(training, HAS_REAL_AUDIO and check_words)
     assert list(Path("detections").rglob("*.txt")) and Path("report.html").is_file()
     Path("wrong/door").mkdir(parents=True)
     shutil.move(min(Path("detections/clips/cough").glob("*.wav")), "wrong/door")
-    source, recipe = re.search(r"`source` to `(.*?)`", teaching)[1], Path("monitor.toml")
-    recipe.write_text(text_of(recipe).replace('"clips/events"', source), encoding="utf-8")
+    source, draw = re.search(r"`source` to `(.*?)`.*`(draw = .*?)`", teaching, re.S).groups()
+    recipe = text_of(Path("monitor.toml")).replace('"clips/events"', source)
+    Path("monitor.toml").write_text(recipe.replace('"busy"', f'"busy"\n{draw}'), encoding="utf-8")
     both = follow(teaching.replace("logmel-gbm", "logmel-gbm[trees=2]"))[-1].out
     assert "behind the first" in both and "LEAKY" not in both
+    assert "LEAKY" in cli("eval", "nights", "--target", "cough", "-d", "better.npz").out
 
 
 def test_cross_validate(follow, made_audio):
