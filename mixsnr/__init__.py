@@ -1,8 +1,8 @@
 """Build a noisy benchmark corpus from clips, and score any sound-event detector per SNR.
 
 Import everything from `mixsnr` itself; its submodules are internal and may change. The examples of
-all functions and classes go on from this one. Its sounds are built in and synthetic, so their
-scores say nothing about real audio.
+all functions and classes use the variables that the following example defines. Its sounds are built
+in and synthetic, so their scores say nothing about real audio.
 
 Examples
 --------

@@ -153,7 +153,7 @@ class _ReadingLabels(Options):
     column: Sequence[str] | Mapping[str, str] = option(
         (),
         list[str],
-        "The column of the file, onset, offset, duration, label or score, as in onset=t0.",
+        "Say which column holds the file, onset, offset, duration, label or score, as in onset=t0.",
         "ROLE=NAME",
         Heading.COLUMNS,
         python_type="str, list or dict",
@@ -162,7 +162,7 @@ class _ReadingLabels(Options):
     ignore_column: Sequence[str] = option(
         (),
         list[str],
-        "A column to pass over.",
+        "A column of the label files to ignore.",
         "NAME",
         Heading.COLUMNS,
         recorded_as="ignore_column",
@@ -511,7 +511,7 @@ class ImportOptions(_Writing, _ReadingLabels, _ReadingRecordings):
     group_by_folder: bool = option(
         True,
         bool,
-        "A subfolder, or else a name such as p07 in p07_1.wav, is one speaker or place.",
+        "Treat each subfolder, or else each name such as p07 in p07_1.wav, as one speaker or place.",
         heading=Heading.LABELS,
     )
     license: str = option("", str, "The licence, for the data card.", "TEXT", Heading.RECORDINGS)

@@ -272,7 +272,7 @@ class Corpus(ExampleSequence):
         Parameters
         ----------
         name : str
-            Such as "train".
+            The name of the split, such as "train".
 
         Returns
         -------

@@ -38,7 +38,8 @@ class Example:
     events : tuple
         `(onset_s, offset_s, label)` for every labelled span, target or not.
     unknown : tuple
-        Likewise, the stretches that the labels leave open. A blank label stands for all classes.
+        The stretches in which the truth is not known, in the same form as `events`. A blank label
+        stands for all classes.
     labels : tuple of str
         The corpus's classes, in the order of the columns of `class_targets`.
     band_hz : (low, high) or None
@@ -162,7 +163,7 @@ class Example:
     def known(self) -> np.ndarray:
         """For each of `targets`, whether it can be trusted. Leave the others out of a loss.
 
-        As in scoring, a frame is in doubt if it touches an `unknown` stretch and is no target.
+        A frame cannot be trusted if it touches an `unknown` stretch and is not a target frame.
 
         Examples
         --------
@@ -321,8 +322,8 @@ def _read_resampled(example: Example, sample_rate: int, samples: int) -> Iterato
 def collate(examples: Iterable[Example]) -> dict[str, Any]:
     """Stack examples into a batch, padded with zeros to the longest.
 
-    It is the `collate_fn` of a PyTorch `DataLoader`. Over a corpus or a stream's `take`, the loader
-    finds it by itself.
+    It is the `collate_fn` of a PyTorch `DataLoader`. A loader over a corpus or over a stream's
+    `take` uses it without being told.
 
     Parameters
     ----------

@@ -219,7 +219,8 @@ def stream(
         True varies the clips and adds overlap, rooms and devices. A dict changes the values that it
         names. See docs/reference/streams.md.
     skip_bad : bool
-        As for `build`. Give both the same, since it can change the splits.
+        Go on without unusable clips. This can change the splits, so use the same value as for
+        `build`.
 
     Returns
     -------

@@ -73,7 +73,7 @@ def score(reference: PathLike, predictions: PathLike, **keywords: Any) -> Result
     reference : path
         The true events: a table, a label file, or a folder of those with or without the audio.
     predictions : path
-        Detected events or frame scores, likewise; or the folder that `detect` wrote.
+        Detected events or frame scores in one of those forms, or the folder that `detect` wrote.
 
     Returns
     -------
