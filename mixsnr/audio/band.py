@@ -23,6 +23,9 @@ _REACH_PERIODS = 80
 class BandPass(Response):
     """A filter without phase that passes one band."""
 
+    delay = 0
+    """The number of samples by which `start` delays a track."""
+
     def start(self, samples: int) -> Callable[[np.ndarray], np.ndarray]:
         """Return a function that filters a track of this length, given in consecutive blocks.
 

@@ -67,44 +67,47 @@ def _energy(audio: np.ndarray) -> float:
     return float(row_energies(rows).sum(dtype=np.float64)) + float(np.einsum("i,i", rest, rest))
 
 
-def _start_weighting(weighting: Response, samples: int) -> Callable[[np.ndarray], np.ndarray]:
-    """Return a function that filters consecutive blocks, and delays them by the filter's lead.
+class _WeightingFilter(Response):
+    @property
+    def delay(self) -> int:
+        return self.lead
 
-    It takes the track to be silent beyond its ends. Reflecting it, as a band does, would change
-    the bytes of every weighted corpus.
-    """
-    ringing, position = np.zeros(len(weighting.taps) - 1, dtype=np.float32), 0
+    def start(self, samples: int) -> Callable[[np.ndarray], np.ndarray]:
+        """Return a function that filters consecutive blocks, and delays them by `delay`.
 
-    def weighted(block: np.ndarray) -> np.ndarray:
-        nonlocal ringing, position
-        filtered = convolve(block, weighting.taps)
-        filtered[: len(ringing)] += ringing
-        ringing, position = filtered[len(block) :].copy(), position + len(block)
-        return filtered if position >= samples else filtered[: len(block)]
+        It takes the track to be silent beyond its ends. Reflecting it, as a band does, would change
+        the bytes of every weighted corpus.
+        """
+        ringing, position = np.zeros(len(self.taps) - 1, dtype=np.float32), 0
 
-    return weighted
+        def weighted(block: np.ndarray) -> np.ndarray:
+            nonlocal ringing, position
+            filtered = convolve(block, self.taps)
+            filtered[: len(ringing)] += ringing
+            ringing, position = filtered[len(block) :].copy(), position + len(block)
+            return filtered if position >= samples else filtered[: len(block)]
+
+        return weighted
+
+
+LevelFilter = BandPass | _WeightingFilter | None
+"""The filter through which a corpus measures all its levels, or None for all frequencies alike."""
 
 
 class LevelMeter:
     """Measures a track that arrives in blocks, over some spans or else over all of it.
 
-    With a weighting, give the track's length in `samples`, and add all of it before you read the
+    With a filter, give the track's length in `samples`, and add all of it before you read the
     result.
     """
 
     def __init__(
-        self,
-        weighting: Response | None = None,
-        samples: int = 1 << 62,
-        spans: np.ndarray | None = None,
+        self, through: LevelFilter = None, samples: int = 1 << 62, spans: np.ndarray | None = None
     ) -> None:
         self._spans = np.array([[0, samples]]) if spans is None else spans
         self._filter = None
-        if isinstance(weighting, BandPass):
-            self._filter = weighting.start(samples)
-        elif weighting is not None:
-            self._filter = _start_weighting(weighting, samples)
-            self._spans = self._spans + weighting.lead
+        if through is not None:
+            self._filter, self._spans = through.start(samples), self._spans + through.delay
         self._position = self._measured = 0
         # Spans may overlap, and so be out of order. These bound the ones that a block can touch.
         self._reached = np.maximum.accumulate(self._spans[:, 1]).tolist()
@@ -139,24 +142,26 @@ class LevelMeter:
 
 
 def measure(blocks: Iterable[np.ndarray], spans: np.ndarray | None = None) -> LevelMeter:
-    """Measure blocks of audio without a weighting."""
+    """Measure blocks of audio without a filter."""
     return LevelMeter(spans=spans).over(blocks)
 
 
 @lru_cache(maxsize=8)
-def weighting_filter(
-    weighting: Weighting, sample_rate: int, band_hz: Band | None = None
-) -> Response | None:
-    """Return the filter after which levels are measured, or None if there is none.
-
-    A recipe may have a weighting or a band, and never both.
-    """
+def level_filter(weighting: Weighting, band_hz: Band | None, sample_rate: int) -> LevelFilter:
+    """Return the filter for a weighting or for a band. No corpus has both."""
     if band_hz is not None:
         return band_pass(band_hz, sample_rate)
     if weighting == "flat":
         return None
     gain = _a_gain if weighting == "A" else _k_gain
-    return zero_phase(gain, reach_s=_WEIGHTING_REACH_S, sample_rate=sample_rate)
+    return _WeightingFilter(*zero_phase(gain, reach_s=_WEIGHTING_REACH_S, sample_rate=sample_rate))
+
+
+def describe_levels(weighting: Weighting, band_hz: Band | None) -> str:
+    """Return the words that follow "SNRs are", or a blank if all frequencies count alike."""
+    if band_hz is not None:
+        return f"measured from {band_name(band_hz)}"
+    return "" if weighting == "flat" else f"{weighting}-weighted"
 
 
 def band_power_fault(

@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import xxhash
 
-from mixsnr.audio.band import Band, band_pass
 from mixsnr.audio.files import BadAudio, readable_sha256
 from mixsnr.audio.filters import resample_blocks
 from mixsnr.audio.frames import as_spans, merge_spans, overlap, to_sample, to_samples
-from mixsnr.audio.levels import QUIETEST_DBFS, LevelMeter, measure, power_of, ratio_db
+from mixsnr.audio.levels import QUIETEST_DBFS, LevelFilter, LevelMeter, measure, power_of, ratio_db
 from mixsnr.audio.read import AudioFile, say_that_one_channel_is_read
 
 _LEAST_KEPT = 0.5
@@ -148,10 +147,10 @@ def check_recording_rate(
 def estimate_snrs_db(
     blocks: Iterable[np.ndarray],
     spans: np.ndarray,
+    through: LevelFilter,
     *,
     samples: int,
     sample_rate: int,
-    band_hz: Band | None,
 ) -> list[float]:
     """Estimate the SNR of each event in a recording, as Monge-Álvarez et al. do.
 
@@ -161,11 +160,13 @@ def estimate_snrs_db(
     """
     if len(spans) == 0:
         return []
-    if band_hz:
-        blocks = map(band_pass(band_hz, sample_rate).start(samples), blocks)
+    delay = 0
+    if through is not None:
+        blocks, delay = map(through.start(samples), blocks), through.delay
     # Events that touch form a bout, and share the surroundings of that bout.
+    spans = spans + delay
     bouts, reach = merge_spans(spans), to_sample(_SURROUND_S, sample_rate)
-    around = np.clip(bouts + np.array([-reach, reach]), 0, samples)
+    around = np.clip(bouts + np.array([-reach, reach]), delay, samples + delay)
     in_events, in_surroundings, start = LevelMeter(spans=spans), LevelMeter(spans=around), 0
     for block in blocks:
         audio, stop = block.astype(np.float64), start + len(block)

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixsnr.audio.band import band_name
 from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.folder import BUILTIN_NOTE, CARD, CorpusKind, Description, title_of
 from mixsnr.corpus.frames import SceneFrames
@@ -72,7 +71,6 @@ def page_values(description: Description, sources: list[SourceRow]) -> dict[str,
     return {
         "description": description,
         "about": about,
-        "band": description.band_hz and band_name(description.band_hz),
         "title": title_of(about) or f"A corpus for detecting {' or '.join(description.targets)}",
         "is_web_address": _WEB_ADDRESS.fullmatch,
         "citation": list(map(printable, about.get("citation", "").splitlines())),

@@ -65,6 +65,7 @@ _FILE_TIME_S = 946_728_000
 _SEED_DIGITS = 15
 _LEAST_STEPS_BETWEEN_DIGITS = 5
 _QUOTED = re.compile(r"(?<!\w)'([^']+)'|\"([^\"]+)\"")
+_AFTER_FIRST_SENTENCE = re.compile(r"(?<=\.) [A-Z].*", re.DOTALL)
 _KEYS_ABOUT_FILES = (
     *("root", "pattern", "columns", "ignore_columns", "minimum", "labels", "label", "if_missing"),
     "background",
@@ -135,7 +136,7 @@ def _warn_of_omissions(corpus: Corpus, splits: list[str], test_scenes: int) -> N
 
 def _public_files(corpus: Corpus, hidden: dict[str, MixtureRow], withheld: list[str]) -> Files:
     scenes = [scene for scene in corpus.scenes.values() if scene.split in _OPEN_SPLITS]
-    description = _public_description(corpus.description, withheld)
+    description = _public_description(corpus, withheld)
     public = Corpus(corpus.path, description, _public_tables(corpus, scenes))
     splits = Counter(row.split for row in public.mixture_rows)
     page = render(
@@ -321,7 +322,7 @@ def _anonymous_source(row: SourceRow) -> SourceRow:
     )
 
 
-def _public_description(description: Description, withheld: list[str]) -> Description:
+def _public_description(corpus: Corpus, withheld: list[str]) -> Description:
     """Remove the seed, from which the test could be planned again, and all that names files."""
 
     def without_files(table: dict[str, Any]) -> dict[str, Any]:
@@ -330,6 +331,13 @@ def _public_description(description: Description, withheld: list[str]) -> Descri
         kept = {key: value for key, value in table.items() if key not in _KEYS_ABOUT_FILES}
         return kept | {"source": "withheld"}
 
+    description, hide = corpus.description, name_hider(corpus)
+    # A caveat's first sentence says what is wrong. The rest advises the author, and may name files.
+    caveats = tuple(
+        own._replace(text=hide(_AFTER_FIRST_SENTENCE.sub("", own.text)))
+        for own in description.warnings
+        if own.caveat and not own.check
+    )
     recipe = with_each_source(description.recipe or {}, without_files)
     recipe.pop("seed", None)
     for scene in recipe.get("scenes", []):
@@ -343,7 +351,7 @@ def _public_description(description: Description, withheld: list[str]) -> Descri
         challenge_salt="",
         locations=Locations(),
         skipped=[],
-        warnings=tuple(own for own in description.warnings if own.caveat and not own.check),
+        warnings=caveats,
     )
 
 
@@ -353,6 +361,8 @@ def name_hider(corpus: Corpus) -> Callable[[str], str]:
     for row in corpus.tables["sources"]:
         hidden = _anonymous_source(row)
         hashes |= {row.group: hidden.group, row.source: hidden.source}
+        if hidden.label != row.label:
+            hashes[row.label] = hidden.label
 
     def hashed(found: re.Match[str]) -> str:
         name = found[1] or found[2]

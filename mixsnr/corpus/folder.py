@@ -15,7 +15,7 @@ from pydantic import TypeAdapter, ValidationError
 from mixsnr import limits
 from mixsnr.audio.band import Band
 from mixsnr.audio.frames import FrameGrid
-from mixsnr.audio.levels import Weighting
+from mixsnr.audio.levels import LevelFilter, Weighting, describe_levels, level_filter
 from mixsnr.audio.write import FORMATS
 from mixsnr.errors import Caveat, InputError, MixsnrWarning, Overlap
 from mixsnr.files.output import Checksums, OutputKind, checksums, unchanged_since
@@ -198,6 +198,15 @@ class Description:
     @property
     def weighting(self) -> Weighting:
         return self._key("weighting", "flat")
+
+    @property
+    def level_filter(self) -> LevelFilter:
+        return level_filter(self.weighting, self.band_hz, self.grid.sample_rate)
+
+    @property
+    def snrs_are(self) -> str:
+        """How the SNRs are measured, in words, or a blank if all frequencies count alike."""
+        return describe_levels(self.weighting, self.band_hz)
 
     @property
     def splits_by_time(self) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from mixsnr.audio import sketch
+from mixsnr.audio.levels import Weighting, describe_levels
 from mixsnr.audio.write import FORMATS
 from mixsnr.corpus.corpus import Corpus, read_mixture
 from mixsnr.corpus.folder import CorpusKind, title_of
@@ -47,6 +48,7 @@ class Identity(BaseModel, frozen=True):
     kind: CorpusKind
     target: list[str]
     builtin_sounds: bool = False
+    weighting: Weighting = "flat"
     band_hz: tuple[float, float] | None = None
     about: dict[str, str] = {}
     audio: AudioIdentity | None = None
@@ -54,6 +56,10 @@ class Identity(BaseModel, frozen=True):
     @property
     def title(self) -> str:
         return title_of(self.about) or self.name
+
+    @property
+    def snrs_are(self) -> str:
+        return describe_levels(self.weighting, self.band_hz)
 
 
 class Agreement(Enum):
@@ -75,6 +81,7 @@ def identity_of(corpus: Corpus) -> Identity:
         kind=corpus.description.kind,
         target=list(corpus.description.targets),
         builtin_sounds=corpus.description.builtin_sounds,
+        weighting=corpus.description.weighting,
         band_hz=corpus.description.band_hz,
         about=corpus.description.about,
         audio=_audio_identity(corpus.whole) if corpus.on_disk else None,

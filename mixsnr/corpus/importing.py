@@ -207,10 +207,10 @@ def _write(recording: _Recording, folder: Path, rate: int) -> _Recording:
 def _event_rows(
     recording: _Recording, events: list[Stretch], description: Description
 ) -> Iterator[EventRow]:
-    rate, band_hz = description.grid.sample_rate, description.band_hz
+    rate, through = description.grid.sample_rate, description.level_filter
     row, spans = recording.mixture, as_spans([event[:2] for event in events])
     snrs_db = estimate_snrs_db(
-        recording.read(), spans, samples=row.samples, sample_rate=rate, band_hz=band_hz
+        recording.read(), spans, through, samples=row.samples, sample_rate=rate
     )
     for number, (onset, offset, label) in enumerate(events):
         yield EventRow(

@@ -41,7 +41,7 @@ def warn_of_bare_frequencies(plan: Plan) -> None:
         if has_target and scene.samples <= _LONGEST_SCENE_S * recipe.sample_rate:
             for chain in scene.chains:
                 labels = (layer.source.label for layer in scene.layers_under(chain.condition))
-                tried.setdefault("+".join(sorted(labels)), (scene, chain))
+                tried.setdefault(" + ".join(map(repr, sorted(labels))), (scene, chain))
     bare_hz = {
         name: hz
         for name, (scene, chain) in islice(tried.items(), _MOST_BACKGROUNDS)

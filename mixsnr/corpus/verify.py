@@ -9,7 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ import numpy as np
 
 from mixsnr import parallel
 from mixsnr.audio.frames import merge_spans
-from mixsnr.audio.levels import LevelMeter, measure, ratio_db, weighting_filter
+from mixsnr.audio.levels import LevelMeter, measure, ratio_db
 from mixsnr.audio.read import AudioFile, read_blocks
 from mixsnr.audio.write import FORMATS
 from mixsnr.corpus.corpus import Corpus, check_length, check_mixture, read_corpus
@@ -221,13 +221,12 @@ class _SceneChecker:
         self, rows: list[MixtureRow], tracks: _Tracks, chain: Chain, result: Verification
     ) -> None:
         corpus, scene = self._corpus, self._corpus.scenes[rows[0].scene]
-        description = corpus.description
-        weighting = weighting_filter(description.weighting, corpus.sample_rate, description.band_hz)
+        meter = partial(LevelMeter, corpus.description.level_filter, scene.samples)
         # The SNR of a whole recording refers to its targets, and that of placed clips to them all.
-        targets = description.targets
+        targets = corpus.description.targets
         events = [event for event in scene.events if event.label in targets or not scene.recording]
-        signal = LevelMeter(weighting, scene.samples, merge_spans(event_spans(events)))
-        noises = [LevelMeter(weighting, scene.samples) for _ in rows]
+        signal = meter(merge_spans(event_spans(events)))
+        noises = [meter() for _ in rows]
         for blocks, *stored in zip(tracks.blocks(), *map(self._stored, rows), strict=True):
             signal.add(blocks[0])
             for row, noise, block in zip(rows, noises, stored, strict=True):

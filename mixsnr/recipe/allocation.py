@@ -138,7 +138,7 @@ def _without_labels_of_other_splits(outlines: list[Outline], clips: list[Source]
 def _reusing_scarce_backgrounds(
     file: RecipeFile, outlines: list[Outline], clips: list[Source]
 ) -> RecipeFile:
-    """Let scenes share backgrounds if there are too few to go round, unless `reuse` is given."""
+    """Let scenes share backgrounds if there may be too few to go round, unless `reuse` is given."""
     keys = file.recipe.backgrounds
     if keys is None or "reuse" in keys.model_fields_set:
         return file
@@ -148,7 +148,9 @@ def _reusing_scarce_backgrounds(
     # A background that is divided by time serves once in each split.
     combine = max if file.recipe.splits_by_time else sum
     needed = {label: combine(need["backgrounds", label] for need in needs) for label in offered}
-    if Counter(needed) <= offered:
+    # A scene that takes any background draws first, and may take one that a condition names.
+    competes = any(ANY in own.layers[""] and len(own.layers) > 1 for own in outlines)
+    if Counter(needed) <= offered and not competes:
         return file
     return file.with_keys(backgrounds=keys.model_copy(update={"reuse": True}))
 

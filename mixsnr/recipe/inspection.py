@@ -20,6 +20,7 @@ from mixsnr.audio.read import AudioFile
 from mixsnr.audio.recordings import RateTooLow
 from mixsnr.errors import Caveat, InputError, plural, warn
 from mixsnr.labels.names import fold
+from mixsnr.recipe.in_band import background_in_band, event_in_band, room_in_band
 from mixsnr.recipe.loading import RecipeFile
 from mixsnr.recipe.model import Frames, Recipe
 from mixsnr.synthesis.backgrounds import BackgroundInfo, inspect_background, remember_scan
@@ -116,11 +117,15 @@ def _inspect_with_audio(recipe: Recipe, source: Source) -> tuple[Any, dict[Hasha
 
 
 def _inspect(recipe: Recipe, source: Source) -> Any:
+    band_hz = recipe.band_hz
     if source.kind == "events":
-        return inspect_event(source, recipe)
+        event = inspect_event(source, recipe)
+        return event_in_band(event, band_hz, recipe) if band_hz else event
     if source.kind == "rooms":
-        return inspect_room(source, recipe.sample_rate)
-    return inspect_background(source, recipe.sample_rate, recipe.band_hz)
+        room = inspect_room(source, recipe.sample_rate)
+        return room_in_band(room, band_hz, recipe) if band_hz else room
+    info = inspect_background(source, recipe.sample_rate)
+    return background_in_band(info, band_hz, recipe) if band_hz else info
 
 
 def attempt_each(

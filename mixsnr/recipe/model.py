@@ -16,7 +16,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from mixsnr import limits
 from mixsnr.audio.band import Band, band_name, band_rate_fault
 from mixsnr.audio.frames import FrameGrid
-from mixsnr.audio.levels import Weighting
+from mixsnr.audio.levels import LevelFilter, Weighting, level_filter
 from mixsnr.errors import InputError, install_hint, plural
 from mixsnr.labels.names import fold
 from mixsnr.metrics import check_shown, metric_name
@@ -353,6 +353,10 @@ class Recipe(Section):
     def event_keys(self) -> Events:
         """The keys of [events], or their defaults in a recipe without that table."""
         return self.events or Events(source=BUILTIN)
+
+    @property
+    def level_filter(self) -> LevelFilter:
+        return level_filter(self.weighting, self.band_hz, self.sample_rate)
 
     @property
     def uses_own_backgrounds(self) -> bool:

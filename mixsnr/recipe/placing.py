@@ -34,8 +34,7 @@ class Placer:
         self, recipe: Recipe, picker: "CorpusPicker | StreamPicker", inspector: Inspector
     ) -> None:
         self._recipe, self._picker, self._inspect = recipe, picker, inspector.inspect
-        # In a stream, a clip that is longer than the scene runs on past its end.
-        self._cuts_long_events = isinstance(picker, StreamPicker)
+        self._is_stream = isinstance(picker, StreamPicker)
         self._gap = [to_sample(gap_s, recipe.sample_rate) for gap_s in recipe.gap_s]
         self.too_long: set[Source] = set()
         self.with_silence: set[Source] = set()
@@ -102,7 +101,8 @@ class Placer:
                 source = self._find("events", {label: 1}, outline, rng, lambda _: True)
                 self._picker.take(source, outline)
                 start = timeline.next_start(rng.integer(*self._gap))
-                timeline.add(Placement(self._inspect(source).clip, start, timeline.next_change()))
+                change = self._allowed(timeline.next_change(), source)
+                timeline.add(Placement(self._inspect(source).clip, start, change))
         samples = timeline.end + rng.integer(*self._gap)
         if samples > MAX_SCENE_S * self._recipe.sample_rate:
             raise InputError(f"{outline.place}: over the limit of {MAX_SCENE_S:,} s. Shorten it.")
@@ -115,7 +115,7 @@ class Placer:
         longest = samples - self._gap[0]
 
         def fits(change: Change, source: Source) -> bool:
-            if self._cuts_long_events:
+            if self._is_stream:  # There, a clip that is longer than the scene runs on past its end.
                 return True
             if change.length(self._inspect(source).clip.samples) <= longest:
                 return True
@@ -128,7 +128,7 @@ class Placer:
                 return
             change = timeline.next_change()
             source = self._find("events", outline.weights, outline, rng, partial(fits, change))
-            clip = self._inspect(source).clip
+            clip, change = self._inspect(source).clip, self._allowed(change, source)
             if (length := change.length(clip.samples)) > longest:
                 length = longest // 2  # So much of a clip that is cut must lie in the scene.
             if start + length > samples:
@@ -137,6 +137,19 @@ class Placer:
                 start = rng.integer(self._gap[0], samples - length)  # The SNR needs an event.
             self._picker.take(source, outline)
             timeline.add(Placement(clip, start, change))
+
+    def _allowed(self, change: Change, source: Source) -> Change:
+        """Refuse a change that takes a clip out of the band. A stream keeps the pitch instead."""
+        lowest, highest = self._inspect(source).pitch_ratios
+        if lowest <= change.pitch_ratio <= highest:
+            return change
+        if self._is_stream:
+            return change._replace(speed=UNCHANGED.speed, pitch_semitones=UNCHANGED.pitch_semitones)
+        raise InputError(
+            f"{source}: at {change.pitch_ratio:.2f} times its pitch, it has next to no power left "
+            f"in the band. It can bear from {lowest:.2f} to {highest:.2f} times. Narrow the range "
+            "of speed or pitch_semitones, or widen the band."
+        )
 
     def _layer(
         self, outline: Outline, label: str, scene_samples: int, change: Change, rng: SeededRandom
@@ -147,7 +160,7 @@ class Placer:
         source = self._find("backgrounds", {label: 1}, outline, rng, lambda s: bool(usable(s)))
         self._picker.take(source, outline)
         info, stretches = self._inspect(source), usable(source)
-        if info.samples - sum(stop - start for start, stop in info.stretches) >= SILENCE_S * rate:
+        if info.samples - sum(stop - start for start, stop in info.usable) >= SILENCE_S * rate:
             self.with_silence.add(source)
         if long_enough := [(a, b) for a, b in stretches if b - a >= samples]:
             start, stop = rng.weighted(long_enough, [b - a - samples + 1 for a, b in long_enough])
@@ -158,7 +171,7 @@ class Placer:
 
     def _usable_stretches(self, source: Source, split: str) -> list[Span]:
         """Return the parts of a background that hold no silence, and that a split may use."""
-        stretches: list[Span] = list(self._inspect(source).stretches)
+        stretches: list[Span] = list(self._inspect(source).usable)
         if not self._recipe.splits_by_time or source.split:
             return stretches
         # The shares divide the sounding time, so that no split is left with only the silence.

@@ -17,7 +17,7 @@ import numpy as np
 
 from mixsnr.audio.files import BadAudio
 from mixsnr.audio.frames import as_spans, merge_spans
-from mixsnr.audio.levels import LevelMeter, band_power_fault, power_of, ratio_db, weighting_filter
+from mixsnr.audio.levels import LevelMeter, band_power_fault, power_of, ratio_db
 from mixsnr.audio.recordings import RecordingInfo, estimate_snrs_db, recording_blocks
 from mixsnr.errors import InputError, listing, plural, warn
 from mixsnr.labels.columns import parse_columns
@@ -146,8 +146,7 @@ def _measure(
     events, unknown = labels.in_samples(rate, samples)
     targets = [event[:2] for event in events if event.label in recipe.target]
     band_hz, signal = recipe.band_hz, merge_spans(as_spans(targets))
-    weighting = weighting_filter(recipe.weighting, rate, band_hz)
-    meter, unweighted = LevelMeter(weighting, samples, signal), LevelMeter(spans=signal)
+    meter, unweighted = LevelMeter(recipe.level_filter, samples, signal), LevelMeter(spans=signal)
 
     def blocks() -> Iterator[np.ndarray]:
         for block in recording_blocks(source.file or "", info, rate):
@@ -156,7 +155,9 @@ def _measure(
             yield block
 
     spans = as_spans([event[:2] for event in events])
-    snrs_db = estimate_snrs_db(blocks(), spans, samples=samples, sample_rate=rate, band_hz=band_hz)
+    snrs_db = estimate_snrs_db(
+        blocks(), spans, recipe.level_filter, samples=samples, sample_rate=rate
+    )
     both = meter.power, unweighted.power
     if band_hz and (fault := band_power_fault(band_hz, *both, least_db=_LEAST_IN_BAND_DB)):
         raise BadAudio(source, f"where its targets are labelled, it {fault}")

@@ -198,8 +198,8 @@ def _header(corpus: Corpus | None, shown: list[DetectorResults]) -> dict[str, An
         "Sample rate": f"{corpus.description.grid.sample_rate / 1000:g} kHz",
         "SNR": f"{listing(snrs)} dB".replace("inf", "∞") if snrs else "as recorded",
     }
-    if band_hz := corpus.description.band_hz:
-        facts["Band of the SNR"] = "{:,g} to {:,g} Hz".format(*band_hz)
+    if corpus.description.snrs_are:
+        facts["SNR"] += f", {corpus.description.snrs_are}"
     if conditions := [name for name in mixtures["condition"].unique() if name]:
         facts["Conditions"] = listing(conditions)
     if seeds := {seed: None for own in shown for seed in own.record.seed_numbers}:

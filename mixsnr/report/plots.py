@@ -277,6 +277,8 @@ def _event_snr(corpus: Corpus) -> canvas.Plot:
         notes.append(f"Median {middle:.1f} dB; 90% lie between {low:.1f} and {high:.1f} dB.")
     if hidden := len(every_db) - len(known_db):
         notes.append(f"Not shown: {plural(hidden, 'event')} with no finite SNR.")
+    if first := corpus.mixture_rows[0].condition:
+        notes.append(f"Measured under the first condition, {first}.")
     figure = canvas.Plot("Each event's own SNR", notes=notes, footnotes=corpus_caveats(corpus))
     if not len(known_db):
         return canvas.say_empty(figure, "No target event has a finite SNR.")

@@ -86,8 +86,8 @@ def _rules_of_counting(record: Record) -> list[str]:
         parts.append(f"a collar of {options.collar_s:g} s")
     if options.tolerance_s:
         parts.append(f"detections counted up to {options.tolerance_s:g} s after an event's end")
-    if band_hz := record.corpus.band_hz:
-        parts.append(f"SNRs measured from {band_hz[0]:g} to {band_hz[1]:g} Hz")
+    if record.corpus.snrs_are:
+        parts.append(f"SNRs {record.corpus.snrs_are}")
     if options.ignore_edges_s:
         parts.append(f"frames within {options.ignore_edges_s:g} s of a target's edge left out")
     if options.merge_events:

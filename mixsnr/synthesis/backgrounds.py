@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import xxhash
 
-from mixsnr.audio.band import Band, band_pass
 from mixsnr.audio.files import BadAudio
 from mixsnr.audio.filters import Track, crossfade_length, paged, read_looped, resample
 from mixsnr.audio.frames import merge_spans, runs
-from mixsnr.audio.levels import LevelMeter, band_power_fault, measure, power_of, row_energies
+from mixsnr.audio.levels import power_of, row_energies
 from mixsnr.audio.read import join
 from mixsnr.synthesis.plan import Layer, Span
 from mixsnr.synthesis.sources import (
@@ -30,14 +29,11 @@ from mixsnr.synthesis.sources import (
 
 SILENCE_S = 0.5
 """A background is cut where it stays silent for this long, or events there would be clean."""
-_SHORTEST_PIECE_S = 1.0
+SHORTEST_PIECE_S = 1.0
 """A shorter piece between silences is not used, since it would loop as a rhythm."""
 _SILENCE_DBFS = -90.0
 _SILENCE_UNDER_MEAN_DB = 60.0
 """Audio under either level is silence: it is only dither, or far too faint to mask an event."""
-_LEAST_IN_BAND_DB = -60
-"""With this share of its power in the band, 16 bits still hold a background's level there."""
-_BAND_SAMPLE_S = 30
 _WINDOWS_PER_S = 50
 _WHOLE_SAMPLES = 1 << 23
 """A background up to this length is decoded whole."""
@@ -65,6 +61,12 @@ class BackgroundInfo(NamedTuple):
     encoding: str
     better_channel: int | None
     """The channel to read instead, if the channels cancel."""
+    narrowed: tuple[Span, ...] = ()
+    """The parts of `stretches` that one recipe can use, if it cannot use them all."""
+
+    @property
+    def usable(self) -> tuple[Span, ...]:
+        return self.narrowed or self.stretches
 
 
 _scans: dict[tuple[Source, str, int], BackgroundInfo] = {}
@@ -72,28 +74,15 @@ _scans: dict[tuple[Source, str, int], BackgroundInfo] = {}
 
 def remember_scan(info: BackgroundInfo, sample_rate: int) -> BackgroundInfo:
     """Keep what a scan found, here or in a worker, so that rendering need not scan again."""
-    return _scans.setdefault((info.source, info.sha256, sample_rate), info)
+    return _scans.setdefault((info.source, info.sha256, sample_rate), info._replace(narrowed=()))
 
 
-def inspect_background(source: Source, sample_rate: int, band_hz: Band | None) -> BackgroundInfo:
+def inspect_background(source: Source, sample_rate: int) -> BackgroundInfo:
     """Scan a background. If its channels cancel, one is chosen in place of their average."""
     info = _scan(source, source_sha256(source), sample_rate)
     if info.better_channel:
-        return inspect_background(in_one_channel(source, info.better_channel), sample_rate, band_hz)
-    if band_hz:
-        _check_band(info, sample_rate, band_hz)
+        return inspect_background(in_one_channel(source, info.better_channel), sample_rate)
     return info
-
-
-def _check_band(info: BackgroundInfo, sample_rate: int, band_hz: Band) -> None:
-    """Refuse a background that has next to no power in the band, going by its longest stretch."""
-    start, stop = max(info.stretches, key=lambda span: span[1] - span[0])
-    track = layer_track(Layer(info.source, info.sha256, start, None), sample_rate)
-    audio = track(0, min(stop - start, _BAND_SAMPLE_S * sample_rate))
-    in_band = LevelMeter(band_pass(band_hz, sample_rate), len(audio)).over([audio])
-    both = in_band.power, measure([audio]).power
-    if fault := band_power_fault(band_hz, *both, least_db=_LEAST_IN_BAND_DB):
-        raise BadAudio(info.source, fault)
 
 
 def _scan(source: Source, sha256: str, sample_rate: int) -> BackgroundInfo:
@@ -157,11 +146,11 @@ def _without_silence(
     silence = round(SILENCE_S * _WINDOWS_PER_S)
     spans = merge_spans(runs(powers > floor), shortest_gap=silence) * window
     spans[spans == len(powers) * window] = samples
-    spans = spans[spans[:, 1] - spans[:, 0] >= min(_SHORTEST_PIECE_S * sample_rate, samples / 2)]
+    spans = spans[spans[:, 1] - spans[:, 0] >= min(SHORTEST_PIECE_S * sample_rate, samples / 2)]
     if len(spans) == 0:
         raise BadAudio(
             source,
-            f"mostly silent: it never sounds for {_SHORTEST_PIECE_S:g} s on end. "
+            f"mostly silent: it never sounds for {SHORTEST_PIECE_S:g} s on end. "
             "Replace it, or use it as an event.",
         )
     return spans

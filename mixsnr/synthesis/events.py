@@ -10,19 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import xxhash
 
-from mixsnr.audio.band import band_pass
+from mixsnr.audio.band import BandPass
 from mixsnr.audio.files import BadAudio
 from mixsnr.audio.filters import change_pitch_and_length, colour_filter, resample
 from mixsnr.audio.frames import as_spans, merge_spans, runs, to_sample
-from mixsnr.audio.levels import (
-    LevelMeter,
-    band_power_fault,
-    measure,
-    power_of,
-    row_energies,
-    weighting_filter,
-    windows_of,
-)
+from mixsnr.audio.levels import LevelMeter, measure, power_of, row_energies, windows_of
 from mixsnr.audio.recordings import check_power_is_kept
 from mixsnr.errors import InputError
 from mixsnr.labels.names import fold
@@ -42,10 +34,6 @@ from mixsnr.synthesis.sources import (
 _FADE_S = 0.003
 _RINGING_FADE_S = 0.001
 """Filters and stretching spread a clip past its ends, so it is cut and faded again."""
-_LEAST_IN_BAND_DB = -40
-"""An event needs this share of its power in the recipe's band."""
-_LEAST_CHANGED_IN_BAND_DB = -60
-"""This is lower, so that a small change to a clip that has passed does not stop a stream."""
 _PADDING_SAMPLES = 32
 """So many repeats of one value at either end of a clip count as padding."""
 
@@ -70,6 +58,8 @@ class InspectedEvent(NamedTuple):
     audio_hash: bytes
     """A hash of the decoded samples, which copies in other lossless formats share."""
     encoding: str
+    pitch_ratios: tuple[float, float] = (0, math.inf)
+    """The range by which its pitch may be multiplied."""
 
 
 def inspect_event(source: Source, recipe: RenderSettings) -> InspectedEvent:
@@ -92,11 +82,9 @@ def inspect_event(source: Source, recipe: RenderSettings) -> InspectedEvent:
             sample_rate=recipe.sample_rate,
         )
     check_signal(source, float(powers.max(initial=0)), step=stream.step)
-    if recipe.band_hz:
-        in_band = band_pass(recipe.band_hz, recipe.sample_rate).start(len(audio))(audio)
-        if is_target:
-            # Rumble must not hide a call. The minimum keeps the filter's ringing out of the pauses.
-            powers = np.minimum(powers, _window_powers(in_band, window))
+    if is_target and isinstance(band := recipe.level_filter, BandPass):
+        # Rumble must not hide a call. The minimum keeps the filter's ringing out of the pauses.
+        powers = np.minimum(powers, _window_powers(band.start(len(audio))(audio), window))
     spans = np.array([[0, len(audio)]])
     if recipe.event_keys.trim_db:
         spans = _sounding_spans(
@@ -106,10 +94,6 @@ def inspect_event(source: Source, recipe: RenderSettings) -> InspectedEvent:
             trim_db=recipe.event_keys.trim_db,
             max_pause=to_sample(recipe.event_keys.max_pause_s, recipe.sample_rate),
         )
-    if recipe.band_hz:
-        both = measure([in_band], spans).power, measure([audio], spans).power
-        if fault := band_power_fault(recipe.band_hz, *both, least_db=_LEAST_IN_BAND_DB):
-            raise BadAudio(source, fault)
     start, stop = int(spans[0, 0]), int(spans[-1, 1])
     labelled = tuple((onset, offset) for onset, offset in (spans - start).tolist())
     clip = Clip(source, sha256, start, stop - start, labelled)
@@ -131,12 +115,10 @@ def event_audio(clip: Clip, recipe: RenderSettings) -> np.ndarray:
 def placed_audio(placed: Placement, recipe: RenderSettings) -> np.ndarray:
     """Return an event as its scene has it: changed, equalised, and then given its own gain."""
     audio, change, rate = event_audio(placed.clip, recipe), placed.change, recipe.sample_rate
-    weighting = weighting_filter(recipe.weighting, rate, recipe.band_hz)
-    if change == UNCHANGED and weighting is None:
+    if change == UNCHANGED and recipe.level_filter is None:
         return audio
-    pitch_ratio = change.speed * 2 ** (change.pitch_semitones / 12)
     audio = change_pitch_and_length(
-        audio, pitch_ratio=pitch_ratio, samples=placed.stop - placed.start, sample_rate=rate
+        audio, pitch_ratio=change.pitch_ratio, samples=placed.stop - placed.start, sample_rate=rate
     )
     if change.colour_db:
         audio = colour_filter(change.colour_db, rate).apply(audio)
@@ -145,18 +127,11 @@ def placed_audio(placed: Placement, recipe: RenderSettings) -> np.ndarray:
     ):
         _fade_edges(audio, rate, fade_s=_RINGING_FADE_S)
     spans = as_spans(placed.spans) - placed.start
-    level = LevelMeter(weighting, len(audio), spans).over([audio])
+    level = LevelMeter(recipe.level_filter, len(audio), spans).over([audio])
     if level.power == 0:
         raise InputError(
             f"{placed.clip.source}: too short to be changed in pitch or speed. Replace it."
         )
-    if recipe.band_hz and pitch_ratio != 1:
-        both = level.power, measure([audio], spans).power
-        if fault := band_power_fault(recipe.band_hz, *both, least_db=_LEAST_CHANGED_IN_BAND_DB):
-            raise InputError(
-                f"{placed.clip.source}: at {pitch_ratio:.2f} times its pitch, it {fault} A "
-                "narrower range of speed or pitch_semitones would also do."
-            )
     return audio * np.float32(level.unit_gain * math.sqrt(power_of(change.gain_db)))
 
 

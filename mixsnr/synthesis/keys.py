@@ -19,8 +19,7 @@ from pydantic import (
 )
 
 from mixsnr import limits
-from mixsnr.audio.band import Band
-from mixsnr.audio.levels import Weighting
+from mixsnr.audio.levels import LevelFilter
 from mixsnr.labels.names import clean, fold
 
 ANY = "*"
@@ -67,9 +66,7 @@ class RenderSettings(Protocol):
     @property
     def target(self) -> list[str]: ...
     @property
-    def weighting(self) -> Weighting: ...
-    @property
-    def band_hz(self) -> Band | None: ...
+    def level_filter(self) -> LevelFilter: ...
     @property
     def level_dbfs(self) -> float: ...
     @property

@@ -41,6 +41,10 @@ class Change(NamedTuple):
     """The gain in each of the colour filter's bands."""
     gain_db: float = 0.0
 
+    @property
+    def pitch_ratio(self) -> float:
+        return self.speed * 2 ** (self.pitch_semitones / 12)
+
     def length(self, samples: int) -> int:
         """Return the number of samples that so many become after the change."""
         return math.ceil(samples * self.stretch / self.speed - 1e-6)

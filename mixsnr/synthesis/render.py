@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from mixsnr.audio.filters import Track, read_looped
 from mixsnr.audio.frames import block_spans, merge_spans, runs
-from mixsnr.audio.levels import LevelMeter, band_power_fault, measure, power_of, ratio_db
+from mixsnr.audio.levels import LevelMeter, measure, power_of, ratio_db
 from mixsnr.audio.write import FORMATS
 from mixsnr.errors import InputError, checks_keywords
 from mixsnr.synthesis.effects import Chain, Mixture, Process
@@ -33,8 +33,6 @@ _OWN_CEILING = 0.9999
 """The ceiling of a recording with nothing added, which should stay as `mixsnr import` gives it."""
 _SAFE_PEAK = 0.4
 """No codec is expected to raise a peak from here to the ceiling, so lower peaks are not tried."""
-_LEAST_PASSED_DB = -30
-"""A room and a device may pass so much less in the band than a flat response of their energy."""
 _SHORTEST_GAP = 64
 """In an array that is given to `mix`, so many zeros in a row are a gap between sounds."""
 _CROSSFADE_SAMPLES = 4096
@@ -163,12 +161,11 @@ class SceneAudio:
         return self._level * scale * self._format.full_scale
 
     def meter(self, spans: np.ndarray | None = None) -> LevelMeter:
-        """Return a meter for a track of this scene, under the recipe's weighting."""
-        return LevelMeter(self._dry.weighting, self.scene.samples, spans)
+        """Return a meter for a track of this scene, through the recipe's filter."""
+        return LevelMeter(self._recipe.level_filter, self.scene.samples, spans)
 
     def _gains(self) -> Levels:
         """Measure the gains that bring the foreground and the background to a power of 1."""
-        self._check_band_passes()
         layer_gains = self._background.layer_gains
         filtered = self._through_device(layer_gains)
         device_gain = 1.0 if filtered is None else self._background.unit_gain(filtered)
@@ -178,18 +175,6 @@ class SceneAudio:
                 "so it has no SNR. Widen the condition's band, or use other clips."
             )
         return Levels(foreground_gain, layer_gains, device_gain)
-
-    def _check_band_passes(self) -> None:
-        """Refuse a room that removes the band, as one that was measured at a low rate does."""
-        band_hz, weighting = self._recipe.band_hz, self._dry.weighting
-        if band_hz is None or weighting is None or self._path is None:
-            return
-        in_band, whole = (measure([own.taps]) for own in (self._path.then(weighting), self._path))
-        both = float(in_band.energies[0]), float(whole.energies[0])
-        if_flat_db = ratio_db(band_hz[1] - band_hz[0], self._recipe.sample_rate / 2)
-        if fault := band_power_fault(band_hz, *both, least_db=if_flat_db + _LEAST_PASSED_DB):
-            names = ", ".join(str(use.source) for use in self._chain.uses()) or "its filter"
-            raise InputError(f"under the condition {self._chain.condition!r}, {names} {fault}")
 
     def _through_device(self, layer_gains: Sequence[float]) -> Track | None:
         """Return the background after the device, or None if either is absent."""

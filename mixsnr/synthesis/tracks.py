@@ -12,7 +12,7 @@ from cachetools import LRUCache
 
 from mixsnr.audio.filters import Response, Track, colour_filter, paged, read_at_speed
 from mixsnr.audio.frames import BLOCK, as_spans, block_spans, merge_spans
-from mixsnr.audio.levels import LevelMeter, band_power_fault, power_of, weighting_filter
+from mixsnr.audio.levels import LevelFilter, LevelMeter, power_of
 from mixsnr.errors import InputError, listing
 from mixsnr.synthesis.backgrounds import layer_track
 from mixsnr.synthesis.events import placed_audio
@@ -22,8 +22,6 @@ from mixsnr.synthesis.plan import UNCHANGED, Layer, PlacedClips, Recording, Scen
 _KEPT_SAMPLES = 1 << 22
 """A track up to this length is computed once, and a longer one again in every pass."""
 _SILENT_POWER = 1e-12
-_LEAST_IN_BAND_DB = -70
-"""A stretch of a background needs this share of its power in the band. The whole needs more."""
 
 
 def kept(track: Track, samples: int, *, most: int = _KEPT_SAMPLES) -> Track:
@@ -36,9 +34,9 @@ def kept(track: Track, samples: int, *, most: int = _KEPT_SAMPLES) -> Track:
 
 
 def _measure(
-    track: Track, samples: int, weighting: Response | None, spans: np.ndarray | None = None
+    track: Track, samples: int, through: LevelFilter, spans: np.ndarray | None = None
 ) -> LevelMeter:
-    return LevelMeter(weighting, samples, spans).over(starmap(track, block_spans(samples)))
+    return LevelMeter(through, samples, spans).over(starmap(track, block_spans(samples)))
 
 
 class DryTracks:
@@ -46,35 +44,28 @@ class DryTracks:
 
     def __init__(self, scene: ScenePlan, recipe: RenderSettings) -> None:
         self.scene, self.recipe = scene, recipe
-        self.weighting = weighting_filter(recipe.weighting, recipe.sample_rate, recipe.band_hz)
-        self.foreground = ForegroundTrack(scene.samples, self.weighting, as_spans([]))
+        self.foreground = ForegroundTrack(scene.samples, recipe, as_spans([]))
         if isinstance(scene.foreground, PlacedClips):
-            self.foreground = _ClipsTrack(scene.foreground, recipe, self.weighting)
+            self.foreground = _ClipsTrack(scene.foreground, recipe)
         elif isinstance(scene.foreground, Recording):
-            self.foreground = _RecordingTrack(scene.foreground, recipe, self.weighting)
+            self.foreground = _RecordingTrack(scene.foreground, recipe)
         self._own_background: BackgroundTrack | None = None
 
     def background_under(self, condition: str) -> "BackgroundTrack":
         """Return a condition's background. Only the scene's own is kept, which bounds memory."""
         layers = self.scene.layers_under(condition)
         if layers and layers[0].condition:
-            return BackgroundTrack(layers, self.scene, self.recipe, self.weighting)
+            return BackgroundTrack(layers, self.scene, self.recipe)
         if self._own_background is None:
-            self._own_background = BackgroundTrack(layers, self.scene, self.recipe, self.weighting)
+            self._own_background = BackgroundTrack(layers, self.scene, self.recipe)
         return self._own_background
 
 
 class BackgroundTrack:
     """The layers of one background."""
 
-    def __init__(
-        self,
-        layers: Sequence[Layer],
-        scene: ScenePlan,
-        recipe: RenderSettings,
-        weighting: Response | None,
-    ) -> None:
-        self._planned, self._scene, self._recipe, self._weighting = layers, scene, recipe, weighting
+    def __init__(self, layers: Sequence[Layer], scene: ScenePlan, recipe: RenderSettings) -> None:
+        self._planned, self._scene, self._recipe = layers, scene, recipe
         self._layers = list(map(self._changed_layer, layers))
 
     def read(self, start: int, stop: int, gains: Sequence[float]) -> np.ndarray:
@@ -97,14 +88,13 @@ class BackgroundTrack:
 
     def unit_gain(self, background: Track) -> float:
         """Return the gain that brings a background to a power of 1 over the scene."""
-        level, fault = _measure(background, self._scene.samples, self._weighting), None
-        if band_hz := self._recipe.band_hz:
-            power = _measure(background, self._scene.samples, None).power
-            fault = band_power_fault(band_hz, level.power, power, least_db=_LEAST_IN_BAND_DB)
-        if fault or level.power < _SILENT_POWER:
+        level = _measure(background, self._scene.samples, self._recipe.level_filter)
+        if level.power < _SILENT_POWER:
             names = listing(layer.source for layer in self._planned)
-            fault = fault or "is silent. Use another background, or a longer scene."
-            raise InputError(f"{names}: where the scene {self._scene.name!r} uses it, it {fault}")
+            raise InputError(
+                f"{names}: silent where the scene {self._scene.name!r} uses it. "
+                "Use another background, or a longer scene."
+            )
         return level.unit_gain
 
     def _changed_layer(self, layer: Layer) -> Track:
@@ -122,8 +112,8 @@ class BackgroundTrack:
 class ForegroundTrack:
     """The samples of a foreground. This class is silence, and the others add sound to it."""
 
-    def __init__(self, samples: int, weighting: Response | None, signal: np.ndarray) -> None:
-        self._samples, self._weighting = samples, weighting
+    def __init__(self, samples: int, recipe: RenderSettings, signal: np.ndarray) -> None:
+        self._samples, self._through = samples, recipe.level_filter
         self.signal = signal
         """The spans whose power the SNR refers to. Without any, the SNR cannot be measured."""
 
@@ -163,10 +153,8 @@ class ForegroundTrack:
 
 
 class _ClipsTrack(ForegroundTrack):
-    def __init__(
-        self, clips: PlacedClips, recipe: RenderSettings, weighting: Response | None
-    ) -> None:
-        super().__init__(clips.samples, weighting, merge_spans(clips.spans(), shortest_gap=0))
+    def __init__(self, clips: PlacedClips, recipe: RenderSettings) -> None:
+        super().__init__(clips.samples, recipe, merge_spans(clips.spans(), shortest_gap=0))
         self._placements, self._recipe = clips.placements, recipe
         self._starts = [placed.start for placed in clips.placements]
         self._stops = [placed.stop for placed in clips.placements]
@@ -197,13 +185,13 @@ class _ClipsTrack(ForegroundTrack):
         # Each event has a power of 1, and so have all together unless something below applies.
         if not (
             filtered
-            or self._weighting
+            or self._through
             or self._overlapping()
             or self._reached[-1] > self._samples
             or any(placed.change.gain_db for placed in self._placements)
         ):
             return 1.0
-        level = _measure(filtered or self.read, self._samples, self._weighting, self.signal)
+        level = _measure(filtered or self.read, self._samples, self._through, self.signal)
         return level.unit_gain if level.power >= _SILENT_POWER else None
 
     def own_energies(self, energies: np.ndarray, gain: float, path: Response | None) -> np.ndarray:
@@ -214,7 +202,7 @@ class _ClipsTrack(ForegroundTrack):
             placed, audio = self._placements[index], self._event(index)
             audio = audio if path is None else path.apply(audio)
             spans = as_spans(placed.spans) - placed.start
-            level = LevelMeter(self._weighting, len(audio), spans).over([audio])
+            level = LevelMeter(self._through, len(audio), spans).over([audio])
             energies[firsts[index] : firsts[index + 1]] = level.energies * gain**2
         return energies
 
@@ -225,11 +213,9 @@ class _RecordingTrack(ForegroundTrack):
     A long recording keeps only what the latest read needed, and is decoded again for each pass.
     """
 
-    def __init__(
-        self, recording: Recording, recipe: RenderSettings, weighting: Response | None
-    ) -> None:
+    def __init__(self, recording: Recording, recipe: RenderSettings) -> None:
         targets = [label[:2] for label in recording.labels() if label.label in recording.targets]
-        super().__init__(recording.samples, weighting, merge_spans(as_spans(targets)))
+        super().__init__(recording.samples, recipe, merge_spans(as_spans(targets)))
         self._dbfs = recording.own_level.dbfs
         self._decode = partial(recording.blocks, recipe.sample_rate)
         self._blocks, self._decoded = self._decode(), 0
@@ -252,7 +238,7 @@ class _RecordingTrack(ForegroundTrack):
         if filtered is None:
             return gain
         spans = self.signal if len(self.signal) else None
-        if (dry_power := _measure(self.read, self._samples, self._weighting, spans).power) == 0:
+        if (dry_power := _measure(self.read, self._samples, self._through, spans).power) == 0:
             return gain
-        share = _measure(filtered, self._samples, self._weighting, spans).power / dry_power
+        share = _measure(filtered, self._samples, self._through, spans).power / dry_power
         return gain / math.sqrt(share) if share >= _SILENT_POWER else None

@@ -4,7 +4,7 @@ from scipy import signal
 from support import db, noise, tone
 
 from mixsnr.audio.filters import COLOUR_BANDS_HZ, Response, band_filter, colour_filter, convolve
-from mixsnr.audio.levels import LevelMeter, weighting_filter
+from mixsnr.audio.levels import LevelMeter, level_filter
 
 # IEC 61672-1, table 3, by the number n of the band at 1000 * 10^(n/10) Hz.
 A_TABLE_DB = {
@@ -21,7 +21,7 @@ def response_at(response, hz, rate):
 
 def weighted_db(audio, weighting, rate, blocks=1):
     parts = np.array_split(audio.astype(np.float32), blocks)
-    return db(LevelMeter(weighting_filter(weighting, rate), len(audio)).over(parts).power)
+    return db(LevelMeter(level_filter(weighting, None, rate), len(audio)).over(parts).power)
 
 
 def test_convolution_equals_the_direct_sum_at_any_lengths():
@@ -73,7 +73,7 @@ def test_colour_passes_through_the_gains_that_the_manifests_give():
 def test_a_weighting_follows_the_standards_table(rate):
     table = {1000 * 10 ** (n / 10): gain for n, gain in A_TABLE_DB.items()}
     hz = [each for each in table if each < rate / 2]
-    found = 20 * np.log10(abs(response_at(weighting_filter("A", rate), hz, rate)))
+    found = 20 * np.log10(abs(response_at(level_filter("A", None, rate), hz, rate)))
     np.testing.assert_allclose(found, [table[each] for each in hz], atol=0.1)
 
 

@@ -48,7 +48,8 @@ def by_name(corpus):
 @pytest.mark.parametrize("kind", ["clips", "whole"])
 def test_each_mixture_has_the_same_foreground_and_the_noise_that_is_listed(recipes, tmp_path, kind):
     corpus = mixsnr.build(recipes[kind], tmp_path / "c", stems=True)
-    layers = corpus.backgrounds.set_index(["scene", "condition"], verify_integrity=True)["source"]
+    layers = corpus.backgrounds.set_index(["scene", "condition"])["source"]
+    assert layers.index.is_unique
     events, splits = manifest(corpus.path, "events"), {}
     for example, row in zip(corpus, corpus.mixtures.itertuples(), strict=True):
         clean = sf.read(corpus.path / row.foreground.replace("whine", "fan"))[0] * row.scale
@@ -104,6 +105,21 @@ def test_one_recording_of_each_noise_serves_all_splits_in_separate_stretches(rec
     corpus = mixsnr.build(recipes["clips"], dry_run=True)
     layers = corpus.backgrounds.merge(corpus.mixtures[["scene", "split"]])
     assert ((layers["start_sample"] < 2 * RATE) == (layers["split"] == "train")).all()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_scene_that_takes_any_background_leaves_the_conditions_theirs(recipes, tmp_path, seed):
+    scenes = [{"count": 4, "events": "cough"}]
+    recipe = recipes["clips"] | {"seed": seed, "splits": {"test": 1}, "scenes": scenes}
+    recipe |= {"backgrounds": {"source": tmp_path / "backgrounds"}}
+    corpus = mixsnr.build(recipe | {"conditions": {"own": {}} | NOISES}, dry_run=True)
+    assert corpus.backgrounds["condition"].tolist() == ["", "fan", "whine"] * 4
+
+
+def test_the_plot_of_each_events_own_snr_names_its_noise(recipes, tmp_path):
+    figure = mixsnr.plot(mixsnr.build(recipes["clips"], tmp_path / "c"), "event-snr")
+    texts = figure.findobj(lambda artist: hasattr(artist, "get_text"))
+    assert "first condition, fan." in " ".join(text.get_text() for text in texts).replace("\n", " ")
 
 
 @pytest.mark.parametrize("kind", ["clips", "whole"])

@@ -240,15 +240,15 @@ def test_a_background_that_ends_under_the_targets_treble_is_a_caveat(recipe, tmp
     write(tmp_path / "backgrounds/coded/a.wav", brick_wall(noise(3, 7), [0, 2700]))
     conditions["coded"] = {"background": "coded"}
     (text,) = said()
-    assert "(coded near 2.8 kHz)" in text
+    assert "('coded' near 2.8 kHz)" in text
 
 
 def test_a_room_that_was_measured_at_too_low_a_rate_is_refused(recipe, tmp_path):
     response = noise(0.5, 0, rate=3000) * np.exp(-np.arange(1500) / 150)
     write(tmp_path / "rooms/hall.wav", np.r_[np.zeros(300), response], 3000, subtype="FLOAT")
     recipe["conditions"] = {"far": {"room": {"source": tmp_path / "rooms"}}}
-    with pytest.raises(mixsnr.InputError, match=r"'far', .*hall\.wav has next to no power"):
-        mixsnr.build(recipe, tmp_path / "c")
+    with pytest.raises(mixsnr.InputError, match=r"hall\.wav: has next to no power"):
+        mixsnr.build(recipe, dry_run=True)
 
 
 def test_without_a_rate_a_high_band_takes_that_of_the_targets(recipe, tmp_path):
@@ -265,7 +265,64 @@ def test_without_a_rate_a_high_band_takes_that_of_the_targets(recipe, tmp_path):
 def test_a_speed_that_takes_a_call_out_of_the_band_is_refused(recipe, tmp_path):
     recipe["events"]["speed"] = 0.25
     with pytest.raises(mixsnr.InputError, match=r"at 0\.25 times its pitch, it has next to no"):
-        mixsnr.build(recipe, tmp_path / "c")
+        mixsnr.build(recipe, dry_run=True)
+
+
+def test_a_stream_keeps_the_pitch_of_a_call_that_a_speed_would_take_out_of_the_band(
+    recipe, tmp_path
+):
+    write(tmp_path / "edge/call/a.wav", tone(0.3, 2100) * np.hanning(2400))
+    recipe |= {"splits": {"train": 1}, "events": {"source": tmp_path / "edge", "reuse": True}}
+    augment = {"room": {"share": 0}, "device": {"share": 0}}
+    pitches_hz = []
+    for example in mixsnr.stream(recipe, duration_s=1, snr_db=math.inf, augment=augment).take(20):
+        assert db(np.mean(example.audio**2), np.mean(brick_wall(example.audio) ** 2)) < 25
+        pitches_hz.append(np.abs(np.fft.rfft(example.audio)).argmax())
+    assert min(pitches_hz) > 1980 and max(pitches_hz) > 2200
+
+
+def test_stretches_of_a_background_that_are_silent_in_the_band_are_not_used(recipe, tmp_path):
+    audio = wind(50, 0, under_db=100)
+    audio[40 * RATE : 46 * RATE] += noise(6, 1)
+    write(tmp_path / "gusts/wind/a.wav", audio, subtype="FLOAT")
+    recipe |= {"backgrounds": {"source": tmp_path / "gusts"}, "conditions": {}}
+    recipe |= {"splits": {"train": 1}, "scenes": [{"count": 8, "duration_s": 2}]}
+    with pytest.warns(mixsnr.MixsnrWarning, match="silent stretches"):
+        starts_s = mixsnr.build(recipe, dry_run=True, jobs=1).backgrounds["start_sample"] / RATE
+    assert starts_s.between(39.5, 44.5).all()
+    whole = mixsnr.build(recipe | {"band_hz": None}, dry_run=True, jobs=1)
+    assert whole.backgrounds["start_sample"].min() < 30 * RATE
+
+
+def test_a_weighting_applies_to_estimated_snrs_and_is_in_the_caption(recipe, field, tmp_path):
+    recipe = {k: v for k, v in recipe.items() if k not in ("events", "scenes", "band_hz")}
+    recipe |= {"recordings": {"source": field}, "weighting": "A", "conditions": {}}
+    corpus = mixsnr.build(recipe, dry_run=True)
+    audio = sf.read(field / "0.wav")[0]
+    squares = np.fft.rfftfreq(2 * len(audio), 1 / RATE) ** 2
+    low, second, third, high = (squares + hz**2 for hz in (20.6, 107.7, 737.9, 12194))
+    gain = squares**2 / (low * np.sqrt(second * third) * high)
+    heard = np.fft.irfft(np.fft.rfft(audio, 2 * len(audio)) * gain) ** 2
+    under = np.r_[heard[:800], heard[3200:7200]].mean()
+    expected_db = db(heard[800:3200].mean() - under, under)
+    assert corpus.events["estimated_snr_db"][0] == pytest.approx(expected_db, abs=0.1)
+    assert "SNRs A-weighted" in mixsnr.evaluate(recipe, "energy").to_markdown()
+
+
+def test_the_caveats_of_a_challenge_name_no_file(recipe, field, tmp_path):
+    """A background's label comes from its file's name, and a caveat lists label files."""
+    write(tmp_path / "wards/jones.wav", brick_wall(noise(8, 7), [0, 2700]))
+    (field / "0.wav").rename(field / "smith.wav")
+    (field / "0.txt").rename(field / "smith.txt").write_text("0.1\t0.4\tcall\n1\t1.2\t\n")
+    recipe = {k: v for k, v in recipe.items() if k not in ("events", "scenes", "conditions")}
+    recipe |= {"splits": {"train": 0.5, "test": 0.5}, "seed": SECRET_SEED}
+    recipe["recordings"] = {"source": field, "label": "call"}
+    recipe["backgrounds"] = {"source": tmp_path / "wards", "disjoint": "time"}
+    mixsnr.export(mixsnr.build(recipe, tmp_path / "c"), "challenge", tmp_path / "x")
+    assert re.search("(?s)smith.*jones", (tmp_path / "c/corpus.json").read_text("utf-8"))
+    for name in ("corpus.json", "README.md"):
+        text = (tmp_path / "x/public" / name).read_text("utf-8")
+        assert "uncovered" in text and "blank" in text and not re.search("smith|jones", text)
 
 
 @needs_shared
