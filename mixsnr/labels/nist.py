@@ -118,7 +118,7 @@ def restrict_to_uems(
         cut = f" That shortens or leaves out {plural(changed, 'labelled event')}."
         warn(
             f"{folder}: UEM files say which parts of {plural(len(stretches), 'recording')} are "
-            f"labelled. The rest is unknown, and is not scored.{cut if changed else ''}"
+            f"labelled. Only those are scored, or cut into clips.{cut if changed else ''}"
         )
 
 

@@ -148,9 +148,13 @@ def _reusing_scarce_backgrounds(
     # A background that is divided by time serves once in each split.
     combine = max if file.recipe.splits_by_time else sum
     needed = {label: combine(need["backgrounds", label] for need in needs) for label in offered}
-    # A scene that takes any background draws first, and may take one that a condition names.
-    competes = any(ANY in own.layers[""] and len(own.layers) > 1 for own in outlines)
-    if Counter(needed) <= offered and not competes:
+    # A scene that takes any background draws first, and may take those that conditions name.
+    drawn_first = Counter[str]()
+    for outline in (outline for outline in outlines if len(outline.layers) > 1):
+        drawn_first[outline.split] += outline.layers[""].count(ANY)
+    for label in (label for label in needed if needed[label] and label != ANY):
+        needed[label] += combine([0, *drawn_first.values()])
+    if Counter(needed) <= offered:
         return file
     return file.with_keys(backgrounds=keys.model_copy(update={"reuse": True}))
 

@@ -237,10 +237,8 @@ def _scenes_by_source(
     """Return, for each group of sources of a kind, the scenes that use it and its name in each."""
     uses: dict[tuple[int, str], list[Hashable]] = defaultdict(list)
     for index in scenes:
-        scene = timeline.scenes[index]
-        layers = {layer.source for layer in scene.backgrounds_under(condition)}
-        for row in scene.sources:
-            if row.kind == kind and (kind != "background" or row.source in layers):
+        for row in timeline.scenes[index].sources_under(condition):
+            if row.kind == kind:
                 uses[index, row.group] += _keys_of(row)
     return [dict(linked) for linked in linked_groups(uses)]
 

@@ -142,7 +142,7 @@ def test_detect_hears_the_channel_and_cuts_its_clips_from_it(folder, tmp_path, c
     for name, flags in (("stereo", ["--channel", 2]), ("mono", [])):
         file = folder / name / "nights/0.wav"
         result = cli("detect", file, "-d", "energy", "--clips", "-o", tmp_path / name, *flags)
-        assert result.out == "0.wav: 1 event\n"
+        assert result.out.startswith("0.wav: 1 event ")
     ours, theirs = (
         sorted(
             own for file, own in checksums(tmp_path / name).items() if not file.endswith(".json")

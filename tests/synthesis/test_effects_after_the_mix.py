@@ -191,7 +191,7 @@ def test_what_an_effect_lacks_is_refused_with_what_it_has(folder, tmp_path, keys
 
 def test_every_effect_has_its_keys_in_a_condition_and_its_columns_in_the_manifest(folder, tmp_path):
     keys = [key for effect in EFFECTS for key in effect.Keys.model_fields]
-    assert keys == list(Condition.model_fields)
+    assert [*keys, "background"] == list(Condition.model_fields)
     mixsnr.build(recipe(folder), tmp_path / "c")
     columns = [column for effect in EFFECTS for column in effect.COLUMNS]
     assert list(manifest(tmp_path / "c", "conditions")[0]) == ["scene", "condition", *columns]
