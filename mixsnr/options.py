@@ -511,7 +511,7 @@ class ImportOptions(_Writing, _ReadingLabels, _ReadingRecordings):
     group_by_folder: bool = option(
         True,
         bool,
-        "Treat each subfolder, or else each name such as p07 in p07_1.wav, as one speaker or place.",
+        "Treat a subfolder, or else a name such as p07 in p07_1.wav, as one speaker or place.",
         heading=Heading.LABELS,
     )
     license: str = option("", str, "The licence, for the data card.", "TEXT", Heading.RECORDINGS)
