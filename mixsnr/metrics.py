@@ -134,7 +134,7 @@ class Metric:
     @property
     def is_fraction(self) -> bool:
         """Whether it is a share of something, although a rate of errors can exceed 1."""
-        return self.bounds[1] == 1 or self.name == "detection_error_rate"
+        return self.bounds[1] == 1 or self.name.endswith("error_rate")
 
 
 def _error_rate(name: str, heading: str, title: str, **options: Any) -> Metric:
@@ -262,6 +262,7 @@ _OTHERS = (
         "Event sensitivity by chance",
         ratio,
         ("found_by_chance", "true_events"),
+        phrase="{} by chance alone",
         lower_is_better=True,
         one_sided=True,
         printed=False,
@@ -339,8 +340,8 @@ MAIN_OF_LABELS = (
     "segment_error_rate",
 )
 """The columns of the table of `score`. The first one ranks the detectors."""
-ONLY_WITH_EVENT_COUNTS = ("event_sen", "no_target_false_alarms_per_hour")
-"""These are printed with their intervals, beside the numbers of true and detected events."""
+NEGLIGIBLE_CHANCE = 0.05
+"""Event SEN is shown with its chance beside it, unless that is lower than this."""
 
 
 def compute(counts: Mapping[str, Any]) -> dict[str, np.ndarray]:

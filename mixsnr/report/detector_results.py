@@ -14,7 +14,13 @@ import numpy as np
 import pandas as pd
 
 from mixsnr.errors import InputError, listing, suggestion
-from mixsnr.metrics import MAIN_WITHOUT_TARGETS, METRICS, metric_of, usual_ranking
+from mixsnr.metrics import (
+    MAIN_WITHOUT_TARGETS,
+    METRICS,
+    NEGLIGIBLE_CHANCE,
+    metric_of,
+    usual_ranking,
+)
 from mixsnr.scoring.detection_limits import Side
 from mixsnr.scoring.formatting import Cell, Figures, cell_of, has_figure
 from mixsnr.scoring.joining import mean_over_seeds
@@ -30,8 +36,6 @@ _CLASS_COLUMNS = {"false_alarms": "target", "errors": "target", "confusion": Non
 _FEWEST_FRAMES = 20
 """A sound with fewer frames has no rate of false alarms."""
 LIMIT = "snr50_db"
-_NEGLIGIBLE_CHANCE = 0.05
-"""An event SEN that chance raises by less is shown without it."""
 _PSDS = ("psds1", "psds2")
 _MOST_INTERVALS = 3
 """The intervals of more metrics do not fit side by side."""
@@ -100,7 +104,7 @@ class DetectorResults:
     def with_chance(self, names: Sequence[str]) -> list[str]:
         """Put chance after event SEN, unless it is negligible for every detector."""
         chance = self.results.table.filter(["event_sen_chance"])
-        if "event_sen" not in names or not (chance >= _NEGLIGIBLE_CHANCE).any(axis=None):
+        if "event_sen" not in names or not (chance >= NEGLIGIBLE_CHANCE).any(axis=None):
             return list(names)
         after = names.index("event_sen") + 1
         return list(dict.fromkeys([*names[:after], "event_sen_chance", *names[after:]]))

@@ -161,6 +161,7 @@ def _ranking(results: Results) -> Table:
     snrs_db = snrs_of(shown) if len(snrs_of(shown)) > 1 and not record.conditions else []
     what = f"detectors ranked by the {_named([metric])}"
     what += ", as macro averages over classes" if record.overall_label == MACRO else ""
+    what += ", over all classes" if record.overall_label == MICRO and record.classes[1:] else ""
     what += ", over all conditions" if record.conditions else ""
     metrics = [name for name in dict.fromkeys([*shown[0].main_metrics, metric]) if name != LIMIT]
     table = _wide_table("", {"": shown}, shown[0].with_chance(metrics), snrs_db, [metric])

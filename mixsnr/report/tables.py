@@ -84,6 +84,13 @@ def _over(own: DetectorResults) -> str:
     return f", over all {' and '.join(pooled)}" if pooled else ""
 
 
+def _of_classes(own: DetectorResults) -> str:
+    """Return the part of a title that says how a figure sums up the classes."""
+    if own.label == MACRO:
+        return ", macro average"
+    return ", over all classes" if own.label and own.record.classes[1:] else ""
+
+
 def _title(own: DetectorResults) -> str:
     return f"{own.name}, macro average" if own.label else own.name
 
@@ -242,8 +249,8 @@ def _ranking_has_the_limits(own: DetectorResults) -> bool:
 def _ranking(shown: list[DetectorResults]) -> Table:
     """Make the table of the detectors from the best down, with each one's distance from it."""
     best, *_ = shown = ranked(shown)
-    record, metric = best.record, best.ranking_metric
-    others = best.main_metrics if record.has_frames or record.shown.metrics else MAIN_OF_LABELS[:3]
+    metric = best.ranking_metric
+    others = MAIN_OF_LABELS[:3] if best.main_metrics == MAIN_OF_LABELS else best.main_metrics
     names = best.with_chance([name for name in dict.fromkeys([*others, metric]) if name != LIMIT])
     of_limit = limits.COLUMNS if metric == LIMIT else {}
     rows: list[Cells] = []
@@ -260,8 +267,8 @@ def _ranking(shown: list[DetectorResults]) -> Table:
         notes.append("A difference whose interval includes 0 may be chance.")
     if shown[-1].detector.leaky and not best.detector.leaky:
         notes.append("Detectors that leak are ranked after the others.")
-    average = ", macro average" if best.label == MACRO else ""
-    title = f"Ranked by {METRICS[metric].heading.removesuffix(' in dB')}{average}{_over(best)}"
+    heading = METRICS[metric].heading.removesuffix(" in dB")
+    title = f"Ranked by {heading}{_of_classes(best)}{_over(best)}"
     return Table(title, headers, rows, notes)
 
 
@@ -330,7 +337,7 @@ def _every_metric(shown: list[DetectorResults]) -> Table:
     for name, share in LEVELS.items() if len(first.results.detection_limits) else ():
         cells = [limits.limit_cell(own, name) for own in shown]
         rows.append([f"limit for {share:.0%} of events, dB", *cells])
-    title = f"Each metric{f', {first.label} average' if first.label else ''}{_over(first)}"
+    title = f"Each metric{_of_classes(first)}{_over(first)}"
     notes = [
         f"{own.name}: {text}" if shown[1:] else text
         for own in shown

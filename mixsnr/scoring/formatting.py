@@ -6,7 +6,7 @@ NaN, and is written as a dash.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -65,17 +65,13 @@ def cell_of(figures: Figures, name: str, *, spread: bool = True, percent: bool =
     return Cell(text)
 
 
-def describe_figures(metrics: Sequence[Metric], figures: Figures, *, several_classes: bool) -> str:
-    """Return words such as "AUC 0.812, 12 false alarms per hour and 3 s per hour wrongly ..."."""
-    text, previous = "", None
-    for metric in metrics:
-        if previous is not None:
-            text += " and " if previous.only_beside == metric.name else ", "
-        phrase = metric.phrase or metric.heading + " {}"
-        text += phrase.format(format_figure(metric, figures[metric.name]))
-        previous = metric
-    has_rates = not all(metric.is_fraction for metric in metrics)
-    return f"{text} (rates are for the average class)" if several_classes and has_rates else text
+def describe_figures(figures: Figures) -> str:
+    """Return words such as "event SEN 0.812, 12 false alarms per hour"."""
+    metrics = [METRICS[name] for name in figures if has_figure(figures, name)]
+    return ", ".join(
+        (own.phrase or own.heading + " {}").format(format_figure(own, figures[own.name]))
+        for own in metrics
+    )
 
 
 def format_threshold(threshold: float) -> str:

@@ -24,7 +24,7 @@ from mixsnr.detectors.decisions import DEFAULT_THRESHOLD, Candidates, Prediction
 from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.files.markup import plain_table
 from mixsnr.labels.names import fold
-from mixsnr.metrics import METRICS, compute, matthews
+from mixsnr.metrics import METRICS, NEGLIGIBLE_CHANCE, compute, matthews
 from mixsnr.options import EvalOptions
 from mixsnr.scoring.counting import Reference, SceneTimeline
 from mixsnr.scoring.events import EventRules, TrueEvents, place_events
@@ -177,6 +177,13 @@ class Sweep:
         figures = _pool(list(map(self._truth.count_operating_point, self._detected(threshold))))
         return {name: float(figures[name]) for name in _POINT_METRICS}
 
+    def figures_with_chance(self, threshold: float) -> dict[str, float]:
+        """Return the same, with chance after the sensitivity unless it is negligible."""
+        truth, detected = self._truth, self._detected(threshold)
+        figures = _pool([truth.count(own) | truth.count_by_chance(own) for own in detected])
+        chance = ["event_sen_chance"] if figures["event_sen_chance"] >= NEGLIGIBLE_CHANCE else []
+        return {name: float(figures[name]) for name in ("event_sen", *chance, *_POINT_METRICS)}
+
     def curve(self, including: Iterable[float] = ()) -> list[dict[str, float]]:
         """Return figures from the highest threshold down, in small steps where alarms are few."""
         ranks = np.geomspace(1, max(len(self._false_peaks), 1), _CURVE_FALSE_PEAKS).round() - 1
@@ -270,7 +277,7 @@ def _tune_for_rate(
             on_stored = _sweep(stored, predictions[: len(stored)], own_labels, rules)
             too_low = max(too_low, on_stored.highest_exceeding(per_hour))
         threshold, best = sweep.most_sensitive(above=too_low), sweep.best_event_f1()
-        figures, too_costly, trade_off = sweep.figures(threshold), "", ""
+        figures, too_costly, trade_off = sweep.figures_with_chance(threshold), "", ""
         if figures["event_sen"] < (at_best := sweep.figures(best)["event_sen"]) / 2:
             too_costly = (
                 f"at {per_hour:g} false alarms an hour it finds {figures['event_sen']:.0%} of the "

@@ -30,14 +30,12 @@ from mixsnr.detectors.training_record import (
     set_training,
 )
 from mixsnr.errors import Caveat, InputError, TuningError, listing, plural, warn
-from mixsnr.metrics import METRICS
 from mixsnr.options import EvalOptions, PathLike, TrainingOptions, TrainOptions, takes
 from mixsnr.scoring.formatting import (
     describe_figures,
     describe_tuning_time,
     format_duration,
     format_threshold,
-    has_figure,
 )
 from mixsnr.scoring.predicting import FramePredictor, Predictor
 from mixsnr.scoring.protocols import Part, TrainingSet, fold_for_training, settings_of, splits_of
@@ -290,8 +288,7 @@ def _describe_threshold(fitted: Fitted, target: Target) -> Iterator[str]:
         scenes = plural(len(tuned.data.fold.validation), "held-out scene")
         yield f"{start}, which gave the best MCC on {scenes}."
     else:
-        metrics = [METRICS[name] for name in tuned.figures if has_figure(tuned.figures, name)]
         yield (
             f"{start}, {describe_tuning_time(tuned.hours, tuned.drawn_hours)}. There it gave "
-            f"{describe_figures(metrics, tuned.figures, several_classes=False)}."
+            f"{describe_figures(tuned.figures)}."
         )

@@ -200,7 +200,7 @@ def test_seeds_that_lack_a_class_are_left_out_and_counted(clips, target, options
     assert summary[columns].to_numpy() == pytest.approx(np.tile([left, 1, 0, 1, 1, 0], (3, 1)))
     for text in (str(results), results.to_markdown()):
         assert f"{left} of 8 for cough" in text
-    assert str(results).partition("MCC lead")[2].split()[2:6] == ["silent", "1.000", "±", "0.000"]
+    assert str(results).partition("2. silent")[2].split()[5:8] == ["1.000", "±", "0.000"]
     line = mixsnr.plot(results, label="cough").axes[0].lines[0]
     assert line.get_ydata() == pytest.approx([1, 1])
 
