@@ -211,10 +211,10 @@ def manifest_files(corpus: Corpus) -> Files:
 
 
 def size_text(size_bytes: float) -> str:
-    for unit, factor in (("TB", 1e12), ("GB", 1e9)):
+    for unit, factor in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
         if size_bytes >= factor:
             return f"{size_bytes / factor:,.1f} {unit}"
-    return f"{size_bytes / 1e6:,.1f} MB"
+    return f"{size_bytes / 1e3:,.0f} kB"
 
 
 # Telling the files that mixsnr wrote from those that the user added or edited.

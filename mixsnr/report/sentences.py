@@ -247,7 +247,10 @@ def describe_intervals(record: Record, *, shown_as: str = "Brackets") -> str:
     )
     if kind is not CorpusKind.IMPORTED and max(groups) > 1 and not are_units:
         nouns = "clips" if kind is CorpusKind.SYNTHETIC else "recordings"
-        nouns = f"groups of {nouns}" if any(run.grouped for run in runs) else nouns
+        if any(run.grouped for run in runs):
+            nouns = f"groups of {nouns}"
+        elif kind is CorpusKind.SYNTHETIC:  # One file may give many clips.
+            nouns = "files of events"
         units += f" and {_counted(groups, '', nouns)}"
     return f"{shown_as} are 95% {runs[0].method} intervals over {units}."
 

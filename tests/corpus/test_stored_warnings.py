@@ -70,5 +70,5 @@ def test_nothing_calls_ungrouped_clips_speakers(clips):
     recipe = write_recipe(clips, top=HALVES, scenes='count = 4\nevents = ["cough", "speech"]')
     corpus = mixsnr.build(recipe, clips / "c")
     text = mixsnr.evaluate(corpus, "energy").to_text(verbose=True)
-    assert "2 backgrounds and 4 clips." in text and "speaker" not in text
+    assert "2 backgrounds and 4 files of events." in text and "speaker" not in text
     assert "share no source" not in card(corpus.path)
