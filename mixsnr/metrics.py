@@ -96,6 +96,14 @@ def _binomial_interval(hits: float, trials: float) -> tuple[float, float]:
     return low, betaincinv(hits + 1, trials - hits, 0.975) if hits < trials else 1
 
 
+def _skill_interval(events: float, found: float, *of_chance: float) -> tuple[float, float]:
+    """Return the exact interval of event SEN, on the scale of the skill."""
+    skill, luck = skill_and_luck(*map(np.asarray, (events, found, *of_chance)))
+    offsets = np.subtract(_binomial_interval(found, events), found / events)
+    low, high = (skill + offsets / (1 - luck)).clip(-1, 1).tolist()
+    return low, high
+
+
 @dataclass(frozen=True)
 class Metric:
     name: str
@@ -119,6 +127,9 @@ class Metric:
     """Whether a useless detector can be perfect in it, by detecting everything or nothing."""
     needs_targets: bool = True
     """Whether it says nothing about audio that holds no target."""
+    needs_every_part: bool = False
+    """Whether it is empty where a detector does badly, so that a mean over classes or seeds would
+    be biased if it skipped those."""
     printed: bool = True
     """Whether it is among the figures over all SNRs that the terminal and the report show."""
     phrase: str = ""
@@ -274,6 +285,8 @@ _OTHERS = (
         lambda *counts: skill_and_luck(*counts)[0],
         CHANCE_COUNTS,
         bounds=(-1, 1),
+        narrowest=_skill_interval,
+        needs_every_part=True,
         printed=False,
     ),
     Metric(
@@ -309,6 +322,7 @@ _OTHERS = (
         "snr50_db",
         "detection limit in dB",
         "Detection limit",
+        needs_every_part=True,
         bounds=(-math.inf, math.inf),
         lower_is_better=True,
         printed=False,
@@ -324,10 +338,9 @@ _OTHERS = (
 )
 METRICS = {metric.name: metric for metric in (*_OF_FRAMES, *_OTHERS, *_OF_SEGMENTS)}
 ONLY_IN_SCORE = (*(metric.name for metric in _OF_SEGMENTS), "segment_error_rate")
-ONLY_IN_EVAL = (
-    *(metric.name for metric in _OF_FRAMES),
-    *("auc", "eer", "psds1", "psds2", "real_time_factor", "snr50_db"),
-)
+OF_SINGLE_FRAMES = (*(metric.name for metric in _OF_FRAMES), "auc", "eer")
+"""The metrics that can be measured on scattered frames."""
+ONLY_IN_EVAL = (*OF_SINGLE_FRAMES, "psds1", "psds2", "real_time_factor", "snr50_db")
 
 MAIN_METRICS = ("sen", "spe", "mcc")
 """The columns of the table by SNR. The last one ranks the detectors."""

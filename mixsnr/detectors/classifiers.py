@@ -9,7 +9,9 @@ import os
 import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -248,6 +250,10 @@ def training_share(frames: float, *, max_frames: int | None) -> float:
     return max_frames / frames
 
 
+spared_s = ContextVar("spared_s", default=0.0)
+"""The time that `shared_features` has spared so far, which a real-time factor must include."""
+
+
 def shared_features(function: Features) -> Features:
     """Have an evaluation compute features once for each mixture, whatever its folds and detectors.
 
@@ -293,16 +299,23 @@ class _Shared:
         folder = feature_folder.get()
         if folder is None:
             return np.asarray(self.function(audio, sample_rate))
+        called = perf_counter()
         digest = hashlib.sha256(np.ascontiguousarray(audio).data).hexdigest()
         path = folder / f"{self.token}-{sample_rate}-{digest}.npy"
         if path.exists():
-            return np.load(path)
-        values = np.asarray(self.function(audio, sample_rate))
-        draft = folder / f"{uuid.uuid4().hex}.npy"
-        # A full disk, or a cluster worker that cannot see the folder, only costs time.
-        with contextlib.suppress(OSError, ValueError):
-            np.save(draft, values, allow_pickle=False)
-            os.replace(draft, path)
+            with path.open("rb") as file:
+                values, took_s = np.load(file), float(np.load(file))
+        else:
+            started = perf_counter()
+            values = np.asarray(self.function(audio, sample_rate))
+            took_s, draft = perf_counter() - started, folder / f"{uuid.uuid4().hex}.npy"
+            # A full disk, or a cluster worker that cannot see the folder, only costs time.
+            with contextlib.suppress(OSError, ValueError):
+                with draft.open("wb") as file:
+                    np.save(file, values, allow_pickle=False)
+                    np.save(file, took_s)
+                os.replace(draft, path)
+        spared_s.set(spared_s.get() + took_s - (perf_counter() - called))
         return values
 
 

@@ -322,7 +322,7 @@ def _limit_order(own: DetectorResults) -> float:
     """Return a number that sorts detection limits, also those that are known only by their side."""
     if (rows := own.limit_rows()).empty:
         return math.inf
-    beyond_db = rows[f"{LIMIT}_side"].map({Side.ABOVE: 1000.0, Side.CHANCE: 2000.0})
+    beyond_db = rows[f"{LIMIT}_side"].map({Side.ABOVE: 1e3, Side.FALLS: 2e3, Side.CHANCE: 3e3})
     return float(rows[LIMIT].fillna(beyond_db).fillna(rows["lowest_snr_db"]).mean())
 
 

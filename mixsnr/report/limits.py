@@ -14,6 +14,10 @@ from mixsnr.scoring.formatting import Cell, Figures, format_rate, has_figure
 MEANING = "the SNR at which half of the events are found, beyond chance"
 _NOTABLE_SHARE = 0.01
 """False alarms that fill less of the time are only counted."""
+_WHY_NONE = {
+    Side.CHANCE: "on these events it cannot be told from chance",
+    Side.FALLS: "it finds fewer events at a higher SNR",
+}
 
 
 def is_asked_for(own: DetectorResults) -> bool:
@@ -37,7 +41,7 @@ def limit_cell(own: DetectorResults, name: str = LIMIT, *, unit: str = "") -> Ce
         return Cell(f"found with {(sides == '').sum()} of {len(rows)} seeds")
     if side := sides.iloc[0]:
         end_db = lowest if side == Side.BELOW else highest
-        return Cell("none (chance)" if side == Side.CHANCE else f"{side} {end_db:g}{unit}")
+        return Cell(f"none ({side})" if side in _WHY_NONE else f"{side} {end_db:g}{unit}")
     text = number(rows[name].mean(), 1) + unit
     if own.averages_seeds:
         return Cell(text, f"± {number(rows[name].std(), 1)}" if len(rows) > 1 else "")
@@ -71,10 +75,9 @@ def describe_limit(own: DetectorResults) -> str:
     """Give one detector's limit in a sentence."""
     count, time, *_ = false_alarms_cell(own)
     false_alarms = f"{count} false alarms per hour {time}".rstrip()
-    if (own.limit_rows()[f"{LIMIT}_side"] == Side.CHANCE).all():
-        return (
-            f"No detection limit: on these events it cannot be told from chance, at {false_alarms}."
-        )
+    for side, why in _WHY_NONE.items():
+        if (own.limit_rows()[f"{LIMIT}_side"] == side).all():
+            return f"No detection limit: {why}, at {false_alarms}."
     limit = limit_cell(own, unit=" dB")
     return f"Detection limit (half of the events found): {limit}, with {false_alarms}."
 

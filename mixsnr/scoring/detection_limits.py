@@ -12,6 +12,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ _USUAL_SPREAD_DB, _DOUBT_OF_LOG_SPREAD, _DOUBT_OF_CEILING = 2.0, 1.5, 0.2
 """A pull towards a usual slope and a ceiling of 1, each with the weight of about one event. It
 decides only what the data leave open, as when there are two SNRs, or the curve is a step."""
 _ON_THE_SLOPE = (0.05, 0.95)
+_CLEAR_FALL = 3.3
+"""In standard errors. Any two SNRs are a try, so a fall must be this large to be believed."""
 
 
 class Side(StrEnum):
@@ -38,6 +41,8 @@ class Side(StrEnum):
     ABOVE = "above"
     CHANCE = "chance"
     """The detector could not be told from one that fires at random."""
+    FALLS = "falls"
+    """The share of events that it finds falls through the level as the SNR rises."""
 
 
 class _Point(NamedTuple):
@@ -94,13 +99,15 @@ def detection_limits(by_snr: Mapping[float, Sequence[Totals]]) -> DetectionLimit
     any_figure = next(iter(averages.values()))["event_sen"]
     empty = Estimate(math.nan, any_figure.resampled * math.nan, any_figure.ends)
     limits: dict[str, Estimate | Side]
-    if len(points) > 1 and any(point.beats_chance for point in points):
-        snrs_db, (curve, resampled) = [point.snr_db for point in points], _fit(points)
-        limits = {name: _limit(points, curve, resampled, level) for name, level in LEVELS.items()}
-    else:
-        snrs_db, curve = list(averages), _Curve(math.nan, math.nan, math.nan)
+    snrs_db, curve = list(averages), _Curve(math.nan, math.nan, math.nan)
+    if len(points) < 2 or not any(point.beats_chance for point in points):
         finds_few = all(own["event_sen"].value < 0.5 for own in averages.values())
         limits = dict.fromkeys(LEVELS, Side.ABOVE if finds_few else Side.CHANCE)
+    elif _falls_through(points, LEVELS["snr50_db"]):  # no rising curve describes it
+        limits = dict.fromkeys(LEVELS, Side.FALLS)
+    else:
+        snrs_db, (curve, resampled) = [point.snr_db for point in points], _fit(points)
+        limits = {name: _limit(points, curve, resampled, level) for name, level in LEVELS.items()}
 
     row: dict[str, Any] = {}
     for name, limit in limits.items():
@@ -129,6 +136,22 @@ def _point(snr_db: float, classes: Sequence[Totals], share: Estimate) -> _Point:
     # The binomial probability of finding at least as many by chance.
     p_value = betainc(found, events - found + 1, by_chance / events) if found else 1
     return _Point(snr_db, share, float(luck), events, p_value < _SIGNIFICANCE)
+
+
+def _falls_through(points: list[_Point], level: float) -> bool:
+    """Return whether the share is over a level at one SNR, and clearly under it at a higher one."""
+    for first, second in combinations(points, 2):
+        if (high := first.share.value) >= level > (low := second.share.value):
+            variance = sum(_variance(own, (high + low) / 2) for own in (first, second))
+            if high - low > _CLEAR_FALL * math.sqrt(variance):
+                return True
+    return False
+
+
+def _variance(point: _Point, share: float) -> float:
+    """Return the binomial variance of a point's figure, if its true value is this share."""
+    sen = point.luck + (1 - point.luck) * max(share, 0.1)
+    return sen * (1 - sen) / point.events / (1 - point.luck) ** 2
 
 
 def _fit(points: list[_Point]) -> tuple[_Curve, _Curve]:
@@ -172,6 +195,8 @@ def _limit(points: list[_Point], curve: _Curve, resampled: _Curve, level: float)
     snrs_db = np.array([point.snr_db for point in points])
     shares = np.array([point.share.value for point in points])
     lowest, highest = curve.share_at(snrs_db[[0, -1]])
+    if _falls_through(points, level):
+        return Side.FALLS
     if (shares < level).all() or (highest <= level and not (shares >= level).all()):
         return Side.ABOVE
     if (shares >= level).all() or lowest > level:

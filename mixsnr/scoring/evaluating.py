@@ -33,7 +33,7 @@ from mixsnr.errors import InputError, plural, warn
 from mixsnr.files.paths import without_local_paths
 from mixsnr.labels.columns import parse_columns
 from mixsnr.labels.names import clean, fold
-from mixsnr.metrics import check_shown
+from mixsnr.metrics import OF_SINGLE_FRAMES, check_shown
 from mixsnr.options import EvalOptions, Protocol, takes
 from mixsnr.recipe.loading import load_recipe
 from mixsnr.scoring.cross_validation import open_for_folds, planned_folds
@@ -222,6 +222,13 @@ def _with_scoring(options: EvalOptions, corpus: Corpus) -> EvalOptions:
     metrics, rank_by = check_shown(
         options.metrics or scoring.get("metrics", ()), options.rank_by or scoring.get("rank_by")
     )
+    if options.protocol is Protocol.RANDOM_FRAMES:
+        rules = replace(rules, tolerance_s=0)  # it only changes how events are counted
+        if lacking := [own for own in (*metrics, rank_by) if own and own not in OF_SINGLE_FRAMES]:
+            raise InputError(
+                f"random-frames scores single frames, so it cannot give {lacking[0]}. Choose "
+                f"--metrics and --rank-by from {', '.join(OF_SINGLE_FRAMES)}."
+            )
     snrs_db = {setting.snr_db for setting in settings_of(corpus)}
     if "snr50_db" in (*metrics, rank_by) and len(snrs_db - {None, math.inf}) < 2:
         raise InputError(

@@ -239,7 +239,9 @@ def macro_average(classes: Sequence[Totals]) -> Totals:
     means = {}
     for name in present[0].estimates:
         estimates = [totals.estimates[name] for totals in present]
-        means[name] = mean_of([e for e in estimates if not math.isnan(e.value)] or estimates)
+        if not METRICS[name].needs_every_part:
+            estimates = [own for own in estimates if not math.isnan(own.value)] or estimates
+        means[name] = mean_of(estimates)
     return Totals({}, means)
 
 

@@ -101,9 +101,8 @@ def mean_over_seeds(rows: pd.DataFrame) -> dict[str, Any]:
         if (metric := metric_of(column)) is None:
             continue
         values = used[column].astype(float)
-        # A limit that one seed lacks lies outside the scored SNRs, so the others' mean is biased.
-        lacks_limit = metric.name == "snr50_db" and values.isna().any()
-        if lacks_limit or (metric.needs_targets and kept.empty):
+        lacks_seed = metric.needs_every_part and values.isna().any()
+        if lacks_seed or (metric.needs_targets and kept.empty):
             values = values * math.nan
         mean, deviation = values.mean(), values.std()
         lowest, highest = (-math.inf, math.inf) if column.endswith("_diff") else metric.bounds
@@ -174,8 +173,28 @@ def compare(*results: ResultsLike | Iterable[ResultsLike], **keywords: Any) -> R
         )
     saving = Saving(options, ())
     with saving.writing():
-        saving.write(joined := showing(_join_runs(open_named(sources)), options))
+        joined = showing(_join_runs(runs := open_named(sources)), options)
+        if len(joined.record.detectors) > 1:
+            _check_ranking(runs, joined.record.rank_by)
+        saving.write(joined)
     return joined
+
+
+def _check_ranking(runs: dict[str, Results], metric: str) -> None:
+    """Refuse to rank by a metric that was not measured in a run, since that run would come last."""
+    needed = "event_sen_chance" if metric in ("event_sen_corrected", "snr50_db") else metric
+    for name, results in runs.items() if metric != "real_time_factor" else ():
+        pooled = results.pooled
+        if needed not in pooled:
+            remedy = "Score it again" + " with --psds" * metric.startswith("psds")
+        elif needed.endswith(("_chance", "_hour")) and pooled["false_alarms_per_hour"].isna().all():
+            remedy = "Score it again with --durations"
+        else:
+            continue
+        raise InputError(
+            f"{name} has no {metric}, by which the detectors are ranked. {remedy}, or choose "
+            "another metric with --rank-by."
+        )
 
 
 def _join_runs(runs: dict[str, Results]) -> Results:

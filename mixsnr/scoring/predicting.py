@@ -15,7 +15,7 @@ from mixsnr.audio.frames import FrameGrid
 from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.example import Example, resampled
 from mixsnr.detectors.classes import Classes, NamedClasses, Target
-from mixsnr.detectors.classifiers import training_share
+from mixsnr.detectors.classifiers import spared_s, training_share
 from mixsnr.detectors.decisions import Prediction, on_frames
 from mixsnr.detectors.hearing import check_hearing
 from mixsnr.detectors.model import Model, detector_errors, run_on_mixtures
@@ -119,9 +119,9 @@ def _timed(
             reading_s -= perf_counter()
         reading_s += perf_counter()
 
-    started = perf_counter()
+    started = perf_counter() + spared_s.get()
     answer = model.annotate(replace(example, _read=read), is_wanted)
-    return answer, perf_counter() - started - reading_s
+    return answer, perf_counter() + spared_s.get() - started - reading_s
 
 
 def _scores_in(answer: tuple[ByTarget, NamedClasses, float]) -> list[np.ndarray]:

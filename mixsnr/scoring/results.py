@@ -16,6 +16,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
@@ -257,11 +258,16 @@ def showing(results: Results, options: ShowingOptions) -> Results:
     shown = record.shown.with_options(options, of_frames=record.has_frames)
     asked, tables = [*shown.metrics, *filter(None, [shown.rank_by])], {}
     if "real_time_factor" in asked:  # it differs from run to run, so tables have it only on request
-        factors = {own.name: own.real_time_factor for own in record.detectors}
+        factors = {
+            (seed, own.name): own.real_time_factor
+            for seed, scored in record.by_seed.items()
+            for own in scored.detectors
+        }
         for name in ("table", "pooled", "conditions"):
             if len(table := getattr(results, name)):
+                keys = zip(table.get("seed", [None] * len(table)), table["detector"], strict=True)
                 tables[name] = table.assign(
-                    real_time_factor=table["detector"].map(factors).astype(float)
+                    real_time_factor=np.array([factors[key] for key in keys], float)
                 )
     results = replace(results, record=record.changed(shown=shown), **tables)  # type: ignore[arg-type]
     for name in asked:

@@ -20,7 +20,7 @@ from mixsnr.corpus.folder import CorpusKind
 from mixsnr.corpus.provenance import SourceUse
 from mixsnr.corpus.stream import Stream, stream_opener
 from mixsnr.detectors.classes import Target
-from mixsnr.detectors.decisions import DEFAULT_THRESHOLD, Candidates, Prediction
+from mixsnr.detectors.decisions import DEFAULT_THRESHOLD, AnswerCounts, Candidates, Prediction
 from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.files.markup import plain_table
 from mixsnr.labels.names import fold
@@ -112,6 +112,12 @@ def _tune_for_mcc(
     data: TrainingSet, answers: list[ByTarget], labels: dict[Target, Target], options: EvalOptions
 ) -> dict[Target, Tuned]:
     """Return each class's threshold. Among several classes, one that has none is left out."""
+    kinds = (AnswerCounts.of(own, 0) for by_target in answers for own in by_target.values())
+    if sum(kinds, AnswerCounts()).are_points:
+        raise InputError(
+            "--threshold tune looks for the best MCC of frames, which says nothing of a detector "
+            "that fires at instants. Use --max-false-alarms N in its place."
+        )
     parts, tuned = data.fold.validation, {}
     timeline = SceneTimeline(data.corpus, (part.scene for part in parts))
     in_order = [part for part in parts for _ in data.settings]

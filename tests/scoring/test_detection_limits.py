@@ -182,3 +182,41 @@ def test_a_limit_needs_two_snrs(recordings):
     assert mixsnr.evaluate(recordings, "energy").detection_limits.empty
     with pytest.raises(mixsnr.InputError, match="two or more SNRs"):
         mixsnr.evaluate(recordings, "energy", rank_by="snr50_db")
+
+
+@pytest.mark.parametrize(
+    ("tenths", "side"),
+    [
+        ([10, 10, 9, 7, 4, 2, 1], "falls"),
+        ([0, 9, 9, 2, 1, 1, 1], "falls"),
+        ([9, 2, 1, 2, 6, 9, 10], "falls"),
+        ([0, 1, 6, 4, 7, 9, 10], ""),  # among 60 events, such a dip may be chance
+    ],
+)
+def test_a_detector_that_finds_fewer_at_a_higher_snr_gets_no_limit(corpus, tenths, side):
+    def answer(example):
+        return example.target_events[: tenths[SNRS_DB.index(example.snr_db)]]
+
+    results = mixsnr.evaluate(corpus, oracle(corpus, answer))
+    row = results.detection_limits.iloc[0]
+    assert row["snr50_db_side"] == row["snr90_db_side"] == side
+    assert math.isnan(row["snr50_db"]) == bool(side) == ("fewer events at a higher" in str(results))
+
+
+def test_a_class_that_is_found_by_chance_does_not_drop_out_of_the_average(corpus):
+    def answer(example):
+        coughs = example.target_events if example.snr_db > -2 else []
+        return [*coughs, *((*own[:2], "speech") for own in at_random(30, 0.01)(example))]
+
+    results = mixsnr.evaluate(corpus, oracle(corpus, answer), per_class=True)
+    sides = results.detection_limits.set_index("label")["snr50_db_side"]
+    assert sides.to_dict() == {"cough": "", "speech": "chance", "macro": "chance"}
+    assert results.pooled["event_sen_corrected"].isna().tolist() == [False, True, True]
+
+
+def test_to_find_all_or_none_does_not_make_the_corrected_figure_certain(corpus):
+    table = mixsnr.evaluate(corpus, with_limit(corpus, 1, spread_db=0.01)).table
+    for end in ("low", "high"):
+        ends = table[f"event_sen_corrected_{end}"].tolist()
+        assert ends == pytest.approx(table[f"event_sen_{end}"].tolist())
+    assert table["event_sen_corrected_low"].max() == pytest.approx(0.025 ** (1 / 60))

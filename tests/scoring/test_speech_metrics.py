@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import noise, write
+from support import noise, write, write_recipe
 
 import mixsnr
+from mixsnr.detectors import classifiers
 from mixsnr.scoring import predicting
 
 
@@ -55,6 +56,36 @@ def test_the_real_time_factor_is_the_detectors_time_alone(recordings, monkeypatc
     assert "real_time_factor" not in plain.table
     mixsnr.compare(tmp_path / "plain", metrics="mcc,real_time_factor", output=tmp_path / "shown")
     assert pd.read_csv(tmp_path / "shown/results.csv")["real_time_factor"].tolist() == [0.25]
+
+
+def test_the_real_time_factor_includes_features_that_were_shared(recordings, monkeypatch):
+    now = [0.0]
+
+    @mixsnr.shared_features
+    def features(audio, sample_rate):
+        now[0] += 1  # for 4 s of audio
+        return audio[:1]
+
+    class Learner:
+        def fit(self, examples):
+            pass
+
+        def detect(self, audio, sample_rate):
+            return [(1, 2 + abs(features(audio, sample_rate)[0]))]
+
+    for module in (predicting, classifiers):
+        monkeypatch.setattr(module, "perf_counter", lambda: now[0])
+    results = mixsnr.evaluate(recordings, {"a": Learner, "b": Learner}, protocol="k-fold", folds=3)
+    assert now[0] == 3
+    assert [own["real_time_factor"] for own in results.info["detectors"]] == [0.25, 0.25]
+
+
+def test_each_seed_keeps_its_real_time_factor(clips):
+    options = {"metrics": "real_time_factor", "jobs": 1}
+    results = mixsnr.evaluate(write_recipe(clips), "energy", seeds=[0, 1], **options)
+    factors = results.pooled["real_time_factor"]
+    assert factors.nunique() == 2
+    assert mixsnr.compare(results).pooled["real_time_factor"].equals(factors)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Tolerance, delay and chance, against values worked by hand and a slow search."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
@@ -124,3 +126,40 @@ def test_each_snr_has_its_operating_points(wake_words):
 def test_tuning_allows_for_the_tolerance(wake_words):
     results = mixsnr.evaluate(wake_words, late_engine(wake_words), max_false_alarms=3000)
     assert results.table["event_sen"].tolist() == [1, 1]
+
+
+def test_points_are_not_tuned_by_frames(wake_words):
+    with pytest.raises(mixsnr.InputError, match=r"fires at instants. Use --max-false-alarms"):
+        mixsnr.evaluate(wake_words, late_engine(wake_words), threshold="tune")
+
+
+def test_random_frames_shows_only_metrics_of_frames(wake_words):
+    options = {"protocol": "random-frames", "jobs": 1}
+    with pytest.raises(mixsnr.InputError, match=r"cannot give event_sen. Choose --metrics"):
+        mixsnr.evaluate(wake_words, "logmel-gbm[trees=2]", **options)
+    text = str(mixsnr.evaluate(wake_words, "logmel-gbm[trees=2]", metrics="mcc", **options))
+    assert "MCC" in text and "after an event" not in text
+
+
+def test_triggers_in_label_files_are_ranked_only_where_chance_is_known(tmp_path):
+    texts = {
+        "true": "filename,onset,offset\na,2,3\na,6,7\nb,2,3\n",
+        "few": "filename,time\na,2.5\nb,\n",
+        "many": "filename,time\na,2.5\na,6.9\nb,2.7\n",
+        "durations": "filename,duration\na,30\nb,30\n",
+    }
+    for name, text in texts.items():
+        (tmp_path / f"{name}.csv").write_text(text, encoding="utf-8")
+    true, *teams, durations = (tmp_path / f"{name}.csv" for name in texts)
+    with pytest.raises(mixsnr.InputError, match="Score it again with --durations"):
+        mixsnr.compare(mixsnr.score(true, team) for team in teams)
+    text = str(mixsnr.compare(mixsnr.score(true, team, durations=durations) for team in teams))
+    assert "1. many" in text and "false alarms" in text and "segment F1" not in text
+
+
+def test_older_results_are_not_ranked_by_a_metric_that_they_lack():
+    kept = Path(__file__).parents[1] / "format_4"
+    new = mixsnr.evaluate(kept / "recipe.toml", lambda audio, rate: [(1, 1)], period=2, jobs=1)
+    with pytest.raises(mixsnr.InputError, match="has no event_sen_corrected, by which"):
+        mixsnr.compare(kept / "results", new)
+    assert "1. energy" in str(mixsnr.compare(kept / "results", new, rank_by="mcc"))
