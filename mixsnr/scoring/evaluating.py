@@ -408,6 +408,6 @@ def _describe_run(run: DetectorRun) -> DetectorRecord:
 
 def _describe_decision(run: DetectorRun, target: Target) -> Thresholding:
     decision = run.decisions[target]
-    if decision.threshold is None and not run.classes[target].answers.needing_threshold:
+    if run.counts_all_events(target):
         decision = replace(decision, threshold_from=ThresholdFrom.ALL_EVENTS)
     return Thresholding.model_validate(asdict(decision))

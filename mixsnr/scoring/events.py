@@ -6,6 +6,7 @@ those that overlap or repeat stay apart unless the rules merge them.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -87,8 +88,8 @@ class TrueEvents:
         files: np.ndarray | None = None,
     ) -> None:
         """`files` are the numbers of the timeline's files that are scored, by default all."""
-        self._files = np.arange(len(timeline.samples)) if files is None else files
-        self._file_spans = timeline.file_spans()[self._files]
+        self.files = np.arange(len(timeline.samples)) if files is None else files
+        self._file_spans = timeline.file_spans()[self.files]
         self.timeline, self.unknown, self.rules = timeline, unknown, rules
         self.spans = self.as_counted(spans)
         self.windows = self.spans.copy()
@@ -118,6 +119,12 @@ class TrueEvents:
         """The time in each file that is not unknown."""
         files = self._file_spans
         return self._by_file(files, self._known_samples(files)) / self.timeline.sample_rate / 3600
+
+    @property
+    def other_samples(self) -> int:
+        """The number of samples in which a detection would be a false alarm."""
+        files = self._file_spans
+        return int(np.sum(_lengths(files) - overlap(self._not_false, *files.T)))
 
     def count(self, detected: np.ndarray) -> dict[str, np.ndarray]:
         """Return every count of events and of time, for each cell of the timeline."""
@@ -220,7 +227,7 @@ class TrueEvents:
         events, seconds = periods.count(self._outside_unknown(self.as_counted(detected))[:, 0])
         known = self._known_samples(periods.spans)
         columns = {
-            "file": self._files[periods.file],
+            "file": self.files[periods.file],
             "start_s": periods.start_s,
             "true_events": true_events,
             "detected_events": events,
@@ -276,22 +283,34 @@ class TrueEvents:
 
 
 def warn_of_late_triggers(answers: Iterable[tuple[TrueEvents, np.ndarray]]) -> None:
-    """Warn if many events count as missed only because their detections come just after them."""
-    late = missed = false = 0
+    """Warn if most false alarms come just after events, which a longer tolerance would allow."""
+    strictly, leniently, tolerance_s = Counter[str](), Counter[str](), 0.0
     for truth, detected in answers:
-        rules = replace(truth.rules, tolerance_s=_LATE_S)
-        lenient = TrueEvents(truth.timeline, truth.spans, truth.unknown, rules)
-        detected = truth.as_counted(detected)
-        strictly, leniently = (own.count_operating_point(detected) for own in (truth, lenient))
-        late += leniently["found_events"] - strictly["found_events"]
-        missed += strictly["true_events"] - strictly["found_events"]
-        false += strictly["false_alarms"]
-    if late >= 3 and late > missed / 4 and late > false * 3 / 4:
-        warn(
-            f"{late:,} of its {false:,} false alarms come within {_LATE_S:g} s after an event "
-            "that counts as missed. If it is meant to fire after the sound, add --tolerance.",
-            Caveat,
+        tolerance_s = truth.rules.tolerance_s
+        rules = replace(truth.rules, tolerance_s=tolerance_s + _LATE_S)
+        lenient = TrueEvents(truth.timeline, truth.spans, truth.unknown, rules, truth.files)
+        for own, sums in ((truth, strictly), (lenient, leniently)):
+            counts = own.count_operating_point(own.as_counted(detected))
+            sums.update({name: np.sum(count).item() for name, count in counts.items()})
+            sums["other_samples"] += own.other_samples
+    false = strictly["false_alarms"]
+    if tolerance_s:
+        late = false - leniently["false_alarms"]
+        # Where events are crowded, any false alarm comes soon after one.
+        is_telling = leniently["other_samples"] > strictly["other_samples"] * 2 / 3
+        text = (
+            "after the tolerance of an event has ended. If those are late or repeated answers to "
+            "the event, raise --tolerance."
         )
+    else:
+        late = leniently["found_events"] - strictly["found_events"]
+        is_telling = late > (strictly["true_events"] - strictly["found_events"]) / 4
+        text = (
+            "after an event that counts as missed. If it is meant to fire after the sound, add "
+            "--tolerance."
+        )
+    if is_telling and late >= 3 and late > false * 3 / 4:
+        warn(f"{late:,} of its {false:,} false alarms come within {_LATE_S:g} s {text}", Caveat)
 
 
 class SegmentCounts(NamedTuple):

@@ -264,6 +264,11 @@ class DetectorRun:
             return None
         return self.timing.detector_s / self.timing.audio_s
 
+    def counts_all_events(self, target: Target) -> bool:
+        """Return whether it gave lists of events for a class, and no threshold was applied."""
+        is_list = not self.classes[target].answers.needing_threshold
+        return is_list and self.decisions[target].threshold is None
+
     def run(self) -> None:
         """Train, tune and run a model for each fold, and leave the record on the detector."""
         model, untrained = self.model, None
@@ -434,5 +439,4 @@ class DetectorRun:
         if not self._by_frames:
             overlapping = sum(count_overlapping(own.events) for own in detections)
             warn_of_overlaps(overlapping, where="its detections")
-        if not (self._by_frames or self._options.tolerance):
             warn_of_late_triggers((own.reference.events, own.events) for own in detections)

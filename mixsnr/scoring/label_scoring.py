@@ -125,8 +125,7 @@ def _score(paths: dict[str, Path], options: ScoreOptions) -> Results:
         answers = sum((own.answers for own in classes.values()), AnswerCounts())
         had_threshold = options.threshold is not None or inputs.is_from_detect
         answers.warn_of_listed_events(had_threshold=had_threshold)
-        if not options.tolerance:
-            warn_of_late_triggers((own.truth, own.detected) for own in classes.values())
+        warn_of_late_triggers((own.truth, own.detected) for own in classes.values())
     with taking_notes(notes):
         if not options.merge_events:
             _warn_of_neighbours(list(classes.values()), reference, predictions)

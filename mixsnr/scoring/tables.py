@@ -112,7 +112,10 @@ class RunTables:
         return self._over_snrs[condition][label].row() | (limits.snr50_columns if limits else {})
 
     def _row(self, label: str, setting: Setting, totals: Totals) -> Row:
-        used = set(self._classes[label].at[setting].thresholds if label in self._classes else ())
+        found = self._classes.get(label)
+        used = set()
+        if found is not None and not self._run.counts_all_events(found.reference.target):
+            used = set(found.at[setting].thresholds)
         threshold = {"threshold": used.pop() if len(used) == 1 else np.nan}
         return self._key(label) | setting.columns() | totals.row() | threshold
 

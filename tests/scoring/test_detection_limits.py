@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.special import expit, logit
 from support import make_clips, oracle
 
@@ -220,3 +221,21 @@ def test_to_find_all_or_none_does_not_make_the_corrected_figure_certain(corpus):
         ends = table[f"event_sen_corrected_{end}"].tolist()
         assert ends == pytest.approx(table[f"event_sen_{end}"].tolist())
     assert table["event_sen_corrected_low"].max() == pytest.approx(0.025 ** (1 / 60))
+
+
+def test_the_interval_of_a_limit_is_as_wide_as_the_scenes_differ(corpus):
+    """Each scene has a limit of its own, so Student's interval of their mean is the truth."""
+    scenes = list(dict.fromkeys(example.scene for example in corpus))
+    middles_db = np.linspace(-2, 2, len(scenes))
+
+    def limits_around(middle_db):
+        def answer(example):
+            own_db = middle_db + middles_db[scenes.index(example.scene)]
+            return example.target_events[: round(10 * expit((example.snr_db - own_db) / 2))]
+
+        return mixsnr.evaluate(corpus, oracle(corpus, answer)).detection_limits.iloc[0]
+
+    row, near_the_end = limits_around(0), limits_around(-8.2)
+    expected_db = stats.t.ppf(0.975, len(scenes) - 1) * stats.sem(middles_db)
+    assert row["snr50_db_high"] - row["snr50_db"] == pytest.approx(expected_db, rel=0.3)
+    assert math.isnan(near_the_end["snr50_db_low"]) and near_the_end["snr50_db_high"] > -8

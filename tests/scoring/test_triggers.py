@@ -45,6 +45,28 @@ def test_triggers_worked_by_hand(imported, tmp_path, found, tolerance, expected)
         assert ("false alarms" in str(results) and "MCC" not in str(results)) != is_late
 
 
+@pytest.mark.parametrize(("length_s", "is_telling"), [(0.8, True), (2.6, False)])
+def test_false_alarms_just_after_the_tolerance_are_pointed_out(
+    imported, tmp_path, length_s, is_telling
+):
+    words = [(end_s - length_s, end_s, "hey") for end_s in (2.8, 6.8, 10.8)]
+    twice = [(end_s + late_s,) * 2 for _, end_s, _ in words for late_s in (0.05, 0.6)]
+    for results in both_routes(imported, tmp_path, words, twice, tolerance=0.1):
+        assert any("3 of its 3 false alarms" in text for text in caveats(results)) == is_telling
+
+
+def test_the_tolerance_ends_with_its_recording(imported):
+    corpus = imported({"a": [(11, 11.9, "hey")], "b": [(11, 11.9, "hey")]}, duration_s=12)
+    results = mixsnr.evaluate(corpus, lambda audio, sample_rate: [(0.2, 0.2)], tolerance=1)
+    assert results.pooled[["event_sen", "false_alarms"]].values.tolist() == [[0, 2]]
+
+
+def test_a_list_of_events_has_no_threshold_unless_it_is_given_one(wake_words):
+    engine = late_engine(wake_words)
+    assert mixsnr.evaluate(wake_words, engine).table["threshold"].isna().all()
+    assert mixsnr.evaluate(wake_words, engine, threshold=0.3).table["threshold"].eq(0.3).all()
+
+
 def slow_event_sen(windows, detections, shift_s):
     """A detection that leaves the end of the 12 s comes back at the start, and stays one."""
     touches = [
