@@ -284,8 +284,8 @@ def check_scored(what: str, value: object, known: Collection[object]) -> None:
 
 
 def snrs_of(shown: Sequence[DetectorResults]) -> list[float]:
-    """Return the SNRs that were scored, in the tables' order. Imported recordings have none."""
-    return list({snr_db: None for own in shown for snr_db in own.rows("table").snr_db.dropna()})
+    """Return the SNRs that were scored, from the lowest up. Imported recordings have none."""
+    return sorted({snr_db for own in shown for snr_db in own.rows("table").snr_db.dropna()})
 
 
 def printed_metrics(*rows: Figures) -> list[str]:

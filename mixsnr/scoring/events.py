@@ -155,17 +155,26 @@ class TrueEvents:
     def count_by_chance(self, detected: np.ndarray) -> dict[str, np.ndarray]:
         """Return how many events are found, on average, if the detections are shifted in time.
 
-        What leaves the end of a file comes back at its start. `found_by_shifted_hits` counts the
-        same without the false alarms.
+        Unknown stretches are cut out first, and what leaves the end of a file comes back at its
+        start. `found_by_shifted_hits` counts the same without the false alarms.
         """
-        detected, timeline = self.as_counted(detected), self.timeline
+        timeline, unknown = self.timeline, _without(self.unknown, self.windows)
+
+        def in_known_time(spans: np.ndarray) -> np.ndarray:
+            edges = spans.ravel()
+            return spans - overlap(unknown, np.zeros_like(edges), edges).reshape(-1, 2)
+
+        detected = self.as_counted(detected)
+        is_kept = _lengths(known := in_known_time(detected)) > 0
+        detected, is_hit = known[is_kept], ~self.are_false(detected)[is_kept]
+        windows, files = in_known_time(self.windows), in_known_time(timeline.file_spans())
         # To shift the events one way is to shift the detections the other, and keeps those sorted.
-        shift, event = np.divmod(np.arange(_SHIFTS * len(self.windows)), len(self.windows) or 1)
-        start, end = timeline.file_spans()[timeline.file_of(self.windows)[event]].T
+        shift, event = np.divmod(np.arange(_SHIFTS * len(windows)), len(windows) or 1)
+        start, end = files[timeline.file_of(self.windows)[event]].T
         samples = np.maximum(end - start, 1)
         step = ((shift + 0.5) / _SHIFTS * samples).astype(np.int64)
-        onsets = start + (self.windows[event, 0] - start - step) % samples
-        offsets = onsets + _lengths(self.windows)[event]
+        onsets = start + (windows[event, 0] - start - step) % samples
+        offsets = onsets + _lengths(windows)[event]
         pieces = np.r_[onsets, start], np.r_[np.minimum(offsets, end), offsets - samples]
         piece, detection = _overlapping(np.column_stack(pieces), detected)
         rows = piece % max(len(event), 1)
@@ -177,7 +186,7 @@ class TrueEvents:
 
         return {
             "found_by_chance": found(slice(None)),
-            "found_by_shifted_hits": found(~self.are_false(detected)[detection]),
+            "found_by_shifted_hits": found(is_hit[detection]),
         }
 
     def delays(self, detected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

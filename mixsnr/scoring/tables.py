@@ -143,7 +143,8 @@ class RunTables:
                 for label, totals in by_label.items():
                     row = self._key(label) | {"condition": condition, "snr_db": snr_db}
                     row |= self._row_over_snrs(condition, label) if snr_db == ALL else totals.row()
-                    if snr_db in first:  # a small challenge may lack it
+                    # A small challenge may have each condition at other SNRs.
+                    if first.keys() == by_snr.keys() or (snr_db in first and snr_db != ALL):
                         row |= differences(totals.estimates, first[snr_db][label].estimates)
                     yield row
 

@@ -1,13 +1,14 @@
 """The detection limit, on detectors whose limit is known. benchmarks/limit_accuracy.py has more."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import expit, logit
-from support import make_clips, oracle
+from support import SECRET_SEED, make_clips, oracle
 
 import mixsnr
 
@@ -239,3 +240,20 @@ def test_the_interval_of_a_limit_is_as_wide_as_the_scenes_differ(corpus):
     expected_db = stats.t.ppf(0.975, len(scenes) - 1) * stats.sem(middles_db)
     assert row["snr50_db_high"] - row["snr50_db"] == pytest.approx(expected_db, rel=0.3)
     assert math.isnan(near_the_end["snr50_db_low"]) and near_the_end["snr50_db_high"] > -8
+
+
+def test_a_small_challenge_compares_conditions_only_at_the_same_snrs(library):
+    recipe = recipe_of(
+        library,
+        seed=SECRET_SEED,
+        snr_db=[-6, 0, 6],
+        conditions={"dry": {}, "dull": {"lowpass_hz": 2000}},
+        scenes=[{"count": 4, "events": ["cough", "speech"] * 2, "shuffle": True}],
+    )
+    corpus = mixsnr.build(recipe, library / "small", jobs=1)
+    mixsnr.export(corpus, "challenge", library / "challenge")
+    results = mixsnr.evaluate(corpus, "energy", key=library / "challenge/key.csv", jobs=1)
+    dry, dull = (own.set_index("snr_db") for _, own in results.conditions.groupby("condition"))
+    assert set(dry.index) != set(dull.index)
+    assert set(dull["mcc_diff"].dropna().index) == set(dry.index) & set(dull.index) - {"all"}
+    assert re.search(r"condition +-6 +0 +6 +all", str(results))

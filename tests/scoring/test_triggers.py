@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
-from support import caveats, make_clips, oracle
+from support import caveats, make_clips, noise, oracle, write
 
 import mixsnr
 
@@ -92,6 +92,22 @@ def test_chance_is_the_event_sen_of_shifted_detections(imported, tmp_path, seed)
         row = results.pooled.iloc[0]
         assert row["event_sen"] == pytest.approx(slow_event_sen(windows, found, 0))
         assert row["event_sen_chance"] == pytest.approx(expected)
+
+
+def test_chance_leaves_out_unknown_stretches(tmp_path):
+    """A recording with 8 unknown seconds in it has the chance of one from which they were cut."""
+    rng, chances = np.random.default_rng(0), []
+    times_s = rng.uniform(0, 12, 9).round(3)
+    for cut_s in (0, 8):
+        folder, onsets_s = tmp_path / str(cut_s), np.array([2, 6 + cut_s, 10 + cut_s])
+        write(folder / "a.wav", noise(12 + cut_s, 0))
+        lines = ["onset,offset,label,presence", *(f"{t},{t + 0.8},hey,POS" for t in onsets_s)]
+        lines += [f"4,{4 + cut_s},hey,UNK"] * bool(cut_s)
+        (folder / "a.csv").write_text("\n".join(lines), encoding="utf-8")
+        found = [*(times_s + cut_s * (times_s > 4)), *rng.uniform(4, 12, 2 * cut_s)]
+        results = mixsnr.evaluate(folder, lambda audio, rate, found=found: [(t, t) for t in found])
+        chances.append(results.pooled["event_sen_chance"][0])
+    assert chances[0] == pytest.approx(chances[1]) and chances[0] > 0.2
 
 
 @pytest.fixture(scope="module")
