@@ -85,7 +85,7 @@ class FrameClassifier:
 
     @property
     def mixsnr_starts_afresh(self) -> bool:
-        """Whether `fit` is known to forget earlier training, which then is no leak.
+        """Whether `fit` is known to forget earlier training, so that training cannot leak.
 
         Examples
         --------
@@ -136,7 +136,7 @@ class FrameClassifier:
         Parameters
         ----------
         examples : sequence of Example
-            Such as `corpus.split("train")`.
+            The audio to learn from, such as `corpus.split("train")`.
 
         Examples
         --------
@@ -257,7 +257,7 @@ spared_s = ContextVar("spared_s", default=0.0)
 def shared_features(function: Features) -> Features:
     """Have an evaluation compute features once for each mixture, whatever its folds and detectors.
 
-    They wait in a temporary folder. Outside an evaluation nothing is cached.
+    The features are cached in a temporary folder. Outside an evaluation nothing is cached.
 
     Parameters
     ----------

@@ -47,7 +47,7 @@ class Results:
     table : DataFrame
         The figures of each detector, condition and SNR, as in `results.csv`.
     pooled : DataFrame
-        The same over all conditions and SNRs.
+        The figures of each detector over all conditions and SNRs.
     mixtures : DataFrame
         The counts of each mixture, as in `per_mixture.csv`.
     detection_limits : DataFrame
@@ -55,9 +55,9 @@ class Results:
     by_background, by_origin, event_snr, conditions, seeds, comparison, controls : DataFrame
         The breakdowns and comparisons, each as in the CSV file of its name.
     false_alarms, errors, confusion, excerpts, counts, agreement : DataFrame
-        Likewise the mistakes and the counts of events.
+        The mistakes and the counts of events, each as in the CSV file of its name.
     roc, operating_points, operating_points_by_snr : DataFrame
-        Likewise the figures at other thresholds.
+        The figures at other thresholds, each as in the CSV file of its name.
     record, pairing : internal
         What `info` and `compare` are made from.
 
@@ -116,6 +116,11 @@ class Results:
         ----------
         verbose : bool
             Add what `--verbose` adds, such as the other metrics and the controls.
+
+        Returns
+        -------
+        str
+            The caveats, the tables and the lines on what was scored.
 
         Examples
         --------
