@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 
 import pytest
 from support import make_clips, oracle, write_recipe
@@ -138,3 +139,10 @@ def test_no_threshold_is_shown_for_a_list_of_events(corpus):
     text = str(mixsnr.evaluate(corpus, {"a": "energy", "b": always}, per_class=True))
     assert cells(text.partition("b, by class")[2], "cough ")[-1] != "0.5"
     assert "a: threshold 0.5.\nb: no threshold applied to the listed events." in text
+
+
+def test_snrs_stay_in_order_when_the_first_condition_lacks_one(varied_corpus):
+    results = mixsnr.evaluate(varied_corpus, "energy")
+    lacking = replace(results, table=results.table.iloc[1:])
+    grid = str(lacking).partition("SNR in dB\n")[2].partition("\n\n")[0]
+    assert cells(grid, "condition") == ["condition", "0", "15", "all"]
