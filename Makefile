@@ -49,7 +49,7 @@ manifests: $(VENV)/.core  ## refresh manifests/jogger after a change to its reci
 
 EXTRAS_test := [test,dask,hmm]
 EXTRAS_torch := [examples]
-EXTRAS_reference := [torch]
+EXTRAS_reference := [examples]
 EXTRAS_lint := [lint]
 EXTRAS_consumers := [test,consumers]
 

@@ -4,6 +4,7 @@ Nothing is drawn at random. Groups are put in order, so that like stands beside 
 in turn.
 """
 
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -40,6 +41,26 @@ def write_catalogues(data: Path) -> None:
             _write(clips, split_of, training_catalogue(data, fold, kind), up="../../")
 
 
+def write_meetings(data: Path) -> None:
+    """Copy the excerpts of meetings to data/reference/speech, with a subfolder for each group.
+
+    Excerpts that share a speaker are not independent, so they must be one unit of the intervals.
+    """
+    groups: list[tuple[set[str], list[Path]]] = []
+    for rttm in sorted((data / "other-sounds/speech").glob("*.rttm")):
+        speakers = {line.split()[7] for line in rttm.read_text(encoding="utf-8").splitlines()}
+        excerpts = [rttm]
+        for linked in [group for group in groups if group[0] & speakers]:
+            groups.remove(linked)
+            speakers, excerpts = speakers | linked[0], excerpts + linked[1]
+        groups.append((speakers, excerpts))
+    for _, excerpts in groups:
+        folder = data / "reference/speech" / f"with-{min(excerpts).stem}"
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in (rttm.with_suffix(suffix) for rttm in excerpts for suffix in (".rttm", ".wav")):
+            shutil.copyfile(file, folder / file.name)
+
+
 def training_catalogue(data: Path, fold: str, kind: str) -> Path:
     return data / "reference" / f"without-{fold}" / f"{kind}.csv"
 
@@ -47,10 +68,7 @@ def training_catalogue(data: Path, fold: str, kind: str) -> Path:
 def _read(data: Path, library: str, kind: str) -> pd.DataFrame:
     catalogue = data / library / f"{kind}.csv"
     if not catalogue.exists():
-        raise InputError(
-            f"{catalogue}: not found. Fetch the audio with: "
-            "python benchmarks/get_data.py -o data/audio --more data/more-audio"
-        )
+        raise InputError(f"{catalogue}: not found. Fetch the audio with `make real-audio`.")
     clips = pd.read_csv(catalogue, dtype=str, keep_default_na=False)
     if kind == "events":
         clips["origin"] = [_ORIGINS[Path(path).name.partition("_")[0]] for path in clips["path"]]

@@ -8,7 +8,7 @@ import math
 import sys
 import tomllib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -114,6 +114,24 @@ class Runs:
         if recipe in ("close", "far"):
             return self._scored(folder, self._clean(recipe), detector=tuned, split="all")
         return self._scored(folder, self.corpus(recipe), detector=tuned, split=fold)
+
+    def together(
+        self,
+        recipe: str,
+        detectors: Mapping[str, str] | Sequence[str],
+        threshold: str = "0.5",
+        **options: object,
+    ) -> mixsnr.Results:
+        """Score the detectors in one run, on the recipe's own splits. `threshold` names the run."""
+        folder = self.output / recipe / "+".join(map(file_name, detectors)) / threshold
+        return self._scored(folder, self.corpus(recipe), detector=detectors, **options)
+
+    def triggered(self, name: str, detector: str, tolerance_s: float) -> mixsnr.Results:
+        """Score a wake-word engine. It runs once, and its saved scores are then counted."""
+        folder, corpus = self.output / "wake-word" / file_name(name), self.corpus("wake-word")
+        self._scored(folder / "run", corpus, detector={"scores": detector}, save_scores=folder)
+        counting = {"predictions": folder / "scores", "name": name, "tolerance": tolerance_s}
+        return self._scored(folder / f"within-{tolerance_s:g}-s", corpus, **counting)
 
     def _clean(self, recipe: str) -> Path:
         folder = self.output / "corpora" / f"{recipe}-clean"

@@ -96,7 +96,9 @@ def origins(runs: Runs, detectors: Sequence[str]) -> Rows:
         table = runs.pooled(detector, "mixtures").by_origin
         clears = table.query("label == 'throat_clear' and origin == 'AMI'")
         found = sensitivity_by_origin(runs.corpus("mixtures"), runs.scores(detector, "mixtures"))
-        row = {"detector": detector} | {name: _range(own, "sen") for name, own in found.items()}
+        row = {"detector": detector} | {
+            name: with_interval(own, "sen") for name, own in found.items()
+        }
         yield row | {
             "AMI throat clears": number(clears["detected"].sum() / clears["frames"].sum(), 2)
         }
@@ -108,9 +110,9 @@ def events(runs: Runs, detectors: Sequence[str]) -> Rows:
         row = runs.pooled(detector, "mixtures").pooled.iloc[0]
         yield {
             "detector": detector,
-            "event SEN": _range(row, "event_sen"),
-            "false alarms an hour": _range(row, "false_alarms_per_hour", 0),
-            "their seconds an hour": _range(row, "false_alarm_s_per_hour", 0),
+            "event SEN": with_interval(row, "event_sen"),
+            "false alarms an hour": with_interval(row, "false_alarms_per_hour", 0),
+            "their seconds an hour": with_interval(row, "false_alarm_s_per_hour", 0),
         }
 
 
@@ -127,12 +129,14 @@ def counting(runs: Runs, detectors: Sequence[str]) -> Rows:
                 "tuned on": tuned_on,
                 "fold": fold,
                 "threshold": number(results["close"].table["threshold"].iloc[0], 2),
-                "close: found": _range(close, "event_sen"),
+                "close: found": with_interval(close, "event_sen"),
                 "close: counted": f"{close['detected_events']:.0f}/{close['true_events']:.0f}",
                 "close: concordance": number(results["close"].agreement["concordance"].iloc[0], 2),
-                "far: found": _range(far, "event_sen"),
-                "false alarms an hour: backgrounds": _range(quiet, "false_alarms_per_hour", 0),
-                "false alarms an hour: mixtures": _range(busy, "false_alarms_per_hour", 0),
+                "far: found": with_interval(far, "event_sen"),
+                "false alarms an hour: backgrounds": with_interval(
+                    quiet, "false_alarms_per_hour", 0
+                ),
+                "false alarms an hour: mixtures": with_interval(busy, "false_alarms_per_hour", 0),
             }
 
 
@@ -152,6 +156,7 @@ def _plus_minus(row: Mapping[str, float], name: str) -> str:
     return number(row[name], 2) + ("" if math.isnan(reach) else f"±{number(reach, 2)}")
 
 
-def _range(row: Mapping[str, float], name: str, digits: int = 2) -> str:
+def with_interval(row: Mapping[str, float], name: str, digits: int = 2) -> str:
     value, low, high = (number(row[name + end], digits) for end in ("", "_low", "_high"))
-    return value if math.isnan(row[f"{name}_low"]) else f"{value} [{low}, {high}]"
+    has_none = math.isnan(row[f"{name}_low"]) and math.isnan(row[f"{name}_high"])
+    return value if has_none else f"{value} [{low}, {high}]"

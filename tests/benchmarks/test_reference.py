@@ -15,11 +15,19 @@ import mixsnr
 SMALLER = {
     r"sample_rate = \d+": "sample_rate = 8000",
     r"snr_db = \[-6, 0, 6, 15": "snr_db = [6",
+    r"snr_db = \[-1\d, .*": "snr_db = [-30, -15, 0, 15]",
+    r"band_hz = .*": "band_hz = [2000, 3800]",
+    r'"coffee_shop"': '"hum1"',
+    r'"city"': '"hum3"',
+    r'"rain"': '"hum5"',
     r"count = 48": "count = 6",
     r"count = (16|4)\b": "count = 3",
     r"duration_s = \d+": "duration_s = 5",
+    r"count = 32\nduration_s = 5": "count = 6\nduration_s = 20",
+    r"gap_s = \[0.5, 1.5\]": "gap_s = [1, 3]",
+    r'"calls"\ncount = 6\nduration_s = 5': '"calls"\ncount = 6\nduration_s = 20',
     r"\[conditions.(codec|clipping|dropouts)\].*\n.*\n": "",
-    r"train = .*\nvalidation = .*": "train = 0.5\nvalidation = 0.5",
+    r"train = .*\nvalidation = .*\n(?!test)": "train = 0.5\nvalidation = 0.5\n",
 }
 DETECTOR = '''
 import numpy as np
@@ -42,11 +50,29 @@ class Pitch:
         power = np.abs(np.fft.rfft(frames)) ** 2
         share = power[:, 147:154].sum(axis=1) / (power.sum(axis=1) + 1e-12)
         return Scores(np.where(share > 0.2, 0.9, 0.1), hop_s=0.025, length_s=0.05)
+
+engine = Pitch().detect
 '''
 
 
 def cough(hz, seed):
     return tone(0.4, hz) + noise(0.4, seed, level=0.001)
+
+
+def add_other_sounds(folder, n):
+    """Each target is the tone that `Pitch` hears. Excerpt 4 shares speakers with 0 and 1."""
+    write(folder / f"wake-words/alexa/{n}.wav", cough(3000, 60 + n))
+    write(folder / f"wake-words/jarvis/{n}.wav", cough(1000, 70 + n))
+    audio = noise(2, 80 + n, level=0.003)
+    audio[4000:7200] += tone(0.4, 3000)
+    write(folder / f"birdsong/{n}.wav", audio).with_suffix(".txt").write_bytes(
+        b"0.5\t0.9\tsyllable\n"
+    )
+    turns = (
+        f"SPEAKER m{n} 1 0.5 0.4 <NA> <NA> p{who} <NA> <NA>\n"
+        for who in ([0, 1] if n == 4 else [n])
+    )
+    write(folder / f"speech/m{n}.wav", audio).with_suffix(".rttm").write_text("".join(turns))
 
 
 def make_library(data):
@@ -74,6 +100,7 @@ def make_library(data):
             write(data / f"audio/{place}/{n}.wav", audio).with_suffix(".txt").write_bytes(
                 b"0.5\t0.9\t\n"
             )
+        add_other_sounds(data / "other-sounds", n)
     for path, listed in catalogues.items():
         pd.DataFrame(listed).to_csv(path, index=False)
 
@@ -95,6 +122,7 @@ def bench(tmp_path_factory):
         patch.setattr(reference, "ROOT", root)
         patch.setattr("protocol.tables.TUNED_ON", ("monitor",))
         patch.setattr("protocol.runs.MAX_FALSE_ALARMS", 200)  # so that few scenes are drawn
+        patch.setattr("protocol.other_sounds.MAX_FALSE_CALLS", 1000)
         patch.chdir(root)
         yield SimpleNamespace(main=reference.main, root=root, output=root / "results/reference")
 
@@ -141,6 +169,23 @@ def test_the_tables_show_a_detector_that_hears_one_origin(bench, table):
     )
     for kind in ("events", "backgrounds"):
         assert getattr(dry, kind).equals(getattr(varied, kind))
+
+
+def test_the_tables_on_other_sounds_show_where_a_tone_is_lost(bench, table):
+    engine = "pitch.py:engine"
+    speech = table("speech", engine)
+    assert [row["noise"] for row in speech] == ["babble", "traffic", "rain"]
+    assert all(figure(row["−30 dB"]) == 0.75 > 0.05 > figure(row["15 dB"]) for row in speech)
+    groups = mixsnr.open_corpus(bench.output / "corpora/speech").sources.query(
+        "kind != 'background'"
+    )
+    assert sorted(groups["group"].value_counts()) == [1, 1, 1, 3]
+
+    assert [figure(row["words found"]) for row in table("wake-word", engine)] == [0, 0, 1, 1]
+    for row in table("wake-limit", engine) + table("birdsong", engine):
+        assert -15 < figure(row["50% limit, dB"]) < 0
+    assert bench.main(["wake-limit", "-d", engine, "--figure", "limit.png"]) == 0
+    assert Path("limit.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_detector_that_has_heard_its_fold_is_refused(bench, table, capsys):
