@@ -9,7 +9,13 @@ from typing import Any
 from mixsnr.files.output import OutputFolder, OutputKind, checksums
 from mixsnr.options import PathLike, WriteOptions, takes
 
-_EXAMPLES = ("my_detector.py", "onnx_vad.py", "huggingface_tagger.py")
+_EXAMPLES = (
+    "my_detector.py",
+    "onnx_vad.py",
+    "webrtc_vad.py",
+    "wake_word.py",
+    "huggingface_tagger.py",
+)
 
 
 @takes(WriteOptions)
