@@ -8,7 +8,6 @@ import re
 import shlex
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from support import ROOT, noise, tone, write
@@ -145,6 +144,6 @@ def test_find_how_faint_a_call_can_be(follow):
     follow("find-how-faint-a-call-can-be.md", quicker)
 
     limits = pd.read_csv("results/detection_limits.csv").set_index("detector")
-    # Had the hum counted as noise, the limit would lie over 20 dB lower.
     assert -10 < limits["snr50_db"]["energy"] < 10
-    assert np.isfinite(limits["false_alarms_per_hour"]["energy"])
+    # Had the hum counted as noise, the call would stand 20 dB higher, and be found at every SNR.
+    assert -20 < limits["snr50_db"]["logmel-gbm[trees=5]"] < 10
