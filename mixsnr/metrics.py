@@ -75,7 +75,7 @@ def skill_and_luck(
     crowding = np.nan_to_num(ratio(by_shifted_hits, found)).clip(max=_MOST_CROWDING)
     gain = sen - chance
     skill = ratio(gain, (1 - chance) * (1 - crowding) + gain.clip(min=0) * crowding).clip(min=-1)
-    of_hits = skill.clip(min=0) * crowding
+    of_hits = np.nan_to_num(skill).clip(min=0) * crowding
     luck = ((chance - of_hits) / (1 - of_hits)).clip(min=0)
     return np.where(luck > _MOST_LUCK, np.nan, skill), luck
 
@@ -218,7 +218,6 @@ _OTHERS = (
         "Time in false alarms",
         counts=("false_alarm_s", "hours"),
         bounds=(0, 3600),
-        phrase="{} s per hour wrongly detected",
     ),
     _error_rate(
         "count_error",
@@ -228,7 +227,14 @@ _OTHERS = (
         phrase="count error {} events per file",
         one_sided=False,
     ),
-    Metric("intersection_f1", "intersection F1", "Intersection F1", _f1, _INTERSECTION_COUNTS),
+    Metric(
+        "intersection_f1",
+        "intersection F1",
+        "Intersection F1",
+        _f1,
+        _INTERSECTION_COUNTS,
+        printed=False,
+    ),
     Metric("psds1", "PSDS1", "PSDS, scenario 1"),
     Metric("psds2", "PSDS2", "PSDS, scenario 2"),
     Metric(
@@ -273,7 +279,17 @@ _OTHERS = (
         "Event sensitivity by chance",
         ratio,
         ("found_by_chance", "true_events"),
-        phrase="{} by chance alone",
+        lower_is_better=True,
+        one_sided=True,
+        printed=False,
+    ),
+    Metric(
+        "event_sen_luck",
+        "event SEN by luck",
+        "Event sensitivity by luck",
+        lambda *counts: skill_and_luck(*counts)[1],
+        CHANCE_COUNTS,
+        phrase="{} by luck alone",
         lower_is_better=True,
         one_sided=True,
         printed=False,
@@ -281,7 +297,7 @@ _OTHERS = (
     Metric(
         "event_sen_corrected",
         "corrected event SEN",
-        "Event sensitivity, corrected for chance",
+        "Event sensitivity, corrected for luck",
         lambda *counts: skill_and_luck(*counts)[0],
         CHANCE_COUNTS,
         bounds=(-1, 1),
@@ -353,8 +369,8 @@ MAIN_OF_LABELS = (
     "segment_error_rate",
 )
 """The columns of the table of `score`. The first one ranks the detectors."""
-NEGLIGIBLE_CHANCE = 0.05
-"""Event SEN is shown with its chance beside it, unless that is lower than this."""
+NEGLIGIBLE_LUCK = 0.05
+"""Event SEN is shown with its luck beside it, unless that is lower than this."""
 
 
 def compute(counts: Mapping[str, Any]) -> dict[str, np.ndarray]:

@@ -99,6 +99,10 @@ def _without_paths_and_terms(section: Any) -> Any:
 
 def without_former_sentences(card: str) -> str:
     """Return a data card without the sentences in which older formats differ from today's."""
+    card = card.replace("| target share |", "| share of time |")
+    card = card.replace(
+        "recipe or the catalogue,", "recipe or in the CSV file that lists the clips,"
+    )
     card = re.sub(r"Splits share no (source|event source, and no stretch of a \w+)\.", "", card)
     return re.sub(r"Its plan and its sources have the fingerprint `\w+`\.\n.*\n\n", "", card)
 

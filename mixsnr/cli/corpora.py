@@ -114,8 +114,8 @@ def verify(corpus: CorpusFolder, **keywords: Any) -> None:
         say(f"Measured {measured} again; worst error {result.worst_error_db:.4f} dB.")
     if result.without_target:
         say(
-            f"For {plural(result.without_target, 'mixture')} with no target, the background was "
-            "measured against the level that a target would have."
+            f"In {plural(result.without_target, 'mixture')} with no target, and so no SNR, the "
+            "background's level was checked instead."
         )
     if result.before_effects:
         say(
@@ -201,5 +201,11 @@ def _print_built(corpus: "mixsnr.Corpus", verbose: bool) -> None:
         error_db = worst_snr_error_db(corpus) if verbose else math.nan
         error = "" if math.isnan(error_db) else f" Worst SNR error: {error_db:.4f} dB."
         say(f"Wrote {plural(len(mixtures), 'mixture')} at {axes} to {corpus.path}.{error}")
+        scales = mixtures["scale"][mixtures["scale"] < 1]
+        if len(scales) and (verbose or corpus.description.kind is CorpusKind.RECORDINGS):
+            say(
+                f"To avoid clipping, {len(scales):,} of them had to be turned down, by up to "
+                f"{-20 * math.log10(scales.min()):.1f} dB. That changes no SNR."
+            )
     split = [] if (mixtures["split"] == "test").any() else ["--split", "all"]
     suggest_next("eval", corpus.path, "-d", "energy", *split)

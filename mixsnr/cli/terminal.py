@@ -75,6 +75,8 @@ def run_and_print(
 
 
 def _print_results(results: "mixsnr.Results", markdown: bool, latex: bool, verbose: bool) -> None:
+    from mixsnr.report import limits
+    from mixsnr.report.detector_results import each_detector
     from mixsnr.report.printing import results_text
 
     tables = [results.to_markdown()] if markdown else []
@@ -82,6 +84,8 @@ def _print_results(results: "mixsnr.Results", markdown: bool, latex: bool, verbo
     terminal = Terminal()
     width = terminal.width if terminal.is_terminal else None
     say("\n\n".join(tables) or results_text(results, width=width, verbose=verbose), wrap=not tables)
+    if tables and (hint := limits.how_to_add(each_detector(results)[0])):
+        say(hint, file=sys.stderr)
 
 
 def print_message(label: str, message: object, colour: str) -> None:

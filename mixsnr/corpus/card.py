@@ -24,7 +24,7 @@ from mixsnr.recipe.model import in_split_order
 from mixsnr.synthesis.effects import EFFECTS, AfterMix
 from mixsnr.synthesis.keys import BUILTIN
 
-SUMMARY_HEADERS = ("split", "scenes", "minutes", "target events", "target share")
+SUMMARY_HEADERS = ("split", "scenes", "minutes", "target events", "share of time")
 
 _VARIED = ("pitch_semitones", "stretch", "speed", "colour_db", "gain_db")
 _WEB_ADDRESS = re.compile(r"https?://[\w.~:/?#@!&*+,;=%()-]+")
@@ -94,7 +94,7 @@ def is_unedited_card(corpus: Corpus) -> bool:
 
 
 def summary_rows(corpus: Corpus) -> list[list[str]]:
-    """Summarise each split. Minutes count each scene once, and the target share is of frames."""
+    """Summarise each split. Minutes count each scene once, and the share of time is of frames."""
     scenes, description = corpus.scenes.values(), corpus.description
     frames = SceneFrames(scenes, description.grid)
     events = [event for event in frames.events if event.label in description.targets]
@@ -137,8 +137,8 @@ def licence_warnings(sources: Iterable[SourceRow]) -> Iterator[str]:
     if missing := sum(counts[text] for text in counts if _NO_LICENCE.fullmatch(words[text])):
         yield (
             f"The licence is missing for {plural(missing, 'source')}, so nobody can tell whether "
-            "this audio may be handed on. Give it as license in the recipe or the catalogue, or "
-            "as --license to mixsnr import."
+            "this audio may be handed on. Give it as license in the recipe or in the CSV file "
+            "that lists the clips, or as --license to mixsnr import."
         )
     for pattern, (kind, consequence) in _LICENCE_TERMS.items():
         if found := sorted(text for text in counts if re.search(pattern, words[text])):

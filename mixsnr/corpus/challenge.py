@@ -59,6 +59,14 @@ HIDDEN_SPLIT = "test"
 HIDDEN_NAME = re.compile(r"x[0-9a-f]{16}")
 """The letter keeps a spreadsheet from reading a name such as 1234e56 as a number."""
 
+_FOR_THE_ORGANISER = f"""# Do not publish this folder
+
+Hand out only `{CHALLENGE_PUBLIC}/`, which has its own page for teams. Keep `{CHALLENGE_KEY}`, the
+corpus and the recipe's seed to yourself. To score a submission:
+
+    mixsnr eval CORPUS --predictions SUBMISSION --key {CHALLENGE_KEY}
+"""
+"""It stands in place of the data card, which would give the seed away."""
 _OPEN_SPLITS = ("train", "validation")
 _FILE_TIME_S = 946_728_000
 """Noon on 1 January 2000, which every kind of archive can hold."""
@@ -84,6 +92,7 @@ def challenge_files(corpus: Corpus) -> Files:
     _warn_of_omissions(corpus, splits, len(hidden))
     key = [(name, row.mixture) for name, row in hidden.items()]
     yield CHALLENGE_KEY, partial(write_table, headers=("file", "mixture"), rows=key)
+    yield CARD, partial(write_text, text=_FOR_THE_ORGANISER)
     withheld = [split for split in splits if split not in _OPEN_SPLITS]
     for name, write in _public_files(corpus, hidden, withheld):
         yield f"{CHALLENGE_PUBLIC}/{name}", write

@@ -46,6 +46,8 @@ class Controls:
     """The number of different sources of those events."""
     target_origins: list[str]
     """The origins whose events the `origin` rule takes for targets, the commonest first."""
+    other_origin: str
+    """The commonest origin of the remaining clips, or a blank."""
     predictable_scenes: list[str]
     """The scenes in which the `time` rule finds most of the target's frames."""
 
@@ -85,6 +87,8 @@ def measure_controls(
     can_learn = len(scenes) > 1
     knows_origins = can_learn and all(origin_of[event.source] for event in events)
     origins = Counter(origin_of[event.source] for event in by_origin)
+    others = {event.source for event in frames.events if event.label not in target}
+    other_origins = Counter(sorted(origin_of[s] for s in others if origin_of[s] not in origins))
     is_predictable = 2 * by_time[_TARGETS] > totals[_TARGETS]
     target_events = sum(event.label in target for event in events)
     return Controls(
@@ -99,6 +103,7 @@ def measure_controls(
         other_events=len(events) - target_events,
         clips=len({event.source for event in events}),
         target_origins=[origin for origin, _ in origins.most_common()],
+        other_origin=max(other_origins, key=other_origins.__getitem__, default=""),
         predictable_scenes=[scene for scene in masks if is_predictable[frames.index[scene]]],
     )
 
@@ -193,13 +198,13 @@ def shortcut_caveats(classes: Sequence[Controls], description: Description) -> d
     if by_origin := list(filter(origin_gives_away, classes)):
         origins = (
             f"{_name(found)} from {listing(sorted(found.target_origins[:_MOST_NAMED]))}"
+            + f", but others from {found.other_origin}" * bool(found.other_origin)
             for found in by_origin
         )
         caveats["origin"] = (
             "most of the target was recorded with other equipment than the other sounds "
             f"({'; '.join(origins)}), so a detector could score well by recognising the equipment. "
-            "Take targets and other sounds from the same origins. In the results, by_origin.csv "
-            "shows how a detector does on each."
+            "Take targets and other sounds from the same origins."
         )
     if by_time := list(filter(time_gives_away, classes)):
         caveats["time"] = _time_caveat(by_time, description)

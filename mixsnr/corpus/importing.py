@@ -33,8 +33,8 @@ from mixsnr.recipe.recordings import as_sources
 from mixsnr.synthesis.sources import source_files
 
 _FLAGS_OF_IMPORT = (
-    "With `mixsnr eval`, --target gives the target and names blank labels. To train, or for the "
-    "other flags, run `mixsnr import` first and give the corpus that it makes."
+    "Of the flags for reading labels, `mixsnr eval` has only --target. To train, or for the "
+    "others, run `mixsnr import` first and give the corpus that it makes."
 )
 
 
@@ -99,7 +99,10 @@ def recordings_in_memory(folder: Path, targets: Sequence[str]) -> Corpus:
         except InputError as error:
             if "--" not in str(error):
                 raise
-            raise InputError(f"{error}\n{_FLAGS_OF_IMPORT}") from None
+            text = str(error)
+            if not targets:
+                text = text.replace("Name them with --label.", "Name them with --target.")
+            raise InputError(f"{text}\n{_FLAGS_OF_IMPORT}") from None
 
 
 def _read_folder(folder: Path, options: ImportOptions) -> tuple[Description, list[_Recording]]:

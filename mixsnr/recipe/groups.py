@@ -33,6 +33,7 @@ BY_COLUMN = "the group column"
 BY_PATTERN = "the pattern"
 BY_RECORDING = "the recording they were cut from"
 BY_FILE = "file"
+_MOST_EXAMPLES = 5
 
 # This finds ch01, .CH3, mic_2, Array1-05, Headset-0, and a final _L or -right.
 _CHANNEL = re.compile(
@@ -189,23 +190,30 @@ def _spellings(*names: Iterable[str]) -> dict[str, str]:
 
 
 def describe_groups(sources: list[Source]) -> str:
-    """Say in one line how the sources of each kind were grouped."""
-    parts = []
+    """Say in one line how the user's sources of each kind were grouped."""
+    parts, sources = [], [source for source in sources if source.file]
     for kind in dict.fromkeys(source.kind for source in sources):
         own = [source for source in sources if source.kind == kind]
-        part = plural(len(own), kind.removesuffix("s"))
+        part, groups = plural(len(own), kind.removesuffix("s")), {source.group for source in own}
         if rules := sorted({source.grouped_by for source in own} - {"", BY_FILE}):
-            part += (
-                f" in {plural(len({s.group for s in own}), 'group')}, by {' and by '.join(rules)}"
-            )
+            part += f" in {plural(len(groups), 'group')}, by {' and by '.join(rules)}"
+            part += _examples_of_names(own)
             if alone := {source.path for source in own if source.grouped_by in ("", BY_FILE)}:
-                part += f", with {plural(len(alone), 'file on its own', 'files on their own')}"
-        elif (groups := len({source.group for source in own})) < len(own):
-            part += f" in {plural(groups, 'group')}, one for each file"
+                are = plural(len(alone), "is a single file", "are single files")
+                part += f", of which {are}"
+        elif len(groups) < len(own):
+            part += f" in {plural(len(groups), 'group')}, one for each file"
         else:
             part += ", one group for each file"
         parts.append(part)
-    return f"Groups: {'; '.join(parts)}."
+    return f"Groups: {'; '.join(parts)}." if parts else ""
+
+
+def _examples_of_names(sources: list[Source]) -> str:
+    """Name a group for each way in which names begin, so that a user can check the guess."""
+    names = sorted({source.group for source in sources if source.grouped_by == "name"})
+    first = {"".join(takewhile(str.isalpha, name)): name for name in reversed(names)}
+    return f" (such as {listing(sorted(first.values())[:_MOST_EXAMPLES])})" if names else ""
 
 
 def grouping_advice(sources: Collection[Source]) -> str:

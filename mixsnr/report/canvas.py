@@ -29,6 +29,7 @@ _COLOURS = (BLUE, ORANGE, GREEN, INK, "#b5539c", "#b88400", "#3f9fd4")
 _MARKERS = "os^DvPX*<"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
 _TITLE_IN, _SUBTITLE_LINE_IN, _LEGEND_LINE_IN, _NOTE_LINE_IN = 0.28, 0.14, 0.17, 0.125
+_TITLE_LINE_IN = 0.17
 _NOTE_CHARACTERS_PER_IN = 17.7
 
 T = TypeVar("T")
@@ -80,7 +81,9 @@ class Plot(Figure):
         subtitles = _lines(self._subtitles, width * 7 // 8) if title else []
         notes = [*self._notes, *self._footnotes] if footnotes else self._notes
         notes = _lines(notes, width) if footer else []
-        above_in = _TITLE_IN + len(subtitles) * _SUBTITLE_LINE_IN if title else 0.04
+        words = wrapped(self._title, width * 2 // 3) if title else ""
+        title_in = _TITLE_IN + words.count("\n") * _TITLE_LINE_IN
+        above_in = title_in + len(subtitles) * _SUBTITLE_LINE_IN if title else 0.04
         notes_in = len(notes) * _NOTE_LINE_IN + 0.1 if footer else 0.02
         below_in = notes_in + self._legend_in
         total_in = above_in + self._panels_in + below_in
@@ -88,9 +91,8 @@ class Plot(Figure):
         panels = (0, below_in / total_in, 1, self._panels_in / total_in)
         self.set_layout_engine("constrained", rect=panels)
         left, top = 0.07 / self.get_figwidth(), 1 - 0.06 / total_in
-        words = literal(self._title, width * 2 // 3) if title else ""
         self.suptitle(words, x=left, y=top, ha="left", size=10, weight="bold", c=INK)
-        self._above.set(text="\n".join(subtitles), x=left, y=1 - 0.25 / total_in)
+        self._above.set(text="\n".join(subtitles), x=left, y=1 - (title_in - 0.03) / total_in)
         self._below.set(text="\n".join(notes), x=left, y=0.05 / total_in)
         for key in self.legends:
             key.set_bbox_to_anchor((0.5, notes_in / total_in))

@@ -17,7 +17,7 @@ from mixsnr.errors import InputError, listing, suggestion
 from mixsnr.metrics import (
     MAIN_WITHOUT_TARGETS,
     METRICS,
-    NEGLIGIBLE_CHANCE,
+    NEGLIGIBLE_LUCK,
     metric_of,
     usual_ranking,
 )
@@ -99,15 +99,15 @@ class DetectorResults:
             names = chosen or list(MAIN_WITHOUT_TARGETS)
         elif not record.shown.metrics:
             names += [name for name in _PSDS if name in pooled and pooled[name].count()]
-        return tuple(name for name in self.with_chance(names) if name in pooled)
+        return tuple(name for name in self.with_luck(names) if name in pooled)
 
-    def with_chance(self, names: Sequence[str]) -> list[str]:
-        """Put chance after event SEN, unless it is negligible for every detector."""
-        chance = self.results.table.filter(["event_sen_chance"])
-        if "event_sen" not in names or not (chance >= NEGLIGIBLE_CHANCE).any(axis=None):
+    def with_luck(self, names: Sequence[str]) -> list[str]:
+        """Put luck after event SEN, unless it is negligible for every detector."""
+        luck = self.results.table.filter(["event_sen_luck"])
+        if "event_sen" not in names or not (luck >= NEGLIGIBLE_LUCK).any(axis=None):
             return list(names)
         after = names.index("event_sen") + 1
-        return list(dict.fromkeys([*names[:after], "event_sen_chance", *names[after:]]))
+        return list(dict.fromkeys([*names[:after], "event_sen_luck", *names[after:]]))
 
     @property
     def ranking_metric(self) -> str:
@@ -122,17 +122,17 @@ class DetectorResults:
     def chief_metric(self) -> str:
         """The metric to show at each SNR where there is room for only one.
 
-        Where event SEN would need chance beside it, the corrected one takes its place.
+        Where event SEN would need luck beside it, the corrected one takes its place.
         """
         shown, name = self.main_metrics, self.ranking_metric
         if name == LIMIT or (name not in shown and not self.record.shown.rank_by):
             name = next((own for own in ("event_sen", "mcc") if own in shown), shown[0])
-        return name if self.with_chance([name]) == [name] else "event_sen_corrected"
+        return name if self.with_luck([name]) == [name] else "event_sen_corrected"
 
     @property
     def with_intervals(self) -> list[str]:
         """The main metrics whose intervals a table has room for."""
-        names = [name for name in self.main_metrics if name != "event_sen_chance"]
+        names = [name for name in self.main_metrics if name != "event_sen_luck"]
         if len(names) <= _MOST_INTERVALS:
             return names
         return [self.chief_metric if self.chief_metric in names else names[0]]
@@ -141,7 +141,7 @@ class DetectorResults:
         """Return a metric's heading, which says if it is shown as a percentage."""
         metric = METRICS[name]
         text = metric.short_heading if short else metric.heading
-        text = "chance" if short and name == "event_sen_chance" else text
+        text = "by luck" if short and name == "event_sen_luck" else text
         return f"{text} (%)" if self.record.percent and metric.is_fraction else text
 
     def write(self, figures: Figures, name: str, *, spread: bool = True) -> Cell:

@@ -12,7 +12,6 @@ import pandas as pd
 
 from mixsnr.corpus.controls import describe_controls
 from mixsnr.detectors.periods import FEWEST_PERIODS
-from mixsnr.errors import plural
 from mixsnr.files.markup import number
 from mixsnr.options import DEFAULT_PERIOD_S
 from mixsnr.report.detector_results import DetectorResults
@@ -22,7 +21,9 @@ from mixsnr.scoring.formatting import format_duration
 
 def details(own: DetectorResults) -> list[str]:
     """Return what --verbose says of a detector."""
-    agreement = [] if asks_for_periods(own) else count_agreement(own)
+    # Short files are periods only in name, and nobody has asked how their counts agree.
+    is_long = own.rows("counts", every_class=True)["scored_s"].max() > DEFAULT_PERIOD_S / 2
+    agreement = count_agreement(own) if is_long and not asks_for_periods(own) else []
     return [*_event_counts(own), *agreement, *_false_alarm_sounds(own)]
 
 
@@ -46,8 +47,8 @@ def _event_counts(own: DetectorResults) -> list[str]:
     counts = {over[column]: periods[column].nunique() for column in over if column in periods}
     summed = joined([f"{count} {nouns}" for nouns, count in counts.items() if count > 1])
     true, detected = periods["true_events"].sum(), periods["detected_events"].sum()
-    text = f"Events, summed over {summed}" if summed else "Events"
-    return [f"{text}: {true:,.0f} true, {detected:,.0f} detected."]
+    text = f"Summed over {summed}, there" if summed else "There"
+    return [f"{text} are {true:,.0f} true events and {detected:,.0f} detections, right or wrong."]
 
 
 def asks_for_periods(own: DetectorResults) -> bool:
@@ -70,8 +71,8 @@ def count_agreement(own: DetectorResults) -> list[str]:
         return value_range(values, lambda own: number(own, digits)) if len(values) else "undefined"
 
     lengths = value_range(own.rows("counts", every_class=True)["scored_s"], format_duration)
-    text = f"Counts in {plural(periods, 'period')} of {lengths}"
-    text += f": concordance {span('concordance', 2)}, bias {span('bias', 1)}"
+    text = f"Detected against true counts of events, in {periods:,} periods of {lengths}"
+    text += f": concordance {span('concordance', 2)} (1 is perfect), bias {span('bias', 1)}"
     if len(rows) > 1:
         return [f"{text} (the lowest and the highest of {len(rows):,} in agreement.csv)."]
     return [f"{text}, limits of agreement {span('limit_low', 1)} to {span('limit_high', 1)}."]

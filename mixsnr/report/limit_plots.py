@@ -23,14 +23,15 @@ from mixsnr.report.metric_plots import (
     split_values,
     unaveraged,
 )
-from mixsnr.scoring.detection_limits import fitted_curve
+from mixsnr.scoring.detection_limits import Side, fitted_curve
 from mixsnr.scoring.formatting import has_figure
 
 _SHARE = "event_sen_corrected"
 _NOTE = (
-    "Points are the shares of events found, corrected for chance, and lines are fitted to them. A "
+    "Points are the shares of events found, corrected for luck, and lines are fitted to them. A "
     "stroke marks the limit, where a line reaches a half, and the thick bar is its interval."
 )
+_NOT_DRAWN = "Nothing is drawn for none (chance), where random detections could hit as many events."
 
 
 def detection_limit(shown: list[DetectorResults], by: str | None = None) -> canvas.Plot:
@@ -54,13 +55,14 @@ def detection_limit(shown: list[DetectorResults], by: str | None = None) -> canv
         ]
     else:
         raise InputError(f"these results have no detection limit for each {noun}. Leave out by.")
+    every = [own for lines in panels.values() for own in lines]
     plot = results_plot(
         shown,
         f"Detection limit by {noun}" if by else "Detection limit",
         "detection_limits",
         bands="Bars",
         apart_from=[by] if by else [],
-        notes=[_NOTE],
+        notes=[_NOTE, *[_NOT_DRAWN] * any(map(_is_chance, every))],
         figures=notes,
         legend=legend,
         **canvas.grid_of(len(panels), most_columns=2, row_in=1.8),
@@ -72,9 +74,8 @@ def detection_limit(shown: list[DetectorResults], by: str | None = None) -> canv
         for index, (own, place) in enumerate(zip(lines, canvas.stacked(len(lines)), strict=True)):
             _draw(axes, own, index, place * np.ptp(snrs_db) / 30, 0.5 - place * len(lines) / 25)
         mark_snrs(axes, snrs_db, most_ticks=10 if len(panels) == 1 else 6)
-        label_axis(axes.yaxis, shown, _SHARE, "Events found beyond chance")
-    every = [own for lines in panels.values() for own in lines]
-    lowest = min(0, *(own.curve(_SHARE)["value"].min() for own in every))
+        label_axis(axes.yaxis, shown, _SHARE, "Events found beyond luck")
+    lowest = min([0, *(own.curve(_SHARE)["value"].min() for own in every if not _is_chance(own))])
     for axes in plot.axes:
         axes.set_ylim(lowest - 0.04, 1.04)
     plot.name_panels(list(panels), x=snr_label(shown), y=plot.axes[0].get_ylabel())
@@ -85,6 +86,11 @@ def detection_limit(shown: list[DetectorResults], by: str | None = None) -> canv
 def _limit(own: DetectorResults) -> Mapping[Any, Any]:
     rows = own.limit_rows()
     return rows.iloc[0].to_dict() if len(rows) else {}
+
+
+def _is_chance(own: DetectorResults) -> bool:
+    """Return whether its points mean nothing. Where chance is near 1, one lucky event gives 1."""
+    return _limit(own).get("snr50_db_side") == Side.CHANCE
 
 
 def _describe(own: DetectorResults) -> str:
@@ -99,6 +105,8 @@ def _describe(own: DetectorResults) -> str:
 
 def _draw(axes: Axes, own: DetectorResults, index: int, shift_db: float, bar_y: float) -> None:
     """Draw one detector's measured points, its fitted curve and its limit."""
+    if _is_chance(own):
+        return
     limit, points = _limit(own), own.curve(_SHARE)
     points = points[np.isfinite(points.index.to_numpy(float))]
     x, colour = points.index + shift_db, canvas.line_style(index)["color"]

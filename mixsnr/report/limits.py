@@ -11,13 +11,18 @@ from mixsnr.report.detector_results import LIMIT, DetectorResults, difference, r
 from mixsnr.scoring.detection_limits import Side
 from mixsnr.scoring.formatting import Cell, Figures, format_rate, has_figure
 
-MEANING = "the SNR at which half of the events are found, beyond chance"
 _NOTABLE_SHARE = 0.01
 """False alarms that fill less of the time are only counted."""
 _WHY_NONE = {
-    Side.CHANCE: "on these events it cannot be told from chance",
+    Side.CHANCE: "the same detections at random times could hit as many events",
     Side.FALLS: "it finds fewer events at a higher SNR",
 }
+
+
+def meaning(own: DetectorResults) -> str:
+    """Define the limit. Beside metrics of frames, it must say how little finds an event."""
+    found = "found" if "event_sen" in own.main_metrics else "at least partly detected"
+    return f"the fitted SNR at which half of the events are {found}, beyond luck"
 
 
 def is_asked_for(own: DetectorResults) -> bool:
@@ -28,6 +33,14 @@ def is_of_interest(own: DetectorResults) -> bool:
     """Return whether to show the limit unasked. It is of events, and a field may go by time."""
     chosen = own.record.shown.metrics
     return not chosen or is_asked_for(own) or any(name.startswith("event_") for name in chosen)
+
+
+def how_to_add(own: DetectorResults) -> str:
+    """Say how a paper's table gets the limit, if the terminal shows one that the table lacks."""
+    if is_asked_for(own) or not is_of_interest(own) or own.results.detection_limits.empty:
+        return ""
+    metrics = ",".join([*own.record.metrics, LIMIT])
+    return f"For the detection limit in this table too, add --metrics {metrics}."
 
 
 def limit_cell(own: DetectorResults, name: str = LIMIT, *, unit: str = "") -> Cell:
@@ -55,31 +68,56 @@ def limit_cell(own: DetectorResults, name: str = LIMIT, *, unit: str = "") -> Ce
     return Cell(text, f"[{low}, {high}]")
 
 
+def _scored_snr(own: DetectorResults) -> str:
+    """Name the SNR whose false alarms are given when there is no limit to give them at."""
+    rows = own.limit_rows()
+    sides = set(rows[f"{LIMIT}_side"])
+    if len(sides) > 1 or sides == {""}:
+        return ""
+    return f"at {rows['lowest_snr_db' if sides == {Side.BELOW} else 'highest_snr_db'].mean():g} dB"
+
+
 def false_alarms_cell(own: DetectorResults) -> Cell:
     """Write the false alarms an hour at the limit, and the time that they fill if that is much."""
     if (rows := own.limit_rows()).empty:
         return Cell("-")
     share = rows["false_alarm_s_per_hour"].mean() / 3600
-    time = f"({share:.0%} of the time)" if share >= _NOTABLE_SHARE else ""
-    return Cell(format_rate(rows["false_alarms_per_hour"].mean()), time)
+    # A frame's SPE says much the same, and two figures that nearly agree would only puzzle.
+    is_notable = share >= _NOTABLE_SHARE and "spe" not in own.main_metrics
+    parts = _scored_snr(own), f"({share:.0%} of the time)" if is_notable else ""
+    return Cell(format_rate(rows["false_alarms_per_hour"].mean()), " ".join(filter(None, parts)))
 
 
 COLUMNS: dict[str, Callable[[DetectorResults], Cell]] = {
     "limit in dB": limit_cell,
-    "false alarms/h at it": false_alarms_cell,
+    "false alarms/h there": false_alarms_cell,
 }
 """The columns of a limit in any table, by their headings."""
 
 
 def describe_limit(own: DetectorResults) -> str:
     """Give one detector's limit in a sentence."""
-    count, time, *_ = false_alarms_cell(own)
-    false_alarms = f"{count} false alarms per hour {time}".rstrip()
+    count, where, *_ = false_alarms_cell(own)
+    false_alarms = f"{count} false alarms per hour{'' if _scored_snr(own) else ' there'} {where}"
+    false_alarms = false_alarms.rstrip()
     for side, why in _WHY_NONE.items():
         if (own.limit_rows()[f"{LIMIT}_side"] == side).all():
-            return f"No detection limit: {why}, at {false_alarms}."
+            return f"No detection limit: {why}. It has {false_alarms}."
     limit = limit_cell(own, unit=" dB")
-    return f"Detection limit (half of the events found): {limit}, with {false_alarms}."
+    return f"Detection limit: {limit}, with {false_alarms}. It is {meaning(own)}."
+
+
+def describe_absence(own: DetectorResults) -> list[str]:
+    """Return the sentence that stands for a table of limits in which all would be none (chance)."""
+    sides = own.results.detection_limits.get(f"{LIMIT}_side", ())
+    is_all_chance = set(sides) == {Side.CHANCE}
+    return [f"No detection limit: {_WHY_NONE[Side.CHANCE]}."] if is_all_chance else []
+
+
+def explain_none(shown: list[DetectorResults]) -> list[str]:
+    """Say what "none" means in a table of these limits."""
+    sides = {side for own in shown for side in own.limit_rows().get(f"{LIMIT}_side", ())}
+    return [f"None ({side}): {why}." for side, why in _WHY_NONE.items() if side in sides]
 
 
 def lowest_limit(shown: list[DetectorResults]) -> DetectorResults:

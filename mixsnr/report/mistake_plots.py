@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from mixsnr.corpus.folder import CorpusKind
 from mixsnr.detectors.periods import FEWEST_PERIODS
-from mixsnr.errors import InputError
+from mixsnr.errors import InputError, plural
 from mixsnr.files.markup import real_minus
 from mixsnr.labels.names import BACKGROUND
 from mixsnr.report import canvas
@@ -177,9 +177,12 @@ def bland_altman(shown: list[DetectorResults], snr_db: float | None = None) -> c
     """Draw how each detector's counts agree with the true ones, at one SNR."""
     shown, notes = with_counts(shown)
     snr_db = one_snr(shown, snr_db)
-    notes.append("A point for each period. The lines are the bias and the 95% limits of agreement.")
+    notes.append(
+        "Each point compares the counts of events in one file, or in one period of a long file. "
+        "The solid line is the mean error, and the dashed limits should hold 95% of the errors."
+    )
     if (periods := min(len(own.rows("counts", snr_db)) for own in shown)) < FEWEST_PERIODS:
-        notes.append(f"With only {periods} of them, the limits mean little.")
+        notes.append(f"With only {plural(periods, 'point')}, the limits mean little.")
     title, height_in = titled("Agreement of counts", snr_db), max(2.6, 1.7 * len(shown))
     plot = results_plot(shown, title, "counts", notes=notes, panels=len(shown), height_in=height_in)
     for index, (axes, own) in enumerate(zip(plot.axes, shown, strict=True)):

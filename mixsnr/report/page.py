@@ -19,7 +19,7 @@ from markupsafe import Markup
 
 from mixsnr import parallel
 from mixsnr.corpus.card import SUMMARY_HEADERS, summary_rows
-from mixsnr.corpus.controls import describe_controls, shortcut_caveats
+from mixsnr.corpus.controls import shortcut_caveats
 from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.folder import CorpusKind, title_of
 from mixsnr.corpus.opening import CorpusLike
@@ -31,7 +31,7 @@ from mixsnr.files.text import write_text
 from mixsnr.labels.folders import is_table_of_counts
 from mixsnr.metrics import METRICS
 from mixsnr.options import PathLike, ReportOptions, takes
-from mixsnr.report import findings, plots, sentences, tables
+from mixsnr.report import plots, sentences, tables
 from mixsnr.report.detector_results import DetectorResults, ranked
 from mixsnr.report.page_plots import FIRST, OF_CORPUS, Plots, draw_all
 from mixsnr.report.players import Players
@@ -163,7 +163,7 @@ def _page(corpus: Corpus | None, shown: list[DetectorResults], drawn: Plots) -> 
         for plot in drawn[heading].values():
             plot.arrange(footnotes=False)
             url = data_url("image/svg+xml", plot.to_bytes("svg"))
-            images[heading].append((plot.get_suptitle(), url))
+            images[heading].append((plot.get_suptitle().replace("\n", " "), url))
     values = _header(corpus, shown) | {
         "banners": _banners(corpus, shown),
         "corpus": None if corpus is None else _corpus_values(corpus, images.pop(OF_CORPUS, [])),
@@ -233,11 +233,11 @@ def _results_values(shown: list[DetectorResults], images: dict[str, Any]) -> dic
         lines = [*sentences.how_scored(own), *sentences.describe_detectors(own.record)]
         if own.averages_seeds:
             lines.append(sentences.describe_intervals(own.record))
-        return [*lines, *sentences.band_meaning(own, "Brackets, bands and bars")]
+        lines += sentences.band_meaning(own, "Brackets, bands and bars")
+        return lines + sentences.describe_few_units(own.record)
 
     def small_print(own: DetectorResults) -> list[str]:
-        warnings = [str(note) for note in own.record.typed_notes if note.kind is NoteKind.WARNING]
-        return [*warnings, *findings.controls(own)]
+        return [str(note) for note in own.record.typed_notes if note.kind is NoteKind.WARNING]
 
     main = of_all_runs(tables.main_tables)
     if shown[0].record.compared and shown[0].record.conditions[1:]:  # A ranking pools them.
@@ -269,9 +269,8 @@ def _corpus_values(corpus: Corpus, images: list[Any]) -> dict[str, Any]:
     credits = Counter(zip(sources["credit"], sources["license"], strict=True)).most_common()
     rows = [[*terms, f"{count:,}"] for terms, count in credits[:_MOST_CREDITS]]
     licences = Counter(sources["license"]).most_common()
-    controls = describe_controls(corpus.controls.mcc, description.kind, scope=", on all splits")
     return {
-        "summary": tables.Table("", SUMMARY_HEADERS, summary_rows(corpus), controls),
+        "summary": tables.Table("", SUMMARY_HEADERS, summary_rows(corpus)),
         "plots": images,
         "terms": sentences.describe_terms(description.about),
         "clips": len(sources),

@@ -9,9 +9,10 @@ from functools import partial
 
 from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.folder import CorpusKind
+from mixsnr.labels.names import file_name
 from mixsnr.metrics import METRICS
 from mixsnr.report.canvas import Plot
-from mixsnr.report.detector_results import LIMIT, DetectorResults, snrs_of
+from mixsnr.report.detector_results import LIMIT, DetectorResults, narrowed, snrs_of
 from mixsnr.report.limits import is_of_interest
 from mixsnr.report.metric_plots import has_metric, split_values, splittable
 from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS
@@ -50,8 +51,8 @@ def _chosen(shown: list[DetectorResults]) -> list[str]:
     """Return the metrics of the main table that can be drawn, with the chief one first."""
     names = list({name: None for own in shown for name in own.main_metrics})
     names.sort(key=lambda name: name != shown[0].chief_metric)
-    if "event_sen_chance" in names and "event_sen_chance" not in shown[0].record.metrics:
-        names.remove("event_sen_chance")  # The plot of the detection limit allows for it.
+    if "event_sen_luck" in names and "event_sen_luck" not in shown[0].record.metrics:
+        names.remove("event_sen_luck")  # The plot of the detection limit allows for it.
     return [name for name in names if name in RESULT_KINDS and has_metric(shown, name)]
 
 
@@ -117,7 +118,11 @@ def _over_thresholds(shown: list[DetectorResults], chosen: list[str]) -> _Placed
             yield FIRST if is_chosen else _THRESHOLDS, "misses", draw["misses"]()
         yield _THRESHOLDS, "operating-points", draw["operating-points"]()
     if not _gives_points(shown):
-        yield FIRST if {"eer", "dcf"} & {*chosen} else _THRESHOLDS, "det", draw["det"]()
+        is_chosen = bool({"eer", "dcf"} & {*chosen})
+        yield FIRST if is_chosen else _THRESHOLDS, "det", draw["det"]()
+        for name in split_values(shown, "condition")[1:] if is_chosen else ():
+            under = [narrowed(own, condition=name) for own in shown]
+            yield _THRESHOLDS, f"det-{file_name(name)}", RESULT_KINDS["det"](under)
         yield _THRESHOLDS, "roc", draw["roc"]()
 
 

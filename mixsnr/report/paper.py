@@ -164,7 +164,7 @@ def _ranking(results: Results) -> Table:
     what += ", over all classes" if record.overall_label == MICRO and record.classes[1:] else ""
     what += ", over all conditions" if record.conditions else ""
     metrics = [name for name in dict.fromkeys([*shown[0].main_metrics, metric]) if name != LIMIT]
-    table = _wide_table("", {"": shown}, shown[0].with_chance(metrics), snrs_db, [metric])
+    table = _wide_table("", {"": shown}, shown[0].with_luck(metrics), snrs_db, [metric])
     table = Table(
         "",
         [*table.headers, "Behind the first"],
@@ -235,8 +235,9 @@ def _captioned(table: Table, shown: list[DetectorResults], what: str) -> Table:
     record = shown[0].record
     parts = [f"{sentences.capitalised(what, ())}."]
     if _limit_columns(shown[0]):
-        parts += [f"The detection limit is {limits.MEANING}.", *limits.describe_differences(shown)]
-    parts += sentences.describe_chance(shown[0])
+        parts.append(f"The detection limit is {limits.meaning(shown[0])}.")
+        parts += limits.describe_differences(shown)
+    parts += sentences.describe_luck(shown[0])
     parts += [*sentences.how_scored(shown[0]), *sentences.describe_detectors(record)]
     if table.has_intervals:
         parts.append(sentences.describe_intervals(record))

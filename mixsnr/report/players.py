@@ -77,9 +77,9 @@ class Players:
         for name, start in starts.items():
             scene, rows = self._corpus.scenes[name], self._versions(name)
             layers = [layer.label for layer in scene.backgrounds_under("")]
-            about = f"{scene.split} split"
+            about = f"split: {scene.split}"
             if layers and not self._corpus.description.background_conditions:
-                about += f", over {listing(layers)}"
+                about += f"; background: {listing(layers)}"
             window = _window(rows[0], start, _SCENE_S * self._rate)
             player = self._player(rows, window, targets, detectors)
             players.append(player | {"title": name, "about": about})
@@ -171,7 +171,10 @@ class Players:
         if mistake["kind"] == "miss":
             missed = next((label for label in shares if label in own.targets), listing(own.targets))
             shares.pop(missed, None)
-            title = f"Miss: {missed}" + (f", with {_sounds(shares)}" if shares else "")
+            # These are the two rules by which errors.csv lists a miss.
+            is_trigger = own.detector.gives_points or own.record.protocol.tolerance_s
+            title = f"{'Miss' if is_trigger else 'Under half detected'}: {missed}"
+            title += f", with {_sounds(shares)}" if shares else ""
         else:
             # A whole recording may hold any sound where it has no label.
             is_synthetic = self._corpus.description.kind is CorpusKind.SYNTHETIC

@@ -21,6 +21,7 @@ from mixsnr.corpus.example import Example
 from mixsnr.corpus.folder import BUILTIN_NOTE, DESCRIPTION_FILE, CorpusKind
 from mixsnr.corpus.rendering import worst_snr_error_db
 from mixsnr.errors import InputError, checks_keywords, listing, plural, suggestion
+from mixsnr.files.markup import number
 from mixsnr.files.output import output_file
 from mixsnr.metrics import METRICS
 from mixsnr.options import PathLike
@@ -273,8 +274,8 @@ def _event_snr(corpus: Corpus) -> canvas.Plot:
     every_db = events[column][events["label"].isin(corpus.description.targets)].to_numpy(float)
     known_db, notes = every_db[np.isfinite(every_db)], []
     if len(known_db):
-        low, middle, high = np.percentile(known_db, [5, 50, 95])
-        notes.append(f"Median {middle:.1f} dB; 90% lie between {low:.1f} and {high:.1f} dB.")
+        low, middle, high = (number(db, 1) for db in np.percentile(known_db, [5, 50, 95]))
+        notes.append(f"Median {middle} dB; 90% lie between {low} and {high} dB.")
     if hidden := len(every_db) - len(known_db):
         notes.append(f"Not shown: {plural(hidden, 'event')} with no finite SNR.")
     if first := corpus.mixture_rows[0].condition:

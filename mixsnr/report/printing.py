@@ -49,10 +49,11 @@ def _closing_notes(results: Results, tables: list[Table], *, verbose: bool) -> l
     """Say how the figures of all the printed tables were made."""
     record, first = results.record, each_detector(results)[0]
     lines = [*sentences.how_scored(first), *sentences.describe_detectors(record)]
-    lines += sentences.describe_chance(first)
+    lines += sentences.describe_luck(first)
     if verbose:
         terms = sentences.describe_terms(record.corpus.about)
         return [*lines, sentences.describe_intervals(record), *findings.controls(first), *terms]
     if any(table.has_intervals for table in tables):
-        lines[0] += " Brackets are 95% intervals."
+        intervals = ["Brackets are 95% intervals.", *sentences.describe_few_units(record)]
+        lines[0] = " ".join([lines[0], *intervals])
     return lines

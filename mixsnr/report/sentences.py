@@ -32,6 +32,7 @@ _PROTOCOLS: dict[str, tuple[str, str]] = {
 }
 """How a caption names each protocol that ignores the splits, and the audio that it tunes on."""
 _NEED_A_COLLAR = {"event_f1", "event_precision", "event_recall"}
+_FEW_UNITS = 5
 _NO_NAMES = ("audio", "corpus", "data", "recipe", "recordings", "scenes")
 """A corpus that is called after such a folder or file is not named in a caption."""
 _FIRST_SENTENCE = re.compile(r"(?:(?<!\w)'.*?'|\(.*?\)|\b[A-Z][a-z]?\. |.)*?\.(?= [^a-z])")
@@ -65,7 +66,7 @@ def describe_protocol(record: Record) -> str:
         text = f"The target {' or '.join(classes or corpus.target)} was scored on "
     scenes = [own.scenes for own in record.by_seed.values()]
     text += _counted(scenes, noun if options.split == "all" else f"{options.split} {noun}")
-    if (title := corpus.title.removesuffix(".toml")).casefold() not in _NO_NAMES:
+    if (title := corpus.title).removesuffix(".toml").casefold() not in _NO_NAMES:
         text += f" {'from' if record.has_frames else 'labelled in'} {title}"
     if seeds := record.seed_numbers:
         text += f" ({'seeds' if seeds[1:] else 'seed'} {listing(seeds)})"
@@ -81,9 +82,10 @@ def describe_protocol(record: Record) -> str:
 def _rules_of_counting(record: Record) -> list[str]:
     options, parts = record.protocol, []
     if not record.has_frames:
-        parts += [f"segments of {options.segment_s:g} s", f"a collar of {options.collar_s:g} s"]
-    elif _NEED_A_COLLAR.intersection([*record.metrics, record.rank_by]) and options.collar_s:
-        parts.append(f"a collar of {options.collar_s:g} s")
+        parts.append(f"segments of {options.segment_s:g} s")
+    matches = _NEED_A_COLLAR.intersection([*record.metrics, record.rank_by]) and options.collar_s
+    if matches or not record.has_frames:
+        parts.append(f"a margin (collar) of {options.collar_s:g} s on event times")
     if options.tolerance_s:
         parts.append(f"detections counted up to {options.tolerance_s:g} s after an event's end")
     if record.corpus.snrs_are:
@@ -227,15 +229,30 @@ def _audio_facts(record: Record, audio: AudioUsed, *, verb: str, noun: str) -> l
     return facts
 
 
-def describe_intervals(record: Record, *, shown_as: str = "Brackets") -> str:
-    """Say what the intervals are, and over how many units they were taken."""
-    runs, kind = [own.intervals for own in record.by_seed.values()], record.corpus.kind
+def _units(record: Record) -> str:
+    """Count and name the units over which the intervals were taken."""
     by_unit: dict[str, list[int]] = {}
-    for run, scored in zip(runs, record.by_seed.values(), strict=True):
+    for scored in record.by_seed.values():
+        run, kind = scored.intervals, record.corpus.kind
         is_one_each = run.unit == "scene" or (run.unit == "group" and run.units == scored.scenes)
         unit = "recording" if is_one_each and kind is not CorpusKind.SYNTHETIC else run.unit
         by_unit.setdefault(unit, []).append(run.units)
-    units = " or ".join(_counted(counts, unit) for unit, counts in by_unit.items())
+    return " or ".join(_counted(counts, unit) for unit, counts in by_unit.items())
+
+
+def describe_few_units(record: Record) -> list[str]:
+    """Say why intervals are wide, where too few units are the reason."""
+    if record.seeds[1:] or not 1 < record.intervals.units < _FEW_UNITS:
+        return []
+    return [f"With only {_units(record)} to go by, they can be very wide."]
+
+
+def describe_intervals(record: Record, *, shown_as: str = "Brackets", method: bool = True) -> str:
+    """Say what the intervals are, and over how many units they were taken."""
+    runs, kind = [own.intervals for own in record.by_seed.values()], record.corpus.kind
+    units = _units(record)
+    if runs[0].unit == "background" and runs[0].units > record.scenes:
+        units += " (several to a scene)"
     if record.scenes < 2 and not record.has_frames:
         return f"{shown_as} are 95% intervals that take the events as independent."
     if max(run.units for run in runs) < 2:
@@ -252,14 +269,16 @@ def describe_intervals(record: Record, *, shown_as: str = "Brackets") -> str:
         elif kind is CorpusKind.SYNTHETIC:  # One file may give many clips.
             nouns = "files of events"
         units += f" and {_counted(groups, '', nouns)}"
-    return f"{shown_as} are 95% {runs[0].method} intervals over {units}."
+    # A paper must name the method. Elsewhere it is named only if it is not today's.
+    sort = runs[0].method if method or runs[0].method != "jackknife" else "confidence"
+    return f"{shown_as} are 95% {sort} intervals over {units}."
 
 
-def describe_chance(own: DetectorResults) -> list[str]:
-    """Say what chance means, where it stands beside event SEN."""
-    if "event_sen_chance" not in own.main_metrics:
+def describe_luck(own: DetectorResults) -> list[str]:
+    """Say what luck means, where it stands beside event SEN."""
+    if "event_sen_luck" not in own.main_metrics:
         return []
-    return ["Chance is the event SEN that the same detections get when they are shifted in time."]
+    return ["Luck is the share of events that a detector would hit with its stray detections."]
 
 
 def describe_terms(about: Mapping[str, str]) -> list[str]:
@@ -363,4 +382,4 @@ def band_meaning(own: DetectorResults, shown_as: str) -> list[str]:
         text = "Bands and bars reach one standard deviation over the seeds either side of the mean."
         return [text, *_seeds_left_out(own)]
     record = own.record.changed(seeds=[one for one in own.record.seeds if one.seed == own.seed])
-    return [describe_intervals(record, shown_as=shown_as)]
+    return [describe_intervals(record, shown_as=shown_as, method=False)]

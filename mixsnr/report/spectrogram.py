@@ -153,7 +153,7 @@ def example_plot(
     in_order = sorted(counts, key=lambda name: (name not in targets, -counts[name], name))
     labels = in_order[:_MOST_LABELS]
 
-    facts = [f"target {listing(targets)}", f"{example.split} split"]
+    facts = [f"target {listing(targets)}", f"split: {example.split}"]
     condition = example.condition and f"condition {example.condition}"
     facts += filter(None, [canvas.snr_text(example.snr_db), condition])
     if example.band_hz:

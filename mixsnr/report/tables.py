@@ -68,9 +68,13 @@ def detail_tables(results: Results) -> list[Table]:
         tables += [_condition_by_snr(own, name) for name in others if own.record.conditions]
         tables += [_confusion(own)] if own.record.classes else []
         tables += [_by_seed(own)] if own.averages_seeds else []
-    if len(results.detection_limits) and not limits.is_of_interest(shown[0]):
+    if _has_limits(shown[0]) and not limits.is_of_interest(shown[0]):
         tables.append(_limits(shown))
     return [*tables, _every_metric(shown)]
+
+
+def _has_limits(own: DetectorResults) -> bool:
+    return len(own.results.detection_limits) > 0 and not limits.describe_absence(own)
 
 
 def _snr_name(snr_db: float | str) -> str:
@@ -200,7 +204,8 @@ def _by_event_snr(own: DetectorResults) -> Table:
         events = of_bin["events"].iloc[0]  # Every seed scores the same recordings.
         rows.append([str(name), f"{events:,}", own.write(own.figures_in(of_bin), "sen")])
     title = f"{own.name}, by each event's estimated SNR"
-    return Table(title, ["SNR dB", "events", own.heading("sen")], rows, text_columns=0)
+    headers = ["SNR dB", "events", f"{own.heading('sen')} of their frames"]
+    return Table(title, headers, rows, text_columns=0)
 
 
 def bin_name(low_db: float, high_db: float) -> str:
@@ -251,7 +256,7 @@ def _ranking(shown: list[DetectorResults]) -> Table:
     best, *_ = shown = ranked(shown)
     metric = best.ranking_metric
     others = MAIN_OF_LABELS[:3] if best.main_metrics == MAIN_OF_LABELS else best.main_metrics
-    names = best.with_chance([name for name in dict.fromkeys([*others, metric]) if name != LIMIT])
+    names = best.with_luck([name for name in dict.fromkeys([*others, metric]) if name != LIMIT])
     of_limit = limits.COLUMNS if metric == LIMIT else {}
     rows: list[Cells] = []
     for place, own in enumerate(shown, start=1):
@@ -262,7 +267,9 @@ def _ranking(shown: list[DetectorResults]) -> Table:
         rows.append([f"{place}. {own.name}", *cells, lead_cell(best, own), *seeds])
     headers = ["detector", *(best.heading(name, short=True) for name in names), *of_limit]
     headers += ["behind the first", "seeds behind"] if best.averages_seeds else ["behind the first"]
-    notes = limits.describe_differences(shown) if _ranking_has_the_limits(best) else []
+    notes = []
+    if _ranking_has_the_limits(best):
+        notes += [*limits.explain_none(shown), *limits.describe_differences(shown)]
     if any(_may_be_chance(best, own) for own in shown[1:]):
         notes.append("A difference whose interval includes 0 may be chance.")
     if shown[-1].detector.leaky and not best.detector.leaky:
@@ -296,7 +303,7 @@ def _with_limits(tables: list[Table], shown: list[DetectorResults]) -> list[Tabl
         notes = lacks if limits.is_asked_for(first) else []
     elif len(shown) == len(_parts(first)) == 1:
         notes = [limits.describe_limit(first)]
-    else:
+    elif not (notes := limits.describe_absence(first)):
         return [*tables, _limits(shown)]
     return [*tables[:-1], last._replace(notes=[*last.notes, *notes])]
 
@@ -314,7 +321,7 @@ def _limits(shown: list[DetectorResults]) -> Table:
     part = "condition" if record.conditions else "class" if record.classes else ""
     names = ["detector"] * (len(shown) > 1) + [part] * bool(part)
     headers, rows = [*names, *limits.COLUMNS], list[Cells]()
-    is_paired = bool(part) and len(shown) > 1
+    is_paired = bool(part) and len(shown) > 1 and best.results.detection_limits[LIMIT].count() > 1
     for own in ranked(shown, LIMIT):
         for (name, one), (_, of_best) in zip(_parts(own), _parts(best), strict=True):
             row: Cells = [own.name if column == "detector" else name for column in names]
@@ -323,18 +330,19 @@ def _limits(shown: list[DetectorResults]) -> Table:
                 row.append("" if own is best else difference(one, of_best, LIMIT))
             rows.append(row)
     headers += [f"minus {best.name}"] if is_paired else []
-    title = f"Detection limit: {limits.MEANING}"
+    title = f"Detection limit: {limits.meaning(best)}"
     title += ", macro average" if record.conditions and record.classes else ""
-    return Table(title, headers, rows, limits.describe_differences(shown), len(names))
+    notes = limits.explain_none([one for own in shown for _, one in _parts(own)])
+    return Table(title, headers, rows, notes + limits.describe_differences(shown), len(names))
 
 
 def _every_metric(shown: list[DetectorResults]) -> Table:
     """Make a table with a column of all its figures for each detector, and the notes on each."""
     first, figures, rows = shown[0], [own.figures() for own in shown], list[Cells]()
     names = dict.fromkeys([*first.main_metrics, *printed_metrics(*figures)])
-    for name in first.with_chance(list(names)):
+    for name in first.with_luck(list(names)):
         rows.append([first.heading(name), *(first.write(own, name) for own in figures)])
-    for name, share in LEVELS.items() if len(first.results.detection_limits) else ():
+    for name, share in LEVELS.items() if _has_limits(first) else ():
         cells = [limits.limit_cell(own, name) for own in shown]
         rows.append([f"limit for {share:.0%} of events, dB", *cells])
     title = f"Each metric{_of_classes(first)}{_over(first)}"
@@ -343,6 +351,7 @@ def _every_metric(shown: list[DetectorResults]) -> Table:
         for own in shown
         for text in findings.details(own)
     ]
+    notes += [] if limits.is_of_interest(first) else limits.describe_absence(first)
     return Table(title, ["metric", *(own.name for own in shown)], rows, notes)
 
 

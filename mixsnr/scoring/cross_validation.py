@@ -39,27 +39,29 @@ def open_for_folds(file: RecipeFile, options: EvalOptions, *, learns: bool) -> C
 
 
 def _choose_plan(file: RecipeFile, options: EvalOptions, *, learns: bool) -> Corpus:
-    def can_divide(corpus: Corpus, *, with_noise: bool) -> bool:
-        sets = linked_scenes(corpus, list(corpus.scenes), with_noise=with_noise)
-        return are_enough(corpus, sets, options, learns=learns)
-
     try:
         own = corpus_in_memory(file, jobs=options.jobs)
     except Shortage:
         if len(file.recipe.splits) == 1:
             raise
         own = plan_folds(file, 1, jobs=options.jobs)  # Its splits ask too much, and are not needed.
-    if can_divide(own, with_noise=True):
+    sets, sharing_noise = (
+        linked_scenes(own, list(own.scenes), with_noise=with_noise) for with_noise in (True, False)
+    )
+    # A few noise files must not decide the number of folds, or each model learns from too little.
+    is_usual = options.protocol is Protocol.K_FOLD and options.folds is None
+    lacks_folds = is_usual and len(sets) < min(DEFAULT_FOLDS, len(sharing_noise))
+    if are_enough(own, sets, options, learns=learns) and not lacks_folds:
         return own
-    may_share_noise = can_divide(own, with_noise=False)
+    would_do = are_enough(own, sharing_noise, options, learns=learns)
     try:
         count = _count_folds(file, options, learns=learns)
         planned = plan_folds(file, count, jobs=options.jobs)
     except InputError:
-        if may_share_noise:
+        if would_do:
             return own
         raise
-    if may_share_noise and _shortest_loop_s(planned) < _SHORTEST_LOOP_S:
+    if would_do and _shortest_loop_s(planned) < _SHORTEST_LOOP_S:
         return own
     noise = "stretches of the noise" if planned.description.splits_by_time else "noise files"
     apart = f"groups and {noise}" if file.recipe.backgrounds else "groups"

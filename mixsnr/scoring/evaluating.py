@@ -182,6 +182,9 @@ def _evaluate_once(
         with parallel.showing_time("labelling frames"):
             only, learns = key and set(key.values()), any(model.learns for model in models)
             experiment = Experiment(corpus, train_on, options, only, learns=learns)
+    taught, is_first = experiment.training, seed == next(map(int, options.seeds or ()), None)
+    if learns and is_first and not taught.on_disk and taught.description.grouping:
+        parallel.announce(taught.description.grouping)  # No `build` has said it.
 
     tables: dict[str, list[Row]] = defaultdict(list)
     paired, detectors, own_names = [], [], set[str]()

@@ -153,8 +153,8 @@ class Experiment:
             )
         if single := single_backgrounds(self.timeline):
             warn(
-                f"under {listing(single)} all scenes have their noise from one recording, so the "
-                "intervals do not show how other recordings of that noise would differ.",
+                f"under {listing(single)} all scenes have their noise from one file, so the "
+                "intervals do not show how other files of that noise would differ.",
                 Caveat,
             )
         for condition, room in self.timeline.single_rooms().items():

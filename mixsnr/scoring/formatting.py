@@ -67,11 +67,14 @@ def cell_of(figures: Figures, name: str, *, spread: bool = True, percent: bool =
 
 def describe_figures(figures: Figures) -> str:
     """Return words such as "event SEN 0.812, 12 false alarms per hour"."""
-    metrics = [METRICS[name] for name in figures if has_figure(figures, name)]
-    return ", ".join(
-        (own.phrase or own.heading + " {}").format(format_figure(own, figures[own.name]))
-        for own in metrics
-    )
+
+    def phrase(metric: Metric) -> str:
+        figure = figures[metric.name]
+        if metric.name == "false_alarm_s_per_hour":  # This is how it stands beside a limit too.
+            return f"which fill {figure / 3600:.1%} of the time"
+        return (metric.phrase or metric.heading + " {}").format(format_figure(metric, figure))
+
+    return ", ".join(phrase(METRICS[name]) for name in figures if has_figure(figures, name))
 
 
 def format_threshold(threshold: float) -> str:

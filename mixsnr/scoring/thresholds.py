@@ -24,7 +24,7 @@ from mixsnr.detectors.decisions import DEFAULT_THRESHOLD, AnswerCounts, Candidat
 from mixsnr.errors import Caveat, InputError, listing, warn
 from mixsnr.files.markup import plain_table
 from mixsnr.labels.names import fold
-from mixsnr.metrics import METRICS, NEGLIGIBLE_CHANCE, compute, matthews
+from mixsnr.metrics import METRICS, NEGLIGIBLE_LUCK, compute, matthews
 from mixsnr.options import EvalOptions
 from mixsnr.scoring.counting import Reference, SceneTimeline
 from mixsnr.scoring.events import EventRules, TrueEvents, place_events
@@ -183,12 +183,12 @@ class Sweep:
         figures = _pool(list(map(self._truth.count_operating_point, self._detected(threshold))))
         return {name: float(figures[name]) for name in _POINT_METRICS}
 
-    def figures_with_chance(self, threshold: float) -> dict[str, float]:
-        """Return the same, with chance after the sensitivity unless it is negligible."""
+    def figures_with_luck(self, threshold: float) -> dict[str, float]:
+        """Return the same, with luck after the sensitivity unless it is negligible."""
         truth, detected = self._truth, self._detected(threshold)
         figures = _pool([truth.count(own) | truth.count_by_chance(own) for own in detected])
-        chance = ["event_sen_chance"] if figures["event_sen_chance"] >= NEGLIGIBLE_CHANCE else []
-        return {name: float(figures[name]) for name in ("event_sen", *chance, *_POINT_METRICS)}
+        luck = ["event_sen_luck"] if figures["event_sen_luck"] >= NEGLIGIBLE_LUCK else []
+        return {name: float(figures[name]) for name in ("event_sen", *luck, *_POINT_METRICS)}
 
     def curve(self, including: Iterable[float] = ()) -> list[dict[str, float]]:
         """Return figures from the highest threshold down, in small steps where alarms are few."""
@@ -283,12 +283,12 @@ def _tune_for_rate(
             on_stored = _sweep(stored, predictions[: len(stored)], own_labels, rules)
             too_low = max(too_low, on_stored.highest_exceeding(per_hour))
         threshold, best = sweep.most_sensitive(above=too_low), sweep.best_event_f1()
-        figures, too_costly, trade_off = sweep.figures_with_chance(threshold), "", ""
+        figures, too_costly, trade_off = sweep.figures_with_luck(threshold), "", ""
         if figures["event_sen"] < (at_best := sweep.figures(best)["event_sen"]) / 2:
             too_costly = (
                 f"at {per_hour:g} false alarms an hour it finds {figures['event_sen']:.0%} of the "
-                f"{listing(target)} events in validation, against {at_best:.0%} at its best event "
-                "F1."
+                f"{listing(target)} events that it was tuned on, where a lower threshold finds "
+                f"{at_best:.0%}."
             )
             trade_off = _table_between(sweep, threshold, best)
             trade_off += _causes_of_alarms(sweep, stored + drawn, too_low)
@@ -406,12 +406,10 @@ def warn_of_rate(tunings: Sequence[Tuned], per_hour: float | None) -> None:
         return
     hours = min(tuned.hours for tuned in tunings)
     if hours * per_hour < _FEWEST_ALARMS:
-        least = format_figure(METRICS["false_alarms_per_hour"], _FEWEST_ALARMS / hours)
         had, needed = (format_duration(3600 * h) for h in (hours, _FEWEST_ALARMS / per_hour))
         warn(
-            f"its threshold was tuned on {had}, which cannot show a rate under {least} false "
-            f"alarms an hour, so {per_hour:g} may not hold. That takes at least {needed} of "
-            "audio to tune on.",
+            f"its threshold was tuned on only {had}, so {per_hour:g} false alarms an hour may not "
+            f"hold. That rate needs at least {needed} of audio to tune on.",
             Caveat,
         )
     if costly := next((tuned.too_costly for tuned in tunings if tuned.too_costly), None):

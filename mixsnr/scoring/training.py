@@ -271,11 +271,13 @@ def _describe_training(fitted: Fitted, data: TrainingSet, splits: list[str]) -> 
     corpus, fold, _ = data
     scenes, took = plural(len(fold.train), "scene"), format_duration(fitted.fit_s)
     of_splits = f" (split: {listing(splits)})" if len(splits_of(corpus)) > 1 else ""
+    if corpus.description.grouping and not corpus.on_disk:  # No `build` has said it.
+        yield corpus.description.grouping
     yield f"Trained {fitted.model.name} on {scenes}{of_splits} in {took}."
     parts = fold.train + fold.validation if fitted.tuned else fold.train
     used = {corpus.scenes[part.scene].split for part in parts}
     if unused := [split for split in splits_of(corpus) if split not in used]:
-        yield f"Not used: {listing(unused)}. To learn from more, add --all."
+        yield f"Kept out of training: {listing(unused)}. To learn from every split, add --all."
 
 
 def _describe_threshold(fitted: Fitted, target: Target) -> Iterator[str]:

@@ -119,7 +119,7 @@ def test_imported_recordings_are_divided_for_a_learner_and_all_tune_a_saved_file
     assert "on 8 scenes" in first.out and "0.75, tuned on 12 s" in first.out
     assert "recipe" not in first.out
     assert len({name.split("/")[0] for name in heard("m.npz")}) == 4
-    assert "already seen" not in first.err and "cannot show a rate under 900" in first.err
+    assert "already seen" not in first.err and "may not hold" in first.err
     words = ["-d", "m.npz", "--code", "spy.py:Spy", "-o", "again.npz", "--max-false-alarms", 900]
     second = cli("train", "c", *words)
     assert "0.6, tuned on 60 s" in second.out and "Trained" not in second.out

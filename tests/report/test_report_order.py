@@ -120,7 +120,7 @@ def test_a_false_alarm_is_named_by_the_sound_in_it_however_short(tmp_path, run_c
     older = dataclasses.replace(results, errors=results.errors.assign(label="background"))
     older.save(tmp_path / "results")
     assert titles(page_of(corpus.path, tmp_path / "results")) == [
-        "Miss: cough, with speech (20% of the box)",
+        "Under half detected: cough, with speech (20% of the box)",
         "False alarm: throat_clear (30% of the box)",
         "False alarm: unlabelled sound",
         "False alarm: unlabelled sound",

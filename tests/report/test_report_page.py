@@ -278,7 +278,7 @@ def test_scenes_have_different_backgrounds_however_rare(page_of, tmp_path):
         ],
     }
     listen = section(page_of(mixsnr.build(recipe, tmp_path / "corpus").path), "listen")
-    assert sorted(re.findall(r"split, over (\w+)", listen)) == list(backgrounds)
+    assert sorted(re.findall(r"; background: (\w+)", listen)) == list(backgrounds)
 
 
 def test_a_link_opens_the_folded_section_that_it_names(tab, odd_page):

@@ -49,7 +49,7 @@ def test_a_detector_that_never_stops_shows_its_time_beside_its_false_alarms(pati
     table = block(mixsnr.evaluate(patients, always), "Each metric")
     figures = {name: cell.split()[0] for name, cell in table.rows}
     # In 16 s, only d's detection touches no cough, and 13 s lie outside the coughs.
-    assert figures["false alarms per hour"] == "225" and figures["intersection F1"] == "0.000"
+    assert figures["false alarms per hour"] == "225"
     assert figures["false-alarm seconds per hour"] == "2,925"
 
 

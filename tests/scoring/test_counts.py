@@ -73,7 +73,7 @@ def test_values_worked_by_hand(tmp_path, cli):
         assert figures.values.tolist() == [
             pytest.approx([5, 2.16 / 2.96, 0.4, 0.4 - reach, 0.4 + reach])
         ]
-        assert "6 true, 8 detected" in printed and "needs 20 periods" in printed
+        assert "6 true events and 8 detections" in printed and "needs 20 periods" in printed
 
 
 def test_a_period_that_is_wholly_unknown_is_left_out(tmp_path, cli):
@@ -200,7 +200,7 @@ def test_the_counts_of_classes_and_conditions_add_up_and_are_drawn(tiny_corpus, 
     sums = results.counts.groupby(["label", "snr_db"])[columns].sum()
     totals = results.table.query("label != 'macro'").set_index(["label", "snr_db"])[columns]
     assert sums.values.tolist() == totals.sort_index().values.tolist()
-    assert "summed over 2 SNRs and 4 classes" in results.to_text(verbose=True)
+    assert "Summed over 2 SNRs and 4 classes" in results.to_text(verbose=True)
 
     axes = mixsnr.plot(results, "bland-altman", label="speech", snr_db=15).axes[0]
     rows = results.counts.query("label == 'speech' and snr_db == 15")

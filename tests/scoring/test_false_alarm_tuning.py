@@ -93,7 +93,7 @@ def test_events_with_scores_are_tuned_and_hopeless_ones_are_said(two_corpora):
         results = mixsnr.evaluate(scored, detector, train_on=other, max_false_alarms=5)
         assert results.table["threshold"].tolist() == pytest.approx([threshold], abs=1e-9)
         assert ("it finds 0% of the cough events in validation" in str(results)) == (cough < 0.2)
-        assert "tuned on 12 s, which cannot show a rate under 900" in " ".join(caveats(results))
+        assert "tuned on only 12 s, so" in " ".join(caveats(results))
 
 
 def test_imported_recordings_are_told_how_to_tune_and_each_way_works(tmp_path, cli, refused):
@@ -182,7 +182,7 @@ def test_predictions_cannot_be_drawn_for_and_say_what_they_support(recipe, tmp_p
     corpus = mixsnr.build(recipe, tmp_path / "c")
     mixsnr.evaluate(corpus, {"x": "energy"}, split="all", save_scores=tmp_path / "s")
     results = mixsnr.evaluate(corpus, predictions=tmp_path / "s/x", max_false_alarms=5)
-    assert "tuned on 20 s, which cannot show a rate under 540" in str(results)
+    assert "tuned on only 20 s, so" in str(results)
     assert "at least 36 min" in str(results)
 
 

@@ -68,7 +68,7 @@ def test_a_detector_that_hears_one_origin_is_shown_up(corpus, tmp_path, cli):
     assert sorted(np.round(one)) == [0, 1] and list(both) == [1, 1]
     assert cli("report", corpus.path, tmp_path / "results", "-o", tmp_path / "r.html").status == 0
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert "Plot: Sensitivity by origin" in page and "Controls, the MCC" in page
+    assert "Plot: Sensitivity by origin" in page and "Controls, the MCC" not in page
 
 
 def test_a_difference_between_a_few_events_is_not_remarked_on(corpus):

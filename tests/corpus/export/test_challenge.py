@@ -132,7 +132,7 @@ def test_the_key_can_be_made_again_and_fits_no_other_corpus(author, tmp_path, cl
     (tmp_path / "key.csv").write_text((author.out / "key.csv").read_text().rsplit("x", 1)[0])
     assert "has no row for" in refused(*scoring, tmp_path / "key.csv")
     assert "add --key" in refused(*scoring[:-1])
-    assert "0 detected" in cli(*author.scoring, empty, "-v").out
+    assert " 0 detections" in cli(*author.scoring, empty, "-v").out
 
 
 def submit(folder, form, events):
@@ -169,9 +169,9 @@ def test_the_counts_of_detect_vouch_for_files_without_detections(author, tmp_pat
     )
     assert rows(tmp_path / "s/events.csv") == []
     for given in ("s", "s/events.csv"):
-        assert "0 detected" in cli(*author.scoring, tmp_path / given, "-v").out
+        assert " 0 detections" in cli(*author.scoring, tmp_path / given, "-v").out
     (tmp_path / "s/detections.json").unlink()
-    assert "0 detected" in cli(*author.scoring, tmp_path / "s/events.csv", "-v").out
+    assert " 0 detections" in cli(*author.scoring, tmp_path / "s/events.csv", "-v").out
     (tmp_path / "s/counts.csv").unlink()
     assert "counts.csv" in refused(*author.scoring, tmp_path / "s/events.csv")
 
