@@ -16,11 +16,10 @@ import mixsnr
 
 STEP = 1280  # it takes 80 ms at a time
 
-warnings.filterwarnings("ignore", "Specified provider 'CUDA")  # it asks for a GPU, and needs none
-
 
 def detect(audio: np.ndarray, sample_rate: int, word: str = "alexa") -> mixsnr.Scores:
     """Start a new engine for each mixture, since `reset()` leaves earlier audio in its buffers."""
+    warnings.filterwarnings("ignore", "Specified provider 'CUDA")  # it needs no GPU
     engine = openwakeword.Model([openwakeword.models[word]["model_path"]])
     samples = (audio.clip(-1, 1) * 32767).astype(np.int16)
     steps = samples[: len(samples) // STEP * STEP].reshape(-1, STEP)

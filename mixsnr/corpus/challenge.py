@@ -359,6 +359,7 @@ def _public_description(corpus: Corpus, withheld: list[str]) -> Description:
         withheld=withheld,
         challenge_salt="",
         locations=Locations(),
+        grouping="",
         skipped=[],
         warnings=caveats,
     )

@@ -202,7 +202,7 @@ def shortcut_caveats(classes: Sequence[Controls], description: Description) -> d
             for found in by_origin
         )
         caveats["origin"] = (
-            "most of the target was recorded with other equipment than the other sounds "
+            "most of the target seems to come from other equipment than the other sounds "
             f"({'; '.join(origins)}), so a detector could score well by recognising the equipment. "
             "Take targets and other sounds from the same origins."
         )

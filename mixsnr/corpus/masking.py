@@ -52,8 +52,7 @@ def warn_of_bare_frequencies(plan: Plan) -> None:
         warn(
             "some backgrounds leave the target uncovered at certain frequencies "
             f"({listing(named, most=4)}), so a detector that listens there could find it even at "
-            "the lowest SNR. Use backgrounds that fill those frequencies or, if they are high, a "
-            "sample_rate of less than twice them.",
+            "the lowest SNR. Use backgrounds that fill those frequencies.",
             Caveat,
         )
 

@@ -243,8 +243,8 @@ def training_share(frames: float, *, max_frames: int | None) -> float:
     if max_frames is None or frames <= max_frames:
         return 1.0
     warn(
-        f"it was trained on a random sample of about {max_frames:,} frames. The option max_frames "
-        "sets that number.",
+        f"it was trained on a random sample of about {max_frames:,} frames. To change that, give "
+        "--option max_frames=N.",
         Caveat,
     )
     return max_frames / frames

@@ -36,6 +36,8 @@ _CLASS_COLUMNS = {"false_alarms": "target", "errors": "target", "confusion": Non
 _FEWEST_FRAMES = 20
 """A sound with fewer frames has no rate of false alarms."""
 LIMIT = "snr50_db"
+OF_TRIGGERS = ("event_sen", "false_alarms_per_hour", "false_alarm_s_per_hour", "count_error")
+"""The printed metrics that say something of a detector that need not cover its events."""
 _PSDS = ("psds1", "psds2")
 _MOST_INTERVALS = 3
 """The intervals of more metrics do not fit side by side."""
@@ -100,6 +102,12 @@ class DetectorResults:
         elif not record.shown.metrics:
             names += [name for name in _PSDS if name in pooled and pooled[name].count()]
         return tuple(name for name in self.with_luck(names) if name in pooled)
+
+    @property
+    def is_trigger(self) -> bool:
+        """Whether it fires at instants, or may fire late and was scored by its events alone."""
+        of_events = all(name.startswith((*OF_TRIGGERS, "delay_s")) for name in self.main_metrics)
+        return self.detector.gives_points or (self.record.protocol.tolerance_s > 0 and of_events)
 
     def with_luck(self, names: Sequence[str]) -> list[str]:
         """Put luck after event SEN, unless it is negligible for every detector."""
@@ -340,6 +348,12 @@ def difference_rows(a: DetectorResults, b: DetectorResults, metric: str) -> pd.D
     behind = rows[(first == b.detector.name) & (second == a.detector.name)]
     turned = {name: name, f"{name}_low": f"{name}_high", f"{name}_high": f"{name}_low"}
     return ahead if len(ahead) else behind.assign(**{c: -behind[turned[c]] for c in turned})
+
+
+def may_be_chance(a: DetectorResults, b: DetectorResults, metric: str) -> bool:
+    """Return whether the paired interval of a difference includes 0. Means over seeds have none."""
+    name, rows = f"{metric}_diff", difference_rows(a, b, metric)
+    return len(rows) == 1 and rows[f"{name}_low"].item() <= 0 <= rows[f"{name}_high"].item()
 
 
 def difference(a: DetectorResults, b: DetectorResults, metric: str) -> Cell:

@@ -5,6 +5,7 @@ A function that returns a list may have nothing to say.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -16,7 +17,9 @@ from mixsnr.files.markup import number
 from mixsnr.options import DEFAULT_PERIOD_S
 from mixsnr.report.detector_results import DetectorResults
 from mixsnr.report.sentences import joined, value_range
-from mixsnr.scoring.formatting import format_duration
+from mixsnr.scoring.formatting import format_duration, format_rate
+
+_FAR_ABOVE = 1.5
 
 
 def details(own: DetectorResults) -> list[str]:
@@ -80,12 +83,33 @@ def count_agreement(own: DetectorResults) -> list[str]:
 
 def _false_alarm_sounds(own: DetectorResults) -> list[str]:
     """Name the sounds that are most often detected. With classes, the confusion table does."""
-    worst = {} if own.label else own.false_alarm_rates().nlargest(3).to_dict()
+    worst = {} if own.label or own.is_trigger else own.false_alarm_rates().nlargest(3).to_dict()
     labels = [f"{label} {rate:.0%}" for label, rate in worst.items() if rate >= 0.005]
     return [f"Frames wrongly detected: {', '.join(labels)}."] if labels else []
 
 
-def uneven_origins(shown: Sequence[DetectorResults]) -> list[str]:
+def caveats(shown: Sequence[DetectorResults]) -> list[str]:
+    """Return the caveats that follow from the figures themselves."""
+    return [*_exceeded_rates(shown), *_uneven_origins(shown)]
+
+
+def _exceeded_rates(shown: Sequence[DetectorResults]) -> list[str]:
+    """Return a caveat for each detector with far more false alarms than it was tuned to."""
+    found = []
+    for own in shown:
+        tuned = (own.detector.run or own.record).protocol.max_false_alarms
+        for one in replace(own, condition="").each_class() if tuned else ():
+            rate = one.figures().get("false_alarms_per_hour", math.nan)
+            if tuned and rate > _FAR_ABOVE * tuned:
+                found.append(
+                    f"{own.name}: it was tuned to {tuned:g} false alarms per hour"
+                    f"{f' for {one.label}' * bool(one.label)}, but had {format_rate(rate)} in the "
+                    "scored audio."
+                )
+    return found
+
+
+def _uneven_origins(shown: Sequence[DetectorResults]) -> list[str]:
     """Return a caveat for each detector whose SEN differs between the origins of the target."""
     reason = "so it may go by the equipment, or one origin may be harder"
     gaps = {own.name: _widest_gaps(own)[:3] for own in shown}

@@ -29,7 +29,7 @@ from mixsnr.scoring.formatting import has_figure
 _SHARE = "event_sen_corrected"
 _NOTE = (
     "Points are the shares of events found, corrected for luck, and lines are fitted to them. A "
-    "stroke marks the limit, where a line reaches a half, and the thick bar is its interval."
+    "stroke marks the limit, where a line reaches a half, and the band across it is its interval."
 )
 _NOT_DRAWN = "Nothing is drawn for none (chance), where random detections could hit as many events."
 
@@ -60,7 +60,7 @@ def detection_limit(shown: list[DetectorResults], by: str | None = None) -> canv
         shown,
         f"Detection limit by {noun}" if by else "Detection limit",
         "detection_limits",
-        bands="Bars",
+        bands="Vertical bars",
         apart_from=[by] if by else [],
         notes=[_NOTE, *[_NOT_DRAWN] * any(map(_is_chance, every))],
         figures=notes,

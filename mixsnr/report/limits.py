@@ -7,7 +7,7 @@ end of an interval. Nothing is extrapolated.
 from collections.abc import Callable
 
 from mixsnr.files.markup import number
-from mixsnr.report.detector_results import LIMIT, DetectorResults, difference, ranked
+from mixsnr.report.detector_results import LIMIT, DetectorResults, difference, may_be_chance, ranked
 from mixsnr.scoring.detection_limits import Side
 from mixsnr.scoring.formatting import Cell, Figures, format_rate, has_figure
 
@@ -138,8 +138,9 @@ def describe_differences(shown: list[DetectorResults]) -> list[str]:
             text, spread, *_ = difference(high, low, LIMIT)
             amount = f"{text} dB {spread}".rstrip()
             rates = " against ".join(false_alarms_cell(own).text for own in (low, high))
-            lines.append(
-                f"{low.name} needs {amount} less than {high.name}{scope}, "
-                f"with {rates} false alarms per hour."
-            )
+            claim = f"{low.name} needs {amount} less than {high.name}"
+            if may_be_chance(high, low, LIMIT):
+                claim = f"{low.name} and {high.name} cannot be told apart: their limits differ by "
+                claim += amount
+            lines.append(f"{claim}{scope}, with {rates} false alarms per hour.")
     return lines

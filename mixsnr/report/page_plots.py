@@ -12,7 +12,7 @@ from mixsnr.corpus.folder import CorpusKind
 from mixsnr.labels.names import file_name
 from mixsnr.metrics import METRICS
 from mixsnr.report.canvas import Plot
-from mixsnr.report.detector_results import LIMIT, DetectorResults, narrowed, snrs_of
+from mixsnr.report.detector_results import LIMIT, OF_TRIGGERS, DetectorResults, narrowed, snrs_of
 from mixsnr.report.limits import is_of_interest
 from mixsnr.report.metric_plots import has_metric, split_values, splittable
 from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS
@@ -20,8 +20,6 @@ from mixsnr.report.plots import CORPUS_KINDS, RESULT_KINDS
 FIRST, OF_CORPUS = "", "Corpus"
 _OTHER_METRICS, _THRESHOLDS = "Plots of other metrics", "Plots over all thresholds"
 _IN_DETAIL = "Plots of where the mistakes are"
-_OF_POINTS = ("event_sen", "false_alarms_per_hour", "count_error")
-"""The printed metrics that say something of a detector that fires at instants."""
 
 Plots = dict[str, dict[str, Plot]]
 """Plots by their heading on the page, and then by the stem of their file."""
@@ -76,8 +74,8 @@ def _of_eval(shown: list[DetectorResults]) -> _Placed:
     yield from _in_detail(shown, chosen)
 
 
-def _gives_points(shown: list[DetectorResults]) -> bool:
-    return all(own.detector.gives_points for own in shown)
+def _are_triggers(shown: list[DetectorResults]) -> bool:
+    return all(own.is_trigger for own in shown)
 
 
 def _against_snr(shown: list[DetectorResults], chosen: list[str]) -> _Placed:
@@ -102,7 +100,7 @@ def _against_snr(shown: list[DetectorResults], chosen: list[str]) -> _Placed:
         if has_conditions:
             yield headings[kind], f"{kind}-by-condition", RESULT_KINDS[kind](shown, by="condition")
     beneath_another = {metric.only_beside for metric in METRICS.values()}
-    others = _OF_POINTS if _gives_points(shown) else [n for n in METRICS if METRICS[n].printed]
+    others = OF_TRIGGERS if _are_triggers(shown) else [n for n in METRICS if METRICS[n].printed]
     for name in others:
         if name not in (*chosen, *beneath_another) and has_metric(shown, name):
             yield _OTHER_METRICS, name, RESULT_KINDS[name](shown)
@@ -117,7 +115,7 @@ def _over_thresholds(shown: list[DetectorResults], chosen: list[str]) -> _Placed
             is_chosen = any(name.endswith("false_alarms_per_hour") for name in chosen)
             yield FIRST if is_chosen else _THRESHOLDS, "misses", draw["misses"]()
         yield _THRESHOLDS, "operating-points", draw["operating-points"]()
-    if not _gives_points(shown):
+    if not _are_triggers(shown):
         is_chosen = bool({"eer", "dcf"} & {*chosen})
         yield FIRST if is_chosen else _THRESHOLDS, "det", draw["det"]()
         for name in split_values(shown, "condition")[1:] if is_chosen else ():
@@ -133,7 +131,7 @@ def _in_detail(shown: list[DetectorResults], chosen: list[str]) -> _Placed:
             if len(split_values(shown, by)) > 1 and has_metric(shown, name, by=by):
                 yield _IN_DETAIL, f"{name}-by-{by}", RESULT_KINDS[name](shown, by=by)
     has_targets, kinds = any(own.has_targets for own in shown), []
-    if not _gives_points(shown):
+    if not _are_triggers(shown):
         kinds += ["false-alarms", "sen-by-event-snr"] if has_targets else ["false-alarms"]
         kinds += ["sen-by-origin"] if any(len(own.results.by_origin) for own in shown) else []
     kinds += ["bland-altman"] if has_targets and any(len(o.results.counts) for o in shown) else []

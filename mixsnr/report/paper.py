@@ -245,7 +245,7 @@ def _captioned(table: Table, shown: list[DetectorResults], what: str) -> Table:
         some_leak = any(own.detector.leaky for own in shown)
         parts.append(f"Bold marks the best detector{' that does not leak' * some_leak}.")
     notes = [own.changed(text=sentences.without_advice(own.text)) for own in record.typed_notes]
-    caveats = [*record.changed(typed_notes=notes).caveats(), *findings.uneven_origins(shown)]
+    caveats = [*record.changed(typed_notes=notes).caveats(), *findings.caveats(shown)]
     parts += [sentences.capitalised(text, (own.detector.name for own in shown)) for text in caveats]
     return table._replace(title=real_minus(" ".join(parts)))
 

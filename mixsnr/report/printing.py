@@ -41,7 +41,7 @@ def results_html(results: Results) -> str:
 
 
 def _caveats(results: Results) -> list[str]:
-    texts = [*results.record.caveats(), *findings.uneven_origins(each_detector(results))]
+    texts = [*results.record.caveats(), *findings.caveats(each_detector(results))]
     return [f"Caveat: {text}" for text in texts]
 
 

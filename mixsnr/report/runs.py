@@ -19,8 +19,8 @@ from mixsnr.errors import InputError, listing
 from mixsnr.files.paths import walk
 from mixsnr.labels.names import base_name
 from mixsnr.recipe.loading import load_recipe
+from mixsnr.report import findings
 from mixsnr.report.detector_results import DetectorResults, each_detector
-from mixsnr.report.findings import uneven_origins
 from mixsnr.report.sentences import describe_protocol
 from mixsnr.scoring.cross_validation import plan_folds
 from mixsnr.scoring.record import Record, Shown
@@ -78,7 +78,7 @@ def of_each_run(
 
 def caveats(shown: Sequence[DetectorResults]) -> list[str]:
     """Return what must stand beside the figures of these detectors."""
-    notes = of_each_run(shown, lambda own: own.record.caveats()) + uneven_origins(shown)
+    notes = of_each_run(shown, lambda own: own.record.caveats()) + findings.caveats(shown)
     if not _scored_alike(list({own.run: own.record for own in shown}.values())):
         notes.append(
             "These results were scored in different ways, so they do not compare directly."

@@ -16,10 +16,12 @@ from mixsnr.metrics import MAIN_OF_LABELS, METRICS
 from mixsnr.report import findings, limits, sentences
 from mixsnr.report.detector_results import (
     LIMIT,
+    OF_TRIGGERS,
     DetectorResults,
     difference,
     difference_rows,
     each_detector,
+    may_be_chance,
     printed_metrics,
     ranked,
     snrs_of,
@@ -234,12 +236,6 @@ def lead_cell(best: DetectorResults, other: DetectorResults) -> Cell:
     return Cell("") if other is best else difference(a, b, best.ranking_metric)
 
 
-def _may_be_chance(best: DetectorResults, other: DetectorResults) -> bool:
-    """Return whether the paired interval of a lead includes 0. Means over seeds have none."""
-    name, rows = f"{best.ranking_metric}_diff", difference_rows(best, other, best.ranking_metric)
-    return len(rows) == 1 and rows[f"{name}_low"].item() <= 0 <= rows[f"{name}_high"].item()
-
-
 def _seeds_behind(best: DetectorResults, other: DetectorResults) -> str:
     a, b = _best_first(best, other)
     leads = difference_rows(a, b, best.ranking_metric).get(f"{best.ranking_metric}_diff")
@@ -270,7 +266,7 @@ def _ranking(shown: list[DetectorResults]) -> Table:
     notes = []
     if _ranking_has_the_limits(best):
         notes += [*limits.explain_none(shown), *limits.describe_differences(shown)]
-    if any(_may_be_chance(best, own) for own in shown[1:]):
+    elif any(may_be_chance(best, own, metric) for own in shown[1:]):
         notes.append("A difference whose interval includes 0 may be chance.")
     if shown[-1].detector.leaky and not best.detector.leaky:
         notes.append("Detectors that leak are ranked after the others.")
@@ -339,7 +335,10 @@ def _limits(shown: list[DetectorResults]) -> Table:
 def _every_metric(shown: list[DetectorResults]) -> Table:
     """Make a table with a column of all its figures for each detector, and the notes on each."""
     first, figures, rows = shown[0], [own.figures() for own in shown], list[Cells]()
-    names = dict.fromkeys([*first.main_metrics, *printed_metrics(*figures)])
+    others = printed_metrics(*figures)
+    if all(own.is_trigger for own in shown):
+        others = [name for name in others if name in OF_TRIGGERS]
+    names = dict.fromkeys([*first.main_metrics, *others])
     for name in first.with_luck(list(names)):
         rows.append([first.heading(name), *(first.write(own, name) for own in figures)])
     for name, share in LEVELS.items() if _has_limits(first) else ():

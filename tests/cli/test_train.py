@@ -77,7 +77,7 @@ def test_it_learns_from_just_the_splits_that_it_names(clips, cli, options, split
     }
     assert heard("m.npz") == expected and "--code spy.py:Spy" in printed
     assert set(printed.partition("(split: ")[2].partition(")")[0].split(", ")) == splits
-    assert ("Not used: validation, test" in printed) == (not options)
+    assert ("Kept out of training: validation, test" in printed) == (not options)
     saved = mixsnr.load_detector("m.npz", code="spy.py:Spy")
     results = mixsnr.evaluate(recipe, saved, split="validation")
     assert results.pooled["leaky"].all() == bool(options)

@@ -74,7 +74,7 @@ def shortcuts(source, folder, recwarn, **options):
 def test_an_origin_that_gives_only_targets_is_flagged(tmp_path, recwarn, differ_in, named):
     source = recipe(library(tmp_path, differ_in=differ_in), DRAWN)
     for (said,) in shortcuts(source, tmp_path, recwarn):
-        assert f"(cough from {named})" in said and "same origins" in said
+        assert f"(cough from {named}, but others from " in said and "same origins" in said
     library(tmp_path, differ_in=differ_in, tied=False)
     assert shortcuts(source, tmp_path, recwarn) == [[], []]
 
@@ -129,7 +129,7 @@ def test_each_class_has_its_own_controls_and_seeds_say_a_caveat_once(tmp_path):
     origin = results.controls.query("control == 'origin'").groupby("label")["mcc"].min()
     assert origin["cough"] == 1 and origin["speech"] < 0.7
     (said,) = (text for text in caveats(results) if "could score" in text)
-    assert "(cough from clinic)" in said
+    assert "(cough from clinic, but others from web)" in said
     assert "as means over classes and seeds" in results.to_text(verbose=True)
 
 

@@ -50,7 +50,7 @@ def cells(text, start):
 
 def test_a_limit_is_a_figure_or_a_side_and_the_difference_is_paired(results):
     text = str(results).partition("Detection limit")[2]
-    assert cells(text, "perfect")[1:] == ["below -9", "0"]
+    assert cells(text, "perfect")[1:] == ["below -9", "0 at -9 dB"]
     assert cells(text, "deaf  ")[1] == "above 9" and cells(text, "always  ")[1] == "none (chance)"
     good, late = (float(cells(text, f"{name}  ")[1].split()[0]) for name in ("good", "late"))
     assert (good, late) == pytest.approx((-6, 6), abs=0.5)
@@ -64,7 +64,27 @@ def test_a_limit_is_a_figure_or_a_side_and_the_difference_is_paired(results):
 
 def test_one_detectors_limit_is_one_line_with_its_false_alarms(corpus):
     text = str(mixsnr.evaluate(corpus, from_snr(corpus, -99)))
-    assert "found): below -9 dB, with 0 false alarms per hour.\n" in text
+    assert "limit: below -9 dB, with 0 false alarms per hour at -9 dB. It is" in text
+    assert "half of the events are at least partly detected" in text
+
+
+def test_a_difference_that_may_be_chance_is_no_finding(corpus):
+    text = str(mixsnr.evaluate(corpus, {"a": from_snr(corpus, 0), "b": from_snr(corpus, 0)}))
+    assert "a and b cannot be told apart" in text and "needs" not in text
+
+
+def test_limits_that_are_all_chance_get_a_sentence_and_no_points(corpus):
+    results = mixsnr.evaluate(corpus, {"a": always, "b": lambda audio, rate: always(audio, rate)})
+    text = results.to_text(verbose=True)
+    assert text.count("No detection limit") == 1 and "none (chance)" not in text
+    (axes,) = mixsnr.plot(results, "detection-limit").axes
+    assert len(axes.lines) == 1  # the line at a half
+
+
+def test_a_trigger_is_shown_no_metric_of_frames(corpus):
+    late = mixsnr.evaluate(corpus, "energy", tolerance=0.5, metrics="event_sen")
+    assert "event F1" not in late.to_text(verbose=True) and "AUC" not in late.to_text(verbose=True)
+    assert "AUC" in mixsnr.evaluate(corpus, "energy", metrics="event_sen").to_text(verbose=True)
 
 
 def test_the_limit_ranks_by_its_side_too_and_is_in_a_paper_only_on_request(results):
@@ -97,12 +117,12 @@ def test_six_metrics_as_percentages_fit_a_terminal_and_reach_every_form(corpus):
         assert "NPV (%)" in text.replace("\\", "") and all(own in text for own in expected)
 
 
-def test_chance_stands_beside_event_sen_only_where_it_matters(corpus, results):
+def test_luck_stands_beside_event_sen_only_where_it_matters(corpus, results):
     shown = mixsnr.compare(results, metrics="event_sen")
     assert cells(str(shown).partition("\n\n")[0], "5. always")[1:3] == ["1.000", "1.000"]
-    assert "chance event SEN" in shown.to_markdown() and "shifted in time" in shown.to_latex()
+    assert "event SEN by luck" in shown.to_markdown() and "stray detections" in shown.to_latex()
     silent = mixsnr.evaluate(corpus, from_snr(corpus, 99), metrics="event_sen")
-    assert "hance" not in silent.to_markdown()
+    assert "uck" not in silent.to_markdown()
 
 
 def test_noise_types_stand_against_snrs(clips):

@@ -92,7 +92,7 @@ def test_notes_in_format_1_go_by_their_wording(tmp_path):
     info = json.loads((tmp_path / "r/results.json").read_bytes())
     name = info["detectors"][0]["name"]
     notes = [
-        f"{name}: it was trained on a random sample of about 2,000 frames. The option max_frames sets that number.",
+        f"{name}: it was trained on a random sample of about 2,000 frames. To change that, give --option max_frames=N.",
         f"{name}: it was trained at 8000 Hz, so it hears the audio at that rate.",
         f"{name}: LEAKY: blocks.",
     ]

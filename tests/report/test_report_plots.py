@@ -108,7 +108,7 @@ def test_a_count_of_false_alarms_comes_with_their_time(tiny_results):
 
 
 def test_intervals_are_called_what_they_are(tiny_corpus, tiny_results):
-    assert "Bands are 95% jackknife" in notes(mixsnr.plot(tiny_results))
+    assert "Bands are 95% confidence" in notes(mixsnr.plot(tiny_results))
     assert "Bands are 95% bootstrap" in notes(mixsnr.plot(ROOT / "tests/format_1/results"))
 
 

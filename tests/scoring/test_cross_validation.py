@@ -75,6 +75,7 @@ def says_shared(results):
         (1, {"splits": {"train": 0.7, "test": 0.3}}, {"max_false_alarms": 3600}),
         (2, {}, {"threshold": "tune"}),
         (3, {}, {"folds": 5}),
+        (3, {}, {}),
     ],
 )
 def test_scarce_noise_is_divided_in_time(tmp_path, capsys, kind, files, top, options):
@@ -94,15 +95,15 @@ def test_each_speaker_of_the_clips_is_left_out_in_turn(tmp_path):
     assert all(sorted(seen + scored) == list(SPEAKERS_HZ) for seen, scored in speakers)
 
 
-def test_folds_that_can_have_a_noise_file_each_are_left_as_they_are(tmp_path, capsys):
+def test_few_noise_files_make_a_fold_each_only_on_request_or_once_built(tmp_path, capsys):
     recipe = recipe_of(tmp_path, "recordings", files=3)
     recipe["recordings"]["group_by_folder"] = False
-    built = mixsnr.build(recipe, tmp_path / "built")
-    (planned, models), (stored, _) = (cross_validate(own, **K_FOLD) for own in (recipe, built))
+    assert len(cross_validate(recipe, **K_FOLD)[1]) == 5
+    planned, models = cross_validate(recipe, **K_FOLD, folds=3)
     assert len(models) == 3 and not any(a & b & {*NOISE_HZ} for a, b in models)
+    stored, _ = cross_validate(mixsnr.build(recipe, tmp_path / "built"), **K_FOLD)
     assert planned.table["tp"].tolist() == stored.table["tp"].tolist()
-    assert not any("fold" in note for note in notes_of(planned))
-    assert "For 5 folds, use --protocol k-fold --folds 5." in capsys.readouterr().err
+    assert "For 5 folds, use --protocol k-fold --folds 5 on its recipe." in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("is_built", [True, False])

@@ -93,6 +93,7 @@ def test_without_false_alarms_nothing_is_put_down_to_luck(pair):
     """Its own finds land on other events when they are shifted, so chance is far from 0."""
     table = pair.table
     assert table["event_sen_chance"].max() > 0.2
+    assert table["event_sen_luck"].tolist() == pytest.approx([0] * len(table), abs=1e-9)
     assert table["event_sen_corrected"].tolist() == pytest.approx(table["event_sen"].tolist())
 
 

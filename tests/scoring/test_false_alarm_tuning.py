@@ -78,6 +78,17 @@ def test_the_search_skips_no_threshold_that_has_too_many(seed):
         assert sweep.highest_exceeding(allowed * 3600 / 7) == expected
 
 
+@pytest.mark.parametrize("is_noisier", [True, False])
+def test_a_rate_far_above_the_tuned_one_is_a_caveat(two_corpora, is_noisier):
+    scored, other = two_corpora
+    clean = steps(0, 0.9, 0, 0.9, *[0] * 8)
+    noisy = steps(0, 0.9, 0, 0.9, 0, 0, 0.9, *[0] * 5) if is_noisier else clean
+    detector = oracle([*scored, *other], lambda e: clean if "other" in e.scene else noisy)
+    results = mixsnr.evaluate(scored, detector, train_on=other, max_false_alarms=5)
+    for text in (str(results), results.to_markdown()):
+        assert ("tuned to 5 false alarms per hour, but had 300 " in text) == is_noisier
+
+
 def test_a_detector_is_not_left_on_to_find_the_one_event_of_each_file(two_corpora):
     scored, other = two_corpora
     detector = oracle([*scored, *other], lambda e: steps(0.1, 0.9, *[0.1] * 10))
@@ -92,7 +103,9 @@ def test_events_with_scores_are_tuned_and_hopeless_ones_are_said(two_corpora):
         detector = oracle([*scored, *other], lambda e, events=events: events)
         results = mixsnr.evaluate(scored, detector, train_on=other, max_false_alarms=5)
         assert results.table["threshold"].tolist() == pytest.approx([threshold], abs=1e-9)
-        assert ("it finds 0% of the cough events in validation" in str(results)) == (cough < 0.2)
+        assert ("it finds 0% of the cough events that it was tuned on" in str(results)) == (
+            cough < 0.2
+        )
         assert "tuned on only 12 s, so" in " ".join(caveats(results))
 
 

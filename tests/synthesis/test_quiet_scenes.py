@@ -29,7 +29,7 @@ def test_the_background_has_the_level_that_it_has_under_events(clips, cli):
             assert power == 0
         assert not example.events and example.samples == 16000
     assert {row["measured_snr_db"] for row in manifest(corpus.path, "mixtures")} == {""}
-    assert "For 6 mixtures with no target" in cli("verify", corpus.path).out
+    assert "In 6 mixtures with no target" in cli("verify", corpus.path).out
 
 
 def test_adding_quiet_scenes_gives_each_split_its_share_and_moves_no_event(clips):

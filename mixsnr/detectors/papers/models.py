@@ -198,7 +198,7 @@ def balanced_sample(
     if option is not None and len(others) + len(wanted) < seen:
         note = (
             f"it was trained on a random sample of {len(wanted):,} target and {len(others):,} "
-            f"other items, out of {seen:,}. The option {option} sets that number."
+            f"other items, out of {seen:,}. To change that, give --option {option}=N."
         )
         warnings.warn(note, Caveat, stacklevel=2)
     return np.concatenate((others, wanted)), np.repeat([False, True], [len(others), len(wanted)])

@@ -116,6 +116,13 @@ def test_the_labelled_splits_are_whole(author, refused):
         mixsnr.stream(public)
 
 
+def test_no_file_of_the_export_holds_the_seed(author):
+    seed = str(author.corpus.description.recipe["seed"]).encode()
+    files = [path for path in author.out.rglob("*") if path.is_file()]
+    assert author.out / "README.md" in files
+    assert [path for path in files if seed in path.read_bytes()] == []
+
+
 def test_the_key_can_be_made_again_and_fits_no_other_corpus(author, tmp_path, cli, refused):
     for seed, name in ((SEED, "same"), (SEED + 1, "other")):
         mixsnr.build(recipe_in(tmp_path), tmp_path / name, seed=seed)
