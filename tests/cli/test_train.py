@@ -81,7 +81,8 @@ def test_it_learns_from_just_the_splits_that_it_names(clips, cli, options, split
     saved = mixsnr.load_detector("m.npz", code="spy.py:Spy")
     results = mixsnr.evaluate(recipe, saved, split="validation")
     assert results.pooled["leaky"].all() == bool(options)
-    assert set(results.table["threshold"]) == {0.75 if options[1:] else 0.5}
+    # Unless one was tuned, no threshold is applied to a list of events.
+    assert set(results.table["threshold"].dropna()) == ({0.75} if options[1:] else set())
 
 
 def test_it_tunes_as_eval_does(tiny_corpus, tmp_path):

@@ -148,14 +148,15 @@ def test_a_folder_of_labelled_recordings_is_scored_as_its_import_is(tmp_path):
         pd.testing.assert_frame_equal(getattr(ours, table), getattr(theirs, table))
     assert mixsnr.compare(ours, theirs).comparison["mcc_diff"].eq(0).all()
     assert mixsnr.write_report(nights, theirs, tmp_path / "r.html")[0].is_file()
-    assert mixsnr.train(nights, "logmel-gbm[trees=2]").summary[0].startswith("Trained")
+    groups, trained, *_ = mixsnr.train(nights, "logmel-gbm[trees=2]").summary
+    assert groups.startswith("Groups") and trained.startswith("Trained")
 
 
 def test_blank_labels_in_a_folder_take_the_target(nights):
     (nights / "a.txt").write_text("1\t2\t\n", "utf-8")
     (nights / "b.txt").write_text("", "utf-8")
     assert mixsnr.evaluate(nights, lambda a, r: [(1, 2)], target="owl").pooled["event_tp"][0] == 1
-    with pytest.raises(mixsnr.InputError, match="--target gives the target"):
+    with pytest.raises(mixsnr.InputError, match="Name them with --target"):
         mixsnr.evaluate(nights, "energy")
 
 
@@ -218,7 +219,7 @@ def test_a_rate_that_costs_most_of_the_sensitivity_stops_and_keeps_the_model(
     }
     corpus, rate = mixsnr.build(recipe, "c"), ["--max-false-alarms", 300]
     message = refused("train", "c", "-d", "loud.py:Loudest", "-o", "m.npz", *rate)
-    assert "finds 0% of the cough events in validation, against" in message
+    assert "finds 0% of the cough events that it was tuned on" in message
     causes = re.findall(r"^  (\S+) \((\w+)\): \d", message, re.M)
     assert causes and all(label == "click" and "click/k" in clip for clip, label in causes)
     assert not (tmp_path / "m.npz").exists() and "m.untuned.npz" in message

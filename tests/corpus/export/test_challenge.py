@@ -91,6 +91,7 @@ def test_the_public_folder_gives_nothing_of_the_test_away(author):
     assert {(public / "test" / file).stat().st_mtime for file in author.key} == {946_728_000}
     sources = [row for row in manifest(author.corpus.path, "sources") if row["split"] == "test"]
     secrets = {str(SEED), author.corpus.fingerprint, "stems/", str(author.corpus.path.parent)}
+    secrets.add(author.corpus.description.grouping)  # It may name groups.
     secrets |= {row[column] for row in test.values() for column in ("scene", "sha256")}
     secrets |= {row[column] for row in sources for column in ("source", "sha256")}
     for path in (path for path in public.rglob("*") if path.is_file()):
