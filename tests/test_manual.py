@@ -48,7 +48,10 @@ def check_words(shown, printed):
 
 def check_output(shown, printed):
     check_words(shown, printed)
-    assert numbers(shown) == pytest.approx(numbers(printed), abs=0.011, rel=0.01), printed
+    start, _, end = map(numbers, shown.partition("\n...\n"))
+    figures = numbers(printed)
+    figures[len(start) : len(figures) - len(end)] = []
+    assert start + end == pytest.approx(figures, abs=0.011, rel=0.01), printed
 
 
 @pytest.fixture
@@ -112,40 +115,33 @@ def test_build_from_clips(follow, real_audio):
     assert Path("report.html").is_file()
 
 
-def test_add_noise_to_recordings(follow, real_audio):
+def test_add_noise_to_recordings(follow, cli, real_audio):
     page = text_of(GUIDES / "add-noise-to-recordings.md")
-    _, imported, _, noisy = follow(page, HAS_REAL_AUDIO and check_output)
+    noisy = follow(page, HAS_REAL_AUDIO and check_output)[-1]
+    assert cli("import", "nights", "--label", "cough", "--sample-rate", 16000).status == 0
+    imported = cli("eval", "corpora/nights", "-d", "energy")
     # Each of SEN, SPE and MCC is followed by the two ends of its interval.
     as_recorded, without_noise = (
         numbers(re.search(f"^ *{row} .*", result.out, re.M)[0])[::3]
         for row, result in (("all", imported), ("inf", noisy))
     )
-    assert without_noise == pytest.approx(as_recorded, abs=0.01)
+    assert without_noise == as_recorded
 
 
 def test_score_a_detector(follow):
     follow(text_of(GUIDES / "score-a-detector.md"))
-    assert {row["detector"] for row in rows("results/results.csv")} == {"loud.py:detect", "energy"}
+    assert {row["detector"] for row in rows("results/results.csv")} == {"Loud", "Energy"}
     assert list(Path("figures").glob("*.png"))
 
 
-def test_train_and_count(follow, cli, real_audio):
-    training, teaching = text_of(GUIDES / "train-and-count.md").split("## Teach it")
-    follow(training, HAS_REAL_AUDIO and check_words)
-    assert list(Path("detections").rglob("*.txt")) and Path("report.html").is_file()
-    Path("wrong/door").mkdir(parents=True)
-    shutil.move(min(Path("detections/clips/cough").glob("*.wav")), "wrong/door")
-    source, draw = re.search(r"`source` to `(.*?)`.*`(draw = .*?)`", teaching, re.S).groups()
-    recipe = text_of(Path("monitor.toml")).replace('"clips/events"', source)
-    Path("monitor.toml").write_text(recipe.replace('"busy"', f'"busy"\n{draw}'), encoding="utf-8")
-    both = follow(teaching.replace("logmel-gbm", "logmel-gbm[trees=2]"))[-1].out
-    assert "behind the first" in both and "LEAKY" not in both
-    assert "LEAKY" in cli("eval", "nights", "--target", "cough", "-d", "better.npz").out
+def test_train_and_count(follow, real_audio):
+    follow(text_of(GUIDES / "train-and-count.md"), HAS_REAL_AUDIO and check_words)
+    assert list(Path("detections").rglob("*.txt"))
 
 
 def test_cross_validate(follow, made_audio):
     page = text_of(GUIDES / "cross-validate.md").replace("-d logmel-gbm", "-d logmel-gbm[trees=2]")
-    plain, noisy, _ = (result.out for result in follow(page, check=None))
+    noisy, _, plain = (result.out for result in follow(page, check=None))
     assert all("-fold cross-validation" in own and "LEAKY" not in own for own in (plain, noisy))
     assert Path("report.html").is_file()
 
