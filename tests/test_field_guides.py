@@ -79,6 +79,8 @@ def follow(tmp_path, cli, monkeypatch):
         for path in re.findall(r"`((?:figures|results)/\S+)`", guide):
             assert Path(path).is_file(), path
         shown = "".join(re.findall(r"^```text\n(.*?)^```", guide, re.M | re.S))
+        # This column is printed only for a detector with many false alarms.
+        shown, printed = (text.replace("by luck", "") for text in (shown, printed))
         for headings in re.findall(r"^[^\d\n]+  [^\d\n]+$", shown, re.M):
             assert headings.split() in [line.split() for line in printed.splitlines()], printed
 
