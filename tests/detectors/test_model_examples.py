@@ -128,5 +128,5 @@ def test_the_tagger_is_scored_from_its_folder_and_asks_what_it_cannot_know(
     assert "multi_label=true" in refused("eval", corpus, "-d", f"{TAGGER}[model={folder}]")
     detector = f"{TAGGER}[model={folder},multi_label=true]"
     done = cli("eval", corpus, "-d", detector, "--label-map", "Hack=cough", "--name", "Tiny")
-    assert done.out.startswith("Tiny\n") and "audio resampled to 16000 Hz" in done.out
+    assert "\nTiny\n" in done.out and "audio resampled to 16000 Hz" in done.out
     assert "training sources unknown" in done.out

@@ -104,7 +104,8 @@ def test_huggingface_folder_holds_the_audio_and_its_events(odd_corpus, exported)
 def test_an_export_stays_in_its_folder_and_carries_the_card(odd_corpus, exported, tmp_path, form):
     folder = exported(odd_corpus, form)
     assert list(tmp_path.iterdir()) == [folder]
-    assert odd_corpus.fingerprint in read_text(folder / "README.md")
+    # Beside a challenge's key, the card would give away the seed.
+    assert (odd_corpus.fingerprint in read_text(folder / "README.md")) == (form != "challenge")
     written = checksums(folder)
     del written[".mixsnr-export.json"]
     assert json.loads(read_text(folder / ".mixsnr-export.json"))["sha256"] == written
