@@ -6,6 +6,7 @@ earliest stream, and a gap is read as silence so that later sounds keep their ti
 
 import contextlib
 import os
+import threading
 from bisect import bisect_right
 from collections.abc import Generator, Iterator
 from functools import lru_cache
@@ -19,6 +20,7 @@ from mixsnr.audio.files import corrupt
 from mixsnr.audio.filters import resample_blocks
 from mixsnr.audio.frames import BLOCK
 from mixsnr.files.paths import file_state
+from mixsnr.parallel import hold_across_forks
 
 _CONTAINERS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,gsm,matroska,mov,mp3,mpeg,mpegts,nistsphere,"
@@ -35,6 +37,9 @@ _RUN_UP_BOOKMARKS = {"FLAC": 1, "ALAC": 1, "WAVPACK": 1, "VORBIS": 1, "MP3": 6}
 """After so long a run-up, these decoders give the very samples that they give from the start."""
 _GAP = "it lacks audio at some times, which are read as silence to keep the rest on time"
 _DAMAGED = "it has damaged packets, so sounds may be lost and later ones may come too early"
+_opening = threading.Lock()
+"""`av.open` imports a module, and a child that inherited that import's lock would hang."""
+hold_across_forks(_opening)
 
 
 class _Bookmark(NamedTuple):
@@ -109,9 +114,10 @@ class Compressed:
         container = "flac" if self._file.read(4) == b"fLaC" else None
         self._file.seek(0)
         options = {"protocol_whitelist": "none", "format_whitelist": _CONTAINERS}
-        self._media: Any = av.open(
-            self._file, "r", container, options=options, metadata_errors="ignore"
-        )
+        with _opening:
+            self._media: Any = av.open(
+                self._file, "r", container, options=options, metadata_errors="ignore"
+            )
         self._stream: Any = self._media.streams.best("audio")
         context: Any = self._stream and self._stream.codec_context
         if not (context and context.sample_rate and context.format):
