@@ -179,15 +179,19 @@ class SceneSet:
     backgrounds that conditions set are crossed with the main units.
     """
 
-    def __init__(self, timeline: SceneTimeline, scenes: list[int] | None = None) -> None:
+    def __init__(
+        self, timeline: SceneTimeline, scenes: list[int] | None = None, *, is_clean: bool = False
+    ) -> None:
+        """`is_clean` is for mixtures to which no noise was added, so no background is a unit."""
         corpus, cells, about = timeline.corpus, timeline.cells, timeline.corpus.description
         if scenes is None:
             scenes = list(range(len(timeline.scenes)))
         else:
             cells = cells[cells["scene"].isin(scenes)].sort_values("scene", kind="stable")
         self.scenes, self.cells = scenes, cells.index.to_numpy()
-        by_group = about.kind is not CorpusKind.SYNTHETIC and not has_own_backgrounds(corpus)
-        shared = _scenes_by_source(timeline, scenes, "recording" if by_group else "background")
+        by_background = has_own_backgrounds(corpus) and not is_clean
+        by_group = about.kind is not CorpusKind.SYNTHETIC and not by_background
+        shared = _scenes_by_source(timeline, scenes, "background" if by_background else "recording")
         varying = [set(users) for users in shared if len(users) < len(scenes)]
         if varying and (rest := set(scenes).difference(*varying)):
             varying.append(rest)
@@ -199,7 +203,10 @@ class SceneSet:
         speakers = pd.factorize(cells["group"].mask((cells["group"] == "") | by_group))[0]
         crossed = [Crossed(speakers, pd.factorize(cells["label"])[0], sizes)]
         self._conditions_of_factor: dict[int, set[str]] = {}
-        for sources_of_scenes, conditions in _sources_of_conditions(timeline, scenes).items():
+        ways = _sources_of_conditions(
+            timeline, scenes, () if is_clean else about.background_conditions
+        )
+        for sources_of_scenes, conditions in ways.items():
             codes = np.array(sources_of_scenes)[scene_of_cell]
             crossed.append(Crossed(codes, np.zeros_like(speakers), sizes))
             self._conditions_of_factor[len(crossed)] = conditions
@@ -244,7 +251,7 @@ def _scenes_by_source(
 
 
 def _sources_of_conditions(
-    timeline: SceneTimeline, scenes: Sequence[int]
+    timeline: SceneTimeline, scenes: Sequence[int], with_backgrounds: Iterable[str]
 ) -> dict[tuple[int, ...], set[str]]:
     """Return each way in which rooms or backgrounds divide the scenes, and under which conditions.
 
@@ -253,7 +260,7 @@ def _sources_of_conditions(
     about = timeline.corpus.description
     ways: dict[tuple[int, ...], set[str]] = defaultdict(set)
     kinds = [("room", "", about.measured_room_conditions)]
-    kinds += [("background", name, {name}) for name in about.background_conditions]
+    kinds += [("background", name, {name}) for name in with_backgrounds]
     for kind, condition, conditions in kinds:
         source_of_scene = np.full(len(timeline.scenes), -1)
         shared = _scenes_by_source(timeline, scenes, kind, condition)

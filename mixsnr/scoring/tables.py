@@ -49,6 +49,11 @@ class RunTables:
         self._classes = {target[0]: found for target, found in run.classes.items()}
         self._settings = settings = run.experiment.settings
         self._at = {setting: self._totals([setting]) for setting in settings}
+        self._unpaired = dict(self._at)
+        """The same, except that no interval is over backgrounds where none were added."""
+        for setting in (own for own in settings if own.snr_db == math.inf):
+            clean = SceneSet(run.experiment.timeline, is_clean=True)
+            self._unpaired[setting] = self._totals([setting], clean)
         self.rows: dict[str, list[Row]] = defaultdict(list)
         self._limits: dict[tuple[str, str], DetectionLimits] = {}
         """By condition and label."""
@@ -124,10 +129,10 @@ class RunTables:
         psds = {setting: _psds(self._run, [setting]) for setting in settings}
         pooled_psds = _psds(self._run, settings) if len(settings) > 1 else psds[settings[0]]
         for label in self._over_snrs[""]:
-            at = {setting: self._at[setting][label] for setting in settings}
+            at = {setting: self._unpaired[setting][label] for setting in settings}
             rows = (self._row(label, own, at[own]) | psds[own].get(label, {}) for own in settings)
             self._add("table", rows)
-            mean_mcc = mean_of([totals.estimates["mcc"] for totals in at.values()])
+            mean_mcc = mean_of([totals[label].estimates["mcc"] for totals in self._at.values()])
             row = self._row_over_snrs("", label) | mean_mcc.columns("mean_mcc")
             self._add("pooled", [row | pooled_psds.get(label, {})], self._key(label))
 
@@ -142,7 +147,10 @@ class RunTables:
             for snr_db, by_label in by_snr.items():
                 for label, totals in by_label.items():
                     row = self._key(label) | {"condition": condition, "snr_db": snr_db}
-                    row |= self._row_over_snrs(condition, label) if snr_db == ALL else totals.row()
+                    if snr_db == ALL:
+                        row |= self._row_over_snrs(condition, label)
+                    else:
+                        row |= self._unpaired[Setting(condition, snr_db)][label].row()
                     # A small challenge may have each condition at other SNRs.
                     if first.keys() == by_snr.keys() or (snr_db in first and snr_db != ALL):
                         row |= differences(totals.estimates, first[snr_db][label].estimates)

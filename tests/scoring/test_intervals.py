@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import oracle, write_recipe
+from support import make_recordings, oracle, recordings_recipe, write_recipe
 
 import mixsnr
 from mixsnr.scoring.intervals import Crossed, Estimate, Jackknife, membership
@@ -167,3 +167,13 @@ def test_many_even_units_get_students_t_and_one_that_dominates_gets_less_freedom
 def test_one_recording_has_no_interval(imported):
     table = mixsnr.evaluate(imported({"a": [(1, 2, "cough")]}), "energy").table
     assert table.filter(regex="_(low|high)$").isna().all(axis=None)
+
+
+def test_without_added_noise_the_intervals_are_those_of_the_import(tmp_path):
+    """The backgrounds are the units of the other rows, but that row has none."""
+    make_recordings(tmp_path, speakers=5, lead_s=0.3)
+    built = mixsnr.evaluate(recordings_recipe(tmp_path), "energy[margin_db=22]").table
+    imported = mixsnr.evaluate(tmp_path / "nights", "energy[margin_db=22]", target="cough").table
+    ends = [f"{name}_{end}" for name in ("sen", "spe", "mcc") for end in ("low", "high")]
+    assert built[ends].iloc[-1].tolist() == pytest.approx(imported[ends].iloc[0].tolist())
+    assert imported["spe_high"][0] - imported["spe_low"][0] > 0.01
