@@ -11,7 +11,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations
 from operator import or_
 from pathlib import Path
@@ -176,7 +176,8 @@ def _evaluate_once(
     corpus = corpus if key is None else corpus.with_caveats_alone()
     train_on = None if options.train_on is None else _open(options.train_on, options, seed)
     options, notes = _with_scoring(options, corpus), list[Note]()
-    with taking_notes(notes):
+    noting = partial(taking_notes, notes, hide=str if key is None else name_hider(corpus))
+    with noting():
         models = _named([*models, *_external_models(corpus, options, key)], options.name)
         _check(models, options)
         with parallel.showing_time("labelling frames"):
@@ -191,7 +192,7 @@ def _evaluate_once(
     trainings = sum(model.learns for model in models) * len(experiment.targets)
     with temporary_cache(wanted=trainings > 1 or len(experiment.folds) > 1):
         for model in models:
-            with taking_notes(notes, model.name):
+            with noting(model.name):
                 model.check_asked_rate(is_alone=len(models) == 1)
                 run = DetectorRun(model, experiment)
                 run.run()
@@ -207,7 +208,7 @@ def _evaluate_once(
             own_names |= run.named.own_names
             if options.scores_folder is not None:
                 write_scores(options.scores_folder, run)
-    with taking_notes(notes):
+    with noting():
         experiment.label_map.warn_of_unused(own_names)
     tables["comparison"] = [row for pair in combinations(paired, 2) for row in compare_pair(*pair)]
     for controls in experiment.controls:
@@ -347,8 +348,7 @@ def _describe(
     }
     notes, intervals = shareable(notes), experiment.all_scenes.about
     if key is not None:
-        hide, groups = name_hider(corpus), intervals.in_every_scene
-        notes = [note.model_copy(update={"text": hide(note.text)}) for note in notes]
+        groups = intervals.in_every_scene
         intervals = intervals.changed(in_every_scene=list(map(anonymous_group, groups)))
     return Record(
         kind="eval",

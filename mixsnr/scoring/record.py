@@ -7,7 +7,7 @@ import contextlib
 import json
 import platform
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from enum import StrEnum
 from typing import Any, Literal, Self
 
@@ -295,10 +295,12 @@ def json_safe(value: Any) -> Any:
 
 
 @contextlib.contextmanager
-def taking_notes(notes: list[Note], detector: str | None = None) -> Iterator[None]:
+def taking_notes(
+    notes: list[Note], detector: str | None = None, hide: Callable[[str], str] = str
+) -> Iterator[None]:
     """Append each warning to `notes` once, and raise it again in the detector's name.
 
-    Another library's warning is shown as it came.
+    Another library's warning is shown as it came. `hide` takes a challenge's names out of a note.
     """
     caught: list[warnings.WarningMessage] = []
     try:
@@ -308,12 +310,12 @@ def taking_notes(notes: list[Note], detector: str | None = None) -> Iterator[Non
     finally:
         for (text, category), own in {passed_on(w): w for w in caught}.items():
             if category is LibraryWarning:
-                notes.append(Note(kind=NoteKind.LIBRARY, detector=None, text=text))
+                notes.append(Note(kind=NoteKind.LIBRARY, detector=None, text=hide(text)))
                 warnings.showwarning(own.message, own.category, own.filename, own.lineno)
                 continue
             kind = NoteKind.CAVEAT if issubclass(category, Caveat) else NoteKind.WARNING
             kind = NoteKind.LEAK if category is Leak else kind
-            notes.append(Note(kind=kind, detector=detector, text=text))
+            notes.append(Note(kind=kind, detector=detector, text=hide(text)))
             warn(str(notes[-1]), category)
 
 

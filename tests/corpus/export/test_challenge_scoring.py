@@ -13,8 +13,10 @@ import mixsnr
 PUBLIC = {"results.csv", "pooled.csv", "conditions.csv", "comparison.csv", "controls.csv"}
 
 
-def challenge(folder, run_cli, *, busy, quiet, snr_db=(-6, 3, 15)):
+def challenge(folder, run_cli, *, busy, quiet, snr_db=(-6, 3, 15), backgrounds=8):
     make_clips(folder)
+    for path in sorted(folder.glob("backgrounds/*/*"))[backgrounds:]:
+        path.unlink()
     recipe = {
         "seed": SECRET_SEED,
         "sample_rate": 8000,
@@ -141,3 +143,9 @@ def test_too_few_scenes_leave_rows_out_and_say_so(tmp_path, run_cli, cli):
     }
     assert cli("compare", tmp_path / "r").status == 0
     assert cli("report", small.corpus.path, tmp_path / "r", "-o", tmp_path / "p.html").status == 0
+
+
+def test_a_caveat_that_names_a_source_is_printed_once(tmp_path, run_cli, cli):
+    one = challenge(tmp_path, run_cli, busy=1, quiet=1, snr_db=[3], backgrounds=1)
+    done = cli("eval", one.corpus.path, "--key", one.key, "-d", "energy")
+    assert (done.out + done.err).count("every scored scene has the background") == 1
