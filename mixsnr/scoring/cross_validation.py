@@ -49,8 +49,10 @@ def _choose_plan(file: RecipeFile, options: EvalOptions, *, learns: bool) -> Cor
         linked_scenes(own, list(own.scenes), with_noise=with_noise) for with_noise in (True, False)
     )
     # A few noise files must not decide the number of folds, or each model learns from too little.
-    is_usual = options.protocol is Protocol.K_FOLD and options.folds is None
-    lacks_folds = is_usual and len(sets) < min(DEFAULT_FOLDS, len(sharing_noise))
+    wanted = len(sharing_noise)
+    if options.protocol is Protocol.K_FOLD:
+        wanted = min(options.folds or DEFAULT_FOLDS, wanted)
+    lacks_folds = len(sets) < wanted
     if are_enough(own, sets, options, learns=learns) and not lacks_folds:
         return own
     would_do = are_enough(own, sharing_noise, options, learns=learns)

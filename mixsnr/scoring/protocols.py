@@ -408,6 +408,8 @@ def _describe_folds(corpus: Corpus, folds: Sets, options: EvalOptions, *, groups
     `groups` is the number of sets that the scenes would form if they could share noise.
     """
     sizes, count = sorted(map(len, folds)), len(folds)
+    # Where each fold is a split of single recordings, the planner has balanced their targets.
+    is_planned = groups == sum(sizes) and count == len({corpus.scenes[f[0]].split for f in folds})
     tied = "recordings of one group"
     if corpus.description.kind is CorpusKind.SYNTHETIC:
         tied = "scenes that share a speaker, a clip or a noise file"
@@ -423,7 +425,7 @@ def _describe_folds(corpus: Corpus, folds: Sets, options: EvalOptions, *, groups
     if count < (more := min(expected, groups)):
         recipe = " on its recipe" if corpus.on_disk else ""
         reason += f" For {more} folds, use --protocol k-fold --folds {more}{recipe}."
-    if is_k_fold and sizes[-1] > 2 * sizes[0]:
+    if is_k_fold and sizes[-1] > 2 * sizes[0] and not is_planned:
         warn(f"the folds are uneven, with {listing(sizes)} scenes, {reason}")
     elif count < expected:
         parallel.announce(f"There are {count} folds and not {expected}, {reason}")

@@ -95,6 +95,25 @@ def test_each_speaker_of_the_clips_is_left_out_in_turn(tmp_path):
     assert all(sorted(seen + scored) == list(SPEAKERS_HZ) for seen, scored in speakers)
 
 
+def test_three_noise_files_do_not_tie_the_recordings_that_are_left_out(tmp_path):
+    recipe = recipe_of(tmp_path, "recordings", files=3, each_s=3)
+    recipe["recordings"]["group_by_folder"] = False
+    _, models = cross_validate(recipe, **EACH_GROUP)
+    assert [len(scored & {*SPEAKERS_HZ}) for _, scored in models] == [1] * 12
+
+
+def test_folds_that_balance_the_targets_are_not_called_uneven(tmp_path):
+    """Six recordings have a cough and two have none, and each kind is dealt on its own."""
+    recipe = recipe_of(tmp_path, "recordings")
+    recipe["recordings"]["group_by_folder"] = False
+    for path in sorted(tmp_path.glob("recordings/*/1.txt")):
+        path.write_text("", encoding="utf-8")
+    for path in sorted(tmp_path.glob("recordings/*/1.*"))[4:]:
+        path.unlink()
+    results, _ = cross_validate(recipe, **K_FOLD)
+    assert not any("uneven" in note for note in notes_of(results))
+
+
 def test_few_noise_files_make_a_fold_each_only_on_request_or_once_built(tmp_path, capsys):
     recipe = recipe_of(tmp_path, "recordings", files=3)
     recipe["recordings"]["group_by_folder"] = False
