@@ -164,6 +164,7 @@ _OF_FRAMES = (
         "Accuracy",
         lambda tp, fp, tn, fn: _share(tp + tn, fp + fn),
         FRAME_COUNTS,
+        one_sided=True,  # where the target is rare, detecting nothing comes close to 1
         needs_targets=False,
         printed=False,
     ),
