@@ -73,6 +73,14 @@ class _Curve(NamedTuple):
         return self.midpoint_db + self.spread_db * np.log(share / room)
 
 
+class _Fit(NamedTuple):
+    curve: _Curve
+    resampled: _Curve
+    """The curves of the jackknife's resamples."""
+    nudged: _Curve
+    """For each SNR, the curve if that point lay one binomial standard error higher."""
+
+
 @dataclass(frozen=True)
 class DetectionLimits:
     snr50: Estimate
@@ -106,8 +114,9 @@ def detection_limits(by_snr: Mapping[float, Sequence[Totals]]) -> DetectionLimit
     elif _falls_through(points, LEVELS["snr50_db"]):  # no rising curve describes it
         limits = dict.fromkeys(LEVELS, Side.FALLS)
     else:
-        snrs_db, (curve, resampled) = [point.snr_db for point in points], _fit(points)
-        limits = {name: _limit(points, curve, resampled, level) for name, level in LEVELS.items()}
+        fit = _fit(points)
+        snrs_db, curve = [point.snr_db for point in points], fit.curve
+        limits = {name: _limit(points, fit, level) for name, level in LEVELS.items()}
 
     row: dict[str, Any] = {}
     for name, limit in limits.items():
@@ -154,8 +163,8 @@ def _variance(point: _Point, share: float) -> float:
     return sen * (1 - sen) / point.events / (1 - point.luck) ** 2
 
 
-def _fit(points: list[_Point]) -> tuple[_Curve, _Curve]:
-    """Return the curve that fits the points best, and the curves of the jackknife's resamples.
+def _fit(points: list[_Point]) -> _Fit:
+    """Return the curve that fits the points best, with the curves that give its uncertainty.
 
     Those are one Gauss-Newton step away, which spares a fit for each of thousands of resamples.
     """
@@ -186,14 +195,15 @@ def _fit(points: list[_Point]) -> tuple[_Curve, _Curve]:
     moved = standardised(resampled) - standardised(shares)
     # An SNR that has no figure in a resample stays as it is, so long as another has one.
     moved = np.where(np.isnan(moved).all(axis=1, keepdims=True), np.nan, np.nan_to_num(moved))
-    steps = np.linalg.pinv(fit.jac)[:, : len(points)] @ moved.T
-    return curve_of(fit.x), curve_of(fit.x[:, None] + steps)
+    best, steps = fit.x[:, None], np.linalg.pinv(fit.jac)[:, : len(points)]
+    return _Fit(curve_of(fit.x), curve_of(best + steps @ moved.T), curve_of(best + steps))
 
 
-def _limit(points: list[_Point], curve: _Curve, resampled: _Curve, level: float) -> Estimate | Side:
+def _limit(points: list[_Point], fit: _Fit, level: float) -> Estimate | Side:
     """Return where the curve reaches a level, if both it and the measured points cross that."""
     snrs_db = np.array([point.snr_db for point in points])
     shares = np.array([point.share.value for point in points])
+    curve = fit.curve
     lowest, highest = curve.share_at(snrs_db[[0, -1]])
     if _falls_through(points, level):
         return Side.FALLS
@@ -202,8 +212,14 @@ def _limit(points: list[_Point], curve: _Curve, resampled: _Curve, level: float)
     if (shares >= level).all() or lowest > level:
         return Side.BELOW
     snr_db = float(curve.snr_db_at(level))
+    # A few units may agree by accident, so it is never surer than for independent events.
+    reach_db = 1.96 * math.sqrt(np.nansum((fit.nudged.snr_db_at(level) - snr_db) ** 2))
     limit = Estimate(
-        snr_db, resampled.snr_db_at(level), points[0].share.ends, METRICS["snr50_db"].bounds
+        snr_db,
+        fit.resampled.snr_db_at(level),
+        points[0].share.ends,
+        METRICS["snr50_db"].bounds,
+        narrowest=(snr_db - reach_db, snr_db + reach_db),
     )
     low, high = np.multiply(_ON_THE_SLOPE, curve.ceiling)
     if np.count_nonzero((low < shares) & (shares < high)) < 2:

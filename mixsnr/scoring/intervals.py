@@ -108,11 +108,11 @@ class Estimate:
     """The uncertainty that no resample can show. A difference has that of both its figures."""
 
     def __sub__(self, other: "Estimate") -> "Estimate":
-        reach = self.bounds[1] - self.bounds[0]
+        bounds = self.bounds[0] - other.bounds[1], self.bounds[1] - other.bounds[0]
         difference = self.resampled - other.resampled
         least = math.hypot(self.least_half_width, other.least_half_width)
         value = self.value - other.value
-        return Estimate(value, difference, self.ends, (-reach, reach), least_half_width=least)
+        return Estimate(value, difference, self.ends, bounds, least_half_width=least)
 
     def columns(self, name: str) -> dict[str, float]:
         """Return the figure and the two ends of its interval, as the columns of a table."""
@@ -164,7 +164,8 @@ def mean_of(estimates: Sequence[Estimate]) -> Estimate:
     """Return the mean of figures from one jackknife."""
     resampled = np.column_stack([estimate.resampled for estimate in estimates]).mean(axis=1)
     value = float(np.mean([estimate.value for estimate in estimates]))
-    return Estimate(value, resampled, estimates[0].ends, estimates[0].bounds)
+    lows, highs = zip(*(estimate.bounds for estimate in estimates), strict=True)
+    return Estimate(value, resampled, estimates[0].ends, (min(lows), max(highs)))
 
 
 def median_of(values: np.ndarray, rows: np.ndarray, jackknife: Jackknife) -> Estimate:
@@ -178,7 +179,8 @@ def median_of(values: np.ndarray, rows: np.ndarray, jackknife: Jackknife) -> Est
     by_row = np.column_stack([np.bincount(rows, w, jackknife.rows) for w in (under, None)])
     moved = ratio(*jackknife.sums(by_row).T) - ratio(*by_row.sum(axis=0))
     resampled = median - moved * (high - low) / 0.5
-    return Estimate(float(median), resampled, jackknife.ends, (-math.inf, math.inf))
+    bounds = (values.min(), values.max()) if len(values) else (-math.inf, math.inf)
+    return Estimate(float(median), resampled, jackknife.ends, bounds)
 
 
 @dataclass(frozen=True)

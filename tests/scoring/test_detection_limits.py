@@ -258,3 +258,16 @@ def test_a_small_challenge_compares_conditions_only_at_the_same_snrs(library):
     assert set(dry.index) != set(dull.index)
     assert set(dull["mcc_diff"].dropna().index) == set(dry.index) & set(dull.index) - {"all"}
     assert re.search(r"condition +-6 +0 +6 +all", str(results))
+
+
+def test_scenes_that_happen_to_agree_do_not_make_a_limit_certain(corpus):
+    """Each scene has the same share found, but 60 events still leave a doubt."""
+
+    def answer(example):
+        return example.target_events[: round(10 * expit(example.snr_db / 3))]
+
+    row = mixsnr.evaluate(corpus, oracle(corpus, answer)).detection_limits.iloc[0]
+    # The information of a logistic curve's middle is the sum of n p (1 - p) / spread².
+    shares = expit(np.array(SNRS_DB) / 3)
+    least_db = 1.96 * 3 / math.sqrt(60 * np.sum(shares * (1 - shares)))
+    assert 0.95 * least_db < row["snr50_db_high"] - row["snr50_db"] < 2 * least_db

@@ -201,3 +201,17 @@ def test_older_results_are_not_ranked_by_a_metric_that_they_lack():
     with pytest.raises(mixsnr.InputError, match="has no event_sen_corrected, by which"):
         mixsnr.compare(kept / "results", new)
     assert "1. energy" in str(mixsnr.compare(kept / "results", new, rank_by="mcc"))
+
+
+def test_the_interval_of_the_delay_lies_within_the_delays(imported):
+    corpus = imported({"a": WORDS, "b": WORDS}, duration_s=12)
+    late_s = {"a": [0.1, 0.15, 0.2], "b": [0.6, 0.65, 0.7]}
+
+    def answer(example):
+        times_s = np.add([2, 6, 10], late_s[example.scene])
+        return [(time_s, time_s) for time_s in times_s]
+
+    row = mixsnr.evaluate(corpus, oracle(corpus, answer)).pooled.iloc[0]
+    assert row[["delay_s_low", "delay_s", "delay_s_high"]].tolist() == pytest.approx(
+        [0.1, 0.4, 0.7]
+    )
