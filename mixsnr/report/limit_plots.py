@@ -67,7 +67,7 @@ def detection_limit(shown: list[DetectorResults], by: str | None = None) -> canv
         legend=legend,
         **canvas.grid_of(len(panels), most_columns=2, row_in=1.8),
     )
-    snrs_db = sorted(filter(math.isfinite, snrs_of(shown)))
+    snrs_db = list(filter(math.isfinite, snrs_of(shown)))
     for axes, lines in zip(plot.axes, panels.values(), strict=True):
         axes.axhline(0.5, color=canvas.GREY, linewidth=0.8)
         # Points and intervals stand a little apart, so that they do not hide each other.

@@ -76,7 +76,7 @@ def unaveraged(shown: list[DetectorResults]) -> list[DetectorResults]:
 
 def one_snr(shown: list[DetectorResults], snr_db: float | None) -> float | None:
     """Return the SNR that was asked for, which must have been scored, or else the middle one."""
-    snrs_db = sorted(snrs_of(shown))
+    snrs_db = snrs_of(shown)
     if snr_db is None:
         return snrs_db[(len(snrs_db) - 1) // 2] if snrs_db else None
     if snr_db not in snrs_db:
@@ -154,7 +154,7 @@ def metric_plot(shown: list[DetectorResults], metric: str, by: str | None = None
     if by is not None:
         return _split_plot(shown, metric, by)
     metrics = list(filter(None, (metric, _partner(shown, metric))))
-    snrs_db, names = sorted(snrs_of(shown)), [canvas.wrapped(own.name, 24) for own in shown]
+    snrs_db, names = snrs_of(shown), [canvas.wrapped(own.name, 24) for own in shown]
     has_curves, notes = len(snrs_db) > 1, []
     if len({METRICS[name].counts[-1:] for name in metrics}) > 1:  # They divide by different hours.
         notes.append("The lower panel is over all the scored audio, with targets or without.")
@@ -193,7 +193,7 @@ def _split_plot(shown: list[DetectorResults], metric: str, by: str) -> canvas.Pl
     if not values or (by == "background" and not has_metric(shown, metric, by)):
         raise InputError(f"these results have no {metric} for each {noun}. Leave out by.")
 
-    snrs_db = sorted(snrs_of(shown))
+    snrs_db = snrs_of(shown)
     has_curves = len(snrs_db) > 1
 
     def curve(own: DetectorResults, value: Any) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from mixsnr.files.markup import column_runs, latex_text, markdown_text, real_minus, render
 from mixsnr.labels.names import MACRO, MICRO
-from mixsnr.metrics import METRICS, ONLY_IN_EVAL
+from mixsnr.metrics import METRICS, OF_SINGLE_FRAMES
 from mixsnr.report import findings, limits, sentences
 from mixsnr.report.detector_results import (
     LIMIT,
@@ -143,8 +143,7 @@ def _paper_table(results: Results) -> Table:
 def _named(metrics: Sequence[str]) -> str:
     """Name metrics for a caption, as in "SEN, SPE and MCC of frames"."""
     headings = [METRICS[name].heading.removesuffix(" in dB") for name in metrics]
-    of_frames = {"dcf", *ONLY_IN_EVAL} - {"psds1", "psds2", "real_time_factor", LIMIT}
-    return sentences.joined(headings) + " of frames" * (set(metrics) <= of_frames)
+    return sentences.joined(headings) + " of frames" * (set(metrics) <= set(OF_SINGLE_FRAMES))
 
 
 def _limit_columns(own: DetectorResults) -> dict[str, Callable[[DetectorResults], Cell]]:

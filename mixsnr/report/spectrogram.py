@@ -17,6 +17,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.image import imsave
 
+from mixsnr.audio.band import Band
 from mixsnr.audio.filters import resample
 from mixsnr.corpus.example import Example, excerpt
 from mixsnr.corpus.folder import BUILTIN_NOTE
@@ -31,8 +32,6 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_LABELS = 200, 2000, 12
 _FEWEST_ROWS, _LONGEST_WINDOW_S = 48, 0.25
 _FIRST_MINUTE_S = (0, 60)
 HIGHEST_PLAYED_HZ = 16000
-
-Band = tuple[float, float]
 
 
 def shown_band_hz(band_hz: Band | None, rate: int) -> Band:

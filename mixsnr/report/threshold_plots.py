@@ -65,7 +65,7 @@ def _some_snrs(
     shown: list[DetectorResults], snr_db: float | None, most: int
 ) -> tuple[list[float | None], list[str]]:
     """Return the SNR that was asked for, or else up to `most`, and a note on any others."""
-    every = sorted(snrs_of(shown))
+    every = snrs_of(shown)
     if snr_db is not None or len(every) < 2:
         return [one_snr(shown, snr_db)], []
     some = canvas.evenly(every, most)
