@@ -17,7 +17,7 @@ from mixsnr.corpus.corpus import Corpus
 from mixsnr.corpus.example import Example, excerpt
 from mixsnr.corpus.folder import CorpusKind
 from mixsnr.corpus.manifests import MixtureRow
-from mixsnr.corpus.provenance import SourceUse, TrainingAudio
+from mixsnr.corpus.provenance import SourceUse, TrainingAudio, source_uses
 from mixsnr.errors import Caveat, InputError, listing, plural, suggestion, warn
 from mixsnr.options import EvalOptions, Protocol
 from mixsnr.recipe.groups import linked_groups
@@ -148,9 +148,12 @@ def sources_in(
     corpus: Corpus, parts: Iterable[Part], settings: Iterable[Setting]
 ) -> frozenset[SourceUse]:
     """Return the clips and recordings in the mixtures of these parts' scenes, at these settings."""
-    pairs = product({part.scene for part in parts}, settings)
-    examples = (corpus.example(mixture_of(corpus, scene, setting)) for scene, setting in pairs)
-    return frozenset(use for example in examples for use in example._sources)
+    uses: set[SourceUse] = set()
+    conditions = {setting.condition for setting in settings}
+    for name, condition in product({part.scene for part in parts}, conditions):
+        scene = corpus.scenes[name]
+        uses.update(source_uses(scene.sources_under(condition), corpus.description, scene.split))
+    return frozenset(uses)
 
 
 def splits_of(corpus: Corpus) -> list[str]:
