@@ -8,7 +8,7 @@ import contextlib
 import itertools
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 
 from mixsnr.audio.frames import count_overlapping
 from mixsnr.corpus.controls import Controls, measure_controls, warn_of_shortcuts
@@ -110,6 +110,11 @@ class Experiment:
         self._scene_set = cache(lambda scenes: SceneSet(self.timeline, list(scenes)))
         self.controls = list(map(self._measure_controls, self.references.values()))
         self._warn()
+
+    @cached_property
+    def clean_scenes(self) -> SceneSet:
+        """All scenes as they are without added noise, where no background is a unit."""
+        return SceneSet(self.timeline, is_clean=True)
 
     def by_background(self) -> Iterator[tuple[str, SceneSet, Setting]]:
         """Yield each background with its scenes, at each setting that scores any of those."""

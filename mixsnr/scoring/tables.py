@@ -52,8 +52,7 @@ class RunTables:
         self._unpaired = dict(self._at)
         """The same, except that no interval is over backgrounds where none were added."""
         for setting in (own for own in settings if own.snr_db == math.inf):
-            clean = SceneSet(run.experiment.timeline, is_clean=True)
-            self._unpaired[setting] = self._totals([setting], clean)
+            self._unpaired[setting] = self._totals([setting], run.experiment.clean_scenes)
         self.rows: dict[str, list[Row]] = defaultdict(list)
         self._limits: dict[tuple[str, str], DetectionLimits] = {}
         """By condition and label."""
